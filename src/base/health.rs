@@ -1,0 +1,135 @@
+//! Counters for what a capture held besides SIP, what could not be seen, and which limits were hit.
+
+use super::named::named_enum;
+
+named_enum! {
+    /// What a packet held, when it was no SIP datagram.
+    pub enum Traffic {
+        Rtp = "rtp", Udp = "other_udp", Tcp = "tcp", Sctp = "sctp", Icmp = "icmp", OtherIp = "other_ip",
+        NotIp = "not_ip",
+    }
+}
+
+named_enum! {
+    /// A reason why messages may be missing or incomplete, or why packets were passed over.
+    pub enum Blind {
+        DamagedRecords = "damaged_records", Snapped = "snapped_packets", KernelDrops = "kernel_drops",
+        InterfaceDrops = "interface_drops", QueueDrops = "queue_drops", UnknownLink = "unknown_link_packets",
+        Malformed = "malformed_packets", IncompleteFragments = "incomplete_fragments", TcpGaps = "tcp_gaps",
+        Duplicates = "mirror_duplicates", EncryptedEsp = "encrypted_esp", Tls = "tls_packets",
+        CompressedWebSocket = "compressed_websocket", ClockJumps = "clock_jumps", Filtered = "filtered_packets",
+    }
+}
+
+named_enum! {
+    /// A cap on state. `docs/limits.md` has the numbers.
+    pub enum Limit {
+        OpenFiles = "open_files", NestedLayers = "nested_layers", Copies = "copy_window", Fragments = "fragments",
+        TcpStreams = "tcp_streams", TcpReordering = "tcp_reordering", SctpFragments = "sctp_fragments",
+        EspKeys = "esp_keys", MessageSize = "message_size", HeaderValues = "header_values", Xml = "xml",
+        Addresses = "addresses", Transactions = "transactions", Calls = "calls", Registrations = "registrations",
+        EmergencyCalls = "emergency_calls", AccessTypes = "access_types", Cells = "cells",
+        UserAgents = "user_agents", Senders = "senders",
+    }
+}
+
+impl Blind {
+    /// Reads on from a count: "3 …".
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::DamagedRecords => "damaged records or files",
+            Self::Snapped => "packets cut by the snap length",
+            Self::KernelDrops => "packets dropped by the kernel (raise -B)",
+            Self::InterfaceDrops => "packets dropped by the interface",
+            Self::QueueDrops => "packets dropped because analysis fell behind",
+            Self::UnknownLink => "packets of an unknown link type",
+            Self::Malformed => "packets with broken headers",
+            Self::IncompleteFragments => "datagrams with a fragment missing",
+            Self::TcpGaps => "gaps in TCP streams",
+            Self::Duplicates => "mirror copies dropped",
+            Self::EncryptedEsp => "encrypted ESP packets (see --esp-keys and --learn-keys)",
+            Self::Tls => "TLS packets, which cannot be read",
+            Self::CompressedWebSocket => "compressed WebSocket messages, which cannot be read",
+            Self::ClockJumps => "jumps of the capture's clock",
+            Self::Filtered => "packets left out by -f",
+        }
+    }
+}
+
+impl Traffic {
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Rtp => "RTP",
+            Self::Udp => "other UDP",
+            Self::Tcp => "TCP",
+            Self::Sctp => "SCTP",
+            Self::Icmp => "ICMP",
+            Self::OtherIp => "other IP",
+            Self::NotIp => "non-IP",
+        }
+    }
+}
+
+/// Any one counter.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Counter(u8);
+
+impl From<Traffic> for Counter {
+    fn from(traffic: Traffic) -> Self {
+        Self(traffic as u8)
+    }
+}
+
+impl From<Blind> for Counter {
+    fn from(blind: Blind) -> Self {
+        Self(Traffic::ALL.len() as u8 + blind as u8)
+    }
+}
+
+impl From<Limit> for Counter {
+    fn from(limit: Limit) -> Self {
+        Self((Traffic::ALL.len() + Blind::ALL.len()) as u8 + limit as u8)
+    }
+}
+
+const COUNTERS: usize = Traffic::ALL.len() + Blind::ALL.len() + Limit::ALL.len();
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Health([u64; COUNTERS]);
+
+impl Default for Health {
+    fn default() -> Self {
+        Self([0; COUNTERS])
+    }
+}
+
+impl Health {
+    #[inline]
+    pub fn count(&mut self, counter: impl Into<Counter>) {
+        self.0[usize::from(counter.into().0)] += 1;
+    }
+
+    pub fn add(&mut self, counter: impl Into<Counter>, amount: u64) {
+        let total = &mut self.0[usize::from(counter.into().0)];
+        *total = total.saturating_add(amount);
+    }
+
+    pub fn set(&mut self, counter: impl Into<Counter>, total: u64) {
+        self.0[usize::from(counter.into().0)] = total;
+    }
+
+    pub fn get(&self, counter: impl Into<Counter>) -> u64 {
+        self.0[usize::from(counter.into().0)]
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        for (total, amount) in self.0.iter_mut().zip(other.0) {
+            *total = total.saturating_add(amount);
+        }
+    }
+
+    /// The counters among `kinds` that are not zero.
+    pub fn nonzero<'a, K: Copy + Into<Counter>>(&'a self, kinds: &'a [K]) -> impl Iterator<Item = (K, u64)> + 'a {
+        kinds.iter().map(|kind| (*kind, self.get(*kind))).filter(|(_, count)| *count > 0)
+    }
+}

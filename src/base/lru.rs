@@ -1,0 +1,101 @@
+//! A bounded table for values that hold buffers and need a last look when they go.
+
+use std::hash::Hash;
+
+use super::time::Nanos;
+
+/// Roughly how many bytes a value keeps alive.
+pub trait Weigh {
+    fn weight(&self) -> usize;
+}
+
+struct Slot<V> {
+    value: V,
+    used: Nanos,
+    weight: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Reason {
+    Idle,
+    Full,
+}
+
+/// Gives up the least recently used entry when it has been idle too long or the byte budget is spent.
+pub struct Lru<K, V> {
+    slots: hashlink::LinkedHashMap<K, Slot<V>, foldhash::fast::RandomState>,
+    idle: Nanos,
+    budget: usize,
+    weight: usize,
+}
+
+impl<K: Hash + Eq, V: Weigh> Lru<K, V> {
+    pub fn new(idle: Nanos, budget: usize) -> Self {
+        Self { slots: hashlink::LinkedHashMap::default(), idle, budget, weight: 0 }
+    }
+
+    /// Runs `change` on the entry, made by `make` if need be, and marks it as used.
+    pub fn update<R>(&mut self, key: K, now: Nanos, make: impl FnOnce() -> V, change: impl FnOnce(&mut V) -> R) -> R {
+        // `or_insert_with` also moves an existing entry to the back.
+        let slot = self.slots.entry(key).or_insert_with(|| Slot { value: make(), used: now, weight: 0 });
+        let result = change(&mut slot.value);
+        self.weight -= slot.weight;
+        slot.weight = size_of::<(K, Slot<V>)>() + slot.value.weight();
+        slot.used = now;
+        self.weight += slot.weight;
+        result
+    }
+
+    /// Access that leaves the entry's place in line and its weight as they are.
+    pub fn peek_mut(&mut self, key: &K) -> Option<&mut V> {
+        self.slots.get_mut(key).map(|slot| &mut slot.value)
+    }
+
+    pub fn remove(&mut self, key: &K) -> Option<V> {
+        let slot = self.slots.remove(key)?;
+        self.weight -= slot.weight;
+        Some(slot.value)
+    }
+
+    /// When the oldest entry becomes idle.
+    pub fn next_expiry(&self) -> Option<Nanos> {
+        self.slots.front().map(|(_, slot)| slot.used + self.idle)
+    }
+
+    /// The next entry that has to go at this time, if any.
+    #[inline]
+    pub fn pop_due(&mut self, now: Nanos) -> Option<(K, V, Reason)> {
+        let reason = if self.next_expiry()? <= now {
+            Reason::Idle
+        } else if self.weight > self.budget {
+            Reason::Full
+        } else {
+            return None;
+        };
+        let (key, slot) = self.slots.pop_front()?;
+        self.weight -= slot.weight;
+        Some((key, slot.value, reason))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    impl Weigh for usize {
+        fn weight(&self) -> usize {
+            *self
+        }
+    }
+
+    #[test]
+    fn the_least_recently_used_goes_first() {
+        let mut table = Lru::new(10, 2500);
+        for (now, key) in [(0, 'a'), (1, 'b'), (2, 'a'), (3, 'c')] {
+            table.update(key, now, || 1000usize, |_| ());
+        }
+        assert_eq!(table.pop_due(3), Some(('b', 1000, Reason::Full)));
+        assert_eq!(table.pop_due(11), None);
+        assert_eq!(table.pop_due(12), Some(('a', 1000, Reason::Idle)));
+    }
+}

@@ -1,0 +1,10 @@
+//! Building blocks that know no protocol: bounded tables, time, health counters and text helpers.
+
+pub mod aging;
+pub mod hash;
+pub mod health;
+pub mod lru;
+pub mod named;
+pub mod saved_text;
+pub mod text;
+pub mod time;

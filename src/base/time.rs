@@ -1,0 +1,158 @@
+//! Packet time stamps, and the steady clock derived from them.
+
+use std::fmt;
+
+pub type Nanos = i64;
+pub const MILLISECOND: Nanos = 1_000_000;
+pub const SECOND: Nanos = 1000 * MILLISECOND;
+pub const MINUTE: Nanos = 60 * SECOND;
+pub const HOUR: Nanos = 60 * MINUTE;
+/// Later than every deadline, with room left to add a period.
+pub const END_OF_TIME: Nanos = Nanos::MAX / 8 * 7;
+
+/// Nanoseconds since 1970, as the capture states them. Never negative.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Time(Nanos);
+
+impl Time {
+    pub fn from_nanos(nanos: Nanos) -> Self {
+        Self(nanos.max(0))
+    }
+
+    pub fn nanos(self) -> Nanos {
+        self.0
+    }
+
+    pub fn since(self, earlier: Self) -> Nanos {
+        self.0 - earlier.0
+    }
+
+    /// Reads RFC 3339, or a date with optional time of day in UTC.
+    pub fn parse(text: &str) -> Option<Self> {
+        let stamp = text.parse::<jiff::Timestamp>().ok().or_else(|| {
+            let civil = text.parse::<jiff::civil::DateTime>().ok()?;
+            jiff::tz::TimeZone::UTC.to_timestamp(civil).ok()
+        })?;
+        i64::try_from(stamp.as_nanosecond()).ok().map(Self::from_nanos)
+    }
+
+    /// RFC 3339 in UTC with nine decimals, so that text order is time order.
+    fn with_text<R>(self, take: impl FnOnce(&str) -> R) -> R {
+        let seconds = jiff::Timestamp::from_second(self.0 / SECOND).unwrap_or_default();
+        let at = jiff::tz::Offset::UTC.to_datetime(seconds);
+        let mut text = *b"0000-00-00T00:00:00.000000000Z";
+        let mut put = |range: std::ops::Range<usize>, mut number: i64| {
+            for digit in text[range].iter_mut().rev() {
+                *digit = b'0' + (number % 10) as u8;
+                number /= 10;
+            }
+        };
+        put(0..4, at.year().into());
+        put(5..7, at.month().into());
+        put(8..10, at.day().into());
+        put(11..13, at.hour().into());
+        put(14..16, at.minute().into());
+        put(17..19, at.second().into());
+        put(20..29, self.0 % SECOND);
+        take(std::str::from_utf8(&text).unwrap_or_default())
+    }
+
+    /// `2026-01-31 12:00:00`
+    pub fn to_second(self) -> String {
+        self.with_text(|text| text[..19].replace('T', " "))
+    }
+
+    /// `12:00:00.123`
+    pub fn of_day(self) -> String {
+        self.with_text(|text| text[11..23].to_owned())
+    }
+}
+
+impl fmt::Display for Time {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.with_text(|text| f.pad(text))
+    }
+}
+
+impl serde::Serialize for Time {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.with_text(|text| serializer.serialize_str(text))
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Time {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        Self::parse(&text).ok_or_else(|| serde::de::Error::custom(format!("`{text}` is no RFC 3339 time")))
+    }
+}
+
+/// Turns time stamps into elapsed time that never runs backwards. All expiry uses it.
+///
+/// One stray stamp must not expire every call, so a jump counts only once later packets confirm it.
+#[derive(Default)]
+pub struct Clock {
+    latest: Option<Time>,
+    elapsed: Nanos,
+    doubts: u32,
+}
+
+impl Clock {
+    const PACKETS_TO_CONFIRM_BACKWARD: u32 = 16;
+
+    pub fn now(&self) -> Nanos {
+        self.elapsed
+    }
+
+    /// Takes the next stamp. True if it starts a jump.
+    #[inline]
+    pub fn observe(&mut self, time: Time) -> bool {
+        let latest = self.latest.get_or_insert(time);
+        let step = time.since(*latest);
+        if (-SECOND..=HOUR).contains(&step) {
+            self.doubts = 0;
+        } else {
+            self.doubts += 1;
+            if self.doubts < if step > 0 { 2 } else { Self::PACKETS_TO_CONFIRM_BACKWARD } {
+                return self.doubts == 1 && !(0..=24 * HOUR).contains(&step);
+            }
+            self.doubts = 0;
+            *latest = time;
+        }
+        *latest = time.max(*latest);
+        // The ceiling leaves room to add deadlines.
+        self.elapsed = (self.elapsed + step.clamp(0, 30 * 24 * HOUR)).min(Nanos::MAX / 4);
+        false
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn elapsed(seconds: impl IntoIterator<Item = i64>) -> (i64, usize) {
+        let mut clock = Clock::default();
+        let jumps = seconds.into_iter().filter(|s| clock.observe(Time::from_nanos(s * SECOND))).count();
+        (clock.now() / SECOND, jumps)
+    }
+
+    #[test]
+    fn one_stray_stamp_moves_nothing() {
+        assert_eq!(elapsed([100, 101, 900_000_000, 102]), (2, 1));
+        assert_eq!(elapsed([100, 101, 0, 102]), (2, 1));
+    }
+
+    #[test]
+    fn time_goes_on_after_a_lasting_jump() {
+        assert_eq!(elapsed([9000].into_iter().chain(0..26)), (10, 1));
+        assert_eq!(elapsed([0, 7200, 7201]), (7201, 0));
+    }
+
+    #[test]
+    fn text_round_trips() {
+        let time = Time::from_nanos(1_767_225_600 * SECOND + 5);
+        assert_eq!(time.to_string(), "2026-01-01T00:00:00.000000005Z");
+        assert_eq!(Time::parse(&time.to_string()), Some(time));
+        assert_eq!(Time::parse("2026-01-01 00:00"), Some(Time::from_nanos(1_767_225_600 * SECOND)));
+    }
+}
