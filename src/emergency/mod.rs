@@ -1,0 +1,10 @@
+//! What marks a message as part of an emergency, and the identities and bodies that emergencies carry.
+
+pub mod alternative;
+mod markers;
+pub mod nai;
+pub mod pidf;
+pub mod urn;
+mod xml;
+
+pub use markers::{Marker, Markers, Numbers, service};

@@ -1,0 +1,49 @@
+//! The emergency service URN (RFC 5031).
+
+use crate::base::text::after_prefix;
+
+const SOS: &str = "urn:service:sos";
+
+/// Whether a URI starts as the emergency URN, well formed or not.
+#[inline]
+pub fn is_sos(uri: &[u8]) -> bool {
+    // `urn:service:sossage` and `urn:service:sos-x` are well-formed names of other services.
+    after_prefix(uri, SOS).is_some_and(|rest| rest.first().is_none_or(|b| *b == b'.') || fault(uri).is_some())
+}
+
+/// The offset of the first byte that keeps a URI that starts with `urn:service:sos` from being a service URN.
+pub fn fault(uri: &[u8]) -> Option<usize> {
+    let mut at = SOS.len() - "sos".len();
+    for label in uri.get(at..)?.split(|b| *b == b'.') {
+        let inner = |index: usize| index > 0 && index + 1 < label.len();
+        let wrong =
+            label.iter().enumerate().position(|(index, b)| !(b.is_ascii_alphanumeric() || *b == b'-' && inner(index)));
+        if label.is_empty() {
+            return Some(at - 1);
+        } else if let Some(index) = wrong {
+            return Some(at + index);
+        }
+        at += label.len() + 1;
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn subtypes_count_and_other_services_do_not() {
+        for (uri, sos, wrong) in [
+            ("URN:Service:SOS.animal-control", true, None),
+            ("urn:service:sos.", true, Some(15)),
+            ("urn:service:sos..fire", true, Some(15)),
+            ("urn:service:sos_fire", true, Some(15)),
+            ("urn:service:sos.fire-", true, Some(20)),
+            ("urn:service:sossage", false, None),
+        ] {
+            assert_eq!((is_sos(uri.as_bytes()), fault(uri.as_bytes())), (sos, wrong), "{uri}");
+        }
+        assert!(!is_sos(b"urn:service:test.sos"));
+    }
+}

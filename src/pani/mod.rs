@@ -1,0 +1,22 @@
+//! The P-Access-Network-Info header: text in, typed values with spans out. Judging them is left to `rules`.
+
+mod access;
+mod compare;
+mod grammar;
+mod layout;
+mod location;
+mod mcc;
+mod parameter;
+mod value;
+
+pub use access::{ACCESSES, Access, Family, Kind, Release};
+pub use compare::{Conflict, Counted, Side, conflict, counted};
+pub use grammar::{Breach, is_token_byte};
+pub use layout::{Layout, Part};
+pub use location::{Cell, Flaw, Location, Place, Plmn};
+pub use mcc::Mcc;
+pub use parameter::{Key, Parameter};
+pub use value::{Options, Origin, Value, Values, parse};
+
+/// A byte range in a value's text.
+pub type Span = std::ops::Range<usize>;

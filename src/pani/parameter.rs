@@ -1,0 +1,90 @@
+//! The parameters that the standard defines, and one parameter as it was sent.
+
+use super::{Release, Span};
+use crate::base::named::named_enum;
+
+named_enum! {
+    /// A parameter name that some release defines. The most common come first.
+    pub enum Key {
+        UtranCell = "utran-cell-id-3gpp", NetworkProvided = "network-provided", WlanNode = "i-wlan-node-id",
+        Cgi = "cgi-3gpp", UtranSai = "utran-sai-3gpp", Cdma = "ci-3gpp2", CdmaFemto = "ci-3gpp2-femto",
+        Dsl = "dsl-location", Ethernet = "eth-location", Fiber = "fiber-location", DvbNode = "dvb-rcs2-node-id",
+        Gstn = "gstn-location", TimeZone = "local-time-zone", DaylightSaving = "daylight-saving-time",
+        OperatorGi = "operator-specific-GI", UeAddress = "UE-local-IP-address", EpdgAddress = "ePDG-IP-address",
+        UdpPort = "UDP-source-port", TcpPort = "TCP-source-port", EpsFallback = "eps-fallback",
+        RelayId = "U2N-relay-ID", CellInfoAge = "cell-info-age",
+    }
+}
+
+impl Key {
+    /// The first of the supported releases that has it.
+    pub fn since(self) -> Release {
+        match self {
+            Self::UtranCell | Self::NetworkProvided | Self::WlanNode | Self::Cgi | Self::Cdma | Self::Dsl => {
+                Release::R7
+            }
+            Self::Ethernet => Release::R8,
+            _ if self.is_tunnel() => Release::R18,
+            Self::EpsFallback | Self::RelayId => Release::R18,
+            _ => Release::R12,
+        }
+    }
+
+    /// Its value starts with MCC and MNC.
+    pub fn is_3gpp_cell(self) -> bool {
+        matches!(self, Self::UtranCell | Self::Cgi | Self::UtranSai)
+    }
+
+    pub fn is_cdma(self) -> bool {
+        matches!(self, Self::Cdma | Self::CdmaFemto)
+    }
+
+    /// A location in free text.
+    pub fn is_line(self) -> bool {
+        matches!(self, Self::Dsl | Self::Ethernet | Self::Fiber | Self::Gstn)
+    }
+
+    pub fn is_location(self) -> bool {
+        self.is_3gpp_cell() || self.is_cdma() || self.is_line() || matches!(self, Self::WlanNode | Self::DvbNode)
+    }
+
+    pub fn is_tunnel(self) -> bool {
+        matches!(self, Self::UeAddress | Self::EpdgAddress | Self::UdpPort | Self::TcpPort)
+    }
+
+    pub fn is_network_only(self) -> bool {
+        matches!(self, Self::Gstn | Self::TimeZone | Self::DaylightSaving | Self::EpsFallback | Self::RelayId)
+    }
+
+    /// Its value has no set form, so only the general grammar can fault it.
+    pub fn is_free_text(self) -> bool {
+        self.is_line() || matches!(self, Self::OperatorGi | Self::CellInfoAge | Self::NetworkProvided)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Parameter {
+    /// Set if the name is defined in any release.
+    pub key: Option<Key>,
+    /// The chosen release defines it for this header.
+    pub defined: bool,
+    pub name: Span,
+    /// Without the quotes.
+    pub value: Option<Span>,
+    pub quoted: bool,
+    /// The grammar broke here or the capture ends here, so the value cannot be trusted.
+    pub broken: bool,
+}
+
+impl Parameter {
+    /// Name and value.
+    pub fn span(&self) -> Span {
+        let end = |value: &Span| value.end + usize::from(self.quoted && !self.broken);
+        self.name.start..self.value.as_ref().map_or(self.name.end, end)
+    }
+
+    /// The value, or the name where there is none to point at.
+    pub fn focus(&self) -> Span {
+        self.value.clone().filter(|value| !value.is_empty()).unwrap_or_else(|| self.span())
+    }
+}

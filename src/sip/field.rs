@@ -1,0 +1,118 @@
+//! The pieces that header values share: lists, parameters, addresses and numbers.
+
+use std::borrow::Cow;
+
+use crate::base::text;
+
+/// A value as text, with each fold replaced by one space.
+#[inline]
+pub fn unfold(value: &[u8]) -> Cow<'_, str> {
+    if memchr::memchr(b'\n', value).is_none() {
+        return text::decode(value);
+    }
+    let lines: Vec<_> = value.split(|b| *b == b'\n').map(<[u8]>::trim_ascii).collect();
+    Cow::Owned(text::decode(&lines.join(&b' ')).into_owned())
+}
+
+/// A decimal number, saturating.
+#[inline]
+pub fn number(digits: &[u8]) -> Option<u64> {
+    let add = |value: u64, digit: &u8| {
+        digit.is_ascii_digit().then(|| value.saturating_mul(10).saturating_add(u64::from(digit - b'0')))
+    };
+    digits.iter().try_fold(0, add).filter(|_| !digits.is_empty())
+}
+
+/// Where the quoted string that `text` starts with ends.
+fn quoted_length(text: &[u8]) -> usize {
+    let mut at = 1;
+    while let Some(next) = text.get(at..).and_then(|rest| memchr::memchr2(b'"', b'\\', rest)) {
+        if text[at + next] == b'"' {
+            return at + next + 1;
+        }
+        at += next + 2;
+    }
+    text.len()
+}
+
+/// The first `wanted` outside quotes and angle brackets.
+#[inline]
+fn find_outside(text: &[u8], wanted: u8) -> Option<usize> {
+    let mut at = 0;
+    loop {
+        at += memchr::memchr3(wanted, b'"', b'<', &text[at..])?;
+        match text[at] {
+            byte if byte == wanted => return Some(at),
+            b'"' => at += quoted_length(&text[at..]),
+            _ => at += memchr::memchr(b'>', &text[at..])?,
+        }
+    }
+}
+
+/// The trimmed, non-empty items between separators that stand outside quotes and angle brackets.
+pub fn split(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
+    let mut rest = Some(text);
+    std::iter::from_fn(move || {
+        let text = rest?;
+        let end = find_outside(text, separator);
+        rest = end.map(|end| &text[end + 1..]);
+        Some(text[..end.unwrap_or(text.len())].trim_ascii())
+    })
+    .filter(|item| !item.is_empty())
+}
+
+/// The value of `name` in a list of `name=value` items, without quotes; empty if it has none.
+pub fn item<'a>(text: &'a [u8], separator: u8, name: &str) -> Option<&'a [u8]> {
+    split(text, separator).find_map(|item| match text::after_prefix(item, name)?.trim_ascii_start() {
+        [] => Some(&[][..]),
+        [b'=', value @ ..] => Some(match value.trim_ascii_start() {
+            [b'"', inner @ .., b'"'] => inner,
+            value => value,
+        }),
+        _ => None,
+    })
+}
+
+/// The value of a `;name=value` parameter.
+pub fn parameter<'a>(text: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    item(text, b';', name)
+}
+
+/// A parameter of an authentication header, as in `Digest name="value", …`.
+pub fn auth_parameter<'a>(text: &'a [u8], name: &str) -> Option<&'a [u8]> {
+    item(&text[text.iter().position(u8::is_ascii_whitespace)?..], b',', name)
+}
+
+/// Whether the part before any parameters is `word`, in any letter case.
+pub fn is(value: &[u8], word: &str) -> bool {
+    split(value, b';').next().is_some_and(|first| first.eq_ignore_ascii_case(word.as_bytes()))
+}
+
+/// The URI of `"Name" <uri>;parameters` or `uri;parameters`, and the parameters.
+#[inline]
+pub fn address(value: &[u8]) -> (&[u8], &[u8]) {
+    let open = if value.first() == Some(&b'<') { Some(0) } else { find_outside(value, b'<') };
+    // In `sip:a;+sip.instance=<x>` the bracket belongs to a parameter.
+    match open.filter(|open| *open == 0 || find_outside(&value[..*open], b';').is_none()) {
+        Some(open) => {
+            let rest = &value[open + 1..];
+            memchr::memchr(b'>', rest).map_or((rest, &[]), |close| (rest[..close].trim_ascii(), &rest[close + 1..]))
+        }
+        None => value.split_at(memchr::memchr(b';', value).unwrap_or(value.len())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn separators_in_quotes_and_brackets_do_not_count() {
+        let text = br#""a, \"<b>" <sip:x;lr,y>;tag=1 , sip:z"#;
+        let items: Vec<_> = split(text, b',').collect();
+        assert_eq!(items.len(), 2);
+        assert_eq!(address(items[0]), (&b"sip:x;lr,y"[..], &b";tag=1"[..]));
+        assert_eq!(parameter(b";tagged=1; TAG = \"2\"", "tag"), Some(&b"2"[..]));
+        assert_eq!(auth_parameter(b"Digest cnonce=\"a,b\",nonce=c", "nonce"), Some(&b"c"[..]));
+    }
+}

@@ -1,0 +1,134 @@
+//! Where messages start and end in a byte stream.
+
+use super::field;
+use super::header::{self, Header};
+use super::start::{self, MAX_START_LINE, Method, Start};
+
+pub use super::start::skip_blank;
+
+/// The largest message that is read whole.
+pub const MAX_MESSAGE: usize = 1 << 20;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Extent {
+    /// The header block is there; the whole message has this many bytes.
+    Known {
+        head: usize,
+        total: u64,
+    },
+    /// Another message starts here before the header block has ended.
+    Interrupted(usize),
+    Unfinished,
+    NotSip,
+}
+
+/// Measures one message as its bytes come in, looking at each line once.
+#[derive(Clone, Debug, Default)]
+pub struct Ruler {
+    /// The start of the first line not yet read; 0 before the first line.
+    line: usize,
+    /// No line feed stands between `line` and here.
+    searched: usize,
+    body: Option<u64>,
+    /// The last header was a Content-Length with nothing after the colon, so a fold may hold the number.
+    length_open: bool,
+}
+
+impl Ruler {
+    /// `bytes` starts with the message and holds at least what it held in the last call.
+    pub fn measure(&mut self, bytes: &[u8]) -> Extent {
+        if self.line == 0 {
+            match start::read(bytes) {
+                Start::Request { end, .. } | Start::Response { end, .. } => (self.line, self.searched) = (end, end),
+                Start::Unfinished => return Extent::Unfinished,
+                Start::No => return Extent::NotSip,
+            }
+        }
+        let from = self.searched;
+        for feed in memchr::memchr_iter(b'\n', &bytes[from..]) {
+            let end = from + feed + 1;
+            let line = &bytes[self.line..end];
+            match line {
+                [b'\n'] | [b'\r', b'\n'] => {
+                    self.searched = self.line;
+                    return Extent::Known { head: end, total: self.body.unwrap_or(0).saturating_add(end as u64) };
+                }
+                [b' ' | b'\t', ..] if self.length_open => self.length(line),
+                _ => match header::split(line) {
+                    Some((name, value)) if Header::identify(name) == Some(Header::ContentLength) => {
+                        self.length(&line[value..])
+                    }
+                    None if start::is_message(line, false) => return Extent::Interrupted(self.line),
+                    _ => self.length_open = false,
+                },
+            }
+            self.line = end;
+        }
+        self.searched = bytes.len();
+        Extent::Unfinished
+    }
+
+    fn length(&mut self, text: &[u8]) {
+        self.length_open = text.trim_ascii().is_empty();
+        self.body = self.body.or_else(|| field::number(text.trim_ascii()));
+    }
+}
+
+/// The first place where a message starts in bytes that begin anywhere in a stream.
+///
+/// A header must follow the first line, which tells it from a quoted status line (`message/sipfrag`).
+pub fn find_start(bytes: &[u8]) -> Option<usize> {
+    static VERSION: std::sync::LazyLock<memchr::memmem::Finder> =
+        std::sync::LazyLock::new(|| memchr::memmem::Finder::new("/2.0"));
+    VERSION.find_iter(bytes).find_map(|slash| {
+        let version = slash.checked_sub(3)?;
+        let at = match bytes.get(slash + 4)? {
+            b' ' => version,
+            b'\r' | b'\n' => request_start(&bytes[..version])?,
+            _ => return None,
+        };
+        let (Start::Request { end, .. } | Start::Response { end, .. }) = start::read(&bytes[at..]) else { return None };
+        header::split(&bytes[at + end..]).map(|_| at)
+    })
+}
+
+/// Where `METHOD uri ` starts at the end of `before`. A body may run straight into the method.
+fn request_start(before: &[u8]) -> Option<usize> {
+    let line = before.strip_suffix(b" ")?;
+    let window = line.len().saturating_sub(MAX_START_LINE);
+    let method = &line[..window + memchr::memrchr2(b' ', b'\n', &line[window..])?];
+    let ends_with = |name: &&str| {
+        method.len() >= name.len() && method[method.len() - name.len()..].eq_ignore_ascii_case(name.as_bytes())
+    };
+    let known = Method::ALL.iter().map(|method| method.name()).filter(ends_with).map(str::len).max();
+    let own_line = || memchr::memrchr(b'\n', &method[window..]).map(|at| window + at + 1);
+    known.map(|length| method.len() - length).or_else(own_line)
+}
+
+/// How many bytes at the end could belong to a start that `find_start` will see once more have come.
+pub fn possible_start(bytes: &[u8]) -> usize {
+    let mut feeds = 0;
+    let part_of_two_lines = |b: &&u8| {
+        feeds += usize::from(**b == b'\n');
+        feeds < 2 && (b.is_ascii_graphic() || b.is_ascii_whitespace())
+    };
+    bytes.iter().rev().take(MAX_START_LINE).take_while(part_of_two_lines).count()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_start_is_found_behind_a_body() {
+        assert_eq!(find_start(b"</a>PRACK sip:a SIP/2.0\r\nVia: SIP/2.0/UDP a"), Some(4));
+        assert_eq!(find_start(b"\r\nSIP/2.0 200 OK\r\nSIP/2.0 180 Ringing\r\nv: x"), Some(18));
+        assert_eq!(find_start(b"Via: SIP/2.0/UDP a\r\nTo: b\r\n"), None);
+    }
+
+    #[test]
+    fn a_folded_length_counts() {
+        let text = b"BYE sip:a SIP/2.0\r\nl:\r\n 5\r\n\r\n";
+        assert_eq!(Ruler::default().measure(text), Extent::Known { head: text.len(), total: text.len() as u64 + 5 });
+    }
+}

@@ -1,0 +1,308 @@
+//! A message's bytes with an index of its headers, made in one pass.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use bytes::Bytes;
+
+use super::field;
+use super::header::{Header, Lines, long_name};
+use super::start::{self, Method, Start};
+use crate::base::text;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Span {
+    start: u32,
+    end: u32,
+}
+
+impl From<Range<usize>> for Span {
+    fn from(range: Range<usize>) -> Self {
+        Self { start: range.start as u32, end: range.end as u32 }
+    }
+}
+
+/// How many distinct indexed headers have their place stored. Any more are found by walking the lines.
+const STORED: usize = 16;
+
+#[derive(Clone, Debug)]
+pub struct Message {
+    bytes: Bytes,
+    present: u64,
+    repeated: u64,
+    /// For each header, its index in `values`.
+    slots: [u8; Header::ALL.len()],
+    values: [Span; STORED],
+    headers: Span,
+    body: Span,
+    uri: Span,
+    method_name: Span,
+    /// Of the request, or of CSeq in a response. None for an extension method.
+    pub method: Option<Method>,
+    pub status: Option<u16>,
+    pub cseq: u32,
+    /// Every header is here, so a header that is not found was not sent.
+    pub head_whole: bool,
+    /// The body is here too.
+    pub whole: bool,
+}
+
+impl Default for Message {
+    fn default() -> Self {
+        let (bytes, values, headers, body, uri, method_name) = Default::default();
+        let (present, repeated, cseq, slots) = (0, 0, 0, [0; Header::ALL.len()]);
+        let (method, status, head_whole, whole) = (None, None, false, false);
+        Self {
+            bytes,
+            present,
+            repeated,
+            slots,
+            values,
+            headers,
+            body,
+            uri,
+            method_name,
+            method,
+            status,
+            cseq,
+            head_whole,
+            whole,
+        }
+    }
+}
+
+impl Message {
+    /// Indexes `bytes`, which start with a first line. `cut` says that their end was not captured.
+    pub fn parse(mut bytes: Bytes, cut: bool) -> Self {
+        let blank = start::skip_blank(&bytes);
+        bytes::Buf::advance(&mut bytes, blank);
+        let mut message = Self::default();
+        let line = match start::read(&bytes) {
+            Start::Unfinished => start::read_cut(&bytes),
+            line => line,
+        };
+        let first = match line {
+            Start::Request { method, uri, end } => {
+                (message.method_name, message.uri) = ((0..method).into(), uri.into());
+                end
+            }
+            Start::Response { status, end } => {
+                message.status = Some(status);
+                end
+            }
+            Start::Unfinished | Start::No => bytes.len(),
+        };
+        message.index(&bytes, first, cut);
+        message.bytes = bytes;
+        message.read_cseq();
+        let captured = u64::from(message.body.end - message.body.start);
+        let stated = message.get(Header::ContentLength).and_then(field::number);
+        message.whole = message.head_whole && stated.map_or(!cut, |stated| stated <= captured);
+        message.body.end = message.body.start + stated.map_or(captured, |stated| stated.min(captured)) as u32;
+        message
+    }
+
+    fn index(&mut self, bytes: &[u8], first: usize, cut: bool) {
+        let mut lines = Lines::new(bytes, first);
+        let (mut used, mut end) = (0, first);
+        for line in lines.by_ref() {
+            let header = Header::identify(line.name);
+            // Of a line that the cut runs through, only PANI can be read in part without misleading.
+            if cut && line.value.end == bytes.len() && header != Some(Header::Pani) {
+                break;
+            }
+            end = line.value.end;
+            let Some(header) = header else { continue };
+            if self.present & header.bit() != 0 {
+                self.repeated |= header.bit();
+                continue;
+            }
+            self.present |= header.bit();
+            self.slots[header as usize] = used as u8;
+            if let Some(slot) = self.values.get_mut(used) {
+                *slot = line.value.into();
+                used += 1;
+            }
+        }
+        self.headers = (first..end).into();
+        self.body = (lines.at..bytes.len()).into();
+        self.head_whole = lines.closed || !cut;
+    }
+
+    fn read_cseq(&mut self) {
+        let cseq = self.get(Header::CSeq).unwrap_or_default();
+        let digits = cseq.iter().position(|b| !b.is_ascii_digit()).unwrap_or(cseq.len());
+        let (number, name) = (field::number(&cseq[..digits]), cseq[digits..].trim_ascii_start());
+        if self.status.is_some() && !name.is_empty() {
+            let start = nom::Offset::offset(&self.bytes[..], name);
+            self.method_name = (start..start + name.len()).into();
+        }
+        self.cseq = number.unwrap_or(0) as u32;
+        self.method = Method::identify(self.slice(self.method_name));
+    }
+
+    #[inline]
+    fn slice(&self, span: Span) -> &[u8] {
+        &self.bytes[span.start as usize..span.end as usize]
+    }
+
+    pub fn bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// A copy that does not keep the block it was read from alive.
+    pub fn detached(&self) -> Self {
+        self.overwritten(Bytes::copy_from_slice(&self.bytes))
+    }
+
+    /// The same index over other bytes of the same layout.
+    pub fn overwritten(&self, bytes: Bytes) -> Self {
+        debug_assert_eq!(bytes.len(), self.bytes.len());
+        Self { bytes, ..*self }
+    }
+
+    pub fn first_line(&self) -> &[u8] {
+        self.bytes[..self.headers.start as usize].trim_ascii_end()
+    }
+
+    pub fn is_request(&self) -> bool {
+        self.status.is_none() && !self.bytes.is_empty()
+    }
+
+    pub fn is(&self, method: Method) -> bool {
+        self.method == Some(method)
+    }
+
+    /// A request outside any dialog: its To has no tag.
+    pub fn is_initial(&self) -> bool {
+        self.is_request()
+            && !matches!(self.method, Some(Method::Ack | Method::Cancel))
+            && self.get(Header::To).is_some_and(|to| field::parameter(field::address(to).1, "tag").is_none())
+    }
+
+    pub fn method_name(&self) -> Option<Cow<'_, str>> {
+        match self.method {
+            Some(method) => Some(method.name().into()),
+            None => Some(text::decode(self.slice(self.method_name))).filter(|name| !name.is_empty()),
+        }
+    }
+
+    /// `INVITE`, or `200 INVITE` for a response.
+    pub fn summary(&self) -> String {
+        let method = self.method_name().unwrap_or_default();
+        self.status.map_or_else(|| method.to_string(), |status| format!("{status} {method}"))
+    }
+
+    pub fn request_uri(&self) -> &[u8] {
+        self.slice(self.uri).trim_ascii()
+    }
+
+    pub fn body(&self) -> &[u8] {
+        self.slice(self.body)
+    }
+
+    #[inline]
+    pub fn has(&self, header: Header) -> bool {
+        self.present & header.bit() != 0
+    }
+
+    #[inline]
+    pub fn has_any(&self, headers: &[Header]) -> bool {
+        self.present & headers.iter().fold(0, |bits, header| bits | header.bit()) != 0
+    }
+
+    #[inline]
+    fn stored(&self, header: Header) -> Option<Span> {
+        self.values.get(usize::from(self.slots[header as usize])).copied()
+    }
+
+    /// The first line of this header: trimmed, possibly folded.
+    #[inline]
+    pub fn get(&self, header: Header) -> Option<&[u8]> {
+        if !self.has(header) {
+            return None;
+        }
+        match self.stored(header) {
+            Some(span) => Some(self.slice(span).trim_ascii()),
+            None => self.named(header.name()).next(),
+        }
+    }
+
+    /// Every line of this header.
+    #[inline]
+    pub fn all(&self, header: Header) -> impl Iterator<Item = &[u8]> {
+        let more = (self.repeated & header.bit() != 0).then(|| self.named(header.name()).skip(1));
+        self.get(header).into_iter().chain(more.into_iter().flatten())
+    }
+
+    /// The comma-separated values of every line of this header.
+    pub fn values(&self, header: Header) -> impl Iterator<Item = &[u8]> {
+        self.all(header).flat_map(|line| field::split(line, b','))
+    }
+
+    /// Whether the message has passed no proxy.
+    pub fn has_one_via(&self) -> bool {
+        self.repeated & Header::Via.bit() == 0
+            && self.get(Header::Via).is_some_and(|via| field::split(via, b',').nth(1).is_none())
+    }
+
+    /// Every line of any header, by name.
+    pub fn named<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a [u8]> {
+        let name = long_name(name.as_bytes());
+        Lines::new(&self.bytes[..self.headers.end as usize], self.headers.start as usize)
+            .filter(move |line| long_name(line.name).eq_ignore_ascii_case(name))
+            .map(|line| self.bytes[line.value].trim_ascii())
+    }
+
+    /// Whether the capture ends in or right after this header line, so that it may have gone on.
+    pub fn is_cut_in(&self, line: &[u8]) -> bool {
+        !self.head_whole && self.bytes.trim_ascii_end().as_ptr_range().end <= line.as_ptr_range().end
+    }
+
+    pub fn text(&self, header: Header) -> Option<Cow<'_, str>> {
+        self.get(header).map(field::unfold)
+    }
+
+    pub fn user_agent_bytes(&self) -> Option<&[u8]> {
+        self.get(Header::UserAgent).or_else(|| self.get(Header::Server))
+    }
+
+    /// User-Agent, or else Server.
+    pub fn user_agent(&self) -> Option<Cow<'_, str>> {
+        self.user_agent_bytes().map(field::unfold)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(text: &'static str, cut: bool) -> Message {
+        Message::parse(Bytes::from_static(text.as_bytes()), cut)
+    }
+
+    #[test]
+    fn compact_folded_and_odd_case_headers() {
+        let m = parse("SIP/2.0 200 OK\ni : a\nv: x\nVIA: y,z\ncseq: 7\n\tbye\nl: 2\ns: one\r\n  two\n\nabc", false);
+        assert_eq!((m.status, m.method, m.cseq), (Some(200), Some(Method::Bye), 7));
+        assert_eq!(m.get(Header::CallId), Some(&b"a"[..]));
+        assert_eq!(m.values(Header::Via).count(), 3);
+        assert_eq!(m.named("Subject").map(field::unfold).next().unwrap(), "one two");
+        assert_eq!((m.body(), m.whole), (&b"ab"[..], true));
+    }
+
+    #[test]
+    fn a_cut_line_is_not_read() {
+        let m = parse("INVITE sip:a SIP/2.0\r\nCall-ID: a\r\nTo: <sip:b>;ta", true);
+        assert!(m.has(Header::CallId) && !m.has(Header::To) && !m.head_whole && !m.is_initial());
+    }
+
+    #[test]
+    fn every_indexed_header_is_found_in_one_message() {
+        let lines: Vec<_> = Header::ALL.iter().map(|header| format!("{header}: {header}\r\n")).collect();
+        let m = Message::parse(format!("BYE sip:a SIP/2.0\r\n{}\r\n", lines.concat()).into(), false);
+        for header in Header::ALL {
+            assert_eq!(m.text(*header).unwrap(), header.name());
+        }
+    }
+}

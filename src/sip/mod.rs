@@ -1,0 +1,14 @@
+//! SIP: where a message starts and ends, its headers, URIs and bodies.
+
+pub mod body;
+pub mod field;
+pub mod framing;
+mod header;
+mod message;
+pub mod registration;
+mod start;
+pub mod uri;
+
+pub use header::Header;
+pub use message::Message;
+pub use start::{Method, is_message};

@@ -1,0 +1,122 @@
+//! The first line, by which SIP is recognised on any port.
+
+use std::ops::Range;
+
+use crate::base::named::named_enum;
+use crate::base::text::after_prefix;
+use crate::pani::is_token_byte;
+
+/// The longest first line that is taken for SIP.
+pub const MAX_START_LINE: usize = 4096;
+const VERSION: &str = "SIP/2.0";
+
+named_enum! {
+    pub enum Method {
+        Invite = "INVITE", Ack = "ACK", Bye = "BYE", Prack = "PRACK", Update = "UPDATE", Register = "REGISTER",
+        Options = "OPTIONS", Cancel = "CANCEL", Subscribe = "SUBSCRIBE", Notify = "NOTIFY", Message = "MESSAGE",
+        Info = "INFO", Refer = "REFER", Publish = "PUBLISH",
+    }
+}
+
+impl Method {
+    #[inline]
+    pub fn identify(name: &[u8]) -> Option<Self> {
+        Self::ALL.iter().copied().find(|method| method.name().as_bytes().eq_ignore_ascii_case(name))
+    }
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Start {
+    /// The method runs from 0 to `method`; `end` is past the line feed.
+    Request {
+        method: usize,
+        uri: Range<usize>,
+        end: usize,
+    },
+    Response {
+        status: u16,
+        end: usize,
+    },
+    /// More bytes could make it one.
+    Unfinished,
+    No,
+}
+
+#[inline]
+pub fn read(bytes: &[u8]) -> Start {
+    let bytes = &bytes[..bytes.len().min(MAX_START_LINE)];
+    let unfinished = || if bytes.len() < MAX_START_LINE { Start::Unfinished } else { Start::No };
+    let Some(word) = bytes.iter().take(33).position(|b| !is_token_byte(*b)) else {
+        return if bytes.len() < 33 { Start::Unfinished } else { Start::No };
+    };
+    let response = bytes[word] == b'/' && bytes[..word].eq_ignore_ascii_case(b"SIP");
+    if !(response || bytes[word] == b' ' && word > 0) {
+        return Start::No;
+    }
+    let Some(feed) = memchr::memchr(b'\n', bytes) else {
+        return if bytes.iter().any(|b| *b < b'\t') { Start::No } else { unfinished() };
+    };
+    let (line, end) = (bytes[..feed].trim_ascii_end(), feed + 1);
+    if response {
+        return match after_prefix(line, "SIP/2.0 ").map(<[u8]>::trim_ascii_start) {
+            Some([a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', rest @ ..])
+                if rest.first().is_none_or(|b| *b == b' ') =>
+            {
+                let status = [a, b, c].iter().fold(0, |value, digit| value * 10 + u16::from(**digit - b'0'));
+                Start::Response { status, end }
+            }
+            _ => Start::No,
+        };
+    }
+    let Some(version) = line.len().checked_sub(VERSION.len()).filter(|at| *at > word + 2) else { return Start::No };
+    if line[version - 1] != b' ' || after_prefix(&line[version..], VERSION).is_none() {
+        return Start::No;
+    }
+    Start::Request { method: word, uri: word + 1..version - 1, end }
+}
+
+/// Where the first line starts, after any keep-alive line ends.
+#[inline]
+pub fn skip_blank(bytes: &[u8]) -> usize {
+    bytes.iter().position(|b| !matches!(b, b'\r' | b'\n')).unwrap_or(bytes.len())
+}
+
+/// A first line that the snap length cut, but that can only be SIP.
+pub fn read_cut(bytes: &[u8]) -> Start {
+    let end = bytes.len();
+    if let Some(code) = after_prefix(bytes, "SIP/2.0 ").and_then(|rest| rest.get(..3)) {
+        return super::field::number(code).map_or(Start::No, |status| Start::Response { status: status as u16, end });
+    }
+    let method = memchr::memchr(b' ', bytes).filter(|at| Method::identify(&bytes[..*at]).is_some());
+    let has_scheme =
+        |at: &usize| ["sip:", "sips:", "tel:", "urn:"].iter().any(|s| after_prefix(&bytes[at + 1..], s).is_some());
+    method.filter(has_scheme).map_or(Start::No, |method| Start::Request { method, uri: end..end, end })
+}
+
+/// Whether a datagram is a SIP message. `cut` says that its end was not captured.
+#[inline]
+pub fn is_message(bytes: &[u8], cut: bool) -> bool {
+    let bytes = &bytes[skip_blank(bytes)..];
+    match read(bytes) {
+        Start::Unfinished => cut && read_cut(bytes) != Start::No,
+        start => start != Start::No,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_sip_is_sip() {
+        for yes in ["INVITE sip:a SIP/2.0\r\n", "\r\nsip/2.0 200 OK\n", "SIP/2.0 100\r\n", "X-Y tel:1 SIP/2.0\n"] {
+            assert!(is_message(yes.as_bytes(), false), "{yes}");
+        }
+        for no in
+            ["NOTIFY * HTTP/1.1\r\n", "OPTIONS rtsp://a RTSP/1.0\r\n", "\r\n\r\n", "SIP/2.0 2000\n", "INVITE sip:a"]
+        {
+            assert!(!is_message(no.as_bytes(), false), "{no}");
+        }
+        assert!(is_message(b"INVITE sip:a", true) && !is_message(b"OPTIONS rtsp:", true));
+    }
+}
