@@ -1,0 +1,72 @@
+//! The raw bytes of one input.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileExt;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use nix::poll::{PollFd, PollFlags, poll};
+
+use super::Stop;
+use super::inputs::Input;
+
+pub type Stream = Box<dyn Read + Send>;
+
+/// Opens an input. Unless `keep_open`, a file is opened anew for each read, so thousands can be in progress.
+pub fn open(input: &Input, keep_open: bool, progress: Arc<AtomicU64>, stop: &Stop) -> io::Result<Stream> {
+    let pipe = |file| Box::new(Pipe { file, stop: stop.clone() });
+    Ok(match input {
+        Input::File(path) => {
+            let file = Some(File::open(path)?).filter(|_| keep_open);
+            Box::new(Regular { path: path.clone(), file, offset: 0, progress })
+        }
+        Input::Pipe(path) => pipe(File::open(path)?),
+        Input::Stdin => pipe(io::stdin().as_fd().try_clone_to_owned()?.into()),
+        #[cfg(any(test, feature = "internals"))]
+        Input::Memory(capture) => Box::new(io::Cursor::new(capture.clone())),
+    })
+}
+
+struct Regular {
+    path: PathBuf,
+    file: Option<File>,
+    offset: u64,
+    progress: Arc<AtomicU64>,
+}
+
+impl Read for Regular {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let size = match &self.file {
+            Some(file) => file.read_at(buffer, self.offset)?,
+            None => File::open(&self.path)?.read_at(buffer, self.offset)?,
+        };
+        self.offset += size as u64;
+        self.progress.fetch_add(size as u64, Ordering::Relaxed);
+        Ok(size)
+    }
+}
+
+/// A pipe whose reads give way to a stop request.
+struct Pipe {
+    file: File,
+    stop: Stop,
+}
+
+impl Read for Pipe {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while !self.stop.is_requested() {
+            if wait_readable(&self.file) {
+                return self.file.read(buffer);
+            }
+        }
+        Ok(0)
+    }
+}
+
+/// Waits a twentieth of a second at most. True if a read would not block.
+pub fn wait_readable(source: &impl AsFd) -> bool {
+    poll(&mut [PollFd::new(source.as_fd(), PollFlags::POLLIN)], 50u8).is_ok_and(|ready| ready > 0)
+}

@@ -1,0 +1,93 @@
+//! Applies a run's bounds to a source, and gives each packet its place and clock.
+
+use std::sync::Arc;
+
+use super::live::FileFilter;
+use super::{Batch, Inputs, Source, Stop, Timeline};
+use crate::base::health::Blind;
+use crate::base::time::{Clock, Nanos, Time};
+
+#[derive(Clone, Debug, Default)]
+pub struct Bounds {
+    /// Stop after this many packets.
+    pub count: Option<u64>,
+    /// Stop after this much capture time.
+    pub duration: Option<Nanos>,
+}
+
+/// Files and how much of them to read. Regular files can be fed more than once.
+#[derive(Clone, Debug, Default)]
+pub struct Files {
+    pub inputs: Inputs,
+    pub bounds: Bounds,
+    /// In BPF syntax.
+    pub filter: Option<String>,
+}
+
+impl Files {
+    pub fn feed(&self, stop: &Stop) -> anyhow::Result<Feed> {
+        let filter = self.filter.as_deref().map(FileFilter::new).transpose()?;
+        self.inputs.progress.store(0, std::sync::atomic::Ordering::Relaxed);
+        Ok(Feed::new(Timeline::new(self.inputs.clone(), stop.clone())).bounded(self.bounds.clone(), filter))
+    }
+}
+
+pub struct Feed {
+    source: Box<dyn Source>,
+    bounds: Bounds,
+    filter: Option<FileFilter>,
+    clock: Clock,
+    serial: u64,
+}
+
+impl Feed {
+    pub fn new(source: impl Source + 'static) -> Self {
+        Self { source: Box::new(source), bounds: Bounds::default(), filter: None, clock: Clock::default(), serial: 0 }
+    }
+
+    pub fn bounded(self, bounds: Bounds, filter: Option<FileFilter>) -> Self {
+        Self { bounds, filter, ..self }
+    }
+
+    pub fn names(&self) -> Arc<[String]> {
+        self.source.names()
+    }
+
+    /// Fills the batch anew. False if it is the last.
+    pub fn fill(&mut self, batch: &mut Batch) -> bool {
+        batch.reset();
+        let mut more = self.source.fill(batch);
+        batch
+            .health
+            .add(Blind::DamagedRecords, batch.damage.iter().filter(|damage| damage.offset.is_some()).count() as u64);
+        if let Some(filter) = &mut self.filter {
+            let before = batch.packets.len();
+            batch.packets.retain(|packet| filter.passes(packet.link, &batch.data[packet.range()], &mut batch.damage));
+            batch.health.add(Blind::Filtered, (before - batch.packets.len()) as u64);
+        }
+        if let Some(left) =
+            self.bounds.count.map(|count| count - self.serial).filter(|left| *left <= batch.packets.len() as u64)
+        {
+            batch.packets.truncate(left as usize);
+            more = false;
+        }
+        let mut tick = |time: Time| {
+            if self.clock.observe(time) {
+                batch.health.count(Blind::ClockJumps);
+            }
+            self.clock.now()
+        };
+        for packet in &mut batch.packets {
+            packet.clock = tick(packet.time);
+        }
+        batch.reached.map(tick);
+        batch.clock = self.clock.now();
+        if let Some(duration) = self.bounds.duration.filter(|duration| batch.clock >= *duration) {
+            batch.packets.retain(|packet| packet.clock < duration);
+            (batch.clock, more) = (duration, false);
+        }
+        batch.first_serial = self.serial;
+        self.serial += batch.packets.len() as u64;
+        more
+    }
+}

@@ -1,0 +1,105 @@
+//! Turns the paths that a user gives into a list of files.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use super::Damage;
+use crate::base::hash::Set;
+
+#[derive(Clone, Debug)]
+pub enum Input {
+    File(PathBuf),
+    /// A named pipe or device, which can be read only once.
+    Pipe(PathBuf),
+    Stdin,
+    /// A capture that is already in memory.
+    #[cfg(any(test, feature = "internals"))]
+    Memory(bytes::Bytes),
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Inputs {
+    pub(super) list: Vec<(String, Input)>,
+    pub(super) damage: Vec<Damage>,
+    identities: Set<(u64, u64)>,
+    /// The size of all regular files.
+    pub size: u64,
+    /// How much of it has been read.
+    pub progress: Arc<AtomicU64>,
+}
+
+impl Inputs {
+    /// Searches directories, in name order. A file that is named twice is read once.
+    pub fn find(paths: &[impl AsRef<Path>]) -> Self {
+        let mut inputs = Self::default();
+        for path in paths.iter().map(AsRef::as_ref) {
+            if path.as_os_str() != "-" {
+                inputs.walk(path);
+            } else if inputs.list.iter().all(|(_, input)| !matches!(input, Input::Stdin)) {
+                inputs.list.push(("-".into(), Input::Stdin));
+            }
+        }
+        inputs
+    }
+
+    #[cfg(any(test, feature = "internals"))]
+    pub fn in_memory(capture: bytes::Bytes) -> Self {
+        Self { list: vec![("memory".into(), Input::Memory(capture))], ..Self::default() }
+    }
+
+    fn walk(&mut self, root: &Path) {
+        let mut found = false;
+        for entry in walkdir::WalkDir::new(root).follow_links(true).sort_by_file_name() {
+            let (path, metadata) = match entry {
+                Ok(entry) => (entry.path().to_owned(), entry.path().metadata()),
+                Err(error) if error.loop_ancestor().is_some() => continue,
+                Err(error) => {
+                    let path = error.path().unwrap_or(root).to_owned();
+                    (path, Err(error.into_io_error().unwrap_or_else(|| std::io::Error::other("cannot be read"))))
+                }
+            };
+            let name = path.to_string_lossy().into_owned();
+            match metadata {
+                Err(error) => self.damage.push(Damage::unopened(&name, &error)),
+                Ok(metadata) if metadata.is_file() => {
+                    if self.identities.insert((metadata.dev(), metadata.ino())) {
+                        self.size += metadata.len();
+                        self.list.push((name, Input::File(path)));
+                    }
+                }
+                // A pipe that only happens to lie in a directory would block for ever.
+                Ok(metadata) if metadata.is_dir() || path != root => continue,
+                Ok(_) => self.list.push((name, Input::Pipe(path))),
+            }
+            found = true;
+        }
+        if !found {
+            let error = std::io::Error::other("the directory holds no files");
+            self.damage.push(Damage::unopened(&root.to_string_lossy(), &error));
+        }
+    }
+
+    /// What was found, and what could not be looked at.
+    pub fn into_paths(self) -> (Vec<PathBuf>, Vec<Damage>) {
+        let path = |(name, input): (String, Input)| {
+            if let Input::File(path) | Input::Pipe(path) = input { path } else { name.into() }
+        };
+        (self.list.into_iter().map(path).collect(), self.damage)
+    }
+
+    /// Whether they can be read a second time.
+    pub fn are_files(&self) -> bool {
+        self.list.iter().all(|(_, input)| matches!(input, Input::File(_)))
+    }
+
+    /// Whether `path` is one of them, under any name.
+    pub fn include(&self, path: &Path) -> bool {
+        let identity =
+            |path: &Path| path.metadata().ok().filter(std::fs::Metadata::is_file).map(|m| (m.dev(), m.ino()));
+        let stdin = self.list.iter().any(|(_, input)| matches!(input, Input::Stdin));
+        identity(path)
+            .is_some_and(|id| self.identities.contains(&id) || stdin && identity("/dev/stdin".as_ref()) == Some(id))
+    }
+}

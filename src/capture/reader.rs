@@ -1,0 +1,192 @@
+//! Reads one capture file block by block, and finds the next good record after damage.
+
+use std::io::{self, Read};
+
+use super::bytes::Stream;
+use super::format::{Format, LOOKAHEAD, Step};
+use super::pcap::Pcap;
+use super::pcapng::Pcapng;
+use super::unpack::{self, Unpacked};
+use super::{Batch, Damage, Packet};
+
+enum AnyFormat {
+    Pcap(Pcap),
+    Pcapng(Pcapng),
+}
+
+pub struct Reader {
+    format: AnyFormat,
+    stream: Stream,
+    packing: Option<&'static str>,
+    cursor: Cursor,
+    /// The start of a record that the last block did not hold whole.
+    carry: Vec<u8>,
+    /// A pipe's bytes are handed on as they come; a file's fill the block.
+    pub eager: bool,
+}
+
+/// Where in the file the reader stands.
+#[derive(Default)]
+struct Cursor {
+    name: String,
+    input: u32,
+    /// The offset of the block's first byte.
+    offset: u64,
+    frame: u64,
+    /// The next record needs this many bytes.
+    need: usize,
+    /// Damage whose end has not been found.
+    lost: Option<Damage>,
+    ended: bool,
+}
+
+impl Reader {
+    pub fn open(stream: Stream, name: &str, input: u32) -> Result<Self, Damage> {
+        let Unpacked { stream, mut start, packing } =
+            unpack::unpack(stream).map_err(|error| Damage::unopened(name, &error))?;
+        let Some(format) =
+            Pcap::recognise(&start).map(AnyFormat::Pcap).or_else(|| Pcapng::recognise(&start).map(AnyFormat::Pcapng))
+        else {
+            start.clear();
+            // The bytes that could be read are enough to describe it.
+            let _ = stream.take(512).read_to_end(&mut start);
+            let inside = packing.map(|packing| format!("inside the {packing} archive, ")).unwrap_or_default();
+            return Err(Damage {
+                file: name.into(),
+                offset: Some(0),
+                cause: inside + unpack::describe_foreign(&start),
+            });
+        };
+        let cursor = Cursor { name: name.into(), input, ..Cursor::default() };
+        Ok(Self { format, stream, packing, cursor, carry: Vec::new(), eager: false })
+    }
+
+    pub fn is_packed(&self) -> bool {
+        self.packing.is_some()
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.cursor.ended
+    }
+
+    /// Replaces the batch's packets with about `block` bytes of new ones, and adds any damage.
+    pub fn fill(&mut self, batch: &mut Batch, block: usize) {
+        batch.packets.clear();
+        let wanted = block.max(self.cursor.need).max(2 * self.carry.len());
+        if batch.data.len() < wanted {
+            batch.data.resize(wanted, 0);
+        }
+        let mut filled = self.carry.len();
+        batch.data[..filled].copy_from_slice(&self.carry);
+        let mut failure = None;
+        while !self.cursor.ended && filled < wanted {
+            match self.stream.read(&mut batch.data[filled..wanted]) {
+                Ok(0) => self.cursor.ended = true,
+                Ok(size) => filled += size,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Err(error) => (self.cursor.ended, failure) = (true, Some(error)),
+            }
+            if self.eager && filled >= self.cursor.need {
+                break;
+            }
+        }
+        let (data, packets, damage) = (&batch.data[..filled], &mut batch.packets, &mut batch.damage);
+        let used = match &mut self.format {
+            AnyFormat::Pcap(format) => self.cursor.split(format, data, packets, damage),
+            AnyFormat::Pcapng(format) => self.cursor.split(format, data, packets, damage),
+        };
+        self.carry.clear();
+        self.carry.extend_from_slice(&data[used..]);
+        let mut last = self.cursor.lost.take_if(|_| self.cursor.ended);
+        if let Some(error) = failure {
+            let cause =
+                self.packing.map_or_else(|| error.to_string(), |packing| unpack::broken(packing, &error).to_string());
+            last = Some(self.cursor.damage(filled, cause));
+        }
+        damage.extend(last);
+        self.cursor.offset += used as u64;
+    }
+}
+
+impl Cursor {
+    fn damage(&self, at: usize, cause: String) -> Damage {
+        Damage { file: self.name.clone(), offset: Some(self.offset + at as u64), cause }
+    }
+
+    /// Finds the records in `data`. Returns how many bytes are done with.
+    fn split(
+        &mut self,
+        format: &mut impl Format,
+        data: &[u8],
+        packets: &mut Vec<Packet>,
+        damage: &mut Vec<Damage>,
+    ) -> usize {
+        let mut at = 0;
+        self.need = 0;
+        while at < data.len() {
+            if self.lost.is_some() && !self.search(format, data, &mut at, damage) {
+                break;
+            }
+            let cause = match format.step(&data[at..]) {
+                Step::Packet(packet, size) => {
+                    self.frame += 1;
+                    packets.push(Packet {
+                        start: packet.start + at as u32,
+                        input: self.input,
+                        frame: self.frame,
+                        ..packet
+                    });
+                    at += size;
+                    continue;
+                }
+                Step::Other(size, numbered) => {
+                    self.frame += u64::from(numbered);
+                    at += size;
+                    continue;
+                }
+                Step::Need(size) if !self.ended => {
+                    self.need = size;
+                    break;
+                }
+                Step::Need(size) => {
+                    format!("the file is cut short: a record needs {size} bytes and {} are left", data.len() - at)
+                }
+                Step::Corrupt(cause) => format!("corrupt record: {cause}"),
+            };
+            self.lost = Some(self.damage(at, cause));
+            at += 1;
+        }
+        at
+    }
+
+    /// Moves `at` to the next good record. False if `data` ends first.
+    fn search(&mut self, format: &impl Format, data: &[u8], at: &mut usize, damage: &mut Vec<Damage>) -> bool {
+        while let Some(rest) = data.get(*at..).filter(|rest| rest.len() >= LOOKAHEAD) {
+            // No record starts with this many zeros, and sparse or wiped files hold gigabytes of them.
+            let zeros = rest.as_chunks::<16>().0.iter().take_while(|chunk| **chunk == [0; 16]).count();
+            if zeros > 1 {
+                *at += (zeros - 1) * 16;
+                continue;
+            }
+            match format.candidate(rest) {
+                Some(size) if rest.len() < size + LOOKAHEAD && !self.ended => {
+                    self.need = size + LOOKAHEAD;
+                    return false;
+                }
+                Some(size) if size <= rest.len() && format.confirms(rest, size) => {
+                    let resumed = self.offset + *at as u64;
+                    damage.extend(self.lost.take().map(|lost| Damage {
+                        cause: format!("{}; reading goes on at offset {resumed}", lost.cause),
+                        ..lost
+                    }));
+                    // The damage most likely hid one frame.
+                    self.frame += 1;
+                    return true;
+                }
+                _ => *at += 1,
+            }
+        }
+        self.need = LOOKAHEAD;
+        false
+    }
+}

@@ -1,0 +1,32 @@
+//! Recognises the same packet again, as a mirror shows it on two ports or in two tunnels.
+
+use super::Stamp;
+use crate::base::aging::Aging;
+use crate::base::hash::Digest;
+use crate::base::health::{Health, Limit};
+use crate::base::time::{MILLISECOND, Nanos, Time};
+
+const WINDOW: Nanos = 100 * MILLISECOND;
+
+pub struct Copies(Aging<Digest, Time>);
+
+impl Default for Copies {
+    fn default() -> Self {
+        Self(Aging::new(WINDOW, 400_000))
+    }
+}
+
+impl Copies {
+    pub fn is_copy(&mut self, digest: Digest, stamp: &Stamp) -> bool {
+        self.0.advance(stamp.clock);
+        let copy = self.0.get(&digest).is_some_and(|first| stamp.time.since(*first).abs() <= WINDOW);
+        if !copy {
+            self.0.insert(digest, stamp.time);
+        }
+        copy
+    }
+
+    pub fn report(&mut self, health: &mut Health) {
+        health.add(Limit::Copies, self.0.take_evicted());
+    }
+}

@@ -1,0 +1,130 @@
+//! Puts IPv4 and IPv6 fragments together.
+
+use bytes::Bytes;
+use smallvec::SmallVec;
+
+use super::layers::{Fragment, Route};
+use super::{Address, Trail, trail_weight};
+use crate::base::health::{Blind, Health, Limit};
+use crate::base::lru::{Lru, Reason, Weigh};
+use crate::base::time::{Nanos, SECOND};
+
+const BUDGET: usize = 32 << 20;
+/// The most separate stretches that one datagram may be in.
+const MAX_STRETCHES: usize = 256;
+
+/// Sender, receiver, identification and protocol. Not the VLAN: a mirror's first copy may come from any.
+type Key = (Address, Address, u32, u8);
+
+#[derive(Default)]
+struct Datagram {
+    /// In arrival order, each with its offset.
+    pieces: SmallVec<[(usize, Vec<u8>); 3]>,
+    /// The stretches that are accounted for, captured or not: sorted and apart.
+    covered: SmallVec<[(usize, usize); 2]>,
+    length: Option<usize>,
+    /// Where the first bytes that the snap length took would be.
+    cut_at: Option<usize>,
+    trail: Trail,
+    weight: usize,
+}
+
+impl Weigh for Datagram {
+    fn weight(&self) -> usize {
+        self.weight
+    }
+}
+
+impl Datagram {
+    /// A fragment that contradicts what is there belongs to a new datagram that reuses the identification.
+    fn contradicts(&self, start: usize, data: &[u8]) -> bool {
+        let differs = |(at, known): &(usize, Vec<u8>)| *at == start && known.iter().zip(data).any(|(a, b)| a != b);
+        self.covers(start, start + 1) && self.pieces.iter().take(64).any(differs)
+    }
+
+    fn covers(&self, start: usize, end: usize) -> bool {
+        self.covered.iter().any(|stretch| stretch.0 <= start && end <= stretch.1)
+    }
+
+    fn cover(&mut self, mut start: usize, mut end: usize) {
+        self.covered.retain(|stretch| {
+            let touches = stretch.0 <= end && start <= stretch.1;
+            if touches {
+                (start, end) = (start.min(stretch.0), end.max(stretch.1));
+            }
+            !touches
+        });
+        self.covered.push((start, end));
+    }
+
+    fn join(mut self, length: usize) -> Whole {
+        let captured = self.cut_at.unwrap_or(length).min(length);
+        let mut data = Vec::with_capacity(captured);
+        self.pieces.sort_by_key(|(start, _)| *start);
+        for (start, piece) in &self.pieces {
+            data.extend_from_slice(
+                data.len().checked_sub(*start).and_then(|known| piece.get(known..)).unwrap_or_default(),
+            );
+        }
+        data.truncate(captured);
+        Whole { missing: (length - data.len()) as u32, data: data.into(), trail: self.trail }
+    }
+}
+
+pub struct Whole {
+    pub data: Bytes,
+    pub missing: u32,
+    pub trail: Trail,
+}
+
+pub struct Fragments(Lru<Key, Datagram>);
+
+impl Default for Fragments {
+    fn default() -> Self {
+        Self(Lru::new(30 * SECOND, BUDGET))
+    }
+}
+
+impl Fragments {
+    /// Returns the datagram's payload if this fragment completes it.
+    pub fn add(
+        &mut self,
+        route: &Route,
+        fragment: Fragment,
+        (data, trail): (&[u8], Trail),
+        now: Nanos,
+        health: &mut Health,
+    ) -> Option<Whole> {
+        self.expire(now, health);
+        let key = (route.src.address, route.dst.address, route.id, fragment.protocol);
+        let start = usize::from(fragment.offset);
+        let end = start + data.len() + route.missing as usize;
+        let length = self.0.update(key, now, Datagram::default, |datagram| {
+            if datagram.contradicts(start, data) || datagram.covered.len() > MAX_STRETCHES {
+                health.count(Blind::IncompleteFragments);
+                *datagram = Datagram::default();
+            }
+            if !fragment.more {
+                datagram.length = Some(end);
+            }
+            if !datagram.covers(start, end) {
+                datagram.cover(start, end);
+                datagram.weight += 64 + data.len() + trail_weight(&trail);
+                datagram.pieces.push((start, data.to_vec()));
+                datagram.trail.extend(trail);
+                if route.missing > 0 {
+                    datagram.cut_at = Some(datagram.cut_at.unwrap_or(usize::MAX).min(start + data.len()));
+                }
+            }
+            datagram.length.filter(|length| datagram.covers(0, *length))
+        })?;
+        Some(self.0.remove(&key)?.join(length))
+    }
+
+    pub fn expire(&mut self, now: Nanos, health: &mut Health) {
+        while let Some((_, _, reason)) = self.0.pop_due(now) {
+            health.count(Blind::IncompleteFragments);
+            health.add(Limit::Fragments, u64::from(reason == Reason::Full));
+        }
+    }
+}

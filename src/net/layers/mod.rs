@@ -1,0 +1,119 @@
+//! Strips links and tunnels from one packet, without state and without allocating.
+//!
+//! Lengths are believed only as far as the bytes go: offload leaves an IP length of 0 and wrong checksums,
+//! and snap lengths cut packets.
+
+mod exported;
+mod ip;
+mod link;
+mod transport;
+mod tunnel;
+
+use bytes::Bytes;
+
+use super::{Carrier, Endpoint, Envelope, Item, Transport};
+use crate::base::hash::Digest;
+use crate::base::health::{Blind, Counter, Limit};
+
+/// How many IP headers or tunnels may stand inside each other.
+const MAX_DEPTH: u8 = 16;
+
+/// What the layers so far have said.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Route {
+    pub src: Endpoint,
+    pub dst: Endpoint,
+    /// The IP identification, or whatever else tells two like packets apart.
+    pub id: u32,
+    /// A digest of VLANs and virtual networks, within which addresses are unique.
+    pub scope: u32,
+    /// How many bytes after the current slice were not captured.
+    pub missing: u32,
+    depth: u8,
+    pub access: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Fragment {
+    pub protocol: u8,
+    pub offset: u16,
+    pub more: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Segment {
+    pub seq: u32,
+    pub ack: Option<u32>,
+    pub syn: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Sip(Transport),
+    Identity(Carrier, Transport),
+    Fragment(Fragment),
+    Tcp(Segment),
+    Sctp,
+    /// ESP that is not null-encrypted.
+    Esp,
+}
+
+/// The innermost layer and its bytes, or the counter that the packet falls under.
+pub type Found<'a> = Result<(Kind, &'a [u8]), Counter>;
+
+fn malformed() -> Counter {
+    Blind::Malformed.into()
+}
+
+#[inline]
+fn be16(data: &[u8], at: usize) -> u16 {
+    data.get(at..).and_then(<[u8]>::first_chunk).copied().map_or(0, u16::from_be_bytes)
+}
+
+#[inline]
+pub(super) fn be32(data: &[u8], at: usize) -> u32 {
+    data.get(at..).and_then(<[u8]>::first_chunk).copied().map_or(0, u32::from_be_bytes)
+}
+
+/// The bytes after a header of this size.
+#[inline]
+fn after(data: &[u8], header: usize) -> Result<&[u8], Counter> {
+    data.get(header..).ok_or_else(malformed)
+}
+
+impl Route {
+    /// The start of a captured packet of which `missing` more bytes were on the wire.
+    #[inline]
+    pub fn missing(missing: u32) -> Self {
+        Self { missing, ..Self::default() }
+    }
+
+    #[inline]
+    pub(super) fn descend(&mut self) -> Result<(), Counter> {
+        self.depth += 1;
+        if self.depth > MAX_DEPTH { Err(Limit::NestedLayers.into()) } else { Ok(()) }
+    }
+
+    /// Cuts `data` to a length that a header states, and notes how much of that length is not there.
+    #[inline]
+    fn limit<'a>(&mut self, data: &'a [u8], length: usize) -> &'a [u8] {
+        self.missing = length.saturating_sub(data.len()) as u32;
+        &data[..length.min(data.len())]
+    }
+
+    fn enter_scope(&mut self, id: u32) {
+        self.scope = self.scope.wrapping_mul(4099).wrapping_add(id);
+    }
+
+    pub fn envelope(&self, transport: Transport) -> Envelope {
+        Envelope { src: self.src, dst: self.dst, transport, access: self.access }
+    }
+
+    /// Makes an item of `data`, which lies in `block`.
+    pub fn item(&self, kind: Kind, data: &[u8], block: &Bytes) -> Item {
+        // TTL, checksums and outer layers differ between copies, so they stay out. So does the end of a cut packet.
+        let compared = if self.missing > 0 { &data[..data.len().min(384)] } else { data };
+        let digest = Digest::of((self.src, self.dst, self.id, kind, data.len() + self.missing as usize, compared));
+        Item { kind, route: *self, data: block.slice_ref(data), digest }
+    }
+}

@@ -1,0 +1,259 @@
+//! Cuts ordered stream bytes into messages, telling the protocol by content.
+
+use bytes::Bytes;
+
+use super::websocket;
+use crate::base::health::{Blind, Counter, Limit};
+use crate::base::lru::Weigh;
+use crate::base::text::find_ignoring_case;
+use crate::net::identity::diameter_length;
+use crate::sip::framing::{self, Extent, MAX_MESSAGE, Ruler};
+use crate::sip::is_message;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protocol {
+    Sip,
+    WebSocket,
+    Hep,
+    Diameter,
+}
+
+pub enum Event {
+    /// True if its end is missing.
+    Message(Protocol, Bytes, bool),
+    /// A WebSocket handshake has ended.
+    Handshake,
+    Count(Counter),
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Mode {
+    /// Looking for anything that can be read.
+    #[default]
+    Seek,
+    Reading(Protocol),
+    Http,
+    Tls,
+}
+
+enum Step {
+    /// This many bytes are done with.
+    Used(usize),
+    /// The message at the front has this many bytes.
+    Message(Protocol, usize),
+    /// The message at the front ends early, after this many bytes.
+    Cut(usize),
+    /// Nothing can be done before there are this many bytes.
+    Need(usize),
+}
+
+#[derive(Default)]
+pub struct Framer {
+    mode: Mode,
+    /// The start of a message that is not whole yet.
+    buffer: Vec<u8>,
+    need: usize,
+    /// Bytes to pass over: the rest of a message that was already handed on.
+    skip: u64,
+    ruler: Ruler,
+    websocket: websocket::Joiner,
+    carries_sip: bool,
+}
+
+impl Weigh for Framer {
+    fn weight(&self) -> usize {
+        self.buffer.capacity() + self.websocket.weight()
+    }
+}
+
+fn hep_length(bytes: &[u8]) -> Option<usize> {
+    let [b'H', b'E', b'P', b'3', high, low, ..] = *bytes else { return None };
+    Some(u16::from_be_bytes([high, low]).into()).filter(|length| *length >= 6)
+}
+
+fn recognise(bytes: &[u8]) -> Option<Mode> {
+    Some(match bytes {
+        [0x14..=0x17, 3, 0..=4, 0..=0x48, ..] => Mode::Tls,
+        _ if is_message(bytes, false) => Mode::Reading(Protocol::Sip),
+        _ if bytes.starts_with(b"GET /") || bytes.starts_with(b"HTTP/1.1 101") => Mode::Http,
+        _ if websocket::starts_sip(bytes) => Mode::Reading(Protocol::WebSocket),
+        _ if hep_length(bytes).is_some() => Mode::Reading(Protocol::Hep),
+        _ => diameter_length(bytes).map(|_| Mode::Reading(Protocol::Diameter))?,
+    })
+}
+
+/// Whether a segment starts with something that can be read without what came before.
+pub fn starts_message(segment: &[u8]) -> bool {
+    // A status line alone may be a quotation in a body; `framing::find_start` judges those.
+    recognise(segment).is_some_and(|mode| mode != Mode::Reading(Protocol::Sip) || !segment.starts_with(b"SIP/"))
+}
+
+impl Framer {
+    pub fn is_between_messages(&self) -> bool {
+        self.buffer.is_empty() && self.websocket.weight() == 0
+    }
+
+    pub fn carries_sip(&self) -> bool {
+        self.carries_sip
+    }
+
+    /// How many bytes are certain to belong to the current message.
+    pub fn known_rest(&self) -> i64 {
+        self.need.saturating_sub(self.buffer.len() + 1) as i64 + self.skip as i64
+    }
+
+    pub fn feed(&mut self, data: &Bytes, emit: &mut dyn FnMut(Event)) {
+        let skipped = self.skip.min(data.len() as u64) as usize;
+        self.skip -= skipped as u64;
+        if self.mode == Mode::Seek && self.buffer.len() > 32 && starts_message(data) {
+            self.buffer.clear();
+        }
+        if self.buffer.is_empty() {
+            let used = skipped + self.run(&data[skipped..], |bytes| data.slice_ref(bytes), emit);
+            if used < data.len() {
+                self.buffer.reserve_exact(self.need.clamp(data.len() - used, 8192.max(data.len())));
+                self.buffer.extend_from_slice(&data[used..]);
+            }
+            return;
+        }
+        self.buffer.extend_from_slice(&data[skipped..]);
+        if self.buffer.len() >= self.need {
+            let mut buffer = std::mem::take(&mut self.buffer);
+            let used = self.run(&buffer, Bytes::copy_from_slice, emit);
+            if used < buffer.len() {
+                buffer.drain(..used);
+                self.buffer = buffer;
+            }
+        }
+    }
+
+    /// Returns how many bytes are done with.
+    fn run(&mut self, bytes: &[u8], keep: impl Fn(&[u8]) -> Bytes, emit: &mut dyn FnMut(Event)) -> usize {
+        let mut at = 0;
+        self.need = 0;
+        while at < bytes.len() {
+            let rest = &bytes[at..];
+            at += match self.step(rest, emit) {
+                Step::Used(size) => size,
+                Step::Message(protocol, size) => {
+                    emit(Event::Message(protocol, keep(&rest[..size]), false));
+                    size
+                }
+                Step::Cut(size) => {
+                    emit(Event::Message(Protocol::Sip, keep(&rest[..size]), true));
+                    size
+                }
+                Step::Need(size) => {
+                    self.need = size;
+                    break;
+                }
+            };
+            self.ruler = Ruler::default();
+        }
+        at
+    }
+
+    /// Gives up on the protocol, and looks again from the next byte.
+    fn derail(&mut self) -> Step {
+        self.mode = Mode::Seek;
+        Step::Used(1)
+    }
+
+    fn step(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Step {
+        let more = Step::Need(bytes.len() + 1);
+        let sized = |protocol, size| if size <= bytes.len() { Step::Message(protocol, size) } else { Step::Need(size) };
+        match self.mode {
+            Mode::Seek => self.seek(bytes),
+            Mode::Reading(Protocol::Sip) => self.sip(bytes, emit),
+            Mode::Reading(Protocol::WebSocket) => match self.websocket.step(bytes, emit) {
+                Some(size) if size <= bytes.len() => Step::Used(size),
+                Some(size) => Step::Need(size),
+                None => self.derail(),
+            },
+            Mode::Reading(_) if bytes.len() < 20 => more,
+            Mode::Reading(protocol) => {
+                let length = if protocol == Protocol::Hep { hep_length(bytes) } else { diameter_length(bytes) };
+                length.map_or_else(|| self.derail(), |length| sized(protocol, length))
+            }
+            Mode::Http => match memchr::memmem::find(bytes, b"\r\n\r\n") {
+                Some(end) if find_ignoring_case(&bytes[..end], "websocket").is_some() => {
+                    self.mode = Mode::Reading(Protocol::WebSocket);
+                    emit(Event::Handshake);
+                    Step::Used(end + 4)
+                }
+                None if bytes.len() < 8192 => more,
+                _ => self.derail(),
+            },
+            Mode::Tls => {
+                emit(Event::Count(Blind::Tls.into()));
+                // A binary body can start as a TLS record does.
+                self.mode = if is_message(bytes, false) { Mode::Seek } else { Mode::Tls };
+                Step::Used(if self.mode == Mode::Tls { bytes.len() } else { 0 })
+            }
+        }
+    }
+
+    fn seek(&mut self, bytes: &[u8]) -> Step {
+        let blank = framing::skip_blank(bytes);
+        let start = framing::find_start(bytes);
+        let other = recognise(bytes).filter(|mode| {
+            *mode != Mode::Reading(Protocol::Sip) || start.is_none() && bytes[blank..].ends_with(b"\r\n\r\n")
+        });
+        if let Some(mode) = other.or(start.map(|_| Mode::Reading(Protocol::Sip))) {
+            self.mode = mode;
+            self.carries_sip |= matches!(mode, Mode::Reading(protocol) if protocol != Protocol::Diameter);
+            return Step::Used(start.filter(|_| other.is_none()).unwrap_or(0));
+        }
+        match bytes.len() - framing::possible_start(bytes) {
+            // The binary protocols need a few bytes to be recognised.
+            junk if junk > 0 && bytes.len() >= 20 => Step::Used(junk),
+            _ => Step::Need(bytes.len() + 1),
+        }
+    }
+
+    fn sip(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Step {
+        if let blank @ 1.. = framing::skip_blank(bytes) {
+            return Step::Used(blank);
+        }
+        let size = match self.ruler.measure(bytes) {
+            Extent::Known { total, .. } if total <= bytes.len() as u64 => {
+                return Step::Message(Protocol::Sip, total as usize);
+            }
+            Extent::Known { total, .. } if total <= MAX_MESSAGE as u64 => return Step::Need(total as usize),
+            Extent::Unfinished if bytes.len() < MAX_MESSAGE => return Step::Need(bytes.len() + 1),
+            Extent::Interrupted(at) => return Step::Cut(at),
+            Extent::NotSip => return self.derail(),
+            Extent::Known { head, .. } => head,
+            // Keep back what may be the start of the next message.
+            Extent::Unfinished => bytes.len() - framing::possible_start(bytes),
+        };
+        // Too large to believe: give the headers, and look for the next message instead of counting bytes.
+        emit(Event::Count(Limit::MessageSize.into()));
+        self.mode = Mode::Seek;
+        Step::Cut(size)
+    }
+
+    /// The next `size` bytes will not come; None for all that follow, 0 for "possibly some".
+    ///
+    /// The current message is handed on as cut if its headers are whole, or if the snap length is the cause.
+    pub fn lose(&mut self, size: Option<u64>, snapped: bool, emit: &mut dyn FnMut(Event)) {
+        let rest = self.need.saturating_sub(self.buffer.len()) as u64;
+        let head_whole = |ruler: &mut Ruler, bytes| matches!(ruler.measure(bytes), Extent::Known { .. });
+        match self.mode {
+            Mode::Reading(Protocol::Sip) if !self.buffer.is_empty() && head_whole(&mut self.ruler, &self.buffer) => {
+                emit(Event::Message(Protocol::Sip, std::mem::take(&mut self.buffer).into(), true));
+                (self.skip, self.need, self.ruler) = (rest, 0, Ruler::default());
+            }
+            Mode::Reading(Protocol::Sip) | Mode::Seek if snapped && is_message(&self.buffer, true) => {
+                emit(Event::Message(Protocol::Sip, std::mem::take(&mut self.buffer).into(), true));
+            }
+            Mode::Reading(Protocol::WebSocket) if snapped => self.websocket.cut(&self.buffer, emit),
+            _ => {}
+        }
+        match size.and_then(|size| self.skip.checked_sub(size)) {
+            Some(skip) => self.skip = skip,
+            None if self.mode == Mode::Tls => {}
+            None => *self = Self { carries_sip: self.carries_sip, ..Self::default() },
+        }
+    }
+}

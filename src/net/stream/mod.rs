@@ -1,0 +1,192 @@
+//! TCP: segments in, messages out.
+//!
+//! A flow has two directions. Each holds a stream per connection, told apart by sequence numbers, since ports
+//! are reused and VLANs repeat addresses. A stream is cut into lanes at gaps (see `lane`).
+
+mod connection;
+mod framer;
+mod lane;
+mod websocket;
+
+use std::collections::VecDeque;
+
+use bytes::Bytes;
+
+use self::connection::Stream;
+use self::framer::Protocol;
+use self::lane::Piece;
+use super::layers::{Route, Segment};
+use super::{Endpoint, Envelope, Stamp, Trail, Transport, trail_weight};
+use crate::base::health::{Health, Limit};
+use crate::base::lru::{Lru, Reason, Weigh};
+use crate::base::time::{MINUTE, Nanos};
+
+const BUDGET: usize = 64 << 20;
+const MAX_STREAMS_PER_DIRECTION: usize = 8;
+const MAX_TIMERS: usize = 200_000;
+
+/// One message out of a stream.
+pub struct Unit {
+    pub protocol: Protocol,
+    pub bytes: Bytes,
+    pub cut: bool,
+    pub envelope: Envelope,
+    pub stamp: Stamp,
+    pub now: Nanos,
+    pub trail: Trail,
+}
+
+pub use self::framer::Protocol as UnitProtocol;
+
+/// Where a stream's results go.
+struct Outlet<'a> {
+    units: &'a mut Vec<Unit>,
+    health: &'a mut Health,
+    envelope: Envelope,
+    now: Nanos,
+    /// The WebSocket handshake's packets, without which other tools cannot read the flow's messages.
+    handshake: &'a mut Trail,
+}
+
+/// The two endpoints, the lower first.
+type Key = (Endpoint, Endpoint);
+
+#[derive(Default)]
+struct Flow {
+    /// From the lower endpoint, and to it.
+    directions: [Vec<Stream>; 2],
+    handshake: Trail,
+    access: bool,
+    /// A timer for this flow is in the queue.
+    timed: bool,
+}
+
+impl Weigh for Flow {
+    fn weight(&self) -> usize {
+        self.directions.iter().flatten().map(Weigh::weight).sum::<usize>() + trail_weight(&self.handshake)
+    }
+}
+
+impl Flow {
+    /// Runs `work` on one direction's streams.
+    fn with(&mut self, key: Key, side: usize, out: &mut Output, work: impl FnOnce(&mut Vec<Stream>, &mut Outlet)) {
+        let (src, dst) = if side == 0 { key } else { (key.1, key.0) };
+        let envelope = Envelope { src, dst, transport: Transport::Tcp, access: self.access };
+        let mut outlet =
+            Outlet { units: out.units, health: out.health, envelope, now: out.now, handshake: &mut self.handshake };
+        work(&mut self.directions[side], &mut outlet);
+    }
+
+    fn each(&mut self, key: Key, out: &mut Output, work: fn(&mut Stream, &mut Outlet)) {
+        for side in 0..2 {
+            self.with(key, side, out, |streams, outlet| streams.iter_mut().for_each(|stream| work(stream, outlet)));
+        }
+    }
+
+    fn is_waiting(&self) -> bool {
+        self.directions.iter().flatten().any(Stream::is_waiting)
+    }
+}
+
+pub struct Output<'a> {
+    pub units: &'a mut Vec<Unit>,
+    pub health: &'a mut Health,
+    pub now: Nanos,
+}
+
+pub struct Streams {
+    flows: Lru<Key, Flow>,
+    /// When to stop waiting for a flow's gaps, in order.
+    timers: VecDeque<(Nanos, Key)>,
+}
+
+impl Default for Streams {
+    fn default() -> Self {
+        Self { flows: Lru::new(5 * MINUTE, BUDGET), timers: VecDeque::new() }
+    }
+}
+
+/// The stream that a segment belongs to, which is made if there is none.
+fn stream_for<'a>(streams: &'a mut Vec<Stream>, segment: Segment, scope: u32, outlet: &mut Outlet) -> &'a mut Stream {
+    let fitting = streams.iter().enumerate().filter_map(|(index, stream)| Some((stream.fit(segment, scope)?, index)));
+    let index = fitting.min().map_or_else(
+        || {
+            // A new connection ends the earlier ones on these ports.
+            streams.retain_mut(|stream| {
+                let ended = segment.syn && stream.scope == scope;
+                if ended {
+                    stream.close(outlet);
+                }
+                !ended
+            });
+            if streams.len() == MAX_STREAMS_PER_DIRECTION {
+                streams.remove(0).close(outlet);
+            }
+            streams.reserve_exact(1);
+            streams.push(Stream::new(segment.seq, scope));
+            streams.len() - 1
+        },
+        |(_, index)| index,
+    );
+    &mut streams[index]
+}
+
+impl Streams {
+    pub fn add(
+        &mut self,
+        route: &Route,
+        segment: Segment,
+        (data, stamp, trail): (Bytes, Stamp, Trail),
+        out: &mut Output,
+    ) {
+        let side = usize::from(route.src > route.dst);
+        let key = if side == 0 { (route.src, route.dst) } else { (route.dst, route.src) };
+        let piece = Piece { data, missing: route.missing, stamp, trail };
+        let carries = segment.syn || piece.len() > 0;
+        if !carries && self.flows.peek_mut(&key).is_none() {
+            return;
+        }
+        self.flows.update(key, out.now, Flow::default, |flow| {
+            flow.access |= route.access;
+            if let Some(ack) = segment.ack {
+                flow.with(key, 1 - side, out, |streams, outlet| {
+                    streams.iter_mut().for_each(|stream| stream.acknowledge(ack, outlet))
+                });
+            }
+            if carries {
+                flow.with(key, side, out, |streams, outlet| {
+                    stream_for(streams, segment, route.scope, outlet).add(segment, piece, outlet)
+                });
+            }
+            if !flow.timed && flow.is_waiting() {
+                flow.timed = true;
+                self.timers.push_back((out.now + lane::PATIENCE, key));
+            }
+        });
+        self.expire(out);
+    }
+
+    /// Does what is due by `out.now`, each thing at its own time, so the result does not depend on when this is called.
+    #[inline]
+    pub fn expire(&mut self, out: &mut Output) {
+        let now = out.now;
+        loop {
+            let expiry = self.flows.next_expiry().unwrap_or(Nanos::MAX);
+            let crowded = self.timers.len() > MAX_TIMERS;
+            if let Some((due, key)) = self.timers.pop_front_if(|(due, _)| *due <= now.min(expiry) || crowded) {
+                out.now = due.min(now);
+                if let Some(flow) = self.flows.peek_mut(&key) {
+                    flow.timed = false;
+                    flow.each(key, out, Stream::stop_waiting);
+                }
+            } else if let Some((key, mut flow, reason)) = self.flows.pop_due(now) {
+                out.now = expiry.min(now);
+                out.health.add(Limit::TcpStreams, u64::from(reason == Reason::Full));
+                flow.each(key, out, Stream::close);
+            } else {
+                out.now = now;
+                return;
+            }
+        }
+    }
+}

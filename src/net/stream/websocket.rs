@@ -1,0 +1,106 @@
+//! WebSocket frames (RFC 6455), each message of which is one SIP message (RFC 7118).
+
+use super::framer::{Event, Protocol};
+use crate::base::health::{Blind, Limit};
+use crate::base::lru::Weigh;
+use crate::sip::framing::MAX_MESSAGE;
+use crate::sip::is_message;
+
+struct Frame {
+    last: bool,
+    compressed: bool,
+    opcode: u8,
+    mask: [u8; 4],
+    header: usize,
+    length: u64,
+}
+
+impl Frame {
+    /// None if the header is not whole.
+    fn read(bytes: &[u8]) -> Option<Self> {
+        let [first, second] = *bytes.first_chunk()?;
+        let (length, header) = match second & 0x7f {
+            126 => (u16::from_be_bytes(*bytes[2..].first_chunk()?).into(), 4),
+            127 => (u64::from_be_bytes(*bytes[2..].first_chunk()?), 10),
+            length => (length.into(), 2),
+        };
+        let (mask, header) =
+            if second & 0x80 == 0 { ([0; 4], header) } else { (*bytes[header..].first_chunk()?, header + 4) };
+        Some(Self {
+            last: first & 0x80 != 0,
+            compressed: first & 0x40 != 0,
+            opcode: first & 0x3f,
+            mask,
+            header,
+            length,
+        })
+    }
+
+    /// As much of the payload as `bytes` holds.
+    fn payload(&self, bytes: &[u8]) -> impl Iterator<Item = u8> {
+        bytes[self.header..]
+            .iter()
+            .take(self.length as usize)
+            .zip(self.mask.into_iter().cycle())
+            .map(|(byte, mask)| byte ^ mask)
+    }
+}
+
+/// Whether `bytes` starts with a frame that holds SIP, for streams whose handshake was not captured.
+pub fn starts_sip(bytes: &[u8]) -> bool {
+    let frame = Frame::read(bytes).filter(|frame| matches!(frame.opcode, 1 | 2) && !frame.compressed);
+    frame.is_some_and(|frame| is_message(&frame.payload(bytes).take(32).collect::<Vec<_>>(), true))
+}
+
+/// Joins the frames of one message.
+#[derive(Default)]
+pub struct Joiner(Vec<u8>);
+
+impl Weigh for Joiner {
+    fn weight(&self) -> usize {
+        self.0.capacity()
+    }
+}
+
+impl Joiner {
+    /// Returns the size of the frame at the front, which is read if it is whole. None if it is no frame.
+    pub fn step(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Option<usize> {
+        let Some(frame) = Frame::read(bytes) else { return Some(bytes.len() + 1) };
+        if !matches!(frame.opcode, 0..=2 | 8..=10) {
+            return None;
+        }
+        if frame.length > (MAX_MESSAGE - self.0.len()) as u64 {
+            emit(Event::Count(Limit::MessageSize.into()));
+            self.hand_on(true, emit);
+            return None;
+        }
+        let size = frame.header + frame.length as usize;
+        if size <= bytes.len() && frame.compressed {
+            emit(Event::Count(Blind::CompressedWebSocket.into()));
+        } else if size <= bytes.len() && frame.opcode <= 2 {
+            if frame.opcode != 0 {
+                self.0.clear();
+            }
+            self.0.extend(frame.payload(bytes));
+            if frame.last {
+                self.hand_on(false, emit);
+            }
+        }
+        Some(size)
+    }
+
+    /// Hands on what there is of a message whose last frame starts `bytes` and was cut.
+    pub fn cut(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) {
+        if let Some(frame) = Frame::read(bytes).filter(|frame| frame.opcode <= 2) {
+            self.0.extend(frame.payload(bytes));
+        }
+        self.hand_on(true, emit);
+    }
+
+    fn hand_on(&mut self, cut: bool, emit: &mut dyn FnMut(Event)) {
+        let message = std::mem::take(&mut self.0);
+        if is_message(&message, cut) {
+            emit(Event::Message(Protocol::WebSocket, message.into(), cut));
+        }
+    }
+}

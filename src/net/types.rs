@@ -1,0 +1,132 @@
+//! What `net` passes between its parts and hands on.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::layers::{Kind, Route};
+use crate::base::hash::Digest;
+use crate::base::named::named_enum;
+use crate::base::time::{Nanos, Time};
+use crate::capture::Frame;
+
+named_enum! {
+    pub enum Transport { Udp = "udp", Tcp = "tcp", Sctp = "sctp", WebSocket = "ws", Tls = "tls", Ethernet = "ethernet" }
+}
+
+named_enum! {
+    /// The protocol in which an emergency NAI was seen.
+    pub enum Carrier { Sip = "sip", Eapol = "eapol", Radius = "radius", Diameter = "diameter" }
+}
+
+/// An IP address in a form that is cheap to compare and hash. IPv4 is mapped; all zeros is "not known".
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Address([u8; 16]);
+
+impl Address {
+    #[inline]
+    pub fn v4(octets: [u8; 4]) -> Self {
+        Self(Ipv4Addr::from(octets).to_ipv6_mapped().octets())
+    }
+
+    #[inline]
+    pub fn v6(octets: [u8; 16]) -> Self {
+        Self(octets)
+    }
+
+    /// Of 4 or 16 bytes.
+    pub fn from_slice(bytes: &[u8]) -> Self {
+        bytes.try_into().map(Self::v4).or_else(|_| bytes.try_into().map(Self::v6)).unwrap_or_default()
+    }
+
+    pub fn ip(self) -> Option<IpAddr> {
+        (self != Self::default()).then(|| Ipv6Addr::from(self.0).to_canonical())
+    }
+}
+
+impl Hash for Address {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u128(u128::from_ne_bytes(self.0));
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.ip() {
+            Some(ip) => ip.fmt(f),
+            None => f.pad("unknown"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Endpoint {
+    pub address: Address,
+    pub port: u16,
+}
+
+impl Endpoint {
+    pub fn socket(self) -> Option<SocketAddr> {
+        Some(SocketAddr::new(self.address.ip()?, self.port))
+    }
+}
+
+/// Between whom and how a payload travelled. Behind a tunnel, the inner addresses.
+#[derive(Clone, Copy, Debug)]
+pub struct Envelope {
+    pub src: Endpoint,
+    pub dst: Endpoint,
+    pub transport: Transport,
+    /// Inside GTP-U or transport-mode ESP, as on the way to a handset.
+    pub access: bool,
+}
+
+/// Which packet something came with.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stamp {
+    /// The packet's place in the timeline.
+    pub serial: u64,
+    pub input: u32,
+    pub frame: u64,
+    pub time: Time,
+    pub clock: Nanos,
+}
+
+/// The packets that a payload was put together from. Empty unless they are being kept.
+pub type Trail = Vec<Arc<Frame>>;
+
+/// The bytes that a trail keeps alive.
+pub fn trail_weight(trail: &Trail) -> usize {
+    trail.iter().map(|frame| size_of::<Frame>() + frame.data.len()).sum()
+}
+
+/// The innermost layer of a packet that needs state to be understood, or that is SIP.
+pub struct Item {
+    pub kind: Kind,
+    pub route: Route,
+    pub data: Bytes,
+    /// Equal for copies of one packet.
+    pub digest: Digest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// A SIP message; `cut` if its end was not captured.
+    Sip { cut: bool },
+    /// A user name at `sos.invalid`.
+    Identity(Carrier),
+}
+
+pub struct Payload {
+    pub content: Content,
+    pub bytes: Bytes,
+    pub envelope: Envelope,
+    pub stamp: Stamp,
+    /// The clock when it was handed on, which is later than its stamp's if it waited behind a gap.
+    pub now: Nanos,
+    pub trail: Trail,
+}
