@@ -1,0 +1,208 @@
+//! Follows messages across the P-CSCF: what came from the UE, what went on, and how long that took.
+
+use smallvec::SmallVec;
+
+use super::roles::{Ends, Leg, Role, Topology};
+use super::{Context, Observed};
+use crate::base::aging::Aging;
+use crate::base::hash::Digest;
+use crate::base::health::{Health, Limit};
+use crate::base::named::named_enum;
+use crate::base::time::{HOUR, MINUTE, SECOND, Time};
+use crate::net::Address;
+use crate::pani::Flaw;
+use crate::sip::{Header, Method, field};
+
+named_enum! {
+    /// The classes of request whose forwarding delays are compared.
+    pub enum Urgency { Emergency = "emergency", ResourcePriority = "resource_priority", Other = "other" }
+}
+
+const FORBIDDEN: [Header; 5] = [
+    Header::ChargingVector,
+    Header::ChargingAddresses,
+    Header::MediaAuthorization,
+    Header::FeatureCaps,
+    Header::Geolocation,
+];
+
+/// A UE's message that the P-CSCF has yet to forward.
+struct Arrival {
+    /// None once the delay has been measured.
+    time: Option<Time>,
+    /// What the P-CSCF must take out.
+    planted: Box<[(Header, Digest)]>,
+}
+
+/// The places that one UE has named in one call.
+#[derive(Clone, Default)]
+struct Named {
+    places: SmallVec<[u32; 4]>,
+    /// Some are not known: there were too many, or a message was cut.
+    incomplete: bool,
+}
+
+pub struct Border {
+    /// By transaction and status.
+    arrivals: Aging<(Digest, Option<u16>), Arrival>,
+    /// By call and UE. A dialog lasts long; any other exchange is over within its transaction.
+    dialogs: Aging<Digest, Named>,
+    exchanges: Aging<Digest, Named>,
+    /// Transaction, P-CSCF and target of each redirection that a P-CSCF got.
+    redirections: Aging<Digest, ()>,
+}
+
+impl Default for Border {
+    fn default() -> Self {
+        Self {
+            arrivals: Aging::new(8 * SECOND, 200_000),
+            dialogs: Aging::new(HOUR, 800_000),
+            exchanges: Aging::new(MINUTE, 200_000),
+            redirections: Aging::new(32 * SECOND, 100_000),
+        }
+    }
+}
+
+/// The things in a message that may not come from a UE, each as a header and a digest of the value.
+fn restricted(seen: &Observed) -> Vec<(Header, Digest)> {
+    let claimed = seen.pani.iter().filter(|value| value.network_provided && !value.cut);
+    let mut found: Vec<_> = claimed.map(|value| (Header::Pani, Digest::of_loose(value.raw.as_bytes()))).collect();
+    for header in FORBIDDEN.into_iter().filter(|header| seen.sip.has(*header)) {
+        let telling = seen.sip.values(header).take(16).filter_map(|value| match header {
+            Header::Geolocation => field::parameter(field::address(value).1, "loc-src"),
+            // A proxy may add to a request's vector. In a response the network's own has the same icid-value.
+            Header::ChargingVector if seen.sip.is_request() => field::parameter(value, "icid-value").or(Some(value)),
+            _ => Some(value),
+        });
+        found.extend(telling.map(|value| (header, Digest::of_loose(value))));
+    }
+    found
+}
+
+/// A URI without its parameters and headers, as a redirection's target.
+fn target(seen: &Observed, pcscf: Address, uri: &[u8]) -> Digest {
+    let host = memchr::memchr2(b'@', b'?', uri).unwrap_or(0);
+    let end = memchr::memchr2(b';', b'?', &uri[host..]).map_or(uri.len(), |end| host + end);
+    Digest::of((seen.transaction, pcscf, Digest::of_loose(&uri[..end])))
+}
+
+fn ends_dialog(seen: &Observed) -> bool {
+    seen.sip.is(Method::Bye) && seen.sip.status >= Some(200)
+}
+
+/// The index and a digest of each value that gives a place away. A faulty identity does; a placeholder does not.
+fn places(seen: &Observed) -> impl Iterator<Item = (usize, u32)> {
+    seen.values().enumerate().filter_map(|(index, value)| {
+        let location = value.location.as_ref()?;
+        let faulty = matches!(location.flaw, Some(Flaw::Length | Flaw::Digits(_)));
+        (location.usable || faulty).then_some((index, location.identity as u32))
+    })
+}
+
+impl Border {
+    #[inline]
+    pub fn observe(&mut self, seen: &Observed, ends: Ends, topology: &Topology, context: &mut Context) {
+        self.arrivals.advance(seen.now);
+        self.dialogs.advance(seen.now);
+        self.exchanges.advance(seen.now);
+        self.redirections.advance(seen.now);
+        match context.leg {
+            Some(Leg::FromUe) => self.arrive(seen, topology, context),
+            Some(Leg::ToUe) => self.deliver(seen, context),
+            _ => {}
+        }
+        let (src, dst) = (seen.envelope.src.address, seen.envelope.dst.address);
+        if ends.src == Some(Role::Pcscf) {
+            self.forward(seen, context);
+            // On a host with several roles, it may be another that follows the redirection.
+            if seen.initial && (src != dst || topology.is_shared(src)) {
+                context.recursed = self.redirections.get(&target(seen, src, seen.sip.request_uri())).is_some();
+            }
+        }
+        if ends.dst == Some(Role::Pcscf)
+            && matches!(seen.sip.status, Some(300..=304 | 306..=399))
+            && !context.retransmission
+        {
+            for contact in seen.sip.values(Header::Contact).take(16) {
+                self.redirections.insert(target(seen, dst, field::address(contact).0), ());
+            }
+        }
+    }
+
+    fn arrive(&mut self, seen: &Observed, topology: &Topology, context: &Context) {
+        let sip = &seen.sip;
+        let mut planted = Vec::new();
+        if sip.has_any(&FORBIDDEN) || seen.pani.iter().any(|value| value.network_provided) {
+            planted = restricted(seen);
+            planted.retain(|(header, _)| *header != Header::FeatureCaps || !topology.is_privileged(seen.envelope.src));
+        }
+        let timed = sip.is_request() && !matches!(sip.method, Some(Method::Ack | Method::Cancel));
+        if (timed || !planted.is_empty()) && !context.retransmission {
+            self.arrivals.insert(
+                (seen.transaction, sip.status),
+                Arrival { time: timed.then_some(seen.stamp.time), planted: planted.into() },
+            );
+        }
+        let named = self.named(seen, seen.envelope.src.address);
+        named.incomplete |= !sip.head_whole;
+        for (_, place) in places(seen) {
+            if named.places.len() == 32 {
+                named.incomplete = true;
+            } else if !named.places.contains(&place) {
+                named.places.push(place);
+            }
+        }
+    }
+
+    fn named(&mut self, seen: &Observed, ue: Address) -> &mut Named {
+        let key = Digest::of((seen.call, ue));
+        if seen.sip.is(Method::Invite) || self.dialogs.get(&key).is_some() {
+            if !ends_dialog(seen) {
+                return self.dialogs.entry(key);
+            }
+            // The dialog is over, but its last messages may be repeated.
+            self.exchanges.insert(key, self.dialogs.remove(&key).unwrap_or_default());
+        }
+        self.exchanges.entry(key)
+    }
+
+    fn deliver(&mut self, seen: &Observed, context: &mut Context) {
+        let ue = seen.envelope.dst.address;
+        if !ends_dialog(seen) && seen.values().next().is_none() {
+            return;
+        }
+        // Joined in mid-call, the capture cannot say what the UE has sent.
+        let key = Digest::of((seen.call, ue));
+        if seen.initial || self.dialogs.get(&key).or_else(|| self.exchanges.get(&key)).is_some() {
+            let named = self.named(seen, ue);
+            let foreign = places(seen).find(|(_, place)| !named.incomplete && !named.places.contains(place));
+            context.foreign_location = foreign.map(|(index, _)| index as u8);
+        }
+    }
+
+    fn forward(&mut self, seen: &Observed, context: &mut Context) {
+        let Some(arrival) = self.arrivals.renew((seen.transaction, seen.sip.status)) else { return };
+        if let Some(time) = arrival.time.take() {
+            let urgency = if context.in_emergency || !seen.markers.is_empty() {
+                Urgency::Emergency
+            } else if seen.sip.has(Header::ResourcePriority) {
+                Urgency::ResourcePriority
+            } else {
+                Urgency::Other
+            };
+            context.forwarded =
+                Some((urgency, seen.stamp.time.since(time))).filter(|(_, delay)| (0..=32 * SECOND).contains(delay));
+        }
+        if arrival.planted.is_empty() {
+            self.arrivals.remove(&(seen.transaction, seen.sip.status));
+        } else {
+            context.unstripped =
+                restricted(seen).into_iter().find(|item| arrival.planted.contains(item)).map(|(header, _)| header);
+        }
+    }
+
+    pub fn report(&mut self, health: &mut Health) {
+        health.add(Limit::Transactions, self.arrivals.take_evicted() + self.redirections.take_evicted());
+        health.add(Limit::Calls, self.dialogs.take_evicted() + self.exchanges.take_evicted());
+    }
+}

@@ -1,0 +1,184 @@
+//! Who is a UE, a P-CSCF or an LRF: by configuration, or else by what the traffic has shown so far.
+
+use std::net::{IpAddr, SocketAddr};
+
+use ipnet::IpNet;
+
+use super::Observed;
+use crate::base::aging::Aging;
+use crate::base::named::named_enum;
+use crate::base::text::quote;
+use crate::base::time::{HOUR, Nanos};
+use crate::net::{Address, Endpoint};
+use crate::sip::Header;
+
+named_enum! {
+    pub enum Leg { FromUe = "from-ue", ToUe = "to-ue", Network = "network" }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Ue,
+    Pcscf,
+    Lrf,
+}
+
+/// An address or network, with a port where one host runs several roles.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hosts {
+    net: IpNet,
+    port: Option<u16>,
+}
+
+impl std::str::FromStr for Hosts {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        let address = text.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>().map(|ip| (ip.into(), None));
+        let socket = || text.parse::<SocketAddr>().map(|socket| (socket.ip().into(), Some(socket.port())));
+        let (net, port) =
+            address.or_else(|_| socket()).ok().or_else(|| Some((text.parse().ok()?, None))).ok_or_else(|| {
+                format!(
+                    "{} is no address; write it as 192.0.2.1, 192.0.2.1:5060, 10.0.0.0/8 or [2001:db8::1]:5060",
+                    quote(text)
+                )
+            })?;
+        Ok(Self { net, port })
+    }
+}
+
+impl Hosts {
+    pub fn has_address(&self, ip: IpAddr) -> bool {
+        self.net.contains(&ip)
+    }
+
+    fn has(&self, endpoint: Endpoint) -> bool {
+        self.port.is_none_or(|port| port == endpoint.port)
+            && endpoint.address.ip().is_some_and(|ip| self.has_address(ip))
+    }
+}
+
+/// The roles that the operator has named.
+#[derive(Clone, Debug, Default)]
+pub struct Topology {
+    pub pcscf: Vec<Hosts>,
+    pub ue: Vec<Hosts>,
+    pub lrf: Vec<Hosts>,
+    /// UEs that may send Feature-Caps.
+    pub privileged: Vec<Hosts>,
+}
+
+impl Topology {
+    fn all(&self) -> impl Iterator<Item = (&Hosts, Role)> {
+        let lists = [(&self.ue, Role::Ue), (&self.lrf, Role::Lrf), (&self.pcscf, Role::Pcscf)];
+        lists.into_iter().flat_map(|(list, role)| list.iter().map(move |hosts| (hosts, role)))
+    }
+
+    /// The narrowest entry wins.
+    fn role(&self, endpoint: Endpoint) -> Option<Role> {
+        let matching = self.all().filter(|(hosts, _)| hosts.has(endpoint));
+        matching.max_by_key(|(hosts, _)| (hosts.port.is_some(), hosts.net.prefix_len())).map(|(_, role)| role)
+    }
+
+    /// Whether the roles on this host are told apart by port.
+    pub(super) fn is_shared(&self, address: Address) -> bool {
+        address.ip().is_some_and(|ip| self.all().any(|(hosts, _)| hosts.port.is_some() && hosts.has_address(ip)))
+    }
+
+    pub(super) fn is_privileged(&self, endpoint: Endpoint) -> bool {
+        self.privileged.iter().any(|hosts| hosts.has(endpoint))
+    }
+}
+
+/// The roles of a message's two ends.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Ends {
+    pub src: Option<Role>,
+    pub dst: Option<Role>,
+}
+
+impl Ends {
+    pub fn leg(self) -> Option<Leg> {
+        match (self.src, self.dst) {
+            (None, None) | (Some(Role::Ue), Some(Role::Ue)) => None,
+            (Some(Role::Ue), _) => Some(Leg::FromUe),
+            (_, Some(Role::Ue)) => Some(Leg::ToUe),
+            _ => Some(Leg::Network),
+        }
+    }
+}
+
+pub struct Roles {
+    /// Apart from the UEs, so that a flood of those cannot push a P-CSCF out.
+    pcscfs: Aging<Address, ()>,
+    ues: Aging<Address, ()>,
+    /// For hosts that run several roles.
+    by_port: Aging<Endpoint, Role>,
+}
+
+impl Default for Roles {
+    fn default() -> Self {
+        Self {
+            pcscfs: Aging::new(24 * HOUR, 20_000),
+            ues: Aging::new(2 * HOUR, 1_800_000),
+            by_port: Aging::new(2 * HOUR, 100_000),
+        }
+    }
+}
+
+impl Roles {
+    #[inline]
+    fn role(&mut self, endpoint: Endpoint, topology: &Topology) -> Option<Role> {
+        let role = topology.role(endpoint).or_else(|| self.by_port.renew(endpoint).copied());
+        role.or_else(|| self.pcscfs.renew(endpoint.address).map(|()| Role::Pcscf))
+            .or_else(|| self.ues.renew(endpoint.address).map(|()| Role::Ue))
+    }
+
+    fn learn(&mut self, endpoint: Endpoint, role: Role, peer: Endpoint, topology: &Topology) -> Option<Role> {
+        endpoint.address.ip()?;
+        if endpoint.address == peer.address || topology.is_shared(endpoint.address) {
+            self.by_port.insert(endpoint, role);
+        } else if role == Role::Pcscf {
+            self.pcscfs.insert(endpoint.address, ());
+        } else {
+            self.ues.insert(endpoint.address, ());
+        }
+        Some(role)
+    }
+
+    /// Learns from the message, and gives the roles of its ends. A known role is never changed.
+    #[inline]
+    pub fn observe(&mut self, seen: &Observed, topology: &Topology) -> Ends {
+        self.advance(seen.now);
+        let (src, dst) = (seen.envelope.src, seen.envelope.dst);
+        let mut ends = Ends { src: self.role(src, topology), dst: self.role(dst, topology) };
+        let unsettled = matches!((ends.src, ends.dst), (None | Some(Role::Ue), None) | (None, Some(Role::Pcscf)));
+        let sip = &seen.sip;
+        if unsettled
+            && sip.has_any(&[Header::SecurityClient, Header::SecurityVerify])
+            && sip.is_request()
+            && sip.has_one_via()
+        {
+            ends.src = ends.src.or_else(|| self.learn(src, Role::Ue, dst, topology));
+            ends.dst = ends.dst.or_else(|| self.learn(dst, Role::Pcscf, src, topology));
+        }
+        match (ends.src, ends.dst) {
+            (Some(Role::Pcscf), None) if seen.envelope.access => ends.dst = self.learn(dst, Role::Ue, src, topology),
+            (None, Some(Role::Pcscf)) if seen.envelope.access => ends.src = self.learn(src, Role::Ue, dst, topology),
+            _ => {}
+        }
+        ends
+    }
+
+    #[inline]
+    fn advance(&mut self, now: Nanos) {
+        self.pcscfs.advance(now);
+        self.ues.advance(now);
+        self.by_port.advance(now);
+    }
+
+    pub fn take_evicted(&mut self) -> u64 {
+        self.pcscfs.take_evicted() + self.ues.take_evicted() + self.by_port.take_evicted()
+    }
+}

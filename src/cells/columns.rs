@@ -1,0 +1,177 @@
+//! Which column holds what, and how one row becomes a cell.
+
+use csv::ByteRecord;
+
+use super::number;
+use super::table::{Radio, Row};
+use crate::base::text::{decode, quote};
+use crate::emergency::pidf::Point;
+
+#[derive(Default)]
+pub struct Columns {
+    radio: Option<usize>,
+    mcc: usize,
+    mnc: usize,
+    /// Each with the radio that its name implies.
+    cells: Vec<(usize, Option<Radio>)>,
+    areas: Vec<(usize, Option<bool>)>,
+    lon: Option<usize>,
+    lat: Option<usize>,
+    name: Option<usize>,
+    psap: Option<usize>,
+}
+
+pub enum Fault {
+    /// The row is of no use, and the rest of the table still is.
+    Skip(String),
+    /// The table was written in a way that cannot be trusted.
+    Fatal(String),
+}
+
+fn radio(name: &[u8]) -> Option<Radio> {
+    const NAMES: &[(&str, Radio)] = &[
+        ("LTE", Radio::Lte),
+        ("UMTS", Radio::Umts),
+        ("GSM", Radio::Gsm),
+        ("NR", Radio::Nr),
+        ("4G", Radio::Lte),
+        ("E-UTRAN", Radio::Lte),
+        ("EUTRAN", Radio::Lte),
+        ("NBIOT", Radio::Lte),
+        ("3G", Radio::Umts),
+        ("WCDMA", Radio::Umts),
+        ("UTRAN", Radio::Umts),
+        ("2G", Radio::Gsm),
+        ("GERAN", Radio::Gsm),
+        ("5G", Radio::Nr),
+    ];
+    NAMES.iter().find(|(known, _)| known.as_bytes().eq_ignore_ascii_case(name)).map(|(_, radio)| *radio)
+}
+
+/// Without spaces, no-break spaces, and the quotes that remain where a space stood before them.
+#[inline]
+fn trimmed(mut cell: &[u8]) -> &[u8] {
+    loop {
+        cell = match cell.trim_ascii() {
+            [0xc2, 0xa0, rest @ ..]
+            | [rest @ .., 0xc2, 0xa0]
+            | [b'"', rest @ .., b'"']
+            | [0xef, 0xbb, 0xbf, rest @ ..] => rest,
+            rest => return rest,
+        };
+    }
+}
+
+impl Columns {
+    /// `OpenCelliD`'s order, if this row is a cell in it.
+    pub fn of_data(row: &ByteRecord) -> Option<Self> {
+        let first = trimmed(row.get(0)?);
+        (row.len() >= 5 && (radio(first).is_some() || first.eq_ignore_ascii_case(b"CDMA"))).then(|| Self {
+            radio: Some(0),
+            mcc: 1,
+            mnc: 2,
+            areas: vec![(3, None)],
+            cells: vec![(4, None)],
+            lon: Some(6),
+            lat: Some(7),
+            ..Self::default()
+        })
+    }
+
+    /// None if the row is no header.
+    pub fn of_header(row: &ByteRecord) -> Option<Result<Self, String>> {
+        let plain =
+            |name: &[u8]| decode(name).chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_lowercase();
+        let names: Vec<_> = row.iter().map(plain).collect();
+        names.iter().any(|name| name == "mcc").then(|| Self::named(&names))
+    }
+
+    fn named(names: &[String]) -> Result<Self, String> {
+        let find = |wanted: &[&str]| match (0..names.len())
+            .filter(|at| wanted.contains(&&*names[*at]))
+            .collect::<Vec<_>>()[..]
+        {
+            [a, b, ..] => Err(format!("columns `{}` and `{}` mean the same; remove one", names[a], names[b])),
+            [at] => Ok(Some(at)),
+            [] => Ok(None),
+        };
+        let mut columns = Self {
+            radio: find(&["radio", "rat"])?,
+            mcc: find(&["mcc"])?.unwrap_or_default(),
+            mnc: find(&["net", "mnc"])?.ok_or("the header has no `net` or `mnc` column")?,
+            lon: find(&["lon", "lng", "longitude"])?,
+            lat: find(&["lat", "latitude"])?,
+            name: find(&["name", "cellname"])?,
+            psap: find(&["psap"])?,
+            ..Self::default()
+        };
+        for (wanted, radio) in
+            [(&["eci"][..], Some(Radio::Lte)), (&["nci"], Some(Radio::Nr)), (&["cell", "ci", "cid", "cellid"], None)]
+        {
+            columns.cells.extend(find(wanted)?.map(|at| (at, radio)));
+        }
+        for (wanted, tracking) in [("tac", Some(true)), ("lac", Some(false)), ("area", None)] {
+            columns.areas.extend(find(&[wanted])?.map(|at| (at, tracking)));
+        }
+        if columns.cells.is_empty() {
+            return Err("the header has no `cell`, `eci`, `nci` or `ci` column".into());
+        }
+        Ok(columns)
+    }
+
+    /// The row's cell, and a remark if its position had to be left out.
+    pub fn read<'a>(&self, record: &'a ByteRecord) -> Result<(Row<'a>, Option<String>), Fault> {
+        let text = |at: Option<usize>| trimmed(at.and_then(|at| record.get(at)).unwrap_or_default());
+        let number = |name: &str, cell: &[u8], bits: u32, most: u64| {
+            if !cell.iter().any(u8::is_ascii_digit) || cell.starts_with(b"-") {
+                return Err(Fault::Skip(format!("{name} {} is not a number", quote(&decode(cell)))));
+            }
+            let value = number::whole(cell).map_err(|cause| Fault::Fatal(format!("{name} {cause}")))?;
+            if value >> bits > 0 || value > most {
+                Err(Fault::Skip(format!("{name} {value} is out of range")))
+            } else {
+                Ok(value)
+            }
+        };
+        let (mcc, mnc) = (number("mcc", text(Some(self.mcc)), 10, 999)?, number("mnc", text(Some(self.mnc)), 10, 999)?);
+        let mut given =
+            self.cells.iter().map(|(at, implied)| (text(Some(*at)), *implied)).filter(|(cell, _)| !cell.is_empty());
+        let radio = match (text(self.radio), given.clone().next(), given.clone().nth(1)) {
+            (_, None, _) => return Err(Fault::Skip("it has no cell number".into())),
+            ([], Some((_, Some(implied))), None) => implied,
+            ([], ..) if self.radio.is_some() => return Err(Fault::Skip("it names no radio".into())),
+            ([], ..) => {
+                return Err(Fault::Fatal(
+                    "the cell may be of any radio; add a `radio` column, or name the column `eci` or `nci`".into(),
+                ));
+            }
+            (name, ..) => radio(name).ok_or_else(|| {
+                Fault::Skip(format!("radio {} is none of GSM, UMTS, LTE and NR", quote(&decode(name))))
+            })?,
+        };
+        let cell = given.clone().find(|(_, implied)| *implied == Some(radio)).or_else(|| given.next_back());
+        let cell = number("cell", cell.unwrap_or_default().0, radio.cell_bits(), u64::MAX)?;
+        let tracked = matches!(radio, Radio::Lte | Radio::Nr);
+        let areas = self.areas.iter().map(|(at, tracking)| (*tracking != Some(tracked), text(Some(*at))));
+        let area = areas.filter(|(_, area)| !area.is_empty()).min_by_key(|(other_kind, _)| *other_kind);
+        let area = area.map(|(_, area)| number("area", area, 24, u64::MAX)).transpose()?.map(|area| area as u32);
+        let (lat, lon) = (text(self.lat), text(self.lon));
+        let position = number::degrees(lat).zip(number::degrees(lon)).and_then(|(lat, lon)| Point::new(lat, lon));
+        let remark = (position.is_none() && !(lat.is_empty() && lon.is_empty())).then(|| {
+            format!("kept without position: lat {}, lon {} is no place", quote(&decode(lat)), quote(&decode(lon)))
+        });
+        Ok((
+            Row {
+                radio,
+                mcc: mcc as u16,
+                mnc: mnc as u16,
+                area,
+                cell,
+                position,
+                name: text(self.name),
+                psap: text(self.psap),
+            },
+            remark,
+        ))
+    }
+}

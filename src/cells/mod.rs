@@ -1,0 +1,8 @@
+//! The operator's cell table: a CSV file in, look-ups out.
+
+mod columns;
+mod number;
+mod read;
+mod table;
+
+pub use table::{CellTable, Verdict};

@@ -1,0 +1,174 @@
+//! Cells in one sorted array of 24 bytes each, so that a national table stays small.
+
+use crate::base::hash::Set;
+use crate::base::text;
+use crate::emergency::pidf::Point;
+use crate::pani::{Cell, Mcc, Part, Plmn};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Radio {
+    Gsm,
+    Umts,
+    Lte,
+    Nr,
+}
+
+impl Radio {
+    /// A service area is no cell, so it has none.
+    fn of(cell: &Cell) -> Option<Self> {
+        match cell.part {
+            Part::Ci => Some(Self::Gsm),
+            Part::UtranCell => Some(Self::Umts),
+            Part::Eci => Some(Self::Lte),
+            Part::Nci => Some(Self::Nr),
+            _ => None,
+        }
+    }
+
+    pub fn cell_bits(self) -> u32 {
+        match self {
+            Self::Gsm => 16,
+            Self::Umts | Self::Lte => 28,
+            Self::Nr => 36,
+        }
+    }
+}
+
+/// One row as it is read.
+pub struct Row<'a> {
+    pub radio: Radio,
+    pub mcc: u16,
+    pub mnc: u16,
+    pub area: Option<u32>,
+    pub cell: u64,
+    pub position: Option<Point>,
+    pub name: &'a [u8],
+    pub psap: &'a [u8],
+}
+
+const MNC_BITS: u32 = 10;
+const NONE: u32 = u32::MAX;
+/// Positions are kept in ten-millionths of a degree.
+const SCALE: f64 = 1e7;
+
+struct Entry {
+    /// Radio, MCC, cell and MNC, in that order, so that one cell's networks stand together.
+    key: u64,
+    area: u32,
+    /// Where name and PSAP start in `labels`.
+    labels: u32,
+    lat: i32,
+    lon: i32,
+}
+
+fn key(radio: Radio, mcc: u16, cell: u64, mnc: u16) -> u64 {
+    (((radio as u64) << 10 | u64::from(mcc)) << 36 | cell) << MNC_BITS | u64::from(mnc)
+}
+
+#[derive(Default)]
+pub struct CellTable {
+    entries: Vec<Entry>,
+    /// Texts, each after a byte that holds its length.
+    labels: Vec<u8>,
+    networks: Set<(Radio, u16, u16)>,
+}
+
+/// What the table says about a cell.
+#[derive(Debug, Default, PartialEq)]
+pub struct Site {
+    pub name: Option<String>,
+    pub psap: Option<String>,
+    pub position: Option<Point>,
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Known,
+    /// The table has nothing of this network and radio, so it cannot tell.
+    Uncovered,
+    Unknown,
+    /// This tracking area and cell stand under another network of the country.
+    OtherPlmn(Plmn),
+}
+
+impl CellTable {
+    pub(super) fn add(&mut self, row: &Row) {
+        let mut labels = NONE;
+        if !(row.name.is_empty() && row.psap.is_empty()) && self.labels.len() < NONE as usize {
+            labels = self.labels.len() as u32;
+            for label in [row.name, row.psap].map(text::decode) {
+                let label = text::clip(&label, u8::MAX.into());
+                self.labels.push(label.len() as u8);
+                self.labels.extend_from_slice(label.as_bytes());
+            }
+        }
+        let scaled = |degrees: f64| (degrees * SCALE).round() as i32;
+        let (lat, lon) = row.position.map_or((i32::MIN, 0), |point| (scaled(point.lat), scaled(point.lon)));
+        self.entries.push(Entry {
+            key: key(row.radio, row.mcc, row.cell, row.mnc),
+            area: row.area.unwrap_or(NONE),
+            labels,
+            lat,
+            lon,
+        });
+        self.networks.insert((row.radio, row.mcc, row.mnc));
+    }
+
+    pub(super) fn sort(&mut self) {
+        self.entries.shrink_to_fit();
+        self.entries.sort_unstable_by_key(|entry| (entry.key, entry.area));
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// The entries with this cell's number in every network of its country.
+    fn namesakes(&self, radio: Radio, cell: &Cell) -> impl Iterator<Item = (u16, &Entry)> + Clone {
+        let Mcc(mcc) = cell.plmn.mcc;
+        let first = key(radio, mcc, cell.id, 0);
+        let from = &self.entries[self.entries.partition_point(|entry| entry.key < first)..];
+        from.iter().map_while(move |entry| {
+            (entry.key >> MNC_BITS == first >> MNC_BITS).then(|| ((entry.key - first) as u16, entry))
+        })
+    }
+
+    /// The verdict, and the entry of the cell that the sender is really in.
+    fn find(&self, cell: &Cell) -> (Verdict, Option<&Entry>) {
+        let Some(radio) = Radio::of(cell) else { return (Verdict::Uncovered, None) };
+        let namesakes = self.namesakes(radio, cell);
+        let mut own = namesakes.clone().filter(|(mnc, _)| *mnc == cell.plmn.mnc).map(|(_, entry)| entry);
+        if let Some(entry) =
+            own.clone().find(|entry| entry.area == NONE || cell.area.is_none_or(|area| area == entry.area))
+        {
+            return (Verdict::Known, Some(entry));
+        }
+        if !cell.needs_area() {
+            if let Some((mnc, entry)) = namesakes.clone().find(|(_, entry)| Some(entry.area) == cell.area) {
+                let mnc_digits = if mnc > 99 { 3 } else { cell.plmn.mnc_digits };
+                return (Verdict::OtherPlmn(Plmn { mnc, mnc_digits, ..cell.plmn }), Some(entry));
+            }
+            if let Some(entry) = own.next() {
+                return (Verdict::Known, Some(entry));
+            }
+        }
+        let covered = self.networks.contains(&(radio, cell.plmn.mcc.0, cell.plmn.mnc));
+        (if covered { Verdict::Unknown } else { Verdict::Uncovered }, None)
+    }
+
+    pub fn judge(&self, cell: &Cell) -> Verdict {
+        self.find(cell).0
+    }
+
+    /// Where the cell is. For a PLMN taken from the tracking area, where the right cell is.
+    pub fn site(&self, cell: &Cell) -> Option<Site> {
+        let entry = self.find(cell).1?;
+        let mut labels = self.labels.get(entry.labels as usize..).unwrap_or_default();
+        let mut label = || {
+            let size = *labels.split_off_first()?;
+            Some(text::decode(labels.split_off(..usize::from(size))?).into_owned()).filter(|label| !label.is_empty())
+        };
+        let position = Point::new(f64::from(entry.lat) / SCALE, f64::from(entry.lon) / SCALE);
+        Some(Site { name: label(), psap: label(), position })
+    }
+}

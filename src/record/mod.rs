@@ -1,0 +1,83 @@
+//! What the analysis gives: a record per message, and a summary per emergency call.
+
+mod auditor;
+mod call_row;
+mod finding_row;
+mod settings;
+
+pub use auditor::{Auditor, Results};
+pub use call_row::{Call, CallRow, Whereabouts};
+pub use finding_row::{Diagnosis, FindingRow};
+pub use settings::Settings;
+
+use std::sync::Arc;
+
+use crate::base::health::{Health, Limit};
+use crate::calls::{Context, Observed};
+use crate::net::{Content, Payload};
+use crate::pani::{self, Counted, Side};
+use crate::rules::{self, Finding, Severity};
+
+#[derive(Clone, Debug)]
+pub struct Record {
+    pub seen: Observed,
+    pub context: Context,
+    pub findings: Vec<Finding>,
+    /// A message again, for a finding that could be made only when its call's set-up was over.
+    pub late: bool,
+}
+
+impl Record {
+    /// Parses a payload and applies the rules that need nothing else.
+    #[inline]
+    pub fn new(payload: Payload, file: Arc<str>, settings: &Settings, health: &mut Health) -> Self {
+        let seen = Observed::new(payload, file, settings.pani, &settings.numbers);
+        let mut findings = Vec::new();
+        rules::judge_alone(&seen, &settings.policy, health, &mut findings);
+        if seen.overflowed {
+            health.count(Limit::HeaderValues);
+        }
+        Self { seen, context: Context::default(), findings, late: false }
+    }
+
+    /// False for a late finding, and for an identity in another protocol.
+    pub fn is_message(&self) -> bool {
+        !self.late && matches!(self.seen.content, Content::Sip { .. })
+    }
+
+    /// It has an emergency marker, or belongs to an emergency call.
+    pub fn is_emergency(&self) -> bool {
+        self.context.in_emergency || !self.seen.markers.is_empty()
+    }
+
+    pub fn worst(&self) -> Option<Severity> {
+        self.findings.iter().map(|finding| finding.severity).max()
+    }
+
+    pub fn counted(&self, prefer: Side) -> Option<Counted<'_>> {
+        pani::counted(&self.seen.pani, prefer)
+    }
+
+    /// `INVITE`, `200 INVITE`, or the protocol that carried an identity.
+    pub fn summary(&self) -> String {
+        match self.seen.content {
+            Content::Sip { .. } => self.seen.sip.summary(),
+            Content::Identity(carrier) => carrier.name().to_uppercase(),
+        }
+    }
+
+    /// A copy that can be kept without keeping its whole batch.
+    pub fn detached(&self) -> Self {
+        Self {
+            seen: self.seen.detached(),
+            context: self.context.clone(),
+            findings: self.findings.clone(),
+            late: self.late,
+        }
+    }
+
+    /// Roughly the bytes that a detached copy takes.
+    pub fn weight(&self) -> usize {
+        self.seen.weight() + 256 + self.findings.iter().map(|finding| 512 + 2 * finding.subject.len()).sum::<usize>()
+    }
+}

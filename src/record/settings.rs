@@ -1,0 +1,35 @@
+//! Everything that bears on the analysis.
+
+use std::sync::Arc;
+
+use crate::calls::Topology;
+use crate::emergency::Numbers;
+use crate::net::esp::KeyTable;
+use crate::pani;
+use crate::rules::{Needs, Policy, Rule};
+
+#[derive(Clone, Default)]
+pub struct Settings {
+    pub pani: pani::Options,
+    pub numbers: Numbers,
+    pub topology: Topology,
+    pub policy: Policy,
+    pub keys: Option<Arc<KeyTable>>,
+    pub learn_keys: bool,
+}
+
+impl Settings {
+    /// The rules that are on and cannot run, given whether some messages had no known leg.
+    pub fn skipped(&self, legs_unknown: bool) -> impl Iterator<Item = Rule> {
+        let home = &self.policy.home;
+        Rule::ALL.iter().copied().filter(|rule| self.policy.severity(*rule).is_some()).filter(move |rule| {
+            match rule.entry().needs {
+                Needs::Nothing => false,
+                Needs::Roles => legs_unknown,
+                Needs::Lrf => self.topology.lrf.is_empty(),
+                Needs::Cells => self.policy.cells.is_none(),
+                Needs::Home => home.mccs.is_empty() && home.dsl_prefixes.is_empty(),
+            }
+        })
+    }
+}

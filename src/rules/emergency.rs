@@ -1,0 +1,231 @@
+//! Rules on emergency calls, their URN and their identities.
+
+use super::Severity::Warning;
+use super::{Entry, Example, Finding, Home, Needs, Policy, Rule, Words};
+use crate::base::named::named_enum;
+use crate::base::text;
+use crate::calls::{Context, EmergencyCall, Leg, Observed};
+use crate::emergency::nai::{self, Form, Nai};
+use crate::emergency::{Marker, urn};
+use crate::pani::{Family, Key, Value};
+use crate::sip::{Header, Message, field};
+
+const LOCATED: &str = "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
+
+pub(super) const ENTRIES: &[Entry] = &[
+    Entry {
+        rule: Rule::NoLocation,
+        clause: "TS 24.229 7.2A.4.3 note 6, 5.12.2",
+        once_per_call: true,
+        summary: "On no leg does an emergency call's request have a usable location.",
+        reason: "Without Geolocation, or a PANI location that decodes and is no placeholder, the call goes to a default answering point.",
+        example: Example::Flow("P-CSCF -> core: INVITE urn:service:sos", LOCATED),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::UrnFormat,
+        clause: "RFC 5031",
+        summary: "A URI starts as urn:service:sos and is no service URN.",
+        reason: "A node that parses it strictly does not see an emergency. Its labels have letters, digits and inner hyphens only.",
+        example: Example::Flow(
+            "P-CSCF -> core: INVITE urn:service:sos.fire_brigade\n  P-Access-Network-Info: ADSL;dsl-location=a1",
+            "P-CSCF -> core: INVITE urn:service:sos.fire\n  P-Access-Network-Info: ADSL;dsl-location=a1",
+        ),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::NaiFormat,
+        clause: "TS 23.003 19.3.6",
+        summary: "A name at sos.invalid has none of the four forms of the emergency NAI.",
+        reason: "It is the only identity of a device without a subscription. It is imei, mac, ipv4 or ipv6, followed by that value.",
+        example: Example::Value("mac44-45-53-54-00-AB@sos.invalid", "mac4445535400AB@sos.invalid"),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::OtherCountry,
+        severity: Warning,
+        clause: "TS 24.229 B.3.2.1, E.3.2.2, H.3.2.2",
+        needs: Needs::Home,
+        once_per_call: true,
+        summary: "An emergency caller is in another country.",
+        reason: "This network's answering points cannot send help there. DOCSIS and a request without PANI count as home, and Wi-Fi as unknown.",
+        example: Example::Flow(
+            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2081033C476B4321",
+            LOCATED,
+        ),
+    },
+    Entry {
+        rule: Rule::Rejected,
+        severity: Warning,
+        clause: "TS 24.229 5.2.10",
+        once_per_call: true,
+        summary: "An emergency call is refused with 400 or more.",
+        reason: "The caller reached nobody. Challenges (401, 407, 422) and the caller's own CANCEL (487) do not count, nor a refusal inside the network after which the call succeeds.",
+        example: Example::Flow(
+            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 403 INVITE",
+            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 200 INVITE",
+        ),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::Unanswered,
+        severity: Warning,
+        clause: "RFC 3261 timer B",
+        once_per_call: true,
+        summary: "An emergency request gets no response within 32 seconds.",
+        reason: "The call was lost. Silent unless the capture goes on that long and shows SIP in the reverse direction.",
+        example: Example::Flow(
+            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\n(40 s later)\ncore -> P-CSCF: OPTIONS sip:192.0.2.1",
+            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 180 INVITE\n(40 s later)\ncore -> P-CSCF: OPTIONS sip:192.0.2.1",
+        ),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::RegSubscription,
+        clause: "TS 24.229 5.2.10.1",
+        needs: Needs::Roles,
+        summary: "The P-CSCF subscribes to the registration state of an emergency-only identity.",
+        reason: "The standard forbids it: the network must not end an emergency registration, so there is nothing to watch.",
+        example: Example::Flow(
+            "UE -> P-CSCF: REGISTER sip:example.net\n  Contact: <sip:10.0.0.7;sos>\nP-CSCF -> UE: 200 REGISTER\nP-CSCF -> core: SUBSCRIBE tel:+15555550100\n  Event: reg",
+            "UE -> P-CSCF: REGISTER sip:example.net\n  Contact: <sip:10.0.0.7>\nP-CSCF -> UE: 200 REGISTER\nP-CSCF -> core: SUBSCRIBE tel:+15555550100\n  Event: reg",
+        ),
+        ..Entry::USUAL
+    },
+];
+
+named_enum! {
+    /// Whether a caller is in the operator's country.
+    pub enum CountryCheck { Home = "home", Other = "other", Unknown = "unknown" }
+}
+
+/// Judges the value that counts for a call; None for a request without PANI.
+fn country_of(value: Option<&Value>, home: &Home) -> CountryCheck {
+    let verdict = |at_home| if at_home { CountryCheck::Home } else { CountryCheck::Other };
+    let Some(value) = value.filter(|value| value.family() != Some(Family::Cable)) else { return CountryCheck::Home };
+    match (value.cell().map(|cell| cell.plmn.mcc), value.get(Key::Dsl).filter(|_| value.family() == Some(Family::Dsl)))
+    {
+        (Some(mcc), _) if home.mccs.iter().any(|own| own.same_country(mcc)) => CountryCheck::Home,
+        // Test, international and unassigned codes name no country.
+        (Some(mcc), _) if !home.mccs.is_empty() && mcc.country().is_some() => CountryCheck::Other,
+        (None, Some(line)) if !home.dsl_prefixes.is_empty() && !line.is_empty() => {
+            verdict(home.dsl_prefixes.iter().any(|prefix| text::after_prefix(line.as_bytes(), prefix).is_some()))
+        }
+        _ => CountryCheck::Unknown,
+    }
+}
+
+pub fn country_check(call: &EmergencyCall, policy: &Policy) -> CountryCheck {
+    let value = call.counted(policy.prefer).map(|(_, counted)| counted.place);
+    if policy.home.mccs.is_empty() && policy.home.dsl_prefixes.is_empty() || value.is_none() && call.partial {
+        return CountryCheck::Unknown;
+    }
+    country_of(value, &policy.home)
+}
+
+#[inline]
+pub(super) fn check_alone(seen: &Observed, out: &mut Vec<Finding>) {
+    if seen.markers.has(Marker::Urn) {
+        out.extend(urn_format(&seen.sip));
+    }
+    for (header, nai) in &seen.nais {
+        check_nai(*header, nai, out);
+    }
+}
+
+fn urn_format(sip: &Message) -> Option<Finding> {
+    let to = sip.get(Header::To).map(|to| (Some(Header::To), field::address(to).0));
+    let uris = [(None, sip.request_uri())].into_iter().chain(to).filter(|(_, uri)| urn::is_sos(uri));
+    let (header, uri, at) = uris.filter_map(|(header, uri)| Some((header, uri, urn::fault(uri)?))).next()?;
+    let words = || {
+        Words::new("the emergency URN is malformed")
+            .hint("each label has letters, digits and inner hyphens, as in urn:service:sos.fire")
+    };
+    Some(Finding::new(Rule::UrnFormat, words).at(header, &text::decode(uri), at..at + 1))
+}
+
+pub(super) fn check_nai(header: Option<Header>, nai: &Nai, out: &mut Vec<Finding>) {
+    if nai.form != Form::Malformed {
+        return;
+    }
+    let hint = match Form::ALL.iter().find(|form| text::after_prefix(nai.text.as_bytes(), form.name()).is_some()) {
+        Some(Form::Imei) => "imei is followed by 15 digits",
+        Some(Form::Mac) => "mac is followed by 12 hex digits without separators",
+        Some(Form::Ipv4) => "ipv4 is followed by a dotted address",
+        Some(Form::Ipv6) => "ipv6 is followed by an address with dots for colons",
+        _ => "the name starts with imei, mac, ipv4 or ipv6",
+    };
+    let finding =
+        Finding::new(Rule::NaiFormat, move || Words::new("the name at sos.invalid is no emergency NAI").hint(hint));
+    out.push(finding.at(header, &nai.text, 0..nai.text.len() - nai::REALM.len()));
+}
+
+#[inline]
+pub(super) fn check(seen: &Observed, context: &Context, out: &mut Vec<Finding>) {
+    if context.call.as_ref().is_some_and(|call| call.rejects) {
+        out.push(rejected(&seen.sip));
+    }
+    if context.watches_emergency_identity {
+        let words = || {
+            Words::new("the P-CSCF subscribes to an emergency registration")
+                .hint("subscribe only after a normal registration")
+        };
+        out.push(Finding::new(Rule::RegSubscription, words).on(None, seen.sip.first_line()));
+    }
+}
+
+fn rejected(sip: &Message) -> Finding {
+    let status = sip.status.unwrap_or_default();
+    let words = move || {
+        Words::new(format!("the emergency call is refused with {status}"))
+            .hint("look at the node that sent this response first")
+    };
+    Finding::new(Rule::Rejected, words).on(None, sip.first_line())
+}
+
+pub(super) fn check_call<'a>(call: &'a EmergencyCall, policy: &Policy) -> Vec<(&'a (Observed, Option<Leg>), Finding)> {
+    let mut found = Vec::new();
+    let first_line = call.first.0.sip.first_line();
+    if !call.partial && !call.is_located() {
+        let finding = Finding::new(Rule::NoLocation, || {
+            Words::new("the emergency call has no usable location on any leg")
+                .hint("the UE must send its cell or access point, or the P-CSCF must add it")
+        });
+        found.push((
+            &call.first,
+            if call.first.0.pani.is_empty() {
+                finding.on(None, first_line)
+            } else {
+                finding.on_header(&call.first.0.sip, Header::Pani)
+            },
+        ));
+    }
+    if let Some((request, counted)) =
+        call.counted(policy.prefer).filter(|_| country_check(call, policy) == CountryCheck::Other)
+    {
+        let span =
+            counted.place.location.as_ref().map(|location| location.group(|_| true).unwrap_or(location.span.clone()));
+        found.push((
+            request,
+            Finding::on_value(Rule::OtherCountry, counted.place, span.unwrap_or_default(), |value| {
+                let place = value
+                    .country()
+                    .map_or("on a line that matches no home prefix".to_owned(), |country| format!("in {country}"));
+                Words::new(format!("the emergency caller is {place}"))
+                    .hint("answer with 380, so that the UE calls through the local network")
+            }),
+        ));
+    }
+    if let Some(response) = call.inner_rejection.as_ref().filter(|_| !matches!(call.status, Some((200..=299, _)))) {
+        found.push((response, rejected(&response.0.sip)));
+    }
+    if call.unanswered {
+        let words = || {
+            Words::new("the emergency request got no response in 32 s")
+                .hint("look at the node that it was last sent to")
+        };
+        let last = call.requests().next_back().unwrap_or(&call.first);
+        found.push((last, Finding::new(Rule::Unanswered, words).on(None, last.0.sip.first_line())));
+    }
+    found
+}

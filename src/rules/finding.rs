@@ -1,0 +1,104 @@
+//! A finding: a rule and a place. Its words are made only when someone reads them.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{Rule, Severity};
+use crate::base::text;
+use crate::pani::{Origin, Span, Value};
+use crate::sip::{Header, field};
+
+/// The most of a header that a finding keeps.
+const MAX_SUBJECT: usize = 2048;
+
+/// Captured text goes into `message` and `hint` through `text::quote` only, so that redaction finds it.
+#[derive(Clone, Debug, Default)]
+pub struct Words {
+    pub message: String,
+    /// Stands beside the underline.
+    pub label: Option<String>,
+    pub hint: Option<String>,
+}
+
+impl Words {
+    pub(super) fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), ..Self::default() }
+    }
+
+    pub(super) fn label(self, label: impl Into<Option<String>>) -> Self {
+        Self { label: label.into(), ..self }
+    }
+
+    pub(super) fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()).filter(|hint| !hint.is_empty()), ..self }
+    }
+}
+
+#[derive(Clone)]
+pub struct Finding {
+    pub rule: Rule,
+    pub severity: Severity,
+    /// The header that `subject` is from, if any.
+    pub header: Option<Header>,
+    /// The text at fault; empty where the fault is an absence.
+    pub subject: Box<str>,
+    /// The part of `subject` to underline.
+    pub span: Span,
+    words: Arc<dyn Fn() -> Words + Send + Sync>,
+}
+
+impl Finding {
+    pub(super) fn new(rule: Rule, words: impl Fn() -> Words + Send + Sync + 'static) -> Self {
+        Self {
+            rule,
+            severity: rule.entry().severity,
+            header: None,
+            subject: Box::default(),
+            span: 0..0,
+            words: Arc::new(words),
+        }
+    }
+
+    pub(super) fn on_value(
+        rule: Rule,
+        value: &Value,
+        span: Span,
+        words: impl Fn(&Value) -> Words + Send + Sync + 'static,
+    ) -> Self {
+        let header = if value.origin == Origin::Pani { Header::Pani } else { Header::CellularNetworkInfo };
+        let kept = value.clone();
+        Self::new(rule, move || words(&kept)).at(Some(header), &value.raw, span)
+    }
+
+    /// Points at a part of `subject`. Of a long subject, the stretch around that part is kept.
+    pub(super) fn at(self, header: Option<Header>, subject: &str, span: Span) -> Self {
+        let from = subject.floor_char_boundary(span.start.saturating_sub(MAX_SUBJECT / 2));
+        let subject = text::clip(&subject[from..], MAX_SUBJECT);
+        let span = subject.floor_char_boundary(span.start - from)..subject.ceil_char_boundary(span.end - from);
+        Self { header, subject: subject.into(), span, ..self }
+    }
+
+    /// Points at a whole header value, or at the first line if there is no header.
+    pub(super) fn on(self, header: Option<Header>, value: &[u8]) -> Self {
+        let subject = field::unfold(value);
+        self.at(header, &subject, 0..subject.len())
+    }
+
+    /// Points at a header of the message; at nothing if it has none.
+    pub(super) fn on_header(self, sip: &crate::sip::Message, header: Header) -> Self {
+        match sip.get(header) {
+            Some(value) => self.on(Some(header), value),
+            None => self,
+        }
+    }
+
+    pub fn words(&self) -> Words {
+        (self.words)()
+    }
+}
+
+impl fmt::Debug for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}[{}]: {}", self.severity, self.rule, self.words().message)
+    }
+}

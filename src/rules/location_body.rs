@@ -1,0 +1,121 @@
+//! Rules on the XML bodies of an emergency: the 380's, and the location that Geolocation points at.
+
+use super::Severity::Note;
+use super::{Entry, Example, Finding, Rule, Words};
+use crate::base::health::{Health, Limit};
+use crate::calls::Context;
+use crate::emergency::alternative::{self, Body};
+use crate::emergency::pidf::{self, Pidf};
+use crate::sip::{Header, Message, body, field};
+
+const ROUTABLE: &str =
+    "P-CSCF -> core: INVITE urn:service:sos\n  Geolocation: <https://lis.example/7>\n  Geolocation-Routing: yes";
+
+pub(super) const ENTRIES: &[Entry] = &[
+    Entry {
+        rule: Rule::AlternativeServiceBody,
+        clause: "TS 24.229 5.2.10.1",
+        once_per_call: true,
+        summary: "A 380 to an emergency request, or with a 3GPP body, lacks part of that body.",
+        reason: "The body tells the UE to retry as an emergency call. Without it the UE gives up. The only action for an emergency is emergency-registration; a 380 for IMS restoration is left alone.",
+        example: Example::Flow(
+            "P-CSCF -> UE: 380 INVITE\n  Content-Type: application/3gpp-ims+xml\n\n  <ims-3gpp><alternative-service><type>emergency</type></alternative-service></ims-3gpp>",
+            "P-CSCF -> UE: 380 INVITE\n  Content-Type: application/3gpp-ims+xml\n\n  <ims-3gpp><alternative-service><type>emergency</type><reason/></alternative-service></ims-3gpp>",
+        ),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::NotRoutable,
+        severity: Note,
+        clause: "TS 24.229 5.12.2 step 2A",
+        once_per_call: true,
+        summary: "An emergency request has Geolocation without Geolocation-Routing: yes.",
+        reason: "The LRF must then ignore that location when it picks the answering point.",
+        example: Example::Flow(
+            "P-CSCF -> core: INVITE urn:service:sos\n  Geolocation: <https://lis.example/7>",
+            ROUTABLE,
+        ),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::GeolocationBodyMissing,
+        clause: "RFC 6442",
+        summary: "A cid: in Geolocation names no body part, or one that is no PIDF location.",
+        reason: "The position that the sender meant to give does not arrive.",
+        example: Example::Flow(
+            "P-CSCF -> core: INVITE urn:service:sos\n  Geolocation: <cid:here@example.net>\n  Geolocation-Routing: yes",
+            ROUTABLE,
+        ),
+        ..Entry::USUAL
+    },
+];
+
+#[inline]
+pub(super) fn check_alone(sip: &Message, health: &mut Health, out: &mut Vec<Finding>) {
+    if sip.has(Header::Geolocation) && body::is_readable(sip) {
+        out.extend(body_missing(sip, health));
+    }
+    if sip.status == Some(380) && Body::of(sip).is_some_and(|body| body.too_deep) {
+        health.count(Limit::Xml);
+    }
+}
+
+#[inline]
+pub(super) fn check(sip: &Message, context: &Context, out: &mut Vec<Finding>) {
+    let call = context.call.as_deref();
+    if sip.status == Some(380) && body::is_readable(sip) && (call.is_some() || !context.in_emergency) {
+        out.extend(alternative_service(sip, call.is_some_and(|call| call.is_answer)));
+    }
+    if call.is_some_and(|call| call.is_request)
+        && sip.has(Header::Geolocation)
+        && sip.head_whole
+        && !sip.get(Header::GeolocationRouting).is_some_and(|value| field::is(value, "yes"))
+    {
+        let words = || Words::new("the LRF may not route by this Geolocation").hint("add Geolocation-Routing: yes");
+        out.push(Finding::new(Rule::NotRoutable, words).on_header(sip, Header::Geolocation));
+    }
+}
+
+fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
+    let parts = body::parts(sip);
+    pidf::references(sip).filter(|uri| pidf::is_cid(uri)).find_map(|uri| {
+        let (message, hint) = match pidf::named_part(&parts, uri).map(Pidf::of_part) {
+            None => ("Geolocation names no body part", "give the PIDF part a Content-ID with the same value"),
+            Some(None) => (
+                "Geolocation names a part that is no PIDF location",
+                "the part needs a presence document with location-info",
+            ),
+            Some(Some(pidf)) => {
+                health.add(Limit::Xml, u64::from(pidf.too_deep));
+                return None;
+            }
+        };
+        Some(
+            Finding::new(Rule::GeolocationBodyMissing, move || Words::new(message).hint(hint))
+                .on(Some(Header::Geolocation), uri),
+        )
+    })
+}
+
+fn alternative_service(sip: &Message, answers_emergency: bool) -> Option<Finding> {
+    let fault = match Body::of(sip) {
+        None if answers_emergency => "has no 3GPP body",
+        None => return None,
+        Some(body) if body.too_deep || !answers_emergency && body.service_type.as_deref() == Some("restoration") => {
+            return None;
+        }
+        Some(body) if !body.typed => "has its body under the wrong Content-Type",
+        Some(body) if !body.has_alternative_service => "has no alternative-service element",
+        Some(body) if !body.is_emergency() => "does not have the type emergency",
+        Some(body) if !body.has_reason => "has no reason element",
+        Some(body) if body.action.as_deref().is_some_and(|action| action != "emergency-registration") => {
+            "has an action other than emergency-registration"
+        }
+        Some(_) => return None,
+    };
+    let words = move || {
+        Words::new(format!("the 380 {fault}"))
+            .hint(format!("send {} with alternative-service, type emergency and a reason", alternative::MEDIA_TYPE))
+    };
+    Some(Finding::new(Rule::AlternativeServiceBody, words).on(None, sip.first_line()))
+}

@@ -1,0 +1,160 @@
+//! Rules on the answer of the location retrieval function (LRF), which picks the answering point.
+
+use super::{Entry, Example, Finding, Needs, Rule, Words};
+use crate::base::text::after_prefix;
+use crate::calls::Context;
+use crate::emergency::pidf::{self, Pidf};
+use crate::sip::body::{self, Part};
+use crate::sip::uri::Uri;
+use crate::sip::{Header, Message, field};
+
+/// A request to the LRF, followed by `$answer`.
+macro_rules! asked {
+    ($answer:literal) => {
+        concat!("core -> LRF: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\n  P-Charging-Vector: icid-value=c77\n", $answer)
+    };
+}
+
+const RIGHT: &str = asked!(
+    "LRF -> core: 300 INVITE\n  Contact: <sip:psap@example.net>\n  P-Charging-Vector: icid-value=c77;term-ioi=lrf.example"
+);
+
+pub(super) const ENTRIES: &[Entry] = &[
+    Entry {
+        rule: Rule::LrfNotRedirect,
+        clause: "TS 24.229 5.12.2 step 1",
+        needs: Needs::Lrf,
+        once_per_call: true,
+        summary: "An LRF's final response to an initial request is not 300.",
+        reason: "The E-CSCF takes the answering point from a 300 only. A challenge, or a 487 after CANCEL, does not count.",
+        example: Example::Flow(asked!("LRF -> core: 302 INVITE\n  Contact: <sip:psap@example.net>"), RIGHT),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::LrfNoPsap,
+        clause: "TS 24.229 5.12.2 step 2",
+        once_per_call: true,
+        summary: "A 300 to an emergency request has no Contact.",
+        reason: "It names no answering point, so the call falls back to a default or fails.",
+        example: Example::Flow(
+            asked!("LRF -> core: 300 INVITE\n  P-Charging-Vector: icid-value=c77;term-ioi=lrf.example"),
+            RIGHT,
+        ),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::LrfChargingVector,
+        clause: "TS 24.229 5.12.2 step 3",
+        once_per_call: true,
+        summary: "The LRF's 300 lacks term-ioi, or does not echo the request's icid-value and orig-ioi.",
+        reason: "The records of the LRF and the E-CSCF then cannot be matched when a call is traced. A 300 that a proxy passes on is not judged.",
+        example: Example::Flow(
+            asked!(
+                "LRF -> core: 300 INVITE\n  Contact: <sip:psap@example.net>\n  P-Charging-Vector: icid-value=c78;term-ioi=lrf.example"
+            ),
+            RIGHT,
+        ),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::LrfLocationFormat,
+        clause: "TS 24.229 5.12.2 steps 5 and 6",
+        once_per_call: true,
+        summary: "The location in the LRF's 300 is not in a form that can be passed on.",
+        reason: "A Contact's Geolocation needs Geolocation-Routing=yes, and either an http(s) reference or a multipart/mixed body with a PIDF. An external body needs access-type=URL and an http(s) URL.",
+        example: Example::Flow(
+            asked!(
+                "LRF -> core: 300 INVITE\n  Contact: <sip:psap@example.net?Geolocation=%3Chttps://lis.example/7%3E>\n  P-Charging-Vector: icid-value=c77;term-ioi=lrf.example"
+            ),
+            asked!(
+                "LRF -> core: 300 INVITE\n  Contact: <sip:psap@example.net?Geolocation=%3Chttps://lis.example/7%3E&Geolocation-Routing=yes>\n  P-Charging-Vector: icid-value=c77;term-ioi=lrf.example"
+            ),
+        ),
+        ..Entry::USUAL
+    },
+];
+
+#[inline]
+pub(super) fn check(sip: &Message, context: &Context, out: &mut Vec<Finding>) {
+    if let Some(status) = sip.status.filter(|status| context.is_lrf_answer && !matches!(status, 300 | 401 | 407 | 487))
+    {
+        let words = move || {
+            Words::new(format!("the LRF answers with {status}"))
+                .hint("it must answer 300, with the answering points in Contact")
+        };
+        out.push(Finding::new(Rule::LrfNotRedirect, words).on(None, sip.first_line()));
+    }
+    let Some(call) = context.call.as_deref().filter(|call| call.is_answer && sip.status == Some(300) && sip.head_whole)
+    else {
+        return;
+    };
+    if sip.values(Header::Contact).next().is_none() {
+        let words =
+            || Words::new("the 300 names no answering point").hint("list one or more PSAP addresses in Contact");
+        out.push(Finding::new(Rule::LrfNoPsap, words).on(None, sip.first_line()));
+    }
+    if call.is_redirection && context.may_be_from_lrf {
+        out.extend(charging_vector(sip, call.request_vector.as_deref()));
+    }
+    out.extend(location_format(sip));
+}
+
+fn charging_vector(sip: &Message, asked: Option<&[u8]>) -> Option<Finding> {
+    let differs = |vector, name| {
+        asked
+            .and_then(|asked| field::parameter(asked, name))
+            .is_some_and(|value| field::parameter(vector, name) != Some(value))
+    };
+    let fault = match sip.get(Header::ChargingVector) {
+        None => "has no P-Charging-Vector",
+        Some(vector) if field::parameter(vector, "term-ioi").is_none_or(<[u8]>::is_empty) => "has no term-ioi",
+        Some(vector) if differs(vector, "icid-value") => "does not echo the request's icid-value",
+        Some(vector) if differs(vector, "orig-ioi") => "does not echo the request's orig-ioi",
+        Some(_) => return None,
+    };
+    let words =
+        move || Words::new(format!("the LRF's 300 {fault}")).hint("echo icid-value and orig-ioi, and add term-ioi");
+    Some(Finding::new(Rule::LrfChargingVector, words).on(None, sip.first_line()).on_header(sip, Header::ChargingVector))
+}
+
+fn is_http(uri: &[u8]) -> bool {
+    after_prefix(uri, "http://").or_else(|| after_prefix(uri, "https://")).is_some()
+}
+
+fn contact_fault(contact: &[u8]) -> Option<&'static str> {
+    let uri = Uri::of_address(contact)?;
+    let geolocation = uri.header("Geolocation")?;
+    if !uri.header("Geolocation-Routing").is_some_and(|value| field::is(&value, "yes")) {
+        return Some("a Contact has Geolocation without Geolocation-Routing=yes");
+    }
+    let (content_type, content) =
+        (uri.header("Content-Type").unwrap_or_default(), uri.header("body").unwrap_or_default());
+    let body = Part::new(Some(&content_type), None, &content);
+    field::split(&geolocation, b',').take(8).map(|value| field::address(value).0).find_map(|reference| {
+        if !pidf::is_cid(reference) {
+            return (!is_http(reference)).then_some("a Contact's location reference is not http or https");
+        }
+        let holds_location =
+            body.is("multipart/mixed") && body.leaves().iter().any(|part| Pidf::of_part(part).is_some());
+        (!holds_location).then_some("a Contact has a cid: location without a multipart/mixed body that holds a PIDF")
+    })
+}
+
+fn location_format(sip: &Message) -> Option<Finding> {
+    let in_contact = sip
+        .values(Header::Contact)
+        .take(16)
+        .find_map(|contact| Some((contact_fault(contact)?, Header::Contact, contact)));
+    let external = || {
+        let parts = if sip.whole { body::parts(sip) } else { Vec::new() };
+        let by_url = |kind| {
+            field::parameter(kind, "access-type").is_some_and(|access| field::is(access, "URL"))
+                && field::parameter(kind, "URL").is_some_and(is_http)
+        };
+        let part = parts.into_iter().find(|part| part.is("message/external-body") && !by_url(part.content_type))?;
+        Some(("the external body lacks access-type=URL or an http(s) URL", Header::ContentType, part.content_type))
+    };
+    let (message, header, value) = in_contact.or_else(external)?;
+    let words = move || Words::new(message).hint("the answering point cannot get the caller's location from this");
+    Some(Finding::new(Rule::LrfLocationFormat, words).on(Some(header), value))
+}

@@ -1,0 +1,75 @@
+//! The catalogue of rules, and the checks behind them: a message and its context in, findings out.
+//!
+//! Each group has a file with its catalogue entries and its checks.
+
+mod border;
+mod catalogue;
+mod cell_identity;
+mod emergency;
+mod finding;
+mod location_body;
+mod lrf;
+mod message;
+mod parameter_format;
+mod policy;
+mod value;
+
+pub use catalogue::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Severity};
+pub use emergency::{CountryCheck, country_check};
+pub use finding::{Finding, Words};
+pub use policy::{Home, Policy};
+
+use crate::base::health::Health;
+use crate::calls::{Context, EmergencyCall, Leg, Observed};
+use crate::emergency::nai::Nai;
+use crate::pani::{Origin, Value};
+
+/// Judges the values of one message's PANI or Cellular-Network-Info.
+pub fn judge_values(values: &[Value], policy: &Policy, out: &mut Vec<Finding>) {
+    for value in values.iter().filter(|value| !value.cut) {
+        if value.origin == Origin::Pani {
+            value::check(value, policy, out);
+            parameter_format::check(value, out);
+        }
+        cell_identity::check(value, out);
+    }
+    if values.first().is_some_and(|value| value.origin == Origin::Pani) {
+        message::check(values, policy, out);
+    }
+    policy.apply(out);
+}
+
+/// Judges a name at `sos.invalid` that stands in no message.
+pub fn judge_nai(nai: &Nai, policy: &Policy, out: &mut Vec<Finding>) {
+    emergency::check_nai(None, nai, out);
+    policy.apply(out);
+}
+
+/// The rules that need nothing but the message.
+#[inline]
+pub fn judge_alone(seen: &Observed, policy: &Policy, health: &mut Health, out: &mut Vec<Finding>) {
+    for values in [&seen.pani, &seen.cellular].into_iter().filter(|values| !values.is_empty()) {
+        judge_values(values, policy, out);
+    }
+    border::check_alone(&seen.sip, out);
+    emergency::check_alone(seen, out);
+    location_body::check_alone(&seen.sip, health, out);
+    policy.apply(out);
+}
+
+/// The rules that need the leg, or the call so far.
+#[inline]
+pub fn judge_in_context(seen: &Observed, context: &Context, policy: &Policy, out: &mut Vec<Finding>) {
+    border::check(seen, context, out);
+    emergency::check(seen, context, out);
+    location_body::check(&seen.sip, context, out);
+    lrf::check(&seen.sip, context, out);
+    policy.apply(out);
+}
+
+/// The rules that can be decided only once a call's set-up is over. Each finding comes with the message it is about.
+pub fn judge_call<'a>(call: &'a EmergencyCall, policy: &Policy) -> Vec<(&'a (Observed, Option<Leg>), Finding)> {
+    let mut found = emergency::check_call(call, policy);
+    found.retain_mut(|(_, finding)| policy.admit(finding));
+    found
+}
