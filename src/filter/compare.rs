@@ -1,0 +1,153 @@
+//! One test of a field, with its literal read by the field's type.
+
+use std::cmp::Ordering;
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use regex::{Regex, RegexBuilder};
+
+use super::field::{Builtin, Datum, Field, Source, Subject};
+use crate::base::text::{hex_value, quote, unknown};
+use crate::base::time::Time;
+use crate::calls::Leg;
+use crate::emergency::Marker;
+use crate::net::Transport;
+use crate::pani::Family;
+use crate::rules::{Rule, Severity};
+
+#[derive(Debug)]
+pub enum Literal {
+    /// Compared in any letter case, unless it is a Call-ID.
+    Text(String, bool),
+    Number(u64),
+    /// An identity in hex, compared by value so that leading zeros do not matter.
+    Hex(u64),
+    Network(IpNet),
+    Time(Time),
+    Severity(Severity),
+    Flag(bool),
+}
+
+impl Literal {
+    pub fn parse(field: &Field, text: &str) -> Result<Self, String> {
+        use Builtin as B;
+        let wrong = |what: &str| format!("{} is not {what}", quote(text));
+        let name = |name: &str| Self::Text(name.into(), false);
+        let Source::Builtin(builtin) = field.source else { return Ok(name(text)) };
+        match builtin {
+            B::Frame | B::SrcPort | B::DstPort | B::Port | B::Status | B::CSeqNumber => {
+                text.parse().map(Self::Number).map_err(|_| wrong("a number"))
+            }
+            B::Src | B::Dst | B::Addr => {
+                let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
+                network.map(Self::Network).map_err(|_| wrong("an address or a network such as 10.0.0.0/8"))
+            }
+            B::Mcc | B::Mnc | B::Area | B::Cell | B::Nid | B::Mac => {
+                let digits = text.trim_start_matches("0x").replace([':', '-'], "");
+                hex_value(digits.as_bytes())
+                    .map(Self::Hex)
+                    .ok_or_else(|| wrong("a string of digits as the header has them"))
+            }
+            B::Time => {
+                Time::parse(text).map(Self::Time).ok_or_else(|| wrong("a time such as \"2026-01-31 22:00:00\" (UTC)"))
+            }
+            B::Retransmission | B::NetworkProvided => match text.to_lowercase().as_str() {
+                "true" | "1" => Ok(Self::Flag(true)),
+                "false" | "0" => Ok(Self::Flag(false)),
+                _ => Err(wrong("true or false")),
+            },
+            B::Emergency if matches!(text, "true" | "1" | "false" | "0") => {
+                Ok(Self::Flag(matches!(text, "true" | "1")))
+            }
+            B::Emergency if text == "call" || Marker::from_name(text).is_some() => Ok(name(text)),
+            B::Emergency => {
+                Err(unknown("marker", text, Marker::ALL.iter().map(|marker| marker.name()).chain(["call"])))
+            }
+            B::Severity => Severity::parse_name(text).map(Self::Severity),
+            B::Rule => Rule::parse_name(text).map(|_| name(text)),
+            B::Leg => Leg::parse_name(text).map(|_| name(text)),
+            B::Family => Family::parse_name(text).map(|_| name(text)),
+            B::Transport => Transport::parse_name(text).map(|_| name(text)),
+            _ => Ok(Self::Text(text.into(), builtin == B::CallId)),
+        }
+    }
+
+    /// How the datum stands to this literal.
+    fn rank(&self, datum: &Datum) -> Option<Ordering> {
+        Some(match (datum, self) {
+            (Datum::Text(text), Self::Text(literal, true)) => text.as_ref().cmp(literal.as_str()),
+            (Datum::Text(text), Self::Text(literal, false)) => match (literal.parse::<u64>(), text.parse::<u64>()) {
+                (Ok(literal), Ok(number)) => number.cmp(&literal),
+                _ => text.bytes().map(|b| b.to_ascii_lowercase()).cmp(literal.bytes().map(|b| b.to_ascii_lowercase())),
+            },
+            (Datum::Text(text), Self::Hex(literal)) => hex_value(text.as_bytes())?.cmp(literal),
+            (Datum::Number(number), Self::Number(literal)) => number.cmp(literal),
+            (Datum::Address(address), Self::Network(network)) if network.contains(address) => Ordering::Equal,
+            (Datum::Address(address), Self::Network(network)) => address.cmp(&network.addr()),
+            (Datum::Time(time), Self::Time(literal)) => time.cmp(literal),
+            (Datum::Severity(severity), Self::Severity(literal)) => severity.cmp(literal),
+            (Datum::Flag(flag), Self::Flag(literal)) => flag.cmp(literal),
+            _ => return None,
+        })
+    }
+}
+
+#[derive(Debug)]
+pub enum Check {
+    Present,
+    /// Some value lies in one of these ranges.
+    Within(Vec<(Literal, Option<Literal>)>),
+    /// The field is there and no value equals this, as in Wireshark.
+    Differs(Literal),
+    Ranks(Literal, fn(Ordering) -> bool),
+    Contains(String),
+    Matches(Regex),
+}
+
+impl Check {
+    /// A regular expression; like Wireshark's, it ignores letter case.
+    pub fn matches(pattern: &str) -> Result<Self, String> {
+        let regex = RegexBuilder::new(pattern).case_insensitive(true).build();
+        regex.map(Self::Matches).map_err(|error| {
+            let cause = error.to_string();
+            format!(
+                "bad regular expression: {}",
+                cause.lines().last().unwrap_or_default().trim_start_matches("error: ")
+            )
+        })
+    }
+}
+
+#[derive(Debug)]
+pub struct Test {
+    pub field: Field,
+    pub check: Check,
+}
+
+fn with_text(datum: &Datum, test: impl Fn(&str) -> bool) -> bool {
+    if let Datum::Text(text) = datum { test(text) } else { test(&datum.to_string()) }
+}
+
+impl Test {
+    pub fn holds(&self, subject: &Subject) -> bool {
+        let any = |test: &dyn Fn(&Datum) -> bool| self.field.any(subject, &mut |datum| test(&datum));
+        let present = || any(&|datum| *datum != Datum::Flag(false));
+        let equals = |literal: &Literal| match literal {
+            Literal::Flag(wanted) if self.field.source == Source::Builtin(Builtin::Emergency) => present() == *wanted,
+            _ => any(&|datum| literal.rank(datum) == Some(Ordering::Equal)),
+        };
+        match &self.check {
+            Check::Present => present(),
+            Check::Within(ranges) => ranges.iter().any(|(low, high)| match high {
+                Some(high) => any(&|datum| {
+                    low.rank(datum).is_some_and(Ordering::is_ge) && high.rank(datum).is_some_and(Ordering::is_le)
+                }),
+                None => equals(low),
+            }),
+            Check::Differs(literal) => !equals(literal) && (matches!(literal, Literal::Flag(_)) || any(&|_| true)),
+            Check::Ranks(literal, wanted) => any(&|datum| literal.rank(datum).is_some_and(wanted)),
+            Check::Contains(part) => any(&|datum| with_text(datum, |text| text.contains(part))),
+            Check::Matches(regex) => any(&|datum| with_text(datum, |text| regex.is_match(text))),
+        }
+    }
+}

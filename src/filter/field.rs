@@ -1,0 +1,251 @@
+//! The fields that a filter can test and that `messages -e` can show.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::net::IpAddr;
+
+use crate::base::named::named_enum;
+use crate::base::text::{self, nearest, quote};
+use crate::base::time::Time;
+use crate::net::Content;
+use crate::pani::{Part, Side, Value};
+use crate::record::Record;
+use crate::rules::{Finding, Severity};
+use crate::sip::{Header, field};
+
+named_enum! {
+    pub enum Builtin {
+        File = "file", Frame = "frame", Time = "time", Src = "src", Dst = "dst", Addr = "addr", SrcPort = "src_port",
+        DstPort = "dst_port", Port = "port", Transport = "transport", Leg = "leg", Method = "method",
+        Status = "status", CallId = "call_id", Retransmission = "retransmission", UserAgent = "user_agent",
+        Pani = "pani", Access = "access", CountedAccess = "counted_access", Family = "family",
+        NetworkProvided = "network_provided", Mcc = "mcc", Mnc = "mnc", Plmn = "plmn", Area = "area", Cell = "cell",
+        Nid = "nid", Mac = "mac", Place = "place", Country = "country", Emergency = "emergency", Nai = "nai",
+        Rule = "rule", Severity = "severity", Sip = "sip", Body = "body", Uri = "sip.r-uri",
+        RequestMethod = "sip.Method", CSeqNumber = "sip.CSeq.seq", RequestLine = "sip.Request-Line",
+        StatusLine = "sip.Status-Line",
+    }
+}
+
+/// Holds only where the packet is of this kind, as Wireshark's protocol names do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Only {
+    Always,
+    Ipv4,
+    Ipv6,
+    Udp,
+    Tcp,
+    Sctp,
+}
+
+/// Wireshark's names.
+const ALIASES: &[(&str, Builtin, Only)] = &[
+    ("frame.number", Builtin::Frame, Only::Always),
+    ("frame.time", Builtin::Time, Only::Always),
+    ("ip", Builtin::Addr, Only::Ipv4),
+    ("ip.addr", Builtin::Addr, Only::Ipv4),
+    ("ip.src", Builtin::Src, Only::Ipv4),
+    ("ip.dst", Builtin::Dst, Only::Ipv4),
+    ("ipv6", Builtin::Addr, Only::Ipv6),
+    ("ipv6.addr", Builtin::Addr, Only::Ipv6),
+    ("ipv6.src", Builtin::Src, Only::Ipv6),
+    ("ipv6.dst", Builtin::Dst, Only::Ipv6),
+    ("udp", Builtin::Transport, Only::Udp),
+    ("udp.port", Builtin::Port, Only::Udp),
+    ("udp.srcport", Builtin::SrcPort, Only::Udp),
+    ("udp.dstport", Builtin::DstPort, Only::Udp),
+    ("tcp", Builtin::Transport, Only::Tcp),
+    ("tcp.port", Builtin::Port, Only::Tcp),
+    ("tcp.srcport", Builtin::SrcPort, Only::Tcp),
+    ("tcp.dstport", Builtin::DstPort, Only::Tcp),
+    ("sctp", Builtin::Transport, Only::Sctp),
+    ("sctp.port", Builtin::Port, Only::Sctp),
+    ("sip.Status-Code", Builtin::Status, Only::Always),
+    ("sip.Call-ID", Builtin::CallId, Only::Always),
+    ("sip.CSeq.method", Builtin::Method, Only::Always),
+    ("sip.resend", Builtin::Retransmission, Only::Always),
+    ("sip.msg_body", Builtin::Body, Only::Always),
+];
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Source {
+    Builtin(Builtin),
+    /// Any SIP header, by name.
+    Header(String),
+}
+
+#[derive(Clone, Debug)]
+pub struct Field {
+    pub source: Source,
+    only: Only,
+}
+
+/// One value of a field.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Datum<'a> {
+    Text(Cow<'a, str>),
+    Number(u64),
+    Address(IpAddr),
+    Time(Time),
+    Severity(Severity),
+    Flag(bool),
+}
+
+/// What a filter is applied to.
+pub struct Subject<'a> {
+    pub record: &'a Record,
+    pub findings: &'a [Finding],
+    pub prefer: Side,
+}
+
+impl fmt::Display for Datum<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Text(text) => text.fmt(f),
+            Self::Number(number) => number.fmt(f),
+            Self::Address(address) => address.fmt(f),
+            Self::Time(time) => time.fmt(f),
+            Self::Severity(severity) => severity.fmt(f),
+            Self::Flag(flag) => flag.fmt(f),
+        }
+    }
+}
+
+fn text<'a>(text: impl Into<Cow<'a, str>>) -> Datum<'a> {
+    Datum::Text(text.into())
+}
+
+impl Field {
+    pub fn parse(name: &str) -> Result<Self, String> {
+        let alias = ALIASES
+            .iter()
+            .find(|(alias, ..)| alias.eq_ignore_ascii_case(name))
+            .map(|(_, builtin, only)| (*builtin, *only));
+        if let Some((builtin, only)) = alias.or_else(|| Some((Builtin::from_name(name)?, Only::Always))) {
+            return Ok(Self { source: Source::Builtin(builtin), only });
+        }
+        let known = || Builtin::ALL.iter().map(|builtin| builtin.name()).chain(ALIASES.iter().map(|alias| alias.0));
+        let header = name.get(..4).filter(|prefix| prefix.eq_ignore_ascii_case("sip.")).map(|_| &name[4..]);
+        let slip = |near: &&str| {
+            near.starts_with("sip.") && strsim::damerau_levenshtein(&near.to_lowercase(), &name.to_lowercase()) <= 1
+        };
+        match header.filter(|header| {
+            !header.is_empty() && !header.contains('.') && nearest(name, known()).filter(slip).is_none()
+        }) {
+            Some(header) => Ok(Self { source: Source::Header(header.into()), only: Only::Always }),
+            None if name.contains('-')
+                && !name.contains('.')
+                && nearest(name, known()).is_none_or(|near| near.len() != name.len()) =>
+            {
+                Err(format!("unknown field {}; for a SIP header write `sip.{name}`", quote(name)))
+            }
+            None => Err(text::unknown("field", name, known())),
+        }
+    }
+
+    /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
+    pub fn any<'a>(&self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
+        use crate::net::Transport::{Sctp, Tcp, Tls, Udp, WebSocket};
+        let seen = &subject.record.seen;
+        let applies = match self.only {
+            Only::Always => true,
+            Only::Ipv4 | Only::Ipv6 => {
+                seen.envelope.src.address.ip().is_some_and(|ip| ip.is_ipv4() == (self.only == Only::Ipv4))
+            }
+            Only::Udp => seen.envelope.transport == Udp,
+            Only::Tcp => matches!(seen.envelope.transport, Tcp | WebSocket | Tls),
+            Only::Sctp => seen.envelope.transport == Sctp,
+        };
+        applies
+            && match &self.source {
+                Source::Header(name) => seen.sip.named(name).any(|value| visit(text(field::unfold(value)))),
+                Source::Builtin(builtin) => builtin.any(subject, visit),
+            }
+    }
+}
+
+impl Builtin {
+    fn any<'a>(self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
+        let record = subject.record;
+        let envelope = &record.seen.envelope;
+        match self {
+            Self::Addr => Self::Src.any(subject, visit) || Self::Dst.any(subject, visit),
+            Self::Port => {
+                [envelope.src.port, envelope.dst.port].into_iter().any(|port| visit(Datum::Number(port.into())))
+            }
+            Self::Rule => subject.findings.iter().any(|finding| visit(text(finding.rule.name()))),
+            Self::Severity => subject.findings.iter().any(|finding| visit(Datum::Severity(finding.severity))),
+            Self::Nai => record.seen.nais.iter().any(|(_, nai)| visit(text(&nai.text))),
+            Self::Emergency => {
+                let call = record.context.in_emergency.then_some("call");
+                record.seen.markers.iter().map(|marker| marker.name()).chain(call).any(|name| visit(text(name)))
+            }
+            Self::NetworkProvided => record.seen.pani.iter().any(|value| visit(Datum::Flag(value.network_provided))),
+            Self::Pani
+            | Self::Access
+            | Self::Family
+            | Self::Mcc
+            | Self::Mnc
+            | Self::Plmn
+            | Self::Area
+            | Self::Cell
+            | Self::Nid
+            | Self::Mac
+            | Self::Place
+            | Self::Country => {
+                record.seen.pani.iter().filter_map(|value| self.of_value(value)).any(|value| visit(Datum::Text(value)))
+            }
+            _ => self.single(subject).is_some_and(visit),
+        }
+    }
+
+    fn of_value(self, value: &Value) -> Option<Cow<'_, str>> {
+        match self {
+            Self::Access => Some(value.access_name().into()),
+            Self::Family => value.family().map(|family| family.name().into()),
+            Self::Mcc => value.digits(|part| part == Part::Mcc),
+            Self::Mnc => value.digits(|part| part == Part::Mnc),
+            Self::Plmn => value.cell().map(|cell| cell.plmn.to_string().into()),
+            Self::Area => value.digits(Part::is_area),
+            Self::Cell => value.digits(Part::is_cell),
+            Self::Nid => value.digits(|part| part == Part::Nid),
+            Self::Mac => value.mac().map(Cow::from),
+            Self::Place => value.place_name().map(Cow::from),
+            Self::Country => value.country().map(Cow::from),
+            _ => Some(Cow::Borrowed(&value.raw)),
+        }
+    }
+
+    fn single<'a>(self, subject: &Subject<'a>) -> Option<Datum<'a>> {
+        let Record { seen, context, .. } = subject.record;
+        let sip = &seen.sip;
+        let bytes = |bytes: &'a [u8]| (!bytes.is_empty()).then(|| text(text::decode(bytes)));
+        match self {
+            Self::File => Some(text(&*seen.file)),
+            Self::Frame => Some(Datum::Number(seen.stamp.frame)),
+            Self::Time => Some(Datum::Time(seen.stamp.time)),
+            Self::Src => seen.envelope.src.address.ip().map(Datum::Address),
+            Self::Dst => seen.envelope.dst.address.ip().map(Datum::Address),
+            Self::SrcPort => Some(Datum::Number(seen.envelope.src.port.into())),
+            Self::DstPort => Some(Datum::Number(seen.envelope.dst.port.into())),
+            Self::Transport => Some(text(seen.envelope.transport.name())),
+            Self::Leg => context.leg.map(|leg| text(leg.name())),
+            Self::Method => sip.method_name().map(text),
+            Self::RequestMethod => sip.method_name().filter(|_| sip.is_request()).map(text),
+            Self::Status => sip.status.map(|status| Datum::Number(status.into())),
+            Self::CallId => sip.text(Header::CallId).map(text),
+            Self::CSeqNumber => sip.has(Header::CSeq).then(|| Datum::Number(sip.cseq.into())),
+            Self::Retransmission => Some(Datum::Flag(context.retransmission)),
+            Self::UserAgent => sip.user_agent().map(text),
+            Self::CountedAccess => {
+                subject.record.counted(subject.prefer).map(|counted| text(counted.access.access_name()))
+            }
+            Self::Sip if matches!(seen.content, Content::Sip { .. }) => bytes(sip.bytes()),
+            Self::Body => bytes(sip.body()),
+            Self::Uri => bytes(sip.request_uri()),
+            Self::RequestLine if sip.is_request() => bytes(sip.first_line()),
+            Self::StatusLine if sip.status.is_some() => bytes(sip.first_line()),
+            _ => None,
+        }
+    }
+}

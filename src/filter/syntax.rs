@@ -1,0 +1,197 @@
+//! The filter's grammar: nom makes the tokens, and a descent over them makes the expression.
+
+use std::cmp::Ordering;
+use std::ops::Range;
+
+use nom::branch::alt;
+use nom::bytes::complete::{is_not, tag, take, take_while_m_n, take_while1};
+use nom::character::complete::{char, one_of};
+use nom::combinator::{map_opt, recognize};
+use nom::multi::fold_many0;
+use nom::sequence::{delimited, preceded};
+use nom::{IResult, Parser};
+
+use super::Expression;
+use super::compare::{Check, Literal, Test};
+use super::field::Field;
+use crate::base::text::{nearest, quote};
+
+const MAX_DEPTH: usize = 64;
+const OPERATORS: [&str; 9] = ["contains", "matches", "in", "eq", "ne", "lt", "le", "gt", "ge"];
+
+type Fault = (Range<usize>, String);
+
+#[derive(Clone, Debug)]
+struct Token {
+    text: String,
+    quoted: bool,
+    span: Range<usize>,
+}
+
+/// A backslash before anything but a quote, a backslash or `xNN` stays, as regular expressions need.
+fn string(input: &str) -> IResult<&str, String, ()> {
+    let hex = preceded(tag("\\x"), take_while_m_n(2, 2, |c: char| c.is_ascii_hexdigit()));
+    let piece = alt((
+        is_not("\"\\").map(str::to_owned),
+        preceded(char('\\'), one_of("\"\\")).map(String::from),
+        map_opt(hex, |digits| u8::from_str_radix(digits, 16).ok().map(|byte| char::from(byte).to_string())),
+        recognize((char('\\'), take(1usize))).map(str::to_owned),
+    ));
+    let double = delimited(char('"'), fold_many0(piece, String::new, |all, piece| all + &piece), char('"'));
+    double.or(delimited(char('\''), is_not("'").map(str::to_owned), char('\''))).parse(input)
+}
+
+fn bare(input: &str) -> IResult<&str, &str, ()> {
+    let word = take_while1(|c: char| !c.is_whitespace() && !"=!<>&|~(){},\"'".contains(c));
+    alt((word, tag("=="), tag("!="), tag("<="), tag(">="), tag("&&"), tag("||"), recognize(one_of("=!<>&|~(){},"))))
+        .parse(input)
+}
+
+fn tokens(text: &str) -> Result<Vec<Token>, Fault> {
+    let (mut tokens, mut rest) = (Vec::new(), text.trim_start());
+    while !rest.is_empty() {
+        let start = text.len() - rest.len();
+        let mut token = string.map(|text| (text, true)).or(bare.map(|text| (text.to_owned(), false)));
+        let (after, (token, quoted)) =
+            token.parse(rest).map_err(|_| (start..text.len(), "the quote is not closed".to_owned()))?;
+        tokens.push(Token { text: token, quoted, span: start..text.len() - after.len() });
+        rest = after.trim_start();
+    }
+    Ok(tokens)
+}
+
+impl Token {
+    fn is_value(&self) -> bool {
+        self.quoted || !self.text.starts_with(|c| "=!<>&|~(){},".contains(c))
+    }
+}
+
+struct Descent {
+    tokens: std::iter::Peekable<std::vec::IntoIter<Token>>,
+    end: usize,
+    depth: usize,
+}
+
+impl Descent {
+    fn accept(&mut self, spellings: &[&str]) -> bool {
+        self.tokens
+            .next_if(|token| !token.quoted && spellings.iter().any(|word| word.eq_ignore_ascii_case(&token.text)))
+            .is_some()
+    }
+
+    fn expected(&mut self, what: &str) -> Fault {
+        let Some(token) = self.tokens.peek() else {
+            return (self.end..self.end, format!("the filter ends where {what} should follow"));
+        };
+        let meant = match token.text.as_str() {
+            "=" => Some("=="),
+            "&" => Some("&&"),
+            "|" => Some("||"),
+            word => nearest(word, OPERATORS.into_iter().take(2).chain(["and", "or"])).filter(|near| *near != word),
+        };
+        let advice = meant.map(|meant| format!("; did you mean `{meant}`?")).unwrap_or_default();
+        (token.span.clone(), format!("expected {what}, found {}{advice}", quote(&token.text)))
+    }
+
+    fn value(&mut self, what: &str) -> Result<Token, Fault> {
+        self.tokens.next_if(Token::is_value).ok_or_else(|| self.expected(what))
+    }
+
+    fn any(&mut self) -> Result<Expression, Fault> {
+        let mut alternatives = Vec::new();
+        loop {
+            let mut conditions = vec![self.unary()?];
+            while self.accept(&["&&", "and"]) {
+                conditions.push(self.unary()?);
+            }
+            alternatives.push(Expression::All(conditions));
+            if !self.accept(&["||", "or"]) {
+                return Ok(Expression::Any(alternatives));
+            }
+        }
+    }
+
+    fn unary(&mut self) -> Result<Expression, Fault> {
+        if self.depth == MAX_DEPTH {
+            return Err((self.expected("").0, "the filter nests too deeply".into()));
+        }
+        self.depth += 1;
+        let expression = if self.accept(&["!", "not"]) {
+            Expression::Not(Box::new(self.unary()?))
+        } else if self.accept(&["("]) {
+            let inner = self.any()?;
+            self.accept(&[")"]).then_some(inner).ok_or_else(|| self.expected("`)`"))?
+        } else {
+            self.test()?
+        };
+        self.depth -= 1;
+        Ok(expression)
+    }
+
+    fn literal(&mut self, field: &Field) -> Result<Literal, Fault> {
+        let token = self.value("a value")?;
+        Literal::parse(field, &token.text).map_err(|cause| (token.span, cause))
+    }
+
+    fn set(&mut self, field: &Field) -> Result<Check, Fault> {
+        if !self.accept(&["{"]) {
+            return Err(self.expected("a set such as {400, 500..599}"));
+        }
+        let mut ranges = Vec::new();
+        while ranges.is_empty() || !self.accept(&["}"]) {
+            let token = self.value(if ranges.is_empty() { "a value" } else { "a value or `}`" })?;
+            let literal = |text| Literal::parse(field, text).map_err(|cause| (token.span.clone(), cause));
+            ranges.push(match token.text.split_once("..").filter(|_| !token.quoted) {
+                Some((low, high)) => (literal(low)?, Some(literal(high)?)),
+                None => (literal(&token.text)?, None),
+            });
+            self.accept(&[","]);
+        }
+        Ok(Check::Within(ranges))
+    }
+
+    fn test(&mut self) -> Result<Expression, Fault> {
+        const ORDERS: [([&str; 2], fn(Ordering) -> bool); 4] = [
+            (["<", "lt"], Ordering::is_lt),
+            (["<=", "le"], Ordering::is_le),
+            ([">", "gt"], Ordering::is_gt),
+            ([">=", "ge"], Ordering::is_ge),
+        ];
+        let name = self.value("a field")?;
+        let field = Field::parse(&name.text).map_err(|cause| (name.span, cause))?;
+        let negated = self.accept(&["not"]);
+        let check = if self.accept(&["in"]) {
+            self.set(&field)?
+        } else if negated {
+            return Err(self.expected("`in`"));
+        } else if self.accept(&["==", "eq"]) {
+            Check::Within(vec![(self.literal(&field)?, None)])
+        } else if self.accept(&["!=", "ne"]) {
+            Check::Differs(self.literal(&field)?)
+        } else if let Some((_, wanted)) = ORDERS.iter().find(|(spellings, _)| self.accept(spellings)) {
+            Check::Ranks(self.literal(&field)?, *wanted)
+        } else if self.accept(&["contains"]) {
+            Check::Contains(self.value("a text")?.text)
+        } else if self.accept(&["matches", "~"]) {
+            let pattern = self.value("a regular expression")?;
+            Check::matches(&pattern.text).map_err(|cause| (pattern.span, cause))?
+        } else {
+            Check::Present
+        };
+        let present = negated.then(|| Expression::Test(Test { field: field.clone(), check: Check::Present }));
+        let test = Expression::Test(Test { field, check });
+        Ok(match present {
+            Some(present) => Expression::All(vec![present, Expression::Not(Box::new(test))]),
+            None => test,
+        })
+    }
+}
+
+pub fn parse(text: &str) -> Result<Expression, Fault> {
+    let mut descent = Descent { tokens: tokens(text)?.into_iter().peekable(), end: text.len(), depth: 0 };
+    if descent.tokens.peek().is_none() {
+        return Ok(Expression::All(Vec::new()));
+    }
+    let expression = descent.any()?;
+    if descent.tokens.peek().is_some() { Err(descent.expected("an operator")) } else { Ok(expression) }
+}

@@ -1,0 +1,82 @@
+//! Threads, batches and order. Files, live capture, the dashboard and the monitor all run through here.
+//!
+//! ```text
+//! read → strip layers → reassemble → parse and judge → audit → filter and render → consume
+//! in order   parallel     in order       parallel      in order     parallel       in order
+//! ```
+//!
+//! One task carries a batch through all stages, so its bytes stay in one core's cache. Ordered stages take
+//! batches in the order they were read, which makes the output the same for any number of threads.
+
+mod gate;
+mod schedule;
+mod stages;
+
+use std::ops::ControlFlow;
+use std::sync::{Arc, PoisonError, RwLock};
+
+pub use gate::lock;
+pub use schedule::{Timings, run};
+
+use crate::filter::Filter;
+use crate::record::{Record, Results, Settings};
+use crate::stats::{Coverage, Report};
+
+/// Settings that can be replaced while the pipeline runs. Each batch keeps those it started with.
+#[derive(Clone, Default)]
+pub struct SharedSettings(Arc<RwLock<Arc<Settings>>>);
+
+impl SharedSettings {
+    pub fn new(settings: Settings) -> Self {
+        Self(Arc::new(RwLock::new(Arc::new(settings))))
+    }
+
+    pub fn get(&self) -> Arc<Settings> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    pub fn replace(&self, settings: Settings) {
+        *self.0.write().unwrap_or_else(PoisonError::into_inner) = Arc::new(settings);
+    }
+}
+
+/// Turns a record into output bytes, on any thread.
+pub type Render = dyn Fn(&Record, &mut Vec<u8>) + Send + Sync;
+
+#[derive(Clone, Default)]
+pub struct Plan {
+    pub settings: SharedSettings,
+    /// 0 for one per core.
+    pub threads: usize,
+    pub filter: Option<Arc<Filter>>,
+    /// A matching record keeps only the findings that the filter asks for.
+    pub narrow_findings: bool,
+    /// Each record keeps the packets that it was put together from.
+    pub keep_packets: bool,
+    pub render: Option<Arc<Render>>,
+}
+
+/// What one batch gave.
+#[derive(Default)]
+pub struct Output {
+    pub results: Results,
+    pub coverage: Coverage,
+    /// The records as `Plan::render` wrote them.
+    pub rendered: Vec<u8>,
+    pub settings: Arc<Settings>,
+}
+
+impl Output {
+    pub fn count_into(&self, report: &mut Report) {
+        report.add_coverage(&self.coverage, &self.results.health);
+        for record in &self.results.records {
+            report.add_record(record, self.settings.policy.prefer);
+        }
+        for call in &self.results.calls {
+            report.add_call(&call.row);
+        }
+    }
+}
+
+/// Takes each batch's output in order, and can end the run.
+pub type Sink<'a> = dyn FnMut(&Output) -> ControlFlow<()> + Send + 'a;

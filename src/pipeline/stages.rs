@@ -1,0 +1,124 @@
+//! The work of each stage on one batch.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::{Output, Plan};
+use crate::base::health::Blind;
+use crate::capture::{Batch, Feed, Frame};
+use crate::net::layers::Route;
+use crate::net::{Item, Network, Payload, Stamp};
+use crate::record::{Auditor, Record, Results};
+
+/// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
+#[derive(Default)]
+pub struct Job {
+    pub number: u64,
+    pub last: bool,
+    batch: Batch,
+    /// The batch's bytes, shared with whatever points into them.
+    block: Bytes,
+    /// Each with its packet's index.
+    items: Vec<(u32, Item)>,
+    payloads: Vec<Payload>,
+    pub output: Output,
+}
+
+impl Job {
+    pub fn read(&mut self, feed: &mut Feed, plan: &Plan) {
+        self.last = !feed.fill(&mut self.batch);
+        self.output.settings = plan.settings.get();
+    }
+
+    pub fn strip(&mut self) {
+        self.block = std::mem::take(&mut self.batch.data).into();
+        let (batch, block, Output { results, coverage, .. }) = (&mut self.batch, &self.block, &mut self.output);
+        let health = &mut results.health;
+        health.clone_from(&batch.health);
+        let mut times = batch.packets.first().map(|packet| (packet.time, packet.time));
+        for (index, packet) in batch.packets.iter().enumerate() {
+            times = times.map(|(first, last)| (first.min(packet.time), last.max(packet.time)));
+            let missing = packet.length.saturating_sub(packet.captured);
+            if missing > 0 {
+                health.count(Blind::Snapped);
+            }
+            let mut route = Route::missing(missing);
+            match route.link(packet.link, &block[packet.range()]) {
+                Ok((kind, data)) => self.items.push((index as u32, route.item(kind, data, block))),
+                // A header that the snap length cut is not a broken one.
+                Err(counter) if missing > 0 && counter == Blind::Malformed.into() => {}
+                Err(counter) => health.count(counter),
+            }
+        }
+        (coverage.inputs, coverage.packets, coverage.times) = (batch.opened, batch.packets.len() as u64, times);
+        coverage.damage = std::mem::take(&mut batch.damage);
+    }
+
+    pub fn reassemble(&mut self, network: &mut Network, plan: &Plan) {
+        network.keys.clone_from(&self.output.settings.keys);
+        std::mem::swap(&mut network.payloads, &mut self.payloads);
+        for (index, item) in self.items.drain(..) {
+            let packet = &self.batch.packets[index as usize];
+            let serial = self.batch.first_serial + u64::from(index);
+            let stamp =
+                Stamp { serial, input: packet.input, frame: packet.frame, time: packet.time, clock: packet.clock };
+            let frame = || Frame {
+                serial,
+                time: packet.time,
+                link: packet.link,
+                length: packet.length,
+                data: self.block[packet.range()].into(),
+            };
+            network.add(item, stamp, if plan.keep_packets { vec![Arc::new(frame())] } else { Vec::new() });
+        }
+        network.advance(self.batch.clock);
+        if self.last {
+            network.finish();
+        }
+        std::mem::swap(&mut network.payloads, &mut self.payloads);
+        self.output.results.health.merge(&std::mem::take(&mut network.health));
+    }
+
+    pub fn parse(&mut self, names: &[String]) {
+        let Output { results: Results { records, health, .. }, settings, .. } = &mut self.output;
+        // A name of the batch's own, so that threads do not fight over one reference count.
+        let mut file: (u32, Arc<str>) = (u32::MAX, Arc::default());
+        records.extend(self.payloads.drain(..).map(|payload| {
+            if file.0 != payload.stamp.input {
+                file = (payload.stamp.input, names[payload.stamp.input as usize].as_str().into());
+            }
+            Record::new(payload, file.1.clone(), settings, health)
+        }));
+    }
+
+    pub fn audit(&mut self, auditor: &mut Auditor) {
+        auditor.audit(&mut self.output.results, &self.output.settings, self.batch.clock, self.last);
+    }
+
+    pub fn render(&mut self, plan: &Plan) {
+        let Output { results, rendered, settings, .. } = &mut self.output;
+        if let Some(filter) = &plan.filter {
+            let prefer = settings.policy.prefer;
+            results.records.retain(|record| filter.matches(record, prefer));
+            results.calls.retain(|call| filter.matches(&call.record, prefer));
+            if plan.narrow_findings {
+                results.records.iter_mut().for_each(|record| filter.narrow(record, prefer));
+            }
+        }
+        if let Some(render) = &plan.render {
+            results.records.iter().for_each(|record| render(record, rendered));
+        }
+    }
+
+    /// Drops the results and takes the block back.
+    pub fn recycle(&mut self) {
+        self.output.results.records.clear();
+        self.output.results.calls.clear();
+        self.output.rendered.clear();
+        let block = std::mem::take(&mut self.block);
+        if block.is_unique() && block.len() <= 4 * Batch::BYTES {
+            self.batch.data = block.into();
+        }
+    }
+}

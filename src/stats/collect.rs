@@ -1,0 +1,137 @@
+//! Counts records into a report.
+
+use std::collections::BTreeMap;
+
+use super::rates::Bucket;
+use super::report::access_row;
+use super::{AccessStats, Report, RuleStats, Tally};
+use crate::base::health::{Health, Limit};
+use crate::base::time::Time;
+use crate::capture::Damage;
+use crate::net::{Carrier, Content};
+use crate::pani::{self, Counted, Side};
+use crate::record::{CallRow, FindingRow, Record, Settings};
+use crate::rules::Finding;
+
+/// Stands for a missing User-Agent or access type.
+pub const NONE: &str = "(none)";
+
+/// What a stretch of the capture held, apart from its records.
+#[derive(Default)]
+pub struct Coverage {
+    pub inputs: u64,
+    pub packets: u64,
+    pub times: Option<(Time, Time)>,
+    pub damage: Vec<Damage>,
+}
+
+#[inline]
+fn count_access(table: &mut BTreeMap<String, AccessStats>, counted: Counted, flagged: bool, health: &mut Health) {
+    let name = Some(counted.access.access_name()).filter(|name| !name.is_empty()).unwrap_or(NONE);
+    let row = if let Some(row) = table.get_mut(name) {
+        row
+    } else {
+        let (row, overflowed) = access_row(table, name, counted.access.known);
+        health.add(Limit::AccessTypes, u64::from(overflowed));
+        row.family = counted.access.family().filter(|_| !overflowed);
+        row
+    };
+    row.messages += 1;
+    row.with_findings += u64::from(flagged);
+    if let Some(location) = counted.place.location.as_ref().filter(|location| location.usable) {
+        row.cells.add(location.identity);
+    }
+}
+
+impl Report {
+    pub fn add_coverage(&mut self, coverage: &Coverage, health: &Health) {
+        self.inputs += coverage.inputs;
+        self.packets += coverage.packets;
+        self.cover(coverage.times.map(|times| times.0), coverage.times.map(|times| times.1));
+        self.health.counters.merge(health);
+        self.health.add_damage(coverage.damage.iter().cloned());
+    }
+
+    #[inline]
+    pub fn add_record(&mut self, record: &Record, prefer: Side) {
+        let seen = &record.seen;
+        let bucket = Bucket { messages: record.is_message().into(), findings: record.findings.len() as u64 };
+        self.timeline.add(seen.stamp.time, bucket);
+        record.findings.iter().for_each(|finding| self.add_finding(record, finding));
+        if record.late {
+            return;
+        }
+        for (_, nai) in &seen.nais {
+            let carrier = if let Content::Identity(carrier) = seen.content { carrier } else { Carrier::Sip };
+            *self.emergency_nai.entry(nai.form).or_default() += 1;
+            *self.emergency_nai_carriers.entry(carrier).or_default() += 1;
+        }
+        if record.is_message() {
+            self.add_message(record, prefer);
+        }
+    }
+
+    #[inline]
+    fn add_message(&mut self, record: &Record, prefer: Side) {
+        let (seen, context, flagged) = (&record.seen, &record.context, !record.findings.is_empty());
+        let health = &mut self.health.counters;
+        self.messages += 1;
+        self.retransmissions += u64::from(context.retransmission);
+        self.with_findings += u64::from(flagged);
+        if let Some(counted) = record.counted(prefer) {
+            self.with_pani += 1;
+            count_access(&mut self.access, counted, flagged, health);
+        }
+        if let Some(counted) = pani::counted(&seen.cellular, prefer) {
+            count_access(&mut self.cellular_network_info, counted, flagged, health);
+        }
+        if let Some(leg) = context.leg {
+            *self.legs.entry(leg).or_default() += 1;
+        }
+        if !seen.markers.is_empty() {
+            seen.markers.iter().for_each(|marker| *self.markers.entry(marker).or_default() += 1);
+        }
+        if let Some((urgency, delay)) = context.forwarded {
+            self.forwarding_delay.entry(urgency).or_default().add(delay);
+        }
+        if let Some(agent) = seen.sip.user_agent() {
+            health.add(Limit::UserAgents, self.user_agents.add(&agent, 1));
+        }
+    }
+
+    fn add_finding(&mut self, record: &Record, finding: &Finding) {
+        let seen = &record.seen;
+        *self.findings.entry(finding.rule).or_default() += 1;
+        let example = || FindingRow::new(record, finding);
+        let stats = self.rules.entry(finding.rule).or_insert_with(|| RuleStats {
+            severity: finding.severity,
+            user_agents: Tally::default(),
+            senders: Tally::default(),
+            example: example(),
+        });
+        stats.severity = finding.severity;
+        if (seen.stamp.time, &*seen.file, seen.stamp.frame)
+            < (stats.example.time, &stats.example.file, stats.example.frame)
+        {
+            stats.example = example();
+        }
+        let sender = seen.envelope.src.address.to_string();
+        let health = &mut self.health.counters;
+        health.add(Limit::UserAgents, stats.user_agents.add(seen.sip.user_agent().as_deref().unwrap_or(NONE), 1));
+        health.add(Limit::Senders, stats.senders.add(&sender, 1) + self.senders.add(&sender, 1));
+    }
+
+    pub fn add_call(&mut self, call: &CallRow) {
+        self.emergency_calls += 1;
+        self.emergency_calls_with_findings += u64::from(!call.findings.is_empty());
+        self.keep_call(call.clone());
+    }
+
+    /// Fills in what follows from the counts and the settings.
+    pub fn conclude(&mut self, settings: &Settings) {
+        let skipped = settings.skipped(self.unknown_legs() > 0);
+        self.skipped_rules =
+            skipped.filter_map(|rule| Some((rule, rule.entry().needs.setting()?.to_owned()))).collect();
+        self.note_estimates();
+    }
+}

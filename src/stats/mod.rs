@@ -1,0 +1,37 @@
+//! Counters that merge: records in, a report out. The report's types are its JSON form.
+
+mod collect;
+mod delays;
+mod distinct;
+mod health;
+mod rates;
+mod report;
+mod tally;
+
+pub use collect::{Coverage, NONE};
+pub use health::CaptureHealth;
+pub use rates::{Bucket, Rates};
+pub use report::{AccessStats, Report, RuleStats, SCHEMA};
+pub use tally::{OTHERS, Tally};
+
+/// Adds another's counts to one's own.
+pub trait Merge {
+    fn absorb(&mut self, other: Self);
+}
+
+impl Merge for u64 {
+    fn absorb(&mut self, other: Self) {
+        *self = self.saturating_add(other);
+    }
+}
+
+impl<K: Ord, V: Merge> Merge for std::collections::BTreeMap<K, V> {
+    fn absorb(&mut self, other: Self) {
+        for (key, value) in other {
+            match self.get_mut(&key) {
+                Some(own) => own.absorb(value),
+                None => drop(self.insert(key, value)),
+            }
+        }
+    }
+}

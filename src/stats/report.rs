@@ -1,0 +1,224 @@
+//! The report, and how two of them add up.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::delays::Delays;
+use super::distinct::Distinct;
+use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
+use crate::base::health::Limit;
+use crate::base::text::{clip, grouped};
+use crate::base::time::Time;
+use crate::calls::{Leg, Urgency};
+use crate::emergency::Marker;
+use crate::emergency::nai::Form;
+use crate::net::Carrier;
+use crate::pani::Family;
+use crate::record::{CallRow, FindingRow};
+use crate::rules::{Rule, Severity};
+
+/// The version of the JSON form. Keys may be added within a version; anything else needs a migration.
+pub const SCHEMA: u32 = 1;
+/// Access types that no release has. The standard's own always get a row.
+const MAX_UNKNOWN_ACCESSES: usize = 200;
+const MAX_CALLS: usize = 1000;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct AccessStats {
+    pub family: Option<Family>,
+    pub messages: u64,
+    pub with_findings: u64,
+    #[serde(flatten)]
+    pub cells: Distinct,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct RuleStats {
+    pub severity: Severity,
+    pub user_agents: Tally<1000>,
+    pub senders: Tally<1000>,
+    /// The earliest.
+    pub example: FindingRow,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Report {
+    pub schema: u32,
+    pub redacted: bool,
+    pub inputs: u64,
+    pub first: Option<Time>,
+    pub last: Option<Time>,
+    pub packets: u64,
+    pub messages: u64,
+    pub retransmissions: u64,
+    pub with_pani: u64,
+    pub with_findings: u64,
+    pub emergency_calls: u64,
+    pub emergency_calls_with_findings: u64,
+    pub findings: BTreeMap<Rule, u64>,
+    pub access: BTreeMap<String, AccessStats>,
+    /// Cellular-Network-Info, kept apart from PANI.
+    pub cellular_network_info: BTreeMap<String, AccessStats>,
+    pub legs: BTreeMap<Leg, u64>,
+    pub markers: BTreeMap<Marker, u64>,
+    pub emergency_nai: BTreeMap<Form, u64>,
+    pub emergency_nai_carriers: BTreeMap<Carrier, u64>,
+    pub forwarding_delay: BTreeMap<Urgency, Delays>,
+    /// Rules that could not run, each with the setting that turns it on.
+    pub skipped_rules: BTreeMap<Rule, String>,
+    pub health: CaptureHealth,
+    pub rules: BTreeMap<Rule, RuleStats>,
+    /// Findings by sender.
+    pub senders: Tally<10_000>,
+    /// Messages by user agent.
+    pub user_agents: Tally<10_000>,
+    /// Those with findings first, then by time.
+    pub calls: Vec<CallRow>,
+    pub timeline: Rates,
+}
+
+impl AccessStats {
+    /// `1,234`, or `~12,345` for an estimate.
+    pub fn cells(&self) -> String {
+        format!("{}{}", if self.cells.is_exact() { "" } else { "~" }, grouped(self.cells.count()))
+    }
+}
+
+impl Merge for AccessStats {
+    fn absorb(&mut self, other: Self) {
+        self.family = self.family.or(other.family);
+        self.messages.absorb(other.messages);
+        self.with_findings.absorb(other.with_findings);
+        self.cells.absorb(other.cells);
+    }
+}
+
+/// The row of an access type, and whether the name had to go under `OTHERS`.
+#[inline]
+pub(super) fn access_row<'a>(
+    table: &'a mut BTreeMap<String, AccessStats>,
+    name: &str,
+    standard: bool,
+) -> (&'a mut AccessStats, bool) {
+    let name = clip(name, 64);
+    let fits = standard || table.len() < MAX_UNKNOWN_ACCESSES || table.contains_key(name);
+    (table.entry(if fits { name } else { OTHERS }.to_owned()).or_default(), !fits)
+}
+
+impl Report {
+    pub fn new() -> Self {
+        Self { schema: SCHEMA, ..Self::default() }
+    }
+
+    pub(super) fn keep_call(&mut self, call: CallRow) {
+        let at = self
+            .calls
+            .partition_point(|known| (Reverse(known.worst()), known.order()) < (Reverse(call.worst()), call.order()));
+        if at < MAX_CALLS {
+            self.calls.insert(at, call);
+            self.calls.truncate(MAX_CALLS);
+        }
+    }
+
+    pub(super) fn cover(&mut self, first: Option<Time>, last: Option<Time>) {
+        self.first = self.first.into_iter().chain(first).min();
+        self.last = self.last.max(last);
+    }
+
+    /// The rules that fired, the most urgent first.
+    pub fn ranked_rules(&self) -> Vec<(Rule, u64, &RuleStats)> {
+        let mut rules: Vec<_> = self
+            .rules
+            .iter()
+            .map(|(rule, stats)| (*rule, self.findings.get(rule).copied().unwrap_or(0), stats))
+            .collect();
+        rules.sort_by_key(|(_, count, stats)| Reverse((stats.severity, *count)));
+        rules
+    }
+
+    pub fn ranked_access(&self) -> Vec<(&str, &AccessStats)> {
+        let mut rows: Vec<_> = self.access.iter().map(|(name, stats)| (name.as_str(), stats)).collect();
+        rows.sort_by_key(|(_, stats)| Reverse(stats.messages));
+        rows
+    }
+
+    pub fn findings_of(&self, severity: Severity) -> u64 {
+        let counts = self
+            .findings
+            .iter()
+            .filter(|(rule, _)| self.rules.get(rule).is_some_and(|stats| stats.severity == severity));
+        counts.fold(0, |total, (_, count)| total.saturating_add(*count))
+    }
+
+    pub fn worst(&self) -> Option<Severity> {
+        self.rules.values().map(|stats| stats.severity).max()
+    }
+
+    /// The messages whose leg is not known.
+    pub fn unknown_legs(&self) -> u64 {
+        self.legs.values().fold(self.messages, |left, count| left.saturating_sub(*count))
+    }
+}
+
+impl Merge for Report {
+    fn absorb(&mut self, other: Self) {
+        self.redacted |= other.redacted;
+        self.cover(other.first, other.last);
+        self.inputs.absorb(other.inputs);
+        self.packets.absorb(other.packets);
+        self.messages.absorb(other.messages);
+        self.retransmissions.absorb(other.retransmissions);
+        self.with_pani.absorb(other.with_pani);
+        self.with_findings.absorb(other.with_findings);
+        self.emergency_calls.absorb(other.emergency_calls);
+        self.emergency_calls_with_findings.absorb(other.emergency_calls_with_findings);
+        self.findings.absorb(other.findings);
+        self.legs.absorb(other.legs);
+        self.markers.absorb(other.markers);
+        self.emergency_nai.absorb(other.emergency_nai);
+        self.emergency_nai_carriers.absorb(other.emergency_nai_carriers);
+        self.forwarding_delay.absorb(other.forwarding_delay);
+        self.skipped_rules.extend(other.skipped_rules);
+        self.health.absorb(other.health);
+        self.timeline.absorb(other.timeline);
+        other.calls.into_iter().for_each(|call| self.keep_call(call));
+        let counters = &mut self.health.counters;
+        for (own, theirs) in
+            [(&mut self.access, other.access), (&mut self.cellular_network_info, other.cellular_network_info)]
+        {
+            for (name, stats) in theirs {
+                let (row, overflowed) = access_row(own, &name, crate::pani::Access::named(&name).is_some());
+                counters.add(Limit::AccessTypes, if overflowed && name != OTHERS { stats.messages } else { 0 });
+                row.absorb(stats);
+            }
+        }
+        counters.add(Limit::Senders, self.senders.absorb(other.senders));
+        counters.add(Limit::UserAgents, self.user_agents.absorb(other.user_agents));
+        for (rule, theirs) in other.rules {
+            let Some(own) = self.rules.get_mut(&rule) else {
+                self.rules.insert(rule, theirs);
+                continue;
+            };
+            own.severity = own.severity.max(theirs.severity);
+            counters.add(Limit::Senders, own.senders.absorb(theirs.senders));
+            counters.add(Limit::UserAgents, own.user_agents.absorb(theirs.user_agents));
+            let place = |row: &FindingRow| (row.time, row.file.clone(), row.frame);
+            if place(&theirs.example) < place(&own.example) {
+                own.example = theirs.example;
+            }
+        }
+        self.note_estimates();
+    }
+}
+
+impl Report {
+    /// Names the cap on cells in health, by the number of access types past it.
+    pub fn note_estimates(&mut self) {
+        let estimated =
+            self.access.values().chain(self.cellular_network_info.values()).filter(|stats| !stats.cells.is_exact());
+        self.health.counters.set(Limit::Cells, estimated.count() as u64);
+    }
+}

@@ -1,0 +1,85 @@
+//! Counts by a name that traffic chooses, such as a user agent.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::Merge;
+use crate::base::hash::Map;
+use crate::base::text::clip;
+
+/// Stands for every name that did not fit.
+pub const OTHERS: &str = "(others)";
+const MAX_NAME: usize = 120;
+
+/// At most `NAMES` names. When full, the rarer half moves to `OTHERS`, so the frequent ones stay.
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+pub struct Tally<const NAMES: usize>(Map<String, u64>);
+
+impl<const NAMES: usize> Tally<NAMES> {
+    /// Returns how many names had to make room.
+    #[inline]
+    pub fn add(&mut self, name: &str, amount: u64) -> u64 {
+        let name = clip(name, MAX_NAME);
+        if let Some(count) = self.0.get_mut(name) {
+            count.absorb(amount);
+            return 0;
+        }
+        let dropped = if self.0.len() < NAMES { 0 } else { self.prune() };
+        self.0.entry(name.to_owned()).or_default().absorb(amount);
+        dropped
+    }
+
+    #[cold]
+    fn prune(&mut self) -> u64 {
+        let mut others = self.0.remove(OTHERS).unwrap_or(0);
+        let mut all: Vec<_> = self.0.drain().collect();
+        all.select_nth_unstable_by(NAMES / 2, |a, b| (b.1, &a.0).cmp(&(a.1, &b.0)));
+        let dropped = all.drain(NAMES / 2..).map(|(_, count)| others.absorb(count)).count();
+        self.0.extend(all);
+        self.0.insert(OTHERS.into(), others);
+        dropped as u64
+    }
+
+    /// The names by falling count, without `OTHERS`.
+    pub fn ranked(&self) -> Vec<(&str, u64)> {
+        let mut all: Vec<_> =
+            self.0.iter().filter(|(name, _)| *name != OTHERS).map(|(name, count)| (name.as_str(), *count)).collect();
+        all.sort_unstable_by(|a, b| (b.1, a.0).cmp(&(a.1, b.0)));
+        all
+    }
+
+    /// Adds another tally, and returns how many names had to make room.
+    pub fn absorb(&mut self, other: Self) -> u64 {
+        other.0.into_iter().collect::<BTreeMap<_, _>>().into_iter().map(|(name, count)| self.add(&name, count)).sum()
+    }
+
+    pub fn rename(&mut self, rename: impl Fn(&str) -> String) {
+        for (name, count) in std::mem::take(&mut self.0) {
+            self.0.entry(if name == OTHERS { name } else { rename(&name) }).or_default().absorb(count);
+        }
+    }
+}
+
+impl<const NAMES: usize> Serialize for Tally<NAMES> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.0.iter().collect::<BTreeMap<_, _>>().serialize(serializer)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_frequent_name_survives_a_flood_and_the_total_holds() {
+        let mut tally = Tally::<10>::default();
+        for index in 0..1000 {
+            tally.add(&index.to_string(), 1);
+            tally.add("frequent", 1);
+        }
+        assert_eq!(tally.ranked()[0], ("frequent", 1000));
+        assert!(tally.0.len() <= 10);
+        assert_eq!(tally.0.values().sum::<u64>(), 2000);
+    }
+}
