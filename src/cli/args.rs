@@ -1,0 +1,290 @@
+//! The command line. The doc comments are the help text.
+#![allow(clippy::doc_markdown, reason = "help text has no backticks")]
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use super::units;
+use crate::config::Choices;
+use crate::rules::{Rule, Severity};
+
+const EXAMPLES: &str = "Examples:
+  paniscope night.pcap                   the dashboard, or the report if there is no terminal
+  paniscope -i eth1                      the same, live
+  paniscope findings -Y emergency dir/   every fault in emergency signalling
+  paniscope decode '3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321'
+
+Exit codes: 0 done, 1 findings at or above --fail-on, 2 wrong usage or nothing readable, 3 damaged input";
+
+/// Judges P-Access-Network-Info and emergency signalling in IMS traffic against 3GPP TS 24.229
+#[derive(Parser)]
+#[command(name = "paniscope", version, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
+#[command(after_help = EXAMPLES, max_term_width = 110)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    /// Write the packets of matching calls to this file, as extract does
+    #[arg(short = 'w', long = "write", value_name = "FILE", conflicts_with_all = ["format", "output"])]
+    pub write: Option<PathBuf>,
+    #[command(flatten)]
+    pub report: Report,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Totals, findings by rule, emergency calls, access types and capture health
+    Report(Report),
+    /// A row per SIP message
+    Messages(Messages),
+    /// A row per finding, with the fault underlined
+    Findings(List),
+    /// A row per emergency call
+    Calls(List),
+    /// Explain a PANI value or an emergency NAI, field by field
+    Decode(Decode),
+    /// List the rules, or explain one
+    Rules(Rules),
+    /// Write the packets of matching calls as pcapng, with findings as comments
+    Extract(Extract),
+    /// Run unattended: findings and emergency calls as JSON lines, and Prometheus metrics
+    Monitor(Monitor),
+    /// Add JSON reports into one
+    Merge(Merge),
+    /// List the interfaces that can be captured
+    Interfaces,
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    Man {
+        /// Write a page per command into this directory instead
+        #[arg(long, value_name = "DIR")]
+        directory: Option<PathBuf>,
+    },
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
+pub enum ReportFormat {
+    #[default]
+    Text,
+    Json,
+    Html,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum MessageFormat {
+    Text,
+    Jsonl,
+    Csv,
+    Parquet,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum ListFormat {
+    Text,
+    Jsonl,
+    Csv,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum LineFormat {
+    Text,
+    Jsonl,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum RulesFormat {
+    Text,
+    Jsonl,
+    Markdown,
+}
+
+/// What every command that reads traffic takes.
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct Analysis {
+    /// Capture files, directories, or - for standard input
+    #[arg(value_name = "INPUT")]
+    pub inputs: Vec<PathBuf>,
+    /// Read this file or directory (repeatable)
+    #[arg(short = 'r', long = "read", value_name = "INPUT", help_heading = "Input")]
+    pub read: Vec<PathBuf>,
+    /// Capture on this interface, or on any (repeatable)
+    #[arg(short = 'i', long = "interface", value_name = "NAME", conflicts_with_all = ["inputs", "read"], help_heading = "Input")]
+    pub interfaces: Vec<String>,
+    /// Take only packets that pass this filter, in tcpdump's syntax
+    #[arg(short = 'f', long, value_name = "BPF", help_heading = "Input")]
+    pub capture_filter: Option<String>,
+    /// Take only messages that pass this filter, in Wireshark's style
+    #[arg(short = 'Y', long, value_name = "FILTER", help_heading = "Input")]
+    pub display_filter: Option<String>,
+    /// Stop after this many packets
+    #[arg(short = 'c', long, value_name = "PACKETS", value_parser = clap::value_parser!(u64).range(1..), help_heading = "Input")]
+    pub count: Option<u64>,
+    /// Stop after this much capture time: 90, 90s, 15m or 2h
+    #[arg(long, value_name = "TIME", value_parser = units::duration, help_heading = "Input")]
+    pub duration: Option<Duration>,
+    /// The kernel's buffer per interface: MiB, or a size such as 512K
+    #[arg(short = 'B', long, value_name = "SIZE", default_value = "128", value_parser = units::buffer, help_heading = "Input")]
+    pub buffer_size: i32,
+    /// Do not put interfaces into promiscuous mode
+    #[arg(short = 'p', long, help_heading = "Input")]
+    pub no_promiscuous: bool,
+    /// As root, become this user once the interfaces are open [default: who ran sudo, else nobody]
+    #[arg(short = 'Z', long, value_name = "USER", help_heading = "Input")]
+    pub user: Option<String>,
+    /// Threads for the analysis [default: one per core, at most 16]
+    #[arg(short = 'j', long, value_name = "N", value_parser = clap::value_parser!(u16).range(0..=256), help_heading = "Input")]
+    pub threads: Option<u16>,
+    /// Say on stderr how long each stage of the pipeline took
+    #[arg(long, help_heading = "Input")]
+    pub timings: bool,
+    #[command(flatten)]
+    pub judging: Judging,
+}
+
+#[derive(Args)]
+#[command(about = None, long_about = None)]
+pub struct Judging {
+    #[command(flatten)]
+    pub choices: Choices,
+    /// Exit with 1 if there is a finding of this severity or worse: error, warning or note
+    #[arg(long, value_name = "SEVERITY", value_parser = Severity::parse_name, help_heading = "Rules")]
+    pub fail_on: Option<Severity>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Redaction {
+    /// Replace identities, UE addresses and exact locations by pseudonyms
+    #[arg(long)]
+    pub redact: bool,
+    /// Key the pseudonyms with this file's content, so that runs agree [default: $PANISCOPE_REDACT_KEY, else random]
+    #[arg(long, value_name = "FILE", requires = "redact")]
+    pub redact_key: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Sink {
+    /// Write to this file instead of standard output
+    #[arg(short = 'o', long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub redaction: Redaction,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Layout {
+    /// [default: text]
+    #[arg(long)]
+    pub format: Option<ReportFormat>,
+    /// As text, show every row instead of one screen
+    #[arg(long)]
+    pub all: bool,
+    #[command(flatten)]
+    pub sink: Sink,
+}
+
+#[derive(Args)]
+pub struct Report {
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[command(flatten)]
+    pub layout: Layout,
+}
+
+#[derive(Args)]
+pub struct Messages {
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: MessageFormat,
+    /// Show this field of the filter language as a column (repeatable)
+    #[arg(short = 'e', long = "field", value_name = "FIELD", help_heading = "Output")]
+    pub fields: Vec<String>,
+    /// Also write the JSON report to this file, from the same pass
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    pub report: Option<PathBuf>,
+    #[command(flatten)]
+    pub sink: Sink,
+}
+
+#[derive(Args)]
+pub struct List {
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: ListFormat,
+    #[command(flatten)]
+    pub sink: Sink,
+}
+
+#[derive(Args)]
+pub struct Decode {
+    /// With or without the header's name; - reads one per line
+    #[arg(value_name = "VALUE", required = true)]
+    pub values: Vec<String>,
+    #[arg(long, default_value = "text")]
+    pub format: LineFormat,
+    /// Write to this file instead of standard output
+    #[arg(short = 'o', long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub judging: Judging,
+}
+
+#[derive(Args)]
+pub struct Rules {
+    /// The rule to explain
+    #[arg(value_parser = Rule::parse_name)]
+    pub rule: Option<Rule>,
+    #[arg(long, default_value = "text")]
+    pub format: RulesFormat,
+    /// Write to this file instead of standard output
+    #[arg(short = 'o', long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Extract {
+    /// The pcapng file to write, or - for standard output
+    #[arg(short = 'w', short_alias = 'o', long = "write", value_name = "FILE")]
+    pub write: PathBuf,
+    #[arg(long, hide = true)]
+    pub redact: bool,
+    #[command(flatten)]
+    pub analysis: Analysis,
+}
+
+#[derive(Args)]
+pub struct Monitor {
+    /// Serve /metrics and /healthz here; a port alone means loopback
+    #[arg(long, value_name = "ADDR", value_parser = units::listening_address)]
+    pub metrics: Option<SocketAddr>,
+    /// Save the packets of emergency calls and of calls with errors here
+    #[arg(long, value_name = "DIR")]
+    pub evidence: Option<PathBuf>,
+    /// The most that the evidence files take together: MiB, or a size such as 10G
+    #[arg(long, value_name = "SIZE", default_value = "1G", value_parser = units::size, requires = "evidence")]
+    pub evidence_size: u64,
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[command(flatten)]
+    pub sink: Sink,
+}
+
+#[derive(Args)]
+pub struct Merge {
+    /// JSON reports, directories of them, or - for standard input
+    #[arg(value_name = "REPORT", required = true)]
+    pub reports: Vec<PathBuf>,
+    /// Exit with 1 if there is a finding of this severity or worse: error, warning or note
+    #[arg(long, value_name = "SEVERITY", value_parser = Severity::parse_name)]
+    pub fail_on: Option<Severity>,
+    #[command(flatten)]
+    pub layout: Layout,
+}

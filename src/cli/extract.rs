@@ -1,0 +1,66 @@
+//! `extract`: the first pass chooses calls, and the second writes their packets.
+
+use anyhow::{Context, Result, ensure};
+
+use super::args::Extract;
+use super::outcome::Outcome;
+use super::say;
+use super::session::Session;
+use crate::base::text::counted;
+use crate::capture::{Files, Inputs, Stop};
+use crate::output::destination::Destination;
+use crate::output::extract::{PacketWriter, Selection};
+
+pub fn run(args: &Extract) -> Result<Outcome> {
+    ensure!(
+        !args.redact,
+        "extract writes the original packets, which cannot be redacted; share a report or `findings --redact` instead"
+    );
+    let mut session = Session::open(&args.analysis)?;
+    let mut out = session.destination(Some(&args.write))?;
+    ensure!(!out.is_terminal(), "a capture is not for a terminal; name a file after -w");
+    let result = extract(&mut session, &mut out);
+    match result {
+        Ok(Outcome::Interrupted) | Err(_) => out.discard(),
+        Ok(_) => out.commit()?,
+    }
+    result
+}
+
+fn extract(session: &mut Session, out: &mut Destination) -> Result<Outcome> {
+    session.drop_root(&[])?;
+    // What can be read only once is spooled: its signalling goes to a temporary file for the second pass.
+    let regular = session.regular_files().cloned();
+    let spool =
+        regular.is_none().then(tempfile::NamedTempFile::new).transpose().context("cannot make a temporary file")?;
+    let mut spooler = spool.as_ref().map(|spool| PacketWriter::new(spool.as_file()));
+    session.plan.keep_packets = spooler.is_some();
+    let (filter, mut selection) = (session.plan.filter.take(), Selection::default());
+    let outcome = session.run(|output| {
+        let (records, prefer) = (&output.results.records, output.settings.policy.prefer);
+        let candidates = records.iter().chain(output.results.calls.iter().map(|call| &call.record));
+        for record in candidates.filter(|record| filter.as_ref().is_none_or(|filter| filter.matches(record, prefer))) {
+            selection.choose(record.seen.call)?;
+        }
+        for record in records {
+            selection.note(record);
+            spooler.iter_mut().try_for_each(|spooler| spooler.add(record, Vec::new()))?;
+        }
+        Ok(())
+    })?;
+    if outcome == Outcome::Interrupted {
+        return Ok(outcome);
+    }
+    spooler.map(PacketWriter::finish).transpose().context("cannot write a temporary file")?;
+    let (files, stop) = match regular {
+        Some(files) => (files, session.stop.clone()),
+        None => (Files { inputs: Inputs::find(spool.as_slice()), ..Files::default() }, Stop::default()),
+    };
+    let packets = selection.copy(files.feed(&stop)?, &session.plan, out)?;
+    if stop.is_requested() {
+        say("interrupted: nothing was written");
+        return Ok(Outcome::Interrupted);
+    }
+    say(format_args!("wrote {} of {}", counted(packets, "packet"), counted(selection.len() as u64, "call")));
+    Ok(outcome)
+}

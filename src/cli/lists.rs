@@ -1,0 +1,216 @@
+//! `messages`, `findings` and `calls`.
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow, ensure};
+
+use super::args::{List, ListFormat, MessageFormat, Messages, ReportFormat, Sink};
+use super::outcome::Outcome;
+use super::session::Session;
+use super::{report, say, sink};
+use crate::base::health::Blind;
+use crate::output::columns::Columns;
+use crate::output::destination::Destination;
+use crate::output::parquet::ParquetWriter;
+use crate::output::redact::Redactor;
+use crate::output::rows::MessageRow;
+use crate::output::text::{self, Paint};
+use crate::output::{csv, json};
+use crate::pani::Side;
+use crate::pipeline::Output;
+use crate::record::{CallRow, FindingRow, Record};
+
+/// How many emergency calls may wait for earlier ones whose set-up is not over yet.
+const CALL_WINDOW: usize = 10_000;
+
+struct Listing<'a> {
+    session: Session<'a>,
+    redactor: Option<Arc<Redactor>>,
+    out: Destination,
+    paint: Paint,
+}
+
+impl<'a> Listing<'a> {
+    fn open(mut session: Session<'a>, args: &Sink) -> Result<Self> {
+        let redactor = sink::redactor(&args.redaction, &session.plan.settings.get())?;
+        let out = session.destination(args.output.as_deref())?;
+        session.show_progress = out.is_file();
+        Ok(Self { session, redactor, paint: Paint::for_terminal(out.is_terminal()), out })
+    }
+
+    /// Writes `heading` once an input has opened, and then what `rows` makes of each batch.
+    fn run(
+        &mut self,
+        heading: &[u8],
+        mut rows: impl FnMut(&Output, &mut Destination) -> Result<()> + Send,
+    ) -> Result<Outcome> {
+        let (mut heading, mut found) = (Some(heading), false);
+        let outcome = self.session.run(|output| {
+            self.out.write_all(heading.take_if(|_| output.coverage.inputs > 0).unwrap_or_default())?;
+            found |= !output.results.records.is_empty();
+            rows(output, &mut self.out)
+        })?;
+        // A list has no health section, so what may hide messages goes to stderr.
+        let health = &self.session.report.health;
+        let hiding =
+            [Blind::KernelDrops, Blind::InterfaceDrops, Blind::QueueDrops, Blind::EncryptedEsp, Blind::UnknownLink];
+        if !found && self.session.plan.filter.is_none() {
+            let notes = text::report::health_notes(&self.session.report);
+            say(format_args!(
+                "no SIP found. {}",
+                csv::joined(notes.iter().map(|(name, text)| format!("{name}: {text}")), ". ")
+            ));
+        } else if health.counters.nonzero(&hiding).next().is_some() {
+            say(format_args!("messages may be missing: {}", health.remarks().join("; ")));
+        }
+        Ok(outcome)
+    }
+
+    /// Renders the records in parallel.
+    fn stream(
+        &mut self,
+        heading: &[u8],
+        render: impl Fn(&Record, &mut Vec<u8>) + Send + Sync + 'static,
+    ) -> Result<Outcome> {
+        self.session.plan.render = Some(Arc::new(render));
+        self.run(heading, |output, out| Ok(out.write_all(&output.rendered)?))
+    }
+
+    fn stream_messages(
+        &mut self,
+        heading: &[u8],
+        render: impl Fn(&Record, &mut Vec<u8>) + Send + Sync + 'static,
+    ) -> Result<Outcome> {
+        self.stream(heading, move |record, out| {
+            if record.is_message() {
+                render(record, out);
+            }
+        })
+    }
+}
+
+fn message_row<'a>(record: &'a Record, prefer: Side, redactor: Option<&Redactor>) -> MessageRow<'a> {
+    let mut row = MessageRow::new(record, prefer);
+    if let Some(redactor) = redactor {
+        redactor.message(&mut row);
+    }
+    row
+}
+
+fn columns(list: &mut Listing, args: &Messages, prefer: Side) -> Result<Outcome> {
+    ensure!(list.redactor.is_none(), "-e can show any header, so it cannot be redacted; leave out one of the two");
+    let columns = Columns::new(&args.fields, prefer).map_err(|cause| anyhow!("-e: {cause}"))?;
+    let mut heading = Vec::new();
+    let render = match args.format {
+        MessageFormat::Text => Columns::text,
+        MessageFormat::Jsonl => Columns::json,
+        MessageFormat::Csv => {
+            csv::row(&args.fields, &mut heading);
+            Columns::csv
+        }
+        MessageFormat::Parquet => anyhow::bail!("Parquet has a fixed schema; leave out -e"),
+    };
+    list.stream_messages(&heading, move |record, out| render(&columns, record, out))
+}
+
+fn parquet(list: &mut Listing, prefer: Side) -> Result<Outcome> {
+    ensure!(!list.out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
+    let (mut writer, redactor) = (ParquetWriter::new(&mut list.out)?, list.redactor.as_deref());
+    let outcome = list.session.run(|output| {
+        let mut messages = output.results.records.iter().filter(|record| record.is_message());
+        Ok(messages.try_for_each(|record| writer.add(&message_row(record, prefer, redactor)))?)
+    })?;
+    writer.finish()?;
+    Ok(outcome)
+}
+
+pub fn messages(args: &Messages) -> Result<Outcome> {
+    let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
+    let report_out = args.report.as_deref().map(|path| list.session.destination(Some(path))).transpose()?;
+    list.session.count = report_out.is_some();
+    list.session.plan.narrow_findings = false;
+    let (prefer, redactor, paint) = (list.session.plan.settings.get().policy.prefer, list.redactor.clone(), list.paint);
+    let outcome = match args.format {
+        _ if !args.fields.is_empty() => columns(&mut list, args, prefer),
+        MessageFormat::Parquet => parquet(&mut list, prefer),
+        MessageFormat::Jsonl => list.stream_messages(b"", move |record, out| {
+            json::line(&message_row(record, prefer, redactor.as_deref()), out)
+        }),
+        MessageFormat::Csv => list.stream_messages(csv::MESSAGES.as_bytes(), move |record, out| {
+            csv::message(&message_row(record, prefer, redactor.as_deref()), out)
+        }),
+        MessageFormat::Text => {
+            list.stream_messages(text::lists::message_heading(paint).as_bytes(), move |record, out| {
+                out.extend_from_slice(
+                    text::lists::message(&message_row(record, prefer, redactor.as_deref()), paint).as_bytes(),
+                );
+            })
+        }
+    }?;
+    list.out.commit()?;
+    if let Some(out) = report_out {
+        report::write(list.session.report, ReportFormat::Json, true, list.redactor.as_deref(), out)?;
+    }
+    Ok(outcome)
+}
+
+pub fn findings(args: &List) -> Result<Outcome> {
+    let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
+    let (format, redactor, paint) = (args.format, list.redactor.clone(), list.paint);
+    let heading = if format == ListFormat::Csv { csv::FINDINGS } else { "" };
+    let outcome = list.stream(heading.as_bytes(), move |record, out| {
+        for mut row in record.findings.iter().map(|finding| FindingRow::new(record, finding)) {
+            if let Some(redactor) = &redactor {
+                redactor.finding(&mut row);
+            }
+            match format {
+                ListFormat::Jsonl => json::line(&row, out),
+                ListFormat::Csv => csv::finding(&row, out),
+                ListFormat::Text => out.extend(
+                    text::finding::render(&row.diagnosis, Some(&text::finding::whereabouts(&row)), paint).bytes(),
+                ),
+            }
+        }
+    })?;
+    list.out.commit()?;
+    Ok(outcome)
+}
+
+/// From files, calls are listed by their start. From a stream, each shows as soon as its set-up is over.
+pub fn calls(args: &List) -> Result<Outcome> {
+    let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
+    let (redactor, paint) = (list.redactor.clone(), list.paint);
+    let write = |mut row: CallRow, out: &mut Destination| {
+        if let Some(redactor) = &redactor {
+            redactor.call(&mut row);
+        }
+        let mut bytes = Vec::new();
+        match args.format {
+            ListFormat::Jsonl => json::line(&row, &mut bytes),
+            ListFormat::Csv => csv::call(&row, &mut bytes),
+            ListFormat::Text => bytes = text::lists::call(&row, paint).into(),
+        }
+        out.write_all(&bytes)
+    };
+    let window = if list.session.regular_files().is_some() { CALL_WINDOW } else { 0 };
+    let (mut waiting, mut number) = (BTreeMap::new(), 0u64);
+    let heading = if args.format == ListFormat::Csv { csv::CALLS } else { "" };
+    let outcome = list.run(heading.as_bytes(), |output, out| {
+        for call in &output.results.calls {
+            number += 1;
+            waiting.insert((call.record.seen.stamp.serial, number), call.row.clone());
+            if waiting.len() > window {
+                waiting.pop_first().into_iter().try_for_each(|(_, row)| write(row, out))?;
+            }
+        }
+        Ok(())
+    })?;
+    waiting.into_values().try_for_each(|row| write(row, &mut list.out))?;
+    list.out.commit()?;
+    if number == 0 && args.format == ListFormat::Text {
+        say("no emergency calls");
+    }
+    Ok(outcome)
+}

@@ -1,0 +1,125 @@
+//! Reads the arguments, and wires a source to a sink.
+
+mod args;
+mod extract;
+mod lists;
+mod monitor;
+mod outcome;
+mod privileges;
+mod progress;
+mod reference;
+mod report;
+mod session;
+mod signals;
+mod sink;
+mod source;
+mod units;
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use clap::{CommandFactory, Parser};
+
+use self::args::{Cli, Command};
+use self::outcome::Outcome;
+use crate::base::text::printable;
+
+/// Writes a diagnostic. A closed stderr is no reason to stop.
+fn say(text: impl std::fmt::Display) {
+    let lines: Vec<_> = text.to_string().lines().map(|line| printable(line).into_owned()).collect();
+    let _ = io::stderr().write_all(format!("paniscope: {}\n", lines.join("\n")).as_bytes());
+}
+
+/// The whole program.
+pub fn run() -> ExitCode {
+    match dispatch(Cli::parse_from(command_first(std::env::args_os().collect()))) {
+        Ok(outcome) => outcome.code(),
+        Err(error)
+            if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            say(format_args!("{error:#}"));
+            Outcome::Failed.code()
+        }
+    }
+}
+
+/// Lets options stand before the command's name too.
+fn command_first(mut args: Vec<OsString>) -> Vec<OsString> {
+    if args.len() > 2 && args[1].as_encoded_bytes().starts_with(b"-") {
+        let cli = Cli::command();
+        let takes_value = |word: &OsString| {
+            let spells = |arg: &clap::Arg| {
+                arg.get_short().is_some_and(|c| *word == *format!("-{c}"))
+                    || arg.get_long().is_some_and(|name| *word == *format!("--{name}"))
+            };
+            cli.get_arguments().any(|arg| spells(arg) && arg.get_action().takes_values())
+        };
+        let positional =
+            (2..args.len()).find(|at| !args[*at].as_encoded_bytes().starts_with(b"-") && !takes_value(&args[at - 1]));
+        if let Some(at) = positional.filter(|at| cli.find_subcommand(&args[*at]).is_some()) {
+            args[1..=at].rotate_right(1);
+        }
+    }
+    args
+}
+
+fn dispatch(cli: Cli) -> Result<Outcome> {
+    match cli.command {
+        None => without_command(cli),
+        Some(Command::Report(args)) => report::report(&args),
+        Some(Command::Merge(args)) => report::merge(&args),
+        Some(Command::Messages(args)) => lists::messages(&args),
+        Some(Command::Findings(args)) => lists::findings(&args),
+        Some(Command::Calls(args)) => lists::calls(&args),
+        Some(Command::Extract(args)) => extract::run(&args),
+        Some(Command::Monitor(args)) => monitor::run(&args),
+        Some(Command::Decode(args)) => reference::decode(&args),
+        Some(Command::Rules(args)) => reference::rules(&args),
+        Some(Command::Interfaces) => reference::interfaces(),
+        Some(Command::Completions { shell }) => reference::completions(shell),
+        Some(Command::Man { directory }) => reference::man(directory.as_deref()),
+    }
+}
+
+fn without_command(Cli { write, report, .. }: Cli) -> Result<Outcome> {
+    if let Some(word) = report.analysis.inputs.first().filter(|path| !path.exists()).and_then(|path| path.to_str()) {
+        let cli = Cli::command();
+        if let Some(meant) = cli
+            .get_subcommands()
+            .map(clap::Command::get_name)
+            .find(|name| strsim::damerau_levenshtein(name, word) <= name.len() / 3)
+        {
+            bail!("`{word}` is no file and no command; did you mean `paniscope {meant}`?");
+        }
+    }
+    if let Some(write) = write {
+        return extract::run(&args::Extract {
+            write,
+            redact: report.layout.sink.redaction.redact,
+            analysis: report.analysis,
+        });
+    }
+    report::report(&report)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_arguments_are_consistent() {
+        Cli::command().debug_assert();
+    }
+
+    #[test]
+    fn options_may_precede_the_command() {
+        let moved = |line: &str| command_first(line.split(' ').map(OsString::from).collect()).join(" ".as_ref());
+        assert_eq!(moved("p -j 2 --redact calls a.pcap"), "p calls -j 2 --redact a.pcap");
+        assert_eq!(moved("p -o report a.pcap"), "p -o report a.pcap");
+    }
+}

@@ -1,0 +1,145 @@
+//! `monitor`: opens what needs privileges, gives them up, and reloads on SIGHUP.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::net::TcpListener;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{MetadataExt, fchown};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use anyhow::{Context, Result, ensure};
+use signal_hook::iterator::Signals;
+
+use super::outcome::Outcome;
+use super::privileges::Identity;
+use super::session::Session;
+use super::{args, say, sink};
+use crate::base::text::counted;
+use crate::config::Choices;
+use crate::monitor::{Monitor, Outbox, Rotation, Setup, Status};
+use crate::output::destination::Destination;
+use crate::output::text::report::{extent, verdict};
+use crate::pipeline::SharedSettings;
+
+/// Makes the directory, and hands it to the unprivileged user if it is root's and holds nothing.
+fn prepare_evidence(path: &Path, identity: Option<&Identity>) -> io::Result<File> {
+    const STICKY: u32 = 0o1000;
+    fs::create_dir_all(path)?;
+    let directory = File::open(path)?;
+    let metadata = directory.metadata()?;
+    if let Some(identity) = identity.filter(|_| metadata.uid() == 0 && metadata.mode() & STICKY == 0)
+        && fs::read_dir(path)?.next().is_none()
+        && fchown(&directory, Some(identity.uid.as_raw()), None).is_ok()
+    {
+        say(format_args!("{} now belongs to user {}, who writes the evidence", path.display(), identity.name));
+    }
+    Ok(directory)
+}
+
+fn open_evidence(path: &Path, directory: &File, cap: u64) -> Result<Rotation> {
+    // The descriptor leads there even if this user may not pass the directories above.
+    let by_descriptor = |_| Rotation::open(format!("/proc/self/fd/{}", directory.as_raw_fd()).into(), cap);
+    let rotation = Rotation::open(path.into(), cap).or_else(by_descriptor);
+    rotation.with_context(|| format!("cannot save evidence in {}; chown it, or name its owner with -Z", path.display()))
+}
+
+fn reload_on_signal(
+    mut signals: Signals,
+    choices: Choices,
+    settings: SharedSettings,
+    status: Arc<Status>,
+    log: Outbox<String>,
+) {
+    std::thread::spawn(move || {
+        for _ in &mut signals {
+            let (counter, lines) = match choices.load() {
+                Ok((new, mut warnings)) => {
+                    settings.replace(new);
+                    warnings.push("configuration reloaded".into());
+                    (&status.reloads, warnings)
+                }
+                Err(error) => (&status.failed_reloads, vec![format!("the old configuration stays: {error:#}")]),
+            };
+            counter.fetch_add(1, Relaxed);
+            lines.into_iter().for_each(|line| log.post(line, 0, 1));
+        }
+    });
+}
+
+/// A file is appended to, so that a restart loses nothing.
+fn open_output(session: &Session, path: Option<&Path>) -> Result<Box<dyn Write + Send>> {
+    let Some(path) = path.filter(|path| path.as_os_str() != "-") else { return Ok(Box::new(Destination::stdout()?)) };
+    session.guard_inputs(path)?;
+    Ok(Box::new(
+        File::options()
+            .append(true)
+            .create(true)
+            .open(path)
+            .with_context(|| format!("cannot write {}", path.display()))?,
+    ))
+}
+
+pub fn run(args: &args::Monitor) -> Result<Outcome> {
+    ensure!(
+        !(args.sink.redaction.redact && args.evidence.is_some()),
+        "evidence is the original packets, which cannot be redacted; leave out one of the two"
+    );
+    let hangups = Signals::new([signal_hook::consts::SIGHUP])?;
+    let (mut session, choices) = (Session::open(&args.analysis)?, &args.analysis.judging.choices);
+    let settings = session.plan.settings.clone();
+    let redactor = sink::redactor(&args.sink.redaction, &settings.get())?;
+    let out = open_output(&session, args.sink.output.as_deref())?;
+    let listener = args
+        .metrics
+        .map(|address| TcpListener::bind(address).with_context(|| format!("cannot serve metrics on {address}")))
+        .transpose()?;
+    if let Some(listener) = &listener {
+        say(format_args!("metrics on http://{}/metrics", listener.local_addr()?));
+    }
+    let prepare = |path: &PathBuf| {
+        prepare_evidence(path, session.identity.as_ref()).with_context(|| format!("cannot make {}", path.display()))
+    };
+    let directory = args.evidence.as_ref().map(prepare).transpose()?;
+    session.drop_root(&choices.files().cloned().collect::<Vec<_>>())?;
+    let evidence = args
+        .evidence
+        .as_ref()
+        .zip(directory.as_ref())
+        .map(|(path, directory)| open_evidence(path, directory, args.evidence_size))
+        .transpose()?;
+
+    let log = Outbox::new(false, |line: String| {
+        say(line);
+        true
+    });
+    let (live, patient) = (session.files.is_none(), session.regular_files().is_some());
+    session.plan.keep_packets = evidence.is_some();
+    let mut monitor = Monitor::start(Setup {
+        settings: settings.clone(),
+        out,
+        listener,
+        evidence,
+        redactor,
+        live,
+        patient,
+        log: log.clone(),
+    });
+    reload_on_signal(hangups, choices.clone(), settings, monitor.status.clone(), log.clone());
+    let complaints = log.clone();
+    (session.log, session.show_progress) = (Box::new(move |line| complaints.post(line, 0, 1)), false);
+    let outcome = session.run(|output| {
+        monitor.take(output);
+        Ok(())
+    });
+    let (report, lines, packets) = monitor.finish();
+    let dropped = (lines + packets > 0)
+        .then(|| format!("could not write {} and {}", counted(lines, "line"), counted(packets, "evidence packet")));
+    if outcome.is_ok() {
+        let summary = [verdict(&report), extent(&report)].into_iter().chain(report.health.remarks()).chain(dropped);
+        log.post(summary.collect::<Vec<_>>().join("; "), 0, 1);
+    }
+    log.drain();
+    outcome
+}

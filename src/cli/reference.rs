@@ -1,0 +1,105 @@
+//! The commands that read no capture.
+
+use std::io::{BufRead, Read, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use clap::CommandFactory;
+
+use super::args::{Cli, Decode, LineFormat, Rules, RulesFormat};
+use super::outcome::Outcome;
+use super::session::load_settings;
+use super::sink;
+use crate::base::saved_text::SavedText;
+use crate::base::text;
+use crate::output::json;
+use crate::output::rows::Decoded;
+use crate::output::text::rules::{RuleRow, manual};
+use crate::output::text::{Paint, column, decode};
+use crate::rules::Rule;
+use crate::sip::framing::MAX_MESSAGE;
+
+fn print(path: Option<&Path>, bytes: &[u8]) -> Result<Outcome> {
+    sink::deliver(sink::destination(path)?, bytes).map(|()| Outcome::Done)
+}
+
+fn each_line_of_stdin(mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
+    let (mut stdin, mut line) = (SavedText::new(std::io::stdin()).context("standard input")?, Vec::new());
+    for number in 1u64.. {
+        line.clear();
+        if stdin.by_ref().take(MAX_MESSAGE as u64).read_until(b'\n', &mut line).context("standard input")? == 0 {
+            break;
+        }
+        ensure!(
+            line.len() < MAX_MESSAGE,
+            "standard input:{number}: the line is longer than any SIP message; give one value per line"
+        );
+        if !line.trim_ascii().is_empty() {
+            take(text::decode(&line).trim_end_matches('\n'))?;
+        }
+    }
+    Ok(())
+}
+
+pub fn decode(args: &Decode) -> Result<Outcome> {
+    let (settings, mut out) = (load_settings(&args.judging)?, sink::destination(args.output.as_deref())?);
+    let (paint, mut worst) = (Paint::for_terminal(out.is_terminal()), None);
+    let mut take = |input: &str| {
+        let (decoded, mut bytes) = (Decoded::new(input, &settings), Vec::new());
+        worst = worst.max(decoded.findings.iter().map(|finding| finding.severity).max());
+        match args.format {
+            LineFormat::Jsonl => json::line(&decoded, &mut bytes),
+            LineFormat::Text => bytes = decode::render(&decoded, &settings, paint).into(),
+        }
+        Ok(out.write_all(&bytes)?)
+    };
+    args.values.iter().try_for_each(|value| if value == "-" { each_line_of_stdin(&mut take) } else { take(value) })?;
+    out.commit()?;
+    Ok(Outcome::of(worst, args.judging.fail_on, false))
+}
+
+pub fn rules(args: &Rules) -> Result<Outcome> {
+    let out = sink::destination(args.output.as_deref())?;
+    let (paint, mut bytes) = (Paint::for_terminal(out.is_terminal()), Vec::new());
+    let rows = Rule::ALL
+        .iter()
+        .filter(|rule| args.rule.is_none_or(|chosen| chosen == **rule))
+        .map(|rule| RuleRow::new(rule.entry()));
+    match args.format {
+        RulesFormat::Jsonl => rows.for_each(|row| json::line(&row, &mut bytes)),
+        RulesFormat::Markdown => bytes = manual(rows).into(),
+        RulesFormat::Text => {
+            bytes = rows
+                .map(|row| if args.rule.is_some() { row.page(paint) } else { row.line(paint) })
+                .collect::<String>()
+                .into()
+        }
+    }
+    sink::deliver(out, &bytes).map(|()| Outcome::Done)
+}
+
+pub fn interfaces() -> Result<Outcome> {
+    let rows = crate::capture::live::interfaces()?;
+    let width = rows.iter().map(|[name, ..]| name.len()).max().unwrap_or(0);
+    let lines = rows.iter().map(|[name, state, about]| {
+        format!("{}  {state:4}  {}", column(name, width), text::printable(about)).trim_end().to_owned() + "\n"
+    });
+    print(None, lines.collect::<String>().as_bytes())
+}
+
+pub fn completions(shell: clap_complete::Shell) -> Result<Outcome> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "paniscope", &mut script);
+    print(None, &script)
+}
+
+pub fn man(directory: Option<&Path>) -> Result<Outcome> {
+    if let Some(directory) = directory {
+        let written =
+            std::fs::create_dir_all(directory).and_then(|()| clap_mangen::generate_to(Cli::command(), directory));
+        return written.map(|()| Outcome::Done).with_context(|| format!("cannot write to {}", directory.display()));
+    }
+    let mut page = Vec::new();
+    clap_mangen::Man::new(Cli::command()).render(&mut page)?;
+    print(None, &page)
+}

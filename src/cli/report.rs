@@ -1,0 +1,102 @@
+//! `report` and `merge`.
+
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use super::args::{self, Layout, ReportFormat};
+use super::outcome::Outcome;
+use super::session::Session;
+use super::{say, sink};
+use crate::capture::Inputs;
+use crate::output::destination::Destination;
+use crate::output::redact::Redactor;
+use crate::output::text::Paint;
+use crate::output::text::report::Page;
+use crate::output::{html, json, stored, text};
+use crate::record::Settings;
+use crate::stats::{Merge, Report};
+
+/// The screen that a report is made for when it goes to a file or a pipe.
+const PLAIN_SCREEN: (u16, u16) = (100, 40);
+
+pub fn write(
+    mut report: Report,
+    format: ReportFormat,
+    all: bool,
+    redactor: Option<&Redactor>,
+    out: Destination,
+) -> Result<()> {
+    if let Some(redactor) = redactor {
+        redactor.report(&mut report);
+    }
+    let mut bytes = Vec::new();
+    match format {
+        ReportFormat::Json => json::pretty(&report, &mut bytes),
+        ReportFormat::Html => bytes = html::render(&report).into(),
+        ReportFormat::Text => {
+            let screen = out.is_terminal().then(|| crossterm::terminal::size().ok()).flatten();
+            let (width, height) = screen.filter(|(_, height)| *height > 1).unwrap_or(PLAIN_SCREEN);
+            let page = Page {
+                width: width.into(),
+                height: (!all).then_some(usize::from(height) - 1),
+                paint: Paint::for_terminal(out.is_terminal()),
+            };
+            bytes = text::report::render(&report, page).into();
+        }
+    }
+    sink::deliver(out, &bytes)
+}
+
+pub fn report(args::Report { analysis, layout }: &args::Report) -> Result<Outcome> {
+    let mut session = Session::open(analysis)?;
+    let redactor = sink::redactor(&layout.sink.redaction, &session.plan.settings.get())?;
+    let out = session.destination(layout.sink.output.as_deref())?;
+    session.count = true;
+    let outcome = session.run(|_| Ok(()))?;
+    write(session.report, layout.format.unwrap_or_default(), layout.all, redactor.as_deref(), out)?;
+    Ok(outcome)
+}
+
+fn read(path: &Path) -> Result<Report> {
+    if path.as_os_str() == "-" { stored::read(std::io::stdin()) } else { stored::read(File::open(path)?) }
+}
+
+pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<Outcome> {
+    let Layout { format, all, sink: args::Sink { output, redaction } } = layout;
+    let inputs = Inputs::find(reports);
+    if let Some(path) = output {
+        ensure!(!inputs.include(path), "{} is an input, and is not overwritten; choose another name", path.display());
+    }
+    let redactor = sink::redactor(redaction, &Settings::default())?;
+    let (paths, unopened): (Vec<PathBuf>, _) = inputs.into_paths();
+    unopened.iter().for_each(say);
+    let (mut sum, mut damaged) = (None::<Report>, !unopened.is_empty());
+    for path in paths {
+        let mut report = match read(&path).with_context(|| path.display().to_string()) {
+            Ok(report) => report,
+            // A sum that leaves out a sound report would mislead.
+            Err(error) if error.is::<stored::TooNew>() => return Err(error),
+            Err(error) => {
+                say(format_args!("{error:#}"));
+                damaged = true;
+                continue;
+            }
+        };
+        if let Some(redactor) = &redactor {
+            redactor.report(&mut report);
+        }
+        match &mut sum {
+            Some(sum) if sum.redacted != report.redacted => {
+                anyhow::bail!("{}: some of the reports are redacted and some are not; add --redact", path.display())
+            }
+            Some(sum) => sum.absorb(report),
+            None => sum = Some(report),
+        }
+    }
+    let sum = sum.context("no report could be read")?;
+    let outcome = Outcome::of(sum.worst(), *fail_on, damaged);
+    write(sum, format.unwrap_or_default(), *all, None, sink::destination(output.as_deref())?)?;
+    Ok(outcome)
+}

@@ -1,0 +1,156 @@
+//! One run of the pipeline over what the arguments name: progress, diagnostics and the outcome.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+
+use super::args::{Analysis, Judging};
+use super::outcome::Outcome;
+use super::privileges::Identity;
+use super::progress::Progress;
+use super::{say, signals, source};
+use crate::base::hash::Map;
+use crate::capture::{Feed, Files, Stop};
+use crate::filter::Filter;
+use crate::output::destination::Destination;
+use crate::pipeline::{self, Output, Plan, SharedSettings, Timings};
+use crate::record::{Record, Settings};
+use crate::stats::Report;
+
+/// How many damaged places of one file get a line of their own.
+const MAX_COMPLAINTS: u32 = 20;
+
+pub fn load_settings(judging: &Judging) -> Result<Settings> {
+    let (settings, warnings) = judging.choices.load()?;
+    warnings.iter().for_each(say);
+    Ok(settings)
+}
+
+pub struct Session<'a> {
+    args: &'a Analysis,
+    pub plan: Plan,
+    pub stop: Stop,
+    feed: Option<Feed>,
+    /// None for live capture.
+    pub files: Option<Files>,
+    /// Whom to become before the first packet is read.
+    pub identity: Option<Identity>,
+    /// Covers the capture after a run. It has the records' counts only if `count` is set.
+    pub report: Report,
+    pub count: bool,
+    pub show_progress: bool,
+    pub log: Box<dyn Fn(String) + Send + Sync>,
+}
+
+impl<'a> Session<'a> {
+    pub fn open(args: &'a Analysis) -> Result<Self> {
+        let filter = args.display_filter.as_deref().map(Filter::parse).transpose()?.map(Arc::new);
+        let settings = SharedSettings::new(load_settings(&args.judging)?);
+        let plan = Plan {
+            settings,
+            threads: args.threads.map_or(0, usize::from),
+            filter,
+            narrow_findings: true,
+            ..Plan::default()
+        };
+        let stop = Stop::default();
+        let (feed, files) = source::open(args, &stop)?;
+        let identity = if files.is_none() { Identity::choose(args.user.as_deref())? } else { None };
+        let (feed, report, log) = (Some(feed), Report::new(), Box::new(say));
+        Ok(Self { args, plan, stop, feed, files, identity, report, count: false, show_progress: true, log })
+    }
+
+    /// The files, if the input has an end and can be read again.
+    pub fn regular_files(&self) -> Option<&Files> {
+        self.files.as_ref().filter(|files| files.inputs.are_files())
+    }
+
+    pub fn guard_inputs(&self, path: &Path) -> Result<()> {
+        let same = |other: &PathBuf| {
+            other.canonicalize().is_ok_and(|other| path.canonicalize().is_ok_and(|path| path == other))
+        };
+        let is_input = self.files.as_ref().is_some_and(|files| files.inputs.include(path))
+            || self.args.judging.choices.files().any(same);
+        ensure!(!is_input, "{} is an input, and is not overwritten; choose another name", path.display());
+        Ok(())
+    }
+
+    /// Output for a source without an end goes straight to its file, so that it can be followed.
+    pub fn destination(&self, path: Option<&Path>) -> Result<Destination> {
+        let Some(path) = path.filter(|path| path.as_os_str() != "-") else { return Ok(Destination::stdout()?) };
+        self.guard_inputs(path)?;
+        Ok(if self.regular_files().is_some() { Destination::staged(path) } else { Destination::in_place(path) }?)
+    }
+
+    /// Gives up root, if that is still to do. `reloaded` are the files that must stay readable.
+    pub fn drop_root(&mut self, reloaded: &[PathBuf]) -> Result<()> {
+        self.identity.take().map_or(Ok(()), |identity| identity.assume(reloaded))
+    }
+
+    pub fn take_feed(&mut self) -> Result<Feed> {
+        self.drop_root(&[])?;
+        self.feed.take().context("the input has been read already")
+    }
+
+    pub fn run(&mut self, mut sink: impl FnMut(&Output) -> Result<()> + Send) -> Result<Outcome> {
+        signals::stop_on_signal(self.stop.clone())?;
+        let feed = self.take_feed()?;
+        let mut progress = Progress::new(self.files.as_ref().filter(|_| self.show_progress).map(|files| &files.inputs));
+        let (mut worst, mut failure, mut complaints) = (None, None, Map::<String, u32>::default());
+        let timings = pipeline::run(feed, &self.plan, &mut |output| {
+            if self.count {
+                output.count_into(&mut self.report);
+            } else {
+                self.report.add_coverage(&output.coverage, &output.results.health);
+            }
+            if self.args.judging.fail_on.is_some() {
+                worst = worst.max(output.results.records.iter().filter_map(Record::worst).max());
+            }
+            failure = sink(output).err();
+            for damage in &output.coverage.damage {
+                let count = complaints.entry(damage.file.clone()).or_default();
+                *count = count.saturating_add(damage.offset.is_some().into());
+                if *count <= MAX_COMPLAINTS {
+                    let more =
+                        if *count == MAX_COMPLAINTS { "; further damage in this file is only counted" } else { "" };
+                    progress.suspend(|| (self.log)(format!("{damage}{more}")));
+                }
+            }
+            progress.update();
+            if failure.is_none() {
+                return ControlFlow::Continue(());
+            }
+            self.stop.request();
+            ControlFlow::Break(())
+        })?;
+        drop(progress);
+        failure.map_or(Ok(()), Err)?;
+        if self.args.timings {
+            say(describe(&timings));
+        }
+        self.report.conclude(&self.plan.settings.get());
+        if self.stop.is_requested() && self.regular_files().is_some() {
+            say("interrupted: the input was read in part only");
+            return Ok(Outcome::Interrupted);
+        }
+        ensure!(self.report.inputs > 0, "no input could be read");
+        Ok(Outcome::of(worst, self.args.judging.fail_on, self.files.is_some() && !complaints.is_empty()))
+    }
+}
+
+/// Each stage's time and share. The slowest ordered stage bounds the gain from more threads.
+fn describe(timings: &Timings) -> String {
+    let total = timings.iter().map(|(_, time)| *time).sum::<Duration>().as_secs_f64().max(1e-9);
+    let lines = timings.iter().map(|(stage, time)| {
+        let kind = if stage.is_ordered() { "ordered" } else { "parallel" };
+        format!(
+            "\n  {stage:10} {kind:8} {:9.1} ms {:5.1}%",
+            time.as_secs_f64() * 1e3,
+            100.0 * time.as_secs_f64() / total
+        )
+    });
+    format!("time per stage, over all threads{}", lines.collect::<String>())
+}

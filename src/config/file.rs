@@ -1,0 +1,159 @@
+//! The TOML file. Every mistake names its line and, where there is one, the nearest right name.
+
+use std::path::{Path, PathBuf};
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::base::text::{nearest, printable, quote, unknown};
+use crate::pani::{Mcc, Release, Side};
+use crate::record::Settings;
+use crate::rules::{Rule, Severity};
+
+/// Each table with its keys; the top level has no name.
+const KEYS: [(&str, &[&str]); 3] = [
+    ("", &["release", "prefer", "nass", "cells", "gnb_id_bits", "network", "emergency", "rules"]),
+    ("network", &["pcscf", "ue", "lrf", "privileged"]),
+    ("emergency", &["home_mcc", "home_dsl_prefixes", "numbers", "roaming_numbers"]),
+];
+
+type Item<'a> = Spanned<DeValue<'a>>;
+/// An offset in the file, and the cause.
+type Fault = (usize, String);
+
+/// Reads a single value. Quotes around a number or a truth value make no difference.
+fn one<T>(item: &Item, parse: impl Fn(&str) -> Result<T, String>) -> Result<T, Fault> {
+    let text = match item.get_ref() {
+        DeValue::String(text) => Ok(text.trim().to_owned()),
+        DeValue::Integer(number) => Ok(number.to_string()),
+        DeValue::Boolean(flag) => Ok(flag.to_string()),
+        other => Err(format!("expected a text in quotes, found {}", other.type_str())),
+    };
+    text.and_then(|text| parse(&text)).map_err(|cause| (item.span().start, cause))
+}
+
+/// Reads a list, or one value that stands for a list of one.
+fn many<T>(item: &Item, parse: impl Fn(&str) -> Result<T, String>) -> Result<Vec<T>, Fault> {
+    match item.get_ref() {
+        DeValue::Array(items) => items.iter().map(|item| one(item, &parse)).collect(),
+        _ => Ok(vec![one(item, parse)?]),
+    }
+}
+
+fn mcc(text: &str) -> Result<Mcc, String> {
+    let mcc = text.parse().ok().map(Mcc).filter(|mcc| mcc.is_assigned());
+    mcc.ok_or_else(|| format!("{} is not an assigned MCC; write three digits, such as \"262\"", quote(text)))
+}
+
+fn number(text: &str) -> Result<String, String> {
+    let digits = text.replace(['-', '.', ' '], "");
+    let dialable = !digits.is_empty() && digits.bytes().all(|b| b.is_ascii_digit() || b"+*#".contains(&b));
+    if dialable { Ok(digits) } else { Err(format!("{} is not a number that can be dialled", quote(text))) }
+}
+
+fn level(text: &str) -> Result<Option<Severity>, String> {
+    let names = Severity::ALL.iter().map(|severity| severity.name()).chain(["allow"]);
+    Severity::from_name(text)
+        .map(Some)
+        .or(text.eq_ignore_ascii_case("allow").then_some(None))
+        .ok_or_else(|| unknown("level", text, names))
+}
+
+fn unknown_key(table: &str, key: &str) -> String {
+    let place = |table: &str| {
+        if table.is_empty() { "at the top, above every [table]".to_owned() } else { format!("under [{table}]") }
+    };
+    let own = KEYS.iter().filter(|(name, _)| *name == table).flat_map(|(_, keys)| keys.iter().copied());
+    let meant = KEYS.iter().find(|(_, keys)| keys.contains(&key)).map(|(home, _)| (key, *home));
+    let near = || KEYS.iter().find_map(|(home, keys)| Some((nearest(key, keys.iter().copied())?, *home)));
+    match meant.or_else(|| near().filter(|_| nearest(key, own.clone()).is_none())) {
+        Some((meant, home)) => format!("unknown key {} here; `{meant}` belongs {}", quote(key), place(home)),
+        None => unknown("key", key, own),
+    }
+}
+
+struct Reader<'a> {
+    settings: &'a mut Settings,
+    cells: Option<String>,
+    roaming: Vec<String>,
+}
+
+impl Reader<'_> {
+    fn table(&mut self, name: &str, table: &DeTable) -> Result<(), Fault> {
+        let mut entries: Vec<_> = table.iter().collect();
+        entries.sort_by_key(|(key, _)| key.span().start);
+        for (key, item) in entries {
+            let (word, at) = (key.get_ref().trim().to_lowercase(), key.span().start);
+            match (name, word.as_str(), item.get_ref()) {
+                ("", "network" | "emergency" | "rules", DeValue::Table(inner)) => self.table(&word, inner)?,
+                ("", "network" | "emergency" | "rules", _) => {
+                    return Err((at, format!("`{word}` is a table; write [{word}]")));
+                }
+                ("rules", ..) if KEYS.iter().all(|(_, keys)| !keys.contains(&&*word)) => {
+                    let rule = Rule::parse_name(&word).map_err(|cause| (at, cause))?;
+                    self.settings.policy.set_severity(rule, one(item, level)?);
+                }
+                _ => self.set(name, &word, item).ok_or_else(|| (at, unknown_key(name, &word)))??,
+            }
+        }
+        Ok(())
+    }
+
+    /// None for an unknown key.
+    fn set(&mut self, table: &str, key: &str, item: &Item) -> Option<Result<(), Fault>> {
+        let Settings { pani, numbers, topology, policy, .. } = &mut *self.settings;
+        let text = |text: &str| if text.is_empty() { Err("the text is empty".to_owned()) } else { Ok(text.to_owned()) };
+        let bits = |text: &str| {
+            text.parse()
+                .ok()
+                .filter(|bits| (22..=32).contains(bits))
+                .ok_or("a gNB identifier has 22 to 32 bits".to_owned())
+        };
+        let flag =
+            |text: &str| text.to_lowercase().parse().map_err(|_| format!("{} is not true or false", quote(text)));
+        Some(match (table, key) {
+            ("", "release") => one(item, Release::parse_name).map(|release| pani.release = release),
+            ("", "prefer") => one(item, Side::parse_name).map(|side| policy.prefer = side),
+            ("", "nass") => one(item, flag).map(|nass| policy.nass = nass),
+            ("", "cells") => one(item, text).map(|path| self.cells = Some(path)),
+            ("", "gnb_id_bits") => one(item, bits).map(|bits| pani.gnb_bits = Some(bits)),
+            ("network", "pcscf") => many(item, str::parse).map(|hosts| topology.pcscf = hosts),
+            ("network", "ue") => many(item, str::parse).map(|hosts| topology.ue = hosts),
+            ("network", "lrf") => many(item, str::parse).map(|hosts| topology.lrf = hosts),
+            ("network", "privileged") => many(item, str::parse).map(|hosts| topology.privileged = hosts),
+            ("emergency", "home_mcc") => many(item, mcc).map(|mccs| policy.home.mccs = mccs),
+            ("emergency", "home_dsl_prefixes") => many(item, text).map(|prefixes| policy.home.dsl_prefixes = prefixes),
+            ("emergency", "numbers") => many(item, number).map(|own| numbers.0 = own),
+            ("emergency", "roaming_numbers") => many(item, number).map(|roaming| self.roaming = roaming),
+            _ => return None,
+        })
+    }
+}
+
+/// Applies the file's settings, and returns the cell table that it names.
+pub fn apply(text: &str, path: &Path, settings: &mut Settings) -> anyhow::Result<Option<PathBuf>> {
+    let mut reader = Reader { settings, cells: None, roaming: Vec::new() };
+    let parsed =
+        DeTable::parse(text).map_err(|error| (error.span().map_or(0, |span| span.start), error.message().to_owned()));
+    if let Err((at, cause)) = parsed.and_then(|table| reader.table("", table.get_ref())) {
+        let number = text[..text.floor_char_boundary(at)].matches('\n').count();
+        let line = text.lines().nth(number).unwrap_or_default();
+        let advice = if line.contains(['“', '”', '„', '‘', '’']) {
+            "; use straight quotes"
+        } else if cause.contains("leading zero") {
+            "; put it in quotes, which keep the zeros"
+        } else if line.contains('\\') {
+            "; write a path with / or in 'single quotes'"
+        } else {
+            ""
+        };
+        anyhow::bail!(
+            "{}:{}: {cause}{advice}\n  {}",
+            path.display(),
+            number + 1,
+            printable(crate::base::text::clip(line, 200))
+        );
+    }
+    reader.settings.numbers.0.append(&mut reader.roaming);
+    Ok(reader.cells.map(|cells| path.parent().unwrap_or(path).join(cells.replace('\\', "/"))))
+}

@@ -1,0 +1,71 @@
+//! Fills the analysis's settings from the TOML file and from the arguments, which win.
+
+mod file;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::Context;
+
+use crate::base::saved_text::SavedText;
+use crate::calls::Hosts;
+use crate::cells::CellTable;
+use crate::net::esp::KeyTable;
+use crate::pani::Release;
+use crate::record::Settings;
+use crate::rules::Rule;
+
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Rules")]
+pub struct Choices {
+    /// Read settings from a TOML file
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// Judge by this release of TS 24.229: 7, 8, 12 or 18 [default: 18]
+    #[arg(long, value_parser = Release::parse_name)]
+    pub release: Option<Release>,
+    /// Check cells against this CSV table
+    #[arg(long, value_name = "FILE")]
+    pub cells: Option<PathBuf>,
+    /// A P-CSCF's address, address:port or network (repeatable)
+    #[arg(long, value_name = "ADDRESS", value_delimiter = ',')]
+    pub pcscf: Vec<Hosts>,
+    /// Turn a rule off (repeatable)
+    #[arg(long, value_name = "RULE", value_delimiter = ',', value_parser = Rule::parse_name)]
+    pub allow: Vec<Rule>,
+    /// Decrypt ESP with the keys in Wireshark's esp_sa table
+    #[arg(long, value_name = "FILE")]
+    #[allow(clippy::doc_markdown, reason = "this is help text")]
+    pub esp_keys: Option<PathBuf>,
+    /// Decrypt ESP with keys taken from registrations in the capture
+    #[arg(long)]
+    pub learn_keys: bool,
+}
+
+impl Choices {
+    /// The settings, and warnings about rows of the cell table.
+    pub fn load(&self) -> anyhow::Result<(Settings, Vec<String>)> {
+        let (mut settings, mut cells, mut warnings) = (Settings::default(), None, Vec::new());
+        if let Some(path) = &self.config {
+            let text =
+                SavedText::open(path).and_then(SavedText::into_string).with_context(|| path.display().to_string())?;
+            cells = file::apply(&text, path, &mut settings)?;
+        }
+        if let Some(path) = self.cells.as_ref().or(cells.as_ref()) {
+            let table;
+            (table, warnings) = CellTable::load(path)?;
+            settings.policy.cells = Some(Arc::new(table));
+        }
+        settings.pani.release = self.release.unwrap_or(settings.pani.release);
+        settings.topology.pcscf.extend(&self.pcscf);
+        self.allow.iter().for_each(|rule| settings.policy.set_severity(*rule, None));
+        settings.keys = self.esp_keys.as_deref().map(KeyTable::load).transpose()?.map(Arc::new);
+        settings.learn_keys = self.learn_keys;
+        Ok((settings, warnings))
+    }
+
+    /// The files named on the command line.
+    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        [&self.config, &self.cells, &self.esp_keys].into_iter().flatten()
+    }
+}

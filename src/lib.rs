@@ -1,0 +1,48 @@
+//! Judges the P-Access-Network-Info header and IMS emergency signalling against 3GPP TS 24.229.
+//!
+//! [`decode`] takes one header value, and [`read`] iterates over the records of captures. Both judge by release 18
+//! with the default settings. Everything else is the `paniscope` program's own.
+
+// Each module imports only from those above it. `docs/architecture.md` has the picture.
+mod base;
+
+mod pani;
+
+mod sip;
+
+mod emergency;
+
+mod capture;
+
+mod net;
+
+mod cells;
+
+mod calls;
+
+mod rules;
+
+mod record;
+
+mod stats;
+
+mod filter;
+
+mod pipeline;
+
+mod output;
+
+mod monitor;
+
+mod config;
+
+mod cli;
+
+mod api;
+
+pub use api::{Decoded, Finding, Record, Records, Rule, Value, decode, read};
+pub use capture::Damage;
+#[doc(hidden)]
+pub use cli::run;
+pub use pani::Family;
+pub use rules::Severity;

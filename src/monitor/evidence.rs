@@ -1,0 +1,101 @@
+//! Picks the packets to keep: those of emergency calls and of calls with errors, from the call's start.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use super::{Outbox, Rotation};
+use crate::base::aging::Aging;
+use crate::base::hash::Digest;
+use crate::base::lru::{Lru, Weigh};
+use crate::base::time::{HOUR, MINUTE};
+use crate::capture::Frame;
+use crate::output::pcapng::comment;
+use crate::record::Record;
+use crate::rules::Severity;
+
+/// The most that is held back for one call.
+const MAX_HELD: usize = 1 << 20;
+
+/// Packets with their comments.
+#[derive(Default)]
+pub struct Packets {
+    pub list: Vec<(Arc<Frame>, Vec<String>)>,
+    weight: usize,
+}
+
+impl Weigh for Packets {
+    fn weight(&self) -> usize {
+        self.weight
+    }
+}
+
+impl Packets {
+    fn add(&mut self, record: &Record) {
+        for frame in &record.seen.trail {
+            let own = record.findings.iter().filter(|_| frame.serial == record.seen.stamp.serial);
+            let comments: Vec<_> = own.map(comment).collect();
+            self.weight += 128 + frame.data.len() + 256 * comments.len();
+            self.list.push((frame.clone(), comments));
+        }
+    }
+}
+
+pub struct Evidence {
+    /// The recent packets of calls that have given no reason yet.
+    held: Lru<Digest, Packets>,
+    chosen: Aging<Digest, ()>,
+    written: Aging<u64, ()>,
+    pub outbox: Outbox<Packets>,
+    pub saved: Arc<AtomicU64>,
+}
+
+impl Evidence {
+    pub fn new(mut rotation: Rotation, patient: bool, log: Outbox<String>) -> Self {
+        let (saved, mut failing) = (Arc::new(AtomicU64::new(0)), false);
+        let counter = saved.clone();
+        let outbox = Outbox::new(patient, move |packets: Packets| {
+            let result = rotation.write(&packets.list);
+            match (&result, std::mem::replace(&mut failing, result.is_err())) {
+                (Ok(()), _) => drop(counter.fetch_add(packets.list.len() as u64, Relaxed)),
+                (Err(error), false) => {
+                    log.post(format!("cannot save evidence: {error}; packets are dropped and counted"), 0, 1)
+                }
+                (Err(_), true) => {}
+            }
+            !failing
+        });
+        Self {
+            held: Lru::new(5 * MINUTE, 64 << 20),
+            chosen: Aging::new(2 * HOUR, 400_000),
+            written: Aging::new(10 * MINUTE, 400_000),
+            outbox,
+            saved,
+        }
+    }
+
+    pub fn take(&mut self, record: &Record) {
+        let (call, now) = (record.seen.call, record.seen.now);
+        self.chosen.advance(now);
+        self.written.advance(now);
+        while self.held.pop_due(now).is_some() {}
+        if !(record.context.in_emergency || record.worst() == Some(Severity::Error) || self.chosen.get(&call).is_some())
+        {
+            return self.held.update(call, now, Packets::default, |held| {
+                if held.weight > MAX_HELD {
+                    *held = Packets::default();
+                }
+                held.add(record);
+            });
+        }
+        self.chosen.insert(call, ());
+        let mut packets = self.held.remove(&call).unwrap_or_default();
+        packets.add(record);
+        // Of a packet that two messages share, keep the copy that has comments.
+        packets.list.sort_by_key(|(frame, comments)| (frame.serial, comments.is_empty()));
+        packets.list.retain(|(frame, _)| self.written.insert(frame.serial, ()).is_none());
+        if let count @ 1.. = packets.list.len() as u64 {
+            let weight = packets.weight;
+            self.outbox.post(packets, weight, count);
+        }
+    }
+}

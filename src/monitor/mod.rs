@@ -1,0 +1,154 @@
+//! Runs unattended: findings and emergency calls as JSON lines, metrics, and packets kept as evidence.
+//!
+//! Nothing that can block or fail is done on the pipeline's threads. It is posted to an outbox instead.
+
+mod evidence;
+mod http;
+mod outbox;
+mod rotation;
+
+use std::io::Write;
+use std::net::TcpListener;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use serde::Serialize;
+
+use self::evidence::Evidence;
+pub use self::outbox::Outbox;
+pub use self::rotation::Rotation;
+use crate::output::json;
+use crate::output::metrics::Exposition;
+use crate::output::redact::Redactor;
+use crate::pipeline::{Output, SharedSettings, lock};
+use crate::record::{CallRow, FindingRow};
+use crate::stats::Report;
+
+/// A live source delivers a batch, if an empty one, many times a second.
+const STALL: Duration = Duration::from_secs(10);
+
+#[derive(Serialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+enum Line {
+    Finding(FindingRow),
+    Call(Box<CallRow>),
+}
+
+/// What the metrics are made from.
+pub struct Status {
+    settings: SharedSettings,
+    report: Mutex<Report>,
+    /// When the last batch came; None for a source that may rest.
+    heartbeat: Mutex<Option<Instant>>,
+    dropped_lines: Arc<AtomicU64>,
+    dropped_evidence: Arc<AtomicU64>,
+    saved_evidence: Arc<AtomicU64>,
+    pub reloads: AtomicU64,
+    pub failed_reloads: AtomicU64,
+}
+
+impl Status {
+    fn metrics(&self) -> String {
+        let mut out = Exposition::of_report(&lock(&self.report), &self.settings.get().policy);
+        let labelled = |label, counts: [(&'static str, &AtomicU64); 2]| {
+            counts.map(|(value, count)| (vec![(label, value)], count.load(Relaxed)))
+        };
+        let dropped = labelled("output", [("lines", &self.dropped_lines), ("evidence", &self.dropped_evidence)]);
+        out.family("output_dropped_total", "Lines and evidence packets that could not be written.", dropped);
+        out.single("evidence_packets_total", "Packets saved as evidence.", self.saved_evidence.load(Relaxed));
+        out.family(
+            "config_reloads_total",
+            "Reloads of the configuration.",
+            labelled("result", [("ok", &self.reloads), ("failed", &self.failed_reloads)]),
+        );
+        out.0
+    }
+
+    fn is_healthy(&self) -> bool {
+        lock(&self.heartbeat).is_none_or(|beat| beat.elapsed() < STALL)
+    }
+}
+
+pub struct Monitor {
+    pub status: Arc<Status>,
+    lines: Outbox<Vec<u8>>,
+    evidence: Option<Evidence>,
+    redactor: Option<Arc<Redactor>>,
+}
+
+pub struct Setup<W> {
+    pub settings: SharedSettings,
+    pub out: W,
+    pub listener: Option<TcpListener>,
+    pub evidence: Option<Rotation>,
+    pub redactor: Option<Arc<Redactor>>,
+    /// The source is interfaces, which never rest.
+    pub live: bool,
+    /// The source is files, which can wait for a slow output.
+    pub patient: bool,
+    pub log: Outbox<String>,
+}
+
+impl Monitor {
+    pub fn start(setup: Setup<impl Write + Send + 'static>) -> Self {
+        let Setup { settings, mut out, listener, evidence, redactor, live, patient, log } = setup;
+        let (mut torn, mut failing) = (false, false);
+        let complaints = log.clone();
+        let lines = Outbox::new(patient, move |line: Vec<u8>| {
+            // After a failed write, start on a line of its own.
+            let result = out.write_all(&b"\n"[..torn.into()]).and_then(|()| out.write_all(&line));
+            torn = result.is_err();
+            if let (Err(error), false) = (&result, std::mem::replace(&mut failing, torn)) {
+                complaints.post(format!("{error}; lines are dropped and counted"), 0, 1);
+            }
+            !torn
+        });
+        let evidence = evidence.map(|rotation| Evidence::new(rotation, patient, log));
+        let status = Arc::new(Status {
+            settings,
+            report: Mutex::new(Report::new()),
+            heartbeat: Mutex::new(live.then(Instant::now)),
+            dropped_lines: lines.dropped(),
+            dropped_evidence: evidence.as_ref().map(|evidence| evidence.outbox.dropped()).unwrap_or_default(),
+            saved_evidence: evidence.as_ref().map(|evidence| evidence.saved.clone()).unwrap_or_default(),
+            reloads: AtomicU64::new(0),
+            failed_reloads: AtomicU64::new(0),
+        });
+        if let Some(listener) = listener {
+            http::serve(listener, status.clone());
+        }
+        Self { status, lines, evidence, redactor }
+    }
+
+    pub fn take(&mut self, output: &Output) {
+        output.count_into(&mut lock(&self.status.report));
+        lock(&self.status.heartbeat).iter_mut().for_each(|beat| *beat = Instant::now());
+        let records = &output.results.records;
+        let findings = records.iter().flat_map(|record| {
+            record.findings.iter().map(move |finding| Line::Finding(FindingRow::new(record, finding)))
+        });
+        for mut line in findings.chain(output.results.calls.iter().map(|call| Line::Call(Box::new(call.row.clone())))) {
+            match (&self.redactor, &mut line) {
+                (Some(redactor), Line::Finding(row)) => redactor.finding(row),
+                (Some(redactor), Line::Call(row)) => redactor.call(row),
+                (None, _) => {}
+            }
+            let mut bytes = Vec::new();
+            json::line(&line, &mut bytes);
+            let size = bytes.capacity();
+            self.lines.post(bytes, size, 1);
+        }
+        if let Some(evidence) = &mut self.evidence {
+            records.iter().for_each(|record| evidence.take(record));
+        }
+    }
+
+    /// Waits for the outputs while they make progress. Returns the report, and how many lines and packets were dropped.
+    pub fn finish(self) -> (Report, u64, u64) {
+        self.lines.drain();
+        self.evidence.iter().for_each(|evidence| evidence.outbox.drain());
+        let report = lock(&self.status.report).clone();
+        (report, self.status.dropped_lines.load(Relaxed), self.status.dropped_evidence.load(Relaxed))
+    }
+}

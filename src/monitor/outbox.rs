@@ -1,0 +1,83 @@
+//! A bounded queue in front of something that may block or fail. What does not get through is counted.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, Sender};
+use std::time::{Duration, Instant};
+
+const CAPACITY: usize = 16 << 20;
+/// What an item costs besides its own bytes.
+const OVERHEAD: usize = 256;
+const NAP: Duration = Duration::from_millis(2);
+
+#[derive(Default)]
+struct Load {
+    bytes: AtomicUsize,
+    units: AtomicU64,
+}
+
+pub struct Outbox<T> {
+    sender: Sender<(T, usize, u64)>,
+    load: Arc<Load>,
+    dropped: Arc<AtomicU64>,
+    /// Wait for room instead of dropping.
+    patient: bool,
+}
+
+impl<T> Clone for Outbox<T> {
+    fn clone(&self) -> Self {
+        Self {
+            sender: self.sender.clone(),
+            load: self.load.clone(),
+            dropped: self.dropped.clone(),
+            patient: self.patient,
+        }
+    }
+}
+
+impl<T: Send + 'static> Outbox<T> {
+    /// `deliver` runs on a thread of its own, and says whether it succeeded.
+    pub fn new(patient: bool, mut deliver: impl FnMut(T) -> bool + Send + 'static) -> Self {
+        let (sender, receiver) = mpsc::channel();
+        let outbox = Self { sender, load: Arc::default(), dropped: Arc::default(), patient };
+        let (load, dropped) = (outbox.load.clone(), outbox.dropped.clone());
+        std::thread::spawn(move || {
+            for (item, bytes, units) in receiver {
+                if !deliver(item) {
+                    dropped.fetch_add(units, Relaxed);
+                }
+                load.units.fetch_sub(units, Relaxed);
+                load.bytes.fetch_sub(bytes, Relaxed);
+            }
+        });
+        outbox
+    }
+
+    /// Queues an item of this size, which counts as `units` if it is lost.
+    pub fn post(&self, item: T, bytes: usize, units: u64) {
+        while self.load.bytes.load(Relaxed) > CAPACITY {
+            if !self.patient {
+                self.dropped.fetch_add(units, Relaxed);
+                return;
+            }
+            std::thread::sleep(NAP);
+        }
+        self.load.bytes.fetch_add(bytes + OVERHEAD, Relaxed);
+        self.load.units.fetch_add(units, Relaxed);
+        // The thread ends only when every sender is gone.
+        let _ = self.sender.send((item, bytes + OVERHEAD, units));
+    }
+
+    pub fn dropped(&self) -> Arc<AtomicU64> {
+        self.dropped.clone()
+    }
+
+    /// Waits until all is delivered. Unless patient, what is left after two seconds counts as dropped.
+    pub fn drain(&self) {
+        let start = Instant::now();
+        while self.load.bytes.load(Relaxed) > 0 && (self.patient || start.elapsed() < Duration::from_secs(2)) {
+            std::thread::sleep(NAP);
+        }
+        self.dropped.fetch_add(self.load.units.load(Relaxed), Relaxed);
+    }
+}

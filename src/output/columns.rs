@@ -1,0 +1,47 @@
+//! Fields of the filter language as columns, for `messages -e`.
+
+use std::collections::BTreeMap;
+
+use super::{csv, json};
+use crate::base::text::printable;
+use crate::filter::{Field, Subject};
+use crate::pani::Side;
+use crate::record::Record;
+
+pub struct Columns {
+    fields: Vec<(String, Field)>,
+    prefer: Side,
+}
+
+impl Columns {
+    pub fn new(names: &[String], prefer: Side) -> Result<Self, String> {
+        let fields = names.iter().map(|name| Ok((name.clone(), Field::parse(name)?))).collect::<Result<_, String>>()?;
+        Ok(Self { fields, prefer })
+    }
+
+    /// Each field's name and values.
+    fn of<'a>(&'a self, record: &'a Record) -> impl Iterator<Item = (&'a str, Vec<String>)> {
+        self.fields.iter().map(move |(name, field)| {
+            let mut values = Vec::new();
+            field.any(&Subject { record, findings: &record.findings, prefer: self.prefer }, &mut |datum| {
+                values.push(datum.to_string());
+                false
+            });
+            (name.as_str(), values)
+        })
+    }
+
+    /// As tshark prints them: tabs between the fields, and commas between one field's values.
+    pub fn text(&self, record: &Record, out: &mut Vec<u8>) {
+        let cells = self.of(record).map(|(_, values)| printable(&values.join(",")).into_owned());
+        out.extend_from_slice((csv::joined(cells, "\t") + "\n").as_bytes());
+    }
+
+    pub fn csv(&self, record: &Record, out: &mut Vec<u8>) {
+        csv::row(self.of(record).map(|(_, values)| values.join(",")), out);
+    }
+
+    pub fn json(&self, record: &Record, out: &mut Vec<u8>) {
+        json::line(&self.of(record).collect::<BTreeMap<_, _>>(), out);
+    }
+}

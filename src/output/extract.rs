@@ -1,0 +1,129 @@
+//! Writes the packets of chosen calls. A call may be chosen by its last message, so this takes two passes.
+
+use std::collections::BTreeMap;
+use std::io::{self, Write};
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use super::pcapng::{Encoder, comment};
+use crate::base::aging::Aging;
+use crate::base::hash::{Digest, Map, Set};
+use crate::base::time::{HOUR, Time};
+use crate::capture::{Feed, Frame};
+use crate::pipeline::{self, Plan};
+use crate::record::Record;
+
+/// Packets wait this many bytes for earlier ones whose message is not complete yet.
+const WINDOW: usize = 32 << 20;
+const MAX_CALLS: usize = 7_000_000;
+const MAX_LATE: usize = 200_000;
+
+/// The calls to write.
+#[derive(Default)]
+pub struct Selection {
+    calls: Set<Digest>,
+    /// Comments that the second pass would come upon only after it has written the packet.
+    late: Map<(Digest, Time), Vec<String>>,
+}
+
+impl Selection {
+    pub fn choose(&mut self, call: Digest) -> io::Result<()> {
+        self.calls.insert(call);
+        if self.calls.len() > MAX_CALLS {
+            Err(io::Error::other("more than 7,000,000 calls match; narrow the filter"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Notes a record's findings if they are late ones.
+    pub fn note(&mut self, record: &Record) {
+        if record.late && self.late.len() < MAX_LATE {
+            self.late
+                .entry((record.seen.sending, record.seen.stamp.time))
+                .or_default()
+                .extend(record.findings.iter().map(comment));
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.calls.len()
+    }
+
+    /// Adds a record's packets to the writer if its call is chosen.
+    pub fn write(&self, record: &Record, writer: &mut PacketWriter<impl Write>) -> io::Result<()> {
+        if record.late || !self.calls.contains(&record.seen.call) {
+            return Ok(());
+        }
+        let late = self.late.get(&(record.seen.sending, record.seen.stamp.time)).into_iter().flatten().cloned();
+        writer.add(record, record.findings.iter().map(comment).chain(late).collect())
+    }
+
+    /// Reads the feed and writes the chosen calls. Returns the number of packets.
+    pub fn copy(&self, feed: Feed, plan: &Plan, out: impl Write + Send) -> io::Result<u64> {
+        let plan = Plan { keep_packets: true, filter: None, render: None, ..plan.clone() };
+        let (mut writer, mut result) = (PacketWriter::new(out), Ok(()));
+        pipeline::run(feed, &plan, &mut |output| {
+            result = output.results.records.iter().try_for_each(|record| self.write(record, &mut writer));
+            if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        result.and_then(|()| writer.finish())
+    }
+}
+
+/// Writes packets once each and in capture order, though messages share them and complete out of order.
+pub struct PacketWriter<W: Write> {
+    out: io::BufWriter<W>,
+    encoder: Encoder,
+    waiting: BTreeMap<u64, (Arc<Frame>, Vec<String>)>,
+    size: usize,
+    written: Aging<u64, ()>,
+    packets: u64,
+}
+
+impl<W: Write> PacketWriter<W> {
+    pub fn new(out: W) -> Self {
+        let (encoder, waiting) = Default::default();
+        Self {
+            out: io::BufWriter::with_capacity(1 << 16, out),
+            encoder,
+            waiting,
+            size: 0,
+            written: Aging::new(HOUR, 1_000_000),
+            packets: 0,
+        }
+    }
+
+    /// The comments go on the packet that completed the message.
+    pub fn add(&mut self, record: &Record, comments: Vec<String>) -> io::Result<()> {
+        for frame in record.seen.trail.iter().filter(|frame| self.written.renew(frame.serial).is_none()) {
+            self.waiting.entry(frame.serial).or_insert_with(|| {
+                self.size += 256 + frame.data.len();
+                (frame.clone(), Vec::new())
+            });
+        }
+        if let Some((_, own)) = self.waiting.get_mut(&record.seen.stamp.serial) {
+            own.extend(comments.into_iter().take(64usize.saturating_sub(own.len())));
+        }
+        self.release(WINDOW)
+    }
+
+    fn release(&mut self, keep: usize) -> io::Result<()> {
+        let mut bytes = Vec::new();
+        self.encoder.start(&mut bytes);
+        while let Some(entry) = self.waiting.first_entry().filter(|_| self.size > keep) {
+            let (frame, comments) = entry.remove();
+            self.size -= 256 + frame.data.len();
+            self.packets += 1;
+            self.written.insert(frame.serial, ());
+            self.encoder.packet(&frame, &comments, &mut bytes);
+        }
+        self.out.write_all(&bytes)
+    }
+
+    /// Returns the number of packets.
+    pub fn finish(mut self) -> io::Result<u64> {
+        self.release(0)?;
+        self.out.flush().map(|()| self.packets)
+    }
+}

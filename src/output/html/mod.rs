@@ -1,0 +1,128 @@
+//! The report as one HTML file that has no script and loads nothing.
+
+mod chart;
+
+use super::csv::joined;
+use super::text::{finding, report as words};
+use crate::base::text::{counted, grouped, percent, printable};
+use crate::record::CallRow;
+use crate::rules::{Rule, Severity};
+use crate::stats::{Report, RuleStats};
+
+fn escape(text: &str) -> String {
+    quick_xml::escape::escape(printable(text)).into_owned()
+}
+
+fn class(severity: Option<Severity>) -> &'static str {
+    severity.map_or("fine", Severity::name)
+}
+
+/// Nothing if there is no content.
+fn section(title: &str, content: &str) -> String {
+    if content.is_empty() { String::new() } else { format!("<h2>{title}</h2>\n{content}\n") }
+}
+
+fn table(head: &str, rows: impl Iterator<Item = String>) -> String {
+    let rows = joined(rows, "\n");
+    if rows.is_empty() {
+        rows
+    } else {
+        format!("<table><thead><tr>{head}</tr></thead><tbody>\n{rows}\n</tbody></table>")
+    }
+}
+
+fn notes(notes: Vec<(&str, String)>) -> String {
+    joined(notes.into_iter().map(|(name, text)| format!("<p><b>{name}:</b> {}</p>", escape(&text))), "\n")
+}
+
+fn rule((rule, count, stats): (Rule, u64, &RuleStats)) -> String {
+    let (diagnosis, entry) = (&stats.example.diagnosis, rule.entry());
+    let excerpt = finding::excerpt(diagnosis, 400).map(|parts| parts.map(|part| escape(&part)));
+    let excerpt = excerpt.map(|[before, fault, after]| format!("<pre>{before}<mark>{fault}</mark>{after}</pre>"));
+    let hint = diagnosis.hint.as_deref().map(|hint| format!("<p>Hint: {}</p>", escape(hint)));
+    format!(
+        "<article class=\"{0}\"><h3>{rule}: {1}</h3><p>{2} <span class=\"soft\">{3}</span></p><p>Worst: {4}</p><p>Example: {5} <span class=\"soft\">({6})</span></p>{7}{8}</article>",
+        stats.severity,
+        counted(count, stats.severity.name()),
+        escape(entry.summary),
+        entry.clause,
+        escape(&words::culprits(rule, stats, 5)),
+        escape(&diagnosis.message),
+        escape(&finding::whereabouts(&stats.example)),
+        excerpt.unwrap_or_default(),
+        hint.unwrap_or_default()
+    )
+}
+
+fn call(call: &CallRow) -> String {
+    let lines = |parts: &[Option<&str>]| joined(parts.iter().flatten().map(|part| escape(part)), "<br>");
+    let findings = call.findings.iter().map(|finding| {
+        format!("<span class=\"{} whole\">{}</span>", finding.diagnosis.severity, finding.diagnosis.rule)
+    });
+    format!(
+        "<tr><td class=\"whole\">{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td></tr>",
+        call.time.to_second().replace(' ', "<br>"),
+        lines(&[call.caller.as_deref(), call.user_agent.as_deref()]),
+        lines(&[call.service.as_deref(), Some(&format!("{} registration", call.registration))]),
+        lines(&[call.access.as_deref(), Some(&call.place())]),
+        lines(&[Some(&call.outcome()), call.psap.as_deref()]),
+        joined(findings, "<br>")
+    )
+}
+
+fn calls(report: &Report) -> String {
+    let rows = table(
+        "<th>Time (UTC)</th><th>Caller</th><th>Service</th><th>Location</th><th>Outcome</th><th>Findings</th>",
+        report.calls.iter().map(call),
+    );
+    let left = report.emergency_calls.saturating_sub(report.calls.len() as u64);
+    let more = (left > 0)
+        .then(|| format!("<p class=\"soft\">And {} more: see <code>paniscope calls</code>.</p>", grouped(left)));
+    notes(words::emergency_notes(report)) + &rows + &more.unwrap_or_default()
+}
+
+fn access(report: &Report) -> String {
+    let rows = report.ranked_access().into_iter().map(|(name, stats)| {
+        let numbers = [
+            grouped(stats.messages),
+            percent(stats.messages, report.with_pani),
+            stats.cells(),
+            percent(stats.with_findings, stats.messages),
+        ];
+        let numbers = joined(numbers.iter().map(|number| format!("<td class=\"number\">{}</td>", escape(number))), "");
+        format!(
+            "<tr><td>{}</td><td class=\"chart\">{}</td>{numbers}</tr>",
+            escape(name),
+            chart::share(stats.messages, stats.with_findings, report.with_pani)
+        )
+    });
+    let numbers = joined(
+        ["Messages", "Share", "Cells", "With findings"].map(|name| format!("<th class=\"number\">{name}</th>")),
+        "",
+    );
+    table(&format!("<th>Access</th><th>Share; red has findings</th>{numbers}"), rows)
+}
+
+pub fn render(report: &Report) -> String {
+    let rates = chart::over_time(&report.timeline, "Findings", "flagged", |bucket| bucket.findings)
+        + &chart::over_time(&report.timeline, "Messages", "plain", |bucket| bucket.messages);
+    let sections = [
+        section("Over time", if report.messages > 0 { &rates } else { "" }),
+        section("Access types", &access(report)),
+        section("Findings", &joined(report.ranked_rules().into_iter().map(rule), "\n")),
+        section("Emergency calls", &calls(report)),
+        section("Capture health", &notes(words::health_notes(report))),
+    ];
+    format!(
+        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
+<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
+<meta name=\"viewport\" content=\"width=device-width\"><title>paniscope report</title>\n<style>\n{}</style></head><body>\n\
+<h1>paniscope report</h1>\n<p class=\"verdict {}\">{}</p>\n<p class=\"soft\">{}{}</p>\n{}</body></html>\n",
+        include_str!("style.css"),
+        class(report.worst()),
+        words::verdict(report),
+        words::extent(report),
+        if report.redacted { ". Identities and locations are pseudonyms." } else { "" },
+        sections.concat()
+    )
+}

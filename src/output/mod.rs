@@ -1,0 +1,15 @@
+//! Records and reports for people and programs: text, JSON, CSV, HTML, Parquet, pcapng and metrics.
+
+pub mod columns;
+pub mod csv;
+pub mod destination;
+pub mod extract;
+pub mod html;
+pub mod json;
+pub mod metrics;
+pub mod parquet;
+pub mod pcapng;
+pub mod redact;
+pub mod rows;
+pub mod stored;
+pub mod text;

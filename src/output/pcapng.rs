@@ -1,0 +1,67 @@
+//! Encodes packets as pcapng, with comments.
+
+use crate::base::text::{clip, printable};
+use crate::capture::{Frame, LinkType};
+use crate::rules::Finding;
+
+const COMMENT: u16 = 1;
+const END_OF_OPTIONS: (u16, &[u8]) = (0, &[]);
+
+/// One file's state: the link types that it has described.
+#[derive(Clone, Default)]
+pub struct Encoder {
+    links: Vec<LinkType>,
+    started: bool,
+}
+
+fn padded(bytes: &[u8], out: &mut Vec<u8>) {
+    out.extend_from_slice(bytes);
+    out.extend_from_slice(&[0; 3][..bytes.len().wrapping_neg() % 4]);
+}
+
+fn block(kind: u32, words: &[u32], data: &[u8], options: &[(u16, &[u8])], out: &mut Vec<u8>) {
+    let start = out.len();
+    out.extend([kind, 0].iter().chain(words).flat_map(|word| word.to_le_bytes()));
+    padded(data, out);
+    for (code, value) in options.iter().chain(options.first().map(|_| &END_OF_OPTIONS)) {
+        out.extend([*code, value.len() as u16].into_iter().flat_map(u16::to_le_bytes));
+        padded(value, out);
+    }
+    let size = ((out.len() - start + 4) as u32).to_le_bytes();
+    out[start + 4..start + 8].copy_from_slice(&size);
+    out.extend_from_slice(&size);
+}
+
+impl Encoder {
+    /// Appends the section header, unless that has been done.
+    pub fn start(&mut self, out: &mut Vec<u8>) {
+        if !std::mem::replace(&mut self.started, true) {
+            block(0x0a0d_0d0a, &[0x1a2b_3c4d, 1, u32::MAX, u32::MAX], &[], &[(4, b"paniscope")], out);
+        }
+    }
+
+    pub fn packet(&mut self, frame: &Frame, comments: &[String], out: &mut Vec<u8>) {
+        self.start(out);
+        let interface = self.links.iter().position(|link| *link == frame.link).unwrap_or_else(|| {
+            // Option 9 sets the time stamps' unit to nanoseconds.
+            block(1, &[frame.link.0.into(), 0], &[], &[(9, &[9])], out);
+            self.links.push(frame.link);
+            self.links.len() - 1
+        });
+        let (time, size) = (frame.time.nanos() as u64, frame.data.len() as u32);
+        let options: Vec<_> =
+            comments.iter().take(64).map(|comment| (COMMENT, clip(comment, 4096).as_bytes())).collect();
+        block(
+            6,
+            &[interface as u32, (time >> 32) as u32, time as u32, size, frame.length.max(size)],
+            &frame.data,
+            &options,
+            out,
+        );
+    }
+}
+
+pub fn comment(finding: &Finding) -> String {
+    let message = finding.words().message;
+    format!("{}[{}]: {} ({})", finding.severity, finding.rule, printable(&message), finding.rule.entry().clause)
+}

@@ -1,0 +1,81 @@
+//! Messages and emergency calls as text.
+
+use super::{Paint, column};
+use crate::base::text::{fit, printable};
+use crate::output::csv::joined;
+use crate::output::rows::{Host, MessageRow};
+use crate::record::CallRow;
+
+pub fn message_heading(paint: Paint) -> String {
+    paint.bold(format!(
+        "{:>7}  {:12}  {:15}  {:15}  {:14}  {:18}  {:23}  FINDINGS",
+        "FRAME", "TIME (UTC)", "FROM", "TO", "MESSAGE", "ACCESS", "LOCATION"
+    )) + "\n"
+}
+
+pub fn message(row: &MessageRow, paint: Paint) -> String {
+    let host = |host: &Option<Host>| host.as_ref().map_or_else(|| "-".into(), Host::to_string);
+    let what = joined(
+        row.status.map(|status| status.to_string()).into_iter().chain(row.method.as_deref().map(str::to_owned)),
+        " ",
+    );
+    let access = fit(row.access().and_then(|value| value.access.as_deref()).unwrap_or("-"), 40);
+    let place = fit(&row.place().and_then(|value| value.place()).unwrap_or_else(|| "-".into()), 40);
+    let worst = row.findings.iter().map(|finding| finding.severity).max();
+    let notes =
+        [(!row.emergency.is_empty(), "[emergency]"), (row.retransmission, "[retransmission]"), (row.cut, "[cut]")];
+    let notes = notes.into_iter().filter(|note| note.0).map(|note| note.1.to_owned());
+    let remarks = joined(worst.map(|worst| paint.severity(worst, row.rules())).into_iter().chain(notes), " ");
+    let (frame, time, src, dst) = (row.frame, row.time.of_day(), host(&row.src), host(&row.dst));
+    let line =
+        format!("{frame:>7}  {time}  {src:15}  {dst:15}  {}  {access:18}  {place:23}  {remarks}", column(&what, 14));
+    format!("{}\n", line.trim_end())
+}
+
+/// Each fact about a call that is known, with its name.
+pub fn call_facts(call: &CallRow) -> Vec<(&'static str, String)> {
+    let place = call.location.as_ref();
+    let source = place
+        .and_then(|place| place.source)
+        .map(|side| format!("from the {}", if side == crate::pani::Side::Ue { "UE" } else { "network" }));
+    let outcome = call.status.map_or("no final response".into(), |status| status.to_string());
+    let facts = [
+        ("caller", Some(joined([&call.caller, &call.src, &call.user_agent].into_iter().flatten(), ", "))),
+        ("recognised by", Some(joined(&call.markers, ", "))),
+        (
+            "registration",
+            Some(format!(
+                "{}{}",
+                call.registration,
+                if call.registration_expired { " (one was seen, and has expired)" } else { "" }
+            )),
+        ),
+        ("location", Some(joined([call.access.clone(), Some(call.place()), source].into_iter().flatten(), ", "))),
+        ("relay", call.relay.clone()),
+        ("country", Some(call.country_check.to_string())),
+        (
+            "outcome",
+            Some(joined(
+                [Some(outcome), call.setup_ms.map(|ms| format!("set up in {ms:.0} ms"))].into_iter().flatten(),
+                ", ",
+            )),
+        ),
+        ("PSAP", call.psap.clone()),
+        ("cell's PSAP", place.and_then(|place| place.psap.clone())),
+        ("Call-ID", Some(format!("{}, {} frame {}", call.call_id, call.file, call.frame))),
+    ];
+    facts.into_iter().filter_map(|(name, text)| Some((name, printable(&text?).into_owned()))).collect()
+}
+
+pub fn call(call: &CallRow, paint: Paint) -> String {
+    let title =
+        format!("{}  {}", call.time.to_second(), printable(call.service.as_deref().unwrap_or("emergency call")));
+    let facts =
+        call_facts(call).into_iter().map(|(name, text)| format!("  {} {text}", paint.dim(format!("{name:14}"))));
+    let findings = call.findings.iter().map(|finding| {
+        let diagnosis = &finding.diagnosis;
+        let head = paint.severity(diagnosis.severity, format!("{}[{}]", diagnosis.severity, diagnosis.rule));
+        format!("  {head}: {} (frame {})", printable(&diagnosis.message), finding.frame)
+    });
+    joined([paint.severity(call.worst(), title)].into_iter().chain(facts).chain(findings), "\n") + "\n\n"
+}

@@ -1,0 +1,67 @@
+//! Output for a person at a terminal. Every captured text passes through `printable` or `fit`.
+
+pub mod decode;
+pub mod finding;
+pub mod lists;
+pub mod report;
+pub mod rules;
+
+use std::fmt::Display;
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::base::text::fit;
+use crate::rules::Severity;
+
+/// Colours text, or leaves it plain.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Paint(pub bool);
+
+impl Paint {
+    /// Colour on a terminal, unless `NO_COLOR` is set.
+    pub fn for_terminal(terminal: bool) -> Self {
+        let wanted = std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty());
+        Self(terminal && wanted && std::env::var_os("TERM").is_none_or(|term| term != "dumb"))
+    }
+
+    fn with(self, code: &str, text: impl Display) -> String {
+        if self.0 { format!("\x1b[{code}m{text}\x1b[0m") } else { text.to_string() }
+    }
+
+    pub fn bold(self, text: impl Display) -> String {
+        self.with("1", text)
+    }
+
+    pub fn dim(self, text: impl Display) -> String {
+        self.with("2", text)
+    }
+
+    /// None is "all is well".
+    pub fn severity(self, severity: impl Into<Option<Severity>>, text: impl Display) -> String {
+        let code = match severity.into() {
+            Some(Severity::Error) => "1;31",
+            Some(Severity::Warning) => "1;33",
+            Some(Severity::Note) => "1;36",
+            None => "1;32",
+        };
+        self.with(code, text)
+    }
+}
+
+/// Printable text of exactly this many columns.
+pub fn column(text: &str, width: usize) -> String {
+    let text = fit(text, width);
+    format!("{text}{}", " ".repeat(width.saturating_sub(text.width())))
+}
+
+/// Breaks a sentence into lines of at most `width` columns.
+pub fn wrap(text: &str, width: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ').map(|word| fit(word, width)) {
+        match lines.last_mut() {
+            Some(line) if line.width() + 1 + word.width() <= width => *line += &format!(" {word}"),
+            _ => lines.push(word),
+        }
+    }
+    lines
+}
