@@ -1,0 +1,128 @@
+//! Traffic made to exhaust an analyzer, each with one emergency call in its middle.
+
+use std::io::{self, Write};
+use std::net::SocketAddr;
+
+use crate::file::{Packet, Pcap, SECOND, START};
+use crate::packet::{ACK, Datagram, SYN, at};
+use crate::sip::{GOOD_PANI, invite, plain};
+use crate::{Micros, scatter, tunnel};
+
+/// The Call-ID of the emergency call.
+pub const NEEDLE: &str = "needle";
+
+pub struct Flood {
+    pub name: &'static str,
+    /// Where the report's `health` names it, as a JSON pointer. Empty if it meets no cap.
+    pub named_at: &'static str,
+    /// How many steps make it a full flood.
+    pub steps: u64,
+    /// A step's IP packet.
+    packet: fn(u64) -> Vec<u8>,
+}
+
+fn host(step: u64) -> SocketAddr {
+    ((10 << 24 | (step as u32 & 0xff_ffff)).to_be_bytes(), 5060).into()
+}
+
+fn udp(step: u64, message: &[u8]) -> Vec<u8> {
+    Datagram::udp(host(step), at("192.0.2.1:5060"), message).packet(step as u32)
+}
+
+fn tcp(from: u64, seq: u64, flags: u8, data: &[u8]) -> Vec<u8> {
+    Datagram::tcp(host(from), at("192.0.2.1:5060"), (seq as u32, 1), flags, data).packet(0)
+}
+
+fn call(step: u64, pani: &str, more: &[&str], body: &str) -> Vec<u8> {
+    udp(step, &invite("tel:+15555550123", &step.to_string(), pani, more, body))
+}
+
+fn located_by(step: u64, xml: &str) -> Vec<u8> {
+    call(step, GOOD_PANI, &["Geolocation: <cid:a>", "Content-ID: <a>", "Content-Type: application/pidf+xml"], xml)
+}
+
+/// A stream of 1000-byte segments that starts with `head`.
+fn endless(step: u64, head: &str) -> Vec<u8> {
+    let mut data =
+        if step == 0 { format!("INVITE sip:a SIP/2.0\r\nCall-ID: endless\r\n{head}").into_bytes() } else { Vec::new() };
+    data.resize(1000, b'a');
+    tcp(1, step * 1000, ACK, &data)
+}
+
+const fn flood(name: &'static str, named_at: &'static str, steps: u64, packet: fn(u64) -> Vec<u8>) -> Flood {
+    Flood { name, named_at, steps, packet }
+}
+
+const MILLION: u64 = 1_000_000;
+
+pub const FLOODS: &[Flood] = &[
+    flood("streams", "/evicted/tcp_streams", MILLION, |step| tcp(step, 1, ACK, &plain("open")[..100])),
+    flood("fragments", "/evicted/fragments", MILLION, |step| {
+        Datagram::udp(host(step), host(1), &plain("first")).fragments(7, 128).remove(0)
+    }),
+    flood("call-ids", "/evicted/calls", MILLION, |step| call(step, GOOD_PANI, &["Security-Verify: ipsec-3gpp"], "")),
+    flood("access-types", "/evicted/access_types", MILLION, |step| call(step, &format!("type{step}"), &[], "")),
+    flood("cells", "/evicted/cells", MILLION, |step| {
+        call(step, &format!("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0010133C4{step:07X}"), &[], "")
+    }),
+    flood("user-agents", "/evicted/user_agents", MILLION, |step| {
+        call(step, "ADSL", &[&format!("User-Agent: {:x}", scatter(step))], "")
+    }),
+    flood("reversed-bytes", "/evicted/tcp_reordering", MILLION, |step| {
+        if step == 0 { tcp(1, 0, SYN, &[]) } else { tcp(1, 8 * MILLION - step, ACK, b"a") }
+    }),
+    flood("content-length", "/evicted/message_size", 100_000, |step| {
+        endless(step, "Content-Length: 4294967296\r\n\r\n")
+    }),
+    flood("endless-header", "/evicted/message_size", 100_000, |step| endless(step, "Subject: ")),
+    flood("header-values", "/evicted/header_values", 2000, |step| call(step, &"ADSL,".repeat(10_000), &[], "")),
+    flood("nested-tunnels", "/evicted/nested_layers", 2000, |step| {
+        (0..1000).fold(udp(step, &plain("deep")), |packet, _| tunnel::ip_in_ip(&packet, 0))
+    }),
+    flood("deep-xml", "/evicted/xml", 2000, |step| located_by(step, &"<presence>".repeat(5000))),
+    flood("xml-entities", "", 2000, |step| {
+        let entities: Vec<_> =
+            (1..40).map(|level| format!("<!ENTITY e{level} \"{}\">", format!("&e{};", level - 1).repeat(10))).collect();
+        located_by(
+            step,
+            &format!(
+                "<!DOCTYPE presence [{}]><presence><location-info>{}</location-info></presence>",
+                entities.concat(),
+                "&e39;".repeat(5000)
+            ),
+        )
+    }),
+    flood("huge-records", "/damaged_records", 100_000, |step| call(step, GOOD_PANI, &[], "")),
+    flood("zeros", "/damaged_records", 4096, |step| call(step, GOOD_PANI, &[], "")),
+    flood("clock-jumps", "/clock_jumps", MILLION, |step| call(step, GOOD_PANI, &[], "")),
+];
+
+impl Flood {
+    fn time(&self, step: u64) -> Micros {
+        let jump = if self.name == "clock-jumps" { scatter(step / 100) % 60 * 365 * 86_400 * SECOND } else { START };
+        jump + step
+    }
+
+    pub fn write(&self, steps: u64, out: &mut impl Write) -> io::Result<()> {
+        let pcap = Pcap::default();
+        out.write_all(&pcap.header(1))?;
+        for step in 0..steps {
+            let mut record = pcap.record(&Packet::ip(self.time(step), &(self.packet)(step)));
+            match self.name {
+                "huge-records" if step % 10 == 5 => record[8..16].fill(0xff),
+                "zeros" => record.resize(1 << 20, 0),
+                _ => {}
+            }
+            if step == steps / 2 {
+                let needle = Datagram::udp(
+                    at("172.16.0.9:5060"),
+                    at("192.0.2.1:5060"),
+                    &invite("urn:service:sos", NEEDLE, GOOD_PANI, &[], ""),
+                );
+                out.write_all(&pcap.record(&Packet::ip(self.time(step), &needle.packet(0))))?;
+            }
+            out.write_all(&record)?;
+        }
+        Ok(())
+    }
+}

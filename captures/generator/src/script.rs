@@ -1,0 +1,103 @@
+//! Turns a flow, written as the rule catalogue writes its examples, into packets.
+//!
+//! ```text
+//! UE -> P-CSCF: INVITE urn:service:sos
+//!   Priority: emergency
+//!
+//!   an indented body after a blank line
+//! (40 s later)
+//! P-CSCF -> UE: 200 INVITE
+//! (call second)
+//! ```
+
+use std::collections::HashMap;
+use std::net::SocketAddr;
+
+use crate::file::SECOND;
+use crate::packet::{Datagram, at};
+use crate::{Capture, sip};
+
+/// The configuration that names the parties' roles.
+pub const ROLES: &str = "[network]\npcscf = [\"192.0.2.1\"]\nue = [\"10.0.0.0/8\"]\nlrf = [\"192.0.2.7\"]\n";
+
+pub fn address(party: &str) -> SocketAddr {
+    at(match party {
+        "UE" => "10.0.0.7:5060",
+        "P-CSCF" => "192.0.2.1:5060",
+        "core" => "192.0.2.2:5060",
+        "LRF" => "192.0.2.7:5060",
+        _ => panic!("no party is called {party}"),
+    })
+}
+
+#[derive(Default)]
+struct Writer<'a> {
+    call: &'a str,
+    /// In the order of their first use, which gives `CSeq`.
+    methods: Vec<&'a str>,
+    /// The Via and the To of the last request by sender, receiver and method.
+    requests: HashMap<(&'a str, &'a str, &'a str), [String; 2]>,
+}
+
+impl<'a> Writer<'a> {
+    fn message(&mut self, number: usize, line: &'a str, indented: &[&str]) -> Datagram {
+        let [from, "->", to, first, second] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+            panic!("no step: {line}")
+        };
+        let (to, status) = (to.trim_end_matches(':'), first.parse::<u16>().ok());
+        let method = if status.is_some() { second } else { first };
+        if !self.methods.contains(&method) {
+            self.methods.push(method);
+        }
+        let target = if status.is_some() || method == "REGISTER" { "tel:+15555550100" } else { second };
+        let own = [format!("Via: SIP/2.0/UDP {};branch=z9hG4bK{number}", address(from)), format!("To: <{target}>")];
+        let (start, [via, callee]) = if let Some(status) = status {
+            (
+                format!("SIP/2.0 {status} {}", sip::reason(status)),
+                self.requests.get(&(to, from, method)).cloned().unwrap_or(own),
+            )
+        } else {
+            self.requests.insert((from, to, method), own.clone());
+            (format!("{method} {second} SIP/2.0"), own)
+        };
+        let tag = if status.is_some() || matches!(method, "ACK" | "BYE" | "PRACK" | "UPDATE") { ";tag=2" } else { "" };
+        let cseq = 1 + self.methods.iter().position(|known| *known == method).unwrap_or(0);
+        let usual = [
+            via,
+            "From: <tel:+15555550100>;tag=1".into(),
+            callee + tag,
+            format!("Call-ID: {}", self.call),
+            format!("CSeq: {cseq} {method}"),
+        ];
+        let mut parts = indented.split(|line| line.is_empty());
+        let (given, body) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default().join("\r\n"));
+        let kept = usual
+            .iter()
+            .map(String::as_str)
+            .filter(|header| given.iter().all(|own| own.split(':').next() != header.split(':').next()));
+        let lines: Vec<_> = [&*start].into_iter().chain(kept).chain(given.iter().copied()).collect();
+        Datagram::udp(address(from), address(to), &sip::message(&lines, &body))
+    }
+}
+
+/// Each message after `protect` has had its say.
+pub fn play_with(script: &str, mut protect: impl FnMut(Datagram) -> Datagram) -> Capture {
+    let (mut capture, mut writer) = (Capture::default(), Writer { call: "first", ..Writer::default() });
+    let lines: Vec<_> = script.trim().lines().collect();
+    for (number, step) in lines.chunk_by(|_, next| next.is_empty() || next.starts_with(' ')).enumerate() {
+        match step[0].trim_matches(['(', ')']).split(' ').collect::<Vec<_>>()[..] {
+            [seconds, "s", "later"] => capture.now += SECOND * seconds.parse::<u64>().expect("a number of seconds"),
+            ["call", name] => writer.call = name,
+            _ => {
+                let indented: Vec<_> = step[1..].iter().map(|line| line.trim()).collect();
+                capture.send(&protect(writer.message(number, step[0], &indented)));
+                capture.now += 9900;
+            }
+        }
+    }
+    capture
+}
+
+pub fn play(script: &str) -> Capture {
+    play_with(script, |datagram| datagram)
+}
