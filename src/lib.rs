@@ -34,11 +34,16 @@ mod output;
 
 mod monitor;
 
+mod tui;
+
 mod config;
 
 mod cli;
 
 mod api;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 
 pub use api::{Decoded, Finding, Record, Records, Rule, Value, decode, read};
 pub use capture::Damage;

@@ -34,24 +34,30 @@ named_enum! {
 }
 
 impl Blind {
-    /// Reads on from a count: "3 …".
-    pub fn describe(self) -> &'static str {
+    /// `1 gap in TCP`, `2 gaps in TCP`
+    pub fn describe(self, count: u64) -> String {
+        let (s, ies) = if count == 1 { ("", "y") } else { ("s", "ies") };
+        format!("{} {}", super::text::grouped(count), self.phrase().replace("(s)", s).replace("(ies)", ies))
+    }
+
+    /// Reads on from a count: "3 …". `(s)` and `(ies)` mark the plural's endings.
+    fn phrase(self) -> &'static str {
         match self {
-            Self::DamagedRecords => "damaged records or files",
-            Self::Snapped => "packets cut by the snap length",
-            Self::KernelDrops => "packets dropped by the kernel (raise -B)",
-            Self::InterfaceDrops => "packets dropped by the interface",
-            Self::QueueDrops => "packets dropped because analysis fell behind",
-            Self::UnknownLink => "packets of an unknown link type",
-            Self::Malformed => "packets with broken headers",
-            Self::IncompleteFragments => "datagrams with a fragment missing",
-            Self::TcpGaps => "gaps in TCP streams",
-            Self::Duplicates => "mirror copies dropped",
-            Self::EncryptedEsp => "encrypted ESP packets (see --esp-keys and --learn-keys)",
-            Self::Tls => "TLS packets, which cannot be read",
-            Self::CompressedWebSocket => "compressed WebSocket messages, which cannot be read",
-            Self::ClockJumps => "jumps of the capture's clock",
-            Self::Filtered => "packets left out by -f",
+            Self::DamagedRecords => "damaged record(s)",
+            Self::Snapped => "packet(s) cut by the snap length",
+            Self::KernelDrops => "packet(s) dropped by the kernel (raise -B)",
+            Self::InterfaceDrops => "packet(s) dropped by the interface",
+            Self::QueueDrops => "packet(s) dropped because analysis fell behind",
+            Self::UnknownLink => "packet(s) of an unknown link type",
+            Self::Malformed => "packet(s) with broken headers",
+            Self::IncompleteFragments => "datagram(s) with a fragment missing",
+            Self::TcpGaps => "gap(s) in TCP",
+            Self::Duplicates => "mirror cop(ies) dropped",
+            Self::EncryptedEsp => "encrypted ESP packet(s) (see --esp-keys and --learn-keys)",
+            Self::Tls => "TLS packet(s), which cannot be read",
+            Self::CompressedWebSocket => "compressed WebSocket message(s), which cannot be read",
+            Self::ClockJumps => "jump(s) of the capture's clock",
+            Self::Filtered => "packet(s) left out by -f",
         }
     }
 }

@@ -89,7 +89,7 @@ impl<'de> serde::Deserialize<'de> for Time {
 
 /// Turns time stamps into elapsed time that never runs backwards. All expiry uses it.
 ///
-/// One stray stamp must not expire every call, so a jump counts only once later packets confirm it.
+/// One stray stamp must not expire every call, so a jump counts only if the packets after it bear it out.
 #[derive(Default)]
 pub struct Clock {
     latest: Option<Time>,
@@ -104,25 +104,26 @@ impl Clock {
         self.elapsed
     }
 
-    /// Takes the next stamp. True if it starts a jump.
+    /// Takes the next stamp, and the one after it if that is at hand. True if it starts a jump.
     #[inline]
-    pub fn observe(&mut self, time: Time) -> bool {
+    pub fn observe(&mut self, time: Time, next: Option<Time>) -> bool {
         let latest = self.latest.get_or_insert(time);
         let step = time.since(*latest);
-        if (-SECOND..=HOUR).contains(&step) {
-            self.doubts = 0;
-        } else {
+        if step > HOUR && next.is_some_and(|next| next.since(*latest) <= HOUR) {
+            return true;
+        }
+        if step < -SECOND {
             self.doubts += 1;
-            if self.doubts < if step > 0 { 2 } else { Self::PACKETS_TO_CONFIRM_BACKWARD } {
-                return self.doubts == 1 && !(0..=24 * HOUR).contains(&step);
+            if self.doubts < Self::PACKETS_TO_CONFIRM_BACKWARD {
+                return self.doubts == 1;
             }
-            self.doubts = 0;
             *latest = time;
         }
+        self.doubts = 0;
         *latest = time.max(*latest);
         // The ceiling leaves room to add deadlines.
         self.elapsed = (self.elapsed + step.clamp(0, 30 * 24 * HOUR)).min(Nanos::MAX / 4);
-        false
+        step > 24 * HOUR
     }
 }
 
@@ -132,7 +133,8 @@ mod tests {
 
     fn elapsed(seconds: impl IntoIterator<Item = i64>) -> (i64, usize) {
         let mut clock = Clock::default();
-        let jumps = seconds.into_iter().filter(|s| clock.observe(Time::from_nanos(s * SECOND))).count();
+        let times: Vec<_> = seconds.into_iter().map(|s| Time::from_nanos(s * SECOND)).collect();
+        let jumps = (0..times.len()).filter(|at| clock.observe(times[*at], times.get(at + 1).copied())).count();
         (clock.now() / SECOND, jumps)
     }
 
@@ -146,6 +148,7 @@ mod tests {
     fn time_goes_on_after_a_lasting_jump() {
         assert_eq!(elapsed([9000].into_iter().chain(0..26)), (10, 1));
         assert_eq!(elapsed([0, 7200, 7201]), (7201, 0));
+        assert_eq!(elapsed([0, 7200]), (7200, 0));
     }
 
     #[test]

@@ -98,7 +98,7 @@ impl Emergencies {
         }
         match sip.status {
             None if is_request && !context.retransmission && call.first.0.sending != seen.sending => {
-                call.take_request(seen, context.leg)
+                call.take_request(seen, context.leg);
             }
             Some(status) if call.is_answered_by(seen) => {
                 let (to_caller, first_redirection) = call.take_response(seen, status, context.leg);

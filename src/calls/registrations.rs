@@ -70,10 +70,8 @@ impl Registrations {
     /// Whether the only registration seen for the identity that a request addresses was an emergency one.
     pub fn is_emergency_only(&mut self, seen: &Observed) -> bool {
         self.identities.advance(seen.now);
-        let uri = Uri::parse(seen.sip.request_uri()).into_iter().chain(identities(&seen.sip, &[Header::To]));
-        uri.filter_map(|uri| self.identities.get(&uri.identity()))
-            .next()
-            .is_some_and(|identity| identity.normal.is_none())
+        let mut uris = Uri::parse(seen.sip.request_uri()).into_iter().chain(identities(&seen.sip, &[Header::To]));
+        uris.find_map(|uri| self.identities.get(&uri.identity())).is_some_and(|identity| identity.normal.is_none())
     }
 
     /// The caller's registration, and whether one was seen that has run out.

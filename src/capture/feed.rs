@@ -1,11 +1,12 @@
 //! Applies a run's bounds to a source, and gives each packet its place and clock.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::live::FileFilter;
 use super::{Batch, Inputs, Source, Stop, Timeline};
 use crate::base::health::Blind;
-use crate::base::time::{Clock, Nanos, Time};
+use crate::base::time::{Clock, Nanos};
 
 #[derive(Clone, Debug, Default)]
 pub struct Bounds {
@@ -25,9 +26,21 @@ pub struct Files {
 }
 
 impl Files {
+    /// The same files with a measure of progress of their own, to be read at the same time.
+    pub fn apart(&self) -> Self {
+        let mut files = self.clone();
+        files.inputs.progress = Arc::default();
+        files
+    }
+
+    /// How much has been read, from 0 to 100.
+    pub fn percent_read(&self) -> u64 {
+        (self.inputs.progress.load(Relaxed).saturating_mul(100) / self.inputs.size.max(1)).min(100)
+    }
+
     pub fn feed(&self, stop: &Stop) -> anyhow::Result<Feed> {
         let filter = self.filter.as_deref().map(FileFilter::new).transpose()?;
-        self.inputs.progress.store(0, std::sync::atomic::Ordering::Relaxed);
+        self.inputs.progress.store(0, Relaxed);
         Ok(Feed::new(Timeline::new(self.inputs.clone(), stop.clone())).bounded(self.bounds.clone(), filter))
     }
 }
@@ -71,16 +84,18 @@ impl Feed {
             batch.packets.truncate(left as usize);
             more = false;
         }
-        let mut tick = |time: Time| {
-            if self.clock.observe(time) {
+        for at in 0..batch.packets.len() {
+            let next = batch.packets.get(at + 1).map(|next| next.time);
+            let packet = &mut batch.packets[at];
+            // Any time may pass between two files.
+            if self.clock.observe(packet.time, next) && packet.frame > 1 {
                 batch.health.count(Blind::ClockJumps);
             }
-            self.clock.now()
-        };
-        for packet in &mut batch.packets {
-            packet.clock = tick(packet.time);
+            packet.clock = self.clock.now();
         }
-        batch.reached.map(tick);
+        if batch.reached.is_some_and(|time| self.clock.observe(time, None)) {
+            batch.health.count(Blind::ClockJumps);
+        }
         batch.clock = self.clock.now();
         if let Some(duration) = self.bounds.duration.filter(|duration| batch.clock >= *duration) {
             batch.packets.retain(|packet| packet.clock < duration);

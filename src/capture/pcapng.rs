@@ -124,7 +124,7 @@ impl Format for Pcapng {
             ENHANCED_PACKET | SIMPLE_PACKET | OBSOLETE_PACKET => return self.packet(kind, block),
             SECTION => (self.order, self.interfaces) = (order, Vec::new()),
             INTERFACE if self.interfaces.len() < MAX_INTERFACES => {
-                self.interfaces.push(self.interface(&block[8..size - 4]))
+                self.interfaces.push(self.interface(&block[8..size - 4]));
             }
             _ => {}
         }

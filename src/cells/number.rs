@@ -29,7 +29,7 @@ fn decorated(cell: &str) -> Result<u64, String> {
             return fault(&format!("may mean {first} or {first}000; write it without separators"));
         }
         [_, .., last] if last.bytes().all(|b| b == b'0') && (last.len() != 3 || groups[0].len() > 3) => {
-            drop(groups.pop())
+            groups.pop();
         }
         _ => {}
     }

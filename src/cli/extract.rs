@@ -37,14 +37,9 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<Outcome> {
     session.plan.keep_packets = spooler.is_some();
     let (filter, mut selection) = (session.plan.filter.take(), Selection::default());
     let outcome = session.run(|output| {
-        let (records, prefer) = (&output.results.records, output.settings.policy.prefer);
-        let candidates = records.iter().chain(output.results.calls.iter().map(|call| &call.record));
-        for record in candidates.filter(|record| filter.as_ref().is_none_or(|filter| filter.matches(record, prefer))) {
-            selection.choose(record.seen.call)?;
-        }
-        for record in records {
-            selection.note(record);
-            spooler.iter_mut().try_for_each(|spooler| spooler.add(record, Vec::new()))?;
+        selection.consider_all(output, filter.as_deref())?;
+        if let Some(spooler) = &mut spooler {
+            output.results.records.iter().try_for_each(|record| spooler.add(record, Vec::new()))?;
         }
         Ok(())
     })?;

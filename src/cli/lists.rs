@@ -136,10 +136,10 @@ pub fn messages(args: &Messages) -> Result<Outcome> {
         _ if !args.fields.is_empty() => columns(&mut list, args, prefer),
         MessageFormat::Parquet => parquet(&mut list, prefer),
         MessageFormat::Jsonl => list.stream_messages(b"", move |record, out| {
-            json::line(&message_row(record, prefer, redactor.as_deref()), out)
+            json::line(&message_row(record, prefer, redactor.as_deref()), out);
         }),
         MessageFormat::Csv => list.stream_messages(csv::MESSAGES.as_bytes(), move |record, out| {
-            csv::message(&message_row(record, prefer, redactor.as_deref()), out)
+            csv::message(&message_row(record, prefer, redactor.as_deref()), out);
         }),
         MessageFormat::Text => {
             list.stream_messages(text::lists::message_heading(paint).as_bytes(), move |record, out| {

@@ -1,6 +1,7 @@
 //! Reads the arguments, and wires a source to a sink.
 
 mod args;
+mod dashboard;
 mod extract;
 mod lists;
 mod monitor;
@@ -104,7 +105,7 @@ fn without_command(Cli { write, report, .. }: Cli) -> Result<Outcome> {
             analysis: report.analysis,
         });
     }
-    report::report(&report)
+    if dashboard::is_wanted(&report.layout) { dashboard::run(&report) } else { report::report(&report) }
 }
 
 #[cfg(test)]

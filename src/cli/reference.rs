@@ -72,7 +72,7 @@ pub fn rules(args: &Rules) -> Result<Outcome> {
             bytes = rows
                 .map(|row| if args.rule.is_some() { row.page(paint) } else { row.line(paint) })
                 .collect::<String>()
-                .into()
+                .into();
         }
     }
     sink::deliver(out, &bytes).map(|()| Outcome::Done)

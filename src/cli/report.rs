@@ -49,8 +49,11 @@ pub fn write(
     sink::deliver(out, &bytes)
 }
 
-pub fn report(args::Report { analysis, layout }: &args::Report) -> Result<Outcome> {
-    let mut session = Session::open(analysis)?;
+pub fn report(args: &args::Report) -> Result<Outcome> {
+    of_session(Session::open(&args.analysis)?, &args.layout)
+}
+
+pub fn of_session(mut session: Session, layout: &Layout) -> Result<Outcome> {
     let redactor = sink::redactor(&layout.sink.redaction, &session.plan.settings.get())?;
     let out = session.destination(layout.sink.output.as_deref())?;
     session.count = true;

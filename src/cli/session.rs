@@ -129,11 +129,11 @@ impl<'a> Session<'a> {
         drop(progress);
         failure.map_or(Ok(()), Err)?;
         if self.args.timings {
-            say(describe(&timings));
+            (self.log)(describe(&timings));
         }
         self.report.conclude(&self.plan.settings.get());
         if self.stop.is_requested() && self.regular_files().is_some() {
-            say("interrupted: the input was read in part only");
+            (self.log)("interrupted: the input was read in part only".into());
             return Ok(Outcome::Interrupted);
         }
         ensure!(self.report.inputs > 0, "no input could be read");

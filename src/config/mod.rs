@@ -1,6 +1,6 @@
 //! Fills the analysis's settings from the TOML file and from the arguments, which win.
 
-mod file;
+pub mod file;
 
 use std::path::PathBuf;
 use std::sync::Arc;

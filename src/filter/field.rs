@@ -7,6 +7,7 @@ use std::net::IpAddr;
 use crate::base::named::named_enum;
 use crate::base::text::{self, nearest, quote};
 use crate::base::time::Time;
+use crate::emergency::Marker;
 use crate::net::Content;
 use crate::pani::{Part, Side, Value};
 use crate::record::Record;
@@ -19,8 +20,8 @@ named_enum! {
         DstPort = "dst_port", Port = "port", Transport = "transport", Leg = "leg", Method = "method",
         Status = "status", CallId = "call_id", Retransmission = "retransmission", UserAgent = "user_agent",
         Pani = "pani", Access = "access", CountedAccess = "counted_access", Family = "family",
-        NetworkProvided = "network_provided", Mcc = "mcc", Mnc = "mnc", Plmn = "plmn", Area = "area", Cell = "cell",
-        Nid = "nid", Mac = "mac", Place = "place", Country = "country", Emergency = "emergency", Nai = "nai",
+        NetworkProvided = "network_provided", Mcc = "mcc", Mnc = "mnc", Plmn = "plmn", CountedPlmn = "counted_plmn", Area = "area", Cell = "cell",
+        Nid = "nid", Mac = "mac", Place = "place", CountedPlace = "counted_place", Country = "country", Emergency = "emergency", Nai = "nai",
         Rule = "rule", Severity = "severity", Sip = "sip", Body = "body", Uri = "sip.r-uri",
         RequestMethod = "sip.Method", CSeqNumber = "sip.CSeq.seq", RequestLine = "sip.Request-Line",
         StatusLine = "sip.Status-Line",
@@ -126,12 +127,12 @@ impl Field {
         }
         let known = || Builtin::ALL.iter().map(|builtin| builtin.name()).chain(ALIASES.iter().map(|alias| alias.0));
         let header = name.get(..4).filter(|prefix| prefix.eq_ignore_ascii_case("sip.")).map(|_| &name[4..]);
-        let slip = |near: &&str| {
+        let slip = |near: &str| {
             near.starts_with("sip.") && strsim::damerau_levenshtein(&near.to_lowercase(), &name.to_lowercase()) <= 1
         };
-        match header.filter(|header| {
-            !header.is_empty() && !header.contains('.') && nearest(name, known()).filter(slip).is_none()
-        }) {
+        match header
+            .filter(|header| !header.is_empty() && !header.contains('.') && !nearest(name, known()).is_some_and(slip))
+        {
             Some(header) => Ok(Self { source: Source::Header(header.into()), only: Only::Always }),
             None if name.contains('-')
                 && !name.contains('.')
@@ -165,6 +166,12 @@ impl Field {
 }
 
 impl Builtin {
+    pub fn first(self, subject: &Subject) -> Option<String> {
+        let mut first = None;
+        self.any(subject, &mut |datum| first.replace(datum.to_string()).is_none());
+        first
+    }
+
     fn any<'a>(self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
         let record = subject.record;
         let envelope = &record.seen.envelope;
@@ -178,7 +185,7 @@ impl Builtin {
             Self::Nai => record.seen.nais.iter().any(|(_, nai)| visit(text(&nai.text))),
             Self::Emergency => {
                 let call = record.context.in_emergency.then_some("call");
-                record.seen.markers.iter().map(|marker| marker.name()).chain(call).any(|name| visit(text(name)))
+                record.seen.markers.iter().map(Marker::name).chain(call).any(|name| visit(text(name)))
             }
             Self::NetworkProvided => record.seen.pani.iter().any(|value| visit(Datum::Flag(value.network_provided))),
             Self::Pani
@@ -240,6 +247,8 @@ impl Builtin {
             Self::CountedAccess => {
                 subject.record.counted(subject.prefer).map(|counted| text(counted.access.access_name()))
             }
+            Self::CountedPlmn => Self::Plmn.of_value(subject.record.counted(subject.prefer)?.place).map(text),
+            Self::CountedPlace => Self::Place.of_value(subject.record.counted(subject.prefer)?.place).map(text),
             Self::Sip if matches!(seen.content, Content::Sip { .. }) => bytes(sip.bytes()),
             Self::Body => bytes(sip.body()),
             Self::Uri => bytes(sip.request_uri()),

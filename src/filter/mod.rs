@@ -10,7 +10,7 @@ use std::ops::Range;
 use unicode_width::UnicodeWidthStr;
 
 use self::compare::Test;
-pub use self::field::{Field, Subject};
+pub use self::field::{Builtin, Field, Subject};
 use crate::base::text::printable;
 use crate::pani::Side;
 use crate::record::Record;
@@ -49,6 +49,11 @@ pub struct Mistake {
 impl Filter {
     pub fn parse(text: &str) -> Result<Self, Mistake> {
         syntax::parse(text).map(Self).map_err(|(span, message)| Mistake { text: text.into(), span, message })
+    }
+
+    /// Whether it needs parentheses to be joined to another by `&&`.
+    pub fn has_alternatives(&self) -> bool {
+        matches!(&self.0, Expression::Any(parts) if parts.len() > 1)
     }
 
     pub fn matches(&self, record: &Record, prefer: Side) -> bool {

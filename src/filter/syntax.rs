@@ -151,7 +151,8 @@ impl Descent {
     }
 
     fn test(&mut self) -> Result<Expression, Fault> {
-        const ORDERS: [([&str; 2], fn(Ordering) -> bool); 4] = [
+        type Wanted = fn(Ordering) -> bool;
+        const ORDERS: [([&str; 2], Wanted); 4] = [
             (["<", "lt"], Ordering::is_lt),
             (["<=", "le"], Ordering::is_le),
             ([">", "gt"], Ordering::is_gt),

@@ -58,7 +58,7 @@ impl Evidence {
             match (&result, std::mem::replace(&mut failing, result.is_err())) {
                 (Ok(()), _) => drop(counter.fetch_add(packets.list.len() as u64, Relaxed)),
                 (Err(error), false) => {
-                    log.post(format!("cannot save evidence: {error}; packets are dropped and counted"), 0, 1)
+                    log.post(format!("cannot save evidence: {error}; packets are dropped and counted"), 0, 1);
                 }
                 (Err(_), true) => {}
             }

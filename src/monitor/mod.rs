@@ -31,7 +31,7 @@ const STALL: Duration = Duration::from_secs(10);
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
 enum Line {
-    Finding(FindingRow),
+    Finding(Box<FindingRow>),
     Call(Box<CallRow>),
 }
 
@@ -126,7 +126,7 @@ impl Monitor {
         lock(&self.status.heartbeat).iter_mut().for_each(|beat| *beat = Instant::now());
         let records = &output.results.records;
         let findings = records.iter().flat_map(|record| {
-            record.findings.iter().map(move |finding| Line::Finding(FindingRow::new(record, finding)))
+            record.findings.iter().map(move |finding| Line::Finding(Box::new(FindingRow::new(record, finding))))
         });
         for mut line in findings.chain(output.results.calls.iter().map(|call| Line::Call(Box::new(call.row.clone())))) {
             match (&self.redactor, &mut line) {

@@ -82,10 +82,10 @@ impl Network {
         };
         match kind {
             Kind::Sip(transport) => {
-                self.hand_on(payload(Content::Sip { cut: route.missing > 0 }, data, transport, trail))
+                self.hand_on(payload(Content::Sip { cut: route.missing > 0 }, data, transport, trail));
             }
             Kind::Identity(carrier, transport) => {
-                self.hand_on(payload(Content::Identity(carrier), data, transport, trail))
+                self.hand_on(payload(Content::Identity(carrier), data, transport, trail));
             }
             Kind::Tcp(segment) => {
                 self.health.count(Traffic::Tcp);

@@ -10,8 +10,10 @@ use crate::base::aging::Aging;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::time::{HOUR, Time};
 use crate::capture::{Feed, Frame};
-use crate::pipeline::{self, Plan};
-use crate::record::Record;
+use crate::filter::Filter;
+use crate::pani::Side;
+use crate::pipeline::{self, Output, Plan};
+use crate::record::{Record, Results};
 
 /// Packets wait this many bytes for earlier ones whose message is not complete yet.
 const WINDOW: usize = 32 << 20;
@@ -27,13 +29,24 @@ pub struct Selection {
 }
 
 impl Selection {
-    pub fn choose(&mut self, call: Digest) -> io::Result<()> {
-        self.calls.insert(call);
+    /// Chooses the record's call if the filter takes the record.
+    pub fn consider(&mut self, record: &Record, filter: Option<&Filter>, prefer: Side) -> io::Result<()> {
+        if filter.is_none_or(|filter| filter.matches(record, prefer)) {
+            self.calls.insert(record.seen.call);
+        }
         if self.calls.len() > MAX_CALLS {
             Err(io::Error::other("more than 7,000,000 calls match; narrow the filter"))
         } else {
             Ok(())
         }
+    }
+
+    /// The first pass over one batch.
+    pub fn consider_all(&mut self, output: &Output, filter: Option<&Filter>) -> io::Result<()> {
+        let Results { records, calls, .. } = &output.results;
+        records.iter().for_each(|record| self.note(record));
+        let mut candidates = records.iter().chain(calls.iter().map(|call| &call.record));
+        candidates.try_for_each(|record| self.consider(record, filter, output.settings.policy.prefer))
     }
 
     /// Notes a record's findings if they are late ones.

@@ -126,9 +126,9 @@ impl<'a> Reader<'a> {
         }
         let stray = self.span(junk);
         if gap.is_empty() {
-            self.fault(Breach::Character, stray)
+            self.fault(Breach::Character, stray);
         } else {
-            self.fault(Breach::Space, gap)
+            self.fault(Breach::Space, gap);
         }
         true
     }

@@ -35,6 +35,7 @@ pub type Timings = Vec<(Stage, Duration)>;
 
 /// Jobs that are not under way, and whether reading has paused for want of one.
 struct Spare {
+    #[allow(clippy::vec_box, reason = "a job moves from stage to stage, and is large")]
     jobs: Vec<Box<Job>>,
     unmade: usize,
     paused: bool,
@@ -79,7 +80,7 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         .collect())
 }
 
-impl<'a> Pipeline<'a> {
+impl Pipeline<'_> {
     fn timed(&self, stage: Stage, work: impl FnOnce()) {
         let start = Instant::now();
         work();

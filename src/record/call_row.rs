@@ -14,6 +14,7 @@ use crate::pani::{Key, Part, Side, Value};
 use crate::rules::{self, CountryCheck, Severity};
 use crate::sip::{Header, field};
 
+#[derive(Clone)]
 pub struct Call {
     pub row: CallRow,
     /// Its first message with all the call's findings, for filters.

@@ -85,7 +85,7 @@ pub(super) const ENTRIES: &[Entry] = &[
 pub(super) fn check(value: &Value, out: &mut Vec<Finding>) {
     match &value.location {
         Some(location) if value.known && value.parameters().len() == 1 + usize::from(value.network_provided) => {
-            judge(value, location, out)
+            judge(value, location, out);
         }
         Some(_) if value.known => {
             // Each parameter once, though it may stand twice.

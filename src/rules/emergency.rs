@@ -135,8 +135,8 @@ pub(super) fn check_alone(seen: &Observed, out: &mut Vec<Finding>) {
 
 fn urn_format(sip: &Message) -> Option<Finding> {
     let to = sip.get(Header::To).map(|to| (Some(Header::To), field::address(to).0));
-    let uris = [(None, sip.request_uri())].into_iter().chain(to).filter(|(_, uri)| urn::is_sos(uri));
-    let (header, uri, at) = uris.filter_map(|(header, uri)| Some((header, uri, urn::fault(uri)?))).next()?;
+    let mut uris = [(None, sip.request_uri())].into_iter().chain(to).filter(|(_, uri)| urn::is_sos(uri));
+    let (header, uri, at) = uris.find_map(|(header, uri)| Some((header, uri, urn::fault(uri)?)))?;
     let words = || {
         Words::new("the emergency URN is malformed")
             .hint("each label has letters, digits and inner hyphens, as in urn:service:sos.fire")

@@ -100,7 +100,6 @@ fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
 fn alternative_service(sip: &Message, answers_emergency: bool) -> Option<Finding> {
     let fault = match Body::of(sip) {
         None if answers_emergency => "has no 3GPP body",
-        None => return None,
         Some(body) if body.too_deep || !answers_emergency && body.service_type.as_deref() == Some("restoration") => {
             return None;
         }
@@ -111,7 +110,7 @@ fn alternative_service(sip: &Message, answers_emergency: bool) -> Option<Finding
         Some(body) if body.action.as_deref().is_some_and(|action| action != "emergency-registration") => {
             "has an action other than emergency-registration"
         }
-        Some(_) => return None,
+        _ => return None,
     };
     let words = move || {
         Words::new(format!("the 380 {fault}"))

@@ -127,11 +127,11 @@ fn relay_without_relay(values: &[Value]) -> Option<Finding> {
     let direct =
         |value: &Value| value.known && !value.cut && value.access.is_some_and(|access| !access.is_layer3_relay());
     let ue = from_ue.clone().next().filter(|_| from_ue.all(direct))?.access?;
-    let naming = values.iter().filter(|value| {
+    let mut naming = values.iter().filter(|value| {
         value.network_provided && !value.cut && value.access.is_some_and(|access| access.admits(Key::RelayId))
     });
     let (value, parameter) =
-        naming.filter_map(|value| Some((value, value.parameter(Key::RelayId).filter(|p| p.defined)?))).next()?;
+        naming.find_map(|value| Some((value, value.parameter(Key::RelayId).filter(|p| p.defined)?)))?;
     Some(Finding::on_value(Rule::RelayWithoutRelay, value, parameter.span(), move |_| {
         Words::new(format!("the network names a relay, but the UE is on {}", ue.name))
             .hint("add U2N-relay-ID only for 3GPP-NR-ProSe-L3UNR")
@@ -153,7 +153,7 @@ fn look_up(value: &Value, table: &CellTable) -> Option<Finding> {
             Some(Finding::on_value(Rule::PlmnFromTai, value, span.start..rest.start, move |value| {
                 let identity = right.to_string().replace('-', "") + &value.text(&rest).to_uppercase();
                 Words::new(format!(
-                    "this cell belongs to PLMN {right}, not {sent}; the right value is {}",
+                    "the right value is {}: this cell belongs to PLMN {right}, not {sent}",
                     quote(&identity)
                 ))
                 .hint("take MCC and MNC from the cell's global identity, not from the tracking area")

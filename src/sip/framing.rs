@@ -56,7 +56,7 @@ impl Ruler {
                 [b' ' | b'\t', ..] if self.length_open => self.length(line),
                 _ => match header::split(line) {
                     Some((name, value)) if Header::identify(name) == Some(Header::ContentLength) => {
-                        self.length(&line[value..])
+                        self.length(&line[value..]);
                     }
                     None if start::is_message(line, false) => return Extent::Interrupted(self.line),
                     _ => self.length_open = false,
@@ -103,6 +103,12 @@ fn request_start(before: &[u8]) -> Option<usize> {
     let known = Method::ALL.iter().map(|method| method.name()).filter(ends_with).map(str::len).max();
     let own_line = || memchr::memrchr(b'\n', &method[window..]).map(|at| window + at + 1);
     known.map(|length| method.len() - length).or_else(own_line)
+}
+
+/// Whether `bytes` starts with the tail of a method's name, as a segment cut from the start of a request does.
+pub fn starts_inside_method(bytes: &[u8]) -> bool {
+    let word = bytes.split(|b| *b == b' ').next().unwrap_or_default();
+    Method::identify(word).is_none() && Method::ALL.iter().any(|method| method.name().as_bytes().ends_with(word))
 }
 
 /// How many bytes at the end could belong to a start that `find_start` will see once more have come.

@@ -31,8 +31,7 @@ impl CaptureHealth {
 
     /// A phrase for each thing that may hide messages or was passed over.
     pub fn remarks(&self) -> Vec<String> {
-        let blind =
-            self.counters.nonzero(Blind::ALL).map(|(blind, count)| format!("{} {}", grouped(count), blind.describe()));
+        let blind = self.counters.nonzero(Blind::ALL).map(|(blind, count)| blind.describe(count));
         let limits = self
             .counters
             .nonzero(Limit::ALL)

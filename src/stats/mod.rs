@@ -12,7 +12,7 @@ pub use collect::{Coverage, NONE};
 pub use health::CaptureHealth;
 pub use rates::{Bucket, Rates};
 pub use report::{AccessStats, Report, RuleStats, SCHEMA};
-pub use tally::{OTHERS, Tally};
+pub use tally::{OTHERS, Tally, clipped};
 
 /// Adds another's counts to one's own.
 pub trait Merge {

@@ -43,7 +43,7 @@ impl Rates {
         let second = (time.nanos() / SECOND) as u64;
         match self.buckets.last_entry() {
             Some(mut last) if second.wrapping_sub(*last.key()) < self.bucket_seconds.get() => {
-                last.get_mut().absorb(bucket)
+                last.get_mut().absorb(bucket);
             }
             _ => self.insert(second, bucket),
         }

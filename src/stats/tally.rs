@@ -10,7 +10,12 @@ use crate::base::text::clip;
 
 /// Stands for every name that did not fit.
 pub const OTHERS: &str = "(others)";
-const MAX_NAME: usize = 120;
+
+/// As much of a name as a tally keeps.
+#[inline]
+pub fn clipped(name: &str) -> &str {
+    clip(name, 120)
+}
 
 /// At most `NAMES` names. When full, the rarer half moves to `OTHERS`, so the frequent ones stay.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
@@ -20,7 +25,7 @@ impl<const NAMES: usize> Tally<NAMES> {
     /// Returns how many names had to make room.
     #[inline]
     pub fn add(&mut self, name: &str, amount: u64) -> u64 {
-        let name = clip(name, MAX_NAME);
+        let name = clipped(name);
         if let Some(count) = self.0.get_mut(name) {
             count.absorb(amount);
             return 0;

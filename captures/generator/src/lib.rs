@@ -7,6 +7,7 @@ pub mod flood;
 pub mod packet;
 pub mod samples;
 pub mod script;
+pub mod seeds;
 pub mod sip;
 pub mod traffic;
 pub mod tunnel;

@@ -5,15 +5,19 @@ use std::path::Path;
 
 use paniscope_generator::file::Pcap;
 use paniscope_generator::flood::FLOODS;
-use paniscope_generator::samples;
 use paniscope_generator::traffic::Traffic;
+use paniscope_generator::{samples, seeds};
 
-const USAGE: &str =
-    "usage: generate samples DIR | signalling CALLS [FIRST] | mirror CALLS | cells ROWS | floods | flood NAME [STEPS]";
+const USAGE: &str = "usage: generate samples DIR | seeds DIR | signalling CALLS [FIRST] | mirror CALLS | cells ROWS | floods | flood NAME [STEPS]";
 
 fn write(traffic: Traffic, out: &mut impl Write) -> io::Result<()> {
     out.write_all(&Pcap::default().header(1))?;
     traffic.packets().try_for_each(|packet| out.write_all(&Pcap::default().record(&packet)))
+}
+
+fn save(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
+    std::fs::write(path, bytes)
 }
 
 fn main() -> io::Result<()> {
@@ -23,8 +27,11 @@ fn main() -> io::Result<()> {
     let mut out = BufWriter::with_capacity(1 << 20, io::stdout().lock());
     match (word(0), number(1), number(2)) {
         ("samples", ..) => {
-            samples::files().iter().try_for_each(|(name, bytes)| std::fs::write(Path::new(word(1)).join(name), bytes))
+            samples::files().iter().try_for_each(|(name, bytes)| save(&Path::new(word(1)).join(name), bytes))
         }
+        ("seeds", ..) => seeds::all().iter().enumerate().try_for_each(|(number, (target, bytes))| {
+            save(&Path::new(word(1)).join(format!("{target}/{number}")), bytes)
+        }),
         ("signalling", Some(calls), first) => {
             write(Traffic { calls: first.unwrap_or(0)..first.unwrap_or(0) + calls, ..Traffic::signalling(0) }, &mut out)
         }

@@ -6,7 +6,7 @@ use crate::script::{address, play_with};
 use crate::traffic::Traffic;
 use crate::{Capture, sip, tunnel};
 
-const CONFIG: &str = r#"# Settings for night.pcap.
+pub const CONFIG: &str = r#"# Settings for night.pcap.
 cells = "cells.csv"
 
 [network]
@@ -31,7 +31,7 @@ P-CSCF -> UE: 200 REGISTER\n CSeq: 9 REGISTER
 (call sos)
 UE -> P-CSCF: INVITE urn:service:sos\n P-Access-Network-Info: {}
 P-CSCF -> UE: 200 INVITE
-(3600 s later)
+(900 s later)
 (call after-expiry)
 UE -> P-CSCF: OPTIONS sip:example.net\n P-Access-Network-Info: {0}",
         sip::GOOD_PANI

@@ -26,7 +26,8 @@ impl Route {
     }
 
     fn gtp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        let mut header = if data[0] & 7 == 0 { 8 } else { 12 };
+        let has_options = data[0] & 7 != 0;
+        let mut header = if has_options { 12 } else { 8 };
         while data[0] & 4 != 0 && *data.get(header - 1).ok_or_else(malformed)? != 0 {
             header += 4 * usize::from(*data.get(header).filter(|words| **words > 0).ok_or_else(malformed)?);
         }

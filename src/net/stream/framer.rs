@@ -74,7 +74,7 @@ fn hep_length(bytes: &[u8]) -> Option<usize> {
 fn recognise(bytes: &[u8]) -> Option<Mode> {
     Some(match bytes {
         [0x14..=0x17, 3, 0..=4, 0..=0x48, ..] => Mode::Tls,
-        _ if is_message(bytes, false) => Mode::Reading(Protocol::Sip),
+        _ if is_message(bytes, false) && !framing::starts_inside_method(bytes) => Mode::Reading(Protocol::Sip),
         _ if bytes.starts_with(b"GET /") || bytes.starts_with(b"HTTP/1.1 101") => Mode::Http,
         _ if websocket::starts_sip(bytes) => Mode::Reading(Protocol::WebSocket),
         _ if hep_length(bytes).is_some() => Mode::Reading(Protocol::Hep),

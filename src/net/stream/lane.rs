@@ -21,6 +21,7 @@ pub const PATIENCE: Nanos = 500 * MILLISECOND;
 const MAX_PENDING: usize = 4 << 20;
 /// After this many searches that found no message behind a gap, the gap is given up.
 const MAX_SEARCHES: u8 = 32;
+const MAX_UNSEARCHED: usize = 512 << 10;
 const MAX_TRAIL: usize = 4096;
 
 #[derive(Clone)]
@@ -233,13 +234,15 @@ impl Lane {
 
     /// If the gap is overdue and a message starts behind it, splits off and returns the lane that starts there.
     pub fn resume(&mut self, outlet: &mut Outlet) -> Option<Self> {
-        if !(self.searchable && (self.overdue || self.next.is_none())) {
+        // A stream that was joined in the middle is searched as its pieces come, for as long as that is cheap.
+        let impatient = self.overdue || self.pending_weight > MAX_UNSEARCHED;
+        if !(self.searchable && (self.overdue || self.next.is_none() && (impatient || self.searches <= MAX_SEARCHES))) {
             return None;
         }
         self.searchable = false;
         let Some(at) = self.find_message() else {
             self.searches += 1;
-            if self.searches > MAX_SEARCHES {
+            if self.searches > MAX_SEARCHES && impatient {
                 self.skip_gaps(outlet);
             }
             return None;
@@ -247,6 +250,7 @@ impl Lane {
         self.frame(outlet, |framer, emit| framer.lose(Some(0), false, emit));
         let mut later = Self { next: Some(at), touched: outlet.now, ..Self::new(at..self.range.end) };
         (self.range.end, self.touched, self.pending_weight, self.waiting) = (at, outlet.now, 0, false);
+        self.searches = 0;
         for (start, piece) in std::mem::take(&mut self.pending) {
             if start + piece.len() > at {
                 later.hold(start, piece.clone());

@@ -150,12 +150,12 @@ impl Streams {
             flow.access |= route.access;
             if let Some(ack) = segment.ack {
                 flow.with(key, 1 - side, out, |streams, outlet| {
-                    streams.iter_mut().for_each(|stream| stream.acknowledge(ack, outlet))
+                    streams.iter_mut().for_each(|stream| stream.acknowledge(ack, outlet));
                 });
             }
             if carries {
                 flow.with(key, side, out, |streams, outlet| {
-                    stream_for(streams, segment, route.scope, outlet).add(segment, piece, outlet)
+                    stream_for(streams, segment, route.scope, outlet).add(segment, piece, outlet);
                 });
             }
             if !flow.timed && flow.is_waiting() {

@@ -4,7 +4,7 @@ use super::{Paint, finding};
 use crate::base::text::{hex_value, printable};
 use crate::output::csv::joined;
 use crate::output::rows::Decoded;
-use crate::pani::{Key, Part, Value};
+use crate::pani::{Key, Location, Part, Value};
 use crate::record::{Diagnosis, Settings};
 
 /// One line of a decoded value. `part` is set for a digit group of the identity.
@@ -20,7 +20,7 @@ pub fn facts(value: &Value, settings: &Settings) -> Vec<Fact> {
     let family = value.family().map(|family| format!(" ({family})")).unwrap_or_default();
     let sender = if value.network_provided { "network" } else { "UE" };
     let mut facts = vec![fact("access", format!("{}{family}, from the {sender}", value.access_name()))];
-    for (part, span) in value.location.iter().flat_map(|location| location.groups()) {
+    for (part, span) in value.location.iter().flat_map(Location::groups) {
         let digits = value.text(&span).to_uppercase();
         let remark = match part {
             Part::Mcc => value.country().map(str::to_owned),

@@ -3,7 +3,7 @@
 use super::{Paint, column};
 use crate::base::text::{fit, printable};
 use crate::output::csv::joined;
-use crate::output::rows::{Host, MessageRow};
+use crate::output::rows::{Host, MessageRow, ValueRow};
 use crate::record::CallRow;
 
 pub fn message_heading(paint: Paint) -> String {
@@ -20,7 +20,7 @@ pub fn message(row: &MessageRow, paint: Paint) -> String {
         " ",
     );
     let access = fit(row.access().and_then(|value| value.access.as_deref()).unwrap_or("-"), 40);
-    let place = fit(&row.place().and_then(|value| value.place()).unwrap_or_else(|| "-".into()), 40);
+    let place = fit(&row.place().and_then(ValueRow::place).unwrap_or_else(|| "-".into()), 40);
     let worst = row.findings.iter().map(|finding| finding.severity).max();
     let notes =
         [(!row.emergency.is_empty(), "[emergency]"), (row.retransmission, "[retransmission]"), (row.cut, "[cut]")];

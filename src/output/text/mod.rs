@@ -8,9 +8,9 @@ pub mod rules;
 
 use std::fmt::Display;
 
-use unicode_width::UnicodeWidthStr;
+use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use crate::base::text::fit;
+use crate::base::text::{fit, printable};
 use crate::rules::Severity;
 
 /// Colours text, or leaves it plain.
@@ -54,13 +54,27 @@ pub fn column(text: &str, width: usize) -> String {
     format!("{text}{}", " ".repeat(width.saturating_sub(text.width())))
 }
 
+/// A word in parts of at most `width` columns.
+fn pieces(word: &str, width: usize) -> impl Iterator<Item = &str> {
+    std::iter::successors(Some(("", Some(word))), move |(_, rest)| {
+        let (rest, mut used) = ((*rest)?, 0);
+        let too_wide = |(at, c): &(usize, char)| {
+            used += c.width().unwrap_or(0);
+            used > width && *at > 0
+        };
+        Some(rest.char_indices().find(too_wide).map_or((rest, None), |(at, _)| (&rest[..at], Some(&rest[at..]))))
+    })
+    .skip(1)
+    .map(|(piece, _)| piece)
+}
+
 /// Breaks a sentence into lines of at most `width` columns.
 pub fn wrap(text: &str, width: usize) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
-    for word in text.split(' ').map(|word| fit(word, width)) {
+    for word in printable(text).split(' ').flat_map(|word| pieces(word, width)) {
         match lines.last_mut() {
-            Some(line) if line.width() + 1 + word.width() <= width => *line += &format!(" {word}"),
-            _ => lines.push(word),
+            Some(line) if line.width() + 1 + word.width() <= width => line.extend([" ", word]),
+            _ => lines.push(word.into()),
         }
     }
     lines

@@ -1,0 +1,77 @@
+//! The dashboard: reads on one thread while the terminal's thread shows what has been read.
+
+use std::io::IsTerminal;
+use std::sync::{Arc, Mutex};
+
+use anyhow::{Result, ensure};
+
+use super::args::{self, Analysis, Layout, ReportFormat};
+use super::outcome::Outcome;
+use super::session::Session;
+use super::{report, say};
+use crate::output::destination::Destination;
+use crate::pipeline::lock;
+use crate::tui::{self, Screen, Source};
+
+/// How many diagnostics are kept to be printed once the terminal is given back.
+const MAX_DIAGNOSTICS: usize = 100;
+
+/// On a terminal, unless an option asks for a report.
+pub fn is_wanted(Layout { format, all, sink }: &Layout) -> bool {
+    let for_report = format.is_some() || *all || sink.output.is_some() || sink.redaction.redact;
+    !for_report && std::io::stdout().is_terminal() && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
+fn name(analysis: &Analysis) -> String {
+    let paths = analysis.inputs.iter().chain(&analysis.read);
+    let paths = paths.map(|path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned());
+    let names: Vec<_> =
+        paths.map(|name| if name == "-" { "stdin".into() } else { name }).chain(analysis.interfaces.clone()).collect();
+    if names.len() > 2 { format!("{} inputs", names.len()) } else { names.join(", ") }
+}
+
+pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<Outcome> {
+    let reads_stdin = analysis.inputs.iter().chain(&analysis.read).any(|path| path.as_os_str() == "-");
+    ensure!(!(reads_stdin && std::io::stdin().is_terminal()), "standard input is the terminal; pipe a capture into it");
+    let mut session = Session::open(analysis)?;
+    session.drop_root(&[])?;
+    let Ok(screen) = Screen::open() else { return report::of_session(session, layout) };
+    let (files, stop) = (session.regular_files().cloned(), session.stop.clone());
+    let (is_stream, diagnostics) = (files.is_none(), Arc::new(Mutex::new(Vec::new())));
+    // The dashboard applies -Y itself, so that it can be lifted.
+    (session.plan.filter, session.plan.keep_packets) = (None, is_stream);
+    (session.count, session.show_progress) = (is_stream, false);
+    let kept = diagnostics.clone();
+    session.log = Box::new(move |line| {
+        let mut kept = lock(&kept);
+        if kept.len() < MAX_DIAGNOSTICS {
+            kept.push(line);
+        }
+    });
+    let source = Source::new(name(analysis), files, session.plan.clone());
+    let (shown, outcome) = std::thread::scope(|scope| {
+        let reader = scope.spawn(|| {
+            let outcome = session.run(|output| {
+                source.take(output);
+                Ok(())
+            });
+            source.finish(outcome.is_err());
+            outcome
+        });
+        let shown = tui::run(screen, source.clone(), analysis.display_filter.as_deref());
+        if !reader.is_finished() {
+            stop.request();
+        }
+        (shown, reader.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    });
+    // Freeing every record one by one would only delay the exit.
+    std::mem::forget(source);
+    lock(&diagnostics).iter().for_each(say);
+    let outcome = outcome?;
+    shown?;
+    if is_stream {
+        // It cannot be read again, so its report stays on the screen.
+        report::write(session.report, ReportFormat::Text, false, None, Destination::stdout()?)?;
+    }
+    Ok(if outcome == Outcome::Interrupted && analysis.judging.fail_on.is_none() { Outcome::Done } else { outcome })
+}

@@ -1,0 +1,202 @@
+//! Entry points for this repository's benchmarks and fuzz targets. No part of the stable API.
+//!
+//! Each takes any bytes, runs a parser and whatever uses its result, and returns a count.
+
+use std::ops::ControlFlow;
+
+use bytes::Bytes;
+
+use crate::base::health::Health;
+use crate::base::saved_text::SavedText;
+use crate::base::time::{MILLISECOND, SECOND, Time};
+use crate::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
+use crate::cells::CellTable;
+use crate::filter::Filter;
+use crate::net::esp::KeyTable;
+use crate::net::layers::{Kind, Route, Segment};
+use crate::net::{Address, Endpoint, Network, Stamp, Transport};
+use crate::output::redact::Redactor;
+use crate::output::rows::{Decoded, MessageRow};
+use crate::output::text::{self, Paint};
+use crate::output::{csv, html, json};
+use crate::pani::{Options, Origin, Release, Side};
+use crate::pipeline::{self, Plan};
+use crate::record::{Auditor, FindingRow, Record, Results, Settings};
+use crate::stats::Report;
+
+/// Parts one input into several packets or messages.
+const SEPARATOR: &[u8] = b"\xfe\xfe";
+
+fn pieces(input: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let ends = memchr::memmem::find_iter(input, SEPARATOR).chain([input.len()]);
+    ends.scan(0, |start, end| Some(&input[std::mem::replace(start, end + SEPARATOR.len())..end]))
+}
+
+fn feed(capture: Bytes) -> Feed {
+    Feed::new(Timeline::new(Inputs::in_memory(capture), Stop::default()))
+}
+
+fn stamp(serial: u64, clock: i64) -> Stamp {
+    Stamp { serial, frame: serial + 1, time: Time::from_nanos(clock), clock, input: 0 }
+}
+
+fn between(src: u8, dst: u8) -> Route {
+    let mut route = Route::default();
+    [route.src, route.dst] = [src, dst].map(|host| Endpoint { address: Address::v4([192, 0, 2, host]), port: 5060 });
+    route
+}
+
+/// Judges what the network has put together, and writes it in every format.
+fn conclude(mut network: Network) -> usize {
+    network.finish();
+    let mut settings = Settings::default();
+    let config = "[network]\npcscf = '192.0.2.1'\nue = '192.0.2.0'\nlrf = '192.0.2.3'\n[emergency]\nhome_mcc = 262";
+    let _ = crate::config::file::apply(config, "".as_ref(), &mut settings);
+    let record = |payload| Record::new(payload, "".into(), &settings, &mut Health::default());
+    let mut results = Results { records: network.payloads.into_iter().map(record).collect(), ..Results::default() };
+    Auditor::default().audit(&mut results, &settings, 0, true);
+    let (mut report, mut out) = (Report::new(), Vec::new());
+    let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };
+    for record in &results.records {
+        report.add_record(record, Side::Network);
+        let mut row = MessageRow::new(record, Side::Network);
+        csv::message(&row, &mut out);
+        redactor.message(&mut row);
+        json::line(&row, &mut out);
+        for row in record.findings.iter().map(|finding| FindingRow::new(record, finding)) {
+            out.extend(text::finding::render(&row.diagnosis, None, Paint(false)).bytes());
+        }
+    }
+    results.calls.iter().for_each(|call| report.add_call(&call.row));
+    redactor.report(&mut report);
+    out.len() + html::render(&report).len()
+}
+
+/// The whole pipeline, to a report. Counts messages.
+pub fn report(capture: Bytes, threads: usize) -> u64 {
+    let mut report = Report::new();
+    let ran = pipeline::run(feed(capture), &Plan { threads, ..Plan::default() }, &mut |output| {
+        output.count_into(&mut report);
+        ControlFlow::Continue(())
+    });
+    ran.map_or(0, |_| report.messages)
+}
+
+/// A capture file. Counts packets.
+pub fn file(capture: &[u8]) -> usize {
+    let (mut feed, mut batch, mut packets) = (feed(Bytes::copy_from_slice(capture)), Batch::default(), 0);
+    // A few bytes of an archive can hold gigabytes.
+    for _ in 0..64 {
+        let more = feed.fill(&mut batch);
+        packets += batch.packets.iter().filter(|packet| !batch.data[packet.range()].is_empty()).count();
+        if !more {
+            break;
+        }
+    }
+    packets
+}
+
+/// One Ethernet frame. True if it needs a further look.
+pub fn strip(frame: &[u8]) -> bool {
+    Route::default().link(LinkType(1), frame).is_ok()
+}
+
+/// Packets, each after two bytes of link type and one that says how many bytes the snap length took.
+pub fn packets(input: &[u8]) -> usize {
+    let (mut network, block) = (Network::new(true), Bytes::copy_from_slice(input));
+    for (serial, piece) in (0..).zip(pieces(&block)) {
+        let [high, low, missing, packet @ ..] = piece else { continue };
+        let mut route = Route::missing((*missing).into());
+        if let Ok((kind, data)) = route.link(LinkType(u16::from_be_bytes([*high, *low])), packet) {
+            network.add(route.item(kind, data, &block), stamp(serial, serial as i64 * MILLISECOND), Vec::new());
+        }
+    }
+    conclude(network)
+}
+
+/// TCP segments, each after a byte of flags and two bytes of distance from the end of the one before.
+pub fn stream(input: &[u8]) -> usize {
+    let (mut network, block) = (Network::new(false), Bytes::copy_from_slice(input));
+    let (mut next, mut clock) = ([u32::MAX - 99; 2], 0);
+    for (serial, piece) in (0..).zip(pieces(&block)) {
+        let [flags, high, low, data @ ..] = piece else { continue };
+        let (flag, side) = (|bit: u8| flags >> bit & 1 == 1, flags & 1);
+        let seq = next[usize::from(side)].wrapping_add_signed(i16::from_be_bytes([*high, *low]).into());
+        let segment = Segment { seq, ack: flag(1).then_some(next[usize::from(1 - side)]), syn: flag(2) };
+        let mut route = between(side, 1 - side);
+        route.missing = if flag(3) { 40 } else { 0 };
+        next[usize::from(side)] = seq.wrapping_add(data.len() as u32 + route.missing + u32::from(segment.syn));
+        clock += [1, 600, 31_000, 400_000][usize::from(flags >> 6)] * MILLISECOND;
+        network.add(route.item(Kind::Tcp(segment), data, &block), stamp(serial, clock), Vec::new());
+    }
+    network.finish();
+    network.payloads.len()
+}
+
+/// SIP messages, each after a byte that says between whom, how much later, and whether it is cut.
+pub fn messages(input: &[u8]) -> usize {
+    let (mut network, block, mut clock) = (Network::new(true), Bytes::copy_from_slice(input), 0);
+    for (serial, piece) in (0..).zip(pieces(&block)) {
+        let [flags, message @ ..] = piece else { continue };
+        let mut route = between(flags & 3, flags >> 2 & 3);
+        route.missing = (flags >> 4 & 1).into();
+        clock += [0, 1, 40, 4000][usize::from(flags >> 6)] * SECOND;
+        network.add(route.item(Kind::Sip(Transport::Udp), message, &block), stamp(serial, clock), Vec::new());
+    }
+    conclude(network)
+}
+
+/// A Content-Type, a line feed and a body, in an emergency request and in its 380.
+pub fn body(input: &[u8]) -> usize {
+    let (kind, body) = input.split_at(memchr::memchr(b'\n', input).unwrap_or(0));
+    let common: &[u8] = b"\nCall-ID: a\nCSeq: 1 INVITE\nTo: a\nGeolocation: <cid:a>\nContent-ID: <a>\nContent-Type: ";
+    let message = |start: &[u8]| [start, common, kind, b"\n", body, SEPARATOR].concat();
+    messages(&[message(b"\x04INVITE urn:service:sos SIP/2.0"), message(b"\x01SIP/2.0 380 No")].concat())
+}
+
+/// Parses a header value and nothing else. Counts values.
+pub fn parse_pani(text: &str) -> usize {
+    let mut values = Vec::new();
+    crate::pani::parse(text, Origin::Pani, Options::default(), false, &mut values);
+    values.len()
+}
+
+/// What `decode` takes, by every release.
+pub fn decode(input: &[u8]) -> usize {
+    let by_release = |release: &Release| {
+        let settings = Settings { pani: Options { release: *release, gnb_bits: Some(24) }, ..Settings::default() };
+        text::decode::render(&Decoded::new(&crate::base::text::decode(input), &settings), &settings, Paint(false)).len()
+    };
+    Release::ALL.iter().map(by_release).sum()
+}
+
+pub fn filter(input: &[u8]) -> usize {
+    let message =
+        Bytes::from_static(b"BYE sip:a SIP/2.0\nP-Access-Network-Info: 3GPP-GERAN;cgi-3gpp=2620133C41A2B;a\n\n");
+    let mut network = Network::default();
+    network.add(between(0, 1).item(Kind::Sip(Transport::Udp), &message, &message), Stamp::default(), Vec::new());
+    let record = |payload| Record::new(payload, "".into(), &Settings::default(), &mut Health::default());
+    match Filter::parse(&crate::base::text::decode(input)) {
+        Ok(filter) => {
+            network.payloads.into_iter().map(record).filter(|record| filter.matches(record, Side::Ue)).count()
+        }
+        Err(mistake) => mistake.to_string().len(),
+    }
+}
+
+pub fn key_table(input: &[u8]) -> usize {
+    let Ok(table) = KeyTable::parse(&crate::base::text::decode(input)) else { return 0 };
+    let addresses = [Address::v4([10, 0, 0, 7]), Address::from_slice(&[0x20; 16])];
+    addresses
+        .iter()
+        .flat_map(|address| table.keys(*address, *address, 7))
+        .filter_map(|key| key.decrypt(input, 0))
+        .count()
+}
+
+/// The configuration, and the cell table.
+pub fn settings(input: &[u8]) -> usize {
+    let config = crate::config::file::apply(&crate::base::text::decode(input), "".as_ref(), &mut Settings::default());
+    let cells = SavedText::new(input).ok().and_then(|text| CellTable::read(text, "").ok());
+    usize::from(config.is_ok()) + usize::from(cells.is_some())
+}

@@ -1,0 +1,297 @@
+//! The dashboard's state, and what its rows stand for.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use ratatui::layout::Rect;
+
+use super::grouping::Grouping;
+use super::ladder::Ladder;
+use super::narrowing::Narrowing;
+use super::pane::{Cursor, Pane, View};
+use super::prompt::Prompt;
+use super::refresh::{Refresher, Wish, discard};
+use super::save::Saving;
+use super::snapshot::{Arrangement, Dialog, Group, Snapshot, identity};
+use super::sort::Column;
+use super::source::Source;
+use crate::base::hash::Digest;
+use crate::filter::{Filter, literal};
+use crate::record::Record;
+use crate::rules::Finding;
+use crate::sip::Header;
+use crate::stats::{NONE, OTHERS};
+
+pub enum Request {
+    Quit,
+    Suspend,
+}
+
+/// What a part of the screen is, for the mouse.
+#[derive(Clone, Copy)]
+pub enum Target {
+    Tab(View),
+    Pane(Pane),
+    Row(Pane, usize),
+    Heading(Column),
+}
+
+/// Where the user was, for Esc to go back to.
+struct Place {
+    filter: String,
+    focus: Pane,
+    cursors: [Cursor; Pane::COUNT],
+}
+
+pub struct App {
+    pub source: Source,
+    pub snapshot: Arc<Snapshot>,
+    pub arrangement: Arrangement,
+    pub ladder: Arc<Ladder>,
+    /// Empty for none.
+    pub filter: String,
+    pub narrowing: Option<Narrowing>,
+    pub focus: Pane,
+    pub cursors: [Cursor; Pane::COUNT],
+    pub hex: bool,
+    pub help: bool,
+    pub paused: bool,
+    pub following: bool,
+    pub prompt: Option<Prompt>,
+    /// Stands in the footer until the next key.
+    pub notice: Option<anyhow::Result<String>>,
+    pub saving: Option<Saving>,
+    /// From the last frame. Later ones lie on top.
+    pub targets: Vec<(Rect, Target)>,
+    /// A message to choose once a list has it.
+    pub sought: Option<Digest>,
+    history: Vec<Place>,
+    narrowings: u64,
+    refresher: Refresher,
+    ladder_of: Option<Digest>,
+}
+
+/// The filter that takes a record's call.
+pub fn call_filter(record: &Record) -> String {
+    match record.seen.sip.text(Header::CallId) {
+        Some(id) => format!("call_id == {}", literal(&id)),
+        None => format!("file == {} && frame == {}", literal(&record.seen.file), record.seen.stamp.frame),
+    }
+}
+
+impl App {
+    pub fn new(source: Source, filter: Option<&str>) -> Self {
+        let mut app = Self {
+            following: source.files.is_none(),
+            source,
+            snapshot: Arc::default(),
+            arrangement: Arrangement::default(),
+            ladder: Arc::default(),
+            filter: String::new(),
+            narrowing: None,
+            focus: Pane::Rules,
+            cursors: Default::default(),
+            hex: false,
+            help: false,
+            paused: false,
+            prompt: None,
+            notice: None,
+            saving: None,
+            targets: Vec::new(),
+            sought: None,
+            history: Vec::new(),
+            narrowings: 0,
+            refresher: Refresher::default(),
+            ladder_of: None,
+        };
+        if let Some(filter) = filter {
+            app.go(filter.into(), Pane::Rules);
+        }
+        app
+    }
+
+    pub fn view(&self) -> View {
+        self.focus.view()
+    }
+
+    pub fn cursor(&mut self, pane: Pane) -> &mut Cursor {
+        &mut self.cursors[pane as usize]
+    }
+
+    pub fn at(&self, pane: Pane) -> usize {
+        self.cursors[pane as usize].at
+    }
+
+    pub fn group(&self) -> Option<&Group> {
+        self.snapshot.groups.get(self.at(Pane::Groups))
+    }
+
+    pub fn finding(&self) -> Option<&(Arc<Record>, Finding)> {
+        self.group()?.findings.get(self.at(Pane::Findings))
+    }
+
+    pub fn message(&self) -> Option<&Arc<Record>> {
+        self.snapshot.messages.get(self.at(Pane::Messages))
+    }
+
+    pub fn dialog(&self) -> Option<&Dialog> {
+        self.snapshot.dialogs.get(self.at(Pane::Calls))
+    }
+
+    /// The message that the focus is on.
+    pub fn record(&self) -> Option<&Arc<Record>> {
+        match self.focus {
+            Pane::Findings | Pane::Explanation => self.finding().map(|(record, _)| record),
+            Pane::Messages | Pane::Tree | Pane::Raw => self.message(),
+            Pane::Ladder => self.ladder.steps.get(self.at(Pane::Ladder)).map(|step| &step.record),
+            Pane::Calls | Pane::Facts => self.dialog().map(|dialog| &dialog.first),
+            _ => None,
+        }
+    }
+
+    /// The filter that takes what the row in focus stands for, within the filter in force.
+    pub fn row_filter(&self) -> Option<String> {
+        let (report, at) = (&self.snapshot.frozen.report, self.at(self.focus));
+        let term = match self.focus {
+            Pane::Rules => Grouping::Rule.filter(report.ranked_rules().get(at)?.0.name()),
+            Pane::Access => match report.ranked_access().get(at)?.0 {
+                OTHERS => return None,
+                name => Grouping::Access.filter(if name == NONE { "" } else { name }),
+            },
+            Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
+            Pane::Emergencies => return Some(format!("call_id == {}", literal(&report.calls.get(at)?.call_id))),
+            _ => return self.record().map(|record| call_filter(record)),
+        };
+        Some(match &self.filter {
+            filter if filter.is_empty() => term,
+            filter if Filter::parse(filter).is_ok_and(|filter| filter.has_alternatives()) => {
+                format!("({filter}) && {term}")
+            }
+            filter if filter.split(" && ").any(|known| known == term) => filter.clone(),
+            filter => format!("{filter} && {term}"),
+        })
+    }
+
+    /// Moves to a filter and a pane, so that Esc comes back.
+    pub fn go(&mut self, filter: String, focus: Pane) {
+        const MAX_HISTORY: usize = 100;
+        if self.history.len() == MAX_HISTORY {
+            self.history.remove(1);
+        }
+        self.history.push(Place { filter: self.filter.clone(), focus: self.focus, cursors: self.cursors });
+        if filter != self.filter {
+            self.cursors = Default::default();
+        }
+        self.focus = focus;
+        self.narrow(filter);
+    }
+
+    pub fn can_go_back(&self) -> bool {
+        !self.history.is_empty()
+    }
+
+    pub fn go_back(&mut self) {
+        if let Some(place) = self.history.pop() {
+            (self.focus, self.cursors, self.sought) = (place.focus, place.cursors, None);
+            self.narrow(place.filter);
+        }
+    }
+
+    fn narrow(&mut self, filter: String) {
+        if filter == self.filter {
+            return;
+        }
+        let start = || Narrowing::start(&self.source, Filter::parse(&filter)?);
+        match (!filter.is_empty()).then(start).transpose() {
+            Ok(narrowing) => {
+                discard(std::mem::replace(&mut self.narrowing, narrowing));
+                self.filter = filter;
+                self.narrowings += 1;
+            }
+            Err(error) => self.notice = Some(Err(error)),
+        }
+    }
+
+    /// The lists on show are not yet those of the filter in force.
+    pub fn is_switching(&self) -> bool {
+        !self.refresher.shows(self.narrowings)
+    }
+
+    /// Takes in what the background threads have done. True if the screen may have changed.
+    pub fn update(&mut self) -> bool {
+        let saved = self.saving.as_mut().and_then(Saving::result);
+        let mut changed = saved.is_some();
+        if changed {
+            (self.notice, self.saving) = (saved, None);
+        }
+        let (searching, switching) =
+            (self.narrowing.as_ref().is_some_and(Narrowing::is_searching), self.is_switching());
+        let store = self.narrowing.as_ref().map_or(&self.source.whole, |narrowing| &narrowing.store).clone();
+        let paused = (self.paused && self.snapshot.frozen.searched).then_some(&self.snapshot.frozen);
+        let wish = Wish {
+            source: &self.source,
+            store: &store,
+            narrowing: self.narrowings,
+            arrangement: self.arrangement,
+            paused,
+        };
+        if let Some(snapshot) = self.refresher.poll(&wish) {
+            self.show(snapshot, switching);
+            changed = true;
+        }
+        let call = self.dialog().filter(|_| self.view() == View::Calls).map(|dialog| dialog.first.seen.call);
+        if call != self.ladder_of || changed && !self.paused {
+            self.ladder = Arc::new(call.map(|call| Ladder::of(call, [&self.source.whole, &store])).unwrap_or_default());
+            self.ladder_of = call;
+        }
+        changed || searching
+    }
+
+    /// Keeps each cursor that the user has placed on its row.
+    fn show(&mut self, snapshot: Snapshot, switching: bool) {
+        let old = std::mem::replace(&mut self.snapshot, Arc::new(snapshot));
+        let (new, old_group) = (self.snapshot.clone(), self.at(Pane::Groups));
+        for pane in [Pane::Groups, Pane::Findings, Pane::Messages, Pane::Calls] {
+            let cursor = self.cursors[pane as usize];
+            let held = old.key(pane, old_group, cursor.at).filter(|_| cursor.placed && !switching);
+            let wanted = self.sought.filter(|_| pane == Pane::Messages).or(held);
+            if let Some(at) = wanted.and_then(|key| new.find(pane, self.at(Pane::Groups), key, cursor.at)) {
+                self.cursor(pane).place(at);
+                self.sought.take_if(|_| pane == Pane::Messages);
+            }
+        }
+        if self.following {
+            self.cursor(Pane::Messages).at = new.messages.len().saturating_sub(1);
+        }
+        discard(old);
+    }
+
+    /// Shows a message in the message list, under its call's filter if the one in force does not take it.
+    pub fn open(&mut self, record: &Record) {
+        let found = self.snapshot.find(Pane::Messages, 0, identity(record), 0);
+        self.following = false;
+        self.go(if found.is_some() { self.filter.clone() } else { call_filter(record) }, Pane::Messages);
+        self.choose(Pane::Messages, found.unwrap_or(0));
+        self.sought = found.is_none().then(|| identity(record));
+    }
+
+    pub fn choose(&mut self, pane: Pane, at: usize) {
+        self.cursor(pane).place(at);
+        pane.details().iter().for_each(|detail| *self.cursor(*detail) = Cursor::default());
+    }
+
+    /// Waits for the lists to be up to date, but no longer than this.
+    pub fn settle(&mut self, patience: Duration) {
+        let start = Instant::now();
+        while (self.update()
+            || !self.refresher.idle && (self.is_switching() || self.is_rearranging() || self.snapshot.frozen.finished))
+            && start.elapsed() < patience
+        {
+            std::thread::sleep(Duration::from_micros(500));
+        }
+    }
+
+    fn is_rearranging(&self) -> bool {
+        self.snapshot.arrangement != self.arrangement
+    }
+}

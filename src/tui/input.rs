@@ -1,0 +1,198 @@
+//! What keys and the mouse do.
+
+use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
+
+use super::app::{App, Request, Target};
+use super::grouping::Grouping;
+use super::pane::{Cursor, Pane, View, neighbour};
+use super::prompt::{Choice, Prompt, Purpose};
+use super::save::{self, Saving};
+use super::sort::{Column, Sort};
+use crate::filter::Filter;
+
+impl App {
+    pub fn handle(&mut self, event: &Event) -> Option<Request> {
+        match *event {
+            Event::Key(key) if key.kind != KeyEventKind::Release => return self.key(key),
+            Event::Mouse(mouse) if self.prompt.is_none() => self.mouse(mouse),
+            _ => {}
+        }
+        None
+    }
+
+    fn key(&mut self, key: KeyEvent) -> Option<Request> {
+        self.notice = None;
+        let control = key.modifiers.contains(KeyModifiers::CONTROL);
+        let pane = if self.help { Pane::Help } else { self.focus };
+        let page = self.cursor(pane).page.max(1) as isize;
+        match (key.code, control) {
+            (KeyCode::Char('c'), true) => return Some(Request::Quit),
+            (KeyCode::Char('z'), true) => return Some(Request::Suspend),
+            _ if self.prompt.is_some() => self.type_into_prompt(key),
+            (KeyCode::Down | KeyCode::Char('j'), false) => self.step(pane, 1),
+            (KeyCode::Up | KeyCode::Char('k'), false) => self.step(pane, -1),
+            (KeyCode::PageDown, _) | (KeyCode::Char('f' | 'd'), true) => self.scroll(pane, page),
+            (KeyCode::PageUp, _) | (KeyCode::Char('b' | 'u'), true) => self.scroll(pane, -page),
+            (KeyCode::Home | KeyCode::Char('g'), _) => self.scroll(pane, isize::MIN),
+            (KeyCode::End | KeyCode::Char('G'), _) => self.scroll(pane, isize::MAX),
+            _ if self.help => self.help = false,
+            (KeyCode::Char('q'), false) => return Some(Request::Quit),
+            (code, false) => self.command(code),
+            _ => {}
+        }
+        None
+    }
+
+    fn command(&mut self, code: KeyCode) {
+        let (view, is_stream) = (self.view(), self.source.files.is_none());
+        match code {
+            KeyCode::Char(digit @ '1'..='4') => self.turn_to(View::ALL[digit as usize - '1' as usize]),
+            KeyCode::Tab => self.turn_to(neighbour(&View::ALL, view, 1)),
+            KeyCode::BackTab => self.turn_to(neighbour(&View::ALL, view, -1)),
+            KeyCode::Right | KeyCode::Char('l') => self.focus = neighbour(view.panes(), self.focus, 1),
+            KeyCode::Left | KeyCode::Char('h') => self.focus = neighbour(view.panes(), self.focus, -1),
+            KeyCode::Enter => self.enter(),
+            KeyCode::Esc | KeyCode::Backspace => self.go_back(),
+            KeyCode::Char('?') | KeyCode::F(1) => self.help = true,
+            KeyCode::Char('/') => self.prompt = Some(Prompt::new(Purpose::Filter, self.filter.clone())),
+            KeyCode::Char('w') if self.saving.is_none() => self.ask_where_to_save(),
+            KeyCode::Char('c') => self.open_call(),
+            KeyCode::Char('b') if view == View::Findings => self.regroup(1),
+            KeyCode::Char('B') if view == View::Findings => self.regroup(-1),
+            KeyCode::Char('s') if view == View::Messages => {
+                self.sort_by(neighbour(&Column::ALL, self.arrangement.sort.column, 1));
+            }
+            KeyCode::Char('S') if view == View::Messages => self.sort_by(self.arrangement.sort.column),
+            KeyCode::Char('x') if view == View::Messages => {
+                self.hex = !self.hex;
+                *self.cursor(Pane::Raw) = Cursor::default();
+            }
+            KeyCode::Char('p' | ' ') if is_stream => self.paused = !self.paused,
+            KeyCode::Char('f') if is_stream => {
+                self.following = !self.following;
+                if self.following {
+                    (self.paused, self.arrangement.sort) = (false, Sort::default());
+                    self.choose(Pane::Messages, self.snapshot.messages.len().saturating_sub(1));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn turn_to(&mut self, view: View) {
+        self.focus = view.panes()[0];
+    }
+
+    /// In the overview, the arrows run on from one table into the next.
+    fn step(&mut self, pane: Pane, rows: isize) {
+        let (before, tables) = (self.at(pane), &View::Overview.panes()[..3]);
+        self.scroll(pane, rows);
+        if self.at(pane) == before && tables.contains(&pane) {
+            self.focus = neighbour(tables, pane, rows);
+        }
+    }
+
+    fn scroll(&mut self, pane: Pane, rows: isize) {
+        if self.cursor(pane).step(rows) {
+            self.choose(pane, self.at(pane));
+            self.following &= pane != Pane::Messages;
+            self.sought = None;
+        }
+    }
+
+    fn enter(&mut self) {
+        if self.is_switching() {
+            return;
+        }
+        let next = match self.focus {
+            Pane::Findings | Pane::Explanation | Pane::Ladder => {
+                return self.record().cloned().into_iter().for_each(|record| self.open(&record));
+            }
+            Pane::Messages | Pane::Tree => return self.go(self.filter.clone(), Pane::Raw),
+            Pane::Calls | Pane::Facts => return self.go(self.filter.clone(), Pane::Ladder),
+            Pane::Raw | Pane::Health | Pane::Help => return,
+            Pane::Emergencies => Pane::Ladder,
+            Pane::Rules | Pane::Groups => Pane::Findings,
+            Pane::Access => {
+                let rows = self.snapshot.frozen.report.ranked_access();
+                let flagged = rows.get(self.at(Pane::Access)).is_some_and(|(_, stats)| stats.with_findings > 0);
+                if flagged { Pane::Groups } else { Pane::Messages }
+            }
+        };
+        if let Some(filter) = self.row_filter() {
+            self.go(filter, next);
+        }
+    }
+
+    fn open_call(&mut self) {
+        if let Some(filter) = self.record().and(self.row_filter()) {
+            self.go(filter, Pane::Ladder);
+        }
+    }
+
+    fn regroup(&mut self, step: isize) {
+        self.arrangement.grouping = neighbour(&Grouping::ALL, self.arrangement.grouping, step);
+        self.focus = Pane::Groups;
+        self.choose(Pane::Groups, 0);
+        self.cursor(Pane::Groups).placed = false;
+    }
+
+    /// The same column again reverses the order.
+    fn sort_by(&mut self, column: Column) {
+        let before = self.arrangement.sort;
+        self.arrangement.sort = Sort { column, reversed: column == before.column && !before.reversed };
+        self.following = false;
+        self.choose(Pane::Messages, 0);
+        self.cursor(Pane::Messages).placed = false;
+    }
+
+    fn ask_where_to_save(&mut self) {
+        let title = match self.focus {
+            Pane::Rules | Pane::Access | Pane::Groups => "the calls of this row",
+            _ => "this call",
+        };
+        let row = self.row_filter().map(|filter| Choice { title, filter });
+        let title = if self.filter.is_empty() { "all calls" } else { "all calls that the filter takes" };
+        let choices = row.into_iter().chain([Choice { title, filter: self.filter.clone() }]);
+        self.prompt = Some(Prompt::new(Purpose::Save(choices.collect()), save::free_name()));
+    }
+
+    fn type_into_prompt(&mut self, key: KeyEvent) {
+        let Some(mut prompt) = self.prompt.take().filter(|_| key.code != KeyCode::Esc) else { return };
+        match (key.code, &prompt.purpose) {
+            (KeyCode::Enter, Purpose::Filter) => match Filter::parse(&prompt.text) {
+                Ok(_) => return self.go(prompt.text.trim().into(), self.view().panes()[0]),
+                Err(mistake) => prompt.complaint = Some((mistake.message, Some(mistake.span))),
+            },
+            (KeyCode::Enter, Purpose::Save(choices)) => {
+                let start = || Saving::start(&self.source, Filter::parse(&choices[0].filter)?, prompt.text.trim());
+                match start() {
+                    Ok(saving) => return self.saving = Some(saving),
+                    Err(error) => prompt.complaint = Some((format!("{error:#}"), None)),
+                }
+            }
+            _ => prompt.edit(key),
+        }
+        self.prompt = Some(prompt);
+    }
+
+    fn mouse(&mut self, mouse: MouseEvent) {
+        let under = self.targets.iter().rev().find(|(area, _)| area.contains((mouse.column, mouse.row).into()));
+        match (mouse.kind, under.map(|(_, target)| *target)) {
+            (MouseEventKind::ScrollDown, Some(Target::Pane(pane) | Target::Row(pane, _))) => self.scroll(pane, 3),
+            (MouseEventKind::ScrollUp, Some(Target::Pane(pane) | Target::Row(pane, _))) => self.scroll(pane, -3),
+            (MouseEventKind::Down(MouseButton::Left), _) if self.help => self.help = false,
+            (MouseEventKind::Down(MouseButton::Left), Some(target)) => match target {
+                Target::Tab(view) => self.turn_to(view),
+                Target::Heading(column) => self.sort_by(column),
+                Target::Pane(pane) => self.focus = pane,
+                Target::Row(pane, at) if self.focus == pane && self.at(pane) == at => self.enter(),
+                Target::Row(pane, at) => {
+                    self.focus = pane;
+                    self.scroll(pane, at as isize - self.at(pane) as isize);
+                }
+            },
+            _ => {}
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! A filter in force: a second store, filled with what the filter takes.
+//!
+//! While everything is kept, it is filled from the first store and then follows it. Otherwise files are read again,
+//! so that its counts are exact too.
+
+use std::io;
+use std::ops::ControlFlow;
+use std::sync::{Arc, Mutex, Weak};
+
+use super::source::Source;
+use super::store::{Shared, Store};
+use crate::capture::{Files, Stop};
+use crate::filter::Filter;
+use crate::pipeline::{self, Plan, lock};
+
+pub struct Narrowing {
+    pub store: Shared,
+    /// Set while files are read again.
+    pub files: Option<Files>,
+    /// It cannot count what a stream brought earlier and is no longer kept.
+    pub partial: bool,
+    stop: Stop,
+}
+
+impl Narrowing {
+    pub fn start(source: &Source, filter: Filter) -> anyhow::Result<Self> {
+        let (filter, mut whole) = (Some(Arc::new(filter)), lock(&source.whole));
+        let store = Arc::new(Mutex::new(Store::new(filter.clone(), source.settings.policy.prefer, whole.retention)));
+        let files = source.files.as_ref().filter(|_| whole.dropped.any()).map(Files::apart);
+        let narrowing = Self { partial: files.is_none() && whole.dropped.any(), store, files, stop: Stop::default() };
+        let (store, stop) = (narrowing.store.clone(), narrowing.stop.clone());
+        whole.follower = if narrowing.files.is_some() { Weak::new() } else { Arc::downgrade(&store) };
+        if let Some(files) = &narrowing.files {
+            let (feed, plan) = (files.feed(&stop)?, Plan { filter, narrow_findings: false, ..source.plan.clone() });
+            std::thread::Builder::new().spawn(move || -> io::Result<()> {
+                pipeline::run(feed, &plan, &mut |output| {
+                    lock(&store).take(output);
+                    ControlFlow::Continue(())
+                })?;
+                lock(&store).finish();
+                Ok(())
+            })?;
+        } else {
+            let items = whole.items();
+            std::thread::Builder::new().spawn(move || {
+                for chunk in items.chunks(256).take_while(|_| !stop.is_requested()) {
+                    let mut store = lock(&store);
+                    chunk.iter().for_each(|(number, item)| store.add(*number, item));
+                    drop(store);
+                    // The lock is not fair, and the terminal's thread may be waiting for it.
+                    std::thread::yield_now();
+                }
+                lock(&store).finish();
+            })?;
+        }
+        Ok(narrowing)
+    }
+
+    pub fn is_searching(&self) -> bool {
+        !lock(&self.store).finished
+    }
+}
+
+impl Drop for Narrowing {
+    fn drop(&mut self) {
+        self.stop.request();
+    }
+}

@@ -1,0 +1,169 @@
+//! The calls: their list, and the chosen one as a ladder.
+
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::text::{Line, Span};
+use unicode_width::UnicodeWidthStr;
+
+use super::canvas::{Canvas, cell, column, fact, styled};
+use super::findings::headline;
+use super::theme::{self, ACCENT, BOLD, DIM, EMERGENCY, PLAIN, span};
+use crate::base::text::{decode, fit, grouped};
+use crate::base::time::{SECOND, Time};
+use crate::output::text::lists::call_facts;
+use crate::record::Diagnosis;
+use crate::sip::{Header, field};
+use crate::tui::ladder::{Change, Ladder, Lane, Party, Step};
+use crate::tui::pane::Pane;
+use crate::tui::snapshot::Dialog;
+
+/// The columns for the time before the first lane, and for the remarks after the last.
+const TIME: u16 = 10;
+const REMARKS: u16 = 30;
+const MIN_GAP: u16 = 11;
+
+pub fn draw(canvas: &mut Canvas, area: Rect) {
+    let (snapshot, ladder) = (canvas.app.snapshot.clone(), canvas.app.ladder.clone());
+    let [list, steps, facts_area] = if canvas.wide {
+        let rows = snapshot.dialogs.len().clamp(1, usize::from(area.height / 3).max(1)) as u16;
+        let [list, below] = Layout::vertical([Length(rows + canvas.border()), Fill(1)]).areas(area);
+        let [steps, facts] = Layout::horizontal([Fill(2), Fill(1)]).areas(below);
+        [list, steps, facts]
+    } else {
+        canvas.stack(area, [(Pane::Calls, 3), (Pane::Ladder, 8), (Pane::Facts, 4)])
+    };
+    let columns = [
+        column("Start", 8),
+        column("Call", 19).growing(2),
+        column("From", 16).growing(2).optional(2),
+        column("User agent", 15).growing(1).optional(1),
+        column("Messages", 8).right().optional(3),
+        column("Status", 6).right(),
+        column("Findings", 20).growing(2),
+    ];
+    canvas.table((list, Pane::Calls), &columns, (snapshot.dialogs.len(), "No calls"), |at| row(&snapshot.dialogs[at]));
+    draw_ladder(canvas, steps, &ladder);
+    let lines = facts(&ladder, canvas.room(facts_area));
+    canvas.text((facts_area, Pane::Facts), "Call", &lines);
+}
+
+fn row(dialog: &Dialog) -> Vec<super::canvas::Cell> {
+    let (seen, summary) = (&dialog.first.seen, dialog.summary.as_ref().map(|call| &call.row));
+    let uri = |header| decode(field::address(seen.sip.get(header).unwrap_or_default()).0);
+    let what = match summary.and_then(|call| call.service.as_deref()) {
+        Some(service) => format!("SOS {service}"),
+        None if dialog.emergency => format!("SOS {}", uri(Header::To)),
+        None => format!("{} {}", seen.sip.method_name().unwrap_or_default(), uri(Header::To)),
+    };
+    let findings = summary.map(crate::record::CallRow::rules).filter(|rules| !rules.is_empty());
+    vec![
+        cell(&seen.stamp.time.of_day()[..8]),
+        styled(what, if dialog.emergency { EMERGENCY } else { PLAIN }),
+        cell(uri(Header::From)),
+        cell(seen.sip.user_agent().unwrap_or_default()),
+        cell(grouped(dialog.messages)),
+        cell(dialog.status.map_or("-".into(), |status| status.to_string())),
+        styled(
+            findings.unwrap_or_else(|| dialog.worst.map_or("", |worst| worst.name()).into()),
+            theme::severity(dialog.worst),
+        ),
+    ]
+}
+
+fn facts(ladder: &Ladder, room: u16) -> Vec<Line<'static>> {
+    if let Some(call) = &ladder.summary {
+        let findings = call.row.findings.iter().flat_map(|finding| headline(&finding.diagnosis, room));
+        return findings
+            .chain(call_facts(&call.row).iter().flat_map(|(name, text)| fact(name, text, 15, room)))
+            .collect();
+    }
+    let mut findings: Vec<_> = ladder.steps.iter().flat_map(|step| &step.record.findings).collect();
+    findings.sort_by_key(|finding| (std::cmp::Reverse(finding.severity), finding.rule));
+    findings.dedup_by_key(|finding| finding.rule);
+    let headers = ladder.steps.iter().take(1).flat_map(|step| {
+        [Header::From, Header::To, Header::CallId]
+            .map(|header| (header, step.record.seen.sip.text(header).unwrap_or_default()))
+    });
+    let headers = headers.flat_map(|(header, text)| fact(header.name(), crate::base::text::clip(&text, 512), 9, room));
+    findings.into_iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)).chain(headers).collect()
+}
+
+fn names(lane: &Lane) -> [String; 2] {
+    let party = match lane.party {
+        Party::Ue | Party::OtherUe => "UE",
+        Party::Pcscf => "P-CSCF",
+        Party::Core => "core",
+        Party::Unknown => "host",
+    };
+    let socket = lane.end.socket().filter(|socket| socket.port() != 0);
+    [party.into(), socket.map_or_else(|| lane.end.address.to_string(), |socket| socket.to_string())]
+}
+
+/// Where the lanes stand. Those past `count` share the last one.
+#[derive(Clone, Copy)]
+struct Rails {
+    count: usize,
+    gap: usize,
+}
+
+fn draw_ladder(canvas: &mut Canvas, area: Rect, ladder: &Ladder) {
+    let inner = canvas.frame(area, Some(Pane::Ladder), "Ladder");
+    let remarks = if ladder.lanes.len() > 3 && !canvas.wide { 14 } else { REMARKS };
+    let room = inner.width.saturating_sub(TIME + remarks);
+    let count = ladder.lanes.len().min(usize::from(room / MIN_GAP) + 1).max(2);
+    let rails = Rails { count, gap: (usize::from(room) / (count - 1)).clamp(4, 30) };
+    for (index, lane) in ladder.lanes.iter().enumerate().take(count) {
+        let is_last = index + 1 == count;
+        let shared = if is_last { ladder.lanes.len().saturating_sub(count) } else { 0 };
+        let [party, address] =
+            if shared > 0 { ["others".into(), format!("{} hosts", shared + 1)] } else { names(lane) };
+        let x = inner.x.saturating_add(TIME + (index * rails.gap) as u16);
+        let place =
+            Rect { x, width: if is_last { inner.width } else { rails.gap as u16 - 1 }, ..inner }.intersection(inner);
+        canvas.heading(area, place, &party, false, BOLD);
+        canvas.line(place, 0, &span(fit(&address, place.width.into()), DIM).into());
+    }
+    let [_, below] = Layout::vertical([Length(1), Fill(1)]).areas(inner);
+    let start = ladder.steps.first().map(|step| step.record.seen.stamp.time).unwrap_or_default();
+    canvas.rows((area, below), Pane::Ladder, ladder.steps.len(), |canvas, line, at| {
+        canvas.line(line, 0, &rung(&ladder.steps[at], rails, start));
+    });
+}
+
+fn rung(step: &Step, rails: Rails, start: Time) -> Line<'static> {
+    let record = &step.record;
+    let [from, to] = step.lanes.map(|lane| lane.min(rails.count - 1));
+    let (left, right) = (from.min(to), from.max(to));
+    let idle = |lanes: usize| span(format!("{}│", " ".repeat(rails.gap - 1)).repeat(lanes), DIM);
+    let style = match record.worst() {
+        _ if record.context.retransmission => DIM,
+        Some(worst) => theme::severity(worst),
+        None if record.seen.sip.is_request() => BOLD,
+        None => PLAIN,
+    };
+    let seconds = record.seen.stamp.time.since(start) as f64 / SECOND as f64;
+    let mut spans = vec![span(format!("{seconds:>8.*}  │", if seconds < 1e4 { 3 } else { 0 }), DIM), idle(left)];
+    if left < right {
+        let length = (right - left) * rails.gap - 2;
+        let label = fit(&record.summary(), length);
+        let spare = length.saturating_sub(label.width());
+        let shaft = format!("{}{label}{}", "─".repeat(spare / 2), "─".repeat(spare - spare / 2));
+        spans.extend([span(if from < to { shaft + "▶" } else { format!("◀{shaft}") }, style), span("│", DIM)]);
+    }
+    spans.push(idle(rails.count - 1 - right));
+    spans.extend((left == right).then(|| span(format!(" {}", record.summary()), style)));
+    spans.extend(remark(step));
+    spans.extend(
+        record.findings.first().map(|finding| span(format!(" {}", finding.rule), theme::severity(finding.severity))),
+    );
+    spans.into()
+}
+
+fn remark(step: &Step) -> Option<Span<'static>> {
+    match step.change {
+        Some(Change::Added) => Some(span(" + PANI added", ACCENT)),
+        Some(Change::Removed) => Some(span(" − PANI removed", ACCENT)),
+        Some(Change::Changed) => Some(span(" ≠ PANI changed", ACCENT)),
+        None => (!step.record.seen.pani.is_empty()).then(|| span(" PANI", DIM)),
+    }
+}

@@ -1,0 +1,90 @@
+//! The findings: their groups, one group's findings, and the chosen one explained.
+
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::text::Line;
+
+use super::canvas::{Canvas, cell, column, fact, prose, styled};
+use super::theme::{self, DIM, PLAIN, span};
+use crate::base::text::grouped;
+use crate::output::text::finding::{excerpt, whereabouts};
+use crate::record::{Diagnosis, FindingRow, Record};
+use crate::rules::Finding;
+use crate::tui::grouping::Grouping;
+use crate::tui::pane::Pane;
+use crate::tui::sort::Column;
+
+pub fn draw(canvas: &mut Canvas, area: Rect) {
+    let (snapshot, prefer) = (canvas.app.snapshot.clone(), canvas.app.source.settings.policy.prefer);
+    let [lists, detail] =
+        Layout::vertical([Fill(1), Length(if canvas.wide { 13 } else { 9 }.min(area.height / 2))]).areas(area);
+    let [left, right] = if canvas.wide {
+        Layout::horizontal([Length(54), Fill(1)]).areas(lists)
+    } else {
+        let rows = snapshot.groups.len().clamp(1, usize::from(lists.height * 3 / 5).max(2) - 1);
+        Layout::vertical([Length(rows as u16 + 1), Fill(1)]).areas(lists)
+    };
+    let grouping = snapshot.arrangement.grouping;
+    let columns =
+        [column(format!("By {}", grouping.title()), 27).growing(1), column("Severity", 8), column("Count", 9).right()];
+    canvas.table((left, Pane::Groups), &columns, (snapshot.groups.len(), "No findings"), |at| {
+        let group = &snapshot.groups[at];
+        let style = group.worst.map_or(PLAIN, theme::severity);
+        vec![
+            styled(&group.name, style),
+            styled(group.worst.map_or("", |worst| worst.name()), style),
+            cell(grouped(group.count)),
+        ]
+    });
+
+    let findings = snapshot.groups.get(canvas.app.at(Pane::Groups)).map_or(&[][..], |group| &group.findings);
+    let last = if grouping == Grouping::Rule { Column::Location } else { Column::Findings };
+    let columns = [
+        column("Frame", 8).right(),
+        column("Time", 12).optional(2),
+        column("Message", 10),
+        column("From", 14).growing(1).optional(1),
+        column("User agent", 15).growing(2),
+        column(if last == Column::Findings { "Rule" } else { "Location" }, 22).growing(2),
+    ];
+    let empty = if snapshot.groups.is_empty() { "" } else { "None of these is kept" };
+    canvas.table((right, Pane::Findings), &columns, (findings.len(), empty), |at| {
+        let (record, finding) = &findings[at];
+        let text = |column: Column| cell(column.text(record, prefer));
+        let last =
+            if last == Column::Findings { styled(finding.rule, theme::severity(finding.severity)) } else { text(last) };
+        [Column::Frame, Column::Time, Column::Message, Column::From, Column::UserAgent]
+            .map(text)
+            .into_iter()
+            .chain([last])
+            .collect()
+    });
+
+    let room = canvas.room(detail);
+    let lines = canvas.app.finding().map(|(record, finding)| explanation(record, finding, room)).unwrap_or_default();
+    canvas.text((detail, Pane::Explanation), "What is wrong", &lines);
+}
+
+/// The rule and what it found.
+pub fn headline(diagnosis: &Diagnosis, room: u16) -> impl Iterator<Item = Line<'static>> + use<> {
+    let text = format!("{}[{}]: {}", diagnosis.severity, diagnosis.rule, diagnosis.message);
+    prose(&text, theme::severity(diagnosis.severity), room)
+}
+
+fn explanation(record: &Record, finding: &Finding, room: u16) -> Vec<Line<'static>> {
+    let (row, entry) = (FindingRow::new(record, finding), finding.rule.entry());
+    let mut lines: Vec<_> = headline(&row.diagnosis, room).collect();
+    if let Some([before, fault, after]) = excerpt(&row.diagnosis, room.into()) {
+        let text = vec![span(before, PLAIN), span(fault, theme::fault(finding.severity)), span(after, PLAIN)];
+        let carets = " ".repeat(text[0].width()) + &"^".repeat(text[1].width().max(1));
+        let (label, style) = (row.diagnosis.label.as_deref().unwrap_or_default(), theme::severity(finding.severity));
+        let beside = carets.len() + 1 + label.len() <= room.into();
+        lines.extend([text.into(), span(if beside { format!("{carets} {label}") } else { carets }, style).into()]);
+        lines.extend((!beside && !label.is_empty()).then(|| Line::from(span(label, style)).right_aligned()));
+    }
+    let facts =
+        [("hint", row.diagnosis.hint.as_deref()), ("clause", Some(entry.clause)), ("where", Some(&whereabouts(&row)))];
+    lines.extend(facts.into_iter().filter_map(|(name, text)| Some(fact(name, text?, 8, room))).flatten());
+    lines.extend(fact("why", entry.reason, 8, room).into_iter().map(|line| line.style(DIM)));
+    lines
+}

@@ -1,0 +1,156 @@
+//! The overview: findings by rule, emergency calls, access types, rates and capture health.
+
+use ratatui::layout::Constraint::{Fill, Length};
+use ratatui::layout::{Layout, Rect};
+use ratatui::text::Line;
+use ratatui::widgets::{Sparkline, Widget};
+
+use super::canvas::{Canvas, Cell, cell, column, prose, styled};
+use super::theme::{self, DIM, PLAIN, span};
+use crate::base::text::{grouped, percent};
+use crate::output::text::report::{culprits, emergency_notes, health_notes};
+use crate::rules::Severity;
+use crate::stats::{Bucket, Report};
+use crate::tui::pane::Pane;
+
+/// Rows for each table: what it needs, or else an even share of what the others leave.
+fn share<const N: usize>(room: u16, needs: [usize; N]) -> [u16; N] {
+    let mut rows = [0; N];
+    for _ in 0..room {
+        let wanting = (0..N).filter(|at| usize::from(rows[*at]) < needs[*at]).min_by_key(|at| rows[*at]);
+        rows[wanting.unwrap_or(N - 1)] += 1;
+    }
+    rows
+}
+
+pub fn draw(canvas: &mut Canvas, area: Rect) {
+    let frozen = canvas.app.snapshot.frozen.clone();
+    let (report, border) = (&frozen.report, canvas.border());
+    let need = |rows: usize| rows.max(1) + usize::from(border);
+    let [rules_area, calls_area, access_area, rates_area, health_area] = {
+        let [tables, bottom] =
+            Layout::vertical([Fill(1), Length(if canvas.wide { area.height / 4 } else { 6 })]).areas(area);
+        let heights = share(tables.height, [report.rules.len(), report.calls.len(), report.access.len()].map(need));
+        let spare = heights[2].saturating_sub(need(report.access.len()).min(u16::MAX.into()) as u16);
+        let [rules, calls, access] =
+            Layout::vertical([heights[0], heights[1], heights[2] - spare].map(Length)).areas(tables);
+        let bottom = Rect { y: bottom.y - spare, height: bottom.height + spare, ..bottom };
+        let [rates, health] = match (canvas.wide, canvas.app.focus) {
+            (true, _) => Layout::horizontal([Fill(3), Fill(2)]).areas(bottom),
+            (false, Pane::Health) => Layout::vertical([Length(0), Fill(1)]).areas(bottom),
+            (false, _) => Layout::vertical([Length(3), Fill(1)]).areas(bottom),
+        };
+        [rules, calls, access, rates, health]
+    };
+    rules(canvas, rules_area, report);
+    calls(canvas, calls_area, report);
+    access(canvas, access_area, report);
+    rates(canvas, rates_area, report);
+    let notes = health_notes(&frozen.totals).into_iter().chain(emergency_notes(report));
+    let room = canvas.room(health_area);
+    let lines = notes.flat_map(|(name, text)| match name {
+        "Health" => prose(&text, PLAIN, room),
+        "Damage" => prose(&text, theme::severity(Severity::Error), room),
+        _ => prose(&format!("{name}: {text}"), if name == "Skipped" { DIM } else { PLAIN }, room),
+    });
+    canvas.text((health_area, Pane::Health), "Capture health", &lines.collect::<Vec<_>>());
+}
+
+fn rules(canvas: &mut Canvas, area: Rect, report: &Report) {
+    let rows = report.ranked_rules();
+    let columns = [
+        column("Findings by rule", 27),
+        column("Severity", 8),
+        column("Count", 9).right(),
+        column("Worst", 20).growing(1),
+        column("Example", 44).growing(2).optional(1),
+    ];
+    canvas.table((area, Pane::Rules), &columns, (rows.len(), "No findings"), |at| {
+        let (rule, count, stats) = rows[at];
+        let style = theme::severity(stats.severity);
+        let example = styled(&stats.example.diagnosis.message, DIM);
+        vec![
+            styled(rule, style),
+            styled(stats.severity, style),
+            cell(grouped(count)),
+            cell(culprits(rule, stats, 3)),
+            example,
+        ]
+    });
+}
+
+fn calls(canvas: &mut Canvas, area: Rect, report: &Report) {
+    let columns = [
+        column(format!("Emergency calls: {}", grouped(report.emergency_calls)), 24),
+        column("User agent", 16).growing(1).optional(1),
+        column("Access", 16).optional(2),
+        column("Location", 19).growing(3),
+        column("Status", 6).right(),
+        column("Findings", 20).growing(3),
+    ];
+    canvas.table((area, Pane::Emergencies), &columns, (report.calls.len(), "None"), |at| {
+        let call = &report.calls[at];
+        let text = |text: &Option<String>| cell(text.as_deref().unwrap_or("-"));
+        vec![
+            cell(format!("{} {}", &call.time.of_day()[..8], call.service.as_deref().unwrap_or("-"))),
+            text(&call.user_agent),
+            text(&call.access),
+            cell(call.place()),
+            cell(call.outcome()),
+            styled(call.worst().map_or("none".into(), |_| call.rules()), theme::severity(call.worst())),
+        ]
+    });
+}
+
+fn access(canvas: &mut Canvas, area: Rect, report: &Report) {
+    let rows = report.ranked_access();
+    let columns = [
+        column("Access type", 18).growing(1),
+        column("Messages", 11).right(),
+        column("Share", 6).right(),
+        column("", 10).growing(5),
+        column("Cells", 8).right(),
+        column("With findings", 13).right(),
+    ];
+    canvas.table((area, Pane::Access), &columns, (rows.len(), "No message has PANI"), |at| {
+        let (name, stats) = rows[at];
+        let share = |count: u64| count as f64 / report.with_pani.max(1) as f64;
+        let flagged = if stats.with_findings > 0 { theme::severity(Severity::Error) } else { DIM };
+        vec![
+            cell(name),
+            cell(grouped(stats.messages)),
+            cell(percent(stats.messages, report.with_pani)),
+            Cell::Bar(share(stats.messages), share(stats.with_findings)),
+            cell(stats.cells()),
+            styled(percent(stats.with_findings, stats.messages), flagged),
+        ]
+    });
+}
+
+fn rates(canvas: &mut Canvas, area: Rect, report: &Report) {
+    type Pick = fn(&Bucket) -> u64;
+    const LABEL: u16 = 21;
+    let columns = usize::from(canvas.room(area).saturating_sub(LABEL));
+    let (start, step, buckets) = report.timeline.series(columns);
+    let title = if buckets.is_empty() {
+        "Over time".into()
+    } else {
+        format!("Per {} s from {} UTC", grouped(step), start.to_second())
+    };
+    let inner = canvas.frame(area, None, &title);
+    let picks: [(_, Pick, _); 2] = [
+        ("Messages", |bucket| bucket.messages, theme::BAR),
+        ("Findings", |bucket| bucket.findings, theme::severity(Severity::Error).not_bold()),
+    ];
+    for ((name, pick, style), place) in picks.into_iter().zip(Layout::vertical([Fill(1); 2]).areas::<2>(inner)) {
+        let [label, chart] = Layout::horizontal([Length(LABEL), Fill(1)]).areas(place);
+        let peak = buckets.iter().map(pick).max().unwrap_or(0);
+        let text = Line::from(vec![span(name, PLAIN), span(format!(" max {}", grouped(peak)), DIM)]);
+        canvas.line(label, usize::from(label.height).saturating_sub(1), &text);
+        // A rare event must show as at least the lowest bar.
+        let least = peak.div_ceil(8 * u64::from(chart.height.max(1)));
+        let bars = buckets.iter().map(pick).map(|count| if count > 0 { count.max(least) } else { 0 });
+        let bars = bars.flat_map(|count| std::iter::repeat_n(count, (columns / buckets.len()).max(1)));
+        Sparkline::default().data(bars).style(style).render(chart, canvas.buffer);
+    }
+}

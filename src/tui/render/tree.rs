@@ -1,0 +1,65 @@
+//! One message decoded: its locations digit group by digit group, its findings, and its envelope.
+
+use ratatui::text::Line;
+
+use super::canvas::fact;
+use super::findings::headline;
+use super::theme::{self, BOLD, DIM, PLAIN, span};
+use crate::net::Endpoint;
+use crate::output::csv::joined;
+use crate::output::text::decode::facts;
+use crate::pani::{Origin, Value};
+use crate::record::{Diagnosis, Record, Settings};
+use crate::sip::Header;
+
+/// The value as it was sent, with each digit group in its colour.
+fn coloured(value: &Value) -> Line<'static> {
+    let (mut spans, mut at) = (Vec::new(), 0);
+    for (index, (part, digits)) in value.location.iter().flat_map(crate::pani::Location::groups).enumerate() {
+        spans
+            .extend([span(&value.raw[at..digits.start], PLAIN), span(value.text(&digits), theme::digits(index, part))]);
+        at = digits.end;
+    }
+    spans.push(span(&value.raw[at..], PLAIN));
+    spans.into()
+}
+
+fn value_lines(value: &Value, settings: &Settings) -> Vec<Line<'static>> {
+    let mut head = coloured(value);
+    head.spans.insert(0, span(if value.origin == Origin::Pani { "PANI " } else { "Cellular-Network-Info " }, BOLD));
+    let facts = facts(value, settings);
+    let (width, mut groups) = (facts.iter().map(|fact| fact.name.len()).max().unwrap_or(0).min(24), 0..);
+    let branches = facts.iter().enumerate().map(|(index, fact)| {
+        let style = fact.part.and_then(|part| Some(theme::digits(groups.next()?, part)));
+        Line::from(vec![
+            span(if index + 1 == facts.len() { " └ " } else { " ├ " }, DIM),
+            span(format!("{:width$}  ", fact.name), style.unwrap_or(DIM)),
+            span(&fact.text, style.unwrap_or(PLAIN)),
+        ])
+    });
+    [head].into_iter().chain(branches).collect()
+}
+
+pub fn lines(record: &Record, settings: &Settings, room: u16) -> Vec<Line<'static>> {
+    let (seen, context) = (&record.seen, &record.context);
+    let mut lines: Vec<_> = seen.values().flat_map(|value| value_lines(value, settings)).collect();
+    lines.extend(record.findings.iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)));
+    let end = |end: Endpoint| end.socket().map_or("unknown".into(), |socket| socket.to_string());
+    let remarks = [
+        context.leg.map(crate::calls::Leg::name),
+        context.retransmission.then_some("retransmission"),
+        (record.is_message() && !seen.sip.whole).then_some("cut"),
+    ];
+    let how = joined([seen.envelope.transport.name()].into_iter().chain(remarks.into_iter().flatten()), ", ");
+    let envelope = [
+        ("frame", format!("{} of {}, {}", seen.stamp.frame, seen.file, seen.stamp.time)),
+        ("route", format!("{} → {} ({how})", end(seen.envelope.src), end(seen.envelope.dst))),
+        ("Call-ID", seen.sip.text(Header::CallId).unwrap_or_default().into()),
+        ("user agent", seen.sip.user_agent().unwrap_or_default().into()),
+        ("emergency", joined(seen.markers.iter(), ", ")),
+        ("NAI", joined(seen.nais.iter().map(|(_, nai)| format!("{} ({})", nai.text, nai.form)), ", ")),
+    ];
+    let known = envelope.iter().filter(|(_, text)| !text.is_empty());
+    lines.extend(known.flat_map(|(name, text)| fact(name, crate::base::text::clip(text, 1024), 12, room)));
+    lines
+}

@@ -1,0 +1,103 @@
+//! Writes the packets of the calls that a filter takes, on a background thread.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::thread::JoinHandle;
+
+use anyhow::{Result, ensure};
+
+use super::source::Source;
+use super::store::Item;
+use crate::base::text::counted;
+use crate::capture::{Files, Stop};
+use crate::filter::Filter;
+use crate::output::destination::Destination;
+use crate::output::extract::{PacketWriter, Selection};
+use crate::pipeline::{self, lock};
+
+pub struct Saving {
+    thread: Option<JoinHandle<Result<String>>>,
+    stop: Stop,
+}
+
+/// A name that no file in the working directory has.
+pub fn free_name() -> String {
+    let names = (1..1000).map(|number| format!("paniscope-{number}.pcapng"));
+    names.into_iter().find(|name| !Path::new(name).exists()).unwrap_or_default()
+}
+
+impl Saving {
+    /// No file is ever replaced, so no input can be.
+    pub fn start(source: &Source, filter: Filter, name: &str) -> Result<Self> {
+        let path = match name.strip_prefix("~/").zip(std::env::home_dir()) {
+            Some((rest, home)) => home.join(rest),
+            None => PathBuf::from(name),
+        };
+        ensure!(!name.is_empty(), "name a file");
+        ensure!(path.symlink_metadata().is_err(), "{name} exists, and is not overwritten; choose another name");
+        let (mut out, stop) = (Destination::staged(&path)?, Stop::default());
+        let (source, stopped, name) = (source.clone(), stop.clone(), name.to_owned());
+        let thread = std::thread::Builder::new().spawn(move || {
+            let mut selection = Selection::default();
+            let packets = match &source.files {
+                Some(files) => from_files(&source, &files.apart(), &filter, &mut selection, (&mut out, &stopped))?,
+                None => from_store(&source, &filter, &mut selection, &mut out)?,
+            };
+            ensure!(!stopped.is_requested(), "interrupted");
+            ensure!(packets > 0, "no packet of the selection is at hand; nothing was written");
+            out.commit()?;
+            Ok(format!("Saved {} of {} to {name}", counted(packets, "packet"), counted(selection.len() as u64, "call")))
+        })?;
+        Ok(Self { thread: Some(thread), stop })
+    }
+
+    /// What to tell the user, once it is over.
+    pub fn result(&mut self) -> Option<Result<String>> {
+        self.thread.take_if(|thread| thread.is_finished())?.join().ok()
+    }
+}
+
+impl Drop for Saving {
+    /// Waits, so that no half file is left.
+    fn drop(&mut self) {
+        self.stop.request();
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+fn from_files(
+    source: &Source,
+    files: &Files,
+    filter: &Filter,
+    selection: &mut Selection,
+    (out, stop): (&mut Destination, &Stop),
+) -> Result<u64> {
+    let mut chosen = Ok(());
+    pipeline::run(files.feed(stop)?, &source.plan, &mut |output| {
+        chosen = selection.consider_all(output, Some(filter));
+        if chosen.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })?;
+    chosen?;
+    Ok(selection.copy(files.feed(stop)?, &source.plan, out)?)
+}
+
+/// A stream's records keep their packets.
+fn from_store(source: &Source, filter: &Filter, selection: &mut Selection, out: &mut Destination) -> Result<u64> {
+    let (items, prefer) = (lock(&source.whole).items(), source.settings.policy.prefer);
+    for (_, item) in &items {
+        match item {
+            Item::Record(record) => {
+                selection.consider(record, Some(filter), prefer)?;
+                selection.note(record);
+            }
+            Item::Call(call) => selection.consider(&call.record, Some(filter), prefer)?,
+        }
+    }
+    let mut writer = PacketWriter::new(out);
+    for (_, item) in &items {
+        if let Item::Record(record) = item {
+            selection.write(record, &mut writer)?;
+        }
+    }
+    Ok(writer.finish()?)
+}

@@ -1,0 +1,197 @@
+//! The store at one moment, arranged into the lists that the views show.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use super::grouping::{Grouping, Tallies};
+use super::pane::Pane;
+use super::sort::Sort;
+use super::source::Source;
+use super::store::{Dropped, Item, Shared};
+use crate::base::hash::{Digest, Map};
+use crate::filter::Filter;
+use crate::pani::Side;
+use crate::pipeline::lock;
+use crate::record::{Call, Record};
+use crate::rules::{Finding, Rule, Severity};
+use crate::sip::Method;
+use crate::stats::{Report, clipped};
+
+/// What a store held. A pause keeps it, so that it can still be sorted and regrouped.
+#[derive(Default)]
+pub struct Frozen {
+    /// Of the whole capture.
+    pub totals: Report,
+    /// Of what the filter takes.
+    pub report: Report,
+    pub dropped: Dropped,
+    /// The whole capture has been read.
+    pub finished: bool,
+    /// The filter has been applied to all that came before it.
+    pub searched: bool,
+    tallies: Tallies,
+    filter: Option<Arc<Filter>>,
+    records: Vec<Arc<Record>>,
+    calls: Vec<Arc<Call>>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Arrangement {
+    pub sort: Sort,
+    pub grouping: Grouping,
+}
+
+pub struct Group {
+    pub name: String,
+    /// Kept or not.
+    pub count: u64,
+    pub worst: Option<Severity>,
+    pub findings: Vec<(Arc<Record>, Finding)>,
+}
+
+/// The messages of one Call-ID.
+pub struct Dialog {
+    pub first: Arc<Record>,
+    /// Set for an emergency call whose set-up is over.
+    pub summary: Option<Arc<Call>>,
+    pub emergency: bool,
+    pub messages: u64,
+    pub worst: Option<Severity>,
+    /// The last final response to the first request's method.
+    pub status: Option<u16>,
+}
+
+#[derive(Default)]
+pub struct Snapshot {
+    pub frozen: Arc<Frozen>,
+    pub arrangement: Arrangement,
+    pub messages: Vec<Arc<Record>>,
+    pub groups: Vec<Group>,
+    pub dialogs: Vec<Dialog>,
+}
+
+/// Equal for one message in any store, and for a late finding on it.
+pub fn identity(record: &Record) -> Digest {
+    Digest::of((record.seen.sending, record.seen.stamp.serial))
+}
+
+/// Parts the items, and puts each late finding on the message that it is about.
+pub fn sorted_out(items: impl IntoIterator<Item = Item>) -> (Vec<Arc<Record>>, Vec<Arc<Call>>) {
+    let (mut records, mut calls) = (Vec::<Arc<Record>>::new(), Vec::new());
+    let mut places = Map::<Digest, usize>::default();
+    for item in items {
+        match item {
+            Item::Call(call) => calls.push(call),
+            Item::Record(record) => {
+                if let Some(at) = record.late.then(|| places.get(&identity(&record))).flatten() {
+                    Arc::make_mut(&mut records[*at]).findings.extend(record.findings.iter().cloned());
+                    continue;
+                }
+                if matches!(record.seen.sip.method, Some(Method::Invite | Method::Message)) {
+                    places.insert(identity(&record), records.len());
+                }
+                records.push(record);
+            }
+        }
+    }
+    (records, calls)
+}
+
+impl Frozen {
+    pub fn of(source: &Source, shown: &Shared) -> Self {
+        let (mut totals, finished) = {
+            let whole = lock(&source.whole);
+            (whole.report.clone(), whole.finished)
+        };
+        totals.conclude(&source.settings);
+        let store = lock(shown);
+        let (report, tallies, items) = (store.report.clone(), store.tallies.clone(), store.items());
+        let (filter, dropped, searched) =
+            (store.filter.clone(), store.dropped, store.filter.is_none() || store.finished);
+        drop(store);
+        let (records, calls) = sorted_out(items.into_iter().map(|(_, item)| item));
+        Self { totals, report, dropped, finished, searched, tallies, filter, records, calls }
+    }
+
+    fn groups(&self, grouping: Grouping, prefer: Side) -> Vec<Group> {
+        let mut kept = Map::<String, Vec<_>>::default();
+        for record in self.records.iter().filter(|record| !record.findings.is_empty()) {
+            let all = || record.findings.iter().collect();
+            for finding in self.filter.as_ref().map_or_else(all, |filter| filter.findings(record, prefer)) {
+                let name = grouping.name_of(record, finding, prefer);
+                kept.entry(clipped(&name).into()).or_default().push((record.clone(), finding.clone()));
+            }
+        }
+        let group = |(name, count): (&str, u64)| {
+            let findings: Vec<(_, Finding)> = kept.remove(name).unwrap_or_default();
+            let rule = Rule::from_name(name).filter(|_| grouping == Grouping::Rule);
+            let counted = rule.and_then(|rule| self.report.rules.get(&rule)).map(|stats| stats.severity);
+            let worst = findings.iter().map(|(_, finding)| finding.severity).max().or(counted);
+            let whole_name = findings.first().map(|(record, finding)| grouping.name_of(record, finding, prefer));
+            Group { name: whole_name.unwrap_or_else(|| name.into()), count, worst, findings }
+        };
+        let mut groups: Vec<_> = self.tallies[grouping as usize].ranked().into_iter().map(group).collect();
+        groups.sort_by_key(|group| Reverse(group.worst));
+        groups
+    }
+
+    fn dialogs(&self) -> Vec<Dialog> {
+        let (mut dialogs, mut places) = (Vec::<Dialog>::new(), Map::<Digest, usize>::default());
+        let mut place = |dialogs: &mut Vec<Dialog>, call: Digest, first: &dyn Fn() -> Arc<Record>| {
+            *places.entry(call).or_insert_with(|| {
+                let (summary, emergency, messages, worst, status) = Default::default();
+                dialogs.push(Dialog { first: first(), summary, emergency, messages, worst, status });
+                dialogs.len() - 1
+            })
+        };
+        for record in self.records.iter().filter(|record| !record.seen.sip.bytes().is_empty()) {
+            let at = place(&mut dialogs, record.seen.call, &|| record.clone());
+            let (dialog, sip) = (&mut dialogs[at], &record.seen.sip);
+            dialog.emergency |= record.context.in_emergency;
+            dialog.messages += 1;
+            dialog.worst = dialog.worst.max(record.worst());
+            if sip.status >= Some(200) && sip.method == dialog.first.seen.sip.method {
+                dialog.status = sip.status;
+            }
+        }
+        for call in &self.calls {
+            let at = place(&mut dialogs, call.record.seen.call, &|| Arc::new(call.record.clone()));
+            let dialog = &mut dialogs[at];
+            (dialog.emergency, dialog.status, dialog.summary) = (true, call.row.status, Some(call.clone()));
+            dialog.worst = dialog.worst.max(call.row.worst());
+        }
+        dialogs.sort_by_key(|dialog| Reverse((dialog.emergency, dialog.worst)));
+        dialogs
+    }
+}
+
+impl Snapshot {
+    pub fn new(frozen: Arc<Frozen>, arrangement: Arrangement, prefer: Side) -> Self {
+        let mut messages = frozen.records.clone();
+        arrangement.sort.apply(&mut messages, prefer);
+        let (groups, dialogs) = (frozen.groups(arrangement.grouping, prefer), frozen.dialogs());
+        Self { frozen, arrangement, messages, groups, dialogs }
+    }
+
+    /// What a list's row is about, in any snapshot. The findings are those of this group.
+    pub fn key(&self, pane: Pane, group: usize, at: usize) -> Option<Digest> {
+        match pane {
+            Pane::Groups => Some(Digest::of(&self.groups.get(at)?.name)),
+            Pane::Findings => self
+                .groups
+                .get(group)?
+                .findings
+                .get(at)
+                .map(|(record, finding)| Digest::of((identity(record), finding.rule))),
+            Pane::Messages => Some(identity(self.messages.get(at)?)),
+            Pane::Calls => Some(self.dialogs.get(at)?.first.seen.call),
+            _ => None,
+        }
+    }
+
+    /// The row with this key, which is likely to be `guess`.
+    pub fn find(&self, pane: Pane, group: usize, key: Digest, guess: usize) -> Option<usize> {
+        let keys = || (0..).map_while(|at| self.key(pane, group, at));
+        if self.key(pane, group, guess) == Some(key) { Some(guess) } else { keys().position(|other| other == key) }
+    }
+}

@@ -1,0 +1,99 @@
+//! The columns of the message list, and its order.
+
+use std::sync::Arc;
+
+use crate::base::time::Time;
+use crate::net::Address;
+use crate::pani::Side;
+use crate::record::Record;
+use crate::rules::Severity;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Column {
+    #[default]
+    Frame,
+    Time,
+    From,
+    To,
+    Message,
+    Access,
+    Location,
+    UserAgent,
+    Findings,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Sort {
+    pub column: Column,
+    pub reversed: bool,
+}
+
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Key {
+    Time(Time),
+    Address(Address),
+    Worst(std::cmp::Reverse<Option<Severity>>, String),
+    /// True if it is empty, which goes last.
+    Text(bool, String),
+}
+
+impl Column {
+    pub const ALL: [Self; 9] = [
+        Self::Frame,
+        Self::Time,
+        Self::From,
+        Self::To,
+        Self::Message,
+        Self::Access,
+        Self::Location,
+        Self::UserAgent,
+        Self::Findings,
+    ];
+
+    pub fn title(self) -> &'static str {
+        ["Frame", "Time", "From", "To", "Message", "Access", "Location", "User agent", "Findings"][self as usize]
+    }
+
+    pub fn text(self, record: &Record, prefer: Side) -> String {
+        let seen = &record.seen;
+        match self {
+            Self::Frame => seen.stamp.frame.to_string(),
+            Self::Time => seen.stamp.time.of_day(),
+            Self::From => seen.envelope.src.address.to_string(),
+            Self::To => seen.envelope.dst.address.to_string(),
+            Self::Message => record.summary(),
+            Self::Access => {
+                record.counted(prefer).map(|counted| counted.access.access_name().into()).unwrap_or_default()
+            }
+            Self::Location => record.counted(prefer).and_then(|counted| counted.place.place_name()).unwrap_or_default(),
+            Self::UserAgent => seen.sip.user_agent().unwrap_or_default().into(),
+            Self::Findings => crate::output::csv::joined(record.findings.iter().map(|finding| finding.rule), " "),
+        }
+    }
+
+    fn key(self, record: &Record, prefer: Side) -> Key {
+        let text = || crate::base::text::clip(&self.text(record, prefer), 64).to_owned();
+        match self {
+            Self::Time => Key::Time(record.seen.stamp.time),
+            Self::From => Key::Address(record.seen.envelope.src.address),
+            Self::To => Key::Address(record.seen.envelope.dst.address),
+            Self::Findings => Key::Worst(std::cmp::Reverse(record.worst()), text()),
+            _ => {
+                let text = text();
+                Key::Text(text.is_empty(), text)
+            }
+        }
+    }
+}
+
+impl Sort {
+    /// `records` come in capture order, which is the order of frames in each file.
+    pub fn apply(self, records: &mut [Arc<Record>], prefer: Side) {
+        if self.column != Column::Frame {
+            records.sort_by_cached_key(|record| self.column.key(record, prefer));
+        }
+        if self.reversed {
+            records.reverse();
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! What the dashboard shows: the store that the pipeline fills, and how to read the input again.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
+
+use super::store::{Retention, Shared, Store};
+use crate::capture::Files;
+use crate::pipeline::{Output, Plan, lock};
+use crate::record::Settings;
+
+#[derive(Clone)]
+pub struct Source {
+    pub(super) name: String,
+    /// None for a pipe or an interface, which can be read only once.
+    pub(super) files: Option<Files>,
+    pub(super) plan: Plan,
+    pub(super) settings: Arc<Settings>,
+    /// Takes every record.
+    pub(super) whole: Shared,
+    failed: Arc<AtomicBool>,
+}
+
+impl Source {
+    pub fn new(name: String, files: Option<Files>, plan: Plan) -> Self {
+        let (settings, retention) = (plan.settings.get(), Retention::of(files.as_ref()));
+        let whole = Arc::new(Mutex::new(Store::new(None, settings.policy.prefer, retention)));
+        Self { name, files, plan, settings, whole, failed: Arc::default() }
+    }
+
+    pub fn take(&self, output: &Output) {
+        lock(&self.whole).take(output);
+    }
+
+    /// Reading is over. If it failed, the dashboard closes.
+    pub fn finish(&self, failed: bool) {
+        lock(&self.whole).finish();
+        self.failed.store(failed, Relaxed);
+    }
+
+    pub(super) fn has_failed(&self) -> bool {
+        self.failed.load(Relaxed)
+    }
+}

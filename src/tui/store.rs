@@ -1,0 +1,231 @@
+//! Counts every record, and keeps as many as a budget allows: emergency calls and findings first.
+
+use std::cell::LazyCell;
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex, Weak};
+
+use super::grouping::{Grouping, Tallies};
+use crate::base::hash::Digest;
+use crate::capture::Files;
+use crate::filter::Filter;
+use crate::pani::Side;
+use crate::pipeline::{Output, lock};
+use crate::record::{Call, Record};
+use crate::rules::{Rule, Severity};
+use crate::stats::Report;
+
+pub type Shared = Arc<Mutex<Store>>;
+
+#[derive(Clone, Copy)]
+pub struct Retention {
+    /// In bytes. Two stores and two snapshots can be alive at once.
+    pub budget: usize,
+    /// When it is spent, the oldest records go instead of the newest.
+    pub keeps_latest: bool,
+}
+
+impl Retention {
+    /// A file's list holds still while it loads. A stream's moves on, so its snapshots share less with the store.
+    pub fn of(files: Option<&Files>) -> Self {
+        Self { budget: if files.is_some() { 320 << 20 } else { 190 << 20 }, keeps_latest: files.is_none() }
+    }
+}
+
+#[derive(Clone)]
+pub enum Item {
+    Record(Arc<Record>),
+    Call(Arc<Call>),
+}
+
+/// Records compete for room by shelf, so that a flood of one kind pushes out only its own kind.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Shelf {
+    Plain,
+    Finding(Severity, Rule),
+    Emergency,
+    EmergencyWithFinding,
+}
+
+impl Shelf {
+    fn of(record: &Record) -> Self {
+        match record.findings.iter().max_by_key(|finding| finding.severity) {
+            Some(_) if record.is_emergency() => Self::EmergencyWithFinding,
+            None if record.is_emergency() => Self::Emergency,
+            Some(worst) => Self::Finding(worst.severity, worst.rule),
+            None => Self::Plain,
+        }
+    }
+
+    /// How many times the room of plain messages it may take.
+    fn claim(self) -> usize {
+        match self {
+            Self::Plain | Self::Finding(Severity::Note, _) => 1,
+            Self::Finding(..) => 4,
+            Self::Emergency | Self::EmergencyWithFinding => 8,
+        }
+    }
+}
+
+#[derive(Default)]
+struct Stock {
+    /// Each item's number and weight.
+    items: VecDeque<(u64, usize)>,
+    weight: usize,
+}
+
+/// What was counted and is not in the lists.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Dropped {
+    pub plain: u64,
+    pub with_findings: u64,
+    pub emergency: u64,
+}
+
+impl Dropped {
+    pub fn any(self) -> bool {
+        self != Self::default()
+    }
+
+    fn count(&mut self, shelf: Shelf) {
+        *match shelf {
+            Shelf::Plain => &mut self.plain,
+            Shelf::Finding(..) => &mut self.with_findings,
+            Shelf::Emergency | Shelf::EmergencyWithFinding => &mut self.emergency,
+        } += 1;
+    }
+}
+
+pub struct Store {
+    pub filter: Option<Arc<Filter>>,
+    prefer: Side,
+    pub retention: Retention,
+    pub report: Report,
+    pub tallies: Tallies,
+    /// By number, which is capture order, each with its call.
+    items: BTreeMap<u64, (Digest, Item)>,
+    shelves: BTreeMap<Shelf, Stock>,
+    weight: usize,
+    pub dropped: Dropped,
+    next: u64,
+    /// Changes whenever anything else does.
+    pub version: u64,
+    pub finished: bool,
+    /// Another store that gets what this one takes.
+    pub follower: Weak<Mutex<Store>>,
+}
+
+impl Store {
+    pub fn new(filter: Option<Arc<Filter>>, prefer: Side, retention: Retention) -> Self {
+        let (tallies, items, shelves, dropped, follower) = Default::default();
+        let (report, weight, next, version, finished) = (Report::new(), 0, 0, 0, false);
+        Self {
+            filter,
+            prefer,
+            retention,
+            report,
+            tallies,
+            items,
+            shelves,
+            weight,
+            dropped,
+            next,
+            version,
+            finished,
+            follower,
+        }
+    }
+
+    pub fn take(&mut self, output: &Output) {
+        self.report.add_coverage(&output.coverage, &output.results.health);
+        self.version += u64::from(output.coverage.packets > 0 || !output.coverage.damage.is_empty());
+        let follower = self.follower.upgrade();
+        let mut follower = follower.as_deref().map(lock);
+        let (records, calls) = (&output.results.records, &output.results.calls);
+        let first = self.next;
+        self.next += (records.len() + calls.len()) as u64;
+        for (number, record) in (first..).zip(records) {
+            let kept = LazyCell::new(|| Arc::new(record.detached()));
+            for store in std::iter::once(&mut *self).chain(follower.as_deref_mut()) {
+                store.add_record(number, record, || kept.clone());
+            }
+        }
+        for (number, call) in (first + records.len() as u64..).zip(calls) {
+            let item = Item::Call(Arc::new(call.clone()));
+            std::iter::once(&mut *self).chain(follower.as_deref_mut()).for_each(|store| store.add(number, &item));
+        }
+    }
+
+    pub fn finish(&mut self) {
+        self.finished = true;
+        self.version += 1;
+    }
+
+    pub fn add(&mut self, number: u64, item: &Item) {
+        match item {
+            Item::Record(record) => self.add_record(number, record, || record.clone()),
+            Item::Call(call) if self.wants(&call.record) => {
+                self.report.add_call(&call.row);
+                self.keep(number, &call.record, || item.clone());
+            }
+            Item::Call(_) => {}
+        }
+    }
+
+    fn wants(&self, record: &Record) -> bool {
+        self.filter.as_ref().is_none_or(|filter| filter.matches(record, self.prefer))
+    }
+
+    fn add_record(&mut self, number: u64, record: &Record, kept: impl FnOnce() -> Arc<Record>) {
+        if !self.wants(record) {
+            return;
+        }
+        let narrowed = self.filter.as_ref().filter(|_| record.findings.len() > 1).map(|filter| {
+            let mut record = record.clone();
+            filter.narrow(&mut record, self.prefer);
+            record
+        });
+        let counted = narrowed.as_ref().unwrap_or(record);
+        self.report.add_record(counted, self.prefer);
+        for finding in &counted.findings {
+            for (grouping, tally) in Grouping::ALL.iter().zip(&mut self.tallies) {
+                tally.add(&grouping.name_of(record, finding, self.prefer), 1);
+            }
+        }
+        self.keep(number, record, || Item::Record(kept()));
+    }
+
+    fn keep(&mut self, number: u64, record: &Record, item: impl FnOnce() -> Item) {
+        self.version += 1;
+        let (own, weight) = (Shelf::of(record), record.weight());
+        while self.weight + weight > self.retention.budget {
+            let fullest = self.shelves.iter_mut().max_by_key(|(shelf, stock)| stock.weight / shelf.claim());
+            let evicted = fullest.and_then(|(shelf, stock)| {
+                let (number, weight) = match self.retention.keeps_latest {
+                    true => stock.items.pop_front()?,
+                    false if *shelf == own => return None,
+                    false => stock.items.pop_back()?,
+                };
+                stock.weight -= weight;
+                Some((*shelf, number, weight))
+            });
+            let Some((shelf, number, weight)) = evicted else { return self.dropped.count(own) };
+            self.weight -= weight;
+            self.items.remove(&number);
+            self.dropped.count(shelf);
+        }
+        let stock = self.shelves.entry(own).or_default();
+        stock.items.push_back((number, weight));
+        stock.weight += weight;
+        self.weight += weight;
+        self.items.insert(number, (record.seen.call, item()));
+    }
+
+    /// What is kept, in capture order, with each item's number.
+    pub fn items(&self) -> Vec<(u64, Item)> {
+        self.items.iter().map(|(number, (_, item))| (*number, item.clone())).collect()
+    }
+
+    pub fn items_of(&self, call: Digest) -> impl Iterator<Item = Item> {
+        self.items.values().filter(move |(own, _)| *own == call).map(|(_, item)| item.clone())
+    }
+}

@@ -1,0 +1,99 @@
+//! Takes the terminal over, and gives it back after an error, a panic or a signal too.
+
+use std::io::{self, BufWriter, Stdout, Write};
+use std::mem::ManuallyDrop;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use crossterm::terminal::{self, EnterAlternateScreen, LeaveAlternateScreen};
+use crossterm::{cursor, execute};
+use ratatui::backend::CrosstermBackend;
+use ratatui::style::Color;
+use ratatui::{Frame, Terminal};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGTSTP};
+
+use crate::output::text::Paint;
+
+/// Clicks and the wheel only: reports of every movement would cause a frame each.
+const MOUSE_ON: &[u8] = b"\x1b[?1000h\x1b[?1006h";
+const MOUSE_OFF: &[u8] = b"\x1b[?1006l\x1b[?1000l";
+
+static TAKEN: AtomicBool = AtomicBool::new(false);
+
+pub struct Screen {
+    /// Never dropped: its own clean-up panics when the terminal has hung up.
+    terminal: ManuallyDrop<Terminal<CrosstermBackend<BufWriter<Stdout>>>>,
+    signalled: Arc<AtomicBool>,
+    coloured: bool,
+}
+
+fn take() -> io::Result<()> {
+    terminal::enable_raw_mode()?;
+    TAKEN.store(true, SeqCst);
+    io::stdout().write_all(MOUSE_ON)?;
+    execute!(io::stdout(), EnterAlternateScreen, terminal::Clear(terminal::ClearType::All))
+}
+
+fn give_back() {
+    if TAKEN.swap(false, SeqCst) {
+        // A terminal that is gone needs no restoring.
+        let _ = io::stdout().write_all(MOUSE_OFF);
+        let _ = execute!(io::stdout(), LeaveAlternateScreen, cursor::Show);
+        let _ = terminal::disable_raw_mode();
+    }
+}
+
+impl Screen {
+    /// Fails if there is no terminal to read keys from.
+    pub fn open() -> io::Result<Self> {
+        let terminal = Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(1 << 16, io::stdout())))?;
+        let screen = Self {
+            terminal: ManuallyDrop::new(terminal),
+            signalled: Arc::default(),
+            coloured: Paint::for_terminal(true).0,
+        };
+        take()?;
+        for signal in [SIGINT, SIGTERM, SIGHUP, SIGQUIT] {
+            signal_hook::flag::register(signal, screen.signalled.clone())?;
+        }
+        let report_panic = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            give_back();
+            report_panic(panic);
+        }));
+        Ok(screen)
+    }
+
+    /// False after a signal, or a panic on any thread.
+    pub(super) fn is_open(&self) -> bool {
+        TAKEN.load(SeqCst) && !self.signalled.load(SeqCst)
+    }
+
+    pub(super) fn draw(&mut self, draw: impl FnOnce(&mut Frame)) -> io::Result<()> {
+        let drawn = self.terminal.draw(|frame| {
+            draw(frame);
+            if !self.coloured {
+                for cell in &mut frame.buffer_mut().content {
+                    cell.set_fg(Color::Reset);
+                }
+            }
+        });
+        drawn.map(drop)
+    }
+
+    /// Stops the process as Ctrl-Z does elsewhere, and returns once it is continued.
+    pub(super) fn suspend(&mut self) -> io::Result<()> {
+        give_back();
+        signal_hook::low_level::raise(SIGTSTP)?;
+        take()?;
+        // The screen is blank now, so the next frame is drawn whole.
+        self.terminal.swap_buffers();
+        Ok(())
+    }
+}
+
+impl Drop for Screen {
+    fn drop(&mut self) {
+        give_back();
+    }
+}

@@ -1,0 +1,215 @@
+//! Drives the dashboard without a terminal, on the sample capture.
+
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+use crossterm::event::{Event, KeyCode, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
+use generator::script::{ROLES, play};
+use ratatui::Terminal;
+use ratatui::backend::TestBackend;
+
+use super::app::App;
+use super::ladder::Change;
+use super::pane::Pane;
+use super::store::Dropped;
+use super::{Source, render};
+use crate::capture::{Files, Inputs, Stop};
+use crate::config::Choices;
+use crate::pipeline::{self, Plan, SharedSettings, lock};
+
+struct Driver {
+    app: App,
+    size: (u16, u16),
+}
+
+impl Driver {
+    fn open(inputs: Inputs, config: &std::path::Path, prepare: impl FnOnce(&mut Source)) -> Self {
+        let settings = Choices { config: Some(config.into()), ..Choices::default() }.load().unwrap().0;
+        let plan = Plan { settings: SharedSettings::new(settings), ..Plan::default() };
+        let files = Files { inputs, ..Files::default() };
+        let mut source = Source::new("night.pcap".into(), Some(files.clone()), plan.clone());
+        prepare(&mut source);
+        let mut take = |output: &_| {
+            source.take(output);
+            ControlFlow::Continue(())
+        };
+        pipeline::run(files.feed(&Stop::default()).unwrap(), &plan, &mut take).unwrap();
+        source.finish(false);
+        let mut driver = Self { app: App::new(source, None), size: (80, 24) };
+        driver.screen();
+        driver
+    }
+
+    fn night(prepare: impl FnOnce(&mut Source)) -> Self {
+        Self::open(Inputs::find(&["captures/night.pcap"]), "captures/night.toml".as_ref(), prepare)
+    }
+
+    fn script(script: &str) -> Self {
+        let config = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&config, ROLES).unwrap();
+        Self::open(Inputs::in_memory(play(script).pcap().into()), config.path(), |_| ())
+    }
+
+    fn screen(&mut self) -> String {
+        self.app.settle(Duration::from_mins(1));
+        let mut terminal = Terminal::new(TestBackend::new(self.size.0, self.size.1)).unwrap();
+        terminal.draw(|frame| render::draw(frame, &mut self.app)).unwrap();
+        let rows = terminal.backend().buffer().content.chunks(self.size.0.max(1).into());
+        let rows =
+            rows.map(|row| row.iter().map(ratatui::buffer::Cell::symbol).collect::<String>().trim_end().to_owned());
+        rows.collect::<Vec<_>>().join("\n")
+    }
+
+    /// A line feed is Enter, and a backspace character is Esc.
+    fn press(&mut self, keys: &str) -> String {
+        for key in keys.chars() {
+            let code = match key {
+                '\n' => KeyCode::Enter,
+                '\x08' => KeyCode::Esc,
+                _ => KeyCode::Char(key),
+            };
+            self.app.handle(&Event::Key(code.into()));
+            self.screen();
+        }
+        self.screen()
+    }
+
+    fn click(&mut self, text: &str) -> String {
+        let screen = self.screen();
+        let place = |(row, line): (usize, &str)| Some((line[..line.find(text)?].chars().count() as u16, row as u16));
+        let (column, row) = screen.lines().enumerate().find_map(place).unwrap();
+        let kind = MouseEventKind::Down(MouseButton::Left);
+        self.app.handle(&Event::Mouse(MouseEvent { kind, column, row, modifiers: KeyModifiers::NONE }));
+        self.screen()
+    }
+}
+
+const SCENES: [(&str, &str); 7] = [
+    ("overview", ""),
+    ("findings", "2"),
+    ("messages", "\n\n"),
+    ("hex", "\n\nx\n"),
+    ("calls", "4j\n"),
+    ("mistake", "/severity == eror\n"),
+    ("help", "?"),
+];
+
+#[test]
+fn each_view_at_two_sizes() {
+    for (name, keys) in SCENES {
+        for size in [(80, 24), (160, 48)] {
+            let screen = Driver { size, ..Driver::night(|_| ()) }.press(keys);
+            insta::assert_snapshot!(format!("{name}_{}x{}", size.0, size.1), screen);
+        }
+    }
+}
+
+#[test]
+fn any_size_can_be_drawn_and_leaves_the_state_whole() {
+    for (_, keys) in SCENES {
+        let mut driver = Driver::night(|_| ());
+        let before = driver.press(keys);
+        for width in [0, 1, 2, 3, 5, 12, 31, 47, 79, 130, 500] {
+            for height in [0, 1, 2, 3, 4, 5, 7, 11, 36, 120] {
+                driver.size = (width, height);
+                assert!(driver.screen().lines().count() <= height.into());
+            }
+        }
+        driver.size = (80, 24);
+        assert_eq!(driver.screen().lines().next(), before.lines().next());
+    }
+}
+
+#[test]
+fn a_group_narrows_to_its_own_count_and_esc_comes_back() {
+    let mut driver = Driver::night(|_| ());
+    driver.press("2");
+    for _ in 0..6 {
+        let (before, count) = (driver.press("b"), driver.app.group().unwrap().count);
+        driver.press("\n");
+        assert_eq!(driver.app.snapshot.frozen.report.findings.values().sum::<u64>(), count, "{}", driver.app.filter);
+        assert_eq!(driver.press("\x08"), before);
+    }
+}
+
+#[test]
+fn the_mouse_chooses_opens_and_sorts() {
+    let mut driver = Driver::night(|_| ());
+    driver.click("wlan-node-id-format  ");
+    driver.click("wlan-node-id-format  ");
+    assert_eq!((&*driver.app.filter, driver.app.focus), ("rule == \"wlan-node-id-format\"", Pane::Findings));
+    driver.click("3 Messages");
+    assert!(driver.click("Frame").contains("Frame↓"));
+    let frames: Vec<_> = driver.app.snapshot.messages.iter().map(|record| record.seen.stamp.frame).collect();
+    assert!(frames.len() > 1 && frames.is_sorted_by(|a, b| a >= b));
+}
+
+#[test]
+fn a_full_store_keeps_what_matters_and_still_counts_exactly() {
+    let (mut roomy, mut tight) =
+        (Driver::night(|_| ()), Driver::night(|source| lock(&source.whole).retention.budget = 520_000));
+    let Dropped { plain, with_findings, emergency } = tight.app.snapshot.frozen.dropped;
+    assert!(plain > 100 && with_findings + emergency == 0, "{plain} {with_findings} {emergency}");
+    assert!(tight.screen().contains(&format!("Counted, not listed: {plain} plain messages")));
+    assert_eq!(tight.screen().lines().nth(1), roomy.screen().lines().nth(1));
+    for driver in [&mut roomy, &mut tight] {
+        driver.press("3/method == BYE\n");
+        assert_eq!(driver.app.snapshot.messages.len(), 92);
+    }
+}
+
+#[test]
+fn a_stream_keeps_the_latest_and_a_pause_holds_the_lists() {
+    let mut driver = Driver::night(|source| {
+        source.files = None;
+        lock(&source.whole).retention = super::store::Retention { budget: 200_000, keeps_latest: true };
+    });
+    let last = Driver::night(|_| ()).app.snapshot.messages.last().unwrap().seen.stamp.frame;
+    assert_eq!(driver.app.message().unwrap().seen.stamp.frame, last);
+    assert!(driver.press("p").contains("paused"));
+    let mut whole = lock(&driver.app.source.whole);
+    whole.report.messages += 1000;
+    whole.version += 1;
+    drop(whole);
+    assert!(driver.screen().contains(" 468 messages") && driver.press("p").contains("1,468 messages"));
+    assert!(driver.press("/method == BYE\n").contains("at least"));
+}
+
+#[test]
+fn the_ladder_marks_what_the_hop_did_to_pani() {
+    let hop = |method: &str, before: &str, after: &str| {
+        let header =
+            |value: &str| if value.is_empty() { String::new() } else { format!("\n P-Access-Network-Info: {value}") };
+        format!("UE -> P-CSCF: {method} tel:+1{}\nP-CSCF -> core: {method} tel:+1{}\n", header(before), header(after))
+    };
+    let (one, two) = ("ADSL;dsl-location=a", "ADSL;dsl-location=b");
+    let script =
+        [hop("INVITE", "", one), hop("PRACK", one, ""), hop("UPDATE", one, two), hop("BYE", one, one)].concat();
+    let mut driver = Driver::script(&script);
+    driver.press("4");
+    let changes: Vec<_> = driver.app.ladder.steps.iter().skip(1).step_by(2).map(|step| step.change).collect();
+    assert_eq!(changes, [Some(Change::Added), Some(Change::Removed), Some(Change::Changed), None]);
+}
+
+#[test]
+fn a_late_finding_leads_to_its_message() {
+    let mut driver = Driver::script("P-CSCF -> core: INVITE urn:service:sos\ncore -> P-CSCF: 200 INVITE");
+    assert_eq!(driver.app.snapshot.messages.len(), 2);
+    assert!(driver.press("\n\n").contains("INVITE urn:service:sos SIP/2.0"));
+}
+
+#[test]
+fn control_characters_are_written_out_in_every_view() {
+    let nasty = "a\x1b]0;x\x07\u{9b}\u{202e}b";
+    let mut driver = Driver::script(&format!(
+        "UE -> P-CSCF: INVITE urn:service:sos.{nasty}\n Call-ID: {nasty}\n User-Agent: {nasty}\n P-Access-Network-Info: {nasty};{nasty}={nasty}"
+    ));
+    driver.size = (160, 48);
+    for keys in ["1", "2", "b", "\n", "/", "\x083", "4"] {
+        let screen = driver.press(keys);
+        assert!(
+            screen.contains("a\\x1b]0;x\\x07") && !screen.replace('\n', "").chars().any(crate::base::text::acts),
+            "{screen}"
+        );
+    }
+}
