@@ -1,0 +1,133 @@
+"""Times paniscope beside its peers, on the same warm files and with all rules on."""
+
+import re
+import shutil
+import statistics
+import subprocess
+from pathlib import Path
+
+from harness import PANISCOPE, WORK, Command, Cost, cost, expect, generated, output, report, seconds, words
+
+CONFIG = WORK / "all-rules.toml"
+ROUNDS = 15
+# A program is run again only while it has taken less than this in all.
+PATIENCE = 6.0
+
+
+def own(capture: Path, *args: str | int) -> Command:
+    return [PANISCOPE, *(args or ["report"]), "--config", CONFIG, capture]
+
+
+def peers(capture: Path) -> dict[str, Command]:
+    commands: list[Command] = [
+        ["sipnab", "-N", "-I", capture, "--report", "--no-cli-print", "--cores", 2, "--no-rtp"],
+        ["sipmon", "file", "-r", capture, "--no-tui"],
+        ["sngrep", "-N", "-q", "-I", capture],
+        ["tshark", "-r", capture, "-Y", "sip", "-T", "fields", "-e", "sip.P-Access-Network-Info"],
+    ]
+    for command in commands:
+        if not shutil.which(str(command[0])):
+            print(f"{command[0]} is not installed, and is skipped")
+    return {str(command[0]): command for command in commands if shutil.which(str(command[0]))}
+
+
+def race(title: str, commands: dict[str, Command]) -> dict[str, Cost]:
+    """The commands take turns, so that a slow spell of the machine hits them alike. Gives the medians."""
+    first = {name: cost(command) for name, command in commands.items()}
+    times = {name: [first[name].seconds] for name in commands}
+    for _ in range(ROUNDS):
+        for name, command in commands.items():
+            if sum(times[name]) < PATIENCE:
+                times[name].append(seconds(command))
+    costs = {name: Cost(statistics.median(times[name]), first[name].megabytes) for name in commands}
+    print(f"\n{title:34} {'time':>11} {'ratio':>8} {'memory':>9}")
+    base = next(iter(costs.values())).seconds
+    for name, each in costs.items():
+        print(f"  {name:32} {each.seconds * 1000:8.1f} ms {each.seconds / base:8.2f} {each.megabytes:6.0f} MB")
+    return costs
+
+
+def against_peers(capture: Path, factor: int) -> list[tuple[str, float, str]]:
+    others = peers(capture)
+    title = f"{capture.stem}, {capture.stat().st_size / 1e6:.0f} MB"
+    costs = race(title, {"paniscope": own(capture), **others, "cat": ["cat", capture]})
+    fastest = min(others, key=lambda name: costs[name].seconds)
+    mine = costs["paniscope"]
+    return [
+        (f"{capture.stem}: times as fast as {fastest}", costs[fastest].seconds / mine.seconds, f">= {factor}"),
+        (f"{capture.stem}: times as fast as tshark", costs["tshark"].seconds / mine.seconds, ">= 50"),
+        (f"{capture.stem}: peak MB", mine.megabytes, "<= 150"),
+    ]
+
+
+def stages(capture: Path) -> None:
+    """Ordered stages overlap each other, so the slowest alone bounds the gain. Amdahl's law is the cautious view."""
+    command = words(own(capture, "report", "-j", 1, "--timings"))
+    runs = [subprocess.run(command, capture_output=True, text=True, check=True).stderr for _ in range(5)]
+    tables = [[(*row[:2], float(row[2])) for row in re.findall(r"(\w+) +(\w+) +([\d.]+) ms", run)] for run in runs]
+    table = min(tables, key=lambda rows: sum(row[2] for row in rows))
+    total = sum(row[2] for row in table)
+    print("\nstages at -j 1: " + ", ".join(f"{name} {ms / total:.0%}" for name, _, ms in table))
+    ordered = [ms / total for _, kind, ms in table if kind == "ordered"]
+    serial = sum(ordered)
+    print(f"serial share {serial:.0%}, of which the slowest stage {max(ordered):.0%}")
+    print(f"16 cores against 1: {1 / (serial + (1 - serial) / 16):.1f} by Amdahl, at most {1 / max(ordered):.1f}")
+
+
+def main() -> None:
+    signalling = generated("signalling.pcap", "signalling", 10_000)
+    mirror = generated("mirror.pcap", "mirror", 2000)
+    large = generated("tenfold.pcap", "signalling", 100_000)
+    cells = generated("cells.csv", "cells", 3000)
+    CONFIG.write_text(
+        f'cells = "{cells.name}"\n[network]\npcscf = ["192.0.2.1", "2001:db8::1"]\nlrf = ["192.0.2.7"]\n'
+        '[emergency]\nhome_mcc = ["001"]\n'
+    )
+    for capture, messages in (signalling, 200_000), (mirror, 40_000):
+        found = report("--config", CONFIG, capture)
+        expect(f"{capture.stem}: messages, skipped rules", (found["messages"], found["skipped_rules"]), (messages, {}))
+    results = against_peers(signalling, 10) + against_peers(mirror, 8)
+
+    commands = {
+        "report": own(signalling),
+        "-j 1": own(signalling, "report", "-j", 1),
+        "-j 2": own(signalling, "report", "-j", 2),
+        "jsonl": own(signalling, "messages", "--format", "jsonl"),
+        "ten times the calls": own(large),
+    }
+    packers = {"zstd": "zst", "gzip": "gz"}
+    for packer, suffix in packers.items():
+        packed = WORK / f"{signalling.name}.{suffix}"
+        output(packer, "--keep", "--force", signalling)
+        commands |= {f"report on .{suffix}": own(packed), f"{packer} -dc": [packer, "-dc", packed]}
+    costs = race("paniscope, signalling", commands)
+    time = {name: each.seconds for name, each in costs.items()}
+    results += [
+        ("-j 2: times as fast as -j 1", time["-j 1"] / time["-j 2"], ">= 1.6"),
+        ("jsonl: times the report's time", time["jsonl"] / time["report"], "<= 2.5"),
+        ("ten times the calls: times the time", time["ten times the calls"] / time["report"], "<= 11"),
+        ("ten times the calls: peak MB", costs["ten times the calls"].megabytes, "<= 150"),
+    ]
+    for packer, suffix in packers.items():
+        ratio = time[f"report on .{suffix}"] / max(time[f"{packer} -dc"], time["report"])
+        results.append((f".{suffix}: times the longer of {packer} and the report", ratio, "<= 1.3"))
+
+    three = WORK / "three.pcapng"
+    output("editcap", "-r", signalling, three, "1-3")
+    small = race("three packets", {"paniscope": [PANISCOPE, "report", three], "tshark": peers(three)["tshark"]})
+    table = generated("five-million.csv", "cells", 5_000_000)
+    load = race("five million cells", {"paniscope": [PANISCOPE, "report", "--cells", table, three]})["paniscope"]
+    results += [
+        ("three packets: ms", small["paniscope"].seconds * 1000, "<= 10"),
+        ("five million cells: seconds", load.seconds, "<= 3"),
+        ("five million cells: peak MB", load.megabytes, "<= 300"),
+    ]
+    stages(signalling)
+    print(f"\n{'measure':52} {'result':>8}  target")
+    for measure, value, target in results:
+        met = value >= float(target[2:]) if target[0] == ">" else value <= float(target[2:])
+        print(f"{measure:52} {value:8.2f}  {target:7} {'' if met else 'MISSED'}")
+
+
+if __name__ == "__main__":
+    main()

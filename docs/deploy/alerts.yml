@@ -1,0 +1,58 @@
+groups:
+  - name: paniscope
+    rules:
+      - alert: EmergencyCallFailed
+        expr: sum by (rule) (increase(paniscope_findings_total{rule=~"emergency-(no-location|rejected|unanswered)|lrf-(no-psap|not-redirect)"}[5m])) > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "An emergency call broke {{ $labels.rule }}"
+          description: "The monitor's lines name the call, and its evidence directory has the packets."
+
+      - alert: AccessTypeHasManyFindings
+        expr: |
+          sum by (access) (rate(paniscope_access_messages_with_findings_total[30m]))
+            / sum by (access) (rate(paniscope_access_messages_total[30m])) > 0.05
+          and sum by (access) (increase(paniscope_access_messages_total[30m])) > 100
+        for: 30m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the messages on {{ $labels.access }} have findings"
+
+      - alert: ProbeDown
+        expr: up{job="paniscope"} == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: "paniscope on {{ $labels.instance }} does not answer"
+
+      - alert: ProbeSeesNoSip
+        expr: sum by (instance) (rate(paniscope_messages_total[10m])) == 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} sees no SIP; check the mirror port"
+
+      - alert: ProbeDropsPackets
+        expr: sum by (instance, cause) (increase(paniscope_health_events_total{cause=~".*_drops"}[5m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} has {{ $labels.cause }}, so messages may be missing"
+
+      - alert: ProbeLosesOutput
+        expr: increase(paniscope_output_dropped_total[10m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its {{ $labels.output }}"
+
+      - alert: ProbeKeptOldConfiguration
+        expr: increase(paniscope_config_reloads_total{result="failed"}[15m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} refused a new configuration; its log names the line"

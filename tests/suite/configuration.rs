@@ -1,0 +1,70 @@
+//! The configuration, the cell table, and the exit codes that they lead to.
+
+use crate::files::gzip;
+use crate::support::Dir;
+
+#[test]
+fn a_mistake_names_file_line_and_the_nearest_name() {
+    let dir = Dir::new();
+    for (text, words) in [
+        ("\nrelaese = 18", ["bad.toml:2", "`release`"]),
+        ("[network]\npcscf = [\n\"192.0.2\"]", ["bad.toml:3", "no address"]),
+        ("[rules]\ncell-id-lenght = \"allow\"", ["bad.toml:2", "`cell-id-length`"]),
+        ("pcscf = []", ["bad.toml:1", "under [network]"]),
+    ] {
+        dir.write("bad.toml", text);
+        dir.run("night.pcap --config bad.toml").fails(2, &words);
+    }
+    dir.run("night.pcap --allow cell-id-lenght").fails(2, &["`cell-id-length`"]);
+}
+
+#[test]
+fn severities_decide_the_exit_code() {
+    let dir = Dir::new();
+    dir.write("soft.toml", "[rules]\ncell-id-length = \"note\"");
+    let code = |args: &str| dir.run(&format!("night.pcap -Y 'rule == cell-id-length' {args}")).code;
+    let runs = [
+        "",
+        "--fail-on error",
+        "--fail-on warning --config soft.toml",
+        "--fail-on note --config soft.toml",
+        "--fail-on note --allow cell-id-length",
+    ];
+    assert_eq!(runs.map(code), [0, 1, 0, 1, 0]);
+}
+
+fn utf16(text: &str) -> Vec<u8> {
+    format!("\u{feff}{}", text.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect()
+}
+
+#[test]
+fn files_read_the_same_however_they_were_saved() {
+    let dir = Dir::new();
+    let (clean, table) = (dir.list("calls night.pcap --config night.toml").out, dir.text("cells.csv"));
+    assert!(clean.contains("sector"));
+    let (head, rows) = table.split_once('\n').unwrap();
+    dir.write("night.toml", utf16(&dir.text("night.toml")));
+    for saved in [
+        utf16(&table.replace(',', "\t")),
+        format!("\u{feff}{}", table.replace(',', ";").replace('.', ",").replace('\n', "\r\n;;;\r\n")).into(),
+        format!("Cells, exported\n\n{}\n{}", head.to_uppercase(), rows.replace("LTE,1,1,", "lte,001,01,")).into(),
+        gzip(table.as_bytes()),
+    ] {
+        dir.write("cells.csv", saved);
+        let ran = dir.list("calls night.pcap --config night.toml");
+        assert_eq!((ran.out, ran.err), (clean.clone(), String::new()));
+    }
+}
+
+#[test]
+fn no_row_of_the_cell_table_is_skipped_in_silence() {
+    let dir = Dir::new();
+    for (rows, code, words) in [
+        ("CDMA,310,1,2,3", 0, ["t.csv:3", "skipped"]),
+        ("LTE,1,1,2,1.24E+08", 2, ["t.csv:3", "spreadsheet"]),
+        ("LTE,1,1,33C4,5", 2, ["t.csv:3", "hex"]),
+    ] {
+        dir.write("t.csv", format!("radio,mcc,net,area,cell\nLTE,1,1,2,3\n{rows}\n"));
+        dir.run("decode DOCSIS --cells t.csv").fails(code, &words);
+    }
+}

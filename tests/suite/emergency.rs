@@ -1,0 +1,83 @@
+//! Emergency calls and the roles around the P-CSCF.
+
+use generator::script::{ROLES, play};
+use generator::seeds::PIDF;
+use generator::sip::GOOD_PANI;
+use serde_json::{Value, json};
+
+use crate::support::Dir;
+
+fn call(script: &str) -> Value {
+    let dir = Dir::with(&play(script));
+    dir.write("roles.toml", format!("{ROLES}[emergency]\nhome_mcc = [\"001\"]\n"));
+    dir.write("cells.csv", "mcc,mnc,tac,eci,lat,lon,name\n1,1,13252,124470049,50.5,8.25,Mill Hill\n");
+    dir.list("calls a.pcap --config roles.toml --cells cells.csv").json()
+}
+
+#[test]
+fn a_call_s_record_says_who_where_and_how_it_went() {
+    let call = call(&format!(
+        "UE -> P-CSCF: INVITE tel:112\n P-Access-Network-Info: {GOOD_PANI}
+P-CSCF -> LRF: INVITE urn:service:sos\n P-Access-Network-Info: {GOOD_PANI}\n Geolocation: <cid:a>\n Geolocation-Routing: yes\n Content-ID: <a>\n Content-Type: application/pidf+xml\n\n {PIDF}
+LRF -> P-CSCF: 300 INVITE\n Contact: <sip:psap@example.net>\n P-Charging-Vector: icid-value=a;term-ioi=b
+P-CSCF -> UE: 200 INVITE"
+    ));
+    for (key, expected) in [
+        ("/caller", json!("tel:+15555550100")),
+        ("/markers", json!(["urn", "number"])),
+        ("/access", json!("3GPP-E-UTRAN-FDD")),
+        ("/location/cell", json!("76B4321")),
+        ("/location/name", json!("Mill Hill")),
+        ("/location/position", json!({"lat": 50.5, "lon": 8.25})),
+        ("/location/point", json!({"lat": 50.1, "lon": 8.6})),
+        ("/location/civic/A3", json!("B&B")),
+        ("/country_check", json!("home")),
+        ("/status", json!(200)),
+        ("/psap", json!("sip:psap@example.net")),
+        ("/setup_ms", json!(30.0)),
+        ("/findings", json!([])),
+    ] {
+        assert_eq!(call.pointer(key), Some(&expected), "{key}");
+    }
+}
+
+#[test]
+fn a_registration_counts_until_it_expires() {
+    let registration = |contact: &str, wait: u32| {
+        let script = format!(
+            "UE -> P-CSCF: REGISTER sip:a\n Contact: <sip:10.0.0.7{contact}>;expires=600\nP-CSCF -> UE: 200 REGISTER\n({wait} s later)\n(call b)\nUE -> P-CSCF: INVITE urn:service:sos"
+        );
+        call(&script)["registration"].clone()
+    };
+    assert_eq!(
+        [registration(";sos", 5), registration("", 5), registration("", 700)],
+        ["emergency", "normal", "unknown"]
+    );
+    assert_eq!(
+        call("UE -> P-CSCF: INVITE tel:911\n From: <sip:anonymous@anonymous.invalid>")["registration"],
+        "anonymous"
+    );
+}
+
+#[test]
+fn a_rule_that_cannot_tell_the_leg_is_silent_and_says_so() {
+    let leak = "P-CSCF -> UE: INVITE tel:+15555550100\n P-Charging-Vector: icid-value=a";
+    let report = Dir::with(&play(leak)).report("a.pcap");
+    assert_eq!(report["findings"], json!({}));
+    assert!(report["skipped_rules"]["pcscf-leaks-to-ue"].as_str().unwrap().contains("--pcscf"));
+    let taught = format!("UE -> P-CSCF: REGISTER sip:a\n Security-Client: ipsec-3gpp\n(call b)\n{leak}");
+    assert_eq!(Dir::with(&play(&taught)).report("a.pcap")["findings"], json!({"pcscf-leaks-to-ue": 1}));
+}
+
+#[test]
+fn forwarding_delays_stand_side_by_side() {
+    let hop = |uri: &str, header: &str| {
+        format!("(call {uri})\nUE -> P-CSCF: INVITE {uri}\n {header}\nP-CSCF -> core: INVITE {uri}\n {header}\n")
+    };
+    let dir = Dir::with(&play(
+        &[hop("tel:112", "A: b"), hop("tel:1", "Resource-Priority: wps.1"), hop("tel:2", "A: b")].concat(),
+    ));
+    dir.write("roles.toml", ROLES);
+    let out = dir.run("a.pcap --config roles.toml").ok().out.replace("\n  ", " ");
+    assert!(out.contains("emergency 10.0/10.0, Resource-Priority 10.0/10.0, other 10.0/10.0"), "{out}");
+}

@@ -1,0 +1,28 @@
+//! Short floods. `make floods` runs them at full size, and measures time and memory.
+
+use generator::flood::{FLOODS, NEEDLE};
+
+use crate::support::Dir;
+
+#[test]
+fn an_emergency_call_is_found_in_every_flood_and_the_small_caps_are_named() {
+    for flood in FLOODS {
+        let (steps, reaches_cap) = match flood.name {
+            "streams" | "fragments" | "call-ids" => (3000, false),
+            "access-types" | "huge-records" | "clock-jumps" | "content-length" | "endless-header" => (1500, true),
+            "cells" | "user-agents" => (11_000, true),
+            "reversed-bytes" => (25_000, true),
+            _ => (8, !flood.named_at.is_empty()),
+        };
+        let (dir, mut file) = (Dir::new(), Vec::new());
+        flood.write(steps, &mut file).unwrap();
+        dir.write("flood", file);
+        let report = dir.run("report --format json flood").json();
+        assert_eq!(report["calls"][0]["call_id"], NEEDLE, "{}", flood.name);
+        assert!(
+            !reaches_cap || report["health"].pointer(flood.named_at).and_then(serde_json::Value::as_u64) > Some(0),
+            "{}",
+            flood.name
+        );
+    }
+}

@@ -1,0 +1,22 @@
+//! Tests of the program and the library as users meet them, on captures from the project's generator.
+
+mod configuration;
+mod damage;
+mod dashboard;
+mod documents;
+mod emergency;
+mod encrypted;
+mod extract;
+mod files;
+mod filters;
+mod floods;
+mod formats;
+#[cfg(all(feature = "live", target_os = "linux"))]
+mod live;
+mod merge;
+mod monitor;
+mod redaction;
+mod rules;
+mod streams;
+mod support;
+mod wire;

@@ -1,0 +1,106 @@
+//! `monitor`, fed through a pipe.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+use std::process::Stdio;
+
+use generator::Capture;
+use generator::file::Pcap;
+use generator::traffic::Traffic;
+use nix::sys::signal::Signal;
+
+use crate::support::{Dir, Running, eventually};
+
+struct Monitor {
+    process: Running,
+    address: String,
+}
+
+impl Monitor {
+    /// Its stdout is a pipe that nobody reads.
+    fn start(dir: &Dir, args: &str) -> Self {
+        let mut command = dir.shell(&format!("exec paniscope monitor - --metrics 0 {args} 2>log"));
+        let process = Running(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap());
+        eventually("it listens", || dir.text("log").contains("/metrics"));
+        let address = dir.text("log").split('/').nth(2).unwrap().to_owned();
+        assert!(address.starts_with("127.0.0.1:"));
+        let mut monitor = Self { process, address };
+        monitor.process.0.stdin.as_mut().unwrap().write_all(&Pcap::default().header(1)).unwrap();
+        monitor
+    }
+
+    fn send(&mut self, traffic: Traffic) {
+        self.process.0.stdin.as_mut().unwrap().write_all(&traffic.packets().collect::<Capture>().pcap()[24..]).unwrap();
+    }
+
+    fn get(&self, path: &str) -> String {
+        let (mut stream, mut answer) = (TcpStream::connect(&self.address).unwrap(), String::new());
+        write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+        stream.read_to_string(&mut answer).unwrap();
+        answer
+    }
+
+    /// The sum of the series that start so.
+    fn metric(&self, start: &str) -> u64 {
+        let text = self.get("/metrics");
+        let lines = text.lines().filter(|line| line.starts_with(&format!("paniscope_{start}")));
+        lines.map(|line| line.rsplit(' ').next().unwrap().parse::<u64>().unwrap()).sum()
+    }
+}
+
+#[test]
+fn lines_and_metrics_come_as_it_happens_and_a_bad_reload_changes_nothing() {
+    let dir = Dir::new();
+    dir.write("live.toml", "");
+    let mut monitor = Monitor::start(&dir, "--config live.toml -o lines");
+    let _idle: Vec<_> = (0..20).map(|_| TcpStream::connect(&monitor.address).unwrap()).collect();
+    let calls = |calls| Traffic { calls, ..Traffic::night() };
+    monitor.send(calls(0..1));
+    eventually("the call is written", || dir.text("lines").contains("\"type\":\"call\""));
+    assert!(
+        dir.text("lines").starts_with("{\"type\":\"finding\"") && monitor.get("/healthz").starts_with("HTTP/1.1 200")
+    );
+    let faults = |monitor: &Monitor| monitor.metric("findings_total{rule=\"cell-id-length\"");
+    for (config, result, call, messages) in
+        [("[rules]\ncell-id-length = 'allow'", "ok", 48, 40), ("nonsense", "failed", 72, 60)]
+    {
+        eventually("all is counted", || monitor.metric("messages_total") == messages - 20);
+        dir.write("live.toml", config);
+        monitor.process.signal(Signal::SIGHUP);
+        eventually("it has reloaded", || monitor.metric(&format!("config_reloads_total{{result=\"{result}\"")) == 1);
+        monitor.send(calls(call..call + 1));
+        eventually("all is counted", || monitor.metric("messages_total") == messages);
+        assert_eq!(faults(&monitor), 8);
+    }
+    monitor.process.signal(Signal::SIGTERM);
+    assert_eq!(monitor.process.exit_code(), Some(0));
+    assert!(
+        dir.text("log").contains("the old configuration stays: live.toml:1") && dir.text("log").contains("60 messages")
+    );
+}
+
+#[test]
+fn a_blocked_or_full_output_does_not_stop_the_analysis() {
+    for output in ["", "-o /dev/full"] {
+        let dir = Dir::new();
+        let mut monitor = Monitor::start(&dir, output);
+        monitor.send(Traffic { calls: 20..120, fault_every: 1, ..Traffic::night() });
+        eventually("all is counted", || monitor.metric("messages_total") == 2000);
+        monitor.process.signal(Signal::SIGTERM);
+        assert_eq!(monitor.process.exit_code(), Some(0));
+        assert!(dir.text("log").contains("could not write"), "{}", dir.text("log"));
+    }
+}
+
+#[test]
+fn evidence_holds_whole_calls_under_the_cap() {
+    let dir = Dir::new();
+    dir.run("monitor night.pcap --evidence all").ok();
+    dir.run("extract night.pcap -w chosen -Y 'emergency || severity == error'").ok();
+    assert_eq!(dir.run("messages -e sip all").ok().out, dir.run("messages -e sip chosen").ok().out);
+    dir.write("few/other.pcapng", "");
+    dir.run("monitor night.pcap --evidence few --evidence-size 40K").ok();
+    let size: u64 =
+        std::fs::read_dir(dir.path("few")).unwrap().map(|entry| entry.unwrap().metadata().unwrap().len()).sum();
+    assert!((30_000..=40 << 10).contains(&size) && dir.path("few/other.pcapng").exists(), "{size}");
+}
