@@ -21,7 +21,7 @@ use crate::output::text::{self, Paint};
 use crate::output::{csv, html, json};
 use crate::pani::{Options, Origin, Release, Side};
 use crate::pipeline::{self, Plan};
-use crate::record::{Auditor, FindingRow, Record, Results, Settings};
+use crate::record::{Auditor, FindingRow, Memo, Record, Results, Settings};
 use crate::stats::Report;
 
 /// Parts one input into several packets or messages.
@@ -52,7 +52,8 @@ fn conclude(mut network: Network) -> usize {
     let mut settings = Settings::default();
     let config = "[network]\npcscf = '192.0.2.1'\nue = '192.0.2.0'\nlrf = '192.0.2.3'\n[emergency]\nhome_mcc = 262";
     let _ = crate::config::file::apply(config, "".as_ref(), &mut settings);
-    let record = |payload| Record::new(payload, "".into(), &settings, &mut Health::default());
+    let mut memo = Memo::default();
+    let record = |payload| Record::new(payload, "".into(), &settings, &mut memo, &mut Health::default());
     let mut results = Results { records: network.payloads.into_iter().map(record).collect(), ..Results::default() };
     Auditor::default().audit(&mut results, &settings, 0, true);
     let (mut report, mut out) = (Report::new(), Vec::new());
@@ -175,7 +176,8 @@ pub fn filter(input: &[u8]) -> usize {
         Bytes::from_static(b"BYE sip:a SIP/2.0\nP-Access-Network-Info: 3GPP-GERAN;cgi-3gpp=2620133C41A2B;a\n\n");
     let mut network = Network::default();
     network.add(between(0, 1).item(Kind::Sip(Transport::Udp), &message, &message), Stamp::default(), Vec::new());
-    let record = |payload| Record::new(payload, "".into(), &Settings::default(), &mut Health::default());
+    let record =
+        |payload| Record::new(payload, "".into(), &Settings::default(), &mut Memo::default(), &mut Health::default());
     match Filter::parse(&crate::base::text::decode(input)) {
         Ok(filter) => {
             network.payloads.into_iter().map(record).filter(|record| filter.matches(record, Side::Ue)).count()

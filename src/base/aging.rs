@@ -1,5 +1,6 @@
 //! A bounded table for small values on the hot path.
 
+use std::collections::hash_map::Entry;
 use std::hash::Hash;
 
 use super::hash::Map;
@@ -25,12 +26,17 @@ impl<K: Hash + Eq, V> Aging<K, V> {
     #[inline]
     pub fn advance(&mut self, now: Nanos) {
         if now >= self.turns_at {
-            self.turn();
-            if now >= self.turns_at + self.period {
-                self.old.clear();
-            }
-            self.turns_at = (now / self.period + 1) * self.period;
+            self.age(now);
         }
+    }
+
+    #[cold]
+    fn age(&mut self, now: Nanos) {
+        self.turn();
+        if now >= self.turns_at + self.period {
+            self.old.clear();
+        }
+        self.turns_at = (now / self.period + 1) * self.period;
     }
 
     fn turn(&mut self) {
@@ -62,7 +68,7 @@ impl<K: Hash + Eq, V> Aging<K, V> {
         if self.young.contains_key(&key) {
             return self.young.get_mut(&key);
         }
-        let value = self.old.remove(&key)?;
+        let value = if self.old.is_empty() { None } else { self.old.remove(&key) }?;
         self.make_room();
         Some(self.young.entry(key).or_insert(value))
     }
@@ -81,8 +87,14 @@ impl<K: Hash + Eq, V> Aging<K, V> {
     #[inline]
     pub fn insert(&mut self, key: K, value: V) -> Option<V> {
         self.make_room();
-        let earlier = self.old.remove(&key);
-        self.young.insert(key, value).or(earlier)
+        match self.young.entry(key) {
+            Entry::Occupied(mut entry) => Some(entry.insert(value)),
+            Entry::Vacant(entry) => {
+                let earlier = if self.old.is_empty() { None } else { self.old.remove(entry.key()) };
+                entry.insert(value);
+                earlier
+            }
+        }
     }
 
     pub fn remove(&mut self, key: &K) -> Option<V> {

@@ -11,9 +11,15 @@ pub type Set<K> = std::collections::HashSet<K, foldhash::fast::RandomState>;
 pub struct Digest(u64);
 
 impl Digest {
+    #[inline]
     pub fn of(value: impl Hash) -> Self {
         static SEED: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
         Self(SEED.hash_one(value))
+    }
+
+    /// An index into a table of this size.
+    pub fn slot(self, slots: usize) -> usize {
+        self.0 as usize % slots
     }
 
     /// Ignores letter case, white space and quotes.

@@ -6,5 +6,6 @@ pub mod health;
 pub mod lru;
 pub mod named;
 pub mod saved_text;
+pub mod scan;
 pub mod text;
 pub mod time;

@@ -8,6 +8,7 @@ use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::named::named_enum;
+use crate::base::scan;
 use crate::base::time::{HOUR, MINUTE, SECOND, Time};
 use crate::net::Address;
 use crate::pani::Flaw;
@@ -44,7 +45,7 @@ struct Named {
 
 pub struct Border {
     /// By transaction and status.
-    arrivals: Aging<(Digest, Option<u16>), Arrival>,
+    arrivals: Aging<(Digest, u16), Arrival>,
     /// By call and UE. A dialog lasts long; any other exchange is over within its transaction.
     dialogs: Aging<Digest, Named>,
     exchanges: Aging<Digest, Named>,
@@ -81,9 +82,14 @@ fn restricted(seen: &Observed) -> Vec<(Header, Digest)> {
 
 /// A URI without its parameters and headers, as a redirection's target.
 fn target(seen: &Observed, pcscf: Address, uri: &[u8]) -> Digest {
-    let host = memchr::memchr2(b'@', b'?', uri).unwrap_or(0);
-    let end = memchr::memchr2(b';', b'?', &uri[host..]).map_or(uri.len(), |end| host + end);
+    let host = scan::find(uri, [b'@', b'?']).unwrap_or(0);
+    let end = scan::find(&uri[host..], [b';', b'?']).map_or(uri.len(), |end| host + end);
     Digest::of((seen.transaction, pcscf, Digest::of_loose(&uri[..end])))
+}
+
+/// Equal for a message on both sides of the P-CSCF.
+fn hop(seen: &Observed) -> (Digest, u16) {
+    (seen.transaction, seen.sip.status.unwrap_or(0))
 }
 
 fn ends_dialog(seen: &Observed) -> bool {
@@ -138,10 +144,8 @@ impl Border {
         }
         let timed = sip.is_request() && !matches!(sip.method, Some(Method::Ack | Method::Cancel));
         if (timed || !planted.is_empty()) && !context.retransmission {
-            self.arrivals.insert(
-                (seen.transaction, sip.status),
-                Arrival { time: timed.then_some(seen.stamp.time), planted: planted.into() },
-            );
+            self.arrivals
+                .insert(hop(seen), Arrival { time: timed.then_some(seen.stamp.time), planted: planted.into() });
         }
         let named = self.named(seen, seen.envelope.src.address);
         named.incomplete |= !sip.head_whole;
@@ -181,7 +185,7 @@ impl Border {
     }
 
     fn forward(&mut self, seen: &Observed, context: &mut Context) {
-        let Some(arrival) = self.arrivals.renew((seen.transaction, seen.sip.status)) else { return };
+        let Some(arrival) = self.arrivals.renew(hop(seen)) else { return };
         if let Some(time) = arrival.time.take() {
             let urgency = if context.in_emergency || !seen.markers.is_empty() {
                 Urgency::Emergency
@@ -194,7 +198,7 @@ impl Border {
                 Some((urgency, seen.stamp.time.since(time))).filter(|(_, delay)| (0..=32 * SECOND).contains(delay));
         }
         if arrival.planted.is_empty() {
-            self.arrivals.remove(&(seen.transaction, seen.sip.status));
+            self.arrivals.remove(&hop(seen));
         } else {
             context.unstripped =
                 restricted(seen).into_iter().find(|item| arrival.planted.contains(item)).map(|(header, _)| header);

@@ -10,7 +10,7 @@ mod tracker;
 
 pub use border::Urgency;
 pub use emergency_call::EmergencyCall;
-pub use observed::Observed;
+pub use observed::{Observed, Values};
 pub use registrations::Registration;
 pub use roles::{Hosts, Leg, Topology};
 pub use tracker::{Context, Tracker};

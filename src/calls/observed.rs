@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
+use bytes::Bytes;
+
 use crate::base::hash::Digest;
 use crate::base::time::Nanos;
 use crate::emergency::nai::{self, Nai};
 use crate::emergency::{Markers, Numbers};
 use crate::net::esp::conceal_keys;
 use crate::net::{Content, Envelope, Payload, Stamp, Trail};
-use crate::pani::{self, Origin, Value, Values};
+use crate::pani::{self, Origin, Value};
 use crate::sip::{Header, Message, field};
 
 #[derive(Clone, Debug)]
@@ -25,8 +27,6 @@ pub struct Observed {
     pub pani: Values,
     /// The values of Cellular-Network-Info.
     pub cellular: Values,
-    /// Some values or parameters were too many to read.
-    pub overflowed: bool,
     pub markers: Markers,
     /// Each with its header, if it came in SIP.
     pub nais: Vec<(Option<Header>, Nai)>,
@@ -40,46 +40,74 @@ pub struct Observed {
     pub trail: Trail,
 }
 
-fn values(sip: &Message, header: Header, origin: Origin, options: pani::Options, overflowed: &mut bool) -> Values {
-    let mut values = Values::new();
-    if sip.has(header) {
-        *overflowed |= !sip
+/// One header's values, which messages can share.
+#[derive(Clone, Debug, Default)]
+pub struct Values {
+    list: Option<Arc<[Value]>>,
+    /// Some values or parameters were too many to read.
+    pub overflowed: bool,
+}
+
+impl Values {
+    #[inline]
+    pub fn of(sip: &Message, header: Header, origin: Origin, options: pani::Options) -> Self {
+        if !sip.has(header) {
+            return Self::default();
+        }
+        let mut list = Vec::new();
+        let whole = sip
             .all(header)
-            .all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), &mut values));
+            .all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), &mut list));
+        Self { list: Some(list.into()), overflowed: !whole }
     }
-    values
+}
+
+impl std::ops::Deref for Values {
+    type Target = [Value];
+
+    #[inline]
+    fn deref(&self) -> &[Value] {
+        self.list.as_deref().unwrap_or_default()
+    }
 }
 
 impl Observed {
+    /// `pani` gives the values of the message's PANI.
     #[inline]
-    pub fn new(payload: Payload, file: Arc<str>, options: pani::Options, numbers: &Numbers) -> Self {
+    pub fn new(
+        payload: Payload,
+        file: Arc<str>,
+        options: pani::Options,
+        numbers: &Numbers,
+        pani: impl FnOnce(&Message) -> Values,
+    ) -> Self {
         let Payload { content, bytes, envelope, stamp, now, trail } = payload;
-        let (sip, nais) = match content {
-            Content::Sip { cut } => {
-                let sip = conceal_keys(Message::parse(bytes, cut));
-                let nais = nai::in_message(&sip);
-                (sip, nais)
-            }
-            Content::Identity(_) => {
-                (Message::default(), Nai::parse(&bytes).map(|nai| (None, nai)).into_iter().collect())
-            }
+        let (cut, bytes, name) = match content {
+            Content::Sip { cut } => (cut, bytes, None),
+            Content::Identity(_) => (true, Bytes::new(), Some(bytes)),
         };
-        let mut overflowed = false;
+        let mut sip = Message::parse(bytes, cut);
+        conceal_keys(&mut sip);
+        let nais = name.map_or_else(
+            || nai::in_message(&sip),
+            |name| Nai::parse(&name).map(|nai| (None, nai)).into_iter().collect(),
+        );
         let call =
             sip.get(Header::CallId).map_or_else(|| Digest::of((stamp.time, envelope.src, envelope.dst)), Digest::of);
-        let transaction = Digest::of((call, sip.cseq, sip.method));
-        let route = (envelope.src, envelope.dst, envelope.transport);
+        let transaction = Digest::of((call, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
+        let route = (envelope.src, envelope.dst, envelope.transport as u8);
+        let value = |header| sip.get(header).unwrap_or_default();
         Self {
-            pani: values(&sip, Header::Pani, Origin::Pani, options, &mut overflowed),
-            cellular: values(&sip, Header::CellularNetworkInfo, Origin::CellularNetworkInfo, options, &mut overflowed),
+            pani: pani(&sip),
+            cellular: Values::of(&sip, Header::CellularNetworkInfo, Origin::CellularNetworkInfo, options),
             markers: Markers::of(&sip, numbers, !nais.is_empty()),
             sending: Digest::of((
                 transaction,
                 route,
-                sip.status,
-                sip.get(Header::Via),
-                sip.get(Header::To),
-                sip.get(Header::RSeq),
+                sip.status.unwrap_or(0),
+                value(Header::Via),
+                value(Header::To),
+                value(Header::RSeq),
             )),
             initial: sip.is_initial(),
             file,
@@ -88,7 +116,6 @@ impl Observed {
             envelope,
             content,
             sip,
-            overflowed,
             nais,
             call,
             transaction,
@@ -110,7 +137,7 @@ impl Observed {
 
     /// The values of both headers.
     pub fn values(&self) -> impl Iterator<Item = &Value> {
-        self.pani.iter().chain(&self.cellular)
+        self.pani.iter().chain(&*self.cellular)
     }
 
     /// It has Call-ID and CSeq, so other messages can be matched to it.

@@ -26,7 +26,9 @@ pub enum Role {
 /// An address or network, with a port where one host runs several roles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Hosts {
-    net: IpNet,
+    first: u128,
+    /// How many addresses follow the first.
+    more: u128,
     port: Option<u16>,
 }
 
@@ -37,25 +39,27 @@ impl std::str::FromStr for Hosts {
         let text = text.trim();
         let address = text.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>().map(|ip| (ip.into(), None));
         let socket = || text.parse::<SocketAddr>().map(|socket| (socket.ip().into(), Some(socket.port())));
-        let (net, port) =
+        let (net, port): (IpNet, _) =
             address.or_else(|_| socket()).ok().or_else(|| Some((text.parse().ok()?, None))).ok_or_else(|| {
                 format!(
                     "{} is no address; write it as 192.0.2.1, 192.0.2.1:5060, 10.0.0.0/8 or [2001:db8::1]:5060",
                     quote(text)
                 )
             })?;
-        Ok(Self { net, port })
+        let [first, last] = [net.network(), net.broadcast()].map(|ip| Address::from(ip).number());
+        Ok(Self { first, more: last - first, port })
     }
 }
 
 impl Hosts {
-    pub fn has_address(&self, ip: IpAddr) -> bool {
-        self.net.contains(&ip)
+    #[inline]
+    pub fn has_address(&self, address: Address) -> bool {
+        address.number().wrapping_sub(self.first) <= self.more && address != Address::default()
     }
 
+    #[inline]
     fn has(&self, endpoint: Endpoint) -> bool {
-        self.port.is_none_or(|port| port == endpoint.port)
-            && endpoint.address.ip().is_some_and(|ip| self.has_address(ip))
+        self.has_address(endpoint.address) && self.port.is_none_or(|port| port == endpoint.port)
     }
 }
 
@@ -70,20 +74,24 @@ pub struct Topology {
 }
 
 impl Topology {
-    fn all(&self) -> impl Iterator<Item = (&Hosts, Role)> {
-        let lists = [(&self.ue, Role::Ue), (&self.lrf, Role::Lrf), (&self.pcscf, Role::Pcscf)];
-        lists.into_iter().flat_map(|(list, role)| list.iter().map(move |hosts| (hosts, role)))
-    }
-
     /// The narrowest entry wins.
     fn role(&self, endpoint: Endpoint) -> Option<Role> {
-        let matching = self.all().filter(|(hosts, _)| hosts.has(endpoint));
-        matching.max_by_key(|(hosts, _)| (hosts.port.is_some(), hosts.net.prefix_len())).map(|(_, role)| role)
+        let mut best = None;
+        for (list, role) in [(&self.ue, Role::Ue), (&self.lrf, Role::Lrf), (&self.pcscf, Role::Pcscf)] {
+            for hosts in list.iter().filter(|hosts| hosts.has(endpoint)) {
+                let breadth = (hosts.port.is_none(), hosts.more);
+                best = best.filter(|(known, _)| *known < breadth).or(Some((breadth, role)));
+            }
+        }
+        best.map(|(_, role)| role)
     }
 
     /// Whether the roles on this host are told apart by port.
     pub(super) fn is_shared(&self, address: Address) -> bool {
-        address.ip().is_some_and(|ip| self.all().any(|(hosts, _)| hosts.port.is_some() && hosts.has_address(ip)))
+        [&self.ue, &self.lrf, &self.pcscf]
+            .into_iter()
+            .flatten()
+            .any(|hosts| hosts.port.is_some() && hosts.has_address(address))
     }
 
     pub(super) fn is_privileged(&self, endpoint: Endpoint) -> bool {

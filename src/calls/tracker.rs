@@ -1,5 +1,7 @@
 //! Takes messages in capture order and says what earlier traffic means for each.
 
+use smallvec::SmallVec;
+
 use super::border::{Border, Urgency};
 use super::emergencies::{Emergencies, InCall};
 use super::registrations::Registrations;
@@ -35,14 +37,38 @@ pub struct Context {
     pub may_be_from_lrf: bool,
 }
 
+/// How many of a transaction's messages are remembered, over all legs.
+const MAX_SENDINGS: usize = 64;
+
+#[derive(Default)]
+struct Transaction {
+    sendings: SmallVec<[Digest; 4]>,
+    /// It has had a response. A capture may show that before the request.
+    answered: bool,
+}
+
+impl Transaction {
+    /// True for a retransmission.
+    #[inline]
+    fn take(&mut self, seen: &Observed) -> bool {
+        self.answered |= seen.sip.status.is_some();
+        let known = self.sendings.contains(&seen.sending);
+        if !known {
+            if self.sendings.len() == MAX_SENDINGS {
+                self.sendings.remove(0);
+            }
+            self.sendings.push(seen.sending);
+        }
+        known
+    }
+}
+
 pub struct Tracker {
     roles: Roles,
     border: Border,
     registrations: Registrations,
     emergencies: Emergencies,
-    sendings: Aging<Digest, ()>,
-    /// INVITE and MESSAGE transactions that have had a response. A capture may show it before the request.
-    answered: Aging<Digest, ()>,
+    transactions: Aging<Digest, Transaction>,
     /// Sender and receiver of every message, to know whether a response would have been seen.
     directions: Aging<Digest, ()>,
     /// Initial requests to an LRF, by transaction.
@@ -57,8 +83,7 @@ impl Default for Tracker {
             border,
             registrations,
             emergencies,
-            sendings: Aging::new(32 * SECOND, 1_800_000),
-            answered: Aging::new(MINUTE, 400_000),
+            transactions: Aging::new(40 * SECOND, 440_000),
             directions: Aging::new(HOUR, 1_800_000),
             lrf_requests: Aging::new(MINUTE, 100_000),
         }
@@ -74,16 +99,14 @@ impl Tracker {
         if !seen.is_traceable() {
             return;
         }
-        for table in [&mut self.sendings, &mut self.answered, &mut self.directions, &mut self.lrf_requests] {
-            table.advance(now);
-        }
-        context.retransmission = self.sendings.insert(seen.sending, ()).is_some();
+        self.transactions.advance(now);
+        self.directions.advance(now);
+        self.lrf_requests.advance(now);
+        context.retransmission = self.transactions.entry(seen.transaction).take(seen);
         if seen.initial || sip.status.is_some() {
             self.directions.insert(Digest::of((seen.envelope.src.address, seen.envelope.dst.address)), ());
         }
-        if sip.status.is_some() && matches!(sip.method, Some(Method::Invite | Method::Message)) {
-            self.answered.insert(seen.transaction, ());
-        }
+
         if ends.dst == Some(Role::Lrf) && seen.initial && !context.retransmission {
             self.lrf_requests.insert(seen.transaction, ());
         } else if ends.src == Some(Role::Lrf) && sip.status >= Some(200) {
@@ -116,7 +139,9 @@ impl Tracker {
         };
         let silent = call.timed_out
             && !call.answered
-            && call.requests().all(|(seen, _)| self.answered.get(&seen.transaction).is_none());
+            && call
+                .requests()
+                .all(|(seen, _)| self.transactions.get(&seen.transaction).is_none_or(|known| !known.answered));
         let unanswered = silent && call.requests().any(|(seen, _)| visible(seen));
         call.unanswered = unanswered;
         unanswered == silent
@@ -148,10 +173,7 @@ impl Tracker {
     /// Adds what had to make room since the last call.
     pub fn report(&mut self, health: &mut Health) {
         health.add(Limit::Addresses, self.roles.take_evicted() + self.directions.take_evicted());
-        health.add(
-            Limit::Transactions,
-            self.sendings.take_evicted() + self.answered.take_evicted() + self.lrf_requests.take_evicted(),
-        );
+        health.add(Limit::Transactions, self.transactions.take_evicted() + self.lrf_requests.take_evicted());
         health.add(Limit::Registrations, self.registrations.take_evicted());
         self.border.report(health);
         self.emergencies.report(health);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::Damage;
+use super::{Ahead, Damage};
 use crate::base::health::Health;
 use crate::base::time::{Nanos, Time};
 
@@ -48,6 +48,8 @@ pub struct Frame {
 pub struct Batch {
     /// May be longer than what the packets use, so that a reused block need not be zeroed.
     pub data: Vec<u8>,
+    /// A block that `data` holds already, and its size.
+    pub(super) fetched: Option<(Ahead, usize)>,
     pub packets: Vec<Packet>,
     pub damage: Vec<Damage>,
     pub health: Health,
@@ -75,6 +77,7 @@ impl Batch {
 
     pub fn swap_packets(&mut self, other: &mut Self) {
         std::mem::swap(&mut self.data, &mut other.data);
+        std::mem::swap(&mut self.fetched, &mut other.fetched);
         std::mem::swap(&mut self.packets, &mut other.packets);
     }
 
@@ -96,6 +99,11 @@ impl Batch {
 pub trait Source: Send {
     /// Fills an empty batch, possibly with no packets. False once nothing more will come.
     fn fill(&mut self, batch: &mut Batch) -> bool;
+
+    /// The block that the next batch is likely to be.
+    fn ahead(&self) -> Option<Ahead> {
+        None
+    }
 
     /// What `Packet::input` counts into.
     fn names(&self) -> Arc<[String]>;

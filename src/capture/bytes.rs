@@ -10,31 +10,61 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use nix::poll::{PollFd, PollFlags, poll};
 
-use super::Stop;
 use super::inputs::Input;
+use super::{Ahead, Stop};
 
 pub type Stream = Box<dyn Read + Send>;
 
-/// Opens an input. Unless `keep_open`, a file is opened anew for each read, so thousands can be in progress.
-pub fn open(input: &Input, keep_open: bool, progress: Arc<AtomicU64>, stop: &Stop) -> io::Result<Stream> {
+/// Opens an input. For a file, there is also a second way to its start.
+///
+/// Unless `keep_open`, a file is opened anew for each read, so thousands can be in progress.
+pub fn open(
+    input: &Input,
+    keep_open: bool,
+    progress: Arc<AtomicU64>,
+    stop: &Stop,
+) -> io::Result<(Stream, Option<Regular>)> {
     let pipe = |file| Box::new(Pipe { file, stop: stop.clone() });
     Ok(match input {
         Input::File(path) => {
-            let file = Some(File::open(path)?).filter(|_| keep_open);
-            Box::new(Regular { path: path.clone(), file, offset: 0, progress })
+            let file = Some(Arc::new(File::open(path)?)).filter(|_| keep_open);
+            let regular = Regular { path: path.clone(), file, offset: 0, progress };
+            (Box::new(regular.clone()), Some(regular))
         }
-        Input::Pipe(path) => pipe(File::open(path)?),
-        Input::Stdin => pipe(io::stdin().as_fd().try_clone_to_owned()?.into()),
+        Input::Pipe(path) => (pipe(File::open(path)?), None),
+        Input::Stdin => (pipe(io::stdin().as_fd().try_clone_to_owned()?.into()), None),
         #[cfg(any(test, feature = "internals"))]
-        Input::Memory(capture) => Box::new(io::Cursor::new(capture.clone())),
+        Input::Memory(capture) => (Box::new(io::Cursor::new(capture.clone())), None),
     })
 }
 
-struct Regular {
+#[derive(Clone)]
+pub struct Regular {
     path: PathBuf,
-    file: Option<File>,
+    file: Option<Arc<File>>,
     offset: u64,
     progress: Arc<AtomicU64>,
+}
+
+impl Regular {
+    pub fn ahead(&self) -> Option<Ahead> {
+        Some(Ahead { file: self.file.clone()?, offset: self.offset })
+    }
+
+    /// Moves past bytes that were read elsewhere. False if they are not the next ones.
+    pub fn accept(&mut self, block: &Ahead, size: usize) -> bool {
+        let is_next =
+            block.offset == self.offset && self.file.as_ref().is_some_and(|file| Arc::ptr_eq(file, &block.file));
+        if is_next {
+            self.advance(size);
+        }
+        is_next
+    }
+
+    fn advance(&mut self, size: usize) {
+        self.offset += size as u64;
+        self.progress.fetch_add(size as u64, Ordering::Relaxed);
+    }
 }
 
 impl Read for Regular {
@@ -43,8 +73,7 @@ impl Read for Regular {
             Some(file) => file.read_at(buffer, self.offset)?,
             None => File::open(&self.path)?.read_at(buffer, self.offset)?,
         };
-        self.offset += size as u64;
-        self.progress.fetch_add(size as u64, Ordering::Relaxed);
+        self.advance(size);
         Ok(size)
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::live::FileFilter;
-use super::{Batch, Inputs, Source, Stop, Timeline};
+use super::{Ahead, Batch, Inputs, Source, Stop, Timeline};
 use crate::base::health::Blind;
 use crate::base::time::{Clock, Nanos};
 
@@ -66,10 +66,15 @@ impl Feed {
         self.source.names()
     }
 
+    pub fn ahead(&self) -> Option<Ahead> {
+        self.source.ahead()
+    }
+
     /// Fills the batch anew. False if it is the last.
     pub fn fill(&mut self, batch: &mut Batch) -> bool {
         batch.reset();
         let mut more = self.source.fill(batch);
+        batch.fetched = None;
         batch
             .health
             .add(Blind::DamagedRecords, batch.damage.iter().filter(|damage| damage.offset.is_some()).count() as u64);

@@ -1,5 +1,6 @@
 //! Inputs in, batches of packets out: files, decompression, interfaces, and the merge into one timeline.
 
+mod ahead;
 mod batch;
 mod bytes;
 mod error;
@@ -17,6 +18,7 @@ mod reader;
 mod timeline;
 mod unpack;
 
+pub use ahead::Ahead;
 pub use batch::{Batch, Frame, LinkType, Packet, Source, Stop};
 pub use error::Damage;
 pub use feed::{Bounds, Feed, Files};

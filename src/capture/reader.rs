@@ -2,7 +2,8 @@
 
 use std::io::{self, Read};
 
-use super::bytes::Stream;
+use super::ahead::{Ahead, HEADROOM};
+use super::bytes::{Regular, Stream};
 use super::format::{Format, LOOKAHEAD, Step};
 use super::pcap::Pcap;
 use super::pcapng::Pcapng;
@@ -17,6 +18,8 @@ enum AnyFormat {
 pub struct Reader {
     format: AnyFormat,
     stream: Stream,
+    /// Read instead of `stream` for a file that is not compressed.
+    plain: Option<Regular>,
     packing: Option<&'static str>,
     cursor: Cursor,
     /// The start of a record that the last block did not hold whole.
@@ -41,7 +44,7 @@ struct Cursor {
 }
 
 impl Reader {
-    pub fn open(stream: Stream, name: &str, input: u32) -> Result<Self, Damage> {
+    pub fn open((stream, file): (Stream, Option<Regular>), name: &str, input: u32) -> Result<Self, Damage> {
         let Unpacked { stream, mut start, packing } =
             unpack::unpack(stream).map_err(|error| Damage::unopened(name, &error))?;
         let Some(format) =
@@ -58,11 +61,23 @@ impl Reader {
             });
         };
         let cursor = Cursor { name: name.into(), input, ..Cursor::default() };
-        Ok(Self { format, stream, packing, cursor, carry: Vec::new(), eager: false })
+        Ok(Self {
+            format,
+            stream,
+            plain: file.filter(|_| packing.is_none()),
+            packing,
+            cursor,
+            carry: Vec::new(),
+            eager: false,
+        })
     }
 
     pub fn is_packed(&self) -> bool {
         self.packing.is_some()
+    }
+
+    pub fn ahead(&self) -> Option<Ahead> {
+        self.plain.as_ref()?.ahead()
     }
 
     pub fn has_ended(&self) -> bool {
@@ -72,15 +87,21 @@ impl Reader {
     /// Replaces the batch's packets with about `block` bytes of new ones, and adds any damage.
     pub fn fill(&mut self, batch: &mut Batch, block: usize) {
         batch.packets.clear();
-        let wanted = block.max(self.cursor.need).max(2 * self.carry.len());
+        let (carried, fetched) = (self.carry.len(), batch.fetched.take());
+        let fetched = fetched.filter(|(ahead, size)| {
+            carried <= HEADROOM && self.plain.as_mut().is_some_and(|file| file.accept(ahead, *size))
+        });
+        let start = if fetched.is_some() { HEADROOM - carried } else { 0 };
+        let wanted = start + carried + block.max(self.cursor.need.saturating_sub(carried)).max(carried);
         if batch.data.len() < wanted {
             batch.data.resize(wanted, 0);
         }
-        let mut filled = self.carry.len();
-        batch.data[..filled].copy_from_slice(&self.carry);
+        batch.data[start..start + carried].copy_from_slice(&self.carry);
+        let mut filled = start + carried + fetched.map_or(0, |(_, size)| size);
+        let stream: &mut dyn Read = if let Some(file) = &mut self.plain { file } else { &mut self.stream };
         let mut failure = None;
         while !self.cursor.ended && filled < wanted {
-            match self.stream.read(&mut batch.data[filled..wanted]) {
+            match stream.read(&mut batch.data[filled..wanted]) {
                 Ok(0) => self.cursor.ended = true,
                 Ok(size) => filled += size,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
@@ -90,10 +111,10 @@ impl Reader {
                 break;
             }
         }
-        let (data, packets, damage) = (&batch.data[..filled], &mut batch.packets, &mut batch.damage);
+        let (data, packets, damage) = (&batch.data[start..filled], &mut batch.packets, &mut batch.damage);
         let used = match &mut self.format {
-            AnyFormat::Pcap(format) => self.cursor.split(format, data, packets, damage),
-            AnyFormat::Pcapng(format) => self.cursor.split(format, data, packets, damage),
+            AnyFormat::Pcap(format) => self.cursor.split(format, (data, start), packets, damage),
+            AnyFormat::Pcapng(format) => self.cursor.split(format, (data, start), packets, damage),
         };
         self.carry.clear();
         self.carry.extend_from_slice(&data[used..]);
@@ -101,7 +122,7 @@ impl Reader {
         if let Some(error) = failure {
             let cause =
                 self.packing.map_or_else(|| error.to_string(), |packing| unpack::broken(packing, &error).to_string());
-            last = Some(self.cursor.damage(filled, cause));
+            last = Some(self.cursor.damage(data.len(), cause));
         }
         damage.extend(last);
         self.cursor.offset += used as u64;
@@ -113,11 +134,11 @@ impl Cursor {
         Damage { file: self.name.clone(), offset: Some(self.offset + at as u64), cause }
     }
 
-    /// Finds the records in `data`. Returns how many bytes are done with.
+    /// Finds the records in `data`, which lies at `start` in its batch. Returns how many bytes are done with.
     fn split(
         &mut self,
         format: &mut impl Format,
-        data: &[u8],
+        (data, start): (&[u8], usize),
         packets: &mut Vec<Packet>,
         damage: &mut Vec<Damage>,
     ) -> usize {
@@ -131,7 +152,7 @@ impl Cursor {
                 Step::Packet(packet, size) => {
                     self.frame += 1;
                     packets.push(Packet {
-                        start: packet.start + at as u32,
+                        start: packet.start + (start + at) as u32,
                         input: self.input,
                         frame: self.frame,
                         ..packet

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::inputs::{Input, Inputs};
 use super::reader::Reader;
-use super::{Batch, Damage, Source, Stop, bytes};
+use super::{Ahead, Batch, Damage, Source, Stop, bytes};
 use crate::base::health::Limit;
 use crate::base::time::Time;
 
@@ -54,12 +54,23 @@ pub struct Timeline {
     running: BinaryHeap<Turn>,
     open: Vec<Option<(Box<Open>, usize)>>,
     spent: usize,
+    /// The input whose block was the last batch, as it is.
+    sole: Option<usize>,
 }
 
 impl Timeline {
     pub fn new(inputs: Inputs, stop: Stop) -> Self {
         let open = inputs.list.iter().map(|_| None).collect();
-        Self { inputs, stop, unseen: 0, waiting: BinaryHeap::new(), running: BinaryHeap::new(), open, spent: 0 }
+        Self {
+            inputs,
+            stop,
+            unseen: 0,
+            waiting: BinaryHeap::new(),
+            running: BinaryHeap::new(),
+            open,
+            spent: 0,
+            sole: None,
+        }
     }
 
     fn reader(&self, index: usize, keep_open: bool, counted: bool) -> Result<Reader, Damage> {
@@ -122,6 +133,7 @@ impl Timeline {
             done = whole && (rival.is_none() || open.batch.packets.iter().all(|packet| leads(packet.time)));
             if done {
                 open.batch.swap_packets(out);
+                self.sole = Some(index);
             }
         }
         while let Some(packet) =
@@ -147,6 +159,7 @@ impl Timeline {
 impl Source for Timeline {
     fn fill(&mut self, out: &mut Batch) -> bool {
         out.damage.append(&mut self.inputs.damage);
+        self.sole = None;
         while !self.stop.is_requested() {
             if self.unseen < self.inputs.list.len() {
                 self.survey(self.unseen);
@@ -166,6 +179,10 @@ impl Source for Timeline {
             }
         }
         false
+    }
+
+    fn ahead(&self) -> Option<Ahead> {
+        self.open[self.sole?].as_ref()?.0.reader.ahead()
     }
 
     fn names(&self) -> Arc<[String]> {

@@ -140,6 +140,8 @@ pub fn apply(text: &str, path: &Path, settings: &mut Settings) -> anyhow::Result
         let line = text.lines().nth(number).unwrap_or_default();
         let advice = if line.contains(['“', '”', '„', '‘', '’']) {
             "; use straight quotes"
+        } else if line.contains('\u{a0}') {
+            "; the line has a no-break space, so type its spaces anew"
         } else if cause.contains("leading zero") {
             "; put it in quotes, which keep the zeros"
         } else if line.contains('\\') {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::{alternative, urn};
 use crate::base::named::named_enum;
+use crate::base::scan;
 use crate::base::text::{self, after_prefix};
 use crate::sip::registration::Binding;
 use crate::sip::{Header, Message, Method, field};
@@ -33,7 +34,7 @@ impl Numbers {
     /// The emergency number that a tel or SIP URI dials.
     fn dialled(&self, uri: &[u8]) -> Option<&str> {
         let rest = ["sip:", "tel:", "sips:"].iter().find_map(|scheme| after_prefix(uri, scheme))?;
-        let user = &rest[..memchr::memchr2(b'@', b';', rest).unwrap_or(rest.len())];
+        let user = &rest[..scan::find(rest, [b'@', b';']).unwrap_or(rest.len())];
         let digits = || percent_encoding::percent_decode(user).filter(|b| !b"-.() ".contains(b));
         let number = self.0.iter().find(|number| digits().eq(number.bytes()))?;
         // In `sip:1.1.2` the digits are a host.

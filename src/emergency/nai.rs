@@ -9,6 +9,7 @@ use nom::sequence::preceded;
 use nom::{IResult, Parser};
 
 use crate::base::named::named_enum;
+use crate::base::scan;
 use crate::base::text::{self, after_prefix};
 use crate::sip::{Header, Message, field};
 
@@ -61,7 +62,7 @@ impl Nai {
     /// The NAI that a SIP URI names.
     pub fn in_uri(uri: &[u8]) -> Option<Self> {
         let name = after_prefix(uri, "sip:").or_else(|| after_prefix(uri, "sips:"))?;
-        let at = memchr::memchr(b'@', name)?;
+        let at = scan::find(name, [b'@'])?;
         let host = name[at..].iter().position(|b| b":;?".contains(b)).map_or(name.len(), |end| at + end);
         Self::parse(&name[..host])
     }
@@ -72,7 +73,7 @@ pub fn in_message(message: &Message) -> Vec<(Option<Header>, Nai)> {
     use Header::{AssertedIdentity, Authorization, Contact, From, PreferredIdentity};
     let mut found: Vec<(_, Nai)> = Vec::new();
     for header in [From, Contact, PreferredIdentity, AssertedIdentity, Authorization] {
-        if !message.has(header) {
+        if !message.repeats(header) && !message.get(header).is_some_and(names_realm) {
             continue;
         }
         message.all(header).filter(|line| names_realm(line)).for_each(|line| {
@@ -93,6 +94,12 @@ pub fn in_message(message: &Message) -> Vec<(Option<Header>, Nai)> {
 }
 
 #[inline]
-fn names_realm(text: &[u8]) -> bool {
-    memchr::memchr_iter(b'@', text).any(|at| after_prefix(&text[at..], REALM).is_some())
+fn names_realm(mut text: &[u8]) -> bool {
+    while let Some(at) = scan::find(text, [b'@']) {
+        if after_prefix(&text[at..], REALM).is_some() {
+            return true;
+        }
+        text = &text[at + 1..];
+    }
+    false
 }

@@ -19,11 +19,9 @@ impl Default for Copies {
 impl Copies {
     pub fn is_copy(&mut self, digest: Digest, stamp: &Stamp) -> bool {
         self.0.advance(stamp.clock);
-        let copy = self.0.get(&digest).is_some_and(|first| stamp.time.since(*first).abs() <= WINDOW);
-        if !copy {
-            self.0.insert(digest, stamp.time);
-        }
-        copy
+        let first = self.0.insert(digest, stamp.time).filter(|first| stamp.time.since(*first).abs() <= WINDOW);
+        // The window runs from the first sighting.
+        first.inspect(|first| _ = self.0.insert(digest, *first)).is_some()
     }
 
     pub fn report(&mut self, health: &mut Health) {

@@ -37,7 +37,9 @@ impl Network {
 
     pub fn add(&mut self, item: Item, stamp: Stamp, trail: Trail) {
         self.now = stamp.clock;
-        self.with_streams(Streams::expire);
+        if self.streams.is_due(self.now) {
+            self.with_streams(Streams::expire);
+        }
         self.take(item, stamp, trail);
     }
 

@@ -23,7 +23,7 @@ named_enum! {
 }
 
 /// An IP address in a form that is cheap to compare and hash. IPv4 is mapped; all zeros is "not known".
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Address([u8; 16]);
 
 impl Address {
@@ -42,8 +42,36 @@ impl Address {
         bytes.try_into().map(Self::v4).or_else(|_| bytes.try_into().map(Self::v6)).unwrap_or_default()
     }
 
+    #[inline]
+    pub fn number(self) -> u128 {
+        u128::from_be_bytes(self.0)
+    }
+
     pub fn ip(self) -> Option<IpAddr> {
         (self != Self::default()).then(|| Ipv6Addr::from(self.0).to_canonical())
+    }
+}
+
+impl From<IpAddr> for Address {
+    fn from(ip: IpAddr) -> Self {
+        match ip {
+            IpAddr::V4(ip) => Self::v4(ip.octets()),
+            IpAddr::V6(ip) => Self::v6(ip.octets()),
+        }
+    }
+}
+
+impl Ord for Address {
+    #[inline]
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.number().cmp(&other.number())
+    }
+}
+
+impl PartialOrd for Address {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
     }
 }
 

@@ -80,7 +80,7 @@ impl Redactor {
 
     fn address(&self, text: &str) -> String {
         match text.parse::<IpAddr>() {
-            Ok(ip) if !self.nodes.iter().any(|hosts| hosts.has_address(ip)) => self.name(text),
+            Ok(ip) if !self.nodes.iter().any(|hosts| hosts.has_address(ip.into())) => self.name(text),
             _ => text.to_owned(),
         }
     }

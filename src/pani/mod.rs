@@ -16,7 +16,7 @@ pub use layout::{Layout, Part};
 pub use location::{Cell, Flaw, Location, Place, Plmn};
 pub use mcc::Mcc;
 pub use parameter::{Key, Parameter};
-pub use value::{Options, Origin, Value, Values, parse};
+pub use value::{Options, Origin, Value, parse};
 
 /// A byte range in a value's text.
 pub type Span = std::ops::Range<usize>;

@@ -40,11 +40,9 @@ pub struct Value {
     pub cut: bool,
 }
 
-pub type Values = Vec<Value>;
-
 /// Appends the values of one header line. `cut` says that the capture ends inside the line.
 /// Returns false if a limit left something unread.
-pub fn parse(mut text: &str, origin: Origin, options: Options, cut: bool, values: &mut Values) -> bool {
+pub fn parse(mut text: &str, origin: Origin, options: Options, cut: bool, values: &mut Vec<Value>) -> bool {
     let mut whole = true;
     let first = values.len();
     while values.len() < MAX_VALUES {

@@ -1,8 +1,8 @@
 //! Threads, batches and order. Files, live capture, the dashboard and the monitor all run through here.
 //!
 //! ```text
-//! read → strip layers → reassemble → parse and judge → audit → filter and render → consume
-//! in order   parallel     in order       parallel      in order     parallel       in order
+//! fetch → find packets → strip layers → reassemble → parse and judge → audit → filter and render → consume
+//! parallel  in order      parallel      in order       parallel      in order     parallel       in order
 //! ```
 //!
 //! One task carries a batch through all stages, so its bytes stay in one core's cache. Ordered stages take

@@ -1,7 +1,7 @@
 //! Runs the stages on a rayon pool.
 //!
-//! Only the one task that reads and the one that consumes can block, each on its own I/O and never on another
-//! task. So a quiet source or a slow sink holds one thread at most, and the pool cannot deadlock.
+//! A task can block on its own I/O, but never on another task. Only one reads from a pipe or an interface, and one
+//! consumes. So a quiet source or a slow sink holds one thread at most, and the pool cannot deadlock.
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
@@ -13,13 +13,13 @@ use super::gate::{Gate, lock};
 use super::stages::Job;
 use super::{Plan, Sink};
 use crate::base::named::named_enum;
-use crate::capture::Feed;
+use crate::capture::{Ahead, Feed};
 use crate::net::Network;
-use crate::record::Auditor;
+use crate::record::{Auditor, Memo, Settings};
 
 named_enum! {
     pub enum Stage {
-        Read = "read", Strip = "strip", Reassemble = "reassemble", Parse = "parse", Audit = "audit",
+        Fetch = "fetch", Read = "read", Strip = "strip", Reassemble = "reassemble", Parse = "parse", Audit = "audit",
         Render = "render", Consume = "consume", Recycle = "recycle",
     }
 }
@@ -38,17 +38,23 @@ struct Spare {
     #[allow(clippy::vec_box, reason = "a job moves from stage to stage, and is large")]
     jobs: Vec<Box<Job>>,
     unmade: usize,
+    /// The next job's number.
+    number: u64,
     paused: bool,
 }
 
 struct Pipeline<'a> {
     plan: &'a Plan,
     names: Arc<[String]>,
-    /// With the next batch's number.
-    feed: Mutex<(Feed, u64)>,
+    /// None once it has ended.
+    feed: Gate<Option<Feed>, Box<Job>>,
+    /// The block that the batch with this number is likely to be.
+    ahead: Mutex<Option<(u64, Ahead)>>,
     network: Gate<Network, Box<Job>>,
     auditor: Gate<Auditor, Box<Job>>,
     sink: Gate<&'a mut Sink<'a>, Box<Job>>,
+    /// One per thread.
+    memos: Vec<Mutex<(Arc<Settings>, Memo)>>,
     spare: Mutex<Spare>,
     stopped: AtomicBool,
     nanos: [AtomicU64; Stage::ALL.len()],
@@ -65,15 +71,17 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
     let pipeline = Pipeline {
         plan,
         names: feed.names(),
-        feed: Mutex::new((feed, 0)),
+        feed: Gate::new(Some(feed)),
+        ahead: Mutex::default(),
         network: Gate::new(Network::new(plan.settings.get().learn_keys)),
         auditor: Gate::new(Auditor::default()),
         sink: Gate::new(sink),
-        spare: Mutex::new(Spare { jobs: Vec::new(), unmade: 2 * threads + 2, paused: false }),
+        memos: (0..threads).map(|_| Mutex::new((plan.settings.get(), Memo::default()))).collect(),
+        spare: Mutex::new(Spare { jobs: Vec::new(), unmade: 2 * threads + 2, number: 0, paused: false }),
         stopped: AtomicBool::new(false),
         nanos: Default::default(),
     };
-    pool.scope(|scope| pipeline.read(scope));
+    pool.scope(|scope| pipeline.start(scope));
     Ok(Stage::ALL
         .iter()
         .map(|stage| (*stage, Duration::from_nanos(pipeline.nanos[*stage as usize].load(Relaxed))))
@@ -87,29 +95,47 @@ impl Pipeline<'_> {
         self.nanos[stage as usize].fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
     }
 
-    /// A job to read into. If there is none, reading resumes when one comes back.
+    /// A job to read into. If there is none, the next starts when one comes back.
     fn take_job(&self) -> Option<Box<Job>> {
         let mut spare = lock(&self.spare);
         if spare.jobs.is_empty() && spare.unmade > 0 {
             spare.unmade -= 1;
-            return Some(Box::default());
+            spare.jobs.push(Box::default());
         }
         spare.paused = spare.jobs.is_empty();
-        spare.jobs.pop()
+        let mut job = spare.jobs.pop()?;
+        job.number = spare.number;
+        spare.number += 1;
+        Some(job)
     }
 
-    fn read<'s>(&'s self, scope: &Scope<'s>) {
+    fn start<'s>(&'s self, scope: &Scope<'s>) {
         let Some(mut job) = self.take_job().filter(|_| !self.stopped.load(Relaxed)) else { return };
-        self.timed(Stage::Read, || {
-            let (feed, number) = &mut *lock(&self.feed);
-            job.read(feed, self.plan);
-            job.number = *number;
-            *number += 1;
-        });
-        if !job.last {
-            scope.spawn(|scope| self.read(scope));
+        let ahead = lock(&self.ahead).clone();
+        job.holds_next = ahead.is_none();
+        if let Some((number, ahead)) = ahead {
+            scope.spawn(|scope| self.start(scope));
+            self.timed(Stage::Fetch, || ahead.fetch(job.number - number, &mut job.batch));
         }
-        self.carry(scope, job, Stage::Strip);
+        self.carry(scope, job, Stage::Read);
+    }
+
+    /// A job that started before the end was known goes no further.
+    fn read<'s>(&'s self, scope: &Scope<'s>, job: Box<Job>) -> Option<Box<Job>> {
+        let mut filled = false;
+        let job = self
+            .pass(scope, Stage::Read, &self.feed, job, |state, job| {
+                let Some(feed) = state else { return };
+                job.read(feed, self.plan);
+                *lock(&self.ahead) = feed.ahead().filter(|_| !job.last).map(|ahead| (job.number + 1, ahead));
+                state.take_if(|_| job.last);
+                filled = true;
+            })
+            .filter(|_| filled)?;
+        if job.holds_next && !job.last {
+            scope.spawn(|scope| self.start(scope));
+        }
+        Some(job)
     }
 
     /// Passes an ordered stage, and sends on the job that has been waiting behind this one.
@@ -131,6 +157,7 @@ impl Pipeline<'_> {
     fn carry<'s>(&'s self, scope: &Scope<'s>, mut job: Box<Job>, from: Stage) {
         for &stage in &Stage::ALL[from as usize..] {
             let passed = match stage {
+                Stage::Read => self.read(scope, job),
                 Stage::Reassemble => {
                     self.pass(scope, stage, &self.network, job, |network, job| job.reassemble(network, self.plan))
                 }
@@ -143,7 +170,9 @@ impl Pipeline<'_> {
                 _ => {
                     self.timed(stage, || match stage {
                         Stage::Strip => job.strip(),
-                        Stage::Parse => job.parse(&self.names),
+                        Stage::Parse => {
+                            job.parse(&self.names, &mut lock(&self.memos[rayon::current_thread_index().unwrap_or(0)]));
+                        }
                         Stage::Render => job.render(self.plan),
                         _ => job.recycle(),
                     });
@@ -156,7 +185,7 @@ impl Pipeline<'_> {
         let mut spare = lock(&self.spare);
         spare.jobs.push(job);
         if std::mem::take(&mut spare.paused) {
-            scope.spawn(|scope| self.read(scope));
+            scope.spawn(|scope| self.start(scope));
         }
     }
 }

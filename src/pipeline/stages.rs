@@ -9,14 +9,16 @@ use crate::base::health::Blind;
 use crate::capture::{Batch, Feed, Frame};
 use crate::net::layers::Route;
 use crate::net::{Item, Network, Payload, Stamp};
-use crate::record::{Auditor, Record, Results};
+use crate::record::{Auditor, Memo, Record, Results, Settings};
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
 #[derive(Default)]
 pub struct Job {
     pub number: u64,
     pub last: bool,
-    batch: Batch,
+    /// The next job starts only once this one has been read.
+    pub holds_next: bool,
+    pub batch: Batch,
     /// The batch's bytes, shared with whatever points into them.
     block: Bytes,
     /// Each with its packet's index.
@@ -80,15 +82,19 @@ impl Job {
         self.output.results.health.merge(&std::mem::take(&mut network.health));
     }
 
-    pub fn parse(&mut self, names: &[String]) {
+    /// The memo comes with the settings that it was filled under.
+    pub fn parse(&mut self, names: &[String], (basis, memo): &mut (Arc<Settings>, Memo)) {
         let Output { results: Results { records, health, .. }, settings, .. } = &mut self.output;
+        if !Arc::ptr_eq(basis, settings) {
+            (*basis, *memo) = (settings.clone(), Memo::default());
+        }
         // A name of the batch's own, so that threads do not fight over one reference count.
         let mut file: (u32, Arc<str>) = (u32::MAX, Arc::default());
         records.extend(self.payloads.drain(..).map(|payload| {
             if file.0 != payload.stamp.input {
                 file = (payload.stamp.input, names[payload.stamp.input as usize].as_str().into());
             }
-            Record::new(payload, file.1.clone(), settings, health)
+            Record::new(payload, file.1.clone(), settings, memo, health)
         }));
     }
 

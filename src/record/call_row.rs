@@ -179,7 +179,7 @@ impl Call {
         let caller = [Header::AssertedIdentity, Header::PreferredIdentity, Header::From].into_iter().find_map(identity);
         let asking = requests().find(|seen| seen.markers.is_call()).or_else(|| requests().next());
         let relay = requests()
-            .flat_map(|seen| &seen.pani)
+            .flat_map(|seen| &*seen.pani)
             .filter(|value| value.network_provided)
             .find_map(|value| value.get(Key::RelayId));
         let near_end = if first.sip.is_request() { first.envelope.src } else { first.envelope.dst };

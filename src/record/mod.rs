@@ -3,11 +3,13 @@
 mod auditor;
 mod call_row;
 mod finding_row;
+mod memo;
 mod settings;
 
 pub use auditor::{Auditor, Results};
 pub use call_row::{Call, CallRow, Whereabouts};
 pub use finding_row::{Diagnosis, FindingRow};
+pub use memo::Memo;
 pub use settings::Settings;
 
 use std::sync::Arc;
@@ -30,11 +32,13 @@ pub struct Record {
 impl Record {
     /// Parses a payload and applies the rules that need nothing else.
     #[inline]
-    pub fn new(payload: Payload, file: Arc<str>, settings: &Settings, health: &mut Health) -> Self {
-        let seen = Observed::new(payload, file, settings.pani, &settings.numbers);
+    pub fn new(payload: Payload, file: Arc<str>, settings: &Settings, memo: &mut Memo, health: &mut Health) -> Self {
         let mut findings = Vec::new();
+        let seen = Observed::new(payload, file, settings.pani, &settings.numbers, |sip| {
+            memo.judge(sip, settings, &mut findings)
+        });
         rules::judge_alone(&seen, &settings.policy, health, &mut findings);
-        if seen.overflowed {
+        if seen.pani.overflowed || seen.cellular.overflowed {
             health.count(Limit::HeaderValues);
         }
         Self { seen, context: Context::default(), findings, late: false }

@@ -45,11 +45,11 @@ pub fn judge_nai(nai: &Nai, policy: &Policy, out: &mut Vec<Finding>) {
     policy.apply(out);
 }
 
-/// The rules that need nothing but the message.
+/// The rules that need nothing but the message, apart from those on its PANI.
 #[inline]
 pub fn judge_alone(seen: &Observed, policy: &Policy, health: &mut Health, out: &mut Vec<Finding>) {
-    for values in [&seen.pani, &seen.cellular].into_iter().filter(|values| !values.is_empty()) {
-        judge_values(values, policy, out);
+    if !seen.cellular.is_empty() {
+        judge_values(&seen.cellular, policy, out);
     }
     border::check_alone(&seen.sip, out);
     emergency::check_alone(seen, out);

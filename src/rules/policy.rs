@@ -47,6 +47,8 @@ impl Policy {
 
     #[inline]
     pub(super) fn apply(&self, findings: &mut Vec<Finding>) {
-        findings.retain_mut(|finding| self.admit(finding));
+        if !findings.is_empty() {
+            findings.retain_mut(|finding| self.admit(finding));
+        }
     }
 }

@@ -50,7 +50,7 @@ impl<'a> Part<'a> {
             let mut lines = Lines::new(part, memchr::memchr(b'\n', part).map_or(part.len(), |at| at + 1));
             let (mut content_type, mut id) = (None, None);
             for line in lines.by_ref() {
-                match Header::identify(line.name) {
+                match line.header {
                     Some(Header::ContentType) => content_type = Some(part[line.value].trim_ascii()),
                     Some(Header::ContentId) => id = Some(part[line.value].trim_ascii()),
                     _ => {}

@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
+use crate::base::scan;
 use crate::base::text;
 
 /// A value as text, with each fold replaced by one space.
 #[inline]
 pub fn unfold(value: &[u8]) -> Cow<'_, str> {
-    if memchr::memchr(b'\n', value).is_none() {
+    if scan::find(value, [b'\n']).is_none() {
         return text::decode(value);
     }
     let lines: Vec<_> = value.split(|b| *b == b'\n').map(<[u8]>::trim_ascii).collect();
@@ -26,7 +27,7 @@ pub fn number(digits: &[u8]) -> Option<u64> {
 /// Where the quoted string that `text` starts with ends.
 fn quoted_length(text: &[u8]) -> usize {
     let mut at = 1;
-    while let Some(next) = text.get(at..).and_then(|rest| memchr::memchr2(b'"', b'\\', rest)) {
+    while let Some(next) = text.get(at..).and_then(|rest| scan::find(rest, [b'"', b'\\'])) {
         if text[at + next] == b'"' {
             return at + next + 1;
         }
@@ -40,11 +41,11 @@ fn quoted_length(text: &[u8]) -> usize {
 fn find_outside(text: &[u8], wanted: u8) -> Option<usize> {
     let mut at = 0;
     loop {
-        at += memchr::memchr3(wanted, b'"', b'<', &text[at..])?;
+        at += scan::find(&text[at..], [wanted, b'"', b'<'])?;
         match text[at] {
             byte if byte == wanted => return Some(at),
             b'"' => at += quoted_length(&text[at..]),
-            _ => at += memchr::memchr(b'>', &text[at..])?,
+            _ => at += scan::find(&text[at..], [b'>'])?,
         }
     }
 }
@@ -96,9 +97,9 @@ pub fn address(value: &[u8]) -> (&[u8], &[u8]) {
     match open.filter(|open| *open == 0 || find_outside(&value[..*open], b';').is_none()) {
         Some(open) => {
             let rest = &value[open + 1..];
-            memchr::memchr(b'>', rest).map_or((rest, &[]), |close| (rest[..close].trim_ascii(), &rest[close + 1..]))
+            scan::find(rest, [b'>']).map_or((rest, &[]), |close| (rest[..close].trim_ascii(), &rest[close + 1..]))
         }
-        None => value.split_at(memchr::memchr(b';', value).unwrap_or(value.len())),
+        None => value.split_at(scan::find(value, [b';']).unwrap_or(value.len())),
     }
 }
 

@@ -5,6 +5,7 @@ use super::header::{self, Header};
 use super::start::{self, MAX_START_LINE, Method, Start};
 
 pub use super::start::skip_blank;
+use crate::base::scan::Feeds;
 
 /// The largest message that is read whole.
 pub const MAX_MESSAGE: usize = 1 << 20;
@@ -34,6 +35,13 @@ pub struct Ruler {
     length_open: bool,
 }
 
+/// False for a line that is certainly neither a Content-Length nor a first line.
+#[inline]
+fn may_matter(line: &[u8]) -> bool {
+    matches!(line, [b'l' | b'L', ..] | [b'c' | b'C', _, _, _, _, _, _, _, b'l' | b'L', ..] | [_, _, _, b'/', ..])
+        || line.trim_ascii_end().ends_with(b"/2.0")
+}
+
 impl Ruler {
     /// `bytes` starts with the message and holds at least what it held in the last call.
     pub fn measure(&mut self, bytes: &[u8]) -> Extent {
@@ -44,9 +52,8 @@ impl Ruler {
                 Start::No => return Extent::NotSip,
             }
         }
-        let from = self.searched;
-        for feed in memchr::memchr_iter(b'\n', &bytes[from..]) {
-            let end = from + feed + 1;
+        for feed in Feeds::new(bytes, self.searched) {
+            let end = feed + 1;
             let line = &bytes[self.line..end];
             match line {
                 [b'\n'] | [b'\r', b'\n'] => {
@@ -54,6 +61,7 @@ impl Ruler {
                     return Extent::Known { head: end, total: self.body.unwrap_or(0).saturating_add(end as u64) };
                 }
                 [b' ' | b'\t', ..] if self.length_open => self.length(line),
+                _ if !may_matter(line) => self.length_open = false,
                 _ => match header::split(line) {
                     Some((name, value)) if Header::identify(name) == Some(Header::ContentLength) => {
                         self.length(&line[value..]);

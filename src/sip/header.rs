@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::base::named::named_enum;
+use crate::base::scan::{self, Feeds};
 use crate::pani::is_token_byte;
 
 named_enum! {
@@ -53,31 +54,45 @@ pub fn long_name(name: &[u8]) -> &[u8] {
 
 impl Header {
     /// A slot that no two of the names share, whatever their letter case.
+    #[inline]
     const fn slot(name: &[u8]) -> usize {
         let (first, middle, last) = (name[0] | 32, name[name.len() / 2] | 32, name[name.len() - 1] | 32);
         (name.len() + first as usize * 3 + middle as usize + last as usize * 21) % 256
     }
 
+    /// The header whose long name is the first `length` bytes of the window.
     #[inline]
-    pub fn identify(name: &[u8]) -> Option<Self> {
-        const SLOTS: [Option<Header>; 256] = {
-            let (mut slots, mut index) = ([None; 256], 0);
+    fn in_window(window: &[u8; 32], length: usize) -> Option<Self> {
+        /// Each header by its slot, and each name in lower case with its length in the last byte.
+        static TABLES: ([Option<Header>; 256], [[u8; 32]; Header::ALL.len()]) = {
+            let (mut slots, mut names, mut index) = ([None; 256], [[0; 32]; Header::ALL.len()], 0);
             while index < Header::ALL.len() {
-                let slot = Header::slot(Header::ALL[index].name().as_bytes());
-                assert!(slots[slot].is_none(), "two header names share a slot: change the factors");
-                slots[slot] = Some(Header::ALL[index]);
+                let name = Header::ALL[index].name().as_bytes();
+                assert!(slots[Header::slot(name)].is_none(), "two header names share a slot: change the factors");
+                slots[Header::slot(name)] = Some(Header::ALL[index]);
+                names[index].split_at_mut(name.len()).0.copy_from_slice(name);
+                names[index].make_ascii_lowercase();
+                names[index][31] = name.len() as u8;
                 index += 1;
             }
-            slots
+            (slots, names)
         };
-        let name = long_name(name);
-        name.first()?;
-        SLOTS[Self::slot(name)].filter(|header| {
-            let known = header.name().as_bytes();
-            known == name || known.eq_ignore_ascii_case(name)
-        })
+        let header = TABLES.0[Self::slot(window.get(..length).filter(|_| length > 0)?)]?;
+        let known = &TABLES.1[header as usize];
+        let half = |at: usize| {
+            scan::agreement(scan::window::<16>(&window[at..]).map(|byte| byte | 32), scan::window(&known[at..]))
+        };
+        let agreeing = (half(0) | half(16) << 16).trailing_ones() as usize;
+        (usize::from(known[31]) == length && agreeing >= length).then_some(header)
     }
 
+    #[inline(never)]
+    pub fn identify(name: &[u8]) -> Option<Self> {
+        let name = long_name(name);
+        Self::in_window(&scan::window(name), name.len())
+    }
+
+    #[inline]
     pub(super) const fn bit(self) -> u64 {
         1 << self as u8
     }
@@ -85,15 +100,17 @@ impl Header {
 
 /// One header with its continuation lines.
 pub struct Line<'a> {
-    /// Empty for a line that is no header.
+    /// What stands before the colon; empty if there is none.
     pub name: &'a [u8],
-    /// Untrimmed, up to the line feed.
+    pub header: Option<Header>,
+    /// Up to the line feed, and not trimmed.
     pub value: Range<usize>,
 }
 
 /// Walks header lines up to the blank line or the end of the bytes.
 pub struct Lines<'a> {
     bytes: &'a [u8],
+    feeds: Feeds<'a>,
     /// Where the next line starts; after the walk, where the body starts.
     pub at: usize,
     /// The blank line was reached.
@@ -101,34 +118,45 @@ pub struct Lines<'a> {
 }
 
 impl<'a> Lines<'a> {
+    #[inline]
     pub fn new(bytes: &'a [u8], at: usize) -> Self {
-        Self { bytes, at, closed: false }
+        Self { bytes, feeds: Feeds::new(bytes, at), at, closed: false }
     }
 }
 
 impl<'a> Iterator for Lines<'a> {
     type Item = Line<'a>;
 
-    #[inline]
+    #[allow(clippy::inline_always, reason = "as a call, it doubles the time that indexing a message takes")]
+    #[inline(always)]
     fn next(&mut self) -> Option<Line<'a>> {
-        let start = self.at;
-        let rest = self.bytes.get(start..).filter(|rest| !rest.is_empty() && !self.closed)?;
+        let (bytes, start) = (self.bytes, self.at);
+        let rest = bytes.get(start..).filter(|rest| !rest.is_empty() && !self.closed)?;
         if let [b'\n', ..] | [b'\r', b'\n', ..] = rest {
             self.at += 1 + usize::from(rest[0] == b'\r');
             self.closed = true;
             return None;
         }
-        let mut end = 0;
-        loop {
-            end = memchr::memchr(b'\n', &rest[end..]).map_or(rest.len(), |at| end + at);
-            if !matches!(rest.get(end + 1), Some(b' ' | b'\t')) {
-                break;
-            }
-            end += 1;
+        let end = self.feeds.find(|feed| !matches!(bytes.get(feed + 1), Some(b' ' | b'\t'))).unwrap_or(bytes.len());
+        self.at = (end + 1).min(bytes.len());
+        let padded;
+        let window = if let Some(window) = rest.first_chunk() {
+            window
+        } else {
+            padded = scan::window(rest);
+            &padded
+        };
+        let colons = |at: usize| scan::places(&scan::window(&window[at..]), [b':']);
+        let colon = (colons(0) | colons(16) << 16).trailing_zeros() as usize;
+        if (2..32).contains(&colon) && start + colon < end && window[colon - 1] > b' ' {
+            return Some(Line {
+                name: &rest[..colon],
+                header: Header::in_window(window, colon),
+                value: start + colon + 1..end,
+            });
         }
-        self.at = (start + end + 1).min(self.bytes.len());
-        let (name, value) = split(&rest[..end]).unwrap_or((&[], 0));
-        Some(Line { name, value: start + value..start + end })
+        let (name, value) = split(&bytes[start..end]).unwrap_or((&[], 0));
+        Some(Line { name, header: Header::identify(name), value: start + value..end })
     }
 }
 

@@ -22,6 +22,18 @@ impl From<Range<usize>> for Span {
     }
 }
 
+/// The range without the white space at its ends.
+#[inline]
+fn trimmed(bytes: &[u8], range: Range<usize>) -> Range<usize> {
+    match &bytes[range.clone()] {
+        [b' ', b'!'..=0xff, .., b'!'..=0xff, b'\r'] => range.start + 1..range.end - 1,
+        value => {
+            let start = range.end - value.trim_ascii_start().len();
+            start..start + value.trim_ascii().len()
+        }
+    }
+}
+
 /// How many distinct indexed headers have their place stored. Any more are found by walking the lines.
 const STORED: usize = 16;
 
@@ -73,6 +85,7 @@ impl Default for Message {
 
 impl Message {
     /// Indexes `bytes`, which start with a first line. `cut` says that their end was not captured.
+    #[inline]
     pub fn parse(mut bytes: Bytes, cut: bool) -> Self {
         let blank = start::skip_blank(&bytes);
         bytes::Buf::advance(&mut bytes, blank);
@@ -105,25 +118,27 @@ impl Message {
     fn index(&mut self, bytes: &[u8], first: usize, cut: bool) {
         let mut lines = Lines::new(bytes, first);
         let (mut used, mut end) = (0, first);
-        for line in lines.by_ref() {
-            let header = Header::identify(line.name);
+        let (mut present, mut repeated) = (0, 0);
+        for line in &mut lines {
+            let header = line.header;
             // Of a line that the cut runs through, only PANI can be read in part without misleading.
             if cut && line.value.end == bytes.len() && header != Some(Header::Pani) {
                 break;
             }
             end = line.value.end;
             let Some(header) = header else { continue };
-            if self.present & header.bit() != 0 {
-                self.repeated |= header.bit();
+            if present & header.bit() != 0 {
+                repeated |= header.bit();
                 continue;
             }
-            self.present |= header.bit();
+            present |= header.bit();
             self.slots[header as usize] = used as u8;
             if let Some(slot) = self.values.get_mut(used) {
-                *slot = line.value.into();
+                *slot = trimmed(bytes, line.value).into();
                 used += 1;
             }
         }
+        (self.present, self.repeated) = (present, repeated);
         self.headers = (first..end).into();
         self.body = (lines.at..bytes.len()).into();
         self.head_whole = lines.closed || !cut;
@@ -223,15 +238,26 @@ impl Message {
             return None;
         }
         match self.stored(header) {
-            Some(span) => Some(self.slice(span).trim_ascii()),
-            None => self.named(header.name()).next(),
+            Some(span) => Some(self.slice(span)),
+            None => self.search(header),
         }
+    }
+
+    #[cold]
+    fn search(&self, header: Header) -> Option<&[u8]> {
+        self.named(header.name()).next()
+    }
+
+    /// Whether it stands on more than one line.
+    #[inline]
+    pub fn repeats(&self, header: Header) -> bool {
+        self.repeated & header.bit() != 0
     }
 
     /// Every line of this header.
     #[inline]
     pub fn all(&self, header: Header) -> impl Iterator<Item = &[u8]> {
-        let more = (self.repeated & header.bit() != 0).then(|| self.named(header.name()).skip(1));
+        let more = self.repeats(header).then(|| self.named(header.name()).skip(1));
         self.get(header).into_iter().chain(more.into_iter().flatten())
     }
 
@@ -242,8 +268,7 @@ impl Message {
 
     /// Whether the message has passed no proxy.
     pub fn has_one_via(&self) -> bool {
-        self.repeated & Header::Via.bit() == 0
-            && self.get(Header::Via).is_some_and(|via| field::split(via, b',').nth(1).is_none())
+        !self.repeats(Header::Via) && self.get(Header::Via).is_some_and(|via| field::split(via, b',').nth(1).is_none())
     }
 
     /// Every line of any header, by name.

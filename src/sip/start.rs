@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::base::named::named_enum;
+use crate::base::scan;
 use crate::base::text::after_prefix;
 use crate::pani::is_token_byte;
 
@@ -21,7 +22,13 @@ named_enum! {
 impl Method {
     #[inline]
     pub fn identify(name: &[u8]) -> Option<Self> {
-        Self::ALL.iter().copied().find(|method| method.name().as_bytes().eq_ignore_ascii_case(name))
+        match name {
+            b"INVITE" => Some(Self::Invite),
+            b"ACK" => Some(Self::Ack),
+            b"BYE" => Some(Self::Bye),
+            b"PRACK" => Some(Self::Prack),
+            _ => Self::ALL.iter().copied().find(|method| method.name().as_bytes().eq_ignore_ascii_case(name)),
+        }
     }
 }
 
@@ -45,6 +52,20 @@ pub enum Start {
 #[inline]
 pub fn read(bytes: &[u8]) -> Start {
     let bytes = &bytes[..bytes.len().min(MAX_START_LINE)];
+    if let Some([a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b' ', ..]) = bytes.strip_prefix(b"SIP/2.0 ")
+        && let Some(feed) = scan::find(bytes, [b'\n'])
+    {
+        return Start::Response { status: status([a, b, c]), end: feed + 1 };
+    }
+    read_any(bytes)
+}
+
+#[inline]
+fn status(digits: [&u8; 3]) -> u16 {
+    digits.iter().fold(0, |value, digit| value * 10 + u16::from(**digit - b'0'))
+}
+
+fn read_any(bytes: &[u8]) -> Start {
     let unfinished = || if bytes.len() < MAX_START_LINE { Start::Unfinished } else { Start::No };
     let Some(word) = bytes.iter().take(33).position(|b| !is_token_byte(*b)) else {
         return if bytes.len() < 33 { Start::Unfinished } else { Start::No };
@@ -53,7 +74,7 @@ pub fn read(bytes: &[u8]) -> Start {
     if !(response || bytes[word] == b' ' && word > 0) {
         return Start::No;
     }
-    let Some(feed) = memchr::memchr(b'\n', bytes) else {
+    let Some(feed) = scan::find(bytes, [b'\n']) else {
         return if bytes.iter().any(|b| *b < b'\t') { Start::No } else { unfinished() };
     };
     let (line, end) = (bytes[..feed].trim_ascii_end(), feed + 1);
@@ -62,8 +83,7 @@ pub fn read(bytes: &[u8]) -> Start {
             Some([a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', rest @ ..])
                 if rest.first().is_none_or(|b| *b == b' ') =>
             {
-                let status = [a, b, c].iter().fold(0, |value, digit| value * 10 + u16::from(**digit - b'0'));
-                Start::Response { status, end }
+                Start::Response { status: status([a, b, c]), end }
             }
             _ => Start::No,
         };
@@ -87,7 +107,7 @@ pub fn read_cut(bytes: &[u8]) -> Start {
     if let Some(code) = after_prefix(bytes, "SIP/2.0 ").and_then(|rest| rest.get(..3)) {
         return super::field::number(code).map_or(Start::No, |status| Start::Response { status: status as u16, end });
     }
-    let method = memchr::memchr(b' ', bytes).filter(|at| Method::identify(&bytes[..*at]).is_some());
+    let method = scan::find(bytes, [b' ']).filter(|at| Method::identify(&bytes[..*at]).is_some());
     let has_scheme =
         |at: &usize| ["sip:", "sips:", "tel:", "urn:"].iter().any(|s| after_prefix(&bytes[at + 1..], s).is_some());
     method.filter(has_scheme).map_or(Start::No, |method| Start::Request { method, uri: end..end, end })

@@ -97,10 +97,19 @@ impl Ladder {
         records.sort_by_key(|record| record.seen.stamp.serial);
         let envelopes = records.iter().map(|record| &record.seen.envelope);
         let shared: Set<_> = envelopes.filter(|e| e.src.address == e.dst.address).map(|e| e.src.address).collect();
-        let ends = |record: &Record| {
-            [record.seen.envelope.src, record.seen.envelope.dst]
-                .map(|end| if shared.contains(&end.address) { end } else { Endpoint { port: 0, ..end } })
+        // A P-CSCF has several ports towards its UEs, and is one party all the same.
+        let pcscf: Set<_> = records
+            .iter()
+            .filter_map(|record| match record.context.leg? {
+                Leg::FromUe => Some(record.seen.envelope.dst),
+                Leg::ToUe => Some(record.seen.envelope.src),
+                Leg::Network => None,
+            })
+            .collect();
+        let lane = |end: Endpoint| {
+            if shared.contains(&end.address) && !pcscf.contains(&end) { end } else { Endpoint { port: 0, ..end } }
         };
+        let ends = |record: &Record| [record.seen.envelope.src, record.seen.envelope.dst].map(lane);
         let lanes = lanes(&records, ends);
         let mut arrived = Map::<_, &Observed>::default();
         let steps = records.iter().map(|record| {

@@ -45,9 +45,13 @@ impl Driver {
     }
 
     fn script(script: &str) -> Self {
+        Self::capture(&play(script))
+    }
+
+    fn capture(capture: &generator::Capture) -> Self {
         let config = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&config, ROLES).unwrap();
-        Self::open(Inputs::in_memory(play(script).pcap().into()), config.path(), |_| ())
+        Self::open(Inputs::in_memory(capture.pcap().into()), config.path(), |_| ())
     }
 
     fn screen(&mut self) -> String {
@@ -212,4 +216,18 @@ fn control_characters_are_written_out_in_every_view() {
             "{screen}"
         );
     }
+}
+
+#[test]
+fn a_p_cscf_that_shares_its_host_has_one_lane_for_all_its_ports() {
+    use generator::packet::{Datagram, at};
+    let mut capture = generator::Capture::default();
+    for (src, dst) in
+        [("10.0.0.7:1", "192.0.2.1:6100"), ("192.0.2.1:6100", "192.0.2.1:4060"), ("192.0.2.1:5100", "10.0.0.8:1")]
+    {
+        capture.send(&Datagram::udp(at(src), at(dst), &generator::sip::plain("a")));
+    }
+    let mut driver = Driver::capture(&capture);
+    driver.press("4");
+    assert_eq!(driver.app.ladder.steps.iter().map(|step| step.lanes).collect::<Vec<_>>(), [[0, 1], [1, 2], [1, 3]]);
 }

@@ -10,6 +10,7 @@ fn a_mistake_names_file_line_and_the_nearest_name() {
         ("\nrelaese = 18", ["bad.toml:2", "`release`"]),
         ("[network]\npcscf = [\n\"192.0.2\"]", ["bad.toml:3", "no address"]),
         ("[rules]\ncell-id-lenght = \"allow\"", ["bad.toml:2", "`cell-id-length`"]),
+        ("release =\u{a0}18", ["bad.toml:1", "no-break space"]),
         ("pcscf = []", ["bad.toml:1", "under [network]"]),
     ] {
         dir.write("bad.toml", text);

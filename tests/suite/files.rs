@@ -125,3 +125,18 @@ fn a_capture_filter_works_on_files() {
     dir.run("report -f 'port 5060' night.pcap").fails(0, &["later fragments"]);
     dir.run("report -f 'hots a' night.pcap").fails(2, &["bad capture filter", "-Y"]);
 }
+
+#[test]
+fn packets_larger_than_a_block_are_read_like_any_other() {
+    let mut capture: Capture = Traffic::signalling(200).packets().collect();
+    for (at, size) in [(500, 20_000), (900, 700_000), (1500, 250_000), (1501, 60_000)] {
+        let time = capture.packets[at].time;
+        capture.packets.insert(at, generator::file::Packet { time, link: 1, data: vec![7; size], length: size });
+    }
+    let dir = Dir::with(&capture);
+    let piped = dir.sh("cat a.pcap | paniscope messages -e frame -e call_id -").ok().out;
+    assert_eq!(piped.lines().count(), 4000);
+    for threads in [1, 2, 8] {
+        assert!(dir.run(&format!("messages -e frame -e call_id -j {threads} a.pcap")).ok().out == piped);
+    }
+}

@@ -154,10 +154,11 @@ impl Learned {
     }
 }
 
-/// The message with every `ck` and `ik` value overwritten, so that no later stage can show a key.
-pub fn conceal_keys(message: Message) -> Message {
+/// Overwrites every `ck` and `ik` value, so that no later stage can show a key.
+#[inline]
+pub fn conceal_keys(message: &mut Message) {
     if !message.has(Header::WwwAuthenticate) && !matches!(message.status, Some(401 | 407)) {
-        return message;
+        return;
     }
     let mut bytes = message.bytes().to_vec();
     let mut at = 0;
@@ -169,5 +170,5 @@ pub fn conceal_keys(message: Message) -> Message {
             value.take_while(|b| b.is_ascii_hexdigit()).for_each(|digit| *digit = b'*');
         }
     }
-    message.overwritten(Bytes::from(bytes))
+    *message = message.overwritten(Bytes::from(bytes));
 }

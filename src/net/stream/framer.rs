@@ -86,8 +86,8 @@ fn recognise(bytes: &[u8]) -> Option<Mode> {
 pub fn starts_message(segment: &[u8]) -> bool {
     // A status line alone may be a quotation in a body; `framing::find_start` judges those.
     // Line ends before a message may be the last bytes of the one before.
-let doubtful = segment.starts_with(b"SIP/") || framing::skip_blank(segment) > 0;
-recognise(segment).is_some_and(|mode| mode != Mode::Reading(Protocol::Sip) || !doubtful)
+    let doubtful = segment.starts_with(b"SIP/") || framing::skip_blank(segment) > 0;
+    recognise(segment).is_some_and(|mode| mode != Mode::Reading(Protocol::Sip) || !doubtful)
 }
 
 impl Framer {

@@ -166,6 +166,12 @@ impl Streams {
         self.expire(out);
     }
 
+    #[inline]
+    pub fn is_due(&self, now: Nanos) -> bool {
+        self.timers.front().is_some_and(|(due, _)| *due <= now)
+            || self.flows.next_expiry().is_some_and(|due| due <= now)
+    }
+
     /// Does what is due by `out.now`, each thing at its own time, so the result does not depend on when this is called.
     #[inline]
     pub fn expire(&mut self, out: &mut Output) {

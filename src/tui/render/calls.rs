@@ -88,7 +88,7 @@ fn facts(ladder: &Ladder, room: u16) -> Vec<Line<'static>> {
     findings.into_iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)).chain(headers).collect()
 }
 
-fn names(lane: &Lane) -> [String; 2] {
+fn names(lane: &Lane, room: usize) -> [String; 2] {
     let party = match lane.party {
         Party::Ue | Party::OtherUe => "UE",
         Party::Pcscf => "P-CSCF",
@@ -96,7 +96,10 @@ fn names(lane: &Lane) -> [String; 2] {
         Party::Unknown => "host",
     };
     let socket = lane.end.socket().filter(|socket| socket.port() != 0);
-    [party.into(), socket.map_or_else(|| lane.end.address.to_string(), |socket| socket.to_string())]
+    let address = socket.map_or_else(|| lane.end.address.to_string(), |socket| socket.to_string());
+    // The end of an address tells more than its start.
+    let excess = address.len().saturating_sub(room);
+    [party.into(), if excess > 0 { format!("…{}", address.get(excess + 1..).unwrap_or_default()) } else { address }]
 }
 
 /// Where the lanes stand. Those past `count` share the last one.
@@ -115,11 +118,15 @@ fn draw_ladder(canvas: &mut Canvas, area: Rect, ladder: &Ladder) {
     for (index, lane) in ladder.lanes.iter().enumerate().take(count) {
         let is_last = index + 1 == count;
         let shared = if is_last { ladder.lanes.len().saturating_sub(count) } else { 0 };
-        let [party, address] =
-            if shared > 0 { ["others".into(), format!("{} hosts", shared + 1)] } else { names(lane) };
+
         let x = inner.x.saturating_add(TIME + (index * rails.gap) as u16);
         let place =
             Rect { x, width: if is_last { inner.width } else { rails.gap as u16 - 1 }, ..inner }.intersection(inner);
+        let [party, address] = if shared > 0 {
+            ["others".into(), format!("{} hosts", shared + 1)]
+        } else {
+            names(lane, place.width.into())
+        };
         canvas.heading(area, place, &party, false, BOLD);
         canvas.line(place, 0, &span(fit(&address, place.width.into()), DIM).into());
     }

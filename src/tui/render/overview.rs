@@ -38,7 +38,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
         let [rates, health] = match (canvas.wide, canvas.app.focus) {
             (true, _) => Layout::horizontal([Fill(3), Fill(2)]).areas(bottom),
             (false, Pane::Health) => Layout::vertical([Length(0), Fill(1)]).areas(bottom),
-            (false, _) => Layout::vertical([Length(3), Fill(1)]).areas(bottom),
+            (false, _) => Layout::vertical([Length(3 + 2 * (spare / 4).min(3)), Fill(1)]).areas(bottom),
         };
         [rules, calls, access, rates, health]
     };

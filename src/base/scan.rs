@@ -1,0 +1,94 @@
+//! Searches in short texts, 16 bytes at a time. On a header line, a call into `memchr` costs more than the search.
+
+use wide::u8x16;
+
+/// The first `N` bytes, filled up with zeros.
+#[inline]
+pub fn window<const N: usize>(bytes: &[u8]) -> [u8; N] {
+    bytes.first_chunk().copied().unwrap_or_else(|| {
+        let mut window = [0; N];
+        window[..bytes.len()].copy_from_slice(bytes);
+        window
+    })
+}
+
+/// A bit for each place in which the two agree.
+#[inline]
+pub fn agreement(a: [u8; 16], b: [u8; 16]) -> u32 {
+    u8x16::from_array(a).simd_eq(u8x16::from_array(b)).to_bitmask()
+}
+
+/// A bit for each place that holds one of `wanted`.
+#[inline]
+pub fn places<const N: usize>(chunk: &[u8; 16], wanted: [u8; N]) -> u32 {
+    wanted.iter().fold(0, |bits, byte| bits | agreement(*chunk, [*byte; 16]))
+}
+
+/// The first place of one of `wanted`.
+#[inline]
+pub fn find<const N: usize>(text: &[u8], wanted: [u8; N]) -> Option<usize> {
+    let Some(last) = text.last_chunk() else {
+        return text.iter().position(|byte| wanted.iter().any(|one| one == byte));
+    };
+    for (index, chunk) in text.as_chunks().0.iter().enumerate() {
+        if let bits @ 1.. = places(chunk, wanted) {
+            return Some(16 * index + bits.trailing_zeros() as usize);
+        }
+    }
+    Some(places(last, wanted)).filter(|bits| *bits != 0).map(|bits| text.len() - 16 + bits.trailing_zeros() as usize)
+}
+
+/// The places of line feeds, found 64 bytes at a time, so that the next is known before a line has been looked at.
+pub struct Feeds<'a> {
+    text: &'a [u8],
+    /// The end of the block that `bits` stands for.
+    end: usize,
+    bits: u64,
+}
+
+impl<'a> Feeds<'a> {
+    #[inline]
+    pub fn new(text: &'a [u8], from: usize) -> Self {
+        Self { text, end: from, bits: 0 }
+    }
+}
+
+impl Iterator for Feeds<'_> {
+    type Item = usize;
+
+    #[inline]
+    fn next(&mut self) -> Option<usize> {
+        let in_block = |block: &[u8; 64]| {
+            block.as_chunks().0.iter().rev().fold(0, |bits, chunk| bits << 16 | u64::from(places(chunk, [b'\n'])))
+        };
+        while self.bits == 0 {
+            let rest = self.text.get(self.end..).filter(|rest| !rest.is_empty())?;
+            self.bits = match (rest.first_chunk(), self.text.last_chunk()) {
+                (Some(block), _) => in_block(block),
+                (None, Some(last)) => in_block(last) >> (64 - rest.len()),
+                (None, None) => in_block(&window(rest)),
+            };
+            self.end += 64;
+        }
+        let at = self.end - 64 + self.bits.trailing_zeros() as usize;
+        self.bits &= self.bits - 1;
+        Some(at)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_place_is_found_at_every_length() {
+        for length in 1..150 {
+            for at in 0..length {
+                let mut text = vec![b'a'; length];
+                (text[at], text[length - 1]) = (b'\n', b'\n');
+                assert_eq!((find(&text, [b';', b'\n']), find(&text, [b';'])), (Some(at), None));
+                assert!(Feeds::new(&text, at / 2).eq(memchr::memchr_iter(b'\n', &text)));
+            }
+        }
+    }
+}
