@@ -6,7 +6,6 @@ use std::ops::ControlFlow;
 
 use bytes::Bytes;
 
-use crate::base::health::Health;
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
 use crate::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
@@ -46,15 +45,21 @@ fn between(src: u8, dst: u8) -> Route {
     route
 }
 
+fn parsed(mut network: Network, settings: &Settings) -> Results {
+    let (mut results, mut memo) = (Results::default(), Memo::default());
+    for payload in &mut network.payloads {
+        Record::add_to(&mut results, payload, "".into(), settings, &mut memo);
+    }
+    results
+}
+
 /// Judges what the network has put together, and writes it in every format.
 fn conclude(mut network: Network) -> usize {
     network.finish();
     let mut settings = Settings::default();
     let config = "[network]\npcscf = '192.0.2.1'\nue = '192.0.2.0'\nlrf = '192.0.2.3'\n[emergency]\nhome_mcc = 262";
     let _ = crate::config::file::apply(config, "".as_ref(), &mut settings);
-    let mut memo = Memo::default();
-    let record = |payload| Record::new(payload, "".into(), &settings, &mut memo, &mut Health::default());
-    let mut results = Results { records: network.payloads.into_iter().map(record).collect(), ..Results::default() };
+    let mut results = parsed(network, &settings);
     Auditor::default().audit(&mut results, &settings, 0, true);
     let (mut report, mut out) = (Report::new(), Vec::new());
     let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };
@@ -176,12 +181,9 @@ pub fn filter(input: &[u8]) -> usize {
         Bytes::from_static(b"BYE sip:a SIP/2.0\nP-Access-Network-Info: 3GPP-GERAN;cgi-3gpp=2620133C41A2B;a\n\n");
     let mut network = Network::default();
     network.add(between(0, 1).item(Kind::Sip(Transport::Udp), &message, &message), Stamp::default(), Vec::new());
-    let record =
-        |payload| Record::new(payload, "".into(), &Settings::default(), &mut Memo::default(), &mut Health::default());
+    let records = parsed(network, &Settings::default()).records;
     match Filter::parse(&crate::base::text::decode(input)) {
-        Ok(filter) => {
-            network.payloads.into_iter().map(record).filter(|record| filter.matches(record, Side::Ue)).count()
-        }
+        Ok(filter) => records.iter().filter(|record| filter.matches(record, Side::Ue)).count(),
         Err(mistake) => mistake.to_string().len(),
     }
 }

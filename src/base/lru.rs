@@ -57,6 +57,10 @@ impl<K: Hash + Eq, V: Weigh> Lru<K, V> {
         Some(slot.value)
     }
 
+    pub fn is_full(&self) -> bool {
+        self.weight > self.budget
+    }
+
     /// When the oldest entry becomes idle.
     pub fn next_expiry(&self) -> Option<Nanos> {
         self.slots.front().map(|(_, slot)| slot.used + self.idle)
@@ -67,7 +71,7 @@ impl<K: Hash + Eq, V: Weigh> Lru<K, V> {
     pub fn pop_due(&mut self, now: Nanos) -> Option<(K, V, Reason)> {
         let reason = if self.next_expiry()? <= now {
             Reason::Idle
-        } else if self.weight > self.budget {
+        } else if self.is_full() {
             Reason::Full
         } else {
             return None;

@@ -1,6 +1,6 @@
 //! Searches in short texts, 16 bytes at a time. On a header line, a call into `memchr` costs more than the search.
 
-use wide::u8x16;
+use wide::{u8x16, u8x32};
 
 /// The first `N` bytes, filled up with zeros.
 #[inline]
@@ -12,16 +12,21 @@ pub fn window<const N: usize>(bytes: &[u8]) -> [u8; N] {
     })
 }
 
-/// A bit for each place in which the two agree.
+/// A bit for each place in which `window`, with its letters in lower case, has the byte of `lower`.
 #[inline]
-pub fn agreement(a: [u8; 16], b: [u8; 16]) -> u32 {
-    u8x16::from_array(a).simd_eq(u8x16::from_array(b)).to_bitmask()
+pub fn folded_agreement(window: &[u8; 32], lower: &[u8; 32]) -> u32 {
+    (u8x32::from_array(*window) | u8x32::splat(32)).simd_eq(u8x32::from_array(*lower)).to_bitmask()
 }
 
-/// A bit for each place that holds one of `wanted`.
+/// A bit for each place that holds `wanted`.
 #[inline]
-pub fn places<const N: usize>(chunk: &[u8; 16], wanted: [u8; N]) -> u32 {
-    wanted.iter().fold(0, |bits, byte| bits | agreement(*chunk, [*byte; 16]))
+pub fn places_in_window(window: &[u8; 32], wanted: u8) -> u32 {
+    u8x32::from_array(*window).simd_eq(u8x32::splat(wanted)).to_bitmask()
+}
+
+#[inline]
+fn places<const N: usize>(chunk: &[u8; 16], wanted: [u8; N]) -> u32 {
+    wanted.iter().fold(0, |bits, byte| bits | u8x16::from_array(*chunk).simd_eq(u8x16::splat(*byte)).to_bitmask())
 }
 
 /// The first place of one of `wanted`.
@@ -59,7 +64,7 @@ impl Iterator for Feeds<'_> {
     #[inline]
     fn next(&mut self) -> Option<usize> {
         let in_block = |block: &[u8; 64]| {
-            block.as_chunks().0.iter().rev().fold(0, |bits, chunk| bits << 16 | u64::from(places(chunk, [b'\n'])))
+            block.as_chunks().0.iter().rev().fold(0, |bits, half| bits << 32 | u64::from(places_in_window(half, b'\n')))
         };
         while self.bits == 0 {
             let rest = self.text.get(self.end..).filter(|rest| !rest.is_empty())?;

@@ -72,55 +72,51 @@ impl std::ops::Deref for Values {
 }
 
 impl Observed {
-    /// `pani` gives the values of the message's PANI.
+    /// What is known before the payload is read. An `Observed` is large, so it is made where it is to stay.
     #[inline]
-    pub fn new(
-        payload: Payload,
-        file: Arc<str>,
-        options: pani::Options,
-        numbers: &Numbers,
-        pani: impl FnOnce(&Message) -> Values,
-    ) -> Self {
-        let Payload { content, bytes, envelope, stamp, now, trail } = payload;
-        let (cut, bytes, name) = match content {
-            Content::Sip { cut } => (cut, bytes, None),
-            Content::Identity(_) => (true, Bytes::new(), Some(bytes)),
-        };
-        let mut sip = Message::parse(bytes, cut);
-        conceal_keys(&mut sip);
-        let nais = name.map_or_else(
-            || nai::in_message(&sip),
-            |name| Nai::parse(&name).map(|nai| (None, nai)).into_iter().collect(),
-        );
-        let call =
-            sip.get(Header::CallId).map_or_else(|| Digest::of((stamp.time, envelope.src, envelope.dst)), Digest::of);
-        let transaction = Digest::of((call, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
-        let route = (envelope.src, envelope.dst, envelope.transport as u8);
-        let value = |header| sip.get(header).unwrap_or_default();
+    pub fn unread(payload: &mut Payload, file: Arc<str>) -> Self {
+        let (sip, pani, cellular, markers, nais, call, transaction, sending, initial) = Default::default();
+        let Payload { content, envelope, stamp, now, .. } = *payload;
+        let trail = std::mem::take(&mut payload.trail);
         Self {
-            pani: pani(&sip),
-            cellular: Values::of(&sip, Header::CellularNetworkInfo, Origin::CellularNetworkInfo, options),
-            markers: Markers::of(&sip, numbers, !nais.is_empty()),
-            sending: Digest::of((
-                transaction,
-                route,
-                sip.status.unwrap_or(0),
-                value(Header::Via),
-                value(Header::To),
-                value(Header::RSeq),
-            )),
-            initial: sip.is_initial(),
             file,
             stamp,
             now,
             envelope,
             content,
             sip,
+            pani,
+            cellular,
+            markers,
             nais,
             call,
             transaction,
+            sending,
+            initial,
             trail,
         }
+    }
+
+    /// Fills in all the rest but `pani`.
+    #[inline]
+    pub fn read(&mut self, bytes: Bytes, options: pani::Options, numbers: &Numbers) {
+        match self.content {
+            Content::Sip { cut } => {
+                self.sip.read(bytes, cut);
+                conceal_keys(&mut self.sip);
+                self.nais = nai::in_message(&self.sip);
+            }
+            Content::Identity(_) => self.nais.extend(Nai::parse(&bytes).map(|nai| (None, nai))),
+        }
+        let (sip, Envelope { src, dst, transport, .. }) = (&self.sip, self.envelope);
+        let value = |header| sip.get(header).unwrap_or_default();
+        self.cellular = Values::of(sip, Header::CellularNetworkInfo, Origin::CellularNetworkInfo, options);
+        self.markers = Markers::of(sip, numbers, !self.nais.is_empty());
+        self.initial = sip.is_initial();
+        self.call = sip.get(Header::CallId).map_or_else(|| Digest::of((self.stamp.time, src, dst)), Digest::of);
+        self.transaction = Digest::of((self.call, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
+        let hop = (src, dst, transport as u8, sip.status.unwrap_or(0));
+        self.sending = Digest::of((self.transaction, hop, value(Header::Via), value(Header::To), value(Header::RSeq)));
     }
 
     /// A copy that can be kept without keeping its whole batch.

@@ -65,7 +65,7 @@ pub struct Batch {
 
 impl Batch {
     /// About the size of a block: small enough to stay in a core's cache through all stages.
-    pub const BYTES: usize = 256 << 10;
+    pub const BYTES: usize = 128 << 10;
 
     pub fn reset(&mut self) {
         self.packets.clear();

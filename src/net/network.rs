@@ -154,11 +154,15 @@ impl Network {
         }
     }
 
+    #[allow(clippy::inline_always, reason = "as a call, it copies each payload once more")]
+    #[inline(always)]
     fn hand_on(&mut self, payload: Payload) {
-        if let (Some(learned), Content::Sip { cut }) = (&mut self.learned, payload.content) {
+        self.payloads.push(payload);
+        if let Some((learned, payload)) = self.learned.as_mut().zip(self.payloads.last())
+            && let Content::Sip { cut } = payload.content
+        {
             learned.observe(&Message::parse(payload.bytes.clone(), cut), &payload.envelope, payload.now);
         }
-        self.payloads.push(payload);
     }
 }
 

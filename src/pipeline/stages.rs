@@ -9,7 +9,7 @@ use crate::base::health::Blind;
 use crate::capture::{Batch, Feed, Frame};
 use crate::net::layers::Route;
 use crate::net::{Item, Network, Payload, Stamp};
-use crate::record::{Auditor, Memo, Record, Results, Settings};
+use crate::record::{Auditor, Memo, Record, Settings};
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
 #[derive(Default)]
@@ -84,18 +84,19 @@ impl Job {
 
     /// The memo comes with the settings that it was filled under.
     pub fn parse(&mut self, names: &[String], (basis, memo): &mut (Arc<Settings>, Memo)) {
-        let Output { results: Results { records, health, .. }, settings, .. } = &mut self.output;
+        let Output { results, settings, .. } = &mut self.output;
         if !Arc::ptr_eq(basis, settings) {
             (*basis, *memo) = (settings.clone(), Memo::default());
         }
         // A name of the batch's own, so that threads do not fight over one reference count.
         let mut file: (u32, Arc<str>) = (u32::MAX, Arc::default());
-        records.extend(self.payloads.drain(..).map(|payload| {
+        for payload in &mut self.payloads {
             if file.0 != payload.stamp.input {
                 file = (payload.stamp.input, names[payload.stamp.input as usize].as_str().into());
             }
-            Record::new(payload, file.1.clone(), settings, memo, health)
-        }));
+            Record::add_to(results, payload, file.1.clone(), settings, memo);
+        }
+        self.payloads.clear();
     }
 
     pub fn audit(&mut self, auditor: &mut Auditor) {

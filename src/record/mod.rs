@@ -14,7 +14,7 @@ pub use settings::Settings;
 
 use std::sync::Arc;
 
-use crate::base::health::{Health, Limit};
+use crate::base::health::Limit;
 use crate::calls::{Context, Observed};
 use crate::net::{Content, Payload};
 use crate::pani::{self, Counted, Side};
@@ -30,18 +30,23 @@ pub struct Record {
 }
 
 impl Record {
-    /// Parses a payload and applies the rules that need nothing else.
+    /// Parses a payload, applies the rules that need nothing else, and adds the record to the results.
     #[inline]
-    pub fn new(payload: Payload, file: Arc<str>, settings: &Settings, memo: &mut Memo, health: &mut Health) -> Self {
-        let mut findings = Vec::new();
-        let seen = Observed::new(payload, file, settings.pani, &settings.numbers, |sip| {
-            memo.judge(sip, settings, &mut findings)
-        });
-        rules::judge_alone(&seen, &settings.policy, health, &mut findings);
+    pub fn add_to(results: &mut Results, payload: &mut Payload, file: Arc<str>, settings: &Settings, memo: &mut Memo) {
+        let unread = || Self {
+            seen: Observed::unread(payload, file),
+            context: Context::default(),
+            findings: Vec::new(),
+            late: false,
+        };
+        results.records.extend(std::iter::once_with(unread));
+        let Some(Self { seen, findings, .. }) = results.records.last_mut() else { return };
+        seen.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers);
+        seen.pani = memo.judge(&seen.sip, settings, findings);
+        rules::judge_alone(seen, &settings.policy, &mut results.health, findings);
         if seen.pani.overflowed || seen.cellular.overflowed {
-            health.count(Limit::HeaderValues);
+            results.health.count(Limit::HeaderValues);
         }
-        Self { seen, context: Context::default(), findings, late: false }
     }
 
     /// False for a late finding, and for an identity in another protocol.

@@ -61,9 +61,10 @@ impl Header {
     }
 
     /// The header whose long name is the first `length` bytes of the window.
-    #[inline]
+    #[allow(clippy::inline_always, reason = "it runs for every line, and the call costs as much as the work")]
+    #[inline(always)]
     fn in_window(window: &[u8; 32], length: usize) -> Option<Self> {
-        /// Each header by its slot, and each name in lower case with its length in the last byte.
+        /// Each header by its slot, and each name in lower case, filled up with zeros.
         static TABLES: ([Option<Header>; 256], [[u8; 32]; Header::ALL.len()]) = {
             let (mut slots, mut names, mut index) = ([None; 256], [[0; 32]; Header::ALL.len()], 0);
             while index < Header::ALL.len() {
@@ -72,18 +73,18 @@ impl Header {
                 slots[Header::slot(name)] = Some(Header::ALL[index]);
                 names[index].split_at_mut(name.len()).0.copy_from_slice(name);
                 names[index].make_ascii_lowercase();
-                names[index][31] = name.len() as u8;
                 index += 1;
             }
             (slots, names)
         };
-        let header = TABLES.0[Self::slot(window.get(..length).filter(|_| length > 0)?)]?;
+        if !(1..32).contains(&length) {
+            return None;
+        }
+        let header = TABLES.0[Self::slot(&window[..length])]?;
         let known = &TABLES.1[header as usize];
-        let half = |at: usize| {
-            scan::agreement(scan::window::<16>(&window[at..]).map(|byte| byte | 32), scan::window(&known[at..]))
-        };
-        let agreeing = (half(0) | half(16) << 16).trailing_ones() as usize;
-        (usize::from(known[31]) == length && agreeing >= length).then_some(header)
+        // A folded byte is never zero, so the two agree up to the known name's end at most.
+        (scan::folded_agreement(window, known).trailing_ones() as usize == length && known[length] == 0)
+            .then_some(header)
     }
 
     #[inline(never)]
@@ -146,8 +147,7 @@ impl<'a> Iterator for Lines<'a> {
             padded = scan::window(rest);
             &padded
         };
-        let colons = |at: usize| scan::places(&scan::window(&window[at..]), [b':']);
-        let colon = (colons(0) | colons(16) << 16).trailing_zeros() as usize;
+        let colon = scan::places_in_window(window, b':').trailing_zeros() as usize;
         if (2..32).contains(&colon) && start + colon < end && window[colon - 1] > b' ' {
             return Some(Line {
                 name: &rest[..colon],

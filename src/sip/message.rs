@@ -85,34 +85,39 @@ impl Default for Message {
 
 impl Message {
     /// Indexes `bytes`, which start with a first line. `cut` says that their end was not captured.
+    pub fn parse(bytes: Bytes, cut: bool) -> Self {
+        let mut message = Self::default();
+        message.read(bytes, cut);
+        message
+    }
+
+    /// The same into an empty message, which spares a move.
     #[inline]
-    pub fn parse(mut bytes: Bytes, cut: bool) -> Self {
+    pub fn read(&mut self, mut bytes: Bytes, cut: bool) {
         let blank = start::skip_blank(&bytes);
         bytes::Buf::advance(&mut bytes, blank);
-        let mut message = Self::default();
         let line = match start::read(&bytes) {
             Start::Unfinished => start::read_cut(&bytes),
             line => line,
         };
         let first = match line {
             Start::Request { method, uri, end } => {
-                (message.method_name, message.uri) = ((0..method).into(), uri.into());
+                (self.method_name, self.uri) = ((0..method).into(), uri.into());
                 end
             }
             Start::Response { status, end } => {
-                message.status = Some(status);
+                self.status = Some(status);
                 end
             }
             Start::Unfinished | Start::No => bytes.len(),
         };
-        message.index(&bytes, first, cut);
-        message.bytes = bytes;
-        message.read_cseq();
-        let captured = u64::from(message.body.end - message.body.start);
-        let stated = message.get(Header::ContentLength).and_then(field::number);
-        message.whole = message.head_whole && stated.map_or(!cut, |stated| stated <= captured);
-        message.body.end = message.body.start + stated.map_or(captured, |stated| stated.min(captured)) as u32;
-        message
+        self.index(&bytes, first, cut);
+        self.bytes = bytes;
+        self.read_cseq();
+        let captured = u64::from(self.body.end - self.body.start);
+        let stated = self.get(Header::ContentLength).and_then(field::number);
+        self.whole = self.head_whole && stated.map_or(!cut, |stated| stated <= captured);
+        self.body.end = self.body.start + stated.map_or(captured, |stated| stated.min(captured)) as u32;
     }
 
     fn index(&mut self, bytes: &[u8], first: usize, cut: bool) {

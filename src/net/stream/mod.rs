@@ -163,7 +163,9 @@ impl Streams {
                 self.timers.push_back((out.now + lane::PATIENCE, key));
             }
         });
-        self.expire(out);
+        if self.flows.is_full() || self.timers.len() > MAX_TIMERS {
+            self.expire(out);
+        }
     }
 
     #[inline]
