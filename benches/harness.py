@@ -88,7 +88,7 @@ def wait_for_capture(process: subprocess.Popen[bytes]) -> None:
 
 def claim_namespace() -> None:
     """Makes sure that no traffic can leave, and brings loopback up."""
-    if [link["ifname"] for link in json.loads(output("ip", "-json", "link", "show", "up"))]:
+    if output("ip", "link", "show", "up").strip():
         raise SystemExit("this needs a new network namespace; run it through make, as root")
     output("ip", "link", "set", "lo", "up")
 

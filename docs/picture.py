@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from harness import PANISCOPE, ROOT, SAMPLES, output, wait_until
 
 COLUMNS, ROWS = 132, 38
-WIDTH, HEIGHT, MARGIN = 8.4, 17, 10
+WIDTH, HEIGHT, MARGIN = 8.43, 17, 10
 BACKGROUND, FOREGROUND = "#15181e", "#d5dae2"
 COLOURS = [BACKGROUND, "#ff6b6b", "#7ed08a", "#e8c468", "#6cb0ff", "#d68cf0", "#5ccfd6", FOREGROUND]
 # Drawn as rectangles, because fonts leave gaps between them. Each has its height in eighths.
@@ -44,7 +44,7 @@ def screen() -> str:
         command = ["env", "-u", "NO_COLOR", str(PANISCOPE), "night.pcap", "--config", "night.toml"]
         output(*tmux, "new-session", "-d", "-x", COLUMNS, "-y", ROWS, *command, cwd=SAMPLES)
         try:
-            wait_until("the capture is read", lambda: "with PANI" in output(*tmux, "capture-pane", "-p"))
+            wait_until("the capture is read", lambda: " messages" in output(*tmux, "capture-pane", "-p"))
             return output(*tmux, "capture-pane", "-p", "-e", "-N")
         finally:
             output(*tmux, "send-keys", "q")
@@ -77,7 +77,7 @@ def main() -> None:
                 column += len(text)
     size = f"0 0 {2 * MARGIN + COLUMNS * WIDTH:.0f} {2 * MARGIN + ROWS * HEIGHT}"
     font = 'font-family="DejaVu Sans Mono, Menlo, Consolas, monospace" font-size="14"'
-    head = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{size}" {font}>'
+    head = f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="{size}" shape-rendering="crispEdges" {font}>'
     background = f'<rect width="100%" height="100%" rx="6" fill="{BACKGROUND}"/>'
     (ROOT / "docs/dashboard.svg").write_text("\n".join([head, background, *body, "</svg>\n"]))
 

@@ -72,7 +72,7 @@ fn call(call: &CallRow) -> String {
 
 fn calls(report: &Report) -> String {
     let rows = table(
-        "<th>Time (UTC)</th><th>Caller</th><th>Service</th><th>Location</th><th>Outcome</th><th>Findings</th>",
+        "<th>Time (UTC)</th><th>Caller</th><th class=\"word\">Service</th><th>Location</th><th>Outcome</th><th>Findings</th>",
         report.calls.iter().map(call),
     );
     let left = report.emergency_calls.saturating_sub(report.calls.len() as u64);
