@@ -1,7 +1,7 @@
 //! Making captured text safe to show, and suggesting names.
 
 use std::borrow::Cow;
-use std::fmt::Write;
+use std::fmt::{Display, Write};
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
@@ -65,6 +65,10 @@ pub fn clip(text: &str, bytes: usize) -> &str {
 pub fn quote(text: &str) -> String {
     let kept = clip(text, 80);
     format!("`{}{}`", kept.replace('`', "'"), if kept.len() < text.len() { "…" } else { "" })
+}
+
+pub fn joined(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
+    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }
 
 /// `1,234,567`

@@ -11,6 +11,7 @@ use super::outcome::Outcome;
 use super::session::Session;
 use super::{report, say, sink};
 use crate::base::health::Blind;
+use crate::base::text::joined;
 use crate::output::columns::Columns;
 use crate::output::destination::Destination;
 use crate::output::parquet::ParquetWriter;
@@ -60,7 +61,7 @@ impl<'a> Listing<'a> {
             let notes = text::report::health_notes(&self.session.report);
             say(format_args!(
                 "no SIP found. {}",
-                csv::joined(notes.iter().map(|(name, text)| format!("{name}: {text}")), ". ")
+                joined(notes.iter().map(|(name, text)| format!("{name}: {text}")), ". ")
             ));
         } else if health.counters.nonzero(&hiding).next().is_some() {
             say(format_args!("messages may be missing: {}", health.remarks().join("; ")));

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{csv, json};
-use crate::base::text::printable;
+use crate::base::text::{joined, printable};
 use crate::filter::{Field, Subject};
 use crate::pani::Side;
 use crate::record::Record;
@@ -34,7 +34,7 @@ impl Columns {
     /// As tshark prints them: tabs between the fields, and commas between one field's values.
     pub fn text(&self, record: &Record, out: &mut Vec<u8>) {
         let cells = self.of(record).map(|(_, values)| printable(&values.join(",")).into_owned());
-        out.extend_from_slice((csv::joined(cells, "\t") + "\n").as_bytes());
+        out.extend_from_slice((joined(cells, "\t") + "\n").as_bytes());
     }
 
     pub fn csv(&self, record: &Record, out: &mut Vec<u8>) {

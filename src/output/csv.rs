@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use super::rows::MessageRow;
-use crate::base::text::printable;
+use crate::base::text::{joined, printable};
 use crate::record::{CallRow, FindingRow};
 
 pub const MESSAGES: &str = "file,frame,time,src,src_port,dst,dst_port,transport,leg,method,status,call_id,retransmission,\
@@ -34,10 +34,6 @@ pub fn row(cells: impl IntoIterator<Item = impl AsRef<str>>, out: &mut Vec<u8>) 
 
 fn or_empty(value: Option<impl Display>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
-}
-
-pub fn joined(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
-    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
 }
 
 pub fn message(m: &MessageRow, out: &mut Vec<u8>) {

@@ -24,7 +24,10 @@ pub struct Frozen {
     pub totals: Report,
     /// Of what the filter takes.
     pub report: Report,
+    /// Of what the filter takes.
     pub dropped: Dropped,
+    /// No record of the whole capture has been dropped.
+    pub complete: bool,
     /// The whole capture has been read.
     pub finished: bool,
     /// The filter has been applied to all that came before it.
@@ -99,9 +102,9 @@ pub fn sorted_out(items: impl IntoIterator<Item = Item>) -> (Vec<Arc<Record>>, V
 
 impl Frozen {
     pub fn of(source: &Source, shown: &Shared) -> Self {
-        let (mut totals, finished) = {
+        let (mut totals, finished, complete) = {
             let whole = lock(&source.whole);
-            (whole.report.clone(), whole.finished)
+            (whole.report.clone(), whole.finished, !whole.dropped.any())
         };
         totals.conclude(&source.settings);
         let store = lock(shown);
@@ -110,7 +113,7 @@ impl Frozen {
             (store.filter.clone(), store.dropped, store.filter.is_none() || store.finished);
         drop(store);
         let (records, calls) = sorted_out(items.into_iter().map(|(_, item)| item));
-        Self { totals, report, dropped, finished, searched, tallies, filter, records, calls }
+        Self { totals, report, dropped, complete, finished, searched, tallies, filter, records, calls }
     }
 
     fn groups(&self, grouping: Grouping, prefer: Side) -> Vec<Group> {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::base::text::{clip, joined};
 use crate::base::time::Time;
 use crate::net::Address;
 use crate::pani::Side;
@@ -67,12 +68,12 @@ impl Column {
             }
             Self::Location => record.counted(prefer).and_then(|counted| counted.place.place_name()).unwrap_or_default(),
             Self::UserAgent => seen.sip.user_agent().unwrap_or_default().into(),
-            Self::Findings => crate::output::csv::joined(record.findings.iter().map(|finding| finding.rule), " "),
+            Self::Findings => joined(record.findings.iter().map(|finding| finding.rule), " "),
         }
     }
 
     fn key(self, record: &Record, prefer: Side) -> Key {
-        let text = || crate::base::text::clip(&self.text(record, prefer), 64).to_owned();
+        let text = || clip(&self.text(record, prefer), 64).to_owned();
         match self {
             Self::Time => Key::Time(record.seen.stamp.time),
             Self::From => Key::Address(record.seen.envelope.src.address),

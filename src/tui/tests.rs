@@ -156,6 +156,9 @@ fn a_full_store_keeps_what_matters_and_still_counts_exactly() {
     assert!(plain > 100 && with_findings + emergency == 0, "{plain} {with_findings} {emergency}");
     assert!(tight.screen().contains(&format!("Counted, not listed: {plain} plain messages")));
     assert_eq!(tight.screen().lines().nth(1), roomy.screen().lines().nth(1));
+    assert!(tight.press("4G").contains("c reads them all") && !tight.press("c").contains("c reads them all"));
+    assert_eq!(tight.app.ladder.steps.len(), 20);
+    tight.press("\x08");
     for driver in [&mut roomy, &mut tight] {
         driver.press("3/method == BYE\n");
         assert_eq!(driver.app.snapshot.messages.len(), 92);

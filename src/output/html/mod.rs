@@ -2,9 +2,8 @@
 
 mod chart;
 
-use super::csv::joined;
 use super::text::{finding, report as words};
-use crate::base::text::{counted, grouped, percent, printable};
+use crate::base::text::{counted, grouped, joined, percent, printable};
 use crate::record::CallRow;
 use crate::rules::{Rule, Severity};
 use crate::stats::{Report, RuleStats};

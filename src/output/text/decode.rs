@@ -1,8 +1,7 @@
 //! A value field by field.
 
 use super::{Paint, finding};
-use crate::base::text::{hex_value, printable};
-use crate::output::csv::joined;
+use crate::base::text::{hex_value, joined, printable};
 use crate::output::rows::Decoded;
 use crate::pani::{Key, Location, Part, Value};
 use crate::record::{Diagnosis, Settings};

@@ -1,8 +1,7 @@
 //! Messages and emergency calls as text.
 
 use super::{Paint, column};
-use crate::base::text::{fit, printable};
-use crate::output::csv::joined;
+use crate::base::text::{fit, joined, printable};
 use crate::output::rows::{Host, MessageRow, ValueRow};
 use crate::record::CallRow;
 

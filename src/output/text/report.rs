@@ -1,9 +1,8 @@
 //! The report on one screen, with what needs action first.
 
 use super::{Paint, column, wrap};
-use crate::base::text::{counted, fit, grouped, percent};
+use crate::base::text::{counted, fit, grouped, joined, percent};
 use crate::calls::Urgency;
-use crate::output::csv::joined;
 use crate::rules::{Needs, Rule, Severity};
 use crate::stats::{NONE, Report, RuleStats};
 

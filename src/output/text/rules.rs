@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Paint, wrap};
-use crate::output::csv::joined;
+use crate::base::text::joined;
 use crate::rules::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Severity};
 
 #[derive(Serialize)]

@@ -5,14 +5,16 @@ use ratatui::layout::{Layout, Rect};
 use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
-use super::canvas::{Canvas, cell, column, fact, styled};
+use super::canvas::{Canvas, cell, column, fact, prose, styled};
 use super::findings::headline;
 use super::theme::{self, ACCENT, BOLD, DIM, EMERGENCY, PLAIN, span};
 use crate::base::text::{decode, fit, grouped};
 use crate::base::time::{SECOND, Time};
 use crate::output::text::lists::call_facts;
 use crate::record::Diagnosis;
+use crate::rules::Severity;
 use crate::sip::{Header, field};
+use crate::tui::app::{App, call_filter};
 use crate::tui::ladder::{Change, Ladder, Lane, Party, Step};
 use crate::tui::pane::Pane;
 use crate::tui::snapshot::Dialog;
@@ -43,8 +45,21 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     ];
     canvas.table((list, Pane::Calls), &columns, (snapshot.dialogs.len(), "No calls"), |at| row(&snapshot.dialogs[at]));
     draw_ladder(canvas, steps, &ladder);
-    let lines = facts(&ladder, canvas.room(facts_area));
+    let room = canvas.room(facts_area);
+    let caution =
+        caution(canvas.app).into_iter().flat_map(|text| prose(text, theme::severity(Severity::Warning), room));
+    let lines: Vec<_> = caution.chain(facts(&ladder, room)).collect();
     canvas.text((facts_area, Pane::Facts), "Call", &lines);
+}
+
+/// Set if the ladder may lack messages that are not kept.
+fn caution(app: &App) -> Option<&'static str> {
+    let frozen = &app.snapshot.frozen;
+    let dialog = app.dialog().filter(|_| !frozen.complete)?;
+    if app.source.files.is_none() {
+        return Some("Older messages of this call may not be kept.");
+    }
+    (app.filter != call_filter(&dialog.first)).then_some("Messages of this call may not be kept; c reads them all.")
 }
 
 fn row(dialog: &Dialog) -> Vec<super::canvas::Cell> {

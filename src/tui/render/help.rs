@@ -5,8 +5,8 @@ use ratatui::text::Line;
 
 use super::canvas::{Canvas, fact};
 use super::theme::{BOLD, span};
+use crate::base::text::joined;
 use crate::filter::Builtin;
-use crate::output::csv::joined;
 use crate::tui::pane::Pane;
 
 const KEYS: &[(&str, &str)] = &[
