@@ -234,3 +234,16 @@ fn a_p_cscf_that_shares_its_host_has_one_lane_for_all_its_ports() {
     driver.press("4");
     assert_eq!(driver.app.ladder.steps.iter().map(|step| step.lanes).collect::<Vec<_>>(), [[0, 1], [1, 2], [1, 3]]);
 }
+
+#[test]
+fn after_any_keys_esc_leads_back_to_the_whole_capture() {
+    const KEYS: &[u8] = b"1234jjjkhlgG\n\n\n\x08bBsSxc?/pf";
+    let mut driver = Driver::night(|_| ());
+    for step in 0..600 {
+        let chance = generator::scatter(step);
+        driver.size = [(80, 24), (160, 48), (33, 9)][(chance >> 32) as usize % 3];
+        driver.press(&char::from(KEYS[chance as usize % KEYS.len()]).to_string());
+    }
+    driver.press(&"\x08".repeat(102));
+    assert_eq!((&*driver.app.filter, driver.app.snapshot.messages.len()), ("", 468));
+}
