@@ -116,6 +116,8 @@ def main() -> None:
     output("editcap", "-r", signalling, three, "1-3")
     small = race("three packets", {"paniscope": [PANISCOPE, "report", three], "tshark": peers(three)["tshark"]})
     table = generated("five-million.csv", "cells", 5_000_000)
+    loaded = subprocess.run(words([PANISCOPE, "report", "--cells", table, three]), capture_output=True, check=True)
+    expect("warnings about the cell table", loaded.stderr, b"")
     load = race("five million cells", {"paniscope": [PANISCOPE, "report", "--cells", table, three]})["paniscope"]
     results += [
         ("three packets: ms", small["paniscope"].seconds * 1000, "<= 10"),

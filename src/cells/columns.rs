@@ -80,10 +80,11 @@ impl Columns {
 
     /// None if the row is no header.
     pub fn of_header(row: &ByteRecord) -> Option<Result<Self, String>> {
-        let plain =
-            |name: &[u8]| decode(name).chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_lowercase();
-        let names: Vec<_> = row.iter().map(plain).collect();
-        names.iter().any(|name| name == "mcc").then(|| Self::named(&names))
+        fn plain(name: &[u8]) -> impl Iterator<Item = char> {
+            name.iter().filter(|b| b.is_ascii_alphanumeric()).map(|b| b.to_ascii_lowercase().into())
+        }
+        let names = || row.iter().map(|name| plain(name).collect()).collect::<Vec<_>>();
+        row.iter().any(|name| plain(name).eq("mcc".chars())).then(|| Self::named(&names()))
     }
 
     fn named(names: &[String]) -> Result<Self, String> {

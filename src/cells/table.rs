@@ -1,4 +1,8 @@
-//! Cells in one sorted array of 24 bytes each, so that a national table stays small.
+//! Cells in sorted arrays of 24 bytes each, so that a national table stays small.
+//!
+//! No array is ever enlarged, because for a moment that would need its memory twice.
+
+use smallvec::SmallVec;
 
 use crate::base::hash::Set;
 use crate::base::text;
@@ -47,6 +51,8 @@ pub struct Row<'a> {
 }
 
 const MNC_BITS: u32 = 10;
+const FIRST_RUN: usize = 1 << 14;
+const PAGE: usize = 1 << 18;
 const NONE: u32 = u32::MAX;
 /// Positions are kept in ten-millionths of a degree.
 const SCALE: f64 = 1e7;
@@ -67,9 +73,10 @@ fn key(radio: Radio, mcc: u16, cell: u64, mnc: u16) -> u64 {
 
 #[derive(Default)]
 pub struct CellTable {
-    entries: Vec<Entry>,
-    /// Texts, each after a byte that holds its length.
-    labels: Vec<u8>,
+    /// Each has room for four times as many as the one before.
+    runs: Vec<Vec<Entry>>,
+    /// Pages of texts, each text after a byte that holds its length.
+    labels: Vec<Vec<u8>>,
     networks: Set<(Radio, u16, u16)>,
 }
 
@@ -91,20 +98,22 @@ pub enum Verdict {
     OtherPlmn(Plmn),
 }
 
+/// The last array if it has room for `needed` more, or else a new one of this size.
+fn with_room<T>(arrays: &mut Vec<Vec<T>>, needed: usize, size: usize) -> &mut Vec<T> {
+    if arrays.last().is_none_or(|last| last.len() + needed > last.capacity()) {
+        arrays.push(Vec::with_capacity(size));
+    }
+    let last = arrays.len() - 1;
+    &mut arrays[last]
+}
+
 impl CellTable {
     pub(super) fn add(&mut self, row: &Row) {
-        let mut labels = NONE;
-        if !(row.name.is_empty() && row.psap.is_empty()) && self.labels.len() < NONE as usize {
-            labels = self.labels.len() as u32;
-            for label in [row.name, row.psap].map(text::decode) {
-                let label = text::clip(&label, u8::MAX.into());
-                self.labels.push(label.len() as u8);
-                self.labels.extend_from_slice(label.as_bytes());
-            }
-        }
+        let labels = if row.name.is_empty() && row.psap.is_empty() { NONE } else { self.add_labels(row) };
         let scaled = |degrees: f64| (degrees * SCALE).round() as i32;
         let (lat, lon) = row.position.map_or((i32::MIN, 0), |point| (scaled(point.lat), scaled(point.lon)));
-        self.entries.push(Entry {
+        let room = FIRST_RUN << (2 * self.runs.len());
+        with_room(&mut self.runs, 1, room).push(Entry {
             key: key(row.radio, row.mcc, row.cell, row.mnc),
             area: row.area.unwrap_or(NONE),
             labels,
@@ -114,29 +123,42 @@ impl CellTable {
         self.networks.insert((row.radio, row.mcc, row.mnc));
     }
 
+    /// Returns where they start.
+    fn add_labels(&mut self, row: &Row) -> u32 {
+        let page = with_room(&mut self.labels, 512, PAGE);
+        let start = page.len();
+        for label in [row.name, row.psap].map(text::decode) {
+            let label = text::clip(&label, u8::MAX.into());
+            page.push(label.len() as u8);
+            page.extend_from_slice(label.as_bytes());
+        }
+        u32::try_from((self.labels.len() - 1) * PAGE + start).unwrap_or(NONE)
+    }
+
     pub(super) fn sort(&mut self) {
-        self.entries.shrink_to_fit();
-        self.entries.sort_unstable_by_key(|entry| (entry.key, entry.area));
+        self.runs.iter_mut().for_each(|run| run.sort_unstable_by_key(|entry| (entry.key, entry.area)));
     }
 
     pub(super) fn is_empty(&self) -> bool {
-        self.entries.is_empty()
+        self.runs.is_empty()
     }
 
     /// The entries with this cell's number in every network of its country.
-    fn namesakes(&self, radio: Radio, cell: &Cell) -> impl Iterator<Item = (u16, &Entry)> + Clone {
+    fn namesakes(&self, radio: Radio, cell: &Cell) -> SmallVec<[(u16, &Entry); 4]> {
         let Mcc(mcc) = cell.plmn.mcc;
         let first = key(radio, mcc, cell.id, 0);
-        let from = &self.entries[self.entries.partition_point(|entry| entry.key < first)..];
-        from.iter().map_while(move |entry| {
-            (entry.key >> MNC_BITS == first >> MNC_BITS).then(|| ((entry.key - first) as u16, entry))
-        })
+        let in_runs = self.runs.iter().flat_map(|run| {
+            let from = &run[run.partition_point(|entry| entry.key < first)..];
+            from.iter().take_while(|entry| entry.key >> MNC_BITS == first >> MNC_BITS)
+        });
+        in_runs.map(|entry| ((entry.key - first) as u16, entry)).collect()
     }
 
     /// The verdict, and the entry of the cell that the sender is really in.
     fn find(&self, cell: &Cell) -> (Verdict, Option<&Entry>) {
         let Some(radio) = Radio::of(cell) else { return (Verdict::Uncovered, None) };
         let namesakes = self.namesakes(radio, cell);
+        let namesakes = namesakes.iter().copied();
         let mut own = namesakes.clone().filter(|(mnc, _)| *mnc == cell.plmn.mnc).map(|(_, entry)| entry);
         if let Some(entry) =
             own.clone().find(|entry| entry.area == NONE || cell.area.is_none_or(|area| area == entry.area))
@@ -163,7 +185,8 @@ impl CellTable {
     /// Where the cell is. For a PLMN taken from the tracking area, where the right cell is.
     pub fn site(&self, cell: &Cell) -> Option<Site> {
         let entry = self.find(cell).1?;
-        let mut labels = self.labels.get(entry.labels as usize..).unwrap_or_default();
+        let page = self.labels.get(entry.labels as usize / PAGE).filter(|_| entry.labels != NONE);
+        let mut labels = page.map_or(&[][..], |page| &page[entry.labels as usize % PAGE..]);
         let mut label = || {
             let size = *labels.split_off_first()?;
             Some(text::decode(labels.split_off(..usize::from(size))?).into_owned()).filter(|label| !label.is_empty())

@@ -69,3 +69,20 @@ fn no_row_of_the_cell_table_is_skipped_in_silence() {
         dir.run("decode DOCSIS --cells t.csv").fails(code, &words);
     }
 }
+
+#[test]
+fn every_part_of_a_large_table_is_found() {
+    let (dir, traffic) =
+        (Dir::new(), generator::traffic::Traffic { cells: 90_000, ..generator::traffic::Traffic::night() });
+    dir.write("large.csv", traffic.cell_table().collect::<String>());
+    let (mut values, mut names) = (String::new(), Vec::new());
+    for row in traffic.cell_table().skip(1).step_by(997) {
+        let cells: Vec<_> = row.trim_end().split(',').collect();
+        let [area, cell] = [3, 4].map(|at| cells[at].parse::<u64>().unwrap());
+        values.extend([format!("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=00101{area:04X}{cell:07X}\n")]);
+        names.push(format!("{};", cells[7]));
+    }
+    dir.write("values", values);
+    let out = dir.run("decode - --cells large.csv --fail-on note <values").ok().out;
+    assert!(names.len() > 90 && names.iter().all(|name| out.contains(name)));
+}

@@ -55,7 +55,9 @@ impl Traffic {
 
     /// The operator's LTE cells, as `--cells` takes them.
     pub fn cell_table(&self) -> impl Iterator<Item = String> {
-        let rows = (0..self.cells).map(|index| {
+        // A large table is out of order, so that loading it includes the sort.
+        let (cells, stride) = (self.cells, if self.cells > 1000 { 1_000_003 } else { 1 });
+        let rows = (0..cells).map(move |row| row * stride % cells).map(|index| {
             let ((area, cell), degrees) = (cell(index), |seed| (scatter(seed) % 100_000) as f64 / 1e5);
             format!(
                 "LTE,1,1,{area},{cell},{:.5},{:.5},Site {} sector {}\n",

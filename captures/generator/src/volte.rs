@@ -31,7 +31,8 @@ const REJECTED: &[Step] =
 
 /// The tracking area and the LTE cell with this index.
 pub fn cell(index: u64) -> (u64, u64) {
-    (0x3300 + index / 60, (0x76B00 + index / 3) << 8 | (1 + index % 3))
+    const SITES: u64 = 500_000;
+    (0x3300 + index / 60, (0x76B00 + index / 3 % SITES) << 8 | (1 + index % 3 + index / 3 / SITES * 3))
 }
 
 pub struct Call {
