@@ -23,7 +23,8 @@ impl Ahead {
     /// Reads the block that comes this many after this one. An error is left for the reader to meet.
     pub fn fetch(mut self, later: u64, batch: &mut Batch) {
         self.offset += later * Batch::BYTES as u64;
-        batch.data.resize(HEADROOM + Batch::BYTES, 0);
-        batch.fetched = self.file.read_at(&mut batch.data[HEADROOM..], self.offset).ok().map(|size| (self, size));
+        batch.make_room(HEADROOM + Batch::BYTES);
+        batch.fetched =
+            self.file.read_at(&mut batch.data[HEADROOM..][..Batch::BYTES], self.offset).ok().map(|size| (self, size));
     }
 }

@@ -75,6 +75,15 @@ impl Batch {
         self.opened = 0;
     }
 
+    /// Makes the block at least this long. A new one comes zeroed from the allocator, which costs nothing.
+    pub(super) fn make_room(&mut self, size: usize) {
+        if self.data.is_empty() {
+            self.data = vec![0; size];
+        } else if self.data.len() < size {
+            self.data.resize(size, 0);
+        }
+    }
+
     pub fn swap_packets(&mut self, other: &mut Self) {
         std::mem::swap(&mut self.data, &mut other.data);
         std::mem::swap(&mut self.fetched, &mut other.fetched);

@@ -93,9 +93,7 @@ impl Reader {
         });
         let start = if fetched.is_some() { HEADROOM - carried } else { 0 };
         let wanted = start + carried + block.max(self.cursor.need.saturating_sub(carried)).max(carried);
-        if batch.data.len() < wanted {
-            batch.data.resize(wanted, 0);
-        }
+        batch.make_room(wanted);
         batch.data[start..start + carried].copy_from_slice(&self.carry);
         let mut filled = start + carried + fetched.map_or(0, |(_, size)| size);
         let stream: &mut dyn Read = if let Some(file) = &mut self.plain { file } else { &mut self.stream };
