@@ -31,8 +31,15 @@ def peers(capture: Path) -> dict[str, Command]:
     return {str(command[0]): command for command in commands if shutil.which(str(command[0]))}
 
 
+def ticks() -> tuple[int, int]:
+    """The time that the cores have worked, and the time that a virtual machine's host has kept them waiting."""
+    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return user + nice + system, stolen
+
+
 def race(title: str, commands: dict[str, Command]) -> dict[str, Cost]:
     """The commands take turns, so that a slow spell of the machine hits them alike. Gives the medians."""
+    before = ticks()
     first = {name: cost(command) for name, command in commands.items()}
     times = {name: [first[name].seconds] for name in commands}
     for _ in range(ROUNDS):
@@ -44,6 +51,9 @@ def race(title: str, commands: dict[str, Command]) -> dict[str, Cost]:
     base = next(iter(costs.values())).seconds
     for name, each in costs.items():
         print(f"  {name:32} {each.seconds * 1000:8.1f} ms {each.seconds / base:8.2f} {each.megabytes:6.0f} MB")
+    worked, stolen = (now - then for now, then in zip(ticks(), before, strict=True))
+    if stolen > worked / 20:
+        print(f"  the host withheld {stolen / (worked + stolen):.0%} of the processor time, so these figures mislead")
     return costs
 
 

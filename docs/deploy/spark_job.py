@@ -55,7 +55,7 @@ def main() -> int:
 
     builder = SparkSession.builder.appName("paniscope")
     spark = (builder.master(args.master) if args.master else builder).getOrCreate()
-    command = [args.paniscope, "messages", "-j", spark.conf.get("spark.task.cpus", "1"), *options]
+    command = [args.paniscope, "messages", "-j", str(spark.conf.get("spark.task.cpus", "1")), *options]
     each = functools.partial(analyse, command, results)
     outcomes = spark.sparkContext.parallelize(work, len(work)).map(each).collect()
     spark.stop()

@@ -39,7 +39,7 @@ def main() -> None:
     duckdb.sql(f"CREATE VIEW messages AS FROM '{results}/messages/*/*.parquet'")
     expect("rows in Spark", spark.table("messages").count(), single["messages"])
     for query in (DEPLOY / "queries.sql").read_text().split(";")[:-1]:
-        rows = duckdb.sql(query).fetchall()
+        rows = duckdb.execute(query).fetchall()
         expect(f"{len(rows)} rows from both", [tuple(row) for row in spark.sql(query).collect()], rows or None)
 
 
