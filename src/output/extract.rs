@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::ops::ControlFlow;
+
 use std::sync::Arc;
 
 use super::pcapng::{Encoder, comment};
@@ -75,12 +75,11 @@ impl Selection {
     /// Reads the feed and writes the chosen calls. Returns the number of packets.
     pub fn copy(&self, feed: Feed, plan: &Plan, out: impl Write + Send) -> io::Result<u64> {
         let plan = Plan { keep_packets: true, filter: None, render: None, ..plan.clone() };
-        let (mut writer, mut result) = (PacketWriter::new(out), Ok(()));
-        pipeline::run(feed, &plan, &mut |output| {
-            result = output.results.records.iter().try_for_each(|record| self.write(record, &mut writer));
-            if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        let mut writer = PacketWriter::new(out);
+        pipeline::try_run(feed, &plan, |output| {
+            output.results.records.iter().try_for_each(|record| self.write(record, &mut writer))
         })?;
-        result.and_then(|()| writer.finish())
+        writer.finish()
     }
 }
 

@@ -16,7 +16,7 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, PoisonError, RwLock};
 
 pub use gate::lock;
-pub use schedule::{Timings, run};
+pub use schedule::{Timings, run, try_run};
 
 use crate::filter::Filter;
 use crate::record::{Record, Results, Settings};

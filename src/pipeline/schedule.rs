@@ -3,6 +3,7 @@
 //! A task can block on its own I/O, but never on another task. Only one reads from a pipe or an interface, and one
 //! consumes. So a quiet source or a slow sink holds one thread at most, and the pool cannot deadlock.
 
+use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -11,7 +12,7 @@ use rayon::Scope;
 
 use super::gate::{Gate, lock};
 use super::stages::Job;
-use super::{Plan, Sink};
+use super::{Output, Plan, Sink};
 use crate::base::named::named_enum;
 use crate::capture::{Ahead, Feed};
 use crate::net::Network;
@@ -86,6 +87,20 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         .iter()
         .map(|stage| (*stage, Duration::from_nanos(pipeline.nanos[*stage as usize].load(Relaxed))))
         .collect())
+}
+
+/// Analyses the feed to its end, or to the sink's first error.
+pub fn try_run(
+    feed: Feed,
+    plan: &Plan,
+    mut sink: impl FnMut(&Output) -> std::io::Result<()> + Send,
+) -> std::io::Result<()> {
+    let mut result = Ok(());
+    run(feed, plan, &mut |output| {
+        result = sink(output);
+        if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    })?;
+    result
 }
 
 impl Pipeline<'_> {

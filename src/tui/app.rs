@@ -71,10 +71,14 @@ pub struct App {
     ladder_of: Option<Digest>,
 }
 
+fn call_id_filter(id: &str) -> String {
+    format!("call_id == {}", literal(id))
+}
+
 /// The filter that takes a record's call.
 pub fn call_filter(record: &Record) -> String {
     match record.seen.sip.text(Header::CallId) {
-        Some(id) => format!("call_id == {}", literal(&id)),
+        Some(id) => call_id_filter(&id),
         None => format!("file == {} && frame == {}", literal(&record.seen.file), record.seen.stamp.frame),
     }
 }
@@ -159,7 +163,7 @@ impl App {
                 name => Grouping::Access.filter(if name == NONE { "" } else { name }),
             },
             Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
-            Pane::Emergencies => return Some(format!("call_id == {}", literal(&report.calls.get(at)?.call_id))),
+            Pane::Emergencies => return Some(call_id_filter(&report.calls.get(at)?.call_id)),
             _ => return self.record().map(|record| call_filter(record)),
         };
         Some(match &self.filter {

@@ -1,6 +1,5 @@
 //! Writes the packets of the calls that a filter takes, on a background thread.
 
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::thread::JoinHandle;
 
@@ -72,12 +71,7 @@ fn from_files(
     selection: &mut Selection,
     (out, stop): (&mut Destination, &Stop),
 ) -> Result<u64> {
-    let mut chosen = Ok(());
-    pipeline::run(files.feed(stop)?, &source.plan, &mut |output| {
-        chosen = selection.consider_all(output, Some(filter));
-        if chosen.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-    })?;
-    chosen?;
+    pipeline::try_run(files.feed(stop)?, &source.plan, |output| selection.consider_all(output, Some(filter)))?;
     Ok(selection.copy(files.feed(stop)?, &source.plan, out)?)
 }
 
