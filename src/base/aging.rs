@@ -58,6 +58,11 @@ impl<K: Hash + Eq, V> Aging<K, V> {
     }
 
     #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.young.is_empty() && self.old.is_empty()
+    }
+
+    #[inline]
     pub fn get(&self, key: &K) -> Option<&V> {
         self.young.get(key).or_else(|| self.old.get(key))
     }

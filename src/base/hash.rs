@@ -17,6 +17,10 @@ impl Digest {
         Self(SEED.hash_one(value))
     }
 
+    pub fn bits(self) -> u64 {
+        self.0
+    }
+
     /// An index into a table of this size.
     pub fn slot(self, slots: usize) -> usize {
         self.0 as usize % slots

@@ -29,7 +29,7 @@ named_enum! {
         EspKeys = "esp_keys", MessageSize = "message_size", HeaderValues = "header_values", Xml = "xml",
         Addresses = "addresses", Transactions = "transactions", Calls = "calls", Registrations = "registrations",
         EmergencyCalls = "emergency_calls", AccessTypes = "access_types", Cells = "cells",
-        UserAgents = "user_agents", Senders = "senders",
+        UserAgents = "user_agents", Senders = "senders", Legs = "legs",
     }
 }
 

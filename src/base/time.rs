@@ -10,17 +10,25 @@ pub const HOUR: Nanos = 60 * MINUTE;
 /// Later than every deadline, with room left to add a period.
 pub const END_OF_TIME: Nanos = Nanos::MAX / 8 * 7;
 
-/// Nanoseconds since 1970, as the capture states them. Never negative.
+/// Nanoseconds since 1970, as the capture states them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Time(Nanos);
 
 impl Time {
+    /// For a text that does not tell. It sorts before every other time, and is null in JSON.
+    pub const UNKNOWN: Self = Self(-1);
+
+    pub fn is_known(self) -> bool {
+        self != Self::UNKNOWN
+    }
+
     pub fn from_nanos(nanos: Nanos) -> Self {
         Self(nanos.max(0))
     }
 
+    /// Never negative.
     pub fn nanos(self) -> Nanos {
-        self.0
+        self.0.max(0)
     }
 
     pub fn since(self, earlier: Self) -> Nanos {

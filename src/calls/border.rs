@@ -2,22 +2,18 @@
 
 use smallvec::SmallVec;
 
-use super::roles::{Ends, Leg, Role, Topology};
-use super::{Context, Observed};
+use super::context::{Context, Forwarding, Relation, Urgency};
+use super::observed::Observed;
+use super::roles::{Direction, Role, Topology};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
-use crate::base::named::named_enum;
+
 use crate::base::scan;
 use crate::base::time::{HOUR, MINUTE, SECOND, Time};
 use crate::net::Address;
 use crate::pani::Flaw;
-use crate::sip::{Header, Method, field};
-
-named_enum! {
-    /// The classes of request whose forwarding delays are compared.
-    pub enum Urgency { Emergency = "emergency", ResourcePriority = "resource_priority", Other = "other" }
-}
+use crate::sip::{Header, Method, field, status};
 
 const FORBIDDEN: [Header; 5] = [
     Header::ChargingVector,
@@ -33,6 +29,8 @@ struct Arrival {
     time: Option<Time>,
     /// What the P-CSCF must take out.
     planted: Box<[(Header, Digest)]>,
+    /// Of an initial request, its Via's branch.
+    branch: Option<Digest>,
 }
 
 /// The places that one UE has named in one call.
@@ -80,6 +78,25 @@ fn restricted(seen: &Observed) -> Vec<(Header, Digest)> {
     found
 }
 
+/// What a UE has put in and the P-CSCF must take out.
+fn planted(seen: &Observed, topology: &Topology) -> Vec<(Header, Digest)> {
+    if !seen.sip.has_any(&FORBIDDEN) && !seen.pani.iter().any(|value| value.network_provided) {
+        return Vec::new();
+    }
+    let mut found = restricted(seen);
+    found.retain(|(header, _)| *header != Header::FeatureCaps || !topology.is_privileged(seen.envelope.src));
+    found
+}
+
+fn first_kept(planted: &[(Header, Digest)], sent_on: &Observed) -> Option<Header> {
+    restricted(sent_on).into_iter().find(|item| planted.contains(item)).map(|(header, _)| header)
+}
+
+/// The first header of `sent_on` that still holds what the UE put into its message and may not.
+pub fn unstripped(from_ue: &Observed, sent_on: &Observed, topology: &Topology) -> Option<Header> {
+    first_kept(&planted(from_ue, topology), sent_on)
+}
+
 /// A URI without its parameters and headers, as a redirection's target.
 fn target(seen: &Observed, pcscf: Address, uri: &[u8]) -> Digest {
     let host = scan::find(uri, [b'@', b'?']).unwrap_or(0);
@@ -93,7 +110,7 @@ fn hop(seen: &Observed) -> (Digest, u16) {
 }
 
 fn ends_dialog(seen: &Observed) -> bool {
-    seen.sip.is(Method::Bye) && seen.sip.status >= Some(200)
+    seen.sip.is(Method::Bye) && seen.sip.status.is_some_and(status::is_final)
 }
 
 /// The index and a digest of each value that gives a place away. A faulty identity does; a placeholder does not.
@@ -106,27 +123,47 @@ fn places(seen: &Observed) -> impl Iterator<Item = (usize, u32)> {
 }
 
 impl Border {
+    /// Whether this is a UE's initial request with one more Via, so that its sender is the P-CSCF.
     #[inline]
-    pub fn observe(&mut self, seen: &Observed, ends: Ends, topology: &Topology, context: &mut Context) {
+    pub fn is_relayed_from_ue(&self, seen: &Observed) -> bool {
+        let second_branch = || field::parameter(seen.sip.values(Header::Via).nth(1)?, "branch").map(Digest::of);
+        seen.initial
+            && self
+                .arrivals
+                .get(&hop(seen))
+                .is_some_and(|arrival| arrival.branch == second_branch() && !seen.sip.has_one_via())
+    }
+
+    /// `carried_on` is the transaction of the UE's leg, if the message opens the next leg of that call.
+    #[inline]
+    pub fn observe(&mut self, seen: &Observed, carried_on: Option<Digest>, topology: &Topology, context: &mut Context) {
+        let ends = context.ends;
         self.arrivals.advance(seen.now);
         self.dialogs.advance(seen.now);
         self.exchanges.advance(seen.now);
         self.redirections.advance(seen.now);
         match context.leg {
-            Some(Leg::FromUe) => self.arrive(seen, topology, context),
-            Some(Leg::ToUe) => self.deliver(seen, context),
+            Some(Direction::FromUe) => self.arrive(seen, topology, context),
+            Some(Direction::ToUe) => self.deliver(seen, context),
             _ => {}
         }
         let (src, dst) = (seen.envelope.src.address, seen.envelope.dst.address);
-        if ends.src == Some(Role::Pcscf) {
-            self.forward(seen, context);
-            // On a host with several roles, it may be another that follows the redirection.
-            if seen.initial && (src != dst || topology.is_shared(src)) {
-                context.recursed = self.redirections.get(&target(seen, src, seen.sip.request_uri())).is_some();
-            }
+        if let Some(transaction) = carried_on {
+            self.forward((transaction, 0), seen, context);
+        } else if ends.src == Some(Role::Pcscf) {
+            self.forward(hop(seen), seen, context);
+        }
+        // On a host with several roles, it may be another that follows the redirection.
+        if ends.src == Some(Role::Pcscf)
+            && seen.initial
+            && (src != dst || topology.is_shared(src))
+            && !self.redirections.is_empty()
+            && self.redirections.get(&target(seen, src, seen.sip.request_uri())).is_some()
+        {
+            context.relation = Some(Relation::FollowsRedirection);
         }
         if ends.dst == Some(Role::Pcscf)
-            && matches!(seen.sip.status, Some(300..=304 | 306..=399))
+            && seen.sip.status.is_some_and(|code| status::is_redirection(code) && code != status::USE_PROXY)
             && !context.retransmission
         {
             for contact in seen.sip.values(Header::Contact).take(16) {
@@ -137,15 +174,12 @@ impl Border {
 
     fn arrive(&mut self, seen: &Observed, topology: &Topology, context: &Context) {
         let sip = &seen.sip;
-        let mut planted = Vec::new();
-        if sip.has_any(&FORBIDDEN) || seen.pani.iter().any(|value| value.network_provided) {
-            planted = restricted(seen);
-            planted.retain(|(header, _)| *header != Header::FeatureCaps || !topology.is_privileged(seen.envelope.src));
-        }
+        let planted = planted(seen, topology);
         let timed = sip.is_request() && !matches!(sip.method, Some(Method::Ack | Method::Cancel));
         if (timed || !planted.is_empty()) && !context.retransmission {
+            let branch = if seen.initial { sip.branch().map(Digest::of) } else { None };
             self.arrivals
-                .insert(hop(seen), Arrival { time: timed.then_some(seen.stamp.time), planted: planted.into() });
+                .insert(hop(seen), Arrival { time: timed.then_some(seen.stamp.time), planted: planted.into(), branch });
         }
         let named = self.named(seen, seen.envelope.src.address);
         named.incomplete |= !sip.head_whole;
@@ -184,8 +218,8 @@ impl Border {
         }
     }
 
-    fn forward(&mut self, seen: &Observed, context: &mut Context) {
-        let Some(arrival) = self.arrivals.renew(hop(seen)) else { return };
+    fn forward(&mut self, arrived_as: (Digest, u16), seen: &Observed, context: &mut Context) {
+        let Some(arrival) = self.arrivals.renew(arrived_as) else { return };
         if let Some(time) = arrival.time.take() {
             let urgency = if context.in_emergency || !seen.markers.is_empty() {
                 Urgency::Emergency
@@ -194,14 +228,14 @@ impl Border {
             } else {
                 Urgency::Other
             };
-            context.forwarded =
-                Some((urgency, seen.stamp.time.since(time))).filter(|(_, delay)| (0..=32 * SECOND).contains(delay));
+            let delay = seen.stamp.time.since(time);
+            context.forwarded = (seen.stamp.time.is_known() && (0..=32 * SECOND).contains(&delay))
+                .then_some(Forwarding { urgency, delay });
         }
         if arrival.planted.is_empty() {
-            self.arrivals.remove(&hop(seen));
+            self.arrivals.remove(&arrived_as);
         } else {
-            context.unstripped =
-                restricted(seen).into_iter().find(|item| arrival.planted.contains(item)).map(|(header, _)| header);
+            context.kept_from_ue = first_kept(&arrival.planted, seen);
         }
     }
 

@@ -1,16 +1,31 @@
-//! Messages in, context out: roles, transactions, registrations and emergency calls. All of it is bounded.
+//! Messages in, facts out: roles, transactions, registrations and calls. All of it is bounded.
+//!
+//! ```text
+//! Call ── legs ──> Leg { hop, request, outcome, link }
+//!  └─ caller: a device, with its registration
+//! ```
+//!
+//! `rules` draws the conclusions from these facts.
 
 mod border;
-mod emergencies;
-mod emergency_call;
+mod call;
+mod clues;
+mod context;
+mod joining;
+mod leg;
 mod observed;
+mod open;
 mod registrations;
 mod roles;
 mod tracker;
 
-pub use border::Urgency;
-pub use emergency_call::EmergencyCall;
+pub use border::unstripped;
+pub use call::Call;
+pub use clues::Link;
+pub use context::{CallIds, Context, Relation, Urgency};
+pub use leg::{Leg, Outcome, Sent, is_rejection};
 pub use observed::{Observed, Values};
+
 pub use registrations::Registration;
-pub use roles::{Hosts, Leg, Topology};
-pub use tracker::{Context, Tracker};
+pub use roles::{Direction, Hosts, Role, Topology};
+pub use tracker::Tracker;

@@ -11,7 +11,7 @@ use crate::emergency::{Markers, Numbers};
 use crate::net::esp::conceal_keys;
 use crate::net::{Content, Envelope, Payload, Stamp, Trail};
 use crate::pani::{self, Origin, Value};
-use crate::sip::{Header, Message, field};
+use crate::sip::{Header, Message, field, status};
 
 #[derive(Clone, Debug)]
 pub struct Observed {
@@ -50,14 +50,17 @@ pub struct Values {
 
 impl Values {
     #[inline]
-    pub fn of(sip: &Message, header: Header, origin: Origin, options: pani::Options) -> Self {
-        if !sip.has(header) {
+    pub fn of(sip: &Message, origin: Origin, options: pani::Options) -> Self {
+        let headers: &[Header] = match origin {
+            Origin::Pani => &[Header::Pani],
+            Origin::CellularNetworkInfo => &[Header::CellularNetworkInfo, Header::OlderCellularNetworkInfo],
+        };
+        if !sip.has_any(headers) {
             return Self::default();
         }
-        let mut list = Vec::new();
-        let whole = sip
-            .all(header)
-            .all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), &mut list));
+        let (mut list, mut lines) = (Vec::new(), headers.iter().flat_map(|header| sip.all(*header)));
+        let whole =
+            lines.all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), &mut list));
         Self { list: Some(list.into()), overflowed: !whole }
     }
 }
@@ -97,9 +100,15 @@ impl Observed {
         }
     }
 
-    /// Fills in all the rest but `pani`.
+    /// Fills in the rest. `read_pani` gives the values of that header, which the caller may have at hand.
     #[inline]
-    pub fn read(&mut self, bytes: Bytes, options: pani::Options, numbers: &Numbers) {
+    pub fn read(
+        &mut self,
+        bytes: Bytes,
+        options: pani::Options,
+        numbers: &Numbers,
+        read_pani: impl FnOnce(&Message) -> Values,
+    ) {
         match self.content {
             Content::Sip { cut } => {
                 self.sip.read(bytes, cut);
@@ -110,18 +119,36 @@ impl Observed {
         }
         let (sip, Envelope { src, dst, transport, .. }) = (&self.sip, self.envelope);
         let value = |header| sip.get(header).unwrap_or_default();
-        self.cellular = Values::of(sip, Header::CellularNetworkInfo, Origin::CellularNetworkInfo, options);
-        self.markers = Markers::of(sip, numbers, !self.nais.is_empty());
+        self.pani = read_pani(sip);
+        self.cellular = Values::of(sip, Origin::CellularNetworkInfo, options);
+        let country = || self.values().find_map(Value::mcc);
+        self.markers = Markers::of(sip, numbers, country, !self.nais.is_empty());
         self.initial = sip.is_initial();
         self.call = sip.get(Header::CallId).map_or_else(|| Digest::of((self.stamp.time, src, dst)), Digest::of);
         self.transaction = Digest::of((self.call, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
         let hop = (src, dst, transport as u8, sip.status.unwrap_or(0));
-        self.sending = Digest::of((self.transaction, hop, value(Header::Via), value(Header::To), value(Header::RSeq)));
+        // One transaction may have several provisional responses of one status, which differ anywhere.
+        let is_provisional = sip.status.is_some_and(|code| code != status::TRYING && !status::is_final(code));
+        self.sending = if is_provisional {
+            Digest::of((hop, sip.bytes()))
+        } else {
+            Digest::of((self.transaction, hop, value(Header::Via), value(Header::To)))
+        };
     }
 
     /// A copy that can be kept without keeping its whole batch.
     pub fn detached(&self) -> Self {
         Self { sip: self.sip.detached(), ..self.clone() }
+    }
+
+    /// A detached copy of at most this many of the message's bytes, without its packets.
+    pub fn abridged(&self, most: usize) -> Self {
+        let bytes = self.sip.bytes();
+        let sip = Message::parse(
+            Bytes::copy_from_slice(&bytes[..bytes.len().min(most)]),
+            bytes.len() > most || !self.sip.whole,
+        );
+        Self { sip, trail: Trail::new(), ..self.clone() }
     }
 
     /// Roughly the bytes that a detached copy takes.

@@ -1,42 +1,61 @@
-//! Which identities are registered, and whether for emergencies.
+//! Which devices are registered under which identities, and whether for emergencies.
 
-use super::Observed;
+use smallvec::SmallVec;
+
+use super::leg::Sent;
+use super::observed::Observed;
+use super::roles::{Direction, Ends, Role};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::{HOUR, MINUTE, Nanos};
 use crate::emergency::Marker;
-use crate::sip::registration::Binding;
+use crate::net::Address;
+use crate::sip::registration::{Binding, Device};
 use crate::sip::uri::Uri;
-use crate::sip::{Header, Message, Method};
+use crate::sip::{Header, Message, Method, status};
+
+/// How many registrations one identity may have. The oldest goes.
+const MAX_DEVICES: usize = 8;
 
 named_enum! {
     /// Under which registration a caller acts.
-    pub enum Registration { Emergency = "emergency", Normal = "normal", Anonymous = "anonymous", Unknown = "unknown" }
+    #[derive(Default)]
+    pub enum Registration { Emergency = "emergency", Normal = "normal", Anonymous = "anonymous", #[default] Unknown = "unknown" }
+}
+
+/// What is known of a caller's registration.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Standing {
+    pub registration: Registration,
+    /// One was seen, and has run out.
+    pub expired: bool,
 }
 
 #[derive(Clone, Copy)]
-struct Bound {
-    host: Digest,
+struct Registered {
+    device: Device,
+    /// Emergency or normal.
+    kind: Registration,
     until: Nanos,
-}
-
-#[derive(Default)]
-struct Identity {
-    normal: Option<Bound>,
-    emergency: Option<Bound>,
 }
 
 pub struct Registrations {
     /// By transaction.
     asked: Aging<Digest, Binding>,
-    identities: Aging<Digest, Identity>,
+    identities: Aging<Digest, SmallVec<[Registered; 1]>>,
+    /// The hosts that REGISTER is sent to.
+    registrars: Aging<Address, ()>,
 }
 
 impl Default for Registrations {
     fn default() -> Self {
-        // Handsets ask for a week; networks grant that at the most.
-        Self { asked: Aging::new(MINUTE, 200_000), identities: Aging::new(7 * 24 * HOUR, 900_000) }
+        Self {
+            asked: Aging::new(MINUTE, 200_000),
+            // Handsets ask for a week; networks grant that at the most.
+            identities: Aging::new(7 * 24 * HOUR, 900_000),
+            registrars: Aging::new(24 * HOUR, 20_000),
+        }
     }
 }
 
@@ -46,62 +65,82 @@ fn identities<'a>(sip: &'a Message, headers: &'a [Header]) -> impl Iterator<Item
 
 impl Registrations {
     #[inline]
-    pub fn observe(&mut self, seen: &Observed) {
+    pub fn observe(&mut self, seen: &Observed, ends: Ends) {
         let sip = &seen.sip;
         if !sip.is(Method::Register) {
             return;
         }
         self.asked.advance(seen.now);
         self.identities.advance(seen.now);
-        match sip.status {
-            None => drop(Binding::of(sip).map(|binding| self.asked.insert(seen.transaction, binding))),
-            Some(200..=299) => {
-                let Some(binding) = self.asked.remove(&seen.transaction) else { return };
-                let bound = Some(Bound { host: binding.host, until: seen.now + binding.granted(sip) });
-                for uri in identities(sip, &[Header::To, Header::AssociatedUri]) {
-                    let identity = self.identities.entry(uri.identity());
-                    *if binding.emergency { &mut identity.emergency } else { &mut identity.normal } = bound;
-                }
-            }
-            Some(_) => {}
+        self.registrars.advance(seen.now);
+        if sip.is_request() && !self.is_third_party(seen, ends) {
+            self.registrars.insert(seen.envelope.dst.address, ());
+            Binding::of(sip).map(|binding| self.asked.insert(seen.transaction, binding));
+        } else if sip.status.is_some_and(status::is_success)
+            && let Some(binding) = self.asked.remove(&seen.transaction)
+        {
+            self.bind(&binding, seen);
         }
     }
 
-    /// Whether the only registration seen for the identity that a request addresses was an emergency one.
-    pub fn is_emergency_only(&mut self, seen: &Observed) -> bool {
-        self.identities.advance(seen.now);
-        let mut uris = Uri::parse(seen.sip.request_uri()).into_iter().chain(identities(&seen.sip, &[Header::To]));
-        uris.find_map(|uri| self.identities.get(&uri.identity())).is_some_and(|identity| identity.normal.is_none())
+    /// Whether a REGISTER is a registrar's own, which tells an application server of a device's.
+    fn is_third_party(&self, seen: &Observed, ends: Ends) -> bool {
+        let (sip, src) = (&seen.sip, seen.envelope.src.address);
+        let identity = |header| sip.get(header).and_then(Uri::of_address).map(|uri| uri.identity());
+        let from_registrar =
+            src != seen.envelope.dst.address && src.ip().is_some() && self.registrars.get(&src).is_some();
+        ends.src != Some(Role::Ue)
+            && sip.has_one_via()
+            && !sip.has(Header::Path)
+            && (from_registrar || identity(Header::From) != identity(Header::To))
     }
 
-    /// The caller's registration, and whether one was seen that has run out.
-    pub fn of_caller(&mut self, request: &Observed) -> (Registration, bool) {
+    fn bind(&mut self, binding: &Binding, accepted: &Observed) {
+        let until = accepted.now + binding.granted(&accepted.sip);
+        let kind = if binding.emergency { Registration::Emergency } else { Registration::Normal };
+        for uri in identities(&accepted.sip, &[Header::To, Header::AssociatedUri]) {
+            let devices = self.identities.entry(uri.identity());
+            let Some(device) = binding.device else {
+                devices.iter_mut().filter(|known| known.kind == kind).for_each(|known| known.until = accepted.now);
+                continue;
+            };
+            devices.retain(|known| !(known.kind == kind && known.device.is(&device)));
+            if devices.len() == MAX_DEVICES {
+                devices.remove(0);
+            }
+            devices.push(Registered { device, kind, until });
+        }
+    }
+
+    /// How the identity that a request addresses was seen to register. Normal goes before emergency.
+    pub fn of_target(&mut self, seen: &Observed) -> Option<Registration> {
+        self.identities.advance(seen.now);
+        let mut uris = Uri::parse(seen.sip.request_uri()).into_iter().chain(identities(&seen.sip, &[Header::To]));
+        uris.find_map(|uri| self.identities.get(&uri.identity()))?.iter().map(|known| known.kind).max()
+    }
+
+    pub fn of_caller(&mut self, Sent { seen: request, context }: &Sent) -> Standing {
         self.identities.advance(request.now);
         let names = || identities(&request.sip, &[Header::AssertedIdentity, Header::PreferredIdentity, Header::From]);
-        let host = Binding::of(&request.sip).map(|binding| binding.host);
-        let known = names().filter_map(|uri| self.identities.get(&uri.identity()));
-        let bindings = known.flat_map(|identity| {
-            [(identity.emergency, Registration::Emergency), (identity.normal, Registration::Normal)]
-        });
-        let bindings: Vec<_> = bindings.filter_map(|(bound, kind)| Some((bound?, kind))).collect();
+        let mut known: Vec<_> = names().filter_map(|uri| self.identities.get(&uri.identity())).flatten().collect();
+        let device = Binding::of(&request.sip).and_then(|binding| binding.device);
+        // Further in, a border controller may have replaced the contact, so any device of the number may be the caller.
+        let is_callers = |registered: &&Registered| device.is_some_and(|device| device.may_be(&registered.device));
+        if known.iter().any(is_callers) || device.is_some() && context.leg == Some(Direction::FromUe) {
+            known.retain(is_callers);
+        }
         // With both kinds in force, the contact address tells which the call uses.
-        let current = bindings
-            .iter()
-            .filter(|(bound, _)| bound.until > request.now)
-            .min_by_key(|(bound, kind)| (Some(bound.host) != host, *kind));
-        let nameless = |uri: Uri| {
-            uri.user.eq_ignore_ascii_case(b"anonymous") || uri.host.eq_ignore_ascii_case(b"anonymous.invalid")
-        };
+        let elsewhere = |registered: &Registered| device.is_none_or(|device| device.host != registered.device.host);
+        let current = known.iter().filter(|one| one.until > request.now).min_by_key(|one| (elsewhere(one), one.kind));
+        let nameless = request.markers.has(Marker::Nai) || names().next().is_some_and(|uri| uri.is_anonymous());
         match current {
-            Some((_, kind)) => (*kind, false),
-            None if request.markers.has(Marker::Nai) || names().next().is_some_and(nameless) => {
-                (Registration::Anonymous, false)
-            }
-            None => (Registration::Unknown, !bindings.is_empty()),
+            Some(registered) => Standing { registration: registered.kind, expired: false },
+            None if nameless => Standing { registration: Registration::Anonymous, expired: false },
+            None => Standing { registration: Registration::Unknown, expired: !known.is_empty() },
         }
     }
 
     pub fn take_evicted(&mut self) -> u64 {
-        self.asked.take_evicted() + self.identities.take_evicted()
+        self.asked.take_evicted() + self.identities.take_evicted() + self.registrars.take_evicted()
     }
 }

@@ -4,16 +4,17 @@ use std::net::{IpAddr, SocketAddr};
 
 use ipnet::IpNet;
 
-use super::Observed;
+use super::observed::Observed;
 use crate::base::aging::Aging;
 use crate::base::named::named_enum;
 use crate::base::text::quote;
 use crate::base::time::{HOUR, Nanos};
 use crate::net::{Address, Endpoint};
-use crate::sip::Header;
+use crate::sip::{Header, Method};
 
 named_enum! {
-    pub enum Leg { FromUe = "from-ue", ToUe = "to-ue", Network = "network" }
+    /// Which way a message goes. Its key in the output is `leg`.
+    pub enum Direction { FromUe = "from-ue", ToUe = "to-ue", Network = "network" }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -71,6 +72,8 @@ pub struct Topology {
     pub lrf: Vec<Hosts>,
     /// UEs that may send Feature-Caps.
     pub privileged: Vec<Hosts>,
+    /// Headers whose value ties two legs of a call.
+    pub link_headers: Vec<String>,
 }
 
 impl Topology {
@@ -87,7 +90,7 @@ impl Topology {
     }
 
     /// Whether the roles on this host are told apart by port.
-    pub(super) fn is_shared(&self, address: Address) -> bool {
+    pub fn is_shared(&self, address: Address) -> bool {
         [&self.ue, &self.lrf, &self.pcscf]
             .into_iter()
             .flatten()
@@ -107,12 +110,12 @@ pub struct Ends {
 }
 
 impl Ends {
-    pub fn leg(self) -> Option<Leg> {
+    pub fn leg(self) -> Option<Direction> {
         match (self.src, self.dst) {
             (None, None) | (Some(Role::Ue), Some(Role::Ue)) => None,
-            (Some(Role::Ue), _) => Some(Leg::FromUe),
-            (_, Some(Role::Ue)) => Some(Leg::ToUe),
-            _ => Some(Leg::Network),
+            (Some(Role::Ue), _) => Some(Direction::FromUe),
+            (_, Some(Role::Ue)) => Some(Direction::ToUe),
+            _ => Some(Direction::Network),
         }
     }
 }
@@ -143,7 +146,7 @@ impl Roles {
             .or_else(|| self.ues.renew(endpoint.address).map(|()| Role::Ue))
     }
 
-    fn learn(&mut self, endpoint: Endpoint, role: Role, peer: Endpoint, topology: &Topology) -> Option<Role> {
+    pub fn learn(&mut self, endpoint: Endpoint, role: Role, peer: Endpoint, topology: &Topology) -> Option<Role> {
         endpoint.address.ip()?;
         if endpoint.address == peer.address || topology.is_shared(endpoint.address) {
             self.by_port.insert(endpoint, role);
@@ -171,12 +174,30 @@ impl Roles {
             ends.src = ends.src.or_else(|| self.learn(src, Role::Ue, dst, topology));
             ends.dst = ends.dst.or_else(|| self.learn(dst, Role::Pcscf, src, topology));
         }
+        if sip.is(Method::Register) && sip.is_request() && sip.has_one_via() {
+            self.learn_from_register(seen, &mut ends, topology);
+        }
         match (ends.src, ends.dst) {
             (Some(Role::Pcscf), None) if seen.envelope.access => ends.dst = self.learn(dst, Role::Ue, src, topology),
             (None, Some(Role::Pcscf)) if seen.envelope.access => ends.src = self.learn(src, Role::Ue, dst, topology),
             _ => {}
         }
         ends
+    }
+
+    /// A REGISTER with one Via comes straight from a UE, or from a P-CSCF that hides what is behind it.
+    fn learn_from_register(&mut self, seen: &Observed, ends: &mut Ends, topology: &Topology) {
+        let (sip, src, dst) = (&seen.sip, seen.envelope.src, seen.envelope.dst);
+        let on_a_bearer = seen.envelope.tunnel.is_some() && sip.has(Header::Pani);
+        match (sip.values(Header::Path).count(), ends.src, ends.dst) {
+            (0, None, Some(Role::Pcscf)) if sip.head_whole => ends.src = self.learn(src, Role::Ue, dst, topology),
+            (0, None | Some(Role::Ue), None) if sip.head_whole && on_a_bearer => {
+                ends.src = ends.src.or_else(|| self.learn(src, Role::Ue, dst, topology));
+                ends.dst = self.learn(dst, Role::Pcscf, src, topology);
+            }
+            (1, None, _) if !seen.envelope.access => ends.src = self.learn(src, Role::Pcscf, dst, topology),
+            _ => {}
+        }
     }
 
     #[inline]

@@ -51,11 +51,12 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<Outcome> {
         Some(files) => (files, session.stop.clone()),
         None => (Files { inputs: Inputs::find(spool.as_slice()), ..Files::default() }, Stop::default()),
     };
+    let calls = selection.complete();
     let packets = selection.copy(files.feed(&stop)?, &session.plan, out)?;
     if stop.is_requested() {
         say("interrupted: nothing was written");
         return Ok(Outcome::Interrupted);
     }
-    say(format_args!("wrote {} of {}", counted(packets, "packet"), counted(selection.len() as u64, "call")));
+    say(format_args!("wrote {} of {}", counted(packets, "packet"), counted(calls, "call")));
     Ok(outcome)
 }

@@ -13,7 +13,7 @@ use crate::rules::{Rule, Severity};
 /// Each table with its keys; the top level has no name.
 const KEYS: [(&str, &[&str]); 3] = [
     ("", &["release", "prefer", "nass", "cells", "gnb_id_bits", "network", "emergency", "rules"]),
-    ("network", &["pcscf", "ue", "lrf", "privileged"]),
+    ("network", &["pcscf", "ue", "lrf", "privileged", "link_headers"]),
     ("emergency", &["home_mcc", "home_dsl_prefixes", "numbers", "roaming_numbers"]),
 ];
 
@@ -51,6 +51,12 @@ fn number(text: &str) -> Result<String, String> {
     if dialable { Ok(digits) } else { Err(format!("{} is not a number that can be dialled", quote(text))) }
 }
 
+fn header_name(text: &str) -> Result<String, String> {
+    let name = text.trim_end_matches(':');
+    let is_token = !name.is_empty() && name.bytes().all(crate::pani::is_token_byte);
+    if is_token { Ok(name.into()) } else { Err(format!("{} is not a header's name, such as \"X-Trace\"", quote(text))) }
+}
+
 fn level(text: &str) -> Result<Option<Severity>, String> {
     let names = Severity::ALL.iter().map(|severity| severity.name()).chain(["allow"]);
     Severity::from_name(text)
@@ -75,7 +81,6 @@ fn unknown_key(table: &str, key: &str) -> String {
 struct Reader<'a> {
     settings: &'a mut Settings,
     cells: Option<String>,
-    roaming: Vec<String>,
 }
 
 impl Reader<'_> {
@@ -121,10 +126,11 @@ impl Reader<'_> {
             ("network", "ue") => many(item, str::parse).map(|hosts| topology.ue = hosts),
             ("network", "lrf") => many(item, str::parse).map(|hosts| topology.lrf = hosts),
             ("network", "privileged") => many(item, str::parse).map(|hosts| topology.privileged = hosts),
+            ("network", "link_headers") => many(item, header_name).map(|names| topology.link_headers = names),
             ("emergency", "home_mcc") => many(item, mcc).map(|mccs| policy.home.mccs = mccs),
             ("emergency", "home_dsl_prefixes") => many(item, text).map(|prefixes| policy.home.dsl_prefixes = prefixes),
-            ("emergency", "numbers") => many(item, number).map(|own| numbers.0 = own),
-            ("emergency", "roaming_numbers") => many(item, number).map(|roaming| self.roaming = roaming),
+            ("emergency", "numbers") => many(item, number).map(|own| numbers.own = Some(own)),
+            ("emergency", "roaming_numbers") => many(item, number).map(|roaming| numbers.roaming = roaming),
             _ => return None,
         })
     }
@@ -132,7 +138,7 @@ impl Reader<'_> {
 
 /// Applies the file's settings, and returns the cell table that it names.
 pub fn apply(text: &str, path: &Path, settings: &mut Settings) -> anyhow::Result<Option<PathBuf>> {
-    let mut reader = Reader { settings, cells: None, roaming: Vec::new() };
+    let mut reader = Reader { settings, cells: None };
     let parsed =
         DeTable::parse(text).map_err(|error| (error.span().map_or(0, |span| span.start), error.message().to_owned()));
     if let Err((at, cause)) = parsed.and_then(|table| reader.table("", table.get_ref())) {
@@ -156,6 +162,6 @@ pub fn apply(text: &str, path: &Path, settings: &mut Settings) -> anyhow::Result
             printable(crate::base::text::clip(line, 200))
         );
     }
-    reader.settings.numbers.0.append(&mut reader.roaming);
+    reader.settings.numbers.home.clone_from(&reader.settings.policy.home.mccs);
     Ok(reader.cells.map(|cells| path.parent().unwrap_or(path).join(cells.replace('\\', "/"))))
 }

@@ -2,12 +2,16 @@
 
 use std::borrow::Cow;
 
+use smallvec::SmallVec;
+
+use super::numbers::Numbers;
 use super::{alternative, urn};
 use crate::base::named::named_enum;
 use crate::base::scan;
 use crate::base::text::{self, after_prefix};
+use crate::pani::Mcc;
 use crate::sip::registration::Binding;
-use crate::sip::{Header, Message, Method, field};
+use crate::sip::{Header, Message, Method, field, status};
 
 named_enum! {
     pub enum Marker {
@@ -18,53 +22,98 @@ named_enum! {
 
 /// A set of markers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Markers(u8);
+pub struct Markers {
+    bits: u8,
+    /// They make the message's call an emergency call.
+    is_call: bool,
+}
 
-/// The local and the roaming partners' emergency numbers.
-#[derive(Clone, Debug)]
-pub struct Numbers(pub Vec<String>);
+/// No emergency number is longer.
+const MAX_NUMBER: usize = 16;
+/// With emergency priority, a number of at most this many digits is taken for an emergency number.
+const SHORT_NUMBER: usize = 4;
 
-impl Default for Numbers {
-    fn default() -> Self {
-        Self(vec!["112".into(), "911".into()])
+/// The number of a tel URI or the user of a SIP URI, as it is written.
+#[inline]
+fn user(uri: &[u8]) -> Option<&[u8]> {
+    let rest = ["sip:", "tel:", "sips:"].iter().find_map(|scheme| after_prefix(uri, scheme))?;
+    // In `sip:1.1.2` the digits are a host.
+    let has_user = after_prefix(uri, "tel:").is_some() || scan::find(rest, [b'@']).is_some();
+    has_user.then(|| &rest[..scan::find(rest, [b'@', b';']).unwrap_or(rest.len())])
+}
+
+/// The number that a URI dials, without separators.
+#[inline]
+fn dialled(uri: &[u8]) -> Option<SmallVec<[u8; MAX_NUMBER]>> {
+    let mut number = SmallVec::new();
+    for byte in percent_encoding::percent_decode(user(uri)?).filter(|b| !b"-.() ".contains(b)) {
+        if number.len() == MAX_NUMBER || !(byte.is_ascii_digit() || b"+*#".contains(&byte)) {
+            return None;
+        }
+        number.push(byte);
     }
+    Some(number).filter(|number| !number.is_empty())
 }
 
-impl Numbers {
-    /// The emergency number that a tel or SIP URI dials.
-    fn dialled(&self, uri: &[u8]) -> Option<&str> {
-        let rest = ["sip:", "tel:", "sips:"].iter().find_map(|scheme| after_prefix(uri, scheme))?;
-        let user = &rest[..scan::find(rest, [b'@', b';']).unwrap_or(rest.len())];
-        let digits = || percent_encoding::percent_decode(user).filter(|b| !b"-.() ".contains(b));
-        let number = self.0.iter().find(|number| digits().eq(number.bytes()))?;
-        // In `sip:1.1.2` the digits are a host.
-        (after_prefix(uri, "tel:").is_some() || rest.contains(&b'@')).then_some(number)
+/// The emergency URN that a URI is, or that it has as its user.
+#[inline]
+fn urn_in(uri: &[u8]) -> Option<Cow<'_, [u8]>> {
+    if urn::is_sos(uri) {
+        return Some(uri.into());
     }
+    after_prefix(uri, "sip:urn").or_else(|| after_prefix(uri, "sips:urn"))?;
+    Some(percent_encoding::percent_decode(user(uri)?).into()).filter(|user: &Cow<[u8]>| urn::is_sos(user))
 }
 
-/// The emergency URN of a request: its Request-URI, or else its To.
-fn sos_urn(message: &Message) -> Option<&[u8]> {
-    let to = || message.get(Header::To).map(|to| field::address(to).0);
-    Some(message.request_uri()).filter(|uri| urn::is_sos(uri)).or_else(|| to().filter(|uri| urn::is_sos(uri)))
+/// The emergency URN of a request: in its Request-URI, or else its To.
+fn sos_urn(message: &Message) -> Option<Cow<'_, [u8]>> {
+    urn_in(message.request_uri()).or_else(|| urn_in(field::address(message.get(Header::To)?).0))
 }
 
-/// What a request asks for: the URN in lower case, the emergency number, or else its Request-URI.
-pub fn service<'a>(message: &'a Message, numbers: &'a Numbers) -> Cow<'a, str> {
-    match (sos_urn(message), numbers.dialled(message.request_uri())) {
-        (Some(urn), _) => text::decode(urn).to_lowercase().into(),
-        (None, Some(number)) => number.into(),
-        (None, None) => text::decode(message.request_uri()),
+/// What a request asks for, from the least exact to the most.
+pub enum Service {
+    Uri(String),
+    Number(String),
+    Urn { labels: usize, text: String },
+}
+
+impl Service {
+    pub fn of(request: &Message, markers: Markers) -> Self {
+        let uri = request.request_uri();
+        match (sos_urn(request), dialled(uri).filter(|_| markers.is_call())) {
+            (Some(urn), _) => {
+                Self::Urn { labels: urn.split(|b| *b == b'.').count(), text: text::decode(&urn).to_lowercase() }
+            }
+            (None, Some(number)) => Self::Number(text::decode(&number).into()),
+            (None, None) => Self::Uri(text::decode(uri).into()),
+        }
+    }
+
+    /// Of two that are equally exact, the one nearer the caller counts.
+    pub fn exactness(&self) -> usize {
+        match self {
+            Self::Uri(_) => 0,
+            Self::Number(_) => 1,
+            Self::Urn { labels, .. } => 1 + labels,
+        }
+    }
+
+    pub fn text(&self) -> &str {
+        let (Self::Uri(text) | Self::Number(text) | Self::Urn { text, .. }) = self;
+        text
     }
 }
 
 impl Markers {
-    /// `has_nai` says that one of the message's identities is at `sos.invalid`.
-    pub fn of(message: &Message, numbers: &Numbers, has_nai: bool) -> Self {
+    /// `country` gives the caller's. `has_nai` says that one of the message's identities is at `sos.invalid`.
+    #[inline]
+    pub fn of(message: &Message, numbers: &Numbers, country: impl Fn() -> Option<Mcc>, has_nai: bool) -> Self {
         let mut markers = Self::default();
-        let mut set = |marker, on: bool| markers.0 |= u8::from(on) << marker as u8;
+        let mut set = |marker, on: bool| markers.bits |= u8::from(on) << marker as u8;
+        let number = if message.is_request() { dialled(message.request_uri()) } else { None };
         if message.is_request() {
             set(Marker::Urn, sos_urn(message).is_some());
-            set(Marker::Number, numbers.dialled(message.request_uri()).is_some());
+            set(Marker::Number, number.as_ref().is_some_and(|number| numbers.has(&text::decode(number), country())));
             set(
                 Marker::Registration,
                 message.is(Method::Register) && Binding::of(message).is_some_and(|b| b.emergency),
@@ -77,27 +126,33 @@ impl Markers {
             set(Marker::Priority, priority("emergency") || esnet);
             set(Marker::Callback, priority("psap-callback"));
         }
-        if message.status == Some(380) {
+        if message.status == Some(status::ALTERNATIVE_SERVICE) {
             set(Marker::AlternativeService, alternative::Body::of(message).is_some_and(|body| body.is_emergency()));
         }
+        let is_short =
+            number.is_some_and(|number| number.len() <= SHORT_NUMBER && number.iter().all(u8::is_ascii_digit));
+        markers.is_call =
+            [Marker::Urn, Marker::Number, Marker::AlternativeService].into_iter().any(|one| markers.has(one))
+                || markers.has(Marker::Priority) && is_short;
         markers
     }
 
     pub fn has(self, marker: Marker) -> bool {
-        self.0 >> marker as u8 & 1 != 0
+        self.bits >> marker as u8 & 1 != 0
     }
 
     pub fn is_empty(self) -> bool {
-        self.0 == 0
+        self.bits == 0
     }
 
-    /// The request is addressed to an emergency service.
+    /// The request asks for an emergency service, or the response says that it does.
     pub fn is_call(self) -> bool {
-        self.has(Marker::Urn) || self.has(Marker::Number)
+        self.is_call
     }
 
     pub fn add(&mut self, other: Self) {
-        self.0 |= other.0;
+        self.bits |= other.bits;
+        self.is_call |= other.is_call;
     }
 
     pub fn iter(self) -> impl Iterator<Item = Marker> + Clone {

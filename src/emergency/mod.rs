@@ -3,8 +3,10 @@
 pub mod alternative;
 mod markers;
 pub mod nai;
+mod numbers;
 pub mod pidf;
 pub mod urn;
 mod xml;
 
-pub use markers::{Marker, Markers, Numbers, service};
+pub use markers::{Marker, Markers, Service};
+pub use numbers::Numbers;

@@ -9,7 +9,7 @@ use regex::{Regex, RegexBuilder};
 use super::field::{Builtin, Datum, Field, Source, Subject};
 use crate::base::text::{hex_value, quote, unknown};
 use crate::base::time::Time;
-use crate::calls::Leg;
+use crate::calls::Direction;
 use crate::emergency::Marker;
 use crate::net::Transport;
 use crate::pani::Family;
@@ -65,7 +65,7 @@ impl Literal {
             }
             B::Severity => Severity::parse_name(text).map(Self::Severity),
             B::Rule => Rule::parse_name(text).map(|_| name(text)),
-            B::Leg => Leg::parse_name(text).map(|_| name(text)),
+            B::Leg => Direction::parse_name(text).map(|_| name(text)),
             B::Family => Family::parse_name(text).map(|_| name(text)),
             B::Transport => Transport::parse_name(text).map(|_| name(text)),
             _ => Ok(Self::Text(text.into(), builtin == B::CallId)),

@@ -8,6 +8,7 @@ use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::lru::{Lru, Weigh};
 use crate::base::time::{HOUR, MINUTE};
+use crate::calls::CallIds;
 use crate::capture::Frame;
 use crate::output::pcapng::comment;
 use crate::record::Record;
@@ -44,6 +45,8 @@ pub struct Evidence {
     /// The recent packets of calls that have given no reason yet.
     held: Lru<Digest, Packets>,
     chosen: Aging<Digest, ()>,
+    /// For each Call-ID of a call that has several, all of them.
+    joined: Aging<Digest, CallIds>,
     written: Aging<u64, ()>,
     pub outbox: Outbox<Packets>,
     pub saved: Arc<AtomicU64>,
@@ -67,6 +70,7 @@ impl Evidence {
         Self {
             held: Lru::new(5 * MINUTE, 64 << 20),
             chosen: Aging::new(2 * HOUR, 400_000),
+            joined: Aging::new(5 * MINUTE, 400_000),
             written: Aging::new(10 * MINUTE, 400_000),
             outbox,
             saved,
@@ -78,8 +82,14 @@ impl Evidence {
         self.chosen.advance(now);
         self.written.advance(now);
         while self.held.pop_due(now).is_some() {}
-        if !(record.context.in_emergency || record.worst() == Some(Severity::Error) || self.chosen.get(&call).is_some())
-        {
+        self.joined.advance(now);
+        if let Some(ids) = &record.context.joins {
+            ids.iter().for_each(|id| _ = self.joined.insert(*id, ids.clone()));
+        }
+        let joined = self.joined.renew(call).cloned();
+        let ids = joined.as_deref().unwrap_or(std::slice::from_ref(&call));
+        let is_chosen = ids.iter().any(|id| self.chosen.get(id).is_some());
+        if !(record.context.in_emergency || record.worst() == Some(Severity::Error) || is_chosen) {
             return self.held.update(call, now, Packets::default, |held| {
                 if held.weight > MAX_HELD {
                     *held = Packets::default();
@@ -87,8 +97,13 @@ impl Evidence {
                 held.add(record);
             });
         }
-        self.chosen.insert(call, ());
-        let mut packets = self.held.remove(&call).unwrap_or_default();
+        let mut packets = Packets::default();
+        for id in ids {
+            self.chosen.insert(*id, ());
+            let held = self.held.remove(id).unwrap_or_default();
+            packets.weight += held.weight;
+            packets.list.extend(held.list);
+        }
         packets.add(record);
         // Of a packet that two messages share, keep the copy that has comments.
         packets.list.sort_by_key(|(frame, comments)| (frame.serial, comments.is_empty()));

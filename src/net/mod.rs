@@ -14,4 +14,6 @@ mod stream;
 mod types;
 
 pub use network::Network;
-pub use types::{Address, Carrier, Content, Endpoint, Envelope, Item, Payload, Stamp, Trail, Transport, trail_weight};
+pub use types::{
+    Address, Carrier, Content, Endpoint, Envelope, Item, Payload, Stamp, Trail, Transport, Tunnel, trail_weight,
+};

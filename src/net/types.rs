@@ -3,6 +3,7 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -103,6 +104,17 @@ impl Endpoint {
     }
 }
 
+/// Stands for one direction of a GTP-U tunnel: the receiving node and its tunnel endpoint identifier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Tunnel(NonZeroU64);
+
+impl Tunnel {
+    #[inline]
+    pub fn new(receiver: Address, teid: u32) -> Self {
+        Self(NonZeroU64::MIN | Digest::of((receiver, teid)).bits())
+    }
+}
+
 /// Between whom and how a payload travelled. Behind a tunnel, the inner addresses.
 #[derive(Clone, Copy, Debug)]
 pub struct Envelope {
@@ -111,6 +123,7 @@ pub struct Envelope {
     pub transport: Transport,
     /// Inside GTP-U or transport-mode ESP, as on the way to a handset.
     pub access: bool,
+    pub tunnel: Option<Tunnel>,
 }
 
 /// Which packet something came with.

@@ -10,7 +10,7 @@ pub const MESSAGES: &str = "file,frame,time,src,src_port,dst,dst_port,transport,
 user_agent,pani,access,family,mcc,mnc,area,cell,nid,mac,country,emergency,findings\n";
 pub const FINDINGS: &str = "file,frame,time,src,dst,call_id,rule,severity,message,hint,header,text,leg,user_agent\n";
 pub const CALLS: &str = "file,frame,time,call_id,caller,src,user_agent,service,markers,registration,access,location,relay,\
-country_check,status,psap,setup_ms,findings\n";
+country_check,status,psap,setup_ms,findings,legs\n";
 
 /// Appends one row.
 pub fn row(cells: impl IntoIterator<Item = impl AsRef<str>>, out: &mut Vec<u8>) {
@@ -104,6 +104,7 @@ pub fn call(c: &CallRow, out: &mut Vec<u8>) {
         or_empty(c.psap.as_ref()),
         or_empty(c.setup_ms),
         c.rules(),
+        c.legs.len().to_string(),
     ];
     row(cells, out);
 }

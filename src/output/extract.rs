@@ -9,6 +9,7 @@ use super::pcapng::{Encoder, comment};
 use crate::base::aging::Aging;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::time::{HOUR, Time};
+use crate::calls::CallIds;
 use crate::capture::{Feed, Frame};
 use crate::filter::Filter;
 use crate::pani::Side;
@@ -23,7 +24,10 @@ const MAX_LATE: usize = 200_000;
 /// The calls to write.
 #[derive(Default)]
 pub struct Selection {
+    /// By Call-ID.
     calls: Set<Digest>,
+    /// For each call that has several Call-IDs, a list that holds them all. Earlier lists hold some.
+    joined: Vec<CallIds>,
     /// Comments that the second pass would come upon only after it has written the packet.
     late: Map<(Digest, Time), Vec<String>>,
 }
@@ -34,7 +38,12 @@ impl Selection {
         if filter.is_none_or(|filter| filter.matches(record, prefer)) {
             self.calls.insert(record.seen.call);
         }
-        if self.calls.len() > MAX_CALLS {
+        self.joined.extend(record.context.joins.clone().filter(|ids| self.joined.last() != Some(ids)));
+        if self.joined.len() > MAX_CALLS {
+            Err(io::Error::other(
+                "the input has more than 7,000,000 calls that change their Call-ID; extract from a part of it",
+            ))
+        } else if self.calls.len() > MAX_CALLS {
             Err(io::Error::other("more than 7,000,000 calls match; narrow the filter"))
         } else {
             Ok(())
@@ -59,8 +68,17 @@ impl Selection {
         }
     }
 
-    pub fn len(&self) -> usize {
-        self.calls.len()
+    /// Ends the first pass: chooses the other legs of the chosen calls. Returns the number of calls.
+    pub fn complete(&mut self) -> u64 {
+        let (mut taken, mut further_ids) = (Set::default(), 0);
+        for ids in std::mem::take(&mut self.joined).into_iter().rev() {
+            if ids.iter().any(|id| self.calls.contains(id)) && ids.iter().all(|id| !taken.contains(id)) {
+                further_ids += ids.len() - 1;
+                taken.extend(ids.iter().copied());
+            }
+        }
+        self.calls.extend(taken);
+        (self.calls.len() - further_ids) as u64
     }
 
     /// Adds a record's packets to the writer if its call is chosen.

@@ -5,7 +5,7 @@ use std::fmt::{Display, Write};
 
 use crate::base::health::{Blind, Limit};
 use crate::base::time::SECOND;
-use crate::calls::{Leg, Urgency};
+use crate::calls::{Direction, Urgency};
 use crate::emergency::nai::Form;
 use crate::pani::ACCESSES;
 use crate::rules::{Policy, Rule};
@@ -45,7 +45,7 @@ impl Exposition {
         let mut out = Self::default();
         out.family("build_info", "The running version.", [(vec![("version", env!("CARGO_PKG_VERSION"))], 1)]);
         out.single("packets_total", "Packets analysed.", report.packets);
-        let legs = Leg::ALL
+        let legs = Direction::ALL
             .iter()
             .map(|leg| (leg.name(), count(&report.legs, leg)))
             .chain([("unknown", report.unknown_legs())]);

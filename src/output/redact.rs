@@ -23,7 +23,7 @@ pub struct Redactor {
     mac: Hmac<Sha256>,
     /// The operator's own nodes, whose addresses stay.
     nodes: Vec<Hosts>,
-    numbers: Vec<String>,
+    numbers: crate::emergency::Numbers,
 }
 
 fn is_harmless(key: Key) -> bool {
@@ -39,7 +39,7 @@ fn replace<T: AsRef<str> + From<String>>(field: &mut Option<T>, by: impl Fn(&str
 impl Redactor {
     pub fn new(key: &[u8], settings: &Settings) -> anyhow::Result<Self> {
         let nodes = [&settings.topology.pcscf[..], &settings.topology.lrf].concat();
-        Ok(Self { mac: Hmac::new_from_slice(key)?, nodes, numbers: settings.numbers.0.clone() })
+        Ok(Self { mac: Hmac::new_from_slice(key)?, nodes, numbers: settings.numbers.clone() })
     }
 
     fn digest(&self, bytes: &[u8]) -> [u8; 32] {
@@ -209,12 +209,18 @@ impl Redactor {
         replace(&mut row.user_agent, |agent| self.scrub(agent));
         replace(&mut row.access, |name| self.access(name));
         replace(&mut row.service, |service| {
-            if urn::is_sos(service.as_bytes()) || self.numbers.iter().any(|number| number == service) {
+            if urn::is_sos(service.as_bytes()) || self.numbers.is_public(service) {
                 self.scrub(service)
             } else {
                 self.name(service)
             }
         });
+        for leg in &mut row.legs {
+            (leg.file, leg.call_id) = (self.scrub(&leg.file), self.name(&leg.call_id));
+            replace(&mut leg.src, |ip| self.address(ip));
+            replace(&mut leg.dst, |ip| self.address(ip));
+            leg.location.iter_mut().for_each(|place| self.whereabouts(place));
+        }
         row.location.iter_mut().for_each(|place| self.whereabouts(place));
         row.findings.iter_mut().for_each(|finding| self.diagnosis(&mut finding.diagnosis));
     }

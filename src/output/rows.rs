@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 
 use crate::base::text::after_prefix;
 use crate::base::time::Time;
-use crate::calls::Leg;
+use crate::calls::Direction;
 use crate::emergency::Markers;
 use crate::emergency::nai::{Form, Nai};
 use crate::net::{Endpoint, Transport};
@@ -114,7 +114,7 @@ pub struct MessageRow<'a> {
     pub dst: Option<Host>,
     pub dst_port: Option<u16>,
     pub transport: Transport,
-    pub leg: Option<Leg>,
+    pub leg: Option<Direction>,
     pub method: Option<Text<'a>>,
     pub status: Option<u16>,
     pub call_id: Option<Text<'a>>,
@@ -194,6 +194,7 @@ impl Decoded {
                 .map(|(_, value)| value)
         };
         let (origin, value) = named(Header::CellularNetworkInfo)
+            .or_else(|| named(Header::OlderCellularNetworkInfo))
             .map_or((Origin::Pani, named(Header::Pani)), |value| (Origin::CellularNetworkInfo, Some(value)));
         if value.is_none() {
             let uri = field::address(text.as_bytes()).0;

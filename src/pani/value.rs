@@ -181,6 +181,12 @@ impl Value {
         self.get(self.location.as_ref().map(|location| location.key).filter(|key| key.is_line())?)
     }
 
+    /// The MCC that a 3GPP identity starts with, even if the rest of it cannot be read.
+    pub fn mcc(&self) -> Option<super::Mcc> {
+        let location = self.location.as_ref().filter(|location| location.key.is_3gpp_cell())?;
+        Some(super::Mcc(self.text(&location.span).get(..3)?.parse().ok()?)).filter(|mcc| mcc.is_assigned())
+    }
+
     pub fn country(&self) -> Option<&'static str> {
         self.cell()?.plmn.mcc.country()
     }

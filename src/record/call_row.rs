@@ -1,16 +1,18 @@
 //! An emergency call, as it is shown and stored.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
-use super::finding_row::kept;
-use super::{Diagnosis, Record, Settings};
+use super::Record;
+use super::finding_row::{Diagnosis, kept};
+use super::leg_row::LegRow;
+use super::settings::Settings;
+use super::whereabouts::Whereabouts;
 use crate::base::time::{MILLISECOND, Time};
-use crate::calls::{EmergencyCall, Registration};
-use crate::emergency::pidf::{Pidf, Point};
-use crate::emergency::{self, Marker};
-use crate::pani::{Key, Part, Side, Value};
+use crate::calls::{self, Registration};
+use crate::emergency::{Marker, Service};
+use crate::pani::Key;
 use crate::rules::{self, CountryCheck, Severity};
 use crate::sip::{Header, field};
 
@@ -19,30 +21,6 @@ pub struct Call {
     pub row: CallRow,
     /// Its first message with all the call's findings, for filters.
     pub record: Record,
-}
-
-/// The location that counts.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Whereabouts {
-    /// Who supplied the cell, access point or line.
-    pub source: Option<Side>,
-    pub mcc: Option<String>,
-    pub mnc: Option<String>,
-    pub area: Option<String>,
-    pub cell: Option<String>,
-    pub nid: Option<String>,
-    pub mac: Option<String>,
-    /// A fixed line, or a 3GPP2 or satellite identity.
-    pub line: Option<String>,
-    pub country: Option<String>,
-    /// From the cell table.
-    pub name: Option<String>,
-    pub position: Option<Point>,
-    pub psap: Option<String>,
-    /// From Geolocation.
-    pub point: Option<Point>,
-    pub civic: Option<BTreeMap<String, String>>,
-    pub reference: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -74,69 +52,9 @@ pub struct CallRow {
     pub psap: Option<String>,
     pub setup_ms: Option<f64>,
     pub findings: Vec<CallFinding>,
-}
-
-impl Whereabouts {
-    fn of(call: &EmergencyCall, value: Option<&Value>, settings: &Settings) -> Option<Self> {
-        let mut place = Self::default();
-        if let Some(value) = value.filter(|value| value.is_located()) {
-            let digits = |wanted: fn(Part) -> bool| value.digits(wanted).map(kept);
-            let site = settings
-                .policy
-                .cells
-                .as_ref()
-                .zip(value.cell())
-                .and_then(|(table, cell)| table.site(cell))
-                .unwrap_or_default();
-            place = Self {
-                source: Some(value.side()),
-                mcc: digits(|part| part == Part::Mcc),
-                mnc: digits(|part| part == Part::Mnc),
-                area: digits(Part::is_area),
-                cell: digits(Part::is_cell),
-                nid: digits(|part| part == Part::Nid),
-                mac: value.mac(),
-                line: value.line().map(kept).or_else(|| {
-                    value.place_name().filter(|_| value.cell().is_none() && value.mac().is_none()).map(kept)
-                }),
-                country: value.country().map(kept),
-                name: site.name,
-                position: site.position,
-                psap: site.psap,
-                ..place
-            };
-        }
-        let requests = || call.requests().rev().map(|(seen, _)| &seen.sip);
-        if let Some(pidf) = requests().find_map(Pidf::of_message) {
-            (place.point, place.civic) = (pidf.point, Some(pidf.civic).filter(|civic| !civic.is_empty()));
-        }
-        place.reference = requests()
-            .flat_map(emergency::pidf::references)
-            .find(|uri| !emergency::pidf::is_cid(uri))
-            .map(|uri| kept(field::unfold(uri)));
-        Some(place).filter(|place| *place != Self::default())
-    }
-
-    /// In one line.
-    pub fn describe(&self) -> String {
-        let cell: Vec<_> =
-            [&self.mcc, &self.mnc, &self.area, &self.cell].into_iter().flatten().map(String::as_str).collect();
-        let civic = self.civic.as_ref().map(|civic| {
-            let usual = ["RD", "HNO", "PC", "A3", "country"].iter().filter_map(|name| civic.get(*name));
-            usual.map(String::as_str).collect::<Vec<_>>().join(" ")
-        });
-        let parts = [
-            Some(cell.join("-")),
-            self.mac.clone(),
-            self.line.clone(),
-            self.name.clone(),
-            self.position.map(|position| format!("({position})")),
-            self.point.map(|point| format!("at {point}")),
-            civic,
-            self.reference.clone(),
-        ];
-        parts.into_iter().flatten().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
-    }
+    /// From the caller onwards. Empty in a stored report from before legs were listed.
+    #[serde(default)]
+    pub legs: Vec<LegRow>,
 }
 
 impl CallRow {
@@ -155,7 +73,7 @@ impl CallRow {
     /// The names of the rules that fired, the most severe first.
     pub fn rules(&self) -> String {
         let mut findings: Vec<_> = self.findings.iter().map(|finding| &finding.diagnosis).collect();
-        findings.sort_by_key(|finding| std::cmp::Reverse(finding.severity));
+        findings.sort_by_key(|finding| Reverse(finding.severity));
         findings.iter().map(|finding| finding.rule.name()).collect::<Vec<_>>().join(" ")
     }
 
@@ -167,48 +85,53 @@ impl CallRow {
 
 impl Call {
     pub(super) fn new(
-        call: &EmergencyCall,
+        call: &calls::Call,
         mut record: Record,
         findings: Vec<(u64, Diagnosis)>,
         settings: &Settings,
     ) -> Self {
-        let first = &call.first.0;
-        let requests = || call.requests().map(|(seen, _)| seen);
+        let first = &call.first().opening.seen;
+        let requests = || call.requests();
         let counted = call.counted(settings.policy.prefer).map(|(_, counted)| counted);
         let identity = |header| requests().chain([first]).find_map(|seen| seen.sip.values(header).next());
         let caller = [Header::AssertedIdentity, Header::PreferredIdentity, Header::From].into_iter().find_map(identity);
-        let asking = requests().find(|seen| seen.markers.is_call()).or_else(|| requests().next());
+        let service =
+            requests().map(|seen| Service::of(&seen.sip, seen.markers)).min_by_key(|one| Reverse(one.exactness()));
+        let latest_first: Vec<_> = requests().rev().map(|seen| &seen.sip).collect();
         let relay = requests()
             .flat_map(|seen| &*seen.pani)
             .filter(|value| value.network_provided)
             .find_map(|value| value.get(Key::RelayId));
-        let near_end = if first.sip.is_request() { first.envelope.src } else { first.envelope.dst };
+
         let row = CallRow {
             call_id: first.sip.text(Header::CallId).map(kept).unwrap_or_default(),
             time: first.stamp.time,
             file: first.file.to_string(),
             frame: first.stamp.frame,
             caller: caller.map(|value| kept(field::unfold(field::address(value).0))),
-            src: near_end.address.ip().map(|ip| ip.to_string()),
+            src: call.first().hop.from.address.ip().map(|ip| ip.to_string()),
             user_agent: requests().find_map(|seen| seen.sip.user_agent()).map(kept),
-            service: asking.map(|seen| kept(emergency::service(&seen.sip, &settings.numbers))),
+            service: service.map(|service| kept(service.text())),
             markers: call.markers.iter().collect(),
-            registration: call.registration,
-            registration_expired: call.registration_expired,
+            registration: call.caller.registration,
+            registration_expired: call.caller.expired,
             access: counted.map(|counted| kept(counted.access.access_name())),
-            location: Whereabouts::of(call, counted.map(|counted| counted.place), settings),
+            location: Whereabouts::of(counted.map(|counted| counted.place), &latest_first, settings),
             relay: relay.map(kept),
             country_check: rules::country_check(call, &settings.policy),
-            status: call.status.map(|(status, _)| status),
-            psap: call.psap.clone(),
+            status: call.status(),
+            psap: call.psap().map(kept),
             setup_ms: call
-                .alerted
+                .alerted()
+                .filter(|time| time.is_known() && first.stamp.time.is_known())
                 .map(|time| time.since(first.stamp.time))
                 .filter(|nanos| *nanos >= 0)
                 .map(|nanos| (nanos / 1000) as f64 / (MILLISECOND / 1000) as f64),
             findings: findings.into_iter().map(|(frame, diagnosis)| CallFinding { diagnosis, frame }).collect(),
+            legs: LegRow::all(call, settings),
         };
         record.seen.markers = call.markers;
+        record.context.joins = call.several_call_ids();
         Self { row, record }
     }
 }

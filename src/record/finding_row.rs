@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Record;
 use crate::base::text::clip;
 use crate::base::time::Time;
-use crate::calls::Leg;
+use crate::calls::Direction;
 use crate::rules::{Finding, Rule, Severity, Words};
 use crate::sip::Header;
 
@@ -61,7 +61,7 @@ pub struct FindingRow {
     pub call_id: Option<String>,
     /// `INVITE`, `200 INVITE` or `RADIUS`.
     pub summary: String,
-    pub leg: Option<Leg>,
+    pub leg: Option<Direction>,
     pub user_agent: Option<String>,
 }
 

@@ -34,7 +34,7 @@ impl Memo {
             findings.extend_from_slice(known);
             return values.clone();
         }
-        let values = Values::of(sip, Header::Pani, Origin::Pani, settings.pani);
+        let values = Values::of(sip, Origin::Pani, settings.pani);
         rules::judge_values(&values, &settings.policy, findings);
         if let Some(slot) = slot.filter(|_| is_line(&values)) {
             *slot = (values.clone(), findings.clone());

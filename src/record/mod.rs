@@ -3,19 +3,23 @@
 mod auditor;
 mod call_row;
 mod finding_row;
+mod leg_row;
 mod memo;
 mod settings;
+mod whereabouts;
 
 pub use auditor::{Auditor, Results};
-pub use call_row::{Call, CallRow, Whereabouts};
+pub use call_row::{Call, CallRow};
 pub use finding_row::{Diagnosis, FindingRow};
+
 pub use memo::Memo;
 pub use settings::Settings;
+pub use whereabouts::Whereabouts;
 
 use std::sync::Arc;
 
 use crate::base::health::Limit;
-use crate::calls::{Context, Observed};
+use crate::calls::{Context, Leg, Observed};
 use crate::net::{Content, Payload};
 use crate::pani::{self, Counted, Side};
 use crate::rules::{self, Finding, Severity};
@@ -27,6 +31,8 @@ pub struct Record {
     pub findings: Vec<Finding>,
     /// A message again, for a finding that could be made only when its call's set-up was over.
     pub late: bool,
+    /// The leg that the message opens. It is made in parallel, and the auditor takes it.
+    opened: Option<Box<Leg>>,
 }
 
 impl Record {
@@ -38,11 +44,14 @@ impl Record {
             context: Context::default(),
             findings: Vec::new(),
             late: false,
+            opened: None,
         };
         results.records.extend(std::iter::once_with(unread));
-        let Some(Self { seen, findings, .. }) = results.records.last_mut() else { return };
-        seen.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers);
-        seen.pani = memo.judge(&seen.sip, settings, findings);
+        let Some(Self { seen, findings, opened, .. }) = results.records.last_mut() else { return };
+        seen.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers, |sip| {
+            memo.judge(sip, settings, findings)
+        });
+        *opened = Leg::opened_by(seen, &settings.topology.link_headers);
         rules::judge_alone(seen, &settings.policy, &mut results.health, findings);
         if seen.pani.overflowed || seen.cellular.overflowed {
             results.health.count(Limit::HeaderValues);
@@ -82,6 +91,7 @@ impl Record {
             context: self.context.clone(),
             findings: self.findings.clone(),
             late: self.late,
+            opened: None,
         }
     }
 

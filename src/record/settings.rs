@@ -19,7 +19,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// The rules that are on and cannot run, given whether some messages had no known leg.
+    /// The rules that are on and cannot run, given whether no UE was recognised or some messages had no known leg.
     pub fn skipped(&self, legs_unknown: bool) -> impl Iterator<Item = Rule> {
         let home = &self.policy.home;
         Rule::ALL.iter().copied().filter(|rule| self.policy.severity(*rule).is_some()).filter(move |rule| {

@@ -1,10 +1,11 @@
 //! Rules on who may send what across the P-CSCF.
 
 use super::Severity::Warning;
+use super::situation::{InCall, Situation};
 use super::{Entry, Example, Finding, Needs, Rule, Words};
 use crate::base::text::{self, after_prefix, quote};
-use crate::calls::{Context, Leg, Observed};
-use crate::sip::{Header, Message, Method, field};
+use crate::calls::{self, Call, Direction, Observed, Relation, Sent, Topology};
+use crate::sip::{Header, Message, Method, field, status};
 
 const CLEAN: &str = "UE -> P-CSCF: INVITE tel:+15555550123\n  P-Access-Network-Info: ADSL;dsl-location=a1";
 
@@ -42,6 +43,19 @@ pub(super) const ENTRIES: &[Entry] = &[
             "UE -> P-CSCF: BYE tel:+15555550123\n  P-Charging-Vector: icid-value=free\nP-CSCF -> core: BYE tel:+15555550123\n  P-Charging-Vector: icid-value=c77",
         ),
         ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::DroppedLocation,
+        severity: Warning,
+        clause: "TS 24.229 5.2.10, 5.12.2",
+        needs: Needs::Roles,
+        once_per_call: true,
+        summary: "A UE's emergency request has a usable location, and the P-CSCF sends it on without any.",
+        reason: "The nodes that pick the answering point never learn where the caller is. A PANI location from either side or Geolocation is enough. Silent unless the sender of the next leg is known to be a P-CSCF.",
+        example: Example::Flow(
+            "UE -> P-CSCF: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\nP-CSCF -> core: INVITE urn:service:sos",
+            "UE -> P-CSCF: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\nP-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1",
+        ),
     },
     Entry {
         rule: Rule::LeaksToUe,
@@ -126,9 +140,9 @@ pub(super) fn check_alone(sip: &Message, out: &mut Vec<Finding>) {
 }
 
 #[inline]
-pub(super) fn check(seen: &Observed, context: &Context, out: &mut Vec<Finding>) {
+pub(super) fn check(&Situation { seen, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
     let sip = &seen.sip;
-    if context.leg == Some(Leg::FromUe) {
+    if context.leg == Some(Direction::FromUe) {
         if seen.initial && sip.head_whole && !sip.has(Header::Pani) && !sip.is(Method::Register) {
             let words = || {
                 Words::new("the UE's request has no P-Access-Network-Info")
@@ -138,7 +152,7 @@ pub(super) fn check(seen: &Observed, context: &Context, out: &mut Vec<Finding>) 
         }
         out.extend(claims_network(seen));
     }
-    if context.leg == Some(Leg::ToUe) && sip.has_any(&INNER) {
+    if context.leg == Some(Direction::ToUe) && sip.has_any(&INNER) {
         out.extend(leaks(sip));
     }
     if let Some(value) =
@@ -153,14 +167,47 @@ pub(super) fn check(seen: &Observed, context: &Context, out: &mut Vec<Finding>) 
             .hint("remove the header before a message leaves for a UE")
         }));
     }
-    if let Some(header) = context.unstripped {
+    if let Some(header) = context.kept_from_ue {
         out.push(unstripped(seen, header));
     }
-    if context.recursed {
+    if sip.is_request() {
+        out.extend(emergency.and_then(dropped_location));
+    }
+    if context.relation == Some(Relation::FollowsRedirection) {
         let words =
             || Words::new("the P-CSCF sends the request to a Contact of a 3xx").hint("pass the 3xx back to the UE");
         out.push(Finding::new(Rule::Recursed, words).on(None, sip.first_line()));
     }
+}
+
+/// The same for legs that were seen before the UE's, or before the call was known to be an emergency.
+pub(super) fn check_call<'a>(call: &'a Call, topology: &Topology) -> Vec<(&'a Sent, Finding)> {
+    let mut found = Vec::new();
+    for (index, leg) in call.legs().enumerate() {
+        let from_ue = call.before(index).filter(|before| before.is_from_ue()).and_then(|before| before.request());
+        let kept =
+            from_ue.zip(leg.request()).and_then(|(from_ue, sent_on)| calls::unstripped(from_ue, sent_on, topology));
+        let findings = kept
+            .map(|header| unstripped(&leg.opening.seen, header))
+            .into_iter()
+            .chain(dropped_location(InCall { call, index }));
+        found.extend(findings.map(|finding| (&leg.opening, finding)));
+    }
+    found
+}
+
+fn dropped_location(place: InCall) -> Option<Finding> {
+    let (before, leg) = (place.call.before(place.index)?, place.leg());
+    let sip = &leg.request()?.sip;
+    let frame = before.opening.seen.stamp.frame;
+    let words = move || {
+        Words::new(format!(
+            "the P-CSCF sends the emergency request on without the location that it got in frame {frame}"
+        ))
+        .hint("pass P-Access-Network-Info and Geolocation on towards the E-CSCF, or add the network's own")
+    };
+    (before.is_from_ue() && before.is_located() && leg.is_from_pcscf() && sip.head_whole && !leg.is_located())
+        .then(|| Finding::new(Rule::DroppedLocation, words).on(None, sip.first_line()))
 }
 
 #[inline]
@@ -221,7 +268,7 @@ fn visited_network(sip: &Message) -> Option<Finding> {
 fn route_header(sip: &Message) -> Option<Finding> {
     // A response cut before its CSeq may well answer a REGISTER.
     let register = sip.is(Method::Register) || sip.status.is_some() && !sip.has(Header::CSeq);
-    let accepted = register && matches!(sip.status, Some(200..=299));
+    let accepted = register && sip.status.is_some_and(status::is_success);
     let (header, place) = if sip.has(Header::Path) && !(accepted || register && sip.is_request()) {
         (Header::Path, "REGISTER and its 200")
     } else if sip.has(Header::ServiceRoute) && !accepted {

@@ -41,6 +41,7 @@ named_enum! {
         AlternativeServiceBody = "alternative-service-body", NotRoutable = "geolocation-not-routable",
         GeolocationBodyMissing = "geolocation-body-missing", LrfNotRedirect = "lrf-not-redirect",
         LrfNoPsap = "lrf-no-psap", LrfChargingVector = "lrf-charging-vector", LrfLocationFormat = "lrf-location-format",
+        DroppedLocation = "pcscf-dropped-location",
     }
 }
 
@@ -85,7 +86,7 @@ pub struct Entry {
     pub severity: Severity,
     pub clause: &'static str,
     pub needs: Needs,
-    /// It is about an emergency call, and fires at most once for it.
+    /// It is about a call or what identifies one, and fires at most once for it.
     pub once_per_call: bool,
     /// When it fires, in one sentence.
     pub summary: &'static str,

@@ -1,14 +1,15 @@
 //! Rules on emergency calls, their URN and their identities.
 
 use super::Severity::Warning;
+use super::situation::Situation;
 use super::{Entry, Example, Finding, Home, Needs, Policy, Rule, Words};
 use crate::base::named::named_enum;
 use crate::base::text;
-use crate::calls::{Context, EmergencyCall, Leg, Observed};
+use crate::calls::{Call, Leg, Observed, Outcome, Registration, Relation, Role, Sent, is_rejection};
 use crate::emergency::nai::{self, Form, Nai};
 use crate::emergency::{Marker, urn};
 use crate::pani::{Family, Key, Value};
-use crate::sip::{Header, Message, field};
+use crate::sip::{Header, Message, field, status};
 
 const LOCATED: &str = "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
 
@@ -25,6 +26,7 @@ pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::UrnFormat,
         clause: "RFC 5031",
+        once_per_call: true,
         summary: "A URI starts as urn:service:sos and is no service URN.",
         reason: "A node that parses it strictly does not see an emergency. Its labels have letters, digits and inner hyphens only.",
         example: Example::Flow(
@@ -36,6 +38,7 @@ pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::NaiFormat,
         clause: "TS 23.003 19.3.6",
+        once_per_call: true,
         summary: "A name at sos.invalid has none of the four forms of the emergency NAI.",
         reason: "It is the only identity of a device without a subscription. It is imei, mac, ipv4 or ipv6, followed by that value.",
         example: Example::Value("mac44-45-53-54-00-AB@sos.invalid", "mac4445535400AB@sos.invalid"),
@@ -59,8 +62,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Warning,
         clause: "TS 24.229 5.2.10",
         once_per_call: true,
-        summary: "An emergency call is refused with 400 or more.",
-        reason: "The caller reached nobody. Challenges (401, 407, 422) and the caller's own CANCEL (487) do not count, nor a refusal inside the network after which the call succeeds.",
+        summary: "A refusal of 400 or more reaches an emergency caller.",
+        reason: "The caller reached nobody. Challenges (401, 407, 422) and the caller's own CANCEL (487) do not count. Nor does a refusal that stays inside the network, one after which a proxy tries another next hop, or a 413, 415, 416, 420, 421, 423 or 494 that a corrected request follows.",
         example: Example::Flow(
             "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 403 INVITE",
             "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 200 INVITE",
@@ -115,9 +118,9 @@ fn country_of(value: Option<&Value>, home: &Home) -> CountryCheck {
     }
 }
 
-pub fn country_check(call: &EmergencyCall, policy: &Policy) -> CountryCheck {
+pub fn country_check(call: &Call, policy: &Policy) -> CountryCheck {
     let value = call.counted(policy.prefer).map(|(_, counted)| counted.place);
-    if policy.home.mccs.is_empty() && policy.home.dsl_prefixes.is_empty() || value.is_none() && call.partial {
+    if policy.home.mccs.is_empty() && policy.home.dsl_prefixes.is_empty() || value.is_none() && call.is_partial() {
         return CountryCheck::Unknown;
     }
     country_of(value, &policy.home)
@@ -161,11 +164,21 @@ pub(super) fn check_nai(header: Option<Header>, nai: &Nai, out: &mut Vec<Finding
 }
 
 #[inline]
-pub(super) fn check(seen: &Observed, context: &Context, out: &mut Vec<Finding>) {
-    if context.call.as_ref().is_some_and(|call| call.rejects) {
-        out.push(rejected(&seen.sip));
+pub(super) fn check(&Situation { seen, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
+    let sip = &seen.sip;
+    // Any other refusal has to wait for what the sender does next.
+    let is_certain = |code| is_rejection(code) && !status::asks_for_correction(code);
+    if emergency.is_some_and(|place| place.leg().is_from_ue() && place.leg().outcome == Outcome::Refused)
+        && sip.status.is_some_and(is_certain)
+    {
+        out.push(rejected(sip));
     }
-    if context.watches_emergency_identity {
+    // With one Via it is the P-CSCF's own subscription, not a UE's that it forwards.
+    if context.relation == Some(Relation::SubscribesTo(Registration::Emergency))
+        && context.ends.src == Some(Role::Pcscf)
+        && sip.has_one_via()
+        && sip.get(Header::Event).is_some_and(|event| field::is(event, "reg"))
+    {
         let words = || {
             Words::new("the P-CSCF subscribes to an emergency registration")
                 .hint("subscribe only after a normal registration")
@@ -183,30 +196,38 @@ fn rejected(sip: &Message) -> Finding {
     Finding::new(Rule::Rejected, words).on(None, sip.first_line())
 }
 
-pub(super) fn check_call<'a>(call: &'a EmergencyCall, policy: &Policy) -> Vec<(&'a (Observed, Option<Leg>), Finding)> {
-    let mut found = Vec::new();
-    let first_line = call.first.0.sip.first_line();
-    if !call.partial && !call.is_located() {
+/// The first rejection that reached the caller and that nothing made good.
+fn rejection(call: &Call) -> Option<&Sent> {
+    call.attempts().find_map(|leg| {
+        let response = leg.response.as_ref()?;
+        let later = || call.attempts().filter(|other| other.serial() > leg.serial());
+        let corrected = status::asks_for_correction(response.status) && later().next().is_some();
+        let elsewhere = |other: &Leg| other.hop.to != leg.hop.to;
+        let failed_over = !leg.is_from_ue()
+            && (later().any(elsewhere)
+                || call
+                    .attempts()
+                    .any(|other| elsewhere(other) && !other.has_failed() && other.outcome != Outcome::Silent));
+        response.message.as_deref().filter(|_| !corrected && !failed_over)
+    })
+}
+
+pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a Sent, Finding)> {
+    let (mut found, first) = (Vec::new(), &call.first().opening);
+    if !call.is_partial() && !call.legs().any(Leg::is_located) {
         let finding = Finding::new(Rule::NoLocation, || {
             Words::new("the emergency call has no usable location on any leg")
                 .hint("the UE must send its cell or access point, or the P-CSCF must add it")
         });
-        found.push((
-            &call.first,
-            if call.first.0.pani.is_empty() {
-                finding.on(None, first_line)
-            } else {
-                finding.on_header(&call.first.0.sip, Header::Pani)
-            },
-        ));
+        found.push((first, finding.on(None, first.seen.sip.first_line()).on_header(&first.seen.sip, Header::Pani)));
     }
-    if let Some((request, counted)) =
+    if let Some((leg, counted)) =
         call.counted(policy.prefer).filter(|_| country_check(call, policy) == CountryCheck::Other)
     {
         let span =
             counted.place.location.as_ref().map(|location| location.group(|_| true).unwrap_or(location.span.clone()));
         found.push((
-            request,
+            &leg.opening,
             Finding::on_value(Rule::OtherCountry, counted.place, span.unwrap_or_default(), |value| {
                 let place = value
                     .country()
@@ -216,16 +237,14 @@ pub(super) fn check_call<'a>(call: &'a EmergencyCall, policy: &Policy) -> Vec<(&
             }),
         ));
     }
-    if let Some(response) = call.inner_rejection.as_ref().filter(|_| !matches!(call.status, Some((200..=299, _)))) {
-        found.push((response, rejected(&response.0.sip)));
-    }
+    found.extend(rejection(call).map(|response| (response, rejected(&response.seen.sip))));
     if call.unanswered {
         let words = || {
             Words::new("the emergency request got no response in 32 s")
                 .hint("look at the node that it was last sent to")
         };
-        let last = call.requests().next_back().unwrap_or(&call.first);
-        found.push((last, Finding::new(Rule::Unanswered, words).on(None, last.0.sip.first_line())));
+        let last = call.legs().next_back().map_or(first, |leg| &leg.opening);
+        found.push((last, Finding::new(Rule::Unanswered, words).on(None, last.seen.sip.first_line())));
     }
     found
 }

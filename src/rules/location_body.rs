@@ -1,12 +1,12 @@
 //! Rules on the XML bodies of an emergency: the 380's, and the location that Geolocation points at.
 
 use super::Severity::Note;
+use super::situation::Situation;
 use super::{Entry, Example, Finding, Rule, Words};
 use crate::base::health::{Health, Limit};
-use crate::calls::Context;
 use crate::emergency::alternative::{self, Body};
 use crate::emergency::pidf::{self, Pidf};
-use crate::sip::{Header, Message, body, field};
+use crate::sip::{Header, Message, body, field, status};
 
 const ROUTABLE: &str =
     "P-CSCF -> core: INVITE urn:service:sos\n  Geolocation: <https://lis.example/7>\n  Geolocation-Routing: yes";
@@ -55,18 +55,22 @@ pub(super) fn check_alone(sip: &Message, health: &mut Health, out: &mut Vec<Find
     if sip.has(Header::Geolocation) && body::is_readable(sip) {
         out.extend(body_missing(sip, health));
     }
-    if sip.status == Some(380) && Body::of(sip).is_some_and(|body| body.too_deep) {
+    if sip.status == Some(status::ALTERNATIVE_SERVICE) && Body::of(sip).is_some_and(|body| body.too_deep) {
         health.count(Limit::Xml);
     }
 }
 
 #[inline]
-pub(super) fn check(sip: &Message, context: &Context, out: &mut Vec<Finding>) {
-    let call = context.call.as_deref();
-    if sip.status == Some(380) && body::is_readable(sip) && (call.is_some() || !context.in_emergency) {
-        out.extend(alternative_service(sip, call.is_some_and(|call| call.is_answer)));
+pub(super) fn check(&Situation { seen, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
+    let sip = &seen.sip;
+    if sip.status == Some(status::ALTERNATIVE_SERVICE)
+        && body::is_readable(sip)
+        && (emergency.is_some() || !context.in_emergency)
+    {
+        out.extend(alternative_service(sip, emergency.is_some()));
     }
-    if call.is_some_and(|call| call.is_request)
+    if emergency.is_some()
+        && sip.is_request()
         && sip.has(Header::Geolocation)
         && sip.head_whole
         && !sip.get(Header::GeolocationRouting).is_some_and(|value| field::is(value, "yes"))

@@ -1,12 +1,13 @@
 //! Rules on the answer of the location retrieval function (LRF), which picks the answering point.
 
+use super::situation::Situation;
 use super::{Entry, Example, Finding, Needs, Rule, Words};
 use crate::base::text::after_prefix;
-use crate::calls::Context;
+use crate::calls::{Relation, Role};
 use crate::emergency::pidf::{self, Pidf};
 use crate::sip::body::{self, Part};
 use crate::sip::uri::Uri;
-use crate::sip::{Header, Message, field};
+use crate::sip::{Header, Message, field, status};
 
 /// A request to the LRF, followed by `$answer`.
 macro_rules! asked {
@@ -75,16 +76,19 @@ pub(super) const ENTRIES: &[Entry] = &[
 ];
 
 #[inline]
-pub(super) fn check(sip: &Message, context: &Context, out: &mut Vec<Finding>) {
-    if let Some(status) = sip.status.filter(|status| context.is_lrf_answer && !matches!(status, 300 | 401 | 407 | 487))
-    {
+pub(super) fn check(situation: &Situation, out: &mut Vec<Finding>) {
+    let (sip, context) = (&situation.seen.sip, situation.context);
+    let is_lrf_answer =
+        context.ends.src == Some(Role::Lrf) && context.relation == Some(Relation::ConcludesInitialRequest);
+    let is_allowed = |code| matches!(code, status::MULTIPLE_CHOICES | status::TERMINATED) || status::is_challenge(code);
+    if let Some(status) = sip.status.filter(|code| is_lrf_answer && !is_allowed(*code)) {
         let words = move || {
             Words::new(format!("the LRF answers with {status}"))
                 .hint("it must answer 300, with the answering points in Contact")
         };
         out.push(Finding::new(Rule::LrfNotRedirect, words).on(None, sip.first_line()));
     }
-    let Some(call) = context.call.as_deref().filter(|call| call.is_answer && sip.status == Some(300) && sip.head_whole)
+    let Some(place) = situation.emergency.filter(|_| sip.status == Some(status::MULTIPLE_CHOICES) && sip.head_whole)
     else {
         return;
     };
@@ -93,10 +97,21 @@ pub(super) fn check(sip: &Message, context: &Context, out: &mut Vec<Finding>) {
             || Words::new("the 300 names no answering point").hint("list one or more PSAP addresses in Contact");
         out.push(Finding::new(Rule::LrfNoPsap, words).on(None, sip.first_line()));
     }
-    if call.is_redirection && context.may_be_from_lrf {
-        out.extend(charging_vector(sip, call.request_vector.as_deref()));
+    // The first 300 seen is the one nearest the LRF.
+    let is_first = place.call.legs().filter(|leg| leg.status() == sip.status).count() == 1;
+    if is_first && may_be_from_lrf(situation) {
+        let asked = place.leg().request().and_then(|request| request.sip.get(Header::ChargingVector));
+        out.extend(charging_vector(sip, asked));
     }
     out.extend(location_format(sip));
+}
+
+/// Whether a 300 may be an LRF's own, rather than a copy that a proxy passes on.
+fn may_be_from_lrf(&Situation { seen, context, topology, .. }: &Situation) -> bool {
+    let sender = seen.envelope.src.address;
+    let within_host = sender == seen.envelope.dst.address && !topology.is_shared(sender);
+    let from_pcscf = context.ends.src == Some(Role::Pcscf) && !within_host;
+    context.ends.src == Some(Role::Lrf) || topology.lrf.is_empty() && !from_pcscf && context.ends.dst != Some(Role::Ue)
 }
 
 fn charging_vector(sip: &Message, asked: Option<&[u8]>) -> Option<Finding> {

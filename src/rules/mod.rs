@@ -12,15 +12,17 @@ mod lrf;
 mod message;
 mod parameter_format;
 mod policy;
+mod situation;
 mod value;
 
 pub use catalogue::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Severity};
 pub use emergency::{CountryCheck, country_check};
 pub use finding::{Finding, Words};
 pub use policy::{Home, Policy};
+pub use situation::{InCall, Situation};
 
 use crate::base::health::Health;
-use crate::calls::{Context, EmergencyCall, Leg, Observed};
+use crate::calls::{Call, Observed, Sent, Topology};
 use crate::emergency::nai::Nai;
 use crate::pani::{Origin, Value};
 
@@ -59,17 +61,18 @@ pub fn judge_alone(seen: &Observed, policy: &Policy, health: &mut Health, out: &
 
 /// The rules that need the leg, or the call so far.
 #[inline]
-pub fn judge_in_context(seen: &Observed, context: &Context, policy: &Policy, out: &mut Vec<Finding>) {
-    border::check(seen, context, out);
-    emergency::check(seen, context, out);
-    location_body::check(&seen.sip, context, out);
-    lrf::check(&seen.sip, context, out);
+pub fn judge_in_context(situation: &Situation, policy: &Policy, out: &mut Vec<Finding>) {
+    border::check(situation, out);
+    emergency::check(situation, out);
+    location_body::check(situation, out);
+    lrf::check(situation, out);
     policy.apply(out);
 }
 
 /// The rules that can be decided only once a call's set-up is over. Each finding comes with the message it is about.
-pub fn judge_call<'a>(call: &'a EmergencyCall, policy: &Policy) -> Vec<(&'a (Observed, Option<Leg>), Finding)> {
+pub fn judge_call<'a>(call: &'a Call, topology: &Topology, policy: &Policy) -> Vec<(&'a Sent, Finding)> {
     let mut found = emergency::check_call(call, policy);
+    found.extend(border::check_call(call, topology));
     found.retain_mut(|(_, finding)| policy.admit(finding));
     found
 }

@@ -20,6 +20,8 @@ named_enum! {
         AssertedIdentity = "P-Asserted-Identity", AssociatedUri = "P-Associated-URI",
         Authorization = "Authorization", WwwAuthenticate = "WWW-Authenticate", Priority = "Priority",
         ResourcePriority = "Resource-Priority", Event = "Event", Expires = "Expires", RSeq = "RSeq",
+        OlderCellularNetworkInfo = "P-Cellular-Network-Info", SessionId = "Session-ID", CallInfo = "Call-Info",
+        XCid = "X-CID", XCallId = "X-Call-ID",
     }
 }
 
@@ -57,7 +59,7 @@ impl Header {
     #[inline]
     const fn slot(name: &[u8]) -> usize {
         let (first, middle, last) = (name[0] | 32, name[name.len() / 2] | 32, name[name.len() - 1] | 32);
-        (name.len() + first as usize * 3 + middle as usize + last as usize * 21) % 256
+        (name.len() + first as usize * 4 + middle as usize + last as usize * 5) % 256
     }
 
     /// The header whose long name is the first `length` bytes of the window.

@@ -276,6 +276,15 @@ impl Message {
         !self.repeats(Header::Via) && self.get(Header::Via).is_some_and(|via| field::split(via, b',').nth(1).is_none())
     }
 
+    pub fn via_count(&self) -> usize {
+        self.values(Header::Via).count()
+    }
+
+    /// The topmost Via's, which a request and its responses share on one hop.
+    pub fn branch(&self) -> Option<&[u8]> {
+        field::parameter(self.values(Header::Via).next()?, "branch")
+    }
+
     /// Every line of any header, by name.
     pub fn named<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a [u8]> {
         let name = long_name(name.as_bytes());

@@ -7,6 +7,7 @@ mod header;
 mod message;
 pub mod registration;
 mod start;
+pub mod status;
 pub mod uri;
 
 pub use header::Header;

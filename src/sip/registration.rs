@@ -3,12 +3,51 @@
 use super::uri::Uri;
 use super::{Header, Message, field};
 use crate::base::hash::Digest;
+use crate::base::text::after_prefix;
 use crate::base::time::{Nanos, SECOND};
+
+/// A device, as its Contact shows it. The port is left out, since IPsec changes it.
+#[derive(Clone, Copy, Debug)]
+pub struct Device {
+    pub host: Digest,
+    /// Tells apart the devices behind one border controller or NAT.
+    user: Digest,
+    instance: Option<Digest>,
+}
+
+impl Device {
+    fn same_instance(&self, other: &Self) -> Option<bool> {
+        self.instance.zip(other.instance).map(|(own, theirs)| own == theirs)
+    }
+
+    /// Whether two REGISTER requests are one device's.
+    pub fn is(&self, other: &Self) -> bool {
+        self.same_instance(other).unwrap_or((self.host, self.user) == (other.host, other.user))
+    }
+
+    /// Whether a call may be from this device, which may write another user there than when it registers.
+    pub fn may_be(&self, other: &Self) -> bool {
+        self.same_instance(other).unwrap_or(self.host == other.host)
+    }
+}
+
+fn instance(contact: &[u8]) -> Option<&[u8]> {
+    field::parameter(field::address(contact).1, "+sip.instance").filter(|instance| !instance.is_empty())
+}
+
+/// Stands for the IMEI in a Contact (RFC 7255), without its spare digit.
+pub fn imei(contact: &[u8]) -> Option<Digest> {
+    const DIGITS: usize = 14;
+    let value = after_prefix(instance(contact)?, "<urn:gsma:imei:")?;
+    let digits: Vec<_> = value.iter().copied().filter(u8::is_ascii_digit).take(DIGITS).collect();
+    (digits.len() == DIGITS && digits.iter().any(|digit| *digit != b'0')).then(|| Digest::of(("imei", digits)))
+}
 
 /// The contact that a REGISTER binds.
 #[derive(Clone, Copy, Debug)]
 pub struct Binding {
-    pub host: Digest,
+    /// None for `*`, which stands for every device.
+    pub device: Option<Device>,
     /// The Contact URI has the `sos` parameter.
     pub emergency: bool,
     /// The lifetime asked for, in seconds.
@@ -29,14 +68,20 @@ impl Binding {
     fn of_contact(message: &Message, contact: &[u8]) -> Self {
         let uri = Uri::of_address(contact).unwrap_or_default();
         let emergency = field::parameter(uri.parameters, "sos").is_some();
-        Self { host: Digest::of_loose(uri.host), emergency, asked: lifetime(message, Some(contact)) }
+        let device = (contact != b"*").then(|| Device {
+            host: Digest::of_loose(uri.host),
+            user: Digest::of(uri.user),
+            instance: instance(contact).map(Digest::of_loose),
+        });
+        Self { device, emergency, asked: lifetime(message, Some(contact)) }
     }
 
     /// How long the registration lasts after this 2xx. Zero ends it.
     pub fn granted(&self, response: &Message) -> Nanos {
         const DEFAULT: u64 = 3600;
         let bound = response.values(Header::Contact).map(|contact| Self::of_contact(response, contact));
-        let own = bound.take(64).find(|bound| (bound.host, bound.emergency) == (self.host, self.emergency));
+        let is_own = |bound: &Self| bound.device.zip(self.device).is_some_and(|(theirs, own)| own.may_be(&theirs));
+        let own = bound.take(64).find(|bound| is_own(bound) && bound.emergency == self.emergency);
         let seconds = match self.asked {
             Some(0) => 0,
             asked => own.and_then(|own| own.asked).or_else(|| lifetime(response, None)).or(asked).unwrap_or(DEFAULT),

@@ -59,6 +59,14 @@ impl<'a> Uri<'a> {
         Some(percent_encoding::percent_decode(value).collect())
     }
 
+    /// It withholds who is meant.
+    pub fn is_anonymous(&self) -> bool {
+        ["anonymous", "unknown", "unavailable", "restricted"]
+            .iter()
+            .any(|word| self.user.eq_ignore_ascii_case(word.as_bytes()))
+            || self.host.eq_ignore_ascii_case(b"anonymous.invalid")
+    }
+
     /// Equal for two spellings of one public identity. A global number is the same at any host.
     pub fn identity(&self) -> Digest {
         Digest::of((self.user, (!self.user.starts_with(b"+")).then(|| Digest::of_loose(self.host))))

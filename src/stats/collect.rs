@@ -91,8 +91,8 @@ impl Report {
         if !seen.markers.is_empty() {
             seen.markers.iter().for_each(|marker| *self.markers.entry(marker).or_default() += 1);
         }
-        if let Some((urgency, delay)) = context.forwarded {
-            self.forwarding_delay.entry(urgency).or_default().add(delay);
+        if let Some(forwarding) = context.forwarded {
+            self.forwarding_delay.entry(forwarding.urgency).or_default().add(forwarding.delay);
         }
         if let Some(agent) = seen.sip.user_agent() {
             health.add(Limit::UserAgents, self.user_agents.add(&agent, 1));
@@ -129,7 +129,7 @@ impl Report {
 
     /// Fills in what follows from the counts and the settings.
     pub fn conclude(&mut self, settings: &Settings) {
-        let skipped = settings.skipped(self.unknown_legs() > 0);
+        let skipped = settings.skipped(self.unknown_legs() > 0 || self.messages > 0 && !self.has_seen_a_ue());
         self.skipped_rules =
             skipped.filter_map(|rule| Some((rule, rule.entry().needs.setting()?.to_owned()))).collect();
         self.note_estimates();

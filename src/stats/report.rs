@@ -11,7 +11,7 @@ use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
 use crate::base::health::Limit;
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
-use crate::calls::{Leg, Urgency};
+use crate::calls::{Direction, Urgency};
 use crate::emergency::Marker;
 use crate::emergency::nai::Form;
 use crate::net::Carrier;
@@ -62,7 +62,7 @@ pub struct Report {
     pub access: BTreeMap<String, AccessStats>,
     /// Cellular-Network-Info, kept apart from PANI.
     pub cellular_network_info: BTreeMap<String, AccessStats>,
-    pub legs: BTreeMap<Leg, u64>,
+    pub legs: BTreeMap<Direction, u64>,
     pub markers: BTreeMap<Marker, u64>,
     pub emergency_nai: BTreeMap<Form, u64>,
     pub emergency_nai_carriers: BTreeMap<Carrier, u64>,
@@ -155,6 +155,10 @@ impl Report {
 
     pub fn worst(&self) -> Option<Severity> {
         self.rules.values().map(|stats| stats.severity).max()
+    }
+
+    pub fn has_seen_a_ue(&self) -> bool {
+        self.legs.keys().any(|leg| *leg != Direction::Network)
     }
 
     /// The messages whose leg is not known.

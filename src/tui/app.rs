@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use ratatui::layout::Rect;
 
+use super::dialog::Dialog;
 use super::grouping::Grouping;
 use super::ladder::Ladder;
 use super::narrowing::Narrowing;
@@ -12,9 +13,10 @@ use super::pane::{Cursor, Pane, View};
 use super::prompt::Prompt;
 use super::refresh::{Refresher, Wish, discard};
 use super::save::Saving;
-use super::snapshot::{Arrangement, Dialog, Group, Snapshot, identity};
+use super::snapshot::{Arrangement, Group, Snapshot};
 use super::sort::Column;
 use super::source::Source;
+use super::store::identity;
 use crate::base::hash::Digest;
 use crate::filter::{Filter, literal};
 use crate::record::Record;
@@ -71,14 +73,21 @@ pub struct App {
     ladder_of: Option<Digest>,
 }
 
-fn call_id_filter(id: &str) -> String {
-    format!("call_id == {}", literal(id))
+/// The filter that takes the messages with any of these Call-IDs.
+fn call_id_filter(ids: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    let mut literals: Vec<_> = ids.into_iter().map(|id| literal(id.as_ref())).collect();
+    literals.sort();
+    literals.dedup();
+    match &literals[..] {
+        [only] => format!("call_id == {only}"),
+        several => format!("call_id in {{{}}}", several.join(", ")),
+    }
 }
 
 /// The filter that takes a record's call.
 pub fn call_filter(record: &Record) -> String {
     match record.seen.sip.text(Header::CallId) {
-        Some(id) => call_id_filter(&id),
+        Some(id) => call_id_filter([id]),
         None => format!("file == {} && frame == {}", literal(&record.seen.file), record.seen.stamp.frame),
     }
 }
@@ -153,6 +162,17 @@ impl App {
         }
     }
 
+    /// The filter that takes all legs of the chosen call.
+    pub fn dialog_filter(&self) -> Option<String> {
+        let dialog = self.dialog()?;
+        let ids = self.ladder.steps.iter().filter_map(|step| step.record.seen.sip.text(Header::CallId));
+        Some(if dialog.call_ids().len() > 1 && !self.ladder.steps.is_empty() {
+            call_id_filter(ids)
+        } else {
+            call_filter(&dialog.first)
+        })
+    }
+
     /// The filter that takes what the row in focus stands for, within the filter in force.
     pub fn row_filter(&self) -> Option<String> {
         let (report, at) = (&self.snapshot.frozen.report, self.at(self.focus));
@@ -163,7 +183,10 @@ impl App {
                 name => Grouping::Access.filter(if name == NONE { "" } else { name }),
             },
             Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
-            Pane::Emergencies => return Some(call_id_filter(&report.calls.get(at)?.call_id)),
+            Pane::Emergencies => {
+                return Some(call_id_filter(report.calls.get(at)?.legs.iter().map(|leg| &leg.call_id)));
+            }
+            Pane::Calls | Pane::Ladder | Pane::Facts => return self.dialog_filter(),
             _ => return self.record().map(|record| call_filter(record)),
         };
         Some(match &self.filter {
@@ -245,7 +268,11 @@ impl App {
         }
         let call = self.dialog().filter(|_| self.view() == View::Calls).map(|dialog| dialog.first.seen.call);
         if call != self.ladder_of || changed && !self.paused {
-            self.ladder = Arc::new(call.map(|call| Ladder::of(call, [&self.source.whole, &store])).unwrap_or_default());
+            self.ladder = Arc::new(
+                call.and(self.dialog())
+                    .map(|dialog| Ladder::of(dialog.call_ids(), [&self.source.whole, &store]))
+                    .unwrap_or_default(),
+            );
             self.ladder_of = call;
         }
         changed || searching

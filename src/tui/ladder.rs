@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use super::snapshot::{identity, sorted_out};
-use super::store::Shared;
+use super::snapshot::sorted_out;
+use super::store::{Shared, identity};
 use crate::base::hash::{Digest, Map, Set};
-use crate::calls::{Leg, Observed};
+use crate::calls::{Direction, Observed, Role};
 use crate::net::Endpoint;
 use crate::pipeline::lock;
 use crate::record::{Call, Record};
+use crate::sip::status;
 
 const MAX_STEPS: usize = 2000;
 
@@ -56,7 +57,7 @@ fn change(before: &Observed, after: &Observed) -> Option<Change> {
         |a: &Observed, b: &Observed| a.pani.iter().all(|value| b.pani.iter().any(|other| other.raw == value.raw));
     match (within(before, after), within(after, before)) {
         // Each hop makes its own 100 Trying.
-        _ if !(before.sip.head_whole && after.sip.head_whole) || after.sip.status == Some(100) => None,
+        _ if !(before.sip.head_whole && after.sip.head_whole) || after.sip.status == Some(status::TRYING) => None,
         (true, true) => None,
         (true, false) => Some(Change::Added),
         (false, true) => Some(Change::Removed),
@@ -67,10 +68,14 @@ fn change(before: &Observed, after: &Observed) -> Option<Change> {
 fn lanes(records: &[Arc<Record>], ends: impl Fn(&Record) -> [Endpoint; 2]) -> Vec<Lane> {
     let mut lanes = Vec::<Lane>::new();
     for record in records {
+        let party = |role| if role == Some(Role::Pcscf) { Party::Pcscf } else { Party::Core };
         let parties = match record.context.leg {
-            Some(Leg::FromUe) => [Party::Ue, Party::Pcscf],
-            Some(Leg::ToUe) => [Party::Pcscf, Party::Ue],
-            Some(Leg::Network) => [Party::Core; 2],
+            Some(Direction::FromUe) => [Party::Ue, Party::Pcscf],
+            Some(Direction::ToUe) => [Party::Pcscf, Party::Ue],
+            Some(Direction::Network) if record.seen.envelope.src.address == record.seen.envelope.dst.address => {
+                [Party::Core; 2]
+            }
+            Some(Direction::Network) => [record.context.ends.src, record.context.ends.dst].map(party),
             None => [Party::Unknown; 2],
         };
         for (end, party) in ends(record).into_iter().zip(parties) {
@@ -87,10 +92,10 @@ fn lanes(records: &[Arc<Record>], ends: impl Fn(&Record) -> [Endpoint; 2]) -> Ve
 
 impl Ladder {
     /// Takes the call's messages from every store, whether the filter takes them or not.
-    pub fn of(call: Digest, stores: [&Shared; 2]) -> Self {
+    pub fn of(call_ids: &[Digest], stores: [&Shared; 2]) -> Self {
         let (mut records, mut summary, mut known) = (Vec::new(), None, Set::default());
         for store in stores {
-            let (own, calls) = sorted_out(lock(store).items_of(call).take(MAX_STEPS));
+            let (own, calls) = sorted_out(lock(store).items_of(call_ids).take(MAX_STEPS));
             records.extend(own.into_iter().filter(|record| known.insert(identity(record))));
             summary = summary.or(calls.into_iter().next());
         }
@@ -101,9 +106,9 @@ impl Ladder {
         let pcscf: Set<_> = records
             .iter()
             .filter_map(|record| match record.context.leg? {
-                Leg::FromUe => Some(record.seen.envelope.dst),
-                Leg::ToUe => Some(record.seen.envelope.src),
-                Leg::Network => None,
+                Direction::FromUe => Some(record.seen.envelope.dst),
+                Direction::ToUe => Some(record.seen.envelope.src),
+                Direction::Network => None,
             })
             .collect();
         let lane = |end: Endpoint| {
@@ -111,13 +116,17 @@ impl Ladder {
         };
         let ends = |record: &Record| [record.seen.envelope.src, record.seen.envelope.dst].map(lane);
         let lanes = lanes(&records, ends);
-        let mut arrived = Map::<_, &Observed>::default();
+        let (mut arrived, mut last_initial) = (Map::<_, &Observed>::default(), None::<&Observed>);
         let steps = records.iter().map(|record| {
             let seen = &record.seen;
             let [from, to] = ends(record).map(|end| lanes.iter().position(|lane| lane.end == end).unwrap_or(0));
-            let change =
-                arrived.get(&(seen.transaction, seen.sip.status, from)).and_then(|before| change(before, seen));
+            // A border controller starts a new transaction, and may do so from another address.
+            let same_message = arrived.get(&(seen.transaction, seen.sip.status, from)).copied();
+            let before = same_message.or(last_initial
+                .filter(|before| seen.initial && before.call != seen.call && before.envelope.src != seen.envelope.src));
             arrived.insert((seen.transaction, seen.sip.status, to), seen);
+            last_initial = Some(seen).filter(|seen| seen.initial).or(last_initial);
+            let change = before.and_then(|before| change(before, seen));
             Step { record: record.clone(), lanes: [from, to], change }
         });
         Self { steps: steps.collect(), lanes, summary }

@@ -37,15 +37,14 @@ impl Saving {
         let (mut out, stop) = (Destination::staged(&path)?, Stop::default());
         let (source, stopped, name) = (source.clone(), stop.clone(), name.to_owned());
         let thread = std::thread::Builder::new().spawn(move || {
-            let mut selection = Selection::default();
-            let packets = match &source.files {
-                Some(files) => from_files(&source, &files.apart(), &filter, &mut selection, (&mut out, &stopped))?,
-                None => from_store(&source, &filter, &mut selection, &mut out)?,
+            let Written { packets, calls } = match &source.files {
+                Some(files) => from_files(&source, &files.apart(), &filter, &mut out, &stopped)?,
+                None => from_store(&source, &filter, &mut out)?,
             };
             ensure!(!stopped.is_requested(), "interrupted");
             ensure!(packets > 0, "no packet of the selection is at hand; nothing was written");
             out.commit()?;
-            Ok(format!("Saved {} of {} to {name}", counted(packets, "packet"), counted(selection.len() as u64, "call")))
+            Ok(format!("Saved {} of {} to {name}", counted(packets, "packet"), counted(calls, "call")))
         })?;
         Ok(Self { thread: Some(thread), stop })
     }
@@ -64,19 +63,21 @@ impl Drop for Saving {
     }
 }
 
-fn from_files(
-    source: &Source,
-    files: &Files,
-    filter: &Filter,
-    selection: &mut Selection,
-    (out, stop): (&mut Destination, &Stop),
-) -> Result<u64> {
+struct Written {
+    packets: u64,
+    calls: u64,
+}
+
+fn from_files(source: &Source, files: &Files, filter: &Filter, out: &mut Destination, stop: &Stop) -> Result<Written> {
+    let mut selection = Selection::default();
     pipeline::try_run(files.feed(stop)?, &source.plan, |output| selection.consider_all(output, Some(filter)))?;
-    Ok(selection.copy(files.feed(stop)?, &source.plan, out)?)
+    let calls = selection.complete();
+    Ok(Written { packets: selection.copy(files.feed(stop)?, &source.plan, out)?, calls })
 }
 
 /// A stream's records keep their packets.
-fn from_store(source: &Source, filter: &Filter, selection: &mut Selection, out: &mut Destination) -> Result<u64> {
+fn from_store(source: &Source, filter: &Filter, out: &mut Destination) -> Result<Written> {
+    let mut selection = Selection::default();
     let (items, prefer) = (lock(&source.whole).items(), source.settings.policy.prefer);
     for (_, item) in &items {
         match item {
@@ -87,11 +88,11 @@ fn from_store(source: &Source, filter: &Filter, selection: &mut Selection, out: 
             Item::Call(call) => selection.consider(&call.record, Some(filter), prefer)?,
         }
     }
-    let mut writer = PacketWriter::new(out);
+    let (calls, mut writer) = (selection.complete(), PacketWriter::new(out));
     for (_, item) in &items {
         if let Item::Record(record) = item {
             selection.write(record, &mut writer)?;
         }
     }
-    Ok(writer.finish()?)
+    Ok(Written { packets: writer.finish()?, calls })
 }

@@ -3,11 +3,12 @@
 use std::cmp::Reverse;
 use std::sync::Arc;
 
+use super::dialog::{self, Dialog, Kept};
 use super::grouping::{Grouping, Tallies};
 use super::pane::Pane;
 use super::sort::Sort;
 use super::source::Source;
-use super::store::{Dropped, Item, Shared};
+use super::store::{Dropped, Item, Shared, identity};
 use crate::base::hash::{Digest, Map};
 use crate::filter::Filter;
 use crate::pani::Side;
@@ -35,7 +36,7 @@ pub struct Frozen {
     tallies: Tallies,
     filter: Option<Arc<Filter>>,
     records: Vec<Arc<Record>>,
-    calls: Vec<Arc<Call>>,
+    pub dialogs: Arc<[Dialog]>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -52,30 +53,13 @@ pub struct Group {
     pub findings: Vec<(Arc<Record>, Finding)>,
 }
 
-/// The messages of one Call-ID.
-pub struct Dialog {
-    pub first: Arc<Record>,
-    /// Set for an emergency call whose set-up is over.
-    pub summary: Option<Arc<Call>>,
-    pub emergency: bool,
-    pub messages: u64,
-    pub worst: Option<Severity>,
-    /// The last final response to the first request's method.
-    pub status: Option<u16>,
-}
-
 #[derive(Default)]
 pub struct Snapshot {
     pub frozen: Arc<Frozen>,
     pub arrangement: Arrangement,
     pub messages: Vec<Arc<Record>>,
     pub groups: Vec<Group>,
-    pub dialogs: Vec<Dialog>,
-}
-
-/// Equal for one message in any store, and for a late finding on it.
-pub fn identity(record: &Record) -> Digest {
-    Digest::of((record.seen.sending, record.seen.stamp.serial))
+    pub dialogs: Arc<[Dialog]>,
 }
 
 /// Parts the items, and puts each late finding on the message that it is about.
@@ -113,7 +97,26 @@ impl Frozen {
             (store.filter.clone(), store.dropped, store.filter.is_none() || store.finished);
         drop(store);
         let (records, calls) = sorted_out(items.into_iter().map(|(_, item)| item));
-        Self { totals, report, dropped, complete, finished, searched, tallies, filter, records, calls }
+        let picked = Kept { records: &records, calls: &calls };
+        let dialogs = if filter.is_some() {
+            let everything = lock(&source.whole).items();
+            let (records, calls) = sorted_out(everything.into_iter().map(|(_, item)| item));
+            dialog::list(picked, Some(Kept { records: &records, calls: &calls }))
+        } else {
+            dialog::list(picked, None)
+        };
+        Self {
+            totals,
+            report,
+            dropped,
+            complete,
+            finished,
+            searched,
+            tallies,
+            filter,
+            records,
+            dialogs: dialogs.into(),
+        }
     }
 
     fn groups(&self, grouping: Grouping, prefer: Side) -> Vec<Group> {
@@ -137,42 +140,13 @@ impl Frozen {
         groups.sort_by_key(|group| Reverse(group.worst));
         groups
     }
-
-    fn dialogs(&self) -> Vec<Dialog> {
-        let (mut dialogs, mut places) = (Vec::<Dialog>::new(), Map::<Digest, usize>::default());
-        let mut place = |dialogs: &mut Vec<Dialog>, call: Digest, first: &dyn Fn() -> Arc<Record>| {
-            *places.entry(call).or_insert_with(|| {
-                let (summary, emergency, messages, worst, status) = Default::default();
-                dialogs.push(Dialog { first: first(), summary, emergency, messages, worst, status });
-                dialogs.len() - 1
-            })
-        };
-        for record in self.records.iter().filter(|record| !record.seen.sip.bytes().is_empty()) {
-            let at = place(&mut dialogs, record.seen.call, &|| record.clone());
-            let (dialog, sip) = (&mut dialogs[at], &record.seen.sip);
-            dialog.emergency |= record.context.in_emergency;
-            dialog.messages += 1;
-            dialog.worst = dialog.worst.max(record.worst());
-            if sip.status >= Some(200) && sip.method == dialog.first.seen.sip.method {
-                dialog.status = sip.status;
-            }
-        }
-        for call in &self.calls {
-            let at = place(&mut dialogs, call.record.seen.call, &|| Arc::new(call.record.clone()));
-            let dialog = &mut dialogs[at];
-            (dialog.emergency, dialog.status, dialog.summary) = (true, call.row.status, Some(call.clone()));
-            dialog.worst = dialog.worst.max(call.row.worst());
-        }
-        dialogs.sort_by_key(|dialog| Reverse((dialog.emergency, dialog.worst)));
-        dialogs
-    }
 }
 
 impl Snapshot {
     pub fn new(frozen: Arc<Frozen>, arrangement: Arrangement, prefer: Side) -> Self {
         let mut messages = frozen.records.clone();
         arrangement.sort.apply(&mut messages, prefer);
-        let (groups, dialogs) = (frozen.groups(arrangement.grouping, prefer), frozen.dialogs());
+        let (groups, dialogs) = (frozen.groups(arrangement.grouping, prefer), frozen.dialogs.clone());
         Self { frozen, arrangement, messages, groups, dialogs }
     }
 

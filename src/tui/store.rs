@@ -37,6 +37,11 @@ pub enum Item {
     Call(Arc<Call>),
 }
 
+/// Equal for one message in any store, and for a late finding on it.
+pub fn identity(record: &Record) -> Digest {
+    Digest::of((record.seen.sending, record.seen.stamp.serial))
+}
+
 /// Records compete for room by shelf, so that a flood of one kind pushes out only its own kind.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Shelf {
@@ -225,7 +230,7 @@ impl Store {
         self.items.iter().map(|(number, (_, item))| (*number, item.clone())).collect()
     }
 
-    pub fn items_of(&self, call: Digest) -> impl Iterator<Item = Item> {
-        self.items.values().filter(move |(own, _)| *own == call).map(|(_, item)| item.clone())
+    pub fn items_of(&self, call_ids: &[Digest]) -> impl Iterator<Item = Item> {
+        self.items.values().filter(move |(own, _)| call_ids.contains(own)).map(|(_, item)| item.clone())
     }
 }

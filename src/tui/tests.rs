@@ -199,6 +199,19 @@ fn the_ladder_marks_what_the_hop_did_to_pani() {
 }
 
 #[test]
+fn a_call_with_two_call_ids_is_one_row_and_a_filter_does_not_change_it() {
+    let mut driver = Driver::script(
+        "UE -> P-CSCF: INVITE tel:+1\n(call b)\nSBC -> core: INVITE tel:+1\ncore -> SBC: 486 INVITE\n(call first)\nP-CSCF -> UE: 486 INVITE",
+    );
+    let row = |screen: String| screen.lines().find(|line| line.contains("INVITE tel:+1")).unwrap().to_owned();
+    let unfiltered = row(driver.press("4"));
+    assert!(unfiltered.contains("486") && unfiltered.contains("pani-missing"), "{unfiltered}");
+    assert_eq!(row(driver.press("/rule == pani-missing\n")), unfiltered);
+    let dialogs = &driver.app.snapshot.dialogs;
+    assert_eq!((dialogs.len(), dialogs[0].messages, driver.app.ladder.steps.len()), (1, 4, 4));
+}
+
+#[test]
 fn a_late_finding_leads_to_its_message() {
     let mut driver = Driver::script("P-CSCF -> core: INVITE urn:service:sos\ncore -> P-CSCF: 200 INVITE");
     assert_eq!(driver.app.snapshot.messages.len(), 2);

@@ -8,7 +8,8 @@ use crate::support::Dir;
 fn an_emergency_call_is_found_in_every_flood_and_the_small_caps_are_named() {
     for flood in FLOODS {
         let (steps, reaches_cap) = match flood.name {
-            "streams" | "fragments" | "call-ids" => (3000, false),
+            "streams" | "fragments" | "call-ids" | "one-caller" | "one-icid" => (3000, false),
+            "legs" => (100, true),
             "access-types" | "huge-records" | "clock-jumps" | "content-length" | "endless-header" => (1500, true),
             "cells" | "user-agents" => (11_000, true),
             "reversed-bytes" => (25_000, true),

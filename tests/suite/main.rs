@@ -15,6 +15,7 @@ mod formats;
 mod live;
 mod merge;
 mod monitor;
+mod networks;
 mod redaction;
 mod rules;
 mod streams;

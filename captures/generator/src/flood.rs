@@ -37,6 +37,12 @@ fn call(step: u64, pani: &str, more: &[&str], body: &str) -> Vec<u8> {
     udp(step, &invite("tel:+15555550123", &step.to_string(), pani, more, body))
 }
 
+/// One caller's request, with a Call-ID and two ends of its own.
+fn to_any(step: u64, header: &str) -> Vec<u8> {
+    let request = invite("tel:+15555550123", &format!("{:x}", scatter(step)), GOOD_PANI, &[header], "");
+    Datagram::udp(host(2 * step), host(2 * step + 1), &request).packet(0)
+}
+
 fn located_by(step: u64, xml: &str) -> Vec<u8> {
     call(step, GOOD_PANI, &["Geolocation: <cid:a>", "Content-ID: <a>", "Content-Type: application/pidf+xml"], xml)
 }
@@ -61,6 +67,9 @@ pub const FLOODS: &[Flood] = &[
         Datagram::udp(host(step), host(1), &plain("first")).fragments(7, 128).remove(0)
     }),
     flood("call-ids", "/evicted/calls", MILLION, |step| call(step, GOOD_PANI, &["Security-Verify: ipsec-3gpp"], "")),
+    flood("one-caller", "/evicted/calls", MILLION, |step| to_any(step, "Subject: one caller")),
+    flood("one-icid", "/evicted/calls", MILLION, |step| to_any(step, "P-Charging-Vector: icid-value=same")),
+    flood("legs", "/evicted/legs", MILLION, |step| udp(step, &plain("one-call-id"))),
     flood("access-types", "/evicted/access_types", MILLION, |step| call(step, &format!("type{step}"), &[], "")),
     flood("cells", "/evicted/cells", MILLION, |step| {
         call(step, &format!("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0010133C4{step:07X}"), &[], "")
@@ -117,7 +126,13 @@ impl Flood {
                 let needle = Datagram::udp(
                     at("172.16.0.9:5060"),
                     at("192.0.2.1:5060"),
-                    &invite("urn:service:sos", NEEDLE, GOOD_PANI, &[], ""),
+                    &invite(
+                        "urn:service:sos",
+                        NEEDLE,
+                        GOOD_PANI,
+                        &["Security-Verify: ipsec-3gpp", "P-Charging-Vector: icid-value=same"],
+                        "",
+                    ),
                 );
                 out.write_all(&pcap.record(&Packet::ip(self.time(step), &needle.packet(0))))?;
             }

@@ -10,7 +10,7 @@ pub const CONFIG: &str = r#"# Settings for night.pcap.
 cells = "cells.csv"
 
 [network]
-pcscf = ["192.0.2.1", "2001:db8::1"]
+pcscf = ["192.0.2.1", "2001:db8::1", "192.0.2.129", "2001:db8::81"]
 
 [emergency]
 home_mcc = ["001"]

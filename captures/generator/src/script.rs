@@ -24,6 +24,11 @@ pub fn address(party: &str) -> SocketAddr {
     at(match party {
         "UE" => "10.0.0.7:5060",
         "P-CSCF" => "192.0.2.1:5060",
+        "UE2" => "10.0.0.8:5060",
+        // The address of a border controller towards the core
+        "SBC" => "192.0.2.129:5060",
+        "gateway" => "192.0.2.3:5060",
+        "PSAP" => "203.0.113.9:5060",
         "core" => "192.0.2.2:5060",
         "LRF" => "192.0.2.7:5060",
         _ => panic!("no party is called {party}"),

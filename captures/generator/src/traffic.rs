@@ -20,6 +20,8 @@ pub struct Traffic {
     pub emergency_every: u64,
     /// One call in this many has a fault.
     pub fault_every: u64,
+    /// One call in this many passes a border controller; none for 0.
+    pub border_every: u64,
 }
 
 /// A leg's two ends, the one nearer the UE first.
@@ -40,7 +42,15 @@ impl Leg {
 impl Traffic {
     /// Calls of 20 messages: a quarter on TCP, a third on IPv6, long messages fragmented.
     pub fn signalling(calls: u64) -> Self {
-        Self { calls: 0..calls, spacing: 20_000, rtp_per_call: 0, cells: 3000, emergency_every: 101, fault_every: 47 }
+        Self {
+            calls: 0..calls,
+            spacing: 20_000,
+            rtp_per_call: 0,
+            cells: 3000,
+            emergency_every: 101,
+            fault_every: 47,
+            border_every: 0,
+        }
     }
 
     /// The same with 500 RTP packets each.
@@ -50,7 +60,15 @@ impl Traffic {
 
     /// A few calls with many faults.
     pub fn night() -> Self {
-        Self { calls: 0..24, spacing: 20 * SECOND, rtp_per_call: 2, cells: 12, emergency_every: 4, fault_every: 3 }
+        Self {
+            calls: 0..24,
+            spacing: 20 * SECOND,
+            rtp_per_call: 2,
+            cells: 12,
+            emergency_every: 4,
+            fault_every: 3,
+            border_every: 2,
+        }
     }
 
     /// The operator's LTE cells, as `--cells` takes them.
@@ -87,7 +105,10 @@ impl Traffic {
             .is_multiple_of(self.fault_every)
             .then(|| faults[(number / self.fault_every) as usize % faults.len()]);
         let rejected = (emergency && number == 4 * self.emergency_every && self.fault_every < 10).then_some(Rejected);
-        Call { number, emergency, fault: fault.or(rejected), cell: scatter(!number) % self.cells }
+        let bordered = self.border_every > 0 && number.is_multiple_of(self.border_every);
+        let dropped =
+            (bordered && number == 5 * self.emergency_every && self.fault_every < 10).then_some(Fault::DroppedLocation);
+        Call { number, emergency, fault: fault.or(rejected).or(dropped), cell: scatter(!number) % self.cells, bordered }
     }
 
     fn start(&self, number: u64) -> Micros {
@@ -95,9 +116,10 @@ impl Traffic {
     }
 
     fn packets_of(&self, call: &Call) -> Vec<Packet> {
+        let inner = call.inner_pcscf();
         let ([ue, pcscf, core], mut packets, mut now) = (call.parties(), Vec::new(), self.start(call.number));
-        let client = SocketAddr::new(pcscf.ip(), 10_000 + (call.number / 4 % 50_000) as u16);
-        let mut legs = [[ue, pcscf], [pcscf, core]].map(Leg::Udp);
+        let client = SocketAddr::new(inner.ip(), 10_000 + (call.number / 4 % 50_000) as u16);
+        let mut legs = [[ue, pcscf], [inner, core]].map(Leg::Udp);
         if call.is_tcp() {
             legs = [[ue, pcscf], [client, core]].map(|ends| {
                 let mut connection = Connection { ends, next: [1, 2].map(|side| scatter(call.number * side) as u32) };

@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
+use crate::packet::at;
 use crate::{scatter, sip};
 
 const DOMAIN: &str = "ims.mnc001.mcc001.3gppnetwork.org";
@@ -15,6 +16,8 @@ pub enum Fault {
     SharedNetwork,
     ChargingLeak,
     Rejected,
+    /// The border controller sends the request on without PANI.
+    DroppedLocation,
 }
 
 /// A message on both legs: whether the UE sends it, its status or 0, its method and its `CSeq`.
@@ -41,6 +44,8 @@ pub struct Call {
     pub fault: Option<Fault>,
     /// The index of the caller's cell.
     pub cell: u64,
+    /// The P-CSCF is a border controller: its leg to the core has another address, Call-ID and `CSeq`.
+    pub bordered: bool,
 }
 
 impl Call {
@@ -62,6 +67,15 @@ impl Call {
             [(10 << 24 | host).to_be_bytes(), [192, 0, 2, 1], [192, 0, 2, 2]].map(IpAddr::from)
         };
         [(hosts[0], 6000 + (self.number % 1000) as u16).into(), (hosts[1], 5060).into(), (hosts[2], 5060).into()]
+    }
+
+    /// The P-CSCF as the core sees it.
+    pub fn inner_pcscf(&self) -> SocketAddr {
+        match self.parties()[1] {
+            pcscf if !self.bordered => pcscf,
+            SocketAddr::V4(_) => at("192.0.2.129:5060"),
+            SocketAddr::V6(_) => at("[2001:db8::81]:5060"),
+        }
     }
 
     pub fn media_port(&self) -> u16 {
@@ -104,6 +118,13 @@ impl Call {
     pub fn message(&self, (from_ue, status, method, cseq): Step, on_core_leg: bool) -> Vec<u8> {
         let ([ue, pcscf, core], id) = (self.parties(), scatter(self.number));
         let (handset, own, network) = self.access();
+        let (pcscf, hidden) = (if on_core_leg { self.inner_pcscf() } else { pcscf }, on_core_leg && self.bordered);
+        let (call_id, cseq) = if hidden {
+            (format!("{:016x}@sbc", scatter(id)), cseq + 700)
+        } else {
+            (format!("{id:016x}@{}", ue.ip()), cseq)
+        };
+        let located = from_ue && !(on_core_leg && self.fault == Some(Fault::DroppedLocation));
         let (caller, transport) =
             (format!("sip:+155555501{:02}@{DOMAIN}", self.number % 100), if self.is_tcp() { "TCP" } else { "UDP" });
         let callee = if self.emergency { "urn:service:sos".into() } else { format!("tel:+155555501{:02}", id % 100) };
@@ -118,12 +139,12 @@ impl Call {
                 _ => format!("SIP/2.0 {status} {}", sip::reason(status)),
             },
             only(on_core_leg, via(pcscf, 2)),
-            via(ue, 1),
+            only(!hidden, via(ue, 1)),
             only(from_ue, format!("Max-Forwards: {}\r\nRoute: <sip:orig@scscf.{DOMAIN};lr>", 70 - u8::from(on_core_leg))),
             only(answers || initial && on_core_leg, format!("Record-Route: <sip:mo@{pcscf};lr>")),
             format!("From: <{caller}>;tag={:08x}", id as u32),
             format!("To: <{callee}>{}", only(!initial && status != 100, format!(";tag={:08x}", id >> 32))),
-            format!("Call-ID: {id:016x}@{}\r\nCSeq: {cseq} {method}", ue.ip()),
+            format!("Call-ID: {call_id}\r\nCSeq: {cseq} {method}"),
             only(initial || answers, format!("Contact: <sip:{}>;+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel\"", if from_ue { ue } else { core })),
             only(initial, format!("P-{}-Identity: <{caller}>", if on_core_leg { "Asserted" } else { "Preferred" })),
             only(initial || answers, "Allow: INVITE,ACK,CANCEL,BYE,UPDATE,PRACK,MESSAGE,REFER,NOTIFY,INFO\r\nSupported: 100rel,precondition,timer".into()),
@@ -131,8 +152,8 @@ impl Call {
             only(initial && self.number % 50 == 7, "Resource-Priority: wps.2".into()),
             only(status == 183, "Require: 100rel\r\nRSeq: 1".into()),
             only(from_ue && method == "PRACK", "RAck: 1 1 INVITE".into()),
-            only(from_ue, format!("P-Access-Network-Info: {own}")),
-            network.filter(|_| initial && on_core_leg).map(|value| format!("P-Access-Network-Info: {value}")).unwrap_or_default(),
+            only(located, format!("P-Access-Network-Info: {own}")),
+            network.filter(|_| initial && on_core_leg && located).map(|value| format!("P-Access-Network-Info: {value}")).unwrap_or_default(),
             only(charged, format!("P-Charging-Vector: icid-value={:016x};orig-ioi={DOMAIN}", !id)),
             if from_ue { format!("User-Agent: {handset}") } else { "Server: ExampleCore/9.2".into() },
             only(initial || status == 183, "Content-Type: application/sdp".into()),

@@ -11,7 +11,7 @@ mod tunnel;
 
 use bytes::Bytes;
 
-use super::{Carrier, Endpoint, Envelope, Item, Transport};
+use super::{Carrier, Endpoint, Envelope, Item, Transport, Tunnel};
 use crate::base::hash::Digest;
 use crate::base::health::{Blind, Counter, Limit};
 
@@ -31,6 +31,7 @@ pub struct Route {
     pub missing: u32,
     depth: u8,
     pub access: bool,
+    pub tunnel: Option<Tunnel>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -106,7 +107,7 @@ impl Route {
     }
 
     pub fn envelope(&self, transport: Transport) -> Envelope {
-        Envelope { src: self.src, dst: self.dst, transport, access: self.access }
+        Envelope { src: self.src, dst: self.dst, transport, access: self.access, tunnel: self.tunnel }
     }
 
     /// Makes an item of `data`, which lies in `block`.

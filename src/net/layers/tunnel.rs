@@ -2,6 +2,7 @@
 
 use super::{Found, Route, after, be16, be32, malformed};
 use crate::base::health::Traffic;
+use crate::net::Tunnel;
 
 impl Route {
     /// None if the datagram is no tunnel.
@@ -31,7 +32,7 @@ impl Route {
         while data[0] & 4 != 0 && *data.get(header - 1).ok_or_else(malformed)? != 0 {
             header += 4 * usize::from(*data.get(header).filter(|words| **words > 0).ok_or_else(malformed)?);
         }
-        self.access = true;
+        (self.access, self.tunnel) = (true, Some(Tunnel::new(self.dst.address, be32(data, 4))));
         match after(data, header)? {
             inner @ [0x45..=0x4f | 0x60..=0x6f, ..] => self.ip(inner),
             // An Ethernet PDU session of 5G

@@ -16,7 +16,7 @@ use self::connection::Stream;
 use self::framer::Protocol;
 use self::lane::Piece;
 use super::layers::{Route, Segment};
-use super::{Endpoint, Envelope, Stamp, Trail, Transport, trail_weight};
+use super::{Endpoint, Envelope, Stamp, Trail, Transport, Tunnel, trail_weight};
 use crate::base::health::{Health, Limit};
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{MINUTE, Nanos};
@@ -57,6 +57,8 @@ struct Flow {
     directions: [Vec<Stream>; 2],
     handshake: Trail,
     access: bool,
+    /// For each direction, the tunnel of its latest segment that had one.
+    tunnels: [Option<Tunnel>; 2],
     /// A timer for this flow is in the queue.
     timed: bool,
 }
@@ -71,7 +73,8 @@ impl Flow {
     /// Runs `work` on one direction's streams.
     fn with(&mut self, key: Key, side: usize, out: &mut Output, work: impl FnOnce(&mut Vec<Stream>, &mut Outlet)) {
         let (src, dst) = if side == 0 { key } else { (key.1, key.0) };
-        let envelope = Envelope { src, dst, transport: Transport::Tcp, access: self.access };
+        let envelope =
+            Envelope { src, dst, transport: Transport::Tcp, access: self.access, tunnel: self.tunnels[side] };
         let mut outlet =
             Outlet { units: out.units, health: out.health, envelope, now: out.now, handshake: &mut self.handshake };
         work(&mut self.directions[side], &mut outlet);
@@ -148,6 +151,7 @@ impl Streams {
         }
         self.flows.update(key, out.now, Flow::default, |flow| {
             flow.access |= route.access;
+            flow.tunnels[side] = route.tunnel.or(flow.tunnels[side]);
             if let Some(ack) = segment.ack {
                 flow.with(key, 1 - side, out, |streams, outlet| {
                     streams.iter_mut().for_each(|stream| stream.acknowledge(ack, outlet));

@@ -59,14 +59,25 @@ fn call(call: &CallRow) -> String {
         format!("<span class=\"{} whole\">{}</span>", finding.diagnosis.severity, finding.diagnosis.rule)
     });
     format!(
-        "<tr><td class=\"whole\">{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td></tr>",
+        "<tr><td class=\"whole\">{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td></tr>{}",
         call.time.to_second().replace(' ', "<br>"),
         lines(&[call.caller.as_deref(), call.user_agent.as_deref()]),
         lines(&[call.service.as_deref(), Some(&format!("{} registration", call.registration))]),
         lines(&[call.access.as_deref(), Some(&call.place())]),
         lines(&[Some(&call.outcome()), call.psap.as_deref()]),
-        joined(findings, "<br>")
+        joined(findings, "<br>"),
+        path(call)
     )
+}
+
+/// A row under a call's, with its legs.
+fn path(call: &CallRow) -> String {
+    let legs = joined(call.legs.iter().map(|leg| format!("<li>{}</li>", escape(&leg.describe()))), "");
+    if legs.is_empty() {
+        legs
+    } else {
+        format!("<tr class=\"path\"><td></td><td colspan=\"5\" class=\"soft\"><ol>{legs}</ol></td></tr>")
+    }
 }
 
 fn calls(report: &Report) -> String {

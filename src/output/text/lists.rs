@@ -63,7 +63,11 @@ pub fn call_facts(call: &CallRow) -> Vec<(&'static str, String)> {
         ("cell's PSAP", place.and_then(|place| place.psap.clone())),
         ("Call-ID", Some(format!("{}, {} frame {}", call.call_id, call.file, call.frame))),
     ];
-    facts.into_iter().filter_map(|(name, text)| Some((name, printable(&text?).into_owned()))).collect()
+    let path =
+        call.legs.iter().enumerate().map(|(index, leg)| {
+            (if index == 0 { "path" } else { "" }, Some(format!("{}. {}", index + 1, leg.describe())))
+        });
+    facts.into_iter().chain(path).filter_map(|(name, text)| Some((name, printable(&text?).into_owned()))).collect()
 }
 
 pub fn call(call: &CallRow, paint: Paint) -> String {

@@ -67,7 +67,12 @@ pub fn culprits(rule: Rule, stats: &RuleStats, most: usize) -> String {
     let agents = top(stats.user_agents.ranked(), most);
     let by_network = matches!(
         rule,
-        Rule::DidNotStrip | Rule::LeaksToUe | Rule::LocationLeaks | Rule::Recursed | Rule::VisitedNetworkMisplaced
+        Rule::DidNotStrip
+            | Rule::DroppedLocation
+            | Rule::LeaksToUe
+            | Rule::LocationLeaks
+            | Rule::Recursed
+            | Rule::VisitedNetworkMisplaced
     );
     if agents.is_empty() || by_network { format!("from {}", top(stats.senders.ranked(), most)) } else { agents }
 }
@@ -112,6 +117,9 @@ pub fn health_notes(report: &Report) -> Vec<(&'static str, String)> {
     for needs in [Needs::Roles, Needs::Cells, Needs::Home, Needs::Lrf] {
         let rules: Vec<_> = report.skipped_rules.keys().filter(|rule| rule.entry().needs == needs).collect();
         let what = match needs {
+            Needs::Roles if !report.has_seen_a_ue() => {
+                format!("no UE was recognised, so {} never ran", joined(&rules, ", "))
+            }
             Needs::Roles => format!(
                 "{} on {} of unknown leg",
                 counted(rules.len() as u64, "border rule"),

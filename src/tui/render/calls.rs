@@ -8,16 +8,16 @@ use unicode_width::UnicodeWidthStr;
 use super::canvas::{Canvas, cell, column, fact, prose, styled};
 use super::findings::headline;
 use super::theme::{self, ACCENT, BOLD, DIM, EMERGENCY, PLAIN, span};
-use crate::base::text::{decode, fit, grouped};
+use crate::base::text::{decode, fit, grouped, joined};
 use crate::base::time::{SECOND, Time};
 use crate::output::text::lists::call_facts;
 use crate::record::Diagnosis;
 use crate::rules::Severity;
 use crate::sip::{Header, field};
-use crate::tui::app::{App, call_filter};
+use crate::tui::app::App;
+use crate::tui::dialog::Dialog;
 use crate::tui::ladder::{Change, Ladder, Lane, Party, Step};
 use crate::tui::pane::Pane;
-use crate::tui::snapshot::Dialog;
 
 /// The columns for the time before the first lane, and for the remarks after the last.
 const TIME: u16 = 10;
@@ -55,11 +55,11 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
 /// Set if the ladder may lack messages that are not kept.
 fn caution(app: &App) -> Option<&'static str> {
     let frozen = &app.snapshot.frozen;
-    let dialog = app.dialog().filter(|_| !frozen.complete)?;
+    let whole_call = app.dialog_filter().filter(|_| !frozen.complete)?;
     if app.source.files.is_none() {
         return Some("Older messages of this call may not be kept.");
     }
-    (app.filter != call_filter(&dialog.first)).then_some("Messages of this call may not be kept; c reads them all.")
+    (app.filter != whole_call).then_some("Messages of this call may not be kept; c reads them all.")
 }
 
 fn row(dialog: &Dialog) -> Vec<super::canvas::Cell> {
@@ -70,7 +70,7 @@ fn row(dialog: &Dialog) -> Vec<super::canvas::Cell> {
         None if dialog.emergency => format!("SOS {}", uri(Header::To)),
         None => format!("{} {}", seen.sip.method_name().unwrap_or_default(), uri(Header::To)),
     };
-    let findings = summary.map(crate::record::CallRow::rules).filter(|rules| !rules.is_empty());
+
     vec![
         cell(&seen.stamp.time.of_day()[..8]),
         styled(what, if dialog.emergency { EMERGENCY } else { PLAIN }),
@@ -78,10 +78,7 @@ fn row(dialog: &Dialog) -> Vec<super::canvas::Cell> {
         cell(seen.sip.user_agent().unwrap_or_default()),
         cell(grouped(dialog.messages)),
         cell(dialog.status.map_or("-".into(), |status| status.to_string())),
-        styled(
-            findings.unwrap_or_else(|| dialog.worst.map_or("", |worst| worst.name()).into()),
-            theme::severity(dialog.worst),
-        ),
+        styled(joined(dialog.rules.iter().map(|(_, rule)| rule), " "), theme::severity(dialog.worst())),
     ]
 }
 

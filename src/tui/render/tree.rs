@@ -46,7 +46,7 @@ pub fn lines(record: &Record, settings: &Settings, room: u16) -> Vec<Line<'stati
     lines.extend(record.findings.iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)));
     let end = |end: Endpoint| end.socket().map_or("unknown".into(), |socket| socket.to_string());
     let remarks = [
-        context.leg.map(crate::calls::Leg::name),
+        context.leg.map(crate::calls::Direction::name),
         context.retransmission.then_some("retransmission"),
         (record.is_message() && !seen.sip.whole).then_some("cut"),
     ];

@@ -1,0 +1,208 @@
+//! One call while it is being set up: its legs, from the caller onwards.
+
+use smallvec::{SmallVec, smallvec};
+
+use super::clues::Link;
+use super::context::CallIds;
+use super::leg::{Leg, Outcome};
+use super::observed::Observed;
+use super::registrations::Standing;
+use crate::base::hash::Digest;
+use crate::base::time::{MINUTE, Nanos, SECOND, Time};
+use crate::emergency::Markers;
+use crate::pani::{self, Counted, Side};
+use crate::sip::status;
+
+pub const MAX_LEGS: usize = 32;
+/// Timer B of RFC 3261.
+pub const TIMER_B: Nanos = 32 * SECOND;
+/// A little more than timer C, for a call that rings.
+pub const RINGING: Nanos = 3 * MINUTE + 5 * SECOND;
+/// After the caller has its answer, for the other legs' messages and the ACK.
+const LINGER: Nanos = 2 * SECOND;
+
+#[derive(Debug)]
+pub struct Call {
+    /// The caller's first, then in the order seen. Never empty.
+    legs: SmallVec<[Box<Leg>; 2]>,
+    /// Of all legs and their responses.
+    pub markers: Markers,
+    pub caller: Standing,
+    /// There were more legs than are kept.
+    overflowed: bool,
+    /// The caller's last attempt got no response, although the capture would have shown one.
+    pub unanswered: bool,
+}
+
+impl Call {
+    pub(super) fn new(leg: Box<Leg>) -> Self {
+        let markers = leg.opening.seen.markers;
+        Self { legs: smallvec![leg], markers, caller: Standing::default(), overflowed: false, unanswered: false }
+    }
+
+    pub fn legs(&self) -> impl DoubleEndedIterator<Item = &Leg> + ExactSizeIterator + Clone {
+        self.legs.iter().map(AsRef::as_ref)
+    }
+
+    pub fn leg(&self, index: usize) -> &Leg {
+        &self.legs[index]
+    }
+
+    pub(super) fn leg_mut(&mut self, index: usize) -> &mut Leg {
+        &mut self.legs[index]
+    }
+
+    pub fn first(&self) -> &Leg {
+        &self.legs[0]
+    }
+
+    pub fn requests(&self) -> impl DoubleEndedIterator<Item = &Observed> {
+        self.legs().filter_map(Leg::request)
+    }
+
+    pub fn is_emergency(&self) -> bool {
+        self.markers.is_call()
+    }
+
+    /// A request was cut, not captured or not kept, so what it held is not known.
+    pub fn is_partial(&self) -> bool {
+        self.overflowed || self.legs().any(|leg| leg.request().is_none_or(|seen| !seen.sip.head_whole))
+    }
+
+    pub fn has_call_id(&self, id: Digest) -> bool {
+        self.legs().any(|leg| leg.opening.seen.call == id)
+    }
+
+    /// None if all legs have the same.
+    pub fn several_call_ids(&self) -> Option<CallIds> {
+        let mut ids = SmallVec::<[Digest; 4]>::new();
+        for id in self.legs().map(|leg| leg.opening.seen.call) {
+            if !ids.contains(&id) {
+                ids.push(id);
+            }
+        }
+        (ids.len() > 1).then(|| ids[..].into())
+    }
+
+    /// Takes over another call's legs. Returns how many did not fit.
+    pub(super) fn absorb(&mut self, mut other: Self, link: Link) -> usize {
+        self.markers.add(other.markers);
+        let excess = (self.legs.len() + other.legs.len()).saturating_sub(MAX_LEGS);
+        self.overflowed |= other.overflowed || excess > 0;
+        // The link explains the later of the two first legs.
+        let later = if self.first().serial() < other.first().serial() { &mut other.legs[0] } else { &mut self.legs[0] };
+        later.link = Some(link);
+        self.legs.extend(other.legs);
+        self.legs.sort_by_key(|leg| leg.serial());
+        self.legs.truncate(MAX_LEGS);
+        // A probe with a slow clock shows the UE's leg after the next one.
+        let from_ue = self.legs().position(Leg::is_from_ue);
+        if let Some(from_ue) = from_ue {
+            self.legs[..=from_ue].rotate_right(1);
+        }
+        if let Some(link) = self.legs[0].link.take() {
+            self.legs.iter_mut().skip(1).filter(|leg| leg.link.is_none()).for_each(|leg| leg.link = Some(link));
+        }
+        excess
+    }
+
+    /// Whether the sender of this leg is the caller: the sender of the first leg.
+    pub fn is_callers(&self, leg: &Leg) -> bool {
+        let first = self.first();
+        if first.hop.is_known() {
+            return leg.hop.from == first.hop.from;
+        }
+        // Without addresses, the caller's requests are those that have come as far as its first.
+        let (own, firsts) = (&leg.opening.seen, &first.opening.seen);
+        own.call == firsts.call && own.sip.via_count() == firsts.sip.via_count()
+    }
+
+    /// The caller's first attempt, its retries and its other next hops.
+    pub fn attempts(&self) -> impl DoubleEndedIterator<Item = &Leg> + Clone {
+        self.legs().filter(|leg| self.is_callers(leg))
+    }
+
+    /// The leg that this one carries on. None for the caller's own.
+    pub fn before(&self, index: usize) -> Option<&Leg> {
+        let leg = Some(self.leg(index)).filter(|leg| !self.is_callers(leg))?;
+        let earlier = || self.legs().take(index).rev();
+        // A border controller sends from another address than it listens on. Its second try continues the same leg.
+        let first_of_sender = self.legs().position(|other| other.hop.from == leg.hop.from).filter(|at| *at > 0);
+        let by_order = || self.leg(first_of_sender.unwrap_or(index) - 1);
+        Some(earlier().find(|other| leg.hop.is_known() && other.hop.to == leg.hop.from).unwrap_or_else(by_order))
+    }
+
+    /// The caller's last final response, or its 2xx if it got one.
+    pub fn status(&self) -> Option<u16> {
+        let responses = self.attempts().filter_map(|leg| leg.response.as_ref());
+        responses.max_by_key(|response| (status::is_success(response.status), response.serial)).map(|last| last.status)
+    }
+
+    /// When the caller heard ringing or an answer.
+    pub fn alerted(&self) -> Option<Time> {
+        self.attempts().filter_map(|leg| leg.alerted).min()
+    }
+
+    /// The answering point in the first 300 that names one.
+    pub fn psap(&self) -> Option<&str> {
+        let naming = self.legs().filter_map(|leg| leg.response.as_ref()).filter(|response| response.psap.is_some());
+        naming.min_by_key(|response| response.serial)?.psap.as_deref()
+    }
+
+    /// The caller's last attempt and the legs after it.
+    pub fn latest_legs(&self) -> impl DoubleEndedIterator<Item = &Leg> + Clone {
+        self.legs().skip(self.legs().rposition(|leg| self.is_callers(leg)).unwrap_or(0))
+    }
+
+    /// The access and location that the network routes by: those of the last leg that has a location.
+    pub fn counted(&self, prefer: Side) -> Option<(&Leg, Counted<'_>)> {
+        let each = || self.legs().rev().filter_map(|leg| Some((leg, pani::counted(&leg.request()?.pani, prefer)?)));
+        each()
+            .find(|(leg, counted)| counted.place.is_located() || pani::conflict(&leg.opening.seen.pani).is_some())
+            .or_else(|| each().next())
+    }
+
+    /// The leg that a response belongs to.
+    #[inline]
+    pub(super) fn leg_answered_by(&self, response: &Observed) -> Option<usize> {
+        let same_transaction =
+            || self.legs().enumerate().rev().filter(|(_, leg)| leg.opening.seen.transaction == response.transaction);
+        let on_hop = || same_transaction().filter(|(_, leg)| leg.is_on_hop_of(response));
+        let same_branch = |(_, leg): &(usize, &Leg)| leg.opening.seen.sip.branch() == response.sip.branch();
+        let found = match (on_hop().next(), on_hop().nth(1)) {
+            (Some(only), None) => Some(only),
+            (Some(latest), Some(_)) => on_hop().find(same_branch).or(Some(latest)),
+            // A node with several addresses may answer from another.
+            (None, _) => same_transaction().find(same_branch).filter(|_| response.sip.branch().is_some()),
+        };
+        found.map(|(index, _)| index)
+    }
+
+    /// How long after its latest message the set-up counts as over.
+    pub(super) fn patience(&self) -> Nanos {
+        if !self.is_emergency() {
+            // It is kept only in case a later leg or a 380 makes it an emergency.
+            let decided = self.attempts().any(|leg| leg.alerted.is_some() || leg.response.is_some());
+            return if decided { LINGER } else { TIMER_B };
+        }
+        let goes_on = self.attempts().any(|leg| leg.response.is_none());
+        match self.status() {
+            Some(code) if status::is_success(code) || code == status::TERMINATED && !goes_on => LINGER,
+            _ if goes_on && self.latest_legs().any(|leg| leg.outcome != Outcome::Pending) => RINGING,
+            // Nothing has come back, or the caller may try again with the same Call-ID.
+            _ => TIMER_B,
+        }
+    }
+
+    /// The timers have run out on the legs that have no response.
+    pub(super) fn time_out(&mut self) {
+        self.legs
+            .iter_mut()
+            .filter(|leg| leg.outcome == Outcome::Pending)
+            .for_each(|leg| leg.outcome = Outcome::Silent);
+    }
+
+    pub(super) fn weight(&self) -> usize {
+        size_of::<Self>() + self.legs().map(Leg::weight).sum::<usize>()
+    }
+}

@@ -1,0 +1,135 @@
+//! What an initial request carries that can tie it to another leg of its call.
+
+use smallvec::SmallVec;
+
+use crate::base::hash::Digest;
+use crate::base::named::named_enum;
+use crate::base::text::after_prefix;
+use crate::sip::uri::Uri;
+use crate::sip::{Header, Message, field, registration};
+
+named_enum! {
+    /// What ties a leg to its call, the surest first.
+    pub enum Link {
+        CallId = "call-id", Header = "header", Ng911 = "ng911", Session = "session", Charging = "charging",
+        Caller = "caller",
+    }
+}
+
+/// How many values of one header are looked at.
+const MAX_VALUES: usize = 4;
+/// A shorter Call-ID may stand inside another by chance.
+const MIN_CONTAINED: usize = 12;
+const MAX_CONTAINING: usize = 512;
+
+/// A value that two legs of one call may share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Clue {
+    pub link: Link,
+    /// A Call-ID has the same key in its own header and in X-CID.
+    pub key: Digest,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Clues {
+    /// In the order of their links.
+    pub list: SmallVec<[Clue; 4]>,
+    imei: Option<Digest>,
+    pub outline: Option<Outline>,
+}
+
+/// A summary of a Call-ID that rules out most pairs of which neither contains the other.
+#[derive(Clone, Copy, Debug)]
+pub struct Outline {
+    /// A bit for each pair of neighbouring characters.
+    pairs: u128,
+    length: u16,
+}
+
+impl Outline {
+    fn of(call_id: &[u8]) -> Option<Self> {
+        let bit = |pair: &[u8]| 1u128 << (pair[0].wrapping_mul(37).wrapping_add(pair[1]) % 128);
+        (MIN_CONTAINED..=MAX_CONTAINING).contains(&call_id.len()).then(|| Self {
+            pairs: call_id.windows(2).map(bit).fold(0, |bits, bit| bits | bit),
+            length: call_id.len() as u16,
+        })
+    }
+
+    #[inline]
+    pub fn may_nest_with(self, other: Self) -> bool {
+        let shared = self.pairs & other.pairs;
+        shared == self.pairs && self.length < other.length || shared == other.pairs && other.length < self.length
+    }
+}
+
+/// Equal for two spellings of one caller. None for a name that stands for nobody.
+fn caller_key(address: &[u8]) -> Option<Digest> {
+    let uri = Uri::of_address(address).filter(|uri| !uri.user.is_empty() && !uri.is_anonymous())?;
+    let mut name: SmallVec<[u8; 32]> = percent_encoding::percent_decode(uri.user).collect();
+    if name.iter().all(|b| b.is_ascii_digit() || b"+-.() ".contains(b)) {
+        name.retain(|b| b.is_ascii_digit());
+        // Gateways write zeros for a caller without a number.
+        name.iter().find(|digit| **digit != b'0')?;
+    }
+    Some(Digest::of((Link::Caller, &name[..])))
+}
+
+impl Clues {
+    /// `link_headers` are the operator's own.
+    pub fn of(sip: &Message, link_headers: &[String]) -> Self {
+        let mut clues = Self { outline: sip.get(Header::CallId).and_then(Outline::of), ..Self::default() };
+        let values = |header| sip.values(header).take(MAX_VALUES);
+        for (header, link) in
+            [(Header::CallId, Link::CallId), (Header::XCid, Link::Header), (Header::XCallId, Link::Header)]
+        {
+            clues.add(link, sip.get(header).filter(|id| !id.is_empty()).map(Digest::of));
+        }
+        for name in link_headers {
+            for value in sip.named(name).take(MAX_VALUES).filter(|value| !value.is_empty()) {
+                clues.add(Link::Header, Some(Digest::of((Link::Header, value))));
+            }
+        }
+        for (uri, _) in values(Header::CallInfo).map(field::address) {
+            clues.add_value(Link::Ng911, after_prefix(uri, "urn:emergency:uid:callid:"));
+        }
+        let local_uuid = sip.get(Header::SessionId).and_then(|value| field::split(value, b';').next());
+        clues.add_value(Link::Session, local_uuid.filter(|uuid| uuid.iter().any(|b| !b"0-".contains(b))));
+        let icid = sip.get(Header::ChargingVector).and_then(|vector| field::parameter(vector, "icid-value"));
+        clues.add(Link::Charging, icid.filter(|icid| !icid.is_empty()).map(|icid| Digest::of((Link::Charging, icid))));
+        for header in [Header::AssertedIdentity, Header::PreferredIdentity, Header::From] {
+            for address in values(header) {
+                clues.add(Link::Caller, caller_key(address));
+            }
+        }
+        clues.imei = sip.get(Header::Contact).and_then(registration::imei);
+        clues.add(Link::Caller, clues.imei);
+        clues
+    }
+
+    fn add(&mut self, link: Link, key: Option<Digest>) {
+        if let Some(key) = key.filter(|key| self.list.iter().all(|known| known.key != *key)) {
+            self.list.push(Clue { link, key });
+        }
+    }
+
+    /// For a value whose letter case does not count.
+    fn add_value(&mut self, link: Link, value: Option<&[u8]>) {
+        self.add(
+            link,
+            value.filter(|value| !value.is_empty()).map(|value| Digest::of((link, Digest::of_loose(value)))),
+        );
+    }
+
+    pub fn callers(&self) -> impl Iterator<Item = Digest> {
+        self.list.iter().filter(|clue| clue.link == Link::Caller).map(|clue| clue.key)
+    }
+
+    /// None if one of the two requests does not say who calls.
+    pub fn has_same_caller(&self, other: &Self) -> Option<bool> {
+        if let Some((own, theirs)) = self.imei.zip(other.imei) {
+            return Some(own == theirs);
+        }
+        self.callers().next().and(other.callers().next())?;
+        Some(self.callers().any(|own| other.callers().any(|theirs| own == theirs)))
+    }
+}

@@ -1,0 +1,53 @@
+//! What earlier traffic means for one message.
+
+use std::sync::Arc;
+
+use super::registrations::Registration;
+use super::roles::{Direction, Ends};
+use crate::base::hash::Digest;
+use crate::base::named::named_enum;
+use crate::base::time::Nanos;
+use crate::sip::Header;
+
+named_enum! {
+    /// The classes of request whose forwarding delays are compared.
+    pub enum Urgency { Emergency = "emergency", ResourcePriority = "resource_priority", Other = "other" }
+}
+
+/// Every Call-ID of one call.
+pub type CallIds = Arc<[Digest]>;
+
+/// How a message stands to earlier ones outside its own call's legs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Relation {
+    /// It goes to a Contact of a 3xx that its sender got.
+    FollowsRedirection,
+    /// It is a final response to an initial request.
+    ConcludesInitialRequest,
+    /// It subscribes to an identity that was seen to register so. Normal goes before emergency.
+    SubscribesTo(Registration),
+}
+
+/// How long the P-CSCF took to send a UE's request on.
+#[derive(Clone, Copy, Debug)]
+pub struct Forwarding {
+    pub urgency: Urgency,
+    pub delay: Nanos,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Context {
+    pub ends: Ends,
+    pub leg: Option<Direction>,
+    pub retransmission: bool,
+    /// Its Call-ID is an emergency call's.
+    pub in_emergency: bool,
+    /// Set on a request that ties several Call-IDs into one call.
+    pub joins: Option<CallIds>,
+    pub relation: Option<Relation>,
+    pub forwarded: Option<Forwarding>,
+    /// It is a UE's message sent on, and this header still holds what the UE put in.
+    pub kept_from_ue: Option<Header>,
+    /// It goes to a UE, and this one of its values names a place that the UE has not.
+    pub foreign_location: Option<u8>,
+}

@@ -1,0 +1,93 @@
+//! Decides which calls that share a clue are one. A wrong link hides a call, so in doubt there is none.
+
+use smallvec::SmallVec;
+
+use super::call::{Call, MAX_LEGS};
+use super::clues::Link;
+use super::leg::Leg;
+use crate::base::time::{Nanos, SECOND};
+use crate::sip::Header;
+
+/// How far apart two legs may be that only their caller or a contained Call-ID ties together.
+pub const NEAR: Nanos = 2 * SECOND;
+
+/// Calls that share a clue, each with its number.
+pub type Candidates<'a> = SmallVec<[(u64, &'a Call); 4]>;
+
+/// Whether two legs show that their calls are two diallings. `both_first` says that each is its call's first.
+fn are_two_diallings(a: &Leg, b: &Leg, both_first: bool) -> bool {
+    let (one, other) = (&a.opening.seen, &b.opening.seen);
+    if one.call == other.call {
+        // A NAT shows one request from two addresses, but leaves its Via alone.
+        return a.is_from_ue() && b.is_from_ue() && a.hop.from != b.hop.from && one.sip.branch() != other.sip.branch();
+    }
+    if a.is_from_ue() && b.is_from_ue() {
+        return true;
+    }
+    if a.hop.from != b.hop.from || !a.hop.is_known() {
+        return false;
+    }
+    // One node sends two Call-IDs. That is one call only where it forks, fails over or tries again.
+    match (a.clues.has_same_caller(&b.clues), a.hop.to == b.hop.to) {
+        (Some(false), _) => true,
+        (_, true) if both_first => true,
+        (None, true) => !a.has_failed() && !b.has_failed(),
+        (Some(true), true) | (_, false) => false,
+    }
+}
+
+pub fn may_be_one(a: &Call, b: &Call) -> bool {
+    let differ = |(i, own): (usize, &Leg)| b.legs().enumerate().any(|(j, leg)| are_two_diallings(own, leg, i + j == 0));
+    !a.legs().enumerate().any(differ)
+}
+
+fn is_near(a: &Leg, b: &Leg) -> bool {
+    a.hop.from != b.hop.from && a.opening.seen.stamp.time.since(b.opening.seen.stamp.time).abs() <= NEAR
+}
+
+/// Whether a leg's Call-ID contains that of one of the call's legs, or the other way round.
+pub fn has_nested_call_id(call: &Call, leg: &Leg) -> bool {
+    fn id(leg: &Leg) -> Option<&[u8]> {
+        leg.opening.seen.sip.get(Header::CallId).filter(|_| leg.clues.outline.is_some())
+    }
+    let contains = |long: &[u8], short: &[u8]| long.len() > short.len() && memchr::memmem::find(long, short).is_some();
+    let mut ids = call.legs().filter(|other| is_near(other, leg)).filter_map(|other| id(other).zip(id(leg)));
+    ids.any(|(a, b)| contains(a, b) || contains(b, a))
+}
+
+fn has_caller_of(call: &Call, leg: &Leg) -> bool {
+    call.legs().any(|other| other.clues.has_same_caller(&leg.clues) == Some(true))
+}
+
+/// Of the calls that share a clue with `leg`, the numbers of those that are one call with `own`, which has that leg.
+pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> SmallVec<[u64; 2]> {
+    // A handset sends its position in a MESSAGE while it calls.
+    candidates.retain(|(_, call)| {
+        call.first().opening.seen.sip.method == leg.opening.seen.sip.method && may_be_one(own, call)
+    });
+    if link == Link::Caller {
+        keep_best_by_caller(leg, &mut candidates);
+    } else if candidates.iter().any(|(a, one)| candidates.iter().any(|(b, other)| a < b && !may_be_one(one, other))) {
+        // The value is not unique to one call, so the caller has to decide.
+        candidates.retain(|(_, call)| has_caller_of(call, leg));
+        candidates.truncate(usize::from(candidates.len() == 1));
+    }
+    let legs = own.legs().len() + candidates.iter().map(|(_, call)| call.legs().len()).sum::<usize>();
+    candidates.iter().filter(|_| legs <= MAX_LEGS).map(|(number, _)| *number).collect()
+}
+
+/// Leaves the one call that fits better than every other, or none.
+fn keep_best_by_caller(leg: &Leg, candidates: &mut Candidates) {
+    let has_sent_before = |call: &Call| call.legs().any(|other| other.hop.from == leg.hop.from);
+    candidates.retain(|(_, call)| {
+        let near =
+            call.legs().any(|other| is_near(other, leg) && other.clues.has_same_caller(&leg.clues) == Some(true));
+        // Two requests that only meet at one node are two devices of one number.
+        let converges = call.legs().all(|other| other.hop.to == leg.hop.to && other.hop.to != leg.hop.from);
+        near && !converges && !(has_sent_before(call) && call.status().is_some())
+    });
+    if candidates.iter().any(|(_, call)| !has_sent_before(call)) {
+        candidates.retain(|(_, call)| !has_sent_before(call));
+    }
+    candidates.truncate(usize::from(candidates.len() == 1));
+}

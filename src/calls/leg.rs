@@ -1,0 +1,192 @@
+//! One initial request on one hop, and what became of it.
+
+use super::clues::{Clues, Link};
+use super::context::Context;
+use super::observed::Observed;
+use super::roles::{Direction, Role};
+use crate::base::named::named_enum;
+use crate::base::text;
+use crate::base::time::Time;
+use crate::net::{Endpoint, Envelope};
+use crate::pani::Value;
+use crate::sip::{Header, Method, field, status};
+
+/// A message that is kept, with what was known when it came.
+#[derive(Clone, Debug)]
+pub struct Sent {
+    pub seen: Observed,
+    pub context: Context,
+}
+
+/// Two nodes. A port tells nodes apart only within one host: elsewhere IPsec and TCP vary it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hop {
+    pub from: Endpoint,
+    pub to: Endpoint,
+}
+
+impl Hop {
+    fn of(&Envelope { src, dst, .. }: &Envelope) -> Self {
+        let node = |end: Endpoint| if src.address == dst.address { end } else { Endpoint { port: 0, ..end } };
+        Self { from: node(src), to: node(dst) }
+    }
+
+    fn reversed(self) -> Self {
+        Self { from: self.to, to: self.from }
+    }
+
+    /// A text may not say who sent a message.
+    pub fn is_known(self) -> bool {
+        self.from.address.ip().is_some()
+    }
+}
+
+named_enum! {
+    pub enum Outcome {
+        /// No response yet.
+        Pending = "pending",
+        /// Only provisional responses.
+        Proceeding = "proceeding",
+        Answered = "answered",
+        Redirected = "redirected",
+        /// Any final response of 400 or more, challenges included.
+        Refused = "refused",
+        /// No response before the timers ran out.
+        Silent = "silent",
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct FinalResponse {
+    pub status: u16,
+    /// Its place in the timeline.
+    pub serial: u64,
+    /// Kept if it is a rejection.
+    pub message: Option<Box<Sent>>,
+    /// For a 300, the answering point that it names.
+    pub psap: Option<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Leg {
+    pub hop: Hop,
+    /// The request, or a 380 that stands in for one that was not captured.
+    pub opening: Sent,
+    pub outcome: Outcome,
+    pub response: Option<FinalResponse>,
+    /// When ringing or an answer came back.
+    pub alerted: Option<Time>,
+    /// None on a call's first leg.
+    pub link: Option<Link>,
+    pub(super) clues: Clues,
+}
+
+/// Whether a final status refuses a call, rather than challenging it or confirming a CANCEL.
+pub fn is_rejection(code: u16) -> bool {
+    code >= status::BAD_REQUEST
+        && !status::is_challenge(code)
+        && code != status::INTERVAL_TOO_SMALL
+        && code != status::TERMINATED
+}
+
+impl Leg {
+    /// The leg that a message opens, if it is an initial INVITE or MESSAGE.
+    #[inline]
+    pub fn opened_by(seen: &Observed, link_headers: &[String]) -> Option<Box<Self>> {
+        let sip = &seen.sip;
+        // A request cut before its To may be initial.
+        let is_initial = || seen.initial || sip.is_request() && !sip.has(Header::To);
+        (matches!(sip.method, Some(Method::Invite | Method::Message)) && is_initial() && seen.is_traceable())
+            .then(|| Self::new(seen, Hop::of(&seen.envelope), link_headers))
+    }
+
+    /// The leg that a response shows to have been there.
+    pub(super) fn implied_by(response: &Observed) -> Box<Self> {
+        Self::new(response, Hop::of(&response.envelope).reversed(), &[])
+    }
+
+    fn new(seen: &Observed, hop: Hop, link_headers: &[String]) -> Box<Self> {
+        Box::new(Self {
+            hop,
+            opening: Sent { seen: seen.detached(), context: Context::default() },
+            outcome: Outcome::Pending,
+            response: None,
+            alerted: None,
+            link: None,
+            clues: Clues::of(&seen.sip, link_headers),
+        })
+    }
+
+    pub fn request(&self) -> Option<&Observed> {
+        Some(&self.opening.seen).filter(|seen| seen.sip.is_request())
+    }
+
+    /// Its place in the timeline.
+    pub fn serial(&self) -> u64 {
+        self.opening.seen.stamp.serial
+    }
+
+    pub fn status(&self) -> Option<u16> {
+        self.response.as_ref().map(|response| response.status)
+    }
+
+    pub fn is_from_ue(&self) -> bool {
+        let direction = if self.request().is_some() { Direction::FromUe } else { Direction::ToUe };
+        self.opening.context.leg == Some(direction)
+    }
+
+    /// It leaves a P-CSCF for the core.
+    pub fn is_from_pcscf(&self) -> bool {
+        let ends = self.opening.context.ends;
+        self.request().is_some() && ends.src == Some(Role::Pcscf) && ends.dst != Some(Role::Ue)
+    }
+
+    /// Its request has Geolocation, or a PANI location that decodes and is no placeholder.
+    pub fn is_located(&self) -> bool {
+        self.request().is_some_and(|seen| seen.sip.has(Header::Geolocation) || seen.pani.iter().any(Value::is_located))
+    }
+
+    /// It was refused or redirected, so its sender may try again.
+    pub fn has_failed(&self) -> bool {
+        matches!(self.outcome, Outcome::Refused | Outcome::Redirected)
+    }
+
+    pub(super) fn weight(&self) -> usize {
+        // The room for a rejection is counted beforehand, so that a response never changes the weight.
+        size_of::<Self>() + self.opening.seen.weight() + size_of::<Sent>()
+    }
+
+    /// Whether a response comes back between this leg's two nodes.
+    #[inline]
+    pub(super) fn is_on_hop_of(&self, response: &Observed) -> bool {
+        let Envelope { src, dst, .. } = response.envelope;
+        (src.address, dst.address) == (self.hop.to.address, self.hop.from.address)
+            && (src.address != dst.address || src == self.hop.to)
+    }
+
+    pub(super) fn take_response(&mut self, seen: &Observed, code: u16, context: &Context) {
+        /// The most of a rejection's bytes that are kept.
+        const KEPT: usize = 4096;
+        if code == status::RINGING || status::is_success(code) {
+            self.alerted.get_or_insert(seen.stamp.time);
+        }
+        self.outcome = match code {
+            // One fork has answered, so the others' failures do not count.
+            _ if self.outcome == Outcome::Answered => return,
+            ..200 if self.response.is_some() => return,
+            ..200 => Outcome::Proceeding,
+            200..300 => Outcome::Answered,
+            300..400 => Outcome::Redirected,
+            400.. => Outcome::Refused,
+        };
+        if self.outcome == Outcome::Proceeding {
+            return;
+        }
+        let message =
+            is_rejection(code).then(|| Box::new(Sent { seen: seen.abridged(KEPT), context: context.clone() }));
+        let contact = seen.sip.values(Header::Contact).next().filter(|_| code == status::MULTIPLE_CHOICES);
+        let uri = contact.and_then(|contact| field::address(contact).0.split(|b| *b == b'?').next());
+        let psap = uri.map(|uri| text::clip(&text::decode(uri), 256).to_owned());
+        self.response = Some(FinalResponse { status: code, serial: seen.stamp.serial, message, psap });
+    }
+}

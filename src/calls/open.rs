@@ -1,0 +1,281 @@
+//! The calls that are being set up. Emergency calls have a budget of their own, so no other traffic pushes them out.
+
+use std::collections::hash_map::Entry;
+use std::collections::{BTreeSet, VecDeque};
+
+use smallvec::SmallVec;
+
+use super::call::{Call, RINGING};
+use super::clues::{Link, Outline};
+use super::context::Context;
+use super::joining::{self, Candidates, NEAR};
+use super::leg::Leg;
+use super::observed::Observed;
+use crate::base::hash::{Digest, Map};
+use crate::base::health::{Health, Limit};
+use crate::base::time::Nanos;
+use crate::emergency::Marker;
+
+const EMERGENCY_BUDGET: usize = 96 << 20;
+const ORDINARY_BUDGET: usize = 24 << 20;
+/// How many of the calls that share one clue can be found by it. The latest stay.
+const MAX_PER_CLUE: usize = 8;
+/// How many of the latest Call-IDs are searched for one that a new one contains.
+const MAX_OUTLINES: usize = 1024;
+
+/// The leg that a message opens or answers.
+#[derive(Clone, Copy, Debug)]
+pub struct Placement {
+    pub(super) call: u64,
+    pub leg: usize,
+}
+
+/// A call with the notes that the table's user has made on it.
+pub struct Open<Note> {
+    pub call: Call,
+    pub notes: Vec<Note>,
+    number: u64,
+    deadline: Nanos,
+    /// The clues under which the index has it.
+    keys: SmallVec<[Digest; 4]>,
+    weight: usize,
+}
+
+/// The calls of one kind, by deadline and number.
+#[derive(Default)]
+struct Queue {
+    deadlines: BTreeSet<(Nanos, u64)>,
+    weight: usize,
+}
+
+impl Queue {
+    /// The next call whose deadline has passed or that has to make room.
+    #[inline]
+    fn next_due(&self, now: Nanos, budget: usize) -> Option<u64> {
+        let (deadline, number) = self.deadlines.first()?;
+        (*deadline <= now || self.weight > budget).then_some(*number)
+    }
+}
+
+/// Why a call leaves the table.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    TimeIsUp,
+    NoRoom,
+}
+
+struct RecentCallId {
+    outline: Outline,
+    id: Digest,
+    now: Nanos,
+}
+
+pub struct OpenCalls<Note> {
+    calls: Map<u64, Box<Open<Note>>>,
+    by_clue: Map<Digest, SmallVec<[u64; 2]>>,
+    recent: VecDeque<RecentCallId>,
+    emergencies: Queue,
+    ordinary: Queue,
+    /// No call is due before this.
+    quiet_until: Nanos,
+    started: u64,
+    /// What had to make room since the last report.
+    pub health: Health,
+}
+
+impl<Note> Default for OpenCalls<Note> {
+    fn default() -> Self {
+        let (calls, by_clue, recent, emergencies, ordinary, health) = Default::default();
+        Self { calls, by_clue, recent, emergencies, ordinary, quiet_until: Nanos::MAX, started: 0, health }
+    }
+}
+
+impl<Note> OpenCalls<Note> {
+    fn queue(&mut self, call: &Call) -> &mut Queue {
+        if call.is_emergency() { &mut self.emergencies } else { &mut self.ordinary }
+    }
+
+    /// Takes a call out to change it. The index keeps its number.
+    fn take(&mut self, number: u64) -> Option<Box<Open<Note>>> {
+        let open = self.calls.remove(&number)?;
+        let queue = self.queue(&open.call);
+        queue.deadlines.remove(&(open.deadline, number));
+        queue.weight -= open.weight;
+        Some(open)
+    }
+
+    fn put(&mut self, mut open: Box<Open<Note>>) {
+        open.weight = open.call.weight() + 256;
+        let queue = self.queue(&open.call);
+        queue.deadlines.insert((open.deadline, open.number));
+        queue.weight += open.weight;
+        let crowded = self.emergencies.weight > EMERGENCY_BUDGET || self.ordinary.weight > ORDINARY_BUDGET;
+        self.quiet_until = if crowded { Nanos::MIN } else { self.quiet_until.min(open.deadline) };
+        self.calls.insert(open.number, open);
+    }
+
+    /// Takes a call out for good.
+    fn remove(&mut self, number: u64) -> Option<Box<Open<Note>>> {
+        let mut open = self.take(number)?;
+        for key in open.keys.drain(..) {
+            if let Entry::Occupied(mut entry) = self.by_clue.entry(key) {
+                entry.get_mut().retain(|other| *other != number);
+                if entry.get().is_empty() {
+                    entry.remove();
+                }
+            }
+        }
+        Some(open)
+    }
+
+    fn index(&mut self, open: &mut Open<Note>) {
+        for clue in open.call.legs().flat_map(|leg| &leg.clues.list) {
+            if !open.keys.contains(&clue.key) {
+                open.keys.push(clue.key);
+                let numbers = self.by_clue.entry(clue.key).or_default();
+                if numbers.len() == MAX_PER_CLUE {
+                    numbers.remove(0);
+                }
+                numbers.push(open.number);
+            }
+        }
+    }
+
+    /// The calls that have a clue, the latest first.
+    fn sharing(&self, key: Digest) -> impl Iterator<Item = (u64, &Call)> {
+        let numbers = self.by_clue.get(&key).into_iter().flatten().rev();
+        numbers.filter_map(|number| Some((*number, &self.calls.get(number)?.call)))
+    }
+
+    fn with_call_id(&self, id: Digest) -> impl Iterator<Item = (u64, &Call)> {
+        self.sharing(id).filter(move |(_, call)| call.has_call_id(id))
+    }
+
+    /// Adds a leg to the call that it belongs to, or starts one. None if that call has no room for it.
+    pub fn add_leg(&mut self, leg: Box<Leg>) -> Option<Placement> {
+        let (id, now, sending) = (leg.opening.seen.call, leg.opening.seen.now, leg.opening.seen.sending);
+        let (outline, alone) = (leg.clues.outline, Call::new(leg));
+        let known = self.with_call_id(id).find(|(_, call)| joining::may_be_one(call, &alone)).map(|(number, _)| number);
+        let mut open = if let Some(mut open) = known.and_then(|number| self.take(number)) {
+            self.health.add(Limit::Legs, open.call.absorb(alone, Link::CallId) as u64);
+            open
+        } else {
+            self.started += 1;
+            let (notes, keys) = Default::default();
+            Box::new(Open { call: alone, notes, number: self.started, deadline: 0, keys, weight: 0 })
+        };
+        let position = |call: &Call| call.legs().rposition(|leg| leg.opening.seen.sending == sending);
+        while let Some((link, numbers)) =
+            position(&open.call).and_then(|at| self.find_others(&open, open.call.leg(at), known.is_none()))
+        {
+            for other in numbers.into_iter().filter_map(|number| self.remove(number)).collect::<Vec<_>>() {
+                open.call.absorb(other.call, link);
+                open.notes.extend(other.notes);
+            }
+        }
+        if let Some(outline) = outline.filter(|_| known.is_none()) {
+            while self.recent.front().is_some_and(|old| now - old.now > NEAR || self.recent.len() >= MAX_OUTLINES) {
+                self.recent.pop_front();
+            }
+            self.recent.push_back(RecentCallId { outline, id, now });
+        }
+        self.index(&mut open);
+        open.deadline = now + open.call.patience();
+        let placement = position(&open.call).map(|leg| Placement { call: open.number, leg });
+        self.put(open);
+        placement
+    }
+
+    /// Other calls that a new leg ties to its own, by the surest link that finds any.
+    fn find_others(&self, own: &Open<Note>, leg: &Leg, call_id_is_new: bool) -> Option<(Link, SmallVec<[u64; 2]>)> {
+        let chosen = |link, mut candidates: Candidates| {
+            candidates.sort_by_key(|(number, _)| *number);
+            candidates.dedup_by_key(|(number, _)| *number);
+            Some((link, joining::choose(&own.call, leg, link, candidates))).filter(|(_, numbers)| !numbers.is_empty())
+        };
+        // The clues that the call had already have been followed.
+        let fresh = || leg.clues.list.iter().filter(|clue| !own.keys.contains(&clue.key));
+        let by_value = fresh().filter(|clue| clue.link != Link::Caller).find_map(|clue| {
+            // Another call has this leg's Call-ID as a clue if its X-CID names it.
+            chosen(clue.link.max(Link::Header), self.sharing(clue.key).collect())
+        });
+        let by_nesting = || {
+            let outline = leg.clues.outline.filter(|_| call_id_is_new)?;
+            let likely = self.recent.iter().rev().filter(|old| old.outline.may_nest_with(outline)).take(MAX_PER_CLUE);
+            let calls = likely.flat_map(|old| self.with_call_id(old.id));
+            chosen(Link::CallId, calls.filter(|(_, call)| joining::has_nested_call_id(call, leg)).collect())
+        };
+        let by_caller = || {
+            let callers = fresh().filter(|clue| clue.link == Link::Caller);
+            chosen(Link::Caller, callers.flat_map(|clue| self.sharing(clue.key)).collect())
+        };
+        by_value.or_else(by_nesting).or_else(by_caller)
+    }
+
+    /// The leg that a response belongs to.
+    #[inline]
+    pub fn place_response(&self, seen: &Observed) -> Option<Placement> {
+        self.sharing(seen.call)
+            .find_map(|(number, call)| Some(Placement { call: number, leg: call.leg_answered_by(seen)? }))
+    }
+
+    #[inline]
+    pub fn take_response(&mut self, at: Placement, seen: &Observed, status: u16, context: &Context) {
+        let Some(open) = self.calls.get_mut(&at.call) else { return };
+        open.call.leg_mut(at.leg).take_response(seen, status, context);
+        let reveals = seen.markers.has(Marker::AlternativeService);
+        // An ordinary call's deadline only ever comes nearer.
+        if (open.call.is_emergency() || reveals || seen.now + open.call.patience() < open.deadline)
+            && let Some(mut open) = self.take(at.call)
+        {
+            open.call.markers.add(seen.markers);
+            open.deadline = seen.now + open.call.patience();
+            self.put(open);
+        }
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, at: Placement) -> Option<&mut Open<Note>> {
+        self.calls.get_mut(&at.call).map(AsMut::as_mut)
+    }
+
+    /// The latest call that has this Call-ID.
+    pub fn by_call_id(&mut self, id: Digest) -> Option<&mut Open<Note>> {
+        let (number, _) = self.with_call_id(id).next()?;
+        self.calls.get_mut(&number).map(AsMut::as_mut)
+    }
+
+    /// The next emergency call whose set-up is over by `now`, or that has to make room. Ordinary calls just go.
+    #[inline]
+    pub fn pop_due(&mut self, now: Nanos) -> Option<(Box<Open<Note>>, Ending)> {
+        if now < self.quiet_until {
+            return None;
+        }
+        while let Some(open) = self.ordinary.next_due(now, ORDINARY_BUDGET).and_then(|number| self.remove(number)) {
+            self.health.add(Limit::Calls, u64::from(open.deadline > now));
+        }
+        let Some(number) = self.emergencies.next_due(now, EMERGENCY_BUDGET) else {
+            let firsts = [&self.emergencies, &self.ordinary].map(|queue| queue.deadlines.first());
+            self.quiet_until = firsts.into_iter().flatten().min().map_or(Nanos::MAX, |(deadline, _)| *deadline);
+            return None;
+        };
+        let open = self.remove(number)?;
+        let ending = if open.deadline <= now { Ending::TimeIsUp } else { Ending::NoRoom };
+        self.health.add(Limit::EmergencyCalls, u64::from(ending == Ending::NoRoom));
+        Some((open, ending))
+    }
+
+    /// Takes back a call that cannot be judged yet.
+    pub fn postpone(&mut self, mut open: Box<Open<Note>>) {
+        open.deadline += RINGING;
+        self.index(&mut open);
+        self.put(open);
+    }
+
+    /// The emergency calls still open at the end of the capture, in the order they began.
+    pub fn drain(&mut self) -> Vec<Open<Note>> {
+        let mut numbers: Vec<_> = self.emergencies.deadlines.iter().map(|(_, number)| *number).collect();
+        numbers.sort_unstable();
+        numbers.into_iter().filter_map(|number| Some(*self.remove(number)?)).collect()
+    }
+}

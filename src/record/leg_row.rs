@@ -1,0 +1,91 @@
+//! One leg of an emergency call, as it is shown and stored.
+
+use serde::{Deserialize, Serialize};
+
+use super::finding_row::kept;
+use super::settings::Settings;
+use super::whereabouts::Whereabouts;
+use crate::base::named::named_enum;
+use crate::base::time::Time;
+use crate::calls::{Call, Leg, Link, Outcome};
+use crate::net::Endpoint;
+use crate::pani;
+use crate::sip::Header;
+
+named_enum! {
+    /// What the sender of a leg did to the location that reached it.
+    pub enum LocationChange { Appeared = "appeared", Kept = "kept", Changed = "changed", Lost = "lost" }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LegRow {
+    pub call_id: String,
+    pub time: Time,
+    pub file: String,
+    pub frame: u64,
+    pub src: Option<String>,
+    pub dst: Option<String>,
+    pub status: Option<u16>,
+    pub outcome: Outcome,
+    pub location: Option<Whereabouts>,
+    /// None where there was no location and is none, or where a request was cut.
+    pub location_change: Option<LocationChange>,
+    pub link: Option<Link>,
+}
+
+fn location(leg: &Leg, settings: &Settings) -> Option<Whereabouts> {
+    let request = leg.request()?;
+    let value = pani::counted(&request.pani, settings.policy.prefer).map(|counted| counted.place);
+    Whereabouts::of(value, &[&request.sip], settings)
+}
+
+fn change(before: Option<&Whereabouts>, after: Option<&Whereabouts>) -> Option<LocationChange> {
+    Some(match (before, after) {
+        (None, None) => return None,
+        (None, Some(_)) => LocationChange::Appeared,
+        (Some(_), None) => LocationChange::Lost,
+        (Some(before), Some(after)) if before.describe() == after.describe() => LocationChange::Kept,
+        (Some(_), Some(_)) => LocationChange::Changed,
+    })
+}
+
+impl LegRow {
+    pub(super) fn all(call: &Call, settings: &Settings) -> Vec<Self> {
+        let is_whole = |leg: &Leg| leg.request().is_some_and(|seen| seen.sip.head_whole);
+        let address = |node: Endpoint| node.address.ip().map(|ip| ip.to_string());
+        let row = |(index, leg): (usize, &Leg)| {
+            let (seen, before, own) = (&leg.opening.seen, call.before(index), location(leg, settings));
+            let earlier = before.and_then(|before| location(before, settings));
+            Self {
+                call_id: seen.sip.text(Header::CallId).map(kept).unwrap_or_default(),
+                time: seen.stamp.time,
+                file: seen.file.to_string(),
+                frame: seen.stamp.frame,
+                src: address(leg.hop.from),
+                dst: address(leg.hop.to),
+                status: leg.status(),
+                outcome: leg.outcome,
+                location_change: change(earlier.as_ref(), own.as_ref())
+                    .filter(|_| is_whole(leg) && before.is_none_or(is_whole)),
+                location: own,
+                link: leg.link,
+            }
+        };
+        call.legs().enumerate().map(row).collect()
+    }
+
+    /// `10.0.0.7 → 192.0.2.1: answered 200, linked by caller, location lost (frame 7)`
+    pub fn describe(&self) -> String {
+        let [src, dst] = [&self.src, &self.dst].map(|address| address.as_deref().unwrap_or("?"));
+        let status = self.status.map(|status| format!(" {status}")).unwrap_or_default();
+        let link = self.link.map(|link| format!(", linked by {link}")).unwrap_or_default();
+        let location = match (self.location_change, &self.location) {
+            (Some(LocationChange::Appeared), Some(place)) => format!("location {} appears", place.describe()),
+            (Some(LocationChange::Changed), Some(place)) => format!("location changed to {}", place.describe()),
+            (Some(change), _) => format!("location {change}"),
+            (None, Some(place)) => format!("location {}", place.describe()),
+            (None, None) => "no location".into(),
+        };
+        format!("{src} → {dst}: {}{status}{link}, {location} (frame {})", self.outcome, self.frame)
+    }
+}

@@ -1,0 +1,23 @@
+//! A message with all that is known around it.
+
+use crate::calls::{Call, Context, Leg, Observed, Topology};
+
+/// The leg of an emergency call that a message opens or answers.
+#[derive(Clone, Copy)]
+pub struct InCall<'a> {
+    pub call: &'a Call,
+    pub index: usize,
+}
+
+impl<'a> InCall<'a> {
+    pub fn leg(self) -> &'a Leg {
+        self.call.leg(self.index)
+    }
+}
+
+pub struct Situation<'a> {
+    pub seen: &'a Observed,
+    pub context: &'a Context,
+    pub emergency: Option<InCall<'a>>,
+    pub topology: &'a Topology,
+}

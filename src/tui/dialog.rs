@@ -1,0 +1,117 @@
+//! The rows of the Calls view: the messages of one call, over all its Call-IDs.
+
+use std::cmp::Reverse;
+use std::sync::Arc;
+
+use super::store::identity;
+use crate::base::hash::{Digest, Map, Set};
+use crate::calls::CallIds;
+use crate::record::{Call, Record};
+use crate::rules::{Rule, Severity};
+use crate::sip::status;
+
+/// What one store holds.
+#[derive(Clone, Copy)]
+pub struct Kept<'a> {
+    pub records: &'a [Arc<Record>],
+    pub calls: &'a [Arc<Call>],
+}
+
+pub struct Dialog {
+    pub first: Arc<Record>,
+    /// Set if it has more than one.
+    joined: Option<CallIds>,
+    /// Set for an emergency call whose set-up is over.
+    pub summary: Option<Arc<Call>>,
+    pub emergency: bool,
+    pub messages: u64,
+    /// The rules that fired, the most severe first.
+    pub rules: Vec<(Severity, Rule)>,
+    /// The last final response to the first request's method, under its Call-ID.
+    pub status: Option<u16>,
+}
+
+impl Dialog {
+    pub fn call_ids(&self) -> &[Digest] {
+        self.joined.as_deref().unwrap_or(std::slice::from_ref(&self.first.seen.call))
+    }
+
+    pub fn worst(&self) -> Option<Severity> {
+        self.rules.first().map(|(severity, _)| *severity)
+    }
+
+    fn add_findings(&mut self, record: &Record) {
+        for finding in &record.findings {
+            if self.rules.iter().all(|(_, rule)| *rule != finding.rule) {
+                self.rules.push((finding.severity, finding.rule));
+                self.rules.sort_by_key(|(severity, _)| Reverse(*severity));
+            }
+        }
+    }
+}
+
+/// The calls that `picked` has anything of, the most urgent first.
+///
+/// Under a filter, `whole` holds their other messages: a filter picks calls, and does not change what is said of them.
+pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<Dialog> {
+    let stores = || whole.into_iter().chain([picked]);
+    fn all(kept: Kept<'_>) -> impl Iterator<Item = &Record> {
+        kept.records.iter().map(AsRef::as_ref).chain(kept.calls.iter().map(|call| &call.record))
+    }
+    let mut joined = Map::<Digest, &CallIds>::default();
+    for ids in stores().flat_map(all).filter_map(|record| record.context.joins.as_ref()) {
+        for id in ids.iter() {
+            joined
+                .entry(*id)
+                .and_modify(|known| *known = if known.len() > ids.len() { known } else { ids })
+                .or_insert(ids);
+        }
+    }
+    let key = |record: &Record| joined.get(&record.seen.call).map_or(record.seen.call, |ids| ids[0]);
+    let mut records: Vec<_> = stores().flat_map(|kept| kept.records).collect();
+    let mut calls: Vec<_> = stores().flat_map(|kept| kept.calls).collect();
+    if whole.is_some() {
+        let (wanted, mut known): (Set<_>, _) = (all(picked).map(key).collect(), Set::default());
+        records.retain(|record| wanted.contains(&key(record)) && known.insert(identity(record)));
+        records.sort_by_key(|record| record.seen.stamp.serial);
+        calls.retain(|call| wanted.contains(&key(&call.record)));
+    }
+
+    let (mut dialogs, mut places) = (Vec::<Dialog>::new(), Map::<Digest, usize>::default());
+    let mut place = |dialogs: &mut Vec<Dialog>, record: &Record, first: &dyn Fn() -> Arc<Record>| {
+        *places.entry(key(record)).or_insert_with(|| {
+            let joined = joined.get(&record.seen.call).copied().cloned();
+            dialogs.push(Dialog {
+                first: first(),
+                joined,
+                summary: None,
+                emergency: false,
+                messages: 0,
+                rules: Vec::new(),
+                status: None,
+            });
+            dialogs.len() - 1
+        })
+    };
+    for record in records.into_iter().filter(|record| !record.seen.sip.bytes().is_empty()) {
+        let at = place(&mut dialogs, record, &|| record.clone());
+        let (dialog, seen) = (&mut dialogs[at], &record.seen);
+        dialog.emergency |= record.context.in_emergency;
+        dialog.messages += 1;
+        dialog.add_findings(record);
+        let first = &dialog.first.seen;
+        if seen.sip.status.is_some_and(status::is_final)
+            && (seen.sip.method, seen.call) == (first.sip.method, first.call)
+        {
+            dialog.status = seen.sip.status;
+        }
+    }
+    for call in calls {
+        let at = place(&mut dialogs, &call.record, &|| Arc::new(call.record.clone()));
+        let dialog = &mut dialogs[at];
+        (dialog.emergency, dialog.status, dialog.summary) = (true, call.row.status, Some(call.clone()));
+        dialog.add_findings(&call.record);
+    }
+    dialogs.sort_by_key(|dialog| Reverse((dialog.emergency, dialog.worst())));
+    dialogs
+}
