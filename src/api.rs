@@ -100,7 +100,7 @@ pub struct Record {
     pub file: String,
     /// Wireshark's number of the packet that completed it.
     pub frame: u64,
-    /// When that packet was captured.
+    /// When that packet was captured. The start of 1970 where a text does not tell.
     pub time: SystemTime,
     /// The sender; behind a tunnel, the inner one.
     pub src: Option<SocketAddr>,

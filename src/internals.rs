@@ -12,7 +12,7 @@ use crate::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
 use crate::cells::CellTable;
 use crate::filter::Filter;
 use crate::net::esp::KeyTable;
-use crate::net::layers::{Kind, Route, Segment};
+use crate::net::layers::{End, Kind, Route, Segment};
 use crate::net::{Address, Endpoint, Network, Stamp, Transport};
 use crate::output::redact::Redactor;
 use crate::output::rows::{Decoded, MessageRow};
@@ -36,7 +36,7 @@ fn feed(capture: Bytes) -> Feed {
 }
 
 fn stamp(serial: u64, clock: i64) -> Stamp {
-    Stamp { serial, frame: serial + 1, time: Time::from_nanos(clock), clock, input: 0 }
+    Stamp { serial, frame: serial + 1, time: Time::from_nanos(clock), clock, ..Stamp::default() }
 }
 
 fn between(src: u8, dst: u8) -> Route {
@@ -128,7 +128,12 @@ pub fn stream(input: &[u8]) -> usize {
         let [flags, high, low, data @ ..] = piece else { continue };
         let (flag, side) = (|bit: u8| flags >> bit & 1 == 1, flags & 1);
         let seq = next[usize::from(side)].wrapping_add_signed(i16::from_be_bytes([*high, *low]).into());
-        let segment = Segment { seq, ack: flag(1).then_some(next[usize::from(1 - side)]), syn: flag(2) };
+        let segment = Segment {
+            seq,
+            ack: flag(1).then_some(next[usize::from(1 - side)]),
+            syn: flag(2),
+            end: [None, Some(End::Fin), Some(End::Reset), None][usize::from(flags >> 4 & 3)],
+        };
         let mut route = between(side, 1 - side);
         route.missing = if flag(3) { 40 } else { 0 };
         next[usize::from(side)] = seq.wrapping_add(data.len() as u32 + route.missing + u32::from(segment.syn));
@@ -189,7 +194,7 @@ pub fn filter(input: &[u8]) -> usize {
 }
 
 pub fn key_table(input: &[u8]) -> usize {
-    let Ok(table) = KeyTable::parse(&crate::base::text::decode(input)) else { return 0 };
+    let (table, _) = KeyTable::parse(&crate::base::text::decode(input));
     let addresses = [Address::v4([10, 0, 0, 7]), Address::from_slice(&[0x20; 16])];
     addresses
         .iter()

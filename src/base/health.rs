@@ -6,7 +6,7 @@ named_enum! {
     /// What a packet held, when it was no SIP datagram.
     pub enum Traffic {
         Rtp = "rtp", Udp = "other_udp", Tcp = "tcp", Sctp = "sctp", Icmp = "icmp", OtherIp = "other_ip",
-        NotIp = "not_ip",
+        NotIp = "not_ip", OtherTls = "other_tls", OtherHep = "other_hep", Core = "core_signalling",
     }
 }
 
@@ -18,6 +18,9 @@ named_enum! {
         Malformed = "malformed_packets", IncompleteFragments = "incomplete_fragments", TcpGaps = "tcp_gaps",
         Duplicates = "mirror_duplicates", EncryptedEsp = "encrypted_esp", Tls = "tls_packets",
         CompressedWebSocket = "compressed_websocket", ClockJumps = "clock_jumps", Filtered = "filtered_packets",
+        TlsWithoutKey = "tls_without_key", TlsBeganEarlier = "tls_began_earlier", TlsUnsupported = "tls_unsupported",
+        HepRejected = "hep_rejected", EncryptedWifi = "encrypted_wifi", SkippedFiles = "skipped_files",
+        UndecodedCore = "undecoded_core",
     }
 }
 
@@ -29,7 +32,8 @@ named_enum! {
         EspKeys = "esp_keys", MessageSize = "message_size", HeaderValues = "header_values", Xml = "xml",
         Addresses = "addresses", Transactions = "transactions", Calls = "calls", Registrations = "registrations",
         EmergencyCalls = "emergency_calls", AccessTypes = "access_types", Cells = "cells",
-        UserAgents = "user_agents", Senders = "senders", Legs = "legs",
+        UserAgents = "user_agents", Senders = "senders", Legs = "legs", TlsConnections = "tls_connections",
+        TlsKeys = "tls_keys", HepConnections = "hep_connections", TextLines = "text_lines", Ues = "ues",
     }
 }
 
@@ -45,7 +49,7 @@ impl Blind {
         match self {
             Self::DamagedRecords => "damaged record(s)",
             Self::Snapped => "packet(s) cut by the snap length",
-            Self::KernelDrops => "packet(s) dropped by the kernel (raise -B)",
+            Self::KernelDrops => "packet(s) dropped by the kernel (try --skip-media, or raise -B)",
             Self::InterfaceDrops => "packet(s) dropped by the interface",
             Self::QueueDrops => "packet(s) dropped because analysis fell behind",
             Self::UnknownLink => "packet(s) of an unknown link type",
@@ -54,10 +58,17 @@ impl Blind {
             Self::TcpGaps => "gap(s) in TCP",
             Self::Duplicates => "mirror cop(ies) dropped",
             Self::EncryptedEsp => "encrypted ESP packet(s) (see --esp-keys and --learn-keys)",
-            Self::Tls => "TLS packet(s), which cannot be read",
+            Self::Tls => "TLS record(s) that could not be read",
+            Self::TlsWithoutKey => "TLS connection(s) without a key (see --tls-keys)",
+            Self::TlsBeganEarlier => "TLS connection(s) that began before the capture",
+            Self::TlsUnsupported => "TLS connection(s) with a version or cipher that is not read",
+            Self::HepRejected => "HEP packet(s) without the right key",
+            Self::EncryptedWifi => "encrypted 802.11 frame(s)",
+            Self::SkippedFiles => "file(s) without SIP passed over",
+            Self::UndecodedCore => "message(s) of the packet core that could not be decoded",
             Self::CompressedWebSocket => "compressed WebSocket message(s), which cannot be read",
             Self::ClockJumps => "jump(s) of the capture's clock",
-            Self::Filtered => "packet(s) left out by -f",
+            Self::Filtered => "packet(s) left out by -f or --skip-media",
         }
     }
 }
@@ -72,6 +83,9 @@ impl Traffic {
             Self::Icmp => "ICMP",
             Self::OtherIp => "other IP",
             Self::NotIp => "non-IP",
+            Self::OtherTls => "TLS records of other services",
+            Self::OtherHep => "HEP without SIP",
+            Self::Core => "packet core",
         }
     }
 }

@@ -9,3 +9,4 @@ pub mod saved_text;
 pub mod scan;
 pub mod text;
 pub mod time;
+pub mod wire;

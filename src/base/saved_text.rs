@@ -8,7 +8,7 @@ use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 /// A text file, unpacked if gzipped and converted if UTF-16. Other bytes pass as they are.
 pub struct SavedText<'a> {
-    bytes: BufReader<Box<dyn Read + 'a>>,
+    bytes: BufReader<Box<dyn Read + Send + 'a>>,
     utf16: Option<Decoder>,
     ready: Vec<u8>,
     taken: usize,
@@ -20,8 +20,8 @@ impl<'a> SavedText<'a> {
         Self::new(File::open(path)?)
     }
 
-    pub fn new(source: impl Read + 'a) -> io::Result<Self> {
-        let buffered = |source: Box<dyn Read + 'a>| BufReader::with_capacity(1 << 16, source);
+    pub fn new(source: impl Read + Send + 'a) -> io::Result<Self> {
+        let buffered = |source: Box<dyn Read + Send + 'a>| BufReader::with_capacity(1 << 16, source);
         let mut bytes = buffered(Box::new(source));
         if bytes.fill_buf()?.starts_with(b"\x1f\x8b") {
             bytes = buffered(Box::new(flate2::bufread::MultiGzDecoder::new(bytes)));

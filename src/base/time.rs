@@ -32,7 +32,7 @@ impl Time {
     }
 
     pub fn since(self, earlier: Self) -> Nanos {
-        self.0 - earlier.0
+        self.0.saturating_sub(earlier.0)
     }
 
     /// Reads RFC 3339, or a date with optional time of day in UTC.
@@ -67,30 +67,34 @@ impl Time {
 
     /// `2026-01-31 12:00:00`
     pub fn to_second(self) -> String {
-        self.with_text(|text| text[..19].replace('T', " "))
+        if self.is_known() { self.with_text(|text| text[..19].replace('T', " ")) } else { "time unknown".into() }
     }
 
     /// `12:00:00.123`
     pub fn of_day(self) -> String {
-        self.with_text(|text| text[11..23].to_owned())
+        if self.is_known() { self.with_text(|text| text[11..23].to_owned()) } else { "--:--:--.---".into() }
     }
 }
 
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.with_text(|text| f.pad(text))
+        if self.is_known() { self.with_text(|text| f.pad(text)) } else { f.pad("") }
     }
 }
 
 impl serde::Serialize for Time {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.with_text(|text| serializer.serialize_str(text))
+        if self.is_known() {
+            self.with_text(|text| serializer.serialize_str(text))
+        } else {
+            serializer.serialize_none()
+        }
     }
 }
 
 impl<'de> serde::Deserialize<'de> for Time {
     fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        let text = String::deserialize(deserializer)?;
+        let Some(text) = Option::<String>::deserialize(deserializer)? else { return Ok(Self::UNKNOWN) };
         Self::parse(&text).ok_or_else(|| serde::de::Error::custom(format!("`{text}` is no RFC 3339 time")))
     }
 }
@@ -115,6 +119,9 @@ impl Clock {
     /// Takes the next stamp, and the one after it if that is at hand. True if it starts a jump.
     #[inline]
     pub fn observe(&mut self, time: Time, next: Option<Time>) -> bool {
+        if !time.is_known() {
+            return false;
+        }
         let latest = self.latest.get_or_insert(time);
         let step = time.since(*latest);
         if step > HOUR && next.is_some_and(|next| next.since(*latest) <= HOUR) {

@@ -138,6 +138,11 @@ impl Call {
         responses.max_by_key(|response| (status::is_success(response.status), response.serial)).map(|last| last.status)
     }
 
+    /// The caller has a final response to every attempt.
+    pub(super) fn is_settled(&self) -> bool {
+        self.attempts().all(|leg| leg.response.is_some())
+    }
+
     /// When the caller heard ringing or an answer.
     pub fn alerted(&self) -> Option<Time> {
         self.attempts().filter_map(|leg| leg.alerted).min()
@@ -185,7 +190,7 @@ impl Call {
             let decided = self.attempts().any(|leg| leg.alerted.is_some() || leg.response.is_some());
             return if decided { LINGER } else { TIMER_B };
         }
-        let goes_on = self.attempts().any(|leg| leg.response.is_none());
+        let goes_on = !self.is_settled();
         match self.status() {
             Some(code) if status::is_success(code) || code == status::TERMINATED && !goes_on => LINGER,
             _ if goes_on && self.latest_legs().any(|leg| leg.outcome != Outcome::Pending) => RINGING,

@@ -14,8 +14,9 @@ pub const NEAR: Nanos = 2 * SECOND;
 /// Calls that share a clue, each with its number.
 pub type Candidates<'a> = SmallVec<[(u64, &'a Call); 4]>;
 
-/// Whether two legs show that their calls are two diallings. `both_first` says that each is its call's first.
-fn are_two_diallings(a: &Leg, b: &Leg, both_first: bool) -> bool {
+/// Whether two legs show that their calls are two diallings. `anew` says that the later one cannot be part of the
+/// earlier one's dialling if it takes the same hop.
+fn are_two_diallings(a: &Leg, b: &Leg, anew: bool) -> bool {
     let (one, other) = (&a.opening.seen, &b.opening.seen);
     if one.call == other.call {
         // A NAT shows one request from two addresses, but leaves its Via alone.
@@ -30,14 +31,17 @@ fn are_two_diallings(a: &Leg, b: &Leg, both_first: bool) -> bool {
     // One node sends two Call-IDs. That is one call only where it forks, fails over or tries again.
     match (a.clues.has_same_caller(&b.clues), a.hop.to == b.hop.to) {
         (Some(false), _) => true,
-        (_, true) if both_first => true,
+        (_, true) if anew => true,
         (None, true) => !a.has_failed() && !b.has_failed(),
         (Some(true), true) | (_, false) => false,
     }
 }
 
 pub fn may_be_one(a: &Call, b: &Call) -> bool {
-    let differ = |(i, own): (usize, &Leg)| b.legs().enumerate().any(|(j, leg)| are_two_diallings(own, leg, i + j == 0));
+    let settled = || a.is_settled() || b.is_settled();
+    let differ = |(i, own): (usize, &Leg)| {
+        b.legs().enumerate().any(|(j, leg)| are_two_diallings(own, leg, i + j == 0 || own.hop == leg.hop && settled()))
+    };
     !a.legs().enumerate().any(differ)
 }
 
@@ -84,7 +88,7 @@ fn keep_best_by_caller(leg: &Leg, candidates: &mut Candidates) {
             call.legs().any(|other| is_near(other, leg) && other.clues.has_same_caller(&leg.clues) == Some(true));
         // Two requests that only meet at one node are two devices of one number.
         let converges = call.legs().all(|other| other.hop.to == leg.hop.to && other.hop.to != leg.hop.from);
-        near && !converges && !(has_sent_before(call) && call.status().is_some())
+        near && !converges && !(has_sent_before(call) && call.is_settled())
     });
     if candidates.iter().any(|(_, call)| !has_sent_before(call)) {
         candidates.retain(|(_, call)| !has_sent_before(call));

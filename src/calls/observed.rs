@@ -115,7 +115,7 @@ impl Observed {
                 conceal_keys(&mut self.sip);
                 self.nais = nai::in_message(&self.sip);
             }
-            Content::Identity(_) => self.nais.extend(Nai::parse(&bytes).map(|nai| (None, nai))),
+            Content::Other(_) => self.nais.extend(Nai::parse(&bytes).map(|nai| (None, nai))),
         }
         let (sip, Envelope { src, dst, transport, .. }) = (&self.sip, self.envelope);
         let value = |header| sip.get(header).unwrap_or_default();
@@ -156,6 +156,11 @@ impl Observed {
         let values: usize =
             self.values().map(|value| size_of::<Value>() + value.raw.len() + 64 * value.parameters().len()).sum();
         size_of::<Self>() + self.sip.bytes().len() + values + crate::net::trail_weight(&self.trail)
+    }
+
+    /// The packet that completed it, if packets are kept.
+    pub fn last_frame(&self) -> Option<&crate::capture::Frame> {
+        self.trail.iter().rfind(|frame| frame.serial == self.stamp.serial).map(AsRef::as_ref)
     }
 
     /// The values of both headers.

@@ -7,8 +7,6 @@ use std::fs::File;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
-use super::Batch;
-
 /// The room in front of a block for the start of a record that the block before did not hold whole.
 pub const HEADROOM: usize = 16 << 10;
 
@@ -19,12 +17,18 @@ pub struct Ahead {
     pub(super) offset: u64,
 }
 
+/// Bytes that have been read ahead.
+pub struct Block {
+    pub(super) place: Ahead,
+    pub(super) size: usize,
+}
+
 impl Ahead {
-    /// Reads the block that comes this many after this one. An error is left for the reader to meet.
-    pub fn fetch(mut self, later: u64, batch: &mut Batch) {
-        self.offset += later * Batch::BYTES as u64;
-        batch.make_room(HEADROOM + Batch::BYTES);
-        batch.fetched =
-            self.file.read_at(&mut batch.data[HEADROOM..][..Batch::BYTES], self.offset).ok().map(|size| (self, size));
+    pub(super) fn skip(self, bytes: u64) -> Self {
+        Self { offset: self.offset + bytes, ..self }
+    }
+
+    pub(super) fn read(self, buffer: &mut [u8]) -> Option<Block> {
+        self.file.read_at(buffer, self.offset).ok().map(|size| Block { place: self, size })
     }
 }

@@ -1,15 +1,15 @@
 //! What every source hands on: packets that point into one block of bytes.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Ahead, Damage};
+use super::ahead::{Ahead, Block, HEADROOM};
+use super::error::Damage;
+use super::link::LinkType;
 use crate::base::health::Health;
 use crate::base::time::{Nanos, Time};
 
-/// A link-layer header type, by its number in capture files.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct LinkType(pub u16);
+/// The names of a source's files or interfaces.
+pub type Names = Arc<[String]>;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Packet {
@@ -19,8 +19,9 @@ pub struct Packet {
     pub length: u32,
     /// The index of the file or interface among the source's names.
     pub input: u32,
-    /// Wireshark's frame number.
+    /// Wireshark's frame number, or the line of a text.
     pub frame: u64,
+    pub in_text: bool,
     pub time: Time,
     pub clock: Nanos,
     pub link: LinkType,
@@ -38,21 +39,33 @@ impl Packet {
 pub struct Frame {
     /// Its place in the timeline.
     pub serial: u64,
+    /// Tells apart the frames that were made up for the messages in one packet. 0 for a captured one.
+    pub part: u32,
     pub time: Time,
     pub link: LinkType,
     pub length: u32,
     pub data: Box<[u8]>,
 }
 
+impl Frame {
+    /// Unique, and in capture order.
+    pub fn place(&self) -> (u64, u32) {
+        (self.serial, self.part)
+    }
+}
+
 #[derive(Default)]
 pub struct Batch {
     /// May be longer than what the packets use, so that a reused block need not be zeroed.
     pub data: Vec<u8>,
-    /// A block that `data` holds already, and its size.
-    pub(super) fetched: Option<(Ahead, usize)>,
+    /// A block that `data` holds already.
+    pub(super) fetched: Option<Block>,
     pub packets: Vec<Packet>,
     pub damage: Vec<Damage>,
     pub health: Health,
+    /// The lines of TLS key logs that the capture itself holds.
+    pub secrets: Vec<u8>,
+    pub names: Names,
     /// How many inputs turned out to be captures while this batch was filled.
     pub opened: u64,
     /// The first packet's place in the timeline.
@@ -70,6 +83,7 @@ impl Batch {
     pub fn reset(&mut self) {
         self.packets.clear();
         self.damage.clear();
+        self.secrets.clear();
         self.health = Health::default();
         self.reached = None;
         self.opened = 0;
@@ -82,6 +96,19 @@ impl Batch {
         } else if self.data.len() < size {
             self.data.resize(size, 0);
         }
+    }
+
+    /// Moves all but the packets to another batch.
+    pub(super) fn pass_notes_to(&mut self, other: &mut Self) {
+        other.damage.append(&mut self.damage);
+        other.secrets.append(&mut self.secrets);
+        other.health.merge(&std::mem::take(&mut self.health));
+    }
+
+    /// Reads the block that comes this many after `ahead`. An error is left for the reader to meet.
+    pub fn fetch(&mut self, ahead: Ahead, later: u64) {
+        self.make_room(HEADROOM + Self::BYTES);
+        self.fetched = ahead.skip(later * Self::BYTES as u64).read(&mut self.data[HEADROOM..][..Self::BYTES]);
     }
 
     pub fn swap_packets(&mut self, other: &mut Self) {
@@ -101,33 +128,5 @@ impl Batch {
         self.data.truncate(start);
         self.data.extend_from_slice(data);
         self.packets.push(Packet { start: start as u32, captured: data.len() as u32, ..packet });
-    }
-}
-
-/// Files or interfaces.
-pub trait Source: Send {
-    /// Fills an empty batch, possibly with no packets. False once nothing more will come.
-    fn fill(&mut self, batch: &mut Batch) -> bool;
-
-    /// The block that the next batch is likely to be.
-    fn ahead(&self) -> Option<Ahead> {
-        None
-    }
-
-    /// What `Packet::input` counts into.
-    fn names(&self) -> Arc<[String]>;
-}
-
-/// Asks a source to end early. What was read is still reported.
-#[derive(Clone, Debug, Default)]
-pub struct Stop(pub Arc<AtomicBool>);
-
-impl Stop {
-    pub fn request(&self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
-
-    pub fn is_requested(&self) -> bool {
-        self.0.load(Ordering::Relaxed)
     }
 }

@@ -4,59 +4,43 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use nix::poll::{PollFd, PollFlags, poll};
 
-use super::inputs::Input;
-use super::{Ahead, Stop};
+use super::ahead::{Ahead, Block};
+use super::source::Stop;
 
 pub type Stream = Box<dyn Read + Send>;
 
-/// Opens an input. For a file, there is also a second way to its start.
-///
-/// Unless `keep_open`, a file is opened anew for each read, so thousands can be in progress.
-pub fn open(
-    input: &Input,
-    keep_open: bool,
-    progress: Arc<AtomicU64>,
-    stop: &Stop,
-) -> io::Result<(Stream, Option<Regular>)> {
-    let pipe = |file| Box::new(Pipe { file, stop: stop.clone() });
-    Ok(match input {
-        Input::File(path) => {
-            let file = Some(Arc::new(File::open(path)?)).filter(|_| keep_open);
-            let regular = Regular { path: path.clone(), file, offset: 0, progress };
-            (Box::new(regular.clone()), Some(regular))
-        }
-        Input::Pipe(path) => (pipe(File::open(path)?), None),
-        Input::Stdin => (pipe(io::stdin().as_fd().try_clone_to_owned()?.into()), None),
-        #[cfg(any(test, feature = "internals"))]
-        Input::Memory(capture) => (Box::new(io::Cursor::new(capture.clone())), None),
-    })
-}
-
+/// A regular file from some offset on.
 #[derive(Clone)]
 pub struct Regular {
-    path: PathBuf,
+    path: Arc<Path>,
+    /// None if it is opened anew for each read, so that thousands can be in progress.
     file: Option<Arc<File>>,
     offset: u64,
     progress: Arc<AtomicU64>,
 }
 
 impl Regular {
+    pub fn open(path: &Arc<Path>, offset: u64, keep_open: bool, progress: Arc<AtomicU64>) -> io::Result<Self> {
+        let file = keep_open.then(|| File::open(path)).transpose()?.map(Arc::new);
+        Ok(Self { path: path.clone(), file, offset, progress })
+    }
+
     pub fn ahead(&self) -> Option<Ahead> {
         Some(Ahead { file: self.file.clone()?, offset: self.offset })
     }
 
     /// Moves past bytes that were read elsewhere. False if they are not the next ones.
-    pub fn accept(&mut self, block: &Ahead, size: usize) -> bool {
+    pub fn accept(&mut self, Block { place: block, size }: &Block) -> bool {
         let is_next =
             block.offset == self.offset && self.file.as_ref().is_some_and(|file| Arc::ptr_eq(file, &block.file));
         if is_next {
-            self.advance(size);
+            self.advance(*size);
         }
         is_next
     }
@@ -79,9 +63,9 @@ impl Read for Regular {
 }
 
 /// A pipe whose reads give way to a stop request.
-struct Pipe {
-    file: File,
-    stop: Stop,
+pub struct Pipe {
+    pub file: File,
+    pub stop: Stop,
 }
 
 impl Read for Pipe {

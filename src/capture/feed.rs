@@ -3,8 +3,12 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::live::FileFilter;
-use super::{Ahead, Batch, Inputs, Source, Stop, Timeline};
+use super::ahead::Ahead;
+use super::batch::{Batch, Names};
+use super::inputs::Inputs;
+use super::interface::FileFilter;
+use super::source::{Selection, Source, Stop};
+use super::timeline::Timeline;
 use crate::base::health::Blind;
 use crate::base::time::{Clock, Nanos};
 
@@ -21,8 +25,7 @@ pub struct Bounds {
 pub struct Files {
     pub inputs: Inputs,
     pub bounds: Bounds,
-    /// In BPF syntax.
-    pub filter: Option<String>,
+    pub selection: Selection,
 }
 
 impl Files {
@@ -39,7 +42,7 @@ impl Files {
     }
 
     pub fn feed(&self, stop: &Stop) -> anyhow::Result<Feed> {
-        let filter = self.filter.as_deref().map(FileFilter::new).transpose()?;
+        let filter = (!self.selection.takes_all()).then(|| FileFilter::new(&self.selection)).transpose()?;
         self.inputs.progress.store(0, Relaxed);
         Ok(Feed::new(Timeline::new(self.inputs.clone(), stop.clone())).bounded(self.bounds.clone(), filter))
     }
@@ -51,19 +54,23 @@ pub struct Feed {
     filter: Option<FileFilter>,
     clock: Clock,
     serial: u64,
+    names: Option<Names>,
 }
 
 impl Feed {
     pub fn new(source: impl Source + 'static) -> Self {
-        Self { source: Box::new(source), bounds: Bounds::default(), filter: None, clock: Clock::default(), serial: 0 }
+        Self {
+            source: Box::new(source),
+            bounds: Bounds::default(),
+            filter: None,
+            clock: Clock::default(),
+            serial: 0,
+            names: None,
+        }
     }
 
     pub fn bounded(self, bounds: Bounds, filter: Option<FileFilter>) -> Self {
         Self { bounds, filter, ..self }
-    }
-
-    pub fn names(&self) -> Arc<[String]> {
-        self.source.names()
     }
 
     pub fn ahead(&self) -> Option<Ahead> {
@@ -75,12 +82,13 @@ impl Feed {
         batch.reset();
         let mut more = self.source.fill(batch);
         batch.fetched = None;
+        batch.names = self.names.get_or_insert_with(|| self.source.names()).clone();
         batch
             .health
             .add(Blind::DamagedRecords, batch.damage.iter().filter(|damage| damage.offset.is_some()).count() as u64);
         if let Some(filter) = &mut self.filter {
             let before = batch.packets.len();
-            batch.packets.retain(|packet| filter.passes(packet.link, &batch.data[packet.range()], &mut batch.damage));
+            batch.packets.retain(|packet| filter.passes(packet, &batch.data[packet.range()], &mut batch.damage));
             batch.health.add(Blind::Filtered, (before - batch.packets.len()) as u64);
         }
         if let Some(left) =
@@ -93,7 +101,7 @@ impl Feed {
             let next = batch.packets.get(at + 1).map(|next| next.time);
             let packet = &mut batch.packets[at];
             // Any time may pass between two files.
-            if self.clock.observe(packet.time, next) && packet.frame > 1 {
+            if self.clock.observe(packet.time, next) && packet.frame > 1 && !packet.in_text {
                 batch.health.count(Blind::ClockJumps);
             }
             packet.clock = self.clock.now();

@@ -5,12 +5,15 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use super::Damage;
+use super::error::Damage;
 use crate::base::hash::Set;
 
 #[derive(Clone, Debug)]
 pub enum Input {
-    File(PathBuf),
+    File {
+        path: Arc<Path>,
+        size: u64,
+    },
     /// A named pipe or device, which can be read only once.
     Pipe(PathBuf),
     Stdin,
@@ -19,11 +22,20 @@ pub enum Input {
     Memory(bytes::Bytes),
 }
 
+#[derive(Clone, Debug)]
+pub struct Named {
+    pub name: String,
+    pub input: Input,
+    /// It only lies in a directory, so it may well be something else than a capture.
+    pub found: bool,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
-    pub(super) list: Vec<(String, Input)>,
+    pub(super) list: Vec<Named>,
     pub(super) damage: Vec<Damage>,
-    identities: Set<(u64, u64)>,
+    /// Device and inode of each file.
+    pub(super) identities: Set<(u64, u64)>,
     /// The size of all regular files.
     pub size: u64,
     /// How much of it has been read.
@@ -37,8 +49,8 @@ impl Inputs {
         for path in paths.iter().map(AsRef::as_ref) {
             if path.as_os_str() != "-" {
                 inputs.walk(path);
-            } else if inputs.list.iter().all(|(_, input)| !matches!(input, Input::Stdin)) {
-                inputs.list.push(("-".into(), Input::Stdin));
+            } else if !inputs.has_stdin() {
+                inputs.list.push(Named { name: "-".into(), input: Input::Stdin, found: false });
             }
         }
         inputs
@@ -46,7 +58,10 @@ impl Inputs {
 
     #[cfg(any(test, feature = "internals"))]
     pub fn in_memory(capture: bytes::Bytes) -> Self {
-        Self { list: vec![("memory".into(), Input::Memory(capture))], ..Self::default() }
+        Self {
+            list: vec![Named { name: "memory".into(), input: Input::Memory(capture), found: false }],
+            ..Self::default()
+        }
     }
 
     fn walk(&mut self, root: &Path) {
@@ -66,12 +81,13 @@ impl Inputs {
                 Ok(metadata) if metadata.is_file() => {
                     if self.identities.insert((metadata.dev(), metadata.ino())) {
                         self.size += metadata.len();
-                        self.list.push((name, Input::File(path)));
+                        let input = Input::File { path: path.as_path().into(), size: metadata.len() };
+                        self.list.push(Named { name, input, found: path != root });
                     }
                 }
                 // A pipe that only happens to lie in a directory would block for ever.
                 Ok(metadata) if metadata.is_dir() || path != root => continue,
-                Ok(_) => self.list.push((name, Input::Pipe(path))),
+                Ok(_) => self.list.push(Named { name, input: Input::Pipe(path), found: false }),
             }
             found = true;
         }
@@ -83,22 +99,28 @@ impl Inputs {
 
     /// What was found, and what could not be looked at.
     pub fn into_paths(self) -> (Vec<PathBuf>, Vec<Damage>) {
-        let path = |(name, input): (String, Input)| {
-            if let Input::File(path) | Input::Pipe(path) = input { path } else { name.into() }
+        let path = |named: Named| match named.input {
+            Input::File { path, .. } => path.to_path_buf(),
+            Input::Pipe(path) => path,
+            _ => named.name.into(),
         };
         (self.list.into_iter().map(path).collect(), self.damage)
     }
 
+    fn has_stdin(&self) -> bool {
+        self.list.iter().any(|named| matches!(named.input, Input::Stdin))
+    }
+
     /// Whether they can be read a second time.
     pub fn are_files(&self) -> bool {
-        self.list.iter().all(|(_, input)| matches!(input, Input::File(_)))
+        self.list.iter().all(|named| matches!(named.input, Input::File { .. }))
     }
 
     /// Whether `path` is one of them, under any name.
     pub fn include(&self, path: &Path) -> bool {
         let identity =
             |path: &Path| path.metadata().ok().filter(std::fs::Metadata::is_file).map(|m| (m.dev(), m.ino()));
-        let stdin = self.list.iter().any(|(_, input)| matches!(input, Input::Stdin));
+        let stdin = self.has_stdin();
         identity(path)
             .is_some_and(|id| self.identities.contains(&id) || stdin && identity("/dev/stdin".as_ref()) == Some(id))
     }

@@ -1,38 +1,35 @@
-//! Inputs in, batches of packets out: files, decompression, interfaces, and the merge into one timeline.
+//! Inputs in, batches of packets out: files, archives, texts, interfaces, HEP, and the merge into one timeline.
 
 mod ahead;
+mod archive;
 mod batch;
 mod bytes;
 mod error;
+pub mod exported;
 mod feed;
-mod format;
+mod file;
+pub mod hep;
 mod inputs;
 #[cfg(feature = "live")]
-pub mod live;
+pub mod interface;
 #[cfg(not(feature = "live"))]
-#[path = "live_absent.rs"]
+#[path = "interface_absent.rs"]
+pub mod interface;
+mod link;
 pub mod live;
-mod pcap;
-mod pcapng;
-mod reader;
+mod opening;
+pub mod ports;
+mod source;
+mod text;
 mod timeline;
 mod unpack;
 
 pub use ahead::Ahead;
-pub use batch::{Batch, Frame, LinkType, Packet, Source, Stop};
+pub use batch::{Batch, Frame, Packet};
 pub use error::Damage;
 pub use feed::{Bounds, Feed, Files};
+pub use file::erf;
 pub use inputs::Inputs;
+pub use link::LinkType;
+pub use source::{Selection, Stop};
 pub use timeline::Timeline;
-
-/// How to capture from interfaces.
-#[derive(Clone, Debug)]
-#[cfg_attr(not(feature = "live"), allow(dead_code))]
-pub struct LiveOptions {
-    pub interfaces: Vec<String>,
-    pub promiscuous: bool,
-    /// The kernel's buffer per interface, in bytes.
-    pub buffer: i32,
-    /// In BPF syntax.
-    pub filter: Option<String>,
-}

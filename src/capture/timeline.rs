@@ -3,11 +3,20 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
+use rayon::prelude::*;
+
+use super::ahead::Ahead;
+use super::archive;
+use super::batch::{Batch, Names, Packet};
+use super::error::Damage;
 use super::inputs::{Input, Inputs};
-use super::reader::Reader;
-use super::{Ahead, Batch, Damage, Source, Stop, bytes};
-use crate::base::health::Limit;
+use super::opening::{Entry, Manner, Opened, Origin, Reader};
+use super::source::{Source, Stop};
+use super::unpack;
+use crate::base::hash::Map;
+use crate::base::health::{Blind, Limit};
 use crate::base::time::Time;
 
 /// Past this many files in progress, the rest use small blocks and hold no descriptor between reads.
@@ -16,112 +25,218 @@ const SMALL_BLOCK: usize = 16 << 10;
 /// The budget for files in progress. A decompressor takes far more memory than a plain file's block.
 const BUDGET: usize = 4096;
 const PACKED_COST: usize = 32;
+/// Files of at most this size are opened before their turn, this many at a time and in parallel.
+const SMALL_FILE: u64 = 48 << 10;
+const OPENED_AHEAD: usize = 64;
 
 /// A file in progress, with the packets of its current block.
 struct Open {
-    reader: Reader,
+    /// None once it has ended.
+    reader: Option<Box<Reader>>,
     block: usize,
     batch: Batch,
     next: usize,
+    /// Its share of the budget.
+    cost: usize,
 }
 
 impl Open {
-    /// Reads a block, and moves what went wrong to `out`.
-    fn refill(&mut self, out: &mut Batch) {
-        self.reader.fill(&mut self.batch, self.block);
+    fn refill(&mut self, index: usize) {
         self.next = 0;
-        out.damage.append(&mut self.batch.damage);
+        let Some(reader) = &mut self.reader else { return self.batch.packets.clear() };
+        reader.fill(&mut self.batch, self.block);
+        self.batch.packets.iter_mut().for_each(|packet| packet.input = index as u32);
+        self.reader.take_if(|reader| reader.has_ended());
     }
 
-    fn upcoming(&self) -> Option<Time> {
-        self.batch.packets.get(self.next).map(|packet| packet.time)
-    }
-
-    fn cost(&self) -> usize {
-        if self.reader.is_packed() && !self.reader.has_ended() { PACKED_COST } else { 1 }
+    fn upcoming(&self) -> Option<&Packet> {
+        self.batch.packets.get(self.next)
     }
 }
+
+/// What a first look at an input shows.
+enum Survey {
+    /// It starts then. Unknown for one that was not looked at, which starts at once.
+    StartsAt(Time),
+    Archive {
+        members: Vec<Entry>,
+        damage: Option<Damage>,
+    },
+    Harmless,
+    Unreadable(Damage),
+}
+
+/// None for a file that turns out to be harmless.
+type Opening = Result<Option<Box<Open>>, Damage>;
 
 /// A time and an input's index. Inputs that tie go in the order given.
 type Turn = Reverse<(Time, usize)>;
 
 pub struct Timeline {
-    inputs: Inputs,
+    /// None once they have been looked at.
+    inputs: Option<Inputs>,
+    progress: Arc<AtomicU64>,
     stop: Stop,
-    /// The next input whose first packet has not been looked at.
-    unseen: usize,
-    waiting: BinaryHeap<Turn>,
+    entries: Vec<Entry>,
+    /// The latest first, so that the next is at the end.
+    waiting: Vec<Turn>,
+    opened_ahead: Map<usize, Opening>,
     running: BinaryHeap<Turn>,
-    open: Vec<Option<(Box<Open>, usize)>>,
+    open: Vec<Option<Box<Open>>>,
     spent: usize,
     /// The input whose block was the last batch, as it is.
     sole: Option<usize>,
 }
 
+fn survey(entry: &Entry, stop: &Stop) -> Survey {
+    if entry.is_pipe() || entry.is_in_turn() || stop.is_requested() {
+        return Survey::StartsAt(Time::UNKNOWN);
+    }
+    if entry.is_document() || matches!(entry.origin, Origin::Member(_)) && entry.allowance.is_spent() {
+        return Survey::Harmless;
+    }
+    match (entry.open(&Manner { keep_open: true, buffer: 2048, progress: Arc::default(), stop }), &entry.origin) {
+        (Ok(Opened::Reader { mut reader, .. }), _) => {
+            let mut batch = Batch::default();
+            // The block grows, so that a long stretch without packets takes few reads.
+            for block in (8..).map(|power: u32| 1 << power.min(17)) {
+                batch.reset();
+                reader.fill(&mut batch, block);
+                if !batch.packets.is_empty() || reader.has_ended() || stop.is_requested() {
+                    break;
+                }
+            }
+            Survey::StartsAt(batch.packets.first().map_or(Time::UNKNOWN, |packet| packet.time))
+        }
+        (Ok(Opened::Archive(kind, content)), Origin::Own(Input::File { path, .. })) => {
+            let archive::Listing { members, failure } = archive::list(kind, path, content, stop);
+            let cause = failure.map(|error| unpack::explain(Some(kind.name()), &error));
+            let cause =
+                cause.or_else(|| members.is_empty().then(|| format!("the {} archive holds no files", kind.name())));
+            let damage = cause.map(|cause| Damage { file: entry.name.clone(), offset: None, cause });
+            Survey::Archive { members: members.into_iter().map(|member| entry.member(member)).collect(), damage }
+        }
+        (Ok(_), _) => Survey::Harmless,
+        (Err(damage), _) => Survey::Unreadable(damage),
+    }
+}
+
 impl Timeline {
     pub fn new(inputs: Inputs, stop: Stop) -> Self {
-        let open = inputs.list.iter().map(|_| None).collect();
+        let (entries, waiting, opened_ahead, running, open) = Default::default();
         Self {
-            inputs,
+            progress: inputs.progress.clone(),
+            inputs: Some(inputs),
             stop,
-            unseen: 0,
-            waiting: BinaryHeap::new(),
-            running: BinaryHeap::new(),
+            entries,
+            waiting,
+            opened_ahead,
+            running,
             open,
             spent: 0,
             sole: None,
         }
     }
 
-    fn reader(&self, index: usize, keep_open: bool, counted: bool) -> Result<Reader, Damage> {
-        let (name, input) = &self.inputs.list[index];
-        let progress = if counted { self.inputs.progress.clone() } else { Arc::default() };
-        let stream =
-            bytes::open(input, keep_open, progress, &self.stop).map_err(|error| Damage::unopened(name, &error))?;
-        let mut reader = Reader::open(stream, name, index as u32)?;
-        reader.eager = !matches!(input, Input::File(_));
-        Ok(reader)
-    }
-
-    /// Puts an input in line by its first packet. What cannot be opened twice, or stands alone, starts at once.
-    fn survey(&mut self, index: usize) {
-        let mut first = None;
-        if self.inputs.list.len() > 1
-            && matches!(self.inputs.list[index].1, Input::File(_))
-            && let Ok(mut reader) = self.reader(index, true, false)
-        {
-            let mut batch = Batch::default();
-            while batch.packets.is_empty() && !reader.has_ended() && !self.stop.is_requested() {
-                batch.damage.clear();
-                reader.fill(&mut batch, 4096);
+    /// Puts each input in line by its first packet.
+    fn line_up(&mut self, entries: Vec<Entry>, out: &mut Batch) {
+        let surveys: Vec<_> = match entries.first().map(|entry| &entry.origin) {
+            // Members of a compressed tar take turns with one stream.
+            Some(Origin::Member(_)) => entries.iter().map(|entry| survey(entry, &self.stop)).collect(),
+            _ => entries.par_iter().map(|entry| survey(entry, &self.stop)).collect(),
+        };
+        let mut turn_is_free = true;
+        for (entry, survey) in entries.into_iter().zip(surveys) {
+            let follows = entry.is_in_turn() && !turn_is_free;
+            turn_is_free = !matches!(survey, Survey::StartsAt(_));
+            match survey {
+                Survey::StartsAt(time) => {
+                    self.waiting.extend((!follows).then_some(Reverse((time, self.entries.len()))));
+                    self.entries.push(entry);
+                }
+                Survey::Archive { members, damage } => {
+                    out.damage.extend(damage);
+                    self.line_up(members, out);
+                }
+                Survey::Harmless => out.health.count(Blind::SkippedFiles),
+                Survey::Unreadable(damage) => out.damage.push(damage),
             }
-            first = batch.packets.first().map(|packet| packet.time);
         }
-        self.waiting.push(Reverse((first.unwrap_or_default(), index)));
     }
 
-    fn start(&mut self, Reverse((time, index)): Turn, out: &mut Batch) {
-        let roomy = self.running.len() < COMFORTABLE;
-        match self.reader(index, roomy, true) {
-            Ok(reader) => {
-                let block = if roomy { Batch::BYTES } else { SMALL_BLOCK };
-                let open = Open { reader, block, batch: Batch::default(), next: 0 };
-                let cost = open.cost();
-                self.spent += cost;
-                self.open[index] = Some((Box::new(open), cost));
+    fn open_entry(entry: &Entry, block: usize, progress: &Arc<AtomicU64>, stop: &Stop) -> Opening {
+        let manner = Manner { keep_open: block > SMALL_BLOCK, buffer: block, progress: progress.clone(), stop };
+        let Opened::Reader { reader, packed } = entry.open(&manner)? else { return Ok(None) };
+        let cost = if packed { PACKED_COST } else { 1 };
+        Ok(Some(Box::new(Open { reader: Some(reader), block, batch: Batch::default(), next: 0, cost })))
+    }
+
+    /// Reads the next small files whole, in parallel.
+    fn open_ahead(&mut self) {
+        let is_small = |index: &usize| matches!(self.entries[*index].origin, Origin::Own(Input::File { size, .. }) if size <= SMALL_FILE);
+        let next = self.waiting.iter().rev().take(OPENED_AHEAD).map(|Reverse((_, index))| *index);
+        let small: Vec<_> = next.take_while(is_small).collect();
+        let (entries, progress, stop) = (&self.entries, &self.progress, &self.stop);
+        let read = |index: usize| {
+            let Some(mut open) = Self::open_entry(&entries[index], SMALL_FILE as usize + 1, progress, stop)? else {
+                return Ok(None);
+            };
+            open.refill(index);
+            if open.reader.is_some() {
+                // It expands to more than a block, so it is opened again in its turn like a large file.
+                return Ok(None);
+            }
+            open.batch.data.truncate(open.batch.used());
+            open.batch.data.shrink_to_fit();
+            open.cost = 1 + open.batch.data.len() / (2 * SMALL_BLOCK);
+            Ok(Some(open))
+        };
+        let opened: Vec<_> = small.into_par_iter().map(|index| (index, read(index))).collect();
+        self.opened_ahead.extend(opened);
+    }
+
+    fn start_next(&mut self, out: &mut Batch) {
+        if self.opened_ahead.is_empty() && self.waiting.len() > 1 {
+            self.open_ahead();
+        }
+        let Some(Reverse((time, index))) = self.waiting.pop() else { return };
+        let (entry, block) =
+            (&self.entries[index], if self.running.len() < COMFORTABLE { Batch::BYTES } else { SMALL_BLOCK });
+        let opening = match self.opened_ahead.remove(&index) {
+            Some(Ok(None)) | None if matches!(entry.origin, Origin::Member(_)) && entry.allowance.is_spent() => {
+                Ok(None)
+            }
+            Some(Ok(None)) | None => Self::open_entry(entry, block, &self.progress, &self.stop),
+            Some(opening) => opening,
+        };
+        match opening {
+            Ok(Some(mut open)) => {
+                open.batch.pass_notes_to(out);
+                self.spent += open.cost;
+                self.open[index] = Some(open);
                 self.running.push(Reverse((time, index)));
                 out.opened += 1;
+                return;
             }
+            Ok(None) => out.health.count(Blind::SkippedFiles),
             Err(damage) => out.damage.push(damage),
+        }
+        self.hand_turn_on(index);
+    }
+
+    /// Lets the entry start that waits for this one to end.
+    fn hand_turn_on(&mut self, index: usize) {
+        if self.entries.get(index + 1).is_some_and(Entry::is_in_turn) {
+            self.waiting.push(Reverse((Time::UNKNOWN, index + 1)));
         }
     }
 
     /// Moves packets of the file whose turn it is to `out`, up to the next file's turn. True if `out` should go.
     fn advance(&mut self, Reverse((time, index)): Turn, out: &mut Batch) -> bool {
-        let waiting = self.waiting.peek().filter(|_| self.spent < BUDGET);
+        let waiting = self.waiting.last().filter(|_| self.spent < BUDGET);
         let rival = self.running.peek().max(waiting).map(|turn| turn.0);
-        let leads = |time: Time| rival.is_none_or(|rival| (time, index) < rival);
-        let Some((open, cost)) = &mut self.open[index] else { return false };
+        let leads = |packet: &&Packet| rival.is_none_or(|rival| (packet.time, index) < rival);
+        let Some(open) = &mut self.open[index] else { return false };
         let mut done = false;
         if open.upcoming().is_none() {
             let whole = out.packets.is_empty() && open.block == Batch::BYTES;
@@ -129,28 +244,28 @@ impl Timeline {
                 // Read straight into the block that goes out, and take it back only if it has to be merged.
                 open.batch.swap_packets(out);
             }
-            open.refill(out);
-            done = whole && (rival.is_none() || open.batch.packets.iter().all(|packet| leads(packet.time)));
+            open.refill(index);
+            open.batch.pass_notes_to(out);
+            done = whole && (rival.is_none() || open.batch.packets.iter().all(|packet| leads(&packet)));
             if done {
                 open.batch.swap_packets(out);
                 self.sole = Some(index);
             }
         }
-        while let Some(packet) =
-            open.batch.packets.get(open.next).filter(|p| leads(p.time) && out.used() < Batch::BYTES)
-        {
+        while let Some(packet) = open.upcoming().filter(|packet| leads(packet) && out.used() < Batch::BYTES) {
             out.push(*packet, &open.batch.data[packet.range()]);
             open.next += 1;
         }
-        done |= open.reader.eager && open.upcoming().is_none();
+        done |= open.upcoming().is_none() && self.entries[index].is_pipe();
         match open.upcoming() {
-            None if open.reader.has_ended() => {
-                self.spent -= *cost;
+            None if open.reader.is_none() => {
+                self.spent -= open.cost;
                 self.open[index] = None;
-                let overtaken = self.waiting.peek().is_some_and(|Reverse((start, _))| *start < time);
-                out.health.add(Limit::OpenFiles, u64::from(overtaken));
+                let overtaken = self.waiting.last().is_some_and(|Reverse((start, _))| *start < time);
+                out.health.add(Limit::OpenFiles, u64::from(overtaken || self.entries[index].is_in_turn()));
+                self.hand_turn_on(index);
             }
-            upcoming => self.running.push(Reverse((upcoming.unwrap_or(time), index))),
+            upcoming => self.running.push(Reverse((upcoming.map_or(time, |packet| packet.time), index))),
         }
         done || out.used() >= Batch::BYTES
     }
@@ -158,34 +273,40 @@ impl Timeline {
 
 impl Source for Timeline {
     fn fill(&mut self, out: &mut Batch) -> bool {
-        out.damage.append(&mut self.inputs.damage);
+        if let Some(Inputs { list, mut damage, .. }) = self.inputs.take() {
+            out.damage.append(&mut damage);
+            self.line_up(list.into_iter().map(Entry::new).collect(), out);
+            self.waiting.sort_unstable();
+            self.open.resize_with(self.entries.len(), || None);
+        }
         self.sole = None;
         while !self.stop.is_requested() {
-            if self.unseen < self.inputs.list.len() {
-                self.survey(self.unseen);
-                self.unseen += 1;
-            } else if self.spent < BUDGET && self.waiting.peek() > self.running.peek() {
-                self.waiting.pop().into_iter().for_each(|turn| self.start(turn, out));
-            } else {
-                let Some(turn) = self.running.pop() else { return false };
-                let known = out.damage.len();
-                let full = self.advance(turn, out);
-                if self.stop.is_requested() {
-                    // A pipe that was told to stop ends anywhere, and that is no damage.
-                    out.damage.truncate(known);
-                } else if full || out.damage.len() >= 1024 || out.packets.len() >= Batch::BYTES / 16 {
-                    return !(self.running.is_empty() && self.waiting.is_empty());
-                }
+            if self.spent < BUDGET && self.waiting.last() > self.running.peek() {
+                self.start_next(out);
+                continue;
+            }
+            let Some(turn) = self.running.pop() else { return false };
+            let known = out.damage.len();
+            let full = self.advance(turn, out);
+            if self.stop.is_requested() {
+                // A pipe that was told to stop ends anywhere, and that is no damage.
+                out.damage.truncate(known);
+            } else if full
+                || out.damage.len() >= 1024
+                || out.packets.len() >= Batch::BYTES / 16
+                || out.secrets.len() >= Batch::BYTES
+            {
+                return !(self.running.is_empty() && self.waiting.is_empty());
             }
         }
         false
     }
 
     fn ahead(&self) -> Option<Ahead> {
-        self.open[self.sole?].as_ref()?.0.reader.ahead()
+        self.open[self.sole?].as_ref()?.reader.as_ref()?.ahead()
     }
 
-    fn names(&self) -> Arc<[String]> {
-        self.inputs.list.iter().map(|(name, _)| name.clone()).collect()
+    fn names(&self) -> Names {
+        self.entries.iter().map(|entry| entry.name.clone()).collect()
     }
 }

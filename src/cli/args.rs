@@ -8,6 +8,7 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::units;
+use crate::capture::live::listener;
 use crate::config::Choices;
 use crate::rules::{Rule, Severity};
 
@@ -105,7 +106,7 @@ pub enum RulesFormat {
 #[derive(Args)]
 #[command(about = None, long_about = None)]
 pub struct Analysis {
-    /// Capture files, directories, or - for standard input
+    /// Captures, zip or tar archives, texts with SIP, directories, or - for standard input
     #[arg(value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
     /// Read this file or directory (repeatable)
@@ -114,6 +115,15 @@ pub struct Analysis {
     /// Capture on this interface, or on any (repeatable)
     #[arg(short = 'i', long = "interface", value_name = "NAME", conflicts_with_all = ["inputs", "read"], help_heading = "Input")]
     pub interfaces: Vec<String>,
+    /// Listen for HEP at udp:ADDRESS:PORT or tcp:ADDRESS:PORT; a port alone means loopback (repeatable)
+    #[arg(short = 'L', long, value_name = "SOCKET", value_parser = units::hep_address, conflicts_with_all = ["inputs", "read"], help_heading = "Input")]
+    pub hep_listen: Vec<listener::Address>,
+    /// Take HEP only from senders that have the key in this file
+    #[arg(long, value_name = "FILE", requires = "hep_listen", help_heading = "Input")]
+    pub hep_key: Option<PathBuf>,
+    /// Drop RTP and RTCP before they are read; live, in the kernel
+    #[arg(long, help_heading = "Input")]
+    pub skip_media: bool,
     /// Take only packets that pass this filter, in tcpdump's syntax
     #[arg(short = 'f', long, value_name = "BPF", help_heading = "Input")]
     pub capture_filter: Option<String>,

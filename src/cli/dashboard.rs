@@ -25,14 +25,20 @@ pub fn is_wanted(Layout { format, all, sink }: &Layout) -> bool {
 fn name(analysis: &Analysis) -> String {
     let paths = analysis.inputs.iter().chain(&analysis.read);
     let paths = paths.map(|path| path.file_name().unwrap_or(path.as_os_str()).to_string_lossy().into_owned());
-    let names: Vec<_> =
-        paths.map(|name| if name == "-" { "stdin".into() } else { name }).chain(analysis.interfaces.clone()).collect();
+    let names: Vec<_> = paths
+        .map(|name| if name == "-" { "stdin".into() } else { name })
+        .chain(analysis.interfaces.clone())
+        .chain(analysis.hep_listen.iter().map(ToString::to_string))
+        .collect();
     if names.len() > 2 { format!("{} inputs", names.len()) } else { names.join(", ") }
 }
 
 pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<Outcome> {
     let reads_stdin = analysis.inputs.iter().chain(&analysis.read).any(|path| path.as_os_str() == "-");
-    ensure!(!(reads_stdin && std::io::stdin().is_terminal()), "standard input is the terminal; pipe a capture into it");
+    ensure!(
+        !(reads_stdin && std::io::stdin().is_terminal()),
+        "standard input is the terminal; pipe a capture or a text into it"
+    );
     let mut session = Session::open(analysis)?;
     session.drop_root(&[])?;
     let Ok(screen) = Screen::open() else { return report::of_session(session, layout) };

@@ -55,8 +55,17 @@ impl<'a> Listing<'a> {
         })?;
         // A list has no health section, so what may hide messages goes to stderr.
         let health = &self.session.report.health;
-        let hiding =
-            [Blind::KernelDrops, Blind::InterfaceDrops, Blind::QueueDrops, Blind::EncryptedEsp, Blind::UnknownLink];
+        let hiding = [
+            Blind::KernelDrops,
+            Blind::InterfaceDrops,
+            Blind::QueueDrops,
+            Blind::EncryptedEsp,
+            Blind::UnknownLink,
+            Blind::TlsWithoutKey,
+            Blind::TlsBeganEarlier,
+            Blind::TlsUnsupported,
+            Blind::HepRejected,
+        ];
         if !found && self.session.plan.filter.is_none() {
             let notes = text::report::health_notes(&self.session.report);
             say(format_args!(

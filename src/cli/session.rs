@@ -13,6 +13,8 @@ use super::privileges::Identity;
 use super::progress::Progress;
 use super::{say, signals, source};
 use crate::base::hash::Map;
+use crate::base::health::Blind;
+use crate::base::text::counted;
 use crate::capture::{Feed, Files, Stop};
 use crate::filter::Filter;
 use crate::output::destination::Destination;
@@ -136,6 +138,12 @@ impl<'a> Session<'a> {
             (self.log)("interrupted: the input was read in part only".into());
             return Ok(Outcome::Interrupted);
         }
+        let skipped = self.report.health.counters.get(Blind::SkippedFiles);
+        ensure!(
+            self.report.inputs > 0 || skipped == 0,
+            "no input could be read: there is no capture and no SIP in {}",
+            counted(skipped, "file")
+        );
         ensure!(self.report.inputs > 0, "no input could be read");
         Ok(Outcome::of(worst, self.args.judging.fail_on, self.files.is_some() && !complaints.is_empty()))
     }

@@ -1,26 +1,60 @@
 //! Opens the files or interfaces that the arguments name.
 
-use anyhow::{Result, bail};
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
 
 use super::args::Analysis;
 use super::say;
+use crate::base::saved_text::SavedText;
 use crate::base::time::Nanos;
-use crate::capture::live::Live;
-use crate::capture::{Bounds, Feed, Files, Inputs, LiveOptions, Stop};
+use crate::capture::live::line::Inlet;
+use crate::capture::live::listener::{Listener, SharedKey};
+use crate::capture::live::{InterfaceOptions, Live};
+use crate::capture::{Bounds, Feed, Files, Inputs, Selection, Stop, interface};
+
+fn shared_key(path: &Path) -> Result<SharedKey> {
+    let text = SavedText::open(path).and_then(SavedText::into_string).with_context(|| path.display().to_string())?;
+    let key = text.trim();
+    ensure!(
+        !key.is_empty() && !key.contains('\n'),
+        "{}: the file must hold the HEP key alone, on one line",
+        path.display()
+    );
+    Ok(SharedKey::new(key.as_bytes()))
+}
+
+/// The interfaces and the listeners, each with its name.
+fn inlets(args: &Analysis, selection: &Selection) -> Result<Vec<(String, Box<dyn Inlet>)>> {
+    let options =
+        InterfaceOptions { promiscuous: !args.no_promiscuous, buffer: args.buffer_size, selection: selection.clone() };
+    let mut inlets = Vec::<(String, _)>::new();
+    for name in &args.interfaces {
+        if inlets.iter().all(|(known, _)| known != name) {
+            inlets.push((name.clone(), interface::open(name, &options)?));
+        }
+    }
+    let key = args.hep_key.as_deref().map(shared_key).transpose()?;
+    for address in &args.hep_listen {
+        let listener = Listener::bind(*address, key.clone(), args.buffer_size as usize)
+            .with_context(|| format!("cannot listen on {address}"))?;
+        let name = listener.address()?.to_string();
+        say(format_args!("listening for HEP on {name}"));
+        inlets.push((name, Box::new(listener)));
+    }
+    Ok(inlets)
+}
 
 /// The feed, and unless it is live, the files behind it.
 pub fn open(args: &Analysis, stop: &Stop) -> Result<(Feed, Option<Files>)> {
-    let filter = args.capture_filter.clone();
+    let selection = Selection { filter: args.capture_filter.clone(), skip_media: args.skip_media };
     let paths = [&args.inputs[..], &args.read].concat();
-    let opened = if !args.interfaces.is_empty() {
-        let mut interfaces = Vec::new();
-        for name in &args.interfaces {
-            if !interfaces.contains(name) {
-                interfaces.push(name.clone());
-            }
-        }
-        let options = LiveOptions { interfaces, promiscuous: !args.no_promiscuous, buffer: args.buffer_size, filter };
-        let live = Live::open(&options, stop.clone())?;
+    ensure!(
+        args.hep_listen.is_empty() || !args.interfaces.is_empty() || selection.filter.is_none(),
+        "-f does not apply to HEP; use -Y"
+    );
+    let opened = if !args.interfaces.is_empty() || !args.hep_listen.is_empty() {
+        let live = Live::new(inlets(args, &selection)?, stop.clone());
         if let Some(duration) = args.duration {
             // A stop, unlike a bound, lets the kernel's buffer drain and its last drops be counted.
             let stop = stop.clone();
@@ -31,10 +65,10 @@ pub fn open(args: &Analysis, stop: &Stop) -> Result<(Feed, Option<Files>)> {
         }
         (Feed::new(live).bounded(Bounds { count: args.count, duration: None }, None), None)
     } else if paths.is_empty() {
-        bail!("no input: name a capture file or directory, `-` for standard input, or `-i INTERFACE`");
+        bail!("no input: name a capture file or directory, `-` for standard input, `-i INTERFACE` or `-L udp:PORT`");
     } else {
         let bounds = Bounds { count: args.count, duration: args.duration.map(|duration| duration.as_nanos() as Nanos) };
-        let files = Files { inputs: Inputs::find(&paths), bounds, filter };
+        let files = Files { inputs: Inputs::find(&paths), bounds, selection };
         (files.feed(stop)?, Some(files))
     };
     if args.capture_filter.as_deref().is_some_and(is_by_port_only) {

@@ -3,6 +3,8 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
+use crate::capture::live::listener;
+
 /// A positive number times the factor of its unit.
 fn scaled(text: &str, factor: impl Fn(&str) -> Option<f64>) -> Option<f64> {
     let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
@@ -46,6 +48,19 @@ pub fn listening_address(text: &str) -> Result<SocketAddr, &'static str> {
     let port = text.trim_start_matches("localhost").trim_start_matches(':').parse::<u16>();
     let loopback = port.map(|port| (Ipv4Addr::LOCALHOST, port).into());
     loopback.or_else(|_| text.parse()).map_err(|_| "write it as 9464, 192.0.2.5:9464 or [::]:9464")
+}
+
+pub fn hep_address(text: &str) -> Result<listener::Address, &'static str> {
+    let parsed = match text.split_once(':') {
+        Some((scheme, rest)) if scheme.eq_ignore_ascii_case("tcp") => {
+            listening_address(rest).map(listener::Address::Tcp)
+        }
+        Some((scheme, rest)) if scheme.eq_ignore_ascii_case("udp") => {
+            listening_address(rest).map(listener::Address::Udp)
+        }
+        _ => listening_address(text).map(listener::Address::Udp),
+    };
+    parsed.map_err(|_| "write it as udp:9060, tcp:192.0.2.5:9060 or udp:[::]:9060")
 }
 
 #[cfg(test)]

@@ -11,6 +11,7 @@ use crate::base::saved_text::SavedText;
 use crate::calls::Hosts;
 use crate::cells::CellTable;
 use crate::net::esp::KeyTable;
+use crate::net::tls::KeyLog;
 use crate::pani::Release;
 use crate::record::Settings;
 use crate::rules::Rule;
@@ -40,10 +41,13 @@ pub struct Choices {
     /// Decrypt ESP with keys taken from registrations in the capture
     #[arg(long)]
     pub learn_keys: bool,
+    /// Decrypt TLS with the secrets in this SSLKEYLOGFILE, which is followed as it grows
+    #[arg(long, value_name = "FILE")]
+    pub tls_keys: Option<PathBuf>,
 }
 
 impl Choices {
-    /// The settings, and warnings about rows of the cell table.
+    /// The settings, and warnings about rows of the cell table and the key files.
     pub fn load(&self) -> anyhow::Result<(Settings, Vec<String>)> {
         let (mut settings, mut cells, mut warnings) = (Settings::default(), None, Vec::new());
         if let Some(path) = &self.config {
@@ -59,13 +63,16 @@ impl Choices {
         settings.pani.release = self.release.unwrap_or(settings.pani.release);
         settings.topology.pcscf.extend(&self.pcscf);
         self.allow.iter().for_each(|rule| settings.policy.set_severity(*rule, None));
-        settings.keys = self.esp_keys.as_deref().map(KeyTable::load).transpose()?.map(Arc::new);
+        settings.keys.esp =
+            self.esp_keys.as_deref().map(|path| KeyTable::load(path, &mut warnings)).transpose()?.map(Arc::new);
+        settings.keys.tls =
+            self.tls_keys.as_deref().map(|path| KeyLog::load(path, &mut warnings)).transpose()?.map(Arc::new);
         settings.learn_keys = self.learn_keys;
         Ok((settings, warnings))
     }
 
     /// The files named on the command line.
     pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.config, &self.cells, &self.esp_keys].into_iter().flatten()
+        [&self.config, &self.cells, &self.esp_keys, &self.tls_keys].into_iter().flatten()
     }
 }

@@ -146,7 +146,7 @@ impl Field {
 
     /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
     pub fn any<'a>(&self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
-        use crate::net::Transport::{Sctp, Tcp, Tls, Udp, WebSocket};
+        use crate::net::Transport::{Sctp, SecureWebSocket, Tcp, Tls, Udp, WebSocket};
         let seen = &subject.record.seen;
         let applies = match self.only {
             Only::Always => true,
@@ -154,7 +154,7 @@ impl Field {
                 seen.envelope.src.address.ip().is_some_and(|ip| ip.is_ipv4() == (self.only == Only::Ipv4))
             }
             Only::Udp => seen.envelope.transport == Udp,
-            Only::Tcp => matches!(seen.envelope.transport, Tcp | WebSocket | Tls),
+            Only::Tcp => matches!(seen.envelope.transport, Tcp | WebSocket | Tls | SecureWebSocket),
             Only::Sctp => seen.envelope.transport == Sctp,
         };
         applies
@@ -230,7 +230,7 @@ impl Builtin {
         match self {
             Self::File => Some(text(&*seen.file)),
             Self::Frame => Some(Datum::Number(seen.stamp.frame)),
-            Self::Time => Some(Datum::Time(seen.stamp.time)),
+            Self::Time => seen.stamp.time.is_known().then_some(Datum::Time(seen.stamp.time)),
             Self::Src => seen.envelope.src.address.ip().map(Datum::Address),
             Self::Dst => seen.envelope.dst.address.ip().map(Datum::Address),
             Self::SrcPort => Some(Datum::Number(seen.envelope.src.port.into())),

@@ -32,8 +32,9 @@ impl Weigh for Packets {
 
 impl Packets {
     fn add(&mut self, record: &Record) {
+        let last = record.seen.last_frame().map(Frame::place);
         for frame in &record.seen.trail {
-            let own = record.findings.iter().filter(|_| frame.serial == record.seen.stamp.serial);
+            let own = record.findings.iter().filter(|_| Some(frame.place()) == last);
             let comments: Vec<_> = own.map(comment).collect();
             self.weight += 128 + frame.data.len() + 256 * comments.len();
             self.list.push((frame.clone(), comments));
@@ -47,7 +48,7 @@ pub struct Evidence {
     chosen: Aging<Digest, ()>,
     /// For each Call-ID of a call that has several, all of them.
     joined: Aging<Digest, CallIds>,
-    written: Aging<u64, ()>,
+    written: Aging<(u64, u32), ()>,
     pub outbox: Outbox<Packets>,
     pub saved: Arc<AtomicU64>,
 }
@@ -106,8 +107,8 @@ impl Evidence {
         }
         packets.add(record);
         // Of a packet that two messages share, keep the copy that has comments.
-        packets.list.sort_by_key(|(frame, comments)| (frame.serial, comments.is_empty()));
-        packets.list.retain(|(frame, _)| self.written.insert(frame.serial, ()).is_none());
+        packets.list.sort_by_key(|(frame, comments)| (frame.place(), comments.is_empty()));
+        packets.list.retain(|(frame, _)| self.written.insert(frame.place(), ()).is_none());
         if let count @ 1.. = packets.list.len() as u64 {
             let weight = packets.weight;
             self.outbox.post(packets, weight, count);

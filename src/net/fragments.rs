@@ -1,6 +1,7 @@
 //! Puts IPv4 and IPv6 fragments together.
 
 use bytes::Bytes;
+use etherparse::IpNumber;
 use smallvec::SmallVec;
 
 use super::layers::{Fragment, Route};
@@ -14,7 +15,7 @@ const BUDGET: usize = 32 << 20;
 const MAX_STRETCHES: usize = 256;
 
 /// Sender, receiver, identification and protocol. Not the VLAN: a mirror's first copy may come from any.
-type Key = (Address, Address, u32, u8);
+type Key = (Address, Address, u32, IpNumber);
 
 #[derive(Default)]
 struct Datagram {

@@ -6,14 +6,17 @@
 mod copies;
 pub mod esp;
 mod fragments;
-mod identity;
 pub mod layers;
 mod network;
+mod relayed;
 mod sctp;
+mod shapes;
 mod stream;
+pub mod tls;
 mod types;
 
-pub use network::Network;
+pub use layers::Item;
+pub use network::{Keys, Network};
 pub use types::{
-    Address, Carrier, Content, Endpoint, Envelope, Item, Payload, Stamp, Trail, Transport, Tunnel, trail_weight,
+    Address, Carrier, Content, Endpoint, Ends, Envelope, Payload, Stamp, Trail, Transport, Tunnel, trail_weight,
 };

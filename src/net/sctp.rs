@@ -1,31 +1,63 @@
-//! Takes user messages out of SCTP DATA chunks.
+//! Takes user messages out of SCTP's DATA and I-DATA chunks.
 
 use std::collections::BTreeMap;
 
 use bytes::Bytes;
 
-use super::layers::{Route, be32};
-use super::{Trail, trail_weight};
+use super::layers::Route;
+use super::{Carrier, Trail, shapes, trail_weight};
 use crate::base::aging::Aging;
 use crate::base::health::{Blind, Health, Limit};
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{MINUTE, Nanos};
+use crate::base::wire::{be16, be32};
 
 const MAX_PIECES: usize = 1024;
+const DATA: u8 = 0;
+const INTERLEAVED_DATA: u8 = 64;
+const UNORDERED: u8 = 4;
 const FIRST: u8 = 2;
 const LAST: u8 = 1;
 
-/// One direction of an association: ports and verification tag, since its addresses may change.
-type Key = (u16, u16, u32);
+/// One direction of an association. Its addresses may change, so they are no part of this.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Association {
+    ports: [u16; 2],
+    verification_tag: u32,
+}
+
+/// What the pieces of a message are numbered within.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Numbering {
+    Association,
+    Message { stream: u16, unordered: bool, id: u32 },
+}
 
 pub struct Chunk {
     flags: u8,
+    /// The payload protocol identifier.
+    protocol: u32,
     pub data: Bytes,
     pub cut: bool,
     pub trail: Trail,
 }
 
-/// Pieces of split messages, by transmission sequence number.
+impl Chunk {
+    /// The protocol besides SIP that a whole message is in. Some nodes leave the identifier 0, so ports count too.
+    pub fn carrier(&self, route: &Route) -> Option<Carrier> {
+        let is = |protocol, port| {
+            self.protocol == protocol
+                || self.protocol.swap_bytes() == protocol
+                || self.protocol == 0 && [route.src.port, route.dst.port].contains(&port)
+        };
+        let named = [(Carrier::S1ap, 18, 36412), (Carrier::Ngap, 60, 38412)]
+            .into_iter()
+            .find_map(|(carrier, protocol, port)| is(protocol, port).then_some(carrier));
+        named.or_else(|| shapes::diameter_length(&self.data).map(|_| Carrier::Diameter))
+    }
+}
+
+/// Pieces of split messages, by their numbers.
 #[derive(Default)]
 struct Pieces {
     chunks: BTreeMap<u32, Chunk>,
@@ -58,6 +90,7 @@ impl Pieces {
         self.chunks.insert(tsn, chunk);
         let (last, first) = (self.reach(tsn, 1, LAST)?, self.reach(tsn, -1, FIRST)?);
         let (mut data, mut cut, mut trail) = (Vec::new(), false, Trail::new());
+        let protocol = self.chunks.get(&first)?.protocol;
         for index in 0..=last.wrapping_sub(first) {
             let chunk = self.chunks.remove(&first.wrapping_add(index))?;
             self.weight -= chunk.weight();
@@ -67,13 +100,14 @@ impl Pieces {
             cut |= chunk.cut;
             trail.extend(chunk.trail);
         }
-        Some(Chunk { flags: FIRST | LAST, data: data.into(), cut, trail })
+        Some(Chunk { flags: FIRST | LAST, protocol, data: data.into(), cut, trail })
     }
 }
 
 pub struct Sctp {
-    seen: Aging<(Key, u32), ()>,
-    split: Lru<Key, Pieces>,
+    /// By transmission sequence number.
+    seen: Aging<(Association, u32), ()>,
+    split: Lru<(Association, Numbering), Pieces>,
 }
 
 impl Default for Sctp {
@@ -92,35 +126,56 @@ impl Sctp {
         health: &mut Health,
     ) -> Vec<Chunk> {
         self.expire(now, health);
-        let key = (route.src.port, route.dst.port, route.scope);
+        let association = Association { ports: [route.src.port, route.dst.port], verification_tag: route.scope };
         let mut messages = Vec::new();
-        while let size @ 4.. = usize::from(be32(&chunks, 0) as u16) {
+        while let size @ 4.. = usize::from(be16(&chunks, 2)) {
             let whole = chunks.split_to(size.next_multiple_of(4).min(chunks.len()));
-            let tsn = be32(&whole, 4);
-            if whole[0] != 0 || size.min(whole.len()) <= 16 || self.seen.insert((key, tsn), ()).is_some() {
+            let (flags, tsn, end) = (whole[1], be32(&whole, 4), size.min(whole.len()));
+            let (header, numbering, number) = match whole[0] {
+                DATA => (16, Numbering::Association, tsn),
+                INTERLEAVED_DATA => {
+                    let (stream, unordered, id) = (be16(&whole, 8), flags & UNORDERED != 0, be32(&whole, 12));
+                    // The first piece has the protocol where the others have their number.
+                    (
+                        20,
+                        Numbering::Message { stream, unordered, id },
+                        if flags & FIRST == 0 { be32(&whole, 16) } else { 0 },
+                    )
+                }
+                _ => continue,
+            };
+            if end <= header || self.seen.insert((association, tsn), ()).is_some() {
                 continue;
             }
-            let (flags, data, cut) = (whole[1], whole.slice(16..size.min(whole.len())), size > whole.len());
-            let chunk = Chunk { flags, data, cut, trail: trail.clone() };
+            let (protocol, data) = (be32(&whole, header - 4), whole.slice(header..end));
+            let chunk = Chunk { flags, protocol, data, cut: size > whole.len(), trail: trail.clone() };
             if flags & (FIRST | LAST) == FIRST | LAST {
                 messages.push(chunk);
                 continue;
             }
-            messages.extend(self.split.update(key, now, Pieces::default, |pieces| {
+            let key = (association, numbering);
+            let (message, is_done) = self.split.update(key, now, Pieces::default, |pieces| {
                 if pieces.chunks.len() >= MAX_PIECES {
                     health.count(Limit::SctpFragments);
                     *pieces = Pieces::default();
                 }
-                pieces.add(tsn, Chunk { data: Bytes::copy_from_slice(&chunk.data), ..chunk })
-            }));
+                (
+                    pieces.add(number, Chunk { data: Bytes::copy_from_slice(&chunk.data), ..chunk }),
+                    pieces.chunks.is_empty(),
+                )
+            });
+            messages.extend(message);
+            if is_done {
+                self.split.remove(&key);
+            }
         }
         messages
     }
 
     pub fn expire(&mut self, now: Nanos, health: &mut Health) {
         self.seen.advance(now);
-        while let Some((_, pieces, reason)) = self.split.pop_due(now) {
-            health.add(Blind::IncompleteFragments, u64::from(!pieces.chunks.is_empty()));
+        while let Some((_, _, reason)) = self.split.pop_due(now) {
+            health.count(Blind::IncompleteFragments);
             health.add(Limit::SctpFragments, u64::from(reason == Reason::Full));
         }
     }

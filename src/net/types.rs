@@ -8,19 +8,33 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
-use super::layers::{Kind, Route};
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::{Nanos, Time};
 use crate::capture::Frame;
 
 named_enum! {
-    pub enum Transport { Udp = "udp", Tcp = "tcp", Sctp = "sctp", WebSocket = "ws", Tls = "tls", Ethernet = "ethernet" }
+    pub enum Transport { Udp = "udp", Tcp = "tcp", Sctp = "sctp", WebSocket = "ws", Tls = "tls", SecureWebSocket = "wss", Ethernet = "ethernet" }
 }
 
 named_enum! {
-    /// The protocol in which an emergency NAI was seen.
-    pub enum Carrier { Sip = "sip", Eapol = "eapol", Radius = "radius", Diameter = "diameter" }
+    /// A signalling protocol.
+    pub enum Carrier {
+        Sip = "sip",
+        Eapol = "eapol",
+        Radius = "radius",
+        Diameter = "diameter",
+        Gtp = "gtp",
+        S1ap = "s1ap",
+        Ngap = "ngap",
+    }
+}
+
+impl Transport {
+    /// As the Via header spells it.
+    pub fn of_via(name: &[u8]) -> Option<Self> {
+        Self::from_name(std::str::from_utf8(name).ok()?)
+    }
 }
 
 /// An IP address in a form that is cheap to compare and hash. IPv4 is mapped; all zeros is "not known".
@@ -133,6 +147,8 @@ pub struct Stamp {
     pub serial: u64,
     pub input: u32,
     pub frame: u64,
+    /// `frame` is the line of a text.
+    pub in_text: bool,
     pub time: Time,
     pub clock: Nanos,
 }
@@ -145,21 +161,12 @@ pub fn trail_weight(trail: &Trail) -> usize {
     trail.iter().map(|frame| size_of::<Frame>() + frame.data.len()).sum()
 }
 
-/// The innermost layer of a packet that needs state to be understood, or that is SIP.
-pub struct Item {
-    pub kind: Kind,
-    pub route: Route,
-    pub data: Bytes,
-    /// Equal for copies of one packet.
-    pub digest: Digest,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Content {
     /// A SIP message; `cut` if its end was not captured.
     Sip { cut: bool },
-    /// A user name at `sos.invalid`.
-    Identity(Carrier),
+    /// A whole message of another protocol, which may name a UE or its cell.
+    Other(Carrier),
 }
 
 pub struct Payload {
@@ -170,4 +177,16 @@ pub struct Payload {
     /// The clock when it was handed on, which is later than its stamp's if it waited behind a gap.
     pub now: Nanos,
     pub trail: Trail,
+}
+
+/// The two ends of a connection, the lower first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Ends(pub Endpoint, pub Endpoint);
+
+impl Ends {
+    /// With the side that `src` is: 0 for the lower end.
+    #[inline]
+    pub fn of(src: Endpoint, dst: Endpoint) -> (Self, usize) {
+        if src > dst { (Self(dst, src), 1) } else { (Self(src, dst), 0) }
+    }
 }

@@ -105,9 +105,9 @@ impl Selection {
 pub struct PacketWriter<W: Write> {
     out: io::BufWriter<W>,
     encoder: Encoder,
-    waiting: BTreeMap<u64, (Arc<Frame>, Vec<String>)>,
+    waiting: BTreeMap<(u64, u32), (Arc<Frame>, Vec<String>)>,
     size: usize,
-    written: Aging<u64, ()>,
+    written: Aging<(u64, u32), ()>,
     packets: u64,
 }
 
@@ -126,13 +126,13 @@ impl<W: Write> PacketWriter<W> {
 
     /// The comments go on the packet that completed the message.
     pub fn add(&mut self, record: &Record, comments: Vec<String>) -> io::Result<()> {
-        for frame in record.seen.trail.iter().filter(|frame| self.written.renew(frame.serial).is_none()) {
-            self.waiting.entry(frame.serial).or_insert_with(|| {
+        for frame in record.seen.trail.iter().filter(|frame| self.written.renew(frame.place()).is_none()) {
+            self.waiting.entry(frame.place()).or_insert_with(|| {
                 self.size += 256 + frame.data.len();
                 (frame.clone(), Vec::new())
             });
         }
-        if let Some((_, own)) = self.waiting.get_mut(&record.seen.stamp.serial) {
+        if let Some((_, own)) = record.seen.last_frame().and_then(|frame| self.waiting.get_mut(&frame.place())) {
             own.extend(comments.into_iter().take(64usize.saturating_sub(own.len())));
         }
         self.release(WINDOW)
@@ -145,7 +145,7 @@ impl<W: Write> PacketWriter<W> {
             let (frame, comments) = entry.remove();
             self.size -= 256 + frame.data.len();
             self.packets += 1;
-            self.written.insert(frame.serial, ());
+            self.written.insert(frame.place(), ());
             self.encoder.packet(&frame, &comments, &mut bytes);
         }
         self.out.write_all(&bytes)

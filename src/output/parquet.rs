@@ -148,7 +148,7 @@ impl<W: Write + Send> ParquetWriter<W> {
         ] = &mut self.columns;
         file.text(Some(&row.file));
         frame.number(Some(row.frame as i64));
-        time.number(Some(row.time.nanos() / 1000));
+        time.number(row.time.is_known().then_some(row.time.nanos() / 1000));
         src.text(row.src.as_ref());
         src_port.number(row.src_port);
         dst.text(row.dst.as_ref());

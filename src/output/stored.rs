@@ -22,7 +22,7 @@ impl std::fmt::Display for TooNew {
     }
 }
 
-pub fn read(source: impl Read) -> anyhow::Result<Report> {
+pub fn read(source: impl Read + Send) -> anyhow::Result<Report> {
     #[derive(Deserialize)]
     struct Versioned {
         schema: u32,

@@ -46,7 +46,7 @@ struct Spare {
 
 struct Pipeline<'a> {
     plan: &'a Plan,
-    names: Arc<[String]>,
+
     /// None once it has ended.
     feed: Gate<Option<Feed>, Box<Job>>,
     /// The block that the batch with this number is likely to be.
@@ -71,7 +71,7 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(std::io::Error::other)?;
     let pipeline = Pipeline {
         plan,
-        names: feed.names(),
+
         feed: Gate::new(Some(feed)),
         ahead: Mutex::default(),
         network: Gate::new(Network::new(plan.settings.get().learn_keys)),
@@ -130,7 +130,7 @@ impl Pipeline<'_> {
         job.holds_next = ahead.is_none();
         if let Some((number, ahead)) = ahead {
             scope.spawn(|scope| self.start(scope));
-            self.timed(Stage::Fetch, || ahead.fetch(job.number - number, &mut job.batch));
+            self.timed(Stage::Fetch, || job.batch.fetch(ahead, job.number - number));
         }
         self.carry(scope, job, Stage::Read);
     }
@@ -186,7 +186,7 @@ impl Pipeline<'_> {
                     self.timed(stage, || match stage {
                         Stage::Strip => job.strip(),
                         Stage::Parse => {
-                            job.parse(&self.names, &mut lock(&self.memos[rayon::current_thread_index().unwrap_or(0)]));
+                            job.parse(&mut lock(&self.memos[rayon::current_thread_index().unwrap_or(0)]));
                         }
                         Stage::Render => job.render(self.plan),
                         _ => job.recycle(),

@@ -6,6 +6,7 @@ use bytes::Bytes;
 
 use super::{Output, Plan};
 use crate::base::health::Blind;
+use crate::base::time::Time;
 use crate::capture::{Batch, Feed, Frame};
 use crate::net::layers::Route;
 use crate::net::{Item, Network, Payload, Stamp};
@@ -38,9 +39,12 @@ impl Job {
         let (batch, block, Output { results, coverage, .. }) = (&mut self.batch, &self.block, &mut self.output);
         let health = &mut results.health;
         health.clone_from(&batch.health);
-        let mut times = batch.packets.first().map(|packet| (packet.time, packet.time));
+        let mut times = None::<(Time, Time)>;
         for (index, packet) in batch.packets.iter().enumerate() {
-            times = times.map(|(first, last)| (first.min(packet.time), last.max(packet.time)));
+            if packet.time.is_known() {
+                let (first, last) = times.unwrap_or((packet.time, packet.time));
+                times = Some((first.min(packet.time), last.max(packet.time)));
+            }
             let missing = packet.length.saturating_sub(packet.captured);
             if missing > 0 {
                 health.count(Blind::Snapped);
@@ -58,15 +62,22 @@ impl Job {
     }
 
     pub fn reassemble(&mut self, network: &mut Network, plan: &Plan) {
-        network.keys.clone_from(&self.output.settings.keys);
         std::mem::swap(&mut network.payloads, &mut self.payloads);
+        network.prepare(&self.output.settings.keys, &self.batch.secrets);
         for (index, item) in self.items.drain(..) {
             let packet = &self.batch.packets[index as usize];
             let serial = self.batch.first_serial + u64::from(index);
-            let stamp =
-                Stamp { serial, input: packet.input, frame: packet.frame, time: packet.time, clock: packet.clock };
+            let stamp = Stamp {
+                serial,
+                input: packet.input,
+                frame: packet.frame,
+                in_text: packet.in_text,
+                time: packet.time,
+                clock: packet.clock,
+            };
             let frame = || Frame {
                 serial,
+                part: 0,
                 time: packet.time,
                 link: packet.link,
                 length: packet.length,
@@ -83,7 +94,7 @@ impl Job {
     }
 
     /// The memo comes with the settings that it was filled under.
-    pub fn parse(&mut self, names: &[String], (basis, memo): &mut (Arc<Settings>, Memo)) {
+    pub fn parse(&mut self, (basis, memo): &mut (Arc<Settings>, Memo)) {
         let Output { results, settings, .. } = &mut self.output;
         if !Arc::ptr_eq(basis, settings) {
             (*basis, *memo) = (settings.clone(), Memo::default());
@@ -92,7 +103,7 @@ impl Job {
         let mut file: (u32, Arc<str>) = (u32::MAX, Arc::default());
         for payload in &mut self.payloads {
             if file.0 != payload.stamp.input {
-                file = (payload.stamp.input, names[payload.stamp.input as usize].as_str().into());
+                file = (payload.stamp.input, self.batch.names[payload.stamp.input as usize].as_str().into());
             }
             Record::add_to(results, payload, file.1.clone(), settings, memo);
         }

@@ -55,6 +55,9 @@ pub struct FindingRow {
     pub diagnosis: Diagnosis,
     pub file: String,
     pub frame: u64,
+    /// The same number, if it is the line of a text.
+    #[serde(default)]
+    pub line: Option<u64>,
     pub time: Time,
     pub src: Option<String>,
     pub dst: Option<String>,
@@ -71,12 +74,18 @@ pub(super) fn kept(text: impl AsRef<str>) -> String {
 }
 
 impl FindingRow {
+    /// `frame 7`, or `line 7` in a text.
+    pub fn position(&self) -> String {
+        format!("{} {}", if self.line.is_some() { "line" } else { "frame" }, self.frame)
+    }
+
     pub fn new(record: &Record, finding: &Finding) -> Self {
         let seen = &record.seen;
         Self {
             diagnosis: Diagnosis::of(finding),
             file: seen.file.to_string(),
             frame: seen.stamp.frame,
+            line: seen.stamp.in_text.then_some(seen.stamp.frame),
             time: seen.stamp.time,
             src: seen.envelope.src.address.ip().map(|ip| ip.to_string()),
             dst: seen.envelope.dst.address.ip().map(|ip| ip.to_string()),

@@ -80,7 +80,7 @@ impl Record {
     pub fn summary(&self) -> String {
         match self.seen.content {
             Content::Sip { .. } => self.seen.sip.summary(),
-            Content::Identity(carrier) => carrier.name().to_uppercase(),
+            Content::Other(carrier) => carrier.name().to_uppercase(),
         }
     }
 

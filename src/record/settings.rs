@@ -1,10 +1,8 @@
 //! Everything that bears on the analysis.
 
-use std::sync::Arc;
-
 use crate::calls::Topology;
 use crate::emergency::Numbers;
-use crate::net::esp::KeyTable;
+use crate::net::Keys;
 use crate::pani;
 use crate::rules::{Needs, Policy, Rule};
 
@@ -14,7 +12,7 @@ pub struct Settings {
     pub numbers: Numbers,
     pub topology: Topology,
     pub policy: Policy,
-    pub keys: Option<Arc<KeyTable>>,
+    pub keys: Keys,
     pub learn_keys: bool,
 }
 

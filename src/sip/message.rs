@@ -153,12 +153,17 @@ impl Message {
         let cseq = self.get(Header::CSeq).unwrap_or_default();
         let digits = cseq.iter().position(|b| !b.is_ascii_digit()).unwrap_or(cseq.len());
         let (number, name) = (field::number(&cseq[..digits]), cseq[digits..].trim_ascii_start());
-        if self.status.is_some() && !name.is_empty() {
-            let start = nom::Offset::offset(&self.bytes[..], name);
-            self.method_name = (start..start + name.len()).into();
+        let start = if name.is_empty() { 0 } else { nom::Offset::offset(&self.bytes[..], name) };
+        let named = Span::from(start..start + name.len());
+        if self.status.is_some() {
+            self.method_name = named;
         }
         self.cseq = number.unwrap_or(0) as u32;
-        self.method = Method::identify(self.slice(self.method_name));
+        let name = self.slice(named);
+        let stated = self.slice(self.method_name);
+        // A stream that is first seen two bytes into PRACK starts with `ACK`. CSeq has the whole name.
+        let whole = Some(name).filter(|name| name.len() > stated.len() && name.ends_with(stated) && !stated.is_empty());
+        self.method = whole.and_then(Method::identify).or_else(|| Method::identify(stated));
     }
 
     #[inline]

@@ -10,6 +10,6 @@ mod start;
 pub mod status;
 pub mod uri;
 
-pub use header::Header;
+pub use header::{Header, split as split_header};
 pub use message::Message;
 pub use start::{Method, is_message};

@@ -56,13 +56,15 @@ impl Report {
     pub fn add_record(&mut self, record: &Record, prefer: Side) {
         let seen = &record.seen;
         let bucket = Bucket { messages: record.is_message().into(), findings: record.findings.len() as u64 };
-        self.timeline.add(seen.stamp.time, bucket);
+        if seen.stamp.time.is_known() {
+            self.timeline.add(seen.stamp.time, bucket);
+        }
         record.findings.iter().for_each(|finding| self.add_finding(record, finding));
         if record.late {
             return;
         }
         for (_, nai) in &seen.nais {
-            let carrier = if let Content::Identity(carrier) = seen.content { carrier } else { Carrier::Sip };
+            let carrier = if let Content::Other(carrier) = seen.content { carrier } else { Carrier::Sip };
             *self.emergency_nai.entry(nai.form).or_default() += 1;
             *self.emergency_nai_carriers.entry(carrier).or_default() += 1;
         }

@@ -1,33 +1,39 @@
-//! Capture from interfaces with libpcap. Each has a thread that only empties the kernel's buffer.
+//! Interfaces and HEP listeners as one timeline. Each has a thread that only empties the kernel's buffer.
 
-mod device;
-mod filter;
-mod tap;
+pub mod line;
+pub mod listener;
 
 use std::collections::VecDeque;
-use std::sync::Arc;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
 use std::time::Duration;
 
-pub use device::interfaces;
-pub use filter::FileFilter;
-
-use self::tap::{Delivery, Tap};
-use super::{Batch, LiveOptions, Source, Stop};
+use self::line::{Delivery, Inlet, Line};
+use super::batch::{Batch, Names};
+use super::source::{Selection, Source, Stop};
 use crate::base::time::Time;
 
+/// How to capture from an interface.
+#[derive(Clone, Debug)]
+#[cfg_attr(not(feature = "live"), allow(dead_code, reason = "only libpcap reads them"))]
+pub struct InterfaceOptions {
+    pub promiscuous: bool,
+    /// The kernel's buffer, in bytes.
+    pub buffer: i32,
+    pub selection: Selection,
+}
+
 pub struct Live {
-    names: Arc<[String]>,
+    names: Names,
     /// Opened, but without threads until the first read, so that privileges can be dropped in between.
-    unstarted: Vec<(Tap, Sender<Delivery>)>,
+    unstarted: Vec<(Box<dyn Inlet>, Line)>,
     deliveries: Receiver<Delivery>,
-    lines: Vec<Line>,
+    lines: Vec<Backlog>,
     stop: Stop,
 }
 
 /// What one interface has delivered and the timeline has not taken yet.
 #[derive(Default)]
-struct Line {
+struct Backlog {
     queue: VecDeque<Delivery>,
     /// The next packet of the front delivery.
     next: usize,
@@ -35,7 +41,7 @@ struct Line {
     reached: Time,
 }
 
-impl Line {
+impl Backlog {
     fn upcoming(&mut self) -> Time {
         while let Some(front) = self.queue.front() {
             if let Some(packet) = front.batch.packets.get(self.next) {
@@ -49,12 +55,14 @@ impl Line {
 }
 
 impl Live {
-    pub fn open(options: &LiveOptions, stop: Stop) -> anyhow::Result<Self> {
+    /// Each inlet comes with its name.
+    pub fn new(inlets: Vec<(String, Box<dyn Inlet>)>, stop: Stop) -> Self {
         let (sender, deliveries) = mpsc::channel();
-        let taps = (0..options.interfaces.len()).map(|index| Ok((Tap::open(options, index)?, sender.clone())));
-        let unstarted = taps.collect::<anyhow::Result<Vec<_>>>()?;
-        let lines = unstarted.iter().map(|_| Line::default()).collect();
-        Ok(Self { names: options.interfaces.clone().into(), unstarted, deliveries, lines, stop })
+        let (names, inlets): (Vec<_>, Vec<_>) = inlets.into_iter().unzip();
+        let unstarted =
+            inlets.into_iter().enumerate().map(|(index, inlet)| (inlet, Line::new(index, sender.clone()))).collect();
+        let lines = names.iter().map(|_| Backlog::default()).collect();
+        Self { names: names.into(), unstarted, deliveries, lines, stop }
     }
 
     /// Takes packets in time order for as long as no interface can still deliver an earlier one.
@@ -77,9 +85,9 @@ impl Live {
 
 impl Source for Live {
     fn fill(&mut self, out: &mut Batch) -> bool {
-        for (tap, sender) in self.unstarted.drain(..) {
+        for (inlet, line) in self.unstarted.drain(..) {
             let stop = self.stop.clone();
-            std::thread::spawn(move || tap.run(&sender, &stop));
+            std::thread::spawn(move || inlet.run(&line, &stop));
             out.opened += 1;
         }
         if self.merge(out) || !out.packets.is_empty() {
@@ -87,8 +95,7 @@ impl Source for Live {
         }
         match self.deliveries.recv_timeout(Duration::from_millis(100)) {
             Ok(mut delivery) => {
-                out.health.merge(&delivery.batch.health);
-                out.damage.append(&mut delivery.batch.damage);
+                delivery.batch.pass_notes_to(out);
                 let line = &mut self.lines[delivery.index];
                 line.reached = delivery.reached.max(line.reached);
                 line.queue.push_back(delivery);
@@ -103,7 +110,7 @@ impl Source for Live {
         }
     }
 
-    fn names(&self) -> Arc<[String]> {
+    fn names(&self) -> Names {
         self.names.clone()
     }
 }

@@ -4,6 +4,8 @@
 //! UE's REGISTER had Security-Client. Together they give key, algorithm and the four SPIs.
 
 use bytes::Bytes;
+use hmac::{Hmac, KeyInit, Mac};
+use sha2::Sha256;
 
 use super::cipher::{Algorithm, Key};
 use crate::base::aging::Aging;
@@ -28,8 +30,16 @@ struct Request {
     binding: Option<Binding>,
 }
 
+#[derive(Clone)]
+struct SessionKeys {
+    ck: Vec<u8>,
+    ik: Option<Vec<u8>>,
+}
+
 struct Association {
     registration: Digest,
+    /// A 200 has followed its challenge.
+    confirmed: bool,
     spis: Vec<u32>,
     keys: Vec<Key>,
     expires: Nanos,
@@ -48,7 +58,7 @@ pub struct Learned {
     /// By the UE's address, Call-ID and CSeq.
     requests: Aging<(Address, Digest, u32), Request>,
     /// By nonce.
-    cipher_keys: Aging<Digest, Vec<u8>>,
+    cipher_keys: Aging<Digest, SessionKeys>,
     /// By the two addresses, the lower first.
     pairs: Lru<(Address, Address), Associations>,
 }
@@ -72,16 +82,27 @@ fn spis(message: &Message, header: Header) -> Vec<u32> {
     spis
 }
 
+/// The last four bytes of the key derivation function of TS 33.220 annex B.2.
+fn gcm_salt(ck: &[u8], ik: &[u8]) -> Option<[u8; 4]> {
+    const FUNCTION_CODE: u8 = 0x59;
+    const LABEL: &[u8] = b"AES_GCM_SALT";
+    let mut mac = Hmac::<Sha256>::new_from_slice(&[ck, ik].concat()).ok()?;
+    mac.update(&[&[FUNCTION_CODE], LABEL, &(LABEL.len() as u16).to_be_bytes()].concat());
+    mac.finalize().into_bytes().last_chunk().copied()
+}
+
 /// A key for each algorithm that the P-CSCF offers; decrypting shows which the UE chose (TS 33.203 annex I).
-fn keys(message: &Message, ck: &[u8]) -> Vec<Key> {
+fn keys(message: &Message, SessionKeys { ck, ik }: &SessionKeys) -> Vec<Key> {
     let offered = |name: &str| {
         message
             .values(Header::SecurityServer)
             .any(|offer| field::parameter(offer, "ealg").is_some_and(|ealg| field::is(ealg, name)))
     };
-    let aes = Key::new(Algorithm::AesCbc, ck.to_vec()).filter(|_| offered("aes-cbc"));
-    let des = Key::new(Algorithm::TripleDesCbc, [ck, &ck[..8]].concat()).filter(|_| offered("des-ede3-cbc"));
-    aes.into_iter().chain(des).collect()
+    let aes = Key::new(Algorithm::AesCbc, ck.clone()).filter(|_| offered("aes-cbc"));
+    let des = Key::new(Algorithm::TripleDesCbc, [&ck[..], &ck[..8]].concat()).filter(|_| offered("des-ede3-cbc"));
+    let salt = ik.as_ref().filter(|_| offered("aes-gcm")).and_then(|ik| gcm_salt(ck, ik));
+    let gcm = salt.and_then(|salt| Key::new(Algorithm::AesGcm, [&ck[..], &salt].concat()));
+    aes.into_iter().chain(des).chain(gcm).collect()
 }
 
 impl Learned {
@@ -105,9 +126,18 @@ impl Learned {
                 let keys = self.cipher_key(message).map(|ck| keys(message, &ck)).unwrap_or_default();
                 if !keys.is_empty() {
                     self.pairs.update(pair, now, Associations::default, |Associations(list)| {
-                        list.retain(|known| known.expires > now && (known.keys != keys || known.spis != spis));
-                        list.truncate(MAX_PER_PAIR - 1);
-                        list.insert(0, Association { registration, spis, keys, expires: now + UNCONFIRMED });
+                        list.retain(|known| known.expires > now);
+                        if list.iter().any(|known| known.keys == keys && known.spis == spis) {
+                            return;
+                        }
+                        if list.len() == MAX_PER_PAIR {
+                            // Challenges that nobody answers go before the keys in use.
+                            list.remove(list.iter().rposition(|known| !known.confirmed).unwrap_or(MAX_PER_PAIR - 1));
+                        }
+                        list.insert(
+                            0,
+                            Association { registration, confirmed: false, spis, keys, expires: now + UNCONFIRMED },
+                        );
                     });
                 }
             }
@@ -115,8 +145,13 @@ impl Learned {
                 let Some(binding) = request.and_then(|request| request.binding) else { return };
                 self.pairs.update(pair, now, Associations::default, |Associations(list)| {
                     list.retain(|known| known.expires > now);
-                    for known in list.iter_mut().filter(|known| known.registration == registration) {
-                        known.expires = now + binding.granted(message) + GRACE;
+                    let granted = binding.granted(message);
+                    let own = list.iter_mut().filter(|known| known.registration == registration);
+                    // The answer is to the latest challenge; earlier ones went unanswered.
+                    for (_, known) in own.enumerate().filter(|(age, known)| *age == 0 || known.confirmed) {
+                        let keeps_life = known.confirmed && granted > 0;
+                        known.expires = (now + granted + GRACE).max(if keeps_life { known.expires } else { 0 });
+                        known.confirmed = true;
                     }
                 });
             }
@@ -125,11 +160,12 @@ impl Learned {
     }
 
     /// The key of a challenge: its own, which is noted, or the one noted under its nonce.
-    fn cipher_key(&mut self, message: &Message) -> Option<Vec<u8>> {
+    fn cipher_key(&mut self, message: &Message) -> Option<SessionKeys> {
         message.all(Header::WwwAuthenticate).find_map(|challenge| {
             let nonce = Digest::of(field::auth_parameter(challenge, "nonce")?);
-            if let Some(ck) = field::auth_parameter(challenge, "ck").and_then(hex_bytes).filter(|ck| ck.len() == 16) {
-                self.cipher_keys.insert(nonce, ck);
+            let key = |name| field::auth_parameter(challenge, name).and_then(hex_bytes).filter(|key| key.len() == 16);
+            if let Some(ck) = key("ck") {
+                self.cipher_keys.insert(nonce, SessionKeys { ck, ik: key("ik") });
             }
             self.cipher_keys.get(&nonce).cloned()
         })

@@ -1,11 +1,13 @@
 //! Finds the packet in ESP plain text. Nothing on the wire says how long the integrity value is, or whether
 //! the bytes are plain at all, so the trailer and the inner header must both make sense (RFC 5879).
 
-use crate::net::layers::be32;
+use etherparse::IpNumber;
+
+use crate::base::wire::be32;
 
 #[derive(Clone, Copy)]
 pub struct Inner<'a> {
-    pub protocol: u8,
+    pub protocol: IpNumber,
     pub data: &'a [u8],
     pub missing: u32,
 }
@@ -14,17 +16,17 @@ pub struct Inner<'a> {
 const MAX_TRAILER: usize = 16 + 2 + 32;
 
 /// The length that the inner header states, if the header is believable. TCP and SCTP state none.
-fn stated_length(protocol: u8, data: &[u8], size: usize) -> Option<usize> {
+fn stated_length(protocol: IpNumber, data: &[u8], size: usize) -> Option<usize> {
     let (first, second) = (be32(data, 0) as usize, be32(data, 4) as usize);
     match (protocol, data) {
-        (17, _) => Some(second >> 16).filter(|length| *length >= 8),
-        (4, [0x45..=0x4f, ..]) => Some(first & 0xffff),
-        (41, [0x60..=0x6f, ..]) => Some(40 + (second >> 16)),
+        (IpNumber::UDP, _) => Some(second >> 16).filter(|length| *length >= 8),
+        (IpNumber::IPV4, [0x45..=0x4f, ..]) => Some(first & 0xffff),
+        (IpNumber::IPV6, [0x60..=0x6f, ..]) => Some(40 + (second >> 16)),
         // Reserved bits clear, the urgent flag clear, and no urgent pointer.
-        (6, [_, _, _, _, _, _, _, _, _, _, _, _, offset @ 0x50..=0xff, flags, _, _, _, _, 0, 0, ..]) => {
+        (IpNumber::TCP, [_, _, _, _, _, _, _, _, _, _, _, _, offset @ 0x50..=0xff, flags, _, _, _, _, 0, 0, ..]) => {
             (offset & 0x0e == 0 && flags & 0x20 == 0 && usize::from(offset >> 2) <= size).then_some(size)
         }
-        (132, [_, _, _, _, _, _, _, _, _, _, _, _, 0..=14, ..]) => {
+        (IpNumber::SCTP, [_, _, _, _, _, _, _, _, _, _, _, _, 0..=14, ..]) => {
             (size.is_multiple_of(4) && be32(data, 12) as usize & 0xffff <= size - 12).then_some(size)
         }
         _ => None,
@@ -41,20 +43,22 @@ pub fn open(payload: &[u8], missing: u32) -> Option<Inner<'_>> {
         let (data, padding) = padded.split_at(padded.len().checked_sub((*padding).into())?);
         let padded_well =
             padding.iter().copied().eq((1..=u8::MAX).take(padding.len())) || padding.iter().all(|b| *b == 0);
-        let length = stated_length(*protocol, data, data.len())?;
+        let protocol = IpNumber(*protocol);
+        let length = stated_length(protocol, data, data.len())?;
         // A tunnel may pad the inner packet to hide its size.
-        let fits = length == data.len() || matches!(protocol, 4 | 41) && (20..data.len()).contains(&length);
-        (fits && (padded_well || *protocol == 17)).then_some(Inner { protocol: *protocol, data, missing: 0 })
+        let fits = length == data.len()
+            || matches!(protocol, IpNumber::IPV4 | IpNumber::IPV6) && (20..data.len()).contains(&length);
+        (fits && (padded_well || protocol == IpNumber::UDP)).then_some(Inner { protocol, data, missing: 0 })
     })
 }
 
 /// Without the trailer, only the inner header can tell.
 fn open_cut(payload: &[u8], size: usize) -> Option<Inner<'_>> {
-    [4, 41, 17, 6].into_iter().find_map(|protocol| {
+    [IpNumber::IPV4, IpNumber::IPV6, IpNumber::UDP, IpNumber::TCP].into_iter().find_map(|protocol| {
         let length = stated_length(protocol, payload, size)?;
         let data = &payload[..length.min(payload.len())];
-        let fits =
-            protocol == 6 || size.checked_sub(length).is_some_and(|trailer| (2..=MAX_TRAILER).contains(&trailer));
+        let fits = protocol == IpNumber::TCP
+            || size.checked_sub(length).is_some_and(|trailer| (2..=MAX_TRAILER).contains(&trailer));
         fits.then_some(Inner { protocol, data, missing: (length - data.len()) as u32 })
     })
 }

@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::path::Path;
 
-use anyhow::{Context, anyhow};
+use anyhow::{Context, bail};
 use ipnet::IpNet;
 
 use super::cipher::{Algorithm, Key};
@@ -30,6 +30,7 @@ pub struct KeyTable {
     by_spi: Map<u32, Vec<Row>>,
     /// Rows whose SPI has wildcards, with the bits that count and their value.
     masked: Vec<(u32, u32, Row)>,
+    usable_rows: usize,
 }
 
 /// Compares text in which `*` stands for any one character.
@@ -40,6 +41,22 @@ fn fits(pattern: &str, text: &str) -> bool {
 
 impl Pattern {
     fn parse(text: &str, which: &str) -> Result<Self, String> {
+        if let Some((address, bits)) = text.split_once('/').filter(|_| text.contains('*')) {
+            // Mostly the wildcards stand only where the prefix length ignores the address anyway.
+            let [low, high] =
+                ["0", "1"].map(|digit| text.replace('*', digit).parse::<IpNet>().ok().map(|net| net.trunc()));
+            if let Some(net) = low.filter(|_| low == high) {
+                return Ok(Self::Net(net));
+            }
+            let (separator, width) = if address.contains(':') { (':', 16) } else { ('.', 8) };
+            let counted =
+                bits.parse::<usize>().map_err(|_| format!("the {which}'s prefix length is no number"))? / width;
+            let groups = address
+                .split(separator)
+                .enumerate()
+                .map(|(index, group)| if index < counted || group.is_empty() { group } else { "*" });
+            return Self::parse(&groups.collect::<Vec<_>>().join(&separator.to_string()), which);
+        }
         let groups = text.contains('*') && text.bytes().all(|b| b.is_ascii_hexdigit() || b"*.:".contains(&b));
         match text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)) {
             Ok(net) => Ok(Self::Net(net)),
@@ -82,9 +99,30 @@ fn spi(text: &str) -> Option<(u32, u32)> {
     }
 }
 
+/// Wireshark writes quotes, backslashes and what is not printable as `\xHH`.
+fn unescaped(text: &str) -> Vec<u8> {
+    let (mut rest, mut bytes) = (text.as_bytes(), Vec::new());
+    while let [first, after @ ..] = rest {
+        let escaped = rest.strip_prefix(b"\\x").and_then(|digits| hex_bytes(digits.get(..2)?)?.pop());
+        bytes.push(escaped.unwrap_or(*first));
+        rest = if escaped.is_some() { &rest[4..] } else { after };
+    }
+    bytes
+}
+
+/// A row's fields. Inside quotes, separators and spaces are text.
+fn fields(line: &str) -> Vec<&str> {
+    let mut quoted = false;
+    let fields = line.split(|character| {
+        quoted ^= character == '"';
+        !quoted && matches!(character, ',' | ';' | '\t')
+    });
+    fields.map(|field| field.trim().trim_matches('"')).collect()
+}
+
 /// None for null encryption, which needs no key.
 fn key(algorithm: &str, text: &str) -> Result<Option<Key>, String> {
-    let name = algorithm.to_uppercase();
+    let name = algorithm.trim().to_uppercase();
     let known = [
         ("AES-CBC", Algorithm::AesCbc),
         ("TRIPLEDES", Algorithm::TripleDesCbc),
@@ -99,9 +137,11 @@ fn key(algorithm: &str, text: &str) -> Result<Option<Key>, String> {
             Err("the encryption is none of NULL, AES-CBC, TripleDES-CBC, AES-GCM and AES-CTR".into())
         };
     };
-    let bytes = match after_prefix(text.as_bytes(), "0x") {
-        Some(digits) => hex_bytes(digits).ok_or("the encryption key is not an even number of hex digits")?,
-        None => text.as_bytes().to_vec(),
+    let bytes = match after_prefix(text.trim().as_bytes(), "0x") {
+        // An odd number of digits lacks a leading zero.
+        Some(digits) => hex_bytes(&[&b"0"[..digits.len() % 2], digits].concat())
+            .ok_or("the encryption key has other characters than hex digits")?,
+        None => unescaped(text),
     };
     let wrong = format!(
         "the encryption key has {} bytes, and {name} takes {:?}; a key in hex starts with 0x",
@@ -112,37 +152,49 @@ fn key(algorithm: &str, text: &str) -> Result<Option<Key>, String> {
 }
 
 impl KeyTable {
-    pub fn load(path: &Path) -> anyhow::Result<Self> {
+    /// An unusable row is a warning. A file that has only such rows is an error.
+    pub fn load(path: &Path, warnings: &mut Vec<String>) -> anyhow::Result<Self> {
+        const MAX_WARNINGS: usize = 10;
         let text =
             SavedText::open(path).and_then(SavedText::into_string).with_context(|| path.display().to_string())?;
-        Self::parse(&text).map_err(|(line, cause)| anyhow!("{}:{line}: {cause}", path.display()))
-    }
-
-    /// The error is a line number and a cause.
-    pub fn parse(text: &str) -> Result<Self, (usize, String)> {
-        let mut table = Self::default();
-        for (index, line) in text.lines().map(str::trim).enumerate() {
-            if !line.is_empty() && !line.starts_with('#') {
-                table.add(line).map_err(|cause| (index + 1, cause))?;
-            }
+        let (table, flaws) = Self::parse(&text);
+        let mut listed = flaws.iter().map(|(line, cause)| format!("{}:{line}: {cause}", path.display()));
+        if table.usable_rows == 0
+            && let Some(first) = listed.next()
+        {
+            bail!(first);
         }
+        warnings.extend(listed.take(MAX_WARNINGS).map(|flaw| flaw + "; the row is left out"));
+        warnings.extend(
+            (flaws.len() > MAX_WARNINGS).then(|| format!("{}: {} unusable rows in all", path.display(), flaws.len())),
+        );
         Ok(table)
     }
 
+    /// With the line number and the cause for each row that cannot be used.
+    pub fn parse(text: &str) -> (Self, Vec<(usize, String)>) {
+        let mut table = Self::default();
+        let rows =
+            (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
+        let flaws = rows.filter_map(|(number, line)| Some((number, table.add(line).err()?))).collect();
+        (table, flaws)
+    }
+
     fn add(&mut self, line: &str) -> Result<(), String> {
-        let fields: Vec<_> = line.split([',', ';', '\t']).map(|field| field.trim().trim_matches('"').trim()).collect();
+        let fields = fields(line);
         let [_, src, dst, number, algorithm, secret, ..] = fields[..] else {
             return Err(
                 "a row needs protocol, source, destination, SPI, encryption and key, as in Wireshark's esp_sa".into()
             );
         };
-        let (src, dst) = (Pattern::parse(src, "source")?, Pattern::parse(dst, "destination")?);
-        let (mask, value) = spi(number).ok_or("the SPI is not a number or a pattern with *")?;
+        let (src, dst) = (Pattern::parse(src.trim(), "source")?, Pattern::parse(dst.trim(), "destination")?);
+        let (mask, value) = spi(number.trim()).ok_or("the SPI is not a number or a pattern with *")?;
         match key(algorithm, secret)?.map(|key| Row { src, dst, key }) {
             Some(row) if mask == u32::MAX => self.by_spi.entry(value).or_default().push(row),
             Some(row) => self.masked.push((mask, value, row)),
             None => {}
         }
+        self.usable_rows += 1;
         Ok(())
     }
 

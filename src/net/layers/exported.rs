@@ -1,64 +1,49 @@
-//! Messages that another program has taken off the wire and labelled: HEP3, and Wireshark's exported PDUs.
+//! Wireshark's exported PDUs, which is also the form that messages from texts and listeners take.
 
-use super::{Found, Kind, Route, after, be16, be32, malformed};
+use super::{Found, Kind, Route, malformed};
 use crate::base::health::Traffic;
-use crate::net::{Address, Carrier, Endpoint, Transport, identity};
+use crate::base::wire::{be16, be32};
+use crate::capture::exported::{ONE_MESSAGE, port_type, tag};
+use crate::net::{Address, Carrier, Transport};
 
 impl Route {
-    pub fn hep<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        let mut chunks = after(self.limit(data, be16(data, 4).into()), 6)?;
-        (self.src, self.dst, self.id, self.access) = (Endpoint::default(), Endpoint::default(), 0, false);
-        let (mut transport, mut payload) = (Transport::Udp, None);
-        while let size @ 6.. = usize::from(be16(chunks, 4)) {
-            let value = &chunks[6..size.min(chunks.len())];
-            match (be32(chunks, 0), value) {
-                (2, [6]) => transport = Transport::Tcp,
-                (2, [132]) => transport = Transport::Sctp,
-                (2, [22]) => transport = Transport::Tls,
-                (3 | 5, _) => self.src.address = Address::from_slice(value),
-                (4 | 6, _) => self.dst.address = Address::from_slice(value),
-                (7, _) => self.src.port = be16(value, 0),
-                (8, _) => self.dst.port = be16(value, 0),
-                // The time of capture tells a retransmission from a copy when an agent sends them in a burst.
-                (9, _) => self.id = self.id.wrapping_add(be32(value, 0).wrapping_mul(10)),
-                (10, _) => self.id = self.id.wrapping_add(be32(value, 0) / 100_000),
-                (15, _) => payload = Some((value, size - 6 - value.len())),
-                _ => {}
-            }
-            chunks = chunks.get(size..).unwrap_or_default();
-        }
-        let (payload, missing) = payload.ok_or(Traffic::Udp)?;
-        self.missing = missing as u32;
-        self.sip(transport, payload).ok_or(Traffic::Udp.into())
-    }
-
     pub(super) fn exported_pdu<'a>(&mut self, mut data: &'a [u8]) -> Found<'a> {
-        let (mut transport, mut protocol) = (Transport::Udp, &b""[..]);
+        let (mut transport, mut protocol, mut one_message) = (Transport::Udp, &b""[..], None);
         loop {
             let (tag, size) = (be16(data, 0), usize::from(be16(data, 2)));
             let value = data.get(4..4 + size).ok_or_else(malformed)?;
+            let text = || value.split(|byte| *byte == 0).next().unwrap_or_default();
             data = &data[4 + size..];
             match (tag, be32(value, 0)) {
-                (0, _) => break,
-                (12, _) => protocol = value.split(|byte| *byte == 0).next().unwrap_or_default(),
-                (20 | 22, _) => self.src.address = Address::from_slice(value),
-                (21 | 23, _) => self.dst.address = Address::from_slice(value),
-                (24, 1) => transport = Transport::Sctp,
-                (24, 2) => transport = Transport::Tcp,
-                (25, port) => self.src.port = port as u16,
-                (26, port) => self.dst.port = port as u16,
+                (tag::END, _) => break,
+                (tag::PROTOCOL, _) => protocol = text(),
+                (tag::IPV4_SOURCE | tag::IPV6_SOURCE, _) => self.src.address = Address::from_slice(value),
+                (tag::IPV4_DESTINATION | tag::IPV6_DESTINATION, _) => self.dst.address = Address::from_slice(value),
+                (tag::PORT_TYPE, port_type::SCTP) => transport = Transport::Sctp,
+                (tag::PORT_TYPE, port_type::TCP) => transport = Transport::Tcp,
+                (tag::SOURCE_PORT, port) => self.src.port = port as u16,
+                (tag::DESTINATION_PORT, port) => self.dst.port = port as u16,
+                (tag::ORIGINAL_FRAME, frame) => self.id = frame,
+                (tag::COLUMN, _) => one_message = text().strip_prefix(ONE_MESSAGE.as_bytes()),
                 _ => {}
             }
         }
+        let other = |carrier| Ok((Kind::Other(carrier, transport), data));
         match protocol {
             b"ip" | b"ipv6" => self.ip(data),
             b"eth" | b"eth_withoutfcs" | b"eth_withfcs" => self.ethernet(data),
             b"udp" => self.udp(data),
             b"tcp" => self.tcp(data),
-            b"diameter" => {
-                Ok((Kind::Identity(Carrier::Diameter, transport), identity::in_diameter(data).ok_or(Traffic::OtherIp)?))
-            }
-            _ => self.sip(transport, data).ok_or(Traffic::OtherIp.into()),
+            b"hep" => Ok((Kind::Hep, data)),
+            b"diameter" => other(Carrier::Diameter),
+            b"gtpv2" => other(Carrier::Gtp),
+            b"s1ap" => other(Carrier::S1ap),
+            b"ngap" => other(Carrier::Ngap),
+            b"sip.tcp" => Ok((Kind::Exported(Transport::Tcp), data)),
+            b"sip" if transport == Transport::Tcp && one_message.is_none() => Ok((Kind::Exported(transport), data)),
+            _ => self
+                .sip(one_message.and_then(Transport::of_via).unwrap_or(transport), data)
+                .ok_or(Traffic::OtherIp.into()),
         }
     }
 }

@@ -1,12 +1,13 @@
 //! IPv4, IPv6 and the headers that may follow them.
 
-use super::{Found, Fragment, Kind, Route, after, be16, be32, malformed};
+use etherparse::{
+    IpAuthHeaderSlice, IpNumber, Ipv6FragmentHeaderSlice, Ipv6Header, Ipv6RawExtHeaderSlice, LaxIpv4Slice, LaxIpv6Slice,
+};
+
+use super::{Found, Fragment, Kind, Route, after, malformed, sliced};
 use crate::base::health::Traffic;
 use crate::net::esp::null::{self, Inner};
 use crate::net::{Address, Transport};
-
-pub const TCP: u8 = 6;
-pub const UDP: u8 = 17;
 
 impl Route {
     #[inline]
@@ -21,35 +22,31 @@ impl Route {
 
     #[inline]
     fn ipv4<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        let header: &[u8; 20] = data.first_chunk().filter(|header| header[0] >= 0x45).ok_or_else(malformed)?;
-        self.src.address = Address::v4(be32(header, 12).to_be_bytes());
-        self.dst.address = Address::v4(be32(header, 16).to_be_bytes());
-        self.id = be16(header, 4).into();
-        let data = match be16(header, 2) {
-            0 => data,
-            length => self.limit(data, length.into()),
-        };
-        let payload = after(data, usize::from(header[0] & 15) * 4)?;
-        match be16(header, 6) & 0x3fff {
-            0 => self.protocol(header[9], payload),
-            word => {
-                Ok(self
-                    .fragment(Fragment { protocol: header[9], offset: word << 3, more: word & 0x2000 != 0 }, payload))
-            }
+        let (packet, _) = sliced(LaxIpv4Slice::from_slice(data))?;
+        let (header, payload) = (packet.header(), packet.payload());
+        (self.src.address, self.dst.address) = (Address::v4(header.source()), Address::v4(header.destination()));
+        self.id = header.identification().into();
+        self.expect(header.total_len(), data.len());
+        if !payload.fragmented {
+            return self.protocol(payload.ip_number, payload.payload);
         }
+        // In a fragment, what the slicer took for an authentication header is payload.
+        let size = packet.extensions().auth.map_or(0, |auth| auth.slice().len()) + payload.payload.len();
+        let offset = header.fragments_offset().byte_offset();
+        let fragment = Fragment { protocol: header.protocol(), offset, more: header.more_fragments() };
+        Ok(self.fragment(fragment, &data[header.slice().len()..][..size]))
     }
 
     #[inline]
     fn ipv6<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        let (header, payload) = data.split_first_chunk::<40>().ok_or_else(malformed)?;
-        self.src.address = Address::from_slice(&header[8..24]);
-        self.dst.address = Address::from_slice(&header[24..40]);
+        let (packet, _) = sliced(LaxIpv6Slice::from_slice(data))?;
+        let header = packet.header();
+        (self.src.address, self.dst.address) = (Address::v6(header.source()), Address::v6(header.destination()));
         self.id = 0;
-        let payload = match be16(header, 4) {
-            0 => payload,
-            length => self.limit(payload, length.into()),
-        };
-        self.protocol(header[6], payload)
+        self.expect(header.payload_length(), data.len() - Ipv6Header::LEN);
+        // The slicer reads on past a fragment header, so the extensions are walked again.
+        let size = packet.extensions().slice().len() + packet.payload().payload.len();
+        self.protocol(header.next_header(), &data[Ipv6Header::LEN..][..size])
     }
 
     /// Outer ports say nothing about a fragment, and differ between its copies.
@@ -60,49 +57,55 @@ impl Route {
 
     /// Strips an IP payload.
     #[inline]
-    pub fn protocol<'a>(&mut self, protocol: u8, data: &'a [u8]) -> Found<'a> {
+    pub fn protocol<'a>(&mut self, protocol: IpNumber, data: &'a [u8]) -> Found<'a> {
         match protocol {
-            UDP => self.udp(data),
-            TCP => self.tcp(data),
+            IpNumber::UDP => self.udp(data),
+            IpNumber::TCP => self.tcp(data),
             _ => self.rare_protocol(protocol, data),
         }
     }
 
     #[inline(never)]
-    fn rare_protocol<'a>(&mut self, mut protocol: u8, mut data: &'a [u8]) -> Found<'a> {
+    fn rare_protocol<'a>(&mut self, mut protocol: IpNumber, mut data: &'a [u8]) -> Found<'a> {
         loop {
-            let [next, size] = data.first_chunk().copied().unwrap_or_default();
-            let header = match protocol {
-                UDP => return self.udp(data),
-                TCP => return self.tcp(data),
-                132 => return self.sctp(data),
-                4 | 41 => return self.ip(data),
-                47 => return self.gre(data),
-                50 => return self.esp(data),
-                137 => return self.ethertype(super::link::MPLS, data),
+            let (next, header) = match protocol {
+                IpNumber::UDP => return self.udp(data),
+                IpNumber::TCP => return self.tcp(data),
+                IpNumber::SCTP => return self.sctp(data),
+                IpNumber::IPV4 | IpNumber::IPV6 => return self.ip(data),
+                IpNumber::GRE => return self.gre(data),
+                IpNumber::ENCAPSULATING_SECURITY_PAYLOAD => return self.esp(data),
+                IpNumber::MPLS_IN_IP => return self.ethertype(super::link::MPLS, data),
                 // What ICMP quotes is no message.
-                1 | 58 => return Err(Traffic::Icmp.into()),
-                // Hop-by-hop options, routing, destination options
-                0 | 43 | 60 => 8 * (usize::from(size) + 1),
-                // Authentication header
-                51 => 4 * (usize::from(size) + 2),
-                44 => {
-                    let word = be16(data, 2);
-                    self.id = be32(data, 4);
-                    if word & 0xfff9 != 0 {
-                        let fragment = Fragment { protocol: next, offset: word & 0xfff8, more: word & 1 != 0 };
-                        return Ok(self.fragment(fragment, after(data, 8)?));
+                IpNumber::ICMP | IpNumber::IPV6_ICMP => return Err(Traffic::Icmp.into()),
+                IpNumber::IPV6_HEADER_HOP_BY_HOP | IpNumber::IPV6_ROUTE_HEADER | IpNumber::IPV6_DESTINATION_OPTIONS => {
+                    let header = sliced(Ipv6RawExtHeaderSlice::from_slice(data))?;
+                    (header.next_header(), header.slice())
+                }
+                IpNumber::AUTHENTICATION_HEADER => {
+                    let header = sliced(IpAuthHeaderSlice::from_slice(data))?;
+                    (header.next_header(), header.slice())
+                }
+                IpNumber::IPV6_FRAGMENTATION_HEADER => {
+                    let header = sliced(Ipv6FragmentHeaderSlice::from_slice(data))?;
+                    self.id = header.identification();
+                    if header.is_fragmenting_payload() {
+                        let offset = header.fragment_offset().byte_offset();
+                        let fragment =
+                            Fragment { protocol: header.next_header(), offset, more: header.more_fragments() };
+                        return Ok(self.fragment(fragment, &data[header.slice().len()..]));
                     }
-                    8
+                    (header.next_header(), header.slice())
                 }
                 _ => return Err(Traffic::OtherIp.into()),
             };
-            (protocol, data) = (next, after(data, header)?);
+            (protocol, data) = (next, &data[header.len()..]);
         }
     }
 
     pub(super) fn esp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        let payload = after(data, 8)?;
+        const SPI_AND_SEQUENCE: usize = 8;
+        let payload = after(data, SPI_AND_SEQUENCE)?;
         // AES-GMAC does not encrypt either, but puts an IV first.
         let inner = [0, 8].into_iter().find_map(|iv| null::open(payload.get(iv..)?, self.missing));
         inner.map_or(Ok((Kind::Esp, data)), |inner| self.inside_esp(inner))
@@ -111,11 +114,11 @@ impl Route {
     /// Strips what an ESP packet protects.
     pub fn inside_esp<'a>(&mut self, inner: Inner<'a>) -> Found<'a> {
         self.descend()?;
-        self.access |= !matches!(inner.protocol, 4 | 41);
+        self.access |= !matches!(inner.protocol, IpNumber::IPV4 | IpNumber::IPV6);
         self.missing = inner.missing;
         match self.protocol(inner.protocol, inner.data)? {
             // Without the trailer the segment's length is unknown, so it cannot join a stream.
-            (Kind::Tcp(_), data) if inner.missing > 0 && inner.protocol == TCP => {
+            (Kind::Tcp(_), data) if inner.missing > 0 && inner.protocol == IpNumber::TCP => {
                 self.sip(Transport::Tcp, data).ok_or(Traffic::Tcp.into())
             }
             found => Ok(found),

@@ -6,12 +6,15 @@
 mod exported;
 mod ip;
 mod link;
+mod pseudo;
 mod transport;
 mod tunnel;
+mod wifi;
 
 use bytes::Bytes;
+use etherparse::IpNumber;
 
-use super::{Carrier, Endpoint, Envelope, Item, Transport, Tunnel};
+use super::{Carrier, Endpoint, Envelope, Transport, Tunnel};
 use crate::base::hash::Digest;
 use crate::base::health::{Blind, Counter, Limit};
 
@@ -36,7 +39,7 @@ pub struct Route {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Fragment {
-    pub protocol: u8,
+    pub protocol: IpNumber,
     pub offset: u16,
     pub more: bool,
 }
@@ -46,12 +49,33 @@ pub struct Segment {
     pub seq: u32,
     pub ack: Option<u32>,
     pub syn: bool,
+    pub end: Option<End>,
+}
+
+/// How a segment ends its connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum End {
+    Fin,
+    Reset,
+}
+
+/// The innermost layer of a packet that needs state to be understood, or that is signalling.
+pub struct Item {
+    pub kind: Kind,
+    pub route: Route,
+    pub data: Bytes,
+    /// Equal for copies of one packet.
+    pub digest: Digest,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
     Sip(Transport),
-    Identity(Carrier, Transport),
+    /// A message of another signalling protocol.
+    Other(Carrier, Transport),
+    Hep,
+    /// A stretch of a stream that Wireshark has exported.
+    Exported(Transport),
     Fragment(Fragment),
     Tcp(Segment),
     Sctp,
@@ -62,18 +86,14 @@ pub enum Kind {
 /// The innermost layer and its bytes, or the counter that the packet falls under.
 pub type Found<'a> = Result<(Kind, &'a [u8]), Counter>;
 
+/// What a slicer gives, unless the header is broken.
+#[inline]
+fn sliced<T, E>(slice: Result<T, E>) -> Result<T, Counter> {
+    slice.map_err(|_| malformed())
+}
+
 fn malformed() -> Counter {
     Blind::Malformed.into()
-}
-
-#[inline]
-fn be16(data: &[u8], at: usize) -> u16 {
-    data.get(at..).and_then(<[u8]>::first_chunk).copied().map_or(0, u16::from_be_bytes)
-}
-
-#[inline]
-pub(super) fn be32(data: &[u8], at: usize) -> u32 {
-    data.get(at..).and_then(<[u8]>::first_chunk).copied().map_or(0, u32::from_be_bytes)
 }
 
 /// The bytes after a header of this size.
@@ -95,11 +115,12 @@ impl Route {
         if self.depth > MAX_DEPTH { Err(Limit::NestedLayers.into()) } else { Ok(()) }
     }
 
-    /// Cuts `data` to a length that a header states, and notes how much of that length is not there.
+    /// Notes how much of the length that a header states is not there. Offload leaves a length of 0, which says nothing.
     #[inline]
-    fn limit<'a>(&mut self, data: &'a [u8], length: usize) -> &'a [u8] {
-        self.missing = length.saturating_sub(data.len()) as u32;
-        &data[..length.min(data.len())]
+    fn expect(&mut self, stated: u16, captured: usize) {
+        if stated > 0 {
+            self.missing = u32::from(stated).saturating_sub(captured as u32);
+        }
     }
 
     fn enter_scope(&mut self, id: u32) {

@@ -1,16 +1,16 @@
 //! UDP, TCP and SCTP.
 
-use super::{Found, Kind, Route, Segment, after, be16, be32, malformed};
+use etherparse::{TcpSlice, UdpSlice};
+
+use super::{End, Found, Kind, Route, Segment, after, sliced};
 use crate::base::health::Traffic;
-use crate::net::{Carrier, Transport, identity};
+use crate::base::wire::{be16, be32};
+use crate::capture::hep::Hep;
+use crate::capture::ports;
+use crate::net::{Carrier, Transport, shapes};
 use crate::sip;
 
 impl Route {
-    #[inline]
-    fn ports(&mut self, header: &[u8]) {
-        (self.src.port, self.dst.port) = (be16(header, 0), be16(header, 2));
-    }
-
     #[inline]
     pub(super) fn sip<'a>(&self, transport: Transport, data: &'a [u8]) -> Option<(Kind, &'a [u8])> {
         sip::is_message(data, self.missing > 0).then_some((Kind::Sip(transport), data))
@@ -18,13 +18,12 @@ impl Route {
 
     #[inline]
     pub(super) fn udp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        let (header, mut payload) = data.split_first_chunk::<8>().ok_or_else(malformed)?;
-        self.ports(header);
-        if let Some(length) = be16(header, 4).checked_sub(8) {
-            payload = self.limit(payload, length.into());
-        }
-        // Nine packets in ten on a mirror port end here. Only ESP and VXLAN can start as RTP does.
-        if matches!(payload.first(), Some(0x80..=0xbf)) && !self.has_port(&[4500, 4789, 6635, 4754]) {
+        let datagram = sliced(UdpSlice::from_slice_lax(data))?;
+        (self.src.port, self.dst.port) = (datagram.source_port(), datagram.destination_port());
+        self.expect(datagram.length(), data.len());
+        let payload = datagram.payload();
+        // Nine packets in ten on a mirror port end here: RTP and RTCP start with their version, 2.
+        if payload.first().is_some_and(|first| first >> 6 == 2) && !self.has_port(&ports::MAY_START_LIKE_RTP) {
             return Err(Traffic::Rtp.into());
         }
         self.udp_payload(payload)
@@ -41,30 +40,38 @@ impl Route {
             return Ok(message);
         }
         self.udp_tunnel(payload).unwrap_or_else(|| {
-            let name = identity::in_radius(payload).ok_or(Traffic::Udp)?;
-            Ok((Kind::Identity(Carrier::Radius, Transport::Udp), name))
+            let missing = self.missing as usize;
+            let kind = if self.has_port(&[ports::GTP_C]) && shapes::is_gtp_control(payload, payload.len() + missing) {
+                Kind::Other(Carrier::Gtp, Transport::Udp)
+            } else if Hep::parse(payload, missing).is_some() {
+                Kind::Hep
+            } else if shapes::is_radius(payload) {
+                Kind::Other(Carrier::Radius, Transport::Udp)
+            } else {
+                return Err(Traffic::Udp.into());
+            };
+            Ok((kind, payload))
         })
     }
 
     pub(super) fn tcp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        const SYN: u8 = 2;
-        const RST: u8 = 4;
-        const ACK: u8 = 16;
-        let header: &[u8; 20] = data.first_chunk().filter(|header| header[12] >= 0x50).ok_or_else(malformed)?;
-        self.ports(header);
-        let flags = header[13];
-        if flags & RST != 0 {
-            return Err(Traffic::Tcp.into());
+        let tcp = sliced(TcpSlice::from_slice(data))?;
+        (self.src.port, self.dst.port) = (tcp.source_port(), tcp.destination_port());
+        let seq = tcp.sequence_number();
+        if tcp.rst() {
+            // What a reset carries is no part of the stream.
+            self.missing = 0;
+            return Ok((Kind::Tcp(Segment { seq, ack: None, syn: false, end: Some(End::Reset) }), &data[..0]));
         }
-        let segment =
-            Segment { seq: be32(header, 4), ack: (flags & ACK != 0).then(|| be32(header, 8)), syn: flags & SYN != 0 };
-        Ok((Kind::Tcp(segment), after(data, usize::from(header[12] >> 4) * 4)?))
+        let ack = tcp.ack().then(|| tcp.acknowledgment_number());
+        Ok((Kind::Tcp(Segment { seq, ack, syn: tcp.syn(), end: tcp.fin().then_some(End::Fin) }), tcp.payload()))
     }
 
     pub(super) fn sctp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        self.ports(data);
+        const COMMON_HEADER: usize = 12;
+        (self.src.port, self.dst.port) = (be16(data, 0), be16(data, 2));
         // The verification tag names the association's direction whatever addresses it uses.
         self.scope = be32(data, 4);
-        Ok((Kind::Sctp, after(data, 12)?))
+        Ok((Kind::Sctp, after(data, COMMON_HEADER)?))
     }
 }

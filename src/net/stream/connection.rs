@@ -2,11 +2,11 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::Outlet;
+use super::event::Outlet;
 use super::lane::{Lane, Piece};
 use crate::base::lru::Weigh;
 use crate::base::time::SECOND;
-use crate::net::layers::Segment;
+use crate::net::layers::{End, Segment};
 
 /// A segment further than this from the highest one seen belongs to another connection.
 const WINDOW: u32 = 16 << 20;
@@ -19,6 +19,7 @@ pub struct Stream {
     /// The sequence number of the SYN, if it was seen.
     syn: Option<u32>,
     used: bool,
+    pub end: Option<End>,
     /// In stream order. Each ends where the next begins, or earlier, and the last has no end.
     lanes: SmallVec<[Lane; 1]>,
 }
@@ -31,7 +32,14 @@ impl Weigh for Stream {
 
 impl Stream {
     pub fn new(seq: u32, scope: u32) -> Self {
-        Self { scope, high: seq.into(), syn: None, used: false, lanes: smallvec![Lane::new(i64::MIN..i64::MAX)] }
+        Self {
+            scope,
+            high: seq.into(),
+            syn: None,
+            used: false,
+            end: None,
+            lanes: smallvec![Lane::new(i64::MIN..i64::MAX)],
+        }
     }
 
     fn position(&self, seq: u32) -> i64 {
@@ -62,6 +70,7 @@ impl Stream {
         }
         self.high = self.high.max(end);
         self.used |= end > start;
+        self.end = segment.end.or(self.end.filter(|known| *known == End::Fin));
         match &mut self.lanes[..] {
             [lane] => lane.add(start, piece, outlet),
             lanes => {
@@ -80,6 +89,20 @@ impl Stream {
         {
             self.settle(outlet);
         }
+    }
+
+    /// Nothing more will come: it was reset, or all that precedes its FIN has been read.
+    pub fn is_over(&self) -> bool {
+        match self.end {
+            Some(End::Reset) => true,
+            Some(End::Fin) => matches!(&self.lanes[..], [lane] if lane.has_read_to(self.high)),
+            None => false,
+        }
+    }
+
+    /// The sequence number after its last byte.
+    pub fn last(&self) -> u32 {
+        self.high as u32
     }
 
     pub fn is_waiting(&self) -> bool {

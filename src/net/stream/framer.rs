@@ -2,29 +2,18 @@
 
 use bytes::Bytes;
 
+use super::event::{Event, Protocol};
 use super::websocket;
-use crate::base::health::{Blind, Counter, Limit};
+use crate::base::health::Limit;
 use crate::base::lru::Weigh;
 use crate::base::text::find_ignoring_case;
-use crate::net::identity::diameter_length;
+use crate::capture::hep;
+use crate::net::shapes::diameter_length;
 use crate::sip::framing::{self, Extent, MAX_MESSAGE, Ruler};
 use crate::sip::is_message;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Protocol {
-    Sip,
-    WebSocket,
-    Hep,
-    Diameter,
-}
-
-pub enum Event {
-    /// True if its end is missing.
-    Message(Protocol, Bytes, bool),
-    /// A WebSocket handshake has ended.
-    Handshake,
-    Count(Counter),
-}
+const TLS_HEADER: usize = 5;
+const TLS_APPLICATION_DATA: u8 = 23;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Mode {
@@ -33,7 +22,6 @@ enum Mode {
     Seek,
     Reading(Protocol),
     Http,
-    Tls,
 }
 
 enum Step {
@@ -58,6 +46,8 @@ pub struct Framer {
     ruler: Ruler,
     websocket: websocket::Joiner,
     carries_sip: bool,
+    /// Encrypted TLS records are handed on whole. Otherwise only their headers are.
+    pub decrypts: bool,
 }
 
 impl Weigh for Framer {
@@ -66,18 +56,20 @@ impl Weigh for Framer {
     }
 }
 
-fn hep_length(bytes: &[u8]) -> Option<usize> {
-    let [b'H', b'E', b'P', b'3', high, low, ..] = *bytes else { return None };
-    Some(u16::from_be_bytes([high, low]).into()).filter(|length| *length >= 6)
+/// The length of the TLS record that `bytes` starts with.
+fn tls_length(bytes: &[u8]) -> Option<usize> {
+    // One of the four content types, a version up to 1.3, and a length that a record may have.
+    let [20..=23, 3, 0..=4, high @ 0..=0x48, low, ..] = *bytes else { return None };
+    Some(TLS_HEADER + usize::from(u16::from_be_bytes([high, low])))
 }
 
 fn recognise(bytes: &[u8]) -> Option<Mode> {
     Some(match bytes {
-        [0x14..=0x17, 3, 0..=4, 0..=0x48, ..] => Mode::Tls,
+        _ if tls_length(bytes).is_some() => Mode::Reading(Protocol::Tls),
         _ if is_message(bytes, false) && !framing::starts_inside_method(bytes) => Mode::Reading(Protocol::Sip),
         _ if bytes.starts_with(b"GET /") || bytes.starts_with(b"HTTP/1.1 101") => Mode::Http,
         _ if websocket::starts_sip(bytes) => Mode::Reading(Protocol::WebSocket),
-        _ if hep_length(bytes).is_some() => Mode::Reading(Protocol::Hep),
+        _ if hep::length(bytes).is_some() => Mode::Reading(Protocol::Hep),
         _ => diameter_length(bytes).map(|_| Mode::Reading(Protocol::Diameter))?,
     })
 }
@@ -95,6 +87,15 @@ impl Framer {
         self.buffer.is_empty() && self.websocket.weight() == 0
     }
 
+    pub fn is_tls(&self) -> bool {
+        self.mode == Mode::Reading(Protocol::Tls)
+    }
+
+    /// The start of the message that is not whole yet.
+    pub fn partial(&self) -> &[u8] {
+        &self.buffer
+    }
+
     pub fn carries_sip(&self) -> bool {
         self.carries_sip
     }
@@ -107,7 +108,13 @@ impl Framer {
     pub fn feed(&mut self, data: &Bytes, emit: &mut dyn FnMut(Event)) {
         let skipped = self.skip.min(data.len() as u64) as usize;
         self.skip -= skipped as u64;
-        if self.mode == Mode::Seek && self.buffer.len() > 32 && starts_message(data) {
+        let is_lost = self.mode == Mode::Seek && self.buffer.len() > 32;
+        // No ciphertext starts with a SIP message: what looked like a record was none.
+        let is_misled = self.is_tls() && (skipped > 0 || !self.buffer.is_empty()) && is_message(data, false);
+        if is_misled {
+            *self = Self { carries_sip: self.carries_sip, decrypts: self.decrypts, ..Self::default() };
+            return self.feed(data, emit);
+        } else if is_lost && starts_message(data) {
             self.buffer.clear();
         }
         if self.buffer.is_empty() {
@@ -138,11 +145,11 @@ impl Framer {
             at += match self.step(rest, emit) {
                 Step::Used(size) => size,
                 Step::Message(protocol, size) => {
-                    emit(Event::Message(protocol, keep(&rest[..size]), false));
+                    emit(Event::whole(protocol, keep(&rest[..size])));
                     size
                 }
                 Step::Cut(size) => {
-                    emit(Event::Message(Protocol::Sip, keep(&rest[..size]), true));
+                    emit(Event::cut(Protocol::Sip, keep(&rest[..size])));
                     size
                 }
                 Step::Need(size) => {
@@ -172,9 +179,11 @@ impl Framer {
                 Some(size) => Step::Need(size),
                 None => self.derail(),
             },
+            Mode::Reading(Protocol::Tls) if bytes.len() < TLS_HEADER => more,
+            Mode::Reading(Protocol::Tls) => self.tls(bytes, emit),
             Mode::Reading(_) if bytes.len() < 20 => more,
             Mode::Reading(protocol) => {
-                let length = if protocol == Protocol::Hep { hep_length(bytes) } else { diameter_length(bytes) };
+                let length = if protocol == Protocol::Hep { hep::length(bytes) } else { diameter_length(bytes) };
                 length.map_or_else(|| self.derail(), |length| sized(protocol, length))
             }
             Mode::Http => match memchr::memmem::find(bytes, b"\r\n\r\n") {
@@ -186,12 +195,28 @@ impl Framer {
                 None if bytes.len() < 8192 => more,
                 _ => self.derail(),
             },
-            Mode::Tls => {
-                emit(Event::Count(Blind::Tls.into()));
-                // A binary body can start as a TLS record does.
-                self.mode = if is_message(bytes, false) { Mode::Seek } else { Mode::Tls };
-                Step::Used(if self.mode == Mode::Tls { bytes.len() } else { 0 })
-            }
+        }
+    }
+
+    fn tls(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Step {
+        let Some(size) = tls_length(bytes) else {
+            self.mode = Mode::Seek;
+            return Step::Used(0);
+        };
+        // A binary body can start as a record does, and must not swallow the messages behind it.
+        if self.carries_sip
+            && let Some(start) = framing::find_start(bytes)
+        {
+            self.mode = Mode::Seek;
+            Step::Used(start)
+        } else if size <= bytes.len() {
+            Step::Message(Protocol::Tls, size)
+        } else if bytes[0] == TLS_APPLICATION_DATA && !self.decrypts && !self.carries_sip {
+            emit(Event::cut(Protocol::Tls, Bytes::copy_from_slice(&bytes[..TLS_HEADER])));
+            self.skip = (size - bytes.len()) as u64;
+            Step::Used(bytes.len())
+        } else {
+            Step::Need(if self.carries_sip { bytes.len() + 1 } else { size })
         }
     }
 
@@ -203,7 +228,8 @@ impl Framer {
         });
         if let Some(mode) = other.or(start.map(|_| Mode::Reading(Protocol::Sip))) {
             self.mode = mode;
-            self.carries_sip |= matches!(mode, Mode::Reading(protocol) if protocol != Protocol::Diameter);
+            self.carries_sip |=
+                matches!(mode, Mode::Reading(protocol) if !matches!(protocol, Protocol::Diameter | Protocol::Tls));
             return Step::Used(start.filter(|_| other.is_none()).unwrap_or(0));
         }
         match bytes.len() - framing::possible_start(bytes) {
@@ -243,18 +269,25 @@ impl Framer {
         let head_whole = |ruler: &mut Ruler, bytes| matches!(ruler.measure(bytes), Extent::Known { .. });
         match self.mode {
             Mode::Reading(Protocol::Sip) if !self.buffer.is_empty() && head_whole(&mut self.ruler, &self.buffer) => {
-                emit(Event::Message(Protocol::Sip, std::mem::take(&mut self.buffer).into(), true));
+                emit(Event::cut(Protocol::Sip, std::mem::take(&mut self.buffer).into()));
                 (self.skip, self.need, self.ruler) = (rest, 0, Ruler::default());
             }
             Mode::Reading(Protocol::Sip) | Mode::Seek if snapped && is_message(&self.buffer, true) => {
-                emit(Event::Message(Protocol::Sip, std::mem::take(&mut self.buffer).into(), true));
+                emit(Event::cut(Protocol::Sip, std::mem::take(&mut self.buffer).into()));
             }
             Mode::Reading(Protocol::WebSocket) if snapped => self.websocket.cut(&self.buffer, emit),
+            Mode::Reading(Protocol::Tls) if size.is_some() => {
+                emit(Event::cut(Protocol::Tls, Bytes::new()));
+                if size > Some(0) && self.buffer.len() >= TLS_HEADER {
+                    self.buffer.clear();
+                    (self.skip, self.need) = (rest, 0);
+                }
+            }
             _ => {}
         }
         match size.and_then(|size| self.skip.checked_sub(size)) {
             Some(skip) => self.skip = skip,
-            None if self.mode == Mode::Tls => {}
+
             None => *self = Self { carries_sip: self.carries_sip, ..Self::default() },
         }
     }

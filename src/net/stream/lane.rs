@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use bytes::{Buf, Bytes};
 
-use super::framer::{self, Framer, Protocol};
-use super::{Outlet, Unit};
+use super::event::{Event, Outlet, Protocol, Unit};
+use super::framer::{self, Framer};
 use crate::base::health::{Blind, Limit};
 use crate::base::lru::Weigh;
 use crate::base::time::{MILLISECOND, Nanos};
@@ -184,14 +184,15 @@ impl Lane {
     }
 
     /// Runs the framer, and passes on what it finds.
-    fn frame(&mut self, outlet: &mut Outlet, run: impl FnOnce(&mut Framer, &mut dyn FnMut(framer::Event))) {
+    fn frame(&mut self, outlet: &mut Outlet, run: impl FnOnce(&mut Framer, &mut dyn FnMut(Event))) {
+        self.framer.decrypts = outlet.decrypts;
         run(&mut self.framer, &mut |event| match event {
-            framer::Event::Count(counter) => outlet.health.count(counter),
-            framer::Event::Handshake => {
+            Event::Count(counter) => outlet.health.count(counter),
+            Event::Handshake => {
                 outlet.handshake.truncate(64);
                 outlet.handshake.extend(self.trail.iter().cloned());
             }
-            framer::Event::Message(protocol, bytes, cut) => {
+            Event::Message { protocol, bytes, cut } => {
                 let handshake = outlet.handshake.iter().filter(|_| protocol == Protocol::WebSocket);
                 let trail = handshake.chain(&self.trail).cloned().collect();
                 outlet.units.push(Unit {
@@ -288,11 +289,21 @@ impl Lane {
         in_run(&run, run_start).filter(|at| *at < self.range.end)
     }
 
+    /// A gap here may have cost a message. TLS counts its own.
+    fn minds_gaps(&self) -> bool {
+        self.framer.carries_sip() || self.range.end < i64::MAX && !self.framer.is_tls()
+    }
+
+    /// Everything before this position has been read.
+    pub fn has_read_to(&self, position: i64) -> bool {
+        self.pending.is_empty() && self.next.is_none_or(|next| next >= position)
+    }
+
     /// Reads everything pending, giving up each gap for good.
     fn skip_gaps(&mut self, outlet: &mut Outlet) {
         while let Some(&start) = self.pending.keys().next() {
             if let Some(next) = self.next {
-                outlet.health.add(Blind::TcpGaps, u64::from(self.framer.carries_sip() || self.range.end < i64::MAX));
+                outlet.health.add(Blind::TcpGaps, u64::from(self.minds_gaps()));
                 self.frame(outlet, |framer, emit| framer.lose(Some((start - next) as u64), false, emit));
             }
             self.anchor(start, outlet);
@@ -301,12 +312,8 @@ impl Lane {
 
     pub fn close(&mut self, outlet: &mut Outlet) {
         self.skip_gaps(outlet);
-        let known_end = if self.range.end < i64::MAX {
-            Some(self.range.end)
-        } else {
-            self.acknowledged.filter(|_| self.framer.carries_sip())
-        };
-        outlet.health.add(Blind::TcpGaps, u64::from(self.next.is_some() && known_end > self.next));
+        let known_end = if self.range.end < i64::MAX { Some(self.range.end) } else { self.acknowledged };
+        outlet.health.add(Blind::TcpGaps, u64::from(self.minds_gaps() && self.next.is_some() && known_end > self.next));
         self.frame(outlet, |framer, emit| framer.lose(None, false, emit));
     }
 }

@@ -4,6 +4,7 @@
 //! are reused and VLANs repeat addresses. A stream is cut into lanes at gaps (see `lane`).
 
 mod connection;
+mod event;
 mod framer;
 mod lane;
 mod websocket;
@@ -13,43 +14,22 @@ use std::collections::VecDeque;
 use bytes::Bytes;
 
 use self::connection::Stream;
-use self::framer::Protocol;
+use self::event::Outlet;
+pub use self::event::{Event, Output, Protocol, Unit};
+pub use self::framer::{Framer, starts_message};
 use self::lane::Piece;
-use super::layers::{Route, Segment};
-use super::{Endpoint, Envelope, Stamp, Trail, Transport, Tunnel, trail_weight};
-use crate::base::health::{Health, Limit};
+use super::layers::{End, Route, Segment};
+use super::{Ends, Envelope, Stamp, Trail, Transport, Tunnel, trail_weight};
+use crate::base::aging::Aging;
+use crate::base::health::Limit;
 use crate::base::lru::{Lru, Reason, Weigh};
-use crate::base::time::{MINUTE, Nanos};
+use crate::base::time::{MINUTE, Nanos, SECOND};
 
 const BUDGET: usize = 64 << 20;
 const MAX_STREAMS_PER_DIRECTION: usize = 8;
 const MAX_TIMERS: usize = 200_000;
-
-/// One message out of a stream.
-pub struct Unit {
-    pub protocol: Protocol,
-    pub bytes: Bytes,
-    pub cut: bool,
-    pub envelope: Envelope,
-    pub stamp: Stamp,
-    pub now: Nanos,
-    pub trail: Trail,
-}
-
-pub use self::framer::Protocol as UnitProtocol;
-
-/// Where a stream's results go.
-struct Outlet<'a> {
-    units: &'a mut Vec<Unit>,
-    health: &'a mut Health,
-    envelope: Envelope,
-    now: Nanos,
-    /// The WebSocket handshake's packets, without which other tools cannot read the flow's messages.
-    handshake: &'a mut Trail,
-}
-
-/// The two endpoints, the lower first.
-type Key = (Endpoint, Endpoint);
+/// How far before the end of a closed stream a retransmission may lie.
+const RETRANSMISSION_REACH: u32 = 1 << 20;
 
 #[derive(Default)]
 struct Flow {
@@ -71,19 +51,29 @@ impl Weigh for Flow {
 
 impl Flow {
     /// Runs `work` on one direction's streams.
-    fn with(&mut self, key: Key, side: usize, out: &mut Output, work: impl FnOnce(&mut Vec<Stream>, &mut Outlet)) {
-        let (src, dst) = if side == 0 { key } else { (key.1, key.0) };
+    fn with(&mut self, key: Ends, side: usize, out: &mut Output, work: impl FnOnce(&mut Vec<Stream>, &mut Outlet)) {
+        let (src, dst) = if side == 0 { (key.0, key.1) } else { (key.1, key.0) };
         let envelope =
             Envelope { src, dst, transport: Transport::Tcp, access: self.access, tunnel: self.tunnels[side] };
-        let mut outlet =
-            Outlet { units: out.units, health: out.health, envelope, now: out.now, handshake: &mut self.handshake };
+        let mut outlet = Outlet {
+            units: out.units,
+            health: out.health,
+            envelope,
+            now: out.now,
+            decrypts: out.decrypts,
+            handshake: &mut self.handshake,
+        };
         work(&mut self.directions[side], &mut outlet);
     }
 
-    fn each(&mut self, key: Key, out: &mut Output, work: fn(&mut Stream, &mut Outlet)) {
+    fn each(&mut self, key: Ends, out: &mut Output, work: fn(&mut Stream, &mut Outlet)) {
         for side in 0..2 {
             self.with(key, side, out, |streams, outlet| streams.iter_mut().for_each(|stream| work(stream, outlet)));
         }
+    }
+
+    fn is_over(&self) -> bool {
+        self.directions.iter().flatten().all(Stream::is_over)
     }
 
     fn is_waiting(&self) -> bool {
@@ -91,21 +81,17 @@ impl Flow {
     }
 }
 
-pub struct Output<'a> {
-    pub units: &'a mut Vec<Unit>,
-    pub health: &'a mut Health,
-    pub now: Nanos,
-}
-
 pub struct Streams {
-    flows: Lru<Key, Flow>,
-    /// When to stop waiting for a flow's gaps, in order.
-    timers: VecDeque<(Nanos, Key)>,
+    flows: Lru<Ends, Flow>,
+    /// When to stop waiting for a flow's gaps or for its last packets, in order.
+    timers: VecDeque<(Nanos, Ends)>,
+    /// Where each direction of a closed flow ended, so that a late retransmission is not read again.
+    closed: Aging<Ends, [Option<u32>; 2]>,
 }
 
 impl Default for Streams {
     fn default() -> Self {
-        Self { flows: Lru::new(5 * MINUTE, BUDGET), timers: VecDeque::new() }
+        Self { flows: Lru::new(5 * MINUTE, BUDGET), timers: VecDeque::new(), closed: Aging::new(30 * SECOND, 200_000) }
     }
 }
 
@@ -142,11 +128,10 @@ impl Streams {
         (data, stamp, trail): (Bytes, Stamp, Trail),
         out: &mut Output,
     ) {
-        let side = usize::from(route.src > route.dst);
-        let key = if side == 0 { (route.src, route.dst) } else { (route.dst, route.src) };
+        let (key, side) = Ends::of(route.src, route.dst);
         let piece = Piece { data, missing: route.missing, stamp, trail };
         let carries = segment.syn || piece.len() > 0;
-        if !carries && self.flows.peek_mut(&key).is_none() {
+        if self.flows.peek_mut(&key).is_none() && (!carries || self.is_straggler(key, side, segment, out.now)) {
             return;
         }
         self.flows.update(key, out.now, Flow::default, |flow| {
@@ -161,14 +146,47 @@ impl Streams {
                 flow.with(key, side, out, |streams, outlet| {
                     stream_for(streams, segment, route.scope, outlet).add(segment, piece, outlet);
                 });
+            } else if segment.end == Some(End::Reset) {
+                let reset = flow.directions.iter_mut().flatten().filter(|stream| stream.scope == route.scope);
+                reset.for_each(|stream| stream.end = segment.end);
+            } else if segment.end.is_some() {
+                flow.with(key, side, out, |streams, outlet| {
+                    if let Some(stream) = streams
+                        .iter_mut()
+                        .find(|stream| stream.scope == route.scope && stream.fit(segment, route.scope).is_some())
+                    {
+                        stream.add(segment, piece, outlet);
+                    }
+                });
             }
-            if !flow.timed && flow.is_waiting() {
+            if !flow.timed && (flow.is_waiting() || flow.is_over()) {
                 flow.timed = true;
                 self.timers.push_back((out.now + lane::PATIENCE, key));
             }
         });
         if self.flows.is_full() || self.timers.len() > MAX_TIMERS {
             self.expire(out);
+        }
+    }
+
+    /// The segment is one that a closed flow has had already.
+    fn is_straggler(&mut self, key: Ends, side: usize, segment: Segment, now: Nanos) -> bool {
+        self.closed.advance(now);
+        let last = self.closed.get(&key).and_then(|lasts| lasts[side]).filter(|_| !segment.syn);
+        last.is_some_and(|last| (1..RETRANSMISSION_REACH).contains(&last.wrapping_sub(segment.seq)))
+    }
+
+    /// Ends a flow's wait, and the flow itself if it is over.
+    fn review(&mut self, key: Ends, out: &mut Output) {
+        let Some(flow) = self.flows.peek_mut(&key) else { return };
+        flow.timed = false;
+        flow.each(key, out, Stream::stop_waiting);
+        if flow.is_over() {
+            flow.each(key, out, Stream::close);
+            self.closed.advance(out.now);
+            self.closed.insert(key, flow.directions.each_ref().map(|streams| streams.last().map(Stream::last)));
+            self.flows.remove(&key);
+            out.ended.push(key);
         }
     }
 
@@ -187,10 +205,7 @@ impl Streams {
             let crowded = self.timers.len() > MAX_TIMERS;
             if let Some((due, key)) = self.timers.pop_front_if(|(due, _)| *due <= now.min(expiry) || crowded) {
                 out.now = due.min(now);
-                if let Some(flow) = self.flows.peek_mut(&key) {
-                    flow.timed = false;
-                    flow.each(key, out, Stream::stop_waiting);
-                }
+                self.review(key, out);
             } else if let Some((key, mut flow, reason)) = self.flows.pop_due(now) {
                 out.now = expiry.min(now);
                 out.health.add(Limit::TcpStreams, u64::from(reason == Reason::Full));

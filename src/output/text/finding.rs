@@ -28,7 +28,7 @@ pub fn excerpt(diagnosis: &Diagnosis, width: usize) -> Option<[String; 3]> {
 pub fn whereabouts(row: &FindingRow) -> String {
     let route = row.src.as_ref().zip(row.dst.as_ref()).map(|(src, dst)| format!(" {src} → {dst}")).unwrap_or_default();
     let agent = row.user_agent.as_ref().map(|agent| format!(", {}", fit(agent, 60))).unwrap_or_default();
-    format!("{} frame {}, {}{}{agent}", printable(&row.file), row.frame, fit(&row.summary, 24), printable(&route))
+    format!("{} {}, {}{}{agent}", printable(&row.file), row.position(), fit(&row.summary, 24), printable(&route))
 }
 
 pub fn render(diagnosis: &Diagnosis, place: Option<&str>, paint: Paint) -> String {

@@ -182,10 +182,8 @@ impl Layout<'_> {
                 .map(|name| format!("{name} "))
                 .unwrap_or_default();
             self.lines.push(
-                paint.dim(fit(
-                    &format!("          {file}frame {}: {}", example.frame, example.diagnosis.message),
-                    width,
-                )),
+                paint
+                    .dim(fit(&format!("          {file}{}: {}", example.position(), example.diagnosis.message), width)),
             );
         }
         let rest = rules.get(self.rows..).unwrap_or_default();

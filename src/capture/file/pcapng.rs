@@ -1,14 +1,16 @@
 //! The pcapng format: byte order per section; link type, time resolution and time offset per interface.
 
 use super::format::{Format, Order, Step};
-use super::{LinkType, Packet};
 use crate::base::time::{SECOND, Time};
+use crate::capture::{LinkType, Packet};
 
 const SECTION: u32 = 0x0a0d_0d0a;
 const INTERFACE: u32 = 1;
 const OBSOLETE_PACKET: u32 = 2;
 const SIMPLE_PACKET: u32 = 3;
 const ENHANCED_PACKET: u32 = 6;
+const SECRETS: u32 = 10;
+const TLS_KEY_LOG: u32 = u32::from_be_bytes(*b"TLSK");
 /// Journal entries and custom blocks, which take a frame number in Wireshark.
 const NUMBERED: [u32; 3] = [9, 0xbad, 0x4000_0bad];
 const BYTE_ORDER_MARK: u32 = 0x1a2b_3c4d;
@@ -17,6 +19,8 @@ const MAX_INTERFACES: usize = 1 << 16;
 
 struct Interface {
     link: LinkType,
+    /// Zero for none.
+    snap_length: u32,
     ticks_per_second: u64,
     /// Nanoseconds per tick where that is a whole number, to spare a division per packet.
     tick: Option<u64>,
@@ -74,7 +78,13 @@ impl Pcapng {
         }
         let second = SECOND as u64;
         let tick = second.is_multiple_of(ticks_per_second).then(|| second / ticks_per_second);
-        Interface { link: LinkType(self.order.u16(body, 0)), ticks_per_second, tick, offset_seconds }
+        Interface {
+            link: LinkType(self.order.u16(body, 0)),
+            snap_length: self.order.u32(body, 4),
+            ticks_per_second,
+            tick,
+            offset_seconds,
+        }
     }
 
     #[inline]
@@ -88,6 +98,9 @@ impl Pcapng {
         let Some(interface) = self.interfaces.get(id as usize) else {
             return Step::Corrupt(format!("a packet names interface {id}, which the file does not describe"));
         };
+        // A simple block does not say how much of its padded length is the packet's.
+        let snapped = kind == SIMPLE_PACKET && interface.snap_length > 0;
+        let captured = if snapped { captured.min(interface.snap_length) } else { captured };
         if start as usize + captured as usize + 4 > block.len() {
             return Step::Corrupt(format!("a block of {} bytes claims to hold a packet of {captured}", block.len()));
         }
@@ -126,9 +139,13 @@ impl Format for Pcapng {
             INTERFACE if self.interfaces.len() < MAX_INTERFACES => {
                 self.interfaces.push(self.interface(&block[8..size - 4]));
             }
+            SECRETS if size >= 20 && order.u32(block, 8) == TLS_KEY_LOG => {
+                return Step::Secrets(16..16 + (order.u32(block, 12) as usize).min(size - 20), size);
+            }
+            _ if NUMBERED.contains(&kind) => return Step::Numbered(size),
             _ => {}
         }
-        Step::Other(size, NUMBERED.contains(&kind))
+        Step::Other(size)
     }
 
     #[inline]

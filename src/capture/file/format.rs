@@ -1,6 +1,8 @@
-//! What the two file formats have in common: a step that reads one record.
+//! What the file formats have in common: a step that reads one record.
 
-use super::Packet;
+use std::ops::Range;
+
+use crate::capture::Packet;
 
 /// The largest packet that is believed.
 pub const MAX_PACKET: u32 = 1 << 20;
@@ -8,8 +10,12 @@ pub const MAX_PACKET: u32 = 1 << 20;
 pub enum Step {
     /// A packet whose `start` counts from the record's, and the record's size.
     Packet(Packet, usize),
-    /// A record of this size that holds no packet. True if Wireshark numbers it all the same.
-    Other(usize, bool),
+    /// A record of this size that holds no packet.
+    Other(usize),
+    /// The same, but Wireshark gives it a frame number.
+    Numbered(usize),
+    /// Where the lines of a TLS key log stand in a record, and the record's size.
+    Secrets(Range<usize>, usize),
     /// The record needs this many bytes.
     Need(usize),
     Corrupt(String),

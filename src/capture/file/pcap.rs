@@ -1,10 +1,11 @@
 //! The classic pcap format.
 
 use super::format::{Format, MAX_PACKET, Order, Step};
-use super::{LinkType, Packet};
 use crate::base::time::{Nanos, SECOND, Time};
+use crate::capture::{LinkType, Packet};
 
 const FILE_HEADER: usize = 24;
+const DAY: u32 = 24 * 3600;
 
 pub struct Pcap {
     order: Order,
@@ -53,7 +54,7 @@ impl Format for Pcap {
                 return Step::Need(FILE_HEADER);
             }
             self.link = Some(LinkType(self.order.u32(bytes, 20) as u16));
-            return Step::Other(FILE_HEADER, false);
+            return Step::Other(FILE_HEADER);
         };
         let Some([second, fraction, captured, length]) = self.fields(bytes) else { return Step::Need(16) };
         let empty = captured == 0 && length == 0 && Some(second) >= self.last_second && second > 0;
@@ -62,6 +63,9 @@ impl Format for Pcap {
             *self = next;
             return self.step(bytes);
         }
+        // Some writers leave the original length at zero. Zeroed bytes look the same, but lack a believable time.
+        let unstated = length == 0 && self.last_second.is_none_or(|last| last.abs_diff(second) <= DAY);
+        let length = if unstated { captured } else { length };
         if !lengths_agree(captured, length) && !empty {
             return Step::Corrupt(format!("a record claims {captured} captured bytes of a packet of {length}"));
         }
@@ -86,7 +90,7 @@ impl Format for Pcap {
 
     fn confirms(&self, bytes: &[u8], size: usize) -> bool {
         let second = self.order.u32(bytes, 0);
-        let near = |other: u32| second.abs_diff(other) <= 24 * 3600;
+        let near = |other: u32| second.abs_diff(other) <= DAY;
         let next = &bytes[size..];
         let whole = self.order.u32(bytes, 8) == self.order.u32(bytes, 12);
         let follows = self.last_second.is_some_and(near);

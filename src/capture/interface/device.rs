@@ -3,32 +3,27 @@
 use anyhow::{Context, anyhow};
 use pcap::{Active, Capture, Device, Linktype};
 
+use super::filter;
 use crate::base::text;
-use crate::capture::{LinkType, LiveOptions};
+use crate::capture::LinkType;
+use crate::capture::live::InterfaceOptions;
 
 /// How long the kernel collects packets before it hands a block over.
 pub const TIMEOUT_MS: i32 = 50;
 
 /// libpcap numbers raw IP differently from capture files.
-const RAW_IN_LIBPCAP: Linktype = Linktype(12);
-const RAW_IN_FILES: LinkType = LinkType(101);
-
-pub fn link_type(link: Linktype) -> LinkType {
-    if link == RAW_IN_LIBPCAP { RAW_IN_FILES } else { LinkType(link.0 as u16) }
+pub fn link_type(Linktype(number): Linktype) -> LinkType {
+    Some(LinkType(number as u16)).filter(|link| *link != LinkType::RAW_12).unwrap_or(LinkType::RAW)
 }
 
-pub fn libpcap_link(link: LinkType) -> Linktype {
-    if link == RAW_IN_FILES { RAW_IN_LIBPCAP } else { Linktype(link.0.into()) }
-}
-
-pub fn open(name: &str, options: &LiveOptions) -> anyhow::Result<Capture<Active>> {
+pub fn open(name: &str, options: &InterfaceOptions) -> anyhow::Result<Capture<Active>> {
     let open = || {
         let inactive = Capture::from_device(name)?.snaplen(256 << 10).timeout(TIMEOUT_MS).buffer_size(options.buffer);
         inactive.promisc(options.promiscuous && name != "any").open()?.setnonblock()
     };
     let mut capture = open().map_err(|error| explain(name, &error))?;
-    if let Some(filter) = &options.filter {
-        capture.filter(filter, true).map_err(|error| super::filter::explain(filter, &error))?;
+    if let Some(expression) = filter::expression(&options.selection, link_type(capture.get_datalink())) {
+        capture.filter(&expression, true).map_err(|error| filter::explain(&options.selection, &error))?;
     }
     Ok(capture)
 }
@@ -53,7 +48,7 @@ fn explain(name: &str, error: &pcap::Error) -> anyhow::Error {
 }
 
 /// Each interface's name, state, and addresses or description.
-pub fn interfaces() -> anyhow::Result<Vec<[String; 3]>> {
+pub fn list() -> anyhow::Result<Vec<[String; 3]>> {
     let row = |device: Device| {
         let addresses: Vec<_> = device.addresses.iter().map(|address| address.addr.to_string()).collect();
         let about = if addresses.is_empty() { device.desc.unwrap_or_default() } else { addresses.join(", ") };

@@ -2,20 +2,37 @@
 
 use std::io::{self, Read};
 
-use super::ahead::{Ahead, HEADROOM};
-use super::bytes::{Regular, Stream};
+use super::erf::Erf;
 use super::format::{Format, LOOKAHEAD, Step};
 use super::pcap::Pcap;
 use super::pcapng::Pcapng;
-use super::unpack::{self, Unpacked};
-use super::{Batch, Damage, Packet};
+use super::snoop::Snoop;
+use crate::capture::ahead::{Ahead, HEADROOM};
+use crate::capture::bytes::{Regular, Stream};
+use crate::capture::unpack::{self, Unpacked};
+use crate::capture::{Batch, Damage, Packet};
 
-enum AnyFormat {
+pub enum AnyFormat {
     Pcap(Pcap),
     Pcapng(Pcapng),
+    Snoop(Snoop),
+    Erf(Erf),
 }
 
-pub struct Reader {
+impl AnyFormat {
+    /// The format whose mark a file starts with.
+    pub fn by_mark(start: &[u8]) -> Option<Self> {
+        let pcapng = || Pcapng::recognise(start).map(Self::Pcapng);
+        Pcap::recognise(start).map(Self::Pcap).or_else(pcapng).or_else(|| Snoop::recognise(start).map(Self::Snoop))
+    }
+
+    /// A format without a mark, by a longer look.
+    pub fn by_records(start: &[u8]) -> Option<Self> {
+        Erf::recognise(start).map(Self::Erf)
+    }
+}
+
+pub struct FileReader {
     format: AnyFormat,
     stream: Stream,
     /// Read instead of `stream` for a file that is not compressed.
@@ -25,14 +42,13 @@ pub struct Reader {
     /// The start of a record that the last block did not hold whole.
     carry: Vec<u8>,
     /// A pipe's bytes are handed on as they come; a file's fill the block.
-    pub eager: bool,
+    eager: bool,
 }
 
 /// Where in the file the reader stands.
 #[derive(Default)]
 struct Cursor {
     name: String,
-    input: u32,
     /// The offset of the block's first byte.
     offset: u64,
     frame: u64,
@@ -43,37 +59,17 @@ struct Cursor {
     ended: bool,
 }
 
-impl Reader {
-    pub fn open((stream, file): (Stream, Option<Regular>), name: &str, input: u32) -> Result<Self, Damage> {
-        let Unpacked { stream, mut start, packing } =
-            unpack::unpack(stream).map_err(|error| Damage::unopened(name, &error))?;
-        let Some(format) =
-            Pcap::recognise(&start).map(AnyFormat::Pcap).or_else(|| Pcapng::recognise(&start).map(AnyFormat::Pcapng))
-        else {
-            start.clear();
-            // The bytes that could be read are enough to describe it.
-            let _ = stream.take(512).read_to_end(&mut start);
-            let inside = packing.map(|packing| format!("inside the {packing} archive, ")).unwrap_or_default();
-            return Err(Damage {
-                file: name.into(),
-                offset: Some(0),
-                cause: inside + unpack::describe_foreign(&start),
-            });
-        };
-        let cursor = Cursor { name: name.into(), input, ..Cursor::default() };
-        Ok(Self {
-            format,
-            stream,
-            plain: file.filter(|_| packing.is_none()),
-            packing,
-            cursor,
-            carry: Vec::new(),
-            eager: false,
-        })
-    }
-
-    pub fn is_packed(&self) -> bool {
-        self.packing.is_some()
+impl FileReader {
+    /// `plain` is a second way to the start of a regular file. `eager` is for a pipe.
+    pub fn new(
+        format: AnyFormat,
+        Unpacked { stream, packing, .. }: Unpacked,
+        plain: Option<Regular>,
+        name: &str,
+        eager: bool,
+    ) -> Self {
+        let cursor = Cursor { name: name.into(), ..Cursor::default() };
+        Self { format, stream, plain: plain.filter(|_| packing.is_none()), packing, cursor, carry: Vec::new(), eager }
     }
 
     pub fn ahead(&self) -> Option<Ahead> {
@@ -88,14 +84,13 @@ impl Reader {
     pub fn fill(&mut self, batch: &mut Batch, block: usize) {
         batch.packets.clear();
         let (carried, fetched) = (self.carry.len(), batch.fetched.take());
-        let fetched = fetched.filter(|(ahead, size)| {
-            carried <= HEADROOM && self.plain.as_mut().is_some_and(|file| file.accept(ahead, *size))
-        });
+        let fetched =
+            fetched.filter(|block| carried <= HEADROOM && self.plain.as_mut().is_some_and(|file| file.accept(block)));
         let start = if fetched.is_some() { HEADROOM - carried } else { 0 };
         let wanted = start + carried + block.max(self.cursor.need.saturating_sub(carried)).max(carried);
         batch.make_room(wanted);
         batch.data[start..start + carried].copy_from_slice(&self.carry);
-        let mut filled = start + carried + fetched.map_or(0, |(_, size)| size);
+        let mut filled = start + carried + fetched.map_or(0, |block| block.size);
         let stream: &mut dyn Read = if let Some(file) = &mut self.plain { file } else { &mut self.stream };
         let mut failure = None;
         while !self.cursor.ended && filled < wanted {
@@ -109,17 +104,19 @@ impl Reader {
                 break;
             }
         }
-        let (data, packets, damage) = (&batch.data[start..filled], &mut batch.packets, &mut batch.damage);
+        let Batch { data, packets, damage, secrets, .. } = batch;
+        let (data, mut found) = (&data[start..filled], Found { start, packets, damage, secrets });
         let used = match &mut self.format {
-            AnyFormat::Pcap(format) => self.cursor.split(format, (data, start), packets, damage),
-            AnyFormat::Pcapng(format) => self.cursor.split(format, (data, start), packets, damage),
+            AnyFormat::Pcap(format) => self.cursor.split(format, data, &mut found),
+            AnyFormat::Pcapng(format) => self.cursor.split(format, data, &mut found),
+            AnyFormat::Snoop(format) => self.cursor.split(format, data, &mut found),
+            AnyFormat::Erf(format) => self.cursor.split(format, data, &mut found),
         };
         self.carry.clear();
         self.carry.extend_from_slice(&data[used..]);
         let mut last = self.cursor.lost.take_if(|_| self.cursor.ended);
         if let Some(error) = failure {
-            let cause =
-                self.packing.map_or_else(|| error.to_string(), |packing| unpack::broken(packing, &error).to_string());
+            let cause = unpack::explain(self.packing, &error);
             last = Some(self.cursor.damage(data.len(), cause));
         }
         damage.extend(last);
@@ -127,18 +124,26 @@ impl Reader {
     }
 }
 
+/// Where the records of a block go.
+struct Found<'a> {
+    /// Where the block lies in its batch.
+    start: usize,
+    packets: &'a mut Vec<Packet>,
+    damage: &'a mut Vec<Damage>,
+    secrets: &'a mut Vec<u8>,
+}
+
 impl Cursor {
     fn damage(&self, at: usize, cause: String) -> Damage {
         Damage { file: self.name.clone(), offset: Some(self.offset + at as u64), cause }
     }
 
-    /// Finds the records in `data`, which lies at `start` in its batch. Returns how many bytes are done with.
+    /// Finds the records in `data`. Returns how many bytes are done with.
     fn split(
         &mut self,
         format: &mut impl Format,
-        (data, start): (&[u8], usize),
-        packets: &mut Vec<Packet>,
-        damage: &mut Vec<Damage>,
+        data: &[u8],
+        Found { start, packets, damage, secrets }: &mut Found,
     ) -> usize {
         let mut at = 0;
         self.need = 0;
@@ -149,17 +154,21 @@ impl Cursor {
             let cause = match format.step(&data[at..]) {
                 Step::Packet(packet, size) => {
                     self.frame += 1;
-                    packets.push(Packet {
-                        start: packet.start + (start + at) as u32,
-                        input: self.input,
-                        frame: self.frame,
-                        ..packet
-                    });
+                    packets.push(Packet { start: packet.start + (*start + at) as u32, frame: self.frame, ..packet });
                     at += size;
                     continue;
                 }
-                Step::Other(size, numbered) => {
-                    self.frame += u64::from(numbered);
+                Step::Other(size) => {
+                    at += size;
+                    continue;
+                }
+                Step::Numbered(size) => {
+                    self.frame += 1;
+                    at += size;
+                    continue;
+                }
+                Step::Secrets(lines, size) => {
+                    secrets.extend(data[at..][lines].iter().chain(b"\n"));
                     at += size;
                     continue;
                 }

@@ -1,0 +1,16 @@
+//! The UDP ports by which tunnels are known. SIP itself is found on any port.
+
+pub const GTP_C: u16 = 2123;
+pub const GTP_U: u16 = 2152;
+pub const ESP_IN_UDP: u16 = 4500;
+pub const GRE_IN_UDP: u16 = 4754;
+pub const VXLAN: u16 = 4789;
+pub const VXLAN_GPE: u16 = 4790;
+pub const GENEVE: u16 = 6081;
+pub const MPLS_IN_UDP: u16 = 6635;
+/// Linux's port, from before the standard one was assigned.
+pub const VXLAN_LINUX: u16 = 8472;
+pub const TZSP: u16 = 37008;
+
+/// The tunnels whose first byte may be one that RTP starts with.
+pub const MAY_START_LIKE_RTP: [u16; 6] = [ESP_IN_UDP, GRE_IN_UDP, VXLAN, VXLAN_GPE, MPLS_IN_UDP, VXLAN_LINUX];

@@ -1,0 +1,113 @@
+//! The time and the addresses that a log writes before a message.
+
+use std::collections::VecDeque;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::LazyLock;
+
+use regex::{Captures, Regex};
+
+use crate::base::text;
+use crate::base::time::{Nanos, SECOND, Time};
+
+/// How many lines before a message are kept, and how much of each. Kamailio's heading is the longest.
+const LINES: usize = 14;
+const LINE_LENGTH: usize = 256;
+
+/// Each is matched against the end of the text before a message, without its empty lines. `ADDRESS` has an optional
+/// port. The groups are `src`, `dst`, `src_port`, `dst_port`, and `epoch` for seconds since 1970.
+const FORMATS: [(&str, &str); 7] = [
+    ("sngrep and ngrep", r"(?<src>ADDRESS) +-> +(?<dst>ADDRESS)[^\n]*"),
+    (
+        "Kamailio's sipdump",
+        r"time: (?<epoch>[0-9.]+)\n(?:.*\n){0,3}srcip: (?<src>ADDRESS)\nsrcport: (?<src_port>[0-9]+)\ndstip: (?<dst>ADDRESS)\ndstport: (?<dst_port>[0-9]+)\n~+",
+    ),
+    ("Asterisk, received", r"<--- (?:Received SIP|SIP read) .*from [A-Za-z]+:(?<src>ADDRESS) --->"),
+    ("Asterisk, sent", r"(?:Transmitting|Retransmitting) .*to (?:[A-Za-z]+:)?(?<dst>ADDRESS?)(?: --->|:)"),
+    ("FreeSWITCH, received", r"recv [0-9]+ bytes from [a-z]+/(?<src>ADDRESS) at [^\n]*(?:\n *-+)?"),
+    ("FreeSWITCH, sent", r"send [0-9]+ bytes to [a-z]+/(?<dst>ADDRESS) at [^\n]*(?:\n *-+)?"),
+    // It names no addresses. Its time stands two lines before the message.
+    ("SIPp", r"-+ [0-9][^\n]*\n[A-Z]+ message (?:sent|received)[^\n]*"),
+];
+
+const DATE_AND_TIME: &str = r"(?<date>[12][0-9]{3}[-/][01][0-9][-/][0-3][0-9])[ T\t](?<time>[0-2][0-9]:[0-5][0-9]:[0-6][0-9](?:[.,][0-9]{1,9})?)(?<zone>Z|[-+][01][0-9]:?[0-9]{2})?";
+
+static PATTERNS: LazyLock<Vec<Regex>> = LazyLock::new(|| {
+    let pattern =
+        |format: &str| format!(r"(?:^|\n)[^\n]*?{}\n$", format.replace("ADDRESS", r"[\[0-9a-fA-F:][\]0-9a-fA-F.:]+"));
+    FORMATS.iter().filter_map(|(_, format)| Regex::new(&pattern(format)).ok()).collect()
+});
+
+#[derive(Clone, Copy)]
+pub struct Around {
+    pub time: Time,
+    pub src: Option<SocketAddr>,
+    pub dst: Option<SocketAddr>,
+}
+
+/// The latest lines that are not empty.
+#[derive(Default)]
+pub struct Recent(VecDeque<Vec<u8>>);
+
+fn address(found: &Captures, name: &str, port: &str) -> Option<SocketAddr> {
+    let text = found.name(name)?.as_str();
+    let ip = |text: &str| text.trim_matches(['[', ']']).parse::<IpAddr>().ok();
+    let with_port = || text.rsplit_once(':').and_then(|(host, port)| Some((ip(host)?, port.parse().ok()?)));
+    // sngrep and ngrep put the port after an IPv6 address without brackets.
+    let (ip, port) = match found.name(port) {
+        Some(port) => (ip(text)?, port.as_str().parse().ok()?),
+        None => with_port().or_else(|| Some((ip(text)?, 0)))?,
+    };
+    Some(SocketAddr::new(ip, port))
+}
+
+/// A time without a zone is taken as UTC.
+fn date_and_time(text: &str) -> Option<Time> {
+    static PATTERN: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(DATE_AND_TIME).ok());
+    let found = PATTERN.as_ref()?.captures(text)?;
+    let zone = found.name("zone").map_or("Z", |zone| zone.as_str());
+    Time::parse(&format!("{}T{}{zone}", found["date"].replace('/', "-"), found["time"].replace(',', ".")))
+}
+
+fn epoch(text: &str) -> Option<Time> {
+    let (seconds, fraction) = text.split_once('.').unwrap_or((text, ""));
+    let nanos: Nanos = format!("{:0<9}", text::clip(fraction, 9)).parse().ok()?;
+    Some(Time::from_nanos(Nanos::from(seconds.parse::<u32>().ok()?) * SECOND + nanos))
+}
+
+impl Recent {
+    pub fn add(&mut self, line: &[u8]) {
+        let line = line.trim_ascii_end();
+        if !line.is_empty() {
+            let mut slot = if self.0.len() == LINES { self.0.pop_front().unwrap_or_default() } else { Vec::new() };
+            line[..line.len().min(LINE_LENGTH)].clone_into(&mut slot);
+            self.0.push_back(slot);
+        }
+    }
+
+    /// What the lines so far and a start line's prefix say about its message. They count for no later one.
+    pub fn describe(&mut self, prefix: &[u8]) -> Around {
+        let lines: Vec<_> = self.0.drain(..).map(|line| text::decode(&line).into_owned() + "\n").collect();
+        let (before, prefix) = (lines.concat(), text::decode(&prefix[..prefix.len().min(LINE_LENGTH)]));
+        let heading = PATTERNS.iter().find_map(|pattern| pattern.captures(&before));
+        let in_heading = heading.as_ref().and_then(|found| {
+            found.name("epoch").map_or_else(|| date_and_time(&found[0]), |seconds| epoch(seconds.as_str()))
+        });
+        // Any log's line starts with its time. A date in a sentence may be that of something else.
+        let is_log_line =
+            |line: &&String| line.trim_start_matches(['[', ' ']).starts_with(|c: char| c.is_ascii_digit());
+        let in_last_line = || date_and_time(lines.last().filter(is_log_line)?);
+        Around {
+            time: date_and_time(&prefix).or(in_heading).or_else(in_last_line).unwrap_or(Time::UNKNOWN),
+            src: heading.as_ref().and_then(|found| address(found, "src", "src_port")),
+            dst: heading.as_ref().and_then(|found| address(found, "dst", "dst_port")),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn every_format_compiles() {
+        assert_eq!(super::PATTERNS.len(), super::FORMATS.len());
+    }
+}
