@@ -13,7 +13,7 @@ use crate::cells::CellTable;
 use crate::filter::Filter;
 use crate::net::esp::KeyTable;
 use crate::net::layers::{End, Kind, Route, Segment};
-use crate::net::{Address, Endpoint, Network, Stamp, Transport};
+use crate::net::{Address, Carrier, Endpoint, Keys, Network, Stamp, Transport, Tunnel};
 use crate::output::redact::Redactor;
 use crate::output::rows::{Decoded, MessageRow};
 use crate::output::text::{self, Paint};
@@ -90,7 +90,11 @@ pub fn report(capture: Bytes, threads: usize) -> u64 {
 
 /// A capture file. Counts packets.
 pub fn file(capture: &[u8]) -> usize {
-    let (mut feed, mut batch, mut packets) = (feed(Bytes::copy_from_slice(capture)), Batch::default(), 0);
+    drain(feed(Bytes::copy_from_slice(capture)))
+}
+
+fn drain(mut feed: Feed) -> usize {
+    let (mut batch, mut packets) = (Batch::default(), 0);
     // A few bytes of an archive can hold gigabytes.
     for _ in 0..64 {
         let more = feed.fill(&mut batch);
@@ -122,7 +126,11 @@ pub fn packets(input: &[u8]) -> usize {
 
 /// TCP segments, each after a byte of flags and two bytes of distance from the end of the one before.
 pub fn stream(input: &[u8]) -> usize {
-    let (mut network, block) = (Network::new(false), Bytes::copy_from_slice(input));
+    segments(Network::default(), input)
+}
+
+fn segments(mut network: Network, input: &[u8]) -> usize {
+    let block = Bytes::copy_from_slice(input);
     let (mut next, mut clock) = ([u32::MAX - 99; 2], 0);
     for (serial, piece) in (0..).zip(pieces(&block)) {
         let [flags, high, low, data @ ..] = piece else { continue };
@@ -191,6 +199,66 @@ pub fn filter(input: &[u8]) -> usize {
         Ok(filter) => records.iter().filter(|record| filter.matches(record, Side::Ue)).count(),
         Err(mistake) => mistake.to_string().len(),
     }
+}
+
+/// A text, read to its end. Counts messages.
+pub fn text(input: &[u8]) -> usize {
+    file(&[b"log\n", input].concat())
+}
+
+/// A zip or tar archive, which has to be a file.
+pub fn archive(input: &[u8]) -> usize {
+    let Ok(path) = tempfile::NamedTempFile::new() else { return 0 };
+    if std::fs::write(&path, input).is_err() {
+        return 0;
+    }
+    drain(Feed::new(Timeline::new(Inputs::find(&[&path]), Stop::default())))
+}
+
+/// HEP packets.
+pub fn hep(input: &[u8]) -> usize {
+    of_kind(input, Kind::Hep)
+}
+
+pub fn gtp(input: &[u8]) -> usize {
+    of_kind(input, Kind::Other(Carrier::Gtp, Transport::Udp))
+}
+
+pub fn diameter(input: &[u8]) -> usize {
+    of_kind(input, Kind::Other(Carrier::Diameter, Transport::Sctp))
+}
+
+pub fn s1ap(input: &[u8]) -> usize {
+    of_kind(input, Kind::Other(Carrier::S1ap, Transport::Sctp))
+}
+
+pub fn ngap(input: &[u8]) -> usize {
+    of_kind(input, Kind::Other(Carrier::Ngap, Transport::Sctp))
+}
+
+/// Messages of one kind, each after a byte that says between whom. After each, a UE makes an emergency call.
+fn of_kind(input: &[u8], kind: Kind) -> usize {
+    let (mut network, block) = (Network::default(), Bytes::copy_from_slice(input));
+    let call = Bytes::from_static(
+        b"INVITE urn:service:sos SIP/2.0\nCall-ID: a\nCSeq: 1 INVITE\nTo: a\n\
+        P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0010133C476B4321\n\n",
+    );
+    let mut uplink = between(0, 1);
+    uplink.tunnel = Some(Tunnel::new(Address::v4([198, 51, 100, 2]), 9));
+    for (serial, piece) in (0..32).zip(pieces(&block)) {
+        let [ends, message @ ..] = piece else { continue };
+        let at = |serial: u64| stamp(serial, serial as i64 * SECOND);
+        network.add(between(ends & 3, ends >> 2 & 3).item(kind, message, &block), at(2 * serial), Vec::new());
+        network.add(uplink.item(Kind::Sip(Transport::Udp), &call, &call), at(2 * serial + 1), Vec::new());
+    }
+    conclude(network)
+}
+
+/// A key log, and then the segments of a TLS connection as `stream` takes them.
+pub fn tls(input: &[u8]) -> usize {
+    let (mut network, log) = (Network::default(), pieces(input).next().unwrap_or_default());
+    network.prepare(&Keys::default(), log);
+    segments(network, &input[log.len()..])
 }
 
 pub fn key_table(input: &[u8]) -> usize {

@@ -16,6 +16,10 @@ mod capture;
 
 mod net;
 
+mod packet_core;
+
+mod sightings;
+
 mod cells;
 
 mod calls;

@@ -46,6 +46,10 @@ impl<K: Hash + Eq, V: Weigh> Lru<K, V> {
         result
     }
 
+    pub fn peek(&self, key: &K) -> Option<&V> {
+        self.slots.get(key).map(|slot| &slot.value)
+    }
+
     /// Access that leaves the entry's place in line and its weight as they are.
     pub fn peek_mut(&mut self, key: &K) -> Option<&mut V> {
         self.slots.get_mut(key).map(|slot| &mut slot.value)

@@ -156,7 +156,7 @@ impl Border {
         // On a host with several roles, it may be another that follows the redirection.
         if ends.src == Some(Role::Pcscf)
             && seen.initial
-            && (src != dst || topology.is_shared(src))
+            && topology.tells_sender(&seen.envelope)
             && !self.redirections.is_empty()
             && self.redirections.get(&target(seen, src, seen.sip.request_uri())).is_some()
         {

@@ -7,6 +7,7 @@ use super::roles::{Direction, Ends};
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::Nanos;
+use crate::sightings::{Check, Testimony};
 use crate::sip::Header;
 
 named_enum! {
@@ -36,6 +37,29 @@ pub struct Forwarding {
 }
 
 #[derive(Clone, Debug, Default)]
+pub enum Core {
+    /// The capture has had no signalling of the core so far, or the message has nothing to check.
+    #[default]
+    NotAsked,
+    NoSighting,
+    Says(Arc<Testimony>),
+}
+
+impl Core {
+    pub fn of(testimony: Option<Testimony>) -> Self {
+        testimony.map_or(Self::NoSighting, |testimony| Self::Says(testimony.into()))
+    }
+
+    pub fn testimony(&self) -> Option<&Testimony> {
+        if let Self::Says(testimony) = self { Some(testimony) } else { None }
+    }
+
+    pub fn check(&self) -> Option<Check> {
+        self.testimony()?.verdict.check()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
 pub struct Context {
     pub ends: Ends,
     pub leg: Option<Direction>,
@@ -50,4 +74,6 @@ pub struct Context {
     pub kept_from_ue: Option<Header>,
     /// It goes to a UE, and this one of its values names a place that the UE has not.
     pub foreign_location: Option<u8>,
+    /// What the packet core says about its sender's cell.
+    pub core: Core,
 }

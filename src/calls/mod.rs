@@ -22,7 +22,7 @@ mod tracker;
 pub use border::unstripped;
 pub use call::Call;
 pub use clues::Link;
-pub use context::{CallIds, Context, Relation, Urgency};
+pub use context::{CallIds, Context, Core, Relation, Urgency};
 pub use leg::{Leg, Outcome, Sent, is_rejection};
 pub use observed::{Observed, Values};
 

@@ -9,7 +9,7 @@ use crate::base::aging::Aging;
 use crate::base::named::named_enum;
 use crate::base::text::quote;
 use crate::base::time::{HOUR, Nanos};
-use crate::net::{Address, Endpoint};
+use crate::net::{Address, Endpoint, Envelope};
 use crate::sip::{Header, Method};
 
 named_enum! {
@@ -89,8 +89,19 @@ impl Topology {
         best.map(|(_, role)| role)
     }
 
+    /// Whether the address was named by itself as a P-CSCF's or an LRF's. A whole network may hold UEs too.
+    pub fn is_named_node(&self, address: Address) -> bool {
+        let names = |list: &[Hosts]| list.iter().any(|hosts| hosts.more == 0 && hosts.has_address(address));
+        (names(&self.pcscf) || names(&self.lrf)) && !names(&self.ue)
+    }
+
+    /// False within one host whose roles are not told apart by port: any of them may be the sender.
+    pub fn tells_sender(&self, envelope: &Envelope) -> bool {
+        envelope.src.address != envelope.dst.address || self.is_shared(envelope.src.address)
+    }
+
     /// Whether the roles on this host are told apart by port.
-    pub fn is_shared(&self, address: Address) -> bool {
+    fn is_shared(&self, address: Address) -> bool {
         [&self.ue, &self.lrf, &self.pcscf]
             .into_iter()
             .flatten()

@@ -46,7 +46,7 @@ pub enum Opened {
         reader: Box<Reader>,
         packed: bool,
     },
-    Archive(archive::Kind, Unpacked),
+    Archive(archive::Kind, Box<Unpacked>),
     /// Notes or a document that lie among the captures.
     Harmless,
 }
@@ -140,7 +140,7 @@ impl Entry {
         let refused = |cause: &str| Damage { file: self.name.clone(), offset: Some(0), cause: inside.clone() + cause };
         match (archive::Kind::of(&content.start), describe(&content.start)) {
             (Some(kind), _) if matches!(self.origin, Origin::Own(Input::File { .. })) => {
-                Ok(Opened::Archive(kind, content))
+                Ok(Opened::Archive(kind, content.into()))
             }
             (Some(_), _) if self.is_document() => Ok(Opened::Harmless),
             (Some(kind), _) if self.found => Err(refused(&format!(
@@ -167,7 +167,7 @@ impl Entry {
         const ENDINGS: [&str; 9] =
             [".docx", ".xlsx", ".pptx", ".odt", ".ods", ".odp", ".vsdx", "/.ds_store", "/thumbs.db"];
         let name = self.name.to_lowercase();
-        self.found && ENDINGS.iter().any(|ending| name.ends_with(ending))
+        self.found && (name.contains("/._") || ENDINGS.iter().any(|ending| name.ends_with(ending)))
     }
 }
 

@@ -109,7 +109,7 @@ fn survey(entry: &Entry, stop: &Stop) -> Survey {
             Survey::StartsAt(batch.packets.first().map_or(Time::UNKNOWN, |packet| packet.time))
         }
         (Ok(Opened::Archive(kind, content)), Origin::Own(Input::File { path, .. })) => {
-            let archive::Listing { members, failure } = archive::list(kind, path, content, stop);
+            let archive::Listing { members, failure } = archive::list(kind, path, *content, stop);
             let cause = failure.map(|error| unpack::explain(Some(kind.name()), &error));
             let cause =
                 cause.or_else(|| members.is_empty().then(|| format!("the {} archive holds no files", kind.name())));

@@ -106,9 +106,10 @@ impl Columns {
             psap: find(&["psap"])?,
             ..Self::default()
         };
-        for (wanted, radio) in
-            [(&["eci"][..], Some(Radio::Lte)), (&["nci"], Some(Radio::Nr)), (&["cell", "ci", "cid", "cellid"], None)]
-        {
+        // OpenCelliD's API gives the whole number as `cellid`, and beside it the short one of UMTS as `cid`.
+        let general: &[_] =
+            if names.iter().any(|name| name == "cellid") { &["cell", "ci", "cellid"] } else { &["cell", "ci", "cid"] };
+        for (wanted, radio) in [(&["eci"][..], Some(Radio::Lte)), (&["nci"], Some(Radio::Nr)), (general, None)] {
             columns.cells.extend(find(wanted)?.map(|at| (at, radio)));
         }
         for (wanted, tracking) in [("tac", Some(true)), ("lac", Some(false)), ("area", None)] {
@@ -154,7 +155,10 @@ impl Columns {
         let cell = number("cell", cell.unwrap_or_default().0, radio.cell_bits(), u64::MAX)?;
         let tracked = matches!(radio, Radio::Lte | Radio::Nr);
         let areas = self.areas.iter().map(|(at, tracking)| (*tracking != Some(tracked), text(Some(*at))));
-        let area = areas.filter(|(_, area)| !area.is_empty()).min_by_key(|(other_kind, _)| *other_kind);
+        // That API also writes 0 in the area column that does not apply.
+        let area = areas
+            .filter(|(_, area)| !area.is_empty() && (self.areas.len() == 1 || *area != b"0"))
+            .min_by_key(|(other_kind, _)| *other_kind);
         let area = area.map(|(_, area)| number("area", area, 24, u64::MAX)).transpose()?.map(|area| area as u32);
         let (lat, lon) = (text(self.lat), text(self.lon));
         let position = number::degrees(lat).zip(number::degrees(lon)).and_then(|(lat, lon)| Point::new(lat, lon));

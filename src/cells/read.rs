@@ -26,12 +26,19 @@ fn reader<R: Read>(source: R, delimiter: u8) -> csv::Reader<R> {
         .from_reader(source)
 }
 
-/// The delimiter and the columns, if this line is the header or the first cell. True for a header.
-fn recognise(line: &[u8]) -> Option<(u8, Result<Columns, String>, bool)> {
+/// What the first row says about the table.
+struct Shape {
+    delimiter: u8,
+    columns: Result<Columns, String>,
+    is_header: bool,
+}
+
+/// None unless this line is the header or the first cell.
+fn recognise(line: &[u8]) -> Option<Shape> {
     b",;\t|".iter().find_map(|&delimiter| {
         let row = reader(line, delimiter).byte_records().next()?.ok().filter(|row| row.len() >= 3)?;
-        let header = Columns::of_header(&row).map(|columns| (delimiter, columns, true));
-        header.or_else(|| Some((delimiter, Ok(Columns::of_data(&row)?), false)))
+        let header = Columns::of_header(&row).map(|columns| Shape { delimiter, columns, is_header: true });
+        header.or_else(|| Some(Shape { delimiter, columns: Ok(Columns::of_data(&row)?), is_header: false }))
     })
 }
 
@@ -61,7 +68,7 @@ impl CellTable {
     pub fn read(mut text: SavedText, file: &str) -> anyhow::Result<(Self, Vec<String>)> {
         let mut remarks = Remarks { file, shown: Vec::new(), more: 0 };
         let (mut line, mut above) = (Vec::new(), 0);
-        let (delimiter, columns, is_header) = loop {
+        let Shape { delimiter, columns, is_header } = loop {
             line.clear();
             if text.by_ref().take(MAX_LINE).read_until(b'\n', &mut line).with_context(|| file.to_owned())? == 0
                 || above == MAX_TITLE_LINES as u64

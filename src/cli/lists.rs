@@ -9,7 +9,7 @@ use anyhow::{Result, anyhow, ensure};
 use super::args::{List, ListFormat, MessageFormat, Messages, ReportFormat, Sink};
 use super::outcome::Outcome;
 use super::session::Session;
-use super::{report, say, sink};
+use super::{discretion, report, say};
 use crate::base::health::Blind;
 use crate::base::text::joined;
 use crate::output::columns::Columns;
@@ -35,7 +35,7 @@ struct Listing<'a> {
 
 impl<'a> Listing<'a> {
     fn open(mut session: Session<'a>, args: &Sink) -> Result<Self> {
-        let redactor = sink::redactor(&args.redaction, &session.plan.settings.get())?;
+        let redactor = discretion::redactor(&session.plan.settings.get())?;
         let out = session.destination(args.output.as_deref())?;
         session.show_progress = out.is_file();
         Ok(Self { session, redactor, paint: Paint::for_terminal(out.is_terminal()), out })
@@ -67,11 +67,9 @@ impl<'a> Listing<'a> {
             Blind::HepRejected,
         ];
         if !found && self.session.plan.filter.is_none() {
-            let notes = text::report::health_notes(&self.session.report);
-            say(format_args!(
-                "no SIP found. {}",
-                joined(notes.iter().map(|(name, text)| format!("{name}: {text}")), ". ")
-            ));
+            let notes =
+                text::report::health_notes(&self.session.report).into_iter().filter(|(name, _)| *name != "Damage");
+            say(format_args!("no SIP found. {}", joined(notes.map(|(name, text)| format!("{name}: {text}")), ". ")));
         } else if health.counters.nonzero(&hiding).next().is_some() {
             say(format_args!("messages may be missing: {}", health.remarks().join("; ")));
         }

@@ -2,6 +2,7 @@
 
 mod args;
 mod dashboard;
+mod discretion;
 mod extract;
 mod lists;
 mod monitor;
@@ -21,7 +22,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, FromArgMatches};
 
 use self::args::{Cli, Command};
 use self::outcome::Outcome;
@@ -29,13 +30,15 @@ use crate::base::text::printable;
 
 /// Writes a diagnostic. A closed stderr is no reason to stop.
 fn say(text: impl std::fmt::Display) {
-    let lines: Vec<_> = text.to_string().lines().map(|line| printable(line).into_owned()).collect();
+    let lines: Vec<_> = discretion::text(&text.to_string()).lines().map(|line| printable(line).into_owned()).collect();
     let _ = io::stderr().write_all(format!("paniscope: {}\n", lines.join("\n")).as_bytes());
 }
 
 /// The whole program.
 pub fn run() -> ExitCode {
-    match dispatch(Cli::parse_from(command_first(std::env::args_os().collect()))) {
+    let matches = Cli::command().get_matches_from(command_first(std::env::args_os().collect()));
+    let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    match discretion::begin(&matches).and_then(|()| dispatch(cli)) {
         Ok(outcome) => outcome.code(),
         Err(error)
             if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>

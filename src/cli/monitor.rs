@@ -15,10 +15,10 @@ use signal_hook::iterator::Signals;
 use super::outcome::Outcome;
 use super::privileges::Identity;
 use super::session::Session;
-use super::{args, say, sink};
+use super::{args, discretion, say};
 use crate::base::text::counted;
 use crate::config::Choices;
-use crate::monitor::{Monitor, Outbox, Rotation, Setup, Status};
+use crate::monitor::{Monitor, Outbox, Pace, Rotation, Setup, Status};
 use crate::output::destination::Destination;
 use crate::output::text::report::{extent, verdict};
 use crate::pipeline::SharedSettings;
@@ -89,7 +89,7 @@ pub fn run(args: &args::Monitor) -> Result<Outcome> {
     let hangups = Signals::new([signal_hook::consts::SIGHUP])?;
     let (mut session, choices) = (Session::open(&args.analysis)?, &args.analysis.judging.choices);
     let settings = session.plan.settings.clone();
-    let redactor = sink::redactor(&args.sink.redaction, &settings.get())?;
+    let redactor = discretion::redactor(&settings.get())?;
     let out = open_output(&session, args.sink.output.as_deref())?;
     let listener = args
         .metrics
@@ -114,7 +114,11 @@ pub fn run(args: &args::Monitor) -> Result<Outcome> {
         say(line);
         true
     });
-    let (live, patient) = (session.files.is_none(), session.regular_files().is_some());
+    let pace = match (&session.files, session.regular_files()) {
+        (None, _) => Pace::Live,
+        (_, None) => Pace::Pipe,
+        _ => Pace::Files,
+    };
     session.plan.keep_packets = evidence.is_some();
     let mut monitor = Monitor::start(Setup {
         settings: settings.clone(),
@@ -122,10 +126,9 @@ pub fn run(args: &args::Monitor) -> Result<Outcome> {
         listener,
         evidence,
         redactor,
-        live,
-        patient,
+        pace,
         log: log.clone(),
-    });
+    })?;
     reload_on_signal(hangups, choices.clone(), settings, monitor.status.clone(), log.clone());
     let complaints = log.clone();
     (session.log, session.show_progress) = (Box::new(move |line| complaints.post(line, 0, 1)), false);

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use super::args::{self, Layout, ReportFormat};
 use super::outcome::Outcome;
 use super::session::Session;
-use super::{say, sink};
+use super::{discretion, say, sink};
 use crate::capture::Inputs;
 use crate::output::destination::Destination;
 use crate::output::redact::Redactor;
@@ -54,7 +54,7 @@ pub fn report(args: &args::Report) -> Result<Outcome> {
 }
 
 pub fn of_session(mut session: Session, layout: &Layout) -> Result<Outcome> {
-    let redactor = sink::redactor(&layout.sink.redaction, &session.plan.settings.get())?;
+    let redactor = discretion::redactor(&session.plan.settings.get())?;
     let out = session.destination(layout.sink.output.as_deref())?;
     session.count = true;
     let outcome = session.run(|_| Ok(()))?;
@@ -67,17 +67,17 @@ fn read(path: &Path) -> Result<Report> {
 }
 
 pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<Outcome> {
-    let Layout { format, all, sink: args::Sink { output, redaction } } = layout;
+    let Layout { format, all, sink: args::Sink { output, .. } } = layout;
     let inputs = Inputs::find(reports);
     if let Some(path) = output {
         ensure!(!inputs.include(path), "{} is an input, and is not overwritten; choose another name", path.display());
     }
-    let redactor = sink::redactor(redaction, &Settings::default())?;
+    let redactor = discretion::redactor(&Settings::default())?;
     let (paths, unopened): (Vec<PathBuf>, _) = inputs.into_paths();
-    unopened.iter().for_each(say);
+    unopened.iter().map(discretion::damage).for_each(say);
     let (mut sum, mut damaged) = (None::<Report>, !unopened.is_empty());
     for path in paths {
-        let mut report = match read(&path).with_context(|| path.display().to_string()) {
+        let mut report = match read(&path).with_context(|| discretion::path(&path)) {
             Ok(report) => report,
             // A sum that leaves out a sound report would mislead.
             Err(error) if error.is::<stored::TooNew>() => return Err(error),
@@ -92,7 +92,10 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<O
         }
         match &mut sum {
             Some(sum) if sum.redacted != report.redacted => {
-                anyhow::bail!("{}: some of the reports are redacted and some are not; add --redact", path.display())
+                anyhow::bail!(
+                    "{}: some of the reports are redacted and some are not; add --redact",
+                    discretion::path(&path)
+                )
             }
             Some(sum) => sum.absorb(report),
             None => sum = Some(report),

@@ -11,7 +11,7 @@ use super::args::{Analysis, Judging};
 use super::outcome::Outcome;
 use super::privileges::Identity;
 use super::progress::Progress;
-use super::{say, signals, source};
+use super::{discretion, say, signals, source};
 use crate::base::hash::Map;
 use crate::base::health::Blind;
 use crate::base::text::counted;
@@ -44,6 +44,8 @@ pub struct Session<'a> {
     pub report: Report,
     pub count: bool,
     pub show_progress: bool,
+    /// Narrows the report and the outcome, where the sink wants every record.
+    pub late_filter: Option<Arc<Filter>>,
     pub log: Box<dyn Fn(String) + Send + Sync>,
 }
 
@@ -62,7 +64,19 @@ impl<'a> Session<'a> {
         let (feed, files) = source::open(args, &stop)?;
         let identity = if files.is_none() { Identity::choose(args.user.as_deref())? } else { None };
         let (feed, report, log) = (Some(feed), Report::new(), Box::new(say));
-        Ok(Self { args, plan, stop, feed, files, identity, report, count: false, show_progress: true, log })
+        Ok(Self {
+            args,
+            plan,
+            stop,
+            feed,
+            files,
+            identity,
+            report,
+            count: false,
+            show_progress: true,
+            late_filter: None,
+            log,
+        })
     }
 
     /// The files, if the input has an end and can be read again.
@@ -103,13 +117,15 @@ impl<'a> Session<'a> {
         let mut progress = Progress::new(self.files.as_ref().filter(|_| self.show_progress).map(|files| &files.inputs));
         let (mut worst, mut failure, mut complaints) = (None, None, Map::<String, u32>::default());
         let timings = pipeline::run(feed, &self.plan, &mut |output| {
+            let narrowed = self.late_filter.as_ref().map(|filter| output.narrowed(filter));
+            let judged = narrowed.as_ref().unwrap_or(output);
             if self.count {
-                output.count_into(&mut self.report);
+                judged.count_into(&mut self.report);
             } else {
                 self.report.add_coverage(&output.coverage, &output.results.health);
             }
             if self.args.judging.fail_on.is_some() {
-                worst = worst.max(output.results.records.iter().filter_map(Record::worst).max());
+                worst = worst.max(judged.results.records.iter().filter_map(Record::worst).max());
             }
             failure = sink(output).err();
             for damage in &output.coverage.damage {
@@ -118,7 +134,7 @@ impl<'a> Session<'a> {
                 if *count <= MAX_COMPLAINTS {
                     let more =
                         if *count == MAX_COMPLAINTS { "; further damage in this file is only counted" } else { "" };
-                    progress.suspend(|| (self.log)(format!("{damage}{more}")));
+                    progress.suspend(|| (self.log)(format!("{}{more}", discretion::damage(damage))));
                 }
             }
             progress.update();

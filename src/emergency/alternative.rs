@@ -9,11 +9,16 @@ pub const MEDIA_TYPE: &str = "application/3gpp-ims+xml";
 pub struct Body {
     /// It was sent with the right Content-Type.
     pub typed: bool,
-    pub has_alternative_service: bool,
-    pub service_type: Option<String>,
+    pub service: Option<Service>,
+    pub too_deep: bool,
+}
+
+/// The `alternative-service` element.
+#[derive(Debug, Default)]
+pub struct Service {
+    pub kind: Option<String>,
     pub action: Option<String>,
     pub has_reason: bool,
-    pub too_deep: bool,
 }
 
 impl Body {
@@ -25,27 +30,32 @@ impl Body {
             let walked = xml::walk(part.content, |path, text| {
                 rooted |= path.first().is_some_and(|root| root == "ims-3gpp");
                 if let Some(at) = path.iter().position(|name| name == "alternative-service") {
-                    body.note(&path[at + 1..], text);
+                    body.service.get_or_insert_default().note(&path[at + 1..], text);
                 }
             });
             body.too_deep = walked.is_err();
-            (body.typed || rooted || body.has_alternative_service).then_some(body)
+            (body.typed || rooted || body.service.is_some()).then_some(body)
         })
     }
 
+    pub fn is(&self, kind: &str) -> bool {
+        self.service.as_ref().is_some_and(|service| service.kind.as_deref() == Some(kind))
+    }
+
+    pub fn is_emergency(&self) -> bool {
+        self.is("emergency")
+    }
+}
+
+impl Service {
     /// Takes both `<type>emergency</type>` and `<type><emergency/></type>`.
     fn note(&mut self, path: &[String], text: &str) {
-        self.has_alternative_service = true;
         let word = path.get(1).map_or(text, String::as_str).to_owned();
         match path.first().map(String::as_str) {
-            Some("type") => drop(self.service_type.get_or_insert(word)),
+            Some("type") => drop(self.kind.get_or_insert(word)),
             Some("action") => drop(self.action.get_or_insert(word)),
             Some("reason") => self.has_reason = true,
             _ => {}
         }
-    }
-
-    pub fn is_emergency(&self) -> bool {
-        self.service_type.as_deref() == Some("emergency")
     }
 }

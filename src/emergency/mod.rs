@@ -1,6 +1,7 @@
 //! What marks a message as part of an emergency, and the identities and bodies that emergencies carry.
 
 pub mod alternative;
+mod coordinates;
 mod markers;
 pub mod nai;
 mod numbers;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::xml;
+use super::{coordinates, xml};
 use crate::base::text::after_prefix;
 use crate::sip::body::{self, Part};
 use crate::sip::{Header, Message, field};
@@ -16,6 +16,14 @@ pub struct Point {
 }
 
 impl Point {
+    /// Along the surface of a round earth.
+    pub fn kilometres_to(self, other: Self) -> f64 {
+        const RADIUS: f64 = 6371.0;
+        let haversine = |degrees: f64| (degrees.to_radians() / 2.0).sin().powi(2);
+        let across = self.lat.to_radians().cos() * other.lat.to_radians().cos() * haversine(self.lon - other.lon);
+        2.0 * RADIUS * (haversine(self.lat - other.lat) + across).sqrt().min(1.0).asin()
+    }
+
     pub fn new(lat: f64, lon: f64) -> Option<Self> {
         (lat.abs() <= 90.0 && lon.abs() <= 180.0).then_some(Self { lat, lon })
     }
@@ -47,10 +55,8 @@ impl Pidf {
             located = true;
             match path {
                 [.., name] if matches!(name.as_str(), "pos" | "posList" | "coordinates") => {
-                    let mut numbers = text.split([' ', ',', '\t', '\n']).filter(|s| !s.is_empty()).map(str::parse);
-                    if let (None, Some(Ok(lat)), Some(Ok(lon))) = (pidf.point, numbers.next(), numbers.next()) {
-                        pidf.point = Point::new(lat, lon);
-                    }
+                    pidf.point =
+                        pidf.point.or_else(|| coordinates::parse(text).and_then(|(lat, lon)| Point::new(lat, lon)));
                 }
                 [.., parent, name] if parent == "civicAddress" && pidf.civic.len() < 40 && name.len() < 32 => {
                     pidf.civic.insert(name.clone(), crate::base::text::clip(text, 128).to_owned());

@@ -17,8 +17,10 @@ use crate::rules::{Rule, Severity};
 
 #[derive(Debug)]
 pub enum Literal {
-    /// Compared in any letter case, unless it is a Call-ID.
-    Text(String, bool),
+    /// Compared in any letter case.
+    Text(String),
+    /// A Call-ID, whose letter case counts.
+    Exact(String),
     Number(u64),
     /// An identity in hex, compared by value so that leading zeros do not matter.
     Hex(u64),
@@ -32,17 +34,17 @@ impl Literal {
     pub fn parse(field: &Field, text: &str) -> Result<Self, String> {
         use Builtin as B;
         let wrong = |what: &str| format!("{} is not {what}", quote(text));
-        let name = |name: &str| Self::Text(name.into(), false);
+        let name = |name: &str| Self::Text(name.into());
         let Source::Builtin(builtin) = field.source else { return Ok(name(text)) };
         match builtin {
-            B::Frame | B::SrcPort | B::DstPort | B::Port | B::Status | B::CSeqNumber => {
+            B::Frame | B::CoreFrame | B::SrcPort | B::DstPort | B::Port | B::Status | B::CSeqNumber => {
                 text.parse().map(Self::Number).map_err(|_| wrong("a number"))
             }
             B::Src | B::Dst | B::Addr => {
                 let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
                 network.map(Self::Network).map_err(|_| wrong("an address or a network such as 10.0.0.0/8"))
             }
-            B::Mcc | B::Mnc | B::Area | B::Cell | B::Nid | B::Mac => {
+            B::Mcc | B::Mnc | B::Area | B::Cell | B::Nid | B::Mac | B::CoreArea | B::CoreCell => {
                 let digits = text.trim_start_matches("0x").replace([':', '-'], "");
                 hex_value(digits.as_bytes())
                     .map(Self::Hex)
@@ -66,17 +68,20 @@ impl Literal {
             B::Severity => Severity::parse_name(text).map(Self::Severity),
             B::Rule => Rule::parse_name(text).map(|_| name(text)),
             B::Leg => Direction::parse_name(text).map(|_| name(text)),
+            B::CoreCheck => crate::sightings::Check::parse_name(text).map(|_| name(text)),
+            B::CoreSource => crate::packet_core::Source::parse_name(text).map(|_| name(text)),
             B::Family => Family::parse_name(text).map(|_| name(text)),
             B::Transport => Transport::parse_name(text).map(|_| name(text)),
-            _ => Ok(Self::Text(text.into(), builtin == B::CallId)),
+            B::CallId => Ok(Self::Exact(text.into())),
+            _ => Ok(name(text)),
         }
     }
 
     /// How the datum stands to this literal.
     fn rank(&self, datum: &Datum) -> Option<Ordering> {
         Some(match (datum, self) {
-            (Datum::Text(text), Self::Text(literal, true)) => text.as_ref().cmp(literal.as_str()),
-            (Datum::Text(text), Self::Text(literal, false)) => match (literal.parse::<u64>(), text.parse::<u64>()) {
+            (Datum::Text(text), Self::Exact(literal)) => text.as_ref().cmp(literal.as_str()),
+            (Datum::Text(text), Self::Text(literal)) => match (literal.parse::<u64>(), text.parse::<u64>()) {
                 (Ok(literal), Ok(number)) => number.cmp(&literal),
                 _ => text.bytes().map(|b| b.to_ascii_lowercase()).cmp(literal.bytes().map(|b| b.to_ascii_lowercase())),
             },

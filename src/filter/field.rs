@@ -21,7 +21,7 @@ named_enum! {
         Status = "status", CallId = "call_id", Retransmission = "retransmission", UserAgent = "user_agent",
         Pani = "pani", Access = "access", CountedAccess = "counted_access", Family = "family",
         NetworkProvided = "network_provided", Mcc = "mcc", Mnc = "mnc", Plmn = "plmn", CountedPlmn = "counted_plmn", Area = "area", Cell = "cell",
-        Nid = "nid", Mac = "mac", Place = "place", CountedPlace = "counted_place", Country = "country", Emergency = "emergency", Nai = "nai",
+        Nid = "nid", Mac = "mac", Place = "place", CountedPlace = "counted_place", Country = "country", Core = "core", CoreCheck = "core.check", CoreSource = "core.source", CoreFrame = "core.frame", CorePlmn = "core.plmn", CoreArea = "core.area", CoreCell = "core.cell", Emergency = "emergency", Nai = "nai",
         Rule = "rule", Severity = "severity", Sip = "sip", Body = "body", Uri = "sip.r-uri",
         RequestMethod = "sip.Method", CSeqNumber = "sip.CSeq.seq", RequestLine = "sip.Request-Line",
         StatusLine = "sip.Status-Line",
@@ -226,6 +226,7 @@ impl Builtin {
     fn single<'a>(self, subject: &Subject<'a>) -> Option<Datum<'a>> {
         let Record { seen, context, .. } = subject.record;
         let sip = &seen.sip;
+        let sighting = || context.core.testimony().map(|testimony| &testimony.sighting);
         let bytes = |bytes: &'a [u8]| (!bytes.is_empty()).then(|| text(text::decode(bytes)));
         match self {
             Self::File => Some(text(&*seen.file)),
@@ -250,6 +251,13 @@ impl Builtin {
             Self::CountedPlmn => Self::Plmn.of_value(subject.record.counted(subject.prefer)?.place).map(text),
             Self::CountedPlace => Self::Place.of_value(subject.record.counted(subject.prefer)?.place).map(text),
             Self::Sip if matches!(seen.content, Content::Sip { .. }) => bytes(sip.bytes()),
+            Self::Core => sighting().map(|sighting| text(sighting.place.name())),
+            Self::CoreCheck => context.core.check().map(|check| text(check.name())),
+            Self::CoreSource => sighting().map(|sighting| text(sighting.source.name())),
+            Self::CoreFrame => sighting().map(|sighting| Datum::Number(sighting.frame)),
+            Self::CorePlmn => sighting().map(|sighting| text(sighting.place.plmn.to_string())),
+            Self::CoreArea => sighting()?.place.area_text().map(text),
+            Self::CoreCell => sighting().map(|sighting| text(sighting.place.id_text())),
             Self::Body => bytes(sip.body()),
             Self::Uri => bytes(sip.request_uri()),
             Self::RequestLine if sip.is_request() => bytes(sip.first_line()),

@@ -33,7 +33,7 @@ impl Weigh for Packets {
 impl Packets {
     fn add(&mut self, record: &Record) {
         let last = record.seen.last_frame().map(Frame::place);
-        for frame in &record.seen.trail {
+        for frame in record.packets() {
             let own = record.findings.iter().filter(|_| Some(frame.place()) == last);
             let comments: Vec<_> = own.map(comment).collect();
             self.weight += 128 + frame.data.len() + 256 * comments.len();

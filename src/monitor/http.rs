@@ -1,59 +1,92 @@
-//! Serves `/metrics` and `/healthz`. Connections are few and short-lived, whatever the clients do.
+//! Serves `/metrics` and `/healthz` on a thread of its own. Connections are few and short-lived, whatever the
+//! clients do.
 
 use std::collections::VecDeque;
-use std::io::{self, Read, Write};
-use std::net::{Shutdown, TcpListener, TcpStream};
-use std::sync::{Arc, Weak};
+use std::convert::Infallible;
+use std::io;
+use std::sync::Arc;
 use std::time::Duration;
 
-use super::Status;
+use hyper::header::{ALLOW, CONTENT_TYPE};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Method, Request, Response, StatusCode};
+use hyper_util::rt::TokioIo;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinHandle;
 
 const MAX_CONNECTIONS: usize = 16;
-const TIMEOUT: Duration = Duration::from_secs(5);
+/// For a whole connection.
+const TIMEOUT: Duration = Duration::from_secs(10);
+const MAX_BUFFER: usize = 16 << 10;
 
-pub fn serve(listener: TcpListener, status: Arc<Status>) {
-    std::thread::spawn(move || {
-        let mut open: VecDeque<Weak<TcpStream>> = VecDeque::new();
-        loop {
-            let Ok((stream, _)) = listener.accept() else {
-                std::thread::sleep(Duration::from_millis(100));
-                continue;
-            };
-            // The oldest connection gives way, so that idle clients cannot lock a scraper out.
-            open.retain(|stream| stream.strong_count() > 0);
-            if let Some(oldest) = (open.len() >= MAX_CONNECTIONS).then(|| open.pop_front()?.upgrade()).flatten() {
-                let _ = oldest.shutdown(Shutdown::Both);
-            }
-            let (stream, status) = (Arc::new(stream), status.clone());
-            open.push_back(Arc::downgrade(&stream));
-            // A client's failure is the client's to see.
-            let _ = std::thread::Builder::new().spawn(move || answer(&stream, &status));
-        }
-    });
+/// What is served.
+pub trait Served: Send + Sync + 'static {
+    fn metrics(&self) -> prometheus::Result<String>;
+    fn is_healthy(&self) -> bool;
 }
 
-fn answer(mut stream: &TcpStream, status: &Status) -> io::Result<()> {
-    stream.set_read_timeout(Some(TIMEOUT))?;
-    stream.set_write_timeout(Some(TIMEOUT))?;
-    let (mut request, mut size) = ([0; 8192], 0);
-    while !(request[..size].ends_with(b"\r\n\r\n") || request[..size].ends_with(b"\n\n")) {
-        match stream.read(&mut request[size..])? {
-            0 => break,
-            more => size += more,
+pub fn serve(listener: std::net::TcpListener, served: Arc<impl Served>) -> io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    listener.set_nonblocking(true)?;
+    let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
+    std::thread::Builder::new().spawn(move || runtime.block_on(accept(listener, served))).map(drop)
+}
+
+async fn accept(listener: TcpListener, served: Arc<impl Served>) {
+    let mut open: VecDeque<JoinHandle<()>> = VecDeque::new();
+    loop {
+        let Ok((stream, _)) = listener.accept().await else {
+            tokio::time::sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        // The oldest connection gives way, so that idle clients cannot lock a scraper out.
+        open.retain(|task| !task.is_finished());
+        if open.len() >= MAX_CONNECTIONS
+            && let Some(oldest) = open.pop_front()
+        {
+            oldest.abort();
         }
+        open.push_back(tokio::spawn(converse(stream, served.clone())));
     }
-    let mut words = request[..size].split(|byte| b" ?\r\n".contains(byte));
-    let (method, path) = (words.next().unwrap_or_default(), words.next().unwrap_or_default());
-    let (code, body) = match path {
-        _ if !matches!(method, b"GET" | b"HEAD") => ("405 Method Not Allowed", "use GET\n".to_owned()),
-        b"/metrics" => ("200 OK", status.metrics()),
-        b"/healthz" if status.is_healthy() => ("200 OK", "ok\n".to_owned()),
-        b"/healthz" => ("503 Service Unavailable", "the analysis has stalled\n".to_owned()),
-        _ => ("404 Not Found", "try /metrics or /healthz\n".to_owned()),
+}
+
+async fn converse(stream: TcpStream, served: Arc<impl Served>) {
+    let service = service_fn(|request| std::future::ready(Ok::<_, Infallible>(answer(&request, &*served))));
+    let connection = http1::Builder::new()
+        .keep_alive(false)
+        .half_close(true)
+        .title_case_headers(true)
+        .max_buf_size(MAX_BUFFER)
+        .serve_connection(TokioIo::new(stream), service);
+    // A client's failure is the client's to see.
+    let Ok(Ok(parts)) = tokio::time::timeout(TIMEOUT, connection.without_shutdown()).await else { return };
+    let _ = tokio::time::timeout(TIMEOUT, linger(parts.io.into_inner())).await;
+}
+
+/// Reads until the client closes. A body left unread would reset the connection and could destroy the answer.
+async fn linger(mut stream: TcpStream) -> io::Result<u64> {
+    tokio::io::AsyncWriteExt::shutdown(&mut stream).await?;
+    tokio::io::copy(&mut stream, &mut tokio::io::sink()).await
+}
+
+fn answer<Body>(request: &Request<Body>, served: &impl Served) -> Response<String> {
+    let (status, body) = match request.uri().path() {
+        _ if !matches!(*request.method(), Method::GET | Method::HEAD) => {
+            (StatusCode::METHOD_NOT_ALLOWED, "use GET\n".into())
+        }
+        "/metrics" => match served.metrics() {
+            Ok(text) => (StatusCode::OK, text),
+            Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, format!("{error}\n")),
+        },
+        "/healthz" if served.is_healthy() => (StatusCode::OK, "ok\n".into()),
+        "/healthz" => (StatusCode::SERVICE_UNAVAILABLE, "the analysis has stalled\n".into()),
+        _ => (StatusCode::NOT_FOUND, "try /metrics or /healthz\n".into()),
     };
-    let head = format!(
-        "HTTP/1.1 {code}\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
-        body.len()
-    );
-    stream.write_all((head + if method == b"HEAD" { "" } else { &body }).as_bytes())
+    let mut response =
+        Response::builder().status(status).header(CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8");
+    if status == StatusCode::METHOD_NOT_ALLOWED {
+        response = response.header(ALLOW, "GET, HEAD");
+    }
+    response.body(body).unwrap_or_default()
 }

@@ -48,8 +48,8 @@ pub struct Status {
     pub failed_reloads: AtomicU64,
 }
 
-impl Status {
-    fn metrics(&self) -> String {
+impl http::Served for Status {
+    fn metrics(&self) -> prometheus::Result<String> {
         let mut out = Exposition::of_report(&lock(&self.report), &self.settings.get().policy);
         let labelled = |label, counts: [(&'static str, &AtomicU64); 2]| {
             counts.map(|(value, count)| (vec![(label, value)], count.load(Relaxed)))
@@ -62,7 +62,7 @@ impl Status {
             "Reloads of the configuration.",
             labelled("result", [("ok", &self.reloads), ("failed", &self.failed_reloads)]),
         );
-        out.0
+        out.text()
     }
 
     fn is_healthy(&self) -> bool {
@@ -77,22 +77,31 @@ pub struct Monitor {
     redactor: Option<Arc<Redactor>>,
 }
 
+/// How the source delivers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    /// Interfaces and listeners, which never rest.
+    Live,
+    /// A pipe, which may rest but is not kept waiting.
+    Pipe,
+    /// Files, which can wait for a slow output.
+    Files,
+}
+
 pub struct Setup<W> {
     pub settings: SharedSettings,
     pub out: W,
     pub listener: Option<TcpListener>,
     pub evidence: Option<Rotation>,
     pub redactor: Option<Arc<Redactor>>,
-    /// The source is interfaces, which never rest.
-    pub live: bool,
-    /// The source is files, which can wait for a slow output.
-    pub patient: bool,
+    pub pace: Pace,
     pub log: Outbox<String>,
 }
 
 impl Monitor {
-    pub fn start(setup: Setup<impl Write + Send + 'static>) -> Self {
-        let Setup { settings, mut out, listener, evidence, redactor, live, patient, log } = setup;
+    pub fn start(setup: Setup<impl Write + Send + 'static>) -> std::io::Result<Self> {
+        let Setup { settings, mut out, listener, evidence, redactor, pace, log } = setup;
+        let patient = pace == Pace::Files;
         let (mut torn, mut failing) = (false, false);
         let complaints = log.clone();
         let lines = Outbox::new(patient, move |line: Vec<u8>| {
@@ -108,7 +117,7 @@ impl Monitor {
         let status = Arc::new(Status {
             settings,
             report: Mutex::new(Report::new()),
-            heartbeat: Mutex::new(live.then(Instant::now)),
+            heartbeat: Mutex::new((pace == Pace::Live).then(Instant::now)),
             dropped_lines: lines.dropped(),
             dropped_evidence: evidence.as_ref().map(|evidence| evidence.outbox.dropped()).unwrap_or_default(),
             saved_evidence: evidence.as_ref().map(|evidence| evidence.saved.clone()).unwrap_or_default(),
@@ -116,9 +125,9 @@ impl Monitor {
             failed_reloads: AtomicU64::new(0),
         });
         if let Some(listener) = listener {
-            http::serve(listener, status.clone());
+            http::serve(listener, status.clone())?;
         }
-        Self { status, lines, evidence, redactor }
+        Ok(Self { status, lines, evidence, redactor })
     }
 
     pub fn take(&mut self, output: &Output) {

@@ -4,13 +4,14 @@ use std::fmt::Display;
 
 use super::rows::MessageRow;
 use crate::base::text::{joined, printable};
-use crate::record::{CallRow, FindingRow};
+use crate::record::{CallRow, CoreRow, FindingRow};
 
 pub const MESSAGES: &str = "file,frame,time,src,src_port,dst,dst_port,transport,leg,method,status,call_id,retransmission,\
-user_agent,pani,access,family,mcc,mnc,area,cell,nid,mac,country,emergency,findings\n";
+user_agent,pani,access,family,mcc,mnc,area,cell,nid,mac,country,emergency,findings,\
+    core_check,core_source,core_frame,core_cell\n";
 pub const FINDINGS: &str = "file,frame,time,src,dst,call_id,rule,severity,message,hint,header,text,leg,user_agent\n";
 pub const CALLS: &str = "file,frame,time,call_id,caller,src,user_agent,service,markers,registration,access,location,relay,\
-country_check,status,psap,setup_ms,findings,legs\n";
+country_check,status,psap,setup_ms,findings,legs,core_check,core_source,core_frame,core_cell\n";
 
 /// Appends one row.
 pub fn row(cells: impl IntoIterator<Item = impl AsRef<str>>, out: &mut Vec<u8>) {
@@ -34,6 +35,11 @@ pub fn row(cells: impl IntoIterator<Item = impl AsRef<str>>, out: &mut Vec<u8>) 
 
 fn or_empty(value: Option<impl Display>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
+}
+
+fn core(core: Option<&CoreRow>) -> [String; 4] {
+    core.map(|core| [or_empty(core.check), core.source.to_string(), core.frame.to_string(), core.place()])
+        .unwrap_or_default()
 }
 
 pub fn message(m: &MessageRow, out: &mut Vec<u8>) {
@@ -60,7 +66,7 @@ pub fn message(m: &MessageRow, out: &mut Vec<u8>) {
     let digits =
         place.map(|v| [&v.mcc, &v.mnc, &v.area, &v.cell, &v.nid, &v.mac].map(|digits| or_empty(digits.as_ref())));
     let rest = [or_empty(place.and_then(|value| value.country)), joined(m.emergency.iter(), " "), m.rules()];
-    row(own.into_iter().chain(digits.unwrap_or_default()).chain(rest), out);
+    row(own.into_iter().chain(digits.unwrap_or_default()).chain(rest).chain(core(m.core.as_ref())), out);
 }
 
 pub fn finding(f: &FindingRow, out: &mut Vec<u8>) {
@@ -106,7 +112,7 @@ pub fn call(c: &CallRow, out: &mut Vec<u8>) {
         c.rules(),
         c.legs.len().to_string(),
     ];
-    row(cells, out);
+    row(cells.into_iter().chain(core(c.core.as_ref())), out);
 }
 
 #[cfg(test)]

@@ -83,8 +83,10 @@ impl Selection {
 
     /// Adds a record's packets to the writer if its call is chosen.
     pub fn write(&self, record: &Record, writer: &mut PacketWriter<impl Write>) -> io::Result<()> {
-        if record.late || !self.calls.contains(&record.seen.call) {
+        if !self.calls.contains(&record.seen.call) {
             return Ok(());
+        } else if record.late {
+            return writer.add(record, Vec::new());
         }
         let late = self.late.get(&(record.seen.sending, record.seen.stamp.time)).into_iter().flatten().cloned();
         writer.add(record, record.findings.iter().map(comment).chain(late).collect())
@@ -126,7 +128,7 @@ impl<W: Write> PacketWriter<W> {
 
     /// The comments go on the packet that completed the message.
     pub fn add(&mut self, record: &Record, comments: Vec<String>) -> io::Result<()> {
-        for frame in record.seen.trail.iter().filter(|frame| self.written.renew(frame.place()).is_none()) {
+        for frame in record.packets().filter(|frame| self.written.renew(frame.place()).is_none()) {
             self.waiting.entry(frame.place()).or_insert_with(|| {
                 self.size += 256 + frame.data.len();
                 (frame.clone(), Vec::new())

@@ -1,36 +1,63 @@
 //! The report in Prometheus's text format. Label values are `&'static str`, so traffic cannot choose them.
 
 use std::collections::BTreeMap;
-use std::fmt::{Display, Write};
 
-use crate::base::health::{Blind, Limit};
+use prometheus::TextEncoder;
+use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
+
+use crate::base::health::{Blind, Limit, Traffic};
 use crate::base::time::SECOND;
 use crate::calls::{Direction, Urgency};
 use crate::emergency::nai::Form;
 use crate::pani::ACCESSES;
 use crate::rules::{Policy, Rule};
-use crate::stats::Report;
+use crate::stats::{AccessStats, Checks, Report};
 
 pub type Labels = Vec<(&'static str, &'static str)>;
 
+/// The upper bounds of the delay histogram, in microseconds.
+const DELAY_BOUNDS: [u64; 8] = [1000, 2000, 5000, 10_000, 20_000, 50_000, 200_000, 1_000_000];
+
 #[derive(Default)]
-pub struct Exposition(pub String);
+pub struct Exposition(Vec<MetricFamily>);
+
+fn metric(labels: Labels) -> Metric {
+    let pair = |(name, value): (&str, &str)| {
+        let mut pair = LabelPair::default();
+        pair.set_name(name.into());
+        pair.set_value(value.into());
+        pair
+    };
+    Metric::from_label(labels.into_iter().map(pair).collect())
+}
 
 impl Exposition {
-    fn head(&mut self, name: &str, kind: &str, help: &str) {
-        let _ = write!(self.0, "# HELP paniscope_{name} {help}\n# TYPE paniscope_{name} {kind}\n");
+    fn add(&mut self, name: &str, help: &str, kind: MetricType, metrics: Vec<Metric>) {
+        let mut family = MetricFamily::default();
+        family.set_name(format!("paniscope_{name}"));
+        family.set_help(help.into());
+        family.set_field_type(kind);
+        family.set_metric(metrics);
+        self.0.push(family);
     }
 
-    fn sample(&mut self, name: &str, labels: &[(&'static str, &'static str)], value: impl Display) {
-        let labels: Vec<_> = labels.iter().map(|(label, value)| format!("{label}=\"{value}\"")).collect();
-        let labels = if labels.is_empty() { String::new() } else { format!("{{{}}}", labels.join(",")) };
-        let _ = writeln!(self.0, "paniscope_{name}{labels} {value}");
+    pub fn text(&self) -> prometheus::Result<String> {
+        TextEncoder::new().encode_to_string(&self.0)
     }
 
     /// A counter if the name ends in `_total`, else a gauge.
     pub fn family(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = (Labels, u64)>) {
-        self.head(name, if name.ends_with("_total") { "counter" } else { "gauge" }, help);
-        samples.into_iter().for_each(|(labels, value)| self.sample(name, &labels, value));
+        let kind = if name.ends_with("_total") { MetricType::COUNTER } else { MetricType::GAUGE };
+        let sample = |(labels, value): (Labels, u64)| {
+            let (mut metric, mut counter, mut gauge) = (metric(labels), Counter::default(), Gauge::default());
+            // The family's kind says which of the two is written.
+            counter.set_value(value as f64);
+            gauge.set_value(value as f64);
+            metric.set_counter(counter);
+            metric.set_gauge(gauge);
+            metric
+        };
+        self.add(name, help, kind, samples.into_iter().map(sample).collect());
     }
 
     pub fn single(&mut self, name: &str, help: &str, value: u64) {
@@ -80,43 +107,58 @@ impl Exposition {
     }
 
     fn access(&mut self, report: &Report) {
-        let row = |name: &str| report.access.get(name).map_or([0; 2], |stats| [stats.messages, stats.with_findings]);
-        let foreign = report.access.keys().filter(|name| ACCESSES.iter().all(|access| access.name != *name));
-        let unknown = foreign.map(|name| row(name)).fold([0; 2], |sum, row| [sum[0] + row[0], sum[1] + row[1]]);
-        let rows = || {
-            ACCESSES
+        // Access types that no release has share one series.
+        let series = |count: &dyn Fn(&AccessStats) -> u64| {
+            let foreign = report.access.iter().filter(|(name, _)| ACCESSES.iter().all(|access| access.name != *name));
+            let unknown = ("unknown", "unknown", foreign.map(|(_, stats)| count(stats)).sum());
+            let known = ACCESSES
                 .iter()
-                .map(|access| (access.name, access.family.name(), row(access.name)))
-                .chain([("unknown", "unknown", unknown)])
+                .map(|access| (access.name, access.family.name(), report.access.get(access.name).map_or(0, count)));
+            known
+                .chain([unknown])
+                .map(|(access, family, count)| (vec![("access", access), ("family", family)], count))
+                .collect::<Vec<_>>()
         };
-        let column = |index: usize| {
-            rows().map(move |(access, family, row)| (vec![("access", access), ("family", family)], row[index]))
-        };
-        self.family("access_messages_total", "Messages with PANI by the access type that counts.", column(0));
-        self.family("access_messages_with_findings_total", "Those of them that have a finding.", column(1));
+        self.family(
+            "access_messages_total",
+            "Messages with PANI by the access type that counts.",
+            series(&|stats| stats.messages),
+        );
+        self.family(
+            "access_messages_with_findings_total",
+            "Those of them that have a finding.",
+            series(&|stats| stats.with_findings),
+        );
+        let checks = Checks::NAMES.into_iter().enumerate().flat_map(|(index, check)| {
+            series(&|stats| stats.core.counts()[index])
+                .into_iter()
+                .map(move |(labels, count)| ([labels, vec![("check", check)]].concat(), count))
+        });
+        self.family("cell_checks_total", "Messages with PANI by what the packet core says about their cell.", checks);
+        self.single(
+            "core_messages_total",
+            "Messages of GTPv2-C, Gx, Rx, S1AP and NGAP.",
+            report.health.counters.get(Traffic::Core),
+        );
     }
 
     fn delays(&mut self, report: &Report) {
-        const BOUNDS: [(&str, u64); 9] = [
-            ("0.001", 1000),
-            ("0.002", 2000),
-            ("0.005", 5000),
-            ("0.01", 10_000),
-            ("0.02", 20_000),
-            ("0.05", 50_000),
-            ("0.2", 200_000),
-            ("1", 1_000_000),
-            ("+Inf", u64::MAX),
-        ];
-        self.head("forwarding_delay_seconds", "histogram", "How long the P-CSCF takes to forward a UE's request.");
-        for urgency in Urgency::ALL {
-            let (delays, class) =
-                (report.forwarding_delay.get(urgency).cloned().unwrap_or_default(), ("class", urgency.name()));
-            for (bound, micros) in BOUNDS {
-                self.sample("forwarding_delay_seconds_bucket", &[class, ("le", bound)], delays.up_to(micros));
-            }
-            self.sample("forwarding_delay_seconds_sum", &[class], delays.seconds());
-            self.sample("forwarding_delay_seconds_count", &[class], delays.count());
-        }
+        let of_class = |urgency: &Urgency| {
+            let delays = report.forwarding_delay.get(urgency).cloned().unwrap_or_default();
+            let bucket = |micros: u64| {
+                let mut bucket = Bucket::default();
+                bucket.set_upper_bound(micros as f64 / 1e6);
+                bucket.set_cumulative_count(delays.up_to(micros));
+                bucket
+            };
+            let (mut metric, mut histogram) = (metric(vec![("class", urgency.name())]), Histogram::default());
+            histogram.set_bucket(DELAY_BOUNDS.map(bucket).into());
+            histogram.set_sample_sum(delays.seconds());
+            histogram.set_sample_count(delays.count());
+            metric.set_histogram(histogram);
+            metric
+        };
+        let help = "How long the P-CSCF takes to forward a UE's request.";
+        self.add("forwarding_delay_seconds", help, MetricType::HISTOGRAM, Urgency::ALL.iter().map(of_class).collect());
     }
 }

@@ -13,6 +13,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 
 use super::rows::{MessageRow, ValueRow};
+use crate::record::CoreRow;
 
 /// Columns may be added within a version; anything else needs a new one.
 const VERSION: &str = "1";
@@ -35,6 +36,9 @@ const SCHEMA: &str = "message paniscope {
     required group findings (LIST) { repeated group list { required group element {
         required binary rule (STRING); required binary severity (STRING); required binary message (STRING);
     } } }
+    optional binary core_check (STRING); optional binary core_source (STRING); optional int64 core_frame;
+    optional binary core_mcc (STRING); optional binary core_mnc (STRING);
+    optional binary core_area (STRING); optional binary core_cell (STRING);
 }";
 
 /// One leaf column of the current row group. Every leaf has one level of definition.
@@ -95,6 +99,8 @@ impl Column {
 pub struct ParquetWriter<W: Write + Send> {
     file: SerializedFileWriter<W>,
     columns: [Column; 31],
+    /// These follow the others.
+    core_columns: [Column; 7],
     rows: usize,
 }
 
@@ -108,6 +114,7 @@ impl<W: Write + Send> ParquetWriter<W> {
         Ok(Self {
             file: SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties.build()))?,
             columns: Default::default(),
+            core_columns: Default::default(),
             rows: 0,
         })
     }
@@ -177,6 +184,7 @@ impl<W: Write + Send> ParquetWriter<W> {
         rule.list(row.findings.iter().map(|finding| finding.rule));
         severity.list(row.findings.iter().map(|finding| finding.severity));
         message.list(row.findings.iter().map(|finding| &finding.message));
+        self.add_core(row.core.as_ref());
         self.rows += 1;
         if self.rows == GROUP_ROWS || self.columns.iter().map(|column| column.text.len()).sum::<usize>() > GROUP_BYTES {
             self.flush()
@@ -185,12 +193,23 @@ impl<W: Write + Send> ParquetWriter<W> {
         }
     }
 
+    fn add_core(&mut self, core: Option<&CoreRow>) {
+        let [check, source, frame, mcc, mnc, area, cell] = &mut self.core_columns;
+        check.text(core.and_then(|core| core.check));
+        source.text(core.map(|core| core.source));
+        frame.number(core.map(|core| core.frame as i64));
+        mcc.text(core.map(|core| &core.mcc));
+        mnc.text(core.map(|core| &core.mnc));
+        area.text(core.and_then(|core| core.area.as_ref()));
+        cell.text(core.map(|core| &core.cell));
+    }
+
     fn flush(&mut self) -> Result<()> {
         if std::mem::take(&mut self.rows) == 0 {
             return Ok(());
         }
         let mut group = self.file.next_row_group()?;
-        for column in std::mem::take(&mut self.columns) {
+        for column in std::mem::take(&mut self.columns).into_iter().chain(std::mem::take(&mut self.core_columns)) {
             let mut writer =
                 group.next_column()?.ok_or_else(|| ParquetError::General("the schema has too few columns".into()))?;
             column.write(writer.untyped())?;

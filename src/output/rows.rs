@@ -13,7 +13,7 @@ use crate::emergency::Markers;
 use crate::emergency::nai::{Form, Nai};
 use crate::net::{Endpoint, Transport};
 use crate::pani::{self, Family, Origin, Part, Value};
-use crate::record::{Diagnosis, Record, Settings};
+use crate::record::{CoreRow, Diagnosis, Record, Settings};
 use crate::rules::{self, Finding};
 use crate::sip::{Header, field};
 
@@ -126,6 +126,7 @@ pub struct MessageRow<'a> {
     pub cellular_network_info: Vec<ValueRow<'a>>,
     pub emergency: Markers,
     pub findings: Vec<Diagnosis>,
+    pub core: Option<CoreRow>,
     /// Which of `pani` count for access and for location.
     #[serde(skip)]
     counted: Option<(usize, usize)>,
@@ -156,6 +157,7 @@ impl<'a> MessageRow<'a> {
             cellular_network_info: seen.cellular.iter().map(ValueRow::new).collect(),
             emergency: seen.markers,
             findings: record.findings.iter().map(Diagnosis::of).collect(),
+            core: record.core(),
             counted: record.counted(prefer).map(|counted| (index(counted.access), index(counted.place))),
         }
     }

@@ -75,13 +75,20 @@ pub struct Location {
     pub usable: bool,
 }
 
+/// Where a location parameter's value stands in a header value, without its quotes.
+pub(super) struct Written<'a> {
+    pub raw: &'a str,
+    pub span: Span,
+    pub quoted: bool,
+}
+
 impl Location {
     /// Decodes `raw[span]`. None if this access has no form for the parameter.
     pub(super) fn decode(
         access: &'static Access,
         key: Key,
         release: Release,
-        (raw, span, quoted): (&str, Span, bool),
+        Written { raw, span, quoted }: Written,
     ) -> Option<Self> {
         let text = &raw[span.clone()];
         let mut layouts = access.layouts_for(key, release).peekable();

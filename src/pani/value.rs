@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::grammar::{self, Syntax};
+use super::location::Written;
 use super::{Access, Breach, Family, Key, Location, Parameter, Part, Place, Release, Span};
 
 /// Values read from one message, per header name; the rest is skipped.
@@ -110,7 +111,7 @@ impl Value {
             let access = self.access?;
             let key = parameter.key.filter(|key| key.is_location() && access.admits(*key))?;
             let span = parameter.value.clone().filter(|span| !span.is_empty() && !parameter.broken)?;
-            Location::decode(access, key, release, (&self.raw, span, parameter.quoted))
+            Location::decode(access, key, release, Written { raw: &self.raw, span, quoted: parameter.quoted })
         })
     }
 

@@ -67,6 +67,17 @@ pub struct Output {
 }
 
 impl Output {
+    /// A copy with only the records, calls and findings that the filter takes.
+    pub fn narrowed(&self, filter: &Filter) -> Self {
+        let prefer = self.settings.policy.prefer;
+        let mut results = Results::default();
+        results.health.clone_from(&self.results.health);
+        results.records.extend(self.results.records.iter().filter(|record| filter.matches(record, prefer)).cloned());
+        results.records.iter_mut().for_each(|record| filter.narrow(record, prefer));
+        results.calls.extend(self.results.calls.iter().filter(|call| filter.matches(&call.record, prefer)).cloned());
+        Self { results, coverage: self.coverage.clone(), rendered: Vec::new(), settings: self.settings.clone() }
+    }
+
     pub fn count_into(&self, report: &mut Report) {
         report.add_coverage(&self.coverage, &self.results.health);
         for record in &self.results.records {

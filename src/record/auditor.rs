@@ -5,8 +5,14 @@ use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{HOUR, Nanos};
-use crate::calls::{self, Context, Sent, Tracker};
+use crate::calls::{self, Context, Core, Observed, Sent, Tracker};
+use crate::net::{Stamp, Trail};
+use crate::packet_core::Event;
+use crate::pani;
 use crate::rules::{self, Finding, InCall, Rule, Situation};
+use crate::sightings::{FRESH, Ties, Witness};
+use std::collections::VecDeque;
+use std::sync::Arc;
 
 /// One batch's share of the analysis.
 #[derive(Default)]
@@ -15,8 +21,29 @@ pub struct Results {
     pub records: Vec<Record>,
     /// The emergency calls whose set-up ended in this batch.
     pub calls: Vec<Call>,
+    /// What the packet core said, until the audit.
+    pub(super) heard: Vec<Heard>,
     pub health: Health,
 }
+
+/// One event of the packet core.
+pub(super) struct Heard {
+    /// The index of the record that follows it.
+    pub before: usize,
+    pub event: Event,
+    pub file: Arc<str>,
+    pub stamp: Stamp,
+    pub trail: Trail,
+}
+
+/// A call whose set-up is over.
+struct SetUp {
+    call: calls::Call,
+    notes: Vec<Noted>,
+}
+
+/// The most calls that wait for the core's last word.
+const MAX_WAITING: usize = 2000;
 
 /// The first finding of a rule on a call.
 struct Noted {
@@ -26,34 +53,45 @@ struct Noted {
 
 pub struct Auditor {
     tracker: Tracker<Noted>,
+    witness: Witness,
+    /// Calls that were set up so fast that a sighting may still come.
+    waiting: VecDeque<SetUp>,
     /// By Call-ID, the rules that fire once for a call and have fired. This outlasts the call's set-up.
     fired: Aging<(Digest, Rule), ()>,
 }
 
 impl Default for Auditor {
     fn default() -> Self {
-        Self { tracker: Tracker::default(), fired: Aging::new(2 * HOUR, 200_000) }
+        Self {
+            tracker: Tracker::default(),
+            witness: Witness::default(),
+            waiting: VecDeque::new(),
+            fired: Aging::new(2 * HOUR, 200_000),
+        }
     }
 }
 
 impl Auditor {
     /// Completes a batch's records. `now` is the clock at its end, and `last` says that no more will come.
     pub fn audit(&mut self, results: &mut Results, settings: &Settings, now: Nanos, last: bool) {
-        let mut late = Vec::new();
-        for (index, record) in results.records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
-            while let Some((call, notes)) = self.tracker.pop_call(record.seen.now) {
-                results.calls.push(close(&call, notes, settings, |record| late.push((index, record))));
+        let (mut late, mut heard) = (Vec::new(), results.heard.drain(..).peekable());
+        for index in 0..=results.records.len() {
+            while let Some(Heard { event, file, stamp, trail, .. }) = heard.next_if(|heard| heard.before == index) {
+                self.witness.hear(&event, &file, &stamp, &trail);
             }
-            self.judge(record, settings);
+            let record = results.records.get_mut(index);
+            if record.as_ref().is_some_and(|record| !record.is_message()) {
+                continue;
+            }
+            let now = record.as_ref().map_or(now, |record| record.seen.now);
+            while let Some(set_up) = self.pop_call(now, last && record.is_none()) {
+                results.calls.push(self.close(set_up, settings, |record| late.push((index, record))));
+            }
+            if let Some(record) = record {
+                self.judge(record, settings);
+            }
         }
-        let mut over: Vec<_> = std::iter::from_fn(|| self.tracker.pop_call(now)).collect();
-        if last {
-            over.extend(self.tracker.finish());
-        }
-        for (call, notes) in over {
-            let end = results.records.len();
-            results.calls.push(close(&call, notes, settings, |record| late.push((end, record))));
-        }
+        drop(heard);
         if !late.is_empty() {
             let mut late = late.into_iter().peekable();
             for (index, record) in std::mem::take(&mut results.records).into_iter().enumerate() {
@@ -66,12 +104,52 @@ impl Auditor {
         }
         self.tracker.report(&mut results.health);
         results.health.add(Limit::Calls, self.fired.take_evicted());
+        results.health.add(Limit::Ues, self.witness.take_evicted());
+    }
+
+    /// The next emergency call that can be summed up by `now`, or at all if the capture `has_ended`.
+    #[inline]
+    fn pop_call(&mut self, now: Nanos, has_ended: bool) -> Option<SetUp> {
+        let is_due = |set_up: &SetUp| set_up.call.first().opening.seen.now + FRESH < now;
+        loop {
+            let is_forced = self.waiting.len() > MAX_WAITING;
+            if let Some(set_up) = self.waiting.pop_front_if(|first| has_ended || is_forced || is_due(first)) {
+                return Some(set_up);
+            }
+            let Some((call, notes)) = self.tracker.pop_call(now) else {
+                if has_ended {
+                    self.waiting.extend(self.tracker.finish().into_iter().map(|(call, notes)| SetUp { call, notes }));
+                }
+                return self.waiting.pop_front_if(|_| has_ended);
+            };
+            if !self.witness.has_heard() {
+                return Some(SetUp { call, notes });
+            }
+            self.waiting.push_back(SetUp { call, notes });
+        }
+    }
+
+    /// Checks a message's cell against the core's sightings.
+    fn ask_core(&self, seen: &Observed, context: &mut Context, settings: &Settings, findings: &mut Vec<Finding>) {
+        let value = pani::counted(&seen.pani, settings.policy.prefer).map(|counted| counted.place);
+        context.core = Core::of(self.witness.on_message(Ties::of(&seen.sip, &seen.envelope), value, seen.now));
+        if let Some((value, testimony)) = value.zip(context.core.testimony())
+            && testimony.verdict.is_that_cell()
+        {
+            rules::judge_cell(value, testimony, &seen.file, &settings.policy, findings);
+        }
     }
 
     #[inline]
     fn judge(&mut self, Record { seen, context, findings, opened, .. }: &mut Record, settings: &Settings) {
         let topology = &settings.topology;
         let placement = self.tracker.observe(seen, opened.take(), topology, context);
+        if self.witness.has_heard() && !seen.pani.is_empty() {
+            self.ask_core(seen, context, settings, findings);
+        }
+        if placement.is_some() && context.in_emergency && seen.sip.is_request() {
+            self.witness.watch(Ties::of(&seen.sip, &seen.envelope), seen.now);
+        }
         let emergency = placement
             .filter(|_| context.in_emergency)
             .and_then(|at| Some(InCall { call: self.tracker.emergency_call(at)?, index: at.leg }));
@@ -87,37 +165,48 @@ impl Auditor {
             // A leg belongs to one call for sure. A Call-ID may be used again for a second.
             let is_first = match &mut notes {
                 Some(notes) if placement.is_some() || !fired_on_call_id => note(notes, seen.stamp.frame, finding),
-                _ => {
-                    !fired_on_call_id
-                        && !(context.in_emergency && matches!(finding.rule, Rule::UrnFormat | Rule::NaiFormat))
-                }
+                // What identifies a call was judged when the call was set up.
+                _ if context.in_emergency && matches!(finding.rule, Rule::UrnFormat | Rule::NaiFormat) => false,
+                _ => !fired_on_call_id,
             };
             is_first || !once
         });
     }
-}
 
-/// Sums up a call. `emit` takes the findings that only its end could decide.
-fn close(call: &calls::Call, mut notes: Vec<Noted>, settings: &Settings, mut emit: impl FnMut(Record)) -> Call {
-    let record = |Sent { seen, context }: &Sent, findings| Record {
-        seen: seen.clone(),
-        context: Context { in_emergency: true, ..context.clone() },
-        findings,
-        late: true,
-        opened: None,
-    };
-    // Legs that were joined late may each have brought a note of one rule.
-    for noted in std::mem::take(&mut notes) {
-        note(&mut notes, noted.frame, &noted.finding);
-    }
-    for (about, finding) in rules::judge_call(call, &settings.topology, &settings.policy) {
-        if note(&mut notes, about.seen.stamp.frame, &finding) {
-            emit(record(about, vec![finding]));
+    /// Sums up a call. `emit` takes the findings that only its end could decide.
+    fn close(&self, SetUp { call, mut notes }: SetUp, settings: &Settings, mut emit: impl FnMut(Record)) -> Call {
+        let call = &call;
+        let (located, value) = call
+            .counted(settings.policy.prefer)
+            .map_or((call.first(), None), |(leg, counted)| (leg, Some(counted.place)));
+        let ties = call.requests().map(|seen| Ties::of(&seen.sip, &seen.envelope));
+        let core = Core::of(self.witness.on_call(ties, value, call.first().opening.seen.now));
+        let record = |Sent { seen, context }: &Sent, findings| Record {
+            seen: seen.clone(),
+            context: Context { in_emergency: true, core: core.clone(), ..context.clone() },
+            findings,
+            late: true,
+            opened: None,
+        };
+        // Legs that were joined late may each have brought a note of one rule.
+        for noted in std::mem::take(&mut notes) {
+            note(&mut notes, noted.frame, &noted.finding);
         }
+        let mut on_cell = Vec::new();
+        if let Some((value, testimony)) = value.zip(core.testimony()) {
+            rules::judge_cell(value, testimony, &located.opening.seen.file, &settings.policy, &mut on_cell);
+        }
+        let on_cell = on_cell.into_iter().map(|finding| (&located.opening, finding));
+        for (about, finding) in rules::judge_call(call, &settings.topology, &settings.policy).into_iter().chain(on_cell)
+        {
+            if note(&mut notes, about.seen.stamp.frame, &finding) {
+                emit(record(about, vec![finding]));
+            }
+        }
+        let diagnoses = notes.iter().map(|noted| (noted.frame, Diagnosis::of(&noted.finding))).collect();
+        let findings = notes.into_iter().map(|noted| noted.finding).collect();
+        Call::new(call, record(&call.first().opening, findings), diagnoses, settings)
     }
-    let diagnoses = notes.iter().map(|noted| (noted.frame, Diagnosis::of(&noted.finding))).collect();
-    let findings = notes.into_iter().map(|noted| noted.finding).collect();
-    Call::new(call, record(&call.first().opening, findings), diagnoses, settings)
 }
 
 /// Notes a finding for its call. False if its rule has fired there already.

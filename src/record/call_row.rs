@@ -5,6 +5,7 @@ use std::cmp::Reverse;
 use serde::{Deserialize, Serialize};
 
 use super::Record;
+use super::core_row::CoreRow;
 use super::finding_row::{Diagnosis, kept};
 use super::leg_row::LegRow;
 use super::settings::Settings;
@@ -55,6 +56,8 @@ pub struct CallRow {
     /// From the caller onwards. Empty in a stored report from before legs were listed.
     #[serde(default)]
     pub legs: Vec<LegRow>,
+    #[serde(default)]
+    pub core: Option<CoreRow>,
 }
 
 impl CallRow {
@@ -63,7 +66,11 @@ impl CallRow {
     }
 
     pub fn place(&self) -> String {
-        self.location.as_ref().map_or_else(|| "no location".into(), Whereabouts::describe)
+        match (&self.location, &self.core) {
+            (Some(location), _) => location.describe(),
+            (None, Some(core)) => format!("no location; the core saw {}", core.place()),
+            (None, None) => "no location".into(),
+        }
     }
 
     pub fn outcome(&self) -> String {
@@ -129,6 +136,7 @@ impl Call {
                 .map(|nanos| (nanos / 1000) as f64 / (MILLISECOND / 1000) as f64),
             findings: findings.into_iter().map(|(frame, diagnosis)| CallFinding { diagnosis, frame }).collect(),
             legs: LegRow::all(call, settings),
+            core: record.core(),
         };
         record.seen.markers = call.markers;
         record.context.joins = call.several_call_ids();

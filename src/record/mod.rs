@@ -2,25 +2,31 @@
 
 mod auditor;
 mod call_row;
+mod core_row;
 mod finding_row;
 mod leg_row;
 mod memo;
 mod settings;
 mod whereabouts;
 
+use auditor::Heard;
 pub use auditor::{Auditor, Results};
 pub use call_row::{Call, CallRow};
 pub use finding_row::{Diagnosis, FindingRow};
 
+pub use core_row::CoreRow;
 pub use memo::Memo;
-pub use settings::Settings;
+pub use settings::{Settings, Shown};
 pub use whereabouts::Whereabouts;
 
 use std::sync::Arc;
 
 use crate::base::health::Limit;
 use crate::calls::{Context, Leg, Observed};
-use crate::net::{Content, Payload};
+use crate::capture::Frame;
+use crate::emergency::nai::Nai;
+use crate::net::{Content, Payload, Trail, trail_weight};
+use crate::packet_core;
 use crate::pani::{self, Counted, Side};
 use crate::rules::{self, Finding, Severity};
 
@@ -39,6 +45,21 @@ impl Record {
     /// Parses a payload, applies the rules that need nothing else, and adds the record to the results.
     #[inline]
     pub fn add_to(results: &mut Results, payload: &mut Payload, file: Arc<str>, settings: &Settings, memo: &mut Memo) {
+        if let Content::Other(carrier) = payload.content {
+            let before = results.records.len();
+            packet_core::read(carrier, &payload.bytes, &payload.envelope, &mut results.health, |event| {
+                results.heard.push(Heard {
+                    before,
+                    event,
+                    file: file.clone(),
+                    stamp: payload.stamp,
+                    trail: payload.trail.clone(),
+                });
+            });
+            let names = packet_core::user_names(carrier, &payload.bytes);
+            let Some(name) = names.into_iter().find(|name| Nai::parse(name).is_some()) else { return };
+            payload.bytes = payload.bytes.slice_ref(name);
+        }
         let unread = || Self {
             seen: Observed::unread(payload, file),
             context: Context::default(),
@@ -76,6 +97,20 @@ impl Record {
         pani::counted(&self.seen.pani, prefer)
     }
 
+    pub fn core(&self) -> Option<CoreRow> {
+        self.context.core.testimony().map(CoreRow::new)
+    }
+
+    /// Its own packets, and those of a sighting that bears out a finding or is an emergency caller's.
+    pub fn packets(&self) -> impl Iterator<Item = &Arc<Frame>> {
+        let proof = self.proof().filter(|_| self.is_emergency() || !self.findings.is_empty());
+        proof.into_iter().flatten().chain(&self.seen.trail)
+    }
+
+    fn proof(&self) -> Option<&Trail> {
+        self.context.core.testimony()?.sighting.proof.as_deref()
+    }
+
     /// `INVITE`, `200 INVITE`, or the protocol that carried an identity.
     pub fn summary(&self) -> String {
         match self.seen.content {
@@ -97,6 +132,9 @@ impl Record {
 
     /// Roughly the bytes that a detached copy takes.
     pub fn weight(&self) -> usize {
-        self.seen.weight() + 256 + self.findings.iter().map(|finding| 512 + 2 * finding.subject.len()).sum::<usize>()
+        self.seen.weight()
+            + 256
+            + self.proof().map_or(0, trail_weight)
+            + self.findings.iter().map(|finding| 512 + 2 * finding.subject.len()).sum::<usize>()
     }
 }

@@ -16,14 +16,24 @@ pub struct Settings {
     pub learn_keys: bool,
 }
 
+/// What a capture has shown that some rules need.
+#[derive(Clone, Copy)]
+pub struct Shown {
+    /// A UE, and the leg of every message.
+    pub legs: bool,
+    /// The packet core's signalling.
+    pub core: bool,
+}
+
 impl Settings {
-    /// The rules that are on and cannot run, given whether no UE was recognised or some messages had no known leg.
-    pub fn skipped(&self, legs_unknown: bool) -> impl Iterator<Item = Rule> {
+    /// The rules that are on and cannot run, given what the capture has shown.
+    pub fn skipped(&self, shown: Shown) -> impl Iterator<Item = Rule> {
         let home = &self.policy.home;
         Rule::ALL.iter().copied().filter(|rule| self.policy.severity(*rule).is_some()).filter(move |rule| {
             match rule.entry().needs {
                 Needs::Nothing => false,
-                Needs::Roles => legs_unknown,
+                Needs::Roles => !shown.legs,
+                Needs::CellsOrCore => self.policy.cells.is_none() && !shown.core,
                 Needs::Lrf => self.topology.lrf.is_empty(),
                 Needs::Cells => self.policy.cells.is_none(),
                 Needs::Home => home.mccs.is_empty() && home.dsl_prefixes.is_empty(),

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use super::{border, cell_identity, emergency, location_body, lrf, message, parameter_format, value};
+use super::{border, cell_identity, emergency, location_body, lrf, message, parameter_format, true_cell, value};
 use crate::base::named::named_enum;
 
 named_enum! {
@@ -41,7 +41,7 @@ named_enum! {
         AlternativeServiceBody = "alternative-service-body", NotRoutable = "geolocation-not-routable",
         GeolocationBodyMissing = "geolocation-body-missing", LrfNotRedirect = "lrf-not-redirect",
         LrfNoPsap = "lrf-no-psap", LrfChargingVector = "lrf-charging-vector", LrfLocationFormat = "lrf-location-format",
-        DroppedLocation = "pcscf-dropped-location",
+        DroppedLocation = "pcscf-dropped-location", CellMiscoded = "cell-miscoded", EmergencyCellDiffers = "emergency-cell-differs",
     }
 }
 
@@ -53,6 +53,8 @@ pub enum Needs {
     Roles,
     Lrf,
     Cells,
+    /// The cell table, or the packet core's signalling.
+    CellsOrCore,
     Home,
 }
 
@@ -63,7 +65,7 @@ impl Needs {
             Self::Nothing => None,
             Self::Roles => Some("--pcscf ADDRESS, or [network] pcscf and ue"),
             Self::Lrf => Some("[network] lrf"),
-            Self::Cells => Some("--cells FILE"),
+            Self::Cells | Self::CellsOrCore => Some("--cells FILE"),
             Self::Home => Some("[emergency] home_mcc or home_dsl_prefixes"),
         }
     }
@@ -109,7 +111,7 @@ impl Entry {
     };
 }
 
-const GROUPS: [&[Entry]; 8] = [
+const GROUPS: [&[Entry]; 9] = [
     value::ENTRIES,
     cell_identity::ENTRIES,
     parameter_format::ENTRIES,
@@ -118,6 +120,7 @@ const GROUPS: [&[Entry]; 8] = [
     emergency::ENTRIES,
     location_body::ENTRIES,
     lrf::ENTRIES,
+    true_cell::ENTRIES,
 ];
 
 impl Rule {

@@ -4,6 +4,7 @@ use super::Severity::Note;
 use super::situation::Situation;
 use super::{Entry, Example, Finding, Rule, Words};
 use crate::base::health::{Health, Limit};
+use crate::base::text::{decode, joined, quote};
 use crate::emergency::alternative::{self, Body};
 use crate::emergency::pidf::{self, Pidf};
 use crate::sip::{Header, Message, body, field, status};
@@ -80,22 +81,45 @@ pub(super) fn check(&Situation { seen, context, emergency, .. }: &Situation, out
     }
 }
 
+/// The types and Content-IDs that the body does have.
+fn inventory(parts: &[body::Part]) -> String {
+    const MOST: usize = 6;
+    let described = parts.iter().take(MOST).map(|part| {
+        let kind = field::split(part.content_type, b';').next().filter(|kind| !kind.is_empty());
+        let kind = kind.map_or("a part without type".into(), |kind| quote(&decode(kind)));
+        if part.id.is_empty() {
+            format!("{kind} without Content-ID")
+        } else {
+            format!("{kind} as {}", quote(&decode(part.id)))
+        }
+    });
+    let more = (parts.len() > MOST).then(|| format!("and {} more", parts.len() - MOST));
+    if parts.is_empty() {
+        "there is no body".into()
+    } else {
+        format!("the body has {}", joined(described.chain(more), ", "))
+    }
+}
+
 fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
     let parts = body::parts(sip);
     pidf::references(sip).filter(|uri| pidf::is_cid(uri)).find_map(|uri| {
-        let (message, hint) = match pidf::named_part(&parts, uri).map(Pidf::of_part) {
-            None => ("Geolocation names no body part", "give the PIDF part a Content-ID with the same value"),
-            Some(None) => (
-                "Geolocation names a part that is no PIDF location",
-                "the part needs a presence document with location-info",
-            ),
+        let (fault, hint) = match pidf::named_part(&parts, uri).map(Pidf::of_part) {
+            None if parts.iter().any(|part| Pidf::of_part(part).is_some()) => {
+                ("names no body part", "give the PIDF part a Content-ID with the same value")
+            }
+            None => ("names no body part", "no part is a PIDF location: add one, or leave out the header"),
+            Some(None) => {
+                ("names a part that is no PIDF location", "the part needs a presence document with location-info")
+            }
             Some(Some(pidf)) => {
                 health.add(Limit::Xml, u64::from(pidf.too_deep));
                 return None;
             }
         };
+        let message = format!("Geolocation {fault}; {}", inventory(&parts));
         Some(
-            Finding::new(Rule::GeolocationBodyMissing, move || Words::new(message).hint(hint))
+            Finding::new(Rule::GeolocationBodyMissing, move || Words::new(&message).hint(hint))
                 .on(Some(Header::Geolocation), uri),
         )
     })
@@ -104,14 +128,16 @@ fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
 fn alternative_service(sip: &Message, answers_emergency: bool) -> Option<Finding> {
     let fault = match Body::of(sip) {
         None if answers_emergency => "has no 3GPP body",
-        Some(body) if body.too_deep || !answers_emergency && body.service_type.as_deref() == Some("restoration") => {
+        Some(body) if body.too_deep || !answers_emergency && body.is("restoration") => {
             return None;
         }
         Some(body) if !body.typed => "has its body under the wrong Content-Type",
-        Some(body) if !body.has_alternative_service => "has no alternative-service element",
+        Some(Body { service: None, .. }) => "has no alternative-service element",
         Some(body) if !body.is_emergency() => "does not have the type emergency",
-        Some(body) if !body.has_reason => "has no reason element",
-        Some(body) if body.action.as_deref().is_some_and(|action| action != "emergency-registration") => {
+        Some(Body { service: Some(service), .. }) if !service.has_reason => "has no reason element",
+        Some(Body { service: Some(service), .. })
+            if service.action.as_deref().is_some_and(|action| action != "emergency-registration") =>
+        {
             "has an action other than emergency-registration"
         }
         _ => return None,

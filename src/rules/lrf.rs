@@ -108,9 +108,7 @@ pub(super) fn check(situation: &Situation, out: &mut Vec<Finding>) {
 
 /// Whether a 300 may be an LRF's own, rather than a copy that a proxy passes on.
 fn may_be_from_lrf(&Situation { seen, context, topology, .. }: &Situation) -> bool {
-    let sender = seen.envelope.src.address;
-    let within_host = sender == seen.envelope.dst.address && !topology.is_shared(sender);
-    let from_pcscf = context.ends.src == Some(Role::Pcscf) && !within_host;
+    let from_pcscf = context.ends.src == Some(Role::Pcscf) && topology.tells_sender(&seen.envelope);
     context.ends.src == Some(Role::Lrf) || topology.lrf.is_empty() && !from_pcscf && context.ends.dst != Some(Role::Ue)
 }
 

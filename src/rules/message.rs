@@ -70,8 +70,8 @@ pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::PlmnFromTai,
         clause: "TS 24.229 7.2A.4.3 item 12",
-        needs: Needs::Cells,
-        summary: "The cell table has this tracking area and cell under another PLMN of the country.",
+        needs: Needs::CellsOrCore,
+        summary: "The cell table or the packet core has this tracking area and cell under another PLMN.",
         reason: "On a shared radio network the sender took the PLMN from the tracking area. The look-up then finds no cell, or that operator's cell of the same number in another town.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620233C476B4321", LISTED),
         ..Entry::USUAL

@@ -13,6 +13,7 @@ mod message;
 mod parameter_format;
 mod policy;
 mod situation;
+mod true_cell;
 mod value;
 
 pub use catalogue::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Severity};
@@ -25,6 +26,7 @@ use crate::base::health::Health;
 use crate::calls::{Call, Observed, Sent, Topology};
 use crate::emergency::nai::Nai;
 use crate::pani::{Origin, Value};
+use crate::sightings::Testimony;
 
 /// Judges the values of one message's PANI or Cellular-Network-Info.
 pub fn judge_values(values: &[Value], policy: &Policy, out: &mut Vec<Finding>) {
@@ -75,4 +77,17 @@ pub fn judge_call<'a>(call: &'a Call, topology: &Topology, policy: &Policy) -> V
     found.extend(border::check_call(call, topology));
     found.retain_mut(|(_, finding)| policy.admit(finding));
     found
+}
+
+/// Adds what the core's testimony makes of the value that counts in a message from this file.
+pub fn judge_cell(value: &Value, testimony: &Testimony, file: &str, policy: &Policy, out: &mut Vec<Finding>) {
+    let Some(mut finding) = true_cell::check(value, testimony, file, policy) else { return };
+    if policy.admit(&mut finding) {
+        // The core has explained what the cell table only found odd.
+        let is_explained = |earlier: &Finding| {
+            matches!(earlier.rule, Rule::CellUnknown | Rule::PlmnFromTai) && earlier.subject == finding.subject
+        };
+        out.retain(|earlier| !is_explained(earlier));
+        out.push(finding);
+    }
 }

@@ -290,6 +290,17 @@ impl Message {
         field::parameter(self.values(Header::Via).next()?, "branch")
     }
 
+    /// The address in a request's last Via, which is where the request began.
+    pub fn first_sender(&self) -> Option<std::net::IpAddr> {
+        let via = self.values(Header::Via).last().filter(|_| self.is_request())?;
+        let sent_by = std::str::from_utf8(field::split(via, b';').next()?)
+            .ok()?
+            .split_ascii_whitespace()
+            .find(|word| word.contains(['.', ':']) && !word.contains('/') && *word != "2.0")?;
+        let host = sent_by.strip_prefix('[').map_or_else(|| sent_by.split(':').next(), |rest| rest.split(']').next());
+        host?.parse().ok()
+    }
+
     /// Every line of any header, by name.
     pub fn named<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a [u8]> {
         let name = long_name(name.as_bytes());

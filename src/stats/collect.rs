@@ -4,20 +4,22 @@ use std::collections::BTreeMap;
 
 use super::rates::Bucket;
 use super::report::access_row;
-use super::{AccessStats, Report, RuleStats, Tally};
+use super::{AccessStats, Checks, Report, RuleStats, Tally};
 use crate::base::health::{Health, Limit};
 use crate::base::time::Time;
+use crate::calls::Core;
 use crate::capture::Damage;
 use crate::net::{Carrier, Content};
 use crate::pani::{self, Counted, Side};
-use crate::record::{CallRow, FindingRow, Record, Settings};
+use crate::record::{CallRow, FindingRow, Record, Settings, Shown};
 use crate::rules::Finding;
+use crate::sightings::Check;
 
 /// Stands for a missing User-Agent or access type.
 pub const NONE: &str = "(none)";
 
 /// What a stretch of the capture held, apart from its records.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Coverage {
     pub inputs: u64,
     pub packets: u64,
@@ -26,7 +28,13 @@ pub struct Coverage {
 }
 
 #[inline]
-fn count_access(table: &mut BTreeMap<String, AccessStats>, counted: Counted, flagged: bool, health: &mut Health) {
+fn count_access(
+    table: &mut BTreeMap<String, AccessStats>,
+    counted: Counted,
+    flagged: bool,
+    check: Option<Check>,
+    health: &mut Health,
+) {
     let name = Some(counted.access.access_name()).filter(|name| !name.is_empty()).unwrap_or(NONE);
     let row = if let Some(row) = table.get_mut(name) {
         row
@@ -37,6 +45,7 @@ fn count_access(table: &mut BTreeMap<String, AccessStats>, counted: Counted, fla
         row
     };
     row.messages += 1;
+    row.core.count(check);
     row.with_findings += u64::from(flagged);
     if let Some(location) = counted.place.location.as_ref().filter(|location| location.usable) {
         row.cells.add(location.identity);
@@ -82,10 +91,18 @@ impl Report {
         self.with_findings += u64::from(flagged);
         if let Some(counted) = record.counted(prefer) {
             self.with_pani += 1;
-            count_access(&mut self.access, counted, flagged, health);
+            count_access(&mut self.access, counted, flagged, context.core.check(), health);
+            if !matches!(context.core, Core::NotAsked) {
+                let mut checks = Checks::default();
+                checks.count(context.core.check());
+                health.add(
+                    Limit::UserAgents,
+                    self.core_by_handset.add(seen.sip.user_agent().as_deref().unwrap_or(NONE), checks),
+                );
+            }
         }
         if let Some(counted) = pani::counted(&seen.cellular, prefer) {
-            count_access(&mut self.cellular_network_info, counted, flagged, health);
+            count_access(&mut self.cellular_network_info, counted, flagged, None, health);
         }
         if let Some(leg) = context.leg {
             *self.legs.entry(leg).or_default() += 1;
@@ -131,7 +148,8 @@ impl Report {
 
     /// Fills in what follows from the counts and the settings.
     pub fn conclude(&mut self, settings: &Settings) {
-        let skipped = settings.skipped(self.unknown_legs() > 0 || self.messages > 0 && !self.has_seen_a_ue());
+        let legs = self.unknown_legs() == 0 && (self.messages == 0 || self.has_seen_a_ue());
+        let skipped = settings.skipped(Shown { legs, core: self.has_core_signalling() });
         self.skipped_rules =
             skipped.filter_map(|rule| Some((rule, rule.entry().needs.setting()?.to_owned()))).collect();
         self.note_estimates();

@@ -1,5 +1,6 @@
 //! Counters that merge: records in, a report out. The report's types are its JSON form.
 
+mod checks;
 mod collect;
 mod delays;
 mod distinct;
@@ -8,6 +9,7 @@ mod rates;
 mod report;
 mod tally;
 
+pub use checks::Checks;
 pub use collect::{Coverage, NONE};
 pub use health::CaptureHealth;
 pub use rates::{Bucket, Rates};

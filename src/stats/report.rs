@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::checks::{Checks, Handsets};
 use super::delays::Delays;
 use super::distinct::Distinct;
 use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
-use crate::base::health::Limit;
+use crate::base::health::{Limit, Traffic};
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
 use crate::calls::{Direction, Urgency};
@@ -32,6 +33,8 @@ pub struct AccessStats {
     pub with_findings: u64,
     #[serde(flatten)]
     pub cells: Distinct,
+    #[serde(default)]
+    pub core: Checks,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -78,6 +81,8 @@ pub struct Report {
     /// Those with findings first, then by time.
     pub calls: Vec<CallRow>,
     pub timeline: Rates,
+    /// From the first signalling of the packet core on.
+    pub core_by_handset: Handsets,
 }
 
 impl AccessStats {
@@ -93,6 +98,9 @@ impl Merge for AccessStats {
         self.messages.absorb(other.messages);
         self.with_findings.absorb(other.with_findings);
         self.cells.absorb(other.cells);
+        self.core.absorb(other.core);
+        // A stored report may have no checks at all.
+        self.core.unchecked = self.messages.saturating_sub(self.core.checked());
     }
 }
 
@@ -157,6 +165,19 @@ impl Report {
         self.rules.values().map(|stats| stats.severity).max()
     }
 
+    pub fn has_core_signalling(&self) -> bool {
+        self.health.counters.get(Traffic::Core) > 0
+    }
+
+    /// The access types of which the core has checked a message, the most frequent first.
+    pub fn checked_access(&self) -> Vec<(&str, Checks)> {
+        self.ranked_access()
+            .into_iter()
+            .map(|(name, stats)| (name, stats.core))
+            .filter(|(_, checks)| checks.checked() > 0)
+            .collect()
+    }
+
     pub fn has_seen_a_ue(&self) -> bool {
         self.legs.keys().any(|leg| *leg != Direction::Network)
     }
@@ -200,7 +221,10 @@ impl Merge for Report {
             }
         }
         counters.add(Limit::Senders, self.senders.absorb(other.senders));
-        counters.add(Limit::UserAgents, self.user_agents.absorb(other.user_agents));
+        counters.add(
+            Limit::UserAgents,
+            self.user_agents.absorb(other.user_agents) + self.core_by_handset.absorb(other.core_by_handset),
+        );
         for (rule, theirs) in other.rules {
             let Some(own) = self.rules.get_mut(&rule) else {
                 self.rules.insert(rule, theirs);

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use ratatui::layout::Rect;
 
+use super::checked::true_cell_rows;
 use super::dialog::Dialog;
 use super::grouping::Grouping;
 use super::ladder::Ladder;
@@ -45,6 +46,13 @@ struct Place {
     cursors: [Cursor; Pane::COUNT],
 }
 
+/// How the bytes of a message are shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum RawForm {
+    Text,
+    Hex,
+}
+
 pub struct App {
     pub source: Source,
     pub snapshot: Arc<Snapshot>,
@@ -55,7 +63,7 @@ pub struct App {
     pub narrowing: Option<Narrowing>,
     pub focus: Pane,
     pub cursors: [Cursor; Pane::COUNT],
-    pub hex: bool,
+    pub raw_form: RawForm,
     pub help: bool,
     pub paused: bool,
     pub following: bool,
@@ -104,7 +112,7 @@ impl App {
             narrowing: None,
             focus: Pane::Rules,
             cursors: Default::default(),
-            hex: false,
+            raw_form: RawForm::Text,
             help: false,
             paused: false,
             prompt: None,
@@ -181,6 +189,10 @@ impl App {
             Pane::Access => match report.ranked_access().get(at)?.0 {
                 OTHERS => return None,
                 name => Grouping::Access.filter(if name == NONE { "" } else { name }),
+            },
+            Pane::Handsets => match true_cell_rows(report).get(at)? {
+                row if row.name == OTHERS => return None,
+                row => row.grouping.filter(if row.name == NONE { "" } else { row.name }),
             },
             Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
             Pane::Emergencies => {

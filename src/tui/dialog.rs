@@ -54,10 +54,10 @@ impl Dialog {
 ///
 /// Under a filter, `whole` holds their other messages: a filter picks calls, and does not change what is said of them.
 pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<Dialog> {
-    let stores = || whole.into_iter().chain([picked]);
     fn all(kept: Kept<'_>) -> impl Iterator<Item = &Record> {
         kept.records.iter().map(AsRef::as_ref).chain(kept.calls.iter().map(|call| &call.record))
     }
+    let stores = || whole.into_iter().chain([picked]);
     let mut joined = Map::<Digest, &CallIds>::default();
     for ids in stores().flat_map(all).filter_map(|record| record.context.joins.as_ref()) {
         for id in ids.iter() {

@@ -2,6 +2,7 @@
 
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
+use super::app::RawForm;
 use super::app::{App, Request, Target};
 use super::grouping::Grouping;
 use super::pane::{Cursor, Pane, View, neighbour};
@@ -64,7 +65,7 @@ impl App {
             }
             KeyCode::Char('S') if view == View::Messages => self.sort_by(self.arrangement.sort.column),
             KeyCode::Char('x') if view == View::Messages => {
-                self.hex = !self.hex;
+                self.raw_form = if self.raw_form == RawForm::Hex { RawForm::Text } else { RawForm::Hex };
                 *self.cursor(Pane::Raw) = Cursor::default();
             }
             KeyCode::Char('p' | ' ') if is_stream => self.paused = !self.paused,
@@ -113,6 +114,7 @@ impl App {
             Pane::Raw | Pane::Health | Pane::Help => return,
             Pane::Emergencies => Pane::Ladder,
             Pane::Rules | Pane::Groups => Pane::Findings,
+            Pane::Handsets => Pane::Messages,
             Pane::Access => {
                 let rows = self.snapshot.frozen.report.ranked_access();
                 let flagged = rows.get(self.at(Pane::Access)).is_some_and(|(_, stats)| stats.with_findings > 0);
@@ -148,7 +150,7 @@ impl App {
 
     fn ask_where_to_save(&mut self) {
         let title = match self.focus {
-            Pane::Rules | Pane::Access | Pane::Groups => "the calls of this row",
+            Pane::Rules | Pane::Access | Pane::Handsets | Pane::Groups => "the calls of this row",
             _ => "this call",
         };
         let row = self.row_filter().map(|filter| Choice { title, filter });

@@ -9,6 +9,7 @@ use crate::calls::{Direction, Observed, Role};
 use crate::net::Endpoint;
 use crate::pipeline::lock;
 use crate::record::{Call, Record};
+use crate::sightings::Testimony;
 use crate::sip::status;
 
 const MAX_STEPS: usize = 2000;
@@ -43,6 +44,8 @@ pub struct Step {
     pub lanes: [usize; 2],
     /// Against the same message as it reached the sender.
     pub change: Option<Change>,
+    /// Set on a row that shows a sighting of the record's sender, and not the record.
+    pub sighting: Option<Testimony>,
 }
 
 #[derive(Default)]
@@ -90,6 +93,27 @@ fn lanes(records: &[Arc<Record>], ends: impl Fn(&Record) -> [Endpoint; 2]) -> Ve
     lanes
 }
 
+/// Adds a row for each sighting that a message or the call was checked against, at its own time.
+fn with_sightings(mut steps: Vec<Step>, summary: Option<&Call>) -> Vec<Step> {
+    let of_call = steps.first().zip(summary).map(|(first, call)| (first, &call.record));
+    let (mut known, mut rows) = (Set::default(), Vec::new());
+    for (step, checked) in of_call.into_iter().chain(steps.iter().map(|step| (step, &*step.record))) {
+        let testimony = checked.context.core.testimony();
+        if let Some(testimony) = testimony.filter(|one| known.insert((one.sighting.clock, one.sighting.frame))) {
+            let sighting = Some(testimony.clone());
+            rows.push((
+                testimony.sighting.clock,
+                Step { record: step.record.clone(), lanes: step.lanes, change: None, sighting },
+            ));
+        }
+    }
+    for (clock, row) in rows {
+        let clock_of = |step: &Step| step.sighting.as_ref().map_or(step.record.seen.now, |one| one.sighting.clock);
+        steps.insert(steps.iter().position(|step| clock_of(step) >= clock).unwrap_or(steps.len()), row);
+    }
+    steps
+}
+
 impl Ladder {
     /// Takes the call's messages from every store, whether the filter takes them or not.
     pub fn of(call_ids: &[Digest], stores: [&Shared; 2]) -> Self {
@@ -127,8 +151,8 @@ impl Ladder {
             arrived.insert((seen.transaction, seen.sip.status, to), seen);
             last_initial = Some(seen).filter(|seen| seen.initial).or(last_initial);
             let change = before.and_then(|before| change(before, seen));
-            Step { record: record.clone(), lanes: [from, to], change }
+            Step { record: record.clone(), lanes: [from, to], change, sighting: None }
         });
-        Self { steps: steps.collect(), lanes, summary }
+        Self { steps: with_sightings(steps.collect(), summary.as_deref()), lanes, summary }
     }
 }

@@ -4,6 +4,7 @@
 //! terminal's thread only draws snapshots and takes keys, so it never waits for a capture.
 
 mod app;
+mod checked;
 mod dialog;
 mod grouping;
 mod input;

@@ -13,6 +13,7 @@ pub enum Pane {
     Rules,
     Emergencies,
     Access,
+    Handsets,
     Health,
     Groups,
     Findings,
@@ -35,7 +36,7 @@ impl View {
 
     pub fn panes(self) -> &'static [Pane] {
         match self {
-            Self::Overview => &[Pane::Rules, Pane::Emergencies, Pane::Access, Pane::Health],
+            Self::Overview => &[Pane::Rules, Pane::Emergencies, Pane::Access, Pane::Handsets, Pane::Health],
             Self::Findings => &[Pane::Groups, Pane::Findings, Pane::Explanation],
             Self::Messages => &[Pane::Messages, Pane::Tree, Pane::Raw],
             Self::Calls => &[Pane::Calls, Pane::Ladder, Pane::Facts],

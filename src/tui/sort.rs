@@ -34,8 +34,9 @@ enum Key {
     Time(Time),
     Address(Address),
     Worst(std::cmp::Reverse<Option<Severity>>, String),
-    /// True if it is empty, which goes last.
-    Text(bool, String),
+    Text(String),
+    /// It goes last.
+    Empty,
 }
 
 impl Column {
@@ -81,7 +82,7 @@ impl Column {
             Self::Findings => Key::Worst(std::cmp::Reverse(record.worst()), text()),
             _ => {
                 let text = text();
-                Key::Text(text.is_empty(), text)
+                if text.is_empty() { Key::Empty } else { Key::Text(text) }
             }
         }
     }

@@ -97,3 +97,48 @@ impl Drop for Screen {
         give_back();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::fs::File;
+    use std::io::Read;
+    use std::process::Command;
+
+    use nix::sys::termios::{LocalFlags, tcgetattr};
+
+    use super::*;
+
+    /// Runs itself again on a terminal of its own, where it panics on a second thread.
+    #[test]
+    fn a_panic_gives_the_terminal_back_before_it_is_reported() {
+        const INNER: &str = "PANISCOPE_TEST_PANIC";
+        if std::env::var_os(INNER).is_some() {
+            let screen = Screen::open().unwrap();
+            let _ = std::thread::spawn(|| panic!("on purpose")).join();
+            // As with `panic = "abort"`, nothing is dropped.
+            std::process::exit(i32::from(screen.is_open()));
+        }
+        let size = nix::pty::Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 };
+        let pty = nix::pty::openpty(Some(&size), None).unwrap();
+        let end = || pty.slave.try_clone().unwrap();
+        let status = Command::new(std::env::current_exe().unwrap())
+            .args(["a_panic_gives_the_terminal_back", "--nocapture"])
+            .envs([(INNER, "1"), ("RUST_BACKTRACE", "0")])
+            .stdin(end())
+            .stdout(end())
+            .stderr(end())
+            .status()
+            .unwrap();
+        assert!(
+            status.success()
+                && tcgetattr(&pty.slave).unwrap().local_flags.contains(LocalFlags::ICANON | LocalFlags::ECHO)
+        );
+        drop(pty.slave);
+        let (mut written, mut terminal) = (Vec::new(), vt100::Parser::default());
+        let _ = File::from(pty.master).read_to_end(&mut written);
+        terminal.process(&written);
+        let screen = terminal.screen();
+        assert!(String::from_utf8_lossy(&written).contains("\x1b[?1049h"), "it took the terminal");
+        assert!(!screen.alternate_screen() && !screen.hide_cursor() && screen.contents().contains("on purpose"));
+    }
+}

@@ -42,7 +42,11 @@ impl Cipher {
         match self {
             Self::Null | Self::AesCbc => CK.into(),
             Self::TripleDes => [&CK, &CK[..8]].concat(),
-            Self::AesGcm => [&CK[..], b"salt"].concat(),
+            Self::AesGcm =>
+            // The salt that TS 33.203 annex I derives when IK equals CK.
+            {
+                [&CK[..], &[0xf6, 0xfb, 0x27, 0x1d]].concat()
+            }
         }
     }
 

@@ -1,6 +1,6 @@
 //! Packets in memory, and the two file formats.
 
-use crate::packet::{Datagram, ethernet};
+use crate::packet::{Datagram, be16, ethernet};
 
 /// Microseconds since 1970.
 pub type Micros = u64;
@@ -119,6 +119,37 @@ impl Capture {
 
     pub fn pcap(&self) -> Vec<u8> {
         self.pcap_as(Pcap::default())
+    }
+
+    /// Of the packets on Ethernet.
+    pub fn snoop(&self) -> Vec<u8> {
+        let words = |words: &[u32]| Pcap { big_endian: true, nanoseconds: false }.words(words);
+        let record = |Packet { time, data, length, .. }: &Packet| {
+            let padded = data.len().next_multiple_of(4);
+            let header = words(&[
+                *length as u32,
+                data.len() as u32,
+                24 + padded as u32,
+                0,
+                (time / SECOND) as u32,
+                (time % SECOND) as u32,
+            ]);
+            [header, data.clone(), vec![0; padded - data.len()]].concat()
+        };
+        b"snoop\0\0\0".iter().copied().chain(words(&[2, 4])).chain(self.on_ethernet().flat_map(record)).collect()
+    }
+
+    /// Of the packets on Ethernet.
+    pub fn erf(&self) -> Vec<u8> {
+        let record = |Packet { time, data, length, .. }: &Packet| {
+            let stamp = (time / SECOND) << 32 | ((time % SECOND) << 32).div_ceil(SECOND);
+            [&stamp.to_le_bytes()[..], &[2, 4], &be16(18 + data.len()), &[0, 0], &be16(*length), &[0, 0], data].concat()
+        };
+        self.on_ethernet().flat_map(record).collect()
+    }
+
+    fn on_ethernet(&self) -> impl Iterator<Item = &Packet> {
+        self.packets.iter().filter(|packet| packet.link == 1)
     }
 
     /// One section, with an interface per link type.

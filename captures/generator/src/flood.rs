@@ -3,9 +3,12 @@
 use std::io::{self, Write};
 use std::net::SocketAddr;
 
+use crate::epc::{Cell, GtpSession};
 use crate::file::{Packet, Pcap, SECOND, START};
 use crate::packet::{ACK, Datagram, SYN, at};
+use crate::radio::{Context, Step};
 use crate::sip::{GOOD_PANI, invite, plain};
+use crate::tls::{Session, Suite};
 use crate::{Micros, scatter, tunnel};
 
 /// The Call-ID of the emergency call.
@@ -84,6 +87,33 @@ pub const FLOODS: &[Flood] = &[
         endless(step, "Content-Length: 4294967296\r\n\r\n")
     }),
     flood("endless-header", "/evicted/message_size", 100_000, |step| endless(step, "Subject: ")),
+    flood("closed-streams", "", MILLION, |step| {
+        tcp(step / 2, 1 + 100 * (step % 2), ACK | (step % 2) as u8, &plain("open")[..100 * (1 - step as usize % 2)])
+    }),
+    flood("tls-handshakes", "/evicted/tls_connections", MILLION, |step| {
+        tcp(step, 1, ACK, &Session::new(Suite::Gcm13, step).client_hello())
+    }),
+    flood("exported-streams", "/evicted/tcp_streams", MILLION, |step| {
+        [b"\0\x0c\0\x08sip.tcp\0\0\x14\0\x04", &(step as u32).to_be_bytes()[..], &[0; 4], &plain("open")[..100]]
+            .concat()
+    }),
+    flood("sctp-pieces", "/evicted/sctp_fragments", MILLION, |step| {
+        let [src, dst] = [step, step >> 16].map(|port| SocketAddr::new(host(1).ip(), port as u16));
+        Datagram::sctp(src, dst, 1, 2, &plain("first")).packet(0)
+    }),
+    flood("ues", "/evicted/ues", 4 * MILLION, |step| {
+        GtpSession((step / 2) as u32).create(5, host(step / 2).ip(), Cell::lte(1, step))[(step % 2) as usize].packet(0)
+    }),
+    flood("one-ue", "", MILLION, |step| {
+        let context = Context { station: 1, radio_id: 1, core_id: 1, cell: Cell::lte(1, step) };
+        context
+            .datagram(if step % 2 == 0 { Step::Uplink } else { Step::BearerSetup(step as u32) }, step as u32)
+            .packet(0)
+    }),
+    flood("checked-handsets", "/evicted/user_agents", MILLION, |step| match step {
+        0 => GtpSession(1).modify(Cell::lte(1, 1)).packet(0),
+        _ => call(step, GOOD_PANI, &[&format!("User-Agent: {:x}", scatter(step))], ""),
+    }),
     flood("header-values", "/evicted/header_values", 2000, |step| call(step, &"ADSL,".repeat(10_000), &[], "")),
     flood("nested-tunnels", "/evicted/nested_layers", 2000, |step| {
         (0..1000).fold(udp(step, &plain("deep")), |packet, _| tunnel::ip_in_ip(&packet, 0))
@@ -114,9 +144,17 @@ impl Flood {
 
     pub fn write(&self, steps: u64, out: &mut impl Write) -> io::Result<()> {
         let pcap = Pcap::default();
-        out.write_all(&pcap.header(1))?;
+        let is_exported = self.name == "exported-streams";
+        out.write_all(&pcap.header(if is_exported { 252 } else { 1 }))?;
+        let record_of = |step, packet: &[u8]| {
+            if is_exported {
+                pcap.record(&Packet { time: self.time(step), link: 252, data: packet.into(), length: packet.len() })
+            } else {
+                pcap.record(&Packet::ip(self.time(step), packet))
+            }
+        };
         for step in 0..steps {
-            let mut record = pcap.record(&Packet::ip(self.time(step), &(self.packet)(step)));
+            let mut record = record_of(step, &(self.packet)(step));
             match self.name {
                 "huge-records" if step % 10 == 5 => record[8..16].fill(0xff),
                 "zeros" => record.resize(1 << 20, 0),
@@ -134,7 +172,8 @@ impl Flood {
                         "",
                     ),
                 );
-                out.write_all(&pcap.record(&Packet::ip(self.time(step), &needle.packet(0))))?;
+                let tags: &[u8] = if is_exported { b"\0\x0c\0\x04ip\0\0\0\0\0\0" } else { b"" };
+                out.write_all(&record_of(step, &[tags, &needle.packet(0)].concat()))?;
             }
             out.write_all(&record)?;
         }

@@ -1,14 +1,21 @@
 //! Writes captures with made-up identities. It shares no code with the analyzer, so each checks the other.
 #![allow(clippy::missing_panics_doc, clippy::missing_errors_doc, reason = "a tool for this repository's own use")]
 
+pub mod archive;
+pub mod epc;
 pub mod esp;
 pub mod file;
 pub mod flood;
+pub mod logs;
 pub mod packet;
+mod per;
+pub mod radio;
 pub mod samples;
 pub mod script;
 pub mod seeds;
 pub mod sip;
+pub mod tls;
+pub mod tour;
 pub mod traffic;
 pub mod tunnel;
 mod volte;

@@ -3,16 +3,22 @@
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
-use paniscope_generator::file::Pcap;
+use paniscope_generator::file::{Packet, Pcap};
 use paniscope_generator::flood::FLOODS;
-use paniscope_generator::traffic::Traffic;
-use paniscope_generator::{samples, seeds};
+use paniscope_generator::traffic::{Carriage, Traffic};
+use paniscope_generator::{Capture, samples, seeds, tour};
 
-const USAGE: &str = "usage: generate samples DIR | seeds DIR | signalling CALLS [FIRST] | mirror CALLS | cells ROWS | floods | flood NAME [STEPS]";
+const USAGE: &str = "usage: generate samples DIR | seeds DIR | signalling CALLS [FIRST] | mirror CALLS | hep CALLS \
+    | tls CALLS | tls-keys CALLS | mixed CALLS | mixed-keys CALLS | core UES | procedures | files DIR CALLS | cells ROWS \
+    | floods | flood NAME [STEPS]";
 
-fn write(traffic: Traffic, out: &mut impl Write) -> io::Result<()> {
+fn write(mut packets: impl Iterator<Item = Packet>, out: &mut impl Write) -> io::Result<()> {
     out.write_all(&Pcap::default().header(1))?;
-    traffic.packets().try_for_each(|packet| out.write_all(&Pcap::default().record(&packet)))
+    packets.try_for_each(|packet| out.write_all(&Pcap::default().record(&packet)))
+}
+
+fn carried(carriage: Carriage, calls: u64) -> Traffic {
+    Traffic { carriage, ..Traffic::signalling(calls) }
 }
 
 fn save(path: &Path, bytes: &[u8]) -> io::Result<()> {
@@ -32,10 +38,26 @@ fn main() -> io::Result<()> {
         ("seeds", ..) => seeds::all().iter().enumerate().try_for_each(|(number, (target, bytes))| {
             save(&Path::new(word(1)).join(format!("{target}/{number}")), bytes)
         }),
-        ("signalling", Some(calls), first) => {
-            write(Traffic { calls: first.unwrap_or(0)..first.unwrap_or(0) + calls, ..Traffic::signalling(0) }, &mut out)
+        ("signalling", Some(calls), first) => write(
+            Traffic { calls: first.unwrap_or(0)..first.unwrap_or(0) + calls, ..Traffic::signalling(0) }.packets(),
+            &mut out,
+        ),
+        ("mirror", Some(calls), _) => write(Traffic::mirror(calls).packets(), &mut out),
+        ("hep", Some(calls), _) => write(carried(Carriage::Hep, calls).packets(), &mut out),
+        ("tls", Some(calls), _) => write(carried(Carriage::Tls, calls).packets(), &mut out),
+        ("tls-keys", Some(calls), _) => {
+            carried(Carriage::Tls, calls).key_log().try_for_each(|lines| out.write_all(lines.as_bytes()))
         }
-        ("mirror", Some(calls), _) => write(Traffic::mirror(calls), &mut out),
+        ("mixed", Some(calls), _) => write(Traffic::mixed(calls).packets(), &mut out),
+        ("mixed-keys", Some(calls), _) => {
+            Traffic::mixed(calls).key_log().try_for_each(|lines| out.write_all(lines.as_bytes()))
+        }
+        ("core", Some(ues), _) => write(tour::crowd(ues as u32), &mut out),
+        ("procedures", ..) => out.write_all(&tour::every_procedure().pcap()),
+        ("files", _, Some(calls)) => (0..calls).try_for_each(|call| {
+            let capture: Capture = Traffic::signalling(calls).one_call(call).into_iter().collect();
+            save(&Path::new(word(1)).join(format!("{call:06}.pcap")), &capture.pcap())
+        }),
         ("cells", Some(cells), _) => {
             Traffic { cells, ..Traffic::night() }.cell_table().try_for_each(|row| out.write_all(row.as_bytes()))
         }

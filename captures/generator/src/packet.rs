@@ -145,6 +145,11 @@ impl Connection {
         [self.segment(0, SYN, &[]), self.segment(1, SYN | ACK, &[]), self.segment(0, ACK, &[])]
     }
 
+    /// A FIN.
+    pub fn close(&mut self, side: usize) -> Datagram {
+        self.segment(side, ACK | 1, &[])
+    }
+
     pub fn send(&mut self, side: usize, data: &[u8]) -> Datagram {
         self.segment(side, ACK | 8, data)
     }

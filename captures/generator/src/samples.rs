@@ -18,7 +18,11 @@ home_mcc = ["001"]
 
 /// A registration and an emergency call. After the challenge, the UE's leg is protected.
 pub fn encrypted(cipher: Cipher) -> Capture {
-    let ealg = if matches!(cipher, Cipher::TripleDes) { "des-ede3-cbc" } else { "aes-cbc" };
+    let ealg = match cipher {
+        Cipher::TripleDes => "des-ede3-cbc",
+        Cipher::AesGcm => "aes-gcm",
+        _ => "aes-cbc",
+    };
     let security = |spi: u32| format!("ipsec-3gpp;alg=hmac-sha-1-96;ealg={ealg};spi-c={spi};spi-s={}", spi + 1);
     let (client, server, ck) = (security(1000), security(2000), hex(&CK));
     let script = format!(

@@ -8,11 +8,13 @@
 //! (40 s later)
 //! P-CSCF -> UE: 200 INVITE
 //! (call second)
+//! core saw UE in 262-01-33C4-76B4321
 //! ```
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
 
+use crate::epc::{Cell, GtpSession};
 use crate::file::SECOND;
 use crate::packet::{Datagram, at};
 use crate::{Capture, sip};
@@ -92,6 +94,20 @@ pub fn play_with(script: &str, mut protect: impl FnMut(Datagram) -> Datagram) ->
     for (number, step) in lines.chunk_by(|_, next| next.is_empty() || next.starts_with(' ')).enumerate() {
         match step[0].trim_matches(['(', ')']).split(' ').collect::<Vec<_>>()[..] {
             [seconds, "s", "later"] => capture.now += SECOND * seconds.parse::<u64>().expect("a number of seconds"),
+            ["core", "saw", party, "in", place] => {
+                let [area, id] = [2, 3].map(|at| {
+                    place
+                        .split('-')
+                        .nth(at)
+                        .and_then(|digits| u64::from_str_radix(digits, 16).ok())
+                        .expect("a cell in 262-01")
+                });
+                let cell = Cell { plmn: "26201", ..Cell::lte(area, id) };
+                GtpSession(number as u32)
+                    .create(5, address(party).ip(), cell)
+                    .iter()
+                    .for_each(|datagram| capture.send(datagram));
+            }
             ["call", name] => writer.call = name,
             _ => {
                 let indented: Vec<_> = step[1..].iter().map(|line| line.trim()).collect();

@@ -1,10 +1,13 @@
 //! First inputs for the fuzz targets, in the forms that `paniscope::internals` describes.
 
+use crate::epc::{Cell, Credit, GtpSession, gx};
 use crate::esp::Cipher;
 use crate::file::Packet;
 use crate::packet::{Datagram, at, ethernet, websocket};
+use crate::radio::{Context, Step};
 use crate::samples::{CONFIG, encrypted, tunnels};
 use crate::sip::{GOOD_PANI, invite, plain};
+use crate::tls::{Session, Suite};
 use crate::traffic::Traffic;
 use crate::{Capture, script};
 
@@ -45,6 +48,48 @@ fn segments(stream: &[u8]) -> Vec<u8> {
     stream.chunks(90).map(|data| [&[2, 0, 0], data].concat()).collect::<Vec<_>>().join(SEPARATOR)
 }
 
+/// Each message after a byte that names its ends.
+fn between(messages: impl IntoIterator<Item = (u8, Vec<u8>)>) -> Vec<u8> {
+    messages.into_iter().map(|(ends, message)| [vec![ends], message].concat()).collect::<Vec<_>>().join(SEPARATOR)
+}
+
+fn of_the_core() -> Vec<(&'static str, Vec<u8>)> {
+    const THERE: u8 = 0b1001;
+    const BACK: u8 = 0b0110;
+    let (ue, cell, session) = (at("192.0.2.0:1").ip(), Cell::lte(0x33c4, 0x76b_4321), GtpSession(1));
+    let [request, response] = session.create(5, ue, cell);
+    let gtp =
+        [(THERE, request), (BACK, response), (THERE, session.modify(Cell::lte(1, 2))), (THERE, session.delete(5))];
+    let credit = [(Credit::Initial(ue), cell), (Credit::Update, Cell::nr(1, 16)), (Credit::Termination, cell)];
+    let radio = |cell| {
+        let steps = [
+            (THERE, Step::Initial),
+            (BACK, Step::ContextSetup(9)),
+            (BACK, Step::BearerSetup(8)),
+            (BACK, Step::BearerModify(7)),
+            (BACK, Step::HandoverRequest(9)),
+            (THERE, Step::PathSwitch),
+            (BACK, Step::PathSwitchAnswer(6)),
+            (THERE, Step::Released),
+        ];
+        between(steps.map(|(ends, step)| (ends, Context { station: 1, radio_id: 1, core_id: 2, cell }.message(step))))
+    };
+    vec![
+        ("gtp", between(gtp.map(|(ends, datagram)| (ends, datagram.payload[8..].into())))),
+        ("diameter", between(credit.map(|(kind, cell)| (THERE, gx(1, kind, cell))))),
+        ("s1ap", radio(cell)),
+        ("ngap", radio(Cell::nr(1, 2))),
+    ]
+}
+
+fn tls(suite: Suite) -> Vec<u8> {
+    let mut session = Session::new(suite, 1);
+    let mut flights = session.handshake();
+    flights.extend([(0, session.send(0, &plain("a"))), (0, session.update_keys(0)), (0, session.send(0, &plain("b")))]);
+    let segments = flights.iter().map(|(side, data)| [&[2 | *side as u8, 0, 0], &data[..]].concat());
+    [session.key_log().into_bytes()].into_iter().chain(segments).collect::<Vec<_>>().join(SEPARATOR)
+}
+
 /// Each with its target's name.
 pub fn all() -> Vec<(&'static str, Vec<u8>)> {
     let (ue, core) = (at("[2001:db8::7]:5060"), at("[2001:db8::1]:5060"));
@@ -73,6 +118,16 @@ pub fn all() -> Vec<(&'static str, Vec<u8>)> {
         ("settings", format!("release = 12\n{CONFIG}[rules]\ncell-unknown = 'allow'").into()),
         ("body", format!("multipart/mixed;boundary=b\n--b\nContent-ID: <a>\n\n{PIDF}\n--b--").into()),
     ];
+    seeds.extend(of_the_core());
+    seeds.extend(Suite::ALL.map(|suite| ("tls", tls(suite))));
+    seeds.extend(crate::logs::every_format(&plain("a")).into_iter().map(|(_, text)| ("text", text.into())));
+    let members = [("a.pcap", encrypted(Cipher::Null).pcap()[..600].into()), ("b.txt", plain("b"))];
+    seeds.extend([("archive", crate::archive::zip(&members)), ("archive", crate::archive::tar(&members))]);
+    seeds.extend([("file", tunnels().snoop()), ("file", tunnels().erf())]);
+    let older = [&[2, 16, 2, 17, 19, 196, 19, 196][..], &[9; 20], &plain("a")].concat();
+    let chunked =
+        crate::tunnel::hep_packet(&Datagram::udp(ue, core, &plain("a")), &[(9, &[1; 4]), (16, b"\x78\x9c\x03\0")]);
+    seeds.push(("hep", between([(0, older), (0, chunked)])));
     seeds.extend(tunnels().packets.chunks(1).map(|packet| ("packets", packets(packet))));
     let texts = [
         (

@@ -3,8 +3,11 @@
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 
+use crate::epc::GtpSession;
 use crate::file::{Packet, SECOND, START};
 use crate::packet::{Connection, Datagram};
+use crate::tls::{Session, Suite};
+use crate::tunnel;
 use crate::volte::{Call, Fault, cell};
 use crate::{Micros, scatter};
 
@@ -22,17 +25,44 @@ pub struct Traffic {
     pub fault_every: u64,
     /// One call in this many passes a border controller; none for 0.
     pub border_every: u64,
+    /// The packet core's signalling for calls on LTE is there too.
+    pub has_core: bool,
+    pub carriage: Carriage,
+}
+
+/// How the messages reach the probe.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Carriage {
+    Plain,
+    /// The UE's leg is TLS.
+    Tls,
+    Hep,
+    /// Every fourth call is on TLS, and each has a new model of handset.
+    Mixed,
 }
 
 /// A leg's two ends, the one nearer the UE first.
 enum Leg {
     Udp([SocketAddr; 2]),
     Tcp(Connection),
+    Tls(Connection, Box<Session>),
+    Hep([SocketAddr; 2]),
 }
 
 impl Leg {
-    fn send(&mut self, side: usize, message: &[u8], id: u32) -> Vec<Vec<u8>> {
+    fn send(&mut self, side: usize, message: &[u8], id: u32, now: Micros) -> Vec<Vec<u8>> {
         match self {
+            Self::Tls(connection, session) => {
+                session.send(side, message).chunks(1400).map(|data| connection.send(side, data).packet(id)).collect()
+            }
+            Self::Hep(ends) => {
+                let [seconds, micros] = [now / SECOND, now % SECOND].map(|part| (part as u32).to_be_bytes());
+                let packet = tunnel::hep_packet(
+                    &Datagram::udp(ends[side], ends[1 - side], message),
+                    &[(9, &seconds), (10, &micros)],
+                );
+                vec![tunnel::to_collector(&packet).packet(id)]
+            }
             Self::Udp(ends) => Datagram::udp(ends[side], ends[1 - side], message).fragments(id, 1448),
             Self::Tcp(connection) => message.chunks(1400).map(|data| connection.send(side, data).packet(id)).collect(),
         }
@@ -50,12 +80,19 @@ impl Traffic {
             emergency_every: 101,
             fault_every: 47,
             border_every: 0,
+            has_core: false,
+            carriage: Carriage::Plain,
         }
     }
 
     /// The same with 500 RTP packets each.
     pub fn mirror(calls: u64) -> Self {
         Self { rtp_per_call: 500, ..Self::signalling(calls) }
+    }
+
+    /// Border controllers, TLS, the packet core and ever new handsets.
+    pub fn mixed(calls: u64) -> Self {
+        Self { border_every: 2, has_core: true, carriage: Carriage::Mixed, ..Self::signalling(calls) }
     }
 
     /// A few calls with many faults.
@@ -68,6 +105,8 @@ impl Traffic {
             emergency_every: 4,
             fault_every: 3,
             border_every: 2,
+            has_core: true,
+            carriage: Carriage::Plain,
         }
     }
 
@@ -108,7 +147,9 @@ impl Traffic {
         let bordered = self.border_every > 0 && number.is_multiple_of(self.border_every);
         let dropped =
             (bordered && number == 5 * self.emergency_every && self.fault_every < 10).then_some(Fault::DroppedLocation);
-        Call { number, emergency, fault: fault.or(rejected).or(dropped), cell: scatter(!number) % self.cells, bordered }
+        let decimal = (self.fault_every < 10 && matches!(number % 15, 7 | 8)).then_some(Fault::Decimal);
+        let (fault, novel) = (fault.or(rejected).or(dropped).or(decimal), self.carriage == Carriage::Mixed);
+        Call { number, emergency, fault, cell: scatter(!number) % self.cells, bordered, novel }
     }
 
     fn start(&self, number: u64) -> Micros {
@@ -119,28 +160,68 @@ impl Traffic {
         let inner = call.inner_pcscf();
         let ([ue, pcscf, core], mut packets, mut now) = (call.parties(), Vec::new(), self.start(call.number));
         let client = SocketAddr::new(inner.ip(), 10_000 + (call.number / 4 % 50_000) as u16);
-        let mut legs = [[ue, pcscf], [inner, core]].map(Leg::Udp);
-        if call.is_tcp() {
-            legs = [[ue, pcscf], [client, core]].map(|ends| {
-                let mut connection = Connection { ends, next: [1, 2].map(|side| scatter(call.number * side) as u32) };
-                packets.extend(connection.handshake().map(|segment| Packet::ip(now, &segment.packet(0))));
-                Leg::Tcp(connection)
-            });
+        if let Some(cell) = call.lte_cell().filter(|_| self.has_core) {
+            packets.extend(
+                GtpSession(call.number as u32)
+                    .create(5, ue.ip(), cell)
+                    .map(|datagram| Packet::ip(now, &datagram.packet(0))),
+            );
         }
-        for (index, step @ (from_ue, _, method, _)) in call.steps().iter().copied().enumerate() {
-            if from_ue && method == "BYE" {
+        let mut connect = |ends, session: Option<&mut Session>| {
+            let mut connection = Connection { ends, next: [1, 2].map(|side| scatter(call.number * side) as u32) };
+            let mut segments = Vec::from(connection.handshake());
+            segments.extend(
+                session
+                    .map(Session::handshake)
+                    .into_iter()
+                    .flatten()
+                    .map(|(side, flight)| connection.send(side, &flight)),
+            );
+            packets.extend(segments.iter().map(|segment| Packet::ip(now, &segment.packet(0))));
+            connection
+        };
+        let mut legs = match self.session(call.number) {
+            _ if self.carriage == Carriage::Hep => [[ue, pcscf], [inner, core]].map(Leg::Hep),
+            Some(mut session) => [
+                Leg::Tls(connect([ue, SocketAddr::new(pcscf.ip(), 5061)], Some(&mut session)), session.into()),
+                Leg::Udp([inner, core]),
+            ],
+            None if call.is_tcp() => [[ue, pcscf], [client, core]].map(|ends| Leg::Tcp(connect(ends, None))),
+            None => [[ue, pcscf], [inner, core]].map(Leg::Udp),
+        };
+        for (index, step) in call.steps().iter().copied().enumerate() {
+            let from_ue = step.is_from_ue();
+            if from_ue && step.method == "BYE" {
                 packets.extend((0..self.rtp_per_call).map(|sequence| rtp(call, sequence, now)));
                 now += 5 * SECOND;
             }
             let id = (call.number * 10 + index as u64) as u32;
             for leg in if from_ue { [0, 1] } else { [1, 0] } {
                 now += 400 + scatter(id.into()) % if call.emergency { 600 } else { 3000 };
-                let sent = legs[leg].send(usize::from(!from_ue), &call.message(step, leg == 1), id);
+                let sent = legs[leg].send(usize::from(!from_ue), &call.message(step, leg == 1), id, now);
                 packets.extend(sent.iter().map(|packet| Packet::ip(now, packet)));
             }
             now += 20_000 + scatter(!u64::from(id)) % 150_000;
         }
+        if let [Leg::Tls(connection, _), _] = &mut legs {
+            packets.extend([0, 1].map(|side| Packet::ip(now, &connection.close(side).packet(0))));
+        }
         packets
+    }
+
+    fn session(&self, call: u64) -> Option<Session> {
+        let is_tls = self.carriage == Carriage::Tls || self.carriage == Carriage::Mixed && call % 4 == 1;
+        is_tls.then(|| Session::new(Suite::ALL[(call / 4 % 6) as usize], call))
+    }
+
+    /// The secrets of the calls on TLS.
+    pub fn key_log(&self) -> impl Iterator<Item = String> {
+        self.calls.clone().filter_map(|call| Some(self.session(call)?.key_log()))
+    }
+
+    /// The packets of one call.
+    pub fn one_call(&self, number: u64) -> Vec<Packet> {
+        self.packets_of(&self.call(number))
     }
 
     pub fn packets(self) -> impl Iterator<Item = Packet> {

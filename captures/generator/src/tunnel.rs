@@ -15,7 +15,14 @@ fn over_udp(port: u16, parts: &[&[u8]]) -> Datagram {
 
 /// With the PDU session container of 5G.
 pub fn gtp(packet: &[u8]) -> Datagram {
-    over_udp(2152, &[&[0x34, 255], &be16(8 + packet.len()), &[0, 0, 0, 9, 0, 0, 0, 0x85, 1, 0x10, 5, 0], packet])
+    gtp_with(9, packet)
+}
+
+pub fn gtp_with(teid: u32, packet: &[u8]) -> Datagram {
+    over_udp(
+        2152,
+        &[&[0x34, 255], &be16(8 + packet.len()), &teid.to_be_bytes(), &[0, 0, 0, 0x85, 1, 0x10, 5, 0], packet],
+    )
 }
 
 pub fn ip_in_ip(packet: &[u8], id: u32) -> Vec<u8> {
@@ -39,6 +46,20 @@ pub fn wrappings(packet: &[u8]) -> Vec<(&'static str, u16, Vec<u8>)> {
         ("loopback", 0, [&[if kind == [8, 0] { 2 } else { 24 }, 0, 0, 0], packet].concat()),
         ("raw IP", 101, packet.into()),
         ("exported PDU", 252, [b"\0\x0c\0\x04ip\0\0\0\0\0\0", packet].concat()),
+        (
+            "NFLOG",
+            239,
+            [&[2, 0, 0, 0, 8, 0, 1, 0, 8, 0, 1, 0][..], &(4 + packet.len() as u16).to_le_bytes(), &[9, 0], packet]
+                .concat(),
+        ),
+        ("PKTAP", 258, [&[108, 0, 0, 0, 1, 0, 0, 0, 1][..], &[0; 99], &inner].concat()),
+        (
+            "802.11",
+            127,
+            [&[0, 0, 8, 0, 0, 0, 0, 0, 0x88, 1][..], &[0; 24], &[0xaa, 0xaa, 3, 0, 0, 0], &kind, packet].concat(),
+        ),
+        ("Juniper", 178, [b"MGC\x80\0\0", &inner[..]].concat()),
+        ("VXLAN with policy", ETHERNET, udp(8472, &[&[0x88, 0, 0, 7, 0, 0, 5, 0], &inner])),
         ("GTP-U", ETHERNET, ethernet(&gtp(packet).packet(1))),
         ("VXLAN", ETHERNET, udp(4789, &[&[8, 0, 0, 0, 0, 0, 5, 0], &inner])),
         ("Geneve", ETHERNET, udp(6081, &[&[0, 0, 0x65, 0x58, 0, 0, 5, 0], &inner])),
@@ -56,11 +77,32 @@ pub fn authenticated(inner: &Datagram) -> Datagram {
     Datagram { protocol: 51, payload, ..*inner }
 }
 
-/// An IPv4 UDP datagram as a HEP3 agent reports it.
+/// A UDP datagram as a HEP3 agent reports it, with `more` chunks behind the payload.
+pub fn hep_packet(inner: &Datagram, more: &[(u8, &[u8])]) -> Vec<u8> {
+    let (src, dst, udp, v6) = (octets(inner.src), octets(inner.dst), &inner.payload, 2 * u8::from(inner.src.is_ipv6()));
+    let own: [(u8, &[u8]); 8] = [
+        (1, &[2 + 4 * v6]),
+        (2, &[17]),
+        (3 + v6, &src),
+        (4 + v6, &dst),
+        (7, &udp[..2]),
+        (8, &udp[2..4]),
+        (11, &[1]),
+        (15, &udp[8..]),
+    ];
+    let chunks: Vec<_> = own
+        .iter()
+        .chain(more)
+        .flat_map(|(kind, value)| [&[0, 0, 0, *kind][..], &be16(6 + value.len()), value].concat())
+        .collect();
+    [b"HEP3", &be16(6 + chunks.len())[..], &chunks].concat()
+}
+
+/// The datagram that brings a HEP packet to its collector.
+pub fn to_collector(packet: &[u8]) -> Datagram {
+    over_udp(9060, &[packet])
+}
+
 pub fn hep(inner: &Datagram) -> Datagram {
-    let (src, dst, udp) = (octets(inner.src), octets(inner.dst), &inner.payload);
-    let chunks: [(u8, &[u8]); 8] =
-        [(1, &[2]), (2, &[17]), (3, &src), (4, &dst), (7, &udp[..2]), (8, &udp[2..4]), (11, &[1]), (15, &udp[8..])];
-    let chunks = chunks.map(|(kind, value)| [&[0, 0, 0, kind][..], &be16(6 + value.len()), value].concat()).concat();
-    over_udp(9060, &[b"HEP3", &be16(6 + chunks.len()), &chunks])
+    to_collector(&hep_packet(inner, &[]))
 }

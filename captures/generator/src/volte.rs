@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
+use crate::epc::Cell;
 use crate::packet::at;
 use crate::{scatter, sip};
 
@@ -18,19 +19,35 @@ pub enum Fault {
     Rejected,
     /// The border controller sends the request on without PANI.
     DroppedLocation,
+    /// The handset writes area and cell in decimal.
+    Decimal,
 }
 
-/// A message on both legs: whether the UE sends it, its status or 0, its method and its `CSeq`.
-pub type Step = (bool, u16, &'static str, u32);
+/// A message on both legs. The UE sends the requests.
+#[derive(Clone, Copy)]
+pub struct Step {
+    /// 0 for a request.
+    pub status: u16,
+    pub method: &'static str,
+    pub cseq: u32,
+}
+
+impl Step {
+    pub fn is_from_ue(self) -> bool {
+        self.status == 0
+    }
+}
+
+const fn step(status: u16, method: &'static str, cseq: u32) -> Step {
+    Step { status, method, cseq }
+}
 
 #[rustfmt::skip]
 const ANSWERED: &[Step] = &[
-    (true, 0, "INVITE", 1), (false, 100, "INVITE", 1), (false, 183, "INVITE", 1), (true, 0, "PRACK", 2),
-    (false, 200, "PRACK", 2), (false, 180, "INVITE", 1), (false, 200, "INVITE", 1), (true, 0, "ACK", 1),
-    (true, 0, "BYE", 3), (false, 200, "BYE", 3),
+    step(0, "INVITE", 1), step(100, "INVITE", 1), step(183, "INVITE", 1), step(0, "PRACK", 2), step(200, "PRACK", 2),
+    step(180, "INVITE", 1), step(200, "INVITE", 1), step(0, "ACK", 1), step(0, "BYE", 3), step(200, "BYE", 3),
 ];
-const REJECTED: &[Step] =
-    &[(true, 0, "INVITE", 1), (false, 100, "INVITE", 1), (false, 503, "INVITE", 1), (true, 0, "ACK", 1)];
+const REJECTED: &[Step] = &[step(0, "INVITE", 1), step(100, "INVITE", 1), step(503, "INVITE", 1), step(0, "ACK", 1)];
 
 /// The tracking area and the LTE cell with this index.
 pub fn cell(index: u64) -> (u64, u64) {
@@ -46,6 +63,8 @@ pub struct Call {
     pub cell: u64,
     /// The P-CSCF is a border controller: its leg to the core has another address, Call-ID and `CSeq`.
     pub bordered: bool,
+    /// Each call has a handset of a model that no other has.
+    pub novel: bool,
 }
 
 impl Call {
@@ -62,7 +81,7 @@ impl Call {
         let host = self.number as u32 % 0xff_0000 + 256;
         let v6 = |net: u128, host: u32| IpAddr::from(Ipv6Addr::from(0x2001_0db8 << 96 | net << 64 | u128::from(host)));
         let hosts = if self.number % 3 == 2 {
-            [v6(10, host), v6(0, 1), v6(0, 2)]
+            [v6(host.into(), 7), v6(0, 1), v6(0, 2)]
         } else {
             [(10 << 24 | host).to_be_bytes(), [192, 0, 2, 1], [192, 0, 2, 2]].map(IpAddr::from)
         };
@@ -93,6 +112,7 @@ impl Call {
             (Some(Fault::DelimitedMac), _) => {
                 ("Cedar-Mini/1.4", format!("IEEE-802.11;i-wlan-node-id=02:5e:10:00:00:{:02x}", self.cell % 256), None)
             }
+            (Some(Fault::Decimal), _) => ("Gorse-3/1.0", lte("-FDD", format!("00101{area}{cell}")), None),
             (Some(Fault::Placeholder), _) => ("Dune-Pro/3.2", lte("-FDD", "0".repeat(16)), network),
             (Some(Fault::SharedNetwork), _) => {
                 ("Elm-Fold/2.0", lte("-FDD", format!("00102{area:04X}{cell:07X}")), network)
@@ -102,6 +122,12 @@ impl Call {
             (_, 5..=7) => ("Fir-Ultra/4.0", format!("3GPP-NR-TDD;utran-cell-id-3gpp=00101{area:06X}{cell:09X}"), None),
             _ => ("Aster-5/2.1", format!("IEEE-802.11n;i-wlan-node-id=025e10{:06x}", self.cell), None),
         }
+    }
+
+    /// The caller's cell, if that is one of LTE.
+    pub fn lte_cell(&self) -> Option<Cell> {
+        let (area, id) = cell(self.cell);
+        self.access().1.starts_with("3GPP-E-UTRAN").then(|| Cell::lte(area, id))
     }
 
     fn session(&self, host: IpAddr) -> String {
@@ -115,7 +141,8 @@ impl Call {
         )
     }
 
-    pub fn message(&self, (from_ue, status, method, cseq): Step, on_core_leg: bool) -> Vec<u8> {
+    pub fn message(&self, step: Step, on_core_leg: bool) -> Vec<u8> {
+        let (Step { status, method, cseq }, from_ue) = (step, step.is_from_ue());
         let ([ue, pcscf, core], id) = (self.parties(), scatter(self.number));
         let (handset, own, network) = self.access();
         let (pcscf, hidden) = (if on_core_leg { self.inner_pcscf() } else { pcscf }, on_core_leg && self.bordered);
@@ -155,7 +182,7 @@ impl Call {
             only(located, format!("P-Access-Network-Info: {own}")),
             network.filter(|_| initial && on_core_leg && located).map(|value| format!("P-Access-Network-Info: {value}")).unwrap_or_default(),
             only(charged, format!("P-Charging-Vector: icid-value={:016x};orig-ioi={DOMAIN}", !id)),
-            if from_ue { format!("User-Agent: {handset}") } else { "Server: ExampleCore/9.2".into() },
+            if from_ue { format!("User-Agent: {handset}{}", only(self.novel, format!(" build/{}", self.number))) } else { "Server: ExampleCore/9.2".into() },
             only(initial || status == 183, "Content-Type: application/sdp".into()),
         ];
         let body = only(initial || status == 183, self.session(if from_ue { ue } else { core }.ip()));

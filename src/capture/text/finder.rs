@@ -114,12 +114,13 @@ impl Finder {
 /// The line without a terminal's colour codes.
 fn without_colours(line: &[u8]) -> std::borrow::Cow<'_, [u8]> {
     const ESCAPE: u8 = 0x1b;
-    if memchr::memchr(ESCAPE, line).is_none() {
-        return line.into();
-    }
+
     fn after_code(piece: &[u8]) -> &[u8] {
         let length = piece.iter().take_while(|byte| b"[;0123456789".contains(byte)).count();
         if piece.starts_with(b"[") { piece.get(length + 1..).unwrap_or_default() } else { piece }
+    }
+    if memchr::memchr(ESCAPE, line).is_none() {
+        return line.into();
     }
     let mut pieces = line.split(|byte| *byte == ESCAPE);
     pieces.next().into_iter().chain(pieces.map(after_code)).flatten().copied().collect()

@@ -16,7 +16,7 @@ use crate::base::text::{find_ignoring_case, hex_bytes};
 use crate::base::time::{HOUR, MINUTE, Nanos, SECOND};
 use crate::net::{Address, Envelope};
 use crate::sip::registration::Binding;
-use crate::sip::{Header, Message, Method, field};
+use crate::sip::{Header, Message, Method, field, status};
 
 /// How long keys last if the registration never completes (reg-await-auth, TS 24.229 table 7.7.1).
 const UNCONFIRMED: Nanos = 4 * MINUTE;
@@ -120,7 +120,7 @@ impl Learned {
                 let request = Request { spis: spis(message, Header::SecurityClient), binding: Binding::of(message) };
                 self.requests.insert((src, registration, message.cseq), request);
             }
-            Some(401) => {
+            Some(status::UNAUTHORIZED) => {
                 let mut spis = spis(message, Header::SecurityServer);
                 spis.extend(request.iter().flat_map(|request| &request.spis));
                 let keys = self.cipher_key(message).map(|ck| keys(message, &ck)).unwrap_or_default();
@@ -141,7 +141,7 @@ impl Learned {
                     });
                 }
             }
-            Some(200) if self.pairs.peek_mut(&pair).is_some() => {
+            Some(code) if status::is_success(code) && self.pairs.peek_mut(&pair).is_some() => {
                 let Some(binding) = request.and_then(|request| request.binding) else { return };
                 self.pairs.update(pair, now, Associations::default, |Associations(list)| {
                     list.retain(|known| known.expires > now);
@@ -193,7 +193,7 @@ impl Learned {
 /// Overwrites every `ck` and `ik` value, so that no later stage can show a key.
 #[inline]
 pub fn conceal_keys(message: &mut Message) {
-    if !message.has(Header::WwwAuthenticate) && !matches!(message.status, Some(401 | 407)) {
+    if !message.has(Header::WwwAuthenticate) && !message.status.is_some_and(status::is_challenge) {
         return;
     }
     let mut bytes = message.bytes().to_vec();

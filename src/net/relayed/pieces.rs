@@ -6,7 +6,7 @@ use crate::base::hash::Digest;
 use crate::base::health::Limit;
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{Nanos, SECOND};
-use crate::net::stream::{Event, Framer, Output, Unit, starts_message};
+use crate::net::stream::{Event, Framer, Loss, Output, Unit, starts_message};
 use crate::net::{Endpoint, Envelope, Stamp, Trail, trail_weight};
 
 const MAX_TRAIL: usize = 256;
@@ -49,7 +49,7 @@ impl Stream {
 
     /// Hands on the message that was begun, as cut.
     fn give_up(&mut self, out: &mut Output) {
-        self.frame(out, |framer, emit| framer.lose(None, true, emit));
+        self.frame(out, |framer, emit| framer.lose(Loss::CutEnd, emit));
         self.trail.clear();
     }
 

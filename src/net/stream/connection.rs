@@ -12,6 +12,13 @@ use crate::net::layers::{End, Segment};
 const WINDOW: u32 = 16 << 20;
 const MAX_LANES: usize = 32;
 
+/// How badly a segment fits a stream. The least is the best.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Misfit {
+    in_other_scope: bool,
+    distance: u64,
+}
+
 pub struct Stream {
     pub scope: u32,
     /// The highest position seen. Positions are sequence numbers that do not wrap.
@@ -47,7 +54,7 @@ impl Stream {
     }
 
     /// How badly a segment fits this stream; None if it does not.
-    pub fn fit(&self, segment: Segment, scope: u32) -> Option<(bool, u64)> {
+    pub fn fit(&self, segment: Segment, scope: u32) -> Option<Misfit> {
         let offset = self.position(segment.seq) - self.high;
         let fits = match self.syn {
             _ if !segment.syn => offset.unsigned_abs() <= WINDOW.into(),
@@ -59,7 +66,7 @@ impl Stream {
                     && self.lanes[0].could_start_at(self.high + offset + 1)
             }
         };
-        fits.then_some((scope != self.scope, offset.unsigned_abs()))
+        fits.then_some(Misfit { in_other_scope: scope != self.scope, distance: offset.unsigned_abs() })
     }
 
     pub fn add(&mut self, segment: Segment, piece: Piece, outlet: &mut Outlet) {

@@ -35,6 +35,21 @@ enum Step {
     Need(usize),
 }
 
+/// Which bytes will not come.
+#[derive(Clone, Copy)]
+pub enum Loss {
+    /// Possibly some.
+    Suspected,
+    /// The next so many, which the capture has missed.
+    Gap(u64),
+    /// The next so many, which the snap length took.
+    Snapped(u64),
+    /// All that follow.
+    End,
+    /// All that follow, and what is there is known to be the start of a message.
+    CutEnd,
+}
+
 #[derive(Default)]
 pub struct Framer {
     mode: Mode,
@@ -261,10 +276,15 @@ impl Framer {
         Step::Cut(size)
     }
 
-    /// The next `size` bytes will not come; None for all that follow, 0 for "possibly some".
-    ///
-    /// The current message is handed on as cut if its headers are whole, or if the snap length is the cause.
-    pub fn lose(&mut self, size: Option<u64>, snapped: bool, emit: &mut dyn FnMut(Event)) {
+    /// The current message is handed on as cut if its headers are whole, or if a cut is the cause.
+    pub fn lose(&mut self, loss: Loss, emit: &mut dyn FnMut(Event)) {
+        let (size, snapped) = match loss {
+            Loss::Suspected => (Some(0), false),
+            Loss::Gap(size) => (Some(size), false),
+            Loss::Snapped(size) => (Some(size), true),
+            Loss::End => (None, false),
+            Loss::CutEnd => (None, true),
+        };
         let rest = self.need.saturating_sub(self.buffer.len()) as u64;
         let head_whole = |ruler: &mut Ruler, bytes| matches!(ruler.measure(bytes), Extent::Known { .. });
         match self.mode {

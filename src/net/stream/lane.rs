@@ -9,7 +9,7 @@ use std::ops::Range;
 use bytes::{Buf, Bytes};
 
 use super::event::{Event, Outlet, Protocol, Unit};
-use super::framer::{self, Framer};
+use super::framer::{self, Framer, Loss};
 use crate::base::health::{Blind, Limit};
 use crate::base::lru::Weigh;
 use crate::base::time::{MILLISECOND, Nanos};
@@ -169,7 +169,7 @@ impl Lane {
         self.frame(outlet, |framer, emit| {
             framer.feed(&piece.data, emit);
             if piece.missing > 0 {
-                framer.lose(Some(piece.missing.into()), true, emit);
+                framer.lose(Loss::Snapped(piece.missing.into()), emit);
             }
         });
         // Other tools can start reading only at a packet that starts with a message, so the trail goes back
@@ -228,7 +228,7 @@ impl Lane {
             self.overdue = !self.pending.is_empty();
             self.searchable = self.overdue;
             if self.acknowledged > self.next {
-                self.frame(outlet, |framer, emit| framer.lose(Some(0), false, emit));
+                self.frame(outlet, |framer, emit| framer.lose(Loss::Suspected, emit));
             }
         }
     }
@@ -248,7 +248,7 @@ impl Lane {
             }
             return None;
         };
-        self.frame(outlet, |framer, emit| framer.lose(Some(0), false, emit));
+        self.frame(outlet, |framer, emit| framer.lose(Loss::Suspected, emit));
         let mut later = Self { next: Some(at), touched: outlet.now, ..Self::new(at..self.range.end) };
         (self.range.end, self.touched, self.pending_weight, self.waiting) = (at, outlet.now, 0, false);
         self.searches = 0;
@@ -304,7 +304,7 @@ impl Lane {
         while let Some(&start) = self.pending.keys().next() {
             if let Some(next) = self.next {
                 outlet.health.add(Blind::TcpGaps, u64::from(self.minds_gaps()));
-                self.frame(outlet, |framer, emit| framer.lose(Some((start - next) as u64), false, emit));
+                self.frame(outlet, |framer, emit| framer.lose(Loss::Gap((start - next) as u64), emit));
             }
             self.anchor(start, outlet);
         }
@@ -314,6 +314,6 @@ impl Lane {
         self.skip_gaps(outlet);
         let known_end = if self.range.end < i64::MAX { Some(self.range.end) } else { self.acknowledged };
         outlet.health.add(Blind::TcpGaps, u64::from(self.minds_gaps() && self.next.is_some() && known_end > self.next));
-        self.frame(outlet, |framer, emit| framer.lose(None, false, emit));
+        self.frame(outlet, |framer, emit| framer.lose(Loss::End, emit));
     }
 }

@@ -16,7 +16,7 @@ use bytes::Bytes;
 use self::connection::Stream;
 use self::event::Outlet;
 pub use self::event::{Event, Output, Protocol, Unit};
-pub use self::framer::{Framer, starts_message};
+pub use self::framer::{Framer, Loss, starts_message};
 use self::lane::Piece;
 use super::layers::{End, Route, Segment};
 use super::{Ends, Envelope, Stamp, Trail, Transport, Tunnel, trail_weight};

@@ -6,6 +6,12 @@ use crate::base::lru::Weigh;
 use crate::sip::framing::MAX_MESSAGE;
 use crate::sip::is_message;
 
+const CONTINUATION: u8 = 0;
+const TEXT: u8 = 1;
+const BINARY: u8 = 2;
+const CLOSE: u8 = 8;
+const PONG: u8 = 10;
+
 struct Frame {
     last: bool,
     compressed: bool,
@@ -48,7 +54,7 @@ impl Frame {
 
 /// Whether `bytes` starts with a frame that holds SIP, for streams whose handshake was not captured.
 pub fn starts_sip(bytes: &[u8]) -> bool {
-    let frame = Frame::read(bytes).filter(|frame| matches!(frame.opcode, 1 | 2) && !frame.compressed);
+    let frame = Frame::read(bytes).filter(|frame| matches!(frame.opcode, TEXT | BINARY) && !frame.compressed);
     frame.is_some_and(|frame| is_message(&frame.payload(bytes).take(32).collect::<Vec<_>>(), true))
 }
 
@@ -66,7 +72,7 @@ impl Joiner {
     /// Returns the size of the frame at the front, which is read if it is whole. None if it is no frame.
     pub fn step(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Option<usize> {
         let Some(frame) = Frame::read(bytes) else { return Some(bytes.len() + 1) };
-        if !matches!(frame.opcode, 0..=2 | 8..=10) {
+        if !matches!(frame.opcode, CONTINUATION..=BINARY | CLOSE..=PONG) {
             return None;
         }
         if frame.length > (MAX_MESSAGE - self.0.len()) as u64 {
@@ -77,8 +83,8 @@ impl Joiner {
         let size = frame.header + frame.length as usize;
         if size <= bytes.len() && frame.compressed {
             emit(Event::Count(Blind::CompressedWebSocket.into()));
-        } else if size <= bytes.len() && frame.opcode <= 2 {
-            if frame.opcode != 0 {
+        } else if size <= bytes.len() && frame.opcode <= BINARY {
+            if frame.opcode != CONTINUATION {
                 self.0.clear();
             }
             self.0.extend(frame.payload(bytes));
@@ -91,7 +97,7 @@ impl Joiner {
 
     /// Hands on what there is of a message whose last frame starts `bytes` and was cut.
     pub fn cut(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) {
-        if let Some(frame) = Frame::read(bytes).filter(|frame| frame.opcode <= 2) {
+        if let Some(frame) = Frame::read(bytes).filter(|frame| frame.opcode <= BINARY) {
             self.0.extend(frame.payload(bytes));
         }
         self.hand_on(true, emit);

@@ -12,7 +12,7 @@ use crate::base::health::{Blind, Traffic};
 use crate::base::lru::Weigh;
 use crate::base::wire;
 use crate::net::relayed::stand_in;
-use crate::net::stream::{Event, Framer, Output, Unit};
+use crate::net::stream::{Event, Framer, Loss, Output, Unit};
 use crate::net::{Endpoint, Envelope, Stamp, Trail, Transport, trail_weight};
 
 const CHANGE_CIPHER: u8 = 20;
@@ -129,7 +129,7 @@ impl Session {
     pub fn close(&mut self, secrets: &Lookup, out: &mut Output) {
         self.stop_waiting(secrets, out);
         for sender in [Party::Client, Party::Server] {
-            self.frame(sender, out, |framer, emit| framer.lose(None, false, emit));
+            self.frame(sender, out, |framer, emit| framer.lose(Loss::End, emit));
         }
     }
 
@@ -199,7 +199,7 @@ impl Session {
     fn note_gap(&mut self, sender: Party, envelope: &Envelope, out: &mut Output) {
         if !std::mem::replace(&mut self.directions[sender as usize].in_gap, true) {
             out.health.add(Blind::TcpGaps, self.may_be_sip(envelope).into());
-            self.frame(sender, out, |framer, emit| framer.lose(None, false, emit));
+            self.frame(sender, out, |framer, emit| framer.lose(Loss::End, emit));
         }
     }
 

@@ -6,7 +6,7 @@ use super::text::{finding, report as words};
 use crate::base::text::{counted, grouped, joined, percent, printable};
 use crate::record::CallRow;
 use crate::rules::{Rule, Severity};
-use crate::stats::{Report, RuleStats};
+use crate::stats::{Checks, Report, RuleStats};
 
 fn escape(text: &str) -> String {
     quick_xml::escape::escape(printable(text)).into_owned()
@@ -55,6 +55,7 @@ fn rule((rule, count, stats): (Rule, u64, &RuleStats)) -> String {
 
 fn call(call: &CallRow) -> String {
     let lines = |parts: &[Option<&str>]| joined(parts.iter().flatten().map(|part| escape(part)), "<br>");
+    let core = call.core.as_ref().map(|core| format!("core: {}", core.describe()));
     let findings = call.findings.iter().map(|finding| {
         format!("<span class=\"{} whole\">{}</span>", finding.diagnosis.severity, finding.diagnosis.rule)
     });
@@ -63,7 +64,7 @@ fn call(call: &CallRow) -> String {
         call.time.to_second().replace(' ', "<br>"),
         lines(&[call.caller.as_deref(), call.user_agent.as_deref()]),
         lines(&[call.service.as_deref(), Some(&format!("{} registration", call.registration))]),
-        lines(&[call.access.as_deref(), Some(&call.place())]),
+        lines(&[call.access.as_deref(), Some(&call.place()), core.as_deref()]),
         lines(&[Some(&call.outcome()), call.psap.as_deref()]),
         joined(findings, "<br>"),
         path(call)
@@ -113,12 +114,27 @@ fn access(report: &Report) -> String {
     table(&format!("<th>Access</th><th>Share; red has findings</th>{numbers}"), rows)
 }
 
+fn true_cell(report: &Report) -> String {
+    let numbers = joined(Checks::NAMES.map(|name| format!("<th class=\"number\">{name}</th>")), "");
+    let row = |(name, checks): (&str, Checks)| {
+        let counts = joined(checks.counts().map(|count| format!("<td class=\"number\">{}</td>", grouped(count))), "");
+        let class = if checks.miscoded > 0 { " class=\"error\"" } else { "" };
+        format!("<tr><td><span{class}>{}</span></td>{counts}</tr>", escape(name))
+    };
+    let tables = words::true_cell_tables(report).into_iter();
+    joined(
+        tables.map(|(title, rows)| table(&format!("<th>{title}</th>{numbers}"), rows.into_iter().take(50).map(row))),
+        "\n",
+    )
+}
+
 pub fn render(report: &Report) -> String {
     let rates = chart::over_time(&report.timeline, "Findings", "flagged", |bucket| bucket.findings)
         + &chart::over_time(&report.timeline, "Messages", "plain", |bucket| bucket.messages);
     let sections = [
         section("Over time", if report.messages > 0 { &rates } else { "" }),
         section("Access types", &access(report)),
+        section("Is it the true cell?", &true_cell(report)),
         section("Findings", &joined(report.ranked_rules().into_iter().map(rule), "\n")),
         section("Emergency calls", &calls(report)),
         section("Capture health", &notes(words::health_notes(report))),

@@ -3,7 +3,7 @@
 use super::{Paint, column};
 use crate::base::text::{fit, joined, printable};
 use crate::output::rows::{Host, MessageRow, ValueRow};
-use crate::record::CallRow;
+use crate::record::{CallRow, CoreRow};
 
 pub fn message_heading(paint: Paint) -> String {
     paint.bold(format!(
@@ -50,6 +50,7 @@ pub fn call_facts(call: &CallRow) -> Vec<(&'static str, String)> {
             )),
         ),
         ("location", Some(joined([call.access.clone(), Some(call.place()), source].into_iter().flatten(), ", "))),
+        ("core saw", call.core.as_ref().map(CoreRow::describe)),
         ("relay", call.relay.clone()),
         ("country", Some(call.country_check.to_string())),
         (

@@ -4,7 +4,7 @@ use super::{Paint, column, wrap};
 use crate::base::text::{counted, fit, grouped, joined, percent};
 use crate::calls::Urgency;
 use crate::rules::{Needs, Rule, Severity};
-use crate::stats::{NONE, Report, RuleStats};
+use crate::stats::{Checks, Merge, NONE, Report, RuleStats};
 
 /// The room that the report has.
 #[derive(Clone, Copy)]
@@ -77,6 +77,35 @@ pub fn culprits(rule: Rule, stats: &RuleStats, most: usize) -> String {
     if agents.is_empty() || by_network { format!("from {}", top(stats.senders.ranked(), most)) } else { agents }
 }
 
+/// What the packet core made of the values, by access type and by handset. Empty if it checked none.
+pub fn true_cell_tables(report: &Report) -> Vec<(&'static str, Vec<(&str, Checks)>)> {
+    let by_access = report.checked_access();
+    if by_access.is_empty() {
+        Vec::new()
+    } else {
+        vec![("True cell, by access", by_access), ("True cell, by handset", report.core_by_handset.ranked())]
+    }
+}
+
+/// `20 confirmed, 4 miscoded, 0 differs, 8 unchecked; miscoded by Phone/1.0 (4)`
+fn true_cell_in_brief(report: &Report) -> String {
+    let mut sum = Checks::default();
+    report.access.values().for_each(|stats| sum.absorb(stats.core));
+    let counts =
+        joined(sum.counts().iter().zip(Checks::NAMES).map(|(count, name)| format!("{} {name}", grouped(*count))), ", ");
+    let miscoding = report
+        .core_by_handset
+        .ranked()
+        .into_iter()
+        .map(|(name, checks)| (name, checks.miscoded))
+        .filter(|(_, count)| *count > 0);
+    match top(miscoding.collect(), 2) {
+        _ if sum.checked() == 0 => String::new(),
+        names if names.is_empty() => counts,
+        names => format!("{counts}; miscoded by {names}"),
+    }
+}
+
 /// Facts about emergencies besides the calls, each with a name.
 pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
     let delay = |(urgency, name): (Urgency, &str)| {
@@ -89,6 +118,7 @@ pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
         (Urgency::Other, "other"),
     ];
     let notes = [
+        ("True cell", true_cell_in_brief(report)),
         ("P-CSCF delay, median/99th percentile in ms", joined(classes.into_iter().filter_map(delay), ", ")),
         (
             "Emergency NAI",
@@ -114,8 +144,12 @@ pub fn health_notes(report: &Report) -> Vec<(&'static str, String)> {
         ));
         return notes;
     }
+    if report.with_pani > 0 && !report.has_core_signalling() {
+        notes.push(("Skipped", "is the cell the true one? Mirror S11, Gx, Rx, S1-MME or N2 as well".into()));
+    }
     for needs in [Needs::Roles, Needs::Cells, Needs::Home, Needs::Lrf] {
-        let rules: Vec<_> = report.skipped_rules.keys().filter(|rule| rule.entry().needs == needs).collect();
+        let rules: Vec<_> =
+            report.skipped_rules.keys().filter(|rule| rule.entry().needs.setting() == needs.setting()).collect();
         let what = match needs {
             Needs::Roles if !report.has_seen_a_ue() => {
                 format!("no UE was recognised, so {} never ran", joined(&rules, ", "))
@@ -234,12 +268,39 @@ impl Layout<'_> {
         self.more(rows.len().saturating_sub(self.rows) as u64, " (--all)");
     }
 
+    fn true_cell(&mut self) {
+        for (title, rows) in true_cell_tables(self.report) {
+            self.heading(&format!(
+                "{:32}{}",
+                title.to_uppercase(),
+                joined(Checks::NAMES.map(|name| format!("{:>11}", name.to_uppercase())), "")
+            ));
+            let shown = self.rows.div_ceil(2);
+            for (name, checks) in rows.iter().take(shown) {
+                let line = format!(
+                    "  {}{}",
+                    column(name, 30),
+                    joined(checks.counts().map(|count| format!("{:>11}", grouped(count))), "")
+                );
+                self.lines.push(if checks.miscoded > 0 {
+                    self.page.paint.severity(Severity::Error, line)
+                } else {
+                    line
+                });
+            }
+            self.more(rows.len().saturating_sub(shown) as u64, " (--all)");
+        }
+    }
+
     fn build(mut self) -> Vec<String> {
         self.lines.push(self.page.paint.severity(self.report.worst(), verdict(self.report)));
         self.lines.extend(wrap(&extent(self.report), self.page.width));
         self.findings();
         self.calls();
         self.access();
+        if self.rows > 2 {
+            self.true_cell();
+        }
         self.lines.push(String::new());
         let cellular =
             self.report.cellular_network_info.iter().map(|(name, stats)| format!("{name} {}", grouped(stats.messages)));

@@ -1,7 +1,7 @@
 //! The calls: their list, and the chosen one as a ladder.
 
 use ratatui::layout::Constraint::{Fill, Length};
-use ratatui::layout::{Layout, Rect};
+use ratatui::layout::{Alignment, Layout, Rect};
 use ratatui::text::{Line, Span};
 use unicode_width::UnicodeWidthStr;
 
@@ -11,8 +11,9 @@ use super::theme::{self, ACCENT, BOLD, DIM, EMERGENCY, PLAIN, span};
 use crate::base::text::{decode, fit, grouped, joined};
 use crate::base::time::{SECOND, Time};
 use crate::output::text::lists::call_facts;
-use crate::record::Diagnosis;
+use crate::record::{CoreRow, Diagnosis};
 use crate::rules::Severity;
+use crate::sightings::{Check, Testimony};
 use crate::sip::{Header, field};
 use crate::tui::app::App;
 use crate::tui::dialog::Dialog;
@@ -139,7 +140,7 @@ fn draw_ladder(canvas: &mut Canvas, area: Rect, ladder: &Ladder) {
         } else {
             names(lane, place.width.into())
         };
-        canvas.heading(area, place, &party, false, BOLD);
+        canvas.heading(area, place, &party, Alignment::Left, BOLD);
         canvas.line(place, 0, &span(fit(&address, place.width.into()), DIM).into());
     }
     let [_, below] = Layout::vertical([Length(1), Fill(1)]).areas(inner);
@@ -150,6 +151,9 @@ fn draw_ladder(canvas: &mut Canvas, area: Rect, ladder: &Ladder) {
 }
 
 fn rung(step: &Step, rails: Rails, start: Time) -> Line<'static> {
+    if let Some(testimony) = &step.sighting {
+        return sighting(testimony, start);
+    }
     let record = &step.record;
     let [from, to] = step.lanes.map(|lane| lane.min(rails.count - 1));
     let (left, right) = (from.min(to), from.max(to));
@@ -176,6 +180,18 @@ fn rung(step: &Step, rails: Rails, start: Time) -> Line<'static> {
         record.findings.first().map(|finding| span(format!(" {}", finding.rule), theme::severity(finding.severity))),
     );
     spans.into()
+}
+
+fn sighting(testimony: &Testimony, start: Time) -> Line<'static> {
+    let seconds = testimony.sighting.time.since(start) as f64 / SECOND as f64;
+    let style = match testimony.verdict.check() {
+        Some(Check::Confirmed) => theme::severity(None),
+        Some(Check::Miscoded) => theme::severity(Severity::Error),
+        Some(Check::Differs) => theme::severity(Severity::Warning),
+        None => ACCENT,
+    };
+    let time = span(format!("{seconds:>8.*}  ", if seconds.abs() < 1e3 { 3 } else { 0 }), DIM);
+    vec![time, span(format!("◆ core, {}", CoreRow::new(testimony).describe()), style)].into()
 }
 
 fn remark(step: &Step) -> Option<Span<'static>> {

@@ -1,6 +1,7 @@
 //! Panes with a table or a text in them. Only the rows on show are made.
 
 use ratatui::buffer::Buffer;
+use ratatui::layout::Alignment;
 use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::{Color, Style};
 use ratatui::text::{Line, Span};
@@ -155,17 +156,17 @@ impl<'a> Canvas<'a> {
             .padding(ratatui::widgets::Padding::horizontal(1));
         let inner = block.inner(area);
         block.render(area, self.buffer);
-        self.heading(area, Rect { y: area.y, ..inner }, title, false, self.title_style(pane));
+        self.heading(area, Rect { y: area.y, ..inner }, title, Alignment::Left, self.title_style(pane));
         self.app.targets.extend(pane.map(|pane| (area, Target::Pane(pane))));
         inner
     }
 
     /// Writes on the top border, over the columns of `place`.
-    pub fn heading(&mut self, area: Rect, place: Rect, title: &str, right: bool, style: Style) {
+    pub fn heading(&mut self, area: Rect, place: Rect, title: &str, side: Alignment, style: Style) {
         if !title.is_empty() && place.width > 0 {
             let line = Line::from(span(format!(" {} ", fit(title, place.width.into())), Style::reset().patch(style)));
             let place = Rect { x: place.x.saturating_sub(1), y: area.y, width: place.width + 2, height: 1 };
-            self.line(place.intersection(area), 0, &if right { line.right_aligned() } else { line });
+            self.line(place.intersection(area), 0, &line.alignment(side));
         }
     }
 
@@ -219,7 +220,13 @@ impl<'a> Canvas<'a> {
         let within = |line: Rect, (x, width)| Rect { x: line.x + x, width, height: line.height.min(1), ..line };
         for (column, place) in columns.iter().zip(&places).filter_map(|(column, place)| Some((column, (*place)?))) {
             let place = within(Rect { y: area.y, height: area.height, ..inner }, place);
-            self.heading(area, place, &column.title, column.right, self.title_style(Some(pane)));
+            self.heading(
+                area,
+                place,
+                &column.title,
+                if column.right { Alignment::Right } else { Alignment::Left },
+                self.title_style(Some(pane)),
+            );
             self.app.targets.extend(column.target.map(|target| (place, target)));
         }
         if count == 0 {
@@ -245,7 +252,7 @@ impl<'a> Canvas<'a> {
         let inner = self.frame(area, Some(pane), title);
         let window = self.app.cursor(pane).scroll(count, inner.height.into(), wanted);
         let more = format!("{}{}", if window.start > 0 { "↑" } else { "" }, if window.end < count { "↓" } else { "" });
-        self.heading(area, inner, &more, true, DIM);
+        self.heading(area, inner, &more, Alignment::Right, DIM);
         for (row, at) in window.enumerate() {
             self.line(inner, row, &line(at));
         }

@@ -9,6 +9,7 @@ use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
 use crate::base::text::printable;
 use crate::rules::Severity;
 use crate::tui::app::App;
+use crate::tui::app::RawForm;
 use crate::tui::pane::{Pane, View};
 use crate::tui::prompt::{Prompt, Purpose};
 
@@ -36,7 +37,7 @@ fn legend(keys: &[(&str, &str)], width: usize) -> Line<'static> {
 fn keys(app: &App) -> Vec<(&'static str, &'static str)> {
     let (view, is_stream) = (app.view(), app.source.files.is_none() && !app.snapshot.frozen.finished);
     let enter = match app.focus {
-        Pane::Rules | Pane::Emergencies | Pane::Access | Pane::Groups => "narrow",
+        Pane::Rules | Pane::Emergencies | Pane::Access | Pane::Handsets | Pane::Groups => "narrow",
         Pane::Findings | Pane::Explanation | Pane::Ladder => "message",
         Pane::Messages | Pane::Tree => "raw",
         Pane::Calls | Pane::Facts => "ladder",
@@ -49,7 +50,7 @@ fn keys(app: &App) -> Vec<(&'static str, &'static str)> {
         (is_stream && view == View::Messages, "f", if app.following { "stay" } else { "follow" }),
         (view == View::Findings, "b", "regroup"),
         (view == View::Messages, "s", "sort"),
-        (view == View::Messages, "x", if app.hex { "text" } else { "hex" }),
+        (view == View::Messages, "x", if app.raw_form == RawForm::Hex { "text" } else { "hex" }),
         (true, "/", "filter"),
         (true, "w", "save"),
         (true, "←→", "pane"),

@@ -11,6 +11,8 @@ use crate::base::text::{grouped, percent};
 use crate::output::text::report::{culprits, emergency_notes, health_notes};
 use crate::rules::Severity;
 use crate::stats::{Bucket, Report};
+use crate::tui::checked::{CheckedRow, true_cell_rows};
+use crate::tui::grouping::Grouping;
 use crate::tui::pane::Pane;
 
 /// Rows for each table: what it needs, or else an even share of what the others leave.
@@ -27,24 +29,35 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     let frozen = canvas.app.snapshot.frozen.clone();
     let (report, border) = (&frozen.report, canvas.border());
     let need = |rows: usize| rows.max(1) + usize::from(border);
-    let [rules_area, calls_area, access_area, rates_area, health_area] = {
+    let checked = true_cell_rows(report);
+    // A small screen has room for one of the two tables at a time.
+    let is_chosen = canvas.app.focus == Pane::Handsets;
+    let access_need = if is_chosen && !canvas.wide { 0 } else { need(report.access.len()) };
+    let checked_need = if is_chosen || canvas.wide && !checked.is_empty() { need(checked.len().min(8)) } else { 0 };
+    let [rules_area, calls_area, checked_area, access_area, rates_area, health_area] = {
         let [tables, bottom] =
             Layout::vertical([Fill(1), Length(if canvas.wide { area.height / 4 } else { 6 })]).areas(area);
-        let heights = share(tables.height, [report.rules.len(), report.calls.len(), report.access.len()].map(need));
-        let spare = heights[2].saturating_sub(need(report.access.len()).min(u16::MAX.into()) as u16);
-        let [rules, calls, access] =
-            Layout::vertical([heights[0], heights[1], heights[2] - spare].map(Length)).areas(tables);
+        let heights =
+            share(tables.height, [need(report.rules.len()), need(report.calls.len()), access_need, checked_need]);
+        let spare = heights[3].saturating_sub(checked_need as u16);
+        let [rules, calls, access, checked] =
+            Layout::vertical([heights[0], heights[1], heights[2], heights[3] - spare].map(Length)).areas(tables);
         let bottom = Rect { y: bottom.y - spare, height: bottom.height + spare, ..bottom };
         let [rates, health] = match (canvas.wide, canvas.app.focus) {
             (true, _) => Layout::horizontal([Fill(3), Fill(2)]).areas(bottom),
             (false, Pane::Health) => Layout::vertical([Length(0), Fill(1)]).areas(bottom),
             (false, _) => Layout::vertical([Length(3 + 2 * (spare / 4).min(3)), Fill(1)]).areas(bottom),
         };
-        [rules, calls, access, rates, health]
+        [rules, calls, checked, access, rates, health]
     };
     rules(canvas, rules_area, report);
     calls(canvas, calls_area, report);
-    access(canvas, access_area, report);
+    if access_need > 0 {
+        access(canvas, access_area, report);
+    }
+    if checked_need > 0 {
+        true_cell(canvas, checked_area, &checked);
+    }
     rates(canvas, rates_area, report);
     let notes = health_notes(&frozen.totals).into_iter().chain(emergency_notes(report));
     let room = canvas.room(health_area);
@@ -124,6 +137,23 @@ fn access(canvas: &mut Canvas, area: Rect, report: &Report) {
             cell(stats.cells()),
             styled(percent(stats.with_findings, stats.messages), flagged),
         ]
+    });
+}
+
+fn true_cell(canvas: &mut Canvas, area: Rect, rows: &[CheckedRow]) {
+    let columns = [
+        column("True cell", 26).growing(1),
+        column("Confirmed", 11).right(),
+        column("Miscoded", 11).right(),
+        column("Differs", 11).right(),
+        column("Unchecked", 11).right(),
+    ];
+    canvas.table((area, Pane::Handsets), &columns, (rows.len(), "The packet core has checked no cell"), |at| {
+        let row = &rows[at];
+        let style = if row.checks.miscoded > 0 { theme::severity(Severity::Error) } else { PLAIN };
+        let kind = if row.grouping == Grouping::UserAgent { "handset" } else { "access " };
+        let counts = row.checks.counts().map(|count| styled(grouped(count), style));
+        [styled(format!("{kind} {}", row.name), style)].into_iter().chain(counts).collect()
     });
 }
 

@@ -13,6 +13,7 @@ use super::theme::{self, DIM, PLAIN, span};
 use crate::base::text::{decode, printable};
 use crate::record::Record;
 use crate::rules::Severity;
+use crate::tui::app::RawForm;
 use crate::tui::pane::Pane;
 
 struct Faults(Vec<(Range<usize>, Severity)>);
@@ -80,7 +81,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect, record: Option<&Record>) {
     let Some((record, bytes)) = record.map(|record| (record, record.seen.sip.bytes())) else {
         return canvas.text(place, "Raw", &[]);
     };
-    if canvas.app.hex {
+    if canvas.app.raw_form == RawForm::Hex {
         let (faults, per_line) = (Faults::of(record, bytes), if room >= 72 { 16 } else { 8 });
         let extent = (bytes.len().div_ceil(per_line), faults.first() / per_line);
         return canvas.scrolled(place, "Hex", extent, |at| hex_line(bytes, at * per_line, per_line, &faults));

@@ -1,33 +1,29 @@
 //! Replaces what identifies a person or a place by keyed pseudonyms.
 //!
 //! Pseudonyms are spelled with the letters g to v, so none can be taken for a number or a hex identity.
-//! Fields are kept by an allow-list: what is not known to be harmless is replaced.
+//! Only what `safe` knows to be harmless is kept.
+
+mod safe;
 
 use std::borrow::Cow;
 use std::net::IpAddr;
-use std::sync::LazyLock;
 
 use hmac::{Hmac, KeyInit, Mac};
-use regex::{Captures, Regex};
+
 use sha2::Sha256;
 
 use super::rows::{Host, MessageRow, ValueRow};
-use crate::calls::Hosts;
-use crate::emergency::urn;
+use crate::calls::Topology;
+use crate::capture::Damage;
 use crate::pani::{self, Access, Key, Origin};
-use crate::record::{CallRow, Diagnosis, FindingRow, Settings, Whereabouts};
-use crate::sip::{Header, Method};
+use crate::record::{CallRow, CoreRow, Diagnosis, FindingRow, Settings, Whereabouts};
+use crate::sip::Header;
 use crate::stats::{NONE, Report};
 
 pub struct Redactor {
     mac: Hmac<Sha256>,
-    /// The operator's own nodes, whose addresses stay.
-    nodes: Vec<Hosts>,
+    topology: Topology,
     numbers: crate::emergency::Numbers,
-}
-
-fn is_harmless(key: Key) -> bool {
-    matches!(key, Key::NetworkProvided | Key::EpsFallback | Key::TimeZone | Key::DaylightSaving | Key::CellInfoAge)
 }
 
 fn replace<T: AsRef<str> + From<String>>(field: &mut Option<T>, by: impl Fn(&str) -> String) {
@@ -38,8 +34,11 @@ fn replace<T: AsRef<str> + From<String>>(field: &mut Option<T>, by: impl Fn(&str
 
 impl Redactor {
     pub fn new(key: &[u8], settings: &Settings) -> anyhow::Result<Self> {
-        let nodes = [&settings.topology.pcscf[..], &settings.topology.lrf].concat();
-        Ok(Self { mac: Hmac::new_from_slice(key)?, nodes, numbers: settings.numbers.clone() })
+        Ok(Self {
+            mac: Hmac::new_from_slice(key)?,
+            topology: settings.topology.clone(),
+            numbers: settings.numbers.clone(),
+        })
     }
 
     fn digest(&self, bytes: &[u8]) -> [u8; 32] {
@@ -67,21 +66,37 @@ impl Redactor {
             .collect()
     }
 
-    /// Free text such as a user agent or a file name, without its long numbers, addresses and MACs.
-    pub fn scrub(&self, text: &str) -> String {
-        static TELLING: LazyLock<Option<Regex>> = LazyLock::new(|| {
-            Regex::new(r"(?i-u)[0-9]{1,3}(\.[0-9]{1,3}){3}|([0-9a-f]{0,4}:){2,7}[0-9a-f]{1,4}|[0-9a-f]{12,}|([0-9a-f]{2}-){5}[0-9a-f]{2}|[0-9]([ ()-]{0,2}[0-9]){6,}").ok()
-        });
-        TELLING.as_ref().map_or_else(
-            || self.mask(text),
-            |telling| telling.replace_all(text, |found: &Captures| self.mask(&found[0])).into_owned(),
-        )
+    /// A file's or an interface's name, of which only the format's ending stays.
+    pub fn file(&self, name: &str) -> String {
+        self.name(name) + safe::endings(name)
+    }
+
+    pub fn damage(&self, damage: &mut Damage) {
+        damage.file = self.file(&damage.file);
+    }
+
+    /// The products that it names, and one pseudonym for all the rest.
+    fn agent(&self, text: &str) -> String {
+        let mut words = safe::AgentWords::default();
+        let (kept, rest): (Vec<_>, Vec<_>) =
+            text.split_whitespace().partition(|word| text == NONE || words.is_safe(word));
+        let rest = (!rest.is_empty()).then(|| self.name(&rest.join(" ")));
+        crate::base::text::joined(kept.into_iter().chain(rest.as_deref()), " ")
     }
 
     fn address(&self, text: &str) -> String {
-        match text.parse::<IpAddr>() {
-            Ok(ip) if !self.nodes.iter().any(|hosts| hosts.has_address(ip.into())) => self.name(text),
-            _ => text.to_owned(),
+        let stays = text.parse::<IpAddr>().map_or(text == "unknown", |ip| self.topology.is_named_node(ip.into()));
+        if stays { text.to_owned() } else { self.name(text) }
+    }
+
+    fn parameter(&self, key: Option<Key>, text: &str) -> String {
+        if key.is_some_and(|key| safe::is_parameter(key, text)) { text.to_owned() } else { self.mask(text) }
+    }
+
+    fn core(&self, core: &mut Option<CoreRow>) {
+        if let Some(core) = core {
+            (core.file, core.cell) = (self.file(&core.file), self.mask(&core.cell));
+            replace(&mut core.area, |digits| self.mask(digits));
         }
     }
 
@@ -102,8 +117,7 @@ impl Redactor {
                 let Some(key) = parameter.key else { continue };
                 put(&parameter.name, value.text(&parameter.name));
                 if let Some(span) = &parameter.value {
-                    let harmless = is_harmless(key) && span.len() <= 9 && value.text(span).is_ascii();
-                    put(span, &if harmless { value.text(span).to_owned() } else { self.mask(value.text(span)) });
+                    put(span, &self.parameter(Some(key), value.text(span)));
                 }
             }
             for (part, span) in value
@@ -122,7 +136,11 @@ impl Redactor {
     /// A sentence whose captured parts stand in backticks.
     fn sentence(&self, text: &str) -> String {
         let pieces = text.split('`').enumerate().map(|(index, piece)| {
-            if index % 2 == 0 || Key::from_name(piece).is_some() { piece.to_owned() } else { self.access(piece) }
+            if index % 2 == 0 || Key::from_name(piece).is_some() || safe::is_media_type(piece) {
+                piece.to_owned()
+            } else {
+                self.access(piece)
+            }
         });
         pieces.collect::<Vec<_>>().join("`")
     }
@@ -136,11 +154,8 @@ impl Redactor {
     }
 
     fn method(&self, text: &str) -> String {
-        let harmless = |word: &str| {
-            Method::from_name(word).is_some() || word.len() <= 3 || word.bytes().all(|b| b.is_ascii_uppercase())
-        };
         text.split(' ')
-            .map(|word| if harmless(word) { word.to_owned() } else { self.mask(word) })
+            .map(|word| if safe::is_summary_word(word) { word.to_owned() } else { self.mask(word) })
             .collect::<Vec<_>>()
             .join(" ")
     }
@@ -157,32 +172,31 @@ impl Redactor {
             if key.is_none() {
                 *name = self.mask(name).into();
             }
-            replace(text, |text| {
-                if key.is_some_and(is_harmless) && text.len() <= 9 { text.to_owned() } else { self.mask(text) }
-            });
+            replace(text, |text| self.parameter(key, text));
         }
     }
 
     pub fn message(&self, row: &mut MessageRow) {
-        row.file = self.scrub(&row.file).into();
+        row.file = self.file(&row.file).into();
         for host in [&mut row.src, &mut row.dst].into_iter().flatten() {
             *host = Host::Pseudonym(self.address(&host.to_string()));
         }
         replace(&mut row.call_id, |id| self.name(id));
         replace(&mut row.method, |method| self.method(method));
-        replace(&mut row.user_agent, |agent| self.scrub(agent));
+        replace(&mut row.user_agent, |agent| self.agent(agent));
         row.pani.iter_mut().chain(&mut row.cellular_network_info).for_each(|value| self.value(value));
+        self.core(&mut row.core);
         row.findings.iter_mut().for_each(|diagnosis| self.diagnosis(diagnosis));
     }
 
     pub fn finding(&self, row: &mut FindingRow) {
         self.diagnosis(&mut row.diagnosis);
-        row.file = self.scrub(&row.file);
+        row.file = self.file(&row.file);
         row.summary = self.method(&row.summary);
         replace(&mut row.src, |ip| self.address(ip));
         replace(&mut row.dst, |ip| self.address(ip));
         replace(&mut row.call_id, |id| self.name(id));
-        replace(&mut row.user_agent, |agent| self.scrub(agent));
+        replace(&mut row.user_agent, |agent| self.agent(agent));
     }
 
     fn whereabouts(&self, place: &mut Whereabouts) {
@@ -196,31 +210,36 @@ impl Redactor {
         place.reference = place.reference.take().or_else(|| Some(self.name(&place.point?.to_string())));
         (place.position, place.point) = (None, None);
         if let Some(civic) = &mut place.civic {
-            civic.iter_mut().filter(|(name, _)| *name != "country").for_each(|(_, text)| *text = self.name(text));
+            let element = |(name, text): (String, String)| {
+                let text = if name == "country" && safe::is_country(&text) { text } else { self.name(&text) };
+                (if safe::is_civic_element(&name) { name } else { self.name(&name) }, text)
+            };
+            *civic = std::mem::take(civic).into_iter().map(element).collect();
         }
     }
 
     pub fn call(&self, row: &mut CallRow) {
-        (row.file, row.call_id) = (self.scrub(&row.file), self.name(&row.call_id));
+        (row.file, row.call_id) = (self.file(&row.file), self.name(&row.call_id));
         for text in [&mut row.caller, &mut row.relay, &mut row.psap] {
             replace(text, |text| self.name(text));
         }
         replace(&mut row.src, |ip| self.address(ip));
-        replace(&mut row.user_agent, |agent| self.scrub(agent));
+        replace(&mut row.user_agent, |agent| self.agent(agent));
         replace(&mut row.access, |name| self.access(name));
         replace(&mut row.service, |service| {
-            if urn::is_sos(service.as_bytes()) || self.numbers.is_public(service) {
-                self.scrub(service)
+            if safe::is_service(service) || self.numbers.is_public(service) {
+                service.to_owned()
             } else {
                 self.name(service)
             }
         });
         for leg in &mut row.legs {
-            (leg.file, leg.call_id) = (self.scrub(&leg.file), self.name(&leg.call_id));
+            (leg.file, leg.call_id) = (self.file(&leg.file), self.name(&leg.call_id));
             replace(&mut leg.src, |ip| self.address(ip));
             replace(&mut leg.dst, |ip| self.address(ip));
             leg.location.iter_mut().for_each(|place| self.whereabouts(place));
         }
+        self.core(&mut row.core);
         row.location.iter_mut().for_each(|place| self.whereabouts(place));
         row.findings.iter_mut().for_each(|finding| self.diagnosis(&mut finding.diagnosis));
     }
@@ -239,13 +258,14 @@ impl Redactor {
             }
         }
         for stats in report.rules.values_mut() {
-            stats.user_agents.rename(|agent| self.scrub(agent));
+            stats.user_agents.rename(|agent| self.agent(agent));
             stats.senders.rename(|ip| self.address(ip));
             self.finding(&mut stats.example);
         }
-        report.user_agents.rename(|agent| self.scrub(agent));
+        report.user_agents.rename(|agent| self.agent(agent));
+        report.core_by_handset.rename(|agent| self.agent(agent));
         report.senders.rename(|ip| self.address(ip));
         report.calls.iter_mut().for_each(|call| self.call(call));
-        report.health.damage.iter_mut().for_each(|damage| damage.file = self.scrub(&damage.file));
+        report.health.damage.iter_mut().for_each(|damage| self.damage(damage));
     }
 }

@@ -1,0 +1,132 @@
+//! Diameter (RFC 6733): sessions and cells on Gx and Rx, and user names on any other interface.
+
+use super::event::{Action, Claim, Event, Handle, Label, Source};
+use super::place::{self, Area, Digits, Doubt, Place};
+use super::radius::eap_identity;
+use crate::base::wire::{self, be32};
+use crate::net::Envelope;
+use crate::pani::Part;
+
+const HEADER: usize = 20;
+const RX: u32 = 16_777_236;
+const GX: u32 = 16_777_238;
+const SESSION_TERMINATION: u32 = 275;
+
+/// An attribute's vendor and code.
+mod avp {
+    const IETF: u32 = 0;
+    const THREE_GPP: u32 = 10415;
+    pub const USER_NAME: (u32, u32) = (IETF, 1);
+    pub const FRAMED_IP_ADDRESS: (u32, u32) = (IETF, 8);
+    pub const FRAMED_IPV6_PREFIX: (u32, u32) = (IETF, 97);
+    pub const SESSION_ID: (u32, u32) = (IETF, 263);
+    pub const CC_REQUEST_TYPE: (u32, u32) = (IETF, 416);
+    pub const EAP_PAYLOAD: (u32, u32) = (IETF, 462);
+    pub const USER_LOCATION_INFO: (u32, u32) = (THREE_GPP, 22);
+    pub const USER_LOCATION_INFO_TIME: (u32, u32) = (THREE_GPP, 2812);
+}
+
+/// The 24 bits behind a byte of flags.
+fn low_bits(bytes: &[u8], at: usize) -> u32 {
+    be32(bytes, at) & 0xff_ffff
+}
+
+/// Calls `visit` with each attribute of the top level. None if one is broken or missing.
+fn walk<'a>(message: &'a [u8], mut visit: impl FnMut((u32, u32), &'a [u8]) -> Option<()>) -> Option<()> {
+    const HAS_VENDOR: u8 = 0x80;
+    let length = low_bits(message, 0) as usize;
+    let mut rest = message.get(HEADER..length.min(message.len()))?;
+    while !rest.is_empty() {
+        let size = low_bits(rest, 4) as usize;
+        let (vendor, header) = if rest.get(4)? & HAS_VENDOR == 0 { (0, 8) } else { (be32(rest, 8), 12) };
+        visit((vendor, be32(rest, 0)), rest.get(header..size)?)?;
+        rest = rest.get(size.next_multiple_of(4)..).unwrap_or_default();
+    }
+    (length <= message.len()).then_some(())
+}
+
+/// User-Name, and then the identity in EAP-Payload.
+pub fn user_names(message: &[u8]) -> Vec<&[u8]> {
+    let mut names = Vec::new();
+    walk(message, |name, value| {
+        match name {
+            avp::USER_NAME => names.insert(0, value),
+            avp::EAP_PAYLOAD => names.extend(eap_identity(value)),
+            _ => {}
+        }
+        Some(())
+    });
+    names
+}
+
+pub fn is_policy(message: &[u8]) -> bool {
+    matches!(be32(message, 8), GX | RX)
+}
+
+/// Eight octets. The 36 bits of the cell have four spare ones at either end.
+fn ncgi(octets: &[u8], area: Option<Area>) -> Option<Place> {
+    let bits = wire::number(octets.get(3..8)?);
+    let place = Place::new(place::plmn(octets, Digits::Core)?, Part::Nci, bits, area);
+    Some(match (bits >> 36, bits & 15) {
+        (0, 0) => Place { doubt: Some(Doubt::SpareBits), ..place },
+        (0, _) => place,
+        _ => Place { id: bits >> 4, ..place },
+    })
+}
+
+/// Reads 3GPP-User-Location-Info (TS 29.061 16.4.7.2). None if it is broken; one that names no cell changes nothing.
+fn locate(value: &[u8], event: &mut Event) -> Option<()> {
+    const CGI: u8 = 0;
+    const SAI: u8 = 1;
+    const ECGI: u8 = 129;
+    const TAI_AND_ECGI: u8 = 130;
+    const NCGI: u8 = 135;
+    const TAI_AND_NCGI: u8 = 137;
+    let (kind, octets) = value.split_first()?;
+    let area = |size| Area::of(octets.get(..size)?, Digits::Core);
+    event.place = Some(match *kind {
+        CGI => Place::of_older_cell(octets, Part::Ci),
+        SAI => Place::of_older_cell(octets, Part::Sac),
+        ECGI => Place::of_ecgi(octets, None),
+        TAI_AND_ECGI => Place::of_ecgi(octets.get(5..)?, area(5)),
+        NCGI => ncgi(octets, None),
+        TAI_AND_NCGI => ncgi(octets.get(6..)?, area(6)),
+        _ => return Some(()),
+    }?);
+    Some(())
+}
+
+/// None if the message is broken.
+pub fn read(message: &[u8], envelope: &Envelope) -> Option<Event> {
+    const INITIAL: u32 = 1;
+    const TERMINATION: u32 = 3;
+    let mut event = Event::new(Source::Diameter, Action::Update, envelope);
+    let mut ends = low_bits(message, 4) == SESSION_TERMINATION;
+    walk(message, |name, value| {
+        match name {
+            avp::SESSION_ID => event.known_as.insert(0, Handle::of(value)),
+            avp::FRAMED_IP_ADDRESS => event.link_address(value, None),
+            avp::FRAMED_IPV6_PREFIX => {
+                // A reserved octet, the length, and only as much of the prefix as that needs.
+                let mut address = [0; 16];
+                address.iter_mut().zip(value.get(2..)?).for_each(|(octet, given)| *octet = *given);
+                event.link_address(&address, None);
+            }
+            avp::CC_REQUEST_TYPE if be32(value, 0) == INITIAL => event.claim = Claim::Assigned,
+            avp::CC_REQUEST_TYPE => ends |= be32(value, 0) == TERMINATION,
+            avp::USER_LOCATION_INFO => locate(value, &mut event)?,
+            avp::USER_LOCATION_INFO_TIME => event.as_of = Some(be32(value, 0)),
+            _ => {}
+        }
+        Some(())
+    })?;
+    if ends {
+        event.action = Action::End;
+    } else if let Some(&session) =
+        event.known_as.first().filter(|_| !event.links.is_empty() || event.claim == Claim::Assigned)
+    {
+        event.action = Action::Continue;
+        event.link(session, Label::Name);
+    }
+    Some(event)
+}

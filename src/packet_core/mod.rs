@@ -1,0 +1,44 @@
+//! The packet core's signalling: one message in, what it says about a UE out. Nothing here keeps state.
+//!
+//! Only the few elements that name a UE, its addresses, its tunnels or its cell are read.
+
+mod diameter;
+mod event;
+mod gtp;
+mod ngap;
+mod per;
+mod place;
+mod radio;
+mod radius;
+mod s1ap;
+
+pub use event::{Action, Claim, Event, Handle, Label, Link, Source};
+pub use place::Place;
+
+use crate::base::health::{Blind, Health, Traffic};
+use crate::net::{Carrier, Envelope};
+
+/// Gives what a message says about sessions and cells, and counts the message in health.
+pub fn read(carrier: Carrier, message: &[u8], envelope: &Envelope, health: &mut Health, mut take: impl FnMut(Event)) {
+    let decoded = match carrier {
+        Carrier::Gtp => gtp::read(message, envelope, &mut take),
+        Carrier::Diameter if diameter::is_policy(message) => diameter::read(message, envelope).map(take),
+        Carrier::S1ap => radio::read(&s1ap::S1AP, message, envelope, take),
+        Carrier::Ngap => radio::read(&ngap::NGAP, message, envelope, take),
+        Carrier::Radius => return health.count(Traffic::Udp),
+        Carrier::Eapol => return health.count(Traffic::NotIp),
+        Carrier::Diameter | Carrier::Sip => return,
+    };
+    health.count(Traffic::Core);
+    health.add(Blind::UndecodedCore, decoded.is_none().into());
+}
+
+/// The names under which a message says that a device asks for access.
+pub fn user_names(carrier: Carrier, message: &[u8]) -> Vec<&[u8]> {
+    match carrier {
+        Carrier::Eapol => radius::eap_identity(message).into_iter().collect(),
+        Carrier::Radius => radius::user_names(message),
+        Carrier::Diameter if !diameter::is_policy(message) => diameter::user_names(message),
+        _ => Vec::new(),
+    }
+}

@@ -1,0 +1,112 @@
+//! What S1AP and NGAP have in common. A session here is a UE's context between a base station and the core.
+
+use super::event::{Action, Claim, Event, Handle, Label, Source};
+use super::per::Reader;
+use super::place::{self, Area, Digits, Doubt, Place};
+use crate::base::wire::be32;
+use crate::net::Envelope;
+use crate::pani::{Part, Plmn};
+
+/// What a procedure means for a context.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Procedure {
+    InitialMessage,
+    PathSwitch,
+    /// Any other that the base station starts.
+    FromRadio,
+    /// The core asks the target of a handover for resources.
+    HandoverRequest,
+    Release,
+    /// Any other that the core starts.
+    FromCore,
+}
+
+/// What a message's elements have said so far.
+pub struct Findings {
+    pub event: Event,
+    pub core_id: Option<u64>,
+    pub radio_id: Option<u64>,
+    pub cell: Option<(Plmn, Part, u64)>,
+    pub area: Option<Area>,
+}
+
+pub struct Protocol {
+    pub source: Source,
+    /// By its code. None for one that says nothing about a UE's cell or tunnels, such as paging.
+    pub procedure: fn(u8) -> Option<Procedure>,
+    /// Reads one element. None if it is broken.
+    pub element: fn(u16, Reader, &mut Findings) -> Option<()>,
+}
+
+impl Findings {
+    /// Reads a global cell identity.
+    pub fn read_cell(&mut self, reader: &mut Reader, part: Part) -> Option<()> {
+        let sequence = reader.sequence::<0>()?;
+        let plmn = place::plmn(reader.octets(3)?, Digits::Radio)?;
+        self.cell = Some((plmn, part, reader.bits(if part == Part::Nci { 36 } else { 28 })?));
+        reader.finish(&sequence)
+    }
+
+    /// Reads a tracking area identity whose code has this many octets.
+    pub fn read_area(&mut self, reader: &mut Reader, octets: usize) -> Option<()> {
+        let sequence = reader.sequence::<0>()?;
+        self.area = Some(Area::of(reader.octets(3 + octets)?, Digits::Radio)?);
+        reader.finish(&sequence)
+    }
+
+    /// Reads the core's end of a tunnel.
+    pub fn read_uplink(&mut self, reader: &mut Reader) -> Option<()> {
+        let (addresses, teid) = tunnel_end(reader)?;
+        self.event.link_uplink(addresses, teid);
+        Some(())
+    }
+}
+
+/// A transport layer address and a TEID.
+pub fn tunnel_end<'a>(reader: &mut Reader<'a>) -> Option<(&'a [u8], u32)> {
+    // A bit for a size outside the range, and then the number of bits less one.
+    let bits = reader.bits(9)? as usize + 1;
+    Some((reader.octets(bits.div_ceil(8))?, be32(reader.octets(4)?, 0)))
+}
+
+/// None if the message is broken.
+pub fn read(protocol: &Protocol, message: &[u8], envelope: &Envelope, take: impl FnOnce(Event)) -> Option<()> {
+    const REQUEST: u8 = 0x00;
+    const SUCCESS: u8 = 0x20;
+    const FAILURE: u8 = 0x40;
+    let [kind @ (REQUEST | SUCCESS | FAILURE), code, _criticality, ref body @ ..] = *message else { return None };
+    let Some(procedure) = (protocol.procedure)(code).filter(|_| kind != FAILURE) else { return Some(()) };
+    let event = Event::new(protocol.source, Action::Continue, envelope);
+    let mut found = Findings { event, core_id: None, radio_id: None, cell: None, area: None };
+    Reader::new(&Reader::new(body).open()?).container(|id, value| (protocol.element)(id, value, &mut found))?;
+
+    let Findings { mut event, core_id, radio_id, cell, area } = found;
+    let radio_starts = matches!(procedure, Procedure::InitialMessage | Procedure::PathSwitch | Procedure::FromRadio);
+    let (src, dst) = (envelope.src.address, envelope.dst.address);
+    let (radio, core) = if radio_starts == (kind == REQUEST) { (src, dst) } else { (dst, src) };
+    let radio_name = radio_id.map(|id| Handle::of((protocol.source, "radio", radio, id)));
+    let core_name = core_id.map(|id| Handle::of((protocol.source, "core", core, id)));
+    let known_as = match (procedure, kind) {
+        // The base station's identifier is new here, and may have been another UE's.
+        (Procedure::PathSwitch, REQUEST) | (Procedure::HandoverRequest, _) => [core_name, None],
+        // After a handover, the core's identifier lives on at the target.
+        (Procedure::Release, _) => [radio_name, None],
+        _ => [radio_name, core_name],
+    };
+    event.known_as.extend(known_as.into_iter().flatten());
+    event.action = match procedure {
+        Procedure::InitialMessage => Action::Begin,
+        Procedure::Release => Action::End,
+        _ => Action::Continue,
+    };
+    event.claim = if procedure == Procedure::HandoverRequest { Claim::Mentioned } else { Claim::Assigned };
+    for (name, label) in [(radio_name, Label::RadioName), (core_name, Label::Name)] {
+        name.into_iter().for_each(|name| event.link(name, label));
+    }
+    event.place = cell.map(|(plmn, part, id)| {
+        let place = Place::new(plmn, part, id, area);
+        Place { doubt: (plmn.mnc_digits == 3 || place.area_plmn.mnc_digits == 3).then_some(Doubt::MncOrder), ..place }
+    });
+    take(event);
+    Some(())
+}

@@ -1,0 +1,106 @@
+//! Rules that set a PANI value against the cell in which the packet core saw the UE.
+
+use super::Severity::Warning;
+use super::{Entry, Example, Finding, Policy, Rule, Words};
+use crate::base::text::quote;
+use crate::cells::CellTable;
+use crate::packet_core::Place;
+use crate::pani::Value;
+use crate::sightings::{Miscoding, Sighting, Testimony, Verdict};
+
+pub(super) const ENTRIES: &[Entry] = &[
+    Entry {
+        rule: Rule::CellMiscoded,
+        clause: "TS 24.229 7.2A.4.3 item 12",
+        summary: "The value is the cell in which the packet core saw the UE, written wrongly.",
+        reason: "In decimal, with another area or without the sector, it is well formed and names no cell or another one. Needs the core's signalling in the capture.",
+        example: Example::Flow(
+            "core saw UE in 262-01-04D2-012D687\nUE -> P-CSCF: OPTIONS sip:home.example\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620112341234567",
+            "core saw UE in 262-01-04D2-012D687\nUE -> P-CSCF: OPTIONS sip:home.example\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620104D2012D687",
+        ),
+        ..Entry::USUAL
+    },
+    Entry {
+        rule: Rule::EmergencyCellDiffers,
+        severity: Warning,
+        clause: "TS 24.229 5.12.2 step 2B",
+        once_per_call: true,
+        summary: "Every sighting within 5 s of an emergency request names another base station than the request does.",
+        reason: "The call is routed by a cell that the caller has left. Silent if the core's latest word before the request, or any word in the 5 s after it, agrees.",
+        example: Example::Flow(
+            "core saw UE in 262-01-04D2-012D687\nUE -> P-CSCF: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321",
+            "core saw UE in 262-01-33C4-76B4321\nUE -> P-CSCF: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321",
+        ),
+        ..Entry::USUAL
+    },
+];
+
+/// `gtp in frame 7`, with the file if that is not the message's own.
+fn reference(sighting: &Sighting, file: &str) -> String {
+    let elsewhere = if *sighting.file == *file { String::new() } else { format!(" of {}", quote(&sighting.file)) };
+    format!("{} in frame {}{elsewhere}", sighting.source, sighting.frame)
+}
+
+/// What the cell table says about routing by the value instead of the true cell.
+fn consequence(table: Option<&CellTable>, value: &Value, truth: &Place) -> Option<String> {
+    let true_site = table?.site(&truth.cell())?;
+    let Some(named) = table?.site(value.cell()?) else {
+        let due = true_site.psap.map(|psap| format!(", and the true cell's PSAP is {}", quote(&psap)));
+        return Some(format!("the cell table does not have the value{}", due.unwrap_or_default()));
+    };
+    let distance = named
+        .position
+        .zip(true_site.position)
+        .map(|(one, other)| format!("the two cells are {:.1} km apart", one.kilometres_to(other)));
+    let route = named.psap.zip(true_site.psap).map(|(taken, due)| {
+        if taken == due {
+            "their PSAP is the same".into()
+        } else {
+            format!("an emergency call goes to PSAP {}, not {}", quote(&taken), quote(&due))
+        }
+    });
+    Some(crate::base::text::joined(distance.into_iter().chain(route), ", and ")).filter(|text| !text.is_empty())
+}
+
+/// The identity that the value should have had, in the value's own layout.
+fn right_identity(value: &Value, truth: &Place) -> String {
+    let sent_area = value.digits(crate::pani::Part::is_area).unwrap_or_default();
+    let area = truth
+        .area
+        .filter(|_| !sent_area.is_empty())
+        .map_or_else(|| sent_area.to_string(), |area| format!("{area:0width$X}", width = sent_area.len()));
+    format!("{}{}{area}{}", truth.plmn.mcc, truth.mnc_text(), truth.id_text())
+}
+
+/// The finding that a testimony makes of a value from this file, if any. A cell that differs is one for a call only.
+pub(super) fn check(value: &Value, testimony: &Testimony, file: &str, policy: &Policy) -> Option<Finding> {
+    let (rule, fault, advice) = match testimony.verdict {
+        Verdict::Miscoded(Miscoding::Decimal) => (Rule::CellMiscoded, "is in decimal", "send area and cell in hex"),
+        Verdict::Miscoded(Miscoding::OtherArea) => {
+            (Rule::CellMiscoded, "has another area", "take the area from the cell in use")
+        }
+        Verdict::Miscoded(Miscoding::NoSector) => {
+            (Rule::CellMiscoded, "has the base station's number without the sector", "send the whole cell identity")
+        }
+        Verdict::Miscoded(Miscoding::PlmnOfArea) => (
+            Rule::PlmnFromTai,
+            "has the tracking area's PLMN",
+            "take MCC and MNC from the cell's global identity, not from the tracking area",
+        ),
+        Verdict::OtherBaseStation => (
+            Rule::EmergencyCellDiffers,
+            "is at another base station",
+            "the sender must read its cell anew for an emergency request",
+        ),
+        Verdict::Same | Verdict::Undecided => return None,
+    };
+    let (truth, seen_in, table) =
+        (testimony.sighting.place, reference(&testimony.sighting, file), policy.cells.clone());
+    let span = value.location.as_ref()?.span.clone();
+    Some(Finding::on_value(rule, value, span.clone(), move |value| {
+        let (sent, right) = (quote(value.text(&span)), quote(&right_identity(value, &truth)));
+        let consequence =
+            consequence(table.as_deref(), value, &truth).map(|text| format!("; {text}")).unwrap_or_default();
+        Words::new(format!("the cell {sent} {fault}: the core saw {right} ({seen_in}){consequence}")).hint(advice)
+    }))
+}

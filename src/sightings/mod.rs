@@ -1,0 +1,10 @@
+//! Where the packet core has seen each UE, and whether a PANI value agrees.
+
+mod check;
+mod sighting;
+mod table;
+mod witness;
+
+pub use check::{Check, Miscoding, Verdict};
+pub use sighting::{FRESH, Sighting};
+pub use witness::{Testimony, Ties, Witness};

@@ -1,0 +1,22 @@
+//! The core's word that a UE was in a cell at a time.
+
+use std::sync::Arc;
+
+use crate::base::time::{Nanos, SECOND, Time};
+use crate::net::Trail;
+use crate::packet_core::{Place, Source};
+
+/// For this long a UE is taken to be where it was seen, and may still name the cell that it has left.
+pub const FRESH: Nanos = 5 * SECOND;
+
+#[derive(Clone, Debug)]
+pub struct Sighting {
+    pub place: Place,
+    pub source: Source,
+    pub file: Arc<str>,
+    pub frame: u64,
+    pub time: Time,
+    pub clock: Nanos,
+    /// If packets are kept: those of the sighting, and those that tie it to the UE.
+    pub proof: Option<Arc<Trail>>,
+}

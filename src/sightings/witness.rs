@@ -1,0 +1,176 @@
+//! Takes the core's events in capture order, and answers for SIP messages and emergency calls.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use smallvec::SmallVec;
+
+use super::check::{self, Verdict};
+use super::sighting::{FRESH, Sighting};
+use super::table::Sessions;
+use crate::base::aging::Aging;
+use crate::base::time::{MINUTE, Nanos};
+use crate::net::{Envelope, Stamp, Trail};
+use crate::packet_core::{Event, Handle};
+use crate::pani::Value;
+use crate::sip::Message;
+
+const MAX_WATCHED: usize = 100_000;
+const MAX_PER_WATCH: usize = 16;
+
+/// What the core may know a message's UE by.
+#[derive(Clone, Copy, Debug)]
+pub struct Ties {
+    tunnel: Option<Handle>,
+    source: Option<Handle>,
+    /// The address in a request's last Via.
+    first_sender: Option<Handle>,
+}
+
+impl Ties {
+    pub fn of(sip: &Message, envelope: &Envelope) -> Self {
+        let of = |ip: Option<IpAddr>| ip.map(Handle::of_address);
+        let source = of(envelope.src.address.ip());
+        Self {
+            tunnel: envelope.tunnel.map(Handle::of_tunnel),
+            source,
+            first_sender: of(sip.first_sender()).filter(|first| Some(*first) != source),
+        }
+    }
+
+    fn all(self) -> impl Iterator<Item = Handle> {
+        [self.tunnel, self.source, self.first_sender].into_iter().flatten()
+    }
+}
+
+/// What the core has to say about a message or a call.
+#[derive(Clone, Debug)]
+pub struct Testimony {
+    pub verdict: Verdict,
+    pub sighting: Sighting,
+}
+
+/// The sightings around the emergency requests of one UE.
+#[derive(Default)]
+struct Watch {
+    until: Nanos,
+    sightings: Vec<Sighting>,
+}
+
+impl Watch {
+    fn add(&mut self, sighting: Sighting) {
+        if !self.sightings.iter().any(|known| (known.clock, known.place) == (sighting.clock, sighting.place)) {
+            self.sightings.drain(..(self.sightings.len() + 1).saturating_sub(MAX_PER_WATCH));
+            self.sightings.push(sighting);
+        }
+    }
+}
+
+pub struct Witness {
+    sessions: Sessions,
+    /// They outlast the longest set-up of a call.
+    watches: Aging<Handle, Watch>,
+    has_heard: bool,
+}
+
+impl Default for Witness {
+    fn default() -> Self {
+        Self { sessions: Sessions::default(), watches: Aging::new(8 * MINUTE, MAX_WATCHED), has_heard: false }
+    }
+}
+
+impl Witness {
+    /// There has been some signalling of the core.
+    #[inline]
+    pub fn has_heard(&self) -> bool {
+        self.has_heard
+    }
+
+    pub fn hear(&mut self, event: &Event, file: &Arc<str>, stamp: &Stamp, trail: &Trail) {
+        self.has_heard = true;
+        let sighting = event.current_place(stamp.time).map(|place| Sighting {
+            place,
+            source: event.source,
+            file: file.clone(),
+            frame: stamp.frame,
+            time: stamp.time,
+            clock: stamp.clock,
+            proof: (!trail.is_empty()).then(|| trail.clone().into()),
+        });
+        let Some(session) = self.sessions.apply(event, sighting, trail, stamp.clock) else { return };
+        let Some(latest) = session.sightings().last().filter(|_| !self.watches.is_empty()) else { return };
+        for link in &session.links {
+            if self.watches.get(&link.handle).is_some_and(|watch| latest.clock <= watch.until) {
+                let mut sighting = latest.clone();
+                session.complete(&mut sighting);
+                self.watches.entry(link.handle).add(sighting);
+            }
+        }
+    }
+
+    /// The UE's sightings, oldest first.
+    fn history(&self, ties: Ties) -> SmallVec<[Sighting; 2]> {
+        let mut history = SmallVec::<[Sighting; 2]>::new();
+        // What a UE itself sends is its own, whatever its Via says.
+        let is_from_ue = ties.source.is_some_and(|source| self.sessions.with(source).next().is_some());
+        let ties = Ties { first_sender: ties.first_sender.filter(|_| !is_from_ue), ..ties };
+        for session in ties.all().flat_map(|handle| self.sessions.with(handle)) {
+            history.extend(session.sightings().cloned().map(|mut sighting| {
+                session.complete(&mut sighting);
+                sighting
+            }));
+        }
+        history.sort_by_key(|sighting| (sighting.clock, sighting.frame));
+        history
+    }
+
+    /// `value` is the one that counts in a message that is sent now.
+    pub fn on_message(&self, ties: Ties, value: Option<&Value>, now: Nanos) -> Option<Testimony> {
+        let history = self.history(ties);
+        let (verdict, sighting) = check::judge(value, &history, now)?;
+        Some(Testimony { verdict, sighting })
+    }
+
+    /// Keeps the sightings before and after an emergency request, until its call is summed up.
+    pub fn watch(&mut self, ties: Ties, now: Nanos) {
+        self.watches.advance(now);
+        let history = self.history(ties);
+        for handle in ties.all() {
+            let watch = self.watches.entry(handle);
+            watch.until = now + FRESH;
+            history.iter().for_each(|sighting| watch.add(sighting.clone()));
+        }
+    }
+
+    /// `value` is the one that counts in an emergency call whose request was sent at `sent`.
+    pub fn on_call(&self, ties: impl Iterator<Item = Ties>, value: Option<&Value>, sent: Nanos) -> Option<Testimony> {
+        let watches = ties.flat_map(Ties::all).filter_map(|handle| self.watches.get(&handle));
+        let mut all: Vec<_> =
+            watches.flat_map(|watch| &watch.sightings).filter(|one| one.clock <= sent + FRESH).cloned().collect();
+        all.sort_by_key(|sighting| (sighting.clock, sighting.frame));
+        all.dedup_by_key(|sighting| (sighting.clock, sighting.place));
+        let (before, after) = all.split_at(all.partition_point(|sighting| sighting.clock <= sent));
+        let at_the_time = check::judge(value, before, sent);
+        let later = || after.iter().map(|sighting| sighting.judge(value));
+        let candidates = || at_the_time.clone().into_iter().chain(later());
+        let agreeing = candidates().find(|(verdict, _)| *verdict == Verdict::Same);
+        let (verdict, sighting) =
+            agreeing.or_else(|| candidates().find(|(verdict, _)| verdict.is_that_cell())).or_else(|| {
+                let mut near: Vec<_> =
+                    all.iter().filter(|one| sent - one.clock <= FRESH).map(|one| one.judge(value)).collect();
+                let all_differ = near.iter().all(|(verdict, _)| *verdict == Verdict::OtherBaseStation);
+                near.sort_by_key(|(_, sighting)| sighting.clock.abs_diff(sent));
+                let (_, nearest) = near.first().cloned().or_else(|| at_the_time.clone())?;
+                Some((
+                    if all_differ && !near.is_empty() { Verdict::OtherBaseStation } else { Verdict::Undecided },
+                    nearest,
+                ))
+            })?;
+        Some(Testimony { verdict, sighting })
+    }
+
+    /// How many sessions and watches had to make room since the last call.
+    pub fn take_evicted(&mut self) -> u64 {
+        std::mem::take(&mut self.sessions.evicted) + self.watches.take_evicted()
+    }
+}
