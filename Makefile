@@ -7,7 +7,7 @@ FUZZ_SECONDS := 300
 FUZZ_TARGETS := $(basename $(notdir $(wildcard tests/fuzz/targets/*.rs)))
 
 .PHONY: run build test lint lint-scripts docs picture deb libpcap tools bench bench-stages bench-live floods fuzz \
-	check-tshark check-sipp check-prometheus check-spark check-html check-install
+	check-tshark check-sipp check-kamailio check-prometheus check-spark check-html check-install
 
 run: build
 	$(PANISCOPE) captures/night.pcap --config captures/night.toml
@@ -70,11 +70,11 @@ bench-stages: libpcap
 	cargo bench --locked --features internals --bench stages
 
 bench-live: tools
-	@$(NEED) iproute2 tcpreplay tcpdump tshark
+	@$(NEED) iproute2 tcpreplay tcpdump
 	unshare --net env $(PYTHON) benches/live.py $(SOAK_SECONDS)
 
 floods: tools
-	@$(NEED) time gzip
+	@$(NEED) time gzip zstd
 	$(PYTHON) benches/floods.py
 
 # `make -j2 fuzz` runs two targets at a time.
@@ -101,8 +101,12 @@ check-sipp: tools
 	@$(NEED) iproute2 sip-tester
 	unshare --net env $(PYTHON) tests/outside/with_sipp.py
 
+check-kamailio: tools
+	@$(NEED) iproute2 sip-tester kamailio openssl
+	unshare --net env $(PYTHON) tests/outside/with_kamailio.py
+
 check-prometheus: tools
-	@$(NEED) iproute2 prometheus
+	@$(NEED) iproute2 prometheus systemd
 	unshare --net env $(PYTHON) tests/outside/with_prometheus.py
 
 check-spark: tools $(VENV)/has-pyspark $(VENV)/has-duckdb

@@ -2,16 +2,23 @@
 
 import re
 import shutil
-import statistics
 import subprocess
 from pathlib import Path
 
-from harness import PANISCOPE, WORK, Command, Cost, cost, expect, generated, output, report, seconds, words
+from harness import GENERATE, PANISCOPE, WORK, Command, Cost, cost, expect, generated, output, report, seconds, words
 
 CONFIG = WORK / "all-rules.toml"
 ROUNDS = 15
 # A program is run again only while it has taken less than this in all.
-PATIENCE = 6.0
+PATIENCE = 12.0
+
+
+# What is measured, its value, and its target such as ">= 12".
+Result = tuple[str, float, str]
+
+
+def tshark_on(capture: Path) -> Command:
+    return ["tshark", "-r", capture, "-Y", "sip", "-T", "fields", "-e", "sip.P-Access-Network-Info"]
 
 
 def own(capture: Path, *args: str | int) -> Command:
@@ -23,7 +30,7 @@ def peers(capture: Path) -> dict[str, Command]:
         ["sipnab", "-N", "-I", capture, "--report", "--no-cli-print", "--cores", 2, "--no-rtp"],
         ["sipmon", "file", "-r", capture, "--no-tui"],
         ["sngrep", "-N", "-q", "-I", capture],
-        ["tshark", "-r", capture, "-Y", "sip", "-T", "fields", "-e", "sip.P-Access-Network-Info"],
+        tshark_on(capture),
     ]
     for command in commands:
         if not shutil.which(str(command[0])):
@@ -38,7 +45,7 @@ def ticks() -> tuple[int, int]:
 
 
 def race(title: str, commands: dict[str, Command]) -> dict[str, Cost]:
-    """The commands take turns, so that a slow spell of the machine hits them alike. Gives the medians."""
+    """The commands take turns, so that a slow spell of the machine hits them alike. Gives each one's best time."""
     before = ticks()
     first = {name: cost(command) for name, command in commands.items()}
     times = {name: [first[name].seconds] for name in commands}
@@ -46,7 +53,7 @@ def race(title: str, commands: dict[str, Command]) -> dict[str, Cost]:
         for name, command in commands.items():
             if sum(times[name]) < PATIENCE:
                 times[name].append(seconds(command))
-    costs = {name: Cost(statistics.median(times[name]), first[name].megabytes) for name in commands}
+    costs = {name: Cost(min(times[name]), first[name].megabytes) for name in commands}
     print(f"\n{title:34} {'time':>11} {'ratio':>8} {'memory':>9}")
     base = next(iter(costs.values())).seconds
     for name, each in costs.items():
@@ -57,7 +64,7 @@ def race(title: str, commands: dict[str, Command]) -> dict[str, Cost]:
     return costs
 
 
-def against_peers(capture: Path, factor: int) -> list[tuple[str, float, str]]:
+def against_peers(capture: Path, factor: int) -> list[Result]:
     others = peers(capture)
     title = f"{capture.stem}, {capture.stat().st_size / 1e6:.0f} MB"
     costs = race(title, {"paniscope": own(capture), **others, "cat": ["cat", capture]})
@@ -66,11 +73,55 @@ def against_peers(capture: Path, factor: int) -> list[tuple[str, float, str]]:
     return [
         (f"{capture.stem}: times as fast as {fastest}", costs[fastest].seconds / mine.seconds, f">= {factor}"),
         (f"{capture.stem}: times as fast as tshark", costs["tshark"].seconds / mine.seconds, ">= 50"),
-        (f"{capture.stem}: peak MB", mine.megabytes, "<= 150"),
+        (f"{capture.stem}: peak MB", mine.megabytes, "<= 40"),
     ]
 
 
-def stages(capture: Path) -> None:
+def other_inputs() -> list[Result]:
+    tls, keys, hep = generated("tls.pcap", "tls", 5000), generated("tls.keys", "tls-keys", 5000), generated("hep.pcap", "hep", 10_000)
+    expect("messages in TLS and in HEP", [report(tls, "--tls-keys", keys)["messages"], report(hep)["messages"]], [100_000, 200_000])
+    tshark = [*tshark_on(tls), "-o", f"tls.keylog_file:{keys}"]
+    expect("messages that tshark finds in TLS", len(output(*tshark).splitlines()), 100_000)
+    costs = race(f"TLS, {tls.stat().st_size / 1e6:.0f} MB", {"paniscope": own(tls, "report", "--tls-keys", keys), "tshark": tshark})
+    relayed = race(f"HEP, {hep.stat().st_size / 1e6:.0f} MB", {"paniscope": own(hep), "the same calls, plain": own(WORK / "signalling.pcap")})
+    return [
+        ("TLS: times as fast as tshark", costs["tshark"].seconds / costs["paniscope"].seconds, ">= 30"),
+        ("HEP: times the plain capture's time", relayed["paniscope"].seconds / relayed["the same calls, plain"].seconds, "<= 2"),
+    ]
+
+
+def core() -> list[Result]:
+    """tshark gets a tenth, since it needs minutes and gigabytes for the whole."""
+    whole, tenth = generated("core.pcap", "core", 1_000_000), generated("core-tenth.pcap", "core", 100_000)
+    found = report(whole)
+    confirmed = sum(access["core"]["confirmed"] for access in found["access"].values())
+    expect("confirmed messages, evictions", (confirmed, found["health"]["evicted"].get("ues")), (found["messages"], None))
+    commands = {"100,000 UEs": own(tenth), "1,000,000 UEs": own(whole), "tshark, 100,000 UEs": tshark_on(tenth)}
+    few, many, tshark = race(f"the packet core, {whole.stat().st_size / 1e6:.0f} MB", commands).values()
+    return [
+        ("core: times as fast as tshark", tshark.seconds / few.seconds, ">= 30"),
+        ("core: ten times the UEs: times the time", many.seconds / few.seconds, "<= 13"),
+        ("core: a million UEs: peak MB", many.megabytes, "<= 400"),
+    ]
+
+
+def small_files() -> list[Result]:
+    results = []
+    for suffix in "", ".gz":
+        directory, whole = WORK / f"calls{suffix}", WORK / f"signalling.pcap{suffix}"
+        shutil.rmtree(directory, ignore_errors=True)
+        output(GENERATE, "files", directory, 10_000)
+        if suffix:
+            output("gzip", "--recursive", directory)
+            output("gzip", "--keep", "--force", WORK / "signalling.pcap")
+        expect(f"messages in {directory.name}", report(directory)["messages"], 200_000)
+        cat = ["cat", *(path.relative_to(WORK) for path in sorted(directory.iterdir()))]
+        many, one, opening = race(f"10,000 files{suffix}", {"paniscope": own(directory), "as one file": own(whole), "cat": cat}).values()
+        results.append((f"10,000 files{suffix}: times (twice one file, plus cat)", many.seconds / (2 * one.seconds + opening.seconds), "<= 1"))
+    return results
+
+
+def stages(capture: Path) -> Result:
     """Ordered stages overlap each other, so the slowest alone bounds the gain. Amdahl's law is the cautious view."""
     command = words(own(capture, "report", "-j", 1, "--timings"))
     runs = [subprocess.run(command, capture_output=True, text=True, check=True).stderr for _ in range(5)]
@@ -82,6 +133,7 @@ def stages(capture: Path) -> None:
     serial = sum(ordered)
     print(f"serial share {serial:.0%}, of which the slowest stage {max(ordered):.0%}")
     print(f"16 cores against 1: {1 / (serial + (1 - serial) / 16):.1f} by Amdahl, at most {1 / max(ordered):.1f}")
+    return "the slowest ordered stage: percent", 100 * max(ordered), "<= 10"
 
 
 def main() -> None:
@@ -96,7 +148,7 @@ def main() -> None:
     for capture, messages in (signalling, 200_000), (mirror, 40_000):
         found = report("--config", CONFIG, capture)
         expect(f"{capture.stem}: messages, skipped rules", (found["messages"], found["skipped_rules"]), (messages, {}))
-    results = against_peers(signalling, 10) + against_peers(mirror, 8)
+    results = against_peers(signalling, 12) + against_peers(mirror, 10) + other_inputs() + core() + small_files()
 
     commands = {
         "report": own(signalling),
@@ -124,7 +176,7 @@ def main() -> None:
 
     three = WORK / "three.pcapng"
     output("editcap", "-r", signalling, three, "1-3")
-    small = race("three packets", {"paniscope": [PANISCOPE, "report", three], "tshark": peers(three)["tshark"]})
+    small = race("three packets", {"paniscope": [PANISCOPE, "report", three], "tshark": tshark_on(three)})
     table = generated("five-million.csv", "cells", 5_000_000)
     loaded = subprocess.run(words([PANISCOPE, "report", "--cells", table, three]), capture_output=True, check=True)
     expect("warnings about the cell table", loaded.stderr, b"")
@@ -134,7 +186,7 @@ def main() -> None:
         ("five million cells: seconds", load.seconds, "<= 3"),
         ("five million cells: peak MB", load.megabytes, "<= 300"),
     ]
-    stages(signalling)
+    results.append(stages(signalling))
     print(f"\n{'measure':52} {'result':>8}  target")
     for measure, value, target in results:
         met = value >= float(target[2:]) if target[0] == ">" else value <= float(target[2:])

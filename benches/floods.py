@@ -16,6 +16,28 @@ def run(name: str, steps: int) -> tuple[Cost, dict[str, Any]]:
     return cost(["sh", "-c", LIMITED, PANISCOPE]), json.loads((WORK / "flood.json").read_text())
 
 
+def endless_inputs() -> int:
+    """Inputs that are no capture of packets. Each must end with its cause on stderr or in health."""
+    message = r"INVITE urn:service:sos SIP/2.0\nCall-ID: needle\nCSeq: 1 INVITE\nTo: a\n\n"
+    inputs = {
+        "one-line": (f"(head -c 1G /dev/zero | tr '\\0' a; printf '\\n{message}') > flood.pcap", '"text_lines": 1'),
+        "archive-bomb": (
+            f"printf '{message}' > needle; truncate -s 20G zeros; "
+            "tar -c needle zeros | zstd -1 | zstd -1 > flood.pcap; rm needle zeros",
+            "expands",
+        ),
+    }
+    failures = 0
+    for name, (script, sign) in inputs.items():
+        subprocess.run(script, shell=True, cwd=WORK, check=True)
+        (WORK / "flood.json").unlink(missing_ok=True)
+        taken, text = cost(["sh", "-c", LIMITED, PANISCOPE]), (WORK / "flood.json").read_text()
+        is_sound = sign in text and '"needle"' in text and taken.megabytes < 500
+        print(f"{name:26} {taken.seconds:6.2f} s {'':8} {taken.megabytes:4.0f} MB  {sign} {'' if is_sound else 'FAILED'}")
+        failures += not is_sound
+    return failures
+
+
 def main() -> None:
     failures = 0
     print(f"{'flood':16} {'steps':>9} {'time':>8} {'of half':>8} {'memory':>7}  named in health")
@@ -36,6 +58,7 @@ def main() -> None:
         times = f"{full.seconds:6.2f} s {full.seconds / half.seconds:7.1f}x"
         print(f"{name:16} {steps:>9} {times} {full.megabytes:4.0f} MB  {named} {verdict}")
         failures += bool(verdict)
+    failures += endless_inputs()
     (WORK / "flood.pcap").unlink()
     raise SystemExit(failures)
 

@@ -1,14 +1,18 @@
 """Replays traffic onto a veth pair in a namespace of its own.
 
-Without an argument: the mirror capture at top speed, to paniscope, tcpdump and tshark in turn.
+Without an argument: the mirror capture at top speed, to tcpdump and paniscope in turn; then HEP to a listener.
 With a number: fresh calls for that many seconds to `paniscope monitor`, while its memory is watched.
 """
 
+import contextlib
 import json
+import os
 import re
+import socket
 import subprocess
 import sys
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 from harness import (
@@ -24,63 +28,104 @@ from harness import (
     running,
     wait_for_capture,
     wait_until,
-    words,
 )
 
 LOG, OUT = WORK / "live.log", WORK / "live.out"
-CALLS_PER_ROUND = 5000
+CALLS_PER_SECOND = 200
+HEP_RATE = 120_000
+PCAP_HEADER, RECORD_HEADER = 24, 16
 
 
-def replay_to(command: Command, capture: Path) -> str:
-    """Gives the rate of the replay."""
+@dataclass
+class Replay:
+    packets_per_second: float
+    # Of the capturing process alone, while the packets came.
+    cpu_seconds: float
+
+
+def cpu_seconds(process: subprocess.Popen[bytes]) -> float:
+    threads = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
+    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+
+def replay_to(command: Command, capture: Path) -> Replay:
     with OUT.open("wb") as out, running(command, stdout=out, log=LOG) as process:
         if command[0] == PANISCOPE:
             wait_for_capture(process)
         else:
             wait_until("the peer captures", lambda: re.search("listening on|Capture started", LOG.read_text()))
+        before = cpu_seconds(process)
         replayed = output("tcpreplay", "--topspeed", "--preload-pcap", "-i", "near", capture)
         # The peers drop what they have not worked off when they are stopped.
         size = -1
         while size != OUT.stat().st_size:
             size = OUT.stat().st_size
             time.sleep(3)
-    return f"{float(re.findall(r'([0-9.]+) pps', replayed)[0]):,.0f}"
+        return Replay(float(re.findall(r"([0-9.]+) pps", replayed)[0]), cpu_seconds(process) - before)
 
 
 def top_speed() -> None:
     mirror = generated("mirror.pcap", "mirror", 2000)
-    sent = report(mirror)["messages"]
-    rate = replay_to([PANISCOPE, "report", "--format", "json", "-i", "far"], mirror)
-    found = json.loads(OUT.read_text())
-    rows = [("paniscope", rate, found["messages"])]
-    rate = replay_to(["tcpdump", "-i", "far", "-B", 128 * 1024, "-w", "-"], mirror)
-    rows.append(("tcpdump -w", rate, json.loads(written_by_tcpdump())["messages"]))
-    fields = ["-Y", "sip", "-T", "fields", "-e", "sip.P-Access-Network-Info"]
-    rate = replay_to(["tshark", "-i", "far", "-B", 128, "-l", *fields], mirror)
-    rows.append(("tshark", rate, len(OUT.read_bytes().splitlines())))
-    for name, rate, messages in rows:
-        print(f"{name:12} {rate:>10} packets/s  {messages:,} of {sent:,} messages")
-    expect("messages that paniscope lost", sent - found["messages"], 0)
+    sent, own = report(mirror), [PANISCOPE, "report", "--format", "json", "-i", "far"]
+    commands: dict[str, Command] = {
+        "tcpdump -w /dev/null": ["tcpdump", "-i", "far", "-B", 128 * 1024, "-w", os.devnull],
+        "paniscope": own,
+        "paniscope --skip-media": [*own, "--skip-media"],
+    }
+    for name, command in commands.items():
+        replays = []
+        for _ in range(3):
+            replays.append(replay_to(command, mirror))
+            if command[0] == PANISCOPE:
+                expect("messages lost", sent["messages"] - json.loads(OUT.read_text())["messages"], 0)
+        best = min(replays, key=lambda replay: replay.cpu_seconds)
+        per_million, gigabits = best.cpu_seconds / sent["packets"] * 1e6, 8 * mirror.stat().st_size / best.cpu_seconds / 1e9
+        print(f"{name:24} {best.packets_per_second:9,.0f} packets/s  {per_million * 1000:5.0f} ms per million packets")
+        print(f"{'':24} so one core would watch about {gigabits:.0f} Gbit/s, the kernel's own work aside")
 
 
-def written_by_tcpdump() -> bytes:
-    command = words([PANISCOPE, "report", "--format", "json", OUT])
-    return subprocess.run(command, capture_output=True, check=False).stdout
+def hep_listener() -> None:
+    """Sends what HEP agents would, over TCP, a little faster than the target of 100,000 messages a second."""
+    capture, packets, at = generated("hep.pcap", "hep", 10_000).read_bytes(), [], PCAP_HEADER
+    while at < len(capture):
+        end = at + RECORD_HEADER + int.from_bytes(capture[at + 8 : at + 12], "little")
+        packets.append(capture[capture.index(b"HEP3", at) : end])
+        at = end
+    bursts = [b"".join(packets[start : start + 1000]) for start in range(0, len(packets), 1000)] * 5
+    with OUT.open("wb") as out, running([PANISCOPE, "report", "--format", "json", "-L", "tcp:9060"], stdout=out):
+        wait_until("paniscope listens", lambda: ":9060" in output("ss", "-lnt"))
+        with socket.create_connection(("127.0.0.1", 9060), timeout=60) as agent:
+            start = time.monotonic()
+            for number, burst in enumerate(bursts):
+                time.sleep(max(0, start + number * 1000 / HEP_RATE - time.monotonic()))
+                agent.sendall(burst)
+            agent.shutdown(socket.SHUT_WR)
+            agent.recv(1)
+        print(f"HEP over TCP: {1000 * len(bursts) / (time.monotonic() - start):,.0f} messages/s")
+    expect("HEP messages", json.loads(OUT.read_text())["messages"], 1000 * len(bursts))
 
 
 def soak(duration: float) -> None:
-    with running([PANISCOPE, "monitor", "-i", "far"], log=LOG) as process:
+    """Calls through border controllers, a quarter on TLS, with the packet core, each from a new model of handset."""
+    calls = int(duration * CALLS_PER_SECOND)
+    keys, lines = generated(f"mixed-{calls}.keys", "mixed-keys", calls), WORK / "soak.jsonl"
+    with lines.open("wb") as out, running([PANISCOPE, "monitor", "-i", "far", "--skip-media", "--tls-keys", keys], stdout=out, log=LOG) as process:
         wait_for_capture(process)
-        start, calls, minute = time.monotonic(), 0, 0
-        while time.monotonic() - start < duration:
-            fresh = f'"{GENERATE}" signalling {CALLS_PER_ROUND} {calls} | tcpreplay --pps 10000 --timer nano -i near -'
-            output("sh", "-c", fresh)
-            calls += CALLS_PER_ROUND
-            if (time.monotonic() - start) // 60 > minute:
-                minute += 1
+        # The generator starts 50 calls a second.
+        replay = f'"{GENERATE}" mixed {calls} | tcpreplay --multiplier {CALLS_PER_SECOND / 50} --timer nano -i near -'
+        with running(["sh", "-c", replay]) as sender:
+            for minute in range(1, int(duration / 30) + 3):
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    sender.wait(60)
                 resident = int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0])
-                print(f"minute {minute:3}: {calls:9,} calls, {resident * 1024 / 1e6:5.1f} MB", flush=True)
+                print(f"minute {minute:3}: {resident * 1024 / 1e6:5.1f} MB", flush=True)
+                if sender.poll() is not None:
+                    break
+    print(LOG.read_text().strip())
     expect("all messages are counted", f" {20 * calls:,} messages" in LOG.read_text(), True)
+    rows = [row for row in map(json.loads, lines.read_text().splitlines()) if row["type"] == "call"]
+    wanted = len(range(0, calls, 101))
+    expect("emergency calls, and those with both legs", (len(rows), sum(len(row["legs"]) == 2 for row in rows)), (wanted, wanted))
 
 
 if __name__ == "__main__":
@@ -92,3 +137,4 @@ if __name__ == "__main__":
         soak(float(sys.argv[1]))
     else:
         top_speed()
+        hep_listener()

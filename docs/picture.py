@@ -9,12 +9,17 @@ from dataclasses import dataclass, replace
 
 from harness import PANISCOPE, ROOT, SAMPLES, output, wait_until
 
-COLUMNS, ROWS = 132, 38
+COLUMNS, ROWS = 132, 44
 WIDTH, HEIGHT, MARGIN = 8.43, 17, 10
-BACKGROUND, FOREGROUND = "#15181e", "#d5dae2"
-COLOURS = [BACKGROUND, "#ff6b6b", "#7ed08a", "#e8c468", "#6cb0ff", "#d68cf0", "#5ccfd6", FOREGROUND]
+BACKGROUND, FOREGROUND = "#ffffff", "#1f2328"
 # Drawn as rectangles, because fonts leave gaps between them. Each has its height in eighths.
 BLOCKS = {block: eighths for eighths, block in enumerate("▁▂▃▄▅▆▇█", 1)} | {"▓": 8}
+
+
+def indexed(index: int) -> str:
+    """A colour of the terminal's cube of six by six by six."""
+    steps = ((index - 16) // place % 6 for place in (36, 6, 1))
+    return "#" + "".join(f"{step and 55 + 40 * step:02x}" for step in steps)
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,7 @@ class Style:
 
     def after(self, codes: str) -> "Style":
         style = self
-        for code in map(int, re.sub(r"38;5;(\d)\b", r"3\1", codes or "0").split(";")):
+        for code in re.findall(r"38;5;\d+|\d+", codes or "0"):
             changed = {
                 0: Style(),
                 1: replace(style, bold=True),
@@ -34,7 +39,8 @@ class Style:
                 7: replace(style, reverse=True),
                 39: replace(style, colour=FOREGROUND),
             }
-            style = replace(style, colour=COLOURS[code - 30]) if 30 <= code <= 37 else changed.get(code, style)
+            number = int(code.split(";")[-1])
+            style = replace(style, colour=indexed(number)) if ";" in code else changed.get(number, style)
         return style
 
 

@@ -2,7 +2,7 @@ groups:
   - name: paniscope
     rules:
       - alert: EmergencyCallFailed
-        expr: sum by (rule) (increase(paniscope_findings_total{rule=~"emergency-(no-location|rejected|unanswered)|lrf-(no-psap|not-redirect)"}[5m])) > 0
+        expr: sum by (rule) (increase(paniscope_findings_total{rule=~"emergency-(no-location|rejected|unanswered|cell-differs)|pcscf-dropped-location|lrf-(no-psap|not-redirect)"}[5m])) > 0
         labels:
           severity: critical
         annotations:
@@ -19,6 +19,29 @@ groups:
           severity: warning
         annotations:
           summary: "{{ $value | humanizePercentage }} of the messages on {{ $labels.access }} have findings"
+
+      - alert: CellsAreMiscoded
+        expr: sum by (access) (increase(paniscope_cell_checks_total{check="miscoded"}[30m])) > 10
+        labels:
+          severity: warning
+        annotations:
+          summary: "Senders on {{ $labels.access }} write their cell wrongly"
+          description: "The monitor's cell-miscoded and cell-plmn-from-tai lines name the handset models."
+
+      - alert: ProbeLostTheCore
+        expr: rate(paniscope_core_messages_total[10m]) == 0 and increase(paniscope_core_messages_total[1d]) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} no longer sees the packet core, so cells go unchecked"
+
+      - alert: ProbeCannotRead
+        expr: sum by (instance, cause) (increase(paniscope_health_events_total{cause=~"tls_without_key|hep_rejected|undecoded_core"}[15m])) > 10
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} counts {{ $labels.cause }}"
 
       - alert: ProbeDown
         expr: up{job="paniscope"} == 0

@@ -6,7 +6,7 @@ use super::clues::Link;
 use super::context::CallIds;
 use super::leg::{Leg, Outcome};
 use super::observed::Observed;
-use super::registrations::Standing;
+use super::standing::Standing;
 use crate::base::hash::Digest;
 use crate::base::time::{MINUTE, Nanos, SECOND, Time};
 use crate::emergency::Markers;

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use super::registrations::Registration;
 use super::roles::{Direction, Ends};
+use super::standing::Registration;
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::Nanos;

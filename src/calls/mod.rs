@@ -17,6 +17,7 @@ mod observed;
 mod open;
 mod registrations;
 mod roles;
+mod standing;
 mod tracker;
 
 pub use border::unstripped;
@@ -26,6 +27,6 @@ pub use context::{CallIds, Context, Core, Relation, Urgency};
 pub use leg::{Leg, Outcome, Sent, is_rejection};
 pub use observed::{Observed, Values};
 
-pub use registrations::Registration;
 pub use roles::{Direction, Hosts, Role, Topology};
+pub use standing::Registration;
 pub use tracker::Tracker;

@@ -5,9 +5,10 @@ use smallvec::SmallVec;
 use super::leg::Sent;
 use super::observed::Observed;
 use super::roles::{Direction, Ends, Role};
+use super::standing::{Registration, Standing};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
-use crate::base::named::named_enum;
+
 use crate::base::time::{HOUR, MINUTE, Nanos};
 use crate::emergency::Marker;
 use crate::net::Address;
@@ -17,20 +18,6 @@ use crate::sip::{Header, Message, Method, status};
 
 /// How many registrations one identity may have. The oldest goes.
 const MAX_DEVICES: usize = 8;
-
-named_enum! {
-    /// Under which registration a caller acts.
-    #[derive(Default)]
-    pub enum Registration { Emergency = "emergency", Normal = "normal", Anonymous = "anonymous", #[default] Unknown = "unknown" }
-}
-
-/// What is known of a caller's registration.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Standing {
-    pub registration: Registration,
-    /// One was seen, and has run out.
-    pub expired: bool,
-}
 
 #[derive(Clone, Copy)]
 struct Registered {

@@ -37,8 +37,8 @@ pub struct Entry {
 }
 
 pub enum Reader {
-    File(FileReader),
-    Text(TextReader),
+    File(Box<FileReader>),
+    Text(Box<TextReader>),
 }
 
 pub enum Opened {
@@ -133,7 +133,7 @@ impl Entry {
             format = AnyFormat::by_records(&content.start).filter(|_| !text::is_text(&content.start));
         }
         if let Some(format) = format {
-            return ready(Reader::File(FileReader::new(format, content, plain, &self.name, self.is_pipe())));
+            return ready(Reader::File(FileReader::new(format, content, plain, &self.name, self.is_pipe()).into()));
         }
 
         let inside = content.packing.map(|packing| format!("inside the {packing} archive, ")).unwrap_or_default();
@@ -152,7 +152,7 @@ impl Entry {
                 kind.name()
             ))),
             (None, Foreign::Text) => match TextReader::open(content, &self.name, self.is_pipe(), manner.stop) {
-                Ok(text) => ready(Reader::Text(text)),
+                Ok(text) => ready(Reader::Text(text.into())),
                 Err(text::NoSip::NoneFound) if self.found => Ok(Opened::Harmless),
                 Err(cause) => Err(refused(&cause.to_string())),
             },

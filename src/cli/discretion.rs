@@ -90,5 +90,13 @@ pub fn text(mut rest: &str) -> String {
         }
         rest = &rest[length.unwrap_or(first.len_utf8())..];
     }
-    shown
+    // What is quoted from a file, such as a row of the cell table, stands in backticks.
+    let pieces = shown.split('`').enumerate().map(|(index, piece)| {
+        if index % 2 == 1 && piece.contains(|c: char| c.is_ascii_digit() || c == '@') {
+            redactor.name(piece)
+        } else {
+            piece.into()
+        }
+    });
+    pieces.collect::<Vec<_>>().join("`")
 }

@@ -39,7 +39,7 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<Outcome> {
     let outcome = session.run(|output| {
         selection.consider_all(output, filter.as_deref())?;
         if let Some(spooler) = &mut spooler {
-            output.results.records.iter().try_for_each(|record| spooler.add(record, Vec::new()))?;
+            output.results.all_records().try_for_each(|record| spooler.add(record, Vec::new()))?;
         }
         Ok(())
     })?;

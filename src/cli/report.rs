@@ -82,7 +82,12 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<O
             // A sum that leaves out a sound report would mislead.
             Err(error) if error.is::<stored::TooNew>() => return Err(error),
             Err(error) => {
-                say(format_args!("{error:#}"));
+                // The cause may quote the file.
+                say(if redactor.is_some() {
+                    format!("{error}: this is no readable report")
+                } else {
+                    format!("{error:#}")
+                });
                 damaged = true;
                 continue;
             }

@@ -149,7 +149,7 @@ impl Monitor {
             self.lines.post(bytes, size, 1);
         }
         if let Some(evidence) = &mut self.evidence {
-            records.iter().for_each(|record| evidence.take(record));
+            output.results.all_records().for_each(|record| evidence.take(record));
         }
     }
 

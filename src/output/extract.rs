@@ -14,7 +14,8 @@ use crate::capture::{Feed, Frame};
 use crate::filter::Filter;
 use crate::pani::Side;
 use crate::pipeline::{self, Output, Plan};
-use crate::record::{Record, Results};
+use crate::record::Record;
+use crate::sightings::Check;
 
 /// Packets wait this many bytes for earlier ones whose message is not complete yet.
 const WINDOW: usize = 32 << 20;
@@ -30,6 +31,8 @@ pub struct Selection {
     joined: Vec<CallIds>,
     /// Comments that the second pass would come upon only after it has written the packet.
     late: Map<(Digest, Time), Vec<String>>,
+    /// Comments that may name a frame of the core. A spooled input has other frame numbers in the second pass.
+    cited: Map<(Digest, Time), Vec<String>>,
 }
 
 impl Selection {
@@ -52,19 +55,20 @@ impl Selection {
 
     /// The first pass over one batch.
     pub fn consider_all(&mut self, output: &Output, filter: Option<&Filter>) -> io::Result<()> {
-        let Results { records, calls, .. } = &output.results;
-        records.iter().for_each(|record| self.note(record));
-        let mut candidates = records.iter().chain(calls.iter().map(|call| &call.record));
-        candidates.try_for_each(|record| self.consider(record, filter, output.settings.policy.prefer))
+        output.results.records.iter().for_each(|record| self.note(record));
+        output.results.all_records().try_for_each(|record| self.consider(record, filter, output.settings.policy.prefer))
     }
 
-    /// Notes a record's findings if they are late ones.
+    /// Notes a record's findings if the second pass cannot make them as well.
     pub fn note(&mut self, record: &Record) {
         if record.late && self.late.len() < MAX_LATE {
             self.late
                 .entry((record.seen.sending, record.seen.stamp.time))
                 .or_default()
                 .extend(record.findings.iter().map(comment));
+        } else if record.context.core.check() == Some(Check::Miscoded) && self.cited.len() < MAX_LATE {
+            self.cited
+                .insert((record.seen.sending, record.seen.stamp.time), record.findings.iter().map(comment).collect());
         }
     }
 
@@ -88,8 +92,11 @@ impl Selection {
         } else if record.late {
             return writer.add(record, Vec::new());
         }
-        let late = self.late.get(&(record.seen.sending, record.seen.stamp.time)).into_iter().flatten().cloned();
-        writer.add(record, record.findings.iter().map(comment).chain(late).collect())
+        let key = (record.seen.sending, record.seen.stamp.time);
+        let mut comments =
+            self.cited.get(&key).cloned().unwrap_or_else(|| record.findings.iter().map(comment).collect());
+        comments.extend(self.late.get(&key).into_iter().flatten().cloned());
+        writer.add(record, comments)
     }
 
     /// Reads the feed and writes the chosen calls. Returns the number of packets.
@@ -97,7 +104,7 @@ impl Selection {
         let plan = Plan { keep_packets: true, filter: None, render: None, ..plan.clone() };
         let mut writer = PacketWriter::new(out);
         pipeline::try_run(feed, &plan, |output| {
-            output.results.records.iter().try_for_each(|record| self.write(record, &mut writer))
+            output.results.all_records().try_for_each(|record| self.write(record, &mut writer))
         })?;
         writer.finish()
     }

@@ -7,14 +7,8 @@ use Release::{R7, R8, R12, R18};
 use super::layout::{
     CDMA_1X, CGI, DVB, FEMTO, HRPD, HRPD_CARRIER, LTE, LTE_ON_5GC, LTE_RELAY, NR, NR_PRIVATE, SAI, UMB, UTRAN,
 };
-use super::{Key, Layout};
+use super::{Key, Layout, Release};
 use crate::base::named::named_enum;
-
-named_enum! {
-    /// The release of TS 24.229 to judge by.
-    #[derive(Default)]
-    pub enum Release { R7 = "7", R8 = "8", R12 = "12", #[default] R18 = "18" }
-}
 
 named_enum! {
     /// Access types that locate a caller in the same way.

@@ -7,15 +7,17 @@ mod layout;
 mod location;
 mod mcc;
 mod parameter;
+mod release;
 mod value;
 
-pub use access::{ACCESSES, Access, Family, Kind, Release};
+pub use access::{ACCESSES, Access, Family, Kind};
 pub use compare::{Conflict, Counted, Side, conflict, counted};
 pub use grammar::{Breach, is_token_byte};
 pub use layout::{Layout, Part};
 pub use location::{Cell, Flaw, Location, Place, Plmn};
 pub use mcc::Mcc;
 pub use parameter::{Key, Parameter};
+pub use release::Release;
 pub use value::{Options, Origin, Value, parse};
 
 /// A byte range in a value's text.

@@ -26,6 +26,13 @@ pub struct Results {
     pub health: Health,
 }
 
+impl Results {
+    /// The records, and then the one that stands for each call.
+    pub fn all_records(&self) -> impl Iterator<Item = &Record> {
+        self.records.iter().chain(self.calls.iter().map(|call| &call.record))
+    }
+}
+
 /// One event of the packet core.
 pub(super) struct Heard {
     /// The index of the record that follows it.

@@ -12,6 +12,7 @@ mod lrf;
 mod message;
 mod parameter_format;
 mod policy;
+mod registry;
 mod situation;
 mod true_cell;
 mod value;

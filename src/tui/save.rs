@@ -90,8 +90,9 @@ fn from_store(source: &Source, filter: &Filter, out: &mut Destination) -> Result
     }
     let (calls, mut writer) = (selection.complete(), PacketWriter::new(out));
     for (_, item) in &items {
-        if let Item::Record(record) = item {
-            selection.write(record, &mut writer)?;
+        match item {
+            Item::Record(record) => selection.write(record, &mut writer)?,
+            Item::Call(call) => selection.write(&call.record, &mut writer)?,
         }
     }
     Ok(Written { packets: writer.finish()?, calls })

@@ -1,4 +1,4 @@
-"""promtool accepts the metrics and the alerts, and Prometheus scrapes two monitors and answers the dashboard."""
+"""promtool and systemd accept what is deployed, and Prometheus scrapes two monitors and answers the dashboard."""
 
 import contextlib
 import json
@@ -23,14 +23,29 @@ def get(port: int, path: str) -> bytes:
         return b""
 
 
+def answer(expression: str) -> bytes:
+    """Empty if Prometheus refuses the query."""
+    return get(9090, "/api/v1/query?" + urllib.parse.urlencode({"query": expression}))
+
+
 def query(expression: str) -> list[str]:
-    answer = get(9090, "/api/v1/query?" + urllib.parse.urlencode({"query": expression}))
-    return [series["value"][1] for series in json.loads(answer)["data"]["result"]] if answer else []
+    text = answer(expression)
+    return [series["value"][1] for series in json.loads(text)["data"]["result"]] if text else []
+
+
+def verify_unit() -> None:
+    """systemd has nothing to say about the unit, once that names the program built here."""
+    with tempfile.TemporaryDirectory() as work:
+        unit = Path(work, "paniscope@eth1.service")
+        unit.write_text((DEPLOY / "paniscope@.service").read_text().replace("/usr/bin/paniscope", str(PANISCOPE)))
+        done = subprocess.run(["systemd-analyze", "verify", "--man=no", unit], capture_output=True, text=True, check=False)
+        expect("systemd-analyze verify", (done.returncode, done.stdout + done.stderr), (0, ""))
 
 
 def main() -> None:
     claim_namespace()
     print(output("promtool", "check", "rules", DEPLOY / "alerts.yml").strip())
+    verify_unit()
     night = SAMPLES / "night.pcap"
     with tempfile.TemporaryDirectory() as work, contextlib.ExitStack() as stack:
         for port in PORTS:
@@ -50,10 +65,10 @@ def main() -> None:
         expect("messages over both", query("sum(paniscope_messages_total)"), [str(2 * report(night)["messages"])])
         for panel in json.loads((DEPLOY / "grafana.json").read_text())["panels"]:
             expressions = [target["expr"].replace("$instance", ".*") for target in panel["targets"]]
+            whole = [each.replace("$__rate_interval", "1m").replace("$__range", "1m") for each in expressions]
+            expect(f"panel '{panel['title']}' runs", all(answer(each) for each in whole), True)
             # Without its `> 0`, a panel shows that the series exist even where nothing happened.
-            plain = [
-                e.replace("$__rate_interval", "1m").replace("$__range", "1m").split(" > 0")[0] for e in expressions
-            ]
+            plain = [each.split(" > 0")[0] for each in whole]
             expect(f"panel '{panel['title']}' has data", all(query(expression) for expression in plain), True)
 
 

@@ -1,8 +1,10 @@
-"""tshark finds the same messages in the sample and in what `extract` writes, and shows the findings."""
+"""tshark finds the same messages and the same cells, and opens what `extract` writes."""
 
+import json
+import re
 from pathlib import Path
 
-from harness import PANISCOPE, SAMPLES, WORK, expect, output
+from harness import PANISCOPE, SAMPLES, WORK, expect, generated, output
 
 FIELDS = ["-e", "frame.number", "-e", "sip.Call-ID", "-e", "sip.CSeq.method", "-e", "sip.Status-Code"]
 
@@ -11,7 +13,48 @@ def by_tshark(capture: Path, *args: str) -> list[str]:
     return output("tshark", "-r", capture, "-T", "fields", *args).splitlines()
 
 
+def numbers(text: str) -> set[int]:
+    """tshark gives numbers in decimal or with 0x."""
+    return {int(word, 0) for word in re.split(r"[\t,]", text) if re.fullmatch(r"0x[0-9a-f]+|0|[1-9]\d*", word)}
+
+
+def compare_sightings(capture: Path) -> None:
+    rows = [json.loads(line) for line in output(PANISCOPE, "messages", "--format", "jsonl", capture).splitlines()]
+    ours = {row["core"]["frame"]: row["core"] for row in rows if row["core"]}
+    cells = ["gtpv2.ecgi_eci", "s1ap.CellIdentity", "ngap.NRCellIdentity", "gtpv2.ncgi_nrci", "gtp.eci"]
+    groups = {
+        "cell": cells,
+        "area": ["gtpv2.tai_tac", "s1ap.tAC", "ngap.tAC", "gtpv2.5gs_tac", "gtp.tac"],
+        "mcc": ["e212.ecgi.mcc", "e212.nrcgi.mcc"],
+        "mnc": ["e212.ecgi.mnc", "e212.nrcgi.mnc"],
+    }
+    known = {line.split("\t")[2] for line in output("tshark", "-G", "fields").splitlines()}
+    for key, names in groups.items():
+        fields = [word for name in ["frame.number", *names] if name in known for word in ("-e", name)]
+        lines = (line.split("\t", 1) for line in by_tshark(capture, *fields))
+        theirs = {int(frame): numbers(values) for frame, values in lines if numbers(values)}
+        own = {frame: {int(core[key], 10 if key.startswith("m") else 16)} for frame, core in ours.items()}
+        differing = {frame: (own.get(frame), theirs.get(frame)) for frame in own | theirs if own.get(frame) != theirs.get(frame)}
+        expect(f"{capture.name}: the {key} of {len(ours)} sightings differs in", differing, {})
+    broken = by_tshark(capture, "-Y", "_ws.malformed && !nas-eps && !nas-5gs", "-e", "frame.number")
+    expect("frames that tshark calls malformed", broken, [])
+
+
+def compare_extracts() -> None:
+    keys, extracted = generated("few.keys", "tls-keys", 48), WORK / "extracted.pcapng"
+    text = WORK / "messages.txt"
+    text.write_text("OPTIONS sip:a SIP/2.0\nCall-ID: pasted\nCSeq: 1 OPTIONS\n\n")
+    for source in generated("few-tls.pcap", "tls", 48), generated("few-hep.pcap", "hep", 48), text:
+        output(PANISCOPE, "extract", "--tls-keys", keys, "-w", extracted, source)
+        theirs = by_tshark(extracted, "-o", f"tls.keylog_file:{keys}", "-Y", "sip", *FIELDS[2:])
+        ours = output(PANISCOPE, "messages", "--tls-keys", keys, *FIELDS[2:], source).splitlines()
+        expect(f"{source.name}: the same {len(ours)} messages in its extract", sorted(theirs) == sorted(ours), True)
+
+
 def main() -> None:
+    compare_sightings(generated("procedures.pcap", "procedures"))
+    compare_sightings(SAMPLES / "night.pcap")
+    compare_extracts()
     night, extracted = SAMPLES / "night.pcap", WORK / "extracted.pcapng"
     output(PANISCOPE, "extract", "-Y", "severity == error", "-w", extracted, night)
     for capture in night, extracted:

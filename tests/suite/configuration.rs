@@ -86,3 +86,17 @@ fn every_part_of_a_large_table_is_found() {
     let out = dir.run("decode - --cells large.csv --fail-on note <values").ok().out;
     assert!(names.len() > 90 && names.iter().all(|name| out.contains(name)));
 }
+
+#[test]
+fn the_export_of_opencellid_s_api_is_read_by_its_whole_cell_number() {
+    let dir = Dir::new();
+    dir.write(
+        "api.csv",
+        "lat,lon,mcc,mnc,lac,cellid,averageSignalStrength,range,samples,changeable,radio,rnc,cid,tac,sid,nid,bid\n\
+        50.1,8.6,262,1,13252,124470049,0,1000,9,1,LTE,1899,17185,0,0,0,0\n",
+    );
+    let code = |identity| {
+        dir.run(&format!("decode --cells api.csv --fail-on note '3GPP-E-UTRAN-FDD;utran-cell-id-3gpp={identity}'")).code
+    };
+    assert_eq!(["2620133C476B4321", "2620133C40004321", "2620233C476B4321"].map(code), [0, 1, 1]);
+}

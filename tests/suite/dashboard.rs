@@ -98,3 +98,16 @@ fn the_terminal_is_restored_after_a_signal_and_after_an_error() {
     terminal.assert_restored(2);
     terminal.press("", "this is a text file");
 }
+
+#[test]
+fn the_exit_code_and_the_closing_report_follow_the_filter() {
+    let dir = Dir::new();
+    for (filter, code, verdict) in
+        [("rule==emergency-rejected", 0, "1 warning;"), ("rule==cell-id-length", 1, "24 errors;")]
+    {
+        let mut terminal = Terminal::start(&dir, &format!("cat night.pcap | paniscope - --fail-on error -Y {filter}"));
+        terminal.press("", "468");
+        terminal.press("q", verdict);
+        terminal.assert_restored(code);
+    }
+}

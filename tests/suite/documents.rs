@@ -1,10 +1,10 @@
-//! The manual, the samples and the architecture say what is so.
+//! The manual and the samples say what is so.
 
 use std::path::PathBuf;
 
 use crate::support::{Dir, repository};
 
-fn files(directory: &str, extension: &str) -> Vec<PathBuf> {
+pub fn files(directory: &str, extension: &str) -> Vec<PathBuf> {
     let all = walkdir::WalkDir::new(repository(directory)).sort_by_file_name().into_iter();
     all.map(|entry| entry.unwrap().into_path())
         .filter(|path| path.extension().is_some_and(|own| own == extension))
@@ -96,22 +96,5 @@ fn every_health_counter_and_limit_is_documented() {
     assert!(names.len() > 35);
     for name in names {
         assert!(manual.contains(&format!("`{name}`")), "{name}");
-    }
-}
-
-#[test]
-fn imports_run_one_way() {
-    let root = std::fs::read_to_string(repository("src/lib.rs")).unwrap();
-    let order: Vec<_> = root
-        .lines()
-        .filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'))
-        .collect();
-    for (rank, module) in order.iter().enumerate().filter(|(_, module)| repository("src").join(module).is_dir()) {
-        for path in files(&format!("src/{module}"), "rs").iter().filter(|path| !path.ends_with("tests.rs")) {
-            let source = std::fs::read_to_string(path).unwrap();
-            for later in &order[rank + 1..] {
-                assert!(!source.contains(&format!("crate::{later}::")), "{} imports from {later}", path.display());
-            }
-        }
     }
 }

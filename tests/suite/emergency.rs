@@ -81,3 +81,15 @@ fn forwarding_delays_stand_side_by_side() {
     let out = dir.run("a.pcap --config roles.toml").ok().out.replace("\n  ", " ");
     assert!(out.contains("emergency 10.0/10.0, Resource-Priority 10.0/10.0, other 10.0/10.0"), "{out}");
 }
+
+#[test]
+fn a_missing_location_body_is_explained_by_the_parts_that_are_there() {
+    let capture = generator::script::play(
+        "UE -> P-CSCF: OPTIONS sip:a\n Geolocation: <cid:here>\n Content-Type: multipart/mixed;boundary=b\n
+ --b\n Content-Type: application/sdp\n --b\n Content-Type: application/isup;version=ansi\n Content-ID: <there>\n --b--",
+    );
+    let finding = Dir::with(&capture).list("findings a.pcap").json();
+    let parts = "the body has `application/sdp` without Content-ID, `application/isup` as `there`";
+    assert!(finding["message"].as_str().unwrap().ends_with(parts), "{finding}");
+    assert!(finding["hint"].as_str().unwrap().starts_with("no part is a PIDF location"));
+}

@@ -7,11 +7,13 @@ const FIELDS: &str = "messages -e time -e src -e sip";
 #[test]
 fn whole_calls_come_out_with_their_fragments_and_segments() {
     let dir = Dir::new();
-    let mut calls = dir.list("findings night.pcap -Y 'severity == error'").column("call_id");
-    calls.sort();
-    calls.dedup();
-    let expected = dir.run(&format!("{FIELDS} night.pcap -Y 'call_id in {{\"{}\"}}'", calls.join("\" \""))).ok().out;
-    assert_eq!(expected.lines().count(), 20 * 4, "three calls with two Call-IDs, and one with one");
+    // Both legs of a call have the From tag of its caller.
+    let mut tags: Vec<_> =
+        dir.run("messages -e sip.From night.pcap -Y 'severity == error'").ok().out.lines().map(String::from).collect();
+    tags.sort();
+    tags.dedup();
+    let expected = dir.run(&format!("{FIELDS} night.pcap -Y 'sip.From in {{\"{}\"}}'", tags.join("\" \""))).ok().out;
+    assert_eq!(expected.lines().count(), 20 * tags.len());
     dir.run("extract -w file.pcapng -Y 'severity == error' night.pcap").ok();
     dir.sh("cat night.pcap | paniscope extract -w pipe.pcapng -Y 'severity == error' -").ok();
     assert_eq!(dir.run(&format!("{FIELDS} file.pcapng")).ok().out, expected);

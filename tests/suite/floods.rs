@@ -8,8 +8,9 @@ use crate::support::Dir;
 fn an_emergency_call_is_found_in_every_flood_and_the_small_caps_are_named() {
     for flood in FLOODS {
         let (steps, reaches_cap) = match flood.name {
-            "streams" | "fragments" | "call-ids" | "one-caller" | "one-icid" => (3000, false),
-            "tls-handshakes" | "exported-streams" | "sctp-pieces" | "ues" => (3000, false),
+            "tls-handshakes" | "exported-streams" | "sctp-pieces" | "ues" | "streams" | "fragments" | "call-ids"
+            | "one-caller" | "one-icid" => (3000, false),
+
             "checked-handsets" => (2100, true),
             "legs" => (100, true),
             "access-types" | "huge-records" | "clock-jumps" | "content-length" | "endless-header" => (1500, true),

@@ -67,7 +67,7 @@ fn parquet_has_typed_columns_and_a_version() {
     let mut text = Vec::new();
     parquet::schema::printer::print_schema(&mut text, metadata.schema());
     let rows: Vec<_> = reader.get_row_iter(None).unwrap().map(|row| row.unwrap().to_string()).collect();
-    let flagged = rows.iter().filter(|row| !row.ends_with("findings: []}")).count();
+    let flagged = rows.iter().filter(|row| !row.contains("findings: []")).count();
     assert_eq!(dir.report("night.pcap")["with_findings"], flagged);
     insta::assert_snapshot!("parquet", String::from_utf8(text).unwrap() + &rows[0]);
 }

@@ -1,5 +1,6 @@
 //! Tests of the program and the library as users meet them, on captures from the project's generator.
 
+mod architecture;
 mod configuration;
 mod damage;
 mod dashboard;
@@ -11,6 +12,8 @@ mod files;
 mod filters;
 mod floods;
 mod formats;
+mod hep;
+mod inputs;
 #[cfg(all(feature = "live", target_os = "linux"))]
 mod live;
 mod merge;
@@ -20,4 +23,6 @@ mod redaction;
 mod rules;
 mod streams;
 mod support;
+mod tls;
+mod true_cell;
 mod wire;

@@ -33,11 +33,15 @@ impl Monitor {
         self.process.0.stdin.as_mut().unwrap().write_all(&traffic.packets().collect::<Capture>().pcap()[24..]).unwrap();
     }
 
-    fn get(&self, path: &str) -> String {
+    fn ask(&self, request: &str) -> String {
         let (mut stream, mut answer) = (TcpStream::connect(&self.address).unwrap(), String::new());
-        write!(stream, "GET {path} HTTP/1.0\r\n\r\n").unwrap();
+        stream.write_all(request.as_bytes()).unwrap();
         stream.read_to_string(&mut answer).unwrap();
         answer
+    }
+
+    fn get(&self, path: &str) -> String {
+        self.ask(&format!("GET {path} HTTP/1.1\r\nHost: a\r\n\r\n"))
     }
 
     /// The sum of the series that start so.
@@ -103,4 +107,18 @@ fn evidence_holds_whole_calls_under_the_cap() {
     let size: u64 =
         std::fs::read_dir(dir.path("few")).unwrap().map(|entry| entry.unwrap().metadata().unwrap().len()).sum();
     assert!((30_000..=40 << 10).contains(&size) && dir.path("few/other.pcapng").exists(), "{size}");
+}
+
+#[test]
+fn the_server_takes_absolute_targets_and_bodies_and_says_what_it_allows() {
+    let dir = Dir::new();
+    let monitor = Monitor::start(&dir, "");
+    let metrics = monitor.get(&format!("http://{}/metrics?a=b", monitor.address));
+    assert!(metrics.contains("paniscope_forwarding_delay_seconds_bucket{class=\"other\",le=\"1\"} 0\n"), "{metrics}");
+    assert!(metrics.contains("paniscope_cell_checks_total{access=\"3GPP-NR\",family=\"nr\",check=\"miscoded\"} 0\n"));
+    let with_body = |method| {
+        monitor.ask(&format!("{method} /healthz HTTP/1.1\r\nContent-Length: 99999\r\n\r\n{}", "a".repeat(99_999)))
+    };
+    assert!(with_body("GET").ends_with("\r\n\r\nok\n"));
+    assert!(with_body("POST").starts_with("HTTP/1.1 405") && with_body("POST").contains("Allow: GET, HEAD\r\n"));
 }

@@ -161,10 +161,12 @@ impl Traffic {
         let ([ue, pcscf, core], mut packets, mut now) = (call.parties(), Vec::new(), self.start(call.number));
         let client = SocketAddr::new(inner.ip(), 10_000 + (call.number / 4 % 50_000) as u16);
         if let Some(cell) = call.lte_cell().filter(|_| self.has_core) {
+            let exchange = GtpSession(call.number as u32).create(5, ue.ip(), cell);
             packets.extend(
-                GtpSession(call.number as u32)
-                    .create(5, ue.ip(), cell)
-                    .map(|datagram| Packet::ip(now, &datagram.packet(0))),
+                [now, now + 200]
+                    .into_iter()
+                    .zip(exchange)
+                    .map(|(time, datagram)| Packet::ip(time, &datagram.packet(0))),
             );
         }
         let mut connect = |ends, session: Option<&mut Session>| {

@@ -12,6 +12,20 @@ use crate::net::layers::{End, Segment};
 const WINDOW: u32 = 16 << 20;
 const MAX_LANES: usize = 32;
 
+/// The last stretch of sequence numbers that a stream has had.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    length: u32,
+    /// The number after its last byte.
+    last: u32,
+}
+
+impl Extent {
+    pub fn contains(self, seq: u32) -> bool {
+        (1..=self.length).contains(&self.last.wrapping_sub(seq))
+    }
+}
+
 /// How badly a segment fits a stream. The least is the best.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub struct Misfit {
@@ -23,6 +37,7 @@ pub struct Stream {
     pub scope: u32,
     /// The highest position seen. Positions are sequence numbers that do not wrap.
     high: i64,
+    low: i64,
     /// The sequence number of the SYN, if it was seen.
     syn: Option<u32>,
     used: bool,
@@ -42,6 +57,7 @@ impl Stream {
         Self {
             scope,
             high: seq.into(),
+            low: seq.into(),
             syn: None,
             used: false,
             end: None,
@@ -75,7 +91,7 @@ impl Stream {
         if segment.syn && self.syn.replace(segment.seq).is_none() {
             self.lanes[0].anchor(start, outlet);
         }
-        self.high = self.high.max(end);
+        (self.low, self.high) = (self.low.min(start), self.high.max(end));
         self.used |= end > start;
         self.end = segment.end.or(self.end.filter(|known| *known == End::Fin));
         match &mut self.lanes[..] {
@@ -102,14 +118,13 @@ impl Stream {
     pub fn is_over(&self) -> bool {
         match self.end {
             Some(End::Reset) => true,
-            Some(End::Fin) => matches!(&self.lanes[..], [lane] if lane.has_read_to(self.high)),
+            Some(End::Fin) => self.lanes.iter().all(|lane| lane.has_read_to(self.high)),
             None => false,
         }
     }
 
-    /// The sequence number after its last byte.
-    pub fn last(&self) -> u32 {
-        self.high as u32
+    pub fn extent(&self) -> Extent {
+        Extent { length: (self.high - self.low).min(WINDOW.into()) as u32, last: self.high as u32 }
     }
 
     pub fn is_waiting(&self) -> bool {

@@ -294,9 +294,9 @@ impl Lane {
         self.framer.carries_sip() || self.range.end < i64::MAX && !self.framer.is_tls()
     }
 
-    /// Everything before this position has been read.
+    /// Everything of its own before this position has been read, or it has found no place to start.
     pub fn has_read_to(&self, position: i64) -> bool {
-        self.pending.is_empty() && self.next.is_none_or(|next| next >= position)
+        self.next.is_none_or(|next| next >= position.min(self.range.end))
     }
 
     /// Reads everything pending, giving up each gap for good.

@@ -13,7 +13,7 @@ use std::collections::VecDeque;
 
 use bytes::Bytes;
 
-use self::connection::Stream;
+use self::connection::{Extent, Stream};
 use self::event::Outlet;
 pub use self::event::{Event, Output, Protocol, Unit};
 pub use self::framer::{Framer, Loss, starts_message};
@@ -28,8 +28,6 @@ use crate::base::time::{MINUTE, Nanos, SECOND};
 const BUDGET: usize = 64 << 20;
 const MAX_STREAMS_PER_DIRECTION: usize = 8;
 const MAX_TIMERS: usize = 200_000;
-/// How far before the end of a closed stream a retransmission may lie.
-const RETRANSMISSION_REACH: u32 = 1 << 20;
 
 #[derive(Default)]
 struct Flow {
@@ -85,8 +83,8 @@ pub struct Streams {
     flows: Lru<Ends, Flow>,
     /// When to stop waiting for a flow's gaps or for its last packets, in order.
     timers: VecDeque<(Nanos, Ends)>,
-    /// Where each direction of a closed flow ended, so that a late retransmission is not read again.
-    closed: Aging<Ends, [Option<u32>; 2]>,
+    /// What each direction of a closed flow has had, so that a late retransmission is not read again.
+    closed: Aging<Ends, [Option<Extent>; 2]>,
 }
 
 impl Default for Streams {
@@ -172,8 +170,12 @@ impl Streams {
     /// The segment is one that a closed flow has had already.
     fn is_straggler(&mut self, key: Ends, side: usize, segment: Segment, now: Nanos) -> bool {
         self.closed.advance(now);
-        let last = self.closed.get(&key).and_then(|lasts| lasts[side]).filter(|_| !segment.syn);
-        last.is_some_and(|last| (1..RETRANSMISSION_REACH).contains(&last.wrapping_sub(segment.seq)))
+        !segment.syn
+            && self
+                .closed
+                .get(&key)
+                .and_then(|extents| extents[side])
+                .is_some_and(|extent| extent.contains(segment.seq))
     }
 
     /// Ends a flow's wait, and the flow itself if it is over.
@@ -184,7 +186,7 @@ impl Streams {
         if flow.is_over() {
             flow.each(key, out, Stream::close);
             self.closed.advance(out.now);
-            self.closed.insert(key, flow.directions.each_ref().map(|streams| streams.last().map(Stream::last)));
+            self.closed.insert(key, flow.directions.each_ref().map(|streams| streams.last().map(Stream::extent)));
             self.flows.remove(&key);
             out.ended.push(key);
         }

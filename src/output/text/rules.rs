@@ -30,7 +30,7 @@ impl RuleRow {
             Example::Flow(wrong, right) => ("flow", wrong, right),
         };
         let given = match needs {
-            Needs::Cells => Some(EXAMPLE_CELLS),
+            Needs::Cells | Needs::CellsOrCore => Some(EXAMPLE_CELLS),
             Needs::Home => Some("[emergency]\nhome_mcc = [\"262\"]\n"),
             _ => None,
         };

@@ -1,0 +1,43 @@
+//! Finds each rule's entry in its group's file.
+
+use std::sync::LazyLock;
+
+use super::catalogue::{Entry, Rule};
+use super::{border, cell_identity, emergency, location_body, lrf, message, parameter_format, true_cell, value};
+
+const GROUPS: [&[Entry]; 9] = [
+    value::ENTRIES,
+    cell_identity::ENTRIES,
+    parameter_format::ENTRIES,
+    message::ENTRIES,
+    border::ENTRIES,
+    emergency::ENTRIES,
+    location_body::ENTRIES,
+    lrf::ENTRIES,
+    true_cell::ENTRIES,
+];
+
+impl Rule {
+    pub fn entry(self) -> &'static Entry {
+        static ENTRIES: LazyLock<Vec<&Entry>> = LazyLock::new(|| {
+            let mut entries: Vec<_> = GROUPS.into_iter().flatten().collect();
+            entries.sort_by_key(|entry| entry.rule);
+            entries
+        });
+        ENTRIES[self as usize]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_rule_has_one_entry() {
+        assert_eq!(GROUPS.iter().map(|group| group.len()).sum::<usize>(), Rule::ALL.len());
+        for rule in Rule::ALL {
+            assert_eq!(rule.entry().rule, *rule);
+            assert!(rule.entry().summary.ends_with('.') && rule.entry().reason.ends_with('.'), "{rule}");
+        }
+    }
+}
