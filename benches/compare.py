@@ -78,15 +78,33 @@ def against_peers(capture: Path, factor: int) -> list[Result]:
 
 
 def other_inputs() -> list[Result]:
-    tls, keys, hep = generated("tls.pcap", "tls", 5000), generated("tls.keys", "tls-keys", 5000), generated("hep.pcap", "hep", 10_000)
-    expect("messages in TLS and in HEP", [report(tls, "--tls-keys", keys)["messages"], report(hep)["messages"]], [100_000, 200_000])
+    tls, keys, hep = (
+        generated("tls.pcap", "tls", 5000),
+        generated("tls.keys", "tls-keys", 5000),
+        generated("hep.pcap", "hep", 10_000),
+    )
+    expect(
+        "messages in TLS and in HEP",
+        [report(tls, "--tls-keys", keys)["messages"], report(hep)["messages"]],
+        [100_000, 200_000],
+    )
     tshark = [*tshark_on(tls), "-o", f"tls.keylog_file:{keys}"]
     expect("messages that tshark finds in TLS", len(output(*tshark).splitlines()), 100_000)
-    costs = race(f"TLS, {tls.stat().st_size / 1e6:.0f} MB", {"paniscope": own(tls, "report", "--tls-keys", keys), "tshark": tshark})
-    relayed = race(f"HEP, {hep.stat().st_size / 1e6:.0f} MB", {"paniscope": own(hep), "the same calls, plain": own(WORK / "signalling.pcap")})
+    costs = race(
+        f"TLS, {tls.stat().st_size / 1e6:.0f} MB",
+        {"paniscope": own(tls, "report", "--tls-keys", keys), "tshark": tshark},
+    )
+    relayed = race(
+        f"HEP, {hep.stat().st_size / 1e6:.0f} MB",
+        {"paniscope": own(hep), "the same calls, plain": own(WORK / "signalling.pcap")},
+    )
     return [
         ("TLS: times as fast as tshark", costs["tshark"].seconds / costs["paniscope"].seconds, ">= 30"),
-        ("HEP: times the plain capture's time", relayed["paniscope"].seconds / relayed["the same calls, plain"].seconds, "<= 2"),
+        (
+            "HEP: times the plain capture's time",
+            relayed["paniscope"].seconds / relayed["the same calls, plain"].seconds,
+            "<= 2",
+        ),
     ]
 
 
@@ -95,7 +113,9 @@ def core() -> list[Result]:
     whole, tenth = generated("core.pcap", "core", 1_000_000), generated("core-tenth.pcap", "core", 100_000)
     found = report(whole)
     confirmed = sum(access["core"]["confirmed"] for access in found["access"].values())
-    expect("confirmed messages, evictions", (confirmed, found["health"]["evicted"].get("ues")), (found["messages"], None))
+    expect(
+        "confirmed messages, evictions", (confirmed, found["health"]["evicted"].get("ues")), (found["messages"], None)
+    )
     commands = {"100,000 UEs": own(tenth), "1,000,000 UEs": own(whole), "tshark, 100,000 UEs": tshark_on(tenth)}
     few, many, tshark = race(f"the packet core, {whole.stat().st_size / 1e6:.0f} MB", commands).values()
     return [
@@ -116,8 +136,16 @@ def small_files() -> list[Result]:
             output("gzip", "--keep", "--force", WORK / "signalling.pcap")
         expect(f"messages in {directory.name}", report(directory)["messages"], 200_000)
         cat = ["cat", *(path.relative_to(WORK) for path in sorted(directory.iterdir()))]
-        many, one, opening = race(f"10,000 files{suffix}", {"paniscope": own(directory), "as one file": own(whole), "cat": cat}).values()
-        results.append((f"10,000 files{suffix}: times (twice one file, plus cat)", many.seconds / (2 * one.seconds + opening.seconds), "<= 1"))
+        many, one, opening = race(
+            f"10,000 files{suffix}", {"paniscope": own(directory), "as one file": own(whole), "cat": cat}
+        ).values()
+        results.append(
+            (
+                f"10,000 files{suffix}: times (twice one file, plus cat)",
+                many.seconds / (2 * one.seconds + opening.seconds),
+                "<= 1",
+            )
+        )
     return results
 
 

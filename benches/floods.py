@@ -33,7 +33,9 @@ def endless_inputs() -> int:
         (WORK / "flood.json").unlink(missing_ok=True)
         taken, text = cost(["sh", "-c", LIMITED, PANISCOPE]), (WORK / "flood.json").read_text()
         is_sound = sign in text and '"needle"' in text and taken.megabytes < 500
-        print(f"{name:26} {taken.seconds:6.2f} s {'':8} {taken.megabytes:4.0f} MB  {sign} {'' if is_sound else 'FAILED'}")
+        print(
+            f"{name:26} {taken.seconds:6.2f} s {'':8} {taken.megabytes:4.0f} MB  {sign} {'' if is_sound else 'FAILED'}"
+        )
         failures += not is_sound
     return failures
 

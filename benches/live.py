@@ -79,7 +79,10 @@ def top_speed() -> None:
             if command[0] == PANISCOPE:
                 expect("messages lost", sent["messages"] - json.loads(OUT.read_text())["messages"], 0)
         best = min(replays, key=lambda replay: replay.cpu_seconds)
-        per_million, gigabits = best.cpu_seconds / sent["packets"] * 1e6, 8 * mirror.stat().st_size / best.cpu_seconds / 1e9
+        per_million, gigabits = (
+            best.cpu_seconds / sent["packets"] * 1e6,
+            8 * mirror.stat().st_size / best.cpu_seconds / 1e9,
+        )
         print(f"{name:24} {best.packets_per_second:9,.0f} packets/s  {per_million * 1000:5.0f} ms per million packets")
         print(f"{'':24} so one core would watch about {gigabits:.0f} Gbit/s, the kernel's own work aside")
 
@@ -109,7 +112,12 @@ def soak(duration: float) -> None:
     """Calls through border controllers, a quarter on TLS, with the packet core, each from a new model of handset."""
     calls = int(duration * CALLS_PER_SECOND)
     keys, lines = generated(f"mixed-{calls}.keys", "mixed-keys", calls), WORK / "soak.jsonl"
-    with lines.open("wb") as out, running([PANISCOPE, "monitor", "-i", "far", "--skip-media", "--tls-keys", keys], stdout=out, log=LOG) as process:
+    with (
+        lines.open("wb") as out,
+        running(
+            [PANISCOPE, "monitor", "-i", "far", "--skip-media", "--tls-keys", keys], stdout=out, log=LOG
+        ) as process,
+    ):
         wait_for_capture(process)
         # The generator starts 50 calls a second.
         replay = f'"{GENERATE}" mixed {calls} | tcpreplay --multiplier {CALLS_PER_SECOND / 50} --timer nano -i near -'
@@ -125,7 +133,11 @@ def soak(duration: float) -> None:
     expect("all messages are counted", f" {20 * calls:,} messages" in LOG.read_text(), True)
     rows = [row for row in map(json.loads, lines.read_text().splitlines()) if row["type"] == "call"]
     wanted = len(range(0, calls, 101))
-    expect("emergency calls, and those with both legs", (len(rows), sum(len(row["legs"]) == 2 for row in rows)), (wanted, wanted))
+    expect(
+        "emergency calls, and those with both legs",
+        (len(rows), sum(len(row["legs"]) == 2 for row in rows)),
+        (wanted, wanted),
+    )
 
 
 if __name__ == "__main__":

@@ -35,7 +35,10 @@ def listing(rows: list[dict[str, Any]], *args: str | int | Path) -> Iterator[Non
 def make_calls(hep_version: int) -> None:
     common = ["-m", str(CALLS), "-nostdin", "-timeout", "60s"]
     proxy = ["kamailio", "-DD", "-E", "-Y", WORK, "-f", HERE / "hiding.cfg", "-A", f"HEP_VERSION={hep_version}"]
-    with running(["sipp", "-sn", "uas", "-i", "127.0.0.3", "-p", 5070, *common]), running(proxy, log=WORK / "proxy.log"):
+    with (
+        running(["sipp", "-sn", "uas", "-i", "127.0.0.3", "-p", 5070, *common]),
+        running(proxy, log=WORK / "proxy.log"),
+    ):
         wait_until("both listen", lambda: all(port in output("ss", "-lnu") for port in [":5060", ":5070"]))
         output("sipp", "-sf", HERE / "caller.xml", "-i", "127.0.0.10", "-p", 5071, "-r", 100, *common, "127.0.0.2:5060")
 
@@ -43,13 +46,20 @@ def make_calls(hep_version: int) -> None:
 def through_kamailio(hep_version: int) -> None:
     calls, on_wire, by_hep = (list[dict[str, Any]]() for _ in range(3))
     wire = ["-i", "lo", "-f", "not port 9060"]
-    with listing(calls, "calls", *wire), listing(on_wire, "messages", *wire), listing(by_hep, "messages", "-L", "udp:9060"):
+    with (
+        listing(calls, "calls", *wire),
+        listing(on_wire, "messages", *wire),
+        listing(by_hep, "messages", "-L", "udp:9060"),
+    ):
         make_calls(hep_version)
-    shapes = collections.Counter((len(call["legs"]), len({leg["call_id"] for leg in call["legs"]}), call["status"]) for call in calls)
+    shapes = collections.Counter(
+        (len(call["legs"]), len({leg["call_id"] for leg in call["legs"]}), call["status"]) for call in calls
+    )
     expect("calls, by legs, Call-IDs and status", dict(shapes), {(2, 2, 200): CALLS})
     # Kamailio reports a message as it is inside the proxy, so the Call-ID may differ from the wire's.
     seen, reported = (
-        collections.Counter((row["src"], row["dst"], row["method"], row["status"]) for row in rows) for rows in (on_wire, by_hep)
+        collections.Counter((row["src"], row["dst"], row["method"], row["status"]) for row in rows)
+        for rows in (on_wire, by_hep)
     )
     expect(f"HEP {hep_version} has the {len(on_wire)} messages of the wire", reported, seen)
 
@@ -65,7 +75,20 @@ def over_openssl(version: ssl.TLSVersion, ciphers: str) -> None:
     """The key log grows during the capture. Every second connection resumes the one before."""
     keys, pem, rows = WORK / "live.keys", WORK / "live.pem", list[dict[str, Any]]()
     keys.write_text("")
-    output("openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=a.example", "-keyout", pem, "-out", pem)
+    output(
+        "openssl",
+        "req",
+        "-x509",
+        "-newkey",
+        "rsa:2048",
+        "-nodes",
+        "-subj",
+        "/CN=a.example",
+        "-keyout",
+        pem,
+        "-out",
+        pem,
+    )
     server, client = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
     server.load_cert_chain(pem)
     client.load_verify_locations(pem)
@@ -78,7 +101,9 @@ def over_openssl(version: ssl.TLSVersion, ciphers: str) -> None:
             plain = socket.create_connection(listener.getsockname(), timeout=10)
             with client.wrap_socket(plain, server_hostname="a.example", session=session) as connection:
                 for cseq in range(MESSAGES_EACH):
-                    connection.sendall(f"OPTIONS sip:a SIP/2.0\r\nCall-ID: {number}\r\nCSeq: {cseq} OPTIONS\r\n\r\n".encode())
+                    connection.sendall(
+                        f"OPTIONS sip:a SIP/2.0\r\nCall-ID: {number}\r\nCSeq: {cseq} OPTIONS\r\n\r\n".encode()
+                    )
                     connection.recv(4096)
                 session = None if session else connection.session
         thread.join(10)

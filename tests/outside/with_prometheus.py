@@ -38,7 +38,9 @@ def verify_unit() -> None:
     with tempfile.TemporaryDirectory() as work:
         unit = Path(work, "paniscope@eth1.service")
         unit.write_text((DEPLOY / "paniscope@.service").read_text().replace("/usr/bin/paniscope", str(PANISCOPE)))
-        done = subprocess.run(["systemd-analyze", "verify", "--man=no", unit], capture_output=True, text=True, check=False)
+        done = subprocess.run(
+            ["systemd-analyze", "verify", "--man=no", unit], capture_output=True, text=True, check=False
+        )
         expect("systemd-analyze verify", (done.returncode, done.stdout + done.stderr), (0, ""))
 
 

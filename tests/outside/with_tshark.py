@@ -34,7 +34,9 @@ def compare_sightings(capture: Path) -> None:
         lines = (line.split("\t", 1) for line in by_tshark(capture, *fields))
         theirs = {int(frame): numbers(values) for frame, values in lines if numbers(values)}
         own = {frame: {int(core[key], 10 if key.startswith("m") else 16)} for frame, core in ours.items()}
-        differing = {frame: (own.get(frame), theirs.get(frame)) for frame in own | theirs if own.get(frame) != theirs.get(frame)}
+        differing = {
+            frame: (own.get(frame), theirs.get(frame)) for frame in own | theirs if own.get(frame) != theirs.get(frame)
+        }
         expect(f"{capture.name}: the {key} of {len(ours)} sightings differs in", differing, {})
     broken = by_tshark(capture, "-Y", "_ws.malformed && !nas-eps && !nas-5gs", "-e", "frame.number")
     expect("frames that tshark calls malformed", broken, [])
