@@ -21,7 +21,7 @@ def tshark_on(capture: Path) -> Command:
     return ["tshark", "-r", capture, "-Y", "sip", "-T", "fields", "-e", "sip.P-Access-Network-Info"]
 
 
-def own(capture: Path, *args: str | int) -> Command:
+def own(capture: Path, *args: str | int | Path) -> Command:
     return [PANISCOPE, *(args or ["report"]), "--config", CONFIG, capture]
 
 
@@ -135,7 +135,7 @@ def small_files() -> list[Result]:
             output("gzip", "--recursive", directory)
             output("gzip", "--keep", "--force", WORK / "signalling.pcap")
         expect(f"messages in {directory.name}", report(directory)["messages"], 200_000)
-        cat = ["cat", *(path.relative_to(WORK) for path in sorted(directory.iterdir()))]
+        cat: Command = ["cat", *(path.relative_to(WORK) for path in sorted(directory.iterdir()))]
         many, one, opening = race(
             f"10,000 files{suffix}", {"paniscope": own(directory), "as one file": own(whole), "cat": cat}
         ).values()

@@ -66,7 +66,8 @@ def replay_to(command: Command, capture: Path) -> Replay:
 
 def top_speed() -> None:
     mirror = generated("mirror.pcap", "mirror", 2000)
-    sent, own = report(mirror), [PANISCOPE, "report", "--format", "json", "-i", "far"]
+    sent = report(mirror)
+    own: Command = [PANISCOPE, "report", "--format", "json", "-i", "far"]
     commands: dict[str, Command] = {
         "tcpdump -w /dev/null": ["tcpdump", "-i", "far", "-B", 128 * 1024, "-w", os.devnull],
         "paniscope": own,

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from harness import PANISCOPE, WORK, claim_namespace, expect, output, running, wait_for_capture, wait_until
+from harness import PANISCOPE, WORK, Command, claim_namespace, expect, output, running, wait_for_capture, wait_until
 
 HERE = Path(__file__).parent / "kamailio"
 CALLS = 200
@@ -34,7 +34,17 @@ def listing(rows: list[dict[str, Any]], *args: str | int | Path) -> Iterator[Non
 
 def make_calls(hep_version: int) -> None:
     common = ["-m", str(CALLS), "-nostdin", "-timeout", "60s"]
-    proxy = ["kamailio", "-DD", "-E", "-Y", WORK, "-f", HERE / "hiding.cfg", "-A", f"HEP_VERSION={hep_version}"]
+    proxy: Command = [
+        "kamailio",
+        "-DD",
+        "-E",
+        "-Y",
+        WORK,
+        "-f",
+        HERE / "hiding.cfg",
+        "-A",
+        f"HEP_VERSION={hep_version}",
+    ]
     with (
         running(["sipp", "-sn", "uas", "-i", "127.0.0.3", "-p", 5070, *common]),
         running(proxy, log=WORK / "proxy.log"),
