@@ -24,7 +24,7 @@ def compare_sightings(capture: Path) -> None:
     cells = ["gtpv2.ecgi_eci", "s1ap.CellIdentity", "ngap.NRCellIdentity", "gtpv2.ncgi_nrci", "gtp.eci"]
     groups = {
         "cell": cells,
-        "area": ["gtpv2.tai_tac", "s1ap.tAC", "ngap.tAC", "gtpv2.5gs_tac", "gtp.tac"],
+        "area": ["gtpv2.tai_tac", "s1ap.tAC", "ngap.tAC", "gtpv2.5gs_tai_tac", "gtp.tac"],
         "mcc": ["e212.ecgi.mcc", "e212.nrcgi.mcc"],
         "mnc": ["e212.ecgi.mnc", "e212.nrcgi.mnc"],
     }
@@ -34,6 +34,10 @@ def compare_sightings(capture: Path) -> None:
         lines = (line.split("\t", 1) for line in by_tshark(capture, *fields))
         theirs = {int(frame): numbers(values) for frame, values in lines if numbers(values)}
         own = {frame: {int(core[key], 10 if key.startswith("m") else 16)} for frame, core in ours.items()}
+                # The generator also writes an NCI with its spare bits last, as some senders do. tshark takes them as first.
+        for frame, core in ours.items():
+            if key == "cell" and core["source"] == "diameter" and theirs.get(frame) == {int(core[key], 16) >> 4}:
+                own[frame] = theirs[frame]
         differing = {
             frame: (own.get(frame), theirs.get(frame)) for frame in own | theirs if own.get(frame) != theirs.get(frame)
         }
