@@ -8,6 +8,7 @@ use bytes::Bytes;
 
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
+use crate::calls::{Border, Transactions};
 use crate::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
 use crate::cells::CellTable;
 use crate::filter::Filter;
@@ -60,6 +61,8 @@ fn conclude(mut network: Network) -> usize {
     let config = "[network]\npcscf = '192.0.2.1'\nue = '192.0.2.0'\nlrf = '192.0.2.3'\n[emergency]\nhome_mcc = 262";
     let _ = crate::config::file::apply(config, "".as_ref(), &mut settings);
     let mut results = parsed(network, &settings);
+    results.match_transactions(&mut Transactions::default());
+    results.cross_border(&mut Border::default(), &settings.topology);
     Auditor::default().audit(&mut results, &settings, 0, true);
     let (mut report, mut out) = (Report::new(), Vec::new());
     let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };

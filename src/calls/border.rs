@@ -2,9 +2,9 @@
 
 use smallvec::SmallVec;
 
-use super::context::{Context, Forwarding, Relation, Urgency};
+use super::context::{Context, Forwarding, Relation};
 use super::observed::Observed;
-use super::roles::{Direction, Role, Topology};
+use super::roles::{Direction, Role, Roles, Topology};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
@@ -42,6 +42,7 @@ struct Named {
 }
 
 pub struct Border {
+    roles: Roles,
     /// By transaction and status.
     arrivals: Aging<(Digest, u16), Arrival>,
     /// By call and UE. A dialog lasts long; any other exchange is over within its transaction.
@@ -54,6 +55,7 @@ pub struct Border {
 impl Default for Border {
     fn default() -> Self {
         Self {
+            roles: Roles::default(),
             arrivals: Aging::new(8 * SECOND, 200_000),
             dialogs: Aging::new(HOUR, 800_000),
             exchanges: Aging::new(MINUTE, 200_000),
@@ -125,7 +127,7 @@ fn places(seen: &Observed) -> impl Iterator<Item = (usize, u32)> {
 impl Border {
     /// Whether this is a UE's initial request with one more Via, so that its sender is the P-CSCF.
     #[inline]
-    pub fn is_relayed_from_ue(&self, seen: &Observed) -> bool {
+    fn is_relayed_from_ue(&self, seen: &Observed) -> bool {
         let second_branch = || field::parameter(seen.sip.values(Header::Via).nth(1)?, "branch").map(Digest::of);
         seen.initial
             && self
@@ -134,10 +136,18 @@ impl Border {
                 .is_some_and(|arrival| arrival.branch == second_branch() && !seen.sip.has_one_via())
     }
 
-    /// `carried_on` is the transaction of the UE's leg, if the message opens the next leg of that call.
+    /// Gives a message its direction, and compares it with what came from the UE.
+    /// `context` has what `Transactions` says.
     #[inline]
-    pub fn observe(&mut self, seen: &Observed, carried_on: Option<Digest>, topology: &Topology, context: &mut Context) {
-        let ends = context.ends;
+    pub fn observe(&mut self, seen: &Observed, topology: &Topology, context: &mut Context) {
+        let mut ends = self.roles.observe(seen, topology);
+        if ends.src.is_none() && self.is_relayed_from_ue(seen) {
+            ends.src = self.roles.learn(seen.envelope.src, Role::Pcscf, seen.envelope.dst, topology);
+        }
+        (context.ends, context.leg) = (ends, ends.leg());
+        if !seen.is_traceable() {
+            return;
+        }
         self.arrivals.advance(seen.now);
         self.dialogs.advance(seen.now);
         self.exchanges.advance(seen.now);
@@ -148,10 +158,8 @@ impl Border {
             _ => {}
         }
         let (src, dst) = (seen.envelope.src.address, seen.envelope.dst.address);
-        if let Some(transaction) = carried_on {
-            self.forward((transaction, 0), seen, context);
-        } else if ends.src == Some(Role::Pcscf) {
-            self.forward(hop(seen), seen, context);
+        if ends.src == Some(Role::Pcscf) {
+            self.forward(seen, context);
         }
         // On a host with several roles, it may be another that follows the redirection.
         if ends.src == Some(Role::Pcscf)
@@ -218,28 +226,19 @@ impl Border {
         }
     }
 
-    fn forward(&mut self, arrived_as: (Digest, u16), seen: &Observed, context: &mut Context) {
-        let Some(arrival) = self.arrivals.renew(arrived_as) else { return };
-        if let Some(time) = arrival.time.take() {
-            let urgency = if context.in_emergency || !seen.markers.is_empty() {
-                Urgency::Emergency
-            } else if seen.sip.has(Header::ResourcePriority) {
-                Urgency::ResourcePriority
-            } else {
-                Urgency::Other
-            };
-            let delay = seen.stamp.time.since(time);
-            context.forwarded = (seen.stamp.time.is_known() && (0..=32 * SECOND).contains(&delay))
-                .then_some(Forwarding { urgency, delay });
-        }
+    fn forward(&mut self, seen: &Observed, context: &mut Context) {
+        let Some(arrival) = self.arrivals.renew(hop(seen)) else { return };
+        context.forwarded = arrival.time.take().and_then(|time| Forwarding::since(time, seen));
         if arrival.planted.is_empty() {
-            self.arrivals.remove(&arrived_as);
+            self.arrivals.remove(&hop(seen));
         } else {
             context.kept_from_ue = first_kept(&arrival.planted, seen);
         }
     }
 
+    /// Adds what had to make room since the last call.
     pub fn report(&mut self, health: &mut Health) {
+        health.add(Limit::Addresses, self.roles.take_evicted());
         health.add(Limit::Transactions, self.arrivals.take_evicted() + self.redirections.take_evicted());
         health.add(Limit::Calls, self.dialogs.take_evicted() + self.exchanges.take_evicted());
     }

@@ -183,6 +183,12 @@ impl Call {
         found.map(|(index, _)| index)
     }
 
+    pub(super) fn note_response_to(&mut self, transaction: Digest) {
+        for leg in self.legs.iter_mut().filter(|leg| leg.opening.seen.transaction == transaction) {
+            leg.opening.context.answered = true;
+        }
+    }
+
     /// How long after its latest message the set-up counts as over.
     pub(super) fn patience(&self) -> Nanos {
         if !self.is_emergency() {

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::observed::Observed;
 use super::roles::{Direction, Ends};
 use super::standing::Registration;
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
-use crate::base::time::Nanos;
+use crate::base::time::{Nanos, SECOND, Time};
 use crate::sightings::{Check, Testimony};
 use crate::sip::Header;
 
@@ -34,6 +35,21 @@ pub enum Relation {
 pub struct Forwarding {
     pub urgency: Urgency,
     pub delay: Nanos,
+}
+
+impl Forwarding {
+    /// None if the times cannot be believed.
+    pub(super) fn since(arrival: Time, sent_on: &Observed) -> Option<Self> {
+        let urgency = if !sent_on.markers.is_empty() {
+            Urgency::Emergency
+        } else if sent_on.sip.has(Header::ResourcePriority) {
+            Urgency::ResourcePriority
+        } else {
+            Urgency::Other
+        };
+        let delay = sent_on.stamp.time.since(arrival);
+        (sent_on.stamp.time.is_known() && (0..=32 * SECOND).contains(&delay)).then_some(Self { urgency, delay })
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -64,6 +80,8 @@ pub struct Context {
     pub ends: Ends,
     pub leg: Option<Direction>,
     pub retransmission: bool,
+    /// Its transaction has had a response, on any hop.
+    pub answered: bool,
     /// Its Call-ID is an emergency call's.
     pub in_emergency: bool,
     /// Set on a request that ties several Call-IDs into one call.

@@ -5,7 +5,8 @@
 //!  └─ caller: a device, with its registration
 //! ```
 //!
-//! `rules` draws the conclusions from these facts.
+//! Each message passes `Transactions`, `Border` and `Tracker`, in this order. None of them reads a later one's state,
+//! so they can work on different batches at once. `rules` draws the conclusions from their facts.
 
 mod border;
 mod call;
@@ -19,8 +20,9 @@ mod registrations;
 mod roles;
 mod standing;
 mod tracker;
+mod transactions;
 
-pub use border::unstripped;
+pub use border::{Border, unstripped};
 pub use call::Call;
 pub use clues::Link;
 pub use context::{CallIds, Context, Core, Relation, Urgency};
@@ -30,3 +32,4 @@ pub use observed::{Observed, Values};
 pub use roles::{Direction, Hosts, Role, Topology};
 pub use standing::Registration;
 pub use tracker::Tracker;
+pub use transactions::Transactions;

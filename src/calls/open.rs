@@ -219,6 +219,13 @@ impl<Note> OpenCalls<Note> {
             .find_map(|(number, call)| Some(Placement { call: number, leg: call.leg_answered_by(seen)? }))
     }
 
+    /// Notes a response that belongs to no leg, because its hop's request was not captured.
+    pub fn note_stray_response(&mut self, seen: &Observed) {
+        if let Some(open) = self.by_call_id(seen.call) {
+            open.call.note_response_to(seen.transaction);
+        }
+    }
+
     #[inline]
     pub fn take_response(&mut self, at: Placement, seen: &Observed, status: u16, context: &Context) {
         let Some(open) = self.calls.get_mut(&at.call) else { return };

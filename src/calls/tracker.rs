@@ -1,50 +1,19 @@
-//! Takes messages in capture order and says what earlier traffic means for each.
+//! Puts messages into their calls, and says when the set-up of an emergency call is over.
 
-use smallvec::SmallVec;
-
-use super::border::Border;
+use super::border::unstripped;
 use super::call::Call;
-use super::context::{Context, Relation};
+use super::context::{Context, Forwarding, Relation, Urgency};
 use super::leg::{Leg, Outcome};
 use super::observed::Observed;
 use super::open::{Ending, Open, OpenCalls, Placement};
 use super::registrations::Registrations;
-use super::roles::{Role, Roles, Topology};
+use super::roles::Topology;
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
-use crate::base::time::{HOUR, Nanos, SECOND};
+use crate::base::time::{HOUR, Nanos};
 use crate::emergency::Marker;
 use crate::sip::{Method, status};
-
-/// How many of a transaction's messages are remembered, over all legs.
-const MAX_SENDINGS: usize = 64;
-
-#[derive(Default)]
-struct Transaction {
-    sendings: SmallVec<[Digest; 4]>,
-    /// Its request is outside any dialog.
-    initial: bool,
-    /// It has had a response. A capture may show that before the request.
-    answered: bool,
-}
-
-impl Transaction {
-    /// True for a retransmission.
-    #[inline]
-    fn take(&mut self, seen: &Observed) -> bool {
-        self.initial |= seen.initial;
-        self.answered |= seen.sip.status.is_some();
-        let known = self.sendings.contains(&seen.sending);
-        if !known {
-            if self.sendings.len() == MAX_SENDINGS {
-                self.sendings.remove(0);
-            }
-            self.sendings.push(seen.sending);
-        }
-        known
-    }
-}
 
 /// How far the emergency call with a Call-ID has come.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -59,13 +28,11 @@ enum Progress {
 
 /// `Note` is what the user of the tracker wants to remember with a call.
 pub struct Tracker<Note> {
-    roles: Roles,
-    border: Border,
     registrations: Registrations,
     calls: OpenCalls<Note>,
     /// By Call-ID.
     emergencies: Aging<Digest, Progress>,
-    transactions: Aging<Digest, Transaction>,
+
     /// Sender and receiver of every message, to know whether a response would have been seen.
     directions: Aging<Digest, ()>,
 }
@@ -73,19 +40,18 @@ pub struct Tracker<Note> {
 impl<Note> Default for Tracker<Note> {
     fn default() -> Self {
         Self {
-            roles: Roles::default(),
-            border: Border::default(),
             registrations: Registrations::default(),
             calls: OpenCalls::default(),
             emergencies: Aging::new(2 * HOUR, 400_000),
-            transactions: Aging::new(40 * SECOND, 440_000),
+
             directions: Aging::new(HOUR, 1_800_000),
         }
     }
 }
 
 impl<Note> Tracker<Note> {
-    /// `opened` is the leg that the message opens. Returns the leg that it opens or answers.
+    /// `context` has what `Transactions` and `Border` say, and `opened` is the leg that the message opens.
+    /// Returns the leg that it opens or answers.
     #[inline]
     pub fn observe(
         &mut self,
@@ -95,24 +61,16 @@ impl<Note> Tracker<Note> {
         context: &mut Context,
     ) -> Option<Placement> {
         let (sip, now) = (&seen.sip, seen.now);
-        context.ends = self.roles.observe(seen, topology);
-        if context.ends.src.is_none() && self.border.is_relayed_from_ue(seen) {
-            context.ends.src = self.roles.learn(seen.envelope.src, Role::Pcscf, seen.envelope.dst, topology);
-        }
-        context.leg = context.ends.leg();
         if !seen.is_traceable() {
             return None;
         }
-        self.transactions.advance(now);
+
         self.directions.advance(now);
         self.emergencies.advance(now);
 
-        let transaction = self.transactions.entry(seen.transaction);
-        context.retransmission = transaction.take(seen);
-        if !context.retransmission && transaction.initial && sip.status.is_some_and(status::is_final) {
-            context.relation = Some(Relation::ConcludesInitialRequest);
-        } else if !context.retransmission && seen.initial && sip.is(Method::Subscribe) {
-            context.relation = self.registrations.of_target(seen).map(Relation::SubscribesTo);
+        if !context.retransmission && seen.initial && sip.is(Method::Subscribe) {
+            context.relation =
+                context.relation.or_else(|| self.registrations.of_target(seen).map(Relation::SubscribesTo));
         }
         if seen.initial || sip.status.is_some() {
             self.directions.insert(Digest::of((seen.envelope.src.address, seen.envelope.dst.address)), ());
@@ -122,11 +80,14 @@ impl<Note> Tracker<Note> {
         let progress = self.emergencies.renew(seen.call).copied();
         context.in_emergency = progress.is_some();
         let placement = self.place(seen, opened, progress, context);
-        let carried_on = placement.filter(|_| sip.is_request()).and_then(|at| {
-            let before = self.calls.get_mut(at)?.call.before(at.leg).filter(|leg| leg.is_from_ue())?;
-            Some(before.opening.seen.transaction)
-        });
-        self.border.observe(seen, carried_on, topology, context);
+        if let Some(at) = placement.filter(|_| sip.is_request())
+            && let Some(open) = self.calls.get_mut(at)
+        {
+            compare_with_ue(&open.call, at.leg, topology, context);
+        }
+        if let Some(forwarding) = context.forwarded.as_mut().filter(|_| context.in_emergency) {
+            forwarding.urgency = Urgency::Emergency;
+        }
         placement
     }
 
@@ -154,6 +115,9 @@ impl<Note> Tracker<Note> {
         };
         let at = if let Some(code) = seen.sip.status {
             let known = self.calls.place_response(seen);
+            if known.is_none() {
+                self.calls.note_stray_response(seen);
+            }
             let at = known.or_else(|| reveals.then(|| open_leg(&mut self.calls, Leg::implied_by(seen)))?)?;
             self.calls.take_response(at, seen, code, context);
             at
@@ -194,7 +158,7 @@ impl<Note> Tracker<Note> {
         // A response may have come before the request, or on a hop whose request was not captured.
         let answered_elsewhere = |leg: &Leg| {
             let transaction = leg.opening.seen.transaction;
-            self.transactions.get(&transaction).is_some_and(|known| known.answered)
+            leg.opening.context.answered
                 && call
                     .legs()
                     .all(|other| other.opening.seen.transaction != transaction || other.outcome == Outcome::Silent)
@@ -244,11 +208,24 @@ impl<Note> Tracker<Note> {
 
     /// Adds what had to make room since the last call.
     pub fn report(&mut self, health: &mut Health) {
-        health.add(Limit::Addresses, self.roles.take_evicted() + self.directions.take_evicted());
-        health.add(Limit::Transactions, self.transactions.take_evicted());
+        health.add(Limit::Addresses, self.directions.take_evicted());
+
         health.add(Limit::Registrations, self.registrations.take_evicted());
         health.add(Limit::EmergencyCalls, self.emergencies.take_evicted());
         health.merge(&std::mem::take(&mut self.calls.health));
-        self.border.report(health);
+    }
+}
+
+/// Does for a leg that carries on a UE's what `Border` does where the P-CSCF is known and keeps the transaction.
+fn compare_with_ue(call: &Call, index: usize, topology: &Topology, context: &mut Context) {
+    if context.forwarded.is_some() {
+        return;
+    }
+    let Some(before) = call.before(index).filter(|leg| leg.is_from_ue()) else { return };
+    let (from_ue, sent_on) = (&before.opening.seen, &call.leg(index).opening.seen);
+    context.kept_from_ue = unstripped(from_ue, sent_on, topology);
+    let carries_it_on = |other| call.before(other).is_some_and(|leg| std::ptr::eq(leg, before));
+    if !(0..index).any(carries_it_on) {
+        context.forwarded = Forwarding::since(from_ue.stamp.time, sent_on);
     }
 }

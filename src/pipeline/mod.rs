@@ -1,11 +1,10 @@
 //! Threads, batches and order. Files, live capture, the dashboard and the monitor all run through here.
 //!
 //! ```text
-//! fetch → find packets → strip layers → reassemble → parse and judge → audit → filter and render → consume
-//! parallel  in order      parallel      in order       parallel      in order     parallel       in order
+//! fetch → READ → strip → REASSEMBLE → parse → MATCH → BORDER → AUDIT → render → CONSUME
 //! ```
 //!
-//! One task carries a batch through all stages, so its bytes stay in one core's cache. Ordered stages take
+//! One task carries a batch through all stages, so its bytes stay in one core's cache. The stages in capitals take
 //! batches in the order they were read, which makes the output the same for any number of threads.
 
 mod gate;

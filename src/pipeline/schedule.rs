@@ -14,20 +14,22 @@ use super::gate::{Gate, lock};
 use super::stages::Job;
 use super::{Output, Plan, Sink};
 use crate::base::named::named_enum;
+use crate::calls::{Border, Transactions};
 use crate::capture::{Ahead, Feed};
 use crate::net::Network;
 use crate::record::{Auditor, Memo, Settings};
 
 named_enum! {
     pub enum Stage {
-        Fetch = "fetch", Read = "read", Strip = "strip", Reassemble = "reassemble", Parse = "parse", Audit = "audit",
-        Render = "render", Consume = "consume", Recycle = "recycle",
+        Fetch = "fetch", Read = "read", Strip = "strip", Reassemble = "reassemble", Parse = "parse",
+        Match = "match", Border = "border", Audit = "audit", Render = "render",
+        Consume = "consume", Recycle = "recycle",
     }
 }
 
 impl Stage {
     pub fn is_ordered(self) -> bool {
-        matches!(self, Self::Read | Self::Reassemble | Self::Audit | Self::Consume)
+        matches!(self, Self::Read | Self::Reassemble | Self::Match | Self::Border | Self::Audit | Self::Consume)
     }
 }
 
@@ -52,6 +54,8 @@ struct Pipeline<'a> {
     /// The block that the batch with this number is likely to be.
     ahead: Mutex<Option<(u64, Ahead)>>,
     network: Gate<Network, Box<Job>>,
+    transactions: Gate<Transactions, Box<Job>>,
+    border: Gate<Border, Box<Job>>,
     auditor: Gate<Auditor, Box<Job>>,
     sink: Gate<&'a mut Sink<'a>, Box<Job>>,
     /// One per thread.
@@ -75,6 +79,8 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         feed: Gate::new(Some(feed)),
         ahead: Mutex::default(),
         network: Gate::new(Network::new(plan.settings.get().learn_keys)),
+        transactions: Gate::new(Transactions::default()),
+        border: Gate::new(Border::default()),
         auditor: Gate::new(Auditor::default()),
         sink: Gate::new(sink),
         memos: (0..threads).map(|_| Mutex::new((plan.settings.get(), Memo::default()))).collect(),
@@ -176,6 +182,12 @@ impl Pipeline<'_> {
                 Stage::Reassemble => {
                     self.pass(scope, stage, &self.network, job, |network, job| job.reassemble(network, self.plan))
                 }
+                Stage::Match => self.pass(scope, stage, &self.transactions, job, |transactions, job| {
+                    job.output.results.match_transactions(transactions);
+                }),
+                Stage::Border => self.pass(scope, stage, &self.border, job, |border, job| {
+                    job.output.results.cross_border(border, &job.output.settings.topology);
+                }),
                 Stage::Audit => self.pass(scope, stage, &self.auditor, job, |auditor, job| job.audit(auditor)),
                 Stage::Consume => self.pass(scope, stage, &self.sink, job, |sink, job| {
                     if !self.stopped.load(Relaxed) && sink(&job.output).is_break() {

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::{Output, Plan};
-use crate::base::health::Blind;
+use crate::base::health::{Blind, Traffic};
 use crate::base::time::Time;
 use crate::capture::{Batch, Feed, Frame};
-use crate::net::layers::Route;
+use crate::net::layers::{Route, is_plain_media};
 use crate::net::{Item, Network, Payload, Stamp};
 use crate::record::{Auditor, Memo, Record, Settings};
 
@@ -49,8 +49,13 @@ impl Job {
             if missing > 0 {
                 health.count(Blind::Snapped);
             }
+            let data = &block[packet.range()];
+            if is_plain_media(packet.link, data) {
+                health.count(Traffic::Rtp);
+                continue;
+            }
             let mut route = Route::missing(missing);
-            match route.link(packet.link, &block[packet.range()]) {
+            match route.link(packet.link, data) {
                 Ok((kind, data)) => self.items.push((index as u32, route.item(kind, data, block))),
                 // A header that the snap length cut is not a broken one.
                 Err(counter) if missing > 0 && counter == Blind::Malformed.into() => {}

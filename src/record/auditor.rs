@@ -1,47 +1,18 @@
-//! The ordered step of the analysis: gives each record its context, and sums up emergency calls.
+//! The last ordered step of the analysis: judges each record in its context, and sums up emergency calls.
 
+use std::collections::VecDeque;
+
+use super::results::{Heard, Results};
 use super::{Call, Diagnosis, Record, Settings};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
-use crate::base::health::{Health, Limit};
+use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos};
 use crate::calls::{self, Context, Core, Observed, Sent, Tracker};
-use crate::net::{Stamp, Trail};
-use crate::packet_core::Event;
+
 use crate::pani;
 use crate::rules::{self, Finding, InCall, Rule, Situation};
 use crate::sightings::{FRESH, Ties, Witness};
-use std::collections::VecDeque;
-use std::sync::Arc;
-
-/// One batch's share of the analysis.
-#[derive(Default)]
-pub struct Results {
-    /// In capture order.
-    pub records: Vec<Record>,
-    /// The emergency calls whose set-up ended in this batch.
-    pub calls: Vec<Call>,
-    /// What the packet core said, until the audit.
-    pub(super) heard: Vec<Heard>,
-    pub health: Health,
-}
-
-impl Results {
-    /// The records, and then the one that stands for each call.
-    pub fn all_records(&self) -> impl Iterator<Item = &Record> {
-        self.records.iter().chain(self.calls.iter().map(|call| &call.record))
-    }
-}
-
-/// One event of the packet core.
-pub(super) struct Heard {
-    /// The index of the record that follows it.
-    pub before: usize,
-    pub event: Event,
-    pub file: Arc<str>,
-    pub stamp: Stamp,
-    pub trail: Trail,
-}
 
 /// A call whose set-up is over.
 struct SetUp {

@@ -6,16 +6,18 @@ mod core_row;
 mod finding_row;
 mod leg_row;
 mod memo;
+mod results;
 mod settings;
 mod whereabouts;
 
-use auditor::Heard;
-pub use auditor::{Auditor, Results};
+pub use auditor::Auditor;
 pub use call_row::{Call, CallRow};
 pub use finding_row::{Diagnosis, FindingRow};
 
 pub use core_row::CoreRow;
 pub use memo::Memo;
+use results::Heard;
+pub use results::Results;
 pub use settings::{Settings, Shown};
 pub use whereabouts::Whereabouts;
 

@@ -6,6 +6,7 @@
 mod exported;
 mod ip;
 mod link;
+mod media;
 mod pseudo;
 mod transport;
 mod tunnel;
@@ -14,6 +15,7 @@ mod wifi;
 use bytes::Bytes;
 use etherparse::IpNumber;
 
+pub use self::media::is_plain_media;
 use super::{Carrier, Endpoint, Envelope, Transport, Tunnel};
 use crate::base::hash::Digest;
 use crate::base::health::{Blind, Counter, Limit};

@@ -2,6 +2,7 @@
 
 use etherparse::{TcpSlice, UdpSlice};
 
+use super::media::is_media;
 use super::{End, Found, Kind, Route, Segment, after, sliced};
 use crate::base::health::Traffic;
 use crate::base::wire::{be16, be32};
@@ -22,8 +23,7 @@ impl Route {
         (self.src.port, self.dst.port) = (datagram.source_port(), datagram.destination_port());
         self.expect(datagram.length(), data.len());
         let payload = datagram.payload();
-        // Nine packets in ten on a mirror port end here: RTP and RTCP start with their version, 2.
-        if payload.first().is_some_and(|first| first >> 6 == 2) && !self.has_port(&ports::MAY_START_LIKE_RTP) {
+        if payload.first().is_some_and(|first| is_media(self.src.port, self.dst.port, *first)) {
             return Err(Traffic::Rtp.into());
         }
         self.udp_payload(payload)

@@ -21,7 +21,7 @@ pub fn is_parameter(key: Key, value: &str) -> bool {
     static ZONE: LazyLock<Option<Regex>> = LazyLock::new(|| pattern("UTC[+-](0[0-9]|1[0-4]):(00|15|30|45)"));
     match key {
         Key::EpsFallback => matches!(value, "0" | "1"),
-        Key::DaylightSaving => matches!(value, "00" | "01" | "10"),
+        Key::DaylightSaving => matches!(value, "00" | "01" | "02"),
         Key::TimeZone => fits(ZONE.as_ref(), value),
         Key::CellInfoAge => value.len() <= 2 && value.bytes().all(|byte| byte.is_ascii_digit()),
         _ => false,

@@ -1,0 +1,69 @@
+//! Matches a message with the earlier ones of its transaction, over all hops.
+
+use smallvec::SmallVec;
+
+use super::context::{Context, Relation};
+use super::observed::Observed;
+use crate::base::aging::Aging;
+use crate::base::hash::Digest;
+use crate::base::health::{Health, Limit};
+use crate::base::time::SECOND;
+use crate::sip::status;
+
+/// How many of a transaction's messages are remembered, over all legs.
+const MAX_SENDINGS: usize = 64;
+
+#[derive(Default)]
+struct Transaction {
+    sendings: SmallVec<[Digest; 4]>,
+    /// Its request is outside any dialog.
+    initial: bool,
+    /// It has had a response. A capture may show that before the request.
+    answered: bool,
+}
+
+impl Transaction {
+    /// True for a retransmission.
+    #[inline]
+    fn take(&mut self, seen: &Observed) -> bool {
+        self.initial |= seen.initial;
+        self.answered |= seen.sip.status.is_some();
+        let known = self.sendings.contains(&seen.sending);
+        if !known {
+            if self.sendings.len() == MAX_SENDINGS {
+                self.sendings.remove(0);
+            }
+            self.sendings.push(seen.sending);
+        }
+        known
+    }
+}
+
+pub struct Transactions(Aging<Digest, Transaction>);
+
+impl Default for Transactions {
+    fn default() -> Self {
+        Self(Aging::new(40 * SECOND, 440_000))
+    }
+}
+
+impl Transactions {
+    #[inline]
+    pub fn observe(&mut self, seen: &Observed, context: &mut Context) {
+        if !seen.is_traceable() {
+            return;
+        }
+        self.0.advance(seen.now);
+        let transaction = self.0.entry(seen.transaction);
+        context.retransmission = transaction.take(seen);
+        context.answered = transaction.answered;
+        if !context.retransmission && transaction.initial && seen.sip.status.is_some_and(status::is_final) {
+            context.relation = Some(Relation::ConcludesInitialRequest);
+        }
+    }
+
+    /// Adds what had to make room since the last call.
+    pub fn report(&mut self, health: &mut Health) {
+        health.add(Limit::Transactions, self.0.take_evicted());
+    }
+}
