@@ -13,8 +13,8 @@ use crate::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
 use crate::cells::CellTable;
 use crate::filter::Filter;
 use crate::net::esp::KeyTable;
-use crate::net::layers::{End, Kind, Route, Segment};
-use crate::net::{Address, Carrier, Endpoint, Keys, Network, Stamp, Transport, Tunnel};
+use crate::net::layers::{End, Item, Kind, Route, Segment};
+use crate::net::{Address, Arrival, Carrier, Endpoint, Keys, Network, Stamp, Transport, Tunnel};
 use crate::output::redact::Redactor;
 use crate::output::rows::{Decoded, MessageRow};
 use crate::output::text::{self, Paint};
@@ -36,8 +36,9 @@ fn feed(capture: Bytes) -> Feed {
     Feed::new(Timeline::new(Inputs::in_memory(capture), Stop::default()))
 }
 
-fn stamp(serial: u64, clock: i64) -> Stamp {
-    Stamp { serial, frame: serial + 1, time: Time::from_nanos(clock), clock, ..Stamp::default() }
+fn arrival(item: Item, serial: u64, clock: i64) -> Arrival {
+    let stamp = Stamp { serial, frame: serial + 1, time: Time::from_nanos(clock), clock, ..Stamp::default() };
+    Arrival { item, stamp, trail: Vec::new() }
 }
 
 fn between(src: u8, dst: u8) -> Route {
@@ -121,7 +122,7 @@ pub fn packets(input: &[u8]) -> usize {
         let [high, low, missing, packet @ ..] = piece else { continue };
         let mut route = Route::missing((*missing).into());
         if let Ok((kind, data)) = route.link(LinkType(u16::from_be_bytes([*high, *low])), packet) {
-            network.add(route.item(kind, data, &block), stamp(serial, serial as i64 * MILLISECOND), Vec::new());
+            network.add(arrival(route.item(kind, data, &block), serial, serial as i64 * MILLISECOND));
         }
     }
     conclude(network)
@@ -144,12 +145,13 @@ fn segments(mut network: Network, input: &[u8]) -> usize {
             ack: flag(1).then_some(next[usize::from(1 - side)]),
             syn: flag(2),
             end: [None, Some(End::Fin), Some(End::Reset), None][usize::from(flags >> 4 & 3)],
+            is_one_message: crate::sip::framing::is_one_message(data),
         };
         let mut route = between(side, 1 - side);
         route.missing = if flag(3) { 40 } else { 0 };
         next[usize::from(side)] = seq.wrapping_add(data.len() as u32 + route.missing + u32::from(segment.syn));
         clock += [1, 600, 31_000, 400_000][usize::from(flags >> 6)] * MILLISECOND;
-        network.add(route.item(Kind::Tcp(segment), data, &block), stamp(serial, clock), Vec::new());
+        network.add(arrival(route.item(Kind::Tcp(segment), data, &block), serial, clock));
     }
     network.finish();
     network.payloads.len()
@@ -163,7 +165,7 @@ pub fn messages(input: &[u8]) -> usize {
         let mut route = between(flags & 3, flags >> 2 & 3);
         route.missing = (flags >> 4 & 1).into();
         clock += [0, 1, 40, 4000][usize::from(flags >> 6)] * SECOND;
-        network.add(route.item(Kind::Sip(Transport::Udp), message, &block), stamp(serial, clock), Vec::new());
+        network.add(arrival(route.item(Kind::Sip(Transport::Udp), message, &block), serial, clock));
     }
     conclude(network)
 }
@@ -196,7 +198,7 @@ pub fn filter(input: &[u8]) -> usize {
     let message =
         Bytes::from_static(b"BYE sip:a SIP/2.0\nP-Access-Network-Info: 3GPP-GERAN;cgi-3gpp=2620133C41A2B;a\n\n");
     let mut network = Network::default();
-    network.add(between(0, 1).item(Kind::Sip(Transport::Udp), &message, &message), Stamp::default(), Vec::new());
+    network.add(arrival(between(0, 1).item(Kind::Sip(Transport::Udp), &message, &message), 0, 0));
     let records = parsed(network, &Settings::default()).records;
     match Filter::parse(&crate::base::text::decode(input)) {
         Ok(filter) => records.iter().filter(|record| filter.matches(record, Side::Ue)).count(),
@@ -250,9 +252,9 @@ fn of_kind(input: &[u8], kind: Kind) -> usize {
     uplink.tunnel = Some(Tunnel::new(Address::v4([198, 51, 100, 2]), 9));
     for (serial, piece) in (0..32).zip(pieces(&block)) {
         let [ends, message @ ..] = piece else { continue };
-        let at = |serial: u64| stamp(serial, serial as i64 * SECOND);
-        network.add(between(ends & 3, ends >> 2 & 3).item(kind, message, &block), at(2 * serial), Vec::new());
-        network.add(uplink.item(Kind::Sip(Transport::Udp), &call, &call), at(2 * serial + 1), Vec::new());
+        let at = |serial: u64, item| arrival(item, serial, serial as i64 * SECOND);
+        network.add(at(2 * serial, between(ends & 3, ends >> 2 & 3).item(kind, message, &block)));
+        network.add(at(2 * serial + 1, uplink.item(Kind::Sip(Transport::Udp), &call, &call)));
     }
     conclude(network)
 }

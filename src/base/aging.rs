@@ -70,10 +70,10 @@ impl<K: Hash + Eq, V> Aging<K, V> {
     /// Access for writing, which renews the entry.
     #[inline]
     pub fn renew(&mut self, key: K) -> Option<&mut V> {
-        if self.young.contains_key(&key) {
+        if self.old.is_empty() || self.young.contains_key(&key) {
             return self.young.get_mut(&key);
         }
-        let value = if self.old.is_empty() { None } else { self.old.remove(&key) }?;
+        let value = self.old.remove(&key)?;
         self.make_room();
         Some(self.young.entry(key).or_insert(value))
     }

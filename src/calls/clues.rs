@@ -36,6 +36,8 @@ pub struct Clues {
     pub list: SmallVec<[Clue; 4]>,
     imei: Option<Digest>,
     pub outline: Option<Outline>,
+    /// Recent Call-IDs that may contain this one, or stand inside it.
+    pub may_nest_with: SmallVec<[Digest; 2]>,
 }
 
 /// A summary of a Call-ID that rules out most pairs of which neither contains the other.
@@ -56,9 +58,8 @@ impl Outline {
     }
 
     #[inline]
-    pub fn may_nest_with(self, other: Self) -> bool {
-        let shared = self.pairs & other.pairs;
-        shared == self.pairs && self.length < other.length || shared == other.pairs && other.length < self.length
+    pub fn may_be_inside(self, other: Self) -> bool {
+        self.pairs & !other.pairs == 0 && self.length < other.length
     }
 }
 

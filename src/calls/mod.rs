@@ -14,6 +14,7 @@ mod clues;
 mod context;
 mod joining;
 mod leg;
+mod nesting;
 mod observed;
 mod open;
 mod registrations;

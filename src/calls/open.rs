@@ -1,14 +1,14 @@
 //! The calls that are being set up. Emergency calls have a budget of their own, so no other traffic pushes them out.
 
+use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
-use std::collections::{BTreeSet, VecDeque};
 
 use smallvec::SmallVec;
 
 use super::call::{Call, RINGING};
-use super::clues::{Link, Outline};
+use super::clues::Link;
 use super::context::Context;
-use super::joining::{self, Candidates, NEAR};
+use super::joining::{self, Candidates};
 use super::leg::Leg;
 use super::observed::Observed;
 use crate::base::hash::{Digest, Map};
@@ -20,8 +20,6 @@ const EMERGENCY_BUDGET: usize = 96 << 20;
 const ORDINARY_BUDGET: usize = 24 << 20;
 /// How many of the calls that share one clue can be found by it. The latest stay.
 const MAX_PER_CLUE: usize = 8;
-/// How many of the latest Call-IDs are searched for one that a new one contains.
-const MAX_OUTLINES: usize = 1024;
 
 /// The leg that a message opens or answers.
 #[derive(Clone, Copy, Debug)]
@@ -64,16 +62,10 @@ pub enum Ending {
     NoRoom,
 }
 
-struct RecentCallId {
-    outline: Outline,
-    id: Digest,
-    now: Nanos,
-}
-
 pub struct OpenCalls<Note> {
     calls: Map<u64, Box<Open<Note>>>,
     by_clue: Map<Digest, SmallVec<[u64; 2]>>,
-    recent: VecDeque<RecentCallId>,
+
     emergencies: Queue,
     ordinary: Queue,
     /// No call is due before this.
@@ -85,8 +77,8 @@ pub struct OpenCalls<Note> {
 
 impl<Note> Default for OpenCalls<Note> {
     fn default() -> Self {
-        let (calls, by_clue, recent, emergencies, ordinary, health) = Default::default();
-        Self { calls, by_clue, recent, emergencies, ordinary, quiet_until: Nanos::MAX, started: 0, health }
+        let (calls, by_clue, emergencies, ordinary, health) = Default::default();
+        Self { calls, by_clue, emergencies, ordinary, quiet_until: Nanos::MAX, started: 0, health }
     }
 }
 
@@ -154,7 +146,7 @@ impl<Note> OpenCalls<Note> {
     /// Adds a leg to the call that it belongs to, or starts one. None if that call has no room for it.
     pub fn add_leg(&mut self, leg: Box<Leg>) -> Option<Placement> {
         let (id, now, sending) = (leg.opening.seen.call, leg.opening.seen.now, leg.opening.seen.sending);
-        let (outline, alone) = (leg.clues.outline, Call::new(leg));
+        let alone = Call::new(leg);
         let known = self.with_call_id(id).find(|(_, call)| joining::may_be_one(call, &alone)).map(|(number, _)| number);
         let mut open = if let Some(mut open) = known.and_then(|number| self.take(number)) {
             self.health.add(Limit::Legs, open.call.absorb(alone, Link::CallId) as u64);
@@ -172,12 +164,6 @@ impl<Note> OpenCalls<Note> {
                 open.call.absorb(other.call, link);
                 open.notes.extend(other.notes);
             }
-        }
-        if let Some(outline) = outline.filter(|_| known.is_none()) {
-            while self.recent.front().is_some_and(|old| now - old.now > NEAR || self.recent.len() >= MAX_OUTLINES) {
-                self.recent.pop_front();
-            }
-            self.recent.push_back(RecentCallId { outline, id, now });
         }
         self.index(&mut open);
         open.deadline = now + open.call.patience();
@@ -200,9 +186,7 @@ impl<Note> OpenCalls<Note> {
             chosen(clue.link.max(Link::Header), self.sharing(clue.key).collect())
         });
         let by_nesting = || {
-            let outline = leg.clues.outline.filter(|_| call_id_is_new)?;
-            let likely = self.recent.iter().rev().filter(|old| old.outline.may_nest_with(outline)).take(MAX_PER_CLUE);
-            let calls = likely.flat_map(|old| self.with_call_id(old.id));
+            let calls = leg.clues.may_nest_with.iter().filter(|_| call_id_is_new).flat_map(|id| self.with_call_id(*id));
             chosen(Link::CallId, calls.filter(|(_, call)| joining::has_nested_call_id(call, leg)).collect())
         };
         let by_caller = || {

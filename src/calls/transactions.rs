@@ -1,8 +1,10 @@
-//! Matches a message with the earlier ones of its transaction, over all hops.
+//! Matches a message with the earlier ones of its transaction over all hops, and a new Call-ID with recent ones.
 
 use smallvec::SmallVec;
 
 use super::context::{Context, Relation};
+use super::leg::Leg;
+use super::nesting::RecentCallIds;
 use super::observed::Observed;
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
@@ -39,24 +41,33 @@ impl Transaction {
     }
 }
 
-pub struct Transactions(Aging<Digest, Transaction>);
+pub struct Transactions {
+    table: Aging<Digest, Transaction>,
+    call_ids: RecentCallIds,
+}
 
 impl Default for Transactions {
     fn default() -> Self {
-        Self(Aging::new(40 * SECOND, 440_000))
+        Self { table: Aging::new(40 * SECOND, 440_000), call_ids: RecentCallIds::default() }
     }
 }
 
 impl Transactions {
+    /// `opened` is the leg that the message opens.
     #[inline]
-    pub fn observe(&mut self, seen: &Observed, context: &mut Context) {
+    pub fn observe(&mut self, seen: &Observed, opened: Option<&mut Leg>, context: &mut Context) {
         if !seen.is_traceable() {
             return;
         }
-        self.0.advance(seen.now);
-        let transaction = self.0.entry(seen.transaction);
+        self.table.advance(seen.now);
+        let transaction = self.table.entry(seen.transaction);
         context.retransmission = transaction.take(seen);
         context.answered = transaction.answered;
+        if let Some(clues) = opened.map(|leg| &mut leg.clues)
+            && let Some(outline) = clues.outline
+        {
+            clues.may_nest_with = self.call_ids.add(seen.call, outline, seen.now);
+        }
         if !context.retransmission && transaction.initial && seen.sip.status.is_some_and(status::is_final) {
             context.relation = Some(Relation::ConcludesInitialRequest);
         }
@@ -64,6 +75,6 @@ impl Transactions {
 
     /// Adds what had to make room since the last call.
     pub fn report(&mut self, health: &mut Health) {
-        health.add(Limit::Transactions, self.0.take_evicted());
+        health.add(Limit::Transactions, self.table.take_evicted());
     }
 }

@@ -48,6 +48,10 @@ pub struct Frame {
 }
 
 impl Frame {
+    pub fn of(packet: &Packet, serial: u64, data: &[u8]) -> Self {
+        Self { serial, part: 0, time: packet.time, link: packet.link, length: packet.length, data: data.into() }
+    }
+
     /// Unique, and in capture order.
     pub fn place(&self) -> (u64, u32) {
         (self.serial, self.part)

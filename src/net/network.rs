@@ -1,13 +1,13 @@
-//! The state that spans packets. It takes items in capture order and gives payloads.
+//! Reads streams and datagrams. It takes whole packets in capture order and gives payloads.
 
 use std::sync::Arc;
 
 use bytes::Bytes;
 
 use super::copies::Copies;
-use super::esp::{KeyTable, Learned, null};
-use super::fragments::Fragments;
-use super::layers::{Found, Item, Kind, Route};
+use super::esp::KeyTable;
+use super::layers::{Item, Kind};
+use super::packets::{Arrival, Packets};
 use super::relayed::{ExportedStreams, hep, stand_in};
 use super::sctp::Sctp;
 use super::stream::{Output, Protocol, Streams, Unit};
@@ -16,7 +16,7 @@ use super::{Carrier, Content, Ends, Envelope, Payload, Stamp, Trail, Transport};
 use crate::base::hash::Digest;
 use crate::base::health::{Blind, Health, Traffic};
 use crate::base::time::{END_OF_TIME, Nanos};
-use crate::base::wire::be32;
+
 use crate::sip::{self, Message};
 
 /// The keys that the user has given.
@@ -36,12 +36,11 @@ struct Layers {
 
 #[derive(Default)]
 pub struct Network {
-    copies: Copies,
-    fragments: Fragments,
     layers: Layers,
     sctp: Sctp,
-    esp_keys: Option<Arc<KeyTable>>,
-    learned: Option<Learned>,
+    /// The step before this one, if keys are learned: then a message decides how the next packet is read.
+    learning: Option<Packets>,
+    hep_copies: Copies,
     units: Vec<Unit>,
     ended: Vec<Ends>,
     /// Counts the packets that were made up for HEP.
@@ -53,22 +52,28 @@ pub struct Network {
 }
 
 impl Network {
+    /// One that learns keys takes packets as they were captured. Any other takes them from `Packets`.
     pub fn new(learn_keys: bool) -> Self {
-        Self { learned: learn_keys.then(Learned::default), ..Self::default() }
+        Self { learning: learn_keys.then(Packets::learning), ..Self::default() }
     }
 
     /// Takes the keys for the next batch. `secrets` are lines of a key log that came with it.
     pub fn prepare(&mut self, keys: &Keys, secrets: &[u8]) {
-        self.esp_keys.clone_from(&keys.esp);
+        if let Some(packets) = &mut self.learning {
+            packets.given.clone_from(&keys.esp);
+        }
         self.with_layers(self.now, |layers, out| layers.tls.refresh(keys.tls.as_ref(), secrets, out));
     }
 
-    pub fn add(&mut self, item: Item, stamp: Stamp, trail: Trail) {
-        self.now = stamp.clock;
+    #[inline]
+    pub fn add(&mut self, mut arrival: Arrival) {
+        self.now = arrival.stamp.clock;
         if self.layers.tcp.is_due(self.now) || self.layers.exported.is_due(self.now) {
             self.expire_streams();
         }
-        self.take(item, stamp, trail);
+        if self.learning.as_mut().is_none_or(|packets| packets.complete(&mut arrival, &mut self.health)) {
+            self.take(arrival);
+        }
     }
 
     /// Lets time pass without a packet.
@@ -76,11 +81,10 @@ impl Network {
         self.now = now;
         self.expire_streams();
         self.with_layers(now, |layers, out| layers.tls.expire(now, out));
-        self.fragments.expire(now, &mut self.health);
         self.sctp.expire(now, &mut self.health);
-        self.copies.report(&mut self.health);
-        if let Some(learned) = &mut self.learned {
-            learned.expire(now, &mut self.health);
+        self.hep_copies.report(&mut self.health);
+        if let Some(packets) = &mut self.learning {
+            packets.advance(now, &mut self.health);
         }
     }
 
@@ -99,17 +103,8 @@ impl Network {
         });
     }
 
-    fn take(&mut self, Item { kind, mut route, data, digest }: Item, stamp: Stamp, trail: Trail) {
-        let copies_matter = match kind {
-            // A bare acknowledgement may well repeat, and its copies do no harm.
-            Kind::Tcp(segment) => segment.syn || !data.is_empty(),
-            // These tell copies by what is inside.
-            Kind::Hep | Kind::Exported(_) => false,
-            _ => true,
-        };
-        if copies_matter && self.copies.is_copy(digest, &stamp) {
-            return self.health.count(Blind::Duplicates);
-        }
+    #[inline]
+    fn take(&mut self, Arrival { item: Item { kind, route, data, .. }, stamp, trail }: Arrival) {
         let (now, cut) = (self.now, route.missing > 0);
         let payload = |content, bytes, transport, trail| Payload {
             content,
@@ -148,15 +143,8 @@ impl Network {
                     }
                 }
             }
-            Kind::Fragment(fragment) => {
-                if let Some(whole) = self.fragments.add(&route, fragment, (&data, trail), now, &mut self.health) {
-                    route.missing = whole.missing;
-                    // IPv6 can put one fragment header behind another without a new IP header.
-                    let found = route.descend().and_then(|()| route.protocol(fragment.protocol, &whole.data));
-                    self.go_on(&route, found, &whole.data, stamp, whole.trail);
-                }
-            }
-            Kind::Esp => self.decrypt(route, &data, stamp, trail),
+            // `Packets` has replaced these by what they hold.
+            Kind::Fragment(_) | Kind::Esp => {}
         }
     }
 
@@ -167,36 +155,13 @@ impl Network {
         };
         let stamp = Stamp { time: time.unwrap_or(stamp.time), ..stamp };
         // Both ends of a hop may report its message.
-        if self.copies.is_copy(Digest::of((envelope.src, envelope.dst, &bytes)), &stamp) {
+        if self.hep_copies.is_copy(Digest::of((envelope.src, envelope.dst, &bytes)), &stamp) {
             return self.health.count(Blind::Duplicates);
         }
         // Wireshark does not read HEP, and the packet may hold the shared key.
         self.stand_ins = self.stand_ins.wrapping_add(1).max(1);
         let trail = if trail.is_empty() { Trail::new() } else { stand_in(&bytes, &envelope, &stamp, self.stand_ins) };
         self.hand_on(Payload { content: Content::Sip { cut }, bytes, envelope, stamp, now: self.now, trail });
-    }
-
-    /// Takes what was found inside reassembled or decrypted bytes.
-    fn go_on(&mut self, route: &Route, found: Found, block: &Bytes, stamp: Stamp, trail: Trail) {
-        match found {
-            Ok((kind, data)) => self.take(route.item(kind, data, block), stamp, trail),
-            Err(counter) => self.health.count(counter),
-        }
-    }
-
-    fn decrypt(&mut self, mut route: Route, packet: &[u8], stamp: Stamp, trail: Trail) {
-        let (src, dst, spi, now) = (route.src.address, route.dst.address, be32(packet, 0), self.now);
-        let given = self.esp_keys.iter().flat_map(|table| table.keys(src, dst, spi));
-        let learned = self.learned.iter_mut().flat_map(|learned| learned.keys(src, dst, spi, now));
-        let mut texts = given.chain(learned).filter_map(|key| key.decrypt(packet, route.missing));
-        let text = texts.find(|(text, missing)| null::open(text, *missing).is_some());
-        drop(texts);
-        let Some((text, missing)) = text else { return self.health.count(Blind::EncryptedEsp) };
-        let text = Bytes::from(text);
-        if let Some(inner) = null::open(&text, missing) {
-            let found = route.inside_esp(inner);
-            self.go_on(&route, found, &text, stamp, trail);
-        }
     }
 
     /// Runs `work`, and takes what comes out of it.
@@ -237,7 +202,8 @@ impl Network {
     #[inline(always)]
     fn hand_on(&mut self, payload: Payload) {
         self.payloads.push(payload);
-        if let Some((learned, payload)) = self.learned.as_mut().zip(self.payloads.last())
+        if let Some(Packets { learned: Some(learned), .. }) = &mut self.learning
+            && let Some(payload) = self.payloads.last()
             && let Content::Sip { cut } = payload.content
         {
             learned.observe(&Message::parse(payload.bytes.clone(), cut), &payload.envelope, payload.now);

@@ -11,7 +11,7 @@ use bytes::Bytes;
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::{Nanos, Time};
-use crate::capture::Frame;
+use crate::capture::{Frame, Packet};
 
 named_enum! {
     pub enum Transport { Udp = "udp", Tcp = "tcp", Sctp = "sctp", WebSocket = "ws", Tls = "tls", SecureWebSocket = "wss", Ethernet = "ethernet" }
@@ -151,6 +151,13 @@ pub struct Stamp {
     pub in_text: bool,
     pub time: Time,
     pub clock: Nanos,
+}
+
+impl Stamp {
+    #[inline]
+    pub fn of(&Packet { input, frame, in_text, time, clock, .. }: &Packet, serial: u64) -> Self {
+        Self { serial, input, frame, in_text, time, clock }
+    }
 }
 
 /// The packets that a payload was put together from. Empty unless they are being kept.

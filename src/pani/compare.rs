@@ -71,7 +71,16 @@ pub struct Counted<'a> {
 
 /// In a conflict the preferred side counts. Otherwise the UE's value does, which is the more exact, and the
 /// network's location fills in where the UE gave none that is sound.
+#[inline]
 pub fn counted(values: &[Value], prefer: Side) -> Option<Counted<'_>> {
+    match values {
+        [] => None,
+        [only] => Some(Counted { access: only, place: only }),
+        _ => counted_among_several(values, prefer),
+    }
+}
+
+fn counted_among_several(values: &[Value], prefer: Side) -> Option<Counted<'_>> {
     if let Some((_, ue, network)) = conflict(values) {
         let value = if prefer == Side::Ue { ue } else { network };
         return Some(Counted { access: value, place: value });

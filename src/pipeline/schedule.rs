@@ -16,20 +16,20 @@ use super::{Output, Plan, Sink};
 use crate::base::named::named_enum;
 use crate::calls::{Border, Transactions};
 use crate::capture::{Ahead, Feed};
-use crate::net::Network;
+use crate::net::{Network, Packets};
 use crate::record::{Auditor, Memo, Settings};
 
 named_enum! {
     pub enum Stage {
-        Fetch = "fetch", Read = "read", Strip = "strip", Reassemble = "reassemble", Parse = "parse",
-        Match = "match", Border = "border", Audit = "audit", Render = "render",
+        Fetch = "fetch", Read = "read", Strip = "strip", Defragment = "defragment", Reassemble = "reassemble",
+        Parse = "parse", Match = "match", Border = "border", Audit = "audit", Render = "render",
         Consume = "consume", Recycle = "recycle",
     }
 }
 
 impl Stage {
     pub fn is_ordered(self) -> bool {
-        matches!(self, Self::Read | Self::Reassemble | Self::Match | Self::Border | Self::Audit | Self::Consume)
+        !matches!(self, Self::Fetch | Self::Strip | Self::Parse | Self::Render | Self::Recycle)
     }
 }
 
@@ -48,11 +48,12 @@ struct Spare {
 
 struct Pipeline<'a> {
     plan: &'a Plan,
-
     /// None once it has ended.
     feed: Gate<Option<Feed>, Box<Job>>,
     /// The block that the batch with this number is likely to be.
     ahead: Mutex<Option<(u64, Ahead)>>,
+    /// None if `network` learns keys, and so does this step too.
+    packets: Gate<Option<Packets>, Box<Job>>,
     network: Gate<Network, Box<Job>>,
     transactions: Gate<Transactions, Box<Job>>,
     border: Gate<Border, Box<Job>>,
@@ -73,12 +74,13 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         plan.threads
     };
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(std::io::Error::other)?;
+    let learn_keys = plan.settings.get().learn_keys;
     let pipeline = Pipeline {
         plan,
-
         feed: Gate::new(Some(feed)),
         ahead: Mutex::default(),
-        network: Gate::new(Network::new(plan.settings.get().learn_keys)),
+        packets: Gate::new((!learn_keys).then(Packets::default)),
+        network: Gate::new(Network::new(learn_keys)),
         transactions: Gate::new(Transactions::default()),
         border: Gate::new(Border::default()),
         auditor: Gate::new(Auditor::default()),
@@ -179,8 +181,13 @@ impl Pipeline<'_> {
         for &stage in &Stage::ALL[from as usize..] {
             let passed = match stage {
                 Stage::Read => self.read(scope, job),
+                Stage::Defragment => self.pass(scope, stage, &self.packets, job, |packets, job| {
+                    if let Some(packets) = packets {
+                        job.defragment(packets);
+                    }
+                }),
                 Stage::Reassemble => {
-                    self.pass(scope, stage, &self.network, job, |network, job| job.reassemble(network, self.plan))
+                    self.pass(scope, stage, &self.network, job, |network, job| job.reassemble(network))
                 }
                 Stage::Match => self.pass(scope, stage, &self.transactions, job, |transactions, job| {
                     job.output.results.match_transactions(transactions);
@@ -196,7 +203,7 @@ impl Pipeline<'_> {
                 }),
                 _ => {
                     self.timed(stage, || match stage {
-                        Stage::Strip => job.strip(),
+                        Stage::Strip => job.strip(self.plan),
                         Stage::Parse => {
                             job.parse(&mut lock(&self.memos[rayon::current_thread_index().unwrap_or(0)]));
                         }

@@ -6,10 +6,10 @@ use bytes::Bytes;
 
 use super::{Output, Plan};
 use crate::base::health::{Blind, Traffic};
-use crate::base::time::Time;
+use crate::base::time::{END_OF_TIME, Time};
 use crate::capture::{Batch, Feed, Frame};
 use crate::net::layers::{Route, is_plain_media};
-use crate::net::{Item, Network, Payload, Stamp};
+use crate::net::{Arrival, Network, Packets, Payload, Stamp};
 use crate::record::{Auditor, Memo, Record, Settings};
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
@@ -22,8 +22,8 @@ pub struct Job {
     pub batch: Batch,
     /// The batch's bytes, shared with whatever points into them.
     block: Bytes,
-    /// Each with its packet's index.
-    items: Vec<(u32, Item)>,
+    /// None for one that has turned out to hold nothing new.
+    arrivals: Vec<Option<Arrival>>,
     payloads: Vec<Payload>,
     pub output: Output,
 }
@@ -34,13 +34,13 @@ impl Job {
         self.output.settings = plan.settings.get();
     }
 
-    pub fn strip(&mut self) {
+    pub fn strip(&mut self, plan: &Plan) {
         self.block = std::mem::take(&mut self.batch.data).into();
         let (batch, block, Output { results, coverage, .. }) = (&mut self.batch, &self.block, &mut self.output);
         let health = &mut results.health;
         health.clone_from(&batch.health);
         let mut times = None::<(Time, Time)>;
-        for (index, packet) in batch.packets.iter().enumerate() {
+        for (serial, packet) in (batch.first_serial..).zip(&batch.packets) {
             if packet.time.is_known() {
                 let (first, last) = times.unwrap_or((packet.time, packet.time));
                 times = Some((first.min(packet.time), last.max(packet.time)));
@@ -56,7 +56,12 @@ impl Job {
             }
             let mut route = Route::missing(missing);
             match route.link(packet.link, data) {
-                Ok((kind, data)) => self.items.push((index as u32, route.item(kind, data, block))),
+                Ok((kind, inner)) => {
+                    let trail =
+                        if plan.keep_packets { vec![Arc::new(Frame::of(packet, serial, data))] } else { Vec::new() };
+                    let (item, stamp) = (route.item(kind, inner, block), Stamp::of(packet, serial));
+                    self.arrivals.push(Some(Arrival { item, stamp, trail }));
+                }
                 // A header that the snap length cut is not a broken one.
                 Err(counter) if missing > 0 && counter == Blind::Malformed.into() => {}
                 Err(counter) => health.count(counter),
@@ -66,30 +71,19 @@ impl Job {
         coverage.damage = std::mem::take(&mut batch.damage);
     }
 
-    pub fn reassemble(&mut self, network: &mut Network, plan: &Plan) {
+    pub fn defragment(&mut self, packets: &mut Packets) {
+        let health = &mut self.output.results.health;
+        packets.given.clone_from(&self.output.settings.keys.esp);
+        for arrival in &mut self.arrivals {
+            arrival.take_if(|arrival| !packets.complete(arrival, health));
+        }
+        packets.advance(if self.last { END_OF_TIME } else { self.batch.clock }, health);
+    }
+
+    pub fn reassemble(&mut self, network: &mut Network) {
         std::mem::swap(&mut network.payloads, &mut self.payloads);
         network.prepare(&self.output.settings.keys, &self.batch.secrets);
-        for (index, item) in self.items.drain(..) {
-            let packet = &self.batch.packets[index as usize];
-            let serial = self.batch.first_serial + u64::from(index);
-            let stamp = Stamp {
-                serial,
-                input: packet.input,
-                frame: packet.frame,
-                in_text: packet.in_text,
-                time: packet.time,
-                clock: packet.clock,
-            };
-            let frame = || Frame {
-                serial,
-                part: 0,
-                time: packet.time,
-                link: packet.link,
-                length: packet.length,
-                data: self.block[packet.range()].into(),
-            };
-            network.add(item, stamp, if plan.keep_packets { vec![Arc::new(frame())] } else { Vec::new() });
-        }
+        self.arrivals.drain(..).flatten().for_each(|arrival| network.add(arrival));
         network.advance(self.batch.clock);
         if self.last {
             network.finish();

@@ -31,7 +31,9 @@ impl Results {
     }
 
     pub fn match_transactions(&mut self, transactions: &mut Transactions) {
-        self.messages().for_each(|record| transactions.observe(&record.seen, &mut record.context));
+        for Record { seen, opened, context, .. } in self.messages() {
+            transactions.observe(seen, opened.as_deref_mut(), context);
+        }
         transactions.report(&mut self.health);
     }
 

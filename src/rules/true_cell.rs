@@ -62,13 +62,13 @@ fn consequence(table: Option<&CellTable>, value: &Value, truth: &Place) -> Optio
     Some(crate::base::text::joined(distance.into_iter().chain(route), ", and ")).filter(|text| !text.is_empty())
 }
 
-/// The identity that the value should have had, in the value's own layout.
-fn right_identity(value: &Value, truth: &Place) -> String {
+/// The identity that the value should have had. It keeps the value's layout, unless decimal digits chose that by chance.
+fn right_identity(value: &Value, truth: &Place, verdict: Verdict) -> String {
     let sent_area = value.digits(crate::pani::Part::is_area).unwrap_or_default();
-    let area = truth
-        .area
-        .filter(|_| !sent_area.is_empty())
-        .map_or_else(|| sent_area.to_string(), |area| format!("{area:0width$X}", width = sent_area.len()));
+    let is_decimal = matches!(verdict, Verdict::Miscoded(Miscoding::Decimal));
+    let width = if is_decimal { truth.area_digits.into() } else { sent_area.len() };
+    let area =
+        truth.area.filter(|_| width > 0).map_or_else(|| sent_area.to_string(), |area| format!("{area:0width$X}"));
     format!("{}{}{area}{}", truth.plmn.mcc, truth.mnc_text(), truth.id_text())
 }
 
@@ -96,9 +96,9 @@ pub(super) fn check(value: &Value, testimony: &Testimony, file: &str, policy: &P
     };
     let (truth, seen_in, table) =
         (testimony.sighting.place, reference(&testimony.sighting, file), policy.cells.clone());
-    let span = value.location.as_ref()?.span.clone();
+    let (span, verdict) = (value.location.as_ref()?.span.clone(), testimony.verdict);
     Some(Finding::on_value(rule, value, span.clone(), move |value| {
-        let (sent, right) = (quote(value.text(&span)), quote(&right_identity(value, &truth)));
+        let (sent, right) = (quote(value.text(&span)), quote(&right_identity(value, &truth, verdict)));
         let consequence =
             consequence(table.as_deref(), value, &truth).map(|text| format!("; {text}")).unwrap_or_default();
         Words::new(format!("the cell {sent} {fault}: the core saw {right} ({seen_in}){consequence}")).hint(advice)

@@ -82,6 +82,11 @@ impl Ruler {
     }
 }
 
+/// Whether `bytes` is a whole message and nothing else.
+pub fn is_one_message(bytes: &[u8]) -> bool {
+    matches!(Ruler::default().measure(bytes), Extent::Known { total, .. } if total == bytes.len() as u64)
+}
+
 /// The first place where a message starts in bytes that begin anywhere in a stream.
 ///
 /// A header must follow the first line, which tells it from a quoted status line (`message/sipfrag`).

@@ -14,6 +14,7 @@ use crate::pani::{self, Counted, Side};
 use crate::record::{CallRow, FindingRow, Record, Settings, Shown};
 use crate::rules::Finding;
 use crate::sightings::Check;
+use crate::sip::field;
 
 /// Stands for a missing User-Agent or access type.
 pub const NONE: &str = "(none)";
@@ -113,8 +114,10 @@ impl Report {
         if let Some(forwarding) = context.forwarded {
             self.forwarding_delay.entry(forwarding.urgency).or_default().add(forwarding.delay);
         }
-        if let Some(agent) = seen.sip.user_agent() {
-            health.add(Limit::UserAgents, self.user_agents.add(&agent, 1));
+        if let Some(agent) = seen.sip.user_agent_bytes()
+            && !self.user_agents.add_if_known(agent, 1)
+        {
+            health.add(Limit::UserAgents, self.user_agents.add(&field::unfold(agent), 1));
         }
     }
 

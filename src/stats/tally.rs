@@ -1,6 +1,8 @@
 //! Counts by a name that traffic chooses, such as a user agent.
 
+use std::borrow::Borrow;
 use std::collections::BTreeMap;
+use std::hash::{Hash, Hasher};
 
 use serde::{Deserialize, Serialize};
 
@@ -19,49 +21,71 @@ pub fn clipped(name: &str) -> &str {
 
 /// At most `NAMES` names. When full, the rarer half moves to `OTHERS`, so the frequent ones stay.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
-pub struct Tally<const NAMES: usize>(Map<String, u64>);
+pub struct Tally<const NAMES: usize>(Map<Name, u64>);
+
+/// A string that is looked up by its bytes.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+#[serde(transparent)]
+struct Name(String);
+
+impl Hash for Name {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.0.as_bytes().hash(state);
+    }
+}
+
+impl Borrow<[u8]> for Name {
+    fn borrow(&self) -> &[u8] {
+        self.0.as_bytes()
+    }
+}
 
 impl<const NAMES: usize> Tally<NAMES> {
     /// Returns how many names had to make room.
     #[inline]
     pub fn add(&mut self, name: &str, amount: u64) -> u64 {
         let name = clipped(name);
-        if let Some(count) = self.0.get_mut(name) {
-            count.absorb(amount);
+        if self.add_if_known(name.as_bytes(), amount) {
             return 0;
         }
         let dropped = if self.0.len() < NAMES { 0 } else { self.prune() };
-        self.0.entry(name.to_owned()).or_default().absorb(amount);
+        self.0.entry(Name(name.into())).or_default().absorb(amount);
         dropped
+    }
+
+    /// A shortcut for bytes that have not been decoded yet. False if they spell no name that is here.
+    #[inline]
+    pub fn add_if_known(&mut self, name: &[u8], amount: u64) -> bool {
+        self.0.get_mut(name).map(|count| count.absorb(amount)).is_some()
     }
 
     #[cold]
     fn prune(&mut self) -> u64 {
-        let mut others = self.0.remove(OTHERS).unwrap_or(0);
+        let mut others = self.0.remove(OTHERS.as_bytes()).unwrap_or(0);
         let mut all: Vec<_> = self.0.drain().collect();
         all.select_nth_unstable_by(NAMES / 2, |a, b| (b.1, &a.0).cmp(&(a.1, &b.0)));
         let dropped = all.drain(NAMES / 2..).map(|(_, count)| others.absorb(count)).count();
         self.0.extend(all);
-        self.0.insert(OTHERS.into(), others);
+        self.0.insert(Name(OTHERS.into()), others);
         dropped as u64
     }
 
     /// The names by falling count, without `OTHERS`.
     pub fn ranked(&self) -> Vec<(&str, u64)> {
         let mut all: Vec<_> =
-            self.0.iter().filter(|(name, _)| *name != OTHERS).map(|(name, count)| (name.as_str(), *count)).collect();
+            self.0.iter().map(|(name, count)| (name.0.as_str(), *count)).filter(|(name, _)| *name != OTHERS).collect();
         all.sort_unstable_by(|a, b| (b.1, a.0).cmp(&(a.1, b.0)));
         all
     }
 
     /// Adds another tally, and returns how many names had to make room.
     pub fn absorb(&mut self, other: Self) -> u64 {
-        other.0.into_iter().collect::<BTreeMap<_, _>>().into_iter().map(|(name, count)| self.add(&name, count)).sum()
+        other.0.into_iter().collect::<BTreeMap<_, _>>().into_iter().map(|(name, count)| self.add(&name.0, count)).sum()
     }
 
     pub fn rename(&mut self, rename: impl Fn(&str) -> String) {
-        for (name, count) in std::mem::take(&mut self.0) {
-            self.0.entry(if name == OTHERS { name } else { rename(&name) }).or_default().absorb(count);
+        for (Name(name), count) in std::mem::take(&mut self.0) {
+            self.0.entry(Name(if name == OTHERS { name } else { rename(&name) })).or_default().absorb(count);
         }
     }
 }

@@ -25,6 +25,12 @@ pub trait Format {
     /// Reads the record that `bytes` starts with.
     fn step(&mut self, bytes: &[u8]) -> Step;
 
+    /// A shortcut: what `step` gives for a packet about which nothing is unusual.
+    #[inline]
+    fn plain_packet(&mut self, _bytes: &[u8]) -> Option<(Packet, usize)> {
+        None
+    }
+
     /// Whether `bytes` starts with a believable record header, and the record's size. Used after damage.
     fn candidate(&self, bytes: &[u8]) -> Option<usize>;
 

@@ -5,6 +5,8 @@ use crate::base::time::{Nanos, SECOND, Time};
 use crate::capture::{LinkType, Packet};
 
 const FILE_HEADER: usize = 24;
+/// What a file header's version reads as, in either byte order, where a record has its fraction.
+const VERSIONS: [u32; 2] = [0x0004_0002, 0x0002_0004];
 const DAY: u32 = 24 * 3600;
 
 pub struct Pcap {
@@ -38,6 +40,13 @@ impl Pcap {
         let header: &[u8; 16] = bytes.first_chunk()?;
         Some([0, 4, 8, 12].map(|at| self.order.u32(header, at)))
     }
+
+    #[inline]
+    fn take(&mut self, [second, fraction, captured, length]: [u32; 4], link: LinkType) -> Packet {
+        self.last_second = Some(second);
+        let time = Time::from_nanos(Nanos::from(second) * SECOND + Nanos::from(fraction) * Nanos::from(self.unit));
+        Packet { start: self.record_header as u32, captured, length, time, link, ..Packet::default() }
+    }
 }
 
 /// Some writers count a pseudo-header in the captured length only, hence the slack.
@@ -59,7 +68,7 @@ impl Format for Pcap {
         let Some([second, fraction, captured, length]) = self.fields(bytes) else { return Step::Need(16) };
         let empty = captured == 0 && length == 0 && Some(second) >= self.last_second && second > 0;
         // Files joined by `cat` have another file header here.
-        if let Some(next) = Self::recognise(bytes).filter(|_| fraction == 0x0004_0002 || fraction == 0x0002_0004) {
+        if let Some(next) = Self::recognise(bytes).filter(|_| VERSIONS.contains(&fraction)) {
             *self = next;
             return self.step(bytes);
         }
@@ -73,12 +82,15 @@ impl Format for Pcap {
         if bytes.len() < size {
             return Step::Need(size);
         }
-        self.last_second = Some(second);
-        let time = Time::from_nanos(Nanos::from(second) * SECOND + Nanos::from(fraction) * Nanos::from(self.unit));
-        Step::Packet(
-            Packet { start: self.record_header as u32, captured, length, time, link, ..Packet::default() },
-            size,
-        )
+        Step::Packet(self.take([second, fraction, captured, length], link), size)
+    }
+
+    #[inline]
+    fn plain_packet(&mut self, bytes: &[u8]) -> Option<(Packet, usize)> {
+        let (link, fields @ [_, fraction, captured, length]) = self.link.zip(self.fields(bytes))?;
+        let size = self.record_header + captured as usize;
+        (captured == length && lengths_agree(captured, length) && size <= bytes.len() && !VERSIONS.contains(&fraction))
+            .then(|| (self.take(fields, link), size))
     }
 
     #[inline]

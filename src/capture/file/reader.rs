@@ -138,6 +138,13 @@ impl Cursor {
         Damage { file: self.name.clone(), offset: Some(self.offset + at as u64), cause }
     }
 
+    /// Numbers the packet whose record starts here in the batch.
+    #[inline]
+    fn place(&mut self, packet: Packet, record: usize) -> Packet {
+        self.frame += 1;
+        Packet { start: packet.start + record as u32, frame: self.frame, ..packet }
+    }
+
     /// Finds the records in `data`. Returns how many bytes are done with.
     fn split(
         &mut self,
@@ -151,10 +158,14 @@ impl Cursor {
             if self.lost.is_some() && !self.search(format, data, &mut at, damage) {
                 break;
             }
+            if let Some((packet, size)) = format.plain_packet(&data[at..]) {
+                packets.push(self.place(packet, *start + at));
+                at += size;
+                continue;
+            }
             let cause = match format.step(&data[at..]) {
                 Step::Packet(packet, size) => {
-                    self.frame += 1;
-                    packets.push(Packet { start: packet.start + (*start + at) as u32, frame: self.frame, ..packet });
+                    packets.push(self.place(packet, *start + at));
                     at += size;
                     continue;
                 }

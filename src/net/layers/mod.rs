@@ -52,6 +52,8 @@ pub struct Segment {
     pub ack: Option<u32>,
     pub syn: bool,
     pub end: Option<End>,
+    /// Its data is exactly one SIP message. Most is, and this is found out in parallel.
+    pub is_one_message: bool,
 }
 
 /// How a segment ends its connection.

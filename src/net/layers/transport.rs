@@ -61,10 +61,12 @@ impl Route {
         if tcp.rst() {
             // What a reset carries is no part of the stream.
             self.missing = 0;
-            return Ok((Kind::Tcp(Segment { seq, ack: None, syn: false, end: Some(End::Reset) }), &data[..0]));
+            let reset = Segment { seq, ack: None, syn: false, end: Some(End::Reset), is_one_message: false };
+            return Ok((Kind::Tcp(reset), &data[..0]));
         }
         let ack = tcp.ack().then(|| tcp.acknowledgment_number());
-        Ok((Kind::Tcp(Segment { seq, ack, syn: tcp.syn(), end: tcp.fin().then_some(End::Fin) }), tcp.payload()))
+        let (end, is_one_message) = (tcp.fin().then_some(End::Fin), sip::framing::is_one_message(tcp.payload()));
+        Ok((Kind::Tcp(Segment { seq, ack, syn: tcp.syn(), end, is_one_message }), tcp.payload()))
     }
 
     pub(super) fn sctp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {

@@ -102,6 +102,11 @@ impl Framer {
         self.buffer.is_empty() && self.websocket.weight() == 0
     }
 
+    /// The next byte is taken for the first of a SIP message.
+    pub fn awaits_sip_message(&self) -> bool {
+        self.mode == Mode::Reading(Protocol::Sip) && self.buffer.is_empty() && self.skip == 0
+    }
+
     pub fn is_tls(&self) -> bool {
         self.mode == Mode::Reading(Protocol::Tls)
     }

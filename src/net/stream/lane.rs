@@ -29,6 +29,8 @@ pub struct Piece {
     pub data: Bytes,
     /// Bytes after `data` that the snap length took.
     pub missing: u32,
+    /// `data` is known to be exactly one SIP message.
+    pub is_one_message: bool,
     pub stamp: Stamp,
     pub trail: Trail,
 }
@@ -41,6 +43,7 @@ impl Piece {
     /// Keeps only this range of its bytes.
     fn trim(&mut self, keep: Range<i64>) {
         let (start, end) = (keep.start.clamp(0, self.len()) as usize, keep.end.clamp(0, self.len()) as usize);
+        self.is_one_message = false;
         self.data.truncate(end);
         self.data.advance(start.min(self.data.len()));
         self.missing = (end.saturating_sub(start) - self.data.len().min(end.saturating_sub(start))) as u32;
@@ -167,7 +170,11 @@ impl Lane {
         }
         let delivered = outlet.units.len();
         self.frame(outlet, |framer, emit| {
-            framer.feed(&piece.data, emit);
+            if piece.is_one_message && framer.awaits_sip_message() {
+                emit(Event::whole(Protocol::Sip, piece.data));
+            } else {
+                framer.feed(&piece.data, emit);
+            }
             if piece.missing > 0 {
                 framer.lose(Loss::Snapped(piece.missing.into()), emit);
             }

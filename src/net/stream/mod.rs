@@ -127,7 +127,7 @@ impl Streams {
         out: &mut Output,
     ) {
         let (key, side) = Ends::of(route.src, route.dst);
-        let piece = Piece { data, missing: route.missing, stamp, trail };
+        let piece = Piece { data, missing: route.missing, is_one_message: segment.is_one_message, stamp, trail };
         let carries = segment.syn || piece.len() > 0;
         if self.flows.peek_mut(&key).is_none() && (!carries || self.is_straggler(key, side, segment, out.now)) {
             return;

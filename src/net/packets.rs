@@ -1,0 +1,98 @@
+//! Makes each packet whole, plain and single: joins fragments, decrypts ESP and drops a mirror's copies.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::copies::Copies;
+use super::esp::{KeyTable, Learned, null};
+use super::fragments::Fragments;
+use super::layers::{Fragment, Item, Kind};
+use super::{Stamp, Trail};
+use crate::base::health::{Blind, Health};
+use crate::base::time::Nanos;
+use crate::base::wire::be32;
+
+/// What `layers` found in a packet, with where and when.
+pub struct Arrival {
+    pub item: Item,
+    pub stamp: Stamp,
+    pub trail: Trail,
+}
+
+#[derive(Default)]
+pub struct Packets {
+    copies: Copies,
+    fragments: Fragments,
+    /// The ESP keys that the user has given.
+    pub given: Option<Arc<KeyTable>>,
+    pub(super) learned: Option<Learned>,
+}
+
+impl Packets {
+    pub(super) fn learning() -> Self {
+        Self { learned: Some(Learned::default()), ..Self::default() }
+    }
+
+    /// Puts what is inside a fragment or ESP in its place. False if nothing is left to read.
+    #[inline]
+    pub fn complete(&mut self, arrival: &mut Arrival, health: &mut Health) -> bool {
+        loop {
+            let Item { kind, data, digest, .. } = &arrival.item;
+            let copies_matter = match kind {
+                // A bare acknowledgement may well repeat, and its copies do no harm.
+                Kind::Tcp(segment) => segment.syn || !data.is_empty(),
+                // These tell copies by what is inside.
+                Kind::Hep | Kind::Exported(_) => false,
+                _ => true,
+            };
+            if copies_matter && self.copies.is_copy(*digest, &arrival.stamp) {
+                health.count(Blind::Duplicates);
+                return false;
+            }
+            let inner = match *kind {
+                Kind::Fragment(fragment) => self.join(fragment, arrival, health),
+                Kind::Esp => self.decrypt(&arrival.item, arrival.stamp.clock, health),
+                _ => return true,
+            };
+            let Some(inner) = inner else { return false };
+            arrival.item = inner;
+        }
+    }
+
+    /// What is in the datagram, if this fragment completes it.
+    fn join(&mut self, fragment: Fragment, arrival: &mut Arrival, health: &mut Health) -> Option<Item> {
+        let (mut route, piece) = (arrival.item.route, (&arrival.item.data[..], std::mem::take(&mut arrival.trail)));
+        let whole = self.fragments.add(&route, fragment, piece, arrival.stamp.clock, health)?;
+        (route.missing, arrival.trail) = (whole.missing, whole.trail);
+        // IPv6 can put one fragment header behind another without a new IP header.
+        let found = route.descend().and_then(|()| route.protocol(fragment.protocol, &whole.data));
+        let (kind, data) = found.map_err(|counter| health.count(counter)).ok()?;
+        Some(route.item(kind, data, &whole.data))
+    }
+
+    fn decrypt(&mut self, esp: &Item, now: Nanos, health: &mut Health) -> Option<Item> {
+        let mut route = esp.route;
+        let (src, dst, spi) = (route.src.address, route.dst.address, be32(&esp.data, 0));
+        let given = self.given.iter().flat_map(|table| table.keys(src, dst, spi));
+        let learned = self.learned.iter_mut().flat_map(|learned| learned.keys(src, dst, spi, now));
+        let mut texts = given.chain(learned).filter_map(|key| key.decrypt(&esp.data, esp.route.missing));
+        let Some((text, missing)) = texts.find(|(text, missing)| null::open(text, *missing).is_some()) else {
+            health.count(Blind::EncryptedEsp);
+            return None;
+        };
+        let text = Bytes::from(text);
+        let found = route.inside_esp(null::open(&text, missing)?);
+        let (kind, data) = found.map_err(|counter| health.count(counter)).ok()?;
+        Some(route.item(kind, data, &text))
+    }
+
+    /// Lets time pass without a packet.
+    pub fn advance(&mut self, now: Nanos, health: &mut Health) {
+        self.fragments.expire(now, health);
+        self.copies.report(health);
+        if let Some(learned) = &mut self.learned {
+            learned.expire(now, health);
+        }
+    }
+}
