@@ -12,15 +12,15 @@ pub fn window<const N: usize>(bytes: &[u8]) -> [u8; N] {
     })
 }
 
-/// A bit for each place in which `window`, with its letters in lower case, has the byte of `lower`.
+/// The first place of `wanted`, or 16.
 #[inline]
-pub fn folded_agreement(window: &[u8; 32], lower: &[u8; 32]) -> u32 {
-    (u8x32::from_array(*window) | u8x32::splat(32)).simd_eq(u8x32::from_array(*lower)).to_bitmask()
+pub fn find_in_window(window: &[u8; 16], wanted: u8) -> usize {
+    (places(window, [wanted]) | 1 << 16).trailing_zeros() as usize
 }
 
 /// A bit for each place that holds `wanted`.
 #[inline]
-pub fn places_in_window(window: &[u8; 32], wanted: u8) -> u32 {
+fn places_in_window(window: &[u8; 32], wanted: u8) -> u32 {
     u8x32::from_array(*window).simd_eq(u8x32::splat(wanted)).to_bitmask()
 }
 

@@ -174,7 +174,8 @@ impl Call {
             || self.legs().enumerate().rev().filter(|(_, leg)| leg.opening.seen.transaction == response.transaction);
         let on_hop = || same_transaction().filter(|(_, leg)| leg.is_on_hop_of(response));
         let same_branch = |(_, leg): &(usize, &Leg)| leg.opening.seen.sip.branch() == response.sip.branch();
-        let found = match (on_hop().next(), on_hop().nth(1)) {
+        let mut latest_first = on_hop();
+        let found = match (latest_first.next(), latest_first.next()) {
             (Some(only), None) => Some(only),
             (Some(latest), Some(_)) => on_hop().find(same_branch).or(Some(latest)),
             // A node with several addresses may answer from another.
@@ -214,6 +215,6 @@ impl Call {
     }
 
     pub(super) fn weight(&self) -> usize {
-        size_of::<Self>() + self.legs().map(Leg::weight).sum::<usize>()
+        size_of::<Self>() + self.legs().map(|leg| leg.weight).sum::<usize>()
     }
 }

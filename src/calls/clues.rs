@@ -1,5 +1,7 @@
 //! What an initial request carries that can tie it to another leg of its call.
 
+use std::borrow::Cow;
+
 use smallvec::SmallVec;
 
 use crate::base::hash::Digest;
@@ -64,15 +66,17 @@ impl Outline {
 }
 
 /// Equal for two spellings of one caller. None for a name that stands for nobody.
-fn caller_key(address: &[u8]) -> Option<Digest> {
-    let uri = Uri::of_address(address).filter(|uri| !uri.user.is_empty() && !uri.is_anonymous())?;
-    let mut name: SmallVec<[u8; 32]> = percent_encoding::percent_decode(uri.user).collect();
-    if name.iter().all(|b| b.is_ascii_digit() || b"+-.() ".contains(b)) {
-        name.retain(|b| b.is_ascii_digit());
-        // Gateways write zeros for a caller without a number.
-        name.iter().find(|digit| **digit != b'0')?;
+fn caller_key(uri: &[u8]) -> Option<Digest> {
+    let uri = Uri::parse(uri).filter(|uri| !uri.user.is_empty() && !uri.is_anonymous())?;
+    let name = Cow::from(percent_encoding::percent_decode(uri.user));
+    if !name.iter().all(|b| matches!(b, b'0'..=b'9' | b'+' | b'-' | b'.' | b'(' | b')' | b' ')) {
+        return Some(Digest::of((Link::Caller, name)));
     }
-    Some(Digest::of((Link::Caller, &name[..])))
+    let digits = name.iter().filter(|b| b.is_ascii_digit());
+    // A leading 1 keeps leading zeros. Gateways write only zeros for a caller without a number.
+    let number =
+        digits.clone().fold(1u128, |number, digit| number.wrapping_mul(10).wrapping_add((digit - b'0').into()));
+    digits.clone().any(|digit| *digit != b'0').then(|| Digest::of((Link::Caller, number)))
 }
 
 impl Clues {
@@ -97,9 +101,12 @@ impl Clues {
         clues.add_value(Link::Session, local_uuid.filter(|uuid| uuid.iter().any(|b| !b"0-".contains(b))));
         let icid = sip.get(Header::ChargingVector).and_then(|vector| field::parameter(vector, "icid-value"));
         clues.add(Link::Charging, icid.filter(|icid| !icid.is_empty()).map(|icid| Digest::of((Link::Charging, icid))));
+        let mut previous = None;
         for header in [Header::AssertedIdentity, Header::PreferredIdentity, Header::From] {
-            for address in values(header) {
-                clues.add(Link::Caller, caller_key(address));
+            for (uri, _) in values(header).map(field::address) {
+                if previous.replace(uri) != Some(uri) {
+                    clues.add(Link::Caller, caller_key(uri));
+                }
             }
         }
         clues.imei = sip.get(Header::Contact).and_then(registration::imei);

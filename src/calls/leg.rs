@@ -79,6 +79,8 @@ pub struct Leg {
     /// None on a call's first leg.
     pub link: Option<Link>,
     pub(super) clues: Clues,
+    /// Roughly the bytes that it takes. The room for a rejection is counted beforehand.
+    pub(super) weight: usize,
 }
 
 /// Whether a final status refuses a call, rather than challenging it or confirming a CANCEL.
@@ -114,6 +116,7 @@ impl Leg {
             alerted: None,
             link: None,
             clues: Clues::of(&seen.sip, link_headers),
+            weight: size_of::<Self>() + seen.weight() + size_of::<Sent>(),
         })
     }
 
@@ -149,11 +152,6 @@ impl Leg {
     /// It was refused or redirected, so its sender may try again.
     pub fn has_failed(&self) -> bool {
         matches!(self.outcome, Outcome::Refused | Outcome::Redirected)
-    }
-
-    pub(super) fn weight(&self) -> usize {
-        // The room for a rejection is counted beforehand, so that a response never changes the weight.
-        size_of::<Self>() + self.opening.seen.weight() + size_of::<Sent>()
     }
 
     /// Whether a response comes back between this leg's two nodes.

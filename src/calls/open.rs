@@ -135,7 +135,7 @@ impl<Note> OpenCalls<Note> {
 
     /// The calls that have a clue, the latest first.
     fn sharing(&self, key: Digest) -> impl Iterator<Item = (u64, &Call)> {
-        let numbers = self.by_clue.get(&key).into_iter().flatten().rev();
+        let numbers = self.by_clue.get(&key).map_or(&[][..], SmallVec::as_slice).iter().rev();
         numbers.filter_map(|number| Some((*number, &self.calls.get(number)?.call)))
     }
 

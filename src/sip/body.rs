@@ -50,11 +50,8 @@ impl<'a> Part<'a> {
             let mut lines = Lines::new(part, memchr::memchr(b'\n', part).map_or(part.len(), |at| at + 1));
             let (mut content_type, mut id) = (None, None);
             for line in lines.by_ref() {
-                match line.header {
-                    Some(Header::ContentType) => content_type = Some(part[line.value].trim_ascii()),
-                    Some(Header::ContentId) => id = Some(part[line.value].trim_ascii()),
-                    _ => {}
-                }
+                content_type = line.value_of(Header::ContentType, part).or(content_type);
+                id = line.value_of(Header::ContentId, part).or(id);
             }
             Part::new(content_type, id, &part[lines.at..]).collect(nesting - 1, leaves);
         }

@@ -51,15 +51,22 @@ fn find_outside(text: &[u8], wanted: u8) -> Option<usize> {
 }
 
 /// The trimmed, non-empty items between separators that stand outside quotes and angle brackets.
-pub fn split(text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
-    let mut rest = Some(text);
-    std::iter::from_fn(move || {
-        let text = rest?;
-        let end = find_outside(text, separator);
-        rest = end.map(|end| &text[end + 1..]);
-        Some(text[..end.unwrap_or(text.len())].trim_ascii())
-    })
-    .filter(|item| !item.is_empty())
+pub fn split(mut text: &[u8], separator: u8) -> impl Iterator<Item = &[u8]> {
+    std::iter::from_fn(move || take_item(&mut text, separator))
+}
+
+/// Takes the first of those items off `text`.
+#[inline]
+pub(super) fn take_item<'a>(text: &mut &'a [u8], separator: u8) -> Option<&'a [u8]> {
+    while !text.is_empty() {
+        let end = find_outside(text, separator).unwrap_or(text.len());
+        let item = text[..end].trim_ascii();
+        *text = text.get(end + 1..).unwrap_or_default();
+        if !item.is_empty() {
+            return Some(item);
+        }
+    }
+    None
 }
 
 /// The value of `name` in a list of `name=value` items, without quotes; empty if it has none.

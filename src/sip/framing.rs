@@ -39,7 +39,7 @@ pub struct Ruler {
 #[inline]
 fn may_matter(line: &[u8]) -> bool {
     matches!(line, [b'l' | b'L', ..] | [b'c' | b'C', _, _, _, _, _, _, _, b'l' | b'L', ..] | [_, _, _, b'/', ..])
-        || line.trim_ascii_end().ends_with(b"/2.0")
+        || !matches!(line, [.., b'1'..=b'~', b'\r', b'\n']) && line.trim_ascii_end().ends_with(b"/2.0")
 }
 
 impl Ruler {

@@ -1,7 +1,5 @@
 //! The headers that are indexed, and the walk over a header block.
 
-use std::ops::Range;
-
 use crate::base::named::named_enum;
 use crate::base::scan::{self, Feeds};
 use crate::pani::is_token_byte;
@@ -54,45 +52,79 @@ pub fn long_name(name: &[u8]) -> &[u8] {
     COMPACT.iter().find(|(short, _)| short.eq_ignore_ascii_case(letter)).map_or(name, |(_, long)| long.as_bytes())
 }
 
-impl Header {
-    /// A slot that no two of the names share, whatever their letter case.
+/// Names are compared this many bytes at a time.
+const WINDOW: usize = 16;
+
+/// The first `length` bytes of a window, with letters in lower case, as one number.
+#[inline]
+const fn folded(window: [u8; WINDOW], length: usize) -> u128 {
+    const MASKS: [u128; WINDOW + 1] = {
+        let (mut masks, mut length) = ([0; WINDOW + 1], 1);
+        while length <= WINDOW {
+            masks[length] = masks[length - 1] << 8 | 0xff;
+            length += 1;
+        }
+        masks
+    };
+    (u128::from_le_bytes(window) | u128::from_le_bytes([b'a' - b'A'; WINDOW])) & MASKS[length]
+}
+
+/// A perfect hash table of the names' first windows.
+struct Names {
+    factor: u64,
+    slots: [Option<Header>; 256],
+    /// By header.
+    heads: [u128; Header::ALL.len()],
+}
+
+impl Names {
     #[inline]
-    const fn slot(name: &[u8]) -> usize {
-        let (first, middle, last) = (name[0] | 32, name[name.len() / 2] | 32, name[name.len() - 1] | 32);
-        (name.len() + first as usize * 4 + middle as usize + last as usize * 5) % 256
+    const fn slot(head: u128, factor: u64) -> usize {
+        ((head as u64 ^ (head >> 64) as u64).wrapping_mul(factor) >> 56) as usize
     }
 
-    /// The header whose long name is the first `length` bytes of the window.
-    #[allow(clippy::inline_always, reason = "it runs for every line, and the call costs as much as the work")]
-    #[inline(always)]
-    fn in_window(window: &[u8; 32], length: usize) -> Option<Self> {
-        /// Each header by its slot, and each name in lower case, filled up with zeros.
-        static TABLES: ([Option<Header>; 256], [[u8; 32]; Header::ALL.len()]) = {
-            let (mut slots, mut names, mut index) = ([None; 256], [[0; 32]; Header::ALL.len()], 0);
-            while index < Header::ALL.len() {
-                let name = Header::ALL[index].name().as_bytes();
-                assert!(slots[Header::slot(name)].is_none(), "two header names share a slot: change the factors");
-                slots[Header::slot(name)] = Some(Header::ALL[index]);
-                names[index].split_at_mut(name.len()).0.copy_from_slice(name);
-                names[index].make_ascii_lowercase();
+    /// Tries factors until no two names share a slot.
+    const fn new() -> Self {
+        const STEP: u64 = 0x9e37_79b9_7f4a_7c15;
+        let mut names = Self { factor: STEP, slots: [None; 256], heads: [0; Header::ALL.len()] };
+        let mut index = 0;
+        while index < Header::ALL.len() {
+            let (name, mut window) = (Header::ALL[index].name().as_bytes(), [0; WINDOW]);
+            let length = if name.len() < WINDOW { name.len() } else { WINDOW };
+            window.split_at_mut(length).0.copy_from_slice(name.split_at(length).0);
+            names.heads[index] = folded(window, length);
+            if names.slots[Self::slot(names.heads[index], names.factor)].replace(Header::ALL[index]).is_some() {
+                (names.factor, names.slots, index) = (names.factor.wrapping_add(STEP), [None; 256], 0);
+            } else {
                 index += 1;
             }
-            (slots, names)
-        };
-        if !(1..32).contains(&length) {
-            return None;
         }
-        let header = TABLES.0[Self::slot(&window[..length])]?;
-        let known = &TABLES.1[header as usize];
-        // A folded byte is never zero, so the two agree up to the known name's end at most.
-        (scan::folded_agreement(window, known).trailing_ones() as usize == length && known[length] == 0)
-            .then_some(header)
+        names
+    }
+}
+
+impl Header {
+    /// The header whose long name starts so. If `length` is less than a window, that is its whole name.
+    #[inline]
+    fn by_head(window: [u8; WINDOW], length: usize) -> Option<Self> {
+        static NAMES: Names = Names::new();
+        let head = folded(window, length);
+        NAMES.slots[Names::slot(head, NAMES.factor)].filter(|header| NAMES.heads[*header as usize] == head)
+    }
+
+    /// Whether a line that starts with this header's first window goes on with the rest of its name and a colon.
+    #[inline]
+    fn goes_on_in(self, line: &[u8]) -> bool {
+        let name = self.name().as_bytes();
+        let tail = |text: &[u8]| text.last_chunk().map(|window| folded(*window, WINDOW));
+        line.get(name.len()) == Some(&b':') && tail(&line[..name.len()]) == tail(name)
     }
 
     #[inline(never)]
     pub fn identify(name: &[u8]) -> Option<Self> {
         let name = long_name(name);
-        Self::in_window(&scan::window(name), name.len())
+        Self::by_head(scan::window(name), name.len().min(WINDOW))
+            .filter(|header| header.name().as_bytes().eq_ignore_ascii_case(name))
     }
 
     #[inline]
@@ -102,12 +134,19 @@ impl Header {
 }
 
 /// One header with its continuation lines.
-pub struct Line<'a> {
-    /// What stands before the colon; empty if there is none.
-    pub name: &'a [u8],
-    pub header: Option<Header>,
-    /// Up to the line feed, and not trimmed.
-    pub value: Range<usize>,
+pub struct Line {
+    pub start: usize,
+    /// Where its line feed stands.
+    pub end: usize,
+    /// The header, if it is an indexed one, and where its value starts.
+    pub known: Option<(Header, usize)>,
+}
+
+impl Line {
+    /// The trimmed value, if the line is of this header.
+    pub fn value_of<'a>(&self, wanted: Header, bytes: &'a [u8]) -> Option<&'a [u8]> {
+        self.known.filter(|(header, _)| *header == wanted).map(|(_, value)| bytes[value..self.end].trim_ascii())
+    }
 }
 
 /// Walks header lines up to the blank line or the end of the bytes.
@@ -125,40 +164,58 @@ impl<'a> Lines<'a> {
     pub fn new(bytes: &'a [u8], at: usize) -> Self {
         Self { bytes, feeds: Feeds::new(bytes, at), at, closed: false }
     }
+
+    /// The lines behind the one that `inside` lies in.
+    pub fn behind(bytes: &'a [u8], inside: usize) -> Self {
+        let mut lines = Self::new(bytes, inside);
+        lines.pass_line();
+        lines
+    }
+
+    /// Moves past a line with its continuations, and returns its end.
+    #[inline]
+    fn pass_line(&mut self) -> usize {
+        for feed in &mut self.feeds {
+            if !matches!(self.bytes.get(feed + 1), Some(b' ' | b'\t')) {
+                self.at = feed + 1;
+                return feed;
+            }
+        }
+        self.at = self.bytes.len();
+        self.at
+    }
 }
 
-impl<'a> Iterator for Lines<'a> {
-    type Item = Line<'a>;
+impl Iterator for Lines<'_> {
+    type Item = Line;
 
     #[allow(clippy::inline_always, reason = "as a call, it doubles the time that indexing a message takes")]
     #[inline(always)]
-    fn next(&mut self) -> Option<Line<'a>> {
-        let (bytes, start) = (self.bytes, self.at);
-        let rest = bytes.get(start..).filter(|rest| !rest.is_empty() && !self.closed)?;
-        if let [b'\n', ..] | [b'\r', b'\n', ..] = rest {
+    fn next(&mut self) -> Option<Line> {
+        let start = self.at;
+        let rest = self.bytes.get(start..).filter(|_| !self.closed)?;
+        if *rest.first()? <= b'\r'
+            && let [b'\n', ..] | [b'\r', b'\n', ..] = rest
+        {
             self.at += 1 + usize::from(rest[0] == b'\r');
             self.closed = true;
             return None;
         }
-        let end = self.feeds.find(|feed| !matches!(bytes.get(feed + 1), Some(b' ' | b'\t'))).unwrap_or(bytes.len());
-        self.at = (end + 1).min(bytes.len());
-        let padded;
-        let window = if let Some(window) = rest.first_chunk() {
-            window
-        } else {
-            padded = scan::window(rest);
-            &padded
-        };
-        let colon = scan::places_in_window(window, b':').trailing_zeros() as usize;
-        if (2..32).contains(&colon) && start + colon < end && window[colon - 1] > b' ' {
-            return Some(Line {
-                name: &rest[..colon],
-                header: Header::in_window(window, colon),
-                value: start + colon + 1..end,
-            });
+        let end = self.pass_line();
+        let line = |known| Some(Line { start, end, known });
+        if let Some(window) = rest.first_chunk() {
+            let length = scan::find_in_window(window, b':');
+            match Header::by_head(*window, length) {
+                Some(header) if length < WINDOW => return line(Some((header, start + length + 1))),
+                Some(header) if header.goes_on_in(rest) => {
+                    return line(Some((header, start + header.name().len() + 1)));
+                }
+                // It is neither a compact name, nor one with space before its colon.
+                None if length > 1 && window[length - 1] > b' ' => return line(None),
+                _ => {}
+            }
         }
-        let (name, value) = split(&bytes[start..end]).unwrap_or((&[], 0));
-        Some(Line { name, header: Header::identify(name), value: start + value..end })
+        line(split(&rest[..end - start]).and_then(|(name, value)| Some((Header::identify(name)?, start + value))))
     }
 }
 
@@ -168,4 +225,31 @@ pub fn split(line: &[u8]) -> Option<(&[u8], usize)> {
     let length = line.iter().position(|b| !is_token_byte(*b)).filter(|length| *length > 0)?;
     let colon = length + line[length..].iter().position(|b| !matches!(b, b' ' | b'\t'))?;
     (line[colon] == b':').then(|| (&line[..length], colon + 1))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_is_known_in_any_case_and_spacing_but_not_with_a_letter_changed_added_or_left_out() {
+        let read = |name: &str, rest: &str| {
+            let text = format!("{name}{rest}");
+            Lines::new(text.as_bytes(), 0).next()?.known.map(|(header, value)| (header, text[value..].to_owned()))
+        };
+        for (header, value) in
+            Header::ALL.iter().flat_map(|header| ["", " a:long value\r\n"].map(|value| (*header, value)))
+        {
+            let name = header.name();
+            for spelling in [name.into(), name.to_uppercase(), format!("{name} "), format!("{name:40}")] {
+                assert_eq!(read(&spelling, &format!(":{value}")), Some((header, value.into())), "{spelling}");
+            }
+            let changed = (0..name.len()).map(|at| format!("{}z{}", &name[..at], &name[at + 1..]));
+            for other in
+                changed.chain([format!("{name}z"), name[1..].into()]).filter(|other| other != name && other.len() > 1)
+            {
+                assert_ne!(read(&other, &format!(":{value}")).map(|(found, _)| found), Some(header), "{other}");
+            }
+        }
+    }
 }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use super::field;
-use super::header::{Header, Lines, long_name};
+use super::header::{self, Header, Lines, long_name};
 use super::start::{self, Method, Start};
 use crate::base::text;
 
@@ -125,13 +125,12 @@ impl Message {
         let (mut used, mut end) = (0, first);
         let (mut present, mut repeated) = (0, 0);
         for line in &mut lines {
-            let header = line.header;
             // Of a line that the cut runs through, only PANI can be read in part without misleading.
-            if cut && line.value.end == bytes.len() && header != Some(Header::Pani) {
+            if line.end == bytes.len() && cut && !matches!(line.known, Some((Header::Pani, _))) {
                 break;
             }
-            end = line.value.end;
-            let Some(header) = header else { continue };
+            end = line.end;
+            let Some((header, value)) = line.known else { continue };
             if present & header.bit() != 0 {
                 repeated |= header.bit();
                 continue;
@@ -139,7 +138,7 @@ impl Message {
             present |= header.bit();
             self.slots[header as usize] = used as u8;
             if let Some(slot) = self.values.get_mut(used) {
-                *slot = trimmed(bytes, line.value).into();
+                *slot = trimmed(bytes, value..line.end).into();
                 used += 1;
             }
         }
@@ -267,13 +266,36 @@ impl Message {
     /// Every line of this header.
     #[inline]
     pub fn all(&self, header: Header) -> impl Iterator<Item = &[u8]> {
-        let more = self.repeats(header).then(|| self.named(header.name()).skip(1));
-        self.get(header).into_iter().chain(more.into_iter().flatten())
+        let mut last = None;
+        std::iter::from_fn(move || {
+            let line = match last {
+                None => self.get(header),
+                Some(last) if self.repeats(header) => self.line_behind(last, header),
+                Some(_) => None,
+            };
+            last = line.or(last);
+            line
+        })
+    }
+
+    #[inline(never)]
+    fn line_behind(&self, line: &[u8], header: Header) -> Option<&[u8]> {
+        let head = &self.bytes[..self.headers.end as usize];
+        Lines::behind(head, nom::Offset::offset(head, line) + line.len()).find_map(|line| line.value_of(header, head))
     }
 
     /// The comma-separated values of every line of this header.
+    #[inline]
     pub fn values(&self, header: Header) -> impl Iterator<Item = &[u8]> {
-        self.all(header).flat_map(|line| field::split(line, b','))
+        let (mut lines, mut rest) = (self.all(header), &[][..]);
+        std::iter::from_fn(move || {
+            loop {
+                if let Some(value) = field::take_item(&mut rest, b',') {
+                    return Some(value);
+                }
+                rest = lines.next()?;
+            }
+        })
     }
 
     /// Whether the message has passed no proxy.
@@ -304,9 +326,11 @@ impl Message {
     /// Every line of any header, by name.
     pub fn named<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a [u8]> {
         let name = long_name(name.as_bytes());
-        Lines::new(&self.bytes[..self.headers.end as usize], self.headers.start as usize)
-            .filter(move |line| long_name(line.name).eq_ignore_ascii_case(name))
-            .map(|line| self.bytes[line.value].trim_ascii())
+        Lines::new(&self.bytes[..self.headers.end as usize], self.headers.start as usize).filter_map(move |line| {
+            let line = &self.bytes[line.start..line.end];
+            let (_, value) = header::split(line).filter(|(own, _)| long_name(own).eq_ignore_ascii_case(name))?;
+            Some(line[value..].trim_ascii())
+        })
     }
 
     /// Whether the capture ends in or right after this header line, so that it may have gone on.
