@@ -6,7 +6,7 @@ from typing import Any
 
 from harness import GENERATE, PANISCOPE, WORK, Cost, cost, output
 
-LIMITED = 'ulimit -v 2000000; "$0" report --format json -o flood.json flood.pcap; [ $? = 0 -o -s flood.json ]'
+LIMITED = 'ulimit -v 2000000; "$0" report --format json -o flood.json --tls-keys flood.keys flood.pcap; test -s flood.json'
 
 
 def run(name: str, steps: int) -> tuple[Cost, dict[str, Any]]:
@@ -26,6 +26,11 @@ def endless_inputs() -> int:
             "tar -c needle zeros | zstd -1 | zstd -1 > flood.pcap; rm needle zeros",
             "expands",
         ),
+        "tls-secrets": (
+            f"printf '{message}' > flood.pcap; "
+            "seq -f 'CLIENT_RANDOM %064.0f' 3000000 | sed \"s/$/ $(printf %096d 1)/\" > flood.keys",
+            '"tls_keys"',
+        ),
     }
     failures = 0
     for name, (script, sign) in inputs.items():
@@ -42,6 +47,7 @@ def endless_inputs() -> int:
 
 def main() -> None:
     failures = 0
+    (WORK / "flood.keys").write_text("")
     print(f"{'flood':16} {'steps':>9} {'time':>8} {'of half':>8} {'memory':>7}  named in health")
     for line in output(GENERATE, "floods").splitlines():
         name, steps, *pointer = line.split()
@@ -50,10 +56,14 @@ def main() -> None:
         count = report["health"]
         for key in "".join(pointer).split("/")[1:]:
             count = count.get(key, 0)
+        is_lost = [call["call_id"] for call in report["calls"]] != ["needle"]
+        if name == "emergency-callers":
+            is_lost = report["emergency_calls"] != int(steps)
         faults = {
-            "the emergency call is lost": [call["call_id"] for call in report["calls"]] != ["needle"],
+            "an emergency call is lost": is_lost,
             "the cap is not named": not count,
-            "too much memory": full.megabytes > 500,
+            # The table of UEs has by far the largest cap.
+            "too much memory": full.megabytes > (700 if name == "ues" else 500),
         }
         verdict = ", ".join(f"FAILED: {fault}" for fault, found in faults.items() if found)
         named = f"{pointer[0]} {count}" if pointer else "meets no cap"
@@ -61,7 +71,8 @@ def main() -> None:
         print(f"{name:16} {steps:>9} {times} {full.megabytes:4.0f} MB  {named} {verdict}")
         failures += bool(verdict)
     failures += endless_inputs()
-    (WORK / "flood.pcap").unlink()
+    for name in "flood.pcap", "flood.keys":
+        (WORK / name).unlink()
     raise SystemExit(failures)
 
 

@@ -12,7 +12,8 @@ macro_rules! named_enum {
 
             /// The name used in output and configuration.
             pub const fn name(self) -> &'static str {
-                match self { $(Self::$variant => $name),+ }
+                const NAMES: &[&str] = &[$($name),+];
+                NAMES[self as usize]
             }
 
             /// Looks a name up in any letter case.

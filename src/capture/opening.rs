@@ -26,6 +26,12 @@ pub enum Origin {
     Member(Member),
 }
 
+impl Origin {
+    fn allowance(&self) -> Allowance {
+        Allowance::for_size(if let Self::Own(Input::File { size, .. }) = self { *size } else { u64::MAX })
+    }
+}
+
 /// A file, a pipe, or a member of an archive.
 #[derive(Clone)]
 pub struct Entry {
@@ -85,13 +91,20 @@ impl Reader {
 
 impl Entry {
     pub fn new(Named { name, input, found }: Named) -> Self {
-        let size = if let Input::File { size, .. } = input { size } else { u64::MAX };
-        Self { name, origin: Origin::Own(input), found, allowance: Allowance::for_size(size) }
+        let origin = Origin::Own(input);
+        Self { name, allowance: origin.allowance(), origin, found }
     }
 
-    pub fn member(&self, member: Member) -> Self {
-        let name = format!("{}/{}", self.name, member.name);
-        Self { name, origin: Origin::Member(member), found: true, allowance: self.allowance.clone() }
+    /// Listing the members may have spent this archive's allowance, so they share a new one.
+    pub fn members(&self, members: Vec<Member>) -> Vec<Self> {
+        let allowance = self.origin.allowance();
+        let entry = |member: Member| Self {
+            name: format!("{}/{}", self.name, member.name),
+            origin: Origin::Member(member),
+            found: true,
+            allowance: allowance.clone(),
+        };
+        members.into_iter().map(entry).collect()
     }
 
     /// It can be read only once, and its bytes are handed on as they come.

@@ -114,7 +114,7 @@ fn survey(entry: &Entry, stop: &Stop) -> Survey {
             let cause =
                 cause.or_else(|| members.is_empty().then(|| format!("the {} archive holds no files", kind.name())));
             let damage = cause.map(|cause| Damage { file: entry.name.clone(), offset: None, cause });
-            Survey::Archive { members: members.into_iter().map(|member| entry.member(member)).collect(), damage }
+            Survey::Archive { members: entry.members(members), damage }
         }
         (Ok(_), _) => Survey::Harmless,
         (Err(damage), _) => Survey::Unreadable(damage),

@@ -9,8 +9,8 @@ fn an_emergency_call_is_found_in_every_flood_and_the_small_caps_are_named() {
     for flood in FLOODS {
         let (steps, reaches_cap) = match flood.name {
             "tls-handshakes" | "exported-streams" | "sctp-pieces" | "ues" | "streams" | "fragments" | "call-ids"
-            | "one-caller" | "one-icid" => (3000, false),
-
+            | "one-caller" | "one-icid" | "hep" | "devices" => (3000, false),
+            "emergency-callers" => (100, false),
             "checked-handsets" => (2100, true),
             "legs" => (100, true),
             "access-types" | "huge-records" | "clock-jumps" | "content-length" | "endless-header" => (1500, true),
@@ -22,7 +22,7 @@ fn an_emergency_call_is_found_in_every_flood_and_the_small_caps_are_named() {
         flood.write(steps, &mut file).unwrap();
         dir.write("flood", file);
         let report = dir.run("report --format json flood").json();
-        assert_eq!(report["calls"][0]["call_id"], NEEDLE, "{}", flood.name);
+        assert!(report["calls"].as_array().unwrap().iter().any(|call| call["call_id"] == NEEDLE), "{}", flood.name);
         assert!(
             !reaches_cap || report["health"].pointer(flood.named_at).and_then(serde_json::Value::as_u64) > Some(0),
             "{}",

@@ -1,7 +1,7 @@
 //! HEP in files, and from agents on loopback.
 
-use std::io::Write;
-use std::net::{TcpStream, UdpSocket};
+use std::io::{Read, Write};
+use std::net::{Shutdown, TcpStream, UdpSocket};
 
 use generator::Capture;
 use generator::packet::{Datagram, at};
@@ -89,4 +89,22 @@ fn listeners_take_agents_with_the_key_while_another_stalls() {
     process.signal(Signal::SIGINT);
     assert_eq!(process.exit_code(), Some(0));
     assert!(dir.text("log").contains("2 HEP packets without the right key") && !dir.text("log").contains("sesame"));
+}
+
+#[test]
+fn idle_connections_make_room_for_a_new_agent_and_are_counted() {
+    let dir = Dir::new();
+    let mut process = Running(dir.shell("exec paniscope report --format json -L tcp:0 >out 2>log").spawn().unwrap());
+    eventually("it listens", || dir.text("log").contains('\n'));
+    let log = dir.text("log");
+    let address = log.split_whitespace().find_map(|word| word.strip_prefix("tcp:")).unwrap();
+    let _idle: Vec<_> = (0..300).map(|_| TcpStream::connect(address).unwrap()).collect();
+    let mut agent = TcpStream::connect(address).unwrap();
+    agent.write_all(&reported("last", &[])).unwrap();
+    agent.shutdown(Shutdown::Write).unwrap();
+    assert_eq!(agent.read(&mut [0]).unwrap(), 0);
+    process.signal(Signal::SIGINT);
+    assert_eq!(process.exit_code(), Some(0));
+    let report: serde_json::Value = serde_json::from_str(&dir.text("out")).unwrap();
+    assert_eq!((&report["messages"], &report["health"]["evicted"]["hep_connections"]), (&1.into(), &45.into()));
 }

@@ -129,9 +129,9 @@ fn each_miscoding_is_named_with_the_right_value_and_a_mere_neighbour_is_not() {
 
 #[test]
 fn a_decimal_value_as_long_as_another_layout_is_corrected_in_the_layout_of_the_core() {
-    let flow = format!("core saw UE in 262-01-3300-76B0202\nUE -> P-CSCF: OPTIONS sip:a\n {LTE}2620113056124453378");
+    let flow = format!("core saw UE in 262-01-3300-0BC614E\nUE -> P-CSCF: OPTIONS sip:a\n {LTE}262011305612345678");
     let messages = Dir::with(&play(&flow)).list("findings a.pcap").column("message");
-    assert!(messages.iter().any(|message| message.contains("the core saw `26201330076B0202`")), "{messages:?}");
+    assert!(messages.iter().any(|message| message.contains("the core saw `2620133000BC614E`")), "{messages:?}");
 }
 
 #[test]

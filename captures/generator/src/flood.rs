@@ -7,7 +7,7 @@ use crate::epc::{Cell, GtpSession};
 use crate::file::{Packet, Pcap, SECOND, START};
 use crate::packet::{ACK, Datagram, SYN, at};
 use crate::radio::{Context, Step};
-use crate::sip::{GOOD_PANI, invite, plain};
+use crate::sip::{GOOD_PANI, invite, message, plain};
 use crate::tls::{Session, Suite};
 use crate::{Micros, scatter, tunnel};
 
@@ -44,6 +44,21 @@ fn call(step: u64, pani: &str, more: &[&str], body: &str) -> Vec<u8> {
 fn to_any(step: u64, header: &str) -> Vec<u8> {
     let request = invite("tel:+15555550123", &format!("{:x}", scatter(step)), GOOD_PANI, &[header], "");
     Datagram::udp(host(2 * step), host(2 * step + 1), &request).packet(0)
+}
+
+/// In turns, a new device's REGISTER and its 200.
+fn registration(step: u64) -> Vec<u8> {
+    let (number, registrar) = (step / 2, at("192.0.2.1:5060"));
+    let (device, name) = (host(number), format!("<sip:{number}@home.example>"));
+    let headers = format!(
+        "Via: SIP/2.0/UDP {device}\r\nFrom: {name}\r\nTo: {name}\r\nCall-ID: {number}\r\nCSeq: 1 REGISTER\r\nContact: <sip:{device}>"
+    );
+    let datagram = if step.is_multiple_of(2) {
+        Datagram::udp(device, registrar, &message(&["REGISTER sip:home.example SIP/2.0", &headers], ""))
+    } else {
+        Datagram::udp(registrar, device, &message(&["SIP/2.0 200 OK", &headers], ""))
+    };
+    datagram.packet(0)
 }
 
 fn located_by(step: u64, xml: &str) -> Vec<u8> {
@@ -113,6 +128,14 @@ pub const FLOODS: &[Flood] = &[
     flood("checked-handsets", "/evicted/user_agents", MILLION, |step| match step {
         0 => GtpSession(1).modify(Cell::lte(1, 1)).packet(0),
         _ => call(step, GOOD_PANI, &[&format!("User-Agent: {:x}", scatter(step))], ""),
+    }),
+    flood("emergency-callers", "/evicted/ues", MILLION, |step| match step {
+        0 => GtpSession(1).modify(Cell::lte(1, 1)).packet(0),
+        _ => udp(step, &invite("urn:service:sos", &step.to_string(), GOOD_PANI, &[], "")),
+    }),
+    flood("devices", "/evicted/registrations", 3 * MILLION, registration),
+    flood("hep", "/evicted/calls", MILLION, |step| {
+        tunnel::hep(&Datagram::udp(host(step), at("192.0.2.1:5060"), &plain(&step.to_string()))).packet(0)
     }),
     flood("header-values", "/evicted/header_values", 2000, |step| call(step, &"ADSL,".repeat(10_000), &[], "")),
     flood("nested-tunnels", "/evicted/nested_layers", 2000, |step| {
