@@ -71,7 +71,8 @@ impl<'a> Listing<'a> {
                 text::report::health_notes(&self.session.report).into_iter().filter(|(name, _)| *name != "Damage");
             say(format_args!("no SIP found. {}", joined(notes.map(|(name, text)| format!("{name}: {text}")), ". ")));
         } else if health.counters.nonzero(&hiding).next().is_some() {
-            say(format_args!("messages may be missing: {}", health.remarks().join("; ")));
+            let causes = health.counters.nonzero(&hiding).map(|(blind, count)| blind.describe(count));
+            say(format_args!("messages may be missing: {}", joined(causes, "; ")));
         }
         Ok(outcome)
     }

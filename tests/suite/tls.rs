@@ -98,8 +98,8 @@ fn health_says_why_a_connection_is_unread_unless_it_is_plainly_another_service()
         ["tls_without_key", "tls_began_earlier", "tls_packets"].map(|key| health[key].as_u64().unwrap())
     };
     assert_eq!(
-        [health(5061, 0), health(5061, 1), health(443, 0), health(443, 1)],
-        [[1, 0, 2], [0, 1, 2], [0; 3], [0; 3]]
+        [health(5061, 0), health(5061, 1), health(443, 0), health(443, 1), health(3306, 1)],
+        [[1, 0, 2], [0, 1, 2], [0; 3], [0; 3], [0; 3]]
     );
 }
 

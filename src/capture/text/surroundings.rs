@@ -86,8 +86,10 @@ impl Recent {
 
     /// What the lines so far and a start line's prefix say about its message. They count for no later one.
     pub fn describe(&mut self, prefix: &[u8]) -> Around {
-        let lines: Vec<_> = self.0.drain(..).map(|line| text::decode(&line).into_owned() + "\n").collect();
-        let (before, prefix) = (lines.concat(), text::decode(&prefix[..prefix.len().min(LINE_LENGTH)]));
+        // A mail or a web page may have turned spaces into no-break spaces.
+        let plain = |bytes: &[u8]| text::decode(bytes).replace('\u{a0}', " ");
+        let lines: Vec<_> = self.0.drain(..).map(|line| plain(&line) + "\n").collect();
+        let (before, prefix) = (lines.concat(), plain(&prefix[..prefix.len().min(LINE_LENGTH)]));
         let heading = PATTERNS.iter().find_map(|pattern| pattern.captures(&before));
         let in_heading = heading.as_ref().and_then(|found| {
             found.name("epoch").map_or_else(|| date_and_time(&found[0]), |seconds| epoch(seconds.as_str()))
@@ -106,6 +108,14 @@ impl Recent {
 
 #[cfg(test)]
 mod tests {
+    #[test]
+    fn no_break_spaces_in_a_heading_are_spaces() {
+        let mut recent = super::Recent::default();
+        recent.add("U 2026/01/31\u{a0}22:00:00.5 10.0.0.7:5060\u{a0}-> 192.0.2.1:5060".as_bytes());
+        let around = recent.describe(b"");
+        assert_eq!((around.src, around.time.of_day()), ("10.0.0.7:5060".parse().ok(), "22:00:00.500".into()));
+    }
+
     #[test]
     fn every_format_compiles() {
         assert_eq!(super::PATTERNS.len(), super::FORMATS.len());

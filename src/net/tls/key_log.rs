@@ -14,7 +14,7 @@ use crate::base::saved_text::SavedText;
 use crate::base::text::hex_bytes;
 use crate::base::time::END_OF_TIME;
 
-const MAX_SECRETS: usize = 2_000_000;
+const MAX_SECRETS: usize = 1_800_000;
 /// Longer than any line that holds a secret.
 const MAX_LINE: u64 = 1024;
 const MAX_WARNINGS: usize = 10;

@@ -1,6 +1,7 @@
 //! One TLS connection: its hellos, and each direction's way from records to messages.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
 use bytes::Bytes;
 
@@ -23,8 +24,19 @@ const MAX_HELLO: usize = 32 << 10;
 const MAX_HELD: usize = 256 << 10;
 /// The most packets that are kept so that other tools can follow the connection from its start.
 const MAX_HISTORY: usize = 256;
-/// HTTPS, mail, LDAP, DNS, push services, Diameter, Kubernetes, assisted GPS and MQTT.
-const OTHER_SERVICES: [u16; 13] = [443, 465, 587, 636, 853, 993, 995, 5223, 5228, 5868, 6443, 7275, 8883];
+
+/// Whether a port belongs to a service that is not SIP, and that a mirror of an IMS core is likely to show.
+fn is_other_service(port: u16) -> bool {
+    const WELL_KNOWN: Range<u16> = 1..1024;
+    // Push services, assisted GPS and MQTT.
+    const OF_HANDSETS: [u16; 4] = [5223, 5228, 7275, 8883];
+    // SQL Server, Oracle, MySQL, PostgreSQL, Redis, Cassandra and MongoDB.
+    const DATABASES: [u16; 7] = [1433, 1521, 3306, 5432, 6379, 9042, 27017];
+    // etcd, remote desktop, AMQP, Diameter, Kubernetes, syslog and Kafka.
+    const OF_THE_PLATFORM: [u16; 9] = [2379, 2380, 3389, 5671, 5868, 6443, 6514, 9093, 10250];
+    WELL_KNOWN.contains(&port)
+        || [&OF_HANDSETS[..], &DATABASES, &OF_THE_PLATFORM].iter().any(|ports| ports.contains(&port))
+}
 
 /// Looks a secret up.
 pub type Lookup<'a> = dyn Fn(&Random, Purpose) -> Option<Secret> + 'a;
@@ -95,8 +107,8 @@ impl Session {
     fn may_be_sip(&self, envelope: &Envelope) -> bool {
         const SIPS: u16 = 5061;
         let ports = [envelope.src.port, envelope.dst.port];
-        let is_other = ports.iter().any(|port| OTHER_SERVICES.contains(port))
-            || self.client.is_some_and(|hello| hello.is_other_service);
+        let is_other =
+            ports.into_iter().any(is_other_service) || self.client.is_some_and(|hello| hello.is_other_service);
         !is_other || ports.contains(&SIPS) || self.directions.iter().any(|side| side.framer.carries_sip())
     }
 
