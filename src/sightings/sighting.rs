@@ -13,7 +13,8 @@ pub const FRESH: Nanos = 5 * SECOND;
 pub struct Sighting {
     pub place: Place,
     pub source: Source,
-    pub file: Arc<str>,
+    /// One pointer wide, because there is a sighting for each of a million UEs.
+    pub file: Arc<String>,
     pub frame: u64,
     pub time: Time,
     pub clock: Nanos,

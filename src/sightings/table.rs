@@ -13,7 +13,7 @@ use crate::net::{Trail, trail_weight};
 use crate::packet_core::{Action, Claim, Event, Handle, Label, Link};
 
 /// About 1.2 million sessions.
-const BUDGET: usize = 340 << 20;
+const BUDGET: usize = 320 << 20;
 const MAX_LINKS: usize = 32;
 const MAX_REPLACED: usize = 8;
 const MAX_SETUP_PACKETS: usize = 8;
@@ -30,6 +30,8 @@ type Holders = [Number; 4];
 struct Extras {
     /// Oldest first. Each was still the latest a moment ago.
     replaced: Vec<Sighting>,
+    /// When the cell last changed.
+    moved: Nanos,
     /// The packets that gave the session its links.
     setup: Trail,
 }
@@ -37,8 +39,7 @@ struct Extras {
 #[derive(Default)]
 pub struct Session {
     began: Nanos,
-    /// When its cell last changed.
-    moved: Nanos,
+
     nodes: u32,
     pub links: SmallVec<[Link; 3]>,
     latest: Option<Sighting>,
@@ -51,7 +52,7 @@ impl Weigh for Session {
         let extras = self
             .extras
             .as_ref()
-            .map_or(0, |extras| 64 + size_of_val(&extras.replaced[..]) + trail_weight(&extras.setup));
+            .map_or(0, |extras| size_of::<Extras>() + size_of_val(&extras.replaced[..]) + trail_weight(&extras.setup));
         INDEX_ENTRY * self.links.len() + extras + proofs.sum::<usize>()
     }
 }
@@ -69,17 +70,16 @@ impl Session {
             .replace(sighting)
             .filter(|before| Some(before.place) != self.latest.as_ref().map(|latest| latest.place))
         {
-            let replaced = &mut self.extras.get_or_insert_default().replaced;
+            let Extras { replaced, moved, .. } = &mut **self.extras.get_or_insert_default();
+            *moved = now;
             replaced.reserve_exact(1);
             replaced.push(before);
             let outdated = replaced.windows(2).take_while(|pair| now - pair[1].clock > FRESH).count();
             replaced.drain(..outdated.max(replaced.len().saturating_sub(MAX_REPLACED)));
         } else if let Some(extras) = &mut self.extras {
             // The same cell again must not make an old move look recent.
-            extras.replaced.retain(|_| now - self.moved <= FRESH);
-            return;
+            extras.replaced.retain(|_| now - extras.moved <= FRESH);
         }
-        self.moved = now;
     }
 
     /// Adds the packets that tie a sighting of this session to the UE.

@@ -9,6 +9,7 @@ use super::check::{self, Verdict};
 use super::sighting::{FRESH, Sighting};
 use super::table::Sessions;
 use crate::base::aging::Aging;
+use crate::base::hash::Map;
 use crate::base::time::{MINUTE, Nanos};
 use crate::net::{Envelope, Stamp, Trail};
 use crate::packet_core::{Event, Handle};
@@ -71,11 +72,18 @@ pub struct Witness {
     /// They outlast the longest set-up of a call.
     watches: Aging<Handle, Watch>,
     has_heard: bool,
+    /// The names of the inputs that have had a sighting.
+    files: Map<u32, Arc<String>>,
 }
 
 impl Default for Witness {
     fn default() -> Self {
-        Self { sessions: Sessions::default(), watches: Aging::new(8 * MINUTE, MAX_WATCHED), has_heard: false }
+        Self {
+            sessions: Sessions::default(),
+            watches: Aging::new(8 * MINUTE, MAX_WATCHED),
+            has_heard: false,
+            files: Map::default(),
+        }
     }
 }
 
@@ -86,12 +94,12 @@ impl Witness {
         self.has_heard
     }
 
-    pub fn hear(&mut self, event: &Event, file: &Arc<str>, stamp: &Stamp, trail: &Trail) {
+    pub fn hear(&mut self, event: &Event, file: &str, stamp: &Stamp, trail: &Trail) {
         self.has_heard = true;
         let sighting = event.current_place(stamp.time).map(|place| Sighting {
             place,
             source: event.source,
-            file: file.clone(),
+            file: self.files.entry(stamp.input).or_insert_with(|| file.to_owned().into()).clone(),
             frame: stamp.frame,
             time: stamp.time,
             clock: stamp.clock,

@@ -48,7 +48,7 @@ impl Inlet for Tap {
             if stop.is_requested() {
                 stop_at.get_or_insert(now);
             }
-            let mut batch = Batch::default();
+            let mut batch = line.batch();
             let drained = self.read(&mut batch);
             let newest = batch.packets.last().map(|packet| packet.time);
             let reached = newest.filter(|_| !drained).unwrap_or(Time::from_nanos(now - LATENCY));

@@ -237,7 +237,7 @@ impl Inlet for Listener {
                 looked = Instant::now();
                 self.count_drops();
             }
-            if !line.send(std::mem::take(&mut self.intake.batch), self.intake.now) || last {
+            if !line.send(std::mem::replace(&mut self.intake.batch, line.batch()), self.intake.now) || last {
                 return;
             }
         }

@@ -68,13 +68,22 @@ impl Live {
     /// Takes packets in time order for as long as no interface can still deliver an earlier one.
     /// True if it stopped only because the batch is full.
     fn merge(&mut self, out: &mut Batch) -> bool {
+        let is_alone = self.lines.len() == 1;
         while out.used() < Batch::BYTES {
             let turns = self.lines.iter_mut().map(|line| (line.upcoming(), line));
             let Some((time, line)) = turns.min_by_key(|(time, line)| (*time, line.queue.is_empty())) else { break };
-            let Some(front) = line.queue.front() else {
+            let Some(front) = line.queue.front_mut() else {
                 out.reached = Some(time).filter(|time| time.nanos() > 0 && time.nanos() < i64::MAX);
                 return false;
             };
+            if is_alone && line.next == 0 && out.packets.is_empty() {
+                // There is nothing to merge, so the block goes on as it is.
+                front.batch.swap_packets(out);
+                if out.used() > Batch::BYTES / 2 {
+                    return true;
+                }
+                continue;
+            }
             let packet = front.batch.packets[line.next];
             out.push(packet, &front.batch.data[packet.range()]);
             line.next += 1;
