@@ -1,7 +1,7 @@
 """Replays traffic onto a veth pair in a namespace of its own.
 
 Without an argument: the mirror capture at top speed, to tcpdump and paniscope in turn; then HEP to a listener.
-With a number: fresh calls for that many seconds to `paniscope monitor`, while its memory is watched.
+With a number: fresh calls for that many seconds to `paniscope monitor`, while its memory is watched; then a day's.
 """
 
 import contextlib
@@ -31,7 +31,9 @@ from harness import (
 )
 
 LOG, OUT = WORK / "live.log", WORK / "live.out"
-CALLS_PER_SECOND = 200
+CALLS_PER_SECOND, PACKETS_PER_CALL = 200, 25.7
+# The generator starts 50 calls a second.
+CALLS_OF_A_DAY = 50 * 24 * 3600
 HEP_RATE = 120_000
 PCAP_HEADER, RECORD_HEADER = 24, 16
 
@@ -46,6 +48,10 @@ class Replay:
 def cpu_seconds(process: subprocess.Popen[bytes]) -> float:
     threads = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
     return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+
+def megabytes(process: subprocess.Popen[bytes]) -> float:
+    return int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0]) * 1024 / 1e6
 
 
 def replay_to(command: Command, capture: Path) -> Replay:
@@ -120,14 +126,13 @@ def soak(duration: float) -> None:
         ) as process,
     ):
         wait_for_capture(process)
-        # The generator starts 50 calls a second.
-        replay = f'"{GENERATE}" mixed {calls} | tcpreplay --multiplier {CALLS_PER_SECOND / 50} --timer nano -i near -'
+        rate = CALLS_PER_SECOND * PACKETS_PER_CALL
+        replay = f'"{GENERATE}" mixed {calls} | tcpreplay --pps {rate} --timer nano -i near -'
         with running(["sh", "-c", replay]) as sender:
             for minute in range(1, int(duration / 30) + 3):
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     sender.wait(60)
-                resident = int(re.findall(r"VmRSS:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())[0])
-                print(f"minute {minute:3}: {resident * 1024 / 1e6:5.1f} MB", flush=True)
+                print(f"minute {minute:3}: {megabytes(process):5.1f} MB", flush=True)
                 if sender.poll() is not None:
                     break
     print(LOG.read_text().strip())
@@ -141,6 +146,24 @@ def soak(duration: float) -> None:
     )
 
 
+def a_day() -> None:
+    """The same traffic for 24 hours of the capture's clock, through a pipe, so that every table expires or fills up."""
+    log = WORK / "day.log"
+    with subprocess.Popen([GENERATE, "mixed", str(CALLS_OF_A_DAY)], stdout=subprocess.PIPE) as generator:
+        assert generator.stdout
+        with running([PANISCOPE, "monitor", "-"], stdin=generator.stdout.fileno(), log=log) as process:
+            samples = []
+            while generator.poll() is None:
+                with contextlib.suppress(IndexError):
+                    samples.append(megabytes(process))
+                time.sleep(1)
+            process.wait(120)
+    eighths = [samples[len(samples) * part // 8 : len(samples) * (part + 1) // 8] for part in range(8)]
+    print("peak MB in each eighth of a day: " + ", ".join(f"{max(part):.0f}" for part in eighths))
+    print(log.read_text().strip())
+    expect("emergency calls", f" of {len(range(0, CALLS_OF_A_DAY, 101)):,} emergency" in log.read_text(), True)
+
+
 if __name__ == "__main__":
     claim_namespace()
     output("ip", "link", "add", "near", "mtu", 9000, "type", "veth", "peer", "name", "far", "mtu", 9000)
@@ -148,6 +171,7 @@ if __name__ == "__main__":
         output("ip", "link", "set", end, "up")
     if sys.argv[1:]:
         soak(float(sys.argv[1]))
+        a_day()
     else:
         top_speed()
         hep_listener()

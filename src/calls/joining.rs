@@ -90,8 +90,15 @@ fn keep_best_by_caller(leg: &Leg, candidates: &mut Candidates) {
         let converges = call.legs().all(|other| other.hop.to == leg.hop.to && other.hop.to != leg.hop.from);
         near && !converges && !(has_sent_before(call) && call.is_settled())
     });
-    if candidates.iter().any(|(_, call)| !has_sent_before(call)) {
-        candidates.retain(|(_, call)| !has_sent_before(call));
-    }
+    prefer(candidates, |call| !has_sent_before(call));
+    // The lines of one switchboard share a number. A new leg belongs to the call that is still on its way.
+    prefer(candidates, |call| call.attempts().any(|attempt| !attempt.has_arrived));
     candidates.truncate(usize::from(candidates.len() == 1));
+}
+
+/// Leaves the calls that fit, if there are any.
+fn prefer(candidates: &mut Candidates, fits: impl Fn(&Call) -> bool) {
+    if candidates.iter().any(|(_, call)| fits(call)) {
+        candidates.retain(|(_, call)| fits(call));
+    }
 }

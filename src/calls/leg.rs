@@ -76,6 +76,8 @@ pub struct Leg {
     pub response: Option<FinalResponse>,
     /// When ringing or an answer came back.
     pub alerted: Option<Time>,
+    /// More than a 100 has come back, so the request has reached its end.
+    pub(super) has_arrived: bool,
     /// None on a call's first leg.
     pub link: Option<Link>,
     pub(super) clues: Clues,
@@ -114,6 +116,7 @@ impl Leg {
             outcome: Outcome::Pending,
             response: None,
             alerted: None,
+            has_arrived: false,
             link: None,
             clues: Clues::of(&seen.sip, link_headers),
             weight: size_of::<Self>() + seen.weight() + size_of::<Sent>(),
@@ -165,6 +168,7 @@ impl Leg {
     pub(super) fn take_response(&mut self, seen: &Observed, code: u16, context: &Context) {
         /// The most of a rejection's bytes that are kept.
         const KEPT: usize = 4096;
+        self.has_arrived |= code != status::TRYING;
         if code == status::RINGING || status::is_success(code) {
             self.alerted.get_or_insert(seen.stamp.time);
         }

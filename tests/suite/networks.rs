@@ -2,6 +2,7 @@
 
 use generator::script::{ROLES, play};
 use generator::sip::GOOD_PANI;
+use generator::traffic::Traffic;
 use serde_json::{Value, json};
 
 use crate::support::Dir;
@@ -228,4 +229,13 @@ fn a_fault_in_what_identifies_a_call_is_reported_once() {
         step("SBC -> core", "BYE"),
     ];
     assert_eq!(rules(&script.concat(), ROLES), ["emergency-urn-format", "emergency-nai-format"]);
+}
+
+#[test]
+fn overlapping_calls_from_one_number_each_get_their_own_leg_behind_the_border_controller() {
+    // The generator has a hundred numbers, so each dials again after 0.7 s, from another phone.
+    let traffic = Traffic { spacing: 7000, border_every: 2, ..Traffic::signalling(1000) };
+    let calls = Dir::with(&traffic.packets().collect()).report("a.pcap")["calls"].clone();
+    let legs: Vec<_> = calls.as_array().unwrap().iter().map(|call| call["legs"].as_array().unwrap().len()).collect();
+    assert_eq!(legs, [2; 10]);
 }
