@@ -6,7 +6,9 @@ from typing import Any
 
 from harness import GENERATE, PANISCOPE, WORK, Cost, cost, output
 
-LIMITED = 'ulimit -v 2000000; "$0" report --format json -o flood.json --tls-keys flood.keys flood.pcap; test -s flood.json'
+LIMITED = (
+    'ulimit -v 2000000; "$0" report --format json -o flood.json --tls-keys flood.keys flood.pcap; test -s flood.json'
+)
 
 
 def run(name: str, steps: int) -> tuple[Cost, dict[str, Any]]:

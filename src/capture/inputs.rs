@@ -102,7 +102,9 @@ impl Inputs {
         let path = |named: Named| match named.input {
             Input::File { path, .. } => path.to_path_buf(),
             Input::Pipe(path) => path,
-            _ => named.name.into(),
+            Input::Stdin => named.name.into(),
+            #[cfg(any(test, feature = "internals"))]
+            Input::Memory(_) => named.name.into(),
         };
         (self.list.into_iter().map(path).collect(), self.damage)
     }

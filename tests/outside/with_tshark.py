@@ -34,7 +34,7 @@ def compare_sightings(capture: Path) -> None:
         lines = (line.split("\t", 1) for line in by_tshark(capture, *fields))
         theirs = {int(frame): numbers(values) for frame, values in lines if numbers(values)}
         own = {frame: {int(core[key], 10 if key.startswith("m") else 16)} for frame, core in ours.items()}
-                # The generator also writes an NCI with its spare bits last, as some senders do. tshark takes them as first.
+        # The generator also writes an NCI with its spare bits last, as some senders do. tshark takes them as first.
         for frame, core in ours.items():
             if key == "cell" and core["source"] == "diameter" and theirs.get(frame) == {int(core[key], 16) >> 4}:
                 own[frame] = theirs[frame]
