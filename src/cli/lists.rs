@@ -68,7 +68,7 @@ impl<'a> Listing<'a> {
         ];
         if !found && self.session.plan.filter.is_none() {
             let notes =
-                text::report::health_notes(&self.session.report).into_iter().filter(|(name, _)| *name != "Damage");
+                text::summary::health_notes(&self.session.report).into_iter().filter(|(name, _)| *name != "Damage");
             say(format_args!("no SIP found. {}", joined(notes.map(|(name, text)| format!("{name}: {text}")), ". ")));
         } else if health.counters.nonzero(&hiding).next().is_some() {
             let causes = health.counters.nonzero(&hiding).map(|(blind, count)| blind.describe(count));

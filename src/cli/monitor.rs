@@ -20,7 +20,7 @@ use crate::base::text::counted;
 use crate::config::Choices;
 use crate::monitor::{Monitor, Outbox, Pace, Rotation, Setup, Status};
 use crate::output::destination::Destination;
-use crate::output::text::report::{extent, verdict};
+use crate::output::text::summary::{extent, verdict};
 use crate::pipeline::SharedSettings;
 
 /// Makes the directory, and hands it to the unprivileged user if it is root's and holds nothing.

@@ -2,7 +2,7 @@
 
 mod chart;
 
-use super::text::{finding, report as words};
+use super::text::{finding, summary};
 use crate::base::text::{counted, grouped, joined, percent, printable};
 use crate::record::CallRow;
 use crate::rules::{Rule, Severity};
@@ -45,7 +45,7 @@ fn rule((rule, count, stats): (Rule, u64, &RuleStats)) -> String {
         counted(count, stats.severity.name()),
         escape(entry.summary),
         entry.clause,
-        escape(&words::culprits(rule, stats, 5)),
+        escape(&summary::culprits(rule, stats, 5)),
         escape(&diagnosis.message),
         escape(&finding::whereabouts(&stats.example)),
         excerpt.unwrap_or_default(),
@@ -89,7 +89,7 @@ fn calls(report: &Report) -> String {
     let left = report.emergency_calls.saturating_sub(report.calls.len() as u64);
     let more = (left > 0)
         .then(|| format!("<p class=\"soft\">And {} more: see <code>paniscope calls</code>.</p>", grouped(left)));
-    notes(words::emergency_notes(report)) + &rows + &more.unwrap_or_default()
+    notes(summary::emergency_notes(report)) + &rows + &more.unwrap_or_default()
 }
 
 fn access(report: &Report) -> String {
@@ -121,7 +121,7 @@ fn true_cell(report: &Report) -> String {
         let class = if checks.miscoded > 0 { " class=\"error\"" } else { "" };
         format!("<tr><td><span{class}>{}</span></td>{counts}</tr>", escape(name))
     };
-    let tables = words::true_cell_tables(report).into_iter();
+    let tables = summary::true_cell_tables(report).into_iter();
     joined(
         tables.map(|(title, rows)| table(&format!("<th>{title}</th>{numbers}"), rows.into_iter().take(50).map(row))),
         "\n",
@@ -137,7 +137,7 @@ pub fn render(report: &Report) -> String {
         section("Is it the true cell?", &true_cell(report)),
         section("Findings", &joined(report.ranked_rules().into_iter().map(rule), "\n")),
         section("Emergency calls", &calls(report)),
-        section("Capture health", &notes(words::health_notes(report))),
+        section("Capture health", &notes(summary::health_notes(report))),
     ];
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
@@ -146,8 +146,8 @@ pub fn render(report: &Report) -> String {
 <h1>paniscope report</h1>\n<p class=\"verdict {}\">{}</p>\n<p class=\"soft\">{}{}</p>\n{}</body></html>\n",
         include_str!("style.css"),
         class(report.worst()),
-        words::verdict(report),
-        words::extent(report),
+        summary::verdict(report),
+        summary::extent(report),
         if report.redacted { ". Identities and locations are pseudonyms." } else { "" },
         sections.concat()
     )

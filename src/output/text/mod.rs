@@ -5,6 +5,7 @@ pub mod finding;
 pub mod lists;
 pub mod report;
 pub mod rules;
+pub mod summary;
 
 use std::fmt::Display;
 

@@ -1,0 +1,160 @@
+//! What a report says, in the words that the terminal, the HTML page, the dashboard and the monitor share.
+
+use crate::base::text::{counted, fit, grouped, joined};
+use crate::calls::Urgency;
+use crate::rules::{Needs, Rule, Severity};
+use crate::stats::{Checks, Merge, NONE, Report, RuleStats};
+
+/// `2 errors, 1 warning; 1 of 3 emergency calls has findings`
+pub fn verdict(report: &Report) -> String {
+    let counts = Severity::ALL
+        .iter()
+        .rev()
+        .map(|severity| (severity.name(), report.findings_of(*severity)))
+        .filter(|(_, count)| *count > 0);
+    let findings = Some(joined(counts.map(|(name, count)| counted(count, name)), ", ")).filter(|text| !text.is_empty());
+    let calls = counted(report.emergency_calls, "emergency call");
+    let calls = match report.emergency_calls_with_findings {
+        _ if report.emergency_calls == 0 => "no emergency calls".to_owned(),
+        0 => format!("{calls} without findings"),
+        flagged => format!("findings on {} of {calls}", grouped(flagged)),
+    };
+    if report.messages == 0 && findings.is_none() {
+        "No SIP found".into()
+    } else {
+        format!("{}; {calls}", findings.as_deref().unwrap_or("No findings"))
+    }
+}
+
+/// `20 messages (12 with PANI) in 25 packets, 2026-01-31 12:00:00 to 12:05:00 UTC`
+pub fn extent(report: &Report) -> String {
+    let times = report.first.zip(report.last).map(|(first, last)| {
+        let (first, last) = (first.to_second(), last.to_second());
+        format!(", {first} to {} UTC", if first[..10] == last[..10] { &last[11..] } else { &last })
+    });
+    format!(
+        "{} ({} with PANI) in {}{}",
+        counted(report.messages, "message"),
+        grouped(report.with_pani),
+        counted(report.packets, "packet"),
+        times.unwrap_or_default()
+    )
+}
+
+/// `Phone/1.0 (4), Phone/2.0 (1)`
+pub(super) fn top(ranked: Vec<(&str, u64)>, most: usize) -> String {
+    joined(
+        ranked
+            .into_iter()
+            .filter(|(name, _)| *name != NONE)
+            .take(most)
+            .map(|(name, count)| format!("{} ({})", fit(name, 32), grouped(count))),
+        ", ",
+    )
+}
+
+/// Who to talk to about a rule: the nodes for what the network does, else the handsets.
+pub fn culprits(rule: Rule, stats: &RuleStats, most: usize) -> String {
+    let agents = top(stats.user_agents.ranked(), most);
+    let by_network = matches!(
+        rule,
+        Rule::DidNotStrip
+            | Rule::DroppedLocation
+            | Rule::LeaksToUe
+            | Rule::LocationLeaks
+            | Rule::Recursed
+            | Rule::VisitedNetworkMisplaced
+    );
+    if agents.is_empty() || by_network { format!("from {}", top(stats.senders.ranked(), most)) } else { agents }
+}
+
+/// What the packet core made of the values, by access type and by handset. Empty if it checked none.
+pub fn true_cell_tables(report: &Report) -> Vec<(&'static str, Vec<(&str, Checks)>)> {
+    let by_access = report.checked_access();
+    if by_access.is_empty() {
+        Vec::new()
+    } else {
+        vec![("True cell, by access", by_access), ("True cell, by handset", report.core_by_handset.ranked())]
+    }
+}
+
+/// `20 confirmed, 4 miscoded, 0 differs, 8 unchecked; miscoded by Phone/1.0 (4)`
+fn true_cell_in_brief(report: &Report) -> String {
+    let mut sum = Checks::default();
+    report.access.values().for_each(|stats| sum.absorb(stats.core));
+    let counts =
+        joined(sum.counts().iter().zip(Checks::NAMES).map(|(count, name)| format!("{} {name}", grouped(*count))), ", ");
+    let miscoding = report
+        .core_by_handset
+        .ranked()
+        .into_iter()
+        .map(|(name, checks)| (name, checks.miscoded))
+        .filter(|(_, count)| *count > 0);
+    match top(miscoding.collect(), 2) {
+        _ if sum.checked() == 0 => String::new(),
+        names if names.is_empty() => counts,
+        names => format!("{counts}; miscoded by {names}"),
+    }
+}
+
+/// Facts about emergencies besides the calls, each with a name.
+pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
+    let delay = |(urgency, name): (Urgency, &str)| {
+        let delays = report.forwarding_delay.get(&urgency)?;
+        Some(format!("{name} {:.1}/{:.1}", delays.percentile(50)?, delays.percentile(99)?))
+    };
+    let classes = [
+        (Urgency::Emergency, "emergency"),
+        (Urgency::ResourcePriority, "Resource-Priority"),
+        (Urgency::Other, "other"),
+    ];
+    let notes = [
+        ("True cell", true_cell_in_brief(report)),
+        ("P-CSCF delay, median/99th percentile in ms", joined(classes.into_iter().filter_map(delay), ", ")),
+        (
+            "Emergency NAI",
+            joined(report.emergency_nai.iter().map(|(form, count)| format!("{form} {}", grouped(*count))), ", "),
+        ),
+    ];
+    notes.into_iter().filter(|(_, text)| !text.is_empty()).collect()
+}
+
+/// What could not be seen or checked, each with a name.
+pub fn health_notes(report: &Report) -> Vec<(&'static str, String)> {
+    let remarks = report.health.remarks();
+    let mut notes =
+        vec![("Health", if remarks.is_empty() { "nothing lost or unreadable".into() } else { remarks.join("; ") })];
+    notes.extend(report.health.damage.iter().take(3).map(|damage| ("Damage", damage.to_string())));
+    if report.messages == 0 {
+        let held = Some(report.health.other_traffic()).filter(|held| !held.is_empty()).map(|held| held + " packets");
+        notes.push((
+            "Instead of SIP",
+            held.unwrap_or_else(|| {
+                if report.packets == 0 { "no packets at all" } else { "only the packets above" }.into()
+            }),
+        ));
+        return notes;
+    }
+    if report.with_pani > 0 && !report.has_core_signalling() {
+        notes.push(("Skipped", "is the cell the true one? Mirror S11, Gx, Rx, S1-MME or N2 as well".into()));
+    }
+    for needs in [Needs::Roles, Needs::Cells, Needs::Home, Needs::Lrf] {
+        let rules: Vec<_> =
+            report.skipped_rules.keys().filter(|rule| rule.entry().needs.setting() == needs.setting()).collect();
+        let what = match needs {
+            Needs::Roles if !report.has_seen_a_ue() => {
+                format!("no UE was recognised, so {} never ran", joined(&rules, ", "))
+            }
+            Needs::Roles => format!(
+                "{} on {} of unknown leg",
+                counted(rules.len() as u64, "border rule"),
+                counted(report.unknown_legs(), "message")
+            ),
+            _ => joined(&rules, ", "),
+        };
+        notes.extend(
+            needs.setting().filter(|_| !rules.is_empty()).map(|setting| ("Skipped", format!("{what}: set {setting}"))),
+        );
+    }
+    notes
+}
