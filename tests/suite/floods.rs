@@ -22,7 +22,11 @@ fn an_emergency_call_is_found_in_every_flood_and_the_small_caps_are_named() {
         flood.write(steps, &mut file).unwrap();
         dir.write("flood", file);
         let report = dir.run("report --format json flood").json();
-        assert!(report["calls"].as_array().unwrap().iter().any(|call| call["call_id"] == NEEDLE), "{}", flood.name);
+        if flood.name == "emergency-callers" {
+            assert!(report["calls"].as_array().unwrap().iter().any(|call| call["call_id"] == NEEDLE));
+        } else {
+            assert_eq!(report["calls"][0]["call_id"], NEEDLE, "{}", flood.name);
+        }
         assert!(
             !reaches_cap || report["health"].pointer(flood.named_at).and_then(serde_json::Value::as_u64) > Some(0),
             "{}",
