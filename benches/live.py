@@ -115,6 +115,11 @@ def hep_listener() -> None:
     expect("HEP messages", json.loads(OUT.read_text())["messages"], 1000 * len(bursts))
 
 
+def emergencies_among(calls: int) -> int:
+    """The generator makes every 101st call an emergency call."""
+    return len(range(0, calls, 101))
+
+
 def soak(duration: float) -> None:
     """Calls through border controllers, a quarter on TLS, with the packet core, each from a new model of handset."""
     calls = int(duration * CALLS_PER_SECOND)
@@ -138,7 +143,7 @@ def soak(duration: float) -> None:
     print(LOG.read_text().strip())
     expect("all messages are counted", f" {20 * calls:,} messages" in LOG.read_text(), True)
     rows = [row for row in map(json.loads, lines.read_text().splitlines()) if row["type"] == "call"]
-    wanted = len(range(0, calls, 101))
+    wanted = emergencies_among(calls)
     expect(
         "emergency calls, and those with both legs",
         (len(rows), sum(len(row["legs"]) == 2 for row in rows)),
@@ -161,7 +166,7 @@ def a_day() -> None:
     eighths = [samples[len(samples) * part // 8 : len(samples) * (part + 1) // 8] for part in range(8)]
     print("peak MB in each eighth of a day: " + ", ".join(f"{max(part):.0f}" for part in eighths))
     print(log.read_text().strip())
-    expect("emergency calls", f" of {len(range(0, CALLS_OF_A_DAY, 101)):,} emergency" in log.read_text(), True)
+    expect("emergency calls", f" of {emergencies_among(CALLS_OF_A_DAY):,} emergency" in log.read_text(), True)
 
 
 if __name__ == "__main__":

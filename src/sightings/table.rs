@@ -39,7 +39,7 @@ struct Extras {
 #[derive(Default)]
 pub struct Session {
     began: Nanos,
-
+    /// Stands for the two nodes that set it up.
     nodes: u32,
     pub links: SmallVec<[Link; 3]>,
     latest: Option<Sighting>,

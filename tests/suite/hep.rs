@@ -24,6 +24,11 @@ fn captured(packets: &[Vec<u8>]) -> Dir {
     Dir::with(&capture)
 }
 
+/// The address that a listener has named in `log`.
+fn listening_on(dir: &Dir, scheme: &str) -> String {
+    dir.text("log").split_whitespace().find_map(|word| word.strip_prefix(scheme).map(String::from)).unwrap()
+}
+
 #[test]
 fn every_version_and_form_gives_the_sender_s_addresses() {
     let ends = [19, 196, 19, 196, 10, 0, 0, 7, 192, 0, 2, 1];
@@ -72,9 +77,7 @@ fn listeners_take_agents_with_the_key_while_another_stalls() {
     let command = "exec paniscope messages -e call_id -L udp:0 -L tcp:127.0.0.1:0 --hep-key key >out 2>log";
     let mut process = Running(dir.shell(command).spawn().unwrap());
     eventually("it listens", || dir.text("log").matches('\n').count() >= 2);
-    let address = |scheme: &str| {
-        dir.text("log").split_whitespace().find_map(|word| word.strip_prefix(scheme).map(String::from)).unwrap()
-    };
+    let address = |scheme| listening_on(&dir, scheme);
     assert!(address("udp:").starts_with("127.0.0.1:"));
     let with_key = |id: &str| reported(id, &[(KEY, b"sesame")]);
     let mut stalled = TcpStream::connect(address("tcp:")).unwrap();
@@ -96,8 +99,7 @@ fn idle_connections_make_room_for_a_new_agent_and_are_counted() {
     let dir = Dir::new();
     let mut process = Running(dir.shell("exec paniscope report --format json -L tcp:0 >out 2>log").spawn().unwrap());
     eventually("it listens", || dir.text("log").contains('\n'));
-    let log = dir.text("log");
-    let address = log.split_whitespace().find_map(|word| word.strip_prefix("tcp:")).unwrap();
+    let address = &listening_on(&dir, "tcp:");
     let _idle: Vec<_> = (0..300).map(|_| TcpStream::connect(address).unwrap()).collect();
     let mut agent = TcpStream::connect(address).unwrap();
     agent.write_all(&reported("last", &[])).unwrap();
