@@ -7,6 +7,7 @@ pub mod lru;
 pub mod named;
 pub mod saved_text;
 pub mod scan;
+pub mod sync;
 pub mod text;
 pub mod time;
 pub mod wire;

@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::{self, BufReader, Read};
 use std::path::Path;
 use std::sync::atomic::AtomicU64;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
 use flate2::CrcReader;
@@ -18,6 +18,7 @@ use super::batch::Batch;
 use super::bytes::{Regular, Stream};
 use super::source::Stop;
 use super::unpack::{self, Allowance, Unpacked};
+use crate::base::sync::lock;
 
 const MAX_MEMBERS: usize = 200_000;
 /// The most of a compressed tar's members that is kept in memory, and the largest such member.
@@ -217,8 +218,7 @@ impl Member {
                 Box::new(Checked { reader: CrcReader::new(DeflateDecoder::new(stored)), checksum })
             }
             Storage::InCompressedTar(spare) => {
-                let usable =
-                    spare.lock().unwrap_or_else(PoisonError::into_inner).take_if(|tar| tar.offset <= self.offset);
+                let usable = lock(spare).take_if(|tar| tar.offset <= self.offset);
                 // The listing has been through all of it within the allowance, so going through it again is free.
                 let restart = || unpack::unpack(Box::new(from(0)?), &Allowance::for_size(u64::MAX), Batch::BYTES);
                 let mut tar =
@@ -266,6 +266,6 @@ impl Read for Borrowed {
 
 impl Drop for Borrowed {
     fn drop(&mut self) {
-        *self.spare.lock().unwrap_or_else(PoisonError::into_inner) = self.tar.take();
+        *lock(&self.spare) = self.tar.take();
     }
 }

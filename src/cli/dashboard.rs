@@ -9,8 +9,8 @@ use super::args::{self, Analysis, Layout, ReportFormat};
 use super::outcome::Outcome;
 use super::session::Session;
 use super::{report, say};
+use crate::base::sync::lock;
 use crate::output::destination::Destination;
-use crate::pipeline::lock;
 use crate::tui::{self, Screen, Source};
 
 /// How many diagnostics are kept to be printed once the terminal is given back.

@@ -18,10 +18,11 @@ use serde::Serialize;
 use self::evidence::Evidence;
 pub use self::outbox::Outbox;
 pub use self::rotation::Rotation;
+use crate::base::sync::lock;
 use crate::output::json;
 use crate::output::metrics::Exposition;
 use crate::output::redact::Redactor;
-use crate::pipeline::{Output, SharedSettings, lock};
+use crate::pipeline::{Output, SharedSettings};
 use crate::record::{CallRow, FindingRow};
 use crate::stats::Report;
 

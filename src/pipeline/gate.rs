@@ -1,11 +1,9 @@
 //! An ordered stage. A batch that comes before its turn is left at the gate, so no thread waits.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use crate::base::sync::lock;
 
 struct Queue<J> {
     turn: u64,

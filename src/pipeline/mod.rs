@@ -14,7 +14,6 @@ mod stages;
 use std::ops::ControlFlow;
 use std::sync::{Arc, PoisonError, RwLock};
 
-pub use gate::lock;
 pub use schedule::{Timings, run, try_run};
 
 use crate::filter::Filter;

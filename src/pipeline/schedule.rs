@@ -10,10 +10,11 @@ use std::time::{Duration, Instant};
 
 use rayon::Scope;
 
-use super::gate::{Gate, lock};
+use super::gate::Gate;
 use super::stages::Job;
 use super::{Output, Plan, Sink};
 use crate::base::named::named_enum;
+use crate::base::sync::lock;
 use crate::calls::{Border, Transactions};
 use crate::capture::{Ahead, Feed};
 use crate::net::{Network, Packets};

@@ -9,9 +9,10 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::source::Source;
 use super::store::{Shared, Store};
+use crate::base::sync::lock;
 use crate::capture::{Files, Stop};
 use crate::filter::Filter;
-use crate::pipeline::{self, Plan, lock};
+use crate::pipeline::{self, Plan};
 
 pub struct Narrowing {
     pub store: Shared,

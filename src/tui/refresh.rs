@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use super::snapshot::{Arrangement, Frozen, Snapshot};
 use super::source::Source;
 use super::store::Shared;
-use crate::pipeline::lock;
+use crate::base::sync::lock;
 
 const INTERVAL: Duration = Duration::from_millis(200);
 

@@ -7,12 +7,13 @@ use anyhow::{Result, ensure};
 
 use super::source::Source;
 use super::store::Item;
+use crate::base::sync::lock;
 use crate::base::text::counted;
 use crate::capture::{Files, Stop};
 use crate::filter::Filter;
 use crate::output::destination::Destination;
 use crate::output::extract::{PacketWriter, Selection};
-use crate::pipeline::{self, lock};
+use crate::pipeline;
 
 pub struct Saving {
     thread: Option<JoinHandle<Result<String>>>,

@@ -4,8 +4,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::store::{Retention, Shared, Store};
+use crate::base::sync::lock;
 use crate::capture::Files;
-use crate::pipeline::{Output, Plan, lock};
+use crate::pipeline::{Output, Plan};
 use crate::record::Settings;
 
 #[derive(Clone)]

@@ -6,10 +6,11 @@ use std::sync::{Arc, Mutex, Weak};
 
 use super::grouping::{Grouping, Tallies};
 use crate::base::hash::Digest;
+use crate::base::sync::lock;
 use crate::capture::Files;
 use crate::filter::Filter;
 use crate::pani::Side;
-use crate::pipeline::{Output, lock};
+use crate::pipeline::Output;
 use crate::record::{Call, Record};
 use crate::rules::{Rule, Severity};
 use crate::stats::Report;

@@ -13,9 +13,10 @@ use super::ladder::Change;
 use super::pane::Pane;
 use super::store::Dropped;
 use super::{Source, render};
+use crate::base::sync::lock;
 use crate::capture::{Files, Inputs, Stop};
 use crate::config::Choices;
-use crate::pipeline::{self, Plan, SharedSettings, lock};
+use crate::pipeline::{self, Plan, SharedSettings};
 
 struct Driver {
     app: App,

@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use crate::base::health::Blind;
+use crate::base::sync::lock;
 use crate::base::time::{Nanos, Time};
 use crate::capture::{Batch, Packet, Stop};
 
@@ -40,10 +41,8 @@ pub struct Delivery {
 impl Drop for Delivery {
     fn drop(&mut self) {
         self.shared.queued.fetch_sub(self.size, Ordering::Relaxed);
-        if let Ok(mut spares) = self.shared.spares.lock()
-            && spares.len() < SPARES
-            && self.batch.data.capacity() > 0
-        {
+        let mut spares = lock(&self.shared.spares);
+        if spares.len() < SPARES && self.batch.data.capacity() > 0 {
             spares.push(std::mem::take(&mut self.batch));
         }
     }
@@ -66,7 +65,7 @@ impl Line {
 
     /// An empty batch to fill.
     pub fn batch(&self) -> Batch {
-        let mut batch = self.shared.spares.lock().ok().and_then(|mut spares| spares.pop()).unwrap_or_default();
+        let mut batch = lock(&self.shared.spares).pop().unwrap_or_default();
         batch.reset();
         batch
     }

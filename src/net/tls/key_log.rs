@@ -4,13 +4,14 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read, Seek, SeekFrom};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use anyhow::{Context, ensure};
 use smallvec::SmallVec;
 
 use crate::base::aging::Aging;
 use crate::base::saved_text::SavedText;
+use crate::base::sync::lock;
 use crate::base::text::hex_bytes;
 use crate::base::time::END_OF_TIME;
 
@@ -141,21 +142,17 @@ impl KeyLog {
         Ok(Self { path: path.into(), state: Mutex::new(Followed { secrets, file, size }) })
     }
 
-    fn state(&self) -> MutexGuard<'_, Followed> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     pub fn get(&self, random: &Random, purpose: Purpose) -> Option<Secret> {
-        self.state().secrets.get(random, purpose)
+        lock(&self.state).secrets.get(random, purpose)
     }
 
     pub fn take_evicted(&self) -> u64 {
-        self.state().secrets.take_evicted()
+        lock(&self.state).secrets.take_evicted()
     }
 
     /// Reads what has been appended, and a file that has taken this one's name. True if there was anything.
     pub fn follow(&self) -> bool {
-        let mut state = self.state();
+        let mut state = lock(&self.state);
         let mut grown = state.read_tail().unwrap_or(false);
         let inode = |metadata: std::fs::Metadata| metadata.is_file().then(|| metadata.ino());
         let named = self.path.metadata().ok().and_then(inode);
