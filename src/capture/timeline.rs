@@ -21,13 +21,28 @@ use crate::base::time::Time;
 
 /// Past this many files in progress, the rest use small blocks and hold no descriptor between reads.
 const COMFORTABLE: usize = 32;
-const SMALL_BLOCK: usize = 16 << 10;
+
 /// The budget for files in progress. A decompressor takes far more memory than a plain file's block.
 const BUDGET: usize = 4096;
 const PACKED_COST: usize = 32;
-/// Files of at most this size are opened before their turn, this many at a time and in parallel.
-const SMALL_FILE: u64 = 48 << 10;
+/// Small files are opened before their turn, this many at a time and in parallel.
 const OPENED_AHEAD: usize = 64;
+
+/// The size of a batch in bytes, and the other sizes that follow from it.
+#[derive(Clone, Copy)]
+struct BlockSize(usize);
+
+impl BlockSize {
+    /// The block of a file that is one of many in progress.
+    fn small(self) -> usize {
+        self.0 / 8
+    }
+
+    /// The largest file that counts as small.
+    fn small_file(self) -> usize {
+        3 * self.small()
+    }
+}
 
 /// A file in progress, with the packets of its current block.
 struct Open {
@@ -86,6 +101,7 @@ pub struct Timeline {
     spent: usize,
     /// The input whose block was the last batch, as it is.
     sole: Option<usize>,
+    block: BlockSize,
 }
 
 fn survey(entry: &Entry, stop: &Stop) -> Survey {
@@ -135,6 +151,7 @@ impl Timeline {
             open,
             spent: 0,
             sole: None,
+            block: BlockSize(Batch::BYTES),
         }
     }
 
@@ -164,8 +181,8 @@ impl Timeline {
         }
     }
 
-    fn open_entry(entry: &Entry, block: usize, progress: &Arc<AtomicU64>, stop: &Stop) -> Opening {
-        let manner = Manner { keep_open: block > SMALL_BLOCK, buffer: block, progress: progress.clone(), stop };
+    fn open_entry(entry: &Entry, block: usize, keep_open: bool, progress: &Arc<AtomicU64>, stop: &Stop) -> Opening {
+        let manner = Manner { keep_open, buffer: block, progress: progress.clone(), stop };
         let Opened::Reader { reader, packed } = entry.open(&manner)? else { return Ok(None) };
         let cost = if packed { PACKED_COST } else { 1 };
         Ok(Some(Box::new(Open { reader: Some(reader), block, batch: Batch::default(), next: 0, cost })))
@@ -173,12 +190,17 @@ impl Timeline {
 
     /// Reads the next small files whole, in parallel.
     fn open_ahead(&mut self) {
-        let is_small = |index: &usize| matches!(self.entries[*index].origin, Origin::Own(Input::File { size, .. }) if size <= SMALL_FILE);
+        let block = self.block;
+        let is_small = |index: &usize| match self.entries[*index].origin {
+            Origin::Own(Input::File { size, .. }) => size <= block.small_file() as u64,
+            _ => false,
+        };
         let next = self.waiting.iter().rev().take(OPENED_AHEAD).map(|Reverse((_, index))| *index);
         let small: Vec<_> = next.take_while(is_small).collect();
         let (entries, progress, stop) = (&self.entries, &self.progress, &self.stop);
         let read = |index: usize| {
-            let Some(mut open) = Self::open_entry(&entries[index], SMALL_FILE as usize + 1, progress, stop)? else {
+            let Some(mut open) = Self::open_entry(&entries[index], block.small_file() + 1, true, progress, stop)?
+            else {
                 return Ok(None);
             };
             open.refill(index);
@@ -188,7 +210,7 @@ impl Timeline {
             }
             open.batch.data.truncate(open.batch.used());
             open.batch.data.shrink_to_fit();
-            open.cost = 1 + open.batch.data.len() / (2 * SMALL_BLOCK);
+            open.cost = 1 + open.batch.data.len() / (2 * block.small());
             Ok(Some(open))
         };
         let opened: Vec<_> = small.into_par_iter().map(|index| (index, read(index))).collect();
@@ -200,13 +222,13 @@ impl Timeline {
             self.open_ahead();
         }
         let Some(Reverse((time, index))) = self.waiting.pop() else { return };
-        let (entry, block) =
-            (&self.entries[index], if self.running.len() < COMFORTABLE { Batch::BYTES } else { SMALL_BLOCK });
+        let (entry, is_comfortable) = (&self.entries[index], self.running.len() < COMFORTABLE);
+        let block = if is_comfortable { self.block.0 } else { self.block.small() };
         let opening = match self.opened_ahead.remove(&index) {
             Some(Ok(None)) | None if matches!(entry.origin, Origin::Member(_)) && entry.allowance.is_spent() => {
                 Ok(None)
             }
-            Some(Ok(None)) | None => Self::open_entry(entry, block, &self.progress, &self.stop),
+            Some(Ok(None)) | None => Self::open_entry(entry, block, is_comfortable, &self.progress, &self.stop),
             Some(opening) => opening,
         };
         match opening {
@@ -239,8 +261,10 @@ impl Timeline {
         let Some(open) = &mut self.open[index] else { return false };
         let mut done = false;
         if open.upcoming().is_none() {
-            let whole = out.packets.is_empty() && open.block == Batch::BYTES;
+            let whole = out.packets.is_empty() && open.block == self.block.0;
             if whole {
+                // The spent packets go first, or the swap would hand them on again.
+                open.batch.packets.clear();
                 // Read straight into the block that goes out, and take it back only if it has to be merged.
                 open.batch.swap_packets(out);
             }
@@ -252,7 +276,7 @@ impl Timeline {
                 self.sole = Some(index);
             }
         }
-        while let Some(packet) = open.upcoming().filter(|packet| leads(packet) && out.used() < Batch::BYTES) {
+        while let Some(packet) = open.upcoming().filter(|packet| leads(packet) && out.used() < self.block.0) {
             out.push(*packet, &open.batch.data[packet.range()]);
             open.next += 1;
         }
@@ -267,7 +291,7 @@ impl Timeline {
             }
             upcoming => self.running.push(Reverse((upcoming.map_or(time, |packet| packet.time), index))),
         }
-        done || out.used() >= Batch::BYTES
+        done || out.used() >= self.block.0
     }
 }
 
@@ -308,5 +332,84 @@ impl Source for Timeline {
 
     fn names(&self) -> Names {
         self.entries.iter().map(|entry| entry.name.clone()).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use generator::{Capture, archive};
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+
+    /// Packets of these sizes. Each has its own time and starts with its number.
+    fn numbered(sizes: &[usize]) -> Capture {
+        let mut capture = Capture::default();
+        for (number, size) in (0u32..).zip(sizes) {
+            capture.frame(1, [&number.to_be_bytes()[..], &vec![7; *size]].concat());
+        }
+        capture
+    }
+
+    /// The time and the bytes of every packet that a directory gives.
+    fn read(directory: &std::path::Path, block: usize) -> Vec<(Time, Vec<u8>)> {
+        let mut timeline = Timeline::new(Inputs::find(&[directory]), Stop::default());
+        timeline.block = BlockSize(block);
+        let (mut batch, mut packets, mut has_more) = (Batch::default(), Vec::new(), true);
+        while has_more {
+            batch.reset();
+            has_more = timeline.fill(&mut batch);
+            assert_eq!(batch.damage, []);
+            packets.extend(batch.packets.iter().map(|packet| (packet.time, batch.data[packet.range()].to_vec())));
+        }
+        packets
+    }
+
+    fn gzip(bytes: &[u8]) -> Vec<u8> {
+        let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        encoder.write_all(bytes).unwrap();
+        encoder.finish().unwrap()
+    }
+
+    /// The capture as a file, in one of seven forms.
+    fn stored(capture: &Capture, form: usize) -> Vec<u8> {
+        match form {
+            0 => capture.pcap(),
+            1 => capture.pcapng(),
+            2 => gzip(&capture.pcap()),
+            3 => zstd::encode_all(&capture.pcapng()[..], 1).unwrap(),
+            4 => archive::zip(&[("a", capture.pcap())]),
+            5 => archive::tar(&[("a", gzip(&capture.pcap()))]),
+            _ => gzip(&archive::tar(&[("a", capture.pcap())])),
+        }
+    }
+
+    proptest! {
+        #![proptest_config(Config { cases: 96, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn packets_dealt_over_files_come_back_once_and_in_order(
+            sizes in prop::collection::vec(10usize..600, 1..400),
+            runs in prop::collection::vec((0usize..4, 1usize..60), 1..30),
+            forms in prop::array::uniform4(0usize..7),
+            block in prop_oneof![64usize..8192, Just(Batch::BYTES)],
+        ) {
+            let (whole, mut parts) = (numbered(&sizes), <[Capture; 4]>::default());
+            let owners = runs.iter().cycle().flat_map(|(file, length)| std::iter::repeat_n(*file, *length));
+            for (packet, file) in whole.packets.iter().zip(owners) {
+                parts[file].packets.push(packet.clone());
+            }
+            let (single, dealt) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+            std::fs::write(single.path().join("all"), whole.pcap()).unwrap();
+            for (index, part) in parts.iter().enumerate().filter(|(_, part)| !part.packets.is_empty()) {
+                std::fs::write(dealt.path().join(index.to_string()), stored(part, forms[index])).unwrap();
+            }
+            let expected = read(single.path(), Batch::BYTES);
+            prop_assert_eq!(expected.len(), sizes.len());
+            prop_assert!(read(dealt.path(), block) == expected);
+        }
     }
 }
