@@ -20,7 +20,8 @@ named_enum! {
         CompressedWebSocket = "compressed_websocket", ClockJumps = "clock_jumps", Filtered = "filtered_packets",
         TlsWithoutKey = "tls_without_key", TlsBeganEarlier = "tls_began_earlier", TlsUnsupported = "tls_unsupported",
         HepRejected = "hep_rejected", EncryptedWifi = "encrypted_wifi", SkippedFiles = "skipped_files",
-        UndecodedCore = "undecoded_core",
+        UndecodedCore = "undecoded_core", CutInText = "cut_in_text", UnreadStartLines = "unread_start_lines",
+        CutEmergencyRequests = "cut_emergency_requests", InterfaceOutages = "interface_outages",
     }
 }
 
@@ -67,6 +68,10 @@ impl Blind {
             Self::SkippedFiles => "file(s) without SIP passed over",
             Self::UndecodedCore => "message(s) of the packet core that could not be decoded",
             Self::CompressedWebSocket => "compressed WebSocket message(s), which cannot be read",
+            Self::CutInText => "message(s) cut inside the headers in a text",
+            Self::UnreadStartLines => "request or status line(s) in a text whose message could not be read",
+            Self::CutEmergencyRequests => "emergency request(s) cut before Call-ID or CSeq, which cannot be followed",
+            Self::InterfaceOutages => "time(s) that an interface was down",
             Self::ClockJumps => "jump(s) of the capture's clock",
             Self::Filtered => "packet(s) left out by -f or --skip-media",
         }
@@ -74,18 +79,19 @@ impl Blind {
 }
 
 impl Traffic {
+    /// What one count stands for. A TCP or SCTP packet may hold several records or messages.
     pub fn describe(self) -> &'static str {
         match self {
-            Self::Rtp => "RTP",
-            Self::Udp => "other UDP",
-            Self::Tcp => "TCP",
-            Self::Sctp => "SCTP",
-            Self::Icmp => "ICMP",
-            Self::OtherIp => "other IP",
-            Self::NotIp => "non-IP",
-            Self::OtherTls => "TLS records of other services",
-            Self::OtherHep => "HEP without SIP",
-            Self::Core => "packet core",
+            Self::Rtp => "RTP packet",
+            Self::Udp => "other UDP packet",
+            Self::Tcp => "TCP packet",
+            Self::Sctp => "SCTP packet",
+            Self::Icmp => "ICMP packet",
+            Self::OtherIp => "other IP packet",
+            Self::NotIp => "non-IP packet",
+            Self::OtherTls => "non-SIP TLS record",
+            Self::OtherHep => "non-SIP HEP payload",
+            Self::Core => "packet core message",
         }
     }
 }

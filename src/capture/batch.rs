@@ -58,6 +58,13 @@ impl Frame {
     }
 }
 
+/// An interface has gone down, or has come up again.
+#[derive(Clone, Debug)]
+pub struct LinkChange {
+    pub interface: String,
+    pub is_up: bool,
+}
+
 #[derive(Default)]
 pub struct Batch {
     /// May be longer than what the packets use, so that a reused block need not be zeroed.
@@ -66,6 +73,7 @@ pub struct Batch {
     pub(super) fetched: Option<Block>,
     pub packets: Vec<Packet>,
     pub damage: Vec<Damage>,
+    pub link_changes: Vec<LinkChange>,
     pub health: Health,
     /// The lines of TLS key logs that the capture itself holds.
     pub secrets: Vec<u8>,
@@ -87,6 +95,7 @@ impl Batch {
     pub fn reset(&mut self) {
         self.packets.clear();
         self.damage.clear();
+        self.link_changes.clear();
         self.secrets.clear();
         self.health = Health::default();
         self.reached = None;
@@ -105,6 +114,7 @@ impl Batch {
     /// Moves all but the packets to another batch.
     pub(super) fn pass_notes_to(&mut self, other: &mut Self) {
         other.damage.append(&mut self.damage);
+        other.link_changes.append(&mut self.link_changes);
         other.secrets.append(&mut self.secrets);
         other.health.merge(&std::mem::take(&mut self.health));
     }

@@ -18,6 +18,7 @@ pub mod tag {
     pub const ORIGINAL_FRAME: u16 = 30;
     /// The text for Wireshark's protocol column. `SIP/` and a transport say that the bytes are exactly one message.
     pub const COLUMN: u16 = 33;
+    pub const DIRECTION: u16 = 35;
 }
 
 pub mod port_type {
@@ -28,6 +29,13 @@ pub mod port_type {
 
 pub const ONE_MESSAGE: &str = "SIP/";
 
+/// Which way a message went, as seen from the handset that logged it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Logged {
+    Sent = 0,
+    Received = 1,
+}
+
 /// What is known around one SIP message.
 pub struct Label<'a> {
     pub src: Option<SocketAddr>,
@@ -36,6 +44,7 @@ pub struct Label<'a> {
     pub transport: &'a str,
     /// Tells two like messages apart.
     pub frame: u32,
+    pub logged: Option<Logged>,
 }
 
 fn put(tag: u16, value: &[u8], out: &mut Vec<u8>) {
@@ -67,6 +76,9 @@ pub fn sip(label: &Label, message: &[u8]) -> Vec<u8> {
     }
     put(tag::ORIGINAL_FRAME, &label.frame.to_be_bytes(), &mut out);
     put(tag::COLUMN, format!("{ONE_MESSAGE}{transport}").as_bytes(), &mut out);
+    if let Some(direction) = label.logged {
+        put(tag::DIRECTION, &(direction as u32).to_be_bytes(), &mut out);
+    }
     put(tag::END, &[], &mut out);
     out.extend_from_slice(message);
     out

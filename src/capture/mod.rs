@@ -25,7 +25,7 @@ mod timeline;
 mod unpack;
 
 pub use ahead::Ahead;
-pub use batch::{Batch, Frame, Packet};
+pub use batch::{Batch, Frame, LinkChange, Packet};
 pub use error::Damage;
 pub use feed::{Bounds, Feed, Files};
 pub use file::erf;

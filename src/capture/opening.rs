@@ -166,7 +166,7 @@ impl Entry {
             ))),
             (None, Foreign::Text) => match TextReader::open(content, &self.name, self.is_pipe(), manner.stop) {
                 Ok(text) => ready(Reader::Text(text.into())),
-                Err(text::NoSip::NoneFound) if self.found => Ok(Opened::Harmless),
+                Err(text::NoSip::NoneFound | text::NoSip::OnlyStartLines) if self.found => Ok(Opened::Harmless),
                 Err(cause) => Err(refused(&cause.to_string())),
             },
             (None, Foreign::Document(_)) if self.found => Ok(Opened::Harmless),

@@ -14,3 +14,12 @@ pub const TZSP: u16 = 37008;
 
 /// The tunnels whose first byte may be one that RTP starts with.
 pub const MAY_START_LIKE_RTP: [u16; 6] = [ESP_IN_UDP, GRE_IN_UDP, VXLAN, VXLAN_GPE, MPLS_IN_UDP, VXLAN_LINUX];
+
+/// Whether RTP is expected on a port. DNS and its relatives start with a random number, which may look like RTP.
+#[inline]
+pub fn may_carry_rtp(port: u16) -> bool {
+    const FIRST_UNPRIVILEGED: u16 = 1024;
+    const MULTICAST_DNS: u16 = 5353;
+    const LLMNR: u16 = 5355;
+    port >= FIRST_UNPRIVILEGED && !matches!(port, MULTICAST_DNS | LLMNR) && !MAY_START_LIKE_RTP.contains(&port)
+}

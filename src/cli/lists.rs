@@ -65,6 +65,8 @@ impl<'a> Listing<'a> {
             Blind::TlsBeganEarlier,
             Blind::TlsUnsupported,
             Blind::HepRejected,
+            Blind::UnreadStartLines,
+            Blind::CutEmergencyRequests,
         ];
         if !found && self.session.plan.filter.is_none() {
             let notes =
@@ -218,7 +220,8 @@ pub fn calls(args: &List) -> Result<Outcome> {
     })?;
     waiting.into_values().try_for_each(|row| write(row, &mut list.out))?;
     list.out.commit()?;
-    if number == 0 && args.format == ListFormat::Text {
+    let has_cut_requests = list.session.report.health.counters.get(Blind::CutEmergencyRequests) > 0;
+    if number == 0 && args.format == ListFormat::Text && !has_cut_requests {
         say("no emergency calls");
     }
     Ok(outcome)

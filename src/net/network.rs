@@ -2,19 +2,15 @@
 
 use std::sync::Arc;
 
-use bytes::Bytes;
-
-use super::copies::Copies;
 use super::esp::KeyTable;
 use super::layers::{Item, Kind};
 use super::packets::{Arrival, Packets};
-use super::relayed::{ExportedStreams, hep, stand_in};
+use super::relayed::{ExportedStreams, HepFeed};
 use super::sctp::Sctp;
 use super::stream::{Output, Protocol, Streams, Unit};
 use super::tls::{KeyLog, Sessions};
-use super::{Carrier, Content, Ends, Envelope, Payload, Stamp, Trail, Transport};
-use crate::base::hash::Digest;
-use crate::base::health::{Blind, Health, Traffic};
+use super::{Carrier, Content, Ends, Envelope, Payload, Transport};
+use crate::base::health::{Health, Traffic};
 use crate::base::time::{END_OF_TIME, Nanos};
 
 use crate::sip::{self, Message};
@@ -32,6 +28,7 @@ struct Layers {
     tcp: Streams,
     tls: Sessions,
     exported: ExportedStreams,
+    hep: HepFeed,
 }
 
 #[derive(Default)]
@@ -40,11 +37,10 @@ pub struct Network {
     sctp: Sctp,
     /// The step before this one, if keys are learned: then a message decides how the next packet is read.
     learning: Option<Packets>,
-    hep_copies: Copies,
+
     units: Vec<Unit>,
     ended: Vec<Ends>,
-    /// Counts the packets that were made up for HEP.
-    stand_ins: u32,
+
     now: Nanos,
     /// What has come out since the caller last took it.
     pub payloads: Vec<Payload>,
@@ -68,7 +64,8 @@ impl Network {
     #[inline]
     pub fn add(&mut self, mut arrival: Arrival) {
         self.now = arrival.stamp.clock;
-        if self.layers.tcp.is_due(self.now) || self.layers.exported.is_due(self.now) {
+        if self.layers.tcp.is_due(self.now) || self.layers.exported.is_due(self.now) || self.layers.hep.is_due(self.now)
+        {
             self.expire_streams();
         }
         if self.learning.as_mut().is_none_or(|packets| packets.complete(&mut arrival, &mut self.health)) {
@@ -82,7 +79,7 @@ impl Network {
         self.expire_streams();
         self.with_layers(now, |layers, out| layers.tls.expire(now, out));
         self.sctp.expire(now, &mut self.health);
-        self.hep_copies.report(&mut self.health);
+
         if let Some(packets) = &mut self.learning {
             packets.advance(now, &mut self.health);
         }
@@ -100,6 +97,7 @@ impl Network {
         self.with_layers(self.now, |layers, out| {
             layers.tcp.expire(out);
             layers.exported.expire(out.now, out);
+            layers.hep.expire(out);
         });
     }
 
@@ -133,7 +131,7 @@ impl Network {
                 };
                 self.with_layers(now, |layers, out| layers.exported.add(piece, route.id, out));
             }
-            Kind::Hep => self.take_hep(&data, route.missing, stamp, &trail),
+            Kind::Hep => self.with_layers(now, |layers, out| layers.hep.add(&data, route.missing, stamp, trail, out)),
             Kind::Sctp => {
                 self.health.count(Traffic::Sctp);
                 for chunk in self.sctp.add(&route, (data, &trail), now, &mut self.health) {
@@ -146,22 +144,6 @@ impl Network {
             // `Packets` has replaced these by what they hold.
             Kind::Fragment(_) | Kind::Esp => {}
         }
-    }
-
-    /// The message gets its sender's time. The clock stays the receiver's, so a wrong one expires nothing.
-    fn take_hep(&mut self, packet: &Bytes, missing: u32, stamp: Stamp, trail: &Trail) {
-        let Some(hep::Reported { bytes, cut, envelope, time }) = hep::open(packet, missing) else {
-            return self.health.count(Traffic::OtherHep);
-        };
-        let stamp = Stamp { time: time.unwrap_or(stamp.time), ..stamp };
-        // Both ends of a hop may report its message.
-        if self.hep_copies.is_copy(Digest::of((envelope.src, envelope.dst, &bytes)), &stamp) {
-            return self.health.count(Blind::Duplicates);
-        }
-        // Wireshark does not read HEP, and the packet may hold the shared key.
-        self.stand_ins = self.stand_ins.wrapping_add(1).max(1);
-        let trail = if trail.is_empty() { Trail::new() } else { stand_in(&bytes, &envelope, &stamp, self.stand_ins) };
-        self.hand_on(Payload { content: Content::Sip { cut }, bytes, envelope, stamp, now: self.now, trail });
     }
 
     /// Runs `work`, and takes what comes out of it.
@@ -190,7 +172,10 @@ impl Network {
             (Protocol::WebSocket, Transport::Tls) => (Content::Sip { cut }, Transport::SecureWebSocket),
             (Protocol::WebSocket, _) => (Content::Sip { cut }, Transport::WebSocket),
             (Protocol::Diameter, _) => (Content::Other(Carrier::Diameter), outer),
-            (Protocol::Hep, _) => return self.take_hep(&unit.bytes, 0, unit.stamp, &unit.trail),
+            (Protocol::Hep, _) => {
+                return self
+                    .with_layers(unit.now, |layers, out| layers.hep.add(&unit.bytes, 0, unit.stamp, unit.trail, out));
+            }
             (Protocol::Tls, Transport::Tls) => return self.health.count(Traffic::OtherTls),
             (Protocol::Tls, _) => return self.with_layers(unit.now, |layers, out| layers.tls.add(unit, out)),
         };

@@ -12,6 +12,17 @@ pub fn diameter_length(bytes: &[u8]) -> Option<usize> {
     (sound && (20..=1 << 18).contains(&length)).then_some(length)
 }
 
+/// The length of the PROXY protocol header that a load balancer has put at the start of a stream.
+pub fn proxy_header_length(bytes: &[u8]) -> Option<usize> {
+    const VERSION_2: &[u8] = b"\r\n\r\n\0\r\nQUIT\n";
+    const LONGEST_LINE: usize = 107;
+    if bytes.starts_with(VERSION_2) && bytes.len() >= 16 {
+        return Some(16 + usize::from(be16(bytes, 14)));
+    }
+    let is_version_1 = bytes.starts_with(b"PROXY TCP") || bytes.starts_with(b"PROXY UNKNOWN");
+    is_version_1.then(|| bytes.iter().take(LONGEST_LINE).position(|byte| *byte == b'\n'))?.map(|end| end + 1)
+}
+
 /// One of the codes for access, accounting and authorisation, and a length that fits.
 pub fn is_radius(datagram: &[u8]) -> bool {
     matches!(datagram, [1..=5 | 11 | 40..=45, ..]) && (20..=datagram.len()).contains(&be16(datagram, 2).into())

@@ -11,6 +11,7 @@ use bytes::Bytes;
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::{Nanos, Time};
+use crate::capture::exported::Logged;
 use crate::capture::{Frame, Packet};
 
 named_enum! {
@@ -137,7 +138,11 @@ pub struct Envelope {
     pub transport: Transport,
     /// Inside GTP-U or transport-mode ESP, as on the way to a handset.
     pub access: bool,
+    /// Inside transport-mode ESP.
+    pub esp: bool,
     pub tunnel: Option<Tunnel>,
+    /// Which way a handset's log says that it went.
+    pub logged: Option<Logged>,
 }
 
 /// Which packet something came with.

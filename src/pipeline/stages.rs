@@ -47,7 +47,7 @@ impl Job {
             }
             let missing = packet.length.saturating_sub(packet.captured);
             if missing > 0 {
-                health.count(Blind::Snapped);
+                health.count(if packet.in_text { Blind::CutInText } else { Blind::Snapped });
             }
             let data = &block[packet.range()];
             if is_plain_media(packet.link, data) {
@@ -69,6 +69,7 @@ impl Job {
         }
         (coverage.inputs, coverage.packets, coverage.times) = (batch.opened, batch.packets.len() as u64, times);
         coverage.damage = std::mem::take(&mut batch.damage);
+        coverage.link_changes = std::mem::take(&mut batch.link_changes);
     }
 
     pub fn defragment(&mut self, packets: &mut Packets) {

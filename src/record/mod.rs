@@ -23,7 +23,7 @@ pub use whereabouts::Whereabouts;
 
 use std::sync::Arc;
 
-use crate::base::health::Limit;
+use crate::base::health::{Blind, Limit};
 use crate::calls::{Context, Leg, Observed};
 use crate::capture::Frame;
 use crate::emergency::nai::Nai;
@@ -76,6 +76,9 @@ impl Record {
         });
         *opened = Leg::opened_by(seen, &settings.topology.link_headers);
         rules::judge_alone(seen, &settings.policy, &mut results.health, findings);
+        if seen.markers.is_call() && seen.sip.is_request() && !seen.sip.head_whole && !seen.is_traceable() {
+            results.health.count(Blind::CutEmergencyRequests);
+        }
         if seen.pani.overflowed || seen.cellular.overflowed {
             results.health.count(Limit::HeaderValues);
         }

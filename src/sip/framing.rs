@@ -115,7 +115,13 @@ fn request_start(before: &[u8]) -> Option<usize> {
     };
     let known = Method::ALL.iter().map(|method| method.name()).filter(ends_with).map(str::len).max();
     let own_line = || memchr::memrchr(b'\n', &method[window..]).map(|at| window + at + 1);
-    known.map(|length| method.len() - length).or_else(own_line)
+    let is_first_word = || method.iter().all(|byte| crate::pani::is_token_byte(*byte)) && !starts_inside_method(method);
+    known.map(|length| method.len() - length).or_else(own_line).or_else(|| is_first_word().then_some(0))
+}
+
+/// Whether the empty line that ends a message's headers is there.
+pub fn has_whole_head(bytes: &[u8]) -> bool {
+    matches!(Ruler::default().measure(&bytes[skip_blank(bytes)..]), Extent::Known { .. })
 }
 
 /// Whether `bytes` starts with the tail of a method's name, as a segment cut from the start of a request does.
@@ -143,6 +149,14 @@ mod tests {
         assert_eq!(find_start(b"</a>PRACK sip:a SIP/2.0\r\nVia: SIP/2.0/UDP a"), Some(4));
         assert_eq!(find_start(b"\r\nSIP/2.0 200 OK\r\nSIP/2.0 180 Ringing\r\nv: x"), Some(18));
         assert_eq!(find_start(b"Via: SIP/2.0/UDP a\r\nTo: b\r\n"), None);
+    }
+
+    #[test]
+    fn the_methods_of_rfc_4475_start_a_stream() {
+        for method in ["!interesting-Method0123456789_*+`.%indeed'~", "RE%47IST%45R"] {
+            let text = format!("{method} sip:a SIP/2.0\r\nVia: SIP/2.0/TCP a");
+            assert_eq!(find_start(text.as_bytes()), Some(0), "{method}");
+        }
     }
 
     #[test]

@@ -9,6 +9,8 @@ use crate::pani::is_token_byte;
 
 /// The longest first line that is taken for SIP.
 pub const MAX_START_LINE: usize = 4096;
+/// The longest method. RFC 4475 3.1.1.2 has one of 43 bytes.
+const MAX_METHOD: usize = 128;
 const VERSION: &str = "SIP/2.0";
 
 named_enum! {
@@ -67,8 +69,8 @@ fn status(digits: [&u8; 3]) -> u16 {
 
 fn read_any(bytes: &[u8]) -> Start {
     let unfinished = || if bytes.len() < MAX_START_LINE { Start::Unfinished } else { Start::No };
-    let Some(word) = bytes.iter().take(33).position(|b| !is_token_byte(*b)) else {
-        return if bytes.len() < 33 { Start::Unfinished } else { Start::No };
+    let Some(word) = bytes.iter().take(MAX_METHOD + 1).position(|b| !is_token_byte(*b)) else {
+        return if bytes.len() <= MAX_METHOD { Start::Unfinished } else { Start::No };
     };
     let response = bytes[word] == b'/' && bytes[..word].eq_ignore_ascii_case(b"SIP");
     if !(response || bytes[word] == b' ' && word > 0) {
@@ -110,7 +112,11 @@ pub fn read_cut(bytes: &[u8]) -> Start {
     let method = scan::find(bytes, [b' ']).filter(|at| Method::identify(&bytes[..*at]).is_some());
     let has_scheme =
         |at: &usize| ["sip:", "sips:", "tel:", "urn:"].iter().any(|s| after_prefix(&bytes[at + 1..], s).is_some());
-    method.filter(has_scheme).map_or(Start::No, |method| Start::Request { method, uri: end..end, end })
+    method.filter(has_scheme).map_or(Start::No, |method| {
+        // Only a space shows that the URI is whole.
+        let uri = scan::find(&bytes[method + 1..], [b' ']).map_or(end..end, |length| method + 1..method + 1 + length);
+        Start::Request { method, uri, end }
+    })
 }
 
 /// Whether a datagram is a SIP message. `cut` says that its end was not captured.

@@ -8,7 +8,7 @@ use super::{AccessStats, Checks, Report, RuleStats, Tally};
 use crate::base::health::{Health, Limit};
 use crate::base::time::Time;
 use crate::calls::Core;
-use crate::capture::Damage;
+use crate::capture::{Damage, LinkChange};
 use crate::net::{Carrier, Content};
 use crate::pani::{self, Counted, Side};
 use crate::record::{CallRow, FindingRow, Record, Settings, Shown};
@@ -26,6 +26,7 @@ pub struct Coverage {
     pub packets: u64,
     pub times: Option<(Time, Time)>,
     pub damage: Vec<Damage>,
+    pub link_changes: Vec<LinkChange>,
 }
 
 #[inline]

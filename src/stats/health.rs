@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Merge;
 use crate::base::health::{Blind, Counter, Health, Limit, Traffic};
-use crate::base::text::grouped;
+use crate::base::text::{counted, grouped};
 use crate::capture::Damage;
 
 const MAX_DAMAGE: usize = 100;
@@ -39,11 +39,11 @@ impl CaptureHealth {
         blind.chain(limits).collect()
     }
 
-    /// What the capture held besides SIP datagrams, such as `900 RTP, 4 TCP`.
+    /// What the capture held besides SIP datagrams, such as `900 RTP packets, 4 TCP packets`.
     pub fn other_traffic(&self) -> String {
         self.counters
             .nonzero(Traffic::ALL)
-            .map(|(traffic, count)| format!("{} {}", grouped(count), traffic.describe()))
+            .map(|(traffic, count)| counted(count, traffic.describe()))
             .collect::<Vec<_>>()
             .join(", ")
     }

@@ -110,3 +110,23 @@ fn idle_connections_make_room_for_a_new_agent_and_are_counted() {
     let report: serde_json::Value = serde_json::from_str(&dir.text("out")).unwrap();
     assert_eq!((&report["messages"], &report["health"]["evicted"]["hep_connections"]), (&1.into(), &45.into()));
 }
+
+#[test]
+fn tcp_payloads_are_framed_as_a_stream_and_others_must_show_their_end() {
+    const PROTOCOL: u8 = 2;
+    let with = |protocol: u8, payload: &[u8]| hep_packet(&udp(payload), &[(PROTOCOL, &[protocol])]);
+    let (first, head) = (plain("a"), plain("d"));
+    let dir = captured(&[
+        with(6, &first[..190]),
+        with(6, &[&first[190..], &plain("b")].concat()),
+        with(50, &plain("c")),
+        with(17, &head[..head.len() - 30]),
+    ]);
+    dir.run("extract a.pcap -w out").ok();
+    for messages in ["a.pcap", "out"].map(|file| dir.list(&format!("messages {file}"))) {
+        assert_eq!(messages.column("call_id"), ["a", "b", "c", "d"]);
+        assert_eq!(messages.column("transport"), ["tcp", "tcp", "ws", "udp"]);
+        assert_eq!(messages.column("cut"), ["false", "false", "false", "true"]);
+    }
+    assert_eq!(dir.list("findings a.pcap").out, "");
+}

@@ -148,3 +148,20 @@ fn a_bad_line_of_the_key_log_is_named_and_not_quoted() {
     assert!(ran.rows().len() == 1 && !ran.err.contains(&log[90..100]));
     dir.run("a.pcap --tls-keys night.toml").fails(2, &["night.toml:2", "no SSLKEYLOGFILE"]);
 }
+
+#[test]
+fn a_proxy_header_and_openssl_s_rsa_line_do_no_harm() {
+    let binary = [&b"\r\n\r\n\0\r\nQUIT\n\x21\x11\0\x0c"[..], &[7; 12]].concat();
+    for header in [b"PROXY TCP4 10.0.0.9 192.0.2.1 1 5061\r\n".to_vec(), binary] {
+        let tcp = Connection { ends: [at("10.0.0.7:40000"), at("192.0.2.1:5061")], next: [1, 2] };
+        let mut link = Link { tcp, tls: Session::new(Suite::ALL[0], 1), capture: Capture::default() };
+        let mut flights = link.tls.handshake();
+        flights[0].1.splice(..0, header);
+        flights.iter().for_each(|(side, flight)| link.raw(*side, flight));
+        link.send(0, &plain("a"));
+        let dir = link.dir();
+        dir.write("keys", format!("RSA {} {}\n{}", "0".repeat(16), "0".repeat(96), link.tls.key_log()));
+        let messages = dir.list("messages a.pcap --tls-keys keys");
+        assert_eq!((messages.column("call_id").concat(), messages.err), ("a".into(), String::new()));
+    }
+}

@@ -8,6 +8,7 @@ pub fn every_format(message: &[u8]) -> Vec<(&'static str, String)> {
         |before: &str, after: &str| text.lines().map(|line| [before, line, after, "\n"].concat()).collect::<String>();
     vec![
         ("pasted", format!("Here it is:\n\n{text}Regards\n")),
+        ("homer", format!("proto:UDP 2026-01-31T22:00:00.000Z  {}\n\n{text}\n", route.replace("->", "--->"))),
         ("mail", format!("You wrote:\n{}", framed("> > ", ""))),
         ("logcat", framed("01-31 22:00:00.000  1234  1240 D SIPMSG  : ", "")),
         ("sngrep", format!("2026/01/31 22:00:00.000000 {route}\n{text}\n")),

@@ -1,6 +1,7 @@
 //! Opens and lists interfaces, and explains why one does not open.
 
 use anyhow::{Context, anyhow};
+use nix::net::if_::InterfaceFlags;
 use pcap::{Active, Capture, Device, Linktype};
 
 use super::filter;
@@ -26,6 +27,12 @@ pub fn open(name: &str, options: &InterfaceOptions) -> anyhow::Result<Capture<Ac
         capture.filter(&expression, true).map_err(|error| filter::explain(&options.selection, &error))?;
     }
     Ok(capture)
+}
+
+/// Whether an interface is up and has a carrier. A device that the system does not list, such as `any`, always is.
+pub fn is_running(name: &str) -> bool {
+    let own = nix::ifaddrs::getifaddrs().ok().and_then(|mut all| all.find(|one| one.interface_name == name));
+    own.is_none_or(|own| own.flags.contains(InterfaceFlags::IFF_UP | InterfaceFlags::IFF_RUNNING))
 }
 
 fn explain(name: &str, error: &pcap::Error) -> anyhow::Error {

@@ -10,7 +10,7 @@ use crate::base::time::{MILLISECOND, Nanos, SECOND, Time};
 use crate::capture::bytes::wait_readable;
 use crate::capture::live::InterfaceOptions;
 use crate::capture::live::line::{Inlet, Line, wall_clock};
-use crate::capture::{Batch, Damage, Packet, Stop};
+use crate::capture::{Batch, Damage, LinkChange, Packet, Stop};
 
 /// How long the kernel may hold a packet back, with a margin.
 const LATENCY: Nanos = 3 * device::TIMEOUT_MS as Nanos * MILLISECOND;
@@ -25,6 +25,7 @@ struct Tap {
     kernel_drops: u32,
     interface_drops: u32,
     looked: Instant,
+    is_up: bool,
 }
 
 pub fn open(name: &str, options: &InterfaceOptions) -> anyhow::Result<Box<dyn Inlet>> {
@@ -37,6 +38,7 @@ pub fn open(name: &str, options: &InterfaceOptions) -> anyhow::Result<Box<dyn In
         kernel_drops: 0,
         interface_drops: 0,
         looked: Instant::now(),
+        is_up: true,
     }))
 }
 
@@ -56,6 +58,7 @@ impl Inlet for Tap {
             let last = stop_at.is_some_and(|at| reached.nanos() >= at || now > at + SECOND);
             if last || self.looked.elapsed() > Duration::from_millis(500) {
                 self.count_drops(&mut batch);
+                self.note_link_state(&mut batch);
             }
             if !line.send(batch, reached) || last {
                 return;
@@ -103,6 +106,15 @@ impl Tap {
             batch.health.add(Blind::KernelDrops, stats.dropped.wrapping_sub(self.kernel_drops).into());
             batch.health.add(Blind::InterfaceDrops, stats.if_dropped.wrapping_sub(self.interface_drops).into());
             (self.kernel_drops, self.interface_drops) = (stats.dropped, stats.if_dropped);
+        }
+    }
+
+    /// libpcap stays silent about an interface that is down or has lost its carrier, so its flags are looked at.
+    fn note_link_state(&mut self, batch: &mut Batch) {
+        let is_up = self.capture.is_some() && device::is_running(&self.name);
+        if std::mem::replace(&mut self.is_up, is_up) != is_up {
+            batch.health.add(Blind::InterfaceOutages, u64::from(!is_up));
+            batch.link_changes.push(LinkChange { interface: self.name.clone(), is_up });
         }
     }
 

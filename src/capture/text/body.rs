@@ -21,6 +21,8 @@ pub struct Body {
     may_quote: bool,
     pub bytes: Vec<u8>,
     complete: bool,
+    /// A multipart body whose first boundary has not come yet.
+    awaits_boundary: bool,
 }
 
 /// What a line is to a body.
@@ -44,7 +46,17 @@ impl Body {
             None => Ending::Length,
         };
         let may_quote = after_prefix(kind, "message/").is_some();
-        Some(Self { ending, stated, may_quote, bytes: Vec::new(), complete: false })
+        let awaits_boundary = matches!(ending, Ending::Line(_));
+        Some(Self { ending, stated, may_quote, bytes: Vec::new(), complete: false, awaits_boundary })
+    }
+
+    /// How many bytes of its stated length have not come.
+    pub fn lacks(&self) -> usize {
+        self.stated.unwrap_or(0).saturating_sub(self.bytes.len())
+    }
+
+    pub fn mark_cut(&mut self) {
+        self.complete = false;
     }
 
     /// Whether a request or status line at this place is a quotation.
@@ -61,7 +73,16 @@ impl Body {
             let name = after_declaration(text)[1..].split(|byte| b" \t/>".contains(byte)).next().unwrap_or_default();
             self.ending = Ending::Line([b"</", name, b">"].concat());
         }
+        // The sender may use another boundary than it names. The body then ends with that one, and rules see the fault.
+        if self.awaits_boundary && text.starts_with(b"--") && text.iter().any(u8::is_ascii_alphanumeric) {
+            self.awaits_boundary = false;
+            if !matches!(&self.ending, Ending::Line(last) if last == text) {
+                self.ending = Ending::Line([text, b"--"].concat());
+            }
+        }
+        let reaches_length = self.lacks() > 0 && [line.len(), line.len() + 2].contains(&self.lacks());
         let fit = match &self.ending {
+            Ending::Line(_) if self.awaits_boundary && reaches_length => Fit::Last,
             Ending::Sdp if !matches!(text, [b'a'..=b'z', b'=', ..]) => Fit::Outside,
             Ending::Xml if !text.starts_with(b"<") => Fit::Outside,
             Ending::Line(_)

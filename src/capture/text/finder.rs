@@ -3,16 +3,18 @@
 use std::collections::VecDeque;
 
 use super::body::{Body, Fit};
+use super::line::Line;
 use super::prefix::{self, Margins};
 use super::surroundings::{Around, Recent};
 use crate::base::text;
+use crate::base::time::Time;
 use crate::sip::framing::MAX_MESSAGE;
 use crate::sip::{self, Header, Message};
 
-/// How logs write a line end inside one of their lines.
-const ESCAPED_LINE_ENDS: [&[u8]; 5] = [b"\\r\\n", b"#015#012", b"\\x0d\\x0a", b"^M^J", b"\\n"];
 /// How many lines of other sources may stand between two lines of a message in a log.
 const MAX_INTERLEAVED: u8 = 20;
+/// Stands for the headers that a text has left out.
+const CUT_MARK: &str = "...";
 
 pub struct Found {
     /// The number of the start line.
@@ -21,6 +23,28 @@ pub struct Found {
     /// As the topmost Via names it.
     pub transport: String,
     pub around: Around,
+    /// Nothing shows that its headers ended.
+    pub is_cut: bool,
+}
+
+/// What a text has given so far.
+#[derive(Default)]
+pub struct Harvest {
+    pub messages: VecDeque<Found>,
+    /// How many request and status lines gave no message.
+    pub unread: u64,
+}
+
+/// Whether a message's headers are all there.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum HeadEnd {
+    /// No empty line has come yet.
+    Open,
+    Seen,
+    /// The text stops inside the latest line.
+    InsideLine,
+    /// It is known that some are missing.
+    Missing,
 }
 
 enum Part {
@@ -51,6 +75,7 @@ struct Draft {
     interleaved: u8,
     /// The start line and the headers.
     head: Vec<u8>,
+    head_end: HeadEnd,
     part: Part,
 }
 
@@ -58,72 +83,75 @@ struct Draft {
 pub struct Finder {
     recent: Recent,
     draft: Option<Draft>,
+    /// What a packet's heading says. It counts instead of what the lines before a message say.
+    pub heading: Option<Around>,
+    /// The time of the log record that the next lines come from.
+    pub record_time: Option<Time>,
+    /// The latest start line that had no headers. A log may print it as a summary before the whole message.
+    lone_start: Option<Vec<u8>>,
 }
 
 impl Finder {
-    pub fn take(&mut self, line: &[u8], number: u64, found: &mut VecDeque<Found>) {
-        let line = without_colours(line);
-        let has = |needle: &[u8]| memchr::memmem::find(&line, needle).is_some();
-        let Some(line_end) =
-            ESCAPED_LINE_ENDS.into_iter().find(|end| has(b"SIP/2.0") && has(end) && self.draft.is_none())
-        else {
-            return self.take_line(&line, number, found);
-        };
-        let (mut start, is_json) = (0, has(b"\\\""));
-        for end in memchr::memmem::find_iter(&line, line_end).chain([line.len()]) {
-            let piece = &line[start..end];
-            let unescaped = is_json.then(|| text::decode(piece).replace("\\\"", "\""));
-            self.take_line(unescaped.as_ref().map_or(piece, String::as_bytes), number, found);
-            start = end + line_end.len();
-        }
-        self.finish(found);
-    }
-
-    fn take_line(&mut self, line: &[u8], number: u64, found: &mut VecDeque<Found>) {
-        let start =
-            prefix::find_start(line).filter(|_| self.draft.as_ref().is_none_or(|draft| !draft.owns_start(line)));
+    pub fn take(&mut self, line: Line, harvest: &mut Harvest) {
+        let start = prefix::find_start(line.text)
+            .filter(|_| self.draft.as_ref().is_none_or(|draft| !draft.owns_start(line.text)));
         let fit = match &mut self.draft {
             Some(draft) if start.is_none() => draft.take(line),
             _ => Fit::Outside,
         };
         if fit != Fit::Inside {
-            self.finish(found);
+            self.finish(harvest);
         }
-        if let Some((first_line, margins)) = start {
-            let (around, head) = (self.recent.describe(margins.prefix()), [first_line, b"\r\n"].concat());
-            self.draft = Some(Draft {
-                line: number,
-                around,
-                margins,
-                spacing: Spacing::Single,
-                interleaved: 0,
-                head,
-                part: Part::Start,
-            });
-        } else {
+        let Some((first_line, margins)) = start else {
+            harvest.unread += u64::from(fit == Fit::Outside && prefix::hides_message(line.text));
             // A line that was taken for a body's may yet be the heading of the next message.
-            self.recent.add(line);
+            return self.recent.add(line.text);
+        };
+        let mut around = self.heading.unwrap_or_else(|| self.recent.describe(margins.prefix()));
+        around.time = self.record_time.filter(|_| !around.time.is_known()).unwrap_or(around.time);
+        let head = [first_line, b"\r\n"].concat();
+        self.lone_start.take_if(|lone| *lone == head);
+        self.count_unread(harvest);
+        let (spacing, head_end, part) = (Spacing::Single, HeadEnd::Open, Part::Start);
+        self.draft = Some(Draft { line: line.number, around, margins, spacing, interleaved: 0, head, head_end, part });
+    }
+
+    pub fn is_inside_message(&self) -> bool {
+        self.draft.is_some()
+    }
+
+    /// Whether a body is being read that this many more bytes bring to its stated length.
+    pub fn lacks_at_most(&self, bytes: usize) -> bool {
+        self.draft.as_ref().is_some_and(|draft| matches!(&draft.part, Part::Body(body) if body.lacks() <= bytes))
+    }
+
+    /// Notes that a header of the current message could not be read.
+    pub fn mark_cut(&mut self) {
+        self.draft.iter_mut().for_each(|draft| draft.head_end = HeadEnd::Missing);
+    }
+
+    /// Ends the current message where its packet ends. What has not come by then is missing.
+    pub fn break_off(&mut self, harvest: &mut Harvest) {
+        match &mut self.draft {
+            Some(Draft { part: Part::Body(body), .. }) if body.lacks() > 0 => body.mark_cut(),
+            Some(draft) if draft.head_end == HeadEnd::Open => draft.head_end = HeadEnd::Missing,
+            _ => {}
+        }
+        self.finish(harvest);
+    }
+
+    pub fn finish(&mut self, harvest: &mut Harvest) {
+        match self.draft.take().map(Draft::finish) {
+            Some(Ok(found)) => harvest.messages.push_back(found),
+            Some(Err(start_line)) => self.lone_start = Some(start_line),
+            None => {}
         }
     }
 
-    pub fn finish(&mut self, found: &mut VecDeque<Found>) {
-        found.extend(self.draft.take().and_then(Draft::finish));
+    /// Counts the start line that has waited in vain for its message.
+    pub fn count_unread(&mut self, harvest: &mut Harvest) {
+        harvest.unread += u64::from(self.lone_start.take().is_some());
     }
-}
-
-/// The line without a terminal's colour codes.
-fn without_colours(line: &[u8]) -> std::borrow::Cow<'_, [u8]> {
-    const ESCAPE: u8 = 0x1b;
-
-    fn after_code(piece: &[u8]) -> &[u8] {
-        let length = piece.iter().take_while(|byte| b"[;0123456789".contains(byte)).count();
-        if piece.starts_with(b"[") { piece.get(length + 1..).unwrap_or_default() } else { piece }
-    }
-    if memchr::memchr(ESCAPE, line).is_none() {
-        return line.into();
-    }
-    let mut pieces = line.split(|byte| *byte == ESCAPE);
-    pieces.next().into_iter().chain(pieces.map(after_code)).flatten().copied().collect()
 }
 
 impl Draft {
@@ -140,7 +168,7 @@ impl Draft {
         }
     }
 
-    fn take(&mut self, line: &[u8]) -> Fit {
+    fn take(&mut self, Line { text: line, is_whole, .. }: Line) -> Fit {
         if matches!(self.part, Part::Start) {
             if line.trim_ascii().is_empty() && self.spacing == Spacing::Single {
                 self.spacing = Spacing::Double { skips_next: false };
@@ -166,14 +194,24 @@ impl Draft {
             };
         };
         self.interleaved = 0;
-        match &mut self.part {
-            Part::Body(body) if self.head.len() + body.bytes.len() + inner.len() < MAX_MESSAGE => body.take(inner),
-            Part::Headers { .. } if self.head.len() + inner.len() < MAX_MESSAGE => self.take_header(inner),
+        let (inner, ends_field) = self.margins.unquote(inner);
+        let fit = match &mut self.part {
+            Part::Body(body) if self.head.len() + body.bytes.len() + inner.len() < MAX_MESSAGE => {
+                let fit = body.take(&inner);
+                if !is_whole && fit == Fit::Inside && body.lacks() > 0 {
+                    body.mark_cut();
+                }
+                fit
+            }
+            Part::Headers { .. } if self.head.len() + inner.len() < MAX_MESSAGE => {
+                self.take_header(&inner, is_whole || ends_field)
+            }
             _ => Fit::Outside,
-        }
+        };
+        if ends_field { Fit::Last } else { fit }
     }
 
-    fn take_header(&mut self, line: &[u8]) -> Fit {
+    fn take_header(&mut self, line: &[u8], is_whole: bool) -> Fit {
         let Part::Headers { wrapped } = &mut self.part else { return Fit::Outside };
         let is_fold = matches!(line, [b' ' | b'\t', ..]) && !line.trim_ascii().is_empty();
         // A log may leave out the empty line before a body.
@@ -181,8 +219,14 @@ impl Draft {
         if prefix::is_header(line) || is_fold && wrapped.is_none() {
             self.head.extend(wrapped.take().map(|rest| [b" ", &rest[..], b"\r\n"].concat()).unwrap_or_default());
             self.head.extend([line, b"\r\n"].into_iter().flatten());
+            if !is_whole {
+                self.head_end = HeadEnd::InsideLine;
+            }
             Fit::Inside
         } else if line.trim_ascii().is_empty() || starts_body {
+            if self.head_end == HeadEnd::Open {
+                self.head_end = HeadEnd::Seen;
+            }
             let Some(mut body) = Body::announced_by(&Message::parse(self.head.clone().into(), false)) else {
                 return Fit::Last;
             };
@@ -199,26 +243,45 @@ impl Draft {
         }
     }
 
-    /// None unless it has headers that make it SIP.
-    fn finish(self) -> Option<Found> {
+    /// The message, or only its start line if it has none of the headers that make it SIP.
+    fn finish(self) -> Result<Found, Vec<u8>> {
         let head = Message::parse(self.head.into(), false);
-        head.has_any(&[Header::Via, Header::CallId, Header::CSeq, Header::From, Header::To, Header::Pani])
-            .then_some(())?;
-        let body = if let Part::Body(body) = self.part { Some(body) } else { Body::announced_by(&head) };
-        let length = format!("Content-Length: {}\r\n", body.as_ref().map_or(0, Body::length));
+        let lines = || head.bytes().split_inclusive(|byte| *byte == b'\n');
+        if !head.has_any(&[Header::Via, Header::CallId, Header::CSeq, Header::From, Header::To, Header::Pani]) {
+            return Err(lines().next().unwrap_or_default().to_vec());
+        }
         let is_length = |line: &[u8]| {
             sip::split_header(line).is_some_and(|(name, _)| Header::identify(name) == Some(Header::ContentLength))
         };
-        let lines = head.bytes().split_inclusive(|byte| *byte == b'\n');
-        let mut message: Vec<u8> =
-            lines.flat_map(|line| if is_length(line) { length.as_bytes() } else { line }).copied().collect();
-        if !head.has(Header::ContentLength) && body.is_some() {
-            message.extend(length.bytes());
+        let is_cut = match self.head_end {
+            HeadEnd::Seen => false,
+            // A paste often loses its last, empty line. Content-Length is the last header nearly always.
+            HeadEnd::Open | HeadEnd::InsideLine => {
+                !lines().next_back().is_some_and(|last| is_length(last) && head.get(Header::ContentLength) != Some(b""))
+            }
+            HeadEnd::Missing => true,
+        };
+        let mut message = Vec::new();
+        if is_cut {
+            // Without its line end, the last line counts as cut. The mark keeps a whole one from counting so.
+            message.extend(head.bytes());
+            if self.head_end == HeadEnd::InsideLine {
+                message.truncate(message.len() - 2);
+            } else {
+                message.extend(CUT_MARK.bytes());
+            }
+        } else {
+            let body = if let Part::Body(body) = self.part { Some(body) } else { Body::announced_by(&head) };
+            let length = format!("Content-Length: {}\r\n", body.as_ref().map_or(0, Body::length));
+            message.extend(lines().flat_map(|line| if is_length(line) { length.as_bytes() } else { line }));
+            if !head.has(Header::ContentLength) && body.is_some() {
+                message.extend(length.bytes());
+            }
+            message.extend(b"\r\n".iter().chain(body.iter().flat_map(|body| &body.bytes)));
         }
-        message.extend(b"\r\n".iter().chain(body.iter().flat_map(|body| &body.bytes)));
         let protocol =
             head.get(Header::Via).and_then(|via| via.split(u8::is_ascii_whitespace).next()).unwrap_or_default();
         let transport = protocol.split(|byte| *byte == b'/').nth(2).filter(|name| name.len() <= 8).unwrap_or(b"UDP");
-        Some(Found { line: self.line, message, transport: text::decode(transport).into(), around: self.around })
+        Ok(Found { line: self.line, message, transport: text::decode(transport).into(), around: self.around, is_cut })
     }
 }

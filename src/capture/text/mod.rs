@@ -1,22 +1,28 @@
 //! SIP in any text: a paste, a mail, a log. Each message becomes a packet.
 
 mod body;
+mod escapes;
 mod finder;
+mod line;
 mod prefix;
+mod scanner;
+mod segments;
 mod surroundings;
+mod tree;
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::io::{self, BufRead};
 
-use self::finder::{Finder, Found};
+use self::finder::{Found, Harvest};
+use self::line::Line;
+use self::scanner::Scanner;
 use super::batch::{Batch, Packet};
 use super::error::Damage;
 use super::exported::{self, Label};
 use super::link::LinkType;
 use super::source::Stop;
 use super::unpack::{self, Unpacked};
-use crate::base::health::Limit;
+use crate::base::health::{Blind, Limit};
 use crate::base::saved_text::SavedText;
 use crate::sip::framing::MAX_MESSAGE;
 
@@ -33,9 +39,28 @@ pub fn is_text(start: &[u8]) -> bool {
     is_utf16 || controls.count() <= start.len() / 50
 }
 
+/// How many lines are searched for the mark of an export that is not read.
+const HEAD_LINES: u64 = 8;
+
+/// Why a text with this line at its start is not read. These exports hold fields, not messages.
+fn refusal(line: &[u8]) -> Option<String> {
+    let has = |mark: &str| memchr::memmem::find(&line[..line.len().min(256)], mark.as_bytes()).is_some();
+    let format = if has("\"_index\"") && has("\"packets-") {
+        "JSON (-T json or -T ek)"
+    } else {
+        has("<pdml").then_some("PDML (-T pdml)")?
+    };
+    Some(format!(
+        "this is Wireshark's {format}, which is not read; give the capture itself, \
+         or export the packet details as plain text (tshark -V)"
+    ))
+}
+
 pub enum NoSip {
     NoneFound,
     LineTooLong,
+    /// It has request or status lines, but in a layout that is not read.
+    OnlyStartLines,
     Unreadable(String),
 }
 
@@ -45,6 +70,10 @@ impl fmt::Display for NoSip {
             Self::NoneFound => "this is a text file without SIP: no request or status line is followed by headers",
             Self::LineTooLong => {
                 "this is a text file without SIP, as far as it is read: a line is over the limit of 1 MiB"
+            }
+            Self::OnlyStartLines => {
+                "this text has SIP request or status lines, but no headers under them that can be read; \
+     export the packets, or whole messages with one header on each line"
             }
             Self::Unreadable(cause) => cause,
         })
@@ -62,8 +91,10 @@ pub struct TextReader {
     line: Vec<u8>,
     lines_read: u64,
     long_lines: u64,
-    finder: Finder,
-    found: VecDeque<Found>,
+    /// The line ended with a line feed, so none of it is missing.
+    is_line_whole: bool,
+    scanner: Scanner,
+    harvest: Harvest,
     failure: Option<String>,
 }
 
@@ -73,7 +104,7 @@ impl TextReader {
         let packing = content.packing;
         let text =
             SavedText::new(content.stream).map_err(|error| NoSip::Unreadable(unpack::explain(packing, &error)))?;
-        let (line, finder, found) = Default::default();
+        let (line, scanner, harvest) = Default::default();
         let (name, stop) = (name.into(), stop.clone());
         let mut reader = Self {
             text: Some(text),
@@ -84,21 +115,23 @@ impl TextReader {
             line,
             lines_read: 0,
             long_lines: 0,
-            finder,
-            found,
+            is_line_whole: true,
+            scanner,
+            harvest,
             failure: None,
         };
         reader.find_next();
         match reader.failure {
-            _ if !reader.found.is_empty() => Ok(reader),
+            _ if !reader.harvest.messages.is_empty() => Ok(reader),
             Some(cause) => Err(NoSip::Unreadable(cause)),
             None if reader.long_lines > 0 => Err(NoSip::LineTooLong),
+            None if reader.harvest.unread > 0 => Err(NoSip::OnlyStartLines),
             None => Err(NoSip::NoneFound),
         }
     }
 
     pub fn has_ended(&self) -> bool {
-        self.text.is_none() && self.found.is_empty()
+        self.text.is_none() && self.harvest.messages.is_empty()
     }
 
     /// Reads one line, of which no more than a message's size is kept. False at the end.
@@ -106,7 +139,8 @@ impl TextReader {
         let Some(text) = self.text.as_mut().filter(|_| !self.stop.is_requested()) else { return Ok(false) };
         self.line.clear();
         let size = io::Read::take(&mut *text, MAX_MESSAGE as u64).read_until(b'\n', &mut self.line)?;
-        if self.line.pop_if(|last| *last == b'\n').is_none() && size == MAX_MESSAGE {
+        self.is_line_whole = self.line.pop_if(|last| *last == b'\n').is_some();
+        if !self.is_line_whole && size == MAX_MESSAGE {
             self.long_lines += 1;
             text.skip_until(b'\n')?;
         }
@@ -115,12 +149,21 @@ impl TextReader {
     }
 
     fn find_next(&mut self) {
-        while self.found.is_empty() && self.text.is_some() {
+        while self.harvest.messages.is_empty() && self.text.is_some() {
             match self.read_line() {
-                Ok(true) => self.finder.take(&self.line, self.lines_read, &mut self.found),
+                Ok(true)
+                    if self.lines_read <= HEAD_LINES
+                        && let Some(cause) = refusal(&self.line) =>
+                {
+                    (self.failure, self.text) = (Some(cause), None);
+                }
+                Ok(true) => {
+                    let line = Line { text: &self.line, number: self.lines_read, is_whole: self.is_line_whole };
+                    self.scanner.take(line, &mut self.harvest);
+                }
                 ended => {
                     self.failure = ended.err().map(|error| unpack::explain(self.packing, &error));
-                    self.finder.finish(&mut self.found);
+                    self.scanner.finish(&mut self.harvest);
                     self.text = None;
                 }
             }
@@ -131,21 +174,30 @@ impl TextReader {
         batch.packets.clear();
         while batch.used() < block
             && !self.has_ended()
-            && !(self.eager && self.found.is_empty() && !batch.packets.is_empty())
+            && !(self.eager && self.harvest.messages.is_empty() && !batch.packets.is_empty())
         {
             self.find_next();
-            let Some(Found { line, message, transport, around }) = self.found.pop_front() else { break };
+            let Some(Found { line, message, transport, around, is_cut }) = self.harvest.messages.pop_front() else {
+                break;
+            };
             let data = exported::sip(
-                &Label { src: around.src, dst: around.dst, transport: &transport, frame: line as u32 },
+                &Label {
+                    src: around.src,
+                    dst: around.dst,
+                    transport: &transport,
+                    frame: line as u32,
+                    logged: around.logged,
+                },
                 &message,
             );
-            let (length, link) = (data.len() as u32, LinkType::EXPORTED_PDU);
+            let (length, link) = (data.len() as u32 + u32::from(is_cut), LinkType::EXPORTED_PDU);
             batch.push(
                 Packet { length, frame: line, in_text: true, time: around.time, link, ..Packet::default() },
                 &data,
             );
         }
         batch.health.add(Limit::TextLines, std::mem::take(&mut self.long_lines));
+        batch.health.add(Blind::UnreadStartLines, std::mem::take(&mut self.harvest.unread));
         let damage = |cause| Damage {
             file: self.name.clone(),
             offset: None,

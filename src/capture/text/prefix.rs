@@ -1,5 +1,11 @@
 //! What stands before and after each line of a message: quote marks, a log's time and tag, ngrep's dot.
 
+use std::borrow::Cow;
+use std::sync::LazyLock;
+
+use regex::bytes::Regex;
+
+use crate::pani::is_token_byte;
 use crate::sip::{self, Method};
 
 #[derive(Clone, Default)]
@@ -8,6 +14,8 @@ pub struct Margins {
     prefix: Vec<u8>,
     /// Stands for the carriage return.
     suffix: &'static [u8],
+    /// The message is a quoted field of CSV, so its own quotes are doubled.
+    is_csv_field: bool,
 }
 
 const SUFFIXES: [&[u8]; 5] = [b".", b"^M", b"#015", b"\\r", b""];
@@ -17,22 +25,35 @@ const VERSION: &[u8] = b"SIP/2.0";
 pub fn find_start(line: &[u8]) -> Option<(&[u8], Margins)> {
     let version = memchr::memmem::rfind(line, VERSION)?;
     let text = line.trim_ascii_end();
-    let is_whole_word = |at: usize| at == 0 || !line[at - 1].is_ascii_alphabetic();
-    let (start, suffix) = if let Some(suffix) =
-        SUFFIXES.into_iter().find(|suffix| text[version + VERSION.len()..] == **suffix)
-    {
-        let before_uri = line[..version].strip_suffix(b" ")?;
-        let method_end = memchr::memrchr(b' ', before_uri).filter(|at| before_uri[*at..].contains(&b':'))?;
-        let length = line[..method_end].iter().rev().take_while(|byte| byte.is_ascii_uppercase()).count();
-        // An extension method is believed only at the start of a line.
-        let start = method_end - length;
-        (Method::identify(&line[start..method_end]).is_some() || start == 0 && length > 0).then_some((start, suffix))?
-    } else {
-        (version, SUFFIXES.into_iter().find(|suffix| text.ends_with(suffix))?)
-    };
+
+    let (start, suffix) =
+        if let Some(suffix) = SUFFIXES.into_iter().find(|suffix| text[version + VERSION.len()..] == **suffix) {
+            let before_uri = line[..version].strip_suffix(b" ")?;
+            let method_end = memchr::memrchr(b' ', before_uri).filter(|at| before_uri[*at..].contains(&b':'))?;
+            // Any byte may stand before a known method, since tcpdump prints a packet's headers there.
+            let word = &line[..method_end];
+            let known = Method::ALL.iter().map(|method| method.name()).filter(|name| word.ends_with(name.as_bytes()));
+            // An extension method is believed only at the start of a line.
+            let extension = (!word.is_empty() && word.iter().all(|byte| is_token_byte(*byte))).then_some(word.len());
+            (method_end - known.map(str::len).max().or(extension)?, suffix)
+        } else {
+            (version, SUFFIXES.into_iter().find(|suffix| text.ends_with(suffix))?)
+        };
     let first_line = text[..text.len() - suffix.len()].get(start..)?;
-    (is_whole_word(start) && sip::is_message(&[first_line, b"\r\n"].concat(), false))
-        .then(|| (first_line, Margins { prefix: line[..start].to_vec(), suffix }))
+    let is_csv_field = matches!(line[..start], [b'"'] | [.., b',' | b';' | b'\t', b'"']);
+    sip::is_message(&[first_line, b"\r\n"].concat(), false)
+        .then(|| (first_line, Margins { prefix: line[..start].to_vec(), suffix, is_csv_field }))
+}
+
+/// Whether a line plainly holds a start line and headers, in a layout that `find_start` does not know.
+pub fn hides_message(line: &[u8]) -> bool {
+    static PATTERN: LazyLock<Option<Regex>> = LazyLock::new(|| {
+        Regex::new(
+            r"(?-u)(?:[A-Z]{3} (?:sips?|tel|urn):\S+ SIP\\?/2\.0|SIP\\?/2\.0 [1-6][0-9]{2} ).*(?:Via|Call-ID|From): ",
+        )
+        .ok()
+    });
+    memchr::memmem::find(line, b"/2.0").is_some() && PATTERN.as_ref().is_some_and(|pattern| pattern.is_match(line))
 }
 
 /// Whether a line starts with a header's name and a colon.
@@ -66,8 +87,32 @@ impl Margins {
 
     /// Keeps as much of the first line's prefix as stands before the first header too. False if the line is no header.
     pub fn settle(&mut self, line: &[u8]) -> bool {
-        let longest = agreement(&self.prefix, line).filter(|(_, at)| is_header(&line[*at..])).last();
+        let starts_header =
+            |at: usize| is_header(&line[at..]) && !line[..at].last().is_some_and(u8::is_ascii_alphabetic);
+        let longest = agreement(&self.prefix, line).filter(|(_, at)| starts_header(*at)).last();
         longest.inspect(|(length, _)| self.prefix.truncate(*length)).is_some()
+    }
+
+    /// Undoes CSV's doubled quotes, and says whether the line has the quote that ends the field.
+    pub fn unquote<'a>(&mut self, line: &'a [u8]) -> (Cow<'a, [u8]>, bool) {
+        if !self.is_csv_field {
+            return (line.into(), false);
+        }
+        let (mut plain, mut rest) = (Vec::new(), line);
+        loop {
+            match rest {
+                [] => return (plain.into(), false),
+                [b'"'] | [b'"', b',' | b';' | b'\t', ..] => return (plain.into(), true),
+                [b'"', b'"', ..] => rest = &rest[1..],
+                // The message only stands in quotes, as in a sentence.
+                [b'"', ..] => {
+                    self.is_csv_field = false;
+                    return (line.into(), false);
+                }
+                _ => {}
+            }
+            plain.extend(rest.split_off_first());
+        }
     }
 
     /// It is a log's, so that lines of other sources may stand between the message's.

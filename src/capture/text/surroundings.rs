@@ -8,14 +8,21 @@ use regex::{Captures, Regex};
 
 use crate::base::text;
 use crate::base::time::{Nanos, SECOND, Time};
+use crate::capture::exported::Logged;
 
-/// How many lines before a message are kept, and how much of each. Kamailio's heading is the longest.
-const LINES: usize = 14;
+/// How many lines before a message are kept, and how much of each. A modem log's heading is the longest.
+const LINES: usize = 24;
 const LINE_LENGTH: usize = 256;
 
 /// Each is matched against the end of the text before a message, without its empty lines. `ADDRESS` has an optional
-/// port. The groups are `src`, `dst`, `src_port`, `dst_port`, and `epoch` for seconds since 1970.
-const FORMATS: [(&str, &str); 7] = [
+/// port. The groups are `src`, `dst`, `src_port`, `dst_port`, `epoch` for seconds since 1970, and a modem's
+/// `modem_time` and `direction`.
+const FORMATS: [(&str, &str); 9] = [
+    ("Homer's text export", r"(?<src>ADDRESS) +---> +(?<dst>ADDRESS)"),
+    (
+        "Qualcomm's modem log",
+        r"(?<modem_time>20[0-9]{2} [A-Z][a-z]{2} +[0-9]+ +[0-9:.]+) .*IMS SIP Message.*(?:\n.* = .*)*?\n\s*Direction = (?<direction>[A-Z_]+)(?:\n.* =.*)*",
+    ),
     ("sngrep and ngrep", r"(?<src>ADDRESS) +-> +(?<dst>ADDRESS)[^\n]*"),
     (
         "Kamailio's sipdump",
@@ -42,33 +49,53 @@ pub struct Around {
     pub time: Time,
     pub src: Option<SocketAddr>,
     pub dst: Option<SocketAddr>,
+    pub logged: Option<Logged>,
+}
+
+impl Around {
+    /// Nothing is known but perhaps the time.
+    pub fn at(time: Option<Time>) -> Self {
+        Self { time: time.unwrap_or(Time::UNKNOWN), src: None, dst: None, logged: None }
+    }
 }
 
 /// The latest lines that are not empty.
 #[derive(Default)]
 pub struct Recent(VecDeque<Vec<u8>>);
 
+fn ip(text: &str) -> Option<IpAddr> {
+    text.trim_matches(['[', ']']).parse().ok()
+}
+
+/// An address with or without a port. sngrep and ngrep put the port after an IPv6 address without brackets.
+pub fn socket(text: &str) -> Option<SocketAddr> {
+    let with_port = text.rsplit_once(':').and_then(|(host, port)| Some((ip(host)?, port.parse().ok()?)));
+    with_port.or_else(|| Some((ip(text)?, 0))).map(SocketAddr::from)
+}
+
 fn address(found: &Captures, name: &str, port: &str) -> Option<SocketAddr> {
     let text = found.name(name)?.as_str();
-    let ip = |text: &str| text.trim_matches(['[', ']']).parse::<IpAddr>().ok();
-    let with_port = || text.rsplit_once(':').and_then(|(host, port)| Some((ip(host)?, port.parse().ok()?)));
-    // sngrep and ngrep put the port after an IPv6 address without brackets.
-    let (ip, port) = match found.name(port) {
-        Some(port) => (ip(text)?, port.as_str().parse().ok()?),
-        None => with_port().or_else(|| Some((ip(text)?, 0)))?,
-    };
-    Some(SocketAddr::new(ip, port))
+    match found.name(port) {
+        Some(port) => Some(SocketAddr::new(ip(text)?, port.as_str().parse().ok()?)),
+        None => socket(text),
+    }
+}
+
+/// Reads a time such as `2026 May 28  20:26:40.100`.
+fn modem_time(text: &str) -> Option<Time> {
+    let text = text::joined(text.split_whitespace(), " ");
+    Time::parse(&jiff::civil::DateTime::strptime("%Y %b %d %H:%M:%S%.f", text).ok()?.to_string())
 }
 
 /// A time without a zone is taken as UTC.
-fn date_and_time(text: &str) -> Option<Time> {
+pub fn date_and_time(text: &str) -> Option<Time> {
     static PATTERN: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(DATE_AND_TIME).ok());
     let found = PATTERN.as_ref()?.captures(text)?;
     let zone = found.name("zone").map_or("Z", |zone| zone.as_str());
     Time::parse(&format!("{}T{}{zone}", found["date"].replace('/', "-"), found["time"].replace(',', ".")))
 }
 
-fn epoch(text: &str) -> Option<Time> {
+pub fn epoch(text: &str) -> Option<Time> {
     let (seconds, fraction) = text.split_once('.').unwrap_or((text, ""));
     let nanos: Nanos = format!("{:0<9}", text::clip(fraction, 9)).parse().ok()?;
     Some(Time::from_nanos(Nanos::from(seconds.parse::<u32>().ok()?) * SECOND + nanos))
@@ -92,7 +119,11 @@ impl Recent {
         let (before, prefix) = (lines.concat(), plain(&prefix[..prefix.len().min(LINE_LENGTH)]));
         let heading = PATTERNS.iter().find_map(|pattern| pattern.captures(&before));
         let in_heading = heading.as_ref().and_then(|found| {
-            found.name("epoch").map_or_else(|| date_and_time(&found[0]), |seconds| epoch(seconds.as_str()))
+            let group = |name| found.name(name).map(|group| group.as_str());
+            group("epoch")
+                .and_then(epoch)
+                .or_else(|| modem_time(group("modem_time")?))
+                .or_else(|| date_and_time(&found[0]))
         });
         // Any log's line starts with its time. A date in a sentence may be that of something else.
         let is_log_line =
@@ -102,6 +133,11 @@ impl Recent {
             time: date_and_time(&prefix).or(in_heading).or_else(in_last_line).unwrap_or(Time::UNKNOWN),
             src: heading.as_ref().and_then(|found| address(found, "src", "src_port")),
             dst: heading.as_ref().and_then(|found| address(found, "dst", "dst_port")),
+            logged: heading.as_ref().and_then(|found| match found.name("direction")?.as_str() {
+                "UE_TO_NETWORK" => Some(Logged::Sent),
+                "NETWORK_TO_UE" => Some(Logged::Received),
+                _ => None,
+            }),
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::{Found, Kind, Route, malformed};
 use crate::base::health::Traffic;
 use crate::base::wire::{be16, be32};
-use crate::capture::exported::{ONE_MESSAGE, port_type, tag};
+use crate::capture::exported::{Logged, ONE_MESSAGE, port_type, tag};
 use crate::net::{Address, Carrier, Transport};
 
 impl Route {
@@ -25,6 +25,10 @@ impl Route {
                 (tag::DESTINATION_PORT, port) => self.dst.port = port as u16,
                 (tag::ORIGINAL_FRAME, frame) => self.id = frame,
                 (tag::COLUMN, _) => one_message = text().strip_prefix(ONE_MESSAGE.as_bytes()),
+                // In Wireshark's own exports, the tag says nothing about a handset.
+                (tag::DIRECTION, number) if one_message.is_some() => {
+                    self.logged = [Logged::Sent, Logged::Received].get(number as usize).copied();
+                }
                 _ => {}
             }
         }

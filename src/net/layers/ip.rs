@@ -114,7 +114,8 @@ impl Route {
     /// Strips what an ESP packet protects.
     pub fn inside_esp<'a>(&mut self, inner: Inner<'a>) -> Found<'a> {
         self.descend()?;
-        self.access |= !matches!(inner.protocol, IpNumber::IPV4 | IpNumber::IPV6);
+        self.esp = !matches!(inner.protocol, IpNumber::IPV4 | IpNumber::IPV6);
+        self.access |= self.esp;
         self.missing = inner.missing;
         match self.protocol(inner.protocol, inner.data)? {
             // Without the trailer the segment's length is unknown, so it cannot join a stream.

@@ -17,7 +17,7 @@ const UDP_HEADER: usize = 8;
 /// Whether the payload of a UDP datagram between these ports is RTP or RTCP: both start with their version, 2.
 #[inline]
 pub(super) fn is_media(src_port: u16, dst_port: u16, first_byte: u8) -> bool {
-    first_byte >> 6 == 2 && !ports::MAY_START_LIKE_RTP.iter().any(|port| *port == src_port || *port == dst_port)
+    first_byte >> 6 == 2 && ports::may_carry_rtp(src_port) && ports::may_carry_rtp(dst_port)
 }
 
 /// The UDP datagram in an IP packet without options or extensions, if that is no fragment.

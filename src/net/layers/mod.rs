@@ -19,6 +19,7 @@ pub use self::media::is_plain_media;
 use super::{Carrier, Endpoint, Envelope, Transport, Tunnel};
 use crate::base::hash::Digest;
 use crate::base::health::{Blind, Counter, Limit};
+use crate::capture::exported::Logged;
 
 /// How many IP headers or tunnels may stand inside each other.
 const MAX_DEPTH: u8 = 16;
@@ -36,6 +37,8 @@ pub struct Route {
     pub missing: u32,
     depth: u8,
     pub access: bool,
+    pub esp: bool,
+    logged: Option<Logged>,
     pub tunnel: Option<Tunnel>,
 }
 
@@ -132,7 +135,8 @@ impl Route {
     }
 
     pub fn envelope(&self, transport: Transport) -> Envelope {
-        Envelope { src: self.src, dst: self.dst, transport, access: self.access, tunnel: self.tunnel }
+        let Self { src, dst, access, esp, tunnel, logged, .. } = *self;
+        Envelope { src, dst, transport, access, esp, tunnel, logged }
     }
 
     /// Makes an item of `data`, which lies in `block`.

@@ -1,4 +1,6 @@
-//! Takes the SIP message out of a HEP packet.
+//! Takes SIP messages out of HEP packets.
+//!
+//! For TCP, an agent may send each segment as it saw it, so those payloads are put together as a stream.
 
 use std::io::Read;
 
@@ -6,18 +8,86 @@ use bytes::Bytes;
 use etherparse::IpNumber;
 use flate2::read::{GzDecoder, ZlibDecoder};
 
-use crate::base::time::Time;
+use super::{ExportedStreams, stand_in};
+use crate::base::hash::Digest;
+use crate::base::health::{Blind, Traffic};
+use crate::base::time::{Nanos, Time};
 use crate::capture::hep::{Hep, Payload};
-use crate::net::{Endpoint, Envelope, Transport};
-use crate::sip::framing::MAX_MESSAGE;
+use crate::net::copies::Copies;
+use crate::net::stream::{Output, Protocol, Unit};
+use crate::net::{Endpoint, Envelope, Stamp, Trail, Transport};
+use crate::sip::framing::{self, MAX_MESSAGE};
 use crate::sip::is_message;
 
-/// A message as an agent saw it.
-pub struct Reported {
-    pub bytes: Bytes,
-    pub cut: bool,
-    pub envelope: Envelope,
-    pub time: Option<Time>,
+/// A payload as an agent saw it.
+struct Reported {
+    bytes: Bytes,
+    cut: bool,
+    envelope: Envelope,
+    time: Option<Time>,
+}
+
+/// What is remembered from one HEP packet to the next.
+#[derive(Default)]
+pub struct HepFeed {
+    copies: Copies,
+    streams: ExportedStreams,
+    /// Counts the packets that were made up to stand for HEP packets.
+    stand_ins: u32,
+}
+
+impl HepFeed {
+    /// Hands on the messages that a packet completes. `missing` more of its bytes were not captured.
+    ///
+    /// A message gets its sender's time. The clock stays the receiver's, so a wrong one expires nothing.
+    pub fn add(&mut self, packet: &Bytes, missing: u32, stamp: Stamp, trail: Trail, out: &mut Output) {
+        let Some(Reported { bytes, cut, envelope, time }) = open(packet, missing) else {
+            return out.health.count(Traffic::OtherHep);
+        };
+        let is_tcp = envelope.transport == Transport::Tcp;
+        let continues = is_tcp && self.streams.is_inside_message(&envelope);
+        let has_sip = || is_message(&bytes, cut || is_tcp) || is_tcp && framing::find_start(&bytes).is_some();
+        if !continues && !has_sip() {
+            return out.health.count(Traffic::OtherHep);
+        }
+        let stamp = Stamp { time: time.unwrap_or(stamp.time), ..stamp };
+        // Both ends of a hop may report its message.
+        if self.copies.is_copy(Digest::of((envelope.src, envelope.dst, &bytes)), &stamp) {
+            return out.health.count(Blind::Duplicates);
+        }
+        let (known, is_piece) = (out.units.len(), continues || is_tcp && !framing::is_one_message(&bytes));
+        let unit = Unit { protocol: Protocol::Sip, bytes, cut, envelope, stamp, now: out.now, trail };
+        if is_piece {
+            self.streams.add(unit, stamp.serial as u32, out);
+        } else {
+            out.units.push(Unit { cut: cut || !framing::has_whole_head(&unit.bytes), ..unit });
+        }
+        self.replace_packets(known, out);
+    }
+
+    #[inline]
+    pub fn is_due(&self, now: Nanos) -> bool {
+        self.streams.is_due(now)
+    }
+
+    /// Hands on, as cut, the messages whose next segment has not come in time.
+    pub fn expire(&mut self, out: &mut Output) {
+        let known = out.units.len();
+        self.streams.expire(out.now, out);
+        self.replace_packets(known, out);
+        self.copies.report(out.health);
+    }
+
+    /// Gives the messages from index `from` on a packet of their own, if packets are kept. Wireshark does not read
+    /// HEP, and the original packet may hold the shared key.
+    fn replace_packets(&mut self, from: usize, out: &mut Output) {
+        let is_not_sip = |unit: &mut Unit| !matches!(unit.protocol, Protocol::Sip | Protocol::WebSocket);
+        out.health.add(Traffic::OtherHep, out.units.extract_if(from.., is_not_sip).count() as u64);
+        for unit in out.units[from..].iter_mut().filter(|unit| !unit.trail.is_empty()) {
+            self.stand_ins = self.stand_ins.wrapping_add(1).max(1);
+            unit.trail = stand_in(&unit.bytes, unit.cut, &unit.envelope, &unit.stamp, self.stand_ins);
+        }
+    }
 }
 
 /// As much as can be read, and whether that is not all.
@@ -32,8 +102,8 @@ fn inflate(packed: &[u8]) -> (Bytes, bool) {
     (bytes.into(), !is_whole)
 }
 
-/// None if the packet holds no SIP. `missing` more of its bytes were not captured.
-pub fn open(packet: &Bytes, missing: u32) -> Option<Reported> {
+/// None if the agent says that the payload is no SIP.
+fn open(packet: &Bytes, missing: u32) -> Option<Reported> {
     let hep = Hep::parse(packet, missing as usize).filter(|hep| !hep.is_other)?;
     let (bytes, cut) = match hep.payload {
         Payload::None => return None,
@@ -45,10 +115,12 @@ pub fn open(packet: &Bytes, missing: u32) -> Option<Reported> {
         IpNumber::SCTP => Transport::Sctp,
         // Agents lend this number to TLS.
         IpNumber::XNS_IDP => Transport::Tls,
+        // OpenSIPS lends this one to WebSocket.
+        IpNumber::ENCAPSULATING_SECURITY_PAYLOAD => Transport::WebSocket,
         _ => Transport::Udp,
     };
     let [src, dst] = [(hep.src, hep.src_port), (hep.dst, hep.dst_port)]
         .map(|(ip, port)| Endpoint { address: ip.map(Into::into).unwrap_or_default(), port });
-    let envelope = Envelope { src, dst, transport, access: false, tunnel: None };
-    is_message(&bytes, cut).then_some(Reported { bytes, cut, envelope, time: hep.time })
+    let envelope = Envelope { src, dst, transport, access: false, esp: false, tunnel: None, logged: None };
+    Some(Reported { bytes, cut, envelope, time: hep.time })
 }

@@ -1,4 +1,6 @@
-//! Streams as Wireshark exports them: without sequence numbers, and with a long message first cut and then whole.
+//! Streams that come in pieces without sequence numbers, from a HEP agent or in Wireshark's exported PDUs.
+//!
+//! Wireshark exports a long message twice: first cut, and then whole.
 
 use bytes::Bytes;
 
@@ -99,6 +101,11 @@ impl ExportedStreams {
                 stream.open_piece.extend_from_slice(&bytes);
             }
         });
+    }
+
+    /// Whether the latest piece between these ends stopped inside a message.
+    pub fn is_inside_message(&self, envelope: &Envelope) -> bool {
+        self.0.peek(&(envelope.src, envelope.dst)).is_some_and(|stream| !stream.open_piece.is_empty())
     }
 
     pub fn expire(&mut self, now: Nanos, out: &mut Output) {

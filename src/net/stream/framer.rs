@@ -8,7 +8,7 @@ use crate::base::health::Limit;
 use crate::base::lru::Weigh;
 use crate::base::text::find_ignoring_case;
 use crate::capture::hep;
-use crate::net::shapes::diameter_length;
+use crate::net::shapes::{diameter_length, proxy_header_length};
 use crate::sip::framing::{self, Extent, MAX_MESSAGE, Ruler};
 use crate::sip::is_message;
 
@@ -94,7 +94,8 @@ pub fn starts_message(segment: &[u8]) -> bool {
     // A status line alone may be a quotation in a body; `framing::find_start` judges those.
     // Line ends before a message may be the last bytes of the one before.
     let doubtful = segment.starts_with(b"SIP/") || framing::skip_blank(segment) > 0;
-    recognise(segment).is_some_and(|mode| mode != Mode::Reading(Protocol::Sip) || !doubtful)
+    proxy_header_length(segment).is_some()
+        || recognise(segment).is_some_and(|mode| mode != Mode::Reading(Protocol::Sip) || !doubtful)
 }
 
 impl Framer {
@@ -241,6 +242,9 @@ impl Framer {
     }
 
     fn seek(&mut self, bytes: &[u8]) -> Step {
+        if let Some(size) = proxy_header_length(bytes) {
+            return if size <= bytes.len() { Step::Used(size) } else { Step::Need(size) };
+        }
         let blank = framing::skip_blank(bytes);
         let start = framing::find_start(bytes);
         let other = recognise(bytes).filter(|mode| {

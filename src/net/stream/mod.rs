@@ -35,6 +35,7 @@ struct Flow {
     directions: [Vec<Stream>; 2],
     handshake: Trail,
     access: bool,
+    esp: bool,
     /// For each direction, the tunnel of its latest segment that had one.
     tunnels: [Option<Tunnel>; 2],
     /// A timer for this flow is in the queue.
@@ -51,8 +52,15 @@ impl Flow {
     /// Runs `work` on one direction's streams.
     fn with(&mut self, key: Ends, side: usize, out: &mut Output, work: impl FnOnce(&mut Vec<Stream>, &mut Outlet)) {
         let (src, dst) = if side == 0 { (key.0, key.1) } else { (key.1, key.0) };
-        let envelope =
-            Envelope { src, dst, transport: Transport::Tcp, access: self.access, tunnel: self.tunnels[side] };
+        let envelope = Envelope {
+            src,
+            dst,
+            transport: Transport::Tcp,
+            access: self.access,
+            esp: self.esp,
+            tunnel: self.tunnels[side],
+            logged: None,
+        };
         let mut outlet = Outlet {
             units: out.units,
             health: out.health,
@@ -134,6 +142,7 @@ impl Streams {
         }
         self.flows.update(key, out.now, Flow::default, |flow| {
             flow.access |= route.access;
+            flow.esp |= route.esp;
             flow.tunnels[side] = route.tunnel.or(flow.tunnels[side]);
             if let Some(ack) = segment.ack {
                 flow.with(key, 1 - side, out, |streams, outlet| {

@@ -79,7 +79,9 @@ impl Secrets {
             b"CLIENT_TRAFFIC_SECRET_0" => Purpose::Traffic(Party::Client),
             b"SERVER_TRAFFIC_SECRET_0" => Purpose::Traffic(Party::Server),
             other if other.starts_with(b"ECH_") || memchr::memmem::find(other, b"_SECRET").is_some() => return Ok(()),
-            b"RSA" | b"PMS_CLIENT_RANDOM" => return Err("this form is not read; log CLIENT_RANDOM lines"),
+            // OpenSSL writes this line beside the CLIENT_RANDOM line of the same connection.
+            b"RSA" => return Ok(()),
+            b"PMS_CLIENT_RANDOM" => return Err("this form is not read; log CLIENT_RANDOM lines"),
             _ => return Err("the line does not start with a label such as CLIENT_RANDOM"),
         };
         let mut numbers = words.map(hex_bytes);

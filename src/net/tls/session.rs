@@ -287,7 +287,7 @@ impl Session {
                     self.history.clone()
                 } else {
                     self.stand_ins = self.stand_ins.wrapping_add(1).max(1);
-                    stand_in(&bytes, &envelope, &stamp, self.stand_ins)
+                    stand_in(&bytes, cut, &envelope, &stamp, self.stand_ins)
                 };
                 out.units.push(Unit { protocol, bytes, cut, envelope, stamp, now: out.now, trail });
             }

@@ -1,5 +1,6 @@
 //! What a report says, in the words that the terminal, the HTML page, the dashboard and the monitor share.
 
+use crate::base::health::Blind;
 use crate::base::text::{counted, fit, grouped, joined};
 use crate::calls::Urgency;
 use crate::rules::{Needs, Rule, Severity};
@@ -14,7 +15,11 @@ pub fn verdict(report: &Report) -> String {
         .filter(|(_, count)| *count > 0);
     let findings = Some(joined(counts.map(|(name, count)| counted(count, name)), ", ")).filter(|text| !text.is_empty());
     let calls = counted(report.emergency_calls, "emergency call");
+    let cut = report.health.counters.get(Blind::CutEmergencyRequests);
     let calls = match report.emergency_calls_with_findings {
+        _ if report.emergency_calls == 0 && cut > 0 => {
+            format!("{} too short to follow", counted(cut, "emergency request"))
+        }
         _ if report.emergency_calls == 0 => "no emergency calls".to_owned(),
         0 => format!("{calls} without findings"),
         flagged => format!("findings on {} of {calls}", grouped(flagged)),
@@ -126,7 +131,7 @@ pub fn health_notes(report: &Report) -> Vec<(&'static str, String)> {
         vec![("Health", if remarks.is_empty() { "nothing lost or unreadable".into() } else { remarks.join("; ") })];
     notes.extend(report.health.damage.iter().take(3).map(|damage| ("Damage", damage.to_string())));
     if report.messages == 0 {
-        let held = Some(report.health.other_traffic()).filter(|held| !held.is_empty()).map(|held| held + " packets");
+        let held = Some(report.health.other_traffic()).filter(|held| !held.is_empty());
         notes.push((
             "Instead of SIP",
             held.unwrap_or_else(|| {
