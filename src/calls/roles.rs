@@ -6,11 +6,13 @@ use ipnet::IpNet;
 
 use super::observed::Observed;
 use crate::base::aging::Aging;
+use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::text::quote;
 use crate::base::time::{HOUR, Nanos};
+use crate::capture::exported::Logged;
 use crate::net::{Address, Endpoint, Envelope};
-use crate::sip::{Header, Method};
+use crate::sip::{Header, Message, Method};
 
 named_enum! {
     /// Which way a message goes. Its key in the output is `leg`.
@@ -137,6 +139,8 @@ pub struct Roles {
     ues: Aging<Address, ()>,
     /// For hosts that run several roles.
     by_port: Aging<Endpoint, Role>,
+    /// The requests that a UE sent in a text without addresses, by Call-ID and branch.
+    logged_requests: Aging<Digest, ()>,
 }
 
 impl Default for Roles {
@@ -145,8 +149,21 @@ impl Default for Roles {
             pcscfs: Aging::new(24 * HOUR, 20_000),
             ues: Aging::new(2 * HOUR, 1_800_000),
             by_port: Aging::new(2 * HOUR, 100_000),
+            logged_requests: Aging::new(HOUR, 100_000),
         }
     }
+}
+
+/// Whether a request comes straight from a UE that uses the security agreement of RFC 3329.
+#[inline]
+fn is_protected_request(sip: &Message) -> bool {
+    sip.has_any(&[Header::SecurityClient, Header::SecurityVerify]) && sip.is_request() && sip.has_one_via()
+}
+
+/// Whether a response comes from a phone that is being called. With one Via, it may be a P-CSCF's that leaks PANI.
+#[inline]
+fn is_called_phone_s_response(Observed { sip, envelope, .. }: &Observed) -> bool {
+    envelope.esp && envelope.tunnel.is_some() && sip.status.is_some() && sip.has(Header::Pani) && sip.via_count() >= 2
 }
 
 impl Roles {
@@ -174,14 +191,15 @@ impl Roles {
     pub fn observe(&mut self, seen: &Observed, topology: &Topology) -> Ends {
         self.advance(seen.now);
         let (src, dst) = (seen.envelope.src, seen.envelope.dst);
+        if seen.stamp.in_text
+            && let Some(ends) = self.ends_in_log(seen)
+        {
+            return ends;
+        }
         let mut ends = Ends { src: self.role(src, topology), dst: self.role(dst, topology) };
         let unsettled = matches!((ends.src, ends.dst), (None | Some(Role::Ue), None) | (None, Some(Role::Pcscf)));
         let sip = &seen.sip;
-        if unsettled
-            && sip.has_any(&[Header::SecurityClient, Header::SecurityVerify])
-            && sip.is_request()
-            && sip.has_one_via()
-        {
+        if unsettled && (is_protected_request(sip) || is_called_phone_s_response(seen)) {
             ends.src = ends.src.or_else(|| self.learn(src, Role::Ue, dst, topology));
             ends.dst = ends.dst.or_else(|| self.learn(dst, Role::Pcscf, src, topology));
         }
@@ -194,6 +212,26 @@ impl Roles {
             _ => {}
         }
         ends
+    }
+
+    /// The roles in a handset's own log, which names no addresses. None if the log does not show them.
+    fn ends_in_log(&mut self, seen: &Observed) -> Option<Ends> {
+        let Envelope { src, dst, logged, .. } = seen.envelope;
+        let has_no_address = src.address.ip().is_none() && dst.address.ip().is_none();
+        let request = Digest::of((seen.call, seen.sip.branch()));
+        let is_from_ue = match logged {
+            Some(direction) => direction == Logged::Sent,
+            None if has_no_address && is_protected_request(&seen.sip) => {
+                self.logged_requests.insert(request, ());
+                true
+            }
+            None if has_no_address && seen.sip.status.is_some() && self.logged_requests.get(&request).is_some() => {
+                false
+            }
+            None => return None,
+        };
+        let (ue, pcscf) = (Some(Role::Ue), Some(Role::Pcscf));
+        Some(if is_from_ue { Ends { src: ue, dst: pcscf } } else { Ends { src: pcscf, dst: ue } })
     }
 
     /// A REGISTER with one Via comes straight from a UE, or from a P-CSCF that hides what is behind it.
@@ -216,9 +254,13 @@ impl Roles {
         self.pcscfs.advance(now);
         self.ues.advance(now);
         self.by_port.advance(now);
+        self.logged_requests.advance(now);
     }
 
     pub fn take_evicted(&mut self) -> u64 {
-        self.pcscfs.take_evicted() + self.ues.take_evicted() + self.by_port.take_evicted()
+        self.pcscfs.take_evicted()
+            + self.ues.take_evicted()
+            + self.by_port.take_evicted()
+            + self.logged_requests.take_evicted()
     }
 }

@@ -70,6 +70,11 @@ fn sos_urn(message: &Message) -> Option<Cow<'_, [u8]>> {
     urn_in(message.request_uri()).or_else(|| urn_in(field::address(message.get(Header::To)?).0))
 }
 
+/// Whether a message's To is an emergency URN. That is how a response shows an emergency without its request.
+pub fn is_to_emergency_urn(message: &Message) -> bool {
+    message.get(Header::To).is_some_and(|to| urn_in(field::address(to).0).is_some())
+}
+
 /// What a request asks for, from the least exact to the most.
 pub enum Service {
     Uri(String),

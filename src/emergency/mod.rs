@@ -9,5 +9,5 @@ pub mod pidf;
 pub mod urn;
 mod xml;
 
-pub use markers::{Marker, Markers, Service};
+pub use markers::{Marker, Markers, Service, is_to_emergency_urn};
 pub use numbers::Numbers;

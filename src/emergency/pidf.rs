@@ -77,7 +77,12 @@ impl Pidf {
 
 /// The first few URIs of the Geolocation header.
 pub fn references(message: &Message) -> impl Iterator<Item = &[u8]> {
-    message.values(Header::Geolocation).take(8).map(|value| field::address(value).0)
+    let values = message.values(Header::Geolocation).take(8).enumerate();
+    // Behind a comma, text without angle brackets is the rest of something else, such as a pair of coordinates.
+    let uris = values
+        .filter(|(index, value)| *index == 0 || value.starts_with(b"<"))
+        .map(|(_, value)| field::address(value).0);
+    uris.filter(|uri| uri.first().is_some_and(u8::is_ascii_alphabetic) && uri.contains(&b':'))
 }
 
 pub fn is_cid(uri: &[u8]) -> bool {

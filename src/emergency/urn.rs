@@ -3,16 +3,22 @@
 use crate::base::text::after_prefix;
 
 const SOS: &str = "urn:service:sos";
+/// A misspelling that handsets really send. The caller still needs help.
+const NEAR_MISS: &str = "urn:services:sos";
 
 /// Whether a URI starts as the emergency URN, well formed or not.
 #[inline]
 pub fn is_sos(uri: &[u8]) -> bool {
     // `urn:service:sossage` and `urn:service:sos-x` are well-formed names of other services.
     after_prefix(uri, SOS).is_some_and(|rest| rest.first().is_none_or(|b| *b == b'.') || fault(uri).is_some())
+        || after_prefix(uri, NEAR_MISS).is_some_and(|rest| rest.first().is_none_or(|b| *b == b'.'))
 }
 
 /// The offset of the first byte that keeps a URI that starts with `urn:service:sos` from being a service URN.
 pub fn fault(uri: &[u8]) -> Option<usize> {
+    if after_prefix(uri, NEAR_MISS).is_some() {
+        return Some("urn:service".len());
+    }
     let mut at = SOS.len() - "sos".len();
     for label in uri.get(at..)?.split(|b| *b == b'.') {
         let inner = |index: usize| index > 0 && index + 1 < label.len();
@@ -41,6 +47,7 @@ mod tests {
             ("urn:service:sos_fire", true, Some(15)),
             ("urn:service:sos.fire-", true, Some(20)),
             ("urn:service:sossage", false, None),
+            ("urn:services:sos.police", true, Some(11)),
         ] {
             assert_eq!((is_sos(uri.as_bytes()), fault(uri.as_bytes())), (sos, wrong), "{uri}");
         }

@@ -212,6 +212,9 @@ fn wrong_length(value: &Value, location: &Location, text: &str) -> Words {
     ));
     let Some(layout) = layouts.first() else { return words };
     let fits = |layout: &&Layout| layout.lengths().contains(&text.len());
+    if layout.has_plmn() && matches!(text.len(), 5 | 6) && text.bytes().all(|b| b.is_ascii_digit()) {
+        return words.hint("this is only a PLMN (MCC and MNC); the area and the cell must follow it");
+    }
     let mnc_digits = text.get(..3).and_then(|mcc| Mcc(mcc.parse().ok()?).mnc_digits());
     if let (&[(area, _), (cell, digits), ..], true) = (layout.parts, layout.has_plmn())
         && area.is_area()

@@ -27,7 +27,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         rule: Rule::UrnFormat,
         clause: "RFC 5031",
         once_per_call: true,
-        summary: "A URI starts as urn:service:sos and is no service URN.",
+        summary: "A URI is meant as urn:service:sos, but is misspelled or is no valid service URN.",
         reason: "A node that parses it strictly does not see an emergency. Its labels have letters, digits and inner hyphens only.",
         example: Example::Flow(
             "P-CSCF -> core: INVITE urn:service:sos.fire_brigade\n  P-Access-Network-Info: ADSL;dsl-location=a1",
@@ -140,10 +140,12 @@ fn urn_format(sip: &Message) -> Option<Finding> {
     let to = sip.get(Header::To).map(|to| (Some(Header::To), field::address(to).0));
     let mut uris = [(None, sip.request_uri())].into_iter().chain(to).filter(|(_, uri)| urn::is_sos(uri));
     let (header, uri, at) = uris.find_map(|(header, uri)| Some((header, uri, urn::fault(uri)?)))?;
-    let words = || {
-        Words::new("the emergency URN is malformed")
-            .hint("each label has letters, digits and inner hyphens, as in urn:service:sos.fire")
+    let hint = if at < "urn:service:".len() {
+        "it starts with urn:service:sos, without an s behind service"
+    } else {
+        "each label has letters, digits and inner hyphens, as in urn:service:sos.fire"
     };
+    let words = move || Words::new("the emergency URN is malformed").hint(hint);
     Some(Finding::new(Rule::UrnFormat, words).at(header, &text::decode(uri), at..at + 1))
 }
 

@@ -105,6 +105,9 @@ fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
     let parts = body::parts(sip);
     pidf::references(sip).filter(|uri| pidf::is_cid(uri)).find_map(|uri| {
         let (fault, hint) = match pidf::named_part(&parts, uri).map(Pidf::of_part) {
+            None if parts.is_empty() && !sip.body().is_empty() => {
+                ("names no body part", "the body does not use the boundary that Content-Type names")
+            }
             None if parts.iter().any(|part| Pidf::of_part(part).is_some()) => {
                 ("names no body part", "give the PIDF part a Content-ID with the same value")
             }
@@ -117,7 +120,9 @@ fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
                 return None;
             }
         };
-        let message = format!("Geolocation {fault}; {}", inventory(&parts));
+        let has_no_part = parts.is_empty() && !sip.body().is_empty();
+        let found = if has_no_part { "no part starts with the stated boundary".into() } else { inventory(&parts) };
+        let message = format!("Geolocation {fault}; {found}");
         Some(
             Finding::new(Rule::GeolocationBodyMissing, move || Words::new(&message).hint(hint))
                 .on(Some(Header::Geolocation), uri),

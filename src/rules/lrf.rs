@@ -4,6 +4,7 @@ use super::situation::Situation;
 use super::{Entry, Example, Finding, Needs, Rule, Words};
 use crate::base::text::after_prefix;
 use crate::calls::{Relation, Role};
+use crate::emergency::is_to_emergency_urn;
 use crate::emergency::pidf::{self, Pidf};
 use crate::sip::body::{self, Part};
 use crate::sip::uri::Uri;
@@ -88,19 +89,28 @@ pub(super) fn check(situation: &Situation, out: &mut Vec<Finding>) {
         };
         out.push(Finding::new(Rule::LrfNotRedirect, words).on(None, sip.first_line()));
     }
-    let Some(place) = situation.emergency.filter(|_| sip.status == Some(status::MULTIPLE_CHOICES) && sip.head_whole)
-    else {
+    if sip.status == Some(status::MULTIPLE_CHOICES) && sip.head_whole {
+        check_redirection(situation, out);
+    }
+}
+
+/// Judges a 300 if it answers an emergency request. Without that request in the capture, its To tells.
+fn check_redirection(situation: &Situation, out: &mut Vec<Finding>) {
+    let (sip, place) = (&situation.seen.sip, situation.emergency);
+    if place.is_none() && !is_to_emergency_urn(sip) {
         return;
-    };
+    }
     if sip.values(Header::Contact).next().is_none() {
         let words =
             || Words::new("the 300 names no answering point").hint("list one or more PSAP addresses in Contact");
         out.push(Finding::new(Rule::LrfNoPsap, words).on(None, sip.first_line()));
     }
     // The first 300 seen is the one nearest the LRF.
-    let is_first = place.call.legs().filter(|leg| leg.status() == sip.status).count() == 1;
+    let is_first = place.map_or(!situation.context.in_emergency, |place| {
+        place.call.legs().filter(|leg| leg.status() == sip.status).count() == 1
+    });
     if is_first && may_be_from_lrf(situation) {
-        let asked = place.leg().request().and_then(|request| request.sip.get(Header::ChargingVector));
+        let asked = place.and_then(|place| place.leg().request()?.sip.get(Header::ChargingVector));
         out.extend(charging_vector(sip, asked));
     }
     out.extend(location_format(sip));

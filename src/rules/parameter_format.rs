@@ -73,6 +73,10 @@ fn is_address(text: &str) -> bool {
 pub(super) fn check(value: &Value, out: &mut Vec<Finding>) {
     for parameter in value.parameters().iter().filter(|parameter| parameter.defined && !parameter.broken) {
         let Some(key) = parameter.key.filter(|key| !key.is_location() && !key.is_free_text()) else { continue };
+        // A UE may not send it in any form, and `pani-network-only` says so.
+        if key.is_network_only() && !value.network_provided {
+            continue;
+        }
         let (text, quoted) = (value.value_of(parameter).unwrap_or_default(), parameter.quoted);
         let (rule, right, form) = match key {
             Key::TimeZone => (
