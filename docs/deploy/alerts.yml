@@ -9,6 +9,21 @@ groups:
           summary: "An emergency call broke {{ $labels.rule }}"
           description: "The monitor's lines name the call, and its evidence directory has the packets."
 
+      - alert: InterfaceIsDown
+        expr: paniscope_interfaces_down > 0
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "An interface of the probe {{ $labels.instance }} is down, so it sees no calls there"
+
+      - alert: OutputIsBlocked
+        expr: paniscope_output_blocked_seconds > 30
+        labels:
+          severity: warning
+        annotations:
+          summary: "Nothing reads the monitor's {{ $labels.output }}; once 16 MiB wait, the rest is dropped"
+
       - alert: AccessTypeHasManyFindings
         expr: |
           sum by (access) (rate(paniscope_access_messages_with_findings_total[30m]))

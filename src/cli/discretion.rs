@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 use clap::ArgMatches;
 
 use crate::capture::Damage;
+use crate::config::Choices;
 use crate::output::redact::Redactor;
 use crate::record::Settings;
 
@@ -55,6 +56,11 @@ pub fn begin(matches: &ArgMatches) -> Result<()> {
 /// None without `--redact`.
 pub fn redactor(settings: &Settings) -> Result<Option<Arc<Redactor>>> {
     DISCRETION.get().map(|discretion| Redactor::new(&discretion.key, settings).map(Arc::new)).transpose()
+}
+
+/// The settings and their warnings. Under `--redact`, nothing in them quotes the cell table or names its file.
+pub fn load_settings(choices: &Choices) -> Result<(Settings, Vec<String>)> {
+    choices.load(DISCRETION.get().is_some())
 }
 
 /// A path as a diagnostic may show it.

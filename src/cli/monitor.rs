@@ -1,4 +1,4 @@
-//! `monitor`: opens what needs privileges, gives them up, and reloads on SIGHUP.
+//! `monitor`: opens what needs privileges, gives them up, and on SIGHUP reloads its settings and reopens its file.
 
 use std::fs::{self, File};
 use std::io::{self, Write};
@@ -18,7 +18,7 @@ use super::session::Session;
 use super::{args, discretion, say};
 use crate::base::text::counted;
 use crate::config::Choices;
-use crate::monitor::{Monitor, Outbox, Pace, Rotation, Setup, Status};
+use crate::monitor::{LogFile, Monitor, Outbox, Pace, Rotation, Setup, Status};
 use crate::output::destination::Destination;
 use crate::output::text::summary::{extent, verdict};
 use crate::pipeline::SharedSettings;
@@ -50,11 +50,15 @@ fn reload_on_signal(
     choices: Choices,
     settings: SharedSettings,
     status: Arc<Status>,
+    file: Option<LogFile>,
     log: Outbox<String>,
 ) {
     std::thread::spawn(move || {
         for _ in &mut signals {
-            let (counter, lines) = match choices.load() {
+            if let Some(Err(error)) = file.as_ref().map(LogFile::reopen) {
+                log.post(format!("{error}; lines are dropped and counted until it can be opened"), 0, 1);
+            }
+            let (counter, lines) = match discretion::load_settings(&choices) {
                 Ok((new, mut warnings)) => {
                     settings.replace(new);
                     warnings.push("configuration reloaded".into());
@@ -68,17 +72,11 @@ fn reload_on_signal(
     });
 }
 
-/// A file is appended to, so that a restart loses nothing.
-fn open_output(session: &Session, path: Option<&Path>) -> Result<Box<dyn Write + Send>> {
-    let Some(path) = path.filter(|path| path.as_os_str() != "-") else { return Ok(Box::new(Destination::stdout()?)) };
+/// None if the lines go to standard output.
+fn open_file(session: &Session, path: Option<&Path>) -> Result<Option<LogFile>> {
+    let Some(path) = path.filter(|path| path.as_os_str() != "-") else { return Ok(None) };
     session.guard_inputs(path)?;
-    Ok(Box::new(
-        File::options()
-            .append(true)
-            .create(true)
-            .open(path)
-            .with_context(|| format!("cannot write {}", path.display()))?,
-    ))
+    Ok(Some(LogFile::open(path)?))
 }
 
 pub fn run(args: &args::Monitor) -> Result<Outcome> {
@@ -90,7 +88,11 @@ pub fn run(args: &args::Monitor) -> Result<Outcome> {
     let (mut session, choices) = (Session::open(&args.analysis)?, &args.analysis.judging.choices);
     let settings = session.plan.settings.clone();
     let redactor = discretion::redactor(&settings.get())?;
-    let out = open_output(&session, args.sink.output.as_deref())?;
+    let file = open_file(&session, args.sink.output.as_deref())?;
+    let out: Box<dyn Write + Send> = match &file {
+        Some(file) => Box::new(file.clone()),
+        None => Box::new(Destination::stdout()?),
+    };
     let listener = args
         .metrics
         .map(|address| TcpListener::bind(address).with_context(|| format!("cannot serve metrics on {address}")))
@@ -129,7 +131,7 @@ pub fn run(args: &args::Monitor) -> Result<Outcome> {
         pace,
         log: log.clone(),
     })?;
-    reload_on_signal(hangups, choices.clone(), settings, monitor.status.clone(), log.clone());
+    reload_on_signal(hangups, choices.clone(), settings, monitor.status.clone(), file, log.clone());
     let complaints = log.clone();
     (session.log, session.show_progress) = (Box::new(move |line| complaints.post(line, 0, 1)), false);
     let outcome = session.run(|output| {

@@ -26,7 +26,7 @@ use crate::stats::Report;
 const MAX_COMPLAINTS: u32 = 20;
 
 pub fn load_settings(judging: &Judging) -> Result<Settings> {
-    let (settings, warnings) = judging.choices.load()?;
+    let (settings, warnings) = discretion::load_settings(&judging.choices)?;
     warnings.iter().for_each(say);
     Ok(settings)
 }
@@ -136,6 +136,10 @@ impl<'a> Session<'a> {
                         if *count == MAX_COMPLAINTS { "; further damage in this file is only counted" } else { "" };
                     progress.suspend(|| (self.log)(format!("{}{more}", discretion::damage(damage))));
                 }
+            }
+            for change in &output.coverage.link_changes {
+                let state = if change.is_up { "up again" } else { "down, so nothing is captured on it" };
+                (self.log)(format!("interface {} is {state}", change.interface));
             }
             progress.update();
             if failure.is_none() {

@@ -48,7 +48,10 @@ pub struct Choices {
 
 impl Choices {
     /// The settings, and warnings about rows of the cell table and the key files.
-    pub fn load(&self) -> anyhow::Result<(Settings, Vec<String>)> {
+    ///
+    /// With `is_redacted`, messages about the cell table only say that something is wrong, since its name and its rows
+    /// tell where callers are.
+    pub fn load(&self, is_redacted: bool) -> anyhow::Result<(Settings, Vec<String>)> {
         let (mut settings, mut cells, mut warnings) = (Settings::default(), None, Vec::new());
         if let Some(path) = &self.config {
             let text =
@@ -57,7 +60,15 @@ impl Choices {
         }
         if let Some(path) = self.cells.as_ref().or(cells.as_ref()) {
             let table;
-            (table, warnings) = CellTable::load(path)?;
+            (table, warnings) = match CellTable::load(path) {
+                Err(_) if is_redacted => {
+                    anyhow::bail!("the cell table cannot be used; run without --redact to see why")
+                }
+                Ok((table, warnings)) if is_redacted && !warnings.is_empty() => {
+                    (table, vec!["the cell table has faulty rows; run without --redact to see them".into()])
+                }
+                loaded => loaded?,
+            };
             settings.policy.cells = Some(Arc::new(table));
         }
         settings.pani.release = self.release.unwrap_or(settings.pani.release);

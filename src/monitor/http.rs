@@ -23,7 +23,8 @@ const MAX_BUFFER: usize = 16 << 10;
 /// What is served.
 pub trait Served: Send + Sync + 'static {
     fn metrics(&self) -> prometheus::Result<String>;
-    fn is_healthy(&self) -> bool;
+    /// What keeps the monitor from doing its work, if anything.
+    fn fault(&self) -> Option<&'static str>;
 }
 
 pub fn serve(listener: std::net::TcpListener, served: Arc<impl Served>) -> io::Result<()> {
@@ -79,8 +80,10 @@ fn answer<Body>(request: &Request<Body>, served: &impl Served) -> Response<Strin
             Ok(text) => (StatusCode::OK, text),
             Err(error) => (StatusCode::INTERNAL_SERVER_ERROR, format!("{error}\n")),
         },
-        "/healthz" if served.is_healthy() => (StatusCode::OK, "ok\n".into()),
-        "/healthz" => (StatusCode::SERVICE_UNAVAILABLE, "the analysis has stalled\n".into()),
+        "/healthz" => match served.fault() {
+            None => (StatusCode::OK, "ok\n".into()),
+            Some(fault) => (StatusCode::SERVICE_UNAVAILABLE, format!("{fault}\n")),
+        },
         _ => (StatusCode::NOT_FOUND, "try /metrics or /healthz\n".into()),
     };
     let mut response =

@@ -4,6 +4,7 @@
 
 mod evidence;
 mod http;
+mod log_file;
 mod outbox;
 mod rotation;
 
@@ -16,6 +17,8 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 
 use self::evidence::Evidence;
+pub use self::log_file::LogFile;
+use self::outbox::Load;
 pub use self::outbox::Outbox;
 pub use self::rotation::Rotation;
 use crate::base::sync::lock;
@@ -42,6 +45,9 @@ pub struct Status {
     report: Mutex<Report>,
     /// When the last batch came; None for a source that may rest.
     heartbeat: Mutex<Option<Instant>>,
+    interfaces_down: AtomicU64,
+    /// What waits for each output, by the output's label.
+    queues: [(&'static str, Arc<Load>); 2],
     dropped_lines: Arc<AtomicU64>,
     dropped_evidence: Arc<AtomicU64>,
     saved_evidence: Arc<AtomicU64>,
@@ -57,6 +63,20 @@ impl http::Served for Status {
         };
         let dropped = labelled("output", [("lines", &self.dropped_lines), ("evidence", &self.dropped_evidence)]);
         out.family("output_dropped_total", "Lines and evidence packets that could not be written.", dropped);
+        let by_output = |measure: fn(&Load) -> u64| {
+            self.queues.iter().map(move |(output, load)| (vec![("output", *output)], measure(load)))
+        };
+        out.family(
+            "output_queued_bytes",
+            "What waits for an output. Past 16 MiB it is dropped.",
+            by_output(Load::queued_bytes),
+        );
+        out.family(
+            "output_blocked_seconds",
+            "For how long an output has taken nothing.",
+            by_output(Load::blocked_seconds),
+        );
+        out.single("interfaces_down", "Interfaces that are down or gone.", self.interfaces_down.load(Relaxed));
         out.single("evidence_packets_total", "Packets saved as evidence.", self.saved_evidence.load(Relaxed));
         out.family(
             "config_reloads_total",
@@ -66,8 +86,10 @@ impl http::Served for Status {
         out.text()
     }
 
-    fn is_healthy(&self) -> bool {
-        lock(&self.heartbeat).is_none_or(|beat| beat.elapsed() < STALL)
+    fn fault(&self) -> Option<&'static str> {
+        let has_stalled = lock(&self.heartbeat).is_some_and(|beat| beat.elapsed() >= STALL);
+        let is_down = self.interfaces_down.load(Relaxed) > 0;
+        has_stalled.then_some("the analysis has stalled").or(is_down.then_some("an interface is down"))
     }
 }
 
@@ -119,6 +141,11 @@ impl Monitor {
             settings,
             report: Mutex::new(Report::new()),
             heartbeat: Mutex::new((pace == Pace::Live).then(Instant::now)),
+            interfaces_down: AtomicU64::new(0),
+            queues: [
+                ("lines", lines.load()),
+                ("evidence", evidence.as_ref().map(|evidence| evidence.outbox.load()).unwrap_or_default()),
+            ],
             dropped_lines: lines.dropped(),
             dropped_evidence: evidence.as_ref().map(|evidence| evidence.outbox.dropped()).unwrap_or_default(),
             saved_evidence: evidence.as_ref().map(|evidence| evidence.saved.clone()).unwrap_or_default(),
@@ -134,6 +161,9 @@ impl Monitor {
     pub fn take(&mut self, output: &Output) {
         output.count_into(&mut lock(&self.status.report));
         lock(&self.status.heartbeat).iter_mut().for_each(|beat| *beat = Instant::now());
+        for change in &output.coverage.link_changes {
+            self.status.interfaces_down.update(Relaxed, Relaxed, |down| if change.is_up { down - 1 } else { down + 1 });
+        }
         let records = &output.results.records;
         let findings = records.iter().flat_map(|record| {
             record.findings.iter().map(move |finding| Line::Finding(Box::new(FindingRow::new(record, finding))))

@@ -1,19 +1,35 @@
 //! A bounded queue in front of something that may block or fail. What does not get through is counted.
 
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Sender};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
+
+use crate::base::sync::lock;
 
 const CAPACITY: usize = 16 << 20;
 /// What an item costs besides its own bytes.
 const OVERHEAD: usize = 256;
 const NAP: Duration = Duration::from_millis(2);
 
+/// What waits in an outbox.
 #[derive(Default)]
-struct Load {
+pub struct Load {
     bytes: AtomicUsize,
     units: AtomicU64,
+    /// When the delivery that is under way began.
+    busy_since: Mutex<Option<Instant>>,
+}
+
+impl Load {
+    pub fn queued_bytes(&self) -> u64 {
+        self.bytes.load(Relaxed) as u64
+    }
+
+    /// For how long the output has not taken the item that it was given.
+    pub fn blocked_seconds(&self) -> u64 {
+        lock(&self.busy_since).map_or(0, |since| since.elapsed().as_secs())
+    }
 }
 
 pub struct Outbox<T> {
@@ -43,9 +59,11 @@ impl<T: Send + 'static> Outbox<T> {
         let (load, dropped) = (outbox.load.clone(), outbox.dropped.clone());
         std::thread::spawn(move || {
             for (item, bytes, units) in receiver {
+                *lock(&load.busy_since) = Some(Instant::now());
                 if !deliver(item) {
                     dropped.fetch_add(units, Relaxed);
                 }
+                *lock(&load.busy_since) = None;
                 load.units.fetch_sub(units, Relaxed);
                 load.bytes.fetch_sub(bytes, Relaxed);
             }
@@ -66,6 +84,10 @@ impl<T: Send + 'static> Outbox<T> {
         self.load.units.fetch_add(units, Relaxed);
         // The thread ends only when every sender is gone.
         let _ = self.sender.send((item, bytes + OVERHEAD, units));
+    }
+
+    pub fn load(&self) -> Arc<Load> {
+        self.load.clone()
     }
 
     pub fn dropped(&self) -> Arc<AtomicU64> {

@@ -25,7 +25,7 @@ struct Driver {
 
 impl Driver {
     fn open(inputs: Inputs, config: &std::path::Path, prepare: impl FnOnce(&mut Source)) -> Self {
-        let settings = Choices { config: Some(config.into()), ..Choices::default() }.load().unwrap().0;
+        let settings = Choices { config: Some(config.into()), ..Choices::default() }.load(false).unwrap().0;
         let plan = Plan { settings: SharedSettings::new(settings), ..Plan::default() };
         let files = Files { inputs, ..Files::default() };
         let mut source = Source::new("night.pcap".into(), Some(files.clone()), plan.clone());

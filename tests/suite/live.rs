@@ -92,3 +92,20 @@ fn a_silent_capture_ends_with_a_report_and_mistakes_say_what_to_do() {
     capture.signal(Signal::SIGTERM);
     assert!(capture.exit_code() == Some(0) && dir.text("out").contains("No SIP found"));
 }
+
+#[test]
+fn an_interface_that_is_down_is_logged_counted_and_unhealthy() {
+    if !is_inside() {
+        return;
+    }
+    let dir = Dir::new();
+    dir.sh("ip link set lo up").ok();
+    let _monitor = start(&dir, "monitor -i far --metrics 9464");
+    let get = |path: &str| crate::monitor::get("127.0.0.1:9464", path);
+    dir.sh("ip link set near down").ok();
+    eventually("it is unhealthy", || get("/healthz").contains("an interface is down"));
+    assert!(get("/metrics").contains("\npaniscope_interfaces_down 1"));
+    dir.sh("ip link set near up").ok();
+    eventually("it is healthy again", || get("/healthz").ends_with("ok\n"));
+    eventually("both are logged", || ["far is down", "far is up"].iter().all(|line| dir.text("err").contains(line)));
+}

@@ -1,6 +1,7 @@
 //! Tests of the program and the library as users meet them, on captures from the project's generator.
 
 mod architecture;
+mod archives;
 mod configuration;
 mod damage;
 mod dashboard;
@@ -19,10 +20,12 @@ mod live;
 mod merge;
 mod monitor;
 mod networks;
+mod recognition;
 mod redaction;
 mod rules;
 mod streams;
 mod support;
+mod texts;
 mod tls;
 mod true_cell;
 mod wire;

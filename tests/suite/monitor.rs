@@ -16,6 +16,17 @@ struct Monitor {
     address: String,
 }
 
+fn ask(address: &str, request: &str) -> String {
+    let (mut stream, mut answer) = (TcpStream::connect(address).unwrap(), String::new());
+    stream.write_all(request.as_bytes()).unwrap();
+    stream.read_to_string(&mut answer).unwrap();
+    answer
+}
+
+pub fn get(address: &str, path: &str) -> String {
+    ask(address, &format!("GET {path} HTTP/1.1\r\nHost: a\r\n\r\n"))
+}
+
 impl Monitor {
     /// Its stdout is a pipe that nobody reads.
     fn start(dir: &Dir, args: &str) -> Self {
@@ -34,14 +45,11 @@ impl Monitor {
     }
 
     fn ask(&self, request: &str) -> String {
-        let (mut stream, mut answer) = (TcpStream::connect(&self.address).unwrap(), String::new());
-        stream.write_all(request.as_bytes()).unwrap();
-        stream.read_to_string(&mut answer).unwrap();
-        answer
+        ask(&self.address, request)
     }
 
     fn get(&self, path: &str) -> String {
-        self.ask(&format!("GET {path} HTTP/1.1\r\nHost: a\r\n\r\n"))
+        get(&self.address, path)
     }
 
     /// The sum of the series that start so.
@@ -121,4 +129,25 @@ fn the_server_takes_absolute_targets_and_bodies_and_says_what_it_allows() {
     };
     assert!(with_body("GET").ends_with("\r\n\r\nok\n"));
     assert!(with_body("POST").starts_with("HTTP/1.1 405") && with_body("POST").contains("Allow: GET, HEAD\r\n"));
+}
+
+#[test]
+fn a_hangup_reopens_a_file_that_was_rotated_away() {
+    let dir = Dir::new();
+    let mut monitor = Monitor::start(&dir, "-o lines");
+    std::fs::rename(dir.path("lines"), dir.path("lines.1")).unwrap();
+    monitor.process.signal(Signal::SIGHUP);
+    eventually("the file is there again", || dir.path("lines").exists());
+    monitor.send(Traffic::night());
+    eventually("lines come", || dir.text("lines").contains("finding"));
+    assert_eq!(dir.text("lines.1"), "");
+}
+
+#[test]
+fn a_reader_that_has_stalled_shows_before_lines_are_dropped() {
+    let dir = Dir::new();
+    let mut monitor = Monitor::start(&dir, "");
+    monitor.send(Traffic { fault_every: 1, ..Traffic::signalling(100) });
+    eventually("the output counts as blocked", || monitor.metric("output_blocked_seconds") > 0);
+    assert!(monitor.metric("output_queued_bytes") > 0 && monitor.metric("output_dropped_total") == 0);
 }

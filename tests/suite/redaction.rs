@@ -213,3 +213,14 @@ fn no_planted_identity_reaches_any_format_or_stderr() {
     let text = plain(&rows.map(|row| row.unwrap().to_string()).collect::<String>());
     assert!(text.contains("miscoded") && all.iter().all(|it| !text.contains(&plain(it))) && !text.contains("012d687"));
 }
+
+#[test]
+fn warnings_name_neither_the_cell_table_nor_its_values() {
+    let dir = Dir::new();
+    dir.write("site.toml", "cells = 'secret-town.csv'");
+    for rows in ["262,1,1,1\n262,1,7654321987,2\n", "262,1,7654321987,2\n"] {
+        dir.write("secret-town.csv", format!("mcc,mnc,tac,eci\n{rows}"));
+        let err = dir.run("report night.pcap --config site.toml --redact").err;
+        assert!(err.contains("cell table") && !err.contains("secret") && !err.contains("7654321987"), "{err}");
+    }
+}

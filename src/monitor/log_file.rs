@@ -1,0 +1,58 @@
+//! The file that the monitor appends its lines to. It is opened again on request, as log rotation needs.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use crate::base::sync::lock;
+
+/// A file that is appended to, so that a restart loses nothing. Clones write to the same file.
+#[derive(Clone)]
+pub struct LogFile {
+    path: PathBuf,
+    /// None if it could not be opened again. Each write then tries once more, and fails if that does.
+    file: Arc<Mutex<Option<Arc<File>>>>,
+}
+
+impl LogFile {
+    /// # Errors
+    /// If the file cannot be opened for writing.
+    pub fn open(path: &Path) -> io::Result<Self> {
+        let log = Self { path: path.into(), file: Arc::default() };
+        log.current().map(|_| log)
+    }
+
+    fn current(&self) -> io::Result<Arc<File>> {
+        let mut slot = lock(&self.file);
+        if let Some(file) = &*slot {
+            return Ok(file.clone());
+        }
+        let opened = File::options().append(true).create(true).open(&self.path);
+        let named =
+            |error: io::Error| io::Error::new(error.kind(), format!("cannot write {}: {error}", self.path.display()));
+        Ok(slot.insert(opened.map_err(named)?.into()).clone())
+    }
+
+    /// Turns to the file that has the name now. One that is still the same stays open, since the right to open it
+    /// may have been given up.
+    pub fn reopen(&self) -> io::Result<()> {
+        use std::os::unix::fs::MetadataExt;
+        let identity = |metadata: io::Result<std::fs::Metadata>| metadata.ok().map(|found| (found.dev(), found.ino()));
+        let named = self.path.metadata();
+        let is_hidden = named.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::PermissionDenied);
+        let named = identity(named);
+        lock(&self.file).take_if(|file| !is_hidden && identity(file.metadata()) != named);
+        self.current().map(drop)
+    }
+}
+
+impl Write for LogFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.current()?.as_ref().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
