@@ -12,11 +12,11 @@ mod sip;
 
 mod emergency;
 
+mod packet_core;
+
 mod capture;
 
 mod net;
-
-mod packet_core;
 
 mod sightings;
 

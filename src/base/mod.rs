@@ -1,5 +1,6 @@
 //! Building blocks that know no protocol: bounded tables, time, health counters and text helpers.
 
+pub mod address;
 pub mod aging;
 pub mod hash;
 pub mod health;

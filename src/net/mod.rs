@@ -18,6 +18,7 @@ mod types;
 
 pub use network::{Keys, Network};
 pub use packets::{Arrival, Packets};
-pub use types::{
-    Address, Carrier, Content, Endpoint, Ends, Envelope, Payload, Stamp, Trail, Transport, Tunnel, trail_weight,
-};
+pub use types::{Content, Ends, Envelope, Payload, Stamp, Trail, Transport, trail_weight};
+
+pub use crate::base::address::{Address, Endpoint, Tunnel};
+pub use crate::packet_core::Carrier;

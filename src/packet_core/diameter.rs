@@ -1,10 +1,9 @@
 //! Diameter (RFC 6733): sessions and cells on Gx and Rx, and user names on any other interface.
 
-use super::event::{Action, Claim, Event, Handle, Label, Source};
+use super::event::{Action, Claim, Event, Handle, Label, Peers, Source};
 use super::place::{self, Area, Digits, Doubt, Place};
 use super::radius::eap_identity;
 use crate::base::wire::{self, be32};
-use crate::net::Envelope;
 use crate::pani::Part;
 
 const HEADER: usize = 20;
@@ -97,10 +96,10 @@ fn locate(value: &[u8], event: &mut Event) -> Option<()> {
 }
 
 /// None if the message is broken.
-pub fn read(message: &[u8], envelope: &Envelope) -> Option<Event> {
+pub fn read(message: &[u8], peers: &Peers) -> Option<Event> {
     const INITIAL: u32 = 1;
     const TERMINATION: u32 = 3;
-    let mut event = Event::new(Source::Diameter, Action::Update, envelope);
+    let mut event = Event::new(Source::Diameter, Action::Update, peers);
     let mut ends = low_bits(message, 4) == SESSION_TERMINATION;
     walk(message, |name, value| {
         match name {

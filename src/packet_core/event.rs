@@ -6,10 +6,17 @@ use std::net::IpAddr;
 use smallvec::SmallVec;
 
 use super::place::Place;
+use crate::base::address::{Address, Endpoint, Tunnel};
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::{SECOND, Time};
-use crate::net::{Address, Envelope, Tunnel};
+
+/// The sender and the receiver of a message of the packet core.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Peers {
+    pub src: Endpoint,
+    pub dst: Endpoint,
+}
 
 named_enum! {
     /// The protocol that told of a cell.
@@ -96,8 +103,8 @@ pub struct Event {
 }
 
 impl Event {
-    pub(super) fn new(source: Source, action: Action, envelope: &Envelope) -> Self {
-        let [one, other] = [envelope.src.address, envelope.dst.address];
+    pub(super) fn new(source: Source, action: Action, peers: &Peers) -> Self {
+        let [one, other] = [peers.src.address, peers.dst.address];
         let nodes = Digest::of((source, one.min(other), one.max(other))).bits() as u32;
         let (known_as, links, place, as_of) = Default::default();
         Self { source, nodes, action, known_as, links, claim: Claim::Mentioned, place, as_of }

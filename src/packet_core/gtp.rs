@@ -1,9 +1,9 @@
 //! GTPv2-C (TS 29.274). A session here is a UE's pair of control tunnels, with all its addresses.
 
-use super::event::{Action, Claim, Event, Handle, Label, Source};
+use super::event::{Action, Claim, Event, Handle, Label, Peers, Source};
 use super::place::{Area, Digits, Place};
+use crate::base::address::Address;
 use crate::base::wire::{be16, be32};
-use crate::net::{Address, Envelope};
 use crate::pani::Part;
 
 mod message {
@@ -77,11 +77,11 @@ fn control_tunnel(receiver: Address, teid: u32) -> Handle {
 }
 
 /// Links the sender's F-TEID (8.22). Behind a NAT, its address is not the one that packets go to.
-fn link_sender(value: &[u8], envelope: &Envelope, event: &mut Event) -> Option<()> {
+fn link_sender(value: &[u8], peers: &Peers, event: &mut Event) -> Option<()> {
     const HAS_IPV4: u8 = 0x80;
     const HAS_IPV6: u8 = 0x40;
     let (flags, teid, mut addresses) = (value.first()?, be32(value, 1), value.get(5..)?);
-    event.link(control_tunnel(envelope.src.address, teid), Label::Name);
+    event.link(control_tunnel(peers.src.address, teid), Label::Name);
     for (_, size) in [(HAS_IPV4, 4), (HAS_IPV6, 16)].into_iter().filter(|(flag, _)| flags & flag != 0) {
         event.link(control_tunnel(Address::from_slice(addresses.split_off(..size)?), teid), Label::Name);
     }
@@ -105,7 +105,7 @@ fn link_addresses(elements: Elements, event: &mut Event) -> Option<()> {
     Some(())
 }
 
-fn read_one(bytes: &[u8], envelope: &Envelope) -> Option<Event> {
+fn read_one(bytes: &[u8], peers: &Peers) -> Option<Event> {
     let (kind, teid, elements) = (bytes[1], be32(bytes, 4), Elements::new(bytes.get(HEADER..)?)?);
     let is_refused =
         || elements.get(element::CAUSE, 0).and_then(<[u8]>::first).is_some_and(|cause| *cause >= FIRST_REJECTION);
@@ -118,15 +118,15 @@ fn read_one(bytes: &[u8], envelope: &Envelope) -> Option<Event> {
         message::DELETE_BEARER_REQUEST => elements.bearer().map_or(Action::Update, Action::Release),
         _ => Action::Update,
     };
-    let mut event = Event::new(Source::Gtp, action, envelope);
-    event.known_as.extend((teid != 0).then(|| control_tunnel(envelope.dst.address, teid)));
+    let mut event = Event::new(Source::Gtp, action, peers);
+    event.known_as.extend((teid != 0).then(|| control_tunnel(peers.dst.address, teid)));
     if matches!(action, Action::Begin | Action::Continue) || kind == message::MODIFY_BEARER_REQUEST {
         let is_response = kind == message::CREATE_SESSION_RESPONSE;
         // A gateway that answers on S5 names itself in the second instance.
         let sender = elements
             .get(element::TUNNEL_END, 0)
             .or_else(|| elements.get(element::TUNNEL_END, 1).filter(|_| is_response));
-        sender.map_or(Some(()), |sender| link_sender(sender, envelope, &mut event))?;
+        sender.map_or(Some(()), |sender| link_sender(sender, peers, &mut event))?;
         link_addresses(elements, &mut event)?;
         event.claim = if is_response { Claim::Assigned } else { Claim::Mentioned };
         if let Some(&receiver) = event.known_as.first() {
@@ -139,11 +139,11 @@ fn read_one(bytes: &[u8], envelope: &Envelope) -> Option<Event> {
 }
 
 /// None if the message, or one that rides on it, is broken.
-pub fn read(mut datagram: &[u8], envelope: &Envelope, mut take: impl FnMut(Event)) -> Option<()> {
+pub fn read(mut datagram: &[u8], peers: &Peers, mut take: impl FnMut(Event)) -> Option<()> {
     loop {
         let bytes = datagram.split_off(..4 + usize::from(be16(datagram, 2)))?;
         if bytes[0] & HAS_TEID != 0 {
-            take(read_one(bytes, envelope)?);
+            take(read_one(bytes, peers)?);
         }
         if bytes[0] & HAS_PIGGYBACK == 0 || datagram.is_empty() {
             return Some(());

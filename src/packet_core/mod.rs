@@ -8,23 +8,24 @@ mod gtp;
 mod ngap;
 mod per;
 mod place;
+mod protocol;
 mod radio;
 mod radius;
 mod s1ap;
 
-pub use event::{Action, Claim, Event, Handle, Label, Link, Source};
+pub use event::{Action, Claim, Event, Handle, Label, Link, Peers, Source};
 pub use place::Place;
+pub use protocol::Carrier;
 
 use crate::base::health::{Blind, Health, Traffic};
-use crate::net::{Carrier, Envelope};
 
 /// Gives what a message says about sessions and cells, and counts the message in health.
-pub fn read(carrier: Carrier, message: &[u8], envelope: &Envelope, health: &mut Health, mut take: impl FnMut(Event)) {
+pub fn read(carrier: Carrier, message: &[u8], peers: &Peers, health: &mut Health, mut take: impl FnMut(Event)) {
     let decoded = match carrier {
-        Carrier::Gtp => gtp::read(message, envelope, &mut take),
-        Carrier::Diameter if diameter::is_policy(message) => diameter::read(message, envelope).map(take),
-        Carrier::S1ap => radio::read(&s1ap::S1AP, message, envelope, take),
-        Carrier::Ngap => radio::read(&ngap::NGAP, message, envelope, take),
+        Carrier::Gtp => gtp::read(message, peers, &mut take),
+        Carrier::Diameter if diameter::is_policy(message) => diameter::read(message, peers).map(take),
+        Carrier::S1ap => radio::read(&s1ap::S1AP, message, peers, take),
+        Carrier::Ngap => radio::read(&ngap::NGAP, message, peers, take),
         Carrier::Radius => return health.count(Traffic::Udp),
         Carrier::Eapol => return health.count(Traffic::NotIp),
         Carrier::Diameter | Carrier::Sip => return,

@@ -1,10 +1,9 @@
 //! What S1AP and NGAP have in common. A session here is a UE's context between a base station and the core.
 
-use super::event::{Action, Claim, Event, Handle, Label, Source};
+use super::event::{Action, Claim, Event, Handle, Label, Peers, Source};
 use super::per::Reader;
 use super::place::{self, Area, Digits, Doubt, Place};
 use crate::base::wire::be32;
-use crate::net::Envelope;
 use crate::pani::{Part, Plmn};
 
 /// What a procedure means for a context.
@@ -70,19 +69,19 @@ pub fn tunnel_end<'a>(reader: &mut Reader<'a>) -> Option<(&'a [u8], u32)> {
 }
 
 /// None if the message is broken.
-pub fn read(protocol: &Protocol, message: &[u8], envelope: &Envelope, take: impl FnOnce(Event)) -> Option<()> {
+pub fn read(protocol: &Protocol, message: &[u8], peers: &Peers, take: impl FnOnce(Event)) -> Option<()> {
     const REQUEST: u8 = 0x00;
     const SUCCESS: u8 = 0x20;
     const FAILURE: u8 = 0x40;
     let [kind @ (REQUEST | SUCCESS | FAILURE), code, _criticality, ref body @ ..] = *message else { return None };
     let Some(procedure) = (protocol.procedure)(code).filter(|_| kind != FAILURE) else { return Some(()) };
-    let event = Event::new(protocol.source, Action::Continue, envelope);
+    let event = Event::new(protocol.source, Action::Continue, peers);
     let mut found = Findings { event, core_id: None, radio_id: None, cell: None, area: None };
     Reader::new(&Reader::new(body).open()?).container(|id, value| (protocol.element)(id, value, &mut found))?;
 
     let Findings { mut event, core_id, radio_id, cell, area } = found;
     let radio_starts = matches!(procedure, Procedure::InitialMessage | Procedure::PathSwitch | Procedure::FromRadio);
-    let (src, dst) = (envelope.src.address, envelope.dst.address);
+    let (src, dst) = (peers.src.address, peers.dst.address);
     let (radio, core) = if radio_starts == (kind == REQUEST) { (src, dst) } else { (dst, src) };
     let radio_name = radio_id.map(|id| Handle::of((protocol.source, "radio", radio, id)));
     let core_name = core_id.map(|id| Handle::of((protocol.source, "core", core, id)));

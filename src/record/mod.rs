@@ -49,7 +49,8 @@ impl Record {
     pub fn add_to(results: &mut Results, payload: &mut Payload, file: Arc<str>, settings: &Settings, memo: &mut Memo) {
         if let Content::Other(carrier) = payload.content {
             let before = results.records.len();
-            packet_core::read(carrier, &payload.bytes, &payload.envelope, &mut results.health, |event| {
+            let peers = packet_core::Peers { src: payload.envelope.src, dst: payload.envelope.dst };
+            packet_core::read(carrier, &payload.bytes, &peers, &mut results.health, |event| {
                 results.heard.push(Heard {
                     before,
                     event,

@@ -1,0 +1,100 @@
+//! Addresses, ports and tunnel endpoints, in forms that are cheap to compare.
+
+use std::fmt;
+use std::hash::{Hash, Hasher};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::num::NonZeroU64;
+
+use super::hash::Digest;
+
+/// An IP address in a form that is cheap to compare and hash. IPv4 is mapped; all zeros is "not known".
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Address([u8; 16]);
+
+impl Address {
+    #[inline]
+    pub fn v4(octets: [u8; 4]) -> Self {
+        Self(Ipv4Addr::from(octets).to_ipv6_mapped().octets())
+    }
+
+    #[inline]
+    pub fn v6(octets: [u8; 16]) -> Self {
+        Self(octets)
+    }
+
+    /// Of 4 or 16 bytes.
+    pub fn from_slice(bytes: &[u8]) -> Self {
+        bytes.try_into().map(Self::v4).or_else(|_| bytes.try_into().map(Self::v6)).unwrap_or_default()
+    }
+
+    #[inline]
+    pub fn number(self) -> u128 {
+        u128::from_be_bytes(self.0)
+    }
+
+    pub fn ip(self) -> Option<IpAddr> {
+        (self != Self::default()).then(|| Ipv6Addr::from(self.0).to_canonical())
+    }
+}
+
+impl From<IpAddr> for Address {
+    fn from(ip: IpAddr) -> Self {
+        match ip {
+            IpAddr::V4(ip) => Self::v4(ip.octets()),
+            IpAddr::V6(ip) => Self::v6(ip.octets()),
+        }
+    }
+}
+
+impl Ord for Address {
+    #[inline]
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.number().cmp(&other.number())
+    }
+}
+
+impl PartialOrd for Address {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Hash for Address {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u128(u128::from_ne_bytes(self.0));
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.ip() {
+            Some(ip) => ip.fmt(f),
+            None => f.pad("unknown"),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Endpoint {
+    pub address: Address,
+    pub port: u16,
+}
+
+impl Endpoint {
+    pub fn socket(self) -> Option<SocketAddr> {
+        Some(SocketAddr::new(self.address.ip()?, self.port))
+    }
+}
+
+/// Stands for one direction of a GTP-U tunnel: the receiving node and its tunnel endpoint identifier.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Tunnel(NonZeroU64);
+
+impl Tunnel {
+    #[inline]
+    pub fn new(receiver: Address, teid: u32) -> Self {
+        Self(NonZeroU64::MIN | Digest::of((receiver, teid)).bits())
+    }
+}
