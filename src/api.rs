@@ -10,14 +10,14 @@ use std::time::{Duration, SystemTime};
 
 use crate::capture::{Damage, Feed, Inputs, Stop, Timeline};
 use crate::output::rows::{self, ValueRow};
-use crate::pani;
-use crate::pani::Family;
 use crate::pipeline::{self, Plan};
+use crate::protocols::pani;
+use crate::protocols::pani::Family;
+use crate::protocols::sip::Header;
 use crate::record;
 use crate::record::Settings;
 use crate::rules;
 use crate::rules::Severity;
-use crate::sip::Header;
 
 /// One of the rules that `paniscope rules` lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

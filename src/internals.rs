@@ -19,8 +19,8 @@ use crate::output::redact::Redactor;
 use crate::output::rows::{Decoded, MessageRow};
 use crate::output::text::{self, Paint};
 use crate::output::{csv, html, json};
-use crate::pani::{Options, Origin, Release, Side};
 use crate::pipeline::{self, Plan};
+use crate::protocols::pani::{Options, Origin, Release, Side};
 use crate::record::{Auditor, FindingRow, Memo, Record, Results, Settings};
 use crate::stats::Report;
 
@@ -145,7 +145,7 @@ fn segments(mut network: Network, input: &[u8]) -> usize {
             ack: flag(1).then_some(next[usize::from(1 - side)]),
             syn: flag(2),
             end: [None, Some(End::Fin), Some(End::Reset), None][usize::from(flags >> 4 & 3)],
-            is_one_message: crate::sip::framing::is_one_message(data),
+            is_one_message: crate::protocols::sip::framing::is_one_message(data),
         };
         let mut route = between(side, 1 - side);
         route.missing = if flag(3) { 40 } else { 0 };
@@ -181,7 +181,7 @@ pub fn body(input: &[u8]) -> usize {
 /// Parses a header value and nothing else. Counts values.
 pub fn parse_pani(text: &str) -> usize {
     let mut values = Vec::new();
-    crate::pani::parse(text, Origin::Pani, Options::default(), false, &mut values);
+    crate::protocols::pani::parse(text, Origin::Pani, Options::default(), false, &mut values);
     values.len()
 }
 

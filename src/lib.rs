@@ -6,13 +6,7 @@
 // Each module imports only from those above it. `docs/architecture.md` has the picture.
 mod base;
 
-mod pani;
-
-mod sip;
-
-mod emergency;
-
-mod packet_core;
+mod protocols;
 
 mod capture;
 
@@ -53,5 +47,5 @@ pub use api::{Decoded, Finding, Record, Records, Rule, Value, decode, read};
 pub use capture::Damage;
 #[doc(hidden)]
 pub use cli::run;
-pub use pani::Family;
+pub use protocols::pani::Family;
 pub use rules::Severity;

@@ -12,8 +12,8 @@ use crate::base::health::{Health, Limit};
 use crate::base::scan;
 use crate::base::time::{HOUR, MINUTE, SECOND, Time};
 use crate::net::Address;
-use crate::pani::Flaw;
-use crate::sip::{Header, Method, field, status};
+use crate::protocols::pani::Flaw;
+use crate::protocols::sip::{Header, Method, field, status};
 
 const FORBIDDEN: [Header; 5] = [
     Header::ChargingVector,

@@ -9,9 +9,9 @@ use super::observed::Observed;
 use super::standing::Standing;
 use crate::base::hash::Digest;
 use crate::base::time::{MINUTE, Nanos, SECOND, Time};
-use crate::emergency::Markers;
-use crate::pani::{self, Counted, Side};
-use crate::sip::status;
+use crate::protocols::emergency::Markers;
+use crate::protocols::pani::{self, Counted, Side};
+use crate::protocols::sip::status;
 
 pub const MAX_LEGS: usize = 32;
 /// Timer B of RFC 3261.

@@ -7,8 +7,8 @@ use smallvec::SmallVec;
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::text::after_prefix;
-use crate::sip::uri::Uri;
-use crate::sip::{Header, Message, field, registration};
+use crate::protocols::sip::uri::Uri;
+use crate::protocols::sip::{Header, Message, field, registration};
 
 named_enum! {
     /// What ties a leg to its call, the surest first.

@@ -8,8 +8,8 @@ use super::standing::Registration;
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::{Nanos, SECOND, Time};
+use crate::protocols::sip::Header;
 use crate::sightings::{Check, Testimony};
-use crate::sip::Header;
 
 named_enum! {
     /// The classes of request whose forwarding delays are compared.

@@ -6,7 +6,7 @@ use super::call::{Call, MAX_LEGS};
 use super::clues::Link;
 use super::leg::Leg;
 use crate::base::time::{Nanos, SECOND};
-use crate::sip::Header;
+use crate::protocols::sip::Header;
 
 /// How far apart two legs may be that only their caller or a contained Call-ID ties together.
 pub const NEAR: Nanos = 2 * SECOND;

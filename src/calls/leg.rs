@@ -8,8 +8,8 @@ use crate::base::named::named_enum;
 use crate::base::text;
 use crate::base::time::Time;
 use crate::net::{Endpoint, Envelope};
-use crate::pani::Value;
-use crate::sip::{Header, Method, field, status};
+use crate::protocols::pani::Value;
+use crate::protocols::sip::{Header, Method, field, status};
 
 /// A message that is kept, with what was known when it came.
 #[derive(Clone, Debug)]

@@ -6,12 +6,12 @@ use bytes::Bytes;
 
 use crate::base::hash::Digest;
 use crate::base::time::Nanos;
-use crate::emergency::nai::{self, Nai};
-use crate::emergency::{Markers, Numbers};
 use crate::net::esp::conceal_keys;
 use crate::net::{Content, Envelope, Payload, Stamp, Trail};
-use crate::pani::{self, Origin, Value};
-use crate::sip::{Header, Message, field, status};
+use crate::protocols::emergency::nai::{self, Nai};
+use crate::protocols::emergency::{Markers, Numbers};
+use crate::protocols::pani::{self, Origin, Value};
+use crate::protocols::sip::{Header, Message, field, status};
 
 #[derive(Clone, Debug)]
 pub struct Observed {

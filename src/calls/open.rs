@@ -14,7 +14,7 @@ use super::observed::Observed;
 use crate::base::hash::{Digest, Map};
 use crate::base::health::{Health, Limit};
 use crate::base::time::Nanos;
-use crate::emergency::Marker;
+use crate::protocols::emergency::Marker;
 
 const EMERGENCY_BUDGET: usize = 96 << 20;
 const ORDINARY_BUDGET: usize = 24 << 20;

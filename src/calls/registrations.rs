@@ -10,11 +10,11 @@ use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 
 use crate::base::time::{HOUR, MINUTE, Nanos};
-use crate::emergency::Marker;
 use crate::net::Address;
-use crate::sip::registration::{Binding, Device};
-use crate::sip::uri::Uri;
-use crate::sip::{Header, Message, Method, status};
+use crate::protocols::emergency::Marker;
+use crate::protocols::sip::registration::{Binding, Device};
+use crate::protocols::sip::uri::Uri;
+use crate::protocols::sip::{Header, Message, Method, status};
 
 /// How many registrations one identity may have. The oldest goes.
 const MAX_DEVICES: usize = 8;

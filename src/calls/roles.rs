@@ -12,7 +12,7 @@ use crate::base::text::quote;
 use crate::base::time::{HOUR, Nanos};
 use crate::capture::exported::Logged;
 use crate::net::{Address, Endpoint, Envelope};
-use crate::sip::{Header, Message, Method};
+use crate::protocols::sip::{Header, Message, Method};
 
 named_enum! {
     /// Which way a message goes. Its key in the output is `leg`.

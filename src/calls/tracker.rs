@@ -12,8 +12,8 @@ use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{HOUR, Nanos};
-use crate::emergency::Marker;
-use crate::sip::{Method, status};
+use crate::protocols::emergency::Marker;
+use crate::protocols::sip::{Method, status};
 
 /// How far the emergency call with a Call-ID has come.
 #[derive(Clone, Copy, PartialEq, Eq)]

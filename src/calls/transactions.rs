@@ -10,7 +10,7 @@ use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::SECOND;
-use crate::sip::status;
+use crate::protocols::sip::status;
 
 /// How many of a transaction's messages are remembered, over all legs.
 const MAX_SENDINGS: usize = 64;

@@ -105,8 +105,10 @@ impl<'a> Hep<'a> {
         let (addresses, rest) = rest.split_at_checked(2 * size)?;
         // The time of version 2 is a C structure in the sender's byte order, with or without its padding.
         let sizes: &[usize] = if version == 1 { &[0] } else { &[12, 10] };
-        let is_sip =
-            |bytes| crate::sip::is_message(bytes, missing > 0) && !crate::sip::framing::starts_inside_method(bytes);
+        let is_sip = |bytes| {
+            crate::protocols::sip::is_message(bytes, missing > 0)
+                && !crate::protocols::sip::framing::starts_inside_method(bytes)
+        };
         let payload = sizes.iter().find_map(|size| rest.get(*size..).filter(|rest| is_sip(rest)))?;
         let [seconds, micros] = [be32(rest, 0), be32(rest, 4)];
         let is_big_endian = micros < 1_000_000 && micros.swap_bytes() >= 1_000_000;

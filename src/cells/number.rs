@@ -1,7 +1,7 @@
 //! Numbers as spreadsheets write them.
 
 use crate::base::text::{decode, quote};
-use crate::sip::field;
+use crate::protocols::sip::field;
 
 /// A decimal identifier. Leading zeros, digit grouping and a fraction of zeros are accepted.
 #[inline]

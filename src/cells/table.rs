@@ -6,8 +6,8 @@ use smallvec::SmallVec;
 
 use crate::base::hash::Set;
 use crate::base::text;
-use crate::emergency::pidf::Point;
-use crate::pani::{Cell, Mcc, Part, Plmn};
+use crate::protocols::emergency::pidf::Point;
+use crate::protocols::pani::{Cell, Mcc, Part, Plmn};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Radio {

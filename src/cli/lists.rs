@@ -19,8 +19,8 @@ use crate::output::redact::Redactor;
 use crate::output::rows::MessageRow;
 use crate::output::text::{self, Paint};
 use crate::output::{csv, json};
-use crate::pani::Side;
 use crate::pipeline::Output;
+use crate::protocols::pani::Side;
 use crate::record::{CallRow, FindingRow, Record};
 
 /// How many emergency calls may wait for earlier ones whose set-up is not over yet.

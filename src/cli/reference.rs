@@ -16,8 +16,8 @@ use crate::output::json;
 use crate::output::rows::Decoded;
 use crate::output::text::rules::{RuleRow, manual};
 use crate::output::text::{Paint, column, decode};
+use crate::protocols::sip::framing::MAX_MESSAGE;
 use crate::rules::Rule;
-use crate::sip::framing::MAX_MESSAGE;
 
 fn print(path: Option<&Path>, bytes: &[u8]) -> Result<Outcome> {
     sink::deliver(sink::destination(path)?, bytes).map(|()| Outcome::Done)

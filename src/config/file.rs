@@ -6,7 +6,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::base::text::{nearest, printable, quote, unknown};
-use crate::pani::{Mcc, Release, Side};
+use crate::protocols::pani::{Mcc, Release, Side};
 use crate::record::Settings;
 use crate::rules::{Rule, Severity};
 
@@ -53,7 +53,7 @@ fn number(text: &str) -> Result<String, String> {
 
 fn header_name(text: &str) -> Result<String, String> {
     let name = text.trim_end_matches(':');
-    let is_token = !name.is_empty() && name.bytes().all(crate::pani::is_token_byte);
+    let is_token = !name.is_empty() && name.bytes().all(crate::protocols::pani::is_token_byte);
     if is_token { Ok(name.into()) } else { Err(format!("{} is not a header's name, such as \"X-Trace\"", quote(text))) }
 }
 

@@ -12,7 +12,7 @@ use crate::calls::Hosts;
 use crate::cells::CellTable;
 use crate::net::esp::KeyTable;
 use crate::net::tls::KeyLog;
-use crate::pani::Release;
+use crate::protocols::pani::Release;
 use crate::record::Settings;
 use crate::rules::Rule;
 

@@ -10,9 +10,9 @@ use super::field::{Builtin, Datum, Field, Source, Subject};
 use crate::base::text::{hex_value, quote, unknown};
 use crate::base::time::Time;
 use crate::calls::Direction;
-use crate::emergency::Marker;
 use crate::net::Transport;
-use crate::pani::Family;
+use crate::protocols::emergency::Marker;
+use crate::protocols::pani::Family;
 use crate::rules::{Rule, Severity};
 
 #[derive(Debug)]
@@ -69,7 +69,7 @@ impl Literal {
             B::Rule => Rule::parse_name(text).map(|_| name(text)),
             B::Leg => Direction::parse_name(text).map(|_| name(text)),
             B::CoreCheck => crate::sightings::Check::parse_name(text).map(|_| name(text)),
-            B::CoreSource => crate::packet_core::Source::parse_name(text).map(|_| name(text)),
+            B::CoreSource => crate::protocols::packet_core::Source::parse_name(text).map(|_| name(text)),
             B::Family => Family::parse_name(text).map(|_| name(text)),
             B::Transport => Transport::parse_name(text).map(|_| name(text)),
             B::CallId => Ok(Self::Exact(text.into())),

@@ -7,12 +7,12 @@ use std::net::IpAddr;
 use crate::base::named::named_enum;
 use crate::base::text::{self, nearest, quote};
 use crate::base::time::Time;
-use crate::emergency::Marker;
 use crate::net::Content;
-use crate::pani::{Part, Side, Value};
+use crate::protocols::emergency::Marker;
+use crate::protocols::pani::{Part, Side, Value};
+use crate::protocols::sip::{Header, field};
 use crate::record::Record;
 use crate::rules::{Finding, Severity};
-use crate::sip::{Header, field};
 
 named_enum! {
     pub enum Builtin {

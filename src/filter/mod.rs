@@ -12,7 +12,7 @@ use unicode_width::UnicodeWidthStr;
 use self::compare::Test;
 pub use self::field::{Builtin, Field, Subject};
 use crate::base::text::printable;
-use crate::pani::Side;
+use crate::protocols::pani::Side;
 use crate::record::Record;
 use crate::rules::Finding;
 

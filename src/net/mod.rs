@@ -21,4 +21,4 @@ pub use packets::{Arrival, Packets};
 pub use types::{Content, Ends, Envelope, Payload, Stamp, Trail, Transport, trail_weight};
 
 pub use crate::base::address::{Address, Endpoint, Tunnel};
-pub use crate::packet_core::Carrier;
+pub use crate::protocols::packet_core::Carrier;

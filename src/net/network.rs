@@ -13,7 +13,7 @@ use super::{Carrier, Content, Ends, Envelope, Payload, Transport};
 use crate::base::health::{Health, Traffic};
 use crate::base::time::{END_OF_TIME, Nanos};
 
-use crate::sip::{self, Message};
+use crate::protocols::sip::{self, Message};
 
 /// The keys that the user has given.
 #[derive(Clone, Default)]

@@ -9,7 +9,7 @@ use crate::base::named::named_enum;
 use crate::base::time::{Nanos, Time};
 use crate::capture::exported::Logged;
 use crate::capture::{Frame, Packet};
-use crate::packet_core::Carrier;
+use crate::protocols::packet_core::Carrier;
 
 named_enum! {
     pub enum Transport { Udp = "udp", Tcp = "tcp", Sctp = "sctp", WebSocket = "ws", Tls = "tls", SecureWebSocket = "wss", Ethernet = "ethernet" }

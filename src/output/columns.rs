@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{csv, json};
 use crate::base::text::{joined, printable};
 use crate::filter::{Field, Subject};
-use crate::pani::Side;
+use crate::protocols::pani::Side;
 use crate::record::Record;
 
 pub struct Columns {

@@ -12,8 +12,8 @@ use crate::base::time::{HOUR, Time};
 use crate::calls::CallIds;
 use crate::capture::{Feed, Frame};
 use crate::filter::Filter;
-use crate::pani::Side;
 use crate::pipeline::{self, Output, Plan};
+use crate::protocols::pani::Side;
 use crate::record::Record;
 use crate::sightings::Check;
 

@@ -8,8 +8,8 @@ use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, Me
 use crate::base::health::{Blind, Limit, Traffic};
 use crate::base::time::SECOND;
 use crate::calls::{Direction, Urgency};
-use crate::emergency::nai::Form;
-use crate::pani::ACCESSES;
+use crate::protocols::emergency::nai::Form;
+use crate::protocols::pani::ACCESSES;
 use crate::rules::{Policy, Rule};
 use crate::stats::{AccessStats, Checks, Report};
 

@@ -9,13 +9,13 @@ use smallvec::SmallVec;
 use crate::base::text::after_prefix;
 use crate::base::time::Time;
 use crate::calls::Direction;
-use crate::emergency::Markers;
-use crate::emergency::nai::{Form, Nai};
 use crate::net::{Endpoint, Transport};
-use crate::pani::{self, Family, Origin, Part, Value};
+use crate::protocols::emergency::Markers;
+use crate::protocols::emergency::nai::{Form, Nai};
+use crate::protocols::pani::{self, Family, Origin, Part, Value};
+use crate::protocols::sip::{Header, field};
 use crate::record::{CoreRow, Diagnosis, Record, Settings};
 use crate::rules::{self, Finding};
-use crate::sip::{Header, field};
 
 type Text<'a> = Cow<'a, str>;
 

@@ -10,7 +10,7 @@ use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos};
 use crate::calls::{self, Context, Core, Observed, Sent, Tracker};
 
-use crate::pani;
+use crate::protocols::pani;
 use crate::rules::{self, Finding, InCall, Rule, Situation};
 use crate::sightings::{FRESH, Ties, Witness};
 

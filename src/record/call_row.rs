@@ -12,10 +12,10 @@ use super::settings::Settings;
 use super::whereabouts::Whereabouts;
 use crate::base::time::{MILLISECOND, Time};
 use crate::calls::{self, Registration};
-use crate::emergency::{Marker, Service};
-use crate::pani::Key;
+use crate::protocols::emergency::{Marker, Service};
+use crate::protocols::pani::Key;
+use crate::protocols::sip::{Header, field};
 use crate::rules::{self, CountryCheck, Severity};
-use crate::sip::{Header, field};
 
 #[derive(Clone)]
 pub struct Call {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::time::Time;
-use crate::packet_core::Source;
+use crate::protocols::packet_core::Source;
 use crate::sightings::{Check, Testimony};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

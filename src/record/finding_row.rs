@@ -6,8 +6,8 @@ use super::Record;
 use crate::base::text::clip;
 use crate::base::time::Time;
 use crate::calls::Direction;
+use crate::protocols::sip::Header;
 use crate::rules::{Finding, Rule, Severity, Words};
-use crate::sip::Header;
 
 /// What is wrong, without where it was seen.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -9,8 +9,8 @@ use crate::base::named::named_enum;
 use crate::base::time::Time;
 use crate::calls::{Call, Leg, Link, Outcome};
 use crate::net::Endpoint;
-use crate::pani;
-use crate::sip::Header;
+use crate::protocols::pani;
+use crate::protocols::sip::Header;
 
 named_enum! {
     /// What the sender of a leg did to the location that reached it.

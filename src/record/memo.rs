@@ -3,9 +3,9 @@
 use super::Settings;
 use crate::base::hash::Digest;
 use crate::calls::Values;
-use crate::pani::Origin;
+use crate::protocols::pani::Origin;
+use crate::protocols::sip::{Header, Message};
 use crate::rules::{self, Finding};
-use crate::sip::{Header, Message};
 
 const SLOTS: usize = 2048;
 const MAX_LENGTH: usize = 256;

@@ -26,10 +26,10 @@ use std::sync::Arc;
 use crate::base::health::{Blind, Limit};
 use crate::calls::{Context, Leg, Observed};
 use crate::capture::Frame;
-use crate::emergency::nai::Nai;
 use crate::net::{Content, Payload, Trail, trail_weight};
-use crate::packet_core;
-use crate::pani::{self, Counted, Side};
+use crate::protocols::emergency::nai::Nai;
+use crate::protocols::packet_core;
+use crate::protocols::pani::{self, Counted, Side};
 use crate::rules::{self, Finding, Severity};
 
 #[derive(Clone, Debug)]

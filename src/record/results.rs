@@ -6,7 +6,7 @@ use super::{Call, Record};
 use crate::base::health::Health;
 use crate::calls::{Border, Topology, Transactions};
 use crate::net::{Stamp, Trail};
-use crate::packet_core::Event;
+use crate::protocols::packet_core::Event;
 
 /// One batch's share of the analysis.
 #[derive(Default)]

@@ -1,9 +1,9 @@
 //! Everything that bears on the analysis.
 
 use crate::calls::Topology;
-use crate::emergency::Numbers;
 use crate::net::Keys;
-use crate::pani;
+use crate::protocols::emergency::Numbers;
+use crate::protocols::pani;
 use crate::rules::{Needs, Policy, Rule};
 
 #[derive(Clone, Default)]

@@ -6,10 +6,10 @@ use serde::{Deserialize, Serialize};
 
 use super::finding_row::kept;
 use super::settings::Settings;
-use crate::emergency;
-use crate::emergency::pidf::{Pidf, Point};
-use crate::pani::{Part, Side, Value};
-use crate::sip::{Message, field};
+use crate::protocols::emergency;
+use crate::protocols::emergency::pidf::{Pidf, Point};
+use crate::protocols::pani::{Part, Side, Value};
+use crate::protocols::sip::{Message, field};
 
 /// The location that counts.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -5,7 +5,7 @@ use super::situation::{InCall, Situation};
 use super::{Entry, Example, Finding, Needs, Rule, Words};
 use crate::base::text::{self, after_prefix, quote};
 use crate::calls::{self, Call, Direction, Observed, Relation, Sent, Topology};
-use crate::sip::{Header, Message, Method, field, status};
+use crate::protocols::sip::{Header, Message, Method, field, status};
 
 const CLEAN: &str = "UE -> P-CSCF: INVITE tel:+15555550123\n  P-Access-Network-Info: ADSL;dsl-location=a1";
 
@@ -216,7 +216,7 @@ fn claims_network(seen: &Observed) -> Option<Finding> {
     Some(Finding::on_value(
         Rule::UeClaimsNetwork,
         value,
-        value.parameter(crate::pani::Key::NetworkProvided)?.span(),
+        value.parameter(crate::protocols::pani::Key::NetworkProvided)?.span(),
         |_| {
             Words::new("the UE marks its value as network-provided")
                 .hint("only the network may; the P-CSCF must remove this header")
@@ -289,7 +289,7 @@ fn response_source(sip: &Message) -> Option<Finding> {
     let urn = field::parameter(value, "fe").and_then(|fe| after_prefix(fe.strip_suffix(b">")?, "<urn:3gpp:fe:"));
     let labels: Vec<_> = text::decode(urn.unwrap_or_default()).split('.').map(str::to_lowercase).collect();
     let (message, hint) =
-        if labels.iter().any(|label| label.is_empty() || !label.bytes().all(crate::pani::is_token_byte)) {
+        if labels.iter().any(|label| label.is_empty() || !label.bytes().all(crate::protocols::pani::is_token_byte)) {
             ("Response-Source is malformed", "write it as fe=<urn:3gpp:fe:p-cscf.orig>")
         } else if labels[0] == "p-cscf" && !labels.iter().any(|label| label == "orig" || label == "term") {
             ("Response-Source names the P-CSCF without its side", "add .orig or .term")

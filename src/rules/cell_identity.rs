@@ -3,7 +3,7 @@
 use super::Severity::Warning;
 use super::{Entry, Example, Finding, Rule, Words};
 use crate::base::text::quote;
-use crate::pani::{ACCESSES, Flaw, Layout, Location, Mcc, Origin, Part, Place, Release, Value};
+use crate::protocols::pani::{ACCESSES, Flaw, Layout, Location, Mcc, Origin, Part, Place, Release, Value};
 
 const CLEAN: &str = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
 
@@ -234,7 +234,7 @@ fn wrong_length(value: &Value, location: &Location, text: &str) -> Words {
     } else if layout.has_plmn() && text.len() > *layout.lengths().end() && text.bytes().all(|b| b.is_ascii_digit()) {
         "area and cell seem to be in decimal; they are sent in hex".to_owned()
     } else if let Some(other) =
-        other.filter(|other| other.name != access.name && other.family != crate::pani::Family::Other)
+        other.filter(|other| other.name != access.name && other.family != crate::protocols::pani::Family::Other)
     {
         format!("this is the length of a {} identity; the access type may be wrong", other.name)
     } else if text.len() < *layout.lengths().start() {

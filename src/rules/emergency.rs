@@ -6,10 +6,10 @@ use super::{Entry, Example, Finding, Home, Needs, Policy, Rule, Words};
 use crate::base::named::named_enum;
 use crate::base::text;
 use crate::calls::{Call, Leg, Observed, Outcome, Registration, Relation, Role, Sent, is_rejection};
-use crate::emergency::nai::{self, Form, Nai};
-use crate::emergency::{Marker, urn};
-use crate::pani::{Family, Key, Value};
-use crate::sip::{Header, Message, field, status};
+use crate::protocols::emergency::nai::{self, Form, Nai};
+use crate::protocols::emergency::{Marker, urn};
+use crate::protocols::pani::{Family, Key, Value};
+use crate::protocols::sip::{Header, Message, field, status};
 
 const LOCATED: &str = "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
 

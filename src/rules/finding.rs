@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::{Rule, Severity};
 use crate::base::text;
-use crate::pani::{Origin, Span, Value};
-use crate::sip::{Header, field};
+use crate::protocols::pani::{Origin, Span, Value};
+use crate::protocols::sip::{Header, field};
 
 /// The most of a header that a finding keeps.
 const MAX_SUBJECT: usize = 2048;
@@ -85,7 +85,7 @@ impl Finding {
     }
 
     /// Points at a header of the message; at nothing if it has none.
-    pub(super) fn on_header(self, sip: &crate::sip::Message, header: Header) -> Self {
+    pub(super) fn on_header(self, sip: &crate::protocols::sip::Message, header: Header) -> Self {
         match sip.get(header) {
             Some(value) => self.on(Some(header), value),
             None => self,

@@ -5,9 +5,9 @@ use super::situation::Situation;
 use super::{Entry, Example, Finding, Rule, Words};
 use crate::base::health::{Health, Limit};
 use crate::base::text::{decode, joined, quote};
-use crate::emergency::alternative::{self, Body};
-use crate::emergency::pidf::{self, Pidf};
-use crate::sip::{Header, Message, body, field, status};
+use crate::protocols::emergency::alternative::{self, Body};
+use crate::protocols::emergency::pidf::{self, Pidf};
+use crate::protocols::sip::{Header, Message, body, field, status};
 
 const ROUTABLE: &str =
     "P-CSCF -> core: INVITE urn:service:sos\n  Geolocation: <https://lis.example/7>\n  Geolocation-Routing: yes";

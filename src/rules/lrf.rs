@@ -4,11 +4,11 @@ use super::situation::Situation;
 use super::{Entry, Example, Finding, Needs, Rule, Words};
 use crate::base::text::after_prefix;
 use crate::calls::{Relation, Role};
-use crate::emergency::is_to_emergency_urn;
-use crate::emergency::pidf::{self, Pidf};
-use crate::sip::body::{self, Part};
-use crate::sip::uri::Uri;
-use crate::sip::{Header, Message, field, status};
+use crate::protocols::emergency::is_to_emergency_urn;
+use crate::protocols::emergency::pidf::{self, Pidf};
+use crate::protocols::sip::body::{self, Part};
+use crate::protocols::sip::uri::Uri;
+use crate::protocols::sip::{Header, Message, field, status};
 
 /// A request to the LRF, followed by `$answer`.
 macro_rules! asked {

@@ -4,7 +4,7 @@ use super::Severity::Warning;
 use super::{Entry, Example, Finding, Needs, Policy, Rule, Words};
 use crate::base::text::quote;
 use crate::cells::{CellTable, Verdict};
-use crate::pani::{self, Conflict, Key, Part, Value};
+use crate::protocols::pani::{self, Conflict, Key, Part, Value};
 
 const AGREEING: &str = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321, 3GPP-E-UTRAN;utran-cell-id-3gpp=2620133C476B4321;network-provided";
 const LISTED: &str = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";

@@ -25,8 +25,8 @@ pub use situation::{InCall, Situation};
 
 use crate::base::health::Health;
 use crate::calls::{Call, Observed, Sent, Topology};
-use crate::emergency::nai::Nai;
-use crate::pani::{Origin, Value};
+use crate::protocols::emergency::nai::Nai;
+use crate::protocols::pani::{Origin, Value};
 use crate::sightings::Testimony;
 
 /// Judges the values of one message's PANI or Cellular-Network-Info.

@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, Ipv6Addr};
 
 use super::{Entry, Example, Finding, Rule, Words};
-use crate::pani::{Key, Value};
+use crate::protocols::pani::{Key, Value};
 
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Finding, Rule, Severity};
 use crate::cells::CellTable;
-use crate::pani::{Mcc, Side};
+use crate::protocols::pani::{Mcc, Side};
 
 /// What counts as the operator's own country.
 #[derive(Clone, Debug, Default)]

@@ -4,8 +4,8 @@ use super::Severity::Warning;
 use super::{Entry, Example, Finding, Policy, Rule, Words};
 use crate::base::text::quote;
 use crate::cells::CellTable;
-use crate::packet_core::Place;
-use crate::pani::Value;
+use crate::protocols::packet_core::Place;
+use crate::protocols::pani::Value;
 use crate::sightings::{Miscoding, Sighting, Testimony, Verdict};
 
 pub(super) const ENTRIES: &[Entry] = &[
@@ -64,7 +64,7 @@ fn consequence(table: Option<&CellTable>, value: &Value, truth: &Place) -> Optio
 
 /// The identity that the value should have had. It keeps the value's layout, unless decimal digits chose that by chance.
 fn right_identity(value: &Value, truth: &Place, verdict: Verdict) -> String {
-    let sent_area = value.digits(crate::pani::Part::is_area).unwrap_or_default();
+    let sent_area = value.digits(crate::protocols::pani::Part::is_area).unwrap_or_default();
     let is_decimal = matches!(verdict, Verdict::Miscoded(Miscoding::Decimal));
     let width = if is_decimal { truth.area_digits.into() } else { sent_area.len() };
     let area =

@@ -3,7 +3,7 @@
 use super::Severity::{Note, Warning};
 use super::{Entry, Example, Finding, Policy, Rule, Words};
 use crate::base::text::{nearest, quote};
-use crate::pani::{ACCESSES, Access, Breach, Family, Key, Kind, Parameter, Release, Value};
+use crate::protocols::pani::{ACCESSES, Access, Breach, Family, Key, Kind, Parameter, Release, Value};
 
 const CLEAN: &str = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
 

@@ -3,8 +3,8 @@
 use super::sighting::{FRESH, Sighting};
 use crate::base::named::named_enum;
 use crate::base::time::Nanos;
-use crate::packet_core::Place;
-use crate::pani::{Cell, Part, Value};
+use crate::protocols::packet_core::Place;
+use crate::protocols::pani::{Cell, Part, Value};
 
 named_enum! {
     pub enum Check { Confirmed = "confirmed", Miscoded = "miscoded", Differs = "differs" }

@@ -10,7 +10,7 @@ use crate::base::hash::Map;
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{HOUR, Nanos};
 use crate::net::{Trail, trail_weight};
-use crate::packet_core::{Action, Claim, Event, Handle, Label, Link};
+use crate::protocols::packet_core::{Action, Claim, Event, Handle, Label, Link};
 
 /// About 1.2 million sessions.
 const BUDGET: usize = 320 << 20;

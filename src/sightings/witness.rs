@@ -12,9 +12,9 @@ use crate::base::aging::Aging;
 use crate::base::hash::Map;
 use crate::base::time::{MINUTE, Nanos};
 use crate::net::{Envelope, Stamp, Trail};
-use crate::packet_core::{Event, Handle};
-use crate::pani::Value;
-use crate::sip::Message;
+use crate::protocols::packet_core::{Event, Handle};
+use crate::protocols::pani::Value;
+use crate::protocols::sip::Message;
 
 const MAX_WATCHED: usize = 100_000;
 const MAX_PER_WATCH: usize = 16;

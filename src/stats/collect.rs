@@ -10,11 +10,11 @@ use crate::base::time::Time;
 use crate::calls::Core;
 use crate::capture::{Damage, LinkChange};
 use crate::net::{Carrier, Content};
-use crate::pani::{self, Counted, Side};
+use crate::protocols::pani::{self, Counted, Side};
+use crate::protocols::sip::field;
 use crate::record::{CallRow, FindingRow, Record, Settings, Shown};
 use crate::rules::Finding;
 use crate::sightings::Check;
-use crate::sip::field;
 
 /// Stands for a missing User-Agent or access type.
 pub const NONE: &str = "(none)";

@@ -13,10 +13,10 @@ use crate::base::health::{Limit, Traffic};
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
 use crate::calls::{Direction, Urgency};
-use crate::emergency::Marker;
-use crate::emergency::nai::Form;
 use crate::net::Carrier;
-use crate::pani::Family;
+use crate::protocols::emergency::Marker;
+use crate::protocols::emergency::nai::Form;
+use crate::protocols::pani::Family;
 use crate::record::{CallRow, FindingRow};
 use crate::rules::{Rule, Severity};
 
@@ -215,7 +215,7 @@ impl Merge for Report {
             [(&mut self.access, other.access), (&mut self.cellular_network_info, other.cellular_network_info)]
         {
             for (name, stats) in theirs {
-                let (row, overflowed) = access_row(own, &name, crate::pani::Access::named(&name).is_some());
+                let (row, overflowed) = access_row(own, &name, crate::protocols::pani::Access::named(&name).is_some());
                 counters.add(Limit::AccessTypes, if overflowed && name != OTHERS { stats.messages } else { 0 });
                 row.absorb(stats);
             }

@@ -20,9 +20,9 @@ use super::source::Source;
 use super::store::identity;
 use crate::base::hash::Digest;
 use crate::filter::{Filter, literal};
+use crate::protocols::sip::Header;
 use crate::record::Record;
 use crate::rules::Finding;
-use crate::sip::Header;
 use crate::stats::{NONE, OTHERS};
 
 pub enum Request {

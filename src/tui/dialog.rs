@@ -6,9 +6,9 @@ use std::sync::Arc;
 use super::store::identity;
 use crate::base::hash::{Digest, Map, Set};
 use crate::calls::CallIds;
+use crate::protocols::sip::status;
 use crate::record::{Call, Record};
 use crate::rules::{Rule, Severity};
-use crate::sip::status;
 
 /// What one store holds.
 #[derive(Clone, Copy)]

@@ -1,7 +1,7 @@
 //! The ways to group findings. Each is a field of the filter language, so a group can be narrowed to.
 
 use crate::filter::{Builtin, Subject, literal};
-use crate::pani::Side;
+use crate::protocols::pani::Side;
 use crate::record::Record;
 use crate::rules::Finding;
 use crate::stats::{NONE, Tally};

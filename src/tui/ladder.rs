@@ -8,9 +8,9 @@ use crate::base::hash::{Digest, Map, Set};
 use crate::base::sync::lock;
 use crate::calls::{Direction, Observed, Role};
 use crate::net::Endpoint;
+use crate::protocols::sip::status;
 use crate::record::{Call, Record};
 use crate::sightings::Testimony;
-use crate::sip::status;
 
 const MAX_STEPS: usize = 2000;
 

@@ -12,10 +12,10 @@ use super::store::{Dropped, Item, Shared, identity};
 use crate::base::hash::{Digest, Map};
 use crate::base::sync::lock;
 use crate::filter::Filter;
-use crate::pani::Side;
+use crate::protocols::pani::Side;
+use crate::protocols::sip::Method;
 use crate::record::{Call, Record};
 use crate::rules::{Finding, Rule, Severity};
-use crate::sip::Method;
 use crate::stats::{Report, clipped};
 
 /// What a store held. A pause keeps it, so that it can still be sorted and regrouped.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::base::text::{clip, joined};
 use crate::base::time::Time;
 use crate::net::Address;
-use crate::pani::Side;
+use crate::protocols::pani::Side;
 use crate::record::Record;
 use crate::rules::Severity;
 

@@ -124,6 +124,8 @@ fn a_circle_is_found_even_through_a_parent() {
 #[test]
 fn the_network_layer_knows_nothing_of_emergencies() {
     assert!(
-        files("src/net", "rs").iter().all(|path| !std::fs::read_to_string(path).unwrap().contains("crate::emergency"))
+        files("src/net", "rs")
+            .iter()
+            .all(|path| !std::fs::read_to_string(path).unwrap().contains("crate::protocols::emergency"))
     );
 }

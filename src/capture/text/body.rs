@@ -1,7 +1,7 @@
 //! Where a body ends in a text, whose Content-Length an editor or a log has often made wrong.
 
 use crate::base::text::{after_prefix, find_ignoring_case};
-use crate::sip::{Header, Message, field};
+use crate::protocols::sip::{Header, Message, field};
 
 enum Ending {
     /// With the last line of the form `x=`.

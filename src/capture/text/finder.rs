@@ -8,8 +8,8 @@ use super::prefix::{self, Margins};
 use super::surroundings::{Around, Recent};
 use crate::base::text;
 use crate::base::time::Time;
-use crate::sip::framing::MAX_MESSAGE;
-use crate::sip::{self, Header, Message};
+use crate::protocols::sip::framing::MAX_MESSAGE;
+use crate::protocols::sip::{self, Header, Message};
 
 /// How many lines of other sources may stand between two lines of a message in a log.
 const MAX_INTERLEAVED: u8 = 20;

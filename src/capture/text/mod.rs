@@ -24,7 +24,7 @@ use super::source::Stop;
 use super::unpack::{self, Unpacked};
 use crate::base::health::{Blind, Limit};
 use crate::base::saved_text::SavedText;
-use crate::sip::framing::MAX_MESSAGE;
+use crate::protocols::sip::framing::MAX_MESSAGE;
 
 /// Whether a file that starts so is text. A log may hold a few control characters.
 pub fn is_text(start: &[u8]) -> bool {

@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 
-use crate::pani::is_token_byte;
-use crate::sip::{self, Method};
+use crate::protocols::pani::is_token_byte;
+use crate::protocols::sip::{self, Method};
 
 #[derive(Clone, Default)]
 pub struct Margins {

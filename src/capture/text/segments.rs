@@ -15,7 +15,7 @@ use super::prefix::find_start;
 use super::surroundings::{self, Around};
 use crate::base::hash::Map;
 use crate::base::text;
-use crate::sip::framing::MAX_MESSAGE;
+use crate::protocols::sip::framing::MAX_MESSAGE;
 
 /// How many directions may be inside a message at once.
 const MAX_STREAMS: usize = 64;
@@ -189,7 +189,7 @@ impl Segments {
         }
         if let Some([node @ (b'0' | b'1'), b':', address @ ..]) = line.text.strip_prefix(b"Node ") {
             nodes[usize::from(node - b'0')] = socket(address);
-        } else if let Some(size) = crate::sip::field::number(line.text.trim_ascii()) {
+        } else if let Some(size) = crate::protocols::sip::field::number(line.text.trim_ascii()) {
             // What the second node sends is indented.
             let sender = usize::from(line.text[0].is_ascii_whitespace());
             let around = Around { src: nodes[sender], dst: nodes[1 - sender], ..Around::at(None) };

@@ -15,8 +15,8 @@ use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::text::{find_ignoring_case, hex_bytes};
 use crate::base::time::{HOUR, MINUTE, Nanos, SECOND};
 use crate::net::{Address, Envelope};
-use crate::sip::registration::Binding;
-use crate::sip::{Header, Message, Method, field, status};
+use crate::protocols::sip::registration::Binding;
+use crate::protocols::sip::{Header, Message, Method, field, status};
 
 /// How long keys last if the registration never completes (reg-await-auth, TS 24.229 table 7.7.1).
 const UNCONFIRMED: Nanos = 4 * MINUTE;

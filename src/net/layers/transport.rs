@@ -9,7 +9,7 @@ use crate::base::wire::{be16, be32};
 use crate::capture::hep::Hep;
 use crate::capture::ports;
 use crate::net::{Carrier, Transport, shapes};
-use crate::sip;
+use crate::protocols::sip;
 
 impl Route {
     #[inline]

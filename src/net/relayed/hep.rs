@@ -16,8 +16,8 @@ use crate::capture::hep::{Hep, Payload};
 use crate::net::copies::Copies;
 use crate::net::stream::{Output, Protocol, Unit};
 use crate::net::{Endpoint, Envelope, Stamp, Trail, Transport};
-use crate::sip::framing::{self, MAX_MESSAGE};
-use crate::sip::is_message;
+use crate::protocols::sip::framing::{self, MAX_MESSAGE};
+use crate::protocols::sip::is_message;
 
 /// A payload as an agent saw it.
 struct Reported {

@@ -62,7 +62,7 @@ impl Stream {
         {
             return piece.slice_ref(rest);
         }
-        if starts_message(piece) || crate::sip::framing::find_start(piece) == Some(0) {
+        if starts_message(piece) || crate::protocols::sip::framing::find_start(piece) == Some(0) {
             self.give_up(out);
         }
         piece.clone()

@@ -9,8 +9,8 @@ use crate::base::lru::Weigh;
 use crate::base::text::find_ignoring_case;
 use crate::capture::hep;
 use crate::net::shapes::{diameter_length, proxy_header_length};
-use crate::sip::framing::{self, Extent, MAX_MESSAGE, Ruler};
-use crate::sip::is_message;
+use crate::protocols::sip::framing::{self, Extent, MAX_MESSAGE, Ruler};
+use crate::protocols::sip::is_message;
 
 const TLS_HEADER: usize = 5;
 const TLS_APPLICATION_DATA: u8 = 23;

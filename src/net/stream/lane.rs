@@ -278,7 +278,7 @@ impl Lane {
     fn find_message(&self) -> Option<i64> {
         let from = self.next.map_or(self.range.start, |next| next + self.framer.known_rest());
         let (mut run, mut run_start) = (Vec::new(), i64::MIN);
-        let in_run = |run: &[u8], start: i64| Some(start + crate::sip::framing::find_start(run)? as i64);
+        let in_run = |run: &[u8], start: i64| Some(start + crate::protocols::sip::framing::find_start(run)? as i64);
         for (&start, piece) in &self.pending {
             let run_end = run_start + run.len() as i64;
             let announced = start >= from && framer::starts_message(&piece.data);

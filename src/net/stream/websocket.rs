@@ -3,8 +3,8 @@
 use super::event::{Event, Protocol};
 use crate::base::health::{Blind, Limit};
 use crate::base::lru::Weigh;
-use crate::sip::framing::MAX_MESSAGE;
-use crate::sip::is_message;
+use crate::protocols::sip::framing::MAX_MESSAGE;
+use crate::protocols::sip::is_message;
 
 const CONTINUATION: u8 = 0;
 const TEXT: u8 = 1;

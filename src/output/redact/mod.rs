@@ -15,15 +15,15 @@ use sha2::Sha256;
 use super::rows::{Host, MessageRow, ValueRow};
 use crate::calls::Topology;
 use crate::capture::Damage;
-use crate::pani::{self, Access, Key, Origin};
+use crate::protocols::pani::{self, Access, Key, Origin};
+use crate::protocols::sip::Header;
 use crate::record::{CallRow, CoreRow, Diagnosis, FindingRow, Settings, Whereabouts};
-use crate::sip::Header;
 use crate::stats::{NONE, Report};
 
 pub struct Redactor {
     mac: Hmac<Sha256>,
     topology: Topology,
-    numbers: crate::emergency::Numbers,
+    numbers: crate::protocols::emergency::Numbers,
 }
 
 fn replace<T: AsRef<str> + From<String>>(field: &mut Option<T>, by: impl Fn(&str) -> String) {

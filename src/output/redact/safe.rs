@@ -5,8 +5,8 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use crate::net::Carrier;
-use crate::pani::Key;
-use crate::sip::Method;
+use crate::protocols::pani::Key;
+use crate::protocols::sip::Method;
 
 fn pattern(text: &str) -> Option<Regex> {
     Regex::new(&format!("(?i-u)^(?:{text})$")).ok()

@@ -3,7 +3,7 @@
 use super::{Paint, finding};
 use crate::base::text::{hex_value, joined, printable};
 use crate::output::rows::Decoded;
-use crate::pani::{Key, Location, Part, Value};
+use crate::protocols::pani::{Key, Location, Part, Value};
 use crate::record::{Diagnosis, Settings};
 
 /// One line of a decoded value. `part` is set for a digit group of the identity.

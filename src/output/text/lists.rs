@@ -36,7 +36,7 @@ pub fn call_facts(call: &CallRow) -> Vec<(&'static str, String)> {
     let place = call.location.as_ref();
     let source = place
         .and_then(|place| place.source)
-        .map(|side| format!("from the {}", if side == crate::pani::Side::Ue { "UE" } else { "network" }));
+        .map(|side| format!("from the {}", if side == crate::protocols::pani::Side::Ue { "UE" } else { "network" }));
     let outcome = call.status.map_or("no final response".into(), |status| status.to_string());
     let facts = [
         ("caller", Some(joined([&call.caller, &call.src, &call.user_agent].into_iter().flatten(), ", "))),

@@ -4,7 +4,7 @@ use ratatui::style::{Color, Style};
 use ratatui::text::Span;
 
 use crate::base::text::printable;
-use crate::pani::Part;
+use crate::protocols::pani::Part;
 use crate::rules::Severity;
 
 // From the middle of the 256 colours, so that they show on white as on black. The usual yellow and cyan do not.

@@ -8,14 +8,15 @@ use super::theme::{self, BOLD, DIM, PLAIN, span};
 use crate::base::text::joined;
 use crate::net::Endpoint;
 use crate::output::text::decode::facts;
-use crate::pani::{Origin, Value};
+use crate::protocols::pani::{Origin, Value};
+use crate::protocols::sip::Header;
 use crate::record::{Diagnosis, Record, Settings};
-use crate::sip::Header;
 
 /// The value as it was sent, with each digit group in its colour.
 fn coloured(value: &Value) -> Line<'static> {
     let (mut spans, mut at) = (Vec::new(), 0);
-    for (index, (part, digits)) in value.location.iter().flat_map(crate::pani::Location::groups).enumerate() {
+    for (index, (part, digits)) in value.location.iter().flat_map(crate::protocols::pani::Location::groups).enumerate()
+    {
         spans
             .extend([span(&value.raw[at..digits.start], PLAIN), span(value.text(&digits), theme::digits(index, part))]);
         at = digits.end;

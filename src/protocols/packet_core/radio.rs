@@ -4,7 +4,7 @@ use super::event::{Action, Claim, Event, Handle, Label, Peers, Source};
 use super::per::Reader;
 use super::place::{self, Area, Digits, Doubt, Place};
 use crate::base::wire::be32;
-use crate::pani::{Part, Plmn};
+use crate::protocols::pani::{Part, Plmn};
 
 /// What a procedure means for a context.
 #[derive(Clone, Copy, PartialEq, Eq)]

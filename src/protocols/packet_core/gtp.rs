@@ -4,7 +4,7 @@ use super::event::{Action, Claim, Event, Handle, Label, Peers, Source};
 use super::place::{Area, Digits, Place};
 use crate::base::address::Address;
 use crate::base::wire::{be16, be32};
-use crate::pani::Part;
+use crate::protocols::pani::Part;
 
 mod message {
     pub const CREATE_SESSION_REQUEST: u8 = 32;

@@ -1,7 +1,7 @@
 //! A cell as the packet core names it.
 
 use crate::base::wire;
-use crate::pani::{Cell, Mcc, Part, Plmn};
+use crate::protocols::pani::{Cell, Mcc, Part, Plmn};
 
 /// Where senders differ, so that the same bytes have a second meaning.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

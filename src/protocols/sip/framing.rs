@@ -115,7 +115,8 @@ fn request_start(before: &[u8]) -> Option<usize> {
     };
     let known = Method::ALL.iter().map(|method| method.name()).filter(ends_with).map(str::len).max();
     let own_line = || memchr::memrchr(b'\n', &method[window..]).map(|at| window + at + 1);
-    let is_first_word = || method.iter().all(|byte| crate::pani::is_token_byte(*byte)) && !starts_inside_method(method);
+    let is_first_word =
+        || method.iter().all(|byte| crate::protocols::pani::is_token_byte(*byte)) && !starts_inside_method(method);
     known.map(|length| method.len() - length).or_else(own_line).or_else(|| is_first_word().then_some(0))
 }
 

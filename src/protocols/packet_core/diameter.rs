@@ -4,7 +4,7 @@ use super::event::{Action, Claim, Event, Handle, Label, Peers, Source};
 use super::place::{self, Area, Digits, Doubt, Place};
 use super::radius::eap_identity;
 use crate::base::wire::{self, be32};
-use crate::pani::Part;
+use crate::protocols::pani::Part;
 
 const HEADER: usize = 20;
 const RX: u32 = 16_777_236;

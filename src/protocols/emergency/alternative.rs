@@ -1,7 +1,7 @@
 //! The 3GPP XML body of a 380 (Alternative Service).
 
 use super::xml;
-use crate::sip::{Message, body};
+use crate::protocols::sip::{Message, body};
 
 pub const MEDIA_TYPE: &str = "application/3gpp-ims+xml";
 

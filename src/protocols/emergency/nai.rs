@@ -11,7 +11,7 @@ use nom::{IResult, Parser};
 use crate::base::named::named_enum;
 use crate::base::scan;
 use crate::base::text::{self, after_prefix};
-use crate::sip::{Header, Message, field};
+use crate::protocols::sip::{Header, Message, field};
 
 pub const REALM: &str = "@sos.invalid";
 

@@ -4,7 +4,7 @@ use super::event::Source;
 use super::per::Reader;
 use super::radio::{Findings, Procedure, Protocol, tunnel_end};
 use crate::base::wire::be32;
-use crate::pani::Part;
+use crate::protocols::pani::Part;
 
 pub const NGAP: Protocol = Protocol { source: Source::Ngap, procedure, element };
 

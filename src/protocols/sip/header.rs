@@ -2,7 +2,7 @@
 
 use crate::base::named::named_enum;
 use crate::base::scan::{self, Feeds};
-use crate::pani::is_token_byte;
+use crate::protocols::pani::is_token_byte;
 
 named_enum! {
     pub enum Header {

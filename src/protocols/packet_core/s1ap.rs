@@ -3,7 +3,7 @@
 use super::event::Source;
 use super::per::Reader;
 use super::radio::{Findings, Procedure, Protocol};
-use crate::pani::Part;
+use crate::protocols::pani::Part;
 
 pub const S1AP: Protocol = Protocol { source: Source::S1ap, procedure, element };
 

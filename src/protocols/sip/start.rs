@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::base::named::named_enum;
 use crate::base::scan;
 use crate::base::text::after_prefix;
-use crate::pani::is_token_byte;
+use crate::protocols::pani::is_token_byte;
 
 /// The longest first line that is taken for SIP.
 pub const MAX_START_LINE: usize = 4096;

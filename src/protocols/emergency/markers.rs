@@ -9,9 +9,9 @@ use super::{alternative, urn};
 use crate::base::named::named_enum;
 use crate::base::scan;
 use crate::base::text::{self, after_prefix};
-use crate::pani::Mcc;
-use crate::sip::registration::Binding;
-use crate::sip::{Header, Message, Method, field, status};
+use crate::protocols::pani::Mcc;
+use crate::protocols::sip::registration::Binding;
+use crate::protocols::sip::{Header, Message, Method, field, status};
 
 named_enum! {
     pub enum Marker {

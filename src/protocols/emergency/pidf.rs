@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::{coordinates, xml};
 use crate::base::text::after_prefix;
-use crate::sip::body::{self, Part};
-use crate::sip::{Header, Message, field};
+use crate::protocols::sip::body::{self, Part};
+use crate::protocols::sip::{Header, Message, field};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Point {

@@ -4,7 +4,7 @@
 //! emergencies, and the emergency numbers in libphonenumber's metadata. Helplines and non-emergency numbers are left
 //! out.
 
-use crate::pani::Mcc;
+use crate::protocols::pani::Mcc;
 
 /// Every handset treats these as emergency numbers (TS 22.101 10.1.1).
 const EVERYWHERE: [&str; 2] = ["112", "911"];

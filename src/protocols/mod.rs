@@ -1,0 +1,10 @@
+//! Decoders that keep no state: the bytes of one message or header in, typed values out.
+
+// Each module imports only from those above it.
+pub mod pani;
+
+pub mod sip;
+
+pub mod emergency;
+
+pub mod packet_core;
