@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, SystemTime};
 
-use crate::capture::{Damage, Feed, Inputs, Stop, Timeline};
+use crate::input::capture::{Damage, Feed, Inputs, Stop, Timeline};
 use crate::output::rows::{self, ValueRow};
 use crate::pipeline::{self, Plan};
 use crate::protocols::pani;

@@ -8,9 +8,7 @@ mod base;
 
 mod protocols;
 
-mod capture;
-
-mod net;
+mod input;
 
 mod sightings;
 
@@ -44,8 +42,8 @@ mod api;
 pub mod internals;
 
 pub use api::{Decoded, Finding, Record, Records, Rule, Value, decode, read};
-pub use capture::Damage;
 #[doc(hidden)]
 pub use cli::run;
+pub use input::capture::Damage;
 pub use protocols::pani::Family;
 pub use rules::Severity;

@@ -11,7 +11,7 @@ use crate::base::health::{Health, Limit};
 
 use crate::base::scan;
 use crate::base::time::{HOUR, MINUTE, SECOND, Time};
-use crate::net::Address;
+use crate::input::net::Address;
 use crate::protocols::pani::Flaw;
 use crate::protocols::sip::{Header, Method, field, status};
 

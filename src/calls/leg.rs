@@ -7,7 +7,7 @@ use super::roles::{Direction, Role};
 use crate::base::named::named_enum;
 use crate::base::text;
 use crate::base::time::Time;
-use crate::net::{Endpoint, Envelope};
+use crate::input::net::{Endpoint, Envelope};
 use crate::protocols::pani::Value;
 use crate::protocols::sip::{Header, Method, field, status};
 

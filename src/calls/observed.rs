@@ -6,8 +6,8 @@ use bytes::Bytes;
 
 use crate::base::hash::Digest;
 use crate::base::time::Nanos;
-use crate::net::esp::conceal_keys;
-use crate::net::{Content, Envelope, Payload, Stamp, Trail};
+use crate::input::net::esp::conceal_keys;
+use crate::input::net::{Content, Envelope, Payload, Stamp, Trail};
 use crate::protocols::emergency::nai::{self, Nai};
 use crate::protocols::emergency::{Markers, Numbers};
 use crate::protocols::pani::{self, Origin, Value};
@@ -155,11 +155,11 @@ impl Observed {
     pub fn weight(&self) -> usize {
         let values: usize =
             self.values().map(|value| size_of::<Value>() + value.raw.len() + 64 * value.parameters().len()).sum();
-        size_of::<Self>() + self.sip.bytes().len() + values + crate::net::trail_weight(&self.trail)
+        size_of::<Self>() + self.sip.bytes().len() + values + crate::input::net::trail_weight(&self.trail)
     }
 
     /// The packet that completed it, if packets are kept.
-    pub fn last_frame(&self) -> Option<&crate::capture::Frame> {
+    pub fn last_frame(&self) -> Option<&crate::input::capture::Frame> {
         self.trail.iter().rfind(|frame| frame.serial == self.stamp.serial).map(AsRef::as_ref)
     }
 

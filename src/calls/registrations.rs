@@ -10,7 +10,7 @@ use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 
 use crate::base::time::{HOUR, MINUTE, Nanos};
-use crate::net::Address;
+use crate::input::net::Address;
 use crate::protocols::emergency::Marker;
 use crate::protocols::sip::registration::{Binding, Device};
 use crate::protocols::sip::uri::Uri;

@@ -10,8 +10,8 @@ use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::text::quote;
 use crate::base::time::{HOUR, Nanos};
-use crate::capture::exported::Logged;
-use crate::net::{Address, Endpoint, Envelope};
+use crate::input::capture::exported::Logged;
+use crate::input::net::{Address, Endpoint, Envelope};
 use crate::protocols::sip::{Header, Message, Method};
 
 named_enum! {

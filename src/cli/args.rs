@@ -8,8 +8,8 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::units;
-use crate::capture::live::listener;
 use crate::config::Choices;
+use crate::input::capture::live::listener;
 use crate::rules::{Rule, Severity};
 
 const EXAMPLES: &str = "Examples:

@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 use anyhow::{Context, Result, ensure};
 use clap::ArgMatches;
 
-use crate::capture::Damage;
 use crate::config::Choices;
+use crate::input::capture::Damage;
 use crate::output::redact::Redactor;
 use crate::record::Settings;
 

@@ -7,7 +7,7 @@ use super::outcome::Outcome;
 use super::say;
 use super::session::Session;
 use crate::base::text::counted;
-use crate::capture::{Files, Inputs, Stop};
+use crate::input::capture::{Files, Inputs, Stop};
 use crate::output::destination::Destination;
 use crate::output::extract::{PacketWriter, Selection};
 

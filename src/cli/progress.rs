@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::capture::Inputs;
+use crate::input::capture::Inputs;
 
 const DELAY: Duration = Duration::from_millis(400);
 

@@ -79,7 +79,7 @@ pub fn rules(args: &Rules) -> Result<Outcome> {
 }
 
 pub fn interfaces() -> Result<Outcome> {
-    let rows = crate::capture::interface::list()?;
+    let rows = crate::input::capture::interface::list()?;
     let width = rows.iter().map(|[name, ..]| name.len()).max().unwrap_or(0);
     let lines = rows.iter().map(|[name, state, about]| {
         format!("{}  {state:4}  {}", column(name, width), text::printable(about)).trim_end().to_owned() + "\n"

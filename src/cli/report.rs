@@ -9,7 +9,7 @@ use super::args::{self, Layout, ReportFormat};
 use super::outcome::Outcome;
 use super::session::Session;
 use super::{discretion, say, sink};
-use crate::capture::Inputs;
+use crate::input::capture::Inputs;
 use crate::output::destination::Destination;
 use crate::output::redact::Redactor;
 use crate::output::text::Paint;

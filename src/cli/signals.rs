@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use signal_hook::iterator::Signals;
 
-use crate::capture::Stop;
+use crate::input::capture::Stop;
 
 /// `sudo` and `timeout` deliver one signal twice, so only a later one means "now".
 const IMPATIENCE: Duration = Duration::from_secs(1);

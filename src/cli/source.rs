@@ -8,10 +8,10 @@ use super::args::Analysis;
 use super::say;
 use crate::base::saved_text::SavedText;
 use crate::base::time::Nanos;
-use crate::capture::live::line::Inlet;
-use crate::capture::live::listener::{Listener, SharedKey};
-use crate::capture::live::{InterfaceOptions, Live};
-use crate::capture::{Bounds, Feed, Files, Inputs, Selection, Stop, interface};
+use crate::input::capture::live::line::Inlet;
+use crate::input::capture::live::listener::{Listener, SharedKey};
+use crate::input::capture::live::{InterfaceOptions, Live};
+use crate::input::capture::{Bounds, Feed, Files, Inputs, Selection, Stop, interface};
 
 fn shared_key(path: &Path) -> Result<SharedKey> {
     let text = SavedText::open(path).and_then(SavedText::into_string).with_context(|| path.display().to_string())?;

@@ -3,7 +3,7 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Duration;
 
-use crate::capture::live::listener;
+use crate::input::capture::live::listener;
 
 /// A positive number times the factor of its unit.
 fn scaled(text: &str, factor: impl Fn(&str) -> Option<f64>) -> Option<f64> {

@@ -10,7 +10,7 @@ use super::field::{Builtin, Datum, Field, Source, Subject};
 use crate::base::text::{hex_value, quote, unknown};
 use crate::base::time::Time;
 use crate::calls::Direction;
-use crate::net::Transport;
+use crate::input::net::Transport;
 use crate::protocols::emergency::Marker;
 use crate::protocols::pani::Family;
 use crate::rules::{Rule, Severity};

@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use crate::base::named::named_enum;
 use crate::base::text::{self, nearest, quote};
 use crate::base::time::Time;
-use crate::net::Content;
+use crate::input::net::Content;
 use crate::protocols::emergency::Marker;
 use crate::protocols::pani::{Part, Side, Value};
 use crate::protocols::sip::{Header, field};
@@ -146,7 +146,7 @@ impl Field {
 
     /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
     pub fn any<'a>(&self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
-        use crate::net::Transport::{Sctp, SecureWebSocket, Tcp, Tls, Udp, WebSocket};
+        use crate::input::net::Transport::{Sctp, SecureWebSocket, Tcp, Tls, Udp, WebSocket};
         let seen = &subject.record.seen;
         let applies = match self.only {
             Only::Always => true,

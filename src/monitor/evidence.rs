@@ -9,7 +9,7 @@ use crate::base::hash::Digest;
 use crate::base::lru::{Lru, Weigh};
 use crate::base::time::{HOUR, MINUTE};
 use crate::calls::CallIds;
-use crate::capture::Frame;
+use crate::input::capture::Frame;
 use crate::output::pcapng::comment;
 use crate::record::Record;
 use crate::rules::Severity;

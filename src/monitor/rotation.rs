@@ -7,7 +7,7 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::capture::Frame;
+use crate::input::capture::Frame;
 use crate::output::pcapng::Encoder;
 
 /// The cap is shared among about this many files.

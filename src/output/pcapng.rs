@@ -1,7 +1,7 @@
 //! Encodes packets as pcapng, with comments.
 
 use crate::base::text::{clip, printable};
-use crate::capture::{Frame, LinkType};
+use crate::input::capture::{Frame, LinkType};
 use crate::rules::Finding;
 
 const COMMENT: u16 = 1;

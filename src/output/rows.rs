@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 use crate::base::text::after_prefix;
 use crate::base::time::Time;
 use crate::calls::Direction;
-use crate::net::{Endpoint, Transport};
+use crate::input::net::{Endpoint, Transport};
 use crate::protocols::emergency::Markers;
 use crate::protocols::emergency::nai::{Form, Nai};
 use crate::protocols::pani::{self, Family, Origin, Part, Value};

@@ -16,8 +16,8 @@ use super::{Output, Plan, Sink};
 use crate::base::named::named_enum;
 use crate::base::sync::lock;
 use crate::calls::{Border, Transactions};
-use crate::capture::{Ahead, Feed};
-use crate::net::{Network, Packets};
+use crate::input::capture::{Ahead, Feed};
+use crate::input::net::{Network, Packets};
 use crate::record::{Auditor, Memo, Settings};
 
 named_enum! {

@@ -7,9 +7,9 @@ use bytes::Bytes;
 use super::{Output, Plan};
 use crate::base::health::{Blind, Traffic};
 use crate::base::time::{END_OF_TIME, Time};
-use crate::capture::{Batch, Feed, Frame};
-use crate::net::layers::{Route, is_plain_media};
-use crate::net::{Arrival, Network, Packets, Payload, Stamp};
+use crate::input::capture::{Batch, Feed, Frame};
+use crate::input::net::layers::{Route, is_plain_media};
+use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
 use crate::record::{Auditor, Memo, Record, Settings};
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.

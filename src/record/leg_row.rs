@@ -8,7 +8,7 @@ use super::whereabouts::Whereabouts;
 use crate::base::named::named_enum;
 use crate::base::time::Time;
 use crate::calls::{Call, Leg, Link, Outcome};
-use crate::net::Endpoint;
+use crate::input::net::Endpoint;
 use crate::protocols::pani;
 use crate::protocols::sip::Header;
 

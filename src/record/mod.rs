@@ -25,8 +25,8 @@ use std::sync::Arc;
 
 use crate::base::health::{Blind, Limit};
 use crate::calls::{Context, Leg, Observed};
-use crate::capture::Frame;
-use crate::net::{Content, Payload, Trail, trail_weight};
+use crate::input::capture::Frame;
+use crate::input::net::{Content, Payload, Trail, trail_weight};
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::packet_core;
 use crate::protocols::pani::{self, Counted, Side};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Call, Record};
 use crate::base::health::Health;
 use crate::calls::{Border, Topology, Transactions};
-use crate::net::{Stamp, Trail};
+use crate::input::net::{Stamp, Trail};
 use crate::protocols::packet_core::Event;
 
 /// One batch's share of the analysis.

@@ -1,7 +1,7 @@
 //! Everything that bears on the analysis.
 
 use crate::calls::Topology;
-use crate::net::Keys;
+use crate::input::net::Keys;
 use crate::protocols::emergency::Numbers;
 use crate::protocols::pani;
 use crate::rules::{Needs, Policy, Rule};

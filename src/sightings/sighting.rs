@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::base::time::{Nanos, SECOND, Time};
-use crate::net::Trail;
+use crate::input::net::Trail;
 use crate::protocols::packet_core::{Place, Source};
 
 /// For this long a UE is taken to be where it was seen, and may still name the cell that it has left.

@@ -9,7 +9,7 @@ use super::sighting::{FRESH, Sighting};
 use crate::base::hash::Map;
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{HOUR, Nanos};
-use crate::net::{Trail, trail_weight};
+use crate::input::net::{Trail, trail_weight};
 use crate::protocols::packet_core::{Action, Claim, Event, Handle, Label, Link};
 
 /// About 1.2 million sessions.

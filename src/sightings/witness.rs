@@ -11,7 +11,7 @@ use super::table::Sessions;
 use crate::base::aging::Aging;
 use crate::base::hash::Map;
 use crate::base::time::{MINUTE, Nanos};
-use crate::net::{Envelope, Stamp, Trail};
+use crate::input::net::{Envelope, Stamp, Trail};
 use crate::protocols::packet_core::{Event, Handle};
 use crate::protocols::pani::Value;
 use crate::protocols::sip::Message;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Merge;
 use crate::base::health::{Blind, Counter, Health, Limit, Traffic};
 use crate::base::text::{counted, grouped};
-use crate::capture::Damage;
+use crate::input::capture::Damage;
 
 const MAX_DAMAGE: usize = 100;
 

@@ -13,7 +13,7 @@ use crate::base::health::{Limit, Traffic};
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
 use crate::calls::{Direction, Urgency};
-use crate::net::Carrier;
+use crate::input::net::Carrier;
 use crate::protocols::emergency::Marker;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::Family;

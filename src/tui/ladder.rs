@@ -7,7 +7,7 @@ use super::store::{Shared, identity};
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::sync::lock;
 use crate::calls::{Direction, Observed, Role};
-use crate::net::Endpoint;
+use crate::input::net::Endpoint;
 use crate::protocols::sip::status;
 use crate::record::{Call, Record};
 use crate::sightings::Testimony;

@@ -10,8 +10,8 @@ use std::sync::{Arc, Mutex, Weak};
 use super::source::Source;
 use super::store::{Shared, Store};
 use crate::base::sync::lock;
-use crate::capture::{Files, Stop};
 use crate::filter::Filter;
+use crate::input::capture::{Files, Stop};
 use crate::pipeline::{self, Plan};
 
 pub struct Narrowing {

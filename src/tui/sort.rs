@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::text::{clip, joined};
 use crate::base::time::Time;
-use crate::net::Address;
+use crate::input::net::Address;
 use crate::protocols::pani::Side;
 use crate::record::Record;
 use crate::rules::Severity;

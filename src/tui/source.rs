@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::store::{Retention, Shared, Store};
 use crate::base::sync::lock;
-use crate::capture::Files;
+use crate::input::capture::Files;
 use crate::pipeline::{Output, Plan};
 use crate::record::Settings;
 

@@ -14,8 +14,8 @@ use super::pane::Pane;
 use super::store::Dropped;
 use super::{Source, render};
 use crate::base::sync::lock;
-use crate::capture::{Files, Inputs, Stop};
 use crate::config::Choices;
+use crate::input::capture::{Files, Inputs, Stop};
 use crate::pipeline::{self, Plan, SharedSettings};
 
 struct Driver {

@@ -115,7 +115,7 @@ fn a_circle_is_found_even_through_a_parent() {
     let sources = [
         ("net/mod.rs", "mod a;\npub use a::A;\n"),
         ("net/a.rs", "use super::b::{self, B};\n"),
-        ("net/b.rs", "use crate::net::{A, c::C};\n"),
+        ("net/b.rs", "use crate::input::net::{A, c::C};\n"),
         ("net/c.rs", "use std::fmt;\n"),
     ];
     assert_eq!(circles(&sources.map(|(name, text)| (name.into(), text.into()))), ["net/a", "net/b"]);
@@ -124,7 +124,7 @@ fn a_circle_is_found_even_through_a_parent() {
 #[test]
 fn the_network_layer_knows_nothing_of_emergencies() {
     assert!(
-        files("src/net", "rs")
+        files("src/input/net", "rs")
             .iter()
             .all(|path| !std::fs::read_to_string(path).unwrap().contains("crate::protocols::emergency"))
     );

@@ -14,7 +14,7 @@ use sha2::Sha256;
 
 use super::rows::{Host, MessageRow, ValueRow};
 use crate::calls::Topology;
-use crate::capture::Damage;
+use crate::input::capture::Damage;
 use crate::protocols::pani::{self, Access, Key, Origin};
 use crate::protocols::sip::Header;
 use crate::record::{CallRow, CoreRow, Diagnosis, FindingRow, Settings, Whereabouts};

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use crate::net::Carrier;
+use crate::input::net::Carrier;
 use crate::protocols::pani::Key;
 use crate::protocols::sip::Method;
 

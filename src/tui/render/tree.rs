@@ -6,7 +6,7 @@ use super::canvas::fact;
 use super::findings::headline;
 use super::theme::{self, BOLD, DIM, PLAIN, span};
 use crate::base::text::joined;
-use crate::net::Endpoint;
+use crate::input::net::Endpoint;
 use crate::output::text::decode::facts;
 use crate::protocols::pani::{Origin, Value};
 use crate::protocols::sip::Header;

@@ -1,0 +1,128 @@
+//! IPv4, IPv6 and the headers that may follow them.
+
+use etherparse::{
+    IpAuthHeaderSlice, IpNumber, Ipv6FragmentHeaderSlice, Ipv6Header, Ipv6RawExtHeaderSlice, LaxIpv4Slice, LaxIpv6Slice,
+};
+
+use super::{Found, Fragment, Kind, Route, after, malformed, sliced};
+use crate::base::health::Traffic;
+use crate::input::net::esp::null::{self, Inner};
+use crate::input::net::{Address, Transport};
+
+impl Route {
+    #[inline]
+    pub(super) fn ip<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
+        self.descend()?;
+        match data.first().map(|byte| byte >> 4) {
+            Some(4) => self.ipv4(data),
+            Some(6) => self.ipv6(data),
+            _ => Err(malformed()),
+        }
+    }
+
+    #[inline]
+    fn ipv4<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
+        let (packet, _) = sliced(LaxIpv4Slice::from_slice(data))?;
+        let (header, payload) = (packet.header(), packet.payload());
+        (self.src.address, self.dst.address) = (Address::v4(header.source()), Address::v4(header.destination()));
+        self.id = header.identification().into();
+        self.expect(header.total_len(), data.len());
+        if !payload.fragmented {
+            return self.protocol(payload.ip_number, payload.payload);
+        }
+        // In a fragment, what the slicer took for an authentication header is payload.
+        let size = packet.extensions().auth.map_or(0, |auth| auth.slice().len()) + payload.payload.len();
+        let offset = header.fragments_offset().byte_offset();
+        let fragment = Fragment { protocol: header.protocol(), offset, more: header.more_fragments() };
+        Ok(self.fragment(fragment, &data[header.slice().len()..][..size]))
+    }
+
+    #[inline]
+    fn ipv6<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
+        let (packet, _) = sliced(LaxIpv6Slice::from_slice(data))?;
+        let header = packet.header();
+        (self.src.address, self.dst.address) = (Address::v6(header.source()), Address::v6(header.destination()));
+        self.id = 0;
+        self.expect(header.payload_length(), data.len() - Ipv6Header::LEN);
+        // The slicer reads on past a fragment header, so the extensions are walked again.
+        let size = packet.extensions().slice().len() + packet.payload().payload.len();
+        self.protocol(header.next_header(), &data[Ipv6Header::LEN..][..size])
+    }
+
+    /// Outer ports say nothing about a fragment, and differ between its copies.
+    fn fragment<'a>(&mut self, fragment: Fragment, payload: &'a [u8]) -> (Kind, &'a [u8]) {
+        (self.src.port, self.dst.port) = (0, 0);
+        (Kind::Fragment(fragment), payload)
+    }
+
+    /// Strips an IP payload.
+    #[inline]
+    pub fn protocol<'a>(&mut self, protocol: IpNumber, data: &'a [u8]) -> Found<'a> {
+        match protocol {
+            IpNumber::UDP => self.udp(data),
+            IpNumber::TCP => self.tcp(data),
+            _ => self.rare_protocol(protocol, data),
+        }
+    }
+
+    #[inline(never)]
+    fn rare_protocol<'a>(&mut self, mut protocol: IpNumber, mut data: &'a [u8]) -> Found<'a> {
+        loop {
+            let (next, header) = match protocol {
+                IpNumber::UDP => return self.udp(data),
+                IpNumber::TCP => return self.tcp(data),
+                IpNumber::SCTP => return self.sctp(data),
+                IpNumber::IPV4 | IpNumber::IPV6 => return self.ip(data),
+                IpNumber::GRE => return self.gre(data),
+                IpNumber::ENCAPSULATING_SECURITY_PAYLOAD => return self.esp(data),
+                IpNumber::MPLS_IN_IP => return self.ethertype(super::link::MPLS, data),
+                // What ICMP quotes is no message.
+                IpNumber::ICMP | IpNumber::IPV6_ICMP => return Err(Traffic::Icmp.into()),
+                IpNumber::IPV6_HEADER_HOP_BY_HOP | IpNumber::IPV6_ROUTE_HEADER | IpNumber::IPV6_DESTINATION_OPTIONS => {
+                    let header = sliced(Ipv6RawExtHeaderSlice::from_slice(data))?;
+                    (header.next_header(), header.slice())
+                }
+                IpNumber::AUTHENTICATION_HEADER => {
+                    let header = sliced(IpAuthHeaderSlice::from_slice(data))?;
+                    (header.next_header(), header.slice())
+                }
+                IpNumber::IPV6_FRAGMENTATION_HEADER => {
+                    let header = sliced(Ipv6FragmentHeaderSlice::from_slice(data))?;
+                    self.id = header.identification();
+                    if header.is_fragmenting_payload() {
+                        let offset = header.fragment_offset().byte_offset();
+                        let fragment =
+                            Fragment { protocol: header.next_header(), offset, more: header.more_fragments() };
+                        return Ok(self.fragment(fragment, &data[header.slice().len()..]));
+                    }
+                    (header.next_header(), header.slice())
+                }
+                _ => return Err(Traffic::OtherIp.into()),
+            };
+            (protocol, data) = (next, &data[header.len()..]);
+        }
+    }
+
+    pub(super) fn esp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
+        const SPI_AND_SEQUENCE: usize = 8;
+        let payload = after(data, SPI_AND_SEQUENCE)?;
+        // AES-GMAC does not encrypt either, but puts an IV first.
+        let inner = [0, 8].into_iter().find_map(|iv| null::open(payload.get(iv..)?, self.missing));
+        inner.map_or(Ok((Kind::Esp, data)), |inner| self.inside_esp(inner))
+    }
+
+    /// Strips what an ESP packet protects.
+    pub fn inside_esp<'a>(&mut self, inner: Inner<'a>) -> Found<'a> {
+        self.descend()?;
+        self.esp = !matches!(inner.protocol, IpNumber::IPV4 | IpNumber::IPV6);
+        self.access |= self.esp;
+        self.missing = inner.missing;
+        match self.protocol(inner.protocol, inner.data)? {
+            // Without the trailer the segment's length is unknown, so it cannot join a stream.
+            (Kind::Tcp(_), data) if inner.missing > 0 && inner.protocol == IpNumber::TCP => {
+                self.sip(Transport::Tcp, data).ok_or(Traffic::Tcp.into())
+            }
+            found => Ok(found),
+        }
+    }
+}

@@ -1,0 +1,151 @@
+//! Strips links and tunnels from one packet, without state and without allocating.
+//!
+//! Lengths are believed only as far as the bytes go: offload leaves an IP length of 0 and wrong checksums,
+//! and snap lengths cut packets.
+
+mod exported;
+mod ip;
+mod link;
+mod media;
+mod pseudo;
+mod transport;
+mod tunnel;
+mod wifi;
+
+use bytes::Bytes;
+use etherparse::IpNumber;
+
+pub use self::media::is_plain_media;
+use super::{Carrier, Endpoint, Envelope, Transport, Tunnel};
+use crate::base::hash::Digest;
+use crate::base::health::{Blind, Counter, Limit};
+use crate::input::capture::exported::Logged;
+
+/// How many IP headers or tunnels may stand inside each other.
+const MAX_DEPTH: u8 = 16;
+
+/// What the layers so far have said.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Route {
+    pub src: Endpoint,
+    pub dst: Endpoint,
+    /// The IP identification, or whatever else tells two like packets apart.
+    pub id: u32,
+    /// A digest of VLANs and virtual networks, within which addresses are unique.
+    pub scope: u32,
+    /// How many bytes after the current slice were not captured.
+    pub missing: u32,
+    depth: u8,
+    pub access: bool,
+    pub esp: bool,
+    logged: Option<Logged>,
+    pub tunnel: Option<Tunnel>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Fragment {
+    pub protocol: IpNumber,
+    pub offset: u16,
+    pub more: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Segment {
+    pub seq: u32,
+    pub ack: Option<u32>,
+    pub syn: bool,
+    pub end: Option<End>,
+    /// Its data is exactly one SIP message. Most is, and this is found out in parallel.
+    pub is_one_message: bool,
+}
+
+/// How a segment ends its connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum End {
+    Fin,
+    Reset,
+}
+
+/// The innermost layer of a packet that needs state to be understood, or that is signalling.
+pub struct Item {
+    pub kind: Kind,
+    pub route: Route,
+    pub data: Bytes,
+    /// Equal for copies of one packet.
+    pub digest: Digest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kind {
+    Sip(Transport),
+    /// A message of another signalling protocol.
+    Other(Carrier, Transport),
+    Hep,
+    /// A stretch of a stream that Wireshark has exported.
+    Exported(Transport),
+    Fragment(Fragment),
+    Tcp(Segment),
+    Sctp,
+    /// ESP that is not null-encrypted.
+    Esp,
+}
+
+/// The innermost layer and its bytes, or the counter that the packet falls under.
+pub type Found<'a> = Result<(Kind, &'a [u8]), Counter>;
+
+/// What a slicer gives, unless the header is broken.
+#[inline]
+fn sliced<T, E>(slice: Result<T, E>) -> Result<T, Counter> {
+    slice.map_err(|_| malformed())
+}
+
+fn malformed() -> Counter {
+    Blind::Malformed.into()
+}
+
+/// The bytes after a header of this size.
+#[inline]
+fn after(data: &[u8], header: usize) -> Result<&[u8], Counter> {
+    data.get(header..).ok_or_else(malformed)
+}
+
+impl Route {
+    /// The start of a captured packet of which `missing` more bytes were on the wire.
+    #[inline]
+    pub fn missing(missing: u32) -> Self {
+        Self { missing, ..Self::default() }
+    }
+
+    #[inline]
+    pub(super) fn descend(&mut self) -> Result<(), Counter> {
+        self.depth += 1;
+        if self.depth > MAX_DEPTH { Err(Limit::NestedLayers.into()) } else { Ok(()) }
+    }
+
+    /// Notes how much of the length that a header states is not there. Offload leaves a length of 0, which says nothing.
+    #[inline]
+    fn expect(&mut self, stated: u16, captured: usize) {
+        if stated > 0 {
+            self.missing = u32::from(stated).saturating_sub(captured as u32);
+        }
+    }
+
+    fn enter_scope(&mut self, id: u32) {
+        self.scope = self.scope.wrapping_mul(4099).wrapping_add(id);
+    }
+
+    pub fn envelope(&self, transport: Transport) -> Envelope {
+        let Self { src, dst, access, esp, tunnel, logged, .. } = *self;
+        Envelope { src, dst, transport, access, esp, tunnel, logged }
+    }
+
+    /// Makes an item of `data`, which lies in `block`.
+    pub fn item(&self, kind: Kind, data: &[u8], block: &Bytes) -> Item {
+        // TTL, checksums and outer layers differ between copies, so they stay out. So does the end of a cut packet.
+        // A TCP segment is told by its sequence number and length.
+        let compared =
+            if self.missing > 0 || matches!(kind, Kind::Tcp(_)) { &data[..data.len().min(384)] } else { data };
+        let digest = Digest::of((self.src, self.dst, self.id, kind, data.len() + self.missing as usize, compared));
+        Item { kind, route: *self, data: block.slice_ref(data), digest }
+    }
+}

@@ -1,0 +1,79 @@
+//! UDP, TCP and SCTP.
+
+use etherparse::{TcpSlice, UdpSlice};
+
+use super::media::is_media;
+use super::{End, Found, Kind, Route, Segment, after, sliced};
+use crate::base::health::Traffic;
+use crate::base::wire::{be16, be32};
+use crate::input::capture::hep::Hep;
+use crate::input::capture::ports;
+use crate::input::net::{Carrier, Transport, shapes};
+use crate::protocols::sip;
+
+impl Route {
+    #[inline]
+    pub(super) fn sip<'a>(&self, transport: Transport, data: &'a [u8]) -> Option<(Kind, &'a [u8])> {
+        sip::is_message(data, self.missing > 0).then_some((Kind::Sip(transport), data))
+    }
+
+    #[inline]
+    pub(super) fn udp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
+        let datagram = sliced(UdpSlice::from_slice_lax(data))?;
+        (self.src.port, self.dst.port) = (datagram.source_port(), datagram.destination_port());
+        self.expect(datagram.length(), data.len());
+        let payload = datagram.payload();
+        if payload.first().is_some_and(|first| is_media(self.src.port, self.dst.port, *first)) {
+            return Err(Traffic::Rtp.into());
+        }
+        self.udp_payload(payload)
+    }
+
+    #[inline]
+    pub(super) fn has_port(&self, ports: &[u16]) -> bool {
+        ports.iter().any(|port| self.src.port == *port || self.dst.port == *port)
+    }
+
+    #[inline(never)]
+    fn udp_payload<'a>(&mut self, payload: &'a [u8]) -> Found<'a> {
+        if let Some(message) = self.sip(Transport::Udp, payload) {
+            return Ok(message);
+        }
+        self.udp_tunnel(payload).unwrap_or_else(|| {
+            let missing = self.missing as usize;
+            let kind = if self.has_port(&[ports::GTP_C]) && shapes::is_gtp_control(payload, payload.len() + missing) {
+                Kind::Other(Carrier::Gtp, Transport::Udp)
+            } else if Hep::parse(payload, missing).is_some() {
+                Kind::Hep
+            } else if shapes::is_radius(payload) {
+                Kind::Other(Carrier::Radius, Transport::Udp)
+            } else {
+                return Err(Traffic::Udp.into());
+            };
+            Ok((kind, payload))
+        })
+    }
+
+    pub(super) fn tcp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
+        let tcp = sliced(TcpSlice::from_slice(data))?;
+        (self.src.port, self.dst.port) = (tcp.source_port(), tcp.destination_port());
+        let seq = tcp.sequence_number();
+        if tcp.rst() {
+            // What a reset carries is no part of the stream.
+            self.missing = 0;
+            let reset = Segment { seq, ack: None, syn: false, end: Some(End::Reset), is_one_message: false };
+            return Ok((Kind::Tcp(reset), &data[..0]));
+        }
+        let ack = tcp.ack().then(|| tcp.acknowledgment_number());
+        let (end, is_one_message) = (tcp.fin().then_some(End::Fin), sip::framing::is_one_message(tcp.payload()));
+        Ok((Kind::Tcp(Segment { seq, ack, syn: tcp.syn(), end, is_one_message }), tcp.payload()))
+    }
+
+    pub(super) fn sctp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
+        const COMMON_HEADER: usize = 12;
+        (self.src.port, self.dst.port) = (be16(data, 0), be16(data, 2));
+        // The verification tag names the association's direction whatever addresses it uses.
+        self.scope = be32(data, 4);
+        Ok((Kind::Sctp, after(data, COMMON_HEADER)?))
+    }
+}

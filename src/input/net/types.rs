@@ -1,0 +1,96 @@
+//! What `net` passes between its parts and hands on.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use crate::base::address::{Endpoint, Tunnel};
+use crate::base::named::named_enum;
+use crate::base::time::{Nanos, Time};
+use crate::input::capture::exported::Logged;
+use crate::input::capture::{Frame, Packet};
+use crate::protocols::packet_core::Carrier;
+
+named_enum! {
+    pub enum Transport { Udp = "udp", Tcp = "tcp", Sctp = "sctp", WebSocket = "ws", Tls = "tls", SecureWebSocket = "wss", Ethernet = "ethernet" }
+}
+
+impl Transport {
+    /// As the Via header spells it.
+    pub fn of_via(name: &[u8]) -> Option<Self> {
+        Self::from_name(std::str::from_utf8(name).ok()?)
+    }
+}
+
+/// Between whom and how a payload travelled. Behind a tunnel, the inner addresses.
+#[derive(Clone, Copy, Debug)]
+pub struct Envelope {
+    pub src: Endpoint,
+    pub dst: Endpoint,
+    pub transport: Transport,
+    /// Inside GTP-U or transport-mode ESP, as on the way to a handset.
+    pub access: bool,
+    /// Inside transport-mode ESP.
+    pub esp: bool,
+    pub tunnel: Option<Tunnel>,
+    /// Which way a handset's log says that it went.
+    pub logged: Option<Logged>,
+}
+
+/// Which packet something came with.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stamp {
+    /// The packet's place in the timeline.
+    pub serial: u64,
+    pub input: u32,
+    pub frame: u64,
+    /// `frame` is the line of a text.
+    pub in_text: bool,
+    pub time: Time,
+    pub clock: Nanos,
+}
+
+impl Stamp {
+    #[inline]
+    pub fn of(&Packet { input, frame, in_text, time, clock, .. }: &Packet, serial: u64) -> Self {
+        Self { serial, input, frame, in_text, time, clock }
+    }
+}
+
+/// The packets that a payload was put together from. Empty unless they are being kept.
+pub type Trail = Vec<Arc<Frame>>;
+
+/// The bytes that a trail keeps alive.
+pub fn trail_weight(trail: &Trail) -> usize {
+    trail.iter().map(|frame| size_of::<Frame>() + frame.data.len()).sum()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Content {
+    /// A SIP message; `cut` if its end was not captured.
+    Sip { cut: bool },
+    /// A whole message of another protocol, which may name a UE or its cell.
+    Other(Carrier),
+}
+
+pub struct Payload {
+    pub content: Content,
+    pub bytes: Bytes,
+    pub envelope: Envelope,
+    pub stamp: Stamp,
+    /// The clock when it was handed on, which is later than its stamp's if it waited behind a gap.
+    pub now: Nanos,
+    pub trail: Trail,
+}
+
+/// The two ends of a connection, the lower first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Ends(pub Endpoint, pub Endpoint);
+
+impl Ends {
+    /// With the side that `src` is: 0 for the lower end.
+    #[inline]
+    pub fn of(src: Endpoint, dst: Endpoint) -> (Self, usize) {
+        if src > dst { (Self(dst, src), 1) } else { (Self(src, dst), 0) }
+    }
+}
