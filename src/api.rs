@@ -8,16 +8,16 @@ use std::path::Path;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, SystemTime};
 
+use crate::analysis::engine;
+use crate::analysis::engine::Settings;
+use crate::analysis::rules;
+use crate::analysis::rules::Severity;
 use crate::input::capture::{Damage, Feed, Inputs, Stop, Timeline};
 use crate::output::rows::{self, ValueRow};
 use crate::pipeline::{self, Plan};
 use crate::protocols::pani;
 use crate::protocols::pani::Family;
 use crate::protocols::sip::Header;
-use crate::record;
-use crate::record::Settings;
-use crate::rules;
-use crate::rules::Severity;
 
 /// One of the rules that `paniscope rules` lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -134,7 +134,7 @@ fn value(value: &pani::Value) -> Value {
     Value { raw: raw.into_owned(), access, family, network_provided, mcc, mnc, area, cell, mac, country }
 }
 
-fn record(record: &record::Record) -> Record {
+fn record(record: &engine::Record) -> Record {
     let (seen, sip) = (&record.seen, &record.seen.sip);
     Record {
         is_message: record.is_message(),

@@ -6,10 +6,11 @@ use std::ops::ControlFlow;
 
 use bytes::Bytes;
 
+use crate::analysis::calls::{Border, Transactions};
+use crate::analysis::cells::CellTable;
+use crate::analysis::engine::{Auditor, FindingRow, Memo, Record, Results, Settings};
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
-use crate::calls::{Border, Transactions};
-use crate::cells::CellTable;
 use crate::filter::Filter;
 use crate::input::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
 use crate::input::net::esp::KeyTable;
@@ -21,7 +22,6 @@ use crate::output::text::{self, Paint};
 use crate::output::{csv, html, json};
 use crate::pipeline::{self, Plan};
 use crate::protocols::pani::{Options, Origin, Release, Side};
-use crate::record::{Auditor, FindingRow, Memo, Record, Results, Settings};
 use crate::stats::Report;
 
 /// Parts one input into several packets or messages.

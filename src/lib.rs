@@ -10,15 +10,7 @@ mod protocols;
 
 mod input;
 
-mod sightings;
-
-mod cells;
-
-mod calls;
-
-mod rules;
-
-mod record;
+mod analysis;
 
 mod stats;
 
@@ -41,9 +33,9 @@ mod api;
 #[doc(hidden)]
 pub mod internals;
 
+pub use analysis::rules::Severity;
 pub use api::{Decoded, Finding, Record, Records, Rule, Value, decode, read};
 #[doc(hidden)]
 pub use cli::run;
 pub use input::capture::Damage;
 pub use protocols::pani::Family;
-pub use rules::Severity;

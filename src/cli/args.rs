@@ -8,9 +8,9 @@ use std::time::Duration;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use super::units;
+use crate::analysis::rules::{Rule, Severity};
 use crate::config::Choices;
 use crate::input::capture::live::listener;
-use crate::rules::{Rule, Severity};
 
 const EXAMPLES: &str = "Examples:
   paniscope night.pcap                   the dashboard, or the report if there is no terminal

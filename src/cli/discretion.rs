@@ -6,10 +6,10 @@ use std::sync::{Arc, OnceLock};
 use anyhow::{Context, Result, ensure};
 use clap::ArgMatches;
 
+use crate::analysis::engine::Settings;
 use crate::config::Choices;
 use crate::input::capture::Damage;
 use crate::output::redact::Redactor;
-use crate::record::Settings;
 
 /// Phone numbers are few enough to try them all, so the key must be too long to guess.
 const MIN_KEY: usize = 16;

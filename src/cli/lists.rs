@@ -10,6 +10,7 @@ use super::args::{List, ListFormat, MessageFormat, Messages, ReportFormat, Sink}
 use super::outcome::Outcome;
 use super::session::Session;
 use super::{discretion, report, say};
+use crate::analysis::engine::{CallRow, FindingRow, Record};
 use crate::base::health::Blind;
 use crate::base::text::joined;
 use crate::output::columns::Columns;
@@ -21,7 +22,6 @@ use crate::output::text::{self, Paint};
 use crate::output::{csv, json};
 use crate::pipeline::Output;
 use crate::protocols::pani::Side;
-use crate::record::{CallRow, FindingRow, Record};
 
 /// How many emergency calls may wait for earlier ones whose set-up is not over yet.
 const CALL_WINDOW: usize = 10_000;

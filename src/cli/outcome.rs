@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use crate::rules::Severity;
+use crate::analysis::rules::Severity;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Outcome {

@@ -10,6 +10,7 @@ use super::args::{Cli, Decode, LineFormat, Rules, RulesFormat};
 use super::outcome::Outcome;
 use super::session::load_settings;
 use super::sink;
+use crate::analysis::rules::Rule;
 use crate::base::saved_text::SavedText;
 use crate::base::text;
 use crate::output::json;
@@ -17,7 +18,6 @@ use crate::output::rows::Decoded;
 use crate::output::text::rules::{RuleRow, manual};
 use crate::output::text::{Paint, column, decode};
 use crate::protocols::sip::framing::MAX_MESSAGE;
-use crate::rules::Rule;
 
 fn print(path: Option<&Path>, bytes: &[u8]) -> Result<Outcome> {
     sink::deliver(sink::destination(path)?, bytes).map(|()| Outcome::Done)

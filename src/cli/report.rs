@@ -9,13 +9,13 @@ use super::args::{self, Layout, ReportFormat};
 use super::outcome::Outcome;
 use super::session::Session;
 use super::{discretion, say, sink};
+use crate::analysis::engine::Settings;
 use crate::input::capture::Inputs;
 use crate::output::destination::Destination;
 use crate::output::redact::Redactor;
 use crate::output::text::Paint;
 use crate::output::text::report::Page;
 use crate::output::{html, json, stored, text};
-use crate::record::Settings;
 use crate::stats::{Merge, Report};
 
 /// The screen that a report is made for when it goes to a file or a pipe.

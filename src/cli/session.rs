@@ -12,6 +12,7 @@ use super::outcome::Outcome;
 use super::privileges::Identity;
 use super::progress::Progress;
 use super::{discretion, say, signals, source};
+use crate::analysis::engine::{Record, Settings};
 use crate::base::hash::Map;
 use crate::base::health::Blind;
 use crate::base::text::counted;
@@ -19,7 +20,6 @@ use crate::filter::Filter;
 use crate::input::capture::{Feed, Files, Stop};
 use crate::output::destination::Destination;
 use crate::pipeline::{self, Output, Plan, SharedSettings, Timings};
-use crate::record::{Record, Settings};
 use crate::stats::Report;
 
 /// How many damaged places of one file get a line of their own.

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::analysis::engine::Settings;
+use crate::analysis::rules::{Rule, Severity};
 use crate::base::text::{nearest, printable, quote, unknown};
 use crate::protocols::pani::{Mcc, Release, Side};
-use crate::record::Settings;
-use crate::rules::{Rule, Severity};
 
 /// Each table with its keys; the top level has no name.
 const KEYS: [(&str, &[&str]); 3] = [

@@ -7,14 +7,14 @@ use std::sync::Arc;
 
 use anyhow::Context;
 
+use crate::analysis::calls::Hosts;
+use crate::analysis::cells::CellTable;
+use crate::analysis::engine::Settings;
+use crate::analysis::rules::Rule;
 use crate::base::saved_text::SavedText;
-use crate::calls::Hosts;
-use crate::cells::CellTable;
 use crate::input::net::esp::KeyTable;
 use crate::input::net::tls::KeyLog;
 use crate::protocols::pani::Release;
-use crate::record::Settings;
-use crate::rules::Rule;
 
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Rules")]

@@ -7,13 +7,13 @@ use ipnet::IpNet;
 use regex::{Regex, RegexBuilder};
 
 use super::field::{Builtin, Datum, Field, Source, Subject};
+use crate::analysis::calls::Direction;
+use crate::analysis::rules::{Rule, Severity};
 use crate::base::text::{hex_value, quote, unknown};
 use crate::base::time::Time;
-use crate::calls::Direction;
 use crate::input::net::Transport;
 use crate::protocols::emergency::Marker;
 use crate::protocols::pani::Family;
-use crate::rules::{Rule, Severity};
 
 #[derive(Debug)]
 pub enum Literal {
@@ -68,7 +68,7 @@ impl Literal {
             B::Severity => Severity::parse_name(text).map(Self::Severity),
             B::Rule => Rule::parse_name(text).map(|_| name(text)),
             B::Leg => Direction::parse_name(text).map(|_| name(text)),
-            B::CoreCheck => crate::sightings::Check::parse_name(text).map(|_| name(text)),
+            B::CoreCheck => crate::analysis::ues::Check::parse_name(text).map(|_| name(text)),
             B::CoreSource => crate::protocols::packet_core::Source::parse_name(text).map(|_| name(text)),
             B::Family => Family::parse_name(text).map(|_| name(text)),
             B::Transport => Transport::parse_name(text).map(|_| name(text)),

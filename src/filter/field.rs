@@ -4,6 +4,8 @@ use std::borrow::Cow;
 use std::fmt;
 use std::net::IpAddr;
 
+use crate::analysis::engine::Record;
+use crate::analysis::rules::{Finding, Severity};
 use crate::base::named::named_enum;
 use crate::base::text::{self, nearest, quote};
 use crate::base::time::Time;
@@ -11,8 +13,6 @@ use crate::input::net::Content;
 use crate::protocols::emergency::Marker;
 use crate::protocols::pani::{Part, Side, Value};
 use crate::protocols::sip::{Header, field};
-use crate::record::Record;
-use crate::rules::{Finding, Severity};
 
 named_enum! {
     pub enum Builtin {

@@ -11,10 +11,10 @@ use unicode_width::UnicodeWidthStr;
 
 use self::compare::Test;
 pub use self::field::{Builtin, Field, Subject};
+use crate::analysis::engine::Record;
+use crate::analysis::rules::Finding;
 use crate::base::text::printable;
 use crate::protocols::pani::Side;
-use crate::record::Record;
-use crate::rules::Finding;
 
 #[derive(Debug)]
 enum Expression {

@@ -4,15 +4,15 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::{Outbox, Rotation};
+use crate::analysis::calls::CallIds;
+use crate::analysis::engine::Record;
+use crate::analysis::rules::Severity;
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::lru::{Lru, Weigh};
 use crate::base::time::{HOUR, MINUTE};
-use crate::calls::CallIds;
 use crate::input::capture::Frame;
 use crate::output::pcapng::comment;
-use crate::record::Record;
-use crate::rules::Severity;
 
 /// The most that is held back for one call.
 const MAX_HELD: usize = 1 << 20;

@@ -21,12 +21,12 @@ pub use self::log_file::LogFile;
 use self::outbox::Load;
 pub use self::outbox::Outbox;
 pub use self::rotation::Rotation;
+use crate::analysis::engine::{CallRow, FindingRow};
 use crate::base::sync::lock;
 use crate::output::json;
 use crate::output::metrics::Exposition;
 use crate::output::redact::Redactor;
 use crate::pipeline::{Output, SharedSettings};
-use crate::record::{CallRow, FindingRow};
 use crate::stats::Report;
 
 /// A live source delivers a batch, if an empty one, many times a second.

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use super::{csv, json};
+use crate::analysis::engine::Record;
 use crate::base::text::{joined, printable};
 use crate::filter::{Field, Subject};
 use crate::protocols::pani::Side;
-use crate::record::Record;
 
 pub struct Columns {
     fields: Vec<(String, Field)>,

@@ -3,8 +3,8 @@
 use std::fmt::Display;
 
 use super::rows::MessageRow;
+use crate::analysis::engine::{CallRow, CoreRow, FindingRow};
 use crate::base::text::{joined, printable};
-use crate::record::{CallRow, CoreRow, FindingRow};
 
 pub const MESSAGES: &str = "file,frame,time,src,src_port,dst,dst_port,transport,leg,method,status,call_id,retransmission,\
 user_agent,pani,access,family,mcc,mnc,area,cell,nid,mac,country,emergency,findings,\

@@ -6,16 +6,16 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use super::pcapng::{Encoder, comment};
+use crate::analysis::calls::CallIds;
+use crate::analysis::engine::Record;
+use crate::analysis::ues::Check;
 use crate::base::aging::Aging;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::time::{HOUR, Time};
-use crate::calls::CallIds;
 use crate::filter::Filter;
 use crate::input::capture::{Feed, Frame};
 use crate::pipeline::{self, Output, Plan};
 use crate::protocols::pani::Side;
-use crate::record::Record;
-use crate::sightings::Check;
 
 /// Packets wait this many bytes for earlier ones whose message is not complete yet.
 const WINDOW: usize = 32 << 20;

@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use prometheus::TextEncoder;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
 
+use crate::analysis::calls::{Direction, Urgency};
+use crate::analysis::rules::{Policy, Rule};
 use crate::base::health::{Blind, Limit, Traffic};
 use crate::base::time::SECOND;
-use crate::calls::{Direction, Urgency};
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::ACCESSES;
-use crate::rules::{Policy, Rule};
 use crate::stats::{AccessStats, Checks, Report};
 
 pub type Labels = Vec<(&'static str, &'static str)>;

@@ -13,7 +13,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 
 use super::rows::{MessageRow, ValueRow};
-use crate::record::CoreRow;
+use crate::analysis::engine::CoreRow;
 
 /// Columns may be added within a version; anything else needs a new one.
 const VERSION: &str = "1";

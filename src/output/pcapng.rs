@@ -1,8 +1,8 @@
 //! Encodes packets as pcapng, with comments.
 
+use crate::analysis::rules::Finding;
 use crate::base::text::{clip, printable};
 use crate::input::capture::{Frame, LinkType};
-use crate::rules::Finding;
 
 const COMMENT: u16 = 1;
 const END_OF_OPTIONS: (u16, &[u8]) = (0, &[]);

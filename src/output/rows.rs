@@ -6,16 +6,16 @@ use std::net::IpAddr;
 use serde::{Serialize, Serializer};
 use smallvec::SmallVec;
 
+use crate::analysis::calls::Direction;
+use crate::analysis::engine::{CoreRow, Diagnosis, Record, Settings};
+use crate::analysis::rules::{self, Finding};
 use crate::base::text::after_prefix;
 use crate::base::time::Time;
-use crate::calls::Direction;
 use crate::input::net::{Endpoint, Transport};
 use crate::protocols::emergency::Markers;
 use crate::protocols::emergency::nai::{Form, Nai};
 use crate::protocols::pani::{self, Family, Origin, Part, Value};
 use crate::protocols::sip::{Header, field};
-use crate::record::{CoreRow, Diagnosis, Record, Settings};
-use crate::rules::{self, Finding};
 
 type Text<'a> = Cow<'a, str>;
 

@@ -16,8 +16,8 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 pub use schedule::{Timings, run, try_run};
 
+use crate::analysis::engine::{Record, Results, Settings};
 use crate::filter::Filter;
-use crate::record::{Record, Results, Settings};
 use crate::stats::{Coverage, Report};
 
 /// Settings that can be replaced while the pipeline runs. Each batch keeps those it started with.

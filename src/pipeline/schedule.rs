@@ -13,12 +13,12 @@ use rayon::Scope;
 use super::gate::Gate;
 use super::stages::Job;
 use super::{Output, Plan, Sink};
+use crate::analysis::calls::{Border, Transactions};
+use crate::analysis::engine::{Auditor, Memo, Settings};
 use crate::base::named::named_enum;
 use crate::base::sync::lock;
-use crate::calls::{Border, Transactions};
 use crate::input::capture::{Ahead, Feed};
 use crate::input::net::{Network, Packets};
-use crate::record::{Auditor, Memo, Settings};
 
 named_enum! {
     pub enum Stage {

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::{Output, Plan};
+use crate::analysis::engine::{Auditor, Memo, Record, Settings};
 use crate::base::health::{Blind, Traffic};
 use crate::base::time::{END_OF_TIME, Time};
 use crate::input::capture::{Batch, Feed, Frame};
 use crate::input::net::layers::{Route, is_plain_media};
 use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
-use crate::record::{Auditor, Memo, Record, Settings};
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
 #[derive(Default)]

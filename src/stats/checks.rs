@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::tally::clipped;
 use super::{Merge, OTHERS};
-use crate::sightings::Check;
+use crate::analysis::ues::Check;
 
 const MAX_HANDSETS: usize = 2000;
 

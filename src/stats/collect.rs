@@ -5,16 +5,16 @@ use std::collections::BTreeMap;
 use super::rates::Bucket;
 use super::report::access_row;
 use super::{AccessStats, Checks, Report, RuleStats, Tally};
+use crate::analysis::calls::Core;
+use crate::analysis::engine::{CallRow, FindingRow, Record, Settings, Shown};
+use crate::analysis::rules::Finding;
+use crate::analysis::ues::Check;
 use crate::base::health::{Health, Limit};
 use crate::base::time::Time;
-use crate::calls::Core;
 use crate::input::capture::{Damage, LinkChange};
 use crate::input::net::{Carrier, Content};
 use crate::protocols::pani::{self, Counted, Side};
 use crate::protocols::sip::field;
-use crate::record::{CallRow, FindingRow, Record, Settings, Shown};
-use crate::rules::Finding;
-use crate::sightings::Check;
 
 /// Stands for a missing User-Agent or access type.
 pub const NONE: &str = "(none)";

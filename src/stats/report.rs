@@ -9,16 +9,16 @@ use super::checks::{Checks, Handsets};
 use super::delays::Delays;
 use super::distinct::Distinct;
 use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
+use crate::analysis::calls::{Direction, Urgency};
+use crate::analysis::engine::{CallRow, FindingRow};
+use crate::analysis::rules::{Rule, Severity};
 use crate::base::health::{Limit, Traffic};
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
-use crate::calls::{Direction, Urgency};
 use crate::input::net::Carrier;
 use crate::protocols::emergency::Marker;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::Family;
-use crate::record::{CallRow, FindingRow};
-use crate::rules::{Rule, Severity};
 
 /// The version of the JSON form. Keys may be added within a version; anything else needs a migration.
 pub const SCHEMA: u32 = 1;

@@ -18,11 +18,11 @@ use super::snapshot::{Arrangement, Group, Snapshot};
 use super::sort::Column;
 use super::source::Source;
 use super::store::identity;
+use crate::analysis::engine::Record;
+use crate::analysis::rules::Finding;
 use crate::base::hash::Digest;
 use crate::filter::{Filter, literal};
 use crate::protocols::sip::Header;
-use crate::record::Record;
-use crate::rules::Finding;
 use crate::stats::{NONE, OTHERS};
 
 pub enum Request {

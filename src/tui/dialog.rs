@@ -4,11 +4,11 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::store::identity;
+use crate::analysis::calls::CallIds;
+use crate::analysis::engine::{Call, Record};
+use crate::analysis::rules::{Rule, Severity};
 use crate::base::hash::{Digest, Map, Set};
-use crate::calls::CallIds;
 use crate::protocols::sip::status;
-use crate::record::{Call, Record};
-use crate::rules::{Rule, Severity};
 
 /// What one store holds.
 #[derive(Clone, Copy)]

@@ -1,9 +1,9 @@
 //! The ways to group findings. Each is a field of the filter language, so a group can be narrowed to.
 
+use crate::analysis::engine::Record;
+use crate::analysis::rules::Finding;
 use crate::filter::{Builtin, Subject, literal};
 use crate::protocols::pani::Side;
-use crate::record::Record;
-use crate::rules::Finding;
 use crate::stats::{NONE, Tally};
 
 /// Findings by name, for each grouping.

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use super::snapshot::sorted_out;
 use super::store::{Shared, identity};
+use crate::analysis::calls::{Direction, Observed, Role};
+use crate::analysis::engine::{Call, Record};
+use crate::analysis::ues::Testimony;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::sync::lock;
-use crate::calls::{Direction, Observed, Role};
 use crate::input::net::Endpoint;
 use crate::protocols::sip::status;
-use crate::record::{Call, Record};
-use crate::sightings::Testimony;
 
 const MAX_STEPS: usize = 2000;
 

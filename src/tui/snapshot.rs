@@ -9,13 +9,13 @@ use super::pane::Pane;
 use super::sort::Sort;
 use super::source::Source;
 use super::store::{Dropped, Item, Shared, identity};
+use crate::analysis::engine::{Call, Record};
+use crate::analysis::rules::{Finding, Rule, Severity};
 use crate::base::hash::{Digest, Map};
 use crate::base::sync::lock;
 use crate::filter::Filter;
 use crate::protocols::pani::Side;
 use crate::protocols::sip::Method;
-use crate::record::{Call, Record};
-use crate::rules::{Finding, Rule, Severity};
 use crate::stats::{Report, clipped};
 
 /// What a store held. A pause keeps it, so that it can still be sorted and regrouped.

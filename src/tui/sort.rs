@@ -2,12 +2,12 @@
 
 use std::sync::Arc;
 
+use crate::analysis::engine::Record;
+use crate::analysis::rules::Severity;
 use crate::base::text::{clip, joined};
 use crate::base::time::Time;
 use crate::input::net::Address;
 use crate::protocols::pani::Side;
-use crate::record::Record;
-use crate::rules::Severity;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Column {

@@ -4,10 +4,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::store::{Retention, Shared, Store};
+use crate::analysis::engine::Settings;
 use crate::base::sync::lock;
 use crate::input::capture::Files;
 use crate::pipeline::{Output, Plan};
-use crate::record::Settings;
 
 #[derive(Clone)]
 pub struct Source {

@@ -5,14 +5,14 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, Weak};
 
 use super::grouping::{Grouping, Tallies};
+use crate::analysis::engine::{Call, Record};
+use crate::analysis::rules::{Rule, Severity};
 use crate::base::hash::Digest;
 use crate::base::sync::lock;
 use crate::filter::Filter;
 use crate::input::capture::Files;
 use crate::pipeline::Output;
 use crate::protocols::pani::Side;
-use crate::record::{Call, Record};
-use crate::rules::{Rule, Severity};
 use crate::stats::Report;
 
 pub type Shared = Arc<Mutex<Store>>;

@@ -13,11 +13,11 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
 use super::rows::{Host, MessageRow, ValueRow};
-use crate::calls::Topology;
+use crate::analysis::calls::Topology;
+use crate::analysis::engine::{CallRow, CoreRow, Diagnosis, FindingRow, Settings, Whereabouts};
 use crate::input::capture::Damage;
 use crate::protocols::pani::{self, Access, Key, Origin};
 use crate::protocols::sip::Header;
-use crate::record::{CallRow, CoreRow, Diagnosis, FindingRow, Settings, Whereabouts};
 use crate::stats::{NONE, Report};
 
 pub struct Redactor {

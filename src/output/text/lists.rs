@@ -1,9 +1,9 @@
 //! Messages and emergency calls as text.
 
 use super::{Paint, column};
+use crate::analysis::engine::{CallRow, CoreRow};
 use crate::base::text::{fit, joined, printable};
 use crate::output::rows::{Host, MessageRow, ValueRow};
-use crate::record::{CallRow, CoreRow};
 
 pub fn message_heading(paint: Paint) -> String {
     paint.bold(format!(

@@ -11,8 +11,8 @@ use std::fmt::Display;
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
+use crate::analysis::rules::Severity;
 use crate::base::text::{fit, printable};
-use crate::rules::Severity;
 
 /// Colours text, or leaves it plain.
 #[derive(Clone, Copy, Debug, Default)]

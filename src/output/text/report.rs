@@ -2,8 +2,8 @@
 
 use super::summary::{culprits, emergency_notes, extent, health_notes, top, true_cell_tables, verdict};
 use super::{Paint, column, wrap};
+use crate::analysis::rules::Severity;
 use crate::base::text::{fit, grouped, joined, percent};
-use crate::rules::Severity;
 use crate::stats::{Checks, Report};
 
 /// The room that the report has.

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::{Paint, wrap};
+use crate::analysis::rules::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Severity};
 use crate::base::text::joined;
-use crate::rules::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Severity};
 
 #[derive(Serialize)]
 pub struct RuleRow {

@@ -1,9 +1,9 @@
 //! What a report says, in the words that the terminal, the HTML page, the dashboard and the monitor share.
 
+use crate::analysis::calls::Urgency;
+use crate::analysis::rules::{Needs, Rule, Severity};
 use crate::base::health::Blind;
 use crate::base::text::{counted, fit, grouped, joined};
-use crate::calls::Urgency;
-use crate::rules::{Needs, Rule, Severity};
 use crate::stats::{Checks, Merge, NONE, Report, RuleStats};
 
 /// `2 errors, 1 warning; 1 of 3 emergency calls has findings`

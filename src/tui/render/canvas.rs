@@ -105,7 +105,7 @@ fn content(cell: Cell, width: u16) -> Line<'static> {
         Cell::Text(text, style) => Span::styled(fit(&text, width.into()), style).into(),
         Cell::Bar(share, flagged) => {
             let [all, flagged] = [share, flagged].map(|share| (share * f64::from(width)).ceil() as usize);
-            let flagged_style = theme::severity(crate::rules::Severity::Error);
+            let flagged_style = theme::severity(crate::analysis::rules::Severity::Error);
             Line::from(vec![
                 span("▓".repeat(flagged), flagged_style),
                 span("█".repeat(all.saturating_sub(flagged)), theme::BAR),

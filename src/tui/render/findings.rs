@@ -6,10 +6,10 @@ use ratatui::text::Line;
 
 use super::canvas::{Canvas, cell, column, fact, prose, styled};
 use super::theme::{self, DIM, PLAIN, span};
+use crate::analysis::engine::{Diagnosis, FindingRow, Record};
+use crate::analysis::rules::Finding;
 use crate::base::text::grouped;
 use crate::output::text::finding::{excerpt, whereabouts};
-use crate::record::{Diagnosis, FindingRow, Record};
-use crate::rules::Finding;
 use crate::tui::grouping::Grouping;
 use crate::tui::pane::Pane;
 use crate::tui::sort::Column;

@@ -6,8 +6,8 @@ use unicode_width::UnicodeWidthStr;
 
 use super::canvas::{Canvas, prose};
 use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
+use crate::analysis::rules::Severity;
 use crate::base::text::printable;
-use crate::rules::Severity;
 use crate::tui::app::App;
 use crate::tui::app::RawForm;
 use crate::tui::pane::{Pane, View};

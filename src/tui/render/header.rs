@@ -5,9 +5,9 @@ use ratatui::text::Line;
 
 use super::canvas::Canvas;
 use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
+use crate::analysis::rules::Severity;
 use crate::base::text::{counted, fit, grouped, joined};
 use crate::output::text::summary::{extent, verdict};
-use crate::rules::Severity;
 use crate::tui::app::{App, Target};
 use crate::tui::pane::View;
 

@@ -7,9 +7,9 @@ use ratatui::widgets::{Sparkline, Widget};
 
 use super::canvas::{Canvas, Cell, cell, column, prose, styled};
 use super::theme::{self, DIM, PLAIN, span};
+use crate::analysis::rules::Severity;
 use crate::base::text::{grouped, percent};
 use crate::output::text::summary::{culprits, emergency_notes, health_notes};
-use crate::rules::Severity;
 use crate::stats::{Bucket, Report};
 use crate::tui::checked::{CheckedRow, true_cell_rows};
 use crate::tui::grouping::Grouping;

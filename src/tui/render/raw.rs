@@ -10,9 +10,9 @@ use unicode_width::UnicodeWidthStr;
 
 use super::canvas::Canvas;
 use super::theme::{self, DIM, PLAIN, span};
+use crate::analysis::engine::Record;
+use crate::analysis::rules::Severity;
 use crate::base::text::{decode, printable};
-use crate::record::Record;
-use crate::rules::Severity;
 use crate::tui::app::RawForm;
 use crate::tui::pane::Pane;
 

@@ -3,9 +3,9 @@
 use ratatui::style::{Color, Style};
 use ratatui::text::Span;
 
+use crate::analysis::rules::Severity;
 use crate::base::text::printable;
 use crate::protocols::pani::Part;
-use crate::rules::Severity;
 
 // From the middle of the 256 colours, so that they show on white as on black. The usual yellow and cyan do not.
 const RED: Color = Color::Indexed(160);

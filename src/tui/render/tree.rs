@@ -5,12 +5,12 @@ use ratatui::text::Line;
 use super::canvas::fact;
 use super::findings::headline;
 use super::theme::{self, BOLD, DIM, PLAIN, span};
+use crate::analysis::engine::{Diagnosis, Record, Settings};
 use crate::base::text::joined;
 use crate::input::net::Endpoint;
 use crate::output::text::decode::facts;
 use crate::protocols::pani::{Origin, Value};
 use crate::protocols::sip::Header;
-use crate::record::{Diagnosis, Record, Settings};
 
 /// The value as it was sent, with each digit group in its colour.
 fn coloured(value: &Value) -> Line<'static> {
@@ -47,7 +47,7 @@ pub fn lines(record: &Record, settings: &Settings, room: u16) -> Vec<Line<'stati
     lines.extend(record.findings.iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)));
     let end = |end: Endpoint| end.socket().map_or("unknown".into(), |socket| socket.to_string());
     let remarks = [
-        context.leg.map(crate::calls::Direction::name),
+        context.leg.map(crate::analysis::calls::Direction::name),
         context.retransmission.then_some("retransmission"),
         (record.is_message() && !seen.sip.whole).then_some("cut"),
     ];

@@ -1,10 +1,10 @@
 //! Everything that bears on the analysis.
 
-use crate::calls::Topology;
+use crate::analysis::calls::Topology;
+use crate::analysis::rules::{Needs, Policy, Rule};
 use crate::input::net::Keys;
 use crate::protocols::emergency::Numbers;
 use crate::protocols::pani;
-use crate::rules::{Needs, Policy, Rule};
 
 #[derive(Clone, Default)]
 pub struct Settings {

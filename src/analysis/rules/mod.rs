@@ -23,11 +23,11 @@ pub use finding::{Finding, Words};
 pub use policy::{Home, Policy};
 pub use situation::{InCall, Situation};
 
+use crate::analysis::calls::{Call, Observed, Sent, Topology};
+use crate::analysis::ues::Testimony;
 use crate::base::health::Health;
-use crate::calls::{Call, Observed, Sent, Topology};
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::pani::{Origin, Value};
-use crate::sightings::Testimony;
 
 /// Judges the values of one message's PANI or Cellular-Network-Info.
 pub fn judge_values(values: &[Value], policy: &Policy, out: &mut Vec<Finding>) {

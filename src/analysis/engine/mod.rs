@@ -23,14 +23,14 @@ pub use whereabouts::Whereabouts;
 
 use std::sync::Arc;
 
+use crate::analysis::calls::{Context, Leg, Observed};
+use crate::analysis::rules::{self, Finding, Severity};
 use crate::base::health::{Blind, Limit};
-use crate::calls::{Context, Leg, Observed};
 use crate::input::capture::Frame;
 use crate::input::net::{Content, Payload, Trail, trail_weight};
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::packet_core;
 use crate::protocols::pani::{self, Counted, Side};
-use crate::rules::{self, Finding, Severity};
 
 #[derive(Clone, Debug)]
 pub struct Record {

@@ -4,15 +4,15 @@ use std::collections::VecDeque;
 
 use super::results::{Heard, Results};
 use super::{Call, Diagnosis, Record, Settings};
+use crate::analysis::calls::{self, Context, Core, Observed, Sent, Tracker};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos};
-use crate::calls::{self, Context, Core, Observed, Sent, Tracker};
 
+use crate::analysis::rules::{self, Finding, InCall, Rule, Situation};
+use crate::analysis::ues::{FRESH, Ties, Witness};
 use crate::protocols::pani;
-use crate::rules::{self, Finding, InCall, Rule, Situation};
-use crate::sightings::{FRESH, Ties, Witness};
 
 /// A call whose set-up is over.
 struct SetUp {

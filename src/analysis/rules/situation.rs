@@ -1,6 +1,6 @@
 //! A message with all that is known around it.
 
-use crate::calls::{Call, Context, Leg, Observed, Topology};
+use crate::analysis::calls::{Call, Context, Leg, Observed, Topology};
 
 /// The leg of an emergency call that a message opens or answers.
 #[derive(Clone, Copy)]

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Finding, Rule, Severity};
-use crate::cells::CellTable;
+use crate::analysis::cells::CellTable;
 use crate::protocols::pani::{Mcc, Side};
 
 /// What counts as the operator's own country.

@@ -3,8 +3,8 @@
 use super::Severity::Warning;
 use super::situation::{InCall, Situation};
 use super::{Entry, Example, Finding, Needs, Rule, Words};
+use crate::analysis::calls::{self, Call, Direction, Observed, Relation, Sent, Topology};
 use crate::base::text::{self, after_prefix, quote};
-use crate::calls::{self, Call, Direction, Observed, Relation, Sent, Topology};
 use crate::protocols::sip::{Header, Message, Method, field, status};
 
 const CLEAN: &str = "UE -> P-CSCF: INVITE tel:+15555550123\n  P-Access-Network-Info: ADSL;dsl-location=a1";

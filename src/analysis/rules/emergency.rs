@@ -3,9 +3,9 @@
 use super::Severity::Warning;
 use super::situation::Situation;
 use super::{Entry, Example, Finding, Home, Needs, Policy, Rule, Words};
+use crate::analysis::calls::{Call, Leg, Observed, Outcome, Registration, Relation, Role, Sent, is_rejection};
 use crate::base::named::named_enum;
 use crate::base::text;
-use crate::calls::{Call, Leg, Observed, Outcome, Registration, Relation, Role, Sent, is_rejection};
 use crate::protocols::emergency::nai::{self, Form, Nai};
 use crate::protocols::emergency::{Marker, urn};
 use crate::protocols::pani::{Family, Key, Value};

@@ -1,11 +1,11 @@
 //! Remembers recent PANI values with their findings. A handset repeats its value in every message, on every leg.
 
 use super::Settings;
+use crate::analysis::calls::Values;
+use crate::analysis::rules::{self, Finding};
 use crate::base::hash::Digest;
-use crate::calls::Values;
 use crate::protocols::pani::Origin;
 use crate::protocols::sip::{Header, Message};
-use crate::rules::{self, Finding};
 
 const SLOTS: usize = 2048;
 const MAX_LENGTH: usize = 256;

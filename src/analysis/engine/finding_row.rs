@@ -3,11 +3,11 @@
 use serde::{Deserialize, Serialize};
 
 use super::Record;
+use crate::analysis::calls::Direction;
+use crate::analysis::rules::{Finding, Rule, Severity, Words};
 use crate::base::text::clip;
 use crate::base::time::Time;
-use crate::calls::Direction;
 use crate::protocols::sip::Header;
-use crate::rules::{Finding, Rule, Severity, Words};
 
 /// What is wrong, without where it was seen.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Call, Record};
+use crate::analysis::calls::{Border, Topology, Transactions};
 use crate::base::health::Health;
-use crate::calls::{Border, Topology, Transactions};
 use crate::input::net::{Stamp, Trail};
 use crate::protocols::packet_core::Event;
 

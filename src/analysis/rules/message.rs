@@ -2,8 +2,8 @@
 
 use super::Severity::Warning;
 use super::{Entry, Example, Finding, Needs, Policy, Rule, Words};
+use crate::analysis::cells::{CellTable, Verdict};
 use crate::base::text::quote;
-use crate::cells::{CellTable, Verdict};
 use crate::protocols::pani::{self, Conflict, Key, Part, Value};
 
 const AGREEING: &str = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321, 3GPP-E-UTRAN;utran-cell-id-3gpp=2620133C476B4321;network-provided";

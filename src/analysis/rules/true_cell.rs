@@ -2,11 +2,11 @@
 
 use super::Severity::Warning;
 use super::{Entry, Example, Finding, Policy, Rule, Words};
+use crate::analysis::cells::CellTable;
+use crate::analysis::ues::{Miscoding, Sighting, Testimony, Verdict};
 use crate::base::text::quote;
-use crate::cells::CellTable;
 use crate::protocols::packet_core::Place;
 use crate::protocols::pani::Value;
-use crate::sightings::{Miscoding, Sighting, Testimony, Verdict};
 
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {

@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::analysis::ues::{Check, Testimony};
 use crate::base::time::Time;
 use crate::protocols::packet_core::Source;
-use crate::sightings::{Check, Testimony};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CoreRow {

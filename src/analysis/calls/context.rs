@@ -5,11 +5,11 @@ use std::sync::Arc;
 use super::observed::Observed;
 use super::roles::{Direction, Ends};
 use super::standing::Registration;
+use crate::analysis::ues::{Check, Testimony};
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::{Nanos, SECOND, Time};
 use crate::protocols::sip::Header;
-use crate::sightings::{Check, Testimony};
 
 named_enum! {
     /// The classes of request whose forwarding delays are compared.

@@ -2,8 +2,8 @@
 
 use super::situation::Situation;
 use super::{Entry, Example, Finding, Needs, Rule, Words};
+use crate::analysis::calls::{Relation, Role};
 use crate::base::text::after_prefix;
-use crate::calls::{Relation, Role};
 use crate::protocols::emergency::is_to_emergency_urn;
 use crate::protocols::emergency::pidf::{self, Pidf};
 use crate::protocols::sip::body::{self, Part};

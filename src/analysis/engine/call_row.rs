@@ -10,12 +10,12 @@ use super::finding_row::{Diagnosis, kept};
 use super::leg_row::LegRow;
 use super::settings::Settings;
 use super::whereabouts::Whereabouts;
+use crate::analysis::calls::{self, Registration};
+use crate::analysis::rules::{self, CountryCheck, Severity};
 use crate::base::time::{MILLISECOND, Time};
-use crate::calls::{self, Registration};
 use crate::protocols::emergency::{Marker, Service};
 use crate::protocols::pani::Key;
 use crate::protocols::sip::{Header, field};
-use crate::rules::{self, CountryCheck, Severity};
 
 #[derive(Clone)]
 pub struct Call {

@@ -1,0 +1,12 @@
+//! What is remembered from one message to the next, the rules, and the engine that runs them.
+
+// Each module imports only from those above it.
+pub mod ues;
+
+pub mod cells;
+
+pub mod calls;
+
+pub mod rules;
+
+pub mod engine;
