@@ -11,7 +11,6 @@ use crate::analysis::cells::CellTable;
 use crate::analysis::engine::{Auditor, FindingRow, Memo, Record, Results, Settings};
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
-use crate::filter::Filter;
 use crate::input::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
 use crate::input::net::esp::KeyTable;
 use crate::input::net::layers::{End, Item, Kind, Route, Segment};
@@ -22,7 +21,8 @@ use crate::output::text::{self, Paint};
 use crate::output::{csv, html, json};
 use crate::pipeline::{self, Plan};
 use crate::protocols::pani::{Options, Origin, Release, Side};
-use crate::stats::Report;
+use crate::results::filter::Filter;
+use crate::results::stats::Report;
 
 /// Parts one input into several packets or messages.
 const SEPARATOR: &[u8] = b"\xfe\xfe";

@@ -12,9 +12,7 @@ mod input;
 
 mod analysis;
 
-mod stats;
-
-mod filter;
+mod results;
 
 mod pipeline;
 

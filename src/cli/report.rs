@@ -16,7 +16,7 @@ use crate::output::redact::Redactor;
 use crate::output::text::Paint;
 use crate::output::text::report::Page;
 use crate::output::{html, json, stored, text};
-use crate::stats::{Merge, Report};
+use crate::results::stats::{Merge, Report};
 
 /// The screen that a report is made for when it goes to a file or a pipe.
 const PLAIN_SCREEN: (u16, u16) = (100, 40);

@@ -16,11 +16,11 @@ use crate::analysis::engine::{Record, Settings};
 use crate::base::hash::Map;
 use crate::base::health::Blind;
 use crate::base::text::counted;
-use crate::filter::Filter;
 use crate::input::capture::{Feed, Files, Stop};
 use crate::output::destination::Destination;
 use crate::pipeline::{self, Output, Plan, SharedSettings, Timings};
-use crate::stats::Report;
+use crate::results::filter::Filter;
+use crate::results::stats::Report;
 
 /// How many damaged places of one file get a line of their own.
 const MAX_COMPLAINTS: u32 = 20;

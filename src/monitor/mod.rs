@@ -27,7 +27,7 @@ use crate::output::json;
 use crate::output::metrics::Exposition;
 use crate::output::redact::Redactor;
 use crate::pipeline::{Output, SharedSettings};
-use crate::stats::Report;
+use crate::results::stats::Report;
 
 /// A live source delivers a batch, if an empty one, many times a second.
 const STALL: Duration = Duration::from_secs(10);

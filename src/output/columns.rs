@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use super::{csv, json};
 use crate::analysis::engine::Record;
 use crate::base::text::{joined, printable};
-use crate::filter::{Field, Subject};
 use crate::protocols::pani::Side;
+use crate::results::filter::{Field, Subject};
 
 pub struct Columns {
     fields: Vec<(String, Field)>,

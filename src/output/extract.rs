@@ -12,10 +12,10 @@ use crate::analysis::ues::Check;
 use crate::base::aging::Aging;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::time::{HOUR, Time};
-use crate::filter::Filter;
 use crate::input::capture::{Feed, Frame};
 use crate::pipeline::{self, Output, Plan};
 use crate::protocols::pani::Side;
+use crate::results::filter::Filter;
 
 /// Packets wait this many bytes for earlier ones whose message is not complete yet.
 const WINDOW: usize = 32 << 20;

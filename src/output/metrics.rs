@@ -11,7 +11,7 @@ use crate::base::health::{Blind, Limit, Traffic};
 use crate::base::time::SECOND;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::ACCESSES;
-use crate::stats::{AccessStats, Checks, Report};
+use crate::results::stats::{AccessStats, Checks, Report};
 
 pub type Labels = Vec<(&'static str, &'static str)>;
 

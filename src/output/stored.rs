@@ -6,7 +6,7 @@ use anyhow::{Context, bail};
 use serde::Deserialize;
 
 use crate::base::saved_text::SavedText;
-use crate::stats::{Report, SCHEMA};
+use crate::results::stats::{Report, SCHEMA};
 
 /// A report of this schema, which a later release wrote.
 #[derive(Debug)]

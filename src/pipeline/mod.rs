@@ -17,8 +17,8 @@ use std::sync::{Arc, PoisonError, RwLock};
 pub use schedule::{Timings, run, try_run};
 
 use crate::analysis::engine::{Record, Results, Settings};
-use crate::filter::Filter;
-use crate::stats::{Coverage, Report};
+use crate::results::filter::Filter;
+use crate::results::stats::{Coverage, Report};
 
 /// Settings that can be replaced while the pipeline runs. Each batch keeps those it started with.
 #[derive(Clone, Default)]

@@ -21,9 +21,9 @@ use super::store::identity;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::base::hash::Digest;
-use crate::filter::{Filter, literal};
 use crate::protocols::sip::Header;
-use crate::stats::{NONE, OTHERS};
+use crate::results::filter::{Filter, literal};
+use crate::results::stats::{NONE, OTHERS};
 
 pub enum Request {
     Quit,

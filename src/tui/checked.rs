@@ -1,6 +1,6 @@
 //! The rows of the overview's table of true cells.
 
-use crate::stats::{Checks, Report};
+use crate::results::stats::{Checks, Report};
 use crate::tui::grouping::Grouping;
 
 pub struct CheckedRow<'a> {

@@ -2,9 +2,9 @@
 
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
-use crate::filter::{Builtin, Subject, literal};
 use crate::protocols::pani::Side;
-use crate::stats::{NONE, Tally};
+use crate::results::filter::{Builtin, Subject, literal};
+use crate::results::stats::{NONE, Tally};
 
 /// Findings by name, for each grouping.
 pub type Tallies = [Tally<10_000>; Grouping::ALL.len()];

@@ -9,7 +9,7 @@ use super::pane::{Cursor, Pane, View, neighbour};
 use super::prompt::{Choice, Prompt, Purpose};
 use super::save::{self, Saving};
 use super::sort::{Column, Sort};
-use crate::filter::Filter;
+use crate::results::filter::Filter;
 
 impl App {
     pub fn handle(&mut self, event: &Event) -> Option<Request> {

@@ -10,9 +10,9 @@ use std::sync::{Arc, Mutex, Weak};
 use super::source::Source;
 use super::store::{Shared, Store};
 use crate::base::sync::lock;
-use crate::filter::Filter;
 use crate::input::capture::{Files, Stop};
 use crate::pipeline::{self, Plan};
+use crate::results::filter::Filter;
 
 pub struct Narrowing {
     pub store: Shared,

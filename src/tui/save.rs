@@ -9,11 +9,11 @@ use super::source::Source;
 use super::store::Item;
 use crate::base::sync::lock;
 use crate::base::text::counted;
-use crate::filter::Filter;
 use crate::input::capture::{Files, Stop};
 use crate::output::destination::Destination;
 use crate::output::extract::{PacketWriter, Selection};
 use crate::pipeline;
+use crate::results::filter::Filter;
 
 pub struct Saving {
     thread: Option<JoinHandle<Result<String>>>,

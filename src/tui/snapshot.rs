@@ -13,10 +13,10 @@ use crate::analysis::engine::{Call, Record};
 use crate::analysis::rules::{Finding, Rule, Severity};
 use crate::base::hash::{Digest, Map};
 use crate::base::sync::lock;
-use crate::filter::Filter;
 use crate::protocols::pani::Side;
 use crate::protocols::sip::Method;
-use crate::stats::{Report, clipped};
+use crate::results::filter::Filter;
+use crate::results::stats::{Report, clipped};
 
 /// What a store held. A pause keeps it, so that it can still be sorted and regrouped.
 #[derive(Default)]

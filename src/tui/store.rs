@@ -9,11 +9,11 @@ use crate::analysis::engine::{Call, Record};
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::hash::Digest;
 use crate::base::sync::lock;
-use crate::filter::Filter;
 use crate::input::capture::Files;
 use crate::pipeline::Output;
 use crate::protocols::pani::Side;
-use crate::stats::Report;
+use crate::results::filter::Filter;
+use crate::results::stats::Report;
 
 pub type Shared = Arc<Mutex<Store>>;
 

@@ -2,7 +2,7 @@
 
 use crate::base::text::grouped;
 use crate::base::time::{SECOND, Time};
-use crate::stats::{Bucket, Rates};
+use crate::results::stats::{Bucket, Rates};
 
 /// A bar of `part` in `whole`, of which `flagged` has findings.
 pub fn share(part: u64, flagged: u64, whole: u64) -> String {

@@ -6,7 +6,7 @@ use super::text::{finding, summary};
 use crate::analysis::engine::CallRow;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::text::{counted, grouped, joined, percent, printable};
-use crate::stats::{Checks, Report, RuleStats};
+use crate::results::stats::{Checks, Report, RuleStats};
 
 fn escape(text: &str) -> String {
     quick_xml::escape::escape(printable(text)).into_owned()

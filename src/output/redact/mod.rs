@@ -18,7 +18,7 @@ use crate::analysis::engine::{CallRow, CoreRow, Diagnosis, FindingRow, Settings,
 use crate::input::capture::Damage;
 use crate::protocols::pani::{self, Access, Key, Origin};
 use crate::protocols::sip::Header;
-use crate::stats::{NONE, Report};
+use crate::results::stats::{NONE, Report};
 
 pub struct Redactor {
     mac: Hmac<Sha256>,
@@ -253,8 +253,8 @@ impl Redactor {
                 stats.cells.disguise(|hash| {
                     self.digest(&hash.to_le_bytes()).first_chunk().copied().map_or(0, u64::from_le_bytes)
                 });
-                let name = if name == crate::stats::OTHERS { name } else { self.access(&name) };
-                crate::stats::Merge::absorb(table.entry(name).or_default(), stats);
+                let name = if name == crate::results::stats::OTHERS { name } else { self.access(&name) };
+                crate::results::stats::Merge::absorb(table.entry(name).or_default(), stats);
             }
         }
         for stats in report.rules.values_mut() {

@@ -4,7 +4,7 @@ use super::summary::{culprits, emergency_notes, extent, health_notes, top, true_
 use super::{Paint, column, wrap};
 use crate::analysis::rules::Severity;
 use crate::base::text::{fit, grouped, joined, percent};
-use crate::stats::{Checks, Report};
+use crate::results::stats::{Checks, Report};
 
 /// The room that the report has.
 #[derive(Clone, Copy)]

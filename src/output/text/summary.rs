@@ -4,7 +4,7 @@ use crate::analysis::calls::Urgency;
 use crate::analysis::rules::{Needs, Rule, Severity};
 use crate::base::health::Blind;
 use crate::base::text::{counted, fit, grouped, joined};
-use crate::stats::{Checks, Merge, NONE, Report, RuleStats};
+use crate::results::stats::{Checks, Merge, NONE, Report, RuleStats};
 
 /// `2 errors, 1 warning; 1 of 3 emergency calls has findings`
 pub fn verdict(report: &Report) -> String {

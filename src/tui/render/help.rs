@@ -6,7 +6,7 @@ use ratatui::text::Line;
 use super::canvas::{Canvas, fact};
 use super::theme::{BOLD, span};
 use crate::base::text::joined;
-use crate::filter::Builtin;
+use crate::results::filter::Builtin;
 use crate::tui::pane::Pane;
 
 const KEYS: &[(&str, &str)] = &[

@@ -10,7 +10,7 @@ use super::theme::{self, DIM, PLAIN, span};
 use crate::analysis::rules::Severity;
 use crate::base::text::{grouped, percent};
 use crate::output::text::summary::{culprits, emergency_notes, health_notes};
-use crate::stats::{Bucket, Report};
+use crate::results::stats::{Bucket, Report};
 use crate::tui::checked::{CheckedRow, true_cell_rows};
 use crate::tui::grouping::Grouping;
 use crate::tui::pane::Pane;
