@@ -135,18 +135,18 @@ fn value(value: &pani::Value) -> Value {
 }
 
 fn record(record: &engine::Record) -> Record {
-    let (seen, sip) = (&record.seen, &record.seen.sip);
+    let (parsed, sip) = (&record.parsed, &record.parsed.sip);
     Record {
         is_message: record.is_message(),
-        file: seen.file.to_string(),
-        frame: seen.stamp.frame,
-        time: SystemTime::UNIX_EPOCH + Duration::from_nanos(seen.stamp.time.nanos() as u64),
-        src: seen.envelope.src.socket(),
-        dst: seen.envelope.dst.socket(),
+        file: parsed.file.to_string(),
+        frame: parsed.stamp.frame,
+        time: SystemTime::UNIX_EPOCH + Duration::from_nanos(parsed.stamp.time.nanos() as u64),
+        src: parsed.envelope.src.socket(),
+        dst: parsed.envelope.dst.socket(),
         method: sip.method_name().map(Cow::into_owned),
         status: sip.status,
         call_id: sip.text(Header::CallId).map(Cow::into_owned),
-        pani: seen.pani.iter().map(value).collect(),
+        pani: parsed.pani.iter().map(value).collect(),
         emergency: record.is_emergency(),
         findings: record.findings.iter().map(finding).collect(),
     }

@@ -211,7 +211,7 @@ pub fn calls(args: &List) -> Result<Outcome> {
     let outcome = list.run(heading.as_bytes(), |output, out| {
         for call in &output.results.calls {
             number += 1;
-            waiting.insert((call.record.seen.stamp.serial, number), call.row.clone());
+            waiting.insert((call.record.parsed.stamp.serial, number), call.row.clone());
             if waiting.len() > window {
                 waiting.pop_first().into_iter().try_for_each(|(_, row)| write(row, out))?;
             }

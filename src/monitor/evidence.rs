@@ -32,7 +32,7 @@ impl Weigh for Packets {
 
 impl Packets {
     fn add(&mut self, record: &Record) {
-        let last = record.seen.last_frame().map(Frame::place);
+        let last = record.parsed.last_frame().map(Frame::place);
         for frame in record.packets() {
             let own = record.findings.iter().filter(|_| Some(frame.place()) == last);
             let comments: Vec<_> = own.map(comment).collect();
@@ -79,7 +79,7 @@ impl Evidence {
     }
 
     pub fn take(&mut self, record: &Record) {
-        let (call, now) = (record.seen.call, record.seen.now);
+        let (call, now) = (record.parsed.call, record.parsed.now);
         self.chosen.advance(now);
         self.written.advance(now);
         while self.held.pop_due(now).is_some() {}

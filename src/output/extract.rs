@@ -39,7 +39,7 @@ impl Selection {
     /// Chooses the record's call if the filter takes the record.
     pub fn consider(&mut self, record: &Record, filter: Option<&Filter>, prefer: Side) -> io::Result<()> {
         if filter.is_none_or(|filter| filter.matches(record, prefer)) {
-            self.calls.insert(record.seen.call);
+            self.calls.insert(record.parsed.call);
         }
         self.joined.extend(record.context.joins.clone().filter(|ids| self.joined.last() != Some(ids)));
         if self.joined.len() > MAX_CALLS {
@@ -63,12 +63,14 @@ impl Selection {
     pub fn note(&mut self, record: &Record) {
         if record.late && self.late.len() < MAX_LATE {
             self.late
-                .entry((record.seen.sending, record.seen.stamp.time))
+                .entry((record.parsed.sending, record.parsed.stamp.time))
                 .or_default()
                 .extend(record.findings.iter().map(comment));
         } else if record.context.core.check() == Some(Check::Miscoded) && self.cited.len() < MAX_LATE {
-            self.cited
-                .insert((record.seen.sending, record.seen.stamp.time), record.findings.iter().map(comment).collect());
+            self.cited.insert(
+                (record.parsed.sending, record.parsed.stamp.time),
+                record.findings.iter().map(comment).collect(),
+            );
         }
     }
 
@@ -87,12 +89,12 @@ impl Selection {
 
     /// Adds a record's packets to the writer if its call is chosen.
     pub fn write(&self, record: &Record, writer: &mut PacketWriter<impl Write>) -> io::Result<()> {
-        if !self.calls.contains(&record.seen.call) {
+        if !self.calls.contains(&record.parsed.call) {
             return Ok(());
         } else if record.late {
             return writer.add(record, Vec::new());
         }
-        let key = (record.seen.sending, record.seen.stamp.time);
+        let key = (record.parsed.sending, record.parsed.stamp.time);
         let mut comments =
             self.cited.get(&key).cloned().unwrap_or_else(|| record.findings.iter().map(comment).collect());
         comments.extend(self.late.get(&key).into_iter().flatten().cloned());
@@ -141,7 +143,7 @@ impl<W: Write> PacketWriter<W> {
                 (frame.clone(), Vec::new())
             });
         }
-        if let Some((_, own)) = record.seen.last_frame().and_then(|frame| self.waiting.get_mut(&frame.place())) {
+        if let Some((_, own)) = record.parsed.last_frame().and_then(|frame| self.waiting.get_mut(&frame.place())) {
             own.extend(comments.into_iter().take(64usize.saturating_sub(own.len())));
         }
         self.release(WINDOW)

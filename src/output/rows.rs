@@ -134,18 +134,18 @@ pub struct MessageRow<'a> {
 
 impl<'a> MessageRow<'a> {
     pub fn new(record: &'a Record, prefer: pani::Side) -> Self {
-        let (seen, sip) = (&record.seen, &record.seen.sip);
+        let (parsed, sip) = (&record.parsed, &record.parsed.sip);
         let port = |end: Endpoint| Some(end.port).filter(|port| *port != 0);
-        let index = |value| seen.pani.iter().position(|other| std::ptr::eq(other, value)).unwrap_or(0);
+        let index = |value| parsed.pani.iter().position(|other| std::ptr::eq(other, value)).unwrap_or(0);
         Self {
-            file: Cow::Borrowed(&seen.file),
-            frame: seen.stamp.frame,
-            time: seen.stamp.time,
-            src: seen.envelope.src.address.ip().map(Host::Ip),
-            src_port: port(seen.envelope.src),
-            dst: seen.envelope.dst.address.ip().map(Host::Ip),
-            dst_port: port(seen.envelope.dst),
-            transport: seen.envelope.transport,
+            file: Cow::Borrowed(&parsed.file),
+            frame: parsed.stamp.frame,
+            time: parsed.stamp.time,
+            src: parsed.envelope.src.address.ip().map(Host::Ip),
+            src_port: port(parsed.envelope.src),
+            dst: parsed.envelope.dst.address.ip().map(Host::Ip),
+            dst_port: port(parsed.envelope.dst),
+            transport: parsed.envelope.transport,
             leg: record.context.leg,
             method: sip.method_name(),
             status: sip.status,
@@ -153,9 +153,9 @@ impl<'a> MessageRow<'a> {
             retransmission: record.context.retransmission,
             cut: !sip.whole,
             user_agent: sip.user_agent(),
-            pani: seen.pani.iter().map(ValueRow::new).collect(),
-            cellular_network_info: seen.cellular.iter().map(ValueRow::new).collect(),
-            emergency: seen.markers,
+            pani: parsed.pani.iter().map(ValueRow::new).collect(),
+            cellular_network_info: parsed.cellular.iter().map(ValueRow::new).collect(),
+            emergency: parsed.markers,
             findings: record.findings.iter().map(Diagnosis::of).collect(),
             core: record.core(),
             counted: record.counted(prefer).map(|counted| (index(counted.access), index(counted.place))),

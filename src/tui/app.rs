@@ -94,9 +94,9 @@ fn call_id_filter(ids: impl IntoIterator<Item = impl AsRef<str>>) -> String {
 
 /// The filter that takes a record's call.
 pub fn call_filter(record: &Record) -> String {
-    match record.seen.sip.text(Header::CallId) {
+    match record.parsed.sip.text(Header::CallId) {
         Some(id) => call_id_filter([id]),
-        None => format!("file == {} && frame == {}", literal(&record.seen.file), record.seen.stamp.frame),
+        None => format!("file == {} && frame == {}", literal(&record.parsed.file), record.parsed.stamp.frame),
     }
 }
 
@@ -173,7 +173,7 @@ impl App {
     /// The filter that takes all legs of the chosen call.
     pub fn dialog_filter(&self) -> Option<String> {
         let dialog = self.dialog()?;
-        let ids = self.ladder.steps.iter().filter_map(|step| step.record.seen.sip.text(Header::CallId));
+        let ids = self.ladder.steps.iter().filter_map(|step| step.record.parsed.sip.text(Header::CallId));
         Some(if dialog.call_ids().len() > 1 && !self.ladder.steps.is_empty() {
             call_id_filter(ids)
         } else {
@@ -278,7 +278,7 @@ impl App {
             self.show(snapshot, switching);
             changed = true;
         }
-        let call = self.dialog().filter(|_| self.view() == View::Calls).map(|dialog| dialog.first.seen.call);
+        let call = self.dialog().filter(|_| self.view() == View::Calls).map(|dialog| dialog.first.parsed.call);
         if call != self.ladder_of || changed && !self.paused {
             self.ladder = Arc::new(
                 call.and(self.dialog())

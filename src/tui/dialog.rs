@@ -33,7 +33,7 @@ pub struct Dialog {
 
 impl Dialog {
     pub fn call_ids(&self) -> &[Digest] {
-        self.joined.as_deref().unwrap_or(std::slice::from_ref(&self.first.seen.call))
+        self.joined.as_deref().unwrap_or(std::slice::from_ref(&self.first.parsed.call))
     }
 
     pub fn worst(&self) -> Option<Severity> {
@@ -67,20 +67,20 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<Dialog> {
                 .or_insert(ids);
         }
     }
-    let key = |record: &Record| joined.get(&record.seen.call).map_or(record.seen.call, |ids| ids[0]);
+    let key = |record: &Record| joined.get(&record.parsed.call).map_or(record.parsed.call, |ids| ids[0]);
     let mut records: Vec<_> = stores().flat_map(|kept| kept.records).collect();
     let mut calls: Vec<_> = stores().flat_map(|kept| kept.calls).collect();
     if whole.is_some() {
         let (wanted, mut known): (Set<_>, _) = (all(picked).map(key).collect(), Set::default());
         records.retain(|record| wanted.contains(&key(record)) && known.insert(identity(record)));
-        records.sort_by_key(|record| record.seen.stamp.serial);
+        records.sort_by_key(|record| record.parsed.stamp.serial);
         calls.retain(|call| wanted.contains(&key(&call.record)));
     }
 
     let (mut dialogs, mut places) = (Vec::<Dialog>::new(), Map::<Digest, usize>::default());
     let mut place = |dialogs: &mut Vec<Dialog>, record: &Record, first: &dyn Fn() -> Arc<Record>| {
         *places.entry(key(record)).or_insert_with(|| {
-            let joined = joined.get(&record.seen.call).copied().cloned();
+            let joined = joined.get(&record.parsed.call).copied().cloned();
             dialogs.push(Dialog {
                 first: first(),
                 joined,
@@ -93,17 +93,17 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<Dialog> {
             dialogs.len() - 1
         })
     };
-    for record in records.into_iter().filter(|record| !record.seen.sip.bytes().is_empty()) {
+    for record in records.into_iter().filter(|record| !record.parsed.sip.bytes().is_empty()) {
         let at = place(&mut dialogs, record, &|| record.clone());
-        let (dialog, seen) = (&mut dialogs[at], &record.seen);
+        let (dialog, parsed) = (&mut dialogs[at], &record.parsed);
         dialog.emergency |= record.context.in_emergency;
         dialog.messages += 1;
         dialog.add_findings(record);
-        let first = &dialog.first.seen;
-        if seen.sip.status.is_some_and(status::is_final)
-            && (seen.sip.method, seen.call) == (first.sip.method, first.call)
+        let first = &dialog.first.parsed;
+        if parsed.sip.status.is_some_and(status::is_final)
+            && (parsed.sip.method, parsed.call) == (first.sip.method, first.call)
         {
-            dialog.status = seen.sip.status;
+            dialog.status = parsed.sip.status;
         }
     }
     for call in calls {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::snapshot::sorted_out;
 use super::store::{Shared, identity};
-use crate::analysis::calls::{Direction, Observed, Role};
+use crate::analysis::calls::{Direction, ParsedMessage, Role};
 use crate::analysis::engine::{Call, Record};
 use crate::analysis::ues::Testimony;
 use crate::base::hash::{Digest, Map, Set};
@@ -55,9 +55,10 @@ pub struct Ladder {
     pub summary: Option<Arc<Call>>,
 }
 
-fn change(before: &Observed, after: &Observed) -> Option<Change> {
-    let within =
-        |a: &Observed, b: &Observed| a.pani.iter().all(|value| b.pani.iter().any(|other| other.raw == value.raw));
+fn change(before: &ParsedMessage, after: &ParsedMessage) -> Option<Change> {
+    let within = |a: &ParsedMessage, b: &ParsedMessage| {
+        a.pani.iter().all(|value| b.pani.iter().any(|other| other.raw == value.raw))
+    };
     match (within(before, after), within(after, before)) {
         // Each hop makes its own 100 Trying.
         _ if !(before.sip.head_whole && after.sip.head_whole) || after.sip.status == Some(status::TRYING) => None,
@@ -75,7 +76,7 @@ fn lanes(records: &[Arc<Record>], ends: impl Fn(&Record) -> [Endpoint; 2]) -> Ve
         let parties = match record.context.leg {
             Some(Direction::FromUe) => [Party::Ue, Party::Pcscf],
             Some(Direction::ToUe) => [Party::Pcscf, Party::Ue],
-            Some(Direction::Network) if record.seen.envelope.src.address == record.seen.envelope.dst.address => {
+            Some(Direction::Network) if record.parsed.envelope.src.address == record.parsed.envelope.dst.address => {
                 [Party::Core; 2]
             }
             Some(Direction::Network) => [record.context.ends.src, record.context.ends.dst].map(party),
@@ -108,7 +109,7 @@ fn with_sightings(mut steps: Vec<Step>, summary: Option<&Call>) -> Vec<Step> {
         }
     }
     for (clock, row) in rows {
-        let clock_of = |step: &Step| step.sighting.as_ref().map_or(step.record.seen.now, |one| one.sighting.clock);
+        let clock_of = |step: &Step| step.sighting.as_ref().map_or(step.record.parsed.now, |one| one.sighting.clock);
         steps.insert(steps.iter().position(|step| clock_of(step) >= clock).unwrap_or(steps.len()), row);
     }
     steps
@@ -123,34 +124,35 @@ impl Ladder {
             records.extend(own.into_iter().filter(|record| known.insert(identity(record))));
             summary = summary.or(calls.into_iter().next());
         }
-        records.sort_by_key(|record| record.seen.stamp.serial);
-        let envelopes = records.iter().map(|record| &record.seen.envelope);
+        records.sort_by_key(|record| record.parsed.stamp.serial);
+        let envelopes = records.iter().map(|record| &record.parsed.envelope);
         let shared: Set<_> = envelopes.filter(|e| e.src.address == e.dst.address).map(|e| e.src.address).collect();
         // A P-CSCF has several ports towards its UEs, and is one party all the same.
         let pcscf: Set<_> = records
             .iter()
             .filter_map(|record| match record.context.leg? {
-                Direction::FromUe => Some(record.seen.envelope.dst),
-                Direction::ToUe => Some(record.seen.envelope.src),
+                Direction::FromUe => Some(record.parsed.envelope.dst),
+                Direction::ToUe => Some(record.parsed.envelope.src),
                 Direction::Network => None,
             })
             .collect();
         let lane = |end: Endpoint| {
             if shared.contains(&end.address) && !pcscf.contains(&end) { end } else { Endpoint { port: 0, ..end } }
         };
-        let ends = |record: &Record| [record.seen.envelope.src, record.seen.envelope.dst].map(lane);
+        let ends = |record: &Record| [record.parsed.envelope.src, record.parsed.envelope.dst].map(lane);
         let lanes = lanes(&records, ends);
-        let (mut arrived, mut last_initial) = (Map::<_, &Observed>::default(), None::<&Observed>);
+        let (mut arrived, mut last_initial) = (Map::<_, &ParsedMessage>::default(), None::<&ParsedMessage>);
         let steps = records.iter().map(|record| {
-            let seen = &record.seen;
+            let parsed = &record.parsed;
             let [from, to] = ends(record).map(|end| lanes.iter().position(|lane| lane.end == end).unwrap_or(0));
             // A border controller starts a new transaction, and may do so from another address.
-            let same_message = arrived.get(&(seen.transaction, seen.sip.status, from)).copied();
-            let before = same_message.or(last_initial
-                .filter(|before| seen.initial && before.call != seen.call && before.envelope.src != seen.envelope.src));
-            arrived.insert((seen.transaction, seen.sip.status, to), seen);
-            last_initial = Some(seen).filter(|seen| seen.initial).or(last_initial);
-            let change = before.and_then(|before| change(before, seen));
+            let same_message = arrived.get(&(parsed.transaction, parsed.sip.status, from)).copied();
+            let before = same_message.or(last_initial.filter(|before| {
+                parsed.initial && before.call != parsed.call && before.envelope.src != parsed.envelope.src
+            }));
+            arrived.insert((parsed.transaction, parsed.sip.status, to), parsed);
+            last_initial = Some(parsed).filter(|parsed| parsed.initial).or(last_initial);
+            let change = before.and_then(|before| change(before, parsed));
             Step { record: record.clone(), lanes: [from, to], change, sighting: None }
         });
         Self { steps: with_sightings(steps.collect(), summary.as_deref()), lanes, summary }

@@ -74,7 +74,7 @@ pub fn sorted_out(items: impl IntoIterator<Item = Item>) -> (Vec<Arc<Record>>, V
                     Arc::make_mut(&mut records[*at]).findings.extend(record.findings.iter().cloned());
                     continue;
                 }
-                if matches!(record.seen.sip.method, Some(Method::Invite | Method::Message)) {
+                if matches!(record.parsed.sip.method, Some(Method::Invite | Method::Message)) {
                     places.insert(identity(&record), records.len());
                 }
                 records.push(record);
@@ -161,7 +161,7 @@ impl Snapshot {
                 .get(at)
                 .map(|(record, finding)| Digest::of((identity(record), finding.rule))),
             Pane::Messages => Some(identity(self.messages.get(at)?)),
-            Pane::Calls => Some(self.dialogs.get(at)?.first.seen.call),
+            Pane::Calls => Some(self.dialogs.get(at)?.first.parsed.call),
             _ => None,
         }
     }

@@ -57,18 +57,18 @@ impl Column {
     }
 
     pub fn text(self, record: &Record, prefer: Side) -> String {
-        let seen = &record.seen;
+        let parsed = &record.parsed;
         match self {
-            Self::Frame => seen.stamp.frame.to_string(),
-            Self::Time => seen.stamp.time.of_day(),
-            Self::From => seen.envelope.src.address.to_string(),
-            Self::To => seen.envelope.dst.address.to_string(),
+            Self::Frame => parsed.stamp.frame.to_string(),
+            Self::Time => parsed.stamp.time.of_day(),
+            Self::From => parsed.envelope.src.address.to_string(),
+            Self::To => parsed.envelope.dst.address.to_string(),
             Self::Message => record.summary(),
             Self::Access => {
                 record.counted(prefer).map(|counted| counted.access.access_name().into()).unwrap_or_default()
             }
             Self::Location => record.counted(prefer).and_then(|counted| counted.place.place_name()).unwrap_or_default(),
-            Self::UserAgent => seen.sip.user_agent().unwrap_or_default().into(),
+            Self::UserAgent => parsed.sip.user_agent().unwrap_or_default().into(),
             Self::Findings => joined(record.findings.iter().map(|finding| finding.rule), " "),
         }
     }
@@ -76,9 +76,9 @@ impl Column {
     fn key(self, record: &Record, prefer: Side) -> Key {
         let text = || clip(&self.text(record, prefer), 64).to_owned();
         match self {
-            Self::Time => Key::Time(record.seen.stamp.time),
-            Self::From => Key::Address(record.seen.envelope.src.address),
-            Self::To => Key::Address(record.seen.envelope.dst.address),
+            Self::Time => Key::Time(record.parsed.stamp.time),
+            Self::From => Key::Address(record.parsed.envelope.src.address),
+            Self::To => Key::Address(record.parsed.envelope.dst.address),
             Self::Findings => Key::Worst(std::cmp::Reverse(record.worst()), text()),
             _ => {
                 let text = text();

@@ -40,7 +40,7 @@ pub enum Item {
 
 /// Equal for one message in any store, and for a late finding on it.
 pub fn identity(record: &Record) -> Digest {
-    Digest::of((record.seen.sending, record.seen.stamp.serial))
+    Digest::of((record.parsed.sending, record.parsed.stamp.serial))
 }
 
 /// Records compete for room by shelf, so that a flood of one kind pushes out only its own kind.
@@ -223,7 +223,7 @@ impl Store {
         stock.items.push_back((number, weight));
         stock.weight += weight;
         self.weight += weight;
-        self.items.insert(number, (record.seen.call, item()));
+        self.items.insert(number, (record.parsed.call, item()));
     }
 
     /// What is kept, in capture order, with each item's number.

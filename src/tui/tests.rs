@@ -145,7 +145,7 @@ fn the_mouse_chooses_opens_and_sorts() {
     assert_eq!((&*driver.app.filter, driver.app.focus), ("rule == \"wlan-node-id-format\"", Pane::Findings));
     driver.click("3 Messages");
     assert!(driver.click("Frame").contains("Frame↓"));
-    let frames: Vec<_> = driver.app.snapshot.messages.iter().map(|record| record.seen.stamp.frame).collect();
+    let frames: Vec<_> = driver.app.snapshot.messages.iter().map(|record| record.parsed.stamp.frame).collect();
     assert!(frames.len() > 1 && frames.is_sorted_by(|a, b| a >= b));
 }
 
@@ -172,8 +172,8 @@ fn a_stream_keeps_the_latest_and_a_pause_holds_the_lists() {
         source.files = None;
         lock(&source.whole).retention = super::store::Retention { budget: 200_000, keeps_latest: true };
     });
-    let last = Driver::night(|_| ()).app.snapshot.messages.last().unwrap().seen.stamp.frame;
-    assert_eq!(driver.app.message().unwrap().seen.stamp.frame, last);
+    let last = Driver::night(|_| ()).app.snapshot.messages.last().unwrap().parsed.stamp.frame;
+    assert_eq!(driver.app.message().unwrap().parsed.stamp.frame, last);
     assert!(driver.press("p").contains("paused"));
     let mut whole = lock(&driver.app.source.whole);
     whole.report.messages += 1000;

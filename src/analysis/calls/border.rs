@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::context::{Context, Forwarding, Relation};
-use super::observed::Observed;
+use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Role, Roles, Topology};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
@@ -65,14 +65,14 @@ impl Default for Border {
 }
 
 /// The things in a message that may not come from a UE, each as a header and a digest of the value.
-fn restricted(seen: &Observed) -> Vec<(Header, Digest)> {
-    let claimed = seen.pani.iter().filter(|value| value.network_provided && !value.cut);
+fn restricted(parsed: &ParsedMessage) -> Vec<(Header, Digest)> {
+    let claimed = parsed.pani.iter().filter(|value| value.network_provided && !value.cut);
     let mut found: Vec<_> = claimed.map(|value| (Header::Pani, Digest::of_loose(value.raw.as_bytes()))).collect();
-    for header in FORBIDDEN.into_iter().filter(|header| seen.sip.has(*header)) {
-        let telling = seen.sip.values(header).take(16).filter_map(|value| match header {
+    for header in FORBIDDEN.into_iter().filter(|header| parsed.sip.has(*header)) {
+        let telling = parsed.sip.values(header).take(16).filter_map(|value| match header {
             Header::Geolocation => field::parameter(field::address(value).1, "loc-src"),
             // A proxy may add to a request's vector. In a response the network's own has the same icid-value.
-            Header::ChargingVector if seen.sip.is_request() => field::parameter(value, "icid-value").or(Some(value)),
+            Header::ChargingVector if parsed.sip.is_request() => field::parameter(value, "icid-value").or(Some(value)),
             _ => Some(value),
         });
         found.extend(telling.map(|value| (header, Digest::of_loose(value))));
@@ -81,43 +81,43 @@ fn restricted(seen: &Observed) -> Vec<(Header, Digest)> {
 }
 
 /// What a UE has put in and the P-CSCF must take out.
-fn planted(seen: &Observed, topology: &Topology) -> Vec<(Header, Digest)> {
-    if !seen.sip.has_any(&FORBIDDEN) && !seen.pani.iter().any(|value| value.network_provided) {
+fn planted(parsed: &ParsedMessage, topology: &Topology) -> Vec<(Header, Digest)> {
+    if !parsed.sip.has_any(&FORBIDDEN) && !parsed.pani.iter().any(|value| value.network_provided) {
         return Vec::new();
     }
-    let mut found = restricted(seen);
-    found.retain(|(header, _)| *header != Header::FeatureCaps || !topology.is_privileged(seen.envelope.src));
+    let mut found = restricted(parsed);
+    found.retain(|(header, _)| *header != Header::FeatureCaps || !topology.is_privileged(parsed.envelope.src));
     found
 }
 
-fn first_kept(planted: &[(Header, Digest)], sent_on: &Observed) -> Option<Header> {
+fn first_kept(planted: &[(Header, Digest)], sent_on: &ParsedMessage) -> Option<Header> {
     restricted(sent_on).into_iter().find(|item| planted.contains(item)).map(|(header, _)| header)
 }
 
 /// The first header of `sent_on` that still holds what the UE put into its message and may not.
-pub fn unstripped(from_ue: &Observed, sent_on: &Observed, topology: &Topology) -> Option<Header> {
+pub fn unstripped(from_ue: &ParsedMessage, sent_on: &ParsedMessage, topology: &Topology) -> Option<Header> {
     first_kept(&planted(from_ue, topology), sent_on)
 }
 
 /// A URI without its parameters and headers, as a redirection's target.
-fn target(seen: &Observed, pcscf: Address, uri: &[u8]) -> Digest {
+fn target(parsed: &ParsedMessage, pcscf: Address, uri: &[u8]) -> Digest {
     let host = scan::find(uri, [b'@', b'?']).unwrap_or(0);
     let end = scan::find(&uri[host..], [b';', b'?']).map_or(uri.len(), |end| host + end);
-    Digest::of((seen.transaction, pcscf, Digest::of_loose(&uri[..end])))
+    Digest::of((parsed.transaction, pcscf, Digest::of_loose(&uri[..end])))
 }
 
 /// Equal for a message on both sides of the P-CSCF.
-fn hop(seen: &Observed) -> (Digest, u16) {
-    (seen.transaction, seen.sip.status.unwrap_or(0))
+fn hop(parsed: &ParsedMessage) -> (Digest, u16) {
+    (parsed.transaction, parsed.sip.status.unwrap_or(0))
 }
 
-fn ends_dialog(seen: &Observed) -> bool {
-    seen.sip.is(Method::Bye) && seen.sip.status.is_some_and(status::is_final)
+fn ends_dialog(parsed: &ParsedMessage) -> bool {
+    parsed.sip.is(Method::Bye) && parsed.sip.status.is_some_and(status::is_final)
 }
 
 /// The index and a digest of each value that gives a place away. A faulty identity does; a placeholder does not.
-fn places(seen: &Observed) -> impl Iterator<Item = (usize, u32)> {
-    seen.values().enumerate().filter_map(|(index, value)| {
+fn places(parsed: &ParsedMessage) -> impl Iterator<Item = (usize, u32)> {
+    parsed.values().enumerate().filter_map(|(index, value)| {
         let location = value.location.as_ref()?;
         let faulty = matches!(location.flaw, Some(Flaw::Length | Flaw::Digits(_)));
         (location.usable || faulty).then_some((index, location.identity as u32))
@@ -127,71 +127,73 @@ fn places(seen: &Observed) -> impl Iterator<Item = (usize, u32)> {
 impl Border {
     /// Whether this is a UE's initial request with one more Via, so that its sender is the P-CSCF.
     #[inline]
-    fn is_relayed_from_ue(&self, seen: &Observed) -> bool {
-        let second_branch = || field::parameter(seen.sip.values(Header::Via).nth(1)?, "branch").map(Digest::of);
-        seen.initial
+    fn is_relayed_from_ue(&self, parsed: &ParsedMessage) -> bool {
+        let second_branch = || field::parameter(parsed.sip.values(Header::Via).nth(1)?, "branch").map(Digest::of);
+        parsed.initial
             && self
                 .arrivals
-                .get(&hop(seen))
-                .is_some_and(|arrival| arrival.branch == second_branch() && !seen.sip.has_one_via())
+                .get(&hop(parsed))
+                .is_some_and(|arrival| arrival.branch == second_branch() && !parsed.sip.has_one_via())
     }
 
     /// Gives a message its direction, and compares it with what came from the UE.
     /// `context` has what `Transactions` says.
     #[inline]
-    pub fn observe(&mut self, seen: &Observed, topology: &Topology, context: &mut Context) {
-        let mut ends = self.roles.observe(seen, topology);
-        if ends.src.is_none() && self.is_relayed_from_ue(seen) {
-            ends.src = self.roles.learn(seen.envelope.src, Role::Pcscf, seen.envelope.dst, topology);
+    pub fn observe(&mut self, parsed: &ParsedMessage, topology: &Topology, context: &mut Context) {
+        let mut ends = self.roles.observe(parsed, topology);
+        if ends.src.is_none() && self.is_relayed_from_ue(parsed) {
+            ends.src = self.roles.learn(parsed.envelope.src, Role::Pcscf, parsed.envelope.dst, topology);
         }
         (context.ends, context.leg) = (ends, ends.leg());
-        if !seen.is_traceable() {
+        if !parsed.is_traceable() {
             return;
         }
-        self.arrivals.advance(seen.now);
-        self.dialogs.advance(seen.now);
-        self.exchanges.advance(seen.now);
-        self.redirections.advance(seen.now);
+        self.arrivals.advance(parsed.now);
+        self.dialogs.advance(parsed.now);
+        self.exchanges.advance(parsed.now);
+        self.redirections.advance(parsed.now);
         match context.leg {
-            Some(Direction::FromUe) => self.arrive(seen, topology, context),
-            Some(Direction::ToUe) => self.deliver(seen, context),
+            Some(Direction::FromUe) => self.arrive(parsed, topology, context),
+            Some(Direction::ToUe) => self.deliver(parsed, context),
             _ => {}
         }
-        let (src, dst) = (seen.envelope.src.address, seen.envelope.dst.address);
+        let (src, dst) = (parsed.envelope.src.address, parsed.envelope.dst.address);
         if ends.src == Some(Role::Pcscf) {
-            self.forward(seen, context);
+            self.forward(parsed, context);
         }
         // On a host with several roles, it may be another that follows the redirection.
         if ends.src == Some(Role::Pcscf)
-            && seen.initial
-            && topology.tells_sender(&seen.envelope)
+            && parsed.initial
+            && topology.tells_sender(&parsed.envelope)
             && !self.redirections.is_empty()
-            && self.redirections.get(&target(seen, src, seen.sip.request_uri())).is_some()
+            && self.redirections.get(&target(parsed, src, parsed.sip.request_uri())).is_some()
         {
             context.relation = Some(Relation::FollowsRedirection);
         }
         if ends.dst == Some(Role::Pcscf)
-            && seen.sip.status.is_some_and(|code| status::is_redirection(code) && code != status::USE_PROXY)
+            && parsed.sip.status.is_some_and(|code| status::is_redirection(code) && code != status::USE_PROXY)
             && !context.retransmission
         {
-            for contact in seen.sip.values(Header::Contact).take(16) {
-                self.redirections.insert(target(seen, dst, field::address(contact).0), ());
+            for contact in parsed.sip.values(Header::Contact).take(16) {
+                self.redirections.insert(target(parsed, dst, field::address(contact).0), ());
             }
         }
     }
 
-    fn arrive(&mut self, seen: &Observed, topology: &Topology, context: &Context) {
-        let sip = &seen.sip;
-        let planted = planted(seen, topology);
+    fn arrive(&mut self, parsed: &ParsedMessage, topology: &Topology, context: &Context) {
+        let sip = &parsed.sip;
+        let planted = planted(parsed, topology);
         let timed = sip.is_request() && !matches!(sip.method, Some(Method::Ack | Method::Cancel));
         if (timed || !planted.is_empty()) && !context.retransmission {
-            let branch = if seen.initial { sip.branch().map(Digest::of) } else { None };
-            self.arrivals
-                .insert(hop(seen), Arrival { time: timed.then_some(seen.stamp.time), planted: planted.into(), branch });
+            let branch = if parsed.initial { sip.branch().map(Digest::of) } else { None };
+            self.arrivals.insert(
+                hop(parsed),
+                Arrival { time: timed.then_some(parsed.stamp.time), planted: planted.into(), branch },
+            );
         }
-        let named = self.named(seen, seen.envelope.src.address);
+        let named = self.named(parsed, parsed.envelope.src.address);
         named.incomplete |= !sip.head_whole;
-        for (_, place) in places(seen) {
+        for (_, place) in places(parsed) {
             if named.places.len() == 32 {
                 named.incomplete = true;
             } else if !named.places.contains(&place) {
@@ -200,10 +202,10 @@ impl Border {
         }
     }
 
-    fn named(&mut self, seen: &Observed, ue: Address) -> &mut Named {
-        let key = Digest::of((seen.call, ue));
-        if seen.sip.is(Method::Invite) || self.dialogs.get(&key).is_some() {
-            if !ends_dialog(seen) {
+    fn named(&mut self, parsed: &ParsedMessage, ue: Address) -> &mut Named {
+        let key = Digest::of((parsed.call, ue));
+        if parsed.sip.is(Method::Invite) || self.dialogs.get(&key).is_some() {
+            if !ends_dialog(parsed) {
                 return self.dialogs.entry(key);
             }
             // The dialog is over, but its last messages may be repeated.
@@ -212,27 +214,27 @@ impl Border {
         self.exchanges.entry(key)
     }
 
-    fn deliver(&mut self, seen: &Observed, context: &mut Context) {
-        let ue = seen.envelope.dst.address;
-        if !ends_dialog(seen) && seen.values().next().is_none() {
+    fn deliver(&mut self, parsed: &ParsedMessage, context: &mut Context) {
+        let ue = parsed.envelope.dst.address;
+        if !ends_dialog(parsed) && parsed.values().next().is_none() {
             return;
         }
         // Joined in mid-call, the capture cannot say what the UE has sent.
-        let key = Digest::of((seen.call, ue));
-        if seen.initial || self.dialogs.get(&key).or_else(|| self.exchanges.get(&key)).is_some() {
-            let named = self.named(seen, ue);
-            let foreign = places(seen).find(|(_, place)| !named.incomplete && !named.places.contains(place));
+        let key = Digest::of((parsed.call, ue));
+        if parsed.initial || self.dialogs.get(&key).or_else(|| self.exchanges.get(&key)).is_some() {
+            let named = self.named(parsed, ue);
+            let foreign = places(parsed).find(|(_, place)| !named.incomplete && !named.places.contains(place));
             context.foreign_location = foreign.map(|(index, _)| index as u8);
         }
     }
 
-    fn forward(&mut self, seen: &Observed, context: &mut Context) {
-        let Some(arrival) = self.arrivals.renew(hop(seen)) else { return };
-        context.forwarded = arrival.time.take().and_then(|time| Forwarding::since(time, seen));
+    fn forward(&mut self, parsed: &ParsedMessage, context: &mut Context) {
+        let Some(arrival) = self.arrivals.renew(hop(parsed)) else { return };
+        context.forwarded = arrival.time.take().and_then(|time| Forwarding::since(time, parsed));
         if arrival.planted.is_empty() {
-            self.arrivals.remove(&hop(seen));
+            self.arrivals.remove(&hop(parsed));
         } else {
-            context.kept_from_ue = first_kept(&arrival.planted, seen);
+            context.kept_from_ue = first_kept(&arrival.planted, parsed);
         }
     }
 

@@ -5,7 +5,7 @@ use smallvec::{SmallVec, smallvec};
 use super::clues::Link;
 use super::context::CallIds;
 use super::leg::{Leg, Outcome};
-use super::observed::Observed;
+use super::parsed_message::ParsedMessage;
 use super::standing::Standing;
 use crate::base::hash::Digest;
 use crate::base::time::{MINUTE, Nanos, SECOND, Time};
@@ -36,7 +36,7 @@ pub struct Call {
 
 impl Call {
     pub(super) fn new(leg: Box<Leg>) -> Self {
-        let markers = leg.opening.seen.markers;
+        let markers = leg.opening.parsed.markers;
         Self { legs: smallvec![leg], markers, caller: Standing::default(), overflowed: false, unanswered: false }
     }
 
@@ -56,7 +56,7 @@ impl Call {
         &self.legs[0]
     }
 
-    pub fn requests(&self) -> impl DoubleEndedIterator<Item = &Observed> {
+    pub fn requests(&self) -> impl DoubleEndedIterator<Item = &ParsedMessage> {
         self.legs().filter_map(Leg::request)
     }
 
@@ -66,17 +66,17 @@ impl Call {
 
     /// A request was cut, not captured or not kept, so what it held is not known.
     pub fn is_partial(&self) -> bool {
-        self.overflowed || self.legs().any(|leg| leg.request().is_none_or(|seen| !seen.sip.head_whole))
+        self.overflowed || self.legs().any(|leg| leg.request().is_none_or(|parsed| !parsed.sip.head_whole))
     }
 
     pub fn has_call_id(&self, id: Digest) -> bool {
-        self.legs().any(|leg| leg.opening.seen.call == id)
+        self.legs().any(|leg| leg.opening.parsed.call == id)
     }
 
     /// None if all legs have the same.
     pub fn several_call_ids(&self) -> Option<CallIds> {
         let mut ids = SmallVec::<[Digest; 4]>::new();
-        for id in self.legs().map(|leg| leg.opening.seen.call) {
+        for id in self.legs().map(|leg| leg.opening.parsed.call) {
             if !ids.contains(&id) {
                 ids.push(id);
             }
@@ -113,7 +113,7 @@ impl Call {
             return leg.hop.from == first.hop.from;
         }
         // Without addresses, the caller's requests are those that have come as far as its first.
-        let (own, firsts) = (&leg.opening.seen, &first.opening.seen);
+        let (own, firsts) = (&leg.opening.parsed, &first.opening.parsed);
         own.call == firsts.call && own.sip.via_count() == firsts.sip.via_count()
     }
 
@@ -163,17 +163,17 @@ impl Call {
     pub fn counted(&self, prefer: Side) -> Option<(&Leg, Counted<'_>)> {
         let each = || self.legs().rev().filter_map(|leg| Some((leg, pani::counted(&leg.request()?.pani, prefer)?)));
         each()
-            .find(|(leg, counted)| counted.place.is_located() || pani::conflict(&leg.opening.seen.pani).is_some())
+            .find(|(leg, counted)| counted.place.is_located() || pani::conflict(&leg.opening.parsed.pani).is_some())
             .or_else(|| each().next())
     }
 
     /// The leg that a response belongs to.
     #[inline]
-    pub(super) fn leg_answered_by(&self, response: &Observed) -> Option<usize> {
+    pub(super) fn leg_answered_by(&self, response: &ParsedMessage) -> Option<usize> {
         let same_transaction =
-            || self.legs().enumerate().rev().filter(|(_, leg)| leg.opening.seen.transaction == response.transaction);
+            || self.legs().enumerate().rev().filter(|(_, leg)| leg.opening.parsed.transaction == response.transaction);
         let on_hop = || same_transaction().filter(|(_, leg)| leg.is_on_hop_of(response));
-        let same_branch = |(_, leg): &(usize, &Leg)| leg.opening.seen.sip.branch() == response.sip.branch();
+        let same_branch = |(_, leg): &(usize, &Leg)| leg.opening.parsed.sip.branch() == response.sip.branch();
         let mut latest_first = on_hop();
         let found = match (latest_first.next(), latest_first.next()) {
             (Some(only), None) => Some(only),
@@ -185,7 +185,7 @@ impl Call {
     }
 
     pub(super) fn note_response_to(&mut self, transaction: Digest) {
-        for leg in self.legs.iter_mut().filter(|leg| leg.opening.seen.transaction == transaction) {
+        for leg in self.legs.iter_mut().filter(|leg| leg.opening.parsed.transaction == transaction) {
             leg.opening.context.answered = true;
         }
     }

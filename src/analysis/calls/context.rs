@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::observed::Observed;
+use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Ends};
 use super::standing::Registration;
 use crate::analysis::ues::{Check, Testimony};
@@ -39,7 +39,7 @@ pub struct Forwarding {
 
 impl Forwarding {
     /// None if the times cannot be believed.
-    pub(super) fn since(arrival: Time, sent_on: &Observed) -> Option<Self> {
+    pub(super) fn since(arrival: Time, sent_on: &ParsedMessage) -> Option<Self> {
         let urgency = if !sent_on.markers.is_empty() {
             Urgency::Emergency
         } else if sent_on.sip.has(Header::ResourcePriority) {

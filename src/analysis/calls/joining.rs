@@ -17,7 +17,7 @@ pub type Candidates<'a> = SmallVec<[(u64, &'a Call); 4]>;
 /// Whether two legs show that their calls are two diallings. `anew` says that the later one cannot be part of the
 /// earlier one's dialling if it takes the same hop.
 fn are_two_diallings(a: &Leg, b: &Leg, anew: bool) -> bool {
-    let (one, other) = (&a.opening.seen, &b.opening.seen);
+    let (one, other) = (&a.opening.parsed, &b.opening.parsed);
     if one.call == other.call {
         // A NAT shows one request from two addresses, but leaves its Via alone.
         return a.is_from_ue() && b.is_from_ue() && a.hop.from != b.hop.from && one.sip.branch() != other.sip.branch();
@@ -46,13 +46,13 @@ pub fn may_be_one(a: &Call, b: &Call) -> bool {
 }
 
 fn is_near(a: &Leg, b: &Leg) -> bool {
-    a.hop.from != b.hop.from && a.opening.seen.stamp.time.since(b.opening.seen.stamp.time).abs() <= NEAR
+    a.hop.from != b.hop.from && a.opening.parsed.stamp.time.since(b.opening.parsed.stamp.time).abs() <= NEAR
 }
 
 /// Whether a leg's Call-ID contains that of one of the call's legs, or the other way round.
 pub fn has_nested_call_id(call: &Call, leg: &Leg) -> bool {
     fn id(leg: &Leg) -> Option<&[u8]> {
-        leg.opening.seen.sip.get(Header::CallId).filter(|_| leg.clues.outline.is_some())
+        leg.opening.parsed.sip.get(Header::CallId).filter(|_| leg.clues.outline.is_some())
     }
     let contains = |long: &[u8], short: &[u8]| long.len() > short.len() && memchr::memmem::find(long, short).is_some();
     let mut ids = call.legs().filter(|other| is_near(other, leg)).filter_map(|other| id(other).zip(id(leg)));
@@ -67,7 +67,7 @@ fn has_caller_of(call: &Call, leg: &Leg) -> bool {
 pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> SmallVec<[u64; 2]> {
     // A handset sends its position in a MESSAGE while it calls.
     candidates.retain(|(_, call)| {
-        call.first().opening.seen.sip.method == leg.opening.seen.sip.method && may_be_one(own, call)
+        call.first().opening.parsed.sip.method == leg.opening.parsed.sip.method && may_be_one(own, call)
     });
     if link == Link::Caller {
         keep_best_by_caller(leg, &mut candidates);

@@ -2,7 +2,7 @@
 
 use super::clues::{Clues, Link};
 use super::context::Context;
-use super::observed::Observed;
+use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Role};
 use crate::base::named::named_enum;
 use crate::base::text;
@@ -14,7 +14,7 @@ use crate::protocols::sip::{Header, Method, field, status};
 /// A message that is kept, with what was known when it came.
 #[derive(Clone, Debug)]
 pub struct Sent {
-    pub seen: Observed,
+    pub parsed: ParsedMessage,
     pub context: Context,
 }
 
@@ -96,40 +96,40 @@ pub fn is_rejection(code: u16) -> bool {
 impl Leg {
     /// The leg that a message opens, if it is an initial INVITE or MESSAGE.
     #[inline]
-    pub fn opened_by(seen: &Observed, link_headers: &[String]) -> Option<Box<Self>> {
-        let sip = &seen.sip;
+    pub fn opened_by(parsed: &ParsedMessage, link_headers: &[String]) -> Option<Box<Self>> {
+        let sip = &parsed.sip;
         // A request cut before its To may be initial.
-        let is_initial = || seen.initial || sip.is_request() && !sip.has(Header::To);
-        (matches!(sip.method, Some(Method::Invite | Method::Message)) && is_initial() && seen.is_traceable())
-            .then(|| Self::new(seen, Hop::of(&seen.envelope), link_headers))
+        let is_initial = || parsed.initial || sip.is_request() && !sip.has(Header::To);
+        (matches!(sip.method, Some(Method::Invite | Method::Message)) && is_initial() && parsed.is_traceable())
+            .then(|| Self::new(parsed, Hop::of(&parsed.envelope), link_headers))
     }
 
     /// The leg that a response shows to have been there.
-    pub(super) fn implied_by(response: &Observed) -> Box<Self> {
+    pub(super) fn implied_by(response: &ParsedMessage) -> Box<Self> {
         Self::new(response, Hop::of(&response.envelope).reversed(), &[])
     }
 
-    fn new(seen: &Observed, hop: Hop, link_headers: &[String]) -> Box<Self> {
+    fn new(parsed: &ParsedMessage, hop: Hop, link_headers: &[String]) -> Box<Self> {
         Box::new(Self {
             hop,
-            opening: Sent { seen: seen.detached(), context: Context::default() },
+            opening: Sent { parsed: parsed.detached(), context: Context::default() },
             outcome: Outcome::Pending,
             response: None,
             alerted: None,
             has_arrived: false,
             link: None,
-            clues: Clues::of(&seen.sip, link_headers),
-            weight: size_of::<Self>() + seen.weight() + size_of::<Sent>(),
+            clues: Clues::of(&parsed.sip, link_headers),
+            weight: size_of::<Self>() + parsed.weight() + size_of::<Sent>(),
         })
     }
 
-    pub fn request(&self) -> Option<&Observed> {
-        Some(&self.opening.seen).filter(|seen| seen.sip.is_request())
+    pub fn request(&self) -> Option<&ParsedMessage> {
+        Some(&self.opening.parsed).filter(|parsed| parsed.sip.is_request())
     }
 
     /// Its place in the timeline.
     pub fn serial(&self) -> u64 {
-        self.opening.seen.stamp.serial
+        self.opening.parsed.stamp.serial
     }
 
     pub fn status(&self) -> Option<u16> {
@@ -149,7 +149,8 @@ impl Leg {
 
     /// Its request has Geolocation, or a PANI location that decodes and is no placeholder.
     pub fn is_located(&self) -> bool {
-        self.request().is_some_and(|seen| seen.sip.has(Header::Geolocation) || seen.pani.iter().any(Value::is_located))
+        self.request()
+            .is_some_and(|parsed| parsed.sip.has(Header::Geolocation) || parsed.pani.iter().any(Value::is_located))
     }
 
     /// It was refused or redirected, so its sender may try again.
@@ -159,18 +160,18 @@ impl Leg {
 
     /// Whether a response comes back between this leg's two nodes.
     #[inline]
-    pub(super) fn is_on_hop_of(&self, response: &Observed) -> bool {
+    pub(super) fn is_on_hop_of(&self, response: &ParsedMessage) -> bool {
         let Envelope { src, dst, .. } = response.envelope;
         (src.address, dst.address) == (self.hop.to.address, self.hop.from.address)
             && (src.address != dst.address || src == self.hop.to)
     }
 
-    pub(super) fn take_response(&mut self, seen: &Observed, code: u16, context: &Context) {
+    pub(super) fn take_response(&mut self, parsed: &ParsedMessage, code: u16, context: &Context) {
         /// The most of a rejection's bytes that are kept.
         const KEPT: usize = 4096;
         self.has_arrived |= code != status::TRYING;
         if code == status::RINGING || status::is_success(code) {
-            self.alerted.get_or_insert(seen.stamp.time);
+            self.alerted.get_or_insert(parsed.stamp.time);
         }
         self.outcome = match code {
             // One fork has answered, so the others' failures do not count.
@@ -185,10 +186,10 @@ impl Leg {
             return;
         }
         let message =
-            is_rejection(code).then(|| Box::new(Sent { seen: seen.abridged(KEPT), context: context.clone() }));
-        let contact = seen.sip.values(Header::Contact).next().filter(|_| code == status::MULTIPLE_CHOICES);
+            is_rejection(code).then(|| Box::new(Sent { parsed: parsed.abridged(KEPT), context: context.clone() }));
+        let contact = parsed.sip.values(Header::Contact).next().filter(|_| code == status::MULTIPLE_CHOICES);
         let uri = contact.and_then(|contact| field::address(contact).0.split(|b| *b == b'?').next());
         let psap = uri.map(|uri| text::clip(&text::decode(uri), 256).to_owned());
-        self.response = Some(FinalResponse { status: code, serial: seen.stamp.serial, message, psap });
+        self.response = Some(FinalResponse { status: code, serial: parsed.stamp.serial, message, psap });
     }
 }

@@ -15,8 +15,8 @@ mod context;
 mod joining;
 mod leg;
 mod nesting;
-mod observed;
 mod open;
+mod parsed_message;
 mod registrations;
 mod roles;
 mod standing;
@@ -28,7 +28,7 @@ pub use call::Call;
 pub use clues::Link;
 pub use context::{CallIds, Context, Core, Relation, Urgency};
 pub use leg::{Leg, Outcome, Sent, is_rejection};
-pub use observed::{Observed, Values};
+pub use parsed_message::{ParsedMessage, Values};
 
 pub use roles::{Direction, Hosts, Role, Topology};
 pub use standing::Registration;

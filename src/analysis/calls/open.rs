@@ -10,7 +10,7 @@ use super::clues::Link;
 use super::context::Context;
 use super::joining::{self, Candidates};
 use super::leg::Leg;
-use super::observed::Observed;
+use super::parsed_message::ParsedMessage;
 use crate::base::hash::{Digest, Map};
 use crate::base::health::{Health, Limit};
 use crate::base::time::Nanos;
@@ -145,7 +145,7 @@ impl<Note> OpenCalls<Note> {
 
     /// Adds a leg to the call that it belongs to, or starts one. None if that call has no room for it.
     pub fn add_leg(&mut self, leg: Box<Leg>) -> Option<Placement> {
-        let (id, now, sending) = (leg.opening.seen.call, leg.opening.seen.now, leg.opening.seen.sending);
+        let (id, now, sending) = (leg.opening.parsed.call, leg.opening.parsed.now, leg.opening.parsed.sending);
         let alone = Call::new(leg);
         let known = self.with_call_id(id).find(|(_, call)| joining::may_be_one(call, &alone)).map(|(number, _)| number);
         let mut open = if let Some(mut open) = known.and_then(|number| self.take(number)) {
@@ -156,7 +156,7 @@ impl<Note> OpenCalls<Note> {
             let (notes, keys) = Default::default();
             Box::new(Open { call: alone, notes, number: self.started, deadline: 0, keys, weight: 0 })
         };
-        let position = |call: &Call| call.legs().rposition(|leg| leg.opening.seen.sending == sending);
+        let position = |call: &Call| call.legs().rposition(|leg| leg.opening.parsed.sending == sending);
         while let Some((link, numbers)) =
             position(&open.call).and_then(|at| self.find_others(&open, open.call.leg(at), known.is_none()))
         {
@@ -198,29 +198,29 @@ impl<Note> OpenCalls<Note> {
 
     /// The leg that a response belongs to.
     #[inline]
-    pub fn place_response(&self, seen: &Observed) -> Option<Placement> {
-        self.sharing(seen.call)
-            .find_map(|(number, call)| Some(Placement { call: number, leg: call.leg_answered_by(seen)? }))
+    pub fn place_response(&self, parsed: &ParsedMessage) -> Option<Placement> {
+        self.sharing(parsed.call)
+            .find_map(|(number, call)| Some(Placement { call: number, leg: call.leg_answered_by(parsed)? }))
     }
 
     /// Notes a response that belongs to no leg, because its hop's request was not captured.
-    pub fn note_stray_response(&mut self, seen: &Observed) {
-        if let Some(open) = self.by_call_id(seen.call) {
-            open.call.note_response_to(seen.transaction);
+    pub fn note_stray_response(&mut self, parsed: &ParsedMessage) {
+        if let Some(open) = self.by_call_id(parsed.call) {
+            open.call.note_response_to(parsed.transaction);
         }
     }
 
     #[inline]
-    pub fn take_response(&mut self, at: Placement, seen: &Observed, status: u16, context: &Context) {
+    pub fn take_response(&mut self, at: Placement, parsed: &ParsedMessage, status: u16, context: &Context) {
         let Some(open) = self.calls.get_mut(&at.call) else { return };
-        open.call.leg_mut(at.leg).take_response(seen, status, context);
-        let reveals = seen.markers.has(Marker::AlternativeService);
+        open.call.leg_mut(at.leg).take_response(parsed, status, context);
+        let reveals = parsed.markers.has(Marker::AlternativeService);
         // An ordinary call's deadline only ever comes nearer.
-        if (open.call.is_emergency() || reveals || seen.now + open.call.patience() < open.deadline)
+        if (open.call.is_emergency() || reveals || parsed.now + open.call.patience() < open.deadline)
             && let Some(mut open) = self.take(at.call)
         {
-            open.call.markers.add(seen.markers);
-            open.deadline = seen.now + open.call.patience();
+            open.call.markers.add(parsed.markers);
+            open.deadline = parsed.now + open.call.patience();
             self.put(open);
         }
     }

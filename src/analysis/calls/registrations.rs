@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::leg::Sent;
-use super::observed::Observed;
+use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Ends, Role};
 use super::standing::{Registration, Standing};
 use crate::base::aging::Aging;
@@ -52,37 +52,37 @@ fn identities<'a>(sip: &'a Message, headers: &'a [Header]) -> impl Iterator<Item
 
 impl Registrations {
     #[inline]
-    pub fn observe(&mut self, seen: &Observed, ends: Ends) {
-        let sip = &seen.sip;
+    pub fn observe(&mut self, parsed: &ParsedMessage, ends: Ends) {
+        let sip = &parsed.sip;
         if !sip.is(Method::Register) {
             return;
         }
-        self.asked.advance(seen.now);
-        self.identities.advance(seen.now);
-        self.registrars.advance(seen.now);
-        if sip.is_request() && !self.is_third_party(seen, ends) {
-            self.registrars.insert(seen.envelope.dst.address, ());
-            Binding::of(sip).map(|binding| self.asked.insert(seen.transaction, binding));
+        self.asked.advance(parsed.now);
+        self.identities.advance(parsed.now);
+        self.registrars.advance(parsed.now);
+        if sip.is_request() && !self.is_third_party(parsed, ends) {
+            self.registrars.insert(parsed.envelope.dst.address, ());
+            Binding::of(sip).map(|binding| self.asked.insert(parsed.transaction, binding));
         } else if sip.status.is_some_and(status::is_success)
-            && let Some(binding) = self.asked.remove(&seen.transaction)
+            && let Some(binding) = self.asked.remove(&parsed.transaction)
         {
-            self.bind(&binding, seen);
+            self.bind(&binding, parsed);
         }
     }
 
     /// Whether a REGISTER is a registrar's own, which tells an application server of a device's.
-    fn is_third_party(&self, seen: &Observed, ends: Ends) -> bool {
-        let (sip, src) = (&seen.sip, seen.envelope.src.address);
+    fn is_third_party(&self, parsed: &ParsedMessage, ends: Ends) -> bool {
+        let (sip, src) = (&parsed.sip, parsed.envelope.src.address);
         let identity = |header| sip.get(header).and_then(Uri::of_address).map(|uri| uri.identity());
         let from_registrar =
-            src != seen.envelope.dst.address && src.ip().is_some() && self.registrars.get(&src).is_some();
+            src != parsed.envelope.dst.address && src.ip().is_some() && self.registrars.get(&src).is_some();
         ends.src != Some(Role::Ue)
             && sip.has_one_via()
             && !sip.has(Header::Path)
             && (from_registrar || identity(Header::From) != identity(Header::To))
     }
 
-    fn bind(&mut self, binding: &Binding, accepted: &Observed) {
+    fn bind(&mut self, binding: &Binding, accepted: &ParsedMessage) {
         let until = accepted.now + binding.granted(&accepted.sip);
         let kind = if binding.emergency { Registration::Emergency } else { Registration::Normal };
         for uri in identities(&accepted.sip, &[Header::To, Header::AssociatedUri]) {
@@ -100,13 +100,13 @@ impl Registrations {
     }
 
     /// How the identity that a request addresses was seen to register. Normal goes before emergency.
-    pub fn of_target(&mut self, seen: &Observed) -> Option<Registration> {
-        self.identities.advance(seen.now);
-        let mut uris = Uri::parse(seen.sip.request_uri()).into_iter().chain(identities(&seen.sip, &[Header::To]));
+    pub fn of_target(&mut self, parsed: &ParsedMessage) -> Option<Registration> {
+        self.identities.advance(parsed.now);
+        let mut uris = Uri::parse(parsed.sip.request_uri()).into_iter().chain(identities(&parsed.sip, &[Header::To]));
         uris.find_map(|uri| self.identities.get(&uri.identity()))?.iter().map(|known| known.kind).max()
     }
 
-    pub fn of_caller(&mut self, Sent { seen: request, context }: &Sent) -> Standing {
+    pub fn of_caller(&mut self, Sent { parsed: request, context }: &Sent) -> Standing {
         self.identities.advance(request.now);
         let names = || identities(&request.sip, &[Header::AssertedIdentity, Header::PreferredIdentity, Header::From]);
         let mut known: Vec<_> = names().filter_map(|uri| self.identities.get(&uri.identity())).flatten().collect();

@@ -4,7 +4,7 @@ use std::net::{IpAddr, SocketAddr};
 
 use ipnet::IpNet;
 
-use super::observed::Observed;
+use super::parsed_message::ParsedMessage;
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
@@ -162,7 +162,7 @@ fn is_protected_request(sip: &Message) -> bool {
 
 /// Whether a response comes from a phone that is being called. With one Via, it may be a P-CSCF's that leaks PANI.
 #[inline]
-fn is_called_phone_s_response(Observed { sip, envelope, .. }: &Observed) -> bool {
+fn is_called_phone_s_response(ParsedMessage { sip, envelope, .. }: &ParsedMessage) -> bool {
     envelope.esp && envelope.tunnel.is_some() && sip.status.is_some() && sip.has(Header::Pani) && sip.via_count() >= 2
 }
 
@@ -188,44 +188,44 @@ impl Roles {
 
     /// Learns from the message, and gives the roles of its ends. A known role is never changed.
     #[inline]
-    pub fn observe(&mut self, seen: &Observed, topology: &Topology) -> Ends {
-        self.advance(seen.now);
-        let (src, dst) = (seen.envelope.src, seen.envelope.dst);
-        if seen.stamp.in_text
-            && let Some(ends) = self.ends_in_log(seen)
+    pub fn observe(&mut self, parsed: &ParsedMessage, topology: &Topology) -> Ends {
+        self.advance(parsed.now);
+        let (src, dst) = (parsed.envelope.src, parsed.envelope.dst);
+        if parsed.stamp.in_text
+            && let Some(ends) = self.ends_in_log(parsed)
         {
             return ends;
         }
         let mut ends = Ends { src: self.role(src, topology), dst: self.role(dst, topology) };
         let unsettled = matches!((ends.src, ends.dst), (None | Some(Role::Ue), None) | (None, Some(Role::Pcscf)));
-        let sip = &seen.sip;
-        if unsettled && (is_protected_request(sip) || is_called_phone_s_response(seen)) {
+        let sip = &parsed.sip;
+        if unsettled && (is_protected_request(sip) || is_called_phone_s_response(parsed)) {
             ends.src = ends.src.or_else(|| self.learn(src, Role::Ue, dst, topology));
             ends.dst = ends.dst.or_else(|| self.learn(dst, Role::Pcscf, src, topology));
         }
         if sip.is(Method::Register) && sip.is_request() && sip.has_one_via() {
-            self.learn_from_register(seen, &mut ends, topology);
+            self.learn_from_register(parsed, &mut ends, topology);
         }
         match (ends.src, ends.dst) {
-            (Some(Role::Pcscf), None) if seen.envelope.access => ends.dst = self.learn(dst, Role::Ue, src, topology),
-            (None, Some(Role::Pcscf)) if seen.envelope.access => ends.src = self.learn(src, Role::Ue, dst, topology),
+            (Some(Role::Pcscf), None) if parsed.envelope.access => ends.dst = self.learn(dst, Role::Ue, src, topology),
+            (None, Some(Role::Pcscf)) if parsed.envelope.access => ends.src = self.learn(src, Role::Ue, dst, topology),
             _ => {}
         }
         ends
     }
 
     /// The roles in a handset's own log, which names no addresses. None if the log does not show them.
-    fn ends_in_log(&mut self, seen: &Observed) -> Option<Ends> {
-        let Envelope { src, dst, logged, .. } = seen.envelope;
+    fn ends_in_log(&mut self, parsed: &ParsedMessage) -> Option<Ends> {
+        let Envelope { src, dst, logged, .. } = parsed.envelope;
         let has_no_address = src.address.ip().is_none() && dst.address.ip().is_none();
-        let request = Digest::of((seen.call, seen.sip.branch()));
+        let request = Digest::of((parsed.call, parsed.sip.branch()));
         let is_from_ue = match logged {
             Some(direction) => direction == Logged::Sent,
-            None if has_no_address && is_protected_request(&seen.sip) => {
+            None if has_no_address && is_protected_request(&parsed.sip) => {
                 self.logged_requests.insert(request, ());
                 true
             }
-            None if has_no_address && seen.sip.status.is_some() && self.logged_requests.get(&request).is_some() => {
+            None if has_no_address && parsed.sip.status.is_some() && self.logged_requests.get(&request).is_some() => {
                 false
             }
             None => return None,
@@ -235,16 +235,16 @@ impl Roles {
     }
 
     /// A REGISTER with one Via comes straight from a UE, or from a P-CSCF that hides what is behind it.
-    fn learn_from_register(&mut self, seen: &Observed, ends: &mut Ends, topology: &Topology) {
-        let (sip, src, dst) = (&seen.sip, seen.envelope.src, seen.envelope.dst);
-        let on_a_bearer = seen.envelope.tunnel.is_some() && sip.has(Header::Pani);
+    fn learn_from_register(&mut self, parsed: &ParsedMessage, ends: &mut Ends, topology: &Topology) {
+        let (sip, src, dst) = (&parsed.sip, parsed.envelope.src, parsed.envelope.dst);
+        let on_a_bearer = parsed.envelope.tunnel.is_some() && sip.has(Header::Pani);
         match (sip.values(Header::Path).count(), ends.src, ends.dst) {
             (0, None, Some(Role::Pcscf)) if sip.head_whole => ends.src = self.learn(src, Role::Ue, dst, topology),
             (0, None | Some(Role::Ue), None) if sip.head_whole && on_a_bearer => {
                 ends.src = ends.src.or_else(|| self.learn(src, Role::Ue, dst, topology));
                 ends.dst = self.learn(dst, Role::Pcscf, src, topology);
             }
-            (1, None, _) if !seen.envelope.access => ends.src = self.learn(src, Role::Pcscf, dst, topology),
+            (1, None, _) if !parsed.envelope.access => ends.src = self.learn(src, Role::Pcscf, dst, topology),
             _ => {}
         }
     }

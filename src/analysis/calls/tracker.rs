@@ -4,8 +4,8 @@ use super::border::unstripped;
 use super::call::Call;
 use super::context::{Context, Forwarding, Relation, Urgency};
 use super::leg::{Leg, Outcome};
-use super::observed::Observed;
 use super::open::{Ending, Open, OpenCalls, Placement};
+use super::parsed_message::ParsedMessage;
 use super::registrations::Registrations;
 use super::roles::Topology;
 use crate::base::aging::Aging;
@@ -55,31 +55,31 @@ impl<Note> Tracker<Note> {
     #[inline]
     pub fn observe(
         &mut self,
-        seen: &Observed,
+        parsed: &ParsedMessage,
         opened: Option<Box<Leg>>,
         topology: &Topology,
         context: &mut Context,
     ) -> Option<Placement> {
-        let (sip, now) = (&seen.sip, seen.now);
-        if !seen.is_traceable() {
+        let (sip, now) = (&parsed.sip, parsed.now);
+        if !parsed.is_traceable() {
             return None;
         }
 
         self.directions.advance(now);
         self.emergencies.advance(now);
 
-        if !context.retransmission && seen.initial && sip.is(Method::Subscribe) {
+        if !context.retransmission && parsed.initial && sip.is(Method::Subscribe) {
             context.relation =
-                context.relation.or_else(|| self.registrations.of_target(seen).map(Relation::SubscribesTo));
+                context.relation.or_else(|| self.registrations.of_target(parsed).map(Relation::SubscribesTo));
         }
-        if seen.initial || sip.status.is_some() {
-            self.directions.insert(Digest::of((seen.envelope.src.address, seen.envelope.dst.address)), ());
+        if parsed.initial || sip.status.is_some() {
+            self.directions.insert(Digest::of((parsed.envelope.src.address, parsed.envelope.dst.address)), ());
         }
-        self.registrations.observe(seen, context.ends);
+        self.registrations.observe(parsed, context.ends);
 
-        let progress = self.emergencies.renew(seen.call).copied();
+        let progress = self.emergencies.renew(parsed.call).copied();
         context.in_emergency = progress.is_some();
-        let placement = self.place(seen, opened, progress, context);
+        let placement = self.place(parsed, opened, progress, context);
         if let Some(at) = placement.filter(|_| sip.is_request())
             && let Some(open) = self.calls.get_mut(at)
         {
@@ -95,42 +95,42 @@ impl<Note> Tracker<Note> {
     #[inline]
     fn place(
         &mut self,
-        seen: &Observed,
+        parsed: &ParsedMessage,
         opened: Option<Box<Leg>>,
         progress: Option<Progress>,
         context: &mut Context,
     ) -> Option<Placement> {
         let is_over = match progress {
             Some(Progress::Succeeded) => true,
-            Some(Progress::Failed { cseq }) => seen.sip.cseq <= cseq,
+            Some(Progress::Failed { cseq }) => parsed.sip.cseq <= cseq,
             Some(Progress::SettingUp) | None => false,
         };
-        if is_over || context.retransmission || !matches!(seen.sip.method, Some(Method::Invite | Method::Message)) {
+        if is_over || context.retransmission || !matches!(parsed.sip.method, Some(Method::Invite | Method::Message)) {
             return None;
         }
-        let reveals = seen.markers.has(Marker::AlternativeService);
+        let reveals = parsed.markers.has(Marker::AlternativeService);
         let open_leg = |calls: &mut OpenCalls<Note>, mut leg: Box<Leg>| {
             leg.opening.context = context.clone();
             calls.add_leg(leg)
         };
-        let at = if let Some(code) = seen.sip.status {
-            let known = self.calls.place_response(seen);
+        let at = if let Some(code) = parsed.sip.status {
+            let known = self.calls.place_response(parsed);
             if known.is_none() {
-                self.calls.note_stray_response(seen);
+                self.calls.note_stray_response(parsed);
             }
-            let at = known.or_else(|| reveals.then(|| open_leg(&mut self.calls, Leg::implied_by(seen)))?)?;
-            self.calls.take_response(at, seen, code, context);
+            let at = known.or_else(|| reveals.then(|| open_leg(&mut self.calls, Leg::implied_by(parsed)))?)?;
+            self.calls.take_response(at, parsed, code, context);
             at
         } else {
             open_leg(&mut self.calls, opened?)?
         };
-        if seen.sip.is_request() || reveals {
+        if parsed.sip.is_request() || reveals {
             let call = &mut self.calls.get_mut(at)?.call;
             context.joins = call.several_call_ids();
             if call.is_emergency() {
                 context.in_emergency = true;
                 call.caller = self.registrations.of_caller(&call.first().opening);
-                call.legs().for_each(|leg| _ = self.emergencies.insert(leg.opening.seen.call, Progress::SettingUp));
+                call.legs().for_each(|leg| _ = self.emergencies.insert(leg.opening.parsed.call, Progress::SettingUp));
             }
         }
         Some(at)
@@ -143,10 +143,10 @@ impl<Note> Tracker<Note> {
     }
 
     /// The notes on a message's call, while that is being set up.
-    pub fn notes(&mut self, seen: &Observed, placement: Option<Placement>) -> Option<&mut Vec<Note>> {
+    pub fn notes(&mut self, parsed: &ParsedMessage, placement: Option<Placement>) -> Option<&mut Vec<Note>> {
         let open = match placement {
             Some(at) => self.calls.get_mut(at),
-            None => self.calls.by_call_id(seen.call),
+            None => self.calls.by_call_id(parsed.call),
         };
         open.map(|open| &mut open.notes)
     }
@@ -157,11 +157,11 @@ impl<Note> Tracker<Note> {
             |leg: &Leg| self.directions.get(&Digest::of((leg.hop.to.address, leg.hop.from.address))).is_some();
         // A response may have come before the request, or on a hop whose request was not captured.
         let answered_elsewhere = |leg: &Leg| {
-            let transaction = leg.opening.seen.transaction;
+            let transaction = leg.opening.parsed.transaction;
             leg.opening.context.answered
                 && call
                     .legs()
-                    .all(|other| other.opening.seen.transaction != transaction || other.outcome == Outcome::Silent)
+                    .all(|other| other.opening.parsed.transaction != transaction || other.outcome == Outcome::Silent)
         };
         let silent = call.status().is_none_or(|code| !status::is_success(code))
             && call
@@ -190,9 +190,9 @@ impl<Note> Tracker<Note> {
 
     fn close(&mut self, Open { call, notes, .. }: Open<Note>) -> (Call, Vec<Note>) {
         let succeeded = call.status().is_some_and(status::is_success);
-        for seen in call.legs().map(|leg| &leg.opening.seen) {
-            let progress = if succeeded { Progress::Succeeded } else { Progress::Failed { cseq: seen.sip.cseq } };
-            self.emergencies.insert(seen.call, progress);
+        for parsed in call.legs().map(|leg| &leg.opening.parsed) {
+            let progress = if succeeded { Progress::Succeeded } else { Progress::Failed { cseq: parsed.sip.cseq } };
+            self.emergencies.insert(parsed.call, progress);
         }
         (call, notes)
     }
@@ -222,7 +222,7 @@ fn compare_with_ue(call: &Call, index: usize, topology: &Topology, context: &mut
         return;
     }
     let Some(before) = call.before(index).filter(|leg| leg.is_from_ue()) else { return };
-    let (from_ue, sent_on) = (&before.opening.seen, &call.leg(index).opening.seen);
+    let (from_ue, sent_on) = (&before.opening.parsed, &call.leg(index).opening.parsed);
     context.kept_from_ue = unstripped(from_ue, sent_on, topology);
     let carries_it_on = |other| call.before(other).is_some_and(|leg| std::ptr::eq(leg, before));
     if !(0..index).any(carries_it_on) {

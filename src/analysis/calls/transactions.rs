@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::context::{Context, Relation};
 use super::leg::Leg;
 use super::nesting::RecentCallIds;
-use super::observed::Observed;
+use super::parsed_message::ParsedMessage;
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
@@ -27,15 +27,15 @@ struct Transaction {
 impl Transaction {
     /// True for a retransmission.
     #[inline]
-    fn take(&mut self, seen: &Observed) -> bool {
-        self.initial |= seen.initial;
-        self.answered |= seen.sip.status.is_some();
-        let known = self.sendings.contains(&seen.sending);
+    fn take(&mut self, parsed: &ParsedMessage) -> bool {
+        self.initial |= parsed.initial;
+        self.answered |= parsed.sip.status.is_some();
+        let known = self.sendings.contains(&parsed.sending);
         if !known {
             if self.sendings.len() == MAX_SENDINGS {
                 self.sendings.remove(0);
             }
-            self.sendings.push(seen.sending);
+            self.sendings.push(parsed.sending);
         }
         known
     }
@@ -55,20 +55,20 @@ impl Default for Transactions {
 impl Transactions {
     /// `opened` is the leg that the message opens.
     #[inline]
-    pub fn observe(&mut self, seen: &Observed, opened: Option<&mut Leg>, context: &mut Context) {
-        if !seen.is_traceable() {
+    pub fn observe(&mut self, parsed: &ParsedMessage, opened: Option<&mut Leg>, context: &mut Context) {
+        if !parsed.is_traceable() {
             return;
         }
-        self.table.advance(seen.now);
-        let transaction = self.table.entry(seen.transaction);
-        context.retransmission = transaction.take(seen);
+        self.table.advance(parsed.now);
+        let transaction = self.table.entry(parsed.transaction);
+        context.retransmission = transaction.take(parsed);
         context.answered = transaction.answered;
         if let Some(clues) = opened.map(|leg| &mut leg.clues)
             && let Some(outline) = clues.outline
         {
-            clues.may_nest_with = self.call_ids.add(seen.call, outline, seen.now);
+            clues.may_nest_with = self.call_ids.add(parsed.call, outline, parsed.now);
         }
-        if !context.retransmission && transaction.initial && seen.sip.status.is_some_and(status::is_final) {
+        if !context.retransmission && transaction.initial && parsed.sip.status.is_some_and(status::is_final) {
             context.relation = Some(Relation::ConcludesInitialRequest);
         }
     }

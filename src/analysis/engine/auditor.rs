@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::results::{Heard, Results};
 use super::{Call, Diagnosis, Record, Settings};
-use crate::analysis::calls::{self, Context, Core, Observed, Sent, Tracker};
+use crate::analysis::calls::{self, Context, Core, ParsedMessage, Sent, Tracker};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::Limit;
@@ -61,7 +61,7 @@ impl Auditor {
             if record.as_ref().is_some_and(|record| !record.is_message()) {
                 continue;
             }
-            let now = record.as_ref().map_or(now, |record| record.seen.now);
+            let now = record.as_ref().map_or(now, |record| record.parsed.now);
             while let Some(set_up) = self.pop_call(now, last && record.is_none()) {
                 results.calls.push(self.close(set_up, settings, |record| late.push((index, record))));
             }
@@ -88,7 +88,7 @@ impl Auditor {
     /// The next emergency call that can be summed up by `now`, or at all if the capture `has_ended`.
     #[inline]
     fn pop_call(&mut self, now: Nanos, has_ended: bool) -> Option<SetUp> {
-        let is_due = |set_up: &SetUp| set_up.call.first().opening.seen.now + FRESH < now;
+        let is_due = |set_up: &SetUp| set_up.call.first().opening.parsed.now + FRESH < now;
         loop {
             let is_forced = self.waiting.len() > MAX_WAITING;
             if let Some(set_up) = self.waiting.pop_front_if(|first| has_ended || is_forced || is_due(first)) {
@@ -108,41 +108,47 @@ impl Auditor {
     }
 
     /// Checks a message's cell against the core's sightings.
-    fn ask_core(&self, seen: &Observed, context: &mut Context, settings: &Settings, findings: &mut Vec<Finding>) {
-        let value = pani::counted(&seen.pani, settings.policy.prefer).map(|counted| counted.place);
-        context.core = Core::of(self.witness.on_message(Ties::of(&seen.sip, &seen.envelope), value, seen.now));
+    fn ask_core(
+        &self,
+        parsed: &ParsedMessage,
+        context: &mut Context,
+        settings: &Settings,
+        findings: &mut Vec<Finding>,
+    ) {
+        let value = pani::counted(&parsed.pani, settings.policy.prefer).map(|counted| counted.place);
+        context.core = Core::of(self.witness.on_message(Ties::of(&parsed.sip, &parsed.envelope), value, parsed.now));
         if let Some((value, testimony)) = value.zip(context.core.testimony())
             && testimony.verdict.is_that_cell()
         {
-            rules::judge_cell(value, testimony, &seen.file, &settings.policy, findings);
+            rules::judge_cell(value, testimony, &parsed.file, &settings.policy, findings);
         }
     }
 
     #[inline]
-    fn judge(&mut self, Record { seen, context, findings, opened, .. }: &mut Record, settings: &Settings) {
+    fn judge(&mut self, Record { parsed, context, findings, opened, .. }: &mut Record, settings: &Settings) {
         let topology = &settings.topology;
-        let placement = self.tracker.observe(seen, opened.take(), topology, context);
-        if self.witness.has_heard() && !seen.pani.is_empty() {
-            self.ask_core(seen, context, settings, findings);
+        let placement = self.tracker.observe(parsed, opened.take(), topology, context);
+        if self.witness.has_heard() && !parsed.pani.is_empty() {
+            self.ask_core(parsed, context, settings, findings);
         }
-        if placement.is_some() && context.in_emergency && seen.sip.is_request() {
-            self.witness.watch(Ties::of(&seen.sip, &seen.envelope), seen.now);
+        if placement.is_some() && context.in_emergency && parsed.sip.is_request() {
+            self.witness.watch(Ties::of(&parsed.sip, &parsed.envelope), parsed.now);
         }
         let emergency = placement
             .filter(|_| context.in_emergency)
             .and_then(|at| Some(InCall { call: self.tracker.emergency_call(at)?, index: at.leg }));
-        rules::judge_in_context(&Situation { seen, context, emergency, topology }, &settings.policy, findings);
+        rules::judge_in_context(&Situation { parsed, context, emergency, topology }, &settings.policy, findings);
         if findings.is_empty() {
             return;
         }
-        self.fired.advance(seen.now);
-        let mut notes = self.tracker.notes(seen, placement);
+        self.fired.advance(parsed.now);
+        let mut notes = self.tracker.notes(parsed, placement);
         findings.retain(|finding| {
             let once = finding.rule.entry().once_per_call;
-            let fired_on_call_id = once && self.fired.insert((seen.call, finding.rule), ()).is_some();
+            let fired_on_call_id = once && self.fired.insert((parsed.call, finding.rule), ()).is_some();
             // A leg belongs to one call for sure. A Call-ID may be used again for a second.
             let is_first = match &mut notes {
-                Some(notes) if placement.is_some() || !fired_on_call_id => note(notes, seen.stamp.frame, finding),
+                Some(notes) if placement.is_some() || !fired_on_call_id => note(notes, parsed.stamp.frame, finding),
                 // What identifies a call was judged when the call was set up.
                 _ if context.in_emergency && matches!(finding.rule, Rule::UrnFormat | Rule::NaiFormat) => false,
                 _ => !fired_on_call_id,
@@ -157,10 +163,10 @@ impl Auditor {
         let (located, value) = call
             .counted(settings.policy.prefer)
             .map_or((call.first(), None), |(leg, counted)| (leg, Some(counted.place)));
-        let ties = call.requests().map(|seen| Ties::of(&seen.sip, &seen.envelope));
-        let core = Core::of(self.witness.on_call(ties, value, call.first().opening.seen.now));
-        let record = |Sent { seen, context }: &Sent, findings| Record {
-            seen: seen.clone(),
+        let ties = call.requests().map(|parsed| Ties::of(&parsed.sip, &parsed.envelope));
+        let core = Core::of(self.witness.on_call(ties, value, call.first().opening.parsed.now));
+        let record = |Sent { parsed, context }: &Sent, findings| Record {
+            parsed: parsed.clone(),
             context: Context { in_emergency: true, core: core.clone(), ..context.clone() },
             findings,
             late: true,
@@ -172,12 +178,12 @@ impl Auditor {
         }
         let mut on_cell = Vec::new();
         if let Some((value, testimony)) = value.zip(core.testimony()) {
-            rules::judge_cell(value, testimony, &located.opening.seen.file, &settings.policy, &mut on_cell);
+            rules::judge_cell(value, testimony, &located.opening.parsed.file, &settings.policy, &mut on_cell);
         }
         let on_cell = on_cell.into_iter().map(|finding| (&located.opening, finding));
         for (about, finding) in rules::judge_call(call, &settings.topology, &settings.policy).into_iter().chain(on_cell)
         {
-            if note(&mut notes, about.seen.stamp.frame, &finding) {
+            if note(&mut notes, about.parsed.stamp.frame, &finding) {
                 emit(record(about, vec![finding]));
             }
         }

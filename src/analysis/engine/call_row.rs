@@ -97,16 +97,17 @@ impl Call {
         findings: Vec<(u64, Diagnosis)>,
         settings: &Settings,
     ) -> Self {
-        let first = &call.first().opening.seen;
+        let first = &call.first().opening.parsed;
         let requests = || call.requests();
         let counted = call.counted(settings.policy.prefer).map(|(_, counted)| counted);
-        let identity = |header| requests().chain([first]).find_map(|seen| seen.sip.values(header).next());
+        let identity = |header| requests().chain([first]).find_map(|parsed| parsed.sip.values(header).next());
         let caller = [Header::AssertedIdentity, Header::PreferredIdentity, Header::From].into_iter().find_map(identity);
-        let service =
-            requests().map(|seen| Service::of(&seen.sip, seen.markers)).min_by_key(|one| Reverse(one.exactness()));
-        let latest_first: Vec<_> = requests().rev().map(|seen| &seen.sip).collect();
+        let service = requests()
+            .map(|parsed| Service::of(&parsed.sip, parsed.markers))
+            .min_by_key(|one| Reverse(one.exactness()));
+        let latest_first: Vec<_> = requests().rev().map(|parsed| &parsed.sip).collect();
         let relay = requests()
-            .flat_map(|seen| &*seen.pani)
+            .flat_map(|parsed| &*parsed.pani)
             .filter(|value| value.network_provided)
             .find_map(|value| value.get(Key::RelayId));
 
@@ -117,7 +118,7 @@ impl Call {
             frame: first.stamp.frame,
             caller: caller.map(|value| kept(field::unfold(field::address(value).0))),
             src: call.first().hop.from.address.ip().map(|ip| ip.to_string()),
-            user_agent: requests().find_map(|seen| seen.sip.user_agent()).map(kept),
+            user_agent: requests().find_map(|parsed| parsed.sip.user_agent()).map(kept),
             service: service.map(|service| kept(service.text())),
             markers: call.markers.iter().collect(),
             registration: call.caller.registration,
@@ -138,7 +139,7 @@ impl Call {
             legs: LegRow::all(call, settings),
             core: record.core(),
         };
-        record.seen.markers = call.markers;
+        record.parsed.markers = call.markers;
         record.context.joins = call.several_call_ids();
         Self { row, record }
     }

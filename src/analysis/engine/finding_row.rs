@@ -80,19 +80,19 @@ impl FindingRow {
     }
 
     pub fn new(record: &Record, finding: &Finding) -> Self {
-        let seen = &record.seen;
+        let parsed = &record.parsed;
         Self {
             diagnosis: Diagnosis::of(finding),
-            file: seen.file.to_string(),
-            frame: seen.stamp.frame,
-            line: seen.stamp.in_text.then_some(seen.stamp.frame),
-            time: seen.stamp.time,
-            src: seen.envelope.src.address.ip().map(|ip| ip.to_string()),
-            dst: seen.envelope.dst.address.ip().map(|ip| ip.to_string()),
-            call_id: seen.sip.text(Header::CallId).map(kept),
+            file: parsed.file.to_string(),
+            frame: parsed.stamp.frame,
+            line: parsed.stamp.in_text.then_some(parsed.stamp.frame),
+            time: parsed.stamp.time,
+            src: parsed.envelope.src.address.ip().map(|ip| ip.to_string()),
+            dst: parsed.envelope.dst.address.ip().map(|ip| ip.to_string()),
+            call_id: parsed.sip.text(Header::CallId).map(kept),
             summary: kept(record.summary()),
             leg: record.context.leg,
-            user_agent: seen.sip.user_agent().map(kept),
+            user_agent: parsed.sip.user_agent().map(kept),
         }
     }
 }

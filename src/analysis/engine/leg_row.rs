@@ -51,16 +51,16 @@ fn change(before: Option<&Whereabouts>, after: Option<&Whereabouts>) -> Option<L
 
 impl LegRow {
     pub(super) fn all(call: &Call, settings: &Settings) -> Vec<Self> {
-        let is_whole = |leg: &Leg| leg.request().is_some_and(|seen| seen.sip.head_whole);
+        let is_whole = |leg: &Leg| leg.request().is_some_and(|parsed| parsed.sip.head_whole);
         let address = |node: Endpoint| node.address.ip().map(|ip| ip.to_string());
         let row = |(index, leg): (usize, &Leg)| {
-            let (seen, before, own) = (&leg.opening.seen, call.before(index), location(leg, settings));
+            let (parsed, before, own) = (&leg.opening.parsed, call.before(index), location(leg, settings));
             let earlier = before.and_then(|before| location(before, settings));
             Self {
-                call_id: seen.sip.text(Header::CallId).map(kept).unwrap_or_default(),
-                time: seen.stamp.time,
-                file: seen.file.to_string(),
-                frame: seen.stamp.frame,
+                call_id: parsed.sip.text(Header::CallId).map(kept).unwrap_or_default(),
+                time: parsed.stamp.time,
+                file: parsed.file.to_string(),
+                frame: parsed.stamp.frame,
                 src: address(leg.hop.from),
                 dst: address(leg.hop.to),
                 status: leg.status(),

@@ -23,7 +23,7 @@ pub use whereabouts::Whereabouts;
 
 use std::sync::Arc;
 
-use crate::analysis::calls::{Context, Leg, Observed};
+use crate::analysis::calls::{Context, Leg, ParsedMessage};
 use crate::analysis::rules::{self, Finding, Severity};
 use crate::base::health::{Blind, Limit};
 use crate::input::capture::Frame;
@@ -34,7 +34,7 @@ use crate::protocols::pani::{self, Counted, Side};
 
 #[derive(Clone, Debug)]
 pub struct Record {
-    pub seen: Observed,
+    pub parsed: ParsedMessage,
     pub context: Context,
     pub findings: Vec<Finding>,
     /// A message again, for a finding that could be made only when its call's set-up was over.
@@ -64,35 +64,35 @@ impl Record {
             payload.bytes = payload.bytes.slice_ref(name);
         }
         let unread = || Self {
-            seen: Observed::unread(payload, file),
+            parsed: ParsedMessage::unread(payload, file),
             context: Context::default(),
             findings: Vec::new(),
             late: false,
             opened: None,
         };
         results.records.extend(std::iter::once_with(unread));
-        let Some(Self { seen, findings, opened, .. }) = results.records.last_mut() else { return };
-        seen.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers, |sip| {
+        let Some(Self { parsed, findings, opened, .. }) = results.records.last_mut() else { return };
+        parsed.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers, |sip| {
             memo.judge(sip, settings, findings)
         });
-        *opened = Leg::opened_by(seen, &settings.topology.link_headers);
-        rules::judge_alone(seen, &settings.policy, &mut results.health, findings);
-        if seen.markers.is_call() && seen.sip.is_request() && !seen.sip.head_whole && !seen.is_traceable() {
+        *opened = Leg::opened_by(parsed, &settings.topology.link_headers);
+        rules::judge_alone(parsed, &settings.policy, &mut results.health, findings);
+        if parsed.markers.is_call() && parsed.sip.is_request() && !parsed.sip.head_whole && !parsed.is_traceable() {
             results.health.count(Blind::CutEmergencyRequests);
         }
-        if seen.pani.overflowed || seen.cellular.overflowed {
+        if parsed.pani.overflowed || parsed.cellular.overflowed {
             results.health.count(Limit::HeaderValues);
         }
     }
 
     /// False for a late finding, and for an identity in another protocol.
     pub fn is_message(&self) -> bool {
-        !self.late && matches!(self.seen.content, Content::Sip { .. })
+        !self.late && matches!(self.parsed.content, Content::Sip { .. })
     }
 
     /// It has an emergency marker, or belongs to an emergency call.
     pub fn is_emergency(&self) -> bool {
-        self.context.in_emergency || !self.seen.markers.is_empty()
+        self.context.in_emergency || !self.parsed.markers.is_empty()
     }
 
     pub fn worst(&self) -> Option<Severity> {
@@ -100,7 +100,7 @@ impl Record {
     }
 
     pub fn counted(&self, prefer: Side) -> Option<Counted<'_>> {
-        pani::counted(&self.seen.pani, prefer)
+        pani::counted(&self.parsed.pani, prefer)
     }
 
     pub fn core(&self) -> Option<CoreRow> {
@@ -110,7 +110,7 @@ impl Record {
     /// Its own packets, and those of a sighting that bears out a finding or is an emergency caller's.
     pub fn packets(&self) -> impl Iterator<Item = &Arc<Frame>> {
         let proof = self.proof().filter(|_| self.is_emergency() || !self.findings.is_empty());
-        proof.into_iter().flatten().chain(&self.seen.trail)
+        proof.into_iter().flatten().chain(&self.parsed.trail)
     }
 
     fn proof(&self) -> Option<&Trail> {
@@ -119,8 +119,8 @@ impl Record {
 
     /// `INVITE`, `200 INVITE`, or the protocol that carried an identity.
     pub fn summary(&self) -> String {
-        match self.seen.content {
-            Content::Sip { .. } => self.seen.sip.summary(),
+        match self.parsed.content {
+            Content::Sip { .. } => self.parsed.sip.summary(),
             Content::Other(carrier) => carrier.name().to_uppercase(),
         }
     }
@@ -128,7 +128,7 @@ impl Record {
     /// A copy that can be kept without keeping its whole batch.
     pub fn detached(&self) -> Self {
         Self {
-            seen: self.seen.detached(),
+            parsed: self.parsed.detached(),
             context: self.context.clone(),
             findings: self.findings.clone(),
             late: self.late,
@@ -138,7 +138,7 @@ impl Record {
 
     /// Roughly the bytes that a detached copy takes.
     pub fn weight(&self) -> usize {
-        self.seen.weight()
+        self.parsed.weight()
             + 256
             + self.proof().map_or(0, trail_weight)
             + self.findings.iter().map(|finding| 512 + 2 * finding.subject.len()).sum::<usize>()

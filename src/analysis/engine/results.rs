@@ -31,14 +31,14 @@ impl Results {
     }
 
     pub fn match_transactions(&mut self, transactions: &mut Transactions) {
-        for Record { seen, opened, context, .. } in self.messages() {
-            transactions.observe(seen, opened.as_deref_mut(), context);
+        for Record { parsed, opened, context, .. } in self.messages() {
+            transactions.observe(parsed, opened.as_deref_mut(), context);
         }
         transactions.report(&mut self.health);
     }
 
     pub fn cross_border(&mut self, border: &mut Border, topology: &Topology) {
-        self.messages().for_each(|record| border.observe(&record.seen, topology, &mut record.context));
+        self.messages().for_each(|record| border.observe(&record.parsed, topology, &mut record.context));
         border.report(&mut self.health);
     }
 }

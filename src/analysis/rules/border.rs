@@ -3,7 +3,7 @@
 use super::Severity::Warning;
 use super::situation::{InCall, Situation};
 use super::{Entry, Example, Finding, Needs, Rule, Words};
-use crate::analysis::calls::{self, Call, Direction, Observed, Relation, Sent, Topology};
+use crate::analysis::calls::{self, Call, Direction, ParsedMessage, Relation, Sent, Topology};
 use crate::base::text::{self, after_prefix, quote};
 use crate::protocols::sip::{Header, Message, Method, field, status};
 
@@ -140,23 +140,23 @@ pub(super) fn check_alone(sip: &Message, out: &mut Vec<Finding>) {
 }
 
 #[inline]
-pub(super) fn check(&Situation { seen, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
-    let sip = &seen.sip;
+pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
+    let sip = &parsed.sip;
     if context.leg == Some(Direction::FromUe) {
-        if seen.initial && sip.head_whole && !sip.has(Header::Pani) && !sip.is(Method::Register) {
+        if parsed.initial && sip.head_whole && !sip.has(Header::Pani) && !sip.is(Method::Register) {
             let words = || {
                 Words::new("the UE's request has no P-Access-Network-Info")
                     .hint("a UE sends it in every request that its security association protects")
             };
             out.push(Finding::new(Rule::PaniMissing, words).on(None, sip.first_line()));
         }
-        out.extend(claims_network(seen));
+        out.extend(claims_network(parsed));
     }
     if context.leg == Some(Direction::ToUe) && sip.has_any(&INNER) {
         out.extend(leaks(sip));
     }
     if let Some(value) =
-        context.foreign_location.and_then(|index| seen.values().nth(index.into())).filter(|value| !value.cut)
+        context.foreign_location.and_then(|index| parsed.values().nth(index.into())).filter(|value| !value.cut)
     {
         let span = value.location.as_ref().map(|location| location.span.clone()).unwrap_or_default();
         out.push(Finding::on_value(Rule::LocationLeaks, value, span, |value| {
@@ -168,7 +168,7 @@ pub(super) fn check(&Situation { seen, context, emergency, .. }: &Situation, out
         }));
     }
     if let Some(header) = context.kept_from_ue {
-        out.push(unstripped(seen, header));
+        out.push(unstripped(parsed, header));
     }
     if sip.is_request() {
         out.extend(emergency.and_then(dropped_location));
@@ -188,7 +188,7 @@ pub(super) fn check_call<'a>(call: &'a Call, topology: &Topology) -> Vec<(&'a Se
         let kept =
             from_ue.zip(leg.request()).and_then(|(from_ue, sent_on)| calls::unstripped(from_ue, sent_on, topology));
         let findings = kept
-            .map(|header| unstripped(&leg.opening.seen, header))
+            .map(|header| unstripped(&leg.opening.parsed, header))
             .into_iter()
             .chain(dropped_location(InCall { call, index }));
         found.extend(findings.map(|finding| (&leg.opening, finding)));
@@ -199,7 +199,7 @@ pub(super) fn check_call<'a>(call: &'a Call, topology: &Topology) -> Vec<(&'a Se
 fn dropped_location(place: InCall) -> Option<Finding> {
     let (before, leg) = (place.call.before(place.index)?, place.leg());
     let sip = &leg.request()?.sip;
-    let frame = before.opening.seen.stamp.frame;
+    let frame = before.opening.parsed.stamp.frame;
     let words = move || {
         Words::new(format!(
             "the P-CSCF sends the emergency request on without the location that it got in frame {frame}"
@@ -211,8 +211,8 @@ fn dropped_location(place: InCall) -> Option<Finding> {
 }
 
 #[inline]
-fn claims_network(seen: &Observed) -> Option<Finding> {
-    let value = seen.pani.iter().find(|value| value.network_provided && !value.cut)?;
+fn claims_network(parsed: &ParsedMessage) -> Option<Finding> {
+    let value = parsed.pani.iter().find(|value| value.network_provided && !value.cut)?;
     Some(Finding::on_value(
         Rule::UeClaimsNetwork,
         value,
@@ -235,7 +235,7 @@ fn leaks(sip: &Message) -> Option<Finding> {
     Some(Finding::new(Rule::LeaksToUe, words).on_header(sip, first))
 }
 
-fn unstripped(seen: &Observed, header: Header) -> Finding {
+fn unstripped(parsed: &ParsedMessage, header: Header) -> Finding {
     let (what, hint) = match header {
         Header::Pani => {
             ("network-provided value", "remove every P-Access-Network-Info in which a UE claims network-provided")
@@ -246,9 +246,9 @@ fn unstripped(seen: &Observed, header: Header) -> Finding {
     };
     let finding =
         Finding::new(Rule::DidNotStrip, move || Words::new(format!("the P-CSCF forwards the UE's {what}")).hint(hint));
-    match seen.pani.iter().find(|value| header == Header::Pani && value.network_provided) {
+    match parsed.pani.iter().find(|value| header == Header::Pani && value.network_provided) {
         Some(value) => finding.on(Some(header), value.raw.as_bytes()),
-        None => finding.on_header(&seen.sip, header),
+        None => finding.on_header(&parsed.sip, header),
     }
 }
 

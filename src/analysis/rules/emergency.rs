@@ -3,7 +3,7 @@
 use super::Severity::Warning;
 use super::situation::Situation;
 use super::{Entry, Example, Finding, Home, Needs, Policy, Rule, Words};
-use crate::analysis::calls::{Call, Leg, Observed, Outcome, Registration, Relation, Role, Sent, is_rejection};
+use crate::analysis::calls::{Call, Leg, Outcome, ParsedMessage, Registration, Relation, Role, Sent, is_rejection};
 use crate::base::named::named_enum;
 use crate::base::text;
 use crate::protocols::emergency::nai::{self, Form, Nai};
@@ -127,11 +127,11 @@ pub fn country_check(call: &Call, policy: &Policy) -> CountryCheck {
 }
 
 #[inline]
-pub(super) fn check_alone(seen: &Observed, out: &mut Vec<Finding>) {
-    if seen.markers.has(Marker::Urn) {
-        out.extend(urn_format(&seen.sip));
+pub(super) fn check_alone(parsed: &ParsedMessage, out: &mut Vec<Finding>) {
+    if parsed.markers.has(Marker::Urn) {
+        out.extend(urn_format(&parsed.sip));
     }
-    for (header, nai) in &seen.nais {
+    for (header, nai) in &parsed.nais {
         check_nai(*header, nai, out);
     }
 }
@@ -166,8 +166,8 @@ pub(super) fn check_nai(header: Option<Header>, nai: &Nai, out: &mut Vec<Finding
 }
 
 #[inline]
-pub(super) fn check(&Situation { seen, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
-    let sip = &seen.sip;
+pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
+    let sip = &parsed.sip;
     // Any other refusal has to wait for what the sender does next.
     let is_certain = |code| is_rejection(code) && !status::asks_for_correction(code);
     if emergency.is_some_and(|place| place.leg().is_from_ue() && place.leg().outcome == Outcome::Refused)
@@ -185,7 +185,7 @@ pub(super) fn check(&Situation { seen, context, emergency, .. }: &Situation, out
             Words::new("the P-CSCF subscribes to an emergency registration")
                 .hint("subscribe only after a normal registration")
         };
-        out.push(Finding::new(Rule::RegSubscription, words).on(None, seen.sip.first_line()));
+        out.push(Finding::new(Rule::RegSubscription, words).on(None, parsed.sip.first_line()));
     }
 }
 
@@ -221,7 +221,7 @@ pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a Sent, 
             Words::new("the emergency call has no usable location on any leg")
                 .hint("the UE must send its cell or access point, or the P-CSCF must add it")
         });
-        found.push((first, finding.on(None, first.seen.sip.first_line()).on_header(&first.seen.sip, Header::Pani)));
+        found.push((first, finding.on(None, first.parsed.sip.first_line()).on_header(&first.parsed.sip, Header::Pani)));
     }
     if let Some((leg, counted)) =
         call.counted(policy.prefer).filter(|_| country_check(call, policy) == CountryCheck::Other)
@@ -239,14 +239,14 @@ pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a Sent, 
             }),
         ));
     }
-    found.extend(rejection(call).map(|response| (response, rejected(&response.seen.sip))));
+    found.extend(rejection(call).map(|response| (response, rejected(&response.parsed.sip))));
     if call.unanswered {
         let words = || {
             Words::new("the emergency request got no response in 32 s")
                 .hint("look at the node that it was last sent to")
         };
         let last = call.legs().next_back().map_or(first, |leg| &leg.opening);
-        found.push((last, Finding::new(Rule::Unanswered, words).on(None, last.seen.sip.first_line())));
+        found.push((last, Finding::new(Rule::Unanswered, words).on(None, last.parsed.sip.first_line())));
     }
     found
 }

@@ -62,8 +62,8 @@ pub(super) fn check_alone(sip: &Message, health: &mut Health, out: &mut Vec<Find
 }
 
 #[inline]
-pub(super) fn check(&Situation { seen, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
-    let sip = &seen.sip;
+pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
+    let sip = &parsed.sip;
     if sip.status == Some(status::ALTERNATIVE_SERVICE)
         && body::is_readable(sip)
         && (emergency.is_some() || !context.in_emergency)

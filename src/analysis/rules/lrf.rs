@@ -78,7 +78,7 @@ pub(super) const ENTRIES: &[Entry] = &[
 
 #[inline]
 pub(super) fn check(situation: &Situation, out: &mut Vec<Finding>) {
-    let (sip, context) = (&situation.seen.sip, situation.context);
+    let (sip, context) = (&situation.parsed.sip, situation.context);
     let is_lrf_answer =
         context.ends.src == Some(Role::Lrf) && context.relation == Some(Relation::ConcludesInitialRequest);
     let is_allowed = |code| matches!(code, status::MULTIPLE_CHOICES | status::TERMINATED) || status::is_challenge(code);
@@ -96,7 +96,7 @@ pub(super) fn check(situation: &Situation, out: &mut Vec<Finding>) {
 
 /// Judges a 300 if it answers an emergency request. Without that request in the capture, its To tells.
 fn check_redirection(situation: &Situation, out: &mut Vec<Finding>) {
-    let (sip, place) = (&situation.seen.sip, situation.emergency);
+    let (sip, place) = (&situation.parsed.sip, situation.emergency);
     if place.is_none() && !is_to_emergency_urn(sip) {
         return;
     }
@@ -117,8 +117,8 @@ fn check_redirection(situation: &Situation, out: &mut Vec<Finding>) {
 }
 
 /// Whether a 300 may be an LRF's own, rather than a copy that a proxy passes on.
-fn may_be_from_lrf(&Situation { seen, context, topology, .. }: &Situation) -> bool {
-    let from_pcscf = context.ends.src == Some(Role::Pcscf) && topology.tells_sender(&seen.envelope);
+fn may_be_from_lrf(&Situation { parsed, context, topology, .. }: &Situation) -> bool {
+    let from_pcscf = context.ends.src == Some(Role::Pcscf) && topology.tells_sender(&parsed.envelope);
     context.ends.src == Some(Role::Lrf) || topology.lrf.is_empty() && !from_pcscf && context.ends.dst != Some(Role::Ue)
 }
 

@@ -23,7 +23,7 @@ pub use finding::{Finding, Words};
 pub use policy::{Home, Policy};
 pub use situation::{InCall, Situation};
 
-use crate::analysis::calls::{Call, Observed, Sent, Topology};
+use crate::analysis::calls::{Call, ParsedMessage, Sent, Topology};
 use crate::analysis::ues::Testimony;
 use crate::base::health::Health;
 use crate::protocols::emergency::nai::Nai;
@@ -52,13 +52,13 @@ pub fn judge_nai(nai: &Nai, policy: &Policy, out: &mut Vec<Finding>) {
 
 /// The rules that need nothing but the message, apart from those on its PANI.
 #[inline]
-pub fn judge_alone(seen: &Observed, policy: &Policy, health: &mut Health, out: &mut Vec<Finding>) {
-    if !seen.cellular.is_empty() {
-        judge_values(&seen.cellular, policy, out);
+pub fn judge_alone(parsed: &ParsedMessage, policy: &Policy, health: &mut Health, out: &mut Vec<Finding>) {
+    if !parsed.cellular.is_empty() {
+        judge_values(&parsed.cellular, policy, out);
     }
-    border::check_alone(&seen.sip, out);
-    emergency::check_alone(seen, out);
-    location_body::check_alone(&seen.sip, health, out);
+    border::check_alone(&parsed.sip, out);
+    emergency::check_alone(parsed, out);
+    location_body::check_alone(&parsed.sip, health, out);
     policy.apply(out);
 }
 

@@ -1,6 +1,6 @@
 //! A message with all that is known around it.
 
-use crate::analysis::calls::{Call, Context, Leg, Observed, Topology};
+use crate::analysis::calls::{Call, Context, Leg, ParsedMessage, Topology};
 
 /// The leg of an emergency call that a message opens or answers.
 #[derive(Clone, Copy)]
@@ -16,7 +16,7 @@ impl<'a> InCall<'a> {
 }
 
 pub struct Situation<'a> {
-    pub seen: &'a Observed,
+    pub parsed: &'a ParsedMessage,
     pub context: &'a Context,
     pub emergency: Option<InCall<'a>>,
     pub topology: &'a Topology,

@@ -147,19 +147,19 @@ impl Field {
     /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
     pub fn any<'a>(&self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
         use crate::input::net::Transport::{Sctp, SecureWebSocket, Tcp, Tls, Udp, WebSocket};
-        let seen = &subject.record.seen;
+        let parsed = &subject.record.parsed;
         let applies = match self.only {
             Only::Always => true,
             Only::Ipv4 | Only::Ipv6 => {
-                seen.envelope.src.address.ip().is_some_and(|ip| ip.is_ipv4() == (self.only == Only::Ipv4))
+                parsed.envelope.src.address.ip().is_some_and(|ip| ip.is_ipv4() == (self.only == Only::Ipv4))
             }
-            Only::Udp => seen.envelope.transport == Udp,
-            Only::Tcp => matches!(seen.envelope.transport, Tcp | WebSocket | Tls | SecureWebSocket),
-            Only::Sctp => seen.envelope.transport == Sctp,
+            Only::Udp => parsed.envelope.transport == Udp,
+            Only::Tcp => matches!(parsed.envelope.transport, Tcp | WebSocket | Tls | SecureWebSocket),
+            Only::Sctp => parsed.envelope.transport == Sctp,
         };
         applies
             && match &self.source {
-                Source::Header(name) => seen.sip.named(name).any(|value| visit(text(field::unfold(value)))),
+                Source::Header(name) => parsed.sip.named(name).any(|value| visit(text(field::unfold(value)))),
                 Source::Builtin(builtin) => builtin.any(subject, visit),
             }
     }
@@ -174,7 +174,7 @@ impl Builtin {
 
     fn any<'a>(self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
         let record = subject.record;
-        let envelope = &record.seen.envelope;
+        let envelope = &record.parsed.envelope;
         match self {
             Self::Addr => Self::Src.any(subject, visit) || Self::Dst.any(subject, visit),
             Self::Port => {
@@ -182,12 +182,12 @@ impl Builtin {
             }
             Self::Rule => subject.findings.iter().any(|finding| visit(text(finding.rule.name()))),
             Self::Severity => subject.findings.iter().any(|finding| visit(Datum::Severity(finding.severity))),
-            Self::Nai => record.seen.nais.iter().any(|(_, nai)| visit(text(&nai.text))),
+            Self::Nai => record.parsed.nais.iter().any(|(_, nai)| visit(text(&nai.text))),
             Self::Emergency => {
                 let call = record.context.in_emergency.then_some("call");
-                record.seen.markers.iter().map(Marker::name).chain(call).any(|name| visit(text(name)))
+                record.parsed.markers.iter().map(Marker::name).chain(call).any(|name| visit(text(name)))
             }
-            Self::NetworkProvided => record.seen.pani.iter().any(|value| visit(Datum::Flag(value.network_provided))),
+            Self::NetworkProvided => record.parsed.pani.iter().any(|value| visit(Datum::Flag(value.network_provided))),
             Self::Pani
             | Self::Access
             | Self::Family
@@ -199,9 +199,12 @@ impl Builtin {
             | Self::Nid
             | Self::Mac
             | Self::Place
-            | Self::Country => {
-                record.seen.pani.iter().filter_map(|value| self.of_value(value)).any(|value| visit(Datum::Text(value)))
-            }
+            | Self::Country => record
+                .parsed
+                .pani
+                .iter()
+                .filter_map(|value| self.of_value(value))
+                .any(|value| visit(Datum::Text(value))),
             _ => self.single(subject).is_some_and(visit),
         }
     }
@@ -224,19 +227,19 @@ impl Builtin {
     }
 
     fn single<'a>(self, subject: &Subject<'a>) -> Option<Datum<'a>> {
-        let Record { seen, context, .. } = subject.record;
-        let sip = &seen.sip;
+        let Record { parsed, context, .. } = subject.record;
+        let sip = &parsed.sip;
         let sighting = || context.core.testimony().map(|testimony| &testimony.sighting);
         let bytes = |bytes: &'a [u8]| (!bytes.is_empty()).then(|| text(text::decode(bytes)));
         match self {
-            Self::File => Some(text(&*seen.file)),
-            Self::Frame => Some(Datum::Number(seen.stamp.frame)),
-            Self::Time => seen.stamp.time.is_known().then_some(Datum::Time(seen.stamp.time)),
-            Self::Src => seen.envelope.src.address.ip().map(Datum::Address),
-            Self::Dst => seen.envelope.dst.address.ip().map(Datum::Address),
-            Self::SrcPort => Some(Datum::Number(seen.envelope.src.port.into())),
-            Self::DstPort => Some(Datum::Number(seen.envelope.dst.port.into())),
-            Self::Transport => Some(text(seen.envelope.transport.name())),
+            Self::File => Some(text(&*parsed.file)),
+            Self::Frame => Some(Datum::Number(parsed.stamp.frame)),
+            Self::Time => parsed.stamp.time.is_known().then_some(Datum::Time(parsed.stamp.time)),
+            Self::Src => parsed.envelope.src.address.ip().map(Datum::Address),
+            Self::Dst => parsed.envelope.dst.address.ip().map(Datum::Address),
+            Self::SrcPort => Some(Datum::Number(parsed.envelope.src.port.into())),
+            Self::DstPort => Some(Datum::Number(parsed.envelope.dst.port.into())),
+            Self::Transport => Some(text(parsed.envelope.transport.name())),
             Self::Leg => context.leg.map(|leg| text(leg.name())),
             Self::Method => sip.method_name().map(text),
             Self::RequestMethod => sip.method_name().filter(|_| sip.is_request()).map(text),
@@ -250,7 +253,7 @@ impl Builtin {
             }
             Self::CountedPlmn => Self::Plmn.of_value(subject.record.counted(subject.prefer)?.place).map(text),
             Self::CountedPlace => Self::Place.of_value(subject.record.counted(subject.prefer)?.place).map(text),
-            Self::Sip if matches!(seen.content, Content::Sip { .. }) => bytes(sip.bytes()),
+            Self::Sip if matches!(parsed.content, Content::Sip { .. }) => bytes(sip.bytes()),
             Self::Core => sighting().map(|sighting| text(sighting.place.name())),
             Self::CoreCheck => context.core.check().map(|check| text(check.name())),
             Self::CoreSource => sighting().map(|sighting| text(sighting.source.name())),

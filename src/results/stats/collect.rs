@@ -65,17 +65,17 @@ impl Report {
 
     #[inline]
     pub fn add_record(&mut self, record: &Record, prefer: Side) {
-        let seen = &record.seen;
+        let parsed = &record.parsed;
         let bucket = Bucket { messages: record.is_message().into(), findings: record.findings.len() as u64 };
-        if seen.stamp.time.is_known() {
-            self.timeline.add(seen.stamp.time, bucket);
+        if parsed.stamp.time.is_known() {
+            self.timeline.add(parsed.stamp.time, bucket);
         }
         record.findings.iter().for_each(|finding| self.add_finding(record, finding));
         if record.late {
             return;
         }
-        for (_, nai) in &seen.nais {
-            let carrier = if let Content::Other(carrier) = seen.content { carrier } else { Carrier::Sip };
+        for (_, nai) in &parsed.nais {
+            let carrier = if let Content::Other(carrier) = parsed.content { carrier } else { Carrier::Sip };
             *self.emergency_nai.entry(nai.form).or_default() += 1;
             *self.emergency_nai_carriers.entry(carrier).or_default() += 1;
         }
@@ -86,7 +86,7 @@ impl Report {
 
     #[inline]
     fn add_message(&mut self, record: &Record, prefer: Side) {
-        let (seen, context, flagged) = (&record.seen, &record.context, !record.findings.is_empty());
+        let (parsed, context, flagged) = (&record.parsed, &record.context, !record.findings.is_empty());
         let health = &mut self.health.counters;
         self.messages += 1;
         self.retransmissions += u64::from(context.retransmission);
@@ -99,23 +99,23 @@ impl Report {
                 checks.count(context.core.check());
                 health.add(
                     Limit::UserAgents,
-                    self.core_by_handset.add(seen.sip.user_agent().as_deref().unwrap_or(NONE), checks),
+                    self.core_by_handset.add(parsed.sip.user_agent().as_deref().unwrap_or(NONE), checks),
                 );
             }
         }
-        if let Some(counted) = pani::counted(&seen.cellular, prefer) {
+        if let Some(counted) = pani::counted(&parsed.cellular, prefer) {
             count_access(&mut self.cellular_network_info, counted, flagged, None, health);
         }
         if let Some(leg) = context.leg {
             *self.legs.entry(leg).or_default() += 1;
         }
-        if !seen.markers.is_empty() {
-            seen.markers.iter().for_each(|marker| *self.markers.entry(marker).or_default() += 1);
+        if !parsed.markers.is_empty() {
+            parsed.markers.iter().for_each(|marker| *self.markers.entry(marker).or_default() += 1);
         }
         if let Some(forwarding) = context.forwarded {
             self.forwarding_delay.entry(forwarding.urgency).or_default().add(forwarding.delay);
         }
-        if let Some(agent) = seen.sip.user_agent_bytes()
+        if let Some(agent) = parsed.sip.user_agent_bytes()
             && !self.user_agents.add_if_known(agent, 1)
         {
             health.add(Limit::UserAgents, self.user_agents.add(&field::unfold(agent), 1));
@@ -123,7 +123,7 @@ impl Report {
     }
 
     fn add_finding(&mut self, record: &Record, finding: &Finding) {
-        let seen = &record.seen;
+        let parsed = &record.parsed;
         *self.findings.entry(finding.rule).or_default() += 1;
         let example = || FindingRow::new(record, finding);
         let stats = self.rules.entry(finding.rule).or_insert_with(|| RuleStats {
@@ -133,14 +133,14 @@ impl Report {
             example: example(),
         });
         stats.severity = finding.severity;
-        if (seen.stamp.time, &*seen.file, seen.stamp.frame)
+        if (parsed.stamp.time, &*parsed.file, parsed.stamp.frame)
             < (stats.example.time, &stats.example.file, stats.example.frame)
         {
             stats.example = example();
         }
-        let sender = seen.envelope.src.address.to_string();
+        let sender = parsed.envelope.src.address.to_string();
         let health = &mut self.health.counters;
-        health.add(Limit::UserAgents, stats.user_agents.add(seen.sip.user_agent().as_deref().unwrap_or(NONE), 1));
+        health.add(Limit::UserAgents, stats.user_agents.add(parsed.sip.user_agent().as_deref().unwrap_or(NONE), 1));
         health.add(Limit::Senders, stats.senders.add(&sender, 1) + self.senders.add(&sender, 1));
     }
 

@@ -64,19 +64,19 @@ fn caution(app: &App) -> Option<&'static str> {
 }
 
 fn row(dialog: &Dialog) -> Vec<super::canvas::Cell> {
-    let (seen, summary) = (&dialog.first.seen, dialog.summary.as_ref().map(|call| &call.row));
-    let uri = |header| decode(field::address(seen.sip.get(header).unwrap_or_default()).0);
+    let (parsed, summary) = (&dialog.first.parsed, dialog.summary.as_ref().map(|call| &call.row));
+    let uri = |header| decode(field::address(parsed.sip.get(header).unwrap_or_default()).0);
     let what = match summary.and_then(|call| call.service.as_deref()) {
         Some(service) => format!("SOS {service}"),
         None if dialog.emergency => format!("SOS {}", uri(Header::To)),
-        None => format!("{} {}", seen.sip.method_name().unwrap_or_default(), uri(Header::To)),
+        None => format!("{} {}", parsed.sip.method_name().unwrap_or_default(), uri(Header::To)),
     };
 
     vec![
-        cell(&seen.stamp.time.of_day()[..8]),
+        cell(&parsed.stamp.time.of_day()[..8]),
         styled(what, if dialog.emergency { EMERGENCY } else { PLAIN }),
         cell(uri(Header::From)),
-        cell(seen.sip.user_agent().unwrap_or_default()),
+        cell(parsed.sip.user_agent().unwrap_or_default()),
         cell(grouped(dialog.messages)),
         cell(dialog.status.map_or("-".into(), |status| status.to_string())),
         styled(joined(dialog.rules.iter().map(|(_, rule)| rule), " "), theme::severity(dialog.worst())),
@@ -95,7 +95,7 @@ fn facts(ladder: &Ladder, room: u16) -> Vec<Line<'static>> {
     findings.dedup_by_key(|finding| finding.rule);
     let headers = ladder.steps.iter().take(1).flat_map(|step| {
         [Header::From, Header::To, Header::CallId]
-            .map(|header| (header, step.record.seen.sip.text(header).unwrap_or_default()))
+            .map(|header| (header, step.record.parsed.sip.text(header).unwrap_or_default()))
     });
     let headers = headers.flat_map(|(header, text)| fact(header.name(), crate::base::text::clip(&text, 512), 9, room));
     findings.into_iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)).chain(headers).collect()
@@ -144,7 +144,7 @@ fn draw_ladder(canvas: &mut Canvas, area: Rect, ladder: &Ladder) {
         canvas.line(place, 0, &span(fit(&address, place.width.into()), DIM).into());
     }
     let [_, below] = Layout::vertical([Length(1), Fill(1)]).areas(inner);
-    let start = ladder.steps.first().map(|step| step.record.seen.stamp.time).unwrap_or_default();
+    let start = ladder.steps.first().map(|step| step.record.parsed.stamp.time).unwrap_or_default();
     canvas.rows((area, below), Pane::Ladder, ladder.steps.len(), |canvas, line, at| {
         canvas.line(line, 0, &rung(&ladder.steps[at], rails, start));
     });
@@ -161,10 +161,10 @@ fn rung(step: &Step, rails: Rails, start: Time) -> Line<'static> {
     let style = match record.worst() {
         _ if record.context.retransmission => DIM,
         Some(worst) => theme::severity(worst),
-        None if record.seen.sip.is_request() => BOLD,
+        None if record.parsed.sip.is_request() => BOLD,
         None => PLAIN,
     };
-    let seconds = record.seen.stamp.time.since(start) as f64 / SECOND as f64;
+    let seconds = record.parsed.stamp.time.since(start) as f64 / SECOND as f64;
     let mut spans = vec![span(format!("{seconds:>8.*}  │", if seconds < 1e4 { 3 } else { 0 }), DIM), idle(left)];
     if left < right {
         let length = (right - left) * rails.gap - 2;
@@ -199,6 +199,6 @@ fn remark(step: &Step) -> Option<Span<'static>> {
         Some(Change::Added) => Some(span(" + PANI added", ACCENT)),
         Some(Change::Removed) => Some(span(" − PANI removed", ACCENT)),
         Some(Change::Changed) => Some(span(" ≠ PANI changed", ACCENT)),
-        None => (!step.record.seen.pani.is_empty()).then(|| span(" PANI", DIM)),
+        None => (!step.record.parsed.pani.is_empty()).then(|| span(" PANI", DIM)),
     }
 }

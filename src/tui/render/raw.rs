@@ -22,7 +22,7 @@ impl Faults {
     /// Where the record's findings stand in `text`, which is its message. In a folded header, the value is marked.
     fn of(record: &Record, text: &[u8]) -> Self {
         let places = record.findings.iter().take(64).filter_map(|finding| {
-            let value = finding.header.and_then(|header| record.seen.sip.get(header));
+            let value = finding.header.and_then(|header| record.parsed.sip.get(header));
             let value = value.and_then(|value| find(text, value).map(|at| at..at + value.len()));
             let from = value.as_ref().map_or(0, |value| value.start);
             let subject = find(&text[from..], finding.subject.as_bytes()).filter(|_| !finding.subject.is_empty());
@@ -78,7 +78,7 @@ fn hex_line(bytes: &[u8], start: usize, per_line: usize, faults: &Faults) -> Lin
 
 pub fn draw(canvas: &mut Canvas, area: Rect, record: Option<&Record>) {
     let (place, room) = ((area, Pane::Raw), usize::from(canvas.room(area)));
-    let Some((record, bytes)) = record.map(|record| (record, record.seen.sip.bytes())) else {
+    let Some((record, bytes)) = record.map(|record| (record, record.parsed.sip.bytes())) else {
         return canvas.text(place, "Raw", &[]);
     };
     if canvas.app.raw_form == RawForm::Hex {

@@ -42,23 +42,23 @@ fn value_lines(value: &Value, settings: &Settings) -> Vec<Line<'static>> {
 }
 
 pub fn lines(record: &Record, settings: &Settings, room: u16) -> Vec<Line<'static>> {
-    let (seen, context) = (&record.seen, &record.context);
-    let mut lines: Vec<_> = seen.values().flat_map(|value| value_lines(value, settings)).collect();
+    let (parsed, context) = (&record.parsed, &record.context);
+    let mut lines: Vec<_> = parsed.values().flat_map(|value| value_lines(value, settings)).collect();
     lines.extend(record.findings.iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)));
     let end = |end: Endpoint| end.socket().map_or("unknown".into(), |socket| socket.to_string());
     let remarks = [
         context.leg.map(crate::analysis::calls::Direction::name),
         context.retransmission.then_some("retransmission"),
-        (record.is_message() && !seen.sip.whole).then_some("cut"),
+        (record.is_message() && !parsed.sip.whole).then_some("cut"),
     ];
-    let how = joined([seen.envelope.transport.name()].into_iter().chain(remarks.into_iter().flatten()), ", ");
+    let how = joined([parsed.envelope.transport.name()].into_iter().chain(remarks.into_iter().flatten()), ", ");
     let envelope = [
-        ("frame", format!("{} of {}, {}", seen.stamp.frame, seen.file, seen.stamp.time)),
-        ("route", format!("{} → {} ({how})", end(seen.envelope.src), end(seen.envelope.dst))),
-        ("Call-ID", seen.sip.text(Header::CallId).unwrap_or_default().into()),
-        ("user agent", seen.sip.user_agent().unwrap_or_default().into()),
-        ("emergency", joined(seen.markers.iter(), ", ")),
-        ("NAI", joined(seen.nais.iter().map(|(_, nai)| format!("{} ({})", nai.text, nai.form)), ", ")),
+        ("frame", format!("{} of {}, {}", parsed.stamp.frame, parsed.file, parsed.stamp.time)),
+        ("route", format!("{} → {} ({how})", end(parsed.envelope.src), end(parsed.envelope.dst))),
+        ("Call-ID", parsed.sip.text(Header::CallId).unwrap_or_default().into()),
+        ("user agent", parsed.sip.user_agent().unwrap_or_default().into()),
+        ("emergency", joined(parsed.markers.iter(), ", ")),
+        ("NAI", joined(parsed.nais.iter().map(|(_, nai)| format!("{} ({})", nai.text, nai.form)), ", ")),
     ];
     let known = envelope.iter().filter(|(_, text)| !text.is_empty());
     lines.extend(known.flat_map(|(name, text)| fact(name, crate::base::text::clip(text, 1024), 12, room)));

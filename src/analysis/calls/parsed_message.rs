@@ -14,7 +14,7 @@ use crate::protocols::pani::{self, Origin, Value};
 use crate::protocols::sip::{Header, Message, field, status};
 
 #[derive(Clone, Debug)]
-pub struct Observed {
+pub struct ParsedMessage {
     /// The file or interface.
     pub file: Arc<str>,
     pub stamp: Stamp,
@@ -74,8 +74,8 @@ impl std::ops::Deref for Values {
     }
 }
 
-impl Observed {
-    /// What is known before the payload is read. An `Observed` is large, so it is made where it is to stay.
+impl ParsedMessage {
+    /// What is known before the payload is read. An `ParsedMessage` is large, so it is made where it is to stay.
     #[inline]
     pub fn unread(payload: &mut Payload, file: Arc<str>) -> Self {
         let (sip, pani, cellular, markers, nais, call, transaction, sending, initial) = Default::default();
