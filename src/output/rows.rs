@@ -146,7 +146,7 @@ impl<'a> MessageRow<'a> {
             dst: parsed.envelope.dst.address.ip().map(Host::Ip),
             dst_port: port(parsed.envelope.dst),
             transport: parsed.envelope.transport,
-            leg: record.context.leg,
+            leg: record.context.direction,
             method: sip.method_name(),
             status: sip.status,
             call_id: sip.text(Header::CallId),

@@ -73,7 +73,7 @@ fn lanes(records: &[Arc<Record>], ends: impl Fn(&Record) -> [Endpoint; 2]) -> Ve
     let mut lanes = Vec::<Lane>::new();
     for record in records {
         let party = |role| if role == Some(Role::Pcscf) { Party::Pcscf } else { Party::Core };
-        let parties = match record.context.leg {
+        let parties = match record.context.direction {
             Some(Direction::FromUe) => [Party::Ue, Party::Pcscf],
             Some(Direction::ToUe) => [Party::Pcscf, Party::Ue],
             Some(Direction::Network) if record.parsed.envelope.src.address == record.parsed.envelope.dst.address => {
@@ -130,7 +130,7 @@ impl Ladder {
         // A P-CSCF has several ports towards its UEs, and is one party all the same.
         let pcscf: Set<_> = records
             .iter()
-            .filter_map(|record| match record.context.leg? {
+            .filter_map(|record| match record.context.direction? {
                 Direction::FromUe => Some(record.parsed.envelope.dst),
                 Direction::ToUe => Some(record.parsed.envelope.src),
                 Direction::Network => None,

@@ -144,7 +144,7 @@ impl Border {
         if ends.src.is_none() && self.is_relayed_from_ue(parsed) {
             ends.src = self.roles.learn(parsed.envelope.src, Role::Pcscf, parsed.envelope.dst, topology);
         }
-        (context.ends, context.leg) = (ends, ends.leg());
+        (context.ends, context.direction) = (ends, ends.direction());
         if !parsed.is_traceable() {
             return;
         }
@@ -152,7 +152,7 @@ impl Border {
         self.dialogs.advance(parsed.now);
         self.exchanges.advance(parsed.now);
         self.redirections.advance(parsed.now);
-        match context.leg {
+        match context.direction {
             Some(Direction::FromUe) => self.arrive(parsed, topology, context),
             Some(Direction::ToUe) => self.deliver(parsed, context),
             _ => {}

@@ -78,7 +78,7 @@ impl Core {
 #[derive(Clone, Debug, Default)]
 pub struct Context {
     pub ends: Ends,
-    pub leg: Option<Direction>,
+    pub direction: Option<Direction>,
     pub retransmission: bool,
     /// Its transaction has had a response, on any hop.
     pub answered: bool,

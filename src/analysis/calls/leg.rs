@@ -138,7 +138,7 @@ impl Leg {
 
     pub fn is_from_ue(&self) -> bool {
         let direction = if self.request().is_some() { Direction::FromUe } else { Direction::ToUe };
-        self.opening.context.leg == Some(direction)
+        self.opening.context.direction == Some(direction)
     }
 
     /// It leaves a P-CSCF for the core.

@@ -113,7 +113,7 @@ impl Registrations {
         let device = Binding::of(&request.sip).and_then(|binding| binding.device);
         // Further in, a border controller may have replaced the contact, so any device of the number may be the caller.
         let is_callers = |registered: &&Registered| device.is_some_and(|device| device.may_be(&registered.device));
-        if known.iter().any(is_callers) || device.is_some() && context.leg == Some(Direction::FromUe) {
+        if known.iter().any(is_callers) || device.is_some() && context.direction == Some(Direction::FromUe) {
             known.retain(is_callers);
         }
         // With both kinds in force, the contact address tells which the call uses.

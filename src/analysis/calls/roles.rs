@@ -123,7 +123,7 @@ pub struct Ends {
 }
 
 impl Ends {
-    pub fn leg(self) -> Option<Direction> {
+    pub fn direction(self) -> Option<Direction> {
         match (self.src, self.dst) {
             (None, None) | (Some(Role::Ue), Some(Role::Ue)) => None,
             (Some(Role::Ue), _) => Some(Direction::FromUe),

@@ -91,7 +91,7 @@ impl FindingRow {
             dst: parsed.envelope.dst.address.ip().map(|ip| ip.to_string()),
             call_id: parsed.sip.text(Header::CallId).map(kept),
             summary: kept(record.summary()),
-            leg: record.context.leg,
+            leg: record.context.direction,
             user_agent: parsed.sip.user_agent().map(kept),
         }
     }

@@ -142,7 +142,7 @@ pub(super) fn check_alone(sip: &Message, out: &mut Vec<Finding>) {
 #[inline]
 pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
     let sip = &parsed.sip;
-    if context.leg == Some(Direction::FromUe) {
+    if context.direction == Some(Direction::FromUe) {
         if parsed.initial && sip.head_whole && !sip.has(Header::Pani) && !sip.is(Method::Register) {
             let words = || {
                 Words::new("the UE's request has no P-Access-Network-Info")
@@ -152,7 +152,7 @@ pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, o
         }
         out.extend(claims_network(parsed));
     }
-    if context.leg == Some(Direction::ToUe) && sip.has_any(&INNER) {
+    if context.direction == Some(Direction::ToUe) && sip.has_any(&INNER) {
         out.extend(leaks(sip));
     }
     if let Some(value) =

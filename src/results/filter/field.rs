@@ -240,7 +240,7 @@ impl Builtin {
             Self::SrcPort => Some(Datum::Number(parsed.envelope.src.port.into())),
             Self::DstPort => Some(Datum::Number(parsed.envelope.dst.port.into())),
             Self::Transport => Some(text(parsed.envelope.transport.name())),
-            Self::Leg => context.leg.map(|leg| text(leg.name())),
+            Self::Leg => context.direction.map(|leg| text(leg.name())),
             Self::Method => sip.method_name().map(text),
             Self::RequestMethod => sip.method_name().filter(|_| sip.is_request()).map(text),
             Self::Status => sip.status.map(|status| Datum::Number(status.into())),

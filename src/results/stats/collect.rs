@@ -106,7 +106,7 @@ impl Report {
         if let Some(counted) = pani::counted(&parsed.cellular, prefer) {
             count_access(&mut self.cellular_network_info, counted, flagged, None, health);
         }
-        if let Some(leg) = context.leg {
+        if let Some(leg) = context.direction {
             *self.legs.entry(leg).or_default() += 1;
         }
         if !parsed.markers.is_empty() {

@@ -47,7 +47,7 @@ pub fn lines(record: &Record, settings: &Settings, room: u16) -> Vec<Line<'stati
     lines.extend(record.findings.iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)));
     let end = |end: Endpoint| end.socket().map_or("unknown".into(), |socket| socket.to_string());
     let remarks = [
-        context.leg.map(crate::analysis::calls::Direction::name),
+        context.direction.map(crate::analysis::calls::Direction::name),
         context.retransmission.then_some("retransmission"),
         (record.is_message() && !parsed.sip.whole).then_some("cut"),
     ];
