@@ -6,7 +6,7 @@ use super::snapshot::sorted_out;
 use super::store::{Shared, identity};
 use crate::analysis::calls::{Direction, ParsedMessage, Role};
 use crate::analysis::engine::{Call, Record};
-use crate::analysis::ues::Testimony;
+use crate::analysis::ues::CellCheck;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::sync::lock;
 use crate::input::net::Endpoint;
@@ -45,7 +45,7 @@ pub struct Step {
     /// Against the same message as it reached the sender.
     pub change: Option<Change>,
     /// Set on a row that shows a sighting of the record's sender, and not the record.
-    pub sighting: Option<Testimony>,
+    pub sighting: Option<CellCheck>,
 }
 
 #[derive(Default)]
@@ -99,11 +99,11 @@ fn with_sightings(mut steps: Vec<Step>, summary: Option<&Call>) -> Vec<Step> {
     let of_call = steps.first().zip(summary).map(|(first, call)| (first, &call.record));
     let (mut known, mut rows) = (Set::default(), Vec::new());
     for (step, checked) in of_call.into_iter().chain(steps.iter().map(|step| (step, &*step.record))) {
-        let testimony = checked.context.core.testimony();
-        if let Some(testimony) = testimony.filter(|one| known.insert((one.sighting.clock, one.sighting.frame))) {
-            let sighting = Some(testimony.clone());
+        let cell_check = checked.context.core.cell_check();
+        if let Some(cell_check) = cell_check.filter(|one| known.insert((one.sighting.clock, one.sighting.frame))) {
+            let sighting = Some(cell_check.clone());
             rows.push((
-                testimony.sighting.clock,
+                cell_check.sighting.clock,
                 Step { record: step.record.clone(), lanes: step.lanes, change: None, sighting },
             ));
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Ends};
 use super::standing::Registration;
-use crate::analysis::ues::{Check, Testimony};
+use crate::analysis::ues::{CellCheck, Check};
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
 use crate::base::time::{Nanos, SECOND, Time};
@@ -58,20 +58,20 @@ pub enum Core {
     #[default]
     NotAsked,
     NoSighting,
-    Says(Arc<Testimony>),
+    Says(Arc<CellCheck>),
 }
 
 impl Core {
-    pub fn of(testimony: Option<Testimony>) -> Self {
-        testimony.map_or(Self::NoSighting, |testimony| Self::Says(testimony.into()))
+    pub fn of(cell_check: Option<CellCheck>) -> Self {
+        cell_check.map_or(Self::NoSighting, |cell_check| Self::Says(cell_check.into()))
     }
 
-    pub fn testimony(&self) -> Option<&Testimony> {
-        if let Self::Says(testimony) = self { Some(testimony) } else { None }
+    pub fn cell_check(&self) -> Option<&CellCheck> {
+        if let Self::Says(cell_check) = self { Some(cell_check) } else { None }
     }
 
     pub fn check(&self) -> Option<Check> {
-        self.testimony()?.verdict.check()
+        self.cell_check()?.verdict.check()
     }
 }
 

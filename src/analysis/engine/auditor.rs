@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::results::{Heard, Results};
+use super::results::{CoreEvent, Results};
 use super::{Call, Diagnosis, Record, Settings};
 use crate::analysis::calls::{self, Context, Core, ParsedMessage, Sent, Tracker};
 use crate::base::aging::Aging;
@@ -11,7 +11,7 @@ use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos};
 
 use crate::analysis::rules::{self, Finding, InCall, Rule, Situation};
-use crate::analysis::ues::{FRESH, Ties, Witness};
+use crate::analysis::ues::{FRESH, UeKeys, UeTracker};
 use crate::protocols::pani;
 
 /// A call whose set-up is over.
@@ -31,7 +31,7 @@ struct Noted {
 
 pub struct Auditor {
     tracker: Tracker<Noted>,
-    witness: Witness,
+    ues: UeTracker,
     /// Calls that were set up so fast that a sighting may still come.
     waiting: VecDeque<SetUp>,
     /// By Call-ID, the rules that fire once for a call and have fired. This outlasts the call's set-up.
@@ -42,7 +42,7 @@ impl Default for Auditor {
     fn default() -> Self {
         Self {
             tracker: Tracker::default(),
-            witness: Witness::default(),
+            ues: UeTracker::default(),
             waiting: VecDeque::new(),
             fired: Aging::new(2 * HOUR, 200_000),
         }
@@ -52,10 +52,12 @@ impl Default for Auditor {
 impl Auditor {
     /// Completes a batch's records. `now` is the clock at its end, and `last` says that no more will come.
     pub fn audit(&mut self, results: &mut Results, settings: &Settings, now: Nanos, last: bool) {
-        let (mut late, mut heard) = (Vec::new(), results.heard.drain(..).peekable());
+        let (mut late, mut core_events) = (Vec::new(), results.core_events.drain(..).peekable());
         for index in 0..=results.records.len() {
-            while let Some(Heard { event, file, stamp, trail, .. }) = heard.next_if(|heard| heard.before == index) {
-                self.witness.hear(&event, &file, &stamp, &trail);
+            while let Some(CoreEvent { event, file, stamp, trail, .. }) =
+                core_events.next_if(|core_events| core_events.before == index)
+            {
+                self.ues.take_event(&event, &file, &stamp, &trail);
             }
             let record = results.records.get_mut(index);
             if record.as_ref().is_some_and(|record| !record.is_message()) {
@@ -69,7 +71,7 @@ impl Auditor {
                 self.judge(record, settings);
             }
         }
-        drop(heard);
+        drop(core_events);
         if !late.is_empty() {
             let mut late = late.into_iter().peekable();
             for (index, record) in std::mem::take(&mut results.records).into_iter().enumerate() {
@@ -82,7 +84,7 @@ impl Auditor {
         }
         self.tracker.report(&mut results.health);
         results.health.add(Limit::Calls, self.fired.take_evicted());
-        results.health.add(Limit::Ues, self.witness.take_evicted());
+        results.health.add(Limit::Ues, self.ues.take_evicted());
     }
 
     /// The next emergency call that can be summed up by `now`, or at all if the capture `has_ended`.
@@ -100,7 +102,7 @@ impl Auditor {
                 }
                 return self.waiting.pop_front_if(|_| has_ended);
             };
-            if !self.witness.has_heard() {
+            if !self.ues.has_core_signalling() {
                 return Some(SetUp { call, notes });
             }
             self.waiting.push_back(SetUp { call, notes });
@@ -116,11 +118,11 @@ impl Auditor {
         findings: &mut Vec<Finding>,
     ) {
         let value = pani::counted(&parsed.pani, settings.policy.prefer).map(|counted| counted.place);
-        context.core = Core::of(self.witness.on_message(Ties::of(&parsed.sip, &parsed.envelope), value, parsed.now));
-        if let Some((value, testimony)) = value.zip(context.core.testimony())
-            && testimony.verdict.is_that_cell()
+        context.core = Core::of(self.ues.on_message(UeKeys::of(&parsed.sip, &parsed.envelope), value, parsed.now));
+        if let Some((value, cell_check)) = value.zip(context.core.cell_check())
+            && cell_check.verdict.is_that_cell()
         {
-            rules::judge_cell(value, testimony, &parsed.file, &settings.policy, findings);
+            rules::judge_cell(value, cell_check, &parsed.file, &settings.policy, findings);
         }
     }
 
@@ -128,11 +130,11 @@ impl Auditor {
     fn judge(&mut self, Record { parsed, context, findings, opened, .. }: &mut Record, settings: &Settings) {
         let topology = &settings.topology;
         let placement = self.tracker.observe(parsed, opened.take(), topology, context);
-        if self.witness.has_heard() && !parsed.pani.is_empty() {
+        if self.ues.has_core_signalling() && !parsed.pani.is_empty() {
             self.ask_core(parsed, context, settings, findings);
         }
         if placement.is_some() && context.in_emergency && parsed.sip.is_request() {
-            self.witness.watch(Ties::of(&parsed.sip, &parsed.envelope), parsed.now);
+            self.ues.watch(UeKeys::of(&parsed.sip, &parsed.envelope), parsed.now);
         }
         let emergency = placement
             .filter(|_| context.in_emergency)
@@ -163,8 +165,8 @@ impl Auditor {
         let (located, value) = call
             .counted(settings.policy.prefer)
             .map_or((call.first(), None), |(leg, counted)| (leg, Some(counted.place)));
-        let ties = call.requests().map(|parsed| Ties::of(&parsed.sip, &parsed.envelope));
-        let core = Core::of(self.witness.on_call(ties, value, call.first().opening.parsed.now));
+        let keys = call.requests().map(|parsed| UeKeys::of(&parsed.sip, &parsed.envelope));
+        let core = Core::of(self.ues.on_call(keys, value, call.first().opening.parsed.now));
         let record = |Sent { parsed, context }: &Sent, findings| Record {
             parsed: parsed.clone(),
             context: Context { in_emergency: true, core: core.clone(), ..context.clone() },
@@ -177,8 +179,8 @@ impl Auditor {
             note(&mut notes, noted.frame, &noted.finding);
         }
         let mut on_cell = Vec::new();
-        if let Some((value, testimony)) = value.zip(core.testimony()) {
-            rules::judge_cell(value, testimony, &located.opening.parsed.file, &settings.policy, &mut on_cell);
+        if let Some((value, cell_check)) = value.zip(core.cell_check()) {
+            rules::judge_cell(value, cell_check, &located.opening.parsed.file, &settings.policy, &mut on_cell);
         }
         let on_cell = on_cell.into_iter().map(|finding| (&located.opening, finding));
         for (about, finding) in rules::judge_call(call, &settings.topology, &settings.policy).into_iter().chain(on_cell)

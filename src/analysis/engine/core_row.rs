@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::ues::{Check, Testimony};
+use crate::analysis::ues::{CellCheck, Check};
 use crate::base::time::Time;
 use crate::protocols::packet_core::Source;
 
@@ -20,7 +20,7 @@ pub struct CoreRow {
 }
 
 impl CoreRow {
-    pub fn new(Testimony { verdict, sighting }: &Testimony) -> Self {
+    pub fn new(CellCheck { verdict, sighting }: &CellCheck) -> Self {
         let place = &sighting.place;
         Self {
             check: verdict.check(),

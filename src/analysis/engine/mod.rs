@@ -16,7 +16,7 @@ pub use finding_row::{Diagnosis, FindingRow};
 
 pub use core_row::CoreRow;
 pub use memo::Memo;
-use results::Heard;
+use results::CoreEvent;
 pub use results::Results;
 pub use settings::{Settings, Shown};
 pub use whereabouts::Whereabouts;
@@ -51,7 +51,7 @@ impl Record {
             let before = results.records.len();
             let peers = packet_core::Peers { src: payload.envelope.src, dst: payload.envelope.dst };
             packet_core::read(carrier, &payload.bytes, &peers, &mut results.health, |event| {
-                results.heard.push(Heard {
+                results.core_events.push(CoreEvent {
                     before,
                     event,
                     file: file.clone(),
@@ -104,7 +104,7 @@ impl Record {
     }
 
     pub fn core(&self) -> Option<CoreRow> {
-        self.context.core.testimony().map(CoreRow::new)
+        self.context.core.cell_check().map(CoreRow::new)
     }
 
     /// Its own packets, and those of a sighting that bears out a finding or is an emergency caller's.
@@ -114,7 +114,7 @@ impl Record {
     }
 
     fn proof(&self) -> Option<&Trail> {
-        self.context.core.testimony()?.sighting.proof.as_deref()
+        self.context.core.cell_check()?.sighting.proof.as_deref()
     }
 
     /// `INVITE`, `200 INVITE`, or the protocol that carried an identity.

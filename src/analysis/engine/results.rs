@@ -16,7 +16,7 @@ pub struct Results {
     /// The emergency calls whose set-up ended in this batch.
     pub calls: Vec<Call>,
     /// What the packet core said, until the audit.
-    pub(super) heard: Vec<Heard>,
+    pub(super) core_events: Vec<CoreEvent>,
     pub health: Health,
 }
 
@@ -44,7 +44,7 @@ impl Results {
 }
 
 /// One event of the packet core.
-pub(super) struct Heard {
+pub(super) struct CoreEvent {
     /// The index of the record that follows it.
     pub before: usize,
     pub event: Event,

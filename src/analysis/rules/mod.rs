@@ -24,7 +24,7 @@ pub use policy::{Home, Policy};
 pub use situation::{InCall, Situation};
 
 use crate::analysis::calls::{Call, ParsedMessage, Sent, Topology};
-use crate::analysis::ues::Testimony;
+use crate::analysis::ues::CellCheck;
 use crate::base::health::Health;
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::pani::{Origin, Value};
@@ -81,8 +81,8 @@ pub fn judge_call<'a>(call: &'a Call, topology: &Topology, policy: &Policy) -> V
 }
 
 /// Adds what the core's testimony makes of the value that counts in a message from this file.
-pub fn judge_cell(value: &Value, testimony: &Testimony, file: &str, policy: &Policy, out: &mut Vec<Finding>) {
-    let Some(mut finding) = true_cell::check(value, testimony, file, policy) else { return };
+pub fn judge_cell(value: &Value, cell_check: &CellCheck, file: &str, policy: &Policy, out: &mut Vec<Finding>) {
+    let Some(mut finding) = true_cell::check(value, cell_check, file, policy) else { return };
     if policy.admit(&mut finding) {
         // The core has explained what the cell table only found odd.
         let is_explained = |earlier: &Finding| {

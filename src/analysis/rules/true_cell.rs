@@ -3,7 +3,7 @@
 use super::Severity::Warning;
 use super::{Entry, Example, Finding, Policy, Rule, Words};
 use crate::analysis::cells::CellTable;
-use crate::analysis::ues::{Miscoding, Sighting, Testimony, Verdict};
+use crate::analysis::ues::{CellCheck, Miscoding, Sighting, Verdict};
 use crate::base::text::quote;
 use crate::protocols::packet_core::Place;
 use crate::protocols::pani::Value;
@@ -73,8 +73,8 @@ fn right_identity(value: &Value, truth: &Place, verdict: Verdict) -> String {
 }
 
 /// The finding that a testimony makes of a value from this file, if any. A cell that differs is one for a call only.
-pub(super) fn check(value: &Value, testimony: &Testimony, file: &str, policy: &Policy) -> Option<Finding> {
-    let (rule, fault, advice) = match testimony.verdict {
+pub(super) fn check(value: &Value, cell_check: &CellCheck, file: &str, policy: &Policy) -> Option<Finding> {
+    let (rule, fault, advice) = match cell_check.verdict {
         Verdict::Miscoded(Miscoding::Decimal) => (Rule::CellMiscoded, "is in decimal", "send area and cell in hex"),
         Verdict::Miscoded(Miscoding::OtherArea) => {
             (Rule::CellMiscoded, "has another area", "take the area from the cell in use")
@@ -95,8 +95,8 @@ pub(super) fn check(value: &Value, testimony: &Testimony, file: &str, policy: &P
         Verdict::Same | Verdict::Undecided => return None,
     };
     let (truth, seen_in, table) =
-        (testimony.sighting.place, reference(&testimony.sighting, file), policy.cells.clone());
-    let (span, verdict) = (value.location.as_ref()?.span.clone(), testimony.verdict);
+        (cell_check.sighting.place, reference(&cell_check.sighting, file), policy.cells.clone());
+    let (span, verdict) = (value.location.as_ref()?.span.clone(), cell_check.verdict);
     Some(Finding::on_value(rule, value, span.clone(), move |value| {
         let (sent, right) = (quote(value.text(&span)), quote(&right_identity(value, &truth, verdict)));
         let consequence =

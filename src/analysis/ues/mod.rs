@@ -3,8 +3,8 @@
 mod check;
 mod sighting;
 mod table;
-mod witness;
+mod tracker;
 
 pub use check::{Check, Miscoding, Verdict};
 pub use sighting::{FRESH, Sighting};
-pub use witness::{Testimony, Ties, Witness};
+pub use tracker::{CellCheck, UeKeys, UeTracker};

@@ -229,7 +229,7 @@ impl Builtin {
     fn single<'a>(self, subject: &Subject<'a>) -> Option<Datum<'a>> {
         let Record { parsed, context, .. } = subject.record;
         let sip = &parsed.sip;
-        let sighting = || context.core.testimony().map(|testimony| &testimony.sighting);
+        let sighting = || context.core.cell_check().map(|cell_check| &cell_check.sighting);
         let bytes = |bytes: &'a [u8]| (!bytes.is_empty()).then(|| text(text::decode(bytes)));
         match self {
             Self::File => Some(text(&*parsed.file)),

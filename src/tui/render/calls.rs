@@ -10,7 +10,7 @@ use super::findings::headline;
 use super::theme::{self, ACCENT, BOLD, DIM, EMERGENCY, PLAIN, span};
 use crate::analysis::engine::{CoreRow, Diagnosis};
 use crate::analysis::rules::Severity;
-use crate::analysis::ues::{Check, Testimony};
+use crate::analysis::ues::{CellCheck, Check};
 use crate::base::text::{decode, fit, grouped, joined};
 use crate::base::time::{SECOND, Time};
 use crate::output::text::lists::call_facts;
@@ -151,8 +151,8 @@ fn draw_ladder(canvas: &mut Canvas, area: Rect, ladder: &Ladder) {
 }
 
 fn rung(step: &Step, rails: Rails, start: Time) -> Line<'static> {
-    if let Some(testimony) = &step.sighting {
-        return sighting(testimony, start);
+    if let Some(cell_check) = &step.sighting {
+        return sighting(cell_check, start);
     }
     let record = &step.record;
     let [from, to] = step.lanes.map(|lane| lane.min(rails.count - 1));
@@ -182,16 +182,16 @@ fn rung(step: &Step, rails: Rails, start: Time) -> Line<'static> {
     spans.into()
 }
 
-fn sighting(testimony: &Testimony, start: Time) -> Line<'static> {
-    let seconds = testimony.sighting.time.since(start) as f64 / SECOND as f64;
-    let style = match testimony.verdict.check() {
+fn sighting(cell_check: &CellCheck, start: Time) -> Line<'static> {
+    let seconds = cell_check.sighting.time.since(start) as f64 / SECOND as f64;
+    let style = match cell_check.verdict.check() {
         Some(Check::Confirmed) => theme::severity(None),
         Some(Check::Miscoded) => theme::severity(Severity::Error),
         Some(Check::Differs) => theme::severity(Severity::Warning),
         None => ACCENT,
     };
     let time = span(format!("{seconds:>8.*}  ", if seconds.abs() < 1e3 { 3 } else { 0 }), DIM);
-    vec![time, span(format!("◆ core, {}", CoreRow::new(testimony).describe()), style)].into()
+    vec![time, span(format!("◆ core, {}", CoreRow::new(cell_check).describe()), style)].into()
 }
 
 fn remark(step: &Step) -> Option<Span<'static>> {

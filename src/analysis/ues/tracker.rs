@@ -21,14 +21,14 @@ const MAX_PER_WATCH: usize = 16;
 
 /// What the core may know a message's UE by.
 #[derive(Clone, Copy, Debug)]
-pub struct Ties {
+pub struct UeKeys {
     tunnel: Option<Handle>,
     source: Option<Handle>,
     /// The address in a request's last Via.
     first_sender: Option<Handle>,
 }
 
-impl Ties {
+impl UeKeys {
     pub fn of(sip: &Message, envelope: &Envelope) -> Self {
         let of = |ip: Option<IpAddr>| ip.map(Handle::of_address);
         let source = of(envelope.src.address.ip());
@@ -46,7 +46,7 @@ impl Ties {
 
 /// What the core has to say about a message or a call.
 #[derive(Clone, Debug)]
-pub struct Testimony {
+pub struct CellCheck {
     pub verdict: Verdict,
     pub sighting: Sighting,
 }
@@ -67,35 +67,35 @@ impl Watch {
     }
 }
 
-pub struct Witness {
+pub struct UeTracker {
     sessions: Sessions,
     /// They outlast the longest set-up of a call.
     watches: Aging<Handle, Watch>,
-    has_heard: bool,
+    has_core_signalling: bool,
     /// The names of the inputs that have had a sighting.
     files: Map<u32, Arc<String>>,
 }
 
-impl Default for Witness {
+impl Default for UeTracker {
     fn default() -> Self {
         Self {
             sessions: Sessions::default(),
             watches: Aging::new(8 * MINUTE, MAX_WATCHED),
-            has_heard: false,
+            has_core_signalling: false,
             files: Map::default(),
         }
     }
 }
 
-impl Witness {
+impl UeTracker {
     /// There has been some signalling of the core.
     #[inline]
-    pub fn has_heard(&self) -> bool {
-        self.has_heard
+    pub fn has_core_signalling(&self) -> bool {
+        self.has_core_signalling
     }
 
-    pub fn hear(&mut self, event: &Event, file: &str, stamp: &Stamp, trail: &Trail) {
-        self.has_heard = true;
+    pub fn take_event(&mut self, event: &Event, file: &str, stamp: &Stamp, trail: &Trail) {
+        self.has_core_signalling = true;
         let sighting = event.current_place(stamp.time).map(|place| Sighting {
             place,
             source: event.source,
@@ -117,12 +117,12 @@ impl Witness {
     }
 
     /// The UE's sightings, oldest first.
-    fn history(&self, ties: Ties) -> SmallVec<[Sighting; 2]> {
+    fn history(&self, keys: UeKeys) -> SmallVec<[Sighting; 2]> {
         let mut history = SmallVec::<[Sighting; 2]>::new();
         // What a UE itself sends is its own, whatever its Via says.
-        let is_from_ue = ties.source.is_some_and(|source| self.sessions.with(source).next().is_some());
-        let ties = Ties { first_sender: ties.first_sender.filter(|_| !is_from_ue), ..ties };
-        for session in ties.all().flat_map(|handle| self.sessions.with(handle)) {
+        let is_from_ue = keys.source.is_some_and(|source| self.sessions.with(source).next().is_some());
+        let keys = UeKeys { first_sender: keys.first_sender.filter(|_| !is_from_ue), ..keys };
+        for session in keys.all().flat_map(|handle| self.sessions.with(handle)) {
             history.extend(session.sightings().cloned().map(|mut sighting| {
                 session.complete(&mut sighting);
                 sighting
@@ -133,17 +133,17 @@ impl Witness {
     }
 
     /// `value` is the one that counts in a message that is sent now.
-    pub fn on_message(&self, ties: Ties, value: Option<&Value>, now: Nanos) -> Option<Testimony> {
-        let history = self.history(ties);
+    pub fn on_message(&self, keys: UeKeys, value: Option<&Value>, now: Nanos) -> Option<CellCheck> {
+        let history = self.history(keys);
         let (verdict, sighting) = check::judge(value, &history, now)?;
-        Some(Testimony { verdict, sighting })
+        Some(CellCheck { verdict, sighting })
     }
 
     /// Keeps the sightings before and after an emergency request, until its call is summed up.
-    pub fn watch(&mut self, ties: Ties, now: Nanos) {
+    pub fn watch(&mut self, keys: UeKeys, now: Nanos) {
         self.watches.advance(now);
-        let history = self.history(ties);
-        for handle in ties.all() {
+        let history = self.history(keys);
+        for handle in keys.all() {
             let watch = self.watches.entry(handle);
             watch.until = now + FRESH;
             history.iter().for_each(|sighting| watch.add(sighting.clone()));
@@ -151,8 +151,8 @@ impl Witness {
     }
 
     /// `value` is the one that counts in an emergency call whose request was sent at `sent`.
-    pub fn on_call(&self, ties: impl Iterator<Item = Ties>, value: Option<&Value>, sent: Nanos) -> Option<Testimony> {
-        let watches = ties.flat_map(Ties::all).filter_map(|handle| self.watches.get(&handle));
+    pub fn on_call(&self, keys: impl Iterator<Item = UeKeys>, value: Option<&Value>, sent: Nanos) -> Option<CellCheck> {
+        let watches = keys.flat_map(UeKeys::all).filter_map(|handle| self.watches.get(&handle));
         let mut all: Vec<_> =
             watches.flat_map(|watch| &watch.sightings).filter(|one| one.clock <= sent + FRESH).cloned().collect();
         all.sort_by_key(|sighting| (sighting.clock, sighting.frame));
@@ -174,7 +174,7 @@ impl Witness {
                     nearest,
                 ))
             })?;
-        Some(Testimony { verdict, sighting })
+        Some(CellCheck { verdict, sighting })
     }
 
     /// How many sessions and watches had to make room since the last call.
