@@ -63,12 +63,12 @@ impl Selection {
     pub fn note(&mut self, record: &Record) {
         if record.late && self.late.len() < MAX_LATE {
             self.late
-                .entry((record.parsed.sending, record.parsed.stamp.time))
+                .entry((record.parsed.retransmission_key, record.parsed.stamp.time))
                 .or_default()
                 .extend(record.findings.iter().map(comment));
         } else if record.context.core.check() == Some(Check::Miscoded) && self.cited.len() < MAX_LATE {
             self.cited.insert(
-                (record.parsed.sending, record.parsed.stamp.time),
+                (record.parsed.retransmission_key, record.parsed.stamp.time),
                 record.findings.iter().map(comment).collect(),
             );
         }
@@ -94,7 +94,7 @@ impl Selection {
         } else if record.late {
             return writer.add(record, Vec::new());
         }
-        let key = (record.parsed.sending, record.parsed.stamp.time);
+        let key = (record.parsed.retransmission_key, record.parsed.stamp.time);
         let mut comments =
             self.cited.get(&key).cloned().unwrap_or_else(|| record.findings.iter().map(comment).collect());
         comments.extend(self.late.get(&key).into_iter().flatten().cloned());

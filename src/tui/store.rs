@@ -40,7 +40,7 @@ pub enum Item {
 
 /// Equal for one message in any store, and for a late finding on it.
 pub fn identity(record: &Record) -> Digest {
-    Digest::of((record.parsed.sending, record.parsed.stamp.serial))
+    Digest::of((record.parsed.retransmission_key, record.parsed.stamp.serial))
 }
 
 /// Records compete for room by shelf, so that a flood of one kind pushes out only its own kind.

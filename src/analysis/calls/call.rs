@@ -2,8 +2,8 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::clues::Link;
 use super::context::CallIds;
+use super::correlation::Link;
 use super::leg::{Leg, Outcome};
 use super::parsed_message::ParsedMessage;
 use super::standing::Standing;

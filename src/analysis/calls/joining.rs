@@ -1,9 +1,9 @@
-//! Decides which calls that share a clue are one. A wrong link hides a call, so in doubt there is none.
+//! Decides which calls that share a correlation key are one. A wrong link hides a call, so in doubt there is none.
 
 use smallvec::SmallVec;
 
 use super::call::{Call, MAX_LEGS};
-use super::clues::Link;
+use super::correlation::Link;
 use super::leg::Leg;
 use crate::base::time::{Nanos, SECOND};
 use crate::protocols::sip::Header;
@@ -11,7 +11,7 @@ use crate::protocols::sip::Header;
 /// How far apart two legs may be that only their caller or a contained Call-ID ties together.
 pub const NEAR: Nanos = 2 * SECOND;
 
-/// Calls that share a clue, each with its number.
+/// Calls that share a correlation key, each with its number.
 pub type Candidates<'a> = SmallVec<[(u64, &'a Call); 4]>;
 
 /// Whether two legs show that their calls are two diallings. `anew` says that the later one cannot be part of the
@@ -29,7 +29,7 @@ fn are_two_diallings(a: &Leg, b: &Leg, anew: bool) -> bool {
         return false;
     }
     // One node sends two Call-IDs. That is one call only where it forks, fails over or tries again.
-    match (a.clues.has_same_caller(&b.clues), a.hop.to == b.hop.to) {
+    match (a.correlation_keys.has_same_caller(&b.correlation_keys), a.hop.to == b.hop.to) {
         (Some(false), _) => true,
         (_, true) if anew => true,
         (None, true) => !a.has_failed() && !b.has_failed(),
@@ -52,7 +52,7 @@ fn is_near(a: &Leg, b: &Leg) -> bool {
 /// Whether a leg's Call-ID contains that of one of the call's legs, or the other way round.
 pub fn has_nested_call_id(call: &Call, leg: &Leg) -> bool {
     fn id(leg: &Leg) -> Option<&[u8]> {
-        leg.opening.parsed.sip.get(Header::CallId).filter(|_| leg.clues.outline.is_some())
+        leg.opening.parsed.sip.get(Header::CallId).filter(|_| leg.correlation_keys.fingerprint.is_some())
     }
     let contains = |long: &[u8], short: &[u8]| long.len() > short.len() && memchr::memmem::find(long, short).is_some();
     let mut ids = call.legs().filter(|other| is_near(other, leg)).filter_map(|other| id(other).zip(id(leg)));
@@ -60,10 +60,10 @@ pub fn has_nested_call_id(call: &Call, leg: &Leg) -> bool {
 }
 
 fn has_caller_of(call: &Call, leg: &Leg) -> bool {
-    call.legs().any(|other| other.clues.has_same_caller(&leg.clues) == Some(true))
+    call.legs().any(|other| other.correlation_keys.has_same_caller(&leg.correlation_keys) == Some(true))
 }
 
-/// Of the calls that share a clue with `leg`, the numbers of those that are one call with `own`, which has that leg.
+/// Of the calls that share a correlation key with `leg`, the numbers of those that are one call with `own`, which has that leg.
 pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> SmallVec<[u64; 2]> {
     // A handset sends its position in a MESSAGE while it calls.
     candidates.retain(|(_, call)| {
@@ -84,8 +84,9 @@ pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> 
 fn keep_best_by_caller(leg: &Leg, candidates: &mut Candidates) {
     let has_sent_before = |call: &Call| call.legs().any(|other| other.hop.from == leg.hop.from);
     candidates.retain(|(_, call)| {
-        let near =
-            call.legs().any(|other| is_near(other, leg) && other.clues.has_same_caller(&leg.clues) == Some(true));
+        let near = call.legs().any(|other| {
+            is_near(other, leg) && other.correlation_keys.has_same_caller(&leg.correlation_keys) == Some(true)
+        });
         // Two requests that only meet at one node are two devices of one number.
         let converges = call.legs().all(|other| other.hop.to == leg.hop.to && other.hop.to != leg.hop.from);
         near && !converges && !(has_sent_before(call) && call.is_settled())

@@ -1,7 +1,7 @@
 //! One initial request on one hop, and what became of it.
 
-use super::clues::{Clues, Link};
 use super::context::Context;
+use super::correlation::{CorrelationKeys, Link};
 use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Role};
 use crate::base::named::named_enum;
@@ -80,7 +80,7 @@ pub struct Leg {
     pub(super) has_arrived: bool,
     /// None on a call's first leg.
     pub link: Option<Link>,
-    pub(super) clues: Clues,
+    pub(super) correlation_keys: CorrelationKeys,
     /// Roughly the bytes that it takes. The room for a rejection is counted beforehand.
     pub(super) weight: usize,
 }
@@ -118,7 +118,7 @@ impl Leg {
             alerted: None,
             has_arrived: false,
             link: None,
-            clues: Clues::of(&parsed.sip, link_headers),
+            correlation_keys: CorrelationKeys::of(&parsed.sip, link_headers),
             weight: size_of::<Self>() + parsed.weight() + size_of::<Sent>(),
         })
     }

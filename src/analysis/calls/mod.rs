@@ -10,8 +10,8 @@
 
 mod border;
 mod call;
-mod clues;
 mod context;
+mod correlation;
 mod joining;
 mod leg;
 mod nesting;
@@ -25,8 +25,8 @@ mod transactions;
 
 pub use border::{Border, unstripped};
 pub use call::Call;
-pub use clues::Link;
 pub use context::{CallIds, Context, Core, Relation, Urgency};
+pub use correlation::Link;
 pub use leg::{Leg, Outcome, Sent, is_rejection};
 pub use parsed_message::{ParsedMessage, Values};
 

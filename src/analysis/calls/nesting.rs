@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
-use super::clues::Outline;
+use super::correlation::Fingerprint;
 use super::joining::NEAR;
 use crate::base::hash::Digest;
 use crate::base::time::Nanos;
@@ -14,7 +14,7 @@ const MAX_RECENT: usize = 1024;
 const MAX_FOUND: usize = 8;
 
 struct Recent {
-    outline: Outline,
+    fingerprint: Fingerprint,
     id: Digest,
     now: Nanos,
 }
@@ -24,7 +24,7 @@ pub struct RecentCallIds(VecDeque<Recent>);
 
 impl RecentCallIds {
     /// Takes a Call-ID. If it is new, gives those that it may nest with, the latest first.
-    pub fn add(&mut self, id: Digest, outline: Outline, now: Nanos) -> SmallVec<[Digest; 2]> {
+    pub fn add(&mut self, id: Digest, fingerprint: Fingerprint, now: Nanos) -> SmallVec<[Digest; 2]> {
         while self.0.front().is_some_and(|old| now - old.now > NEAR || self.0.len() >= MAX_RECENT) {
             self.0.pop_front();
         }
@@ -33,11 +33,13 @@ impl RecentCallIds {
             if old.id == id {
                 return SmallVec::new();
             }
-            if (old.outline.may_be_inside(outline) || outline.may_be_inside(old.outline)) && found.len() < MAX_FOUND {
+            if (old.fingerprint.may_be_inside(fingerprint) || fingerprint.may_be_inside(old.fingerprint))
+                && found.len() < MAX_FOUND
+            {
                 found.push(old.id);
             }
         }
-        self.0.push_back(Recent { outline, id, now });
+        self.0.push_back(Recent { fingerprint, id, now });
         found
     }
 }

@@ -6,8 +6,8 @@ use std::collections::hash_map::Entry;
 use smallvec::SmallVec;
 
 use super::call::{Call, RINGING};
-use super::clues::Link;
 use super::context::Context;
+use super::correlation::Link;
 use super::joining::{self, Candidates};
 use super::leg::Leg;
 use super::parsed_message::ParsedMessage;
@@ -18,8 +18,8 @@ use crate::protocols::emergency::Marker;
 
 const EMERGENCY_BUDGET: usize = 96 << 20;
 const ORDINARY_BUDGET: usize = 24 << 20;
-/// How many of the calls that share one clue can be found by it. The latest stay.
-const MAX_PER_CLUE: usize = 8;
+/// How many of the calls that share one correlation key can be found by it. The latest stay.
+const MAX_PER_KEY: usize = 8;
 
 /// The leg that a message opens or answers.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +34,7 @@ pub struct Open<Note> {
     pub notes: Vec<Note>,
     number: u64,
     deadline: Nanos,
-    /// The clues under which the index has it.
+    /// The correlation keys under which the index has it.
     keys: SmallVec<[Digest; 4]>,
     weight: usize,
 }
@@ -64,7 +64,7 @@ pub enum Ending {
 
 pub struct OpenCalls<Note> {
     calls: Map<u64, Box<Open<Note>>>,
-    by_clue: Map<Digest, SmallVec<[u64; 2]>>,
+    by_key: Map<Digest, SmallVec<[u64; 2]>>,
 
     emergencies: Queue,
     ordinary: Queue,
@@ -77,8 +77,8 @@ pub struct OpenCalls<Note> {
 
 impl<Note> Default for OpenCalls<Note> {
     fn default() -> Self {
-        let (calls, by_clue, emergencies, ordinary, health) = Default::default();
-        Self { calls, by_clue, emergencies, ordinary, quiet_until: Nanos::MAX, started: 0, health }
+        let (calls, by_key, emergencies, ordinary, health) = Default::default();
+        Self { calls, by_key, emergencies, ordinary, quiet_until: Nanos::MAX, started: 0, health }
     }
 }
 
@@ -110,7 +110,7 @@ impl<Note> OpenCalls<Note> {
     fn remove(&mut self, number: u64) -> Option<Box<Open<Note>>> {
         let mut open = self.take(number)?;
         for key in open.keys.drain(..) {
-            if let Entry::Occupied(mut entry) = self.by_clue.entry(key) {
+            if let Entry::Occupied(mut entry) = self.by_key.entry(key) {
                 entry.get_mut().retain(|other| *other != number);
                 if entry.get().is_empty() {
                     entry.remove();
@@ -121,11 +121,11 @@ impl<Note> OpenCalls<Note> {
     }
 
     fn index(&mut self, open: &mut Open<Note>) {
-        for clue in open.call.legs().flat_map(|leg| &leg.clues.list) {
-            if !open.keys.contains(&clue.key) {
-                open.keys.push(clue.key);
-                let numbers = self.by_clue.entry(clue.key).or_default();
-                if numbers.len() == MAX_PER_CLUE {
+        for shared in open.call.legs().flat_map(|leg| &leg.correlation_keys.list) {
+            if !open.keys.contains(&shared.key) {
+                open.keys.push(shared.key);
+                let numbers = self.by_key.entry(shared.key).or_default();
+                if numbers.len() == MAX_PER_KEY {
                     numbers.remove(0);
                 }
                 numbers.push(open.number);
@@ -133,9 +133,9 @@ impl<Note> OpenCalls<Note> {
         }
     }
 
-    /// The calls that have a clue, the latest first.
+    /// The calls that have a correlation key, the latest first.
     fn sharing(&self, key: Digest) -> impl Iterator<Item = (u64, &Call)> {
-        let numbers = self.by_clue.get(&key).map_or(&[][..], SmallVec::as_slice).iter().rev();
+        let numbers = self.by_key.get(&key).map_or(&[][..], SmallVec::as_slice).iter().rev();
         numbers.filter_map(|number| Some((*number, &self.calls.get(number)?.call)))
     }
 
@@ -145,7 +145,8 @@ impl<Note> OpenCalls<Note> {
 
     /// Adds a leg to the call that it belongs to, or starts one. None if that call has no room for it.
     pub fn add_leg(&mut self, leg: Box<Leg>) -> Option<Placement> {
-        let (id, now, sending) = (leg.opening.parsed.call, leg.opening.parsed.now, leg.opening.parsed.sending);
+        let (id, now, retransmission_key) =
+            (leg.opening.parsed.call, leg.opening.parsed.now, leg.opening.parsed.retransmission_key);
         let alone = Call::new(leg);
         let known = self.with_call_id(id).find(|(_, call)| joining::may_be_one(call, &alone)).map(|(number, _)| number);
         let mut open = if let Some(mut open) = known.and_then(|number| self.take(number)) {
@@ -156,7 +157,8 @@ impl<Note> OpenCalls<Note> {
             let (notes, keys) = Default::default();
             Box::new(Open { call: alone, notes, number: self.started, deadline: 0, keys, weight: 0 })
         };
-        let position = |call: &Call| call.legs().rposition(|leg| leg.opening.parsed.sending == sending);
+        let position =
+            |call: &Call| call.legs().rposition(|leg| leg.opening.parsed.retransmission_key == retransmission_key);
         while let Some((link, numbers)) =
             position(&open.call).and_then(|at| self.find_others(&open, open.call.leg(at), known.is_none()))
         {
@@ -179,19 +181,24 @@ impl<Note> OpenCalls<Note> {
             candidates.dedup_by_key(|(number, _)| *number);
             Some((link, joining::choose(&own.call, leg, link, candidates))).filter(|(_, numbers)| !numbers.is_empty())
         };
-        // The clues that the call had already have been followed.
-        let fresh = || leg.clues.list.iter().filter(|clue| !own.keys.contains(&clue.key));
-        let by_value = fresh().filter(|clue| clue.link != Link::Caller).find_map(|clue| {
-            // Another call has this leg's Call-ID as a clue if its X-CID names it.
-            chosen(clue.link.max(Link::Header), self.sharing(clue.key).collect())
+        // The correlation keys that the call had already have been followed.
+        let fresh = || leg.correlation_keys.list.iter().filter(|shared| !own.keys.contains(&shared.key));
+        let by_value = fresh().filter(|shared| shared.link != Link::Caller).find_map(|shared| {
+            // Another call has this leg's Call-ID as a correlation key if its X-CID names it.
+            chosen(shared.link.max(Link::Header), self.sharing(shared.key).collect())
         });
         let by_nesting = || {
-            let calls = leg.clues.may_nest_with.iter().filter(|_| call_id_is_new).flat_map(|id| self.with_call_id(*id));
+            let calls = leg
+                .correlation_keys
+                .may_nest_with
+                .iter()
+                .filter(|_| call_id_is_new)
+                .flat_map(|id| self.with_call_id(*id));
             chosen(Link::CallId, calls.filter(|(_, call)| joining::has_nested_call_id(call, leg)).collect())
         };
         let by_caller = || {
-            let callers = fresh().filter(|clue| clue.link == Link::Caller);
-            chosen(Link::Caller, callers.flat_map(|clue| self.sharing(clue.key)).collect())
+            let callers = fresh().filter(|shared| shared.link == Link::Caller);
+            chosen(Link::Caller, callers.flat_map(|shared| self.sharing(shared.key)).collect())
         };
         by_value.or_else(by_nesting).or_else(by_caller)
     }

@@ -35,7 +35,7 @@ pub struct ParsedMessage {
     /// Stands for Call-ID and CSeq, which a request and its responses share on every leg.
     pub transaction: Digest,
     /// Equal for a message and its retransmissions.
-    pub sending: Digest,
+    pub retransmission_key: Digest,
     pub initial: bool,
     pub trail: Trail,
 }
@@ -78,7 +78,7 @@ impl ParsedMessage {
     /// What is known before the payload is read. An `ParsedMessage` is large, so it is made where it is to stay.
     #[inline]
     pub fn unread(payload: &mut Payload, file: Arc<str>) -> Self {
-        let (sip, pani, cellular, markers, nais, call, transaction, sending, initial) = Default::default();
+        let (sip, pani, cellular, markers, nais, call, transaction, retransmission_key, initial) = Default::default();
         let Payload { content, envelope, stamp, now, .. } = *payload;
         let trail = std::mem::take(&mut payload.trail);
         Self {
@@ -94,7 +94,7 @@ impl ParsedMessage {
             nais,
             call,
             transaction,
-            sending,
+            retransmission_key,
             initial,
             trail,
         }
@@ -129,7 +129,7 @@ impl ParsedMessage {
         let hop = (src, dst, transport as u8, sip.status.unwrap_or(0));
         // One transaction may have several provisional responses of one status, which differ anywhere.
         let is_provisional = sip.status.is_some_and(|code| code != status::TRYING && !status::is_final(code));
-        self.sending = if is_provisional {
+        self.retransmission_key = if is_provisional {
             Digest::of((hop, sip.bytes()))
         } else {
             Digest::of((self.transaction, hop, value(Header::Via), value(Header::To)))

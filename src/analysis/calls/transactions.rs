@@ -13,11 +13,11 @@ use crate::base::time::SECOND;
 use crate::protocols::sip::status;
 
 /// How many of a transaction's messages are remembered, over all legs.
-const MAX_SENDINGS: usize = 64;
+const MAX_MESSAGES: usize = 64;
 
 #[derive(Default)]
 struct Transaction {
-    sendings: SmallVec<[Digest; 4]>,
+    retransmission_keys: SmallVec<[Digest; 4]>,
     /// Its request is outside any dialog.
     initial: bool,
     /// It has had a response. A capture may show that before the request.
@@ -30,12 +30,12 @@ impl Transaction {
     fn take(&mut self, parsed: &ParsedMessage) -> bool {
         self.initial |= parsed.initial;
         self.answered |= parsed.sip.status.is_some();
-        let known = self.sendings.contains(&parsed.sending);
+        let known = self.retransmission_keys.contains(&parsed.retransmission_key);
         if !known {
-            if self.sendings.len() == MAX_SENDINGS {
-                self.sendings.remove(0);
+            if self.retransmission_keys.len() == MAX_MESSAGES {
+                self.retransmission_keys.remove(0);
             }
-            self.sendings.push(parsed.sending);
+            self.retransmission_keys.push(parsed.retransmission_key);
         }
         known
     }
@@ -63,10 +63,10 @@ impl Transactions {
         let transaction = self.table.entry(parsed.transaction);
         context.retransmission = transaction.take(parsed);
         context.answered = transaction.answered;
-        if let Some(clues) = opened.map(|leg| &mut leg.clues)
-            && let Some(outline) = clues.outline
+        if let Some(correlation_keys) = opened.map(|leg| &mut leg.correlation_keys)
+            && let Some(fingerprint) = correlation_keys.fingerprint
         {
-            clues.may_nest_with = self.call_ids.add(parsed.call, outline, parsed.now);
+            correlation_keys.may_nest_with = self.call_ids.add(parsed.call, fingerprint, parsed.now);
         }
         if !context.retransmission && transaction.initial && parsed.sip.status.is_some_and(status::is_final) {
             context.relation = Some(Relation::ConcludesInitialRequest);

@@ -26,31 +26,31 @@ const MAX_CONTAINING: usize = 512;
 
 /// A value that two legs of one call may share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Clue {
+pub struct CorrelationKey {
     pub link: Link,
     /// A Call-ID has the same key in its own header and in X-CID.
     pub key: Digest,
 }
 
 #[derive(Clone, Debug, Default)]
-pub struct Clues {
+pub struct CorrelationKeys {
     /// In the order of their links.
-    pub list: SmallVec<[Clue; 4]>,
+    pub list: SmallVec<[CorrelationKey; 4]>,
     imei: Option<Digest>,
-    pub outline: Option<Outline>,
+    pub fingerprint: Option<Fingerprint>,
     /// Recent Call-IDs that may contain this one, or stand inside it.
     pub may_nest_with: SmallVec<[Digest; 2]>,
 }
 
 /// A summary of a Call-ID that rules out most pairs of which neither contains the other.
 #[derive(Clone, Copy, Debug)]
-pub struct Outline {
+pub struct Fingerprint {
     /// A bit for each pair of neighbouring characters.
     pairs: u128,
     length: u16,
 }
 
-impl Outline {
+impl Fingerprint {
     fn of(call_id: &[u8]) -> Option<Self> {
         let bit = |pair: &[u8]| 1u128 << (pair[0].wrapping_mul(37).wrapping_add(pair[1]) % 128);
         (MIN_CONTAINED..=MAX_CONTAINING).contains(&call_id.len()).then(|| Self {
@@ -79,44 +79,46 @@ fn caller_key(uri: &[u8]) -> Option<Digest> {
     digits.clone().any(|digit| *digit != b'0').then(|| Digest::of((Link::Caller, number)))
 }
 
-impl Clues {
+impl CorrelationKeys {
     /// `link_headers` are the operator's own.
     pub fn of(sip: &Message, link_headers: &[String]) -> Self {
-        let mut clues = Self { outline: sip.get(Header::CallId).and_then(Outline::of), ..Self::default() };
+        let mut correlation_keys =
+            Self { fingerprint: sip.get(Header::CallId).and_then(Fingerprint::of), ..Self::default() };
         let values = |header| sip.values(header).take(MAX_VALUES);
         for (header, link) in
             [(Header::CallId, Link::CallId), (Header::XCid, Link::Header), (Header::XCallId, Link::Header)]
         {
-            clues.add(link, sip.get(header).filter(|id| !id.is_empty()).map(Digest::of));
+            correlation_keys.add(link, sip.get(header).filter(|id| !id.is_empty()).map(Digest::of));
         }
         for name in link_headers {
             for value in sip.named(name).take(MAX_VALUES).filter(|value| !value.is_empty()) {
-                clues.add(Link::Header, Some(Digest::of((Link::Header, value))));
+                correlation_keys.add(Link::Header, Some(Digest::of((Link::Header, value))));
             }
         }
         for (uri, _) in values(Header::CallInfo).map(field::address) {
-            clues.add_value(Link::Ng911, after_prefix(uri, "urn:emergency:uid:callid:"));
+            correlation_keys.add_value(Link::Ng911, after_prefix(uri, "urn:emergency:uid:callid:"));
         }
         let local_uuid = sip.get(Header::SessionId).and_then(|value| field::split(value, b';').next());
-        clues.add_value(Link::Session, local_uuid.filter(|uuid| uuid.iter().any(|b| !b"0-".contains(b))));
+        correlation_keys.add_value(Link::Session, local_uuid.filter(|uuid| uuid.iter().any(|b| !b"0-".contains(b))));
         let icid = sip.get(Header::ChargingVector).and_then(|vector| field::parameter(vector, "icid-value"));
-        clues.add(Link::Charging, icid.filter(|icid| !icid.is_empty()).map(|icid| Digest::of((Link::Charging, icid))));
+        correlation_keys
+            .add(Link::Charging, icid.filter(|icid| !icid.is_empty()).map(|icid| Digest::of((Link::Charging, icid))));
         let mut previous = None;
         for header in [Header::AssertedIdentity, Header::PreferredIdentity, Header::From] {
             for (uri, _) in values(header).map(field::address) {
                 if previous.replace(uri) != Some(uri) {
-                    clues.add(Link::Caller, caller_key(uri));
+                    correlation_keys.add(Link::Caller, caller_key(uri));
                 }
             }
         }
-        clues.imei = sip.get(Header::Contact).and_then(registration::imei);
-        clues.add(Link::Caller, clues.imei);
-        clues
+        correlation_keys.imei = sip.get(Header::Contact).and_then(registration::imei);
+        correlation_keys.add(Link::Caller, correlation_keys.imei);
+        correlation_keys
     }
 
     fn add(&mut self, link: Link, key: Option<Digest>) {
         if let Some(key) = key.filter(|key| self.list.iter().all(|known| known.key != *key)) {
-            self.list.push(Clue { link, key });
+            self.list.push(CorrelationKey { link, key });
         }
     }
 
@@ -129,7 +131,7 @@ impl Clues {
     }
 
     pub fn callers(&self) -> impl Iterator<Item = Digest> {
-        self.list.iter().filter(|clue| clue.link == Link::Caller).map(|clue| clue.key)
+        self.list.iter().filter(|shared| shared.link == Link::Caller).map(|shared| shared.key)
     }
 
     /// None if one of the two requests does not say who calls.
