@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 
 use bytes::Bytes;
 
-use crate::analysis::calls::{Border, Transactions};
+use crate::analysis::calls::{PcscfTracker, Transactions};
 use crate::analysis::cells::CellTable;
 use crate::analysis::engine::{Auditor, FindingRow, Memo, Record, Results, Settings};
 use crate::base::saved_text::SavedText;
@@ -63,7 +63,7 @@ fn conclude(mut network: Network) -> usize {
     let _ = crate::config::file::apply(config, "".as_ref(), &mut settings);
     let mut results = parsed(network, &settings);
     results.match_transactions(&mut Transactions::default());
-    results.cross_border(&mut Border::default(), &settings.topology);
+    results.track_pcscf(&mut PcscfTracker::default(), &settings.topology);
     Auditor::default().audit(&mut results, &settings, 0, true);
     let (mut report, mut out) = (Report::new(), Vec::new());
     let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };

@@ -13,7 +13,7 @@ use rayon::Scope;
 use super::gate::Gate;
 use super::stages::Job;
 use super::{Output, Plan, Sink};
-use crate::analysis::calls::{Border, Transactions};
+use crate::analysis::calls::{PcscfTracker, Transactions};
 use crate::analysis::engine::{Auditor, Memo, Settings};
 use crate::base::named::named_enum;
 use crate::base::sync::lock;
@@ -57,7 +57,7 @@ struct Pipeline<'a> {
     packets: Gate<Option<Packets>, Box<Job>>,
     network: Gate<Network, Box<Job>>,
     transactions: Gate<Transactions, Box<Job>>,
-    border: Gate<Border, Box<Job>>,
+    border: Gate<PcscfTracker, Box<Job>>,
     auditor: Gate<Auditor, Box<Job>>,
     sink: Gate<&'a mut Sink<'a>, Box<Job>>,
     /// One per thread.
@@ -83,7 +83,7 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         packets: Gate::new((!learn_keys).then(Packets::default)),
         network: Gate::new(Network::new(learn_keys)),
         transactions: Gate::new(Transactions::default()),
-        border: Gate::new(Border::default()),
+        border: Gate::new(PcscfTracker::default()),
         auditor: Gate::new(Auditor::default()),
         sink: Gate::new(sink),
         memos: (0..threads).map(|_| Mutex::new((plan.settings.get(), Memo::default()))).collect(),
@@ -194,7 +194,7 @@ impl Pipeline<'_> {
                     job.output.results.match_transactions(transactions);
                 }),
                 Stage::Border => self.pass(scope, stage, &self.border, job, |border, job| {
-                    job.output.results.cross_border(border, &job.output.settings.topology);
+                    job.output.results.track_pcscf(border, &job.output.settings.topology);
                 }),
                 Stage::Audit => self.pass(scope, stage, &self.auditor, job, |auditor, job| job.audit(auditor)),
                 Stage::Consume => self.pass(scope, stage, &self.sink, job, |sink, job| {

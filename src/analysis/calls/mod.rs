@@ -5,10 +5,9 @@
 //!  └─ caller: a device, with its registration
 //! ```
 //!
-//! Each message passes `Transactions`, `Border` and `Tracker`, in this order. None of them reads a later one's state,
+//! Each message passes `Transactions`, `PcscfTracker` and `CallTracker`, in this order. None of them reads a later one's state,
 //! so they can work on different batches at once. `rules` draws the conclusions from their facts.
 
-mod border;
 mod call;
 mod context;
 mod correlation;
@@ -17,20 +16,21 @@ mod leg;
 mod nesting;
 mod open;
 mod parsed_message;
+mod pcscf;
 mod registrations;
 mod roles;
 mod standing;
 mod tracker;
 mod transactions;
 
-pub use border::{Border, unstripped};
 pub use call::Call;
 pub use context::{CallIds, Context, Core, Relation, Urgency};
 pub use correlation::Link;
 pub use leg::{Leg, Outcome, Sent, is_rejection};
 pub use parsed_message::{ParsedMessage, Values};
+pub use pcscf::{PcscfTracker, unstripped};
 
 pub use roles::{Direction, Hosts, Role, Topology};
 pub use standing::Registration;
-pub use tracker::Tracker;
+pub use tracker::CallTracker;
 pub use transactions::Transactions;

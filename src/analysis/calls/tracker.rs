@@ -1,11 +1,11 @@
 //! Puts messages into their calls, and says when the set-up of an emergency call is over.
 
-use super::border::unstripped;
 use super::call::Call;
 use super::context::{Context, Forwarding, Relation, Urgency};
 use super::leg::{Leg, Outcome};
 use super::open::{Ending, Open, OpenCalls, Placement};
 use super::parsed_message::ParsedMessage;
+use super::pcscf::unstripped;
 use super::registrations::Registrations;
 use super::roles::Topology;
 use crate::base::aging::Aging;
@@ -27,7 +27,7 @@ enum Progress {
 }
 
 /// `Note` is what the user of the tracker wants to remember with a call.
-pub struct Tracker<Note> {
+pub struct CallTracker<Note> {
     registrations: Registrations,
     calls: OpenCalls<Note>,
     /// By Call-ID.
@@ -37,7 +37,7 @@ pub struct Tracker<Note> {
     directions: Aging<Digest, ()>,
 }
 
-impl<Note> Default for Tracker<Note> {
+impl<Note> Default for CallTracker<Note> {
     fn default() -> Self {
         Self {
             registrations: Registrations::default(),
@@ -49,8 +49,8 @@ impl<Note> Default for Tracker<Note> {
     }
 }
 
-impl<Note> Tracker<Note> {
-    /// `context` has what `Transactions` and `Border` say, and `opened` is the leg that the message opens.
+impl<Note> CallTracker<Note> {
+    /// `context` has what `Transactions` and `PcscfTracker` say, and `opened` is the leg that the message opens.
     /// Returns the leg that it opens or answers.
     #[inline]
     pub fn observe(
@@ -216,7 +216,7 @@ impl<Note> Tracker<Note> {
     }
 }
 
-/// Does for a leg that carries on a UE's what `Border` does where the P-CSCF is known and keeps the transaction.
+/// Does for a leg that carries on a UE's what `PcscfTracker` does where the P-CSCF is known and keeps the transaction.
 fn compare_with_ue(call: &Call, index: usize, topology: &Topology, context: &mut Context) {
     if context.forwarded.is_some() {
         return;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::results::{CoreEvent, Results};
 use super::{Call, Diagnosis, Record, Settings};
-use crate::analysis::calls::{self, Context, Core, ParsedMessage, Sent, Tracker};
+use crate::analysis::calls::{self, CallTracker, Context, Core, ParsedMessage, Sent};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 use crate::base::health::Limit;
@@ -30,7 +30,7 @@ struct Noted {
 }
 
 pub struct Auditor {
-    tracker: Tracker<Noted>,
+    tracker: CallTracker<Noted>,
     ues: UeTracker,
     /// Calls that were set up so fast that a sighting may still come.
     waiting: VecDeque<SetUp>,
@@ -41,7 +41,7 @@ pub struct Auditor {
 impl Default for Auditor {
     fn default() -> Self {
         Self {
-            tracker: Tracker::default(),
+            tracker: CallTracker::default(),
             ues: UeTracker::default(),
             waiting: VecDeque::new(),
             fired: Aging::new(2 * HOUR, 200_000),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Call, Record};
-use crate::analysis::calls::{Border, Topology, Transactions};
+use crate::analysis::calls::{PcscfTracker, Topology, Transactions};
 use crate::base::health::Health;
 use crate::input::net::{Stamp, Trail};
 use crate::protocols::packet_core::Event;
@@ -37,7 +37,7 @@ impl Results {
         transactions.report(&mut self.health);
     }
 
-    pub fn cross_border(&mut self, border: &mut Border, topology: &Topology) {
+    pub fn track_pcscf(&mut self, border: &mut PcscfTracker, topology: &Topology) {
         self.messages().for_each(|record| border.observe(&record.parsed, topology, &mut record.context));
         border.report(&mut self.health);
     }

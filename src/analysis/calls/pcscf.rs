@@ -41,7 +41,7 @@ struct Named {
     incomplete: bool,
 }
 
-pub struct Border {
+pub struct PcscfTracker {
     roles: Roles,
     /// By transaction and status.
     arrivals: Aging<(Digest, u16), Arrival>,
@@ -52,7 +52,7 @@ pub struct Border {
     redirections: Aging<Digest, ()>,
 }
 
-impl Default for Border {
+impl Default for PcscfTracker {
     fn default() -> Self {
         Self {
             roles: Roles::default(),
@@ -124,7 +124,7 @@ fn places(parsed: &ParsedMessage) -> impl Iterator<Item = (usize, u32)> {
     })
 }
 
-impl Border {
+impl PcscfTracker {
     /// Whether this is a UE's initial request with one more Via, so that its sender is the P-CSCF.
     #[inline]
     fn is_relayed_from_ue(&self, parsed: &ParsedMessage) -> bool {
