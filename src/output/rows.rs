@@ -129,7 +129,7 @@ pub struct MessageRow<'a> {
     pub core: Option<CoreRow>,
     /// Which of `pani` count for access and for location.
     #[serde(skip)]
-    counted: Option<(usize, usize)>,
+    effective: Option<(usize, usize)>,
 }
 
 impl<'a> MessageRow<'a> {
@@ -158,18 +158,18 @@ impl<'a> MessageRow<'a> {
             emergency: parsed.markers,
             findings: record.findings.iter().map(Diagnosis::of).collect(),
             core: record.core(),
-            counted: record.counted(prefer).map(|counted| (index(counted.access), index(counted.place))),
+            effective: record.effective(prefer).map(|effective| (index(effective.access), index(effective.place))),
         }
     }
 
     /// The value whose access type counts.
     pub fn access(&self) -> Option<&ValueRow<'a>> {
-        self.pani.get(self.counted?.0)
+        self.pani.get(self.effective?.0)
     }
 
     /// The value whose location counts.
     pub fn place(&self) -> Option<&ValueRow<'a>> {
-        self.pani.get(self.counted?.1)
+        self.pani.get(self.effective?.1)
     }
 
     pub fn rules(&self) -> String {

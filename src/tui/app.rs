@@ -324,11 +324,11 @@ impl App {
     }
 
     /// Waits for the lists to be up to date, but no longer than this.
-    pub fn settle(&mut self, patience: Duration) {
+    pub fn settle(&mut self, timeout: Duration) {
         let start = Instant::now();
         while (self.update()
             || !self.refresher.idle && (self.is_switching() || self.is_rearranging() || self.snapshot.frozen.finished))
-            && start.elapsed() < patience
+            && start.elapsed() < timeout
         {
             std::thread::sleep(Duration::from_micros(500));
         }

@@ -35,7 +35,7 @@ pub use self::terminal::Screen;
 /// How long the screen may lag behind the analysis, or a signal go unnoticed.
 const TICK: Duration = Duration::from_millis(40);
 /// How long drawing waits for the lists that a key asked for, so that a small capture shows no step in between.
-const PATIENCE: Duration = Duration::from_millis(15);
+const TIMEOUT: Duration = Duration::from_millis(15);
 
 /// Shows the source until the user leaves, a signal comes, or reading fails.
 pub fn run(mut screen: Screen, source: Source, filter: Option<&str>) -> io::Result<()> {
@@ -56,7 +56,7 @@ fn interact(screen: &mut Screen, app: &mut App) -> io::Result<()> {
             match app.handle(&event::read()?) {
                 Some(Request::Quit) => break,
                 Some(Request::Suspend) => screen.suspend()?,
-                None => app.settle(PATIENCE),
+                None => app.settle(TIMEOUT),
             }
         }
     }

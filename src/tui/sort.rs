@@ -65,9 +65,11 @@ impl Column {
             Self::To => parsed.envelope.dst.address.to_string(),
             Self::Message => record.summary(),
             Self::Access => {
-                record.counted(prefer).map(|counted| counted.access.access_name().into()).unwrap_or_default()
+                record.effective(prefer).map(|effective| effective.access.access_name().into()).unwrap_or_default()
             }
-            Self::Location => record.counted(prefer).and_then(|counted| counted.place.place_name()).unwrap_or_default(),
+            Self::Location => {
+                record.effective(prefer).and_then(|effective| effective.place.place_name()).unwrap_or_default()
+            }
             Self::UserAgent => parsed.sip.user_agent().unwrap_or_default().into(),
             Self::Findings => joined(record.findings.iter().map(|finding| finding.rule), " "),
         }

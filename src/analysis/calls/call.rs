@@ -6,11 +6,11 @@ use super::context::CallIds;
 use super::correlation::Link;
 use super::leg::{Leg, Outcome};
 use super::parsed_message::ParsedMessage;
-use super::standing::Standing;
+use super::registration_state::RegistrationState;
 use crate::base::hash::Digest;
 use crate::base::time::{MINUTE, Nanos, SECOND, Time};
 use crate::protocols::emergency::Markers;
-use crate::protocols::pani::{self, Counted, Side};
+use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::status;
 
 pub const MAX_LEGS: usize = 32;
@@ -27,7 +27,7 @@ pub struct Call {
     legs: SmallVec<[Box<Leg>; 2]>,
     /// Of all legs and their responses.
     pub markers: Markers,
-    pub caller: Standing,
+    pub caller: RegistrationState,
     /// There were more legs than are kept.
     overflowed: bool,
     /// The caller's last attempt got no response, although the capture would have shown one.
@@ -37,7 +37,13 @@ pub struct Call {
 impl Call {
     pub(super) fn new(leg: Box<Leg>) -> Self {
         let markers = leg.opening.parsed.markers;
-        Self { legs: smallvec![leg], markers, caller: Standing::default(), overflowed: false, unanswered: false }
+        Self {
+            legs: smallvec![leg],
+            markers,
+            caller: RegistrationState::default(),
+            overflowed: false,
+            unanswered: false,
+        }
     }
 
     pub fn legs(&self) -> impl DoubleEndedIterator<Item = &Leg> + ExactSizeIterator + Clone {
@@ -160,10 +166,10 @@ impl Call {
     }
 
     /// The access and location that the network routes by: those of the last leg that has a location.
-    pub fn counted(&self, prefer: Side) -> Option<(&Leg, Counted<'_>)> {
-        let each = || self.legs().rev().filter_map(|leg| Some((leg, pani::counted(&leg.request()?.pani, prefer)?)));
+    pub fn effective(&self, prefer: Side) -> Option<(&Leg, EffectiveValue<'_>)> {
+        let each = || self.legs().rev().filter_map(|leg| Some((leg, pani::effective(&leg.request()?.pani, prefer)?)));
         each()
-            .find(|(leg, counted)| counted.place.is_located() || pani::conflict(&leg.opening.parsed.pani).is_some())
+            .find(|(leg, effective)| effective.place.is_located() || pani::conflict(&leg.opening.parsed.pani).is_some())
             .or_else(|| each().next())
     }
 
@@ -191,7 +197,7 @@ impl Call {
     }
 
     /// How long after its latest message the set-up counts as over.
-    pub(super) fn patience(&self) -> Nanos {
+    pub(super) fn timeout(&self) -> Nanos {
         if !self.is_emergency() {
             // It is kept only in case a later leg or a 380 makes it an emergency.
             let decided = self.attempts().any(|leg| leg.alerted.is_some() || leg.response.is_some());

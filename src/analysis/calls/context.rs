@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::parsed_message::ParsedMessage;
+use super::registration_state::Registration;
 use super::roles::{Direction, Ends};
-use super::standing::Registration;
 use crate::analysis::ues::{CellCheck, Check};
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;

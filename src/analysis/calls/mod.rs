@@ -17,9 +17,9 @@ mod nesting;
 mod open;
 mod parsed_message;
 mod pcscf;
+mod registration_state;
 mod registrations;
 mod roles;
-mod standing;
 mod tracker;
 mod transactions;
 
@@ -30,7 +30,7 @@ pub use leg::{Leg, Outcome, Sent, is_rejection};
 pub use parsed_message::{ParsedMessage, Values};
 pub use pcscf::{PcscfTracker, unstripped};
 
+pub use registration_state::Registration;
 pub use roles::{Direction, Hosts, Role, Topology};
-pub use standing::Registration;
 pub use tracker::CallTracker;
 pub use transactions::Transactions;

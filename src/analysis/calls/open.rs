@@ -168,7 +168,7 @@ impl<Note> OpenCalls<Note> {
             }
         }
         self.index(&mut open);
-        open.deadline = now + open.call.patience();
+        open.deadline = now + open.call.timeout();
         let placement = position(&open.call).map(|leg| Placement { call: open.number, leg });
         self.put(open);
         placement
@@ -223,11 +223,11 @@ impl<Note> OpenCalls<Note> {
         open.call.leg_mut(at.leg).take_response(parsed, status, context);
         let reveals = parsed.markers.has(Marker::AlternativeService);
         // An ordinary call's deadline only ever comes nearer.
-        if (open.call.is_emergency() || reveals || parsed.now + open.call.patience() < open.deadline)
+        if (open.call.is_emergency() || reveals || parsed.now + open.call.timeout() < open.deadline)
             && let Some(mut open) = self.take(at.call)
         {
             open.call.markers.add(parsed.markers);
-            open.deadline = parsed.now + open.call.patience();
+            open.deadline = parsed.now + open.call.timeout();
             self.put(open);
         }
     }

@@ -4,8 +4,8 @@ use smallvec::SmallVec;
 
 use super::leg::Sent;
 use super::parsed_message::ParsedMessage;
+use super::registration_state::{Registration, RegistrationState};
 use super::roles::{Direction, Ends, Role};
-use super::standing::{Registration, Standing};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 
@@ -106,7 +106,7 @@ impl Registrations {
         uris.find_map(|uri| self.identities.get(&uri.identity()))?.iter().map(|known| known.kind).max()
     }
 
-    pub fn of_caller(&mut self, Sent { parsed: request, context }: &Sent) -> Standing {
+    pub fn of_caller(&mut self, Sent { parsed: request, context }: &Sent) -> RegistrationState {
         self.identities.advance(request.now);
         let names = || identities(&request.sip, &[Header::AssertedIdentity, Header::PreferredIdentity, Header::From]);
         let mut known: Vec<_> = names().filter_map(|uri| self.identities.get(&uri.identity())).flatten().collect();
@@ -121,9 +121,9 @@ impl Registrations {
         let current = known.iter().filter(|one| one.until > request.now).min_by_key(|one| (elsewhere(one), one.kind));
         let nameless = request.markers.has(Marker::Nai) || names().next().is_some_and(|uri| uri.is_anonymous());
         match current {
-            Some(registered) => Standing { registration: registered.kind, expired: false },
-            None if nameless => Standing { registration: Registration::Anonymous, expired: false },
-            None => Standing { registration: Registration::Unknown, expired: !known.is_empty() },
+            Some(registered) => RegistrationState { registration: registered.kind, expired: false },
+            None if nameless => RegistrationState { registration: Registration::Anonymous, expired: false },
+            None => RegistrationState { registration: Registration::Unknown, expired: !known.is_empty() },
         }
     }
 

@@ -117,7 +117,7 @@ impl Auditor {
         settings: &Settings,
         findings: &mut Vec<Finding>,
     ) {
-        let value = pani::counted(&parsed.pani, settings.policy.prefer).map(|counted| counted.place);
+        let value = pani::effective(&parsed.pani, settings.policy.prefer).map(|effective| effective.place);
         context.core = Core::of(self.ues.on_message(UeKeys::of(&parsed.sip, &parsed.envelope), value, parsed.now));
         if let Some((value, cell_check)) = value.zip(context.core.cell_check())
             && cell_check.verdict.is_that_cell()
@@ -163,8 +163,8 @@ impl Auditor {
     fn close(&self, SetUp { call, mut notes }: SetUp, settings: &Settings, mut emit: impl FnMut(Record)) -> Call {
         let call = &call;
         let (located, value) = call
-            .counted(settings.policy.prefer)
-            .map_or((call.first(), None), |(leg, counted)| (leg, Some(counted.place)));
+            .effective(settings.policy.prefer)
+            .map_or((call.first(), None), |(leg, effective)| (leg, Some(effective.place)));
         let keys = call.requests().map(|parsed| UeKeys::of(&parsed.sip, &parsed.envelope));
         let core = Core::of(self.ues.on_call(keys, value, call.first().opening.parsed.now));
         let record = |Sent { parsed, context }: &Sent, findings| Record {

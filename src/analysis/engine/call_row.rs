@@ -99,7 +99,7 @@ impl Call {
     ) -> Self {
         let first = &call.first().opening.parsed;
         let requests = || call.requests();
-        let counted = call.counted(settings.policy.prefer).map(|(_, counted)| counted);
+        let effective = call.effective(settings.policy.prefer).map(|(_, effective)| effective);
         let identity = |header| requests().chain([first]).find_map(|parsed| parsed.sip.values(header).next());
         let caller = [Header::AssertedIdentity, Header::PreferredIdentity, Header::From].into_iter().find_map(identity);
         let service = requests()
@@ -123,8 +123,8 @@ impl Call {
             markers: call.markers.iter().collect(),
             registration: call.caller.registration,
             registration_expired: call.caller.expired,
-            access: counted.map(|counted| kept(counted.access.access_name())),
-            location: Whereabouts::of(counted.map(|counted| counted.place), &latest_first, settings),
+            access: effective.map(|effective| kept(effective.access.access_name())),
+            location: Whereabouts::of(effective.map(|effective| effective.place), &latest_first, settings),
             relay: relay.map(kept),
             country_check: rules::country_check(call, &settings.policy),
             status: call.status(),

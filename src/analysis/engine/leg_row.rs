@@ -35,7 +35,7 @@ pub struct LegRow {
 
 fn location(leg: &Leg, settings: &Settings) -> Option<Whereabouts> {
     let request = leg.request()?;
-    let value = pani::counted(&request.pani, settings.policy.prefer).map(|counted| counted.place);
+    let value = pani::effective(&request.pani, settings.policy.prefer).map(|effective| effective.place);
     Whereabouts::of(value, &[&request.sip], settings)
 }
 

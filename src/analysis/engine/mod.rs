@@ -30,7 +30,7 @@ use crate::input::capture::Frame;
 use crate::input::net::{Content, Payload, Trail, trail_weight};
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::packet_core;
-use crate::protocols::pani::{self, Counted, Side};
+use crate::protocols::pani::{self, EffectiveValue, Side};
 
 #[derive(Clone, Debug)]
 pub struct Record {
@@ -99,8 +99,8 @@ impl Record {
         self.findings.iter().map(|finding| finding.severity).max()
     }
 
-    pub fn counted(&self, prefer: Side) -> Option<Counted<'_>> {
-        pani::counted(&self.parsed.pani, prefer)
+    pub fn effective(&self, prefer: Side) -> Option<EffectiveValue<'_>> {
+        pani::effective(&self.parsed.pani, prefer)
     }
 
     pub fn core(&self) -> Option<CoreRow> {

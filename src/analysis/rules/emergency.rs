@@ -119,7 +119,7 @@ fn country_of(value: Option<&Value>, home: &Home) -> CountryCheck {
 }
 
 pub fn country_check(call: &Call, policy: &Policy) -> CountryCheck {
-    let value = call.counted(policy.prefer).map(|(_, counted)| counted.place);
+    let value = call.effective(policy.prefer).map(|(_, effective)| effective.place);
     if policy.home.mccs.is_empty() && policy.home.dsl_prefixes.is_empty() || value.is_none() && call.is_partial() {
         return CountryCheck::Unknown;
     }
@@ -223,14 +223,14 @@ pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a Sent, 
         });
         found.push((first, finding.on(None, first.parsed.sip.first_line()).on_header(&first.parsed.sip, Header::Pani)));
     }
-    if let Some((leg, counted)) =
-        call.counted(policy.prefer).filter(|_| country_check(call, policy) == CountryCheck::Other)
+    if let Some((leg, effective)) =
+        call.effective(policy.prefer).filter(|_| country_check(call, policy) == CountryCheck::Other)
     {
         let span =
-            counted.place.location.as_ref().map(|location| location.group(|_| true).unwrap_or(location.span.clone()));
+            effective.place.location.as_ref().map(|location| location.group(|_| true).unwrap_or(location.span.clone()));
         found.push((
             &leg.opening,
-            Finding::on_value(Rule::OtherCountry, counted.place, span.unwrap_or_default(), |value| {
+            Finding::on_value(Rule::OtherCountry, effective.place, span.unwrap_or_default(), |value| {
                 let place = value
                     .country()
                     .map_or("on a line that matches no home prefix".to_owned(), |country| format!("in {country}"));

@@ -62,7 +62,7 @@ pub fn conflict(values: &[Value]) -> Option<(Conflict, &Value, &Value)> {
 
 /// The values that stand for a message.
 #[derive(Clone, Copy)]
-pub struct Counted<'a> {
+pub struct EffectiveValue<'a> {
     /// The one whose access type counts.
     pub access: &'a Value,
     /// The one whose location counts.
@@ -72,23 +72,23 @@ pub struct Counted<'a> {
 /// In a conflict the preferred side counts. Otherwise the UE's value does, which is the more exact, and the
 /// network's location fills in where the UE gave none that is sound.
 #[inline]
-pub fn counted(values: &[Value], prefer: Side) -> Option<Counted<'_>> {
+pub fn effective(values: &[Value], prefer: Side) -> Option<EffectiveValue<'_>> {
     match values {
         [] => None,
-        [only] => Some(Counted { access: only, place: only }),
-        _ => counted_among_several(values, prefer),
+        [only] => Some(EffectiveValue { access: only, place: only }),
+        _ => effective_among_several(values, prefer),
     }
 }
 
-fn counted_among_several(values: &[Value], prefer: Side) -> Option<Counted<'_>> {
+fn effective_among_several(values: &[Value], prefer: Side) -> Option<EffectiveValue<'_>> {
     if let Some((_, ue, network)) = conflict(values) {
         let value = if prefer == Side::Ue { ue } else { network };
-        return Some(Counted { access: value, place: value });
+        return Some(EffectiveValue { access: value, place: value });
     }
     let access = values.iter().min_by_key(|value| (value.syntax.access.is_empty(), value.network_provided))?;
     let reliable = |value: &Value| value.location.as_ref().is_some_and(Location::is_reliable);
     let located = values.iter().filter(|value| value.is_located());
-    Some(Counted {
+    Some(EffectiveValue {
         access,
         place: located.min_by_key(|value| (!reliable(value), value.network_provided)).unwrap_or(access),
     })

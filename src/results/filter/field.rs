@@ -249,10 +249,10 @@ impl Builtin {
             Self::Retransmission => Some(Datum::Flag(context.retransmission)),
             Self::UserAgent => sip.user_agent().map(text),
             Self::CountedAccess => {
-                subject.record.counted(subject.prefer).map(|counted| text(counted.access.access_name()))
+                subject.record.effective(subject.prefer).map(|effective| text(effective.access.access_name()))
             }
-            Self::CountedPlmn => Self::Plmn.of_value(subject.record.counted(subject.prefer)?.place).map(text),
-            Self::CountedPlace => Self::Place.of_value(subject.record.counted(subject.prefer)?.place).map(text),
+            Self::CountedPlmn => Self::Plmn.of_value(subject.record.effective(subject.prefer)?.place).map(text),
+            Self::CountedPlace => Self::Place.of_value(subject.record.effective(subject.prefer)?.place).map(text),
             Self::Sip if matches!(parsed.content, Content::Sip { .. }) => bytes(sip.bytes()),
             Self::Core => sighting().map(|sighting| text(sighting.place.name())),
             Self::CoreCheck => context.core.check().map(|check| text(check.name())),

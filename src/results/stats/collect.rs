@@ -13,7 +13,7 @@ use crate::base::health::{Health, Limit};
 use crate::base::time::Time;
 use crate::input::capture::{Damage, LinkChange};
 use crate::input::net::{Carrier, Content};
-use crate::protocols::pani::{self, Counted, Side};
+use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::field;
 
 /// Stands for a missing User-Agent or access type.
@@ -32,24 +32,24 @@ pub struct Coverage {
 #[inline]
 fn count_access(
     table: &mut BTreeMap<String, AccessStats>,
-    counted: Counted,
+    effective: EffectiveValue,
     flagged: bool,
     check: Option<Check>,
     health: &mut Health,
 ) {
-    let name = Some(counted.access.access_name()).filter(|name| !name.is_empty()).unwrap_or(NONE);
+    let name = Some(effective.access.access_name()).filter(|name| !name.is_empty()).unwrap_or(NONE);
     let row = if let Some(row) = table.get_mut(name) {
         row
     } else {
-        let (row, overflowed) = access_row(table, name, counted.access.known);
+        let (row, overflowed) = access_row(table, name, effective.access.known);
         health.add(Limit::AccessTypes, u64::from(overflowed));
-        row.family = counted.access.family().filter(|_| !overflowed);
+        row.family = effective.access.family().filter(|_| !overflowed);
         row
     };
     row.messages += 1;
     row.core.count(check);
     row.with_findings += u64::from(flagged);
-    if let Some(location) = counted.place.location.as_ref().filter(|location| location.usable) {
+    if let Some(location) = effective.place.location.as_ref().filter(|location| location.usable) {
         row.cells.add(location.identity);
     }
 }
@@ -91,9 +91,9 @@ impl Report {
         self.messages += 1;
         self.retransmissions += u64::from(context.retransmission);
         self.with_findings += u64::from(flagged);
-        if let Some(counted) = record.counted(prefer) {
+        if let Some(effective) = record.effective(prefer) {
             self.with_pani += 1;
-            count_access(&mut self.access, counted, flagged, context.core.check(), health);
+            count_access(&mut self.access, effective, flagged, context.core.check(), health);
             if !matches!(context.core, Core::NotAsked) {
                 let mut checks = Checks::default();
                 checks.count(context.core.check());
@@ -103,8 +103,8 @@ impl Report {
                 );
             }
         }
-        if let Some(counted) = pani::counted(&parsed.cellular, prefer) {
-            count_access(&mut self.cellular_network_info, counted, flagged, None, health);
+        if let Some(effective) = pani::effective(&parsed.cellular, prefer) {
+            count_access(&mut self.cellular_network_info, effective, flagged, None, health);
         }
         if let Some(leg) = context.direction {
             *self.legs.entry(leg).or_default() += 1;

@@ -16,7 +16,7 @@ use crate::base::time::{MILLISECOND, Nanos};
 use crate::input::net::{Stamp, Trail, trail_weight};
 
 /// How long a gap holds back what is behind it, unless the receiver acknowledges it first.
-pub const PATIENCE: Nanos = 500 * MILLISECOND;
+pub const TIMEOUT: Nanos = 500 * MILLISECOND;
 /// The most that may wait behind a gap, by weight.
 const MAX_PENDING: usize = 4 << 20;
 /// After this many searches that found no message behind a gap, the gap is given up.

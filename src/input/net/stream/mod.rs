@@ -168,7 +168,7 @@ impl Streams {
             }
             if !flow.timed && (flow.is_waiting() || flow.is_over()) {
                 flow.timed = true;
-                self.timers.push_back((out.now + lane::PATIENCE, key));
+                self.timers.push_back((out.now + lane::TIMEOUT, key));
             }
         });
         if self.flows.is_full() || self.timers.len() > MAX_TIMERS {

@@ -15,7 +15,7 @@ use crate::input::net::stream::{Output, Unit};
 
 const BUDGET: usize = 128 << 20;
 /// How long records wait for their key.
-const PATIENCE: Nanos = 5 * SECOND;
+const TIMEOUT: Nanos = 5 * SECOND;
 const MAX_WAITING: usize = 50_000;
 
 #[derive(Default)]
@@ -77,7 +77,7 @@ impl Sessions {
             let was_holding = session.is_holding();
             session.add(record, secrets, out);
             if session.is_holding() && !was_holding {
-                self.waiting.push_back((out.now + PATIENCE, ends));
+                self.waiting.push_back((out.now + TIMEOUT, ends));
             }
         });
         self.expire(out.now, out);

@@ -10,7 +10,7 @@ named_enum! {
 
 /// What is known of a caller's registration.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Standing {
+pub struct RegistrationState {
     pub registration: Registration,
     /// One was seen, and has run out.
     pub expired: bool,
