@@ -14,7 +14,7 @@ use crate::base::time::{MILLISECOND, SECOND, Time};
 use crate::input::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
 use crate::input::net::esp::KeyTable;
 use crate::input::net::layers::{End, Item, Kind, Route, Segment};
-use crate::input::net::{Address, Arrival, Carrier, Endpoint, Keys, Network, Stamp, Transport, Tunnel};
+use crate::input::net::{Address, Arrival, Endpoint, Keys, Network, Protocol, Stamp, Transport, Tunnel};
 use crate::output::redact::Redactor;
 use crate::output::rows::{Decoded, MessageRow};
 use crate::output::text::{self, Paint};
@@ -38,7 +38,7 @@ fn feed(capture: Bytes) -> Feed {
 
 fn arrival(item: Item, serial: u64, clock: i64) -> Arrival {
     let stamp = Stamp { serial, frame: serial + 1, time: Time::from_nanos(clock), clock, ..Stamp::default() };
-    Arrival { item, stamp, trail: Vec::new() }
+    Arrival { item, stamp, frames: Vec::new() }
 }
 
 fn between(src: u8, dst: u8) -> Route {
@@ -226,19 +226,19 @@ pub fn hep(input: &[u8]) -> usize {
 }
 
 pub fn gtp(input: &[u8]) -> usize {
-    of_kind(input, Kind::Other(Carrier::Gtp, Transport::Udp))
+    of_kind(input, Kind::Other(Protocol::Gtp, Transport::Udp))
 }
 
 pub fn diameter(input: &[u8]) -> usize {
-    of_kind(input, Kind::Other(Carrier::Diameter, Transport::Sctp))
+    of_kind(input, Kind::Other(Protocol::Diameter, Transport::Sctp))
 }
 
 pub fn s1ap(input: &[u8]) -> usize {
-    of_kind(input, Kind::Other(Carrier::S1ap, Transport::Sctp))
+    of_kind(input, Kind::Other(Protocol::S1ap, Transport::Sctp))
 }
 
 pub fn ngap(input: &[u8]) -> usize {
-    of_kind(input, Kind::Other(Carrier::Ngap, Transport::Sctp))
+    of_kind(input, Kind::Other(Protocol::Ngap, Transport::Sctp))
 }
 
 /// Messages of one kind, each after a byte that says between whom. After each, a UE makes an emergency call.

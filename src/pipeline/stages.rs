@@ -57,10 +57,10 @@ impl Job {
             let mut route = Route::missing(missing);
             match route.link(packet.link, data) {
                 Ok((kind, inner)) => {
-                    let trail =
+                    let frames =
                         if plan.keep_packets { vec![Arc::new(Frame::of(packet, serial, data))] } else { Vec::new() };
                     let (item, stamp) = (route.item(kind, inner, block), Stamp::of(packet, serial));
-                    self.arrivals.push(Some(Arrival { item, stamp, trail }));
+                    self.arrivals.push(Some(Arrival { item, stamp, frames }));
                 }
                 // A header that the snap length cut is not a broken one.
                 Err(counter) if missing > 0 && counter == Blind::Malformed.into() => {}

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::parsed_message::ParsedMessage;
 use super::registration_state::Registration;
-use super::roles::{Direction, Ends};
+use super::roles::{Direction, EndpointRoles};
 use crate::analysis::ues::{CellCheck, Check};
 use crate::base::hash::Digest;
 use crate::base::named::named_enum;
@@ -77,7 +77,7 @@ impl Core {
 
 #[derive(Clone, Debug, Default)]
 pub struct Context {
-    pub ends: Ends,
+    pub ends: EndpointRoles,
     pub direction: Option<Direction>,
     pub retransmission: bool,
     /// Its transaction has had a response, on any hop.

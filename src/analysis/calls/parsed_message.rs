@@ -7,7 +7,7 @@ use bytes::Bytes;
 use crate::base::hash::Digest;
 use crate::base::time::Nanos;
 use crate::input::net::esp::conceal_keys;
-use crate::input::net::{Content, Envelope, Payload, Stamp, Trail};
+use crate::input::net::{Content, Envelope, Payload, SourceFrames, Stamp};
 use crate::protocols::emergency::nai::{self, Nai};
 use crate::protocols::emergency::{Markers, Numbers};
 use crate::protocols::pani::{self, Origin, Value};
@@ -37,7 +37,7 @@ pub struct ParsedMessage {
     /// Equal for a message and its retransmissions.
     pub retransmission_key: Digest,
     pub initial: bool,
-    pub trail: Trail,
+    pub frames: SourceFrames,
 }
 
 /// One header's values, which messages can share.
@@ -80,7 +80,7 @@ impl ParsedMessage {
     pub fn unread(payload: &mut Payload, file: Arc<str>) -> Self {
         let (sip, pani, cellular, markers, nais, call, transaction, retransmission_key, initial) = Default::default();
         let Payload { content, envelope, stamp, now, .. } = *payload;
-        let trail = std::mem::take(&mut payload.trail);
+        let frames = std::mem::take(&mut payload.frames);
         Self {
             file,
             stamp,
@@ -96,7 +96,7 @@ impl ParsedMessage {
             transaction,
             retransmission_key,
             initial,
-            trail,
+            frames,
         }
     }
 
@@ -148,19 +148,19 @@ impl ParsedMessage {
             Bytes::copy_from_slice(&bytes[..bytes.len().min(most)]),
             bytes.len() > most || !self.sip.whole,
         );
-        Self { sip, trail: Trail::new(), ..self.clone() }
+        Self { sip, frames: SourceFrames::new(), ..self.clone() }
     }
 
     /// Roughly the bytes that a detached copy takes.
     pub fn weight(&self) -> usize {
         let values: usize =
             self.values().map(|value| size_of::<Value>() + value.raw.len() + 64 * value.parameters().len()).sum();
-        size_of::<Self>() + self.sip.bytes().len() + values + crate::input::net::trail_weight(&self.trail)
+        size_of::<Self>() + self.sip.bytes().len() + values + crate::input::net::frames_weight(&self.frames)
     }
 
     /// The packet that completed it, if packets are kept.
     pub fn last_frame(&self) -> Option<&crate::input::capture::Frame> {
-        self.trail.iter().rfind(|frame| frame.serial == self.stamp.serial).map(AsRef::as_ref)
+        self.frames.iter().rfind(|frame| frame.serial == self.stamp.serial).map(AsRef::as_ref)
     }
 
     /// The values of both headers.

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::leg::Sent;
 use super::parsed_message::ParsedMessage;
 use super::registration_state::{Registration, RegistrationState};
-use super::roles::{Direction, Ends, Role};
+use super::roles::{Direction, EndpointRoles, Role};
 use crate::base::aging::Aging;
 use crate::base::hash::Digest;
 
@@ -52,7 +52,7 @@ fn identities<'a>(sip: &'a Message, headers: &'a [Header]) -> impl Iterator<Item
 
 impl Registrations {
     #[inline]
-    pub fn observe(&mut self, parsed: &ParsedMessage, ends: Ends) {
+    pub fn observe(&mut self, parsed: &ParsedMessage, ends: EndpointRoles) {
         let sip = &parsed.sip;
         if !sip.is(Method::Register) {
             return;
@@ -71,7 +71,7 @@ impl Registrations {
     }
 
     /// Whether a REGISTER is a registrar's own, which tells an application server of a device's.
-    fn is_third_party(&self, parsed: &ParsedMessage, ends: Ends) -> bool {
+    fn is_third_party(&self, parsed: &ParsedMessage, ends: EndpointRoles) -> bool {
         let (sip, src) = (&parsed.sip, parsed.envelope.src.address);
         let identity = |header| sip.get(header).and_then(Uri::of_address).map(|uri| uri.identity());
         let from_registrar =

@@ -117,12 +117,12 @@ impl Topology {
 
 /// The roles of a message's two ends.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Ends {
+pub struct EndpointRoles {
     pub src: Option<Role>,
     pub dst: Option<Role>,
 }
 
-impl Ends {
+impl EndpointRoles {
     pub fn direction(self) -> Option<Direction> {
         match (self.src, self.dst) {
             (None, None) | (Some(Role::Ue), Some(Role::Ue)) => None,
@@ -188,7 +188,7 @@ impl Roles {
 
     /// Learns from the message, and gives the roles of its ends. A known role is never changed.
     #[inline]
-    pub fn observe(&mut self, parsed: &ParsedMessage, topology: &Topology) -> Ends {
+    pub fn observe(&mut self, parsed: &ParsedMessage, topology: &Topology) -> EndpointRoles {
         self.advance(parsed.now);
         let (src, dst) = (parsed.envelope.src, parsed.envelope.dst);
         if parsed.stamp.in_text
@@ -196,7 +196,7 @@ impl Roles {
         {
             return ends;
         }
-        let mut ends = Ends { src: self.role(src, topology), dst: self.role(dst, topology) };
+        let mut ends = EndpointRoles { src: self.role(src, topology), dst: self.role(dst, topology) };
         let unsettled = matches!((ends.src, ends.dst), (None | Some(Role::Ue), None) | (None, Some(Role::Pcscf)));
         let sip = &parsed.sip;
         if unsettled && (is_protected_request(sip) || is_called_phone_s_response(parsed)) {
@@ -215,7 +215,7 @@ impl Roles {
     }
 
     /// The roles in a handset's own log, which names no addresses. None if the log does not show them.
-    fn ends_in_log(&mut self, parsed: &ParsedMessage) -> Option<Ends> {
+    fn ends_in_log(&mut self, parsed: &ParsedMessage) -> Option<EndpointRoles> {
         let Envelope { src, dst, logged, .. } = parsed.envelope;
         let has_no_address = src.address.ip().is_none() && dst.address.ip().is_none();
         let request = Digest::of((parsed.call, parsed.sip.branch()));
@@ -231,11 +231,11 @@ impl Roles {
             None => return None,
         };
         let (ue, pcscf) = (Some(Role::Ue), Some(Role::Pcscf));
-        Some(if is_from_ue { Ends { src: ue, dst: pcscf } } else { Ends { src: pcscf, dst: ue } })
+        Some(if is_from_ue { EndpointRoles { src: ue, dst: pcscf } } else { EndpointRoles { src: pcscf, dst: ue } })
     }
 
     /// A REGISTER with one Via comes straight from a UE, or from a P-CSCF that hides what is behind it.
-    fn learn_from_register(&mut self, parsed: &ParsedMessage, ends: &mut Ends, topology: &Topology) {
+    fn learn_from_register(&mut self, parsed: &ParsedMessage, ends: &mut EndpointRoles, topology: &Topology) {
         let (sip, src, dst) = (&parsed.sip, parsed.envelope.src, parsed.envelope.dst);
         let on_a_bearer = parsed.envelope.tunnel.is_some() && sip.has(Header::Pani);
         match (sip.values(Header::Path).count(), ends.src, ends.dst) {

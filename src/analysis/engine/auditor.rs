@@ -54,10 +54,10 @@ impl Auditor {
     pub fn audit(&mut self, results: &mut Results, settings: &Settings, now: Nanos, last: bool) {
         let (mut late, mut core_events) = (Vec::new(), results.core_events.drain(..).peekable());
         for index in 0..=results.records.len() {
-            while let Some(CoreEvent { event, file, stamp, trail, .. }) =
+            while let Some(CoreEvent { event, file, stamp, frames, .. }) =
                 core_events.next_if(|core_events| core_events.before == index)
             {
-                self.ues.take_event(&event, &file, &stamp, &trail);
+                self.ues.take_event(&event, &file, &stamp, &frames);
             }
             let record = results.records.get_mut(index);
             if record.as_ref().is_some_and(|record| !record.is_message()) {

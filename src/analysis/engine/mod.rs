@@ -27,7 +27,7 @@ use crate::analysis::calls::{Context, Leg, ParsedMessage};
 use crate::analysis::rules::{self, Finding, Severity};
 use crate::base::health::{Blind, Limit};
 use crate::input::capture::Frame;
-use crate::input::net::{Content, Payload, Trail, trail_weight};
+use crate::input::net::{Content, Payload, SourceFrames, frames_weight};
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::packet_core;
 use crate::protocols::pani::{self, EffectiveValue, Side};
@@ -47,19 +47,19 @@ impl Record {
     /// Parses a payload, applies the rules that need nothing else, and adds the record to the results.
     #[inline]
     pub fn add_to(results: &mut Results, payload: &mut Payload, file: Arc<str>, settings: &Settings, memo: &mut Memo) {
-        if let Content::Other(carrier) = payload.content {
+        if let Content::Other(protocol) = payload.content {
             let before = results.records.len();
             let peers = packet_core::Peers { src: payload.envelope.src, dst: payload.envelope.dst };
-            packet_core::read(carrier, &payload.bytes, &peers, &mut results.health, |event| {
+            packet_core::read(protocol, &payload.bytes, &peers, &mut results.health, |event| {
                 results.core_events.push(CoreEvent {
                     before,
                     event,
                     file: file.clone(),
                     stamp: payload.stamp,
-                    trail: payload.trail.clone(),
+                    frames: payload.frames.clone(),
                 });
             });
-            let names = packet_core::user_names(carrier, &payload.bytes);
+            let names = packet_core::user_names(protocol, &payload.bytes);
             let Some(name) = names.into_iter().find(|name| Nai::parse(name).is_some()) else { return };
             payload.bytes = payload.bytes.slice_ref(name);
         }
@@ -110,10 +110,10 @@ impl Record {
     /// Its own packets, and those of a sighting that bears out a finding or is an emergency caller's.
     pub fn packets(&self) -> impl Iterator<Item = &Arc<Frame>> {
         let proof = self.proof().filter(|_| self.is_emergency() || !self.findings.is_empty());
-        proof.into_iter().flatten().chain(&self.parsed.trail)
+        proof.into_iter().flatten().chain(&self.parsed.frames)
     }
 
-    fn proof(&self) -> Option<&Trail> {
+    fn proof(&self) -> Option<&SourceFrames> {
         self.context.core.cell_check()?.sighting.proof.as_deref()
     }
 
@@ -121,7 +121,7 @@ impl Record {
     pub fn summary(&self) -> String {
         match self.parsed.content {
             Content::Sip { .. } => self.parsed.sip.summary(),
-            Content::Other(carrier) => carrier.name().to_uppercase(),
+            Content::Other(protocol) => protocol.name().to_uppercase(),
         }
     }
 
@@ -140,7 +140,7 @@ impl Record {
     pub fn weight(&self) -> usize {
         self.parsed.weight()
             + 256
-            + self.proof().map_or(0, trail_weight)
+            + self.proof().map_or(0, frames_weight)
             + self.findings.iter().map(|finding| 512 + 2 * finding.subject.len()).sum::<usize>()
     }
 }

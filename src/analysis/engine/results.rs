@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Call, Record};
 use crate::analysis::calls::{PcscfTracker, Topology, Transactions};
 use crate::base::health::Health;
-use crate::input::net::{Stamp, Trail};
+use crate::input::net::{SourceFrames, Stamp};
 use crate::protocols::packet_core::Event;
 
 /// One batch's share of the analysis.
@@ -50,5 +50,5 @@ pub(super) struct CoreEvent {
     pub event: Event,
     pub file: Arc<str>,
     pub stamp: Stamp,
-    pub trail: Trail,
+    pub frames: SourceFrames,
 }

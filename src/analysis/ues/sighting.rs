@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::base::time::{Nanos, SECOND, Time};
-use crate::input::net::Trail;
+use crate::input::net::SourceFrames;
 use crate::protocols::packet_core::{Place, Source};
 
 /// For this long a UE is taken to be where it was seen, and may still name the cell that it has left.
@@ -19,5 +19,5 @@ pub struct Sighting {
     pub time: Time,
     pub clock: Nanos,
     /// If packets are kept: those of the sighting, and those that tie it to the UE.
-    pub proof: Option<Arc<Trail>>,
+    pub proof: Option<Arc<SourceFrames>>,
 }

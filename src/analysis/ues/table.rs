@@ -9,7 +9,7 @@ use super::sighting::{FRESH, Sighting};
 use crate::base::hash::Map;
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{HOUR, Nanos};
-use crate::input::net::{Trail, trail_weight};
+use crate::input::net::{SourceFrames, frames_weight};
 use crate::protocols::packet_core::{Action, Claim, Event, Handle, Label, Link};
 
 /// About 1.2 million sessions.
@@ -33,7 +33,7 @@ struct Extras {
     /// When the cell last changed.
     moved: Nanos,
     /// The packets that gave the session its links.
-    setup: Trail,
+    setup: SourceFrames,
 }
 
 #[derive(Default)]
@@ -48,11 +48,11 @@ pub struct Session {
 
 impl Weigh for Session {
     fn weight(&self) -> usize {
-        let proofs = self.sightings().filter_map(|sighting| sighting.proof.as_deref()).map(trail_weight);
+        let proofs = self.sightings().filter_map(|sighting| sighting.proof.as_deref()).map(frames_weight);
         let extras = self
             .extras
             .as_ref()
-            .map_or(0, |extras| size_of::<Extras>() + size_of_val(&extras.replaced[..]) + trail_weight(&extras.setup));
+            .map_or(0, |extras| size_of::<Extras>() + size_of_val(&extras.replaced[..]) + frames_weight(&extras.setup));
         INDEX_ENTRY * self.links.len() + extras + proofs.sum::<usize>()
     }
 }
@@ -117,7 +117,13 @@ impl Sessions {
     }
 
     /// Applies an event. Returns its session, unless that has ended.
-    pub fn apply(&mut self, event: &Event, sighting: Option<Sighting>, trail: &Trail, now: Nanos) -> Option<&Session> {
+    pub fn apply(
+        &mut self,
+        event: &Event,
+        sighting: Option<Sighting>,
+        frames: &SourceFrames,
+        now: Nanos,
+    ) -> Option<&Session> {
         while let Some((number, session, reason)) = self.by_number.pop_due(now) {
             self.evicted += u64::from(reason == Reason::Full);
             session.links.iter().for_each(|link| self.unindex(link.handle, number));
@@ -154,9 +160,9 @@ impl Sessions {
                     dropped.extend(surplus.map(|at| session.links.remove(at).handle));
                     session.links.push(*link);
                 }
-                if !gained.is_empty() && !trail.is_empty() {
+                if !gained.is_empty() && !frames.is_empty() {
                     let setup = &mut session.extras.get_or_insert_default().setup;
-                    setup.extend(trail.iter().take(MAX_SETUP_PACKETS.saturating_sub(setup.len())).cloned());
+                    setup.extend(frames.iter().take(MAX_SETUP_PACKETS.saturating_sub(setup.len())).cloned());
                 }
                 sighting.into_iter().for_each(|sighting| session.see(sighting));
                 gained

@@ -11,7 +11,7 @@ use super::table::Sessions;
 use crate::base::aging::Aging;
 use crate::base::hash::Map;
 use crate::base::time::{MINUTE, Nanos};
-use crate::input::net::{Envelope, Stamp, Trail};
+use crate::input::net::{Envelope, SourceFrames, Stamp};
 use crate::protocols::packet_core::{Event, Handle};
 use crate::protocols::pani::Value;
 use crate::protocols::sip::Message;
@@ -94,7 +94,7 @@ impl UeTracker {
         self.has_core_signalling
     }
 
-    pub fn take_event(&mut self, event: &Event, file: &str, stamp: &Stamp, trail: &Trail) {
+    pub fn take_event(&mut self, event: &Event, file: &str, stamp: &Stamp, frames: &SourceFrames) {
         self.has_core_signalling = true;
         let sighting = event.current_place(stamp.time).map(|place| Sighting {
             place,
@@ -103,9 +103,9 @@ impl UeTracker {
             frame: stamp.frame,
             time: stamp.time,
             clock: stamp.clock,
-            proof: (!trail.is_empty()).then(|| trail.clone().into()),
+            proof: (!frames.is_empty()).then(|| frames.clone().into()),
         });
-        let Some(session) = self.sessions.apply(event, sighting, trail, stamp.clock) else { return };
+        let Some(session) = self.sessions.apply(event, sighting, frames, stamp.clock) else { return };
         let Some(latest) = session.sightings().last().filter(|_| !self.watches.is_empty()) else { return };
         for link in &session.links {
             if self.watches.get(&link.handle).is_some_and(|watch| latest.clock <= watch.until) {

@@ -5,7 +5,7 @@ use etherparse::IpNumber;
 use smallvec::SmallVec;
 
 use super::layers::{Fragment, Route};
-use super::{Address, Trail, trail_weight};
+use super::{Address, SourceFrames, frames_weight};
 use crate::base::health::{Blind, Health, Limit};
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{Nanos, SECOND};
@@ -26,7 +26,7 @@ struct Datagram {
     length: Option<usize>,
     /// Where the first bytes that the snap length took would be.
     cut_at: Option<usize>,
-    trail: Trail,
+    frames: SourceFrames,
     weight: usize,
 }
 
@@ -68,14 +68,14 @@ impl Datagram {
             );
         }
         data.truncate(captured);
-        Whole { missing: (length - data.len()) as u32, data: data.into(), trail: self.trail }
+        Whole { missing: (length - data.len()) as u32, data: data.into(), frames: self.frames }
     }
 }
 
 pub struct Whole {
     pub data: Bytes,
     pub missing: u32,
-    pub trail: Trail,
+    pub frames: SourceFrames,
 }
 
 pub struct Fragments(Lru<Key, Datagram>);
@@ -92,7 +92,7 @@ impl Fragments {
         &mut self,
         route: &Route,
         fragment: Fragment,
-        (data, trail): (&[u8], Trail),
+        (data, frames): (&[u8], SourceFrames),
         now: Nanos,
         health: &mut Health,
     ) -> Option<Whole> {
@@ -110,9 +110,9 @@ impl Fragments {
             }
             if !datagram.covers(start, end) {
                 datagram.cover(start, end);
-                datagram.weight += 64 + data.len() + trail_weight(&trail);
+                datagram.weight += 64 + data.len() + frames_weight(&frames);
                 datagram.pieces.push((start, data.to_vec()));
-                datagram.trail.extend(trail);
+                datagram.frames.extend(frames);
                 if route.missing > 0 {
                     datagram.cut_at = Some(datagram.cut_at.unwrap_or(usize::MAX).min(start + data.len()));
                 }

@@ -18,7 +18,7 @@ mod types;
 
 pub use network::{Keys, Network};
 pub use packets::{Arrival, Packets};
-pub use types::{Content, Ends, Envelope, Payload, Stamp, Trail, Transport, trail_weight};
+pub use types::{ConnectionEnds, Content, Envelope, Payload, SourceFrames, Stamp, Transport, frames_weight};
 
 pub use crate::base::address::{Address, Endpoint, Tunnel};
-pub use crate::protocols::packet_core::Carrier;
+pub use crate::protocols::packet_core::Protocol;

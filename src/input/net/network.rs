@@ -7,9 +7,9 @@ use super::layers::{Item, Kind};
 use super::packets::{Arrival, Packets};
 use super::relayed::{ExportedStreams, HepFeed};
 use super::sctp::Sctp;
-use super::stream::{Output, Protocol, Streams, Unit};
+use super::stream::{Framing, Output, Streams, Unit};
 use super::tls::{KeyLog, Sessions};
-use super::{Carrier, Content, Ends, Envelope, Payload, Transport};
+use super::{ConnectionEnds, Content, Envelope, Payload, Protocol, Transport};
 use crate::base::health::{Health, Traffic};
 use crate::base::time::{END_OF_TIME, Nanos};
 
@@ -39,7 +39,7 @@ pub struct Network {
     learning: Option<Packets>,
 
     units: Vec<Unit>,
-    ended: Vec<Ends>,
+    ended: Vec<ConnectionEnds>,
 
     now: Nanos,
     /// What has come out since the caller last took it.
@@ -102,42 +102,44 @@ impl Network {
     }
 
     #[inline]
-    fn take(&mut self, Arrival { item: Item { kind, route, data, .. }, stamp, trail }: Arrival) {
+    fn take(&mut self, Arrival { item: Item { kind, route, data, .. }, stamp, frames }: Arrival) {
         let (now, cut) = (self.now, route.missing > 0);
-        let payload = |content, bytes, transport, trail| Payload {
+        let payload = |content, bytes, transport, frames| Payload {
             content,
             bytes,
             envelope: route.envelope(transport),
             stamp,
             now,
-            trail,
+            frames,
         };
         match kind {
-            Kind::Sip(transport) => self.hand_on(payload(Content::Sip { cut }, data, transport, trail)),
-            Kind::Other(carrier, transport) => self.hand_on(payload(Content::Other(carrier), data, transport, trail)),
+            Kind::Sip(transport) => self.hand_on(payload(Content::Sip { cut }, data, transport, frames)),
+            Kind::Other(protocol, transport) => {
+                self.hand_on(payload(Content::Other(protocol), data, transport, frames))
+            }
             Kind::Tcp(segment) => {
                 self.health.count(Traffic::Tcp);
-                self.with_layers(now, |layers, out| layers.tcp.add(&route, segment, (data, stamp, trail), out));
+                self.with_layers(now, |layers, out| layers.tcp.add(&route, segment, (data, stamp, frames), out));
             }
             Kind::Exported(transport) => {
                 let piece = Unit {
-                    protocol: Protocol::Sip,
+                    protocol: Framing::Sip,
                     bytes: data,
                     cut,
                     envelope: route.envelope(transport),
                     stamp,
                     now,
-                    trail,
+                    frames,
                 };
                 self.with_layers(now, |layers, out| layers.exported.add(piece, route.id, out));
             }
-            Kind::Hep => self.with_layers(now, |layers, out| layers.hep.add(&data, route.missing, stamp, trail, out)),
+            Kind::Hep => self.with_layers(now, |layers, out| layers.hep.add(&data, route.missing, stamp, frames, out)),
             Kind::Sctp => {
                 self.health.count(Traffic::Sctp);
-                for chunk in self.sctp.add(&route, (data, &trail), now, &mut self.health) {
+                for chunk in self.sctp.add(&route, (data, &frames), now, &mut self.health) {
                     let sip = sip::is_message(&chunk.data, chunk.cut).then_some(Content::Sip { cut: chunk.cut });
-                    if let Some(content) = sip.or_else(|| chunk.carrier(&route).map(Content::Other)) {
-                        self.hand_on(payload(content, chunk.data, Transport::Sctp, chunk.trail));
+                    if let Some(content) = sip.or_else(|| chunk.signalling_protocol(&route).map(Content::Other)) {
+                        self.hand_on(payload(content, chunk.data, Transport::Sctp, chunk.frames));
                     }
                 }
             }
@@ -168,19 +170,19 @@ impl Network {
     fn take_unit(&mut self, unit: Unit) {
         let (cut, outer) = (unit.cut, unit.envelope.transport);
         let (content, transport) = match (unit.protocol, outer) {
-            (Protocol::Sip, _) => (Content::Sip { cut }, outer),
-            (Protocol::WebSocket, Transport::Tls) => (Content::Sip { cut }, Transport::SecureWebSocket),
-            (Protocol::WebSocket, _) => (Content::Sip { cut }, Transport::WebSocket),
-            (Protocol::Diameter, _) => (Content::Other(Carrier::Diameter), outer),
-            (Protocol::Hep, _) => {
+            (Framing::Sip, _) => (Content::Sip { cut }, outer),
+            (Framing::WebSocket, Transport::Tls) => (Content::Sip { cut }, Transport::SecureWebSocket),
+            (Framing::WebSocket, _) => (Content::Sip { cut }, Transport::WebSocket),
+            (Framing::Diameter, _) => (Content::Other(Protocol::Diameter), outer),
+            (Framing::Hep, _) => {
                 return self
-                    .with_layers(unit.now, |layers, out| layers.hep.add(&unit.bytes, 0, unit.stamp, unit.trail, out));
+                    .with_layers(unit.now, |layers, out| layers.hep.add(&unit.bytes, 0, unit.stamp, unit.frames, out));
             }
-            (Protocol::Tls, Transport::Tls) => return self.health.count(Traffic::OtherTls),
-            (Protocol::Tls, _) => return self.with_layers(unit.now, |layers, out| layers.tls.add(unit, out)),
+            (Framing::Tls, Transport::Tls) => return self.health.count(Traffic::OtherTls),
+            (Framing::Tls, _) => return self.with_layers(unit.now, |layers, out| layers.tls.add(unit, out)),
         };
-        let Unit { bytes, envelope, stamp, now, trail, .. } = unit;
-        self.hand_on(Payload { content, bytes, envelope: Envelope { transport, ..envelope }, stamp, now, trail });
+        let Unit { bytes, envelope, stamp, now, frames, .. } = unit;
+        self.hand_on(Payload { content, bytes, envelope: Envelope { transport, ..envelope }, stamp, now, frames });
     }
 
     #[allow(clippy::inline_always, reason = "as a call, it copies each payload once more")]

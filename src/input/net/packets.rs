@@ -8,7 +8,7 @@ use super::copies::Copies;
 use super::esp::{KeyTable, Learned, null};
 use super::fragments::Fragments;
 use super::layers::{Fragment, Item, Kind};
-use super::{Stamp, Trail};
+use super::{SourceFrames, Stamp};
 use crate::base::health::{Blind, Health};
 use crate::base::time::Nanos;
 use crate::base::wire::be32;
@@ -17,7 +17,7 @@ use crate::base::wire::be32;
 pub struct Arrival {
     pub item: Item,
     pub stamp: Stamp,
-    pub trail: Trail,
+    pub frames: SourceFrames,
 }
 
 #[derive(Default)]
@@ -62,9 +62,9 @@ impl Packets {
 
     /// What is in the datagram, if this fragment completes it.
     fn join(&mut self, fragment: Fragment, arrival: &mut Arrival, health: &mut Health) -> Option<Item> {
-        let (mut route, piece) = (arrival.item.route, (&arrival.item.data[..], std::mem::take(&mut arrival.trail)));
+        let (mut route, piece) = (arrival.item.route, (&arrival.item.data[..], std::mem::take(&mut arrival.frames)));
         let whole = self.fragments.add(&route, fragment, piece, arrival.stamp.clock, health)?;
-        (route.missing, arrival.trail) = (whole.missing, whole.trail);
+        (route.missing, arrival.frames) = (whole.missing, whole.frames);
         // IPv6 can put one fragment header behind another without a new IP header.
         let found = route.descend().and_then(|()| route.protocol(fragment.protocol, &whole.data));
         let (kind, data) = found.map_err(|counter| health.count(counter)).ok()?;

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use bytes::Bytes;
 
 use super::layers::Route;
-use super::{Carrier, Trail, shapes, trail_weight};
+use super::{Protocol, SourceFrames, frames_weight, shapes};
 use crate::base::aging::Aging;
 use crate::base::health::{Blind, Health, Limit};
 use crate::base::lru::{Lru, Reason, Weigh};
@@ -39,21 +39,21 @@ pub struct Chunk {
     protocol: u32,
     pub data: Bytes,
     pub cut: bool,
-    pub trail: Trail,
+    pub frames: SourceFrames,
 }
 
 impl Chunk {
     /// The protocol besides SIP that a whole message is in. Some nodes leave the identifier 0, so ports count too.
-    pub fn carrier(&self, route: &Route) -> Option<Carrier> {
+    pub fn signalling_protocol(&self, route: &Route) -> Option<Protocol> {
         let is = |protocol, port| {
             self.protocol == protocol
                 || self.protocol.swap_bytes() == protocol
                 || self.protocol == 0 && [route.src.port, route.dst.port].contains(&port)
         };
-        let named = [(Carrier::S1ap, 18, 36412), (Carrier::Ngap, 60, 38412)]
+        let named = [(Protocol::S1ap, 18, 36412), (Protocol::Ngap, 60, 38412)]
             .into_iter()
-            .find_map(|(carrier, protocol, port)| is(protocol, port).then_some(carrier));
-        named.or_else(|| shapes::diameter_length(&self.data).map(|_| Carrier::Diameter))
+            .find_map(|(signalling_protocol, protocol, port)| is(protocol, port).then_some(signalling_protocol));
+        named.or_else(|| shapes::diameter_length(&self.data).map(|_| Protocol::Diameter))
     }
 }
 
@@ -72,7 +72,7 @@ impl Weigh for Pieces {
 
 impl Weigh for Chunk {
     fn weight(&self) -> usize {
-        128 + self.data.len() + trail_weight(&self.trail)
+        128 + self.data.len() + frames_weight(&self.frames)
     }
 }
 
@@ -89,7 +89,7 @@ impl Pieces {
         self.weight += chunk.weight();
         self.chunks.insert(tsn, chunk);
         let (last, first) = (self.reach(tsn, 1, LAST)?, self.reach(tsn, -1, FIRST)?);
-        let (mut data, mut cut, mut trail) = (Vec::new(), false, Trail::new());
+        let (mut data, mut cut, mut frames) = (Vec::new(), false, SourceFrames::new());
         let protocol = self.chunks.get(&first)?.protocol;
         for index in 0..=last.wrapping_sub(first) {
             let chunk = self.chunks.remove(&first.wrapping_add(index))?;
@@ -98,9 +98,9 @@ impl Pieces {
                 data.extend_from_slice(&chunk.data);
             }
             cut |= chunk.cut;
-            trail.extend(chunk.trail);
+            frames.extend(chunk.frames);
         }
-        Some(Chunk { flags: FIRST | LAST, protocol, data: data.into(), cut, trail })
+        Some(Chunk { flags: FIRST | LAST, protocol, data: data.into(), cut, frames })
     }
 }
 
@@ -121,7 +121,7 @@ impl Sctp {
     pub fn add(
         &mut self,
         route: &Route,
-        (mut chunks, trail): (Bytes, &Trail),
+        (mut chunks, frames): (Bytes, &SourceFrames),
         now: Nanos,
         health: &mut Health,
     ) -> Vec<Chunk> {
@@ -148,7 +148,7 @@ impl Sctp {
                 continue;
             }
             let (protocol, data) = (be32(&whole, header - 4), whole.slice(header..end));
-            let chunk = Chunk { flags, protocol, data, cut: size > whole.len(), trail: trail.clone() };
+            let chunk = Chunk { flags, protocol, data, cut: size > whole.len(), frames: frames.clone() };
             if flags & (FIRST | LAST) == FIRST | LAST {
                 messages.push(chunk);
                 continue;

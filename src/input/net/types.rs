@@ -9,7 +9,7 @@ use crate::base::named::named_enum;
 use crate::base::time::{Nanos, Time};
 use crate::input::capture::exported::Logged;
 use crate::input::capture::{Frame, Packet};
-use crate::protocols::packet_core::Carrier;
+use crate::protocols::packet_core::Protocol;
 
 named_enum! {
     pub enum Transport { Udp = "udp", Tcp = "tcp", Sctp = "sctp", WebSocket = "ws", Tls = "tls", SecureWebSocket = "wss", Ethernet = "ethernet" }
@@ -58,11 +58,11 @@ impl Stamp {
 }
 
 /// The packets that a payload was put together from. Empty unless they are being kept.
-pub type Trail = Vec<Arc<Frame>>;
+pub type SourceFrames = Vec<Arc<Frame>>;
 
-/// The bytes that a trail keeps alive.
-pub fn trail_weight(trail: &Trail) -> usize {
-    trail.iter().map(|frame| size_of::<Frame>() + frame.data.len()).sum()
+/// The bytes that source frames keep alive.
+pub fn frames_weight(frames: &SourceFrames) -> usize {
+    frames.iter().map(|frame| size_of::<Frame>() + frame.data.len()).sum()
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,7 +70,7 @@ pub enum Content {
     /// A SIP message; `cut` if its end was not captured.
     Sip { cut: bool },
     /// A whole message of another protocol, which may name a UE or its cell.
-    Other(Carrier),
+    Other(Protocol),
 }
 
 pub struct Payload {
@@ -80,14 +80,14 @@ pub struct Payload {
     pub stamp: Stamp,
     /// The clock when it was handed on, which is later than its stamp's if it waited behind a gap.
     pub now: Nanos,
-    pub trail: Trail,
+    pub frames: SourceFrames,
 }
 
 /// The two ends of a connection, the lower first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Ends(pub Endpoint, pub Endpoint);
+pub struct ConnectionEnds(pub Endpoint, pub Endpoint);
 
-impl Ends {
+impl ConnectionEnds {
     /// With the side that `src` is: 0 for the lower end.
     #[inline]
     pub fn of(src: Endpoint, dst: Endpoint) -> (Self, usize) {

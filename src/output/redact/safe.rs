@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
-use crate::input::net::Carrier;
+use crate::input::net::Protocol;
 use crate::protocols::pani::Key;
 use crate::protocols::sip::Method;
 
@@ -31,7 +31,7 @@ pub fn is_parameter(key: Key, value: &str) -> bool {
 /// A word of a message's summary: a standard method, a status or a protocol.
 pub fn is_summary_word(word: &str) -> bool {
     let is_status = word.len() == 3 && word.parse::<u16>().is_ok_and(|code| (100..700).contains(&code));
-    is_status || Method::from_name(word).is_some() || Carrier::from_name(word).is_some()
+    is_status || Method::from_name(word).is_some() || Protocol::from_name(word).is_some()
 }
 
 /// An emergency service URN whose parts are all registered (RFC 5031, RFC 8147).

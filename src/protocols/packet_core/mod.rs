@@ -15,31 +15,31 @@ mod s1ap;
 
 pub use event::{Action, Claim, Event, Handle, Label, Link, Peers, Source};
 pub use place::Place;
-pub use protocol::Carrier;
+pub use protocol::Protocol;
 
 use crate::base::health::{Blind, Health, Traffic};
 
 /// Gives what a message says about sessions and cells, and counts the message in health.
-pub fn read(carrier: Carrier, message: &[u8], peers: &Peers, health: &mut Health, mut take: impl FnMut(Event)) {
-    let decoded = match carrier {
-        Carrier::Gtp => gtp::read(message, peers, &mut take),
-        Carrier::Diameter if diameter::is_policy(message) => diameter::read(message, peers).map(take),
-        Carrier::S1ap => radio::read(&s1ap::S1AP, message, peers, take),
-        Carrier::Ngap => radio::read(&ngap::NGAP, message, peers, take),
-        Carrier::Radius => return health.count(Traffic::Udp),
-        Carrier::Eapol => return health.count(Traffic::NotIp),
-        Carrier::Diameter | Carrier::Sip => return,
+pub fn read(protocol: Protocol, message: &[u8], peers: &Peers, health: &mut Health, mut take: impl FnMut(Event)) {
+    let decoded = match protocol {
+        Protocol::Gtp => gtp::read(message, peers, &mut take),
+        Protocol::Diameter if diameter::is_policy(message) => diameter::read(message, peers).map(take),
+        Protocol::S1ap => radio::read(&s1ap::S1AP, message, peers, take),
+        Protocol::Ngap => radio::read(&ngap::NGAP, message, peers, take),
+        Protocol::Radius => return health.count(Traffic::Udp),
+        Protocol::Eapol => return health.count(Traffic::NotIp),
+        Protocol::Diameter | Protocol::Sip => return,
     };
     health.count(Traffic::Core);
     health.add(Blind::UndecodedCore, decoded.is_none().into());
 }
 
 /// The names under which a message says that a device asks for access.
-pub fn user_names(carrier: Carrier, message: &[u8]) -> Vec<&[u8]> {
-    match carrier {
-        Carrier::Eapol => radius::eap_identity(message).into_iter().collect(),
-        Carrier::Radius => radius::user_names(message),
-        Carrier::Diameter if !diameter::is_policy(message) => diameter::user_names(message),
+pub fn user_names(protocol: Protocol, message: &[u8]) -> Vec<&[u8]> {
+    match protocol {
+        Protocol::Eapol => radius::eap_identity(message).into_iter().collect(),
+        Protocol::Radius => radius::user_names(message),
+        Protocol::Diameter if !diameter::is_policy(message) => diameter::user_names(message),
         _ => Vec::new(),
     }
 }

@@ -4,7 +4,7 @@ use crate::base::named::named_enum;
 
 named_enum! {
     /// A signalling protocol.
-    pub enum Carrier {
+    pub enum Protocol {
         Sip = "sip",
         Eapol = "eapol",
         Radius = "radius",

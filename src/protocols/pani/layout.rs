@@ -8,7 +8,7 @@ named_enum! {
     pub enum Part {
         Mcc = "mcc", Mnc = "mnc", Lac = "lac", Tac = "tac", Ci = "ci", Sac = "sac", UtranCell = "uci", Eci = "eci",
         Nci = "nci", Nid = "nid", Sid = "sid", Pzid = "pzid", BaseId = "base_id", Sector = "sector_id",
-        SubnetLength = "subnet_length", Carrier = "carrier_id", MscId = "mscid", FemtoCell = "cell_id",
+        SubnetLength = "subnet_length", Protocol = "carrier_id", MscId = "mscid", FemtoCell = "cell_id",
         Feid = "feid", MacroMscId = "macro_mscid", MacroCell = "macro_cell_id", Ncc = "ncc_id",
         Satellite = "satellite_id", Beam = "beam_id", SvnMac = "svn_mac",
     }
@@ -69,7 +69,7 @@ impl Layout {
 }
 
 use Part::{
-    BaseId, Beam, Carrier, Ci, Eci, Feid, FemtoCell, Lac, MacroCell, MacroMscId, MscId, Ncc, Nci, Nid, Pzid, Sac,
+    BaseId, Beam, Ci, Eci, Feid, FemtoCell, Lac, MacroCell, MacroMscId, MscId, Ncc, Nci, Nid, Protocol, Pzid, Sac,
     Satellite, Sector, Sid, SubnetLength, SvnMac, Tac, UtranCell,
 };
 use Release::{R7, R12, R18};
@@ -84,7 +84,7 @@ pub const NR: Layout = Layout::new(Key::UtranCell, R18, &[(Tac, 6), (Nci, 9)]);
 pub const NR_PRIVATE: Layout = Layout::new(Key::UtranCell, R18, &[(Tac, 6), (Nci, 9), (Nid, 11)]);
 pub const CDMA_1X: Layout = Layout::new(Key::Cdma, R7, &[(Sid, 4), (Nid, 4), (Pzid, 2), (BaseId, 4)]);
 pub const HRPD: Layout = Layout::new(Key::Cdma, R7, &[(Sector, 32), (SubnetLength, 2)]);
-pub const HRPD_CARRIER: Layout = Layout::new(Key::Cdma, R12, &[(Sector, 32), (SubnetLength, 2), (Carrier, 6)]);
+pub const HRPD_CARRIER: Layout = Layout::new(Key::Cdma, R12, &[(Sector, 32), (SubnetLength, 2), (Protocol, 6)]);
 pub const UMB: Layout = Layout::new(Key::Cdma, R12, &[(Sector, 32)]);
 pub const FEMTO: Layout =
     Layout::new(Key::CdmaFemto, R12, &[(MscId, 6), (FemtoCell, 4), (Feid, 16), (MacroMscId, 6), (MacroCell, 4)]);

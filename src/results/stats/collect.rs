@@ -12,7 +12,7 @@ use crate::analysis::ues::Check;
 use crate::base::health::{Health, Limit};
 use crate::base::time::Time;
 use crate::input::capture::{Damage, LinkChange};
-use crate::input::net::{Carrier, Content};
+use crate::input::net::{Content, Protocol};
 use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::field;
 
@@ -75,9 +75,9 @@ impl Report {
             return;
         }
         for (_, nai) in &parsed.nais {
-            let carrier = if let Content::Other(carrier) = parsed.content { carrier } else { Carrier::Sip };
+            let protocol = if let Content::Other(protocol) = parsed.content { protocol } else { Protocol::Sip };
             *self.emergency_nai.entry(nai.form).or_default() += 1;
-            *self.emergency_nai_carriers.entry(carrier).or_default() += 1;
+            *self.emergency_nai_carriers.entry(protocol).or_default() += 1;
         }
         if record.is_message() {
             self.add_message(record, prefer);

@@ -15,7 +15,7 @@ use crate::analysis::rules::{Rule, Severity};
 use crate::base::health::{Limit, Traffic};
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
-use crate::input::net::Carrier;
+use crate::input::net::Protocol;
 use crate::protocols::emergency::Marker;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::Family;
@@ -68,7 +68,7 @@ pub struct Report {
     pub legs: BTreeMap<Direction, u64>,
     pub markers: BTreeMap<Marker, u64>,
     pub emergency_nai: BTreeMap<Form, u64>,
-    pub emergency_nai_carriers: BTreeMap<Carrier, u64>,
+    pub emergency_nai_carriers: BTreeMap<Protocol, u64>,
     pub forwarding_delay: BTreeMap<Urgency, Delays>,
     /// Rules that could not run, each with the setting that turns it on.
     pub skipped_rules: BTreeMap<Rule, String>,

@@ -4,7 +4,7 @@ use super::{Found, Kind, Route, malformed};
 use crate::base::health::Traffic;
 use crate::base::wire::{be16, be32};
 use crate::input::capture::exported::{Logged, ONE_MESSAGE, port_type, tag};
-use crate::input::net::{Address, Carrier, Transport};
+use crate::input::net::{Address, Protocol, Transport};
 
 impl Route {
     pub(super) fn exported_pdu<'a>(&mut self, mut data: &'a [u8]) -> Found<'a> {
@@ -32,17 +32,17 @@ impl Route {
                 _ => {}
             }
         }
-        let other = |carrier| Ok((Kind::Other(carrier, transport), data));
+        let other = |protocol| Ok((Kind::Other(protocol, transport), data));
         match protocol {
             b"ip" | b"ipv6" => self.ip(data),
             b"eth" | b"eth_withoutfcs" | b"eth_withfcs" => self.ethernet(data),
             b"udp" => self.udp(data),
             b"tcp" => self.tcp(data),
             b"hep" => Ok((Kind::Hep, data)),
-            b"diameter" => other(Carrier::Diameter),
-            b"gtpv2" => other(Carrier::Gtp),
-            b"s1ap" => other(Carrier::S1ap),
-            b"ngap" => other(Carrier::Ngap),
+            b"diameter" => other(Protocol::Diameter),
+            b"gtpv2" => other(Protocol::Gtp),
+            b"s1ap" => other(Protocol::S1ap),
+            b"ngap" => other(Protocol::Ngap),
             b"sip.tcp" => Ok((Kind::Exported(Transport::Tcp), data)),
             b"sip" if transport == Transport::Tcp && one_message.is_none() => Ok((Kind::Exported(transport), data)),
             _ => self

@@ -6,7 +6,7 @@ use super::{Found, Kind, Route, after, malformed, sliced};
 use crate::base::health::Traffic;
 use crate::base::wire::be16;
 use crate::input::capture::LinkType;
-use crate::input::net::{Carrier, Transport};
+use crate::input::net::{Protocol, Transport};
 
 pub const MPLS: EtherType = EtherType(0x8847);
 const MPLS_MULTICAST: EtherType = EtherType(0x8848);
@@ -69,7 +69,7 @@ impl Route {
             (BRIDGED_ETHERNET, _) => self.ethernet(data),
             (BACKBONE_BRIDGING, _) => self.ethernet(after(data, 4)?),
             (EAPOL, [_version, EAP_PACKET, _, _, eap @ ..]) => {
-                Ok((Kind::Other(Carrier::Eapol, Transport::Ethernet), eap))
+                Ok((Kind::Other(Protocol::Eapol, Transport::Ethernet), eap))
             }
             _ => Err(Traffic::NotIp.into()),
         }

@@ -16,7 +16,7 @@ use bytes::Bytes;
 use etherparse::IpNumber;
 
 pub use self::media::is_plain_media;
-use super::{Carrier, Endpoint, Envelope, Transport, Tunnel};
+use super::{Endpoint, Envelope, Protocol, Transport, Tunnel};
 use crate::base::hash::Digest;
 use crate::base::health::{Blind, Counter, Limit};
 use crate::input::capture::exported::Logged;
@@ -79,7 +79,7 @@ pub struct Item {
 pub enum Kind {
     Sip(Transport),
     /// A message of another signalling protocol.
-    Other(Carrier, Transport),
+    Other(Protocol, Transport),
     Hep,
     /// A stretch of a stream that Wireshark has exported.
     Exported(Transport),

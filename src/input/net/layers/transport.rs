@@ -8,7 +8,7 @@ use crate::base::health::Traffic;
 use crate::base::wire::{be16, be32};
 use crate::input::capture::hep::Hep;
 use crate::input::capture::ports;
-use crate::input::net::{Carrier, Transport, shapes};
+use crate::input::net::{Protocol, Transport, shapes};
 use crate::protocols::sip;
 
 impl Route {
@@ -42,11 +42,11 @@ impl Route {
         self.udp_tunnel(payload).unwrap_or_else(|| {
             let missing = self.missing as usize;
             let kind = if self.has_port(&[ports::GTP_C]) && shapes::is_gtp_control(payload, payload.len() + missing) {
-                Kind::Other(Carrier::Gtp, Transport::Udp)
+                Kind::Other(Protocol::Gtp, Transport::Udp)
             } else if Hep::parse(payload, missing).is_some() {
                 Kind::Hep
             } else if shapes::is_radius(payload) {
-                Kind::Other(Carrier::Radius, Transport::Udp)
+                Kind::Other(Protocol::Radius, Transport::Udp)
             } else {
                 return Err(Traffic::Udp.into());
             };

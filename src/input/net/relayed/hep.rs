@@ -14,8 +14,8 @@ use crate::base::health::{Blind, Traffic};
 use crate::base::time::{Nanos, Time};
 use crate::input::capture::hep::{Hep, Payload};
 use crate::input::net::copies::Copies;
-use crate::input::net::stream::{Output, Protocol, Unit};
-use crate::input::net::{Endpoint, Envelope, Stamp, Trail, Transport};
+use crate::input::net::stream::{Framing, Output, Unit};
+use crate::input::net::{Endpoint, Envelope, SourceFrames, Stamp, Transport};
 use crate::protocols::sip::framing::{self, MAX_MESSAGE};
 use crate::protocols::sip::is_message;
 
@@ -40,7 +40,7 @@ impl HepFeed {
     /// Hands on the messages that a packet completes. `missing` more of its bytes were not captured.
     ///
     /// A message gets its sender's time. The clock stays the receiver's, so a wrong one expires nothing.
-    pub fn add(&mut self, packet: &Bytes, missing: u32, stamp: Stamp, trail: Trail, out: &mut Output) {
+    pub fn add(&mut self, packet: &Bytes, missing: u32, stamp: Stamp, frames: SourceFrames, out: &mut Output) {
         let Some(Reported { bytes, cut, envelope, time }) = open(packet, missing) else {
             return out.health.count(Traffic::OtherHep);
         };
@@ -56,7 +56,7 @@ impl HepFeed {
             return out.health.count(Blind::Duplicates);
         }
         let (known, is_piece) = (out.units.len(), continues || is_tcp && !framing::is_one_message(&bytes));
-        let unit = Unit { protocol: Protocol::Sip, bytes, cut, envelope, stamp, now: out.now, trail };
+        let unit = Unit { protocol: Framing::Sip, bytes, cut, envelope, stamp, now: out.now, frames };
         if is_piece {
             self.streams.add(unit, stamp.serial as u32, out);
         } else {
@@ -81,11 +81,11 @@ impl HepFeed {
     /// Gives the messages from index `from` on a packet of their own, if packets are kept. Wireshark does not read
     /// HEP, and the original packet may hold the shared key.
     fn replace_packets(&mut self, from: usize, out: &mut Output) {
-        let is_not_sip = |unit: &mut Unit| !matches!(unit.protocol, Protocol::Sip | Protocol::WebSocket);
+        let is_not_sip = |unit: &mut Unit| !matches!(unit.protocol, Framing::Sip | Framing::WebSocket);
         out.health.add(Traffic::OtherHep, out.units.extract_if(from.., is_not_sip).count() as u64);
-        for unit in out.units[from..].iter_mut().filter(|unit| !unit.trail.is_empty()) {
+        for unit in out.units[from..].iter_mut().filter(|unit| !unit.frames.is_empty()) {
             self.stand_ins = self.stand_ins.wrapping_add(1).max(1);
-            unit.trail = stand_in(&unit.bytes, unit.cut, &unit.envelope, &unit.stamp, self.stand_ins);
+            unit.frames = stand_in(&unit.bytes, unit.cut, &unit.envelope, &unit.stamp, self.stand_ins);
         }
     }
 }

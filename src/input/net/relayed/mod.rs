@@ -8,13 +8,13 @@ pub use pieces::ExportedStreams;
 
 use std::sync::Arc;
 
-use super::{Envelope, Stamp, Trail};
+use super::{Envelope, SourceFrames, Stamp};
 use crate::input::capture::exported::{self, Label};
 use crate::input::capture::{Frame, LinkType};
 
 /// A made-up packet that holds one message, for a message whose own packets cannot or must not be written out.
 /// `part` tells it from others that were made for the same packet.
-pub fn stand_in(message: &[u8], cut: bool, envelope: &Envelope, stamp: &Stamp, part: u32) -> Trail {
+pub fn stand_in(message: &[u8], cut: bool, envelope: &Envelope, stamp: &Stamp, part: u32) -> SourceFrames {
     let label = Label {
         src: envelope.src.socket(),
         dst: envelope.dst.socket(),

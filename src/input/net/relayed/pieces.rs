@@ -9,9 +9,9 @@ use crate::base::health::Limit;
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{Nanos, SECOND};
 use crate::input::net::stream::{Event, Framer, Loss, Output, Unit, starts_message};
-use crate::input::net::{Endpoint, Envelope, Stamp, Trail, trail_weight};
+use crate::input::net::{Endpoint, Envelope, SourceFrames, Stamp, frames_weight};
 
-const MAX_TRAIL: usize = 256;
+const MAX_SOURCE_FRAMES: usize = 256;
 const MAX_RECENT: usize = 64;
 
 struct Stream {
@@ -23,12 +23,12 @@ struct Stream {
     original_frame: u32,
     envelope: Envelope,
     stamp: Stamp,
-    trail: Trail,
+    frames: SourceFrames,
 }
 
 impl Weigh for Stream {
     fn weight(&self) -> usize {
-        self.framer.weight() + self.open_piece.len() + 8 * self.recent.len() + trail_weight(&self.trail)
+        self.framer.weight() + self.open_piece.len() + 8 * self.recent.len() + frames_weight(&self.frames)
     }
 }
 
@@ -40,8 +40,8 @@ impl Stream {
                 if !self.recent.contains(&digest) {
                     self.recent.truncate(MAX_RECENT - 1);
                     self.recent.insert(0, digest);
-                    let (envelope, stamp, trail) = (self.envelope, self.stamp, self.trail.clone());
-                    out.units.push(Unit { protocol, bytes, cut, envelope, stamp, now: out.now, trail });
+                    let (envelope, stamp, frames) = (self.envelope, self.stamp, self.frames.clone());
+                    out.units.push(Unit { protocol, bytes, cut, envelope, stamp, now: out.now, frames });
                 }
             }
             Event::Count(counter) => out.health.count(counter),
@@ -52,7 +52,7 @@ impl Stream {
     /// Hands on the message that was begun, as cut.
     fn give_up(&mut self, out: &mut Output) {
         self.frame(out, |framer, emit| framer.lose(Loss::CutEnd, emit));
-        self.trail.clear();
+        self.frames.clear();
     }
 
     /// The part of a piece that has not been seen.
@@ -81,18 +81,18 @@ impl Default for ExportedStreams {
 impl ExportedStreams {
     pub fn add(&mut self, piece: Unit, original_frame: u32, out: &mut Output) {
         self.expire(out.now, out);
-        let Unit { bytes, cut, envelope, stamp, trail, .. } = piece;
+        let Unit { bytes, cut, envelope, stamp, frames, .. } = piece;
         let start = || {
-            let (framer, open_piece, recent, trail) = Default::default();
-            Stream { framer, open_piece, recent, original_frame, envelope, stamp, trail }
+            let (framer, open_piece, recent, frames) = Default::default();
+            Stream { framer, open_piece, recent, original_frame, envelope, stamp, frames }
         };
         self.0.update((envelope.src, envelope.dst), out.now, start, |stream| {
             let fresh = stream.fresh(&bytes, out);
             (stream.original_frame, stream.stamp) = (original_frame, stamp);
-            if stream.trail.len() >= MAX_TRAIL {
-                stream.trail.clear();
+            if stream.frames.len() >= MAX_SOURCE_FRAMES {
+                stream.frames.clear();
             }
-            stream.trail.extend(trail);
+            stream.frames.extend(frames);
             stream.frame(out, |framer, emit| framer.feed(&fresh, emit));
             stream.open_piece.clear();
             if cut || stream.framer.is_between_messages() {

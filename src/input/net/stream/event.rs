@@ -4,10 +4,10 @@ use bytes::Bytes;
 
 use crate::base::health::{Counter, Health};
 use crate::base::time::Nanos;
-use crate::input::net::{Ends, Envelope, Stamp, Trail};
+use crate::input::net::{ConnectionEnds, Envelope, SourceFrames, Stamp};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Protocol {
+pub enum Framing {
     Sip,
     WebSocket,
     Hep,
@@ -19,7 +19,7 @@ pub enum Protocol {
 /// What a framer finds.
 pub enum Event {
     Message {
-        protocol: Protocol,
+        protocol: Framing,
         bytes: Bytes,
         /// Its end is missing.
         cut: bool,
@@ -30,31 +30,31 @@ pub enum Event {
 }
 
 impl Event {
-    pub fn whole(protocol: Protocol, bytes: Bytes) -> Self {
+    pub fn whole(protocol: Framing, bytes: Bytes) -> Self {
         Self::Message { protocol, bytes, cut: false }
     }
 
-    pub fn cut(protocol: Protocol, bytes: Bytes) -> Self {
+    pub fn cut(protocol: Framing, bytes: Bytes) -> Self {
         Self::Message { protocol, bytes, cut: true }
     }
 }
 
 /// One message out of a stream, with where and when it was seen.
 pub struct Unit {
-    pub protocol: Protocol,
+    pub protocol: Framing,
     pub bytes: Bytes,
     pub cut: bool,
     pub envelope: Envelope,
     pub stamp: Stamp,
     pub now: Nanos,
-    pub trail: Trail,
+    pub frames: SourceFrames,
 }
 
 /// Where the results of all streams go.
 pub struct Output<'a> {
     pub units: &'a mut Vec<Unit>,
     /// The connections that FIN or RST has ended.
-    pub ended: &'a mut Vec<Ends>,
+    pub ended: &'a mut Vec<ConnectionEnds>,
     pub health: &'a mut Health,
     pub now: Nanos,
     /// There are TLS keys, so encrypted records are worth putting together.
@@ -69,5 +69,5 @@ pub struct Outlet<'a> {
     pub now: Nanos,
     pub decrypts: bool,
     /// The WebSocket handshake's packets, without which other tools cannot read the flow's messages.
-    pub handshake: &'a mut Trail,
+    pub handshake: &'a mut SourceFrames,
 }

@@ -2,7 +2,7 @@
 
 use bytes::Bytes;
 
-use super::event::{Event, Protocol};
+use super::event::{Event, Framing};
 use super::websocket;
 use crate::base::health::Limit;
 use crate::base::lru::Weigh;
@@ -20,7 +20,7 @@ enum Mode {
     /// Looking for anything that can be read.
     #[default]
     Seek,
-    Reading(Protocol),
+    Reading(Framing),
     Http,
 }
 
@@ -28,7 +28,7 @@ enum Step {
     /// This many bytes are done with.
     Used(usize),
     /// The message at the front has this many bytes.
-    Message(Protocol, usize),
+    Message(Framing, usize),
     /// The message at the front ends early, after this many bytes.
     Cut(usize),
     /// Nothing can be done before there are this many bytes.
@@ -80,12 +80,12 @@ fn tls_length(bytes: &[u8]) -> Option<usize> {
 
 fn recognise(bytes: &[u8]) -> Option<Mode> {
     Some(match bytes {
-        _ if tls_length(bytes).is_some() => Mode::Reading(Protocol::Tls),
-        _ if is_message(bytes, false) && !framing::starts_inside_method(bytes) => Mode::Reading(Protocol::Sip),
+        _ if tls_length(bytes).is_some() => Mode::Reading(Framing::Tls),
+        _ if is_message(bytes, false) && !framing::starts_inside_method(bytes) => Mode::Reading(Framing::Sip),
         _ if bytes.starts_with(b"GET /") || bytes.starts_with(b"HTTP/1.1 101") => Mode::Http,
-        _ if websocket::starts_sip(bytes) => Mode::Reading(Protocol::WebSocket),
-        _ if hep::length(bytes).is_some() => Mode::Reading(Protocol::Hep),
-        _ => diameter_length(bytes).map(|_| Mode::Reading(Protocol::Diameter))?,
+        _ if websocket::starts_sip(bytes) => Mode::Reading(Framing::WebSocket),
+        _ if hep::length(bytes).is_some() => Mode::Reading(Framing::Hep),
+        _ => diameter_length(bytes).map(|_| Mode::Reading(Framing::Diameter))?,
     })
 }
 
@@ -95,7 +95,7 @@ pub fn starts_message(segment: &[u8]) -> bool {
     // Line ends before a message may be the last bytes of the one before.
     let doubtful = segment.starts_with(b"SIP/") || framing::skip_blank(segment) > 0;
     proxy_header_length(segment).is_some()
-        || recognise(segment).is_some_and(|mode| mode != Mode::Reading(Protocol::Sip) || !doubtful)
+        || recognise(segment).is_some_and(|mode| mode != Mode::Reading(Framing::Sip) || !doubtful)
 }
 
 impl Framer {
@@ -105,11 +105,11 @@ impl Framer {
 
     /// The next byte is taken for the first of a SIP message.
     pub fn awaits_sip_message(&self) -> bool {
-        self.mode == Mode::Reading(Protocol::Sip) && self.buffer.is_empty() && self.skip == 0
+        self.mode == Mode::Reading(Framing::Sip) && self.buffer.is_empty() && self.skip == 0
     }
 
     pub fn is_tls(&self) -> bool {
-        self.mode == Mode::Reading(Protocol::Tls)
+        self.mode == Mode::Reading(Framing::Tls)
     }
 
     /// The start of the message that is not whole yet.
@@ -170,7 +170,7 @@ impl Framer {
                     size
                 }
                 Step::Cut(size) => {
-                    emit(Event::cut(Protocol::Sip, keep(&rest[..size])));
+                    emit(Event::cut(Framing::Sip, keep(&rest[..size])));
                     size
                 }
                 Step::Need(size) => {
@@ -194,22 +194,22 @@ impl Framer {
         let sized = |protocol, size| if size <= bytes.len() { Step::Message(protocol, size) } else { Step::Need(size) };
         match self.mode {
             Mode::Seek => self.seek(bytes),
-            Mode::Reading(Protocol::Sip) => self.sip(bytes, emit),
-            Mode::Reading(Protocol::WebSocket) => match self.websocket.step(bytes, emit) {
+            Mode::Reading(Framing::Sip) => self.sip(bytes, emit),
+            Mode::Reading(Framing::WebSocket) => match self.websocket.step(bytes, emit) {
                 Some(size) if size <= bytes.len() => Step::Used(size),
                 Some(size) => Step::Need(size),
                 None => self.derail(),
             },
-            Mode::Reading(Protocol::Tls) if bytes.len() < TLS_HEADER => more,
-            Mode::Reading(Protocol::Tls) => self.tls(bytes, emit),
+            Mode::Reading(Framing::Tls) if bytes.len() < TLS_HEADER => more,
+            Mode::Reading(Framing::Tls) => self.tls(bytes, emit),
             Mode::Reading(_) if bytes.len() < 20 => more,
             Mode::Reading(protocol) => {
-                let length = if protocol == Protocol::Hep { hep::length(bytes) } else { diameter_length(bytes) };
+                let length = if protocol == Framing::Hep { hep::length(bytes) } else { diameter_length(bytes) };
                 length.map_or_else(|| self.derail(), |length| sized(protocol, length))
             }
             Mode::Http => match memchr::memmem::find(bytes, b"\r\n\r\n") {
                 Some(end) if find_ignoring_case(&bytes[..end], "websocket").is_some() => {
-                    self.mode = Mode::Reading(Protocol::WebSocket);
+                    self.mode = Mode::Reading(Framing::WebSocket);
                     emit(Event::Handshake);
                     Step::Used(end + 4)
                 }
@@ -231,9 +231,9 @@ impl Framer {
             self.mode = Mode::Seek;
             Step::Used(start)
         } else if size <= bytes.len() {
-            Step::Message(Protocol::Tls, size)
+            Step::Message(Framing::Tls, size)
         } else if bytes[0] == TLS_APPLICATION_DATA && !self.decrypts && !self.carries_sip {
-            emit(Event::cut(Protocol::Tls, Bytes::copy_from_slice(&bytes[..TLS_HEADER])));
+            emit(Event::cut(Framing::Tls, Bytes::copy_from_slice(&bytes[..TLS_HEADER])));
             self.skip = (size - bytes.len()) as u64;
             Step::Used(bytes.len())
         } else {
@@ -248,12 +248,12 @@ impl Framer {
         let blank = framing::skip_blank(bytes);
         let start = framing::find_start(bytes);
         let other = recognise(bytes).filter(|mode| {
-            *mode != Mode::Reading(Protocol::Sip) || start.is_none() && bytes[blank..].ends_with(b"\r\n\r\n")
+            *mode != Mode::Reading(Framing::Sip) || start.is_none() && bytes[blank..].ends_with(b"\r\n\r\n")
         });
-        if let Some(mode) = other.or(start.map(|_| Mode::Reading(Protocol::Sip))) {
+        if let Some(mode) = other.or(start.map(|_| Mode::Reading(Framing::Sip))) {
             self.mode = mode;
             self.carries_sip |=
-                matches!(mode, Mode::Reading(protocol) if !matches!(protocol, Protocol::Diameter | Protocol::Tls));
+                matches!(mode, Mode::Reading(protocol) if !matches!(protocol, Framing::Diameter | Framing::Tls));
             return Step::Used(start.filter(|_| other.is_none()).unwrap_or(0));
         }
         match bytes.len() - framing::possible_start(bytes) {
@@ -269,7 +269,7 @@ impl Framer {
         }
         let size = match self.ruler.measure(bytes) {
             Extent::Known { total, .. } if total <= bytes.len() as u64 => {
-                return Step::Message(Protocol::Sip, total as usize);
+                return Step::Message(Framing::Sip, total as usize);
             }
             Extent::Known { total, .. } if total <= MAX_MESSAGE as u64 => return Step::Need(total as usize),
             Extent::Unfinished if bytes.len() < MAX_MESSAGE => return Step::Need(bytes.len() + 1),
@@ -297,16 +297,16 @@ impl Framer {
         let rest = self.need.saturating_sub(self.buffer.len()) as u64;
         let head_whole = |ruler: &mut Ruler, bytes| matches!(ruler.measure(bytes), Extent::Known { .. });
         match self.mode {
-            Mode::Reading(Protocol::Sip) if !self.buffer.is_empty() && head_whole(&mut self.ruler, &self.buffer) => {
-                emit(Event::cut(Protocol::Sip, std::mem::take(&mut self.buffer).into()));
+            Mode::Reading(Framing::Sip) if !self.buffer.is_empty() && head_whole(&mut self.ruler, &self.buffer) => {
+                emit(Event::cut(Framing::Sip, std::mem::take(&mut self.buffer).into()));
                 (self.skip, self.need, self.ruler) = (rest, 0, Ruler::default());
             }
-            Mode::Reading(Protocol::Sip) | Mode::Seek if snapped && is_message(&self.buffer, true) => {
-                emit(Event::cut(Protocol::Sip, std::mem::take(&mut self.buffer).into()));
+            Mode::Reading(Framing::Sip) | Mode::Seek if snapped && is_message(&self.buffer, true) => {
+                emit(Event::cut(Framing::Sip, std::mem::take(&mut self.buffer).into()));
             }
-            Mode::Reading(Protocol::WebSocket) if snapped => self.websocket.cut(&self.buffer, emit),
-            Mode::Reading(Protocol::Tls) if size.is_some() => {
-                emit(Event::cut(Protocol::Tls, Bytes::new()));
+            Mode::Reading(Framing::WebSocket) if snapped => self.websocket.cut(&self.buffer, emit),
+            Mode::Reading(Framing::Tls) if size.is_some() => {
+                emit(Event::cut(Framing::Tls, Bytes::new()));
                 if size > Some(0) && self.buffer.len() >= TLS_HEADER {
                     self.buffer.clear();
                     (self.skip, self.need) = (rest, 0);

@@ -8,12 +8,12 @@ use std::ops::Range;
 
 use bytes::{Buf, Bytes};
 
-use super::event::{Event, Outlet, Protocol, Unit};
+use super::event::{Event, Framing, Outlet, Unit};
 use super::framer::{self, Framer, Loss};
 use crate::base::health::{Blind, Limit};
 use crate::base::lru::Weigh;
 use crate::base::time::{MILLISECOND, Nanos};
-use crate::input::net::{Stamp, Trail, trail_weight};
+use crate::input::net::{SourceFrames, Stamp, frames_weight};
 
 /// How long a gap holds back what is behind it, unless the receiver acknowledges it first.
 pub const TIMEOUT: Nanos = 500 * MILLISECOND;
@@ -22,7 +22,7 @@ const MAX_PENDING: usize = 4 << 20;
 /// After this many searches that found no message behind a gap, the gap is given up.
 const MAX_SEARCHES: u8 = 32;
 const MAX_UNSEARCHED: usize = 512 << 10;
-const MAX_TRAIL: usize = 4096;
+const MAX_SOURCE_FRAMES: usize = 4096;
 
 #[derive(Clone)]
 pub struct Piece {
@@ -32,7 +32,7 @@ pub struct Piece {
     /// `data` is known to be exactly one SIP message.
     pub is_one_message: bool,
     pub stamp: Stamp,
-    pub trail: Trail,
+    pub frames: SourceFrames,
 }
 
 impl Piece {
@@ -52,7 +52,7 @@ impl Piece {
 
 impl Weigh for Piece {
     fn weight(&self) -> usize {
-        192 + self.data.len() + trail_weight(&self.trail)
+        192 + self.data.len() + frames_weight(&self.frames)
     }
 }
 
@@ -67,8 +67,8 @@ pub struct Lane {
     /// The latest packet read, which is the one that completes any message now.
     stamp: Stamp,
     /// The packets since the last one that ended between two messages.
-    trail: Trail,
-    trail_weight: usize,
+    frames: SourceFrames,
+    frames_weight: usize,
     pub touched: Nanos,
     /// The current gap is no longer waited for.
     overdue: bool,
@@ -83,7 +83,7 @@ pub struct Lane {
 
 impl Weigh for Lane {
     fn weight(&self) -> usize {
-        self.pending_weight + self.framer.weight() + self.trail_weight + if self.pending.is_empty() { 0 } else { 1200 }
+        self.pending_weight + self.framer.weight() + self.frames_weight + if self.pending.is_empty() { 0 } else { 1200 }
     }
 }
 
@@ -164,14 +164,14 @@ impl Lane {
         if piece.stamp.serial >= self.stamp.serial {
             self.stamp = piece.stamp;
         }
-        if self.trail.len() < MAX_TRAIL {
-            self.trail_weight += trail_weight(&piece.trail);
-            self.trail.extend(piece.trail.iter().cloned());
+        if self.frames.len() < MAX_SOURCE_FRAMES {
+            self.frames_weight += frames_weight(&piece.frames);
+            self.frames.extend(piece.frames.iter().cloned());
         }
         let delivered = outlet.units.len();
         self.frame(outlet, |framer, emit| {
             if piece.is_one_message && framer.awaits_sip_message() {
-                emit(Event::whole(Protocol::Sip, piece.data));
+                emit(Event::whole(Framing::Sip, piece.data));
             } else {
                 framer.feed(&piece.data, emit);
             }
@@ -179,14 +179,14 @@ impl Lane {
                 framer.lose(Loss::Snapped(piece.missing.into()), emit);
             }
         });
-        // Other tools can start reading only at a packet that starts with a message, so the trail goes back
+        // Other tools can start reading only at a packet that starts with a message, so the source frames go back
         // to one, unless messages run on from packet to packet for too long.
         if self.framer.is_between_messages() {
-            self.trail.clear();
-            self.trail_weight = 0;
-        } else if self.trail.len() > 64 && outlet.units.len() > delivered {
-            self.trail_weight = trail_weight(&piece.trail);
-            self.trail = piece.trail;
+            self.frames.clear();
+            self.frames_weight = 0;
+        } else if self.frames.len() > 64 && outlet.units.len() > delivered {
+            self.frames_weight = frames_weight(&piece.frames);
+            self.frames = piece.frames;
         }
     }
 
@@ -197,11 +197,11 @@ impl Lane {
             Event::Count(counter) => outlet.health.count(counter),
             Event::Handshake => {
                 outlet.handshake.truncate(64);
-                outlet.handshake.extend(self.trail.iter().cloned());
+                outlet.handshake.extend(self.frames.iter().cloned());
             }
             Event::Message { protocol, bytes, cut } => {
-                let handshake = outlet.handshake.iter().filter(|_| protocol == Protocol::WebSocket);
-                let trail = handshake.chain(&self.trail).cloned().collect();
+                let handshake = outlet.handshake.iter().filter(|_| protocol == Framing::WebSocket);
+                let frames = handshake.chain(&self.frames).cloned().collect();
                 outlet.units.push(Unit {
                     protocol,
                     bytes,
@@ -209,7 +209,7 @@ impl Lane {
                     envelope: outlet.envelope,
                     stamp: self.stamp,
                     now: outlet.now,
-                    trail,
+                    frames,
                 });
             }
         });

@@ -15,11 +15,11 @@ use bytes::Bytes;
 
 use self::connection::{Extent, Stream};
 use self::event::Outlet;
-pub use self::event::{Event, Output, Protocol, Unit};
+pub use self::event::{Event, Framing, Output, Unit};
 pub use self::framer::{Framer, Loss, starts_message};
 use self::lane::Piece;
 use super::layers::{End, Route, Segment};
-use super::{Ends, Envelope, Stamp, Trail, Transport, Tunnel, trail_weight};
+use super::{ConnectionEnds, Envelope, SourceFrames, Stamp, Transport, Tunnel, frames_weight};
 use crate::base::aging::Aging;
 use crate::base::health::Limit;
 use crate::base::lru::{Lru, Reason, Weigh};
@@ -33,7 +33,7 @@ const MAX_TIMERS: usize = 200_000;
 struct Flow {
     /// From the lower endpoint, and to it.
     directions: [Vec<Stream>; 2],
-    handshake: Trail,
+    handshake: SourceFrames,
     access: bool,
     esp: bool,
     /// For each direction, the tunnel of its latest segment that had one.
@@ -44,13 +44,19 @@ struct Flow {
 
 impl Weigh for Flow {
     fn weight(&self) -> usize {
-        self.directions.iter().flatten().map(Weigh::weight).sum::<usize>() + trail_weight(&self.handshake)
+        self.directions.iter().flatten().map(Weigh::weight).sum::<usize>() + frames_weight(&self.handshake)
     }
 }
 
 impl Flow {
     /// Runs `work` on one direction's streams.
-    fn with(&mut self, key: Ends, side: usize, out: &mut Output, work: impl FnOnce(&mut Vec<Stream>, &mut Outlet)) {
+    fn with(
+        &mut self,
+        key: ConnectionEnds,
+        side: usize,
+        out: &mut Output,
+        work: impl FnOnce(&mut Vec<Stream>, &mut Outlet),
+    ) {
         let (src, dst) = if side == 0 { (key.0, key.1) } else { (key.1, key.0) };
         let envelope = Envelope {
             src,
@@ -72,7 +78,7 @@ impl Flow {
         work(&mut self.directions[side], &mut outlet);
     }
 
-    fn each(&mut self, key: Ends, out: &mut Output, work: fn(&mut Stream, &mut Outlet)) {
+    fn each(&mut self, key: ConnectionEnds, out: &mut Output, work: fn(&mut Stream, &mut Outlet)) {
         for side in 0..2 {
             self.with(key, side, out, |streams, outlet| streams.iter_mut().for_each(|stream| work(stream, outlet)));
         }
@@ -88,11 +94,11 @@ impl Flow {
 }
 
 pub struct Streams {
-    flows: Lru<Ends, Flow>,
+    flows: Lru<ConnectionEnds, Flow>,
     /// When to stop waiting for a flow's gaps or for its last packets, in order.
-    timers: VecDeque<(Nanos, Ends)>,
+    timers: VecDeque<(Nanos, ConnectionEnds)>,
     /// What each direction of a closed flow has had, so that a late retransmission is not read again.
-    closed: Aging<Ends, [Option<Extent>; 2]>,
+    closed: Aging<ConnectionEnds, [Option<Extent>; 2]>,
 }
 
 impl Default for Streams {
@@ -131,11 +137,11 @@ impl Streams {
         &mut self,
         route: &Route,
         segment: Segment,
-        (data, stamp, trail): (Bytes, Stamp, Trail),
+        (data, stamp, frames): (Bytes, Stamp, SourceFrames),
         out: &mut Output,
     ) {
-        let (key, side) = Ends::of(route.src, route.dst);
-        let piece = Piece { data, missing: route.missing, is_one_message: segment.is_one_message, stamp, trail };
+        let (key, side) = ConnectionEnds::of(route.src, route.dst);
+        let piece = Piece { data, missing: route.missing, is_one_message: segment.is_one_message, stamp, frames };
         let carries = segment.syn || piece.len() > 0;
         if self.flows.peek_mut(&key).is_none() && (!carries || self.is_straggler(key, side, segment, out.now)) {
             return;
@@ -177,7 +183,7 @@ impl Streams {
     }
 
     /// The segment is one that a closed flow has had already.
-    fn is_straggler(&mut self, key: Ends, side: usize, segment: Segment, now: Nanos) -> bool {
+    fn is_straggler(&mut self, key: ConnectionEnds, side: usize, segment: Segment, now: Nanos) -> bool {
         self.closed.advance(now);
         !segment.syn
             && self
@@ -188,7 +194,7 @@ impl Streams {
     }
 
     /// Ends a flow's wait, and the flow itself if it is over.
-    fn review(&mut self, key: Ends, out: &mut Output) {
+    fn review(&mut self, key: ConnectionEnds, out: &mut Output) {
         let Some(flow) = self.flows.peek_mut(&key) else { return };
         flow.timed = false;
         flow.each(key, out, Stream::stop_waiting);

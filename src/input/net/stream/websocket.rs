@@ -1,6 +1,6 @@
 //! WebSocket frames (RFC 6455), each message of which is one SIP message (RFC 7118).
 
-use super::event::{Event, Protocol};
+use super::event::{Event, Framing};
 use crate::base::health::{Blind, Limit};
 use crate::base::lru::Weigh;
 use crate::protocols::sip::framing::MAX_MESSAGE;
@@ -106,7 +106,7 @@ impl Joiner {
     fn hand_on(&mut self, cut: bool, emit: &mut dyn FnMut(Event)) {
         let message = std::mem::take(&mut self.0);
         if is_message(&message, cut) {
-            emit(Event::Message { protocol: Protocol::WebSocket, bytes: message.into(), cut });
+            emit(Event::Message { protocol: Framing::WebSocket, bytes: message.into(), cut });
         }
     }
 }

@@ -14,7 +14,7 @@ use crate::base::lru::Weigh;
 use crate::base::wire;
 use crate::input::net::relayed::stand_in;
 use crate::input::net::stream::{Event, Framer, Loss, Output, Unit};
-use crate::input::net::{Endpoint, Envelope, Stamp, Trail, Transport, trail_weight};
+use crate::input::net::{Endpoint, Envelope, SourceFrames, Stamp, Transport, frames_weight};
 
 const CHANGE_CIPHER: u8 = 20;
 pub const HANDSHAKE: u8 = 22;
@@ -74,7 +74,7 @@ pub struct Session {
     impatient: bool,
     /// Health has been told why this connection cannot be read.
     complained: bool,
-    history: Trail,
+    history: SourceFrames,
     history_weight: usize,
     /// Counts the packets that were made up once the history was full.
     stand_ins: u32,
@@ -116,7 +116,7 @@ impl Session {
         if !self.is_holding() && self.read(&record, secrets, out) {
             return;
         }
-        self.held_weight += size_of::<Unit>() + record.bytes.len() + trail_weight(&record.trail);
+        self.held_weight += size_of::<Unit>() + record.bytes.len() + frames_weight(&record.frames);
         self.held.push_back(Unit { bytes: Bytes::copy_from_slice(&record.bytes), ..record });
         if self.held_weight > MAX_HELD {
             self.stop_waiting(secrets, out);
@@ -158,7 +158,7 @@ impl Session {
         if obstacle == Some(Blind::TlsWithoutKey) && out.decrypts && !self.impatient && !record.cut {
             return false;
         }
-        self.remember(&record.trail);
+        self.remember(&record.frames);
         let side = &mut self.directions[sender as usize];
         side.latest = Some((record.envelope, record.stamp));
         let opened = match &mut side.reader {
@@ -227,8 +227,8 @@ impl Session {
         }
     }
 
-    fn remember(&mut self, trail: &Trail) {
-        for frame in trail {
+    fn remember(&mut self, frames: &SourceFrames) {
+        for frame in frames {
             if self.history.len() < MAX_HISTORY && self.history.iter().all(|known| known.serial != frame.serial) {
                 self.history_weight += 64 + frame.data.len();
                 self.history.push(frame.clone());
@@ -283,13 +283,13 @@ impl Session {
         let envelope = Envelope { transport: Transport::Tls, ..envelope };
         run(&mut side.framer, &mut |event| match event {
             Event::Message { protocol, bytes, cut } => {
-                let trail = if self.history.len() < MAX_HISTORY {
+                let frames = if self.history.len() < MAX_HISTORY {
                     self.history.clone()
                 } else {
                     self.stand_ins = self.stand_ins.wrapping_add(1).max(1);
                     stand_in(&bytes, cut, &envelope, &stamp, self.stand_ins)
                 };
-                out.units.push(Unit { protocol, bytes, cut, envelope, stamp, now: out.now, trail });
+                out.units.push(Unit { protocol, bytes, cut, envelope, stamp, now: out.now, frames });
             }
             Event::Count(counter) => out.health.count(counter),
             Event::Handshake => {}

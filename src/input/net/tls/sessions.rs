@@ -10,7 +10,7 @@ use super::session::{HANDSHAKE, Session};
 use crate::base::health::Limit;
 use crate::base::lru::{Lru, Reason};
 use crate::base::time::{HOUR, Nanos, SECOND};
-use crate::input::net::Ends;
+use crate::input::net::ConnectionEnds;
 use crate::input::net::stream::{Output, Unit};
 
 const BUDGET: usize = 128 << 20;
@@ -32,10 +32,10 @@ impl Sources {
 }
 
 pub struct Sessions {
-    table: Lru<Ends, Session>,
+    table: Lru<ConnectionEnds, Session>,
     sources: Sources,
     /// The connections that hold records, each with the end of its wait.
-    waiting: VecDeque<(Nanos, Ends)>,
+    waiting: VecDeque<(Nanos, ConnectionEnds)>,
 }
 
 impl Default for Sessions {
@@ -67,7 +67,7 @@ impl Sessions {
     }
 
     pub fn add(&mut self, record: Unit, out: &mut Output) {
-        let (ends, _) = Ends::of(record.envelope.src, record.envelope.dst);
+        let (ends, _) = ConnectionEnds::of(record.envelope.src, record.envelope.dst);
         let secrets = &|random: &Random, purpose| self.sources.get(random, purpose);
         let starts = record.bytes.first() == Some(&HANDSHAKE) && starts_client_hello(&record.bytes[RECORD_HEADER..]);
         self.table.update(ends, out.now, Session::default, |session| {
@@ -84,7 +84,7 @@ impl Sessions {
     }
 
     /// The connection is closed. Records that wait for a key wait on.
-    pub fn end(&mut self, ends: Ends, out: &mut Output) {
+    pub fn end(&mut self, ends: ConnectionEnds, out: &mut Output) {
         if let Some(session) = self.table.peek_mut(&ends).filter(|session| !session.is_holding()) {
             session.close(&|random, purpose| self.sources.get(random, purpose), out);
             self.table.remove(&ends);
