@@ -12,7 +12,7 @@ named_enum! {
 
 named_enum! {
     /// A reason why messages may be missing or incomplete, or why packets were passed over.
-    pub enum Blind {
+    pub enum LossReason {
         DamagedRecords = "damaged_records", Snapped = "snapped_packets", KernelDrops = "kernel_drops",
         InterfaceDrops = "interface_drops", QueueDrops = "queue_drops", UnknownLink = "unknown_link_packets",
         Malformed = "malformed_packets", IncompleteFragments = "incomplete_fragments", TcpGaps = "tcp_gaps",
@@ -38,7 +38,7 @@ named_enum! {
     }
 }
 
-impl Blind {
+impl LossReason {
     /// `1 gap in TCP`, `2 gaps in TCP`
     pub fn describe(self, count: u64) -> String {
         let (s, ies) = if count == 1 { ("", "y") } else { ("s", "ies") };
@@ -106,19 +106,19 @@ impl From<Traffic> for Counter {
     }
 }
 
-impl From<Blind> for Counter {
-    fn from(blind: Blind) -> Self {
-        Self(Traffic::ALL.len() as u8 + blind as u8)
+impl From<LossReason> for Counter {
+    fn from(reason: LossReason) -> Self {
+        Self(Traffic::ALL.len() as u8 + reason as u8)
     }
 }
 
 impl From<Limit> for Counter {
     fn from(limit: Limit) -> Self {
-        Self((Traffic::ALL.len() + Blind::ALL.len()) as u8 + limit as u8)
+        Self((Traffic::ALL.len() + LossReason::ALL.len()) as u8 + limit as u8)
     }
 }
 
-const COUNTERS: usize = Traffic::ALL.len() + Blind::ALL.len() + Limit::ALL.len();
+const COUNTERS: usize = Traffic::ALL.len() + LossReason::ALL.len() + Limit::ALL.len();
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Health([u64; COUNTERS]);

@@ -9,9 +9,9 @@ use anyhow::{Result, anyhow, ensure};
 use super::args::{List, ListFormat, MessageFormat, Messages, ReportFormat, Sink};
 use super::outcome::Outcome;
 use super::session::Session;
-use super::{discretion, report, say};
+use super::{log_redaction, report, say};
 use crate::analysis::engine::{CallRow, FindingRow, Record};
-use crate::base::health::Blind;
+use crate::base::health::LossReason;
 use crate::base::text::joined;
 use crate::output::columns::Columns;
 use crate::output::destination::Destination;
@@ -35,7 +35,7 @@ struct Listing<'a> {
 
 impl<'a> Listing<'a> {
     fn open(mut session: Session<'a>, args: &Sink) -> Result<Self> {
-        let redactor = discretion::redactor(&session.plan.settings.get())?;
+        let redactor = log_redaction::redactor(&session.plan.settings.get())?;
         let out = session.destination(args.output.as_deref())?;
         session.show_progress = out.is_file();
         Ok(Self { session, redactor, paint: Paint::for_terminal(out.is_terminal()), out })
@@ -56,24 +56,24 @@ impl<'a> Listing<'a> {
         // A list has no health section, so what may hide messages goes to stderr.
         let health = &self.session.report.health;
         let hiding = [
-            Blind::KernelDrops,
-            Blind::InterfaceDrops,
-            Blind::QueueDrops,
-            Blind::EncryptedEsp,
-            Blind::UnknownLink,
-            Blind::TlsWithoutKey,
-            Blind::TlsBeganEarlier,
-            Blind::TlsUnsupported,
-            Blind::HepRejected,
-            Blind::UnreadStartLines,
-            Blind::CutEmergencyRequests,
+            LossReason::KernelDrops,
+            LossReason::InterfaceDrops,
+            LossReason::QueueDrops,
+            LossReason::EncryptedEsp,
+            LossReason::UnknownLink,
+            LossReason::TlsWithoutKey,
+            LossReason::TlsBeganEarlier,
+            LossReason::TlsUnsupported,
+            LossReason::HepRejected,
+            LossReason::UnreadStartLines,
+            LossReason::CutEmergencyRequests,
         ];
         if !found && self.session.plan.filter.is_none() {
             let notes =
                 text::summary::health_notes(&self.session.report).into_iter().filter(|(name, _)| *name != "Damage");
             say(format_args!("no SIP found. {}", joined(notes.map(|(name, text)| format!("{name}: {text}")), ". ")));
         } else if health.counters.nonzero(&hiding).next().is_some() {
-            let causes = health.counters.nonzero(&hiding).map(|(blind, count)| blind.describe(count));
+            let causes = health.counters.nonzero(&hiding).map(|(reason, count)| reason.describe(count));
             say(format_args!("messages may be missing: {}", joined(causes, "; ")));
         }
         Ok(outcome)
@@ -180,7 +180,7 @@ pub fn findings(args: &List) -> Result<Outcome> {
                 ListFormat::Jsonl => json::line(&row, out),
                 ListFormat::Csv => csv::finding(&row, out),
                 ListFormat::Text => out.extend(
-                    text::finding::render(&row.diagnosis, Some(&text::finding::whereabouts(&row)), paint).bytes(),
+                    text::finding::render(&row.diagnosis, Some(&text::finding::describe_place(&row)), paint).bytes(),
                 ),
             }
         }
@@ -220,7 +220,7 @@ pub fn calls(args: &List) -> Result<Outcome> {
     })?;
     waiting.into_values().try_for_each(|row| write(row, &mut list.out))?;
     list.out.commit()?;
-    let has_cut_requests = list.session.report.health.counters.get(Blind::CutEmergencyRequests) > 0;
+    let has_cut_requests = list.session.report.health.counters.get(LossReason::CutEmergencyRequests) > 0;
     if number == 0 && args.format == ListFormat::Text && !has_cut_requests {
         say("no emergency calls");
     }

@@ -2,9 +2,9 @@
 
 mod args;
 mod dashboard;
-mod discretion;
 mod extract;
 mod lists;
+mod log_redaction;
 mod monitor;
 mod outcome;
 mod privileges;
@@ -30,7 +30,8 @@ use crate::base::text::printable;
 
 /// Writes a diagnostic. A closed stderr is no reason to stop.
 fn say(text: impl std::fmt::Display) {
-    let lines: Vec<_> = discretion::text(&text.to_string()).lines().map(|line| printable(line).into_owned()).collect();
+    let lines: Vec<_> =
+        log_redaction::text(&text.to_string()).lines().map(|line| printable(line).into_owned()).collect();
     let _ = io::stderr().write_all(format!("paniscope: {}\n", lines.join("\n")).as_bytes());
 }
 
@@ -38,7 +39,7 @@ fn say(text: impl std::fmt::Display) {
 pub fn run() -> ExitCode {
     let matches = Cli::command().get_matches_from(command_first(std::env::args_os().collect()));
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    match discretion::begin(&matches).and_then(|()| dispatch(cli)) {
+    match log_redaction::begin(&matches).and_then(|()| dispatch(cli)) {
         Ok(outcome) => outcome.code(),
         Err(error)
             if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>

@@ -15,7 +15,7 @@ use signal_hook::iterator::Signals;
 use super::outcome::Outcome;
 use super::privileges::Identity;
 use super::session::Session;
-use super::{args, discretion, say};
+use super::{args, log_redaction, say};
 use crate::base::text::counted;
 use crate::config::Choices;
 use crate::monitor::{LogFile, Monitor, Outbox, Pace, Rotation, Setup, Status};
@@ -58,7 +58,7 @@ fn reload_on_signal(
             if let Some(Err(error)) = file.as_ref().map(LogFile::reopen) {
                 log.post(format!("{error}; lines are dropped and counted until it can be opened"), 0, 1);
             }
-            let (counter, lines) = match discretion::load_settings(&choices) {
+            let (counter, lines) = match log_redaction::load_settings(&choices) {
                 Ok((new, mut warnings)) => {
                     settings.replace(new);
                     warnings.push("configuration reloaded".into());
@@ -87,7 +87,7 @@ pub fn run(args: &args::Monitor) -> Result<Outcome> {
     let hangups = Signals::new([signal_hook::consts::SIGHUP])?;
     let (mut session, choices) = (Session::open(&args.analysis)?, &args.analysis.judging.choices);
     let settings = session.plan.settings.clone();
-    let redactor = discretion::redactor(&settings.get())?;
+    let redactor = log_redaction::redactor(&settings.get())?;
     let file = open_file(&session, args.sink.output.as_deref())?;
     let out: Box<dyn Write + Send> = match &file {
         Some(file) => Box::new(file.clone()),

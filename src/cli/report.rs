@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use super::args::{self, Layout, ReportFormat};
 use super::outcome::Outcome;
 use super::session::Session;
-use super::{discretion, say, sink};
+use super::{log_redaction, say, sink};
 use crate::analysis::engine::Settings;
 use crate::input::capture::Inputs;
 use crate::output::destination::Destination;
@@ -54,7 +54,7 @@ pub fn report(args: &args::Report) -> Result<Outcome> {
 }
 
 pub fn of_session(mut session: Session, layout: &Layout) -> Result<Outcome> {
-    let redactor = discretion::redactor(&session.plan.settings.get())?;
+    let redactor = log_redaction::redactor(&session.plan.settings.get())?;
     let out = session.destination(layout.sink.output.as_deref())?;
     session.count = true;
     let outcome = session.run(|_| Ok(()))?;
@@ -72,12 +72,12 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<O
     if let Some(path) = output {
         ensure!(!inputs.include(path), "{} is an input, and is not overwritten; choose another name", path.display());
     }
-    let redactor = discretion::redactor(&Settings::default())?;
+    let redactor = log_redaction::redactor(&Settings::default())?;
     let (paths, unopened): (Vec<PathBuf>, _) = inputs.into_paths();
-    unopened.iter().map(discretion::damage).for_each(say);
+    unopened.iter().map(log_redaction::damage).for_each(say);
     let (mut sum, mut damaged) = (None::<Report>, !unopened.is_empty());
     for path in paths {
-        let mut report = match read(&path).with_context(|| discretion::path(&path)) {
+        let mut report = match read(&path).with_context(|| log_redaction::path(&path)) {
             Ok(report) => report,
             // A sum that leaves out a sound report would mislead.
             Err(error) if error.is::<stored::TooNew>() => return Err(error),
@@ -99,7 +99,7 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<O
             Some(sum) if sum.redacted != report.redacted => {
                 anyhow::bail!(
                     "{}: some of the reports are redacted and some are not; add --redact",
-                    discretion::path(&path)
+                    log_redaction::path(&path)
                 )
             }
             Some(sum) => sum.absorb(report),

@@ -11,10 +11,10 @@ use super::args::{Analysis, Judging};
 use super::outcome::Outcome;
 use super::privileges::Identity;
 use super::progress::Progress;
-use super::{discretion, say, signals, source};
+use super::{log_redaction, say, signals, source};
 use crate::analysis::engine::{Record, Settings};
 use crate::base::hash::Map;
-use crate::base::health::Blind;
+use crate::base::health::LossReason;
 use crate::base::text::counted;
 use crate::input::capture::{Feed, Files, Stop};
 use crate::output::destination::Destination;
@@ -26,7 +26,7 @@ use crate::results::stats::Report;
 const MAX_COMPLAINTS: u32 = 20;
 
 pub fn load_settings(judging: &Judging) -> Result<Settings> {
-    let (settings, warnings) = discretion::load_settings(&judging.choices)?;
+    let (settings, warnings) = log_redaction::load_settings(&judging.choices)?;
     warnings.iter().for_each(say);
     Ok(settings)
 }
@@ -134,7 +134,7 @@ impl<'a> Session<'a> {
                 if *count <= MAX_COMPLAINTS {
                     let more =
                         if *count == MAX_COMPLAINTS { "; further damage in this file is only counted" } else { "" };
-                    progress.suspend(|| (self.log)(format!("{}{more}", discretion::damage(damage))));
+                    progress.suspend(|| (self.log)(format!("{}{more}", log_redaction::damage(damage))));
                 }
             }
             for change in &output.coverage.link_changes {
@@ -158,7 +158,7 @@ impl<'a> Session<'a> {
             (self.log)("interrupted: the input was read in part only".into());
             return Ok(Outcome::Interrupted);
         }
-        let skipped = self.report.health.counters.get(Blind::SkippedFiles);
+        let skipped = self.report.health.counters.get(LossReason::SkippedFiles);
         ensure!(
             self.report.inputs > 0 || skipped == 0,
             "no input could be read: there is no capture and no SIP in {}",

@@ -7,7 +7,7 @@ use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, Me
 
 use crate::analysis::calls::{Direction, Urgency};
 use crate::analysis::rules::{Policy, Rule};
-use crate::base::health::{Blind, Limit, Traffic};
+use crate::base::health::{Limit, LossReason, Traffic};
 use crate::base::time::SECOND;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::ACCESSES;
@@ -93,7 +93,7 @@ impl Exposition {
         let forms = Form::ALL.iter().map(|form| (vec![("form", form.name())], count(&report.emergency_nai, form)));
         out.family("emergency_nai_total", "Names at sos.invalid by form.", forms);
         let counters = &report.health.counters;
-        let causes = Blind::ALL.iter().map(|blind| (vec![("cause", blind.name())], counters.get(*blind)));
+        let causes = LossReason::ALL.iter().map(|reason| (vec![("cause", reason.name())], counters.get(*reason)));
         out.family("health_events_total", "Packets or messages that could not be read or were passed over.", causes);
         let limits = Limit::ALL.iter().map(|limit| (vec![("limit", limit.name())], counters.get(*limit)));
         out.family("evictions_total", "State given up at a limit.", limits);

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::{Output, Plan};
 use crate::analysis::engine::{Auditor, Memo, Record, Settings};
-use crate::base::health::{Blind, Traffic};
+use crate::base::health::{LossReason, Traffic};
 use crate::base::time::{END_OF_TIME, Time};
 use crate::input::capture::{Batch, Feed, Frame};
 use crate::input::net::layers::{Route, is_plain_media};
@@ -47,7 +47,7 @@ impl Job {
             }
             let missing = packet.length.saturating_sub(packet.captured);
             if missing > 0 {
-                health.count(if packet.in_text { Blind::CutInText } else { Blind::Snapped });
+                health.count(if packet.in_text { LossReason::CutInText } else { LossReason::Snapped });
             }
             let data = &block[packet.range()];
             if is_plain_media(packet.link, data) {
@@ -63,7 +63,7 @@ impl Job {
                     self.arrivals.push(Some(Arrival { item, stamp, frames }));
                 }
                 // A header that the snap length cut is not a broken one.
-                Err(counter) if missing > 0 && counter == Blind::Malformed.into() => {}
+                Err(counter) if missing > 0 && counter == LossReason::Malformed.into() => {}
                 Err(counter) => health.count(counter),
             }
         }

@@ -8,8 +8,8 @@ use super::Record;
 use super::core_row::CoreRow;
 use super::finding_row::{Diagnosis, kept};
 use super::leg_row::LegRow;
+use super::location_row::LocationRow;
 use super::settings::Settings;
-use super::whereabouts::Whereabouts;
 use crate::analysis::calls::{self, Registration};
 use crate::analysis::rules::{self, CountryCheck, Severity};
 use crate::base::time::{MILLISECOND, Time};
@@ -45,7 +45,7 @@ pub struct CallRow {
     pub registration: Registration,
     pub registration_expired: bool,
     pub access: Option<String>,
-    pub location: Option<Whereabouts>,
+    pub location: Option<LocationRow>,
     /// The IMSI of a `ProSe` relay.
     pub relay: Option<String>,
     pub country_check: CountryCheck,
@@ -124,7 +124,7 @@ impl Call {
             registration: call.caller.registration,
             registration_expired: call.caller.expired,
             access: effective.map(|effective| kept(effective.access.access_name())),
-            location: Whereabouts::of(effective.map(|effective| effective.place), &latest_first, settings),
+            location: LocationRow::of(effective.map(|effective| effective.place), &latest_first, settings),
             relay: relay.map(kept),
             country_check: rules::country_check(call, &settings.policy),
             status: call.status(),

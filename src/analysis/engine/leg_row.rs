@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::finding_row::kept;
+use super::location_row::LocationRow;
 use super::settings::Settings;
-use super::whereabouts::Whereabouts;
 use crate::analysis::calls::{Call, Leg, Link, Outcome};
 use crate::base::named::named_enum;
 use crate::base::time::Time;
@@ -27,19 +27,19 @@ pub struct LegRow {
     pub dst: Option<String>,
     pub status: Option<u16>,
     pub outcome: Outcome,
-    pub location: Option<Whereabouts>,
+    pub location: Option<LocationRow>,
     /// None where there was no location and is none, or where a request was cut.
     pub location_change: Option<LocationChange>,
     pub link: Option<Link>,
 }
 
-fn location(leg: &Leg, settings: &Settings) -> Option<Whereabouts> {
+fn location(leg: &Leg, settings: &Settings) -> Option<LocationRow> {
     let request = leg.request()?;
     let value = pani::effective(&request.pani, settings.policy.prefer).map(|effective| effective.place);
-    Whereabouts::of(value, &[&request.sip], settings)
+    LocationRow::of(value, &[&request.sip], settings)
 }
 
-fn change(before: Option<&Whereabouts>, after: Option<&Whereabouts>) -> Option<LocationChange> {
+fn change(before: Option<&LocationRow>, after: Option<&LocationRow>) -> Option<LocationChange> {
     Some(match (before, after) {
         (None, None) => return None,
         (None, Some(_)) => LocationChange::Appeared,

@@ -5,27 +5,27 @@ mod call_row;
 mod core_row;
 mod finding_row;
 mod leg_row;
+mod location_row;
 mod memo;
 mod results;
 mod settings;
-mod whereabouts;
 
 pub use auditor::Auditor;
 pub use call_row::{Call, CallRow};
 pub use finding_row::{Diagnosis, FindingRow};
 
 pub use core_row::CoreRow;
+pub use location_row::LocationRow;
 pub use memo::Memo;
 use results::CoreEvent;
 pub use results::Results;
 pub use settings::{Settings, Shown};
-pub use whereabouts::Whereabouts;
 
 use std::sync::Arc;
 
 use crate::analysis::calls::{Context, Leg, ParsedMessage};
 use crate::analysis::rules::{self, Finding, Severity};
-use crate::base::health::{Blind, Limit};
+use crate::base::health::{Limit, LossReason};
 use crate::input::capture::Frame;
 use crate::input::net::{Content, Payload, SourceFrames, frames_weight};
 use crate::protocols::emergency::nai::Nai;
@@ -78,7 +78,7 @@ impl Record {
         *opened = Leg::opened_by(parsed, &settings.topology.link_headers);
         rules::judge_alone(parsed, &settings.policy, &mut results.health, findings);
         if parsed.markers.is_call() && parsed.sip.is_request() && !parsed.sip.head_whole && !parsed.is_traceable() {
-            results.health.count(Blind::CutEmergencyRequests);
+            results.health.count(LossReason::CutEmergencyRequests);
         }
         if parsed.pani.overflowed || parsed.cellular.overflowed {
             results.health.count(Limit::HeaderValues);

@@ -9,7 +9,7 @@ use super::inputs::Inputs;
 use super::interface::FileFilter;
 use super::source::{Selection, Source, Stop};
 use super::timeline::Timeline;
-use crate::base::health::Blind;
+use crate::base::health::LossReason;
 use crate::base::time::{Clock, Nanos};
 
 #[derive(Clone, Debug, Default)]
@@ -83,13 +83,14 @@ impl Feed {
         let mut more = self.source.fill(batch);
         batch.fetched = None;
         batch.names = self.names.get_or_insert_with(|| self.source.names()).clone();
-        batch
-            .health
-            .add(Blind::DamagedRecords, batch.damage.iter().filter(|damage| damage.offset.is_some()).count() as u64);
+        batch.health.add(
+            LossReason::DamagedRecords,
+            batch.damage.iter().filter(|damage| damage.offset.is_some()).count() as u64,
+        );
         if let Some(filter) = &mut self.filter {
             let before = batch.packets.len();
             batch.packets.retain(|packet| filter.passes(packet, &batch.data[packet.range()], &mut batch.damage));
-            batch.health.add(Blind::Filtered, (before - batch.packets.len()) as u64);
+            batch.health.add(LossReason::Filtered, (before - batch.packets.len()) as u64);
         }
         if let Some(left) =
             self.bounds.count.map(|count| count - self.serial).filter(|left| *left <= batch.packets.len() as u64)
@@ -102,12 +103,12 @@ impl Feed {
             let packet = &mut batch.packets[at];
             // Any time may pass between two files.
             if self.clock.observe(packet.time, next) && packet.frame > 1 && !packet.in_text {
-                batch.health.count(Blind::ClockJumps);
+                batch.health.count(LossReason::ClockJumps);
             }
             packet.clock = self.clock.now();
         }
         if batch.reached.is_some_and(|time| self.clock.observe(time, None)) {
-            batch.health.count(Blind::ClockJumps);
+            batch.health.count(LossReason::ClockJumps);
         }
         batch.clock = self.clock.now();
         if let Some(duration) = self.bounds.duration.filter(|duration| batch.clock >= *duration) {

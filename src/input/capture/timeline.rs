@@ -16,7 +16,7 @@ use super::opening::{Entry, Manner, Opened, Origin, Reader};
 use super::source::{Source, Stop};
 use super::unpack;
 use crate::base::hash::Map;
-use crate::base::health::{Blind, Limit};
+use crate::base::health::{Limit, LossReason};
 use crate::base::time::Time;
 
 /// Past this many files in progress, the rest use small blocks and hold no descriptor between reads.
@@ -175,7 +175,7 @@ impl Timeline {
                     out.damage.extend(damage);
                     self.line_up(members, out);
                 }
-                Survey::Harmless => out.health.count(Blind::SkippedFiles),
+                Survey::Harmless => out.health.count(LossReason::SkippedFiles),
                 Survey::Unreadable(damage) => out.damage.push(damage),
             }
         }
@@ -240,7 +240,7 @@ impl Timeline {
                 out.opened += 1;
                 return;
             }
-            Ok(None) => out.health.count(Blind::SkippedFiles),
+            Ok(None) => out.health.count(LossReason::SkippedFiles),
             Err(damage) => out.damage.push(damage),
         }
         self.hand_turn_on(index);

@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::layers::{Fragment, Route};
 use super::{Address, SourceFrames, frames_weight};
-use crate::base::health::{Blind, Health, Limit};
+use crate::base::health::{Health, Limit, LossReason};
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{Nanos, SECOND};
 
@@ -102,7 +102,7 @@ impl Fragments {
         let end = start + data.len() + route.missing as usize;
         let length = self.0.update(key, now, Datagram::default, |datagram| {
             if datagram.contradicts(start, data) || datagram.covered.len() > MAX_STRETCHES {
-                health.count(Blind::IncompleteFragments);
+                health.count(LossReason::IncompleteFragments);
                 *datagram = Datagram::default();
             }
             if !fragment.more {
@@ -124,7 +124,7 @@ impl Fragments {
 
     pub fn expire(&mut self, now: Nanos, health: &mut Health) {
         while let Some((_, _, reason)) = self.0.pop_due(now) {
-            health.count(Blind::IncompleteFragments);
+            health.count(LossReason::IncompleteFragments);
             health.add(Limit::Fragments, u64::from(reason == Reason::Full));
         }
     }

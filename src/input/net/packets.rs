@@ -9,7 +9,7 @@ use super::esp::{KeyTable, Learned, null};
 use super::fragments::Fragments;
 use super::layers::{Fragment, Item, Kind};
 use super::{SourceFrames, Stamp};
-use crate::base::health::{Blind, Health};
+use crate::base::health::{Health, LossReason};
 use crate::base::time::Nanos;
 use crate::base::wire::be32;
 
@@ -47,7 +47,7 @@ impl Packets {
                 _ => true,
             };
             if copies_matter && self.copies.is_copy(*digest, &arrival.stamp) {
-                health.count(Blind::Duplicates);
+                health.count(LossReason::Duplicates);
                 return false;
             }
             let inner = match *kind {
@@ -78,7 +78,7 @@ impl Packets {
         let learned = self.learned.iter_mut().flat_map(|learned| learned.keys(src, dst, spi, now));
         let mut texts = given.chain(learned).filter_map(|key| key.decrypt(&esp.data, esp.route.missing));
         let Some((text, missing)) = texts.find(|(text, missing)| null::open(text, *missing).is_some()) else {
-            health.count(Blind::EncryptedEsp);
+            health.count(LossReason::EncryptedEsp);
             return None;
         };
         let text = Bytes::from(text);

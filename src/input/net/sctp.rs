@@ -7,7 +7,7 @@ use bytes::Bytes;
 use super::layers::Route;
 use super::{Protocol, SourceFrames, frames_weight, shapes};
 use crate::base::aging::Aging;
-use crate::base::health::{Blind, Health, Limit};
+use crate::base::health::{Health, Limit, LossReason};
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{MINUTE, Nanos};
 use crate::base::wire::{be16, be32};
@@ -175,7 +175,7 @@ impl Sctp {
     pub fn expire(&mut self, now: Nanos, health: &mut Health) {
         self.seen.advance(now);
         while let Some((_, _, reason)) = self.split.pop_due(now) {
-            health.count(Blind::IncompleteFragments);
+            health.count(LossReason::IncompleteFragments);
             health.add(Limit::SctpFragments, u64::from(reason == Reason::Full));
         }
     }

@@ -47,7 +47,7 @@ fn rule((rule, count, stats): (Rule, u64, &RuleStats)) -> String {
         entry.clause,
         escape(&summary::culprits(rule, stats, 5)),
         escape(&diagnosis.message),
-        escape(&finding::whereabouts(&stats.example)),
+        escape(&finding::describe_place(&stats.example)),
         excerpt.unwrap_or_default(),
         hint.unwrap_or_default()
     )

@@ -14,7 +14,7 @@ use sha2::Sha256;
 
 use super::rows::{Host, MessageRow, ValueRow};
 use crate::analysis::calls::Topology;
-use crate::analysis::engine::{CallRow, CoreRow, Diagnosis, FindingRow, Settings, Whereabouts};
+use crate::analysis::engine::{CallRow, CoreRow, Diagnosis, FindingRow, LocationRow, Settings};
 use crate::input::capture::Damage;
 use crate::protocols::pani::{self, Access, Key, Origin};
 use crate::protocols::sip::Header;
@@ -199,7 +199,7 @@ impl Redactor {
         replace(&mut row.user_agent, |agent| self.agent(agent));
     }
 
-    fn whereabouts(&self, place: &mut Whereabouts) {
+    fn describe_place(&self, place: &mut LocationRow) {
         for digits in [&mut place.area, &mut place.cell, &mut place.nid, &mut place.mac] {
             replace(digits, |digits| self.mask(digits));
         }
@@ -237,10 +237,10 @@ impl Redactor {
             (leg.file, leg.call_id) = (self.file(&leg.file), self.name(&leg.call_id));
             replace(&mut leg.src, |ip| self.address(ip));
             replace(&mut leg.dst, |ip| self.address(ip));
-            leg.location.iter_mut().for_each(|place| self.whereabouts(place));
+            leg.location.iter_mut().for_each(|place| self.describe_place(place));
         }
         self.core(&mut row.core);
-        row.location.iter_mut().for_each(|place| self.whereabouts(place));
+        row.location.iter_mut().for_each(|place| self.describe_place(place));
         row.findings.iter_mut().for_each(|finding| self.diagnosis(&mut finding.diagnosis));
     }
 

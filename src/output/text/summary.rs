@@ -2,7 +2,7 @@
 
 use crate::analysis::calls::Urgency;
 use crate::analysis::rules::{Needs, Rule, Severity};
-use crate::base::health::Blind;
+use crate::base::health::LossReason;
 use crate::base::text::{counted, fit, grouped, joined};
 use crate::results::stats::{Checks, Merge, NONE, Report, RuleStats};
 
@@ -15,7 +15,7 @@ pub fn verdict(report: &Report) -> String {
         .filter(|(_, count)| *count > 0);
     let findings = Some(joined(counts.map(|(name, count)| counted(count, name)), ", ")).filter(|text| !text.is_empty());
     let calls = counted(report.emergency_calls, "emergency call");
-    let cut = report.health.counters.get(Blind::CutEmergencyRequests);
+    let cut = report.health.counters.get(LossReason::CutEmergencyRequests);
     let calls = match report.emergency_calls_with_findings {
         _ if report.emergency_calls == 0 && cut > 0 => {
             format!("{} too short to follow", counted(cut, "emergency request"))

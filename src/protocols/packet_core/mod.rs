@@ -17,7 +17,7 @@ pub use event::{Action, Claim, Event, Handle, Label, Link, Peers, Source};
 pub use place::Place;
 pub use protocol::Protocol;
 
-use crate::base::health::{Blind, Health, Traffic};
+use crate::base::health::{Health, LossReason, Traffic};
 
 /// Gives what a message says about sessions and cells, and counts the message in health.
 pub fn read(protocol: Protocol, message: &[u8], peers: &Peers, health: &mut Health, mut take: impl FnMut(Event)) {
@@ -31,7 +31,7 @@ pub fn read(protocol: Protocol, message: &[u8], peers: &Peers, health: &mut Heal
         Protocol::Diameter | Protocol::Sip => return,
     };
     health.count(Traffic::Core);
-    health.add(Blind::UndecodedCore, decoded.is_none().into());
+    health.add(LossReason::UndecodedCore, decoded.is_none().into());
 }
 
 /// The names under which a message says that a device asks for access.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::Merge;
-use crate::base::health::{Blind, Counter, Health, Limit, Traffic};
+use crate::base::health::{Counter, Health, Limit, LossReason, Traffic};
 use crate::base::text::{counted, grouped};
 use crate::input::capture::Damage;
 
@@ -31,12 +31,12 @@ impl CaptureHealth {
 
     /// A phrase for each thing that may hide messages or was passed over.
     pub fn remarks(&self) -> Vec<String> {
-        let blind = self.counters.nonzero(Blind::ALL).map(|(blind, count)| blind.describe(count));
+        let reason = self.counters.nonzero(LossReason::ALL).map(|(reason, count)| reason.describe(count));
         let limits = self
             .counters
             .nonzero(Limit::ALL)
             .map(|(limit, count)| format!("{} over the {limit} limit", grouped(count)));
-        blind.chain(limits).collect()
+        reason.chain(limits).collect()
     }
 
     /// What the capture held besides SIP datagrams, such as `900 RTP packets, 4 TCP packets`.
@@ -59,7 +59,7 @@ impl Merge for CaptureHealth {
 #[derive(Serialize, Deserialize)]
 struct Stored {
     #[serde(flatten)]
-    blind: BTreeMap<Blind, u64>,
+    reason: BTreeMap<LossReason, u64>,
     evicted: BTreeMap<Limit, u64>,
     traffic: BTreeMap<Traffic, u64>,
     damage: Vec<Damage>,
@@ -67,9 +67,9 @@ struct Stored {
 
 impl From<CaptureHealth> for Stored {
     fn from(CaptureHealth { counters, damage }: CaptureHealth) -> Self {
-        let blind = Blind::ALL.iter().map(|blind| (*blind, counters.get(*blind))).collect();
+        let reason = LossReason::ALL.iter().map(|reason| (*reason, counters.get(*reason))).collect();
         Self {
-            blind,
+            reason,
             evicted: counters.nonzero(Limit::ALL).collect(),
             traffic: counters.nonzero(Traffic::ALL).collect(),
             damage,
@@ -78,12 +78,12 @@ impl From<CaptureHealth> for Stored {
 }
 
 impl From<Stored> for CaptureHealth {
-    fn from(Stored { blind, evicted, traffic, damage }: Stored) -> Self {
+    fn from(Stored { reason, evicted, traffic, damage }: Stored) -> Self {
         fn add(counters: &mut Health, counts: BTreeMap<impl Into<Counter>, u64>) {
             counts.into_iter().for_each(|(counter, count)| counters.add(counter, count));
         }
         let mut counters = Health::default();
-        add(&mut counters, blind);
+        add(&mut counters, reason);
         add(&mut counters, evicted);
         add(&mut counters, traffic);
         Self { counters, damage }

@@ -9,7 +9,7 @@ use super::theme::{self, DIM, PLAIN, span};
 use crate::analysis::engine::{Diagnosis, FindingRow, Record};
 use crate::analysis::rules::Finding;
 use crate::base::text::grouped;
-use crate::output::text::finding::{excerpt, whereabouts};
+use crate::output::text::finding::{describe_place, excerpt};
 use crate::tui::grouping::Grouping;
 use crate::tui::pane::Pane;
 use crate::tui::sort::Column;
@@ -82,8 +82,11 @@ fn explanation(record: &Record, finding: &Finding, room: u16) -> Vec<Line<'stati
         lines.extend([text.into(), span(if beside { format!("{carets} {label}") } else { carets }, style).into()]);
         lines.extend((!beside && !label.is_empty()).then(|| Line::from(span(label, style)).right_aligned()));
     }
-    let facts =
-        [("hint", row.diagnosis.hint.as_deref()), ("clause", Some(entry.clause)), ("where", Some(&whereabouts(&row)))];
+    let facts = [
+        ("hint", row.diagnosis.hint.as_deref()),
+        ("clause", Some(entry.clause)),
+        ("where", Some(&describe_place(&row))),
+    ];
     lines.extend(facts.into_iter().filter_map(|(name, text)| Some(fact(name, text?, 8, room))).flatten());
     lines.extend(fact("why", entry.reason, 8, room).into_iter().map(|line| line.style(DIM)));
     lines

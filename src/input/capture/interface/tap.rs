@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use pcap::{Active, Capture};
 
 use super::device;
-use crate::base::health::Blind;
+use crate::base::health::LossReason;
 use crate::base::time::{MILLISECOND, Nanos, SECOND, Time};
 use crate::input::capture::bytes::wait_readable;
 use crate::input::capture::live::InterfaceOptions;
@@ -103,8 +103,8 @@ impl Tap {
     fn count_drops(&mut self, batch: &mut Batch) {
         self.looked = Instant::now();
         if let Some(Ok(stats)) = self.capture.as_mut().map(Capture::stats) {
-            batch.health.add(Blind::KernelDrops, stats.dropped.wrapping_sub(self.kernel_drops).into());
-            batch.health.add(Blind::InterfaceDrops, stats.if_dropped.wrapping_sub(self.interface_drops).into());
+            batch.health.add(LossReason::KernelDrops, stats.dropped.wrapping_sub(self.kernel_drops).into());
+            batch.health.add(LossReason::InterfaceDrops, stats.if_dropped.wrapping_sub(self.interface_drops).into());
             (self.kernel_drops, self.interface_drops) = (stats.dropped, stats.if_dropped);
         }
     }
@@ -113,7 +113,7 @@ impl Tap {
     fn note_link_state(&mut self, batch: &mut Batch) {
         let is_up = self.capture.is_some() && device::is_running(&self.name);
         if std::mem::replace(&mut self.is_up, is_up) != is_up {
-            batch.health.add(Blind::InterfaceOutages, u64::from(!is_up));
+            batch.health.add(LossReason::InterfaceOutages, u64::from(!is_up));
             batch.link_changes.push(LinkChange { interface: self.name.clone(), is_up });
         }
     }

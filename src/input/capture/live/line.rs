@@ -5,7 +5,7 @@ use std::sync::mpsc::Sender;
 use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
-use crate::base::health::Blind;
+use crate::base::health::LossReason;
 use crate::base::sync::lock;
 use crate::base::time::{Nanos, Time};
 use crate::input::capture::{Batch, Packet, Stop};
@@ -78,7 +78,7 @@ impl Line {
     /// Never waits: what does not fit is dropped and counted. False if the analysis is over.
     pub fn send(&self, mut batch: Batch, reached: Time) -> bool {
         if self.shared.queued.load(Ordering::Relaxed) > QUEUE {
-            batch.health.add(Blind::QueueDrops, batch.packets.len() as u64);
+            batch.health.add(LossReason::QueueDrops, batch.packets.len() as u64);
             (batch.packets, batch.data) = Default::default();
         }
         batch.packets.iter_mut().for_each(|packet| packet.input = self.index as u32);

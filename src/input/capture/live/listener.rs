@@ -12,7 +12,7 @@ use nix::sys::socket::{setsockopt, sockopt};
 use sha2::{Digest, Sha256};
 
 use super::line::{Inlet, Line, wall_clock};
-use crate::base::health::{Blind, Limit};
+use crate::base::health::{Limit, LossReason};
 use crate::base::time::Time;
 use crate::input::capture::hep::{self, Hep};
 use crate::input::capture::{Batch, LinkType, Packet, Stop, exported};
@@ -82,7 +82,7 @@ impl Intake {
     fn take(&mut self, bytes: &[u8]) -> bool {
         let offered = || Hep::parse(bytes, 0)?.key.map(SharedKey::new);
         if self.key.is_some() && self.key != offered() {
-            self.batch.health.count(Blind::HepRejected);
+            self.batch.health.count(LossReason::HepRejected);
             return false;
         }
         self.frame += 1;
@@ -102,14 +102,14 @@ impl Connection {
                 return true;
             }
             _ => {
-                intake.batch.health.add(Blind::Malformed, u64::from(!self.buffer.is_empty()));
+                intake.batch.health.add(LossReason::Malformed, u64::from(!self.buffer.is_empty()));
                 return false;
             }
         }
         let mut rest = &self.buffer[..];
         while rest.len() >= hep::HEADER {
             let Some(length) = hep::length(rest) else {
-                intake.batch.health.count(Blind::Malformed);
+                intake.batch.health.count(LossReason::Malformed);
                 return false;
             };
             let Some(packet) = rest.split_off(..length) else { break };
@@ -213,7 +213,7 @@ impl Listener {
         self.intake
             .batch
             .health
-            .add(Blind::KernelDrops, drops.saturating_sub(std::mem::replace(&mut self.drops, drops)));
+            .add(LossReason::KernelDrops, drops.saturating_sub(std::mem::replace(&mut self.drops, drops)));
         Some(())
     }
 }

@@ -22,7 +22,7 @@ use super::exported::{self, Label};
 use super::link::LinkType;
 use super::source::Stop;
 use super::unpack::{self, Unpacked};
-use crate::base::health::{Blind, Limit};
+use crate::base::health::{Limit, LossReason};
 use crate::base::saved_text::SavedText;
 use crate::protocols::sip::framing::MAX_MESSAGE;
 
@@ -197,7 +197,7 @@ impl TextReader {
             );
         }
         batch.health.add(Limit::TextLines, std::mem::take(&mut self.long_lines));
-        batch.health.add(Blind::UnreadStartLines, std::mem::take(&mut self.harvest.unread));
+        batch.health.add(LossReason::UnreadStartLines, std::mem::take(&mut self.harvest.unread));
         let damage = |cause| Damage {
             file: self.name.clone(),
             offset: None,

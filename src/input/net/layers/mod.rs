@@ -18,7 +18,7 @@ use etherparse::IpNumber;
 pub use self::media::is_plain_media;
 use super::{Endpoint, Envelope, Protocol, Transport, Tunnel};
 use crate::base::hash::Digest;
-use crate::base::health::{Blind, Counter, Limit};
+use crate::base::health::{Counter, Limit, LossReason};
 use crate::input::capture::exported::Logged;
 
 /// How many IP headers or tunnels may stand inside each other.
@@ -100,7 +100,7 @@ fn sliced<T, E>(slice: Result<T, E>) -> Result<T, Counter> {
 }
 
 fn malformed() -> Counter {
-    Blind::Malformed.into()
+    LossReason::Malformed.into()
 }
 
 /// The bytes after a header of this size.

@@ -1,7 +1,7 @@
 //! IEEE 802.11 data frames that are not encrypted, and the radiotap header.
 
 use super::{Found, Route, after, malformed};
-use crate::base::health::{Blind, Traffic};
+use crate::base::health::{LossReason, Traffic};
 use crate::base::wire::{be16, be32};
 
 /// What stands before the ethertype.
@@ -47,7 +47,7 @@ impl Route {
         if body.starts_with(&SNAP) {
             self.ethertype(be16(body, 6).into(), after(body, 8)?)
         } else if flags & PROTECTED != 0 {
-            Err(Blind::EncryptedWifi.into())
+            Err(LossReason::EncryptedWifi.into())
         } else {
             Err(Traffic::NotIp.into())
         }

@@ -10,7 +10,7 @@ use flate2::read::{GzDecoder, ZlibDecoder};
 
 use super::{ExportedStreams, stand_in};
 use crate::base::hash::Digest;
-use crate::base::health::{Blind, Traffic};
+use crate::base::health::{LossReason, Traffic};
 use crate::base::time::{Nanos, Time};
 use crate::input::capture::hep::{Hep, Payload};
 use crate::input::net::copies::Copies;
@@ -53,7 +53,7 @@ impl HepFeed {
         let stamp = Stamp { time: time.unwrap_or(stamp.time), ..stamp };
         // Both ends of a hop may report its message.
         if self.copies.is_copy(Digest::of((envelope.src, envelope.dst, &bytes)), &stamp) {
-            return out.health.count(Blind::Duplicates);
+            return out.health.count(LossReason::Duplicates);
         }
         let (known, is_piece) = (out.units.len(), continues || is_tcp && !framing::is_one_message(&bytes));
         let unit = Unit { protocol: Framing::Sip, bytes, cut, envelope, stamp, now: out.now, frames };

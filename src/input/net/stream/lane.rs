@@ -10,7 +10,7 @@ use bytes::{Buf, Bytes};
 
 use super::event::{Event, Framing, Outlet, Unit};
 use super::framer::{self, Framer, Loss};
-use crate::base::health::{Blind, Limit};
+use crate::base::health::{Limit, LossReason};
 use crate::base::lru::Weigh;
 use crate::base::time::{MILLISECOND, Nanos};
 use crate::input::net::{SourceFrames, Stamp, frames_weight};
@@ -310,7 +310,7 @@ impl Lane {
     fn skip_gaps(&mut self, outlet: &mut Outlet) {
         while let Some(&start) = self.pending.keys().next() {
             if let Some(next) = self.next {
-                outlet.health.add(Blind::TcpGaps, u64::from(self.minds_gaps()));
+                outlet.health.add(LossReason::TcpGaps, u64::from(self.minds_gaps()));
                 self.frame(outlet, |framer, emit| framer.lose(Loss::Gap((start - next) as u64), emit));
             }
             self.anchor(start, outlet);
@@ -320,7 +320,9 @@ impl Lane {
     pub fn close(&mut self, outlet: &mut Outlet) {
         self.skip_gaps(outlet);
         let known_end = if self.range.end < i64::MAX { Some(self.range.end) } else { self.acknowledged };
-        outlet.health.add(Blind::TcpGaps, u64::from(self.minds_gaps() && self.next.is_some() && known_end > self.next));
+        outlet
+            .health
+            .add(LossReason::TcpGaps, u64::from(self.minds_gaps() && self.next.is_some() && known_end > self.next));
         self.frame(outlet, |framer, emit| framer.lose(Loss::End, emit));
     }
 }

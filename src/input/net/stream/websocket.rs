@@ -1,7 +1,7 @@
 //! WebSocket frames (RFC 6455), each message of which is one SIP message (RFC 7118).
 
 use super::event::{Event, Framing};
-use crate::base::health::{Blind, Limit};
+use crate::base::health::{Limit, LossReason};
 use crate::base::lru::Weigh;
 use crate::protocols::sip::framing::MAX_MESSAGE;
 use crate::protocols::sip::is_message;
@@ -82,7 +82,7 @@ impl Joiner {
         }
         let size = frame.header + frame.length as usize;
         if size <= bytes.len() && frame.compressed {
-            emit(Event::Count(Blind::CompressedWebSocket.into()));
+            emit(Event::Count(LossReason::CompressedWebSocket.into()));
         } else if size <= bytes.len() && frame.opcode <= BINARY {
             if frame.opcode != CONTINUATION {
                 self.0.clear();

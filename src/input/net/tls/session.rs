@@ -9,7 +9,7 @@ use super::cipher::{Plain, RECORD_HEADER, Suite};
 use super::hello::{CLIENT_HELLO, ClientHello, SERVER_HELLO, ServerHello, Version};
 use super::key_log::{Party, Purpose, Random, Secret};
 use super::reader::{Opened, Reader};
-use crate::base::health::{Blind, Traffic};
+use crate::base::health::{LossReason, Traffic};
 use crate::base::lru::Weigh;
 use crate::base::wire;
 use crate::input::net::relayed::stand_in;
@@ -155,7 +155,7 @@ impl Session {
         let is_tls13 = self.server.is_some_and(|hello| hello.version == Version::Tls13);
         let is_encrypted = kind == APPLICATION_DATA || self.directions[sender as usize].changed_cipher && !is_tls13;
         let obstacle = if is_encrypted { self.make_reader(sender, secrets).err() } else { None };
-        if obstacle == Some(Blind::TlsWithoutKey) && out.decrypts && !self.impatient && !record.cut {
+        if obstacle == Some(LossReason::TlsWithoutKey) && out.decrypts && !self.impatient && !record.cut {
             return false;
         }
         self.remember(&record.frames);
@@ -187,13 +187,13 @@ impl Session {
         true
     }
 
-    fn make_reader(&mut self, sender: Party, secrets: &Lookup) -> Result<(), Blind> {
+    fn make_reader(&mut self, sender: Party, secrets: &Lookup) -> Result<(), LossReason> {
         let side = &mut self.directions[sender as usize];
         if side.reader.is_some() {
             return Ok(());
         }
-        let (client, server) = self.client.zip(self.server).ok_or(Blind::TlsBeganEarlier)?;
-        let suite = Suite::of(&server).ok_or(Blind::TlsUnsupported)?;
+        let (client, server) = self.client.zip(self.server).ok_or(LossReason::TlsBeganEarlier)?;
+        let suite = Suite::of(&server).ok_or(LossReason::TlsUnsupported)?;
         let secret = |purpose| secrets(&client.random, purpose);
         let reader = if server.version == Version::Tls13 {
             let cipher = |purpose| suite.with_traffic_secret(secret(purpose)?);
@@ -204,22 +204,22 @@ impl Session {
                 .and_then(|master| suite.with_master(&master, &client.random, &server.random, sender));
             cipher.map(|cipher| Reader::of_tls12(cipher, side.unread))
         };
-        side.reader = Some(reader.ok_or(Blind::TlsWithoutKey)?.into());
+        side.reader = Some(reader.ok_or(LossReason::TlsWithoutKey)?.into());
         Ok(())
     }
 
     fn note_gap(&mut self, sender: Party, envelope: &Envelope, out: &mut Output) {
         if !std::mem::replace(&mut self.directions[sender as usize].in_gap, true) {
-            out.health.add(Blind::TcpGaps, self.may_be_sip(envelope).into());
+            out.health.add(LossReason::TcpGaps, self.may_be_sip(envelope).into());
             self.frame(sender, out, |framer, emit| framer.lose(Loss::End, emit));
         }
     }
 
-    fn note_unread(&mut self, obstacle: Option<Blind>, envelope: &Envelope, out: &mut Output) {
+    fn note_unread(&mut self, obstacle: Option<LossReason>, envelope: &Envelope, out: &mut Output) {
         if !self.may_be_sip(envelope) {
             return out.health.count(Traffic::OtherTls);
         }
-        out.health.count(Blind::Tls);
+        out.health.count(LossReason::Tls);
         if let Some(obstacle) = obstacle
             && !std::mem::replace(&mut self.complained, true)
         {

@@ -13,7 +13,7 @@ use crate::protocols::sip::{Message, field};
 
 /// The location that counts.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Whereabouts {
+pub struct LocationRow {
     /// Who supplied the cell, access point or line.
     pub source: Option<Side>,
     pub mcc: Option<String>,
@@ -35,7 +35,7 @@ pub struct Whereabouts {
     pub reference: Option<String>,
 }
 
-impl Whereabouts {
+impl LocationRow {
     /// `value` is the PANI value that counts. Geolocation is taken from the first of `requests` that has it.
     pub(super) fn of(value: Option<&Value>, requests: &[&Message], settings: &Settings) -> Option<Self> {
         let mut place = Self::default();

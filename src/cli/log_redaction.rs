@@ -14,14 +14,14 @@ use crate::output::redact::Redactor;
 /// Phone numbers are few enough to try them all, so the key must be too long to guess.
 const MIN_KEY: usize = 16;
 
-struct Discretion {
+struct LogRedaction {
     key: Vec<u8>,
     redactor: Redactor,
     /// Those on the command line, the longest first.
     paths: Vec<String>,
 }
 
-static DISCRETION: OnceLock<Discretion> = OnceLock::new();
+static LOG_REDACTION: OnceLock<LogRedaction> = OnceLock::new();
 
 fn key(path: Option<&PathBuf>) -> Result<Vec<u8>> {
     let mut key = vec![0; 32];
@@ -49,38 +49,38 @@ pub fn begin(matches: &ArgMatches) -> Result<()> {
         paths.map(|path| path.display().to_string()).filter(|path| path != "-" && !path.is_empty()).collect();
     paths.sort_by_key(|path| std::cmp::Reverse(path.len()));
     let redactor = Redactor::new(&key, &Settings::default())?;
-    DISCRETION.get_or_init(|| Discretion { key, redactor, paths });
+    LOG_REDACTION.get_or_init(|| LogRedaction { key, redactor, paths });
     Ok(())
 }
 
 /// None without `--redact`.
 pub fn redactor(settings: &Settings) -> Result<Option<Arc<Redactor>>> {
-    DISCRETION.get().map(|discretion| Redactor::new(&discretion.key, settings).map(Arc::new)).transpose()
+    LOG_REDACTION.get().map(|log_redaction| Redactor::new(&log_redaction.key, settings).map(Arc::new)).transpose()
 }
 
 /// The settings and their warnings. Under `--redact`, nothing in them quotes the cell table or names its file.
 pub fn load_settings(choices: &Choices) -> Result<(Settings, Vec<String>)> {
-    choices.load(DISCRETION.get().is_some())
+    choices.load(LOG_REDACTION.get().is_some())
 }
 
 /// A path as a diagnostic may show it.
 pub fn path(path: &Path) -> String {
     let name = path.display().to_string();
-    DISCRETION.get().map_or_else(|| name.clone(), |discretion| discretion.redactor.file(&name))
+    LOG_REDACTION.get().map_or_else(|| name.clone(), |log_redaction| log_redaction.redactor.file(&name))
 }
 
 /// Damage as a diagnostic may show it.
 pub fn damage(damage: &Damage) -> Damage {
     let mut damage = damage.clone();
-    if let Some(discretion) = DISCRETION.get() {
-        discretion.redactor.damage(&mut damage);
+    if let Some(log_redaction) = LOG_REDACTION.get() {
+        log_redaction.redactor.damage(&mut damage);
     }
     damage
 }
 
 /// Replaces the paths of the command line, and those below them, wherever they stand in a diagnostic.
 pub fn text(mut rest: &str) -> String {
-    let Some(Discretion { redactor, paths, .. }) = DISCRETION.get() else { return rest.into() };
+    let Some(LogRedaction { redactor, paths, .. }) = LOG_REDACTION.get() else { return rest.into() };
     let mut shown = String::new();
     while let Some(first) = rest.chars().next() {
         let at_word = shown.chars().next_back().is_none_or(|last| " `\n".contains(last));
