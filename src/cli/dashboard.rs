@@ -11,7 +11,7 @@ use super::session::Session;
 use super::{report, say};
 use crate::base::sync::lock;
 use crate::output::destination::Destination;
-use crate::tui::{self, Screen, Source};
+use crate::tui::{self, DashboardInput, Screen};
 
 /// How many diagnostics are kept to be printed once the terminal is given back.
 const MAX_DIAGNOSTICS: usize = 100;
@@ -55,7 +55,7 @@ pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<Outcome> 
             kept.push(line);
         }
     });
-    let source = Source::new(name(analysis), files, session.plan.clone());
+    let source = DashboardInput::new(name(analysis), files, session.plan.clone());
     let (shown, outcome) = std::thread::scope(|scope| {
         let reader = scope.spawn(|| {
             let outcome = session.run(|output| {

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use ratatui::layout::Rect;
 
+use super::call_list::ListedCall;
 use super::checked::true_cell_rows;
-use super::dialog::Dialog;
 use super::grouping::Grouping;
 use super::ladder::Ladder;
 use super::narrowing::Narrowing;
@@ -16,7 +16,7 @@ use super::refresh::{Refresher, Wish, discard};
 use super::save::Saving;
 use super::snapshot::{Arrangement, Group, Snapshot};
 use super::sort::Column;
-use super::source::Source;
+use super::source::DashboardInput;
 use super::store::identity;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
@@ -54,7 +54,7 @@ pub enum RawForm {
 }
 
 pub struct App {
-    pub source: Source,
+    pub source: DashboardInput,
     pub snapshot: Arc<Snapshot>,
     pub arrangement: Arrangement,
     pub ladder: Arc<Ladder>,
@@ -101,7 +101,7 @@ pub fn call_filter(record: &Record) -> String {
 }
 
 impl App {
-    pub fn new(source: Source, filter: Option<&str>) -> Self {
+    pub fn new(source: DashboardInput, filter: Option<&str>) -> Self {
         let mut app = Self {
             following: source.files.is_none(),
             source,
@@ -155,8 +155,8 @@ impl App {
         self.snapshot.messages.get(self.at(Pane::Messages))
     }
 
-    pub fn dialog(&self) -> Option<&Dialog> {
-        self.snapshot.dialogs.get(self.at(Pane::Calls))
+    pub fn listed_call(&self) -> Option<&ListedCall> {
+        self.snapshot.listed_calls.get(self.at(Pane::Calls))
     }
 
     /// The message that the focus is on.
@@ -165,19 +165,19 @@ impl App {
             Pane::Findings | Pane::Explanation => self.finding().map(|(record, _)| record),
             Pane::Messages | Pane::Tree | Pane::Raw => self.message(),
             Pane::Ladder => self.ladder.steps.get(self.at(Pane::Ladder)).map(|step| &step.record),
-            Pane::Calls | Pane::Facts => self.dialog().map(|dialog| &dialog.first),
+            Pane::Calls | Pane::Facts => self.listed_call().map(|listed_call| &listed_call.first),
             _ => None,
         }
     }
 
     /// The filter that takes all legs of the chosen call.
-    pub fn dialog_filter(&self) -> Option<String> {
-        let dialog = self.dialog()?;
+    pub fn listed_call_filter(&self) -> Option<String> {
+        let listed_call = self.listed_call()?;
         let ids = self.ladder.steps.iter().filter_map(|step| step.record.parsed.sip.text(Header::CallId));
-        Some(if dialog.call_ids().len() > 1 && !self.ladder.steps.is_empty() {
+        Some(if listed_call.call_ids().len() > 1 && !self.ladder.steps.is_empty() {
             call_id_filter(ids)
         } else {
-            call_filter(&dialog.first)
+            call_filter(&listed_call.first)
         })
     }
 
@@ -198,7 +198,7 @@ impl App {
             Pane::Emergencies => {
                 return Some(call_id_filter(report.calls.get(at)?.legs.iter().map(|leg| &leg.call_id)));
             }
-            Pane::Calls | Pane::Ladder | Pane::Facts => return self.dialog_filter(),
+            Pane::Calls | Pane::Ladder | Pane::Facts => return self.listed_call_filter(),
             _ => return self.record().map(|record| call_filter(record)),
         };
         Some(match &self.filter {
@@ -278,11 +278,12 @@ impl App {
             self.show(snapshot, switching);
             changed = true;
         }
-        let call = self.dialog().filter(|_| self.view() == View::Calls).map(|dialog| dialog.first.parsed.call);
+        let call =
+            self.listed_call().filter(|_| self.view() == View::Calls).map(|listed_call| listed_call.first.parsed.call);
         if call != self.ladder_of || changed && !self.paused {
             self.ladder = Arc::new(
-                call.and(self.dialog())
-                    .map(|dialog| Ladder::of(dialog.call_ids(), [&self.source.whole, &store]))
+                call.and(self.listed_call())
+                    .map(|listed_call| Ladder::of(listed_call.call_ids(), [&self.source.whole, &store]))
                     .unwrap_or_default(),
             );
             self.ladder_of = call;

@@ -4,8 +4,8 @@
 //! terminal's thread only draws snapshots and takes keys, so it never waits for a capture.
 
 mod app;
+mod call_list;
 mod checked;
-mod dialog;
 mod grouping;
 mod input;
 mod ladder;
@@ -29,7 +29,7 @@ use std::time::Duration;
 use crossterm::event;
 
 use self::app::{App, Request};
-pub use self::source::Source;
+pub use self::source::DashboardInput;
 pub use self::terminal::Screen;
 
 /// How long the screen may lag behind the analysis, or a signal go unnoticed.
@@ -38,7 +38,7 @@ const TICK: Duration = Duration::from_millis(40);
 const TIMEOUT: Duration = Duration::from_millis(15);
 
 /// Shows the source until the user leaves, a signal comes, or reading fails.
-pub fn run(mut screen: Screen, source: Source, filter: Option<&str>) -> io::Result<()> {
+pub fn run(mut screen: Screen, source: DashboardInput, filter: Option<&str>) -> io::Result<()> {
     let mut app = App::new(source, filter);
     let result = interact(&mut screen, &mut app);
     drop(screen);

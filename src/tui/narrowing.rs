@@ -7,7 +7,7 @@ use std::io;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, Weak};
 
-use super::source::Source;
+use super::source::DashboardInput;
 use super::store::{Shared, Store};
 use crate::base::sync::lock;
 use crate::input::capture::{Files, Stop};
@@ -24,7 +24,7 @@ pub struct Narrowing {
 }
 
 impl Narrowing {
-    pub fn start(source: &Source, filter: Filter) -> anyhow::Result<Self> {
+    pub fn start(source: &DashboardInput, filter: Filter) -> anyhow::Result<Self> {
         let (filter, mut whole) = (Some(Arc::new(filter)), lock(&source.whole));
         let store = Arc::new(Mutex::new(Store::new(filter.clone(), source.settings.policy.prefer, whole.retention)));
         let files = source.files.as_ref().filter(|_| whole.dropped.any()).map(Files::apart);

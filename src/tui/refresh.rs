@@ -5,7 +5,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::snapshot::{Arrangement, Frozen, Snapshot};
-use super::source::Source;
+use super::source::DashboardInput;
 use super::store::Shared;
 use crate::base::sync::lock;
 
@@ -37,7 +37,7 @@ pub fn discard(value: impl Send + 'static) {
 }
 
 pub struct Wish<'a> {
-    pub source: &'a Source,
+    pub source: &'a DashboardInput,
     pub store: &'a Shared,
     pub narrowing: u64,
     pub arrangement: Arrangement,

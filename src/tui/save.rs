@@ -5,7 +5,7 @@ use std::thread::JoinHandle;
 
 use anyhow::{Result, ensure};
 
-use super::source::Source;
+use super::source::DashboardInput;
 use super::store::Item;
 use crate::base::sync::lock;
 use crate::base::text::counted;
@@ -28,7 +28,7 @@ pub fn free_name() -> String {
 
 impl Saving {
     /// No file is ever replaced, so no input can be.
-    pub fn start(source: &Source, filter: Filter, name: &str) -> Result<Self> {
+    pub fn start(source: &DashboardInput, filter: Filter, name: &str) -> Result<Self> {
         let path = match name.strip_prefix("~/").zip(std::env::home_dir()) {
             Some((rest, home)) => home.join(rest),
             None => PathBuf::from(name),
@@ -69,7 +69,13 @@ struct Written {
     calls: u64,
 }
 
-fn from_files(source: &Source, files: &Files, filter: &Filter, out: &mut Destination, stop: &Stop) -> Result<Written> {
+fn from_files(
+    source: &DashboardInput,
+    files: &Files,
+    filter: &Filter,
+    out: &mut Destination,
+    stop: &Stop,
+) -> Result<Written> {
     let mut selection = Selection::default();
     pipeline::try_run(files.feed(stop)?, &source.plan, |output| selection.consider_all(output, Some(filter)))?;
     let calls = selection.complete();
@@ -77,7 +83,7 @@ fn from_files(source: &Source, files: &Files, filter: &Filter, out: &mut Destina
 }
 
 /// A stream's records keep their packets.
-fn from_store(source: &Source, filter: &Filter, out: &mut Destination) -> Result<Written> {
+fn from_store(source: &DashboardInput, filter: &Filter, out: &mut Destination) -> Result<Written> {
     let mut selection = Selection::default();
     let (items, prefer) = (lock(&source.whole).items(), source.settings.policy.prefer);
     for (_, item) in &items {

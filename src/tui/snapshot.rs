@@ -3,11 +3,11 @@
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use super::dialog::{self, Dialog, Kept};
+use super::call_list::{self, Kept, ListedCall};
 use super::grouping::{Grouping, Tallies};
 use super::pane::Pane;
 use super::sort::Sort;
-use super::source::Source;
+use super::source::DashboardInput;
 use super::store::{Dropped, Item, Shared, identity};
 use crate::analysis::engine::{Call, Record};
 use crate::analysis::rules::{Finding, Rule, Severity};
@@ -36,7 +36,7 @@ pub struct Frozen {
     tallies: Tallies,
     filter: Option<Arc<Filter>>,
     records: Vec<Arc<Record>>,
-    pub dialogs: Arc<[Dialog]>,
+    pub listed_calls: Arc<[ListedCall]>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -59,7 +59,7 @@ pub struct Snapshot {
     pub arrangement: Arrangement,
     pub messages: Vec<Arc<Record>>,
     pub groups: Vec<Group>,
-    pub dialogs: Arc<[Dialog]>,
+    pub listed_calls: Arc<[ListedCall]>,
 }
 
 /// Parts the items, and puts each late finding on the message that it is about.
@@ -85,7 +85,7 @@ pub fn sorted_out(items: impl IntoIterator<Item = Item>) -> (Vec<Arc<Record>>, V
 }
 
 impl Frozen {
-    pub fn of(source: &Source, shown: &Shared) -> Self {
+    pub fn of(source: &DashboardInput, shown: &Shared) -> Self {
         let (mut totals, finished, complete) = {
             let whole = lock(&source.whole);
             (whole.report.clone(), whole.finished, !whole.dropped.any())
@@ -98,12 +98,12 @@ impl Frozen {
         drop(store);
         let (records, calls) = sorted_out(items.into_iter().map(|(_, item)| item));
         let picked = Kept { records: &records, calls: &calls };
-        let dialogs = if filter.is_some() {
+        let listed_calls = if filter.is_some() {
             let everything = lock(&source.whole).items();
             let (records, calls) = sorted_out(everything.into_iter().map(|(_, item)| item));
-            dialog::list(picked, Some(Kept { records: &records, calls: &calls }))
+            call_list::list(picked, Some(Kept { records: &records, calls: &calls }))
         } else {
-            dialog::list(picked, None)
+            call_list::list(picked, None)
         };
         Self {
             totals,
@@ -115,7 +115,7 @@ impl Frozen {
             tallies,
             filter,
             records,
-            dialogs: dialogs.into(),
+            listed_calls: listed_calls.into(),
         }
     }
 
@@ -146,8 +146,8 @@ impl Snapshot {
     pub fn new(frozen: Arc<Frozen>, arrangement: Arrangement, prefer: Side) -> Self {
         let mut messages = frozen.records.clone();
         arrangement.sort.apply(&mut messages, prefer);
-        let (groups, dialogs) = (frozen.groups(arrangement.grouping, prefer), frozen.dialogs.clone());
-        Self { frozen, arrangement, messages, groups, dialogs }
+        let (groups, listed_calls) = (frozen.groups(arrangement.grouping, prefer), frozen.listed_calls.clone());
+        Self { frozen, arrangement, messages, groups, listed_calls }
     }
 
     /// What a list's row is about, in any snapshot. The findings are those of this group.
@@ -161,7 +161,7 @@ impl Snapshot {
                 .get(at)
                 .map(|(record, finding)| Digest::of((identity(record), finding.rule))),
             Pane::Messages => Some(identity(self.messages.get(at)?)),
-            Pane::Calls => Some(self.dialogs.get(at)?.first.parsed.call),
+            Pane::Calls => Some(self.listed_calls.get(at)?.first.parsed.call),
             _ => None,
         }
     }

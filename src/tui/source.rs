@@ -10,7 +10,7 @@ use crate::input::capture::Files;
 use crate::pipeline::{Output, Plan};
 
 #[derive(Clone)]
-pub struct Source {
+pub struct DashboardInput {
     pub(super) name: String,
     /// None for a pipe or an interface, which can be read only once.
     pub(super) files: Option<Files>,
@@ -21,7 +21,7 @@ pub struct Source {
     failed: Arc<AtomicBool>,
 }
 
-impl Source {
+impl DashboardInput {
     pub fn new(name: String, files: Option<Files>, plan: Plan) -> Self {
         let (settings, retention) = (plan.settings.get(), Retention::of(files.as_ref()));
         let whole = Arc::new(Mutex::new(Store::new(None, settings.policy.prefer, retention)));

@@ -12,7 +12,7 @@ use super::app::App;
 use super::ladder::Change;
 use super::pane::Pane;
 use super::store::Dropped;
-use super::{Source, render};
+use super::{DashboardInput, render};
 use crate::base::sync::lock;
 use crate::config::Choices;
 use crate::input::capture::{Files, Inputs, Stop};
@@ -24,11 +24,11 @@ struct Driver {
 }
 
 impl Driver {
-    fn open(inputs: Inputs, config: &std::path::Path, prepare: impl FnOnce(&mut Source)) -> Self {
+    fn open(inputs: Inputs, config: &std::path::Path, prepare: impl FnOnce(&mut DashboardInput)) -> Self {
         let settings = Choices { config: Some(config.into()), ..Choices::default() }.load(false).unwrap().0;
         let plan = Plan { settings: SharedSettings::new(settings), ..Plan::default() };
         let files = Files { inputs, ..Files::default() };
-        let mut source = Source::new("night.pcap".into(), Some(files.clone()), plan.clone());
+        let mut source = DashboardInput::new("night.pcap".into(), Some(files.clone()), plan.clone());
         prepare(&mut source);
         let mut take = |output: &_| {
             source.take(output);
@@ -41,7 +41,7 @@ impl Driver {
         driver
     }
 
-    fn night(prepare: impl FnOnce(&mut Source)) -> Self {
+    fn night(prepare: impl FnOnce(&mut DashboardInput)) -> Self {
         Self::open(Inputs::find(&["captures/night.pcap"]), "captures/night.toml".as_ref(), prepare)
     }
 
@@ -208,8 +208,8 @@ fn a_call_with_two_call_ids_is_one_row_and_a_filter_does_not_change_it() {
     let unfiltered = row(driver.press("4"));
     assert!(unfiltered.contains("486") && unfiltered.contains("pani-missing"), "{unfiltered}");
     assert_eq!(row(driver.press("/rule == pani-missing\n")), unfiltered);
-    let dialogs = &driver.app.snapshot.dialogs;
-    assert_eq!((dialogs.len(), dialogs[0].messages, driver.app.ladder.steps.len()), (1, 4, 4));
+    let listed_calls = &driver.app.snapshot.listed_calls;
+    assert_eq!((listed_calls.len(), listed_calls[0].messages, driver.app.ladder.steps.len()), (1, 4, 4));
 }
 
 #[test]

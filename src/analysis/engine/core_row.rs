@@ -4,12 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::analysis::ues::{CellCheck, Check};
 use crate::base::time::Time;
-use crate::protocols::packet_core::Source;
+use crate::protocols::packet_core::CoreInterface;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CoreRow {
     pub check: Option<Check>,
-    pub source: Source,
+    pub source: CoreInterface,
     pub file: String,
     pub frame: u64,
     pub time: Time,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::base::time::{Nanos, SECOND, Time};
 use crate::input::net::SourceFrames;
-use crate::protocols::packet_core::{Place, Source};
+use crate::protocols::packet_core::{CoreInterface, Place};
 
 /// For this long a UE is taken to be where it was seen, and may still name the cell that it has left.
 pub const FRESH: Nanos = 5 * SECOND;
@@ -12,7 +12,7 @@ pub const FRESH: Nanos = 5 * SECOND;
 #[derive(Clone, Debug)]
 pub struct Sighting {
     pub place: Place,
-    pub source: Source,
+    pub source: CoreInterface,
     /// One pointer wide, because there is a sighting for each of a million UEs.
     pub file: Arc<String>,
     pub frame: u64,

@@ -7,7 +7,7 @@ use super::ahead::Ahead;
 use super::batch::{Batch, Names};
 use super::inputs::Inputs;
 use super::interface::FileFilter;
-use super::source::{Selection, Source, Stop};
+use super::source::{PacketSource, Selection, Stop};
 use super::timeline::Timeline;
 use crate::base::health::LossReason;
 use crate::base::time::{Clock, Nanos};
@@ -49,7 +49,7 @@ impl Files {
 }
 
 pub struct Feed {
-    source: Box<dyn Source>,
+    source: Box<dyn PacketSource>,
     bounds: Bounds,
     filter: Option<FileFilter>,
     clock: Clock,
@@ -58,7 +58,7 @@ pub struct Feed {
 }
 
 impl Feed {
-    pub fn new(source: impl Source + 'static) -> Self {
+    pub fn new(source: impl PacketSource + 'static) -> Self {
         Self {
             source: Box::new(source),
             bounds: Bounds::default(),

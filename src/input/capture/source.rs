@@ -22,7 +22,7 @@ impl Selection {
 }
 
 /// Files or interfaces.
-pub trait Source: Send {
+pub trait PacketSource: Send {
     /// Fills an empty batch, possibly with no packets. False once nothing more will come.
     fn fill(&mut self, batch: &mut Batch) -> bool;
 

@@ -13,7 +13,7 @@ use super::batch::{Batch, Names, Packet};
 use super::error::Damage;
 use super::inputs::{Input, Inputs};
 use super::opening::{Entry, Manner, Opened, Origin, Reader};
-use super::source::{Source, Stop};
+use super::source::{PacketSource, Stop};
 use super::unpack;
 use crate::base::hash::Map;
 use crate::base::health::{Limit, LossReason};
@@ -295,7 +295,7 @@ impl Timeline {
     }
 }
 
-impl Source for Timeline {
+impl PacketSource for Timeline {
     fn fill(&mut self, out: &mut Batch) -> bool {
         if let Some(Inputs { list, mut damage, .. }) = self.inputs.take() {
             out.damage.append(&mut damage);

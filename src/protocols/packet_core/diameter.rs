@@ -1,6 +1,6 @@
 //! Diameter (RFC 6733): sessions and cells on Gx and Rx, and user names on any other interface.
 
-use super::event::{Action, Claim, Event, Handle, Label, Peers, Source};
+use super::event::{Action, Claim, CoreInterface, Event, Handle, Label, Peers};
 use super::place::{self, Area, Digits, Doubt, Place};
 use super::radius::eap_identity;
 use crate::base::wire::{self, be32};
@@ -99,7 +99,7 @@ fn locate(value: &[u8], event: &mut Event) -> Option<()> {
 pub fn read(message: &[u8], peers: &Peers) -> Option<Event> {
     const INITIAL: u32 = 1;
     const TERMINATION: u32 = 3;
-    let mut event = Event::new(Source::Diameter, Action::Update, peers);
+    let mut event = Event::new(CoreInterface::Diameter, Action::Update, peers);
     let mut ends = low_bits(message, 4) == SESSION_TERMINATION;
     walk(message, |name, value| {
         match name {

@@ -20,7 +20,7 @@ pub struct Peers {
 
 named_enum! {
     /// The protocol that told of a cell.
-    pub enum Source { Gtp = "gtp", Diameter = "diameter", S1ap = "s1ap", Ngap = "ngap" }
+    pub enum CoreInterface { Gtp = "gtp", Diameter = "diameter", S1ap = "s1ap", Ngap = "ngap" }
 }
 
 /// Stands for something by which a session is found: one of its identifiers, an address or a tunnel.
@@ -88,7 +88,7 @@ pub enum Action {
 
 #[derive(Debug)]
 pub struct Event {
-    pub source: Source,
+    pub source: CoreInterface,
     /// Stands for the two nodes that talk.
     pub nodes: u32,
     pub action: Action,
@@ -103,7 +103,7 @@ pub struct Event {
 }
 
 impl Event {
-    pub(super) fn new(source: Source, action: Action, peers: &Peers) -> Self {
+    pub(super) fn new(source: CoreInterface, action: Action, peers: &Peers) -> Self {
         let [one, other] = [peers.src.address, peers.dst.address];
         let nodes = Digest::of((source, one.min(other), one.max(other))).bits() as u32;
         let (known_as, links, place, as_of) = Default::default();

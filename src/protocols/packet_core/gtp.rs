@@ -1,6 +1,6 @@
 //! GTPv2-C (TS 29.274). A session here is a UE's pair of control tunnels, with all its addresses.
 
-use super::event::{Action, Claim, Event, Handle, Label, Peers, Source};
+use super::event::{Action, Claim, CoreInterface, Event, Handle, Label, Peers};
 use super::place::{Area, Digits, Place};
 use crate::base::address::Address;
 use crate::base::wire::{be16, be32};
@@ -73,7 +73,7 @@ fn locate(value: &[u8], event: &mut Event) -> Option<()> {
 }
 
 fn control_tunnel(receiver: Address, teid: u32) -> Handle {
-    Handle::of((Source::Gtp, receiver, teid))
+    Handle::of((CoreInterface::Gtp, receiver, teid))
 }
 
 /// Links the sender's F-TEID (8.22). Behind a NAT, its address is not the one that packets go to.
@@ -118,7 +118,7 @@ fn read_one(bytes: &[u8], peers: &Peers) -> Option<Event> {
         message::DELETE_BEARER_REQUEST => elements.bearer().map_or(Action::Update, Action::Release),
         _ => Action::Update,
     };
-    let mut event = Event::new(Source::Gtp, action, peers);
+    let mut event = Event::new(CoreInterface::Gtp, action, peers);
     event.known_as.extend((teid != 0).then(|| control_tunnel(peers.dst.address, teid)));
     if matches!(action, Action::Begin | Action::Continue) || kind == message::MODIFY_BEARER_REQUEST {
         let is_response = kind == message::CREATE_SESSION_RESPONSE;

@@ -13,7 +13,7 @@ mod radio;
 mod radius;
 mod s1ap;
 
-pub use event::{Action, Claim, Event, Handle, Label, Link, Peers, Source};
+pub use event::{Action, Claim, CoreInterface, Event, Handle, Label, Link, Peers};
 pub use place::Place;
 pub use protocol::Protocol;
 

@@ -1,12 +1,12 @@
 //! NGAP (TS 38.413), between a gNB and the AMF.
 
-use super::event::Source;
+use super::event::CoreInterface;
 use super::per::Reader;
 use super::radio::{Findings, Procedure, Protocol, tunnel_end};
 use crate::base::wire::be32;
 use crate::protocols::pani::Part;
 
-pub const NGAP: Protocol = Protocol { source: Source::Ngap, procedure, element };
+pub const NGAP: Protocol = Protocol { source: CoreInterface::Ngap, procedure, element };
 
 mod code {
     pub const HANDOVER_NOTIFICATION: u8 = 11;

@@ -1,6 +1,6 @@
 //! What S1AP and NGAP have in common. A session here is a UE's context between a base station and the core.
 
-use super::event::{Action, Claim, Event, Handle, Label, Peers, Source};
+use super::event::{Action, Claim, CoreInterface, Event, Handle, Label, Peers};
 use super::per::Reader;
 use super::place::{self, Area, Digits, Doubt, Place};
 use crate::base::wire::be32;
@@ -30,7 +30,7 @@ pub struct Findings {
 }
 
 pub struct Protocol {
-    pub source: Source,
+    pub source: CoreInterface,
     /// By its code. None for one that says nothing about a UE's cell or tunnels, such as paging.
     pub procedure: fn(u8) -> Option<Procedure>,
     /// Reads one element. None if it is broken.

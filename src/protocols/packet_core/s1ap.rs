@@ -1,11 +1,11 @@
 //! S1AP (TS 36.413), between an eNB and the MME.
 
-use super::event::Source;
+use super::event::CoreInterface;
 use super::per::Reader;
 use super::radio::{Findings, Procedure, Protocol};
 use crate::protocols::pani::Part;
 
-pub const S1AP: Protocol = Protocol { source: Source::S1ap, procedure, element };
+pub const S1AP: Protocol = Protocol { source: CoreInterface::S1ap, procedure, element };
 
 mod code {
     pub const HANDOVER_RESOURCE_ALLOCATION: u8 = 1;

@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use regex::{Regex, RegexBuilder};
 
-use super::field::{Builtin, Datum, Field, Source, Subject};
+use super::field::{Builtin, Datum, Field, FieldKind, Subject};
 use crate::analysis::calls::Direction;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::text::{hex_value, quote, unknown};
@@ -35,7 +35,7 @@ impl Literal {
         use Builtin as B;
         let wrong = |what: &str| format!("{} is not {what}", quote(text));
         let name = |name: &str| Self::Text(name.into());
-        let Source::Builtin(builtin) = field.source else { return Ok(name(text)) };
+        let FieldKind::Builtin(builtin) = field.source else { return Ok(name(text)) };
         match builtin {
             B::Frame | B::CoreFrame | B::SrcPort | B::DstPort | B::Port | B::Status | B::CSeqNumber => {
                 text.parse().map(Self::Number).map_err(|_| wrong("a number"))
@@ -69,7 +69,7 @@ impl Literal {
             B::Rule => Rule::parse_name(text).map(|_| name(text)),
             B::Leg => Direction::parse_name(text).map(|_| name(text)),
             B::CoreCheck => crate::analysis::ues::Check::parse_name(text).map(|_| name(text)),
-            B::CoreSource => crate::protocols::packet_core::Source::parse_name(text).map(|_| name(text)),
+            B::CoreSource => crate::protocols::packet_core::CoreInterface::parse_name(text).map(|_| name(text)),
             B::Family => Family::parse_name(text).map(|_| name(text)),
             B::Transport => Transport::parse_name(text).map(|_| name(text)),
             B::CallId => Ok(Self::Exact(text.into())),
@@ -138,7 +138,9 @@ impl Test {
         let any = |test: &dyn Fn(&Datum) -> bool| self.field.any(subject, &mut |datum| test(&datum));
         let present = || any(&|datum| *datum != Datum::Flag(false));
         let equals = |literal: &Literal| match literal {
-            Literal::Flag(wanted) if self.field.source == Source::Builtin(Builtin::Emergency) => present() == *wanted,
+            Literal::Flag(wanted) if self.field.source == FieldKind::Builtin(Builtin::Emergency) => {
+                present() == *wanted
+            }
             _ => any(&|datum| literal.rank(datum) == Some(Ordering::Equal)),
         };
         match &self.check {

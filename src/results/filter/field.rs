@@ -69,7 +69,7 @@ const ALIASES: &[(&str, Builtin, Only)] = &[
 ];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Source {
+pub enum FieldKind {
     Builtin(Builtin),
     /// Any SIP header, by name.
     Header(String),
@@ -77,7 +77,7 @@ pub enum Source {
 
 #[derive(Clone, Debug)]
 pub struct Field {
-    pub source: Source,
+    pub source: FieldKind,
     only: Only,
 }
 
@@ -123,7 +123,7 @@ impl Field {
             .find(|(alias, ..)| alias.eq_ignore_ascii_case(name))
             .map(|(_, builtin, only)| (*builtin, *only));
         if let Some((builtin, only)) = alias.or_else(|| Some((Builtin::from_name(name)?, Only::Always))) {
-            return Ok(Self { source: Source::Builtin(builtin), only });
+            return Ok(Self { source: FieldKind::Builtin(builtin), only });
         }
         let known = || Builtin::ALL.iter().map(|builtin| builtin.name()).chain(ALIASES.iter().map(|alias| alias.0));
         let header = name.get(..4).filter(|prefix| prefix.eq_ignore_ascii_case("sip.")).map(|_| &name[4..]);
@@ -133,7 +133,7 @@ impl Field {
         match header
             .filter(|header| !header.is_empty() && !header.contains('.') && !nearest(name, known()).is_some_and(slip))
         {
-            Some(header) => Ok(Self { source: Source::Header(header.into()), only: Only::Always }),
+            Some(header) => Ok(Self { source: FieldKind::Header(header.into()), only: Only::Always }),
             None if name.contains('-')
                 && !name.contains('.')
                 && nearest(name, known()).is_none_or(|near| near.len() != name.len()) =>
@@ -159,8 +159,8 @@ impl Field {
         };
         applies
             && match &self.source {
-                Source::Header(name) => parsed.sip.named(name).any(|value| visit(text(field::unfold(value)))),
-                Source::Builtin(builtin) => builtin.any(subject, visit),
+                FieldKind::Header(name) => parsed.sip.named(name).any(|value| visit(text(field::unfold(value)))),
+                FieldKind::Builtin(builtin) => builtin.any(subject, visit),
             }
     }
 }

@@ -16,7 +16,7 @@ use crate::base::time::{SECOND, Time};
 use crate::output::text::lists::call_facts;
 use crate::protocols::sip::{Header, field};
 use crate::tui::app::App;
-use crate::tui::dialog::Dialog;
+use crate::tui::call_list::ListedCall;
 use crate::tui::ladder::{Change, Ladder, Lane, Party, Step};
 use crate::tui::pane::Pane;
 
@@ -28,7 +28,7 @@ const MIN_GAP: u16 = 11;
 pub fn draw(canvas: &mut Canvas, area: Rect) {
     let (snapshot, ladder) = (canvas.app.snapshot.clone(), canvas.app.ladder.clone());
     let [list, steps, facts_area] = if canvas.wide {
-        let rows = snapshot.dialogs.len().clamp(1, usize::from(area.height / 3).max(1)) as u16;
+        let rows = snapshot.listed_calls.len().clamp(1, usize::from(area.height / 3).max(1)) as u16;
         let [list, below] = Layout::vertical([Length(rows + canvas.border()), Fill(1)]).areas(area);
         let [steps, facts] = Layout::horizontal([Fill(2), Fill(1)]).areas(below);
         [list, steps, facts]
@@ -44,7 +44,9 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
         column("Status", 6).right(),
         column("Findings", 20).growing(2),
     ];
-    canvas.table((list, Pane::Calls), &columns, (snapshot.dialogs.len(), "No calls"), |at| row(&snapshot.dialogs[at]));
+    canvas.table((list, Pane::Calls), &columns, (snapshot.listed_calls.len(), "No calls"), |at| {
+        row(&snapshot.listed_calls[at])
+    });
     draw_ladder(canvas, steps, &ladder);
     let room = canvas.room(facts_area);
     let caution =
@@ -56,30 +58,30 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
 /// Set if the ladder may lack messages that are not kept.
 fn caution(app: &App) -> Option<&'static str> {
     let frozen = &app.snapshot.frozen;
-    let whole_call = app.dialog_filter().filter(|_| !frozen.complete)?;
+    let whole_call = app.listed_call_filter().filter(|_| !frozen.complete)?;
     if app.source.files.is_none() {
         return Some("Older messages of this call may not be kept.");
     }
     (app.filter != whole_call).then_some("Messages of this call may not be kept; c reads them all.")
 }
 
-fn row(dialog: &Dialog) -> Vec<super::canvas::Cell> {
-    let (parsed, summary) = (&dialog.first.parsed, dialog.summary.as_ref().map(|call| &call.row));
+fn row(listed_call: &ListedCall) -> Vec<super::canvas::Cell> {
+    let (parsed, summary) = (&listed_call.first.parsed, listed_call.summary.as_ref().map(|call| &call.row));
     let uri = |header| decode(field::address(parsed.sip.get(header).unwrap_or_default()).0);
     let what = match summary.and_then(|call| call.service.as_deref()) {
         Some(service) => format!("SOS {service}"),
-        None if dialog.emergency => format!("SOS {}", uri(Header::To)),
+        None if listed_call.emergency => format!("SOS {}", uri(Header::To)),
         None => format!("{} {}", parsed.sip.method_name().unwrap_or_default(), uri(Header::To)),
     };
 
     vec![
         cell(&parsed.stamp.time.of_day()[..8]),
-        styled(what, if dialog.emergency { EMERGENCY } else { PLAIN }),
+        styled(what, if listed_call.emergency { EMERGENCY } else { PLAIN }),
         cell(uri(Header::From)),
         cell(parsed.sip.user_agent().unwrap_or_default()),
-        cell(grouped(dialog.messages)),
-        cell(dialog.status.map_or("-".into(), |status| status.to_string())),
-        styled(joined(dialog.rules.iter().map(|(_, rule)| rule), " "), theme::severity(dialog.worst())),
+        cell(grouped(listed_call.messages)),
+        cell(listed_call.status.map_or("-".into(), |status| status.to_string())),
+        styled(joined(listed_call.rules.iter().map(|(_, rule)| rule), " "), theme::severity(listed_call.worst())),
     ]
 }
 

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use self::line::{Delivery, Inlet, Line};
 use super::batch::{Batch, Names};
-use super::source::{Selection, Source, Stop};
+use super::source::{PacketSource, Selection, Stop};
 use crate::base::time::Time;
 
 /// How to capture from an interface.
@@ -92,7 +92,7 @@ impl Live {
     }
 }
 
-impl Source for Live {
+impl PacketSource for Live {
     fn fill(&mut self, out: &mut Batch) -> bool {
         for (inlet, line) in self.unstarted.drain(..) {
             let stop = self.stop.clone();

@@ -17,7 +17,7 @@ pub struct Kept<'a> {
     pub calls: &'a [Arc<Call>],
 }
 
-pub struct Dialog {
+pub struct ListedCall {
     pub first: Arc<Record>,
     /// Set if it has more than one.
     joined: Option<CallIds>,
@@ -31,7 +31,7 @@ pub struct Dialog {
     pub status: Option<u16>,
 }
 
-impl Dialog {
+impl ListedCall {
     pub fn call_ids(&self) -> &[Digest] {
         self.joined.as_deref().unwrap_or(std::slice::from_ref(&self.first.parsed.call))
     }
@@ -53,7 +53,7 @@ impl Dialog {
 /// The calls that `picked` has anything of, the most urgent first.
 ///
 /// Under a filter, `whole` holds their other messages: a filter picks calls, and does not change what is said of them.
-pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<Dialog> {
+pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
     fn all(kept: Kept<'_>) -> impl Iterator<Item = &Record> {
         kept.records.iter().map(AsRef::as_ref).chain(kept.calls.iter().map(|call| &call.record))
     }
@@ -77,11 +77,11 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<Dialog> {
         calls.retain(|call| wanted.contains(&key(&call.record)));
     }
 
-    let (mut dialogs, mut places) = (Vec::<Dialog>::new(), Map::<Digest, usize>::default());
-    let mut place = |dialogs: &mut Vec<Dialog>, record: &Record, first: &dyn Fn() -> Arc<Record>| {
+    let (mut listed_calls, mut places) = (Vec::<ListedCall>::new(), Map::<Digest, usize>::default());
+    let mut place = |listed_calls: &mut Vec<ListedCall>, record: &Record, first: &dyn Fn() -> Arc<Record>| {
         *places.entry(key(record)).or_insert_with(|| {
             let joined = joined.get(&record.parsed.call).copied().cloned();
-            dialogs.push(Dialog {
+            listed_calls.push(ListedCall {
                 first: first(),
                 joined,
                 summary: None,
@@ -90,28 +90,28 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<Dialog> {
                 rules: Vec::new(),
                 status: None,
             });
-            dialogs.len() - 1
+            listed_calls.len() - 1
         })
     };
     for record in records.into_iter().filter(|record| !record.parsed.sip.bytes().is_empty()) {
-        let at = place(&mut dialogs, record, &|| record.clone());
-        let (dialog, parsed) = (&mut dialogs[at], &record.parsed);
-        dialog.emergency |= record.context.in_emergency;
-        dialog.messages += 1;
-        dialog.add_findings(record);
-        let first = &dialog.first.parsed;
+        let at = place(&mut listed_calls, record, &|| record.clone());
+        let (listed_call, parsed) = (&mut listed_calls[at], &record.parsed);
+        listed_call.emergency |= record.context.in_emergency;
+        listed_call.messages += 1;
+        listed_call.add_findings(record);
+        let first = &listed_call.first.parsed;
         if parsed.sip.status.is_some_and(status::is_final)
             && (parsed.sip.method, parsed.call) == (first.sip.method, first.call)
         {
-            dialog.status = parsed.sip.status;
+            listed_call.status = parsed.sip.status;
         }
     }
     for call in calls {
-        let at = place(&mut dialogs, &call.record, &|| Arc::new(call.record.clone()));
-        let dialog = &mut dialogs[at];
-        (dialog.emergency, dialog.status, dialog.summary) = (true, call.row.status, Some(call.clone()));
-        dialog.add_findings(&call.record);
+        let at = place(&mut listed_calls, &call.record, &|| Arc::new(call.record.clone()));
+        let listed_call = &mut listed_calls[at];
+        (listed_call.emergency, listed_call.status, listed_call.summary) = (true, call.row.status, Some(call.clone()));
+        listed_call.add_findings(&call.record);
     }
-    dialogs.sort_by_key(|dialog| Reverse((dialog.emergency, dialog.worst())));
-    dialogs
+    listed_calls.sort_by_key(|listed_call| Reverse((listed_call.emergency, listed_call.worst())));
+    listed_calls
 }
