@@ -8,10 +8,9 @@ use std::path::Path;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, SystemTime};
 
-use crate::analysis::engine;
 use crate::analysis::engine::Settings;
-use crate::analysis::rules;
 use crate::analysis::rules::Severity;
+use crate::analysis::{engine, rules};
 use crate::input::capture::{Damage, Feed, Inputs, Stop, Timeline};
 use crate::output::rows::{self, ValueRow};
 use crate::pipeline::{self, Plan};

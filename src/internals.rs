@@ -8,7 +8,7 @@ use bytes::Bytes;
 
 use crate::analysis::calls::{PcscfTracker, Transactions};
 use crate::analysis::cells::CellTable;
-use crate::analysis::engine::{Auditor, FindingRow, Memo, Record, Results, Settings};
+use crate::analysis::engine::{Auditor, FindingRow, PaniCache, Record, Results, Settings};
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
 use crate::input::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
@@ -48,9 +48,9 @@ fn between(src: u8, dst: u8) -> Route {
 }
 
 fn parsed(mut network: Network, settings: &Settings) -> Results {
-    let (mut results, mut memo) = (Results::default(), Memo::default());
+    let (mut results, mut pani_cache) = (Results::default(), PaniCache::default());
     for payload in &mut network.payloads {
-        Record::add_to(&mut results, payload, "".into(), settings, &mut memo);
+        Record::add_to(&mut results, payload, "".into(), settings, &mut pani_cache);
     }
     results
 }

@@ -1,42 +1,104 @@
 //! Counters for what a capture held besides SIP, what could not be seen, and which limits were hit.
 
-use super::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
 
-named_enum! {
-    /// What a packet held, when it was no SIP datagram.
-    pub enum Traffic {
-        Rtp = "rtp", Udp = "other_udp", Tcp = "tcp", Sctp = "sctp", Icmp = "icmp", OtherIp = "other_ip",
-        NotIp = "not_ip", OtherTls = "other_tls", OtherHep = "other_hep", Core = "core_signalling",
-    }
+use super::named::named;
+
+/// What a packet held, when it was no SIP datagram.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Traffic {
+    Rtp,
+    #[strum(serialize = "other_udp")]
+    Udp,
+    Tcp,
+    Sctp,
+    Icmp,
+    OtherIp,
+    NotIp,
+    OtherTls,
+    OtherHep,
+    #[strum(serialize = "core_signalling")]
+    Core,
 }
 
-named_enum! {
-    /// A reason why messages may be missing or incomplete, or why packets were passed over.
-    pub enum LossReason {
-        DamagedRecords = "damaged_records", Snapped = "snapped_packets", KernelDrops = "kernel_drops",
-        InterfaceDrops = "interface_drops", QueueDrops = "queue_drops", UnknownLink = "unknown_link_packets",
-        Malformed = "malformed_packets", IncompleteFragments = "incomplete_fragments", TcpGaps = "tcp_gaps",
-        Duplicates = "mirror_duplicates", EncryptedEsp = "encrypted_esp", Tls = "tls_packets",
-        CompressedWebSocket = "compressed_websocket", ClockJumps = "clock_jumps", Filtered = "filtered_packets",
-        TlsWithoutKey = "tls_without_key", TlsBeganEarlier = "tls_began_earlier", TlsUnsupported = "tls_unsupported",
-        HepRejected = "hep_rejected", EncryptedWifi = "encrypted_wifi", SkippedFiles = "skipped_files",
-        UndecodedCore = "undecoded_core", CutInText = "cut_in_text", UnreadStartLines = "unread_start_lines",
-        CutEmergencyRequests = "cut_emergency_requests", InterfaceOutages = "interface_outages",
-    }
+named!(Traffic, "traffic");
+
+/// A reason why messages may be missing or incomplete, or why packets were passed over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum LossReason {
+    DamagedRecords,
+    #[strum(serialize = "snapped_packets")]
+    Snapped,
+    KernelDrops,
+    InterfaceDrops,
+    QueueDrops,
+    #[strum(serialize = "unknown_link_packets")]
+    UnknownLink,
+    #[strum(serialize = "malformed_packets")]
+    Malformed,
+    IncompleteFragments,
+    TcpGaps,
+    #[strum(serialize = "mirror_duplicates")]
+    Duplicates,
+    EncryptedEsp,
+    #[strum(serialize = "tls_packets")]
+    Tls,
+    #[strum(serialize = "compressed_websocket")]
+    CompressedWebSocket,
+    ClockJumps,
+    #[strum(serialize = "filtered_packets")]
+    Filtered,
+    TlsWithoutKey,
+    TlsBeganEarlier,
+    TlsUnsupported,
+    HepRejected,
+    EncryptedWifi,
+    SkippedFiles,
+    UndecodedCore,
+    CutInText,
+    UnreadStartLines,
+    CutEmergencyRequests,
+    InterfaceOutages,
 }
 
-named_enum! {
-    /// A cap on state. `docs/limits.md` has the numbers.
-    pub enum Limit {
-        OpenFiles = "open_files", NestedLayers = "nested_layers", Copies = "copy_window", Fragments = "fragments",
-        TcpStreams = "tcp_streams", TcpReordering = "tcp_reordering", SctpFragments = "sctp_fragments",
-        EspKeys = "esp_keys", MessageSize = "message_size", HeaderValues = "header_values", Xml = "xml",
-        Addresses = "addresses", Transactions = "transactions", Calls = "calls", Registrations = "registrations",
-        EmergencyCalls = "emergency_calls", AccessTypes = "access_types", Cells = "cells",
-        UserAgents = "user_agents", Senders = "senders", Legs = "legs", TlsConnections = "tls_connections",
-        TlsKeys = "tls_keys", HepConnections = "hep_connections", TextLines = "text_lines", Ues = "ues",
-    }
+named!(LossReason, "cause");
+
+/// A cap on state. `docs/limits.md` has the numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Limit {
+    OpenFiles,
+    NestedLayers,
+    #[strum(serialize = "copy_window")]
+    Copies,
+    Fragments,
+    TcpStreams,
+    TcpReordering,
+    SctpFragments,
+    EspKeys,
+    MessageSize,
+    HeaderValues,
+    Xml,
+    Addresses,
+    Transactions,
+    Calls,
+    Registrations,
+    EmergencyCalls,
+    AccessTypes,
+    Cells,
+    UserAgents,
+    Senders,
+    Legs,
+    TlsConnections,
+    TlsKeys,
+    HepConnections,
+    TextLines,
+    Ues,
 }
+
+named!(Limit, "limit");
 
 impl LossReason {
     /// `1 gap in TCP`, `2 gaps in TCP`

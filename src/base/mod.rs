@@ -1,7 +1,7 @@
 //! Building blocks that know no protocol: bounded tables, time, health counters and text helpers.
 
 pub mod address;
-pub mod aging;
+pub mod expiring_map;
 pub mod hash;
 pub mod health;
 pub mod lru;

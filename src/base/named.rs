@@ -1,19 +1,15 @@
-//! Enums whose variants have a fixed public name.
+//! Enums whose variants have a fixed public name. `strum` derives the names; this adds what users' input needs.
 
-/// Declares an enum with `ALL`, `name`, `from_name`, `Display` and serde support, all from one list.
-macro_rules! named_enum {
-    ($(#[$meta:meta])* $vis:vis enum $ty:ident { $($(#[$doc:meta])* $variant:ident = $name:literal),+ $(,)? }) => {
-        $(#[$meta])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        $vis enum $ty { $($(#[$doc])* $variant),+ }
-
+/// Gives an enum that derives `IntoStaticStr` and `VariantArray` its look-up by name, `Display` and serde support.
+/// `$kind` is what an error calls a value of it.
+macro_rules! named {
+    ($ty:ident, $kind:literal) => {
         impl $ty {
-            pub(crate) const ALL: &'static [Self] = &[$(Self::$variant),+];
+            pub(crate) const ALL: &'static [Self] = <Self as strum::VariantArray>::VARIANTS;
 
             /// The name used in output and configuration.
             pub const fn name(self) -> &'static str {
-                const NAMES: &[&str] = &[$($name),+];
-                NAMES[self as usize]
+                self.into_str()
             }
 
             /// Looks a name up in any letter case.
@@ -23,10 +19,8 @@ macro_rules! named_enum {
 
             /// Like `from_name`, with an error that offers the nearest name.
             pub(crate) fn parse_name(name: &str) -> Result<Self, String> {
-                Self::from_name(name).ok_or_else(|| {
-                    let names = Self::ALL.iter().map(|item| item.name());
-                    $crate::base::text::unknown(&stringify!($ty).to_lowercase(), name, names)
-                })
+                let names = Self::ALL.iter().map(|item| item.name());
+                Self::from_name(name).ok_or_else(|| $crate::base::text::unknown($kind, name, names))
             }
         }
 
@@ -47,7 +41,24 @@ macro_rules! named_enum {
                 Self::parse_name(&String::deserialize(deserializer)?).map_err(serde::de::Error::custom)
             }
         }
+
+        impl $crate::base::named::Named for $ty {
+            fn as_name(&self) -> &'static str {
+                self.name()
+            }
+
+            fn names() -> Vec<&'static str> {
+                Self::ALL.iter().map(|item| item.name()).collect()
+            }
+        }
     };
 }
 
-pub(crate) use named_enum;
+pub(crate) use named;
+
+/// An enum that `named!` was applied to, for code that is generic over all of them.
+pub trait Named {
+    fn as_name(&self) -> &'static str;
+
+    fn names() -> Vec<&'static str>;
+}

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use anyhow::{Result, ensure};
 
 use super::args::{self, Analysis, Layout, ReportFormat};
-use super::outcome::Outcome;
+use super::exit_status::ExitStatus;
 use super::session::Session;
 use super::{report, say};
 use crate::base::sync::lock;
@@ -33,7 +33,7 @@ fn name(analysis: &Analysis) -> String {
     if names.len() > 2 { format!("{} inputs", names.len()) } else { names.join(", ") }
 }
 
-pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<Outcome> {
+pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<ExitStatus> {
     let reads_stdin = analysis.inputs.iter().chain(&analysis.read).any(|path| path.as_os_str() == "-");
     ensure!(
         !(reads_stdin && std::io::stdin().is_terminal()),
@@ -56,14 +56,14 @@ pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<Outcome> 
         }
     });
     let source = DashboardInput::new(name(analysis), files, session.plan.clone());
-    let (shown, outcome) = std::thread::scope(|scope| {
+    let (shown, exit_status) = std::thread::scope(|scope| {
         let reader = scope.spawn(|| {
-            let outcome = session.run(|output| {
+            let exit_status = session.run(|output| {
                 source.take(output);
                 Ok(())
             });
-            source.finish(outcome.is_err());
-            outcome
+            source.finish(exit_status.is_err());
+            exit_status
         });
         let shown = tui::run(screen, source.clone(), analysis.display_filter.as_deref());
         if !reader.is_finished() {
@@ -74,11 +74,15 @@ pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<Outcome> 
     // Freeing every record one by one would only delay the exit.
     std::mem::forget(source);
     lock(&diagnostics).iter().for_each(say);
-    let outcome = outcome?;
+    let exit_status = exit_status?;
     shown?;
     if is_stream {
         // It cannot be read again, so its report stays on the screen.
         report::write(session.report, ReportFormat::Text, false, None, Destination::stdout()?)?;
     }
-    Ok(if outcome == Outcome::Interrupted && analysis.judging.fail_on.is_none() { Outcome::Done } else { outcome })
+    Ok(if exit_status == ExitStatus::Interrupted && analysis.judging.fail_on.is_none() {
+        ExitStatus::Done
+    } else {
+        exit_status
+    })
 }

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, ensure};
 
 use super::args::Extract;
-use super::outcome::Outcome;
+use super::exit_status::ExitStatus;
 use super::say;
 use super::session::Session;
 use crate::base::text::counted;
@@ -11,7 +11,7 @@ use crate::input::capture::{Files, Inputs, Stop};
 use crate::output::destination::Destination;
 use crate::output::extract::{PacketWriter, Selection};
 
-pub fn run(args: &Extract) -> Result<Outcome> {
+pub fn run(args: &Extract) -> Result<ExitStatus> {
     ensure!(
         !args.redact,
         "extract writes the original packets, which cannot be redacted; share a report or `findings --redact` instead"
@@ -21,13 +21,13 @@ pub fn run(args: &Extract) -> Result<Outcome> {
     ensure!(!out.is_terminal(), "a capture is not for a terminal; name a file after -w");
     let result = extract(&mut session, &mut out);
     match result {
-        Ok(Outcome::Interrupted) | Err(_) => out.discard(),
+        Ok(ExitStatus::Interrupted) | Err(_) => out.discard(),
         Ok(_) => out.commit()?,
     }
     result
 }
 
-fn extract(session: &mut Session, out: &mut Destination) -> Result<Outcome> {
+fn extract(session: &mut Session, out: &mut Destination) -> Result<ExitStatus> {
     session.drop_root(&[])?;
     // What can be read only once is spooled: its signalling goes to a temporary file for the second pass.
     let regular = session.regular_files().cloned();
@@ -36,15 +36,15 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<Outcome> {
     let mut spooler = spool.as_ref().map(|spool| PacketWriter::new(spool.as_file()));
     session.plan.keep_packets = spooler.is_some();
     let (filter, mut selection) = (session.plan.filter.take(), Selection::default());
-    let outcome = session.run(|output| {
+    let exit_status = session.run(|output| {
         selection.consider_all(output, filter.as_deref())?;
         if let Some(spooler) = &mut spooler {
             output.results.all_records().try_for_each(|record| spooler.add(record, Vec::new()))?;
         }
         Ok(())
     })?;
-    if outcome == Outcome::Interrupted {
-        return Ok(outcome);
+    if exit_status == ExitStatus::Interrupted {
+        return Ok(exit_status);
     }
     spooler.map(PacketWriter::finish).transpose().context("cannot write a temporary file")?;
     let (files, stop) = match regular {
@@ -55,8 +55,8 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<Outcome> {
     let packets = selection.copy(files.feed(&stop)?, &session.plan, out)?;
     if stop.is_requested() {
         say("interrupted: nothing was written");
-        return Ok(Outcome::Interrupted);
+        return Ok(ExitStatus::Interrupted);
     }
     say(format_args!("wrote {} of {}", counted(packets, "packet"), counted(calls, "call")));
-    Ok(outcome)
+    Ok(exit_status)
 }

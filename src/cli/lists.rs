@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::{Result, anyhow, ensure};
 
 use super::args::{List, ListFormat, MessageFormat, Messages, ReportFormat, Sink};
-use super::outcome::Outcome;
+use super::exit_status::ExitStatus;
 use super::session::Session;
 use super::{log_redaction, report, say};
 use crate::analysis::engine::{CallRow, FindingRow, Record};
@@ -46,9 +46,9 @@ impl<'a> Listing<'a> {
         &mut self,
         heading: &[u8],
         mut rows: impl FnMut(&Output, &mut Destination) -> Result<()> + Send,
-    ) -> Result<Outcome> {
+    ) -> Result<ExitStatus> {
         let (mut heading, mut found) = (Some(heading), false);
-        let outcome = self.session.run(|output| {
+        let exit_status = self.session.run(|output| {
             self.out.write_all(heading.take_if(|_| output.coverage.inputs > 0).unwrap_or_default())?;
             found |= !output.results.records.is_empty();
             rows(output, &mut self.out)
@@ -76,7 +76,7 @@ impl<'a> Listing<'a> {
             let causes = health.counters.nonzero(&hiding).map(|(reason, count)| reason.describe(count));
             say(format_args!("messages may be missing: {}", joined(causes, "; ")));
         }
-        Ok(outcome)
+        Ok(exit_status)
     }
 
     /// Renders the records in parallel.
@@ -84,7 +84,7 @@ impl<'a> Listing<'a> {
         &mut self,
         heading: &[u8],
         render: impl Fn(&Record, &mut Vec<u8>) + Send + Sync + 'static,
-    ) -> Result<Outcome> {
+    ) -> Result<ExitStatus> {
         self.session.plan.render = Some(Arc::new(render));
         self.run(heading, |output, out| Ok(out.write_all(&output.rendered)?))
     }
@@ -93,7 +93,7 @@ impl<'a> Listing<'a> {
         &mut self,
         heading: &[u8],
         render: impl Fn(&Record, &mut Vec<u8>) + Send + Sync + 'static,
-    ) -> Result<Outcome> {
+    ) -> Result<ExitStatus> {
         self.stream(heading, move |record, out| {
             if record.is_message() {
                 render(record, out);
@@ -110,7 +110,7 @@ fn message_row<'a>(record: &'a Record, prefer: Side, redactor: Option<&Redactor>
     row
 }
 
-fn columns(list: &mut Listing, args: &Messages, prefer: Side) -> Result<Outcome> {
+fn columns(list: &mut Listing, args: &Messages, prefer: Side) -> Result<ExitStatus> {
     ensure!(list.redactor.is_none(), "-e can show any header, so it cannot be redacted; leave out one of the two");
     let columns = Columns::new(&args.fields, prefer).map_err(|cause| anyhow!("-e: {cause}"))?;
     let mut heading = Vec::new();
@@ -126,24 +126,24 @@ fn columns(list: &mut Listing, args: &Messages, prefer: Side) -> Result<Outcome>
     list.stream_messages(&heading, move |record, out| render(&columns, record, out))
 }
 
-fn parquet(list: &mut Listing, prefer: Side) -> Result<Outcome> {
+fn parquet(list: &mut Listing, prefer: Side) -> Result<ExitStatus> {
     ensure!(!list.out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
     let (mut writer, redactor) = (ParquetWriter::new(&mut list.out)?, list.redactor.as_deref());
-    let outcome = list.session.run(|output| {
+    let exit_status = list.session.run(|output| {
         let mut messages = output.results.records.iter().filter(|record| record.is_message());
         Ok(messages.try_for_each(|record| writer.add(&message_row(record, prefer, redactor)))?)
     })?;
     writer.finish()?;
-    Ok(outcome)
+    Ok(exit_status)
 }
 
-pub fn messages(args: &Messages) -> Result<Outcome> {
+pub fn messages(args: &Messages) -> Result<ExitStatus> {
     let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
     let report_out = args.report.as_deref().map(|path| list.session.destination(Some(path))).transpose()?;
     list.session.count = report_out.is_some();
     list.session.plan.narrow_findings = false;
     let (prefer, redactor, paint) = (list.session.plan.settings.get().policy.prefer, list.redactor.clone(), list.paint);
-    let outcome = match args.format {
+    let exit_status = match args.format {
         _ if !args.fields.is_empty() => columns(&mut list, args, prefer),
         MessageFormat::Parquet => parquet(&mut list, prefer),
         MessageFormat::Jsonl => list.stream_messages(b"", move |record, out| {
@@ -164,14 +164,14 @@ pub fn messages(args: &Messages) -> Result<Outcome> {
     if let Some(out) = report_out {
         report::write(list.session.report, ReportFormat::Json, true, list.redactor.as_deref(), out)?;
     }
-    Ok(outcome)
+    Ok(exit_status)
 }
 
-pub fn findings(args: &List) -> Result<Outcome> {
+pub fn findings(args: &List) -> Result<ExitStatus> {
     let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
     let (format, redactor, paint) = (args.format, list.redactor.clone(), list.paint);
     let heading = if format == ListFormat::Csv { csv::FINDINGS } else { "" };
-    let outcome = list.stream(heading.as_bytes(), move |record, out| {
+    let exit_status = list.stream(heading.as_bytes(), move |record, out| {
         for mut row in record.findings.iter().map(|finding| FindingRow::new(record, finding)) {
             if let Some(redactor) = &redactor {
                 redactor.finding(&mut row);
@@ -186,11 +186,11 @@ pub fn findings(args: &List) -> Result<Outcome> {
         }
     })?;
     list.out.commit()?;
-    Ok(outcome)
+    Ok(exit_status)
 }
 
 /// From files, calls are listed by their start. From a stream, each shows as soon as its set-up is over.
-pub fn calls(args: &List) -> Result<Outcome> {
+pub fn calls(args: &List) -> Result<ExitStatus> {
     let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
     let (redactor, paint) = (list.redactor.clone(), list.paint);
     let write = |mut row: CallRow, out: &mut Destination| {
@@ -208,7 +208,7 @@ pub fn calls(args: &List) -> Result<Outcome> {
     let window = if list.session.regular_files().is_some() { CALL_WINDOW } else { 0 };
     let (mut waiting, mut number) = (BTreeMap::new(), 0u64);
     let heading = if args.format == ListFormat::Csv { csv::CALLS } else { "" };
-    let outcome = list.run(heading.as_bytes(), |output, out| {
+    let exit_status = list.run(heading.as_bytes(), |output, out| {
         for call in &output.results.calls {
             number += 1;
             waiting.insert((call.record.parsed.stamp.serial, number), call.row.clone());
@@ -224,5 +224,5 @@ pub fn calls(args: &List) -> Result<Outcome> {
     if number == 0 && args.format == ListFormat::Text && !has_cut_requests {
         say("no emergency calls");
     }
-    Ok(outcome)
+    Ok(exit_status)
 }

@@ -2,11 +2,11 @@
 
 mod args;
 mod dashboard;
+mod exit_status;
 mod extract;
 mod lists;
 mod log_redaction;
 mod monitor;
-mod outcome;
 mod privileges;
 mod progress;
 mod reference;
@@ -25,7 +25,7 @@ use anyhow::{Result, bail};
 use clap::{CommandFactory, FromArgMatches};
 
 use self::args::{Cli, Command};
-use self::outcome::Outcome;
+use self::exit_status::ExitStatus;
 use crate::base::text::printable;
 
 /// Writes a diagnostic. A closed stderr is no reason to stop.
@@ -40,7 +40,7 @@ pub fn run() -> ExitCode {
     let matches = Cli::command().get_matches_from(command_first(std::env::args_os().collect()));
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
     match log_redaction::begin(&matches).and_then(|()| dispatch(cli)) {
-        Ok(outcome) => outcome.code(),
+        Ok(exit_status) => exit_status.code(),
         Err(error)
             if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
         {
@@ -48,7 +48,7 @@ pub fn run() -> ExitCode {
         }
         Err(error) => {
             say(format_args!("{error:#}"));
-            Outcome::Failed.code()
+            ExitStatus::Failed.code()
         }
     }
 }
@@ -73,7 +73,7 @@ fn command_first(mut args: Vec<OsString>) -> Vec<OsString> {
     args
 }
 
-fn dispatch(cli: Cli) -> Result<Outcome> {
+fn dispatch(cli: Cli) -> Result<ExitStatus> {
     match cli.command {
         None => without_command(cli),
         Some(Command::Report(args)) => report::report(&args),
@@ -91,7 +91,7 @@ fn dispatch(cli: Cli) -> Result<Outcome> {
     }
 }
 
-fn without_command(Cli { write, report, .. }: Cli) -> Result<Outcome> {
+fn without_command(Cli { write, report, .. }: Cli) -> Result<ExitStatus> {
     if let Some(word) = report.analysis.inputs.first().filter(|path| !path.exists()).and_then(|path| path.to_str()) {
         let cli = Cli::command();
         if let Some(meant) = cli

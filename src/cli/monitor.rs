@@ -12,7 +12,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use anyhow::{Context, Result, ensure};
 use signal_hook::iterator::Signals;
 
-use super::outcome::Outcome;
+use super::exit_status::ExitStatus;
 use super::privileges::Identity;
 use super::session::Session;
 use super::{args, log_redaction, say};
@@ -79,7 +79,7 @@ fn open_file(session: &Session, path: Option<&Path>) -> Result<Option<LogFile>> 
     Ok(Some(LogFile::open(path)?))
 }
 
-pub fn run(args: &args::Monitor) -> Result<Outcome> {
+pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
     ensure!(
         !(args.sink.redaction.redact && args.evidence.is_some()),
         "evidence is the original packets, which cannot be redacted; leave out one of the two"
@@ -134,17 +134,17 @@ pub fn run(args: &args::Monitor) -> Result<Outcome> {
     reload_on_signal(hangups, choices.clone(), settings, monitor.status.clone(), file, log.clone());
     let complaints = log.clone();
     (session.log, session.show_progress) = (Box::new(move |line| complaints.post(line, 0, 1)), false);
-    let outcome = session.run(|output| {
+    let exit_status = session.run(|output| {
         monitor.take(output);
         Ok(())
     });
     let (report, lines, packets) = monitor.finish();
     let dropped = (lines + packets > 0)
         .then(|| format!("could not write {} and {}", counted(lines, "line"), counted(packets, "evidence packet")));
-    if outcome.is_ok() {
+    if exit_status.is_ok() {
         let summary = [verdict(&report), extent(&report)].into_iter().chain(report.health.remarks()).chain(dropped);
         log.post(summary.collect::<Vec<_>>().join("; "), 0, 1);
     }
     log.drain();
-    outcome
+    exit_status
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use clap::CommandFactory;
 
 use super::args::{Cli, Decode, LineFormat, Rules, RulesFormat};
-use super::outcome::Outcome;
+use super::exit_status::ExitStatus;
 use super::session::load_settings;
 use super::sink;
 use crate::analysis::rules::Rule;
@@ -19,8 +19,8 @@ use crate::output::text::rules::{RuleRow, manual};
 use crate::output::text::{Paint, column, decode};
 use crate::protocols::sip::framing::MAX_MESSAGE;
 
-fn print(path: Option<&Path>, bytes: &[u8]) -> Result<Outcome> {
-    sink::deliver(sink::destination(path)?, bytes).map(|()| Outcome::Done)
+fn print(path: Option<&Path>, bytes: &[u8]) -> Result<ExitStatus> {
+    sink::deliver(sink::destination(path)?, bytes).map(|()| ExitStatus::Done)
 }
 
 fn each_line_of_stdin(mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
@@ -41,7 +41,7 @@ fn each_line_of_stdin(mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
     Ok(())
 }
 
-pub fn decode(args: &Decode) -> Result<Outcome> {
+pub fn decode(args: &Decode) -> Result<ExitStatus> {
     let (settings, mut out) = (load_settings(&args.judging)?, sink::destination(args.output.as_deref())?);
     let (paint, mut worst) = (Paint::for_terminal(out.is_terminal()), None);
     let mut take = |input: &str| {
@@ -55,10 +55,10 @@ pub fn decode(args: &Decode) -> Result<Outcome> {
     };
     args.values.iter().try_for_each(|value| if value == "-" { each_line_of_stdin(&mut take) } else { take(value) })?;
     out.commit()?;
-    Ok(Outcome::of(worst, args.judging.fail_on, false))
+    Ok(ExitStatus::of(worst, args.judging.fail_on, false))
 }
 
-pub fn rules(args: &Rules) -> Result<Outcome> {
+pub fn rules(args: &Rules) -> Result<ExitStatus> {
     let out = sink::destination(args.output.as_deref())?;
     let (paint, mut bytes) = (Paint::for_terminal(out.is_terminal()), Vec::new());
     let rows = Rule::ALL
@@ -75,10 +75,10 @@ pub fn rules(args: &Rules) -> Result<Outcome> {
                 .into();
         }
     }
-    sink::deliver(out, &bytes).map(|()| Outcome::Done)
+    sink::deliver(out, &bytes).map(|()| ExitStatus::Done)
 }
 
-pub fn interfaces() -> Result<Outcome> {
+pub fn interfaces() -> Result<ExitStatus> {
     let rows = crate::input::capture::interface::list()?;
     let width = rows.iter().map(|[name, ..]| name.len()).max().unwrap_or(0);
     let lines = rows.iter().map(|[name, state, about]| {
@@ -87,17 +87,17 @@ pub fn interfaces() -> Result<Outcome> {
     print(None, lines.collect::<String>().as_bytes())
 }
 
-pub fn completions(shell: clap_complete::Shell) -> Result<Outcome> {
+pub fn completions(shell: clap_complete::Shell) -> Result<ExitStatus> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "paniscope", &mut script);
     print(None, &script)
 }
 
-pub fn man(directory: Option<&Path>) -> Result<Outcome> {
+pub fn man(directory: Option<&Path>) -> Result<ExitStatus> {
     if let Some(directory) = directory {
         let written =
             std::fs::create_dir_all(directory).and_then(|()| clap_mangen::generate_to(Cli::command(), directory));
-        return written.map(|()| Outcome::Done).with_context(|| format!("cannot write to {}", directory.display()));
+        return written.map(|()| ExitStatus::Done).with_context(|| format!("cannot write to {}", directory.display()));
     }
     let mut page = Vec::new();
     clap_mangen::Man::new(Cli::command()).render(&mut page)?;

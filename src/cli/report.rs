@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::args::{self, Layout, ReportFormat};
-use super::outcome::Outcome;
+use super::exit_status::ExitStatus;
 use super::session::Session;
 use super::{log_redaction, say, sink};
 use crate::analysis::engine::Settings;
@@ -49,24 +49,24 @@ pub fn write(
     sink::deliver(out, &bytes)
 }
 
-pub fn report(args: &args::Report) -> Result<Outcome> {
+pub fn report(args: &args::Report) -> Result<ExitStatus> {
     of_session(Session::open(&args.analysis)?, &args.layout)
 }
 
-pub fn of_session(mut session: Session, layout: &Layout) -> Result<Outcome> {
+pub fn of_session(mut session: Session, layout: &Layout) -> Result<ExitStatus> {
     let redactor = log_redaction::redactor(&session.plan.settings.get())?;
     let out = session.destination(layout.sink.output.as_deref())?;
     session.count = true;
-    let outcome = session.run(|_| Ok(()))?;
+    let exit_status = session.run(|_| Ok(()))?;
     write(session.report, layout.format.unwrap_or_default(), layout.all, redactor.as_deref(), out)?;
-    Ok(outcome)
+    Ok(exit_status)
 }
 
 fn read(path: &Path) -> Result<Report> {
     if path.as_os_str() == "-" { stored::read(std::io::stdin()) } else { stored::read(File::open(path)?) }
 }
 
-pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<Outcome> {
+pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<ExitStatus> {
     let Layout { format, all, sink: args::Sink { output, .. } } = layout;
     let inputs = Inputs::find(reports);
     if let Some(path) = output {
@@ -107,7 +107,7 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<O
         }
     }
     let sum = sum.context("no report could be read")?;
-    let outcome = Outcome::of(sum.worst(), *fail_on, damaged);
+    let exit_status = ExitStatus::of(sum.worst(), *fail_on, damaged);
     write(sum, format.unwrap_or_default(), *all, None, sink::destination(output.as_deref())?)?;
-    Ok(outcome)
+    Ok(exit_status)
 }

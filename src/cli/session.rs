@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use super::args::{Analysis, Judging};
-use super::outcome::Outcome;
+use super::exit_status::ExitStatus;
 use super::privileges::Identity;
 use super::progress::Progress;
 use super::{log_redaction, say, signals, source};
@@ -111,7 +111,7 @@ impl<'a> Session<'a> {
         self.feed.take().context("the input has been read already")
     }
 
-    pub fn run(&mut self, mut sink: impl FnMut(&Output) -> Result<()> + Send) -> Result<Outcome> {
+    pub fn run(&mut self, mut sink: impl FnMut(&Output) -> Result<()> + Send) -> Result<ExitStatus> {
         signals::stop_on_signal(self.stop.clone())?;
         let feed = self.take_feed()?;
         let mut progress = Progress::new(self.files.as_ref().filter(|_| self.show_progress).map(|files| &files.inputs));
@@ -156,7 +156,7 @@ impl<'a> Session<'a> {
         self.report.conclude(&self.plan.settings.get());
         if self.stop.is_requested() && self.regular_files().is_some() {
             (self.log)("interrupted: the input was read in part only".into());
-            return Ok(Outcome::Interrupted);
+            return Ok(ExitStatus::Interrupted);
         }
         let skipped = self.report.health.counters.get(LossReason::SkippedFiles);
         ensure!(
@@ -165,7 +165,7 @@ impl<'a> Session<'a> {
             counted(skipped, "file")
         );
         ensure!(self.report.inputs > 0, "no input could be read");
-        Ok(Outcome::of(worst, self.args.judging.fail_on, self.files.is_some() && !complaints.is_empty()))
+        Ok(ExitStatus::of(worst, self.args.judging.fail_on, self.files.is_some() && !complaints.is_empty()))
     }
 }
 

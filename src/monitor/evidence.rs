@@ -1,13 +1,14 @@
 //! Picks the packets to keep: those of emergency calls and of calls with errors, from the call's start.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Outbox, Rotation};
 use crate::analysis::calls::CallIds;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Severity;
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::lru::{Lru, Weigh};
 use crate::base::time::{HOUR, MINUTE};
@@ -45,10 +46,10 @@ impl Packets {
 pub struct Evidence {
     /// The recent packets of calls that have given no reason yet.
     held: Lru<Digest, Packets>,
-    chosen: Aging<Digest, ()>,
+    chosen: ExpiringMap<Digest, ()>,
     /// For each Call-ID of a call that has several, all of them.
-    joined: Aging<Digest, CallIds>,
-    written: Aging<(u64, u32), ()>,
+    joined: ExpiringMap<Digest, CallIds>,
+    written: ExpiringMap<(u64, u32), ()>,
     pub outbox: Outbox<Packets>,
     pub saved: Arc<AtomicU64>,
 }
@@ -70,9 +71,9 @@ impl Evidence {
         });
         Self {
             held: Lru::new(5 * MINUTE, 64 << 20),
-            chosen: Aging::new(2 * HOUR, 400_000),
-            joined: Aging::new(5 * MINUTE, 400_000),
-            written: Aging::new(10 * MINUTE, 400_000),
+            chosen: ExpiringMap::new(2 * HOUR, 400_000),
+            joined: ExpiringMap::new(5 * MINUTE, 400_000),
+            written: ExpiringMap::new(10 * MINUTE, 400_000),
             outbox,
             saved,
         }

@@ -2,14 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
-
 use std::sync::Arc;
 
 use super::pcapng::{Encoder, comment};
 use crate::analysis::calls::CallIds;
 use crate::analysis::engine::Record;
 use crate::analysis::ues::Check;
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::time::{HOUR, Time};
 use crate::input::capture::{Feed, Frame};
@@ -118,7 +117,7 @@ pub struct PacketWriter<W: Write> {
     encoder: Encoder,
     waiting: BTreeMap<(u64, u32), (Arc<Frame>, Vec<String>)>,
     size: usize,
-    written: Aging<(u64, u32), ()>,
+    written: ExpiringMap<(u64, u32), ()>,
     packets: u64,
 }
 
@@ -130,7 +129,7 @@ impl<W: Write> PacketWriter<W> {
             encoder,
             waiting,
             size: 0,
-            written: Aging::new(HOUR, 1_000_000),
+            written: ExpiringMap::new(HOUR, 1_000_000),
             packets: 0,
         }
     }

@@ -4,29 +4,42 @@
 //! consumes. So a quiet source or a slow sink holds one thread at most, and the pool cannot deadlock.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use rayon::Scope;
+use strum::{IntoStaticStr, VariantArray};
 
 use super::gate::Gate;
 use super::stages::Job;
 use super::{Output, Plan, Sink};
 use crate::analysis::calls::{PcscfTracker, Transactions};
-use crate::analysis::engine::{Auditor, Memo, Settings};
-use crate::base::named::named_enum;
+use crate::analysis::engine::{Auditor, PaniCache, Settings};
+use crate::base::named::named;
 use crate::base::sync::lock;
 use crate::input::capture::{Ahead, Feed};
 use crate::input::net::{Network, Packets};
 
-named_enum! {
-    pub enum Stage {
-        Fetch = "fetch", Read = "read", Strip = "strip", Defragment = "defragment", Reassemble = "reassemble",
-        Parse = "parse", Match = "match", Border = "border", Audit = "audit", Render = "render",
-        Consume = "consume", Recycle = "recycle",
-    }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Stage {
+    Fetch,
+    Read,
+    Strip,
+    Defragment,
+    Reassemble,
+    Parse,
+    Match,
+    Border,
+    Audit,
+    Render,
+    Consume,
+    Recycle,
 }
+
+named!(Stage, "stage");
 
 impl Stage {
     pub fn is_ordered(self) -> bool {
@@ -61,7 +74,7 @@ struct Pipeline<'a> {
     auditor: Gate<Auditor, Box<Job>>,
     sink: Gate<&'a mut Sink<'a>, Box<Job>>,
     /// One per thread.
-    memos: Vec<Mutex<(Arc<Settings>, Memo)>>,
+    pani_caches: Vec<Mutex<(Arc<Settings>, PaniCache)>>,
     spare: Mutex<Spare>,
     stopped: AtomicBool,
     nanos: [AtomicU64; Stage::ALL.len()],
@@ -86,7 +99,7 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         border: Gate::new(PcscfTracker::default()),
         auditor: Gate::new(Auditor::default()),
         sink: Gate::new(sink),
-        memos: (0..threads).map(|_| Mutex::new((plan.settings.get(), Memo::default()))).collect(),
+        pani_caches: (0..threads).map(|_| Mutex::new((plan.settings.get(), PaniCache::default()))).collect(),
         spare: Mutex::new(Spare { jobs: Vec::new(), unmade: 2 * threads + 2, number: 0, paused: false }),
         stopped: AtomicBool::new(false),
         nanos: Default::default(),
@@ -206,7 +219,7 @@ impl Pipeline<'_> {
                     self.timed(stage, || match stage {
                         Stage::Strip => job.strip(self.plan),
                         Stage::Parse => {
-                            job.parse(&mut lock(&self.memos[rayon::current_thread_index().unwrap_or(0)]));
+                            job.parse(&mut lock(&self.pani_caches[rayon::current_thread_index().unwrap_or(0)]));
                         }
                         Stage::Render => job.render(self.plan),
                         _ => job.recycle(),

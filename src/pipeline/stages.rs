@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::{Output, Plan};
-use crate::analysis::engine::{Auditor, Memo, Record, Settings};
+use crate::analysis::engine::{Auditor, PaniCache, Record, Settings};
 use crate::base::health::{LossReason, Traffic};
 use crate::base::time::{END_OF_TIME, Time};
 use crate::input::capture::{Batch, Feed, Frame};
@@ -94,10 +94,10 @@ impl Job {
     }
 
     /// The memo comes with the settings that it was filled under.
-    pub fn parse(&mut self, (basis, memo): &mut (Arc<Settings>, Memo)) {
+    pub fn parse(&mut self, (basis, pani_cache): &mut (Arc<Settings>, PaniCache)) {
         let Output { results, settings, .. } = &mut self.output;
         if !Arc::ptr_eq(basis, settings) {
-            (*basis, *memo) = (settings.clone(), Memo::default());
+            (*basis, *pani_cache) = (settings.clone(), PaniCache::default());
         }
         // A name of the batch's own, so that threads do not fight over one reference count.
         let mut file: (u32, Arc<str>) = (u32::MAX, Arc::default());
@@ -105,7 +105,7 @@ impl Job {
             if file.0 != payload.stamp.input {
                 file = (payload.stamp.input, self.batch.names[payload.stamp.input as usize].as_str().into());
             }
-            Record::add_to(results, payload, file.1.clone(), settings, memo);
+            Record::add_to(results, payload, file.1.clone(), settings, pani_cache);
         }
         self.payloads.clear();
     }

@@ -2,8 +2,7 @@
 
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
-use super::app::RawForm;
-use super::app::{App, Request, Target};
+use super::app::{App, RawForm, Request, Target};
 use super::grouping::Grouping;
 use super::pane::{Cursor, Pane, View, neighbour};
 use super::prompt::{Choice, Prompt, Purpose};

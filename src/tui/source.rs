@@ -1,6 +1,7 @@
 //! What the dashboard shows: the store that the pipeline fills, and how to read the input again.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 
 use super::store::{Retention, Shared, Store};

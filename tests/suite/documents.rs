@@ -88,16 +88,10 @@ fn generated_files_are_up_to_date() {
 #[test]
 fn every_health_counter_and_limit_is_documented() {
     let (dir, manual) = (Dir::new(), pages().map(|(_, page)| page).collect::<String>());
-    let source = std::fs::read_to_string(repository("src/base/health.rs")).unwrap();
-    let names = source
-        .split("pub enum LossReason")
-        .nth(1)
-        .unwrap()
-        .split(" = \"")
-        .skip(1)
-        .filter_map(|rest| rest.split('"').next());
+    let metrics = crate::monitor::metrics_at_start(&dir);
+    let labelled = |label| metrics.split(label).skip(1).filter_map(|rest| rest.split('"').next());
     let health = dir.report("night.pcap")["health"].clone();
-    let names: Vec<_> = names.chain(health.as_object().unwrap().keys().map(String::as_str)).collect();
+    let names: Vec<_> = labelled("limit=\"").chain(health.as_object().unwrap().keys().map(String::as_str)).collect();
     assert!(names.len() > 35);
     for name in names {
         assert!(manual.contains(&format!("`{name}`")), "{name}");

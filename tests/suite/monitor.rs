@@ -27,6 +27,11 @@ pub fn get(address: &str, path: &str) -> String {
     ask(address, &format!("GET {path} HTTP/1.1\r\nHost: a\r\n\r\n"))
 }
 
+/// The metrics of a monitor that has seen no traffic.
+pub fn metrics_at_start(dir: &Dir) -> String {
+    Monitor::start(dir, "").get("/metrics")
+}
+
 impl Monitor {
     /// Its stdout is a pipe that nobody reads.
     fn start(dir: &Dir, args: &str) -> Self {

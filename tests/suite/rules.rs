@@ -17,7 +17,7 @@ fn each_wrong_example_breaks_its_rule_alone_and_each_right_one_none() {
         dir.write("given.csv", text("given"));
         dir.write("given.toml", format!("{ROLES}{given}"));
         for (example, expected) in [("wrong", vec![text("rule")]), ("right", vec![])] {
-            let mut fired: Vec<String> = if text("example") == "value" {
+            let fired: Vec<String> = if text("example") == "value" {
                 dir.write("value", text(example));
                 let decoded = dir.list(&format!("decode - {cells} <value")).json();
                 decoded["findings"]
@@ -30,7 +30,7 @@ fn each_wrong_example_breaks_its_rule_alone_and_each_right_one_none() {
                 dir.write("flow.pcap", play(text(example)).pcap());
                 dir.list("findings flow.pcap --config given.toml").column("rule")
             };
-            fired.dedup();
+
             assert_eq!(fired, expected, "the {example} example of {}", text("rule"));
         }
     }

@@ -7,9 +7,8 @@ use crate::epc::GtpSession;
 use crate::file::{Packet, SECOND, START};
 use crate::packet::{Connection, Datagram};
 use crate::tls::{Session, Suite};
-use crate::tunnel;
 use crate::volte::{Call, Fault, cell};
-use crate::{Micros, scatter};
+use crate::{Micros, scatter, tunnel};
 
 #[derive(Clone)]
 pub struct Traffic {

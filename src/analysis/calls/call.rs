@@ -4,7 +4,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::context::CallIds;
 use super::correlation::Link;
-use super::leg::{Leg, Outcome};
+use super::leg::{Leg, LegOutcome};
 use super::parsed_message::ParsedMessage;
 use super::registration_state::RegistrationState;
 use crate::base::hash::Digest;
@@ -206,7 +206,7 @@ impl Call {
         let goes_on = !self.is_settled();
         match self.status() {
             Some(code) if status::is_success(code) || code == status::TERMINATED && !goes_on => LINGER,
-            _ if goes_on && self.latest_legs().any(|leg| leg.outcome != Outcome::Pending) => RINGING,
+            _ if goes_on && self.latest_legs().any(|leg| leg.outcome != LegOutcome::Pending) => RINGING,
             // Nothing has come back, or the caller may try again with the same Call-ID.
             _ => TIMER_B,
         }
@@ -216,8 +216,8 @@ impl Call {
     pub(super) fn time_out(&mut self) {
         self.legs
             .iter_mut()
-            .filter(|leg| leg.outcome == Outcome::Pending)
-            .for_each(|leg| leg.outcome = Outcome::Silent);
+            .filter(|leg| leg.outcome == LegOutcome::Pending)
+            .for_each(|leg| leg.outcome = LegOutcome::Silent);
     }
 
     pub(super) fn weight(&self) -> usize {

@@ -2,19 +2,27 @@
 
 use std::sync::Arc;
 
+use strum::{IntoStaticStr, VariantArray};
+
 use super::parsed_message::ParsedMessage;
 use super::registration_state::Registration;
 use super::roles::{Direction, EndpointRoles};
 use crate::analysis::ues::{CellCheck, Check};
 use crate::base::hash::Digest;
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::time::{Nanos, SECOND, Time};
 use crate::protocols::sip::Header;
 
-named_enum! {
-    /// The classes of request whose forwarding delays are compared.
-    pub enum Urgency { Emergency = "emergency", ResourcePriority = "resource_priority", Other = "other" }
+/// The classes of request whose forwarding delays are compared.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Urgency {
+    Emergency,
+    ResourcePriority,
+    Other,
 }
+
+named!(Urgency, "urgency");
 
 /// Every Call-ID of one call.
 pub type CallIds = Arc<[Digest]>;

@@ -3,20 +3,28 @@
 use std::borrow::Cow;
 
 use smallvec::SmallVec;
+use strum::{IntoStaticStr, VariantArray};
 
 use crate::base::hash::Digest;
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::text::after_prefix;
 use crate::protocols::sip::uri::Uri;
 use crate::protocols::sip::{Header, Message, field, registration};
 
-named_enum! {
-    /// What ties a leg to its call, the surest first.
-    pub enum Link {
-        CallId = "call-id", Header = "header", Ng911 = "ng911", Session = "session", Charging = "charging",
-        Caller = "caller",
-    }
+/// What ties a leg to its call, the surest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "kebab-case")]
+pub enum Link {
+    CallId,
+    Header,
+    #[strum(serialize = "ng911")]
+    Ng911,
+    Session,
+    Charging,
+    Caller,
 }
+
+named!(Link, "link");
 
 /// How many values of one header are looked at.
 const MAX_VALUES: usize = 4;

@@ -1,10 +1,12 @@
 //! One initial request on one hop, and what became of it.
 
+use strum::{IntoStaticStr, VariantArray};
+
 use super::context::Context;
 use super::correlation::{CorrelationKeys, Link};
 use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Role};
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::text;
 use crate::base::time::Time;
 use crate::input::net::{Endpoint, Envelope};
@@ -13,7 +15,7 @@ use crate::protocols::sip::{Header, Method, field, status};
 
 /// A message that is kept, with what was known when it came.
 #[derive(Clone, Debug)]
-pub struct Sent {
+pub struct KeptMessage {
     pub parsed: ParsedMessage,
     pub context: Context,
 }
@@ -41,20 +43,22 @@ impl Hop {
     }
 }
 
-named_enum! {
-    pub enum Outcome {
-        /// No response yet.
-        Pending = "pending",
-        /// Only provisional responses.
-        Proceeding = "proceeding",
-        Answered = "answered",
-        Redirected = "redirected",
-        /// Any final response of 400 or more, challenges included.
-        Refused = "refused",
-        /// No response before the timers ran out.
-        Silent = "silent",
-    }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum LegOutcome {
+    /// No response yet.
+    Pending,
+    /// Only provisional responses.
+    Proceeding,
+    Answered,
+    Redirected,
+    /// Any final response of 400 or more, challenges included.
+    Refused,
+    /// No response before the timers ran out.
+    Silent,
 }
+
+named!(LegOutcome, "outcome");
 
 #[derive(Clone, Debug)]
 pub struct FinalResponse {
@@ -62,7 +66,7 @@ pub struct FinalResponse {
     /// Its place in the timeline.
     pub serial: u64,
     /// Kept if it is a rejection.
-    pub message: Option<Box<Sent>>,
+    pub message: Option<Box<KeptMessage>>,
     /// For a 300, the answering point that it names.
     pub psap: Option<String>,
 }
@@ -71,8 +75,8 @@ pub struct FinalResponse {
 pub struct Leg {
     pub hop: Hop,
     /// The request, or a 380 that stands in for one that was not captured.
-    pub opening: Sent,
-    pub outcome: Outcome,
+    pub opening: KeptMessage,
+    pub outcome: LegOutcome,
     pub response: Option<FinalResponse>,
     /// When ringing or an answer came back.
     pub alerted: Option<Time>,
@@ -112,14 +116,14 @@ impl Leg {
     fn new(parsed: &ParsedMessage, hop: Hop, link_headers: &[String]) -> Box<Self> {
         Box::new(Self {
             hop,
-            opening: Sent { parsed: parsed.detached(), context: Context::default() },
-            outcome: Outcome::Pending,
+            opening: KeptMessage { parsed: parsed.detached(), context: Context::default() },
+            outcome: LegOutcome::Pending,
             response: None,
             alerted: None,
             has_arrived: false,
             link: None,
             correlation_keys: CorrelationKeys::of(&parsed.sip, link_headers),
-            weight: size_of::<Self>() + parsed.weight() + size_of::<Sent>(),
+            weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
         })
     }
 
@@ -155,7 +159,7 @@ impl Leg {
 
     /// It was refused or redirected, so its sender may try again.
     pub fn has_failed(&self) -> bool {
-        matches!(self.outcome, Outcome::Refused | Outcome::Redirected)
+        matches!(self.outcome, LegOutcome::Refused | LegOutcome::Redirected)
     }
 
     /// Whether a response comes back between this leg's two nodes.
@@ -175,18 +179,18 @@ impl Leg {
         }
         self.outcome = match code {
             // One fork has answered, so the others' failures do not count.
-            _ if self.outcome == Outcome::Answered => return,
+            _ if self.outcome == LegOutcome::Answered => return,
             ..200 if self.response.is_some() => return,
-            ..200 => Outcome::Proceeding,
-            200..300 => Outcome::Answered,
-            300..400 => Outcome::Redirected,
-            400.. => Outcome::Refused,
+            ..200 => LegOutcome::Proceeding,
+            200..300 => LegOutcome::Answered,
+            300..400 => LegOutcome::Redirected,
+            400.. => LegOutcome::Refused,
         };
-        if self.outcome == Outcome::Proceeding {
+        if self.outcome == LegOutcome::Proceeding {
             return;
         }
-        let message =
-            is_rejection(code).then(|| Box::new(Sent { parsed: parsed.abridged(KEPT), context: context.clone() }));
+        let message = is_rejection(code)
+            .then(|| Box::new(KeptMessage { parsed: parsed.abridged(KEPT), context: context.clone() }));
         let contact = parsed.sip.values(Header::Contact).next().filter(|_| code == status::MULTIPLE_CHOICES);
         let uri = contact.and_then(|contact| field::address(contact).0.split(|b| *b == b'?').next());
         let psap = uri.map(|uri| text::clip(&text::decode(uri), 256).to_owned());

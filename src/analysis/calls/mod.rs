@@ -26,10 +26,9 @@ mod transactions;
 pub use call::Call;
 pub use context::{CallIds, Context, Core, Relation, Urgency};
 pub use correlation::Link;
-pub use leg::{Leg, Outcome, Sent, is_rejection};
+pub use leg::{KeptMessage, Leg, LegOutcome, is_rejection};
 pub use parsed_message::{ParsedMessage, Values};
 pub use pcscf::{PcscfTracker, unstripped};
-
 pub use registration_state::Registration;
 pub use roles::{Direction, Hosts, Role, Topology};
 pub use tracker::CallTracker;

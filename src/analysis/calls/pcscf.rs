@@ -5,10 +5,9 @@ use smallvec::SmallVec;
 use super::context::{Context, Forwarding, Relation};
 use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Role, Roles, Topology};
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
-
 use crate::base::scan;
 use crate::base::time::{HOUR, MINUTE, SECOND, Time};
 use crate::input::net::Address;
@@ -44,22 +43,22 @@ struct Named {
 pub struct PcscfTracker {
     roles: Roles,
     /// By transaction and status.
-    arrivals: Aging<(Digest, u16), Arrival>,
+    arrivals: ExpiringMap<(Digest, u16), Arrival>,
     /// By call and UE. A dialog lasts long; any other exchange is over within its transaction.
-    dialogs: Aging<Digest, Named>,
-    exchanges: Aging<Digest, Named>,
+    dialogs: ExpiringMap<Digest, Named>,
+    exchanges: ExpiringMap<Digest, Named>,
     /// Transaction, P-CSCF and target of each redirection that a P-CSCF got.
-    redirections: Aging<Digest, ()>,
+    redirections: ExpiringMap<Digest, ()>,
 }
 
 impl Default for PcscfTracker {
     fn default() -> Self {
         Self {
             roles: Roles::default(),
-            arrivals: Aging::new(8 * SECOND, 200_000),
-            dialogs: Aging::new(HOUR, 800_000),
-            exchanges: Aging::new(MINUTE, 200_000),
-            redirections: Aging::new(32 * SECOND, 100_000),
+            arrivals: ExpiringMap::new(8 * SECOND, 200_000),
+            dialogs: ExpiringMap::new(HOUR, 800_000),
+            exchanges: ExpiringMap::new(MINUTE, 200_000),
+            redirections: ExpiringMap::new(32 * SECOND, 100_000),
         }
     }
 }

@@ -1,12 +1,21 @@
 //! What a caller's registration is.
 
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
 
-named_enum! {
-    /// Under which registration a caller acts.
-    #[derive(Default)]
-    pub enum Registration { Emergency = "emergency", Normal = "normal", Anonymous = "anonymous", #[default] Unknown = "unknown" }
+use crate::base::named::named;
+
+/// Under which registration a caller acts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Registration {
+    Emergency,
+    Normal,
+    Anonymous,
+    #[default]
+    Unknown,
 }
+
+named!(Registration, "registration");
 
 /// What is known of a caller's registration.
 #[derive(Clone, Copy, Debug, Default)]

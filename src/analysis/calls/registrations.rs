@@ -2,13 +2,12 @@
 
 use smallvec::SmallVec;
 
-use super::leg::Sent;
+use super::leg::KeptMessage;
 use super::parsed_message::ParsedMessage;
 use super::registration_state::{Registration, RegistrationState};
 use super::roles::{Direction, EndpointRoles, Role};
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
-
 use crate::base::time::{HOUR, MINUTE, Nanos};
 use crate::input::net::Address;
 use crate::protocols::emergency::Marker;
@@ -29,19 +28,19 @@ struct Registered {
 
 pub struct Registrations {
     /// By transaction.
-    asked: Aging<Digest, Binding>,
-    identities: Aging<Digest, SmallVec<[Registered; 1]>>,
+    asked: ExpiringMap<Digest, Binding>,
+    identities: ExpiringMap<Digest, SmallVec<[Registered; 1]>>,
     /// The hosts that REGISTER is sent to.
-    registrars: Aging<Address, ()>,
+    registrars: ExpiringMap<Address, ()>,
 }
 
 impl Default for Registrations {
     fn default() -> Self {
         Self {
-            asked: Aging::new(MINUTE, 200_000),
+            asked: ExpiringMap::new(MINUTE, 200_000),
             // Handsets ask for a week; networks grant that at the most.
-            identities: Aging::new(7 * 24 * HOUR, 900_000),
-            registrars: Aging::new(24 * HOUR, 20_000),
+            identities: ExpiringMap::new(7 * 24 * HOUR, 900_000),
+            registrars: ExpiringMap::new(24 * HOUR, 20_000),
         }
     }
 }
@@ -106,7 +105,7 @@ impl Registrations {
         uris.find_map(|uri| self.identities.get(&uri.identity()))?.iter().map(|known| known.kind).max()
     }
 
-    pub fn of_caller(&mut self, Sent { parsed: request, context }: &Sent) -> RegistrationState {
+    pub fn of_caller(&mut self, KeptMessage { parsed: request, context }: &KeptMessage) -> RegistrationState {
         self.identities.advance(request.now);
         let names = || identities(&request.sip, &[Header::AssertedIdentity, Header::PreferredIdentity, Header::From]);
         let mut known: Vec<_> = names().filter_map(|uri| self.identities.get(&uri.identity())).flatten().collect();

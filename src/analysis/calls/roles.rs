@@ -3,21 +3,28 @@
 use std::net::{IpAddr, SocketAddr};
 
 use ipnet::IpNet;
+use strum::{IntoStaticStr, VariantArray};
 
 use super::parsed_message::ParsedMessage;
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::text::quote;
 use crate::base::time::{HOUR, Nanos};
 use crate::input::capture::exported::Logged;
 use crate::input::net::{Address, Endpoint, Envelope};
 use crate::protocols::sip::{Header, Message, Method};
 
-named_enum! {
-    /// Which way a message goes. Its key in the output is `leg`.
-    pub enum Direction { FromUe = "from-ue", ToUe = "to-ue", Network = "network" }
+/// Which way a message goes. Its key in the output is `leg`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "kebab-case")]
+pub enum Direction {
+    FromUe,
+    ToUe,
+    Network,
 }
+
+named!(Direction, "direction");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
@@ -135,21 +142,21 @@ impl EndpointRoles {
 
 pub struct Roles {
     /// Apart from the UEs, so that a flood of those cannot push a P-CSCF out.
-    pcscfs: Aging<Address, ()>,
-    ues: Aging<Address, ()>,
+    pcscfs: ExpiringMap<Address, ()>,
+    ues: ExpiringMap<Address, ()>,
     /// For hosts that run several roles.
-    by_port: Aging<Endpoint, Role>,
+    by_port: ExpiringMap<Endpoint, Role>,
     /// The requests that a UE sent in a text without addresses, by Call-ID and branch.
-    logged_requests: Aging<Digest, ()>,
+    logged_requests: ExpiringMap<Digest, ()>,
 }
 
 impl Default for Roles {
     fn default() -> Self {
         Self {
-            pcscfs: Aging::new(24 * HOUR, 20_000),
-            ues: Aging::new(2 * HOUR, 1_800_000),
-            by_port: Aging::new(2 * HOUR, 100_000),
-            logged_requests: Aging::new(HOUR, 100_000),
+            pcscfs: ExpiringMap::new(24 * HOUR, 20_000),
+            ues: ExpiringMap::new(2 * HOUR, 1_800_000),
+            by_port: ExpiringMap::new(2 * HOUR, 100_000),
+            logged_requests: ExpiringMap::new(HOUR, 100_000),
         }
     }
 }

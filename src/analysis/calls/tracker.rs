@@ -2,13 +2,13 @@
 
 use super::call::Call;
 use super::context::{Context, Forwarding, Relation, Urgency};
-use super::leg::{Leg, Outcome};
+use super::leg::{Leg, LegOutcome};
 use super::open::{Ending, Open, OpenCalls, Placement};
 use super::parsed_message::ParsedMessage;
 use super::pcscf::unstripped;
 use super::registrations::Registrations;
 use super::roles::Topology;
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{HOUR, Nanos};
@@ -31,10 +31,10 @@ pub struct CallTracker<Note> {
     registrations: Registrations,
     calls: OpenCalls<Note>,
     /// By Call-ID.
-    emergencies: Aging<Digest, Progress>,
+    emergencies: ExpiringMap<Digest, Progress>,
 
     /// Sender and receiver of every message, to know whether a response would have been seen.
-    directions: Aging<Digest, ()>,
+    directions: ExpiringMap<Digest, ()>,
 }
 
 impl<Note> Default for CallTracker<Note> {
@@ -42,9 +42,9 @@ impl<Note> Default for CallTracker<Note> {
         Self {
             registrations: Registrations::default(),
             calls: OpenCalls::default(),
-            emergencies: Aging::new(2 * HOUR, 400_000),
+            emergencies: ExpiringMap::new(2 * HOUR, 400_000),
 
-            directions: Aging::new(HOUR, 1_800_000),
+            directions: ExpiringMap::new(HOUR, 1_800_000),
         }
     }
 }
@@ -161,12 +161,12 @@ impl<Note> CallTracker<Note> {
             leg.opening.context.answered
                 && call
                     .legs()
-                    .all(|other| other.opening.parsed.transaction != transaction || other.outcome == Outcome::Silent)
+                    .all(|other| other.opening.parsed.transaction != transaction || other.outcome == LegOutcome::Silent)
         };
         let silent = call.status().is_none_or(|code| !status::is_success(code))
             && call
                 .latest_legs()
-                .all(|leg| leg.outcome == Outcome::Silent && leg.hop.is_known() && !answered_elsewhere(leg));
+                .all(|leg| leg.outcome == LegOutcome::Silent && leg.hop.is_known() && !answered_elsewhere(leg));
         let unanswered = silent && call.latest_legs().any(is_visible);
         call.unanswered = unanswered;
         unanswered == silent
@@ -177,7 +177,7 @@ impl<Note> CallTracker<Note> {
     pub fn pop_call(&mut self, now: Nanos) -> Option<(Call, Vec<Note>)> {
         loop {
             let (mut open, ending) = self.calls.pop_due(now)?;
-            let waited_before = open.call.legs().any(|leg| leg.outcome == Outcome::Silent);
+            let waited_before = open.call.legs().any(|leg| leg.outcome == LegOutcome::Silent);
             if ending == Ending::TimeIsUp {
                 open.call.time_out();
             }

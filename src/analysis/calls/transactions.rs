@@ -6,7 +6,7 @@ use super::context::{Context, Relation};
 use super::leg::Leg;
 use super::nesting::RecentCallIds;
 use super::parsed_message::ParsedMessage;
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::SECOND;
@@ -42,13 +42,13 @@ impl Transaction {
 }
 
 pub struct Transactions {
-    table: Aging<Digest, Transaction>,
+    table: ExpiringMap<Digest, Transaction>,
     call_ids: RecentCallIds,
 }
 
 impl Default for Transactions {
     fn default() -> Self {
-        Self { table: Aging::new(40 * SECOND, 440_000), call_ids: RecentCallIds::default() }
+        Self { table: ExpiringMap::new(40 * SECOND, 440_000), call_ids: RecentCallIds::default() }
     }
 }
 

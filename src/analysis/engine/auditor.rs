@@ -4,14 +4,13 @@ use std::collections::VecDeque;
 
 use super::results::{CoreEvent, Results};
 use super::{Call, Diagnosis, Record, Settings};
-use crate::analysis::calls::{self, CallTracker, Context, Core, ParsedMessage, Sent};
-use crate::base::aging::Aging;
+use crate::analysis::calls::{self, CallTracker, Context, Core, KeptMessage, ParsedMessage};
+use crate::analysis::rules::{self, Finding, InCall, Rule, RuleInput, Scope};
+use crate::analysis::ues::{FRESH, UeKeys, UeTracker};
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos};
-
-use crate::analysis::rules::{self, Finding, InCall, Rule, Situation};
-use crate::analysis::ues::{FRESH, UeKeys, UeTracker};
 use crate::protocols::pani;
 
 /// A call whose set-up is over.
@@ -35,7 +34,7 @@ pub struct Auditor {
     /// Calls that were set up so fast that a sighting may still come.
     waiting: VecDeque<SetUp>,
     /// By Call-ID, the rules that fire once for a call and have fired. This outlasts the call's set-up.
-    fired: Aging<(Digest, Rule), ()>,
+    fired: ExpiringMap<(Digest, Rule), ()>,
 }
 
 impl Default for Auditor {
@@ -44,7 +43,7 @@ impl Default for Auditor {
             tracker: CallTracker::default(),
             ues: UeTracker::default(),
             waiting: VecDeque::new(),
-            fired: Aging::new(2 * HOUR, 200_000),
+            fired: ExpiringMap::new(2 * HOUR, 200_000),
         }
     }
 }
@@ -139,20 +138,21 @@ impl Auditor {
         let emergency = placement
             .filter(|_| context.in_emergency)
             .and_then(|at| Some(InCall { call: self.tracker.emergency_call(at)?, index: at.leg }));
-        rules::judge_in_context(&Situation { parsed, context, emergency, topology }, &settings.policy, findings);
+        rules::judge_in_context(&RuleInput { parsed, context, emergency, topology }, &settings.policy, findings);
         if findings.is_empty() {
             return;
         }
         self.fired.advance(parsed.now);
         let mut notes = self.tracker.notes(parsed, placement);
         findings.retain(|finding| {
-            let once = finding.rule.entry().once_per_call;
+            let scope = finding.rule.entry().scope;
+            let once = scope != Scope::Message;
             let fired_on_call_id = once && self.fired.insert((parsed.call, finding.rule), ()).is_some();
             // A leg belongs to one call for sure. A Call-ID may be used again for a second.
             let is_first = match &mut notes {
                 Some(notes) if placement.is_some() || !fired_on_call_id => note(notes, parsed.stamp.frame, finding),
                 // What identifies a call was judged when the call was set up.
-                _ if context.in_emergency && matches!(finding.rule, Rule::UrnFormat | Rule::NaiFormat) => false,
+                _ if context.in_emergency && scope == Scope::CallIdentity => false,
                 _ => !fired_on_call_id,
             };
             is_first || !once
@@ -167,7 +167,7 @@ impl Auditor {
             .map_or((call.first(), None), |(leg, effective)| (leg, Some(effective.place)));
         let keys = call.requests().map(|parsed| UeKeys::of(&parsed.sip, &parsed.envelope));
         let core = Core::of(self.ues.on_call(keys, value, call.first().opening.parsed.now));
-        let record = |Sent { parsed, context }: &Sent, findings| Record {
+        let record = |KeptMessage { parsed, context }: &KeptMessage, findings| Record {
             parsed: parsed.clone(),
             context: Context { in_emergency: true, core: core.clone(), ..context.clone() },
             findings,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Record;
 use crate::analysis::calls::Direction;
-use crate::analysis::rules::{Finding, Rule, Severity, Words};
+use crate::analysis::rules::{Explanation, Finding, Rule, Severity};
 use crate::base::text::clip;
 use crate::base::time::Time;
 use crate::protocols::sip::Header;
@@ -26,7 +26,7 @@ pub struct Diagnosis {
 
 impl Diagnosis {
     pub fn of(finding: &Finding) -> Self {
-        let Words { message, label, hint } = finding.words();
+        let Explanation { message, label, hint } = finding.words();
         let text = Some(finding.subject.to_string()).filter(|text| !text.is_empty());
         let span = text.is_some().then_some([finding.span.start, finding.span.end]);
         Self {

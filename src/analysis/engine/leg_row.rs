@@ -1,21 +1,29 @@
 //! One leg of an emergency call, as it is shown and stored.
 
 use serde::{Deserialize, Serialize};
+use strum::{IntoStaticStr, VariantArray};
 
 use super::finding_row::kept;
 use super::location_row::LocationRow;
 use super::settings::Settings;
-use crate::analysis::calls::{Call, Leg, Link, Outcome};
-use crate::base::named::named_enum;
+use crate::analysis::calls::{Call, Leg, LegOutcome, Link};
+use crate::base::named::named;
 use crate::base::time::Time;
 use crate::input::net::Endpoint;
 use crate::protocols::pani;
 use crate::protocols::sip::Header;
 
-named_enum! {
-    /// What the sender of a leg did to the location that reached it.
-    pub enum LocationChange { Appeared = "appeared", Kept = "kept", Changed = "changed", Lost = "lost" }
+/// What the sender of a leg did to the location that reached it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum LocationChange {
+    Appeared,
+    Kept,
+    Changed,
+    Lost,
 }
+
+named!(LocationChange, "location change");
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct LegRow {
@@ -26,7 +34,7 @@ pub struct LegRow {
     pub src: Option<String>,
     pub dst: Option<String>,
     pub status: Option<u16>,
-    pub outcome: Outcome,
+    pub outcome: LegOutcome,
     pub location: Option<LocationRow>,
     /// None where there was no location and is none, or where a request was cut.
     pub location_change: Option<LocationChange>,

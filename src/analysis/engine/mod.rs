@@ -6,22 +6,21 @@ mod core_row;
 mod finding_row;
 mod leg_row;
 mod location_row;
-mod memo;
+mod pani_cache;
 mod results;
 mod settings;
 
+use std::sync::Arc;
+
 pub use auditor::Auditor;
 pub use call_row::{Call, CallRow};
-pub use finding_row::{Diagnosis, FindingRow};
-
 pub use core_row::CoreRow;
+pub use finding_row::{Diagnosis, FindingRow};
 pub use location_row::LocationRow;
-pub use memo::Memo;
+pub use pani_cache::PaniCache;
 use results::CoreEvent;
 pub use results::Results;
 pub use settings::{Settings, Shown};
-
-use std::sync::Arc;
 
 use crate::analysis::calls::{Context, Leg, ParsedMessage};
 use crate::analysis::rules::{self, Finding, Severity};
@@ -46,7 +45,13 @@ pub struct Record {
 impl Record {
     /// Parses a payload, applies the rules that need nothing else, and adds the record to the results.
     #[inline]
-    pub fn add_to(results: &mut Results, payload: &mut Payload, file: Arc<str>, settings: &Settings, memo: &mut Memo) {
+    pub fn add_to(
+        results: &mut Results,
+        payload: &mut Payload,
+        file: Arc<str>,
+        settings: &Settings,
+        pani_cache: &mut PaniCache,
+    ) {
         if let Content::Other(protocol) = payload.content {
             let before = results.records.len();
             let peers = packet_core::Peers { src: payload.envelope.src, dst: payload.envelope.dst };
@@ -73,7 +78,7 @@ impl Record {
         results.records.extend(std::iter::once_with(unread));
         let Some(Self { parsed, findings, opened, .. }) = results.records.last_mut() else { return };
         parsed.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers, |sip| {
-            memo.judge(sip, settings, findings)
+            pani_cache.judge(sip, settings, findings)
         });
         *opened = Leg::opened_by(parsed, &settings.topology.link_headers);
         rules::judge_alone(parsed, &settings.policy, &mut results.health, findings);

@@ -1,9 +1,8 @@
 //! Rules on who may send what across the P-CSCF.
 
-use super::Severity::Warning;
-use super::situation::{InCall, Situation};
-use super::{Entry, Example, Finding, Needs, Rule, Words};
-use crate::analysis::calls::{self, Call, Direction, ParsedMessage, Relation, Sent, Topology};
+use super::input::{InCall, RuleInput};
+use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
+use crate::analysis::calls::{self, Call, Direction, KeptMessage, ParsedMessage, Relation, Topology};
 use crate::base::text::{self, after_prefix, quote};
 use crate::protocols::sip::{Header, Message, Method, field, status};
 
@@ -12,44 +11,46 @@ const CLEAN: &str = "UE -> P-CSCF: INVITE tel:+15555550123\n  P-Access-Network-I
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::PaniMissing,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 5.1.2A",
         needs: Needs::Roles,
+        scope: Scope::Message,
         summary: "A UE's initial request, other than REGISTER, has no PANI.",
         reason: "If the request turns out to be an emergency call, the network has no location from the UE.",
         example: Example::Flow("UE -> P-CSCF: INVITE tel:+15555550123", CLEAN),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::UeClaimsNetwork,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.2",
         needs: Needs::Roles,
+        scope: Scope::Message,
         summary: "A UE sends a value marked network-provided.",
         reason: "Nodes trust such a value above the UE's own, so a UE that sets it can choose where it seems to be.",
         example: Example::Flow(
             "UE -> P-CSCF: INVITE tel:+15555550123\n  P-Access-Network-Info: ADSL;dsl-location=a1;network-provided",
             CLEAN,
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::DidNotStrip,
+        severity: Severity::Error,
         clause: "TS 24.229 5.2.1 steps 1, 3, 5 and 8",
         needs: Needs::Roles,
+        scope: Scope::Message,
         summary: "The P-CSCF forwards something that a UE may not put in.",
         reason: "The core trusts what comes from the P-CSCF. It must remove a UE's network-provided value, charging headers, P-Media-Authorization, loc-src, and Feature-Caps unless the UE is privileged. Its own, different values are fine.",
         example: Example::Flow(
             "UE -> P-CSCF: BYE tel:+15555550123\n  P-Charging-Vector: icid-value=free\nP-CSCF -> core: BYE tel:+15555550123\n  P-Charging-Vector: icid-value=free",
             "UE -> P-CSCF: BYE tel:+15555550123\n  P-Charging-Vector: icid-value=free\nP-CSCF -> core: BYE tel:+15555550123\n  P-Charging-Vector: icid-value=c77",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::DroppedLocation,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 5.2.10, 5.12.2",
         needs: Needs::Roles,
-        once_per_call: true,
+        scope: Scope::Call,
         summary: "A UE's emergency request has a usable location, and the P-CSCF sends it on without any.",
         reason: "The nodes that pick the answering point never learn where the caller is. A PANI location from either side or Geolocation is enough. Silent unless the sender of the next leg is known to be a P-CSCF.",
         example: Example::Flow(
@@ -59,74 +60,81 @@ pub(super) const ENTRIES: &[Entry] = &[
     },
     Entry {
         rule: Rule::LeaksToUe,
+        severity: Severity::Error,
         clause: "TS 24.229 5.2.1",
         needs: Needs::Roles,
+        scope: Scope::Message,
         summary: "A message to a UE has a charging header or P-Media-Authorization.",
         reason: "These headers show the operator's inner nodes and charging identifiers to a subscriber.",
         example: Example::Flow(
             "P-CSCF -> UE: INVITE tel:+15555550100\n  P-Charging-Vector: icid-value=c77",
             "P-CSCF -> UE: INVITE tel:+15555550100",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::LocationLeaks,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "RFC 7315",
         needs: Needs::Roles,
+        scope: Scope::Message,
         summary: "A message to a UE names a place that this UE did not send in the call.",
         reason: "Anyone who calls or is called can read where the other party is. Silent where the capture joins a call too late to know what the UE sent.",
         example: Example::Flow(
             "P-CSCF -> UE: INVITE tel:+15555550100\n  P-Access-Network-Info: ADSL;dsl-location=b2",
             "P-CSCF -> UE: INVITE tel:+15555550100",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::Recursed,
+        severity: Severity::Error,
         clause: "TS 24.229 5.2.1",
         needs: Needs::Roles,
+        scope: Scope::Message,
         summary: "The P-CSCF follows a redirection itself.",
         reason: "Except for a 305, it must pass a 3xx back. Following it bypasses the caller's choice and the S-CSCF's services.",
         example: Example::Flow(
             "P-CSCF -> core: INVITE tel:+15555550123\ncore -> P-CSCF: 302 INVITE\n  Contact: <sip:other@example.net>\nP-CSCF -> core: INVITE sip:other@example.net",
             "P-CSCF -> core: INVITE tel:+15555550123\ncore -> P-CSCF: 302 INVITE\n  Contact: <sip:other@example.net>\nP-CSCF -> UE: 302 INVITE\n  Contact: <sip:other@example.net>",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::VisitedNetworkMisplaced,
+        severity: Severity::Error,
         clause: "TS 24.229 5.2.1 step 6",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "P-Visited-Network-ID stands in an ACK, BYE, CANCEL, NOTIFY, PRACK, INFO or UPDATE.",
         reason: "The header is not defined for these requests, and a strict node may refuse them.",
         example: Example::Flow(
             "P-CSCF -> core: BYE tel:+15555550123\n  P-Visited-Network-ID: visited.example",
             "P-CSCF -> core: INVITE tel:+15555550123\n  P-Visited-Network-ID: visited.example",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::RouteMisplaced,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 5.2.1",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "Path stands outside REGISTER and its 200, or Service-Route outside that 200.",
         reason: "Elsewhere they have no effect but to show inner addresses. The sender probably meant Route or Record-Route.",
         example: Example::Flow(
             "P-CSCF -> core: INVITE tel:+15555550123\n  Path: <sip:192.0.2.1;lr>",
             "P-CSCF -> core: REGISTER sip:example.net\n  Path: <sip:192.0.2.1;lr>",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::ResponseSourceFormat,
+        severity: Severity::Error,
         clause: "TS 24.229 5.2.1, 7.2.17",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "Response-Source is not fe=<urn:3gpp:fe:...>, or names the P-CSCF without its side.",
         reason: "Nodes upstream decide by it whether and where to retry.",
         example: Example::Flow(
             "P-CSCF -> UE: 500 INVITE\n  Response-Source: fe=<urn:3gpp:fe:p-cscf>",
             "P-CSCF -> UE: 500 INVITE\n  Response-Source: fe=<urn:3gpp:fe:p-cscf.orig>",
         ),
-        ..Entry::USUAL
     },
 ];
 
@@ -140,12 +148,12 @@ pub(super) fn check_alone(sip: &Message, out: &mut Vec<Finding>) {
 }
 
 #[inline]
-pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
+pub(super) fn check(&RuleInput { parsed, context, emergency, .. }: &RuleInput, out: &mut Vec<Finding>) {
     let sip = &parsed.sip;
     if context.direction == Some(Direction::FromUe) {
         if parsed.initial && sip.head_whole && !sip.has(Header::Pani) && !sip.is(Method::Register) {
             let words = || {
-                Words::new("the UE's request has no P-Access-Network-Info")
+                Explanation::new("the UE's request has no P-Access-Network-Info")
                     .hint("a UE sends it in every request that its security association protects")
             };
             out.push(Finding::new(Rule::PaniMissing, words).on(None, sip.first_line()));
@@ -160,7 +168,7 @@ pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, o
     {
         let span = value.location.as_ref().map(|location| location.span.clone()).unwrap_or_default();
         out.push(Finding::on_value(Rule::LocationLeaks, value, span, |value| {
-            Words::new(format!(
+            Explanation::new(format!(
                 "the UE is told a location that it did not send: {}",
                 quote(&value.place_name().unwrap_or_default())
             ))
@@ -174,14 +182,15 @@ pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, o
         out.extend(emergency.and_then(dropped_location));
     }
     if context.relation == Some(Relation::FollowsRedirection) {
-        let words =
-            || Words::new("the P-CSCF sends the request to a Contact of a 3xx").hint("pass the 3xx back to the UE");
+        let words = || {
+            Explanation::new("the P-CSCF sends the request to a Contact of a 3xx").hint("pass the 3xx back to the UE")
+        };
         out.push(Finding::new(Rule::Recursed, words).on(None, sip.first_line()));
     }
 }
 
 /// The same for legs that were seen before the UE's, or before the call was known to be an emergency.
-pub(super) fn check_call<'a>(call: &'a Call, topology: &Topology) -> Vec<(&'a Sent, Finding)> {
+pub(super) fn check_call<'a>(call: &'a Call, topology: &Topology) -> Vec<(&'a KeptMessage, Finding)> {
     let mut found = Vec::new();
     for (index, leg) in call.legs().enumerate() {
         let from_ue = call.before(index).filter(|before| before.is_from_ue()).and_then(|before| before.request());
@@ -201,7 +210,7 @@ fn dropped_location(place: InCall) -> Option<Finding> {
     let sip = &leg.request()?.sip;
     let frame = before.opening.parsed.stamp.frame;
     let words = move || {
-        Words::new(format!(
+        Explanation::new(format!(
             "the P-CSCF sends the emergency request on without the location that it got in frame {frame}"
         ))
         .hint("pass P-Access-Network-Info and Geolocation on towards the E-CSCF, or add the network's own")
@@ -218,7 +227,7 @@ fn claims_network(parsed: &ParsedMessage) -> Option<Finding> {
         value,
         value.parameter(crate::protocols::pani::Key::NetworkProvided)?.span(),
         |_| {
-            Words::new("the UE marks its value as network-provided")
+            Explanation::new("the UE marks its value as network-provided")
                 .hint("only the network may; the P-CSCF must remove this header")
         },
     ))
@@ -229,7 +238,7 @@ fn leaks(sip: &Message) -> Option<Finding> {
     let first = *leaked.first()?;
     let words = move || {
         let names: Vec<_> = leaked.iter().map(|header| header.name()).collect();
-        Words::new(format!("the UE is sent {}", names.join(" and ")))
+        Explanation::new(format!("the UE is sent {}", names.join(" and ")))
             .hint("the P-CSCF must remove it before a message leaves for a UE")
     };
     Some(Finding::new(Rule::LeaksToUe, words).on_header(sip, first))
@@ -244,8 +253,9 @@ fn unstripped(parsed: &ParsedMessage, header: Header) -> Finding {
         Header::FeatureCaps => (header.name(), "remove it, or list the UE under [network] privileged"),
         _ => (header.name(), "remove it, and insert the network's own where needed"),
     };
-    let finding =
-        Finding::new(Rule::DidNotStrip, move || Words::new(format!("the P-CSCF forwards the UE's {what}")).hint(hint));
+    let finding = Finding::new(Rule::DidNotStrip, move || {
+        Explanation::new(format!("the P-CSCF forwards the UE's {what}")).hint(hint)
+    });
     match parsed.pani.iter().find(|value| header == Header::Pani && value.network_provided) {
         Some(value) => finding.on(Some(header), value.raw.as_bytes()),
         None => finding.on_header(&parsed.sip, header),
@@ -258,7 +268,7 @@ fn visited_network(sip: &Message) -> Option<Finding> {
         .method
         .filter(|method| sip.is_request() && matches!(method, Ack | Bye | Cancel | Notify | Prack | Info | Update))?;
     let words = move || {
-        Words::new(format!("P-Visited-Network-ID stands in {method}"))
+        Explanation::new(format!("P-Visited-Network-ID stands in {method}"))
             .hint("insert it only in REGISTER, initial and standalone requests")
     };
     sip.has(Header::VisitedNetwork)
@@ -278,7 +288,7 @@ fn route_header(sip: &Message) -> Option<Finding> {
     };
     Some(
         Finding::new(Rule::RouteMisplaced, move || {
-            Words::new(format!("{header} stands outside {place}")).hint("remove it")
+            Explanation::new(format!("{header} stands outside {place}")).hint("remove it")
         })
         .on_header(sip, header),
     )
@@ -297,7 +307,7 @@ fn response_source(sip: &Message) -> Option<Finding> {
             return None;
         };
     Some(
-        Finding::new(Rule::ResponseSourceFormat, move || Words::new(message).hint(hint))
+        Finding::new(Rule::ResponseSourceFormat, move || Explanation::new(message).hint(hint))
             .on(Some(Header::ResponseSource), value),
     )
 }

@@ -1,46 +1,117 @@
 //! Every rule's name and description. `paniscope rules`, `docs/rules.md` and a test of each example come from here.
 
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
 
-named_enum! {
-    /// How much a finding matters.
-    #[non_exhaustive]
-    pub enum Severity {
-        /// Worth knowing.
-        Note = "note",
-        /// Legal, but likely to misroute or expose a call.
-        Warning = "warning",
-        /// Breaks a "shall" of the standard.
-        Error = "error",
-    }
+use crate::base::named::named;
+
+/// How much a finding matters.
+#[non_exhaustive]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Severity {
+    /// Worth knowing.
+    Note,
+    /// Legal, but likely to misroute or expose a call.
+    Warning,
+    /// Breaks a "shall" of the standard.
+    Error,
 }
 
-named_enum! {
-    pub enum Rule {
-        PaniSyntax = "pani-syntax", UnknownAccess = "pani-unknown-access", UnknownParameter = "pani-unknown-parameter",
-        DuplicateParameter = "pani-duplicate-parameter", LocationMissing = "pani-location-missing",
-        ParameterMisplaced = "pani-parameter-misplaced", NetworkOnly = "pani-network-only",
-        CellLength = "cell-id-length", CellDigits = "cell-id-digits", CellLowercase = "cell-id-lowercase",
-        UnknownCountry = "cell-id-unknown-country", MncLength = "cell-id-mnc-length",
-        Placeholder = "location-placeholder", WlanFormat = "wlan-node-id-format", DvbFormat = "dvb-node-id-format",
-        TimeZoneFormat = "time-zone-format", TunnelFormat = "tunnel-endpoint-format",
-        EpsFallbackValue = "eps-fallback-value", RelayFormat = "relay-id-format",
-        AccessConflict = "pani-access-conflict", LocationConflict = "pani-location-conflict",
-        PlmnConflict = "pani-plmn-conflict", RelayWithoutRelay = "relay-id-without-relay",
-        CellUnknown = "cell-unknown", PlmnFromTai = "cell-plmn-from-tai",
-        PaniMissing = "pani-missing", UeClaimsNetwork = "ue-claims-network-provided",
-        DidNotStrip = "pcscf-did-not-strip", LeaksToUe = "pcscf-leaks-to-ue", LocationLeaks = "location-leaks-to-ue",
-        Recursed = "pcscf-recursed", VisitedNetworkMisplaced = "visited-network-misplaced",
-        RouteMisplaced = "route-header-misplaced", ResponseSourceFormat = "response-source-format",
-        NoLocation = "emergency-no-location", UrnFormat = "emergency-urn-format", NaiFormat = "emergency-nai-format",
-        OtherCountry = "emergency-other-country", Rejected = "emergency-rejected",
-        Unanswered = "emergency-unanswered", RegSubscription = "emergency-reg-subscription",
-        AlternativeServiceBody = "alternative-service-body", NotRoutable = "geolocation-not-routable",
-        GeolocationBodyMissing = "geolocation-body-missing", LrfNotRedirect = "lrf-not-redirect",
-        LrfNoPsap = "lrf-no-psap", LrfChargingVector = "lrf-charging-vector", LrfLocationFormat = "lrf-location-format",
-        DroppedLocation = "pcscf-dropped-location", CellMiscoded = "cell-miscoded", EmergencyCellDiffers = "emergency-cell-differs",
-    }
+named!(Severity, "severity");
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "kebab-case")]
+pub enum Rule {
+    PaniSyntax,
+    #[strum(serialize = "pani-unknown-access")]
+    UnknownAccess,
+    #[strum(serialize = "pani-unknown-parameter")]
+    UnknownParameter,
+    #[strum(serialize = "pani-duplicate-parameter")]
+    DuplicateParameter,
+    #[strum(serialize = "pani-location-missing")]
+    LocationMissing,
+    #[strum(serialize = "pani-parameter-misplaced")]
+    ParameterMisplaced,
+    #[strum(serialize = "pani-network-only")]
+    NetworkOnly,
+    #[strum(serialize = "cell-id-length")]
+    CellLength,
+    #[strum(serialize = "cell-id-digits")]
+    CellDigits,
+    #[strum(serialize = "cell-id-lowercase")]
+    CellLowercase,
+    #[strum(serialize = "cell-id-unknown-country")]
+    UnknownCountry,
+    #[strum(serialize = "cell-id-mnc-length")]
+    MncLength,
+    #[strum(serialize = "location-placeholder")]
+    Placeholder,
+    #[strum(serialize = "wlan-node-id-format")]
+    WlanFormat,
+    #[strum(serialize = "dvb-node-id-format")]
+    DvbFormat,
+    TimeZoneFormat,
+    #[strum(serialize = "tunnel-endpoint-format")]
+    TunnelFormat,
+    EpsFallbackValue,
+    #[strum(serialize = "relay-id-format")]
+    RelayFormat,
+    #[strum(serialize = "pani-access-conflict")]
+    AccessConflict,
+    #[strum(serialize = "pani-location-conflict")]
+    LocationConflict,
+    #[strum(serialize = "pani-plmn-conflict")]
+    PlmnConflict,
+    #[strum(serialize = "relay-id-without-relay")]
+    RelayWithoutRelay,
+    CellUnknown,
+    #[strum(serialize = "cell-plmn-from-tai")]
+    PlmnFromTai,
+    PaniMissing,
+    #[strum(serialize = "ue-claims-network-provided")]
+    UeClaimsNetwork,
+    #[strum(serialize = "pcscf-did-not-strip")]
+    DidNotStrip,
+    #[strum(serialize = "pcscf-leaks-to-ue")]
+    LeaksToUe,
+    #[strum(serialize = "location-leaks-to-ue")]
+    LocationLeaks,
+    #[strum(serialize = "pcscf-recursed")]
+    Recursed,
+    VisitedNetworkMisplaced,
+    #[strum(serialize = "route-header-misplaced")]
+    RouteMisplaced,
+    ResponseSourceFormat,
+    #[strum(serialize = "emergency-no-location")]
+    NoLocation,
+    #[strum(serialize = "emergency-urn-format")]
+    UrnFormat,
+    #[strum(serialize = "emergency-nai-format")]
+    NaiFormat,
+    #[strum(serialize = "emergency-other-country")]
+    OtherCountry,
+    #[strum(serialize = "emergency-rejected")]
+    Rejected,
+    #[strum(serialize = "emergency-unanswered")]
+    Unanswered,
+    #[strum(serialize = "emergency-reg-subscription")]
+    RegSubscription,
+    AlternativeServiceBody,
+    #[strum(serialize = "geolocation-not-routable")]
+    NotRoutable,
+    GeolocationBodyMissing,
+    LrfNotRedirect,
+    LrfNoPsap,
+    LrfChargingVector,
+    LrfLocationFormat,
+    #[strum(serialize = "pcscf-dropped-location")]
+    DroppedLocation,
+    CellMiscoded,
+    EmergencyCellDiffers,
 }
+
+named!(Rule, "rule");
 
 /// What a rule cannot do without.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -80,30 +151,27 @@ pub enum Example {
     Flow(&'static str, &'static str),
 }
 
+/// What a rule's finding is about, which decides how often it is reported.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    /// One message. The finding is reported on every message that has the fault.
+    Message,
+    /// A call. The finding is reported once, however many legs show the fault.
+    Call,
+    /// What identifies a call. It is reported once, and is not judged again after the call's set-up.
+    CallIdentity,
+}
+
+/// The description of one rule. No field has a default, so a new rule states its own clause and severity.
 pub struct Entry {
     pub rule: Rule,
     pub severity: Severity,
     pub clause: &'static str,
     pub needs: Needs,
-    /// It is about a call or what identifies one, and fires at most once for it.
-    pub once_per_call: bool,
+    pub scope: Scope,
     /// When it fires, in one sentence.
     pub summary: &'static str,
     /// Why that matters, and where the rule stays silent.
     pub reason: &'static str,
     pub example: Example,
-}
-
-impl Entry {
-    /// What most entries leave as it is.
-    pub(super) const USUAL: Self = Self {
-        rule: Rule::PaniSyntax,
-        severity: Severity::Error,
-        clause: "TS 24.229 7.2A.4.3",
-        needs: Needs::Nothing,
-        once_per_call: false,
-        summary: "",
-        reason: "",
-        example: Example::Value("", ""),
-    };
 }

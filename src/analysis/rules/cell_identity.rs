@@ -1,7 +1,6 @@
 //! Rules on what a location parameter holds.
 
-use super::Severity::Warning;
-use super::{Entry, Example, Finding, Rule, Words};
+use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
 use crate::base::text::quote;
 use crate::protocols::pani::{ACCESSES, Flaw, Layout, Location, Mcc, Origin, Part, Place, Release, Value};
 
@@ -10,74 +9,89 @@ const CLEAN: &str = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::CellLength,
+        severity: Severity::Error,
+        clause: "TS 24.229 7.2A.4.3",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "No layout of this access has a cell identity of that length.",
         reason: "The length alone tells where MNC, area and cell begin. With another length the look-up fails or finds another cell.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620176B4321", CLEAN),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::CellDigits,
+        severity: Severity::Error,
+        clause: "TS 24.229 7.2A.4.3",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "MCC or MNC is not decimal, or the rest of a cell identity is not hex.",
         reason: "Separators and the filler digit F of the radio encoding make the identity unreadable.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=262-01-33C4-76B4321", CLEAN),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::CellLowercase,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.3 items 5 to 7 and 9",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "A 3GPP2 identity has lower-case hex digits.",
         reason: "These identities must be upper case, so nodes may compare them as text. 3GPP identities may use either case.",
         example: Example::Value("3GPP2-1X;ci-3gpp2=1234567812ffff", "3GPP2-1X;ci-3gpp2=1234567812FFFF"),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::UnknownCountry,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "ITU-T E.212",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The MCC is not assigned.",
         reason: "No location database has such a cell. The test, private and international codes count as assigned.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=6992133C476B4321", CLEAN),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::MncLength,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 7.2A.4.3, ITU-T E.212",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The identity's length implies an MNC size that its country does not use.",
         reason: "Some field has a digit too many or too few, so area and cell are read shifted. Silent for test codes and for countries that use both sizes.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C4076B4321", CLEAN),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::Placeholder,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 23.003",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The location is well formed and names no place.",
         reason: "Devices send all zeros, a cell of all F, a reserved area code or the MAC 020000000000 when they do not know the real value or may not read it.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0000000000000000", CLEAN),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::WlanFormat,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.3 item 8",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The access point's MAC is not 12 hex digits.",
         reason: "From release 12 it has no delimiters, and a look-up by text misses any other spelling.",
         example: Example::Value(
             "IEEE-802.11;i-wlan-node-id=00:0c:f1:12:60:28",
             "IEEE-802.11;i-wlan-node-id=000cf1126028",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::DvbFormat,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.3 item 16",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The DVB-RCS2 node identity is not four quoted hex fields of 2, 2, 4 and 6 digits.",
         reason: "Without the quotes, its commas start new values.",
         example: Example::Value(
             "DVB-RCS2;dvb-rcs2-node-id=3A,F5,EA23,E40AB9",
             "DVB-RCS2;dvb-rcs2-node-id=\"3A,F5,EA23,E40AB9\"",
         ),
-        ..Entry::USUAL
     },
 ];
 
@@ -112,7 +126,7 @@ fn judge(value: &Value, location: &Location, out: &mut Vec<Finding>) {
     {
         let (mcc, start) = (cell.plmn.mcc, location.span.start);
         out.push(Finding::on_value(Rule::UnknownCountry, value, start..start + 3, move |_| {
-            Words::new(format!("MCC {mcc} is not assigned to any country")).hint(
+            Explanation::new(format!("MCC {mcc} is not assigned to any country")).hint(
                 "the identity starts with the MCC in plain digit order, not in the swapped order of the radio encoding",
             )
         }));
@@ -139,7 +153,7 @@ fn spelled(text: &str, groups: impl Iterator<Item = (Part, std::ops::Range<usize
     groups.map(|(part, span)| format!("{} {}", part.label(), text[span].to_uppercase())).collect::<Vec<_>>().join(", ")
 }
 
-fn explain(value: &Value, location: &Location, flaw: Flaw) -> Words {
+fn explain(value: &Value, location: &Location, flaw: Flaw) -> Explanation {
     let text = value.text(&location.span);
     let fields = Some(spelled(&value.raw, location.groups())).filter(|fields| !fields.is_empty());
     match flaw {
@@ -149,14 +163,13 @@ fn explain(value: &Value, location: &Location, flaw: Flaw) -> Words {
             } else {
                 "the length implies that this digit is part of MCC or MNC"
             };
-            Words::new(format!("the {} is not decimal", if at < 3 { "MCC" } else { "MNC" })).hint(filler)
+            Explanation::new(format!("the {} is not decimal", if at < 3 { "MCC" } else { "MNC" })).hint(filler)
         }
-        Flaw::Digits(_) => Words::new("cell identity has a character that is no hex digit")
+        Flaw::Digits(_) => Explanation::new("cell identity has a character that is no hex digit")
             .hint("the fields follow each other without separators or prefixes"),
         Flaw::Length => wrong_length(value, location, text),
-        Flaw::Lowercase => {
-            Words::new("3GPP2 identity has lower-case digits").hint(format!("send {}", quote(&text.to_uppercase())))
-        }
+        Flaw::Lowercase => Explanation::new("3GPP2 identity has lower-case digits")
+            .hint(format!("send {}", quote(&text.to_uppercase()))),
         Flaw::MncLength => {
             let (mcc, implied) = location.cell().map_or((Mcc(0), 0), |cell| (cell.plmn.mcc, cell.plmn.mnc_digits));
             let hint = if implied == 3 {
@@ -164,25 +177,25 @@ fn explain(value: &Value, location: &Location, flaw: Flaw) -> Words {
             } else {
                 "one field lacks a digit; a leading zero is often dropped"
             };
-            Words::new(format!("the length implies a {implied}-digit MNC, which MCC {mcc} does not use"))
+            Explanation::new(format!("the length implies a {implied}-digit MNC, which MCC {mcc} does not use"))
                 .label(fields)
                 .hint(hint)
         }
-        Flaw::Placeholder(part) => Words::new(match part {
+        Flaw::Placeholder(part) => Explanation::new(match part {
             Some(part) if part.is_area() => format!("the {} is a reserved value", part.label()),
             Some(_) => "the cell is all F".to_owned(),
             None if location.key.is_3gpp_cell() => "the cell identity is all zeros".to_owned(),
             None => "the access point's MAC is a placeholder".to_owned(),
         })
         .hint("the sender did not know its location, or was not allowed to read it"),
-        Flaw::MacFormat => Words::new("access point's MAC is not 12 hex digits").hint(match location.place {
+        Flaw::MacFormat => Explanation::new("access point's MAC is not 12 hex digits").hint(match location.place {
             Place::Mac(address) => format!("send it without delimiters: {}", quote(&format!("{address:012x}"))),
             _ => "send the BSSID, as in 000cf1126028".to_owned(),
         }),
         Flaw::DvbFormat if location.usable => {
-            Words::new("DVB-RCS2 node identity is not quoted").hint("put it in double quotes")
+            Explanation::new("DVB-RCS2 node identity is not quoted").hint("put it in double quotes")
         }
-        Flaw::DvbFormat => Words::new("DVB-RCS2 node identity is not four hex fields")
+        Flaw::DvbFormat => Explanation::new("DVB-RCS2 node identity is not four hex fields")
             .hint("send NCC, satellite, beam and SVN-MAC, as in \"3A,F5,EA23,E40AB9\""),
     }
 }
@@ -201,10 +214,10 @@ fn lengths(layouts: &[&Layout]) -> String {
     }
 }
 
-fn wrong_length(value: &Value, location: &Location, text: &str) -> Words {
-    let Some(access) = value.access else { return Words::default() };
+fn wrong_length(value: &Value, location: &Location, text: &str) -> Explanation {
+    let Some(access) = value.access else { return Explanation::default() };
     let layouts: Vec<_> = access.layouts_for(location.key, value.options.release).collect();
-    let words = Words::new(format!(
+    let words = Explanation::new(format!(
         "cell identity has {} digits; {} needs {}",
         text.len(),
         access.family.title(),

@@ -1,10 +1,13 @@
 //! Rules on emergency calls, their URN and their identities.
 
-use super::Severity::Warning;
-use super::situation::Situation;
-use super::{Entry, Example, Finding, Home, Needs, Policy, Rule, Words};
-use crate::analysis::calls::{Call, Leg, Outcome, ParsedMessage, Registration, Relation, Role, Sent, is_rejection};
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
+
+use super::input::RuleInput;
+use super::{Entry, Example, Explanation, Finding, Home, Needs, Policy, Rule, Scope, Severity};
+use crate::analysis::calls::{
+    Call, KeptMessage, Leg, LegOutcome, ParsedMessage, Registration, Relation, Role, is_rejection,
+};
+use crate::base::named::named;
 use crate::base::text;
 use crate::protocols::emergency::nai::{self, Form, Nai};
 use crate::protocols::emergency::{Marker, urn};
@@ -16,40 +19,43 @@ const LOCATED: &str = "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Networ
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::NoLocation,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.3 note 6, 5.12.2",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::Call,
         summary: "On no leg does an emergency call's request have a usable location.",
         reason: "Without Geolocation, or a PANI location that decodes and is no placeholder, the call goes to a default answering point.",
         example: Example::Flow("P-CSCF -> core: INVITE urn:service:sos", LOCATED),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::UrnFormat,
+        severity: Severity::Error,
         clause: "RFC 5031",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::CallIdentity,
         summary: "A URI is meant as urn:service:sos, but is misspelled or is no valid service URN.",
         reason: "A node that parses it strictly does not see an emergency. Its labels have letters, digits and inner hyphens only.",
         example: Example::Flow(
             "P-CSCF -> core: INVITE urn:service:sos.fire_brigade\n  P-Access-Network-Info: ADSL;dsl-location=a1",
             "P-CSCF -> core: INVITE urn:service:sos.fire\n  P-Access-Network-Info: ADSL;dsl-location=a1",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::NaiFormat,
+        severity: Severity::Error,
         clause: "TS 23.003 19.3.6",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::CallIdentity,
         summary: "A name at sos.invalid has none of the four forms of the emergency NAI.",
         reason: "It is the only identity of a device without a subscription. It is imei, mac, ipv4 or ipv6, followed by that value.",
         example: Example::Value("mac44-45-53-54-00-AB@sos.invalid", "mac4445535400AB@sos.invalid"),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::OtherCountry,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 B.3.2.1, E.3.2.2, H.3.2.2",
         needs: Needs::Home,
-        once_per_call: true,
+        scope: Scope::Call,
         summary: "An emergency caller is in another country.",
         reason: "This network's answering points cannot send help there. DOCSIS and a request without PANI count as home, and Wi-Fi as unknown.",
         example: Example::Flow(
@@ -59,48 +65,55 @@ pub(super) const ENTRIES: &[Entry] = &[
     },
     Entry {
         rule: Rule::Rejected,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 5.2.10",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::Call,
         summary: "A refusal of 400 or more reaches an emergency caller.",
         reason: "The caller reached nobody. Challenges (401, 407, 422) and the caller's own CANCEL (487) do not count. Nor does a refusal that stays inside the network, one after which a proxy tries another next hop, or a 413, 415, 416, 420, 421, 423 or 494 that a corrected request follows.",
         example: Example::Flow(
             "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 403 INVITE",
             "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 200 INVITE",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::Unanswered,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "RFC 3261 timer B",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::Call,
         summary: "An emergency request gets no response within 32 seconds.",
         reason: "The call was lost. Silent unless the capture goes on that long and shows SIP in the reverse direction.",
         example: Example::Flow(
             "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\n(40 s later)\ncore -> P-CSCF: OPTIONS sip:192.0.2.1",
             "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 180 INVITE\n(40 s later)\ncore -> P-CSCF: OPTIONS sip:192.0.2.1",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::RegSubscription,
+        severity: Severity::Error,
         clause: "TS 24.229 5.2.10.1",
         needs: Needs::Roles,
+        scope: Scope::Message,
         summary: "The P-CSCF subscribes to the registration state of an emergency-only identity.",
         reason: "The standard forbids it: the network must not end an emergency registration, so there is nothing to watch.",
         example: Example::Flow(
             "UE -> P-CSCF: REGISTER sip:example.net\n  Contact: <sip:10.0.0.7;sos>\nP-CSCF -> UE: 200 REGISTER\nP-CSCF -> core: SUBSCRIBE tel:+15555550100\n  Event: reg",
             "UE -> P-CSCF: REGISTER sip:example.net\n  Contact: <sip:10.0.0.7>\nP-CSCF -> UE: 200 REGISTER\nP-CSCF -> core: SUBSCRIBE tel:+15555550100\n  Event: reg",
         ),
-        ..Entry::USUAL
     },
 ];
 
-named_enum! {
-    /// Whether a caller is in the operator's country.
-    pub enum CountryCheck { Home = "home", Other = "other", Unknown = "unknown" }
+/// Whether a caller is in the operator's country.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum CountryCheck {
+    Home,
+    Other,
+    Unknown,
 }
+
+named!(CountryCheck, "country check");
 
 /// Judges the value that counts for a call; None for a request without PANI.
 fn country_of(value: Option<&Value>, home: &Home) -> CountryCheck {
@@ -145,7 +158,7 @@ fn urn_format(sip: &Message) -> Option<Finding> {
     } else {
         "each label has letters, digits and inner hyphens, as in urn:service:sos.fire"
     };
-    let words = move || Words::new("the emergency URN is malformed").hint(hint);
+    let words = move || Explanation::new("the emergency URN is malformed").hint(hint);
     Some(Finding::new(Rule::UrnFormat, words).at(header, &text::decode(uri), at..at + 1))
 }
 
@@ -160,17 +173,18 @@ pub(super) fn check_nai(header: Option<Header>, nai: &Nai, out: &mut Vec<Finding
         Some(Form::Ipv6) => "ipv6 is followed by an address with dots for colons",
         _ => "the name starts with imei, mac, ipv4 or ipv6",
     };
-    let finding =
-        Finding::new(Rule::NaiFormat, move || Words::new("the name at sos.invalid is no emergency NAI").hint(hint));
+    let finding = Finding::new(Rule::NaiFormat, move || {
+        Explanation::new("the name at sos.invalid is no emergency NAI").hint(hint)
+    });
     out.push(finding.at(header, &nai.text, 0..nai.text.len() - nai::REALM.len()));
 }
 
 #[inline]
-pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
+pub(super) fn check(&RuleInput { parsed, context, emergency, .. }: &RuleInput, out: &mut Vec<Finding>) {
     let sip = &parsed.sip;
     // Any other refusal has to wait for what the sender does next.
     let is_certain = |code| is_rejection(code) && !status::asks_for_correction(code);
-    if emergency.is_some_and(|place| place.leg().is_from_ue() && place.leg().outcome == Outcome::Refused)
+    if emergency.is_some_and(|place| place.leg().is_from_ue() && place.leg().outcome == LegOutcome::Refused)
         && sip.status.is_some_and(is_certain)
     {
         out.push(rejected(sip));
@@ -182,7 +196,7 @@ pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, o
         && sip.get(Header::Event).is_some_and(|event| field::is(event, "reg"))
     {
         let words = || {
-            Words::new("the P-CSCF subscribes to an emergency registration")
+            Explanation::new("the P-CSCF subscribes to an emergency registration")
                 .hint("subscribe only after a normal registration")
         };
         out.push(Finding::new(Rule::RegSubscription, words).on(None, parsed.sip.first_line()));
@@ -192,14 +206,14 @@ pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, o
 fn rejected(sip: &Message) -> Finding {
     let status = sip.status.unwrap_or_default();
     let words = move || {
-        Words::new(format!("the emergency call is refused with {status}"))
+        Explanation::new(format!("the emergency call is refused with {status}"))
             .hint("look at the node that sent this response first")
     };
     Finding::new(Rule::Rejected, words).on(None, sip.first_line())
 }
 
 /// The first rejection that reached the caller and that nothing made good.
-fn rejection(call: &Call) -> Option<&Sent> {
+fn rejection(call: &Call) -> Option<&KeptMessage> {
     call.attempts().find_map(|leg| {
         let response = leg.response.as_ref()?;
         let later = || call.attempts().filter(|other| other.serial() > leg.serial());
@@ -209,16 +223,16 @@ fn rejection(call: &Call) -> Option<&Sent> {
             && (later().any(elsewhere)
                 || call
                     .attempts()
-                    .any(|other| elsewhere(other) && !other.has_failed() && other.outcome != Outcome::Silent));
+                    .any(|other| elsewhere(other) && !other.has_failed() && other.outcome != LegOutcome::Silent));
         response.message.as_deref().filter(|_| !corrected && !failed_over)
     })
 }
 
-pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a Sent, Finding)> {
+pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a KeptMessage, Finding)> {
     let (mut found, first) = (Vec::new(), &call.first().opening);
     if !call.is_partial() && !call.legs().any(Leg::is_located) {
         let finding = Finding::new(Rule::NoLocation, || {
-            Words::new("the emergency call has no usable location on any leg")
+            Explanation::new("the emergency call has no usable location on any leg")
                 .hint("the UE must send its cell or access point, or the P-CSCF must add it")
         });
         found.push((first, finding.on(None, first.parsed.sip.first_line()).on_header(&first.parsed.sip, Header::Pani)));
@@ -234,7 +248,7 @@ pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a Sent, 
                 let place = value
                     .country()
                     .map_or("on a line that matches no home prefix".to_owned(), |country| format!("in {country}"));
-                Words::new(format!("the emergency caller is {place}"))
+                Explanation::new(format!("the emergency caller is {place}"))
                     .hint("answer with 380, so that the UE calls through the local network")
             }),
         ));
@@ -242,7 +256,7 @@ pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a Sent, 
     found.extend(rejection(call).map(|response| (response, rejected(&response.parsed.sip))));
     if call.unanswered {
         let words = || {
-            Words::new("the emergency request got no response in 32 s")
+            Explanation::new("the emergency request got no response in 32 s")
                 .hint("look at the node that it was last sent to")
         };
         let last = call.legs().next_back().map_or(first, |leg| &leg.opening);

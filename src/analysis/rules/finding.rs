@@ -13,14 +13,14 @@ const MAX_SUBJECT: usize = 2048;
 
 /// Captured text goes into `message` and `hint` through `text::quote` only, so that redaction finds it.
 #[derive(Clone, Debug, Default)]
-pub struct Words {
+pub struct Explanation {
     pub message: String,
     /// Stands beside the underline.
     pub label: Option<String>,
     pub hint: Option<String>,
 }
 
-impl Words {
+impl Explanation {
     pub(super) fn new(message: impl Into<String>) -> Self {
         Self { message: message.into(), ..Self::default() }
     }
@@ -44,11 +44,11 @@ pub struct Finding {
     pub subject: Box<str>,
     /// The part of `subject` to underline.
     pub span: Span,
-    words: Arc<dyn Fn() -> Words + Send + Sync>,
+    words: Arc<dyn Fn() -> Explanation + Send + Sync>,
 }
 
 impl Finding {
-    pub(super) fn new(rule: Rule, words: impl Fn() -> Words + Send + Sync + 'static) -> Self {
+    pub(super) fn new(rule: Rule, words: impl Fn() -> Explanation + Send + Sync + 'static) -> Self {
         Self {
             rule,
             severity: rule.entry().severity,
@@ -63,7 +63,7 @@ impl Finding {
         rule: Rule,
         value: &Value,
         span: Span,
-        words: impl Fn(&Value) -> Words + Send + Sync + 'static,
+        words: impl Fn(&Value) -> Explanation + Send + Sync + 'static,
     ) -> Self {
         let header = if value.origin == Origin::Pani { Header::Pani } else { Header::CellularNetworkInfo };
         let kept = value.clone();
@@ -92,7 +92,7 @@ impl Finding {
         }
     }
 
-    pub fn words(&self) -> Words {
+    pub fn words(&self) -> Explanation {
         (self.words)()
     }
 }

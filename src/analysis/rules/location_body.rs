@@ -1,8 +1,7 @@
 //! Rules on the XML bodies of an emergency: the 380's, and the location that Geolocation points at.
 
-use super::Severity::Note;
-use super::situation::Situation;
-use super::{Entry, Example, Finding, Rule, Words};
+use super::input::RuleInput;
+use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
 use crate::base::health::{Health, Limit};
 use crate::base::text::{decode, joined, quote};
 use crate::protocols::emergency::alternative::{self, Body};
@@ -15,39 +14,42 @@ const ROUTABLE: &str =
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::AlternativeServiceBody,
+        severity: Severity::Error,
         clause: "TS 24.229 5.2.10.1",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::Call,
         summary: "A 380 to an emergency request, or with a 3GPP body, lacks part of that body.",
         reason: "The body tells the UE to retry as an emergency call. Without it the UE gives up. The only action for an emergency is emergency-registration; a 380 for IMS restoration is left alone.",
         example: Example::Flow(
             "P-CSCF -> UE: 380 INVITE\n  Content-Type: application/3gpp-ims+xml\n\n  <ims-3gpp><alternative-service><type>emergency</type></alternative-service></ims-3gpp>",
             "P-CSCF -> UE: 380 INVITE\n  Content-Type: application/3gpp-ims+xml\n\n  <ims-3gpp><alternative-service><type>emergency</type><reason/></alternative-service></ims-3gpp>",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::NotRoutable,
-        severity: Note,
+        severity: Severity::Note,
         clause: "TS 24.229 5.12.2 step 2A",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::Call,
         summary: "An emergency request has Geolocation without Geolocation-Routing: yes.",
         reason: "The LRF must then ignore that location when it picks the answering point.",
         example: Example::Flow(
             "P-CSCF -> core: INVITE urn:service:sos\n  Geolocation: <https://lis.example/7>",
             ROUTABLE,
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::GeolocationBodyMissing,
+        severity: Severity::Error,
         clause: "RFC 6442",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "A cid: in Geolocation names no body part, or one that is no PIDF location.",
         reason: "The position that the sender meant to give does not arrive.",
         example: Example::Flow(
             "P-CSCF -> core: INVITE urn:service:sos\n  Geolocation: <cid:here@example.net>\n  Geolocation-Routing: yes",
             ROUTABLE,
         ),
-        ..Entry::USUAL
     },
 ];
 
@@ -62,7 +64,7 @@ pub(super) fn check_alone(sip: &Message, health: &mut Health, out: &mut Vec<Find
 }
 
 #[inline]
-pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, out: &mut Vec<Finding>) {
+pub(super) fn check(&RuleInput { parsed, context, emergency, .. }: &RuleInput, out: &mut Vec<Finding>) {
     let sip = &parsed.sip;
     if sip.status == Some(status::ALTERNATIVE_SERVICE)
         && body::is_readable(sip)
@@ -76,7 +78,8 @@ pub(super) fn check(&Situation { parsed, context, emergency, .. }: &Situation, o
         && sip.head_whole
         && !sip.get(Header::GeolocationRouting).is_some_and(|value| field::is(value, "yes"))
     {
-        let words = || Words::new("the LRF may not route by this Geolocation").hint("add Geolocation-Routing: yes");
+        let words =
+            || Explanation::new("the LRF may not route by this Geolocation").hint("add Geolocation-Routing: yes");
         out.push(Finding::new(Rule::NotRoutable, words).on_header(sip, Header::Geolocation));
     }
 }
@@ -124,7 +127,7 @@ fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
         let found = if has_no_part { "no part starts with the stated boundary".into() } else { inventory(&parts) };
         let message = format!("Geolocation {fault}; {found}");
         Some(
-            Finding::new(Rule::GeolocationBodyMissing, move || Words::new(&message).hint(hint))
+            Finding::new(Rule::GeolocationBodyMissing, move || Explanation::new(&message).hint(hint))
                 .on(Some(Header::Geolocation), uri),
         )
     })
@@ -148,7 +151,7 @@ fn alternative_service(sip: &Message, answers_emergency: bool) -> Option<Finding
         _ => return None,
     };
     let words = move || {
-        Words::new(format!("the 380 {fault}"))
+        Explanation::new(format!("the 380 {fault}"))
             .hint(format!("send {} with alternative-service, type emergency and a reason", alternative::MEDIA_TYPE))
     };
     Some(Finding::new(Rule::AlternativeServiceBody, words).on(None, sip.first_line()))

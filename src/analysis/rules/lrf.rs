@@ -1,7 +1,7 @@
 //! Rules on the answer of the location retrieval function (LRF), which picks the answering point.
 
-use super::situation::Situation;
-use super::{Entry, Example, Finding, Needs, Rule, Words};
+use super::input::RuleInput;
+use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
 use crate::analysis::calls::{Relation, Role};
 use crate::base::text::after_prefix;
 use crate::protocols::emergency::is_to_emergency_urn;
@@ -24,30 +24,33 @@ const RIGHT: &str = asked!(
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::LrfNotRedirect,
+        severity: Severity::Error,
         clause: "TS 24.229 5.12.2 step 1",
         needs: Needs::Lrf,
-        once_per_call: true,
+        scope: Scope::Call,
         summary: "An LRF's final response to an initial request is not 300.",
         reason: "The E-CSCF takes the answering point from a 300 only. A challenge, or a 487 after CANCEL, does not count.",
         example: Example::Flow(asked!("LRF -> core: 302 INVITE\n  Contact: <sip:psap@example.net>"), RIGHT),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::LrfNoPsap,
+        severity: Severity::Error,
         clause: "TS 24.229 5.12.2 step 2",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::Call,
         summary: "A 300 to an emergency request has no Contact.",
         reason: "It names no answering point, so the call falls back to a default or fails.",
         example: Example::Flow(
             asked!("LRF -> core: 300 INVITE\n  P-Charging-Vector: icid-value=c77;term-ioi=lrf.example"),
             RIGHT,
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::LrfChargingVector,
+        severity: Severity::Error,
         clause: "TS 24.229 5.12.2 step 3",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::Call,
         summary: "The LRF's 300 lacks term-ioi, or does not echo the request's icid-value and orig-ioi.",
         reason: "The records of the LRF and the E-CSCF then cannot be matched when a call is traced. A 300 that a proxy passes on is not judged.",
         example: Example::Flow(
@@ -56,12 +59,13 @@ pub(super) const ENTRIES: &[Entry] = &[
             ),
             RIGHT,
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::LrfLocationFormat,
+        severity: Severity::Error,
         clause: "TS 24.229 5.12.2 steps 5 and 6",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::Call,
         summary: "The location in the LRF's 300 is not in a form that can be passed on.",
         reason: "A Contact's Geolocation needs Geolocation-Routing=yes, and either an http(s) reference or a multipart/mixed body with a PIDF. An external body needs access-type=URL and an http(s) URL.",
         example: Example::Flow(
@@ -72,44 +76,43 @@ pub(super) const ENTRIES: &[Entry] = &[
                 "LRF -> core: 300 INVITE\n  Contact: <sip:psap@example.net?Geolocation=%3Chttps://lis.example/7%3E&Geolocation-Routing=yes>\n  P-Charging-Vector: icid-value=c77;term-ioi=lrf.example"
             ),
         ),
-        ..Entry::USUAL
     },
 ];
 
 #[inline]
-pub(super) fn check(situation: &Situation, out: &mut Vec<Finding>) {
-    let (sip, context) = (&situation.parsed.sip, situation.context);
+pub(super) fn check(input: &RuleInput, out: &mut Vec<Finding>) {
+    let (sip, context) = (&input.parsed.sip, input.context);
     let is_lrf_answer =
         context.ends.src == Some(Role::Lrf) && context.relation == Some(Relation::ConcludesInitialRequest);
     let is_allowed = |code| matches!(code, status::MULTIPLE_CHOICES | status::TERMINATED) || status::is_challenge(code);
     if let Some(status) = sip.status.filter(|code| is_lrf_answer && !is_allowed(*code)) {
         let words = move || {
-            Words::new(format!("the LRF answers with {status}"))
+            Explanation::new(format!("the LRF answers with {status}"))
                 .hint("it must answer 300, with the answering points in Contact")
         };
         out.push(Finding::new(Rule::LrfNotRedirect, words).on(None, sip.first_line()));
     }
     if sip.status == Some(status::MULTIPLE_CHOICES) && sip.head_whole {
-        check_redirection(situation, out);
+        check_redirection(input, out);
     }
 }
 
 /// Judges a 300 if it answers an emergency request. Without that request in the capture, its To tells.
-fn check_redirection(situation: &Situation, out: &mut Vec<Finding>) {
-    let (sip, place) = (&situation.parsed.sip, situation.emergency);
+fn check_redirection(input: &RuleInput, out: &mut Vec<Finding>) {
+    let (sip, place) = (&input.parsed.sip, input.emergency);
     if place.is_none() && !is_to_emergency_urn(sip) {
         return;
     }
     if sip.values(Header::Contact).next().is_none() {
         let words =
-            || Words::new("the 300 names no answering point").hint("list one or more PSAP addresses in Contact");
+            || Explanation::new("the 300 names no answering point").hint("list one or more PSAP addresses in Contact");
         out.push(Finding::new(Rule::LrfNoPsap, words).on(None, sip.first_line()));
     }
     // The first 300 seen is the one nearest the LRF.
-    let is_first = place.map_or(!situation.context.in_emergency, |place| {
+    let is_first = place.map_or(!input.context.in_emergency, |place| {
         place.call.legs().filter(|leg| leg.status() == sip.status).count() == 1
     });
-    if is_first && may_be_from_lrf(situation) {
+    if is_first && may_be_from_lrf(input) {
         let asked = place.and_then(|place| place.leg().request()?.sip.get(Header::ChargingVector));
         out.extend(charging_vector(sip, asked));
     }
@@ -117,7 +120,7 @@ fn check_redirection(situation: &Situation, out: &mut Vec<Finding>) {
 }
 
 /// Whether a 300 may be an LRF's own, rather than a copy that a proxy passes on.
-fn may_be_from_lrf(&Situation { parsed, context, topology, .. }: &Situation) -> bool {
+fn may_be_from_lrf(&RuleInput { parsed, context, topology, .. }: &RuleInput) -> bool {
     let from_pcscf = context.ends.src == Some(Role::Pcscf) && topology.tells_sender(&parsed.envelope);
     context.ends.src == Some(Role::Lrf) || topology.lrf.is_empty() && !from_pcscf && context.ends.dst != Some(Role::Ue)
 }
@@ -135,8 +138,9 @@ fn charging_vector(sip: &Message, asked: Option<&[u8]>) -> Option<Finding> {
         Some(vector) if differs(vector, "orig-ioi") => "does not echo the request's orig-ioi",
         Some(_) => return None,
     };
-    let words =
-        move || Words::new(format!("the LRF's 300 {fault}")).hint("echo icid-value and orig-ioi, and add term-ioi");
+    let words = move || {
+        Explanation::new(format!("the LRF's 300 {fault}")).hint("echo icid-value and orig-ioi, and add term-ioi")
+    };
     Some(Finding::new(Rule::LrfChargingVector, words).on(None, sip.first_line()).on_header(sip, Header::ChargingVector))
 }
 
@@ -178,6 +182,7 @@ fn location_format(sip: &Message) -> Option<Finding> {
         Some(("the external body lacks access-type=URL or an http(s) URL", Header::ContentType, part.content_type))
     };
     let (message, header, value) = in_contact.or_else(external)?;
-    let words = move || Words::new(message).hint("the answering point cannot get the caller's location from this");
+    let words =
+        move || Explanation::new(message).hint("the answering point cannot get the caller's location from this");
     Some(Finding::new(Rule::LrfLocationFormat, words).on(Some(header), value))
 }

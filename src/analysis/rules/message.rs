@@ -1,7 +1,6 @@
 //! Rules that set one message's values against each other and against the cell table.
 
-use super::Severity::Warning;
-use super::{Entry, Example, Finding, Needs, Policy, Rule, Words};
+use super::{Entry, Example, Explanation, Finding, Needs, Policy, Rule, Scope, Severity};
 use crate::analysis::cells::{CellTable, Verdict};
 use crate::base::text::quote;
 use crate::protocols::pani::{self, Conflict, Key, Part, Value};
@@ -12,69 +11,75 @@ const LISTED: &str = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::AccessConflict,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 E.3.2.2, H.3.2.2",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The UE and the network name different kinds of access.",
         reason: "One of the two is stale or wrong, and the route depends on which a node believes. A virtual access agrees with anything, and NR with LTE after EPS fallback.",
         example: Example::Value(
             "IEEE-802.11;i-wlan-node-id=000cf1126028, 3GPP-E-UTRAN;network-provided",
             "IEEE-802.11;i-wlan-node-id=000cf1126028, 3GPP-WLAN;network-provided",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::LocationConflict,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 E.3.2.2, 5.12.2 step 2B",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The UE and the network name different places.",
         reason: "The call goes to the answering point of whichever a node believes.",
         example: Example::Value(
             "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4322, 3GPP-E-UTRAN;utran-cell-id-3gpp=2620133C476B4321;network-provided",
             AGREEING,
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::PlmnConflict,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 7.2A.4.3 item 12",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The UE and the network name the same area and cell in different PLMNs.",
         reason: "On a shared radio network, one side took the PLMN from the tracking area instead of the cell's global identity. Home-routed roaming looks the same.",
         example: Example::Value(
             "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620233C476B4321, 3GPP-E-UTRAN;utran-cell-id-3gpp=2620133C476B4321;network-provided",
             AGREEING,
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::RelayWithoutRelay,
+        severity: Severity::Error,
         clause: "TS 24.229 5.2.1 step 3A",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The network names a relay, and the UE's access is not 3GPP-NR-ProSe-L3UNR.",
         reason: "The LRF would locate another device than the caller's. Silent where the message has no value from the UE.",
         example: Example::Value(
             "3GPP-NR-TDD;utran-cell-id-3gpp=262010033C4076B43210, 3GPP-NR;network-provided;U2N-relay-ID=\"001011234567890\"",
             "3GPP-NR-ProSe-L3UNR;utran-cell-id-3gpp=262010033C4076B43210, 3GPP-NR;network-provided;U2N-relay-ID=\"001011234567890\"",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::CellUnknown,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 7.2A.4.3 item 12",
         needs: Needs::Cells,
+        scope: Scope::Message,
         summary: "The cell table has this network and radio, but not this cell.",
         reason: "A routing database that lacks the cell falls back to a default answering point. LTE and NR cells are looked up without their tracking area.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4399", LISTED),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::PlmnFromTai,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.3 item 12",
         needs: Needs::CellsOrCore,
+        scope: Scope::Message,
         summary: "The cell table or the packet core has this tracking area and cell under another PLMN.",
         reason: "On a shared radio network the sender took the PLMN from the tracking area. The look-up then finds no cell, or that operator's cell of the same number in another town.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620233C476B4321", LISTED),
-        ..Entry::USUAL
     },
 ];
 
@@ -109,15 +114,15 @@ fn conflict(values: &[Value]) -> Option<Finding> {
             format!("the UE says {}, the network {}", name(ue).unwrap_or_default(), name(&network).unwrap_or_default())
         };
         match conflict {
-            Conflict::Access => {
-                Words::new(both(|value| Some(value.access?.name.into()))).hint("one side missed a change of access")
-            }
-            Conflict::Location => Words::new(both(|value| value.place_name().map(|place| quote(&place))))
+            Conflict::Access => Explanation::new(both(|value| Some(value.access?.name.into())))
+                .hint("one side missed a change of access"),
+            Conflict::Location => Explanation::new(both(|value| value.place_name().map(|place| quote(&place))))
                 .hint("one side has a stale location"),
-            Conflict::Plmn => {
-                Words::new(format!("same cell, different PLMN: {}", both(|value| Some(value.cell()?.plmn.to_string()))))
-                    .hint("both must take MCC and MNC from the cell's global identity, not from the tracking area")
-            }
+            Conflict::Plmn => Explanation::new(format!(
+                "same cell, different PLMN: {}",
+                both(|value| Some(value.cell()?.plmn.to_string()))
+            ))
+            .hint("both must take MCC and MNC from the cell's global identity, not from the tracking area"),
         }
     }))
 }
@@ -133,7 +138,7 @@ fn relay_without_relay(values: &[Value]) -> Option<Finding> {
     let (value, parameter) =
         naming.find_map(|value| Some((value, value.parameter(Key::RelayId).filter(|p| p.defined)?)))?;
     Some(Finding::on_value(Rule::RelayWithoutRelay, value, parameter.span(), move |_| {
-        Words::new(format!("the network names a relay, but the UE is on {}", ue.name))
+        Explanation::new(format!("the network names a relay, but the UE is on {}", ue.name))
             .hint("add U2N-relay-ID only for 3GPP-NR-ProSe-L3UNR")
     }))
 }
@@ -145,14 +150,17 @@ fn look_up(value: &Value, table: &CellTable) -> Option<Finding> {
         Verdict::Known | Verdict::Uncovered => None,
         Verdict::Unknown => Some(Finding::on_value(Rule::CellUnknown, value, span, |value| {
             let decimal = value.cell().map(|cell| quote(&cell.id.to_string())).unwrap_or_default();
-            Words::new(format!("cell {} is not in the cell table", quote(&value.place_name().unwrap_or_default())))
-                .hint(format!("the table may be out of date; in decimal the cell is {decimal}"))
+            Explanation::new(format!(
+                "cell {} is not in the cell table",
+                quote(&value.place_name().unwrap_or_default())
+            ))
+            .hint(format!("the table may be out of date; in decimal the cell is {decimal}"))
         })),
         Verdict::OtherPlmn(right) => {
             let rest = span.start + 3 + usize::from(sent.mnc_digits)..span.end;
             Some(Finding::on_value(Rule::PlmnFromTai, value, span.start..rest.start, move |value| {
                 let identity = right.to_string().replace('-', "") + &value.text(&rest).to_uppercase();
-                Words::new(format!(
+                Explanation::new(format!(
                     "the right value is {}: this cell belongs to PLMN {right}, not {sent}",
                     quote(&identity)
                 ))

@@ -7,23 +7,23 @@ mod catalogue;
 mod cell_identity;
 mod emergency;
 mod finding;
+mod input;
 mod location_body;
 mod lrf;
 mod message;
 mod parameter_format;
 mod policy;
 mod registry;
-mod situation;
 mod true_cell;
 mod value;
 
-pub use catalogue::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Severity};
+pub use catalogue::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
 pub use emergency::{CountryCheck, country_check};
-pub use finding::{Finding, Words};
+pub use finding::{Explanation, Finding};
+pub use input::{InCall, RuleInput};
 pub use policy::{Home, Policy};
-pub use situation::{InCall, Situation};
 
-use crate::analysis::calls::{Call, ParsedMessage, Sent, Topology};
+use crate::analysis::calls::{Call, KeptMessage, ParsedMessage, Topology};
 use crate::analysis::ues::CellCheck;
 use crate::base::health::Health;
 use crate::protocols::emergency::nai::Nai;
@@ -64,16 +64,16 @@ pub fn judge_alone(parsed: &ParsedMessage, policy: &Policy, health: &mut Health,
 
 /// The rules that need the leg, or the call so far.
 #[inline]
-pub fn judge_in_context(situation: &Situation, policy: &Policy, out: &mut Vec<Finding>) {
-    border::check(situation, out);
-    emergency::check(situation, out);
-    location_body::check(situation, out);
-    lrf::check(situation, out);
+pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Finding>) {
+    border::check(input, out);
+    emergency::check(input, out);
+    location_body::check(input, out);
+    lrf::check(input, out);
     policy.apply(out);
 }
 
 /// The rules that can be decided only once a call's set-up is over. Each finding comes with the message it is about.
-pub fn judge_call<'a>(call: &'a Call, topology: &Topology, policy: &Policy) -> Vec<(&'a Sent, Finding)> {
+pub fn judge_call<'a>(call: &'a Call, topology: &Topology, policy: &Policy) -> Vec<(&'a KeptMessage, Finding)> {
     let mut found = emergency::check_call(call, policy);
     found.extend(border::check_call(call, topology));
     found.retain_mut(|(_, finding)| policy.admit(finding));

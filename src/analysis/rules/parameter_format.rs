@@ -2,53 +2,61 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
-use super::{Entry, Example, Finding, Rule, Words};
+use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
 use crate::protocols::pani::{Key, Value};
 
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::TimeZoneFormat,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.3 items 17 and 18",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "local-time-zone or daylight-saving-time is not in the set form.",
         reason: "The zone is a quoted UTC+hh:mm or UTC-hh:mm in quarter hours up to 14, and the adjustment a quoted 00, 01 or 02. Charging records take their local time from them.",
         example: Example::Value(
             "3GPP-E-UTRAN;network-provided;local-time-zone=UTC+1",
             "3GPP-E-UTRAN;network-provided;local-time-zone=\"UTC+01:00\"",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::TunnelFormat,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.2",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "An address or port of the ePDG tunnel is malformed.",
         reason: "On untrusted Wi-Fi, the public address and port are often all that locates a caller.",
         example: Example::Value(
             "3GPP-WLAN;network-provided;UE-local-IP-address=\"2001:db8::5\"",
             "3GPP-WLAN;network-provided;UE-local-IP-address=\"[2001:db8::5]\"",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::EpsFallbackValue,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.2",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "eps-fallback is not 0 or 1.",
         reason: "With any other value, a node cannot tell why a 5G call is on LTE.",
         example: Example::Value(
             "3GPP-E-UTRAN;network-provided;eps-fallback=yes",
             "3GPP-E-UTRAN;network-provided;eps-fallback=1",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::RelayFormat,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.2",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "U2N-relay-ID is not a quoted IMSI.",
         reason: "The LRF locates a remote UE by its relay's IMSI, which has 6 to 15 digits.",
         example: Example::Value(
             "3GPP-NR;network-provided;U2N-relay-ID=\"relay7\"",
             "3GPP-NR;network-provided;U2N-relay-ID=\"001011234567890\"",
         ),
-        ..Entry::USUAL
     },
 ];
 
@@ -103,7 +111,7 @@ pub(super) fn check(value: &Value, out: &mut Vec<Finding>) {
         };
         if !right {
             out.push(Finding::on_value(rule, value, parameter.focus(), move |_| {
-                Words::new(format!("{key} is malformed")).hint(format!("send {form}"))
+                Explanation::new(format!("{key} is malformed")).hint(format!("send {form}"))
             }));
         }
     }

@@ -1,7 +1,6 @@
 //! Rules that set a PANI value against the cell in which the packet core saw the UE.
 
-use super::Severity::Warning;
-use super::{Entry, Example, Finding, Policy, Rule, Words};
+use super::{Entry, Example, Explanation, Finding, Needs, Policy, Rule, Scope, Severity};
 use crate::analysis::cells::CellTable;
 use crate::analysis::ues::{CellCheck, Miscoding, Sighting, Verdict};
 use crate::base::text::quote;
@@ -11,27 +10,29 @@ use crate::protocols::pani::Value;
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::CellMiscoded,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.3 item 12",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The value is the cell in which the packet core saw the UE, written wrongly.",
         reason: "In decimal, with another area or without the sector, it is well formed and names no cell or another one. Needs the core's signalling in the capture.",
         example: Example::Flow(
             "core saw UE in 262-01-04D2-012D687\nUE -> P-CSCF: OPTIONS sip:home.example\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620112341234567",
             "core saw UE in 262-01-04D2-012D687\nUE -> P-CSCF: OPTIONS sip:home.example\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620104D2012D687",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::EmergencyCellDiffers,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 5.12.2 step 2B",
-        once_per_call: true,
+        needs: Needs::Nothing,
+        scope: Scope::Call,
         summary: "Every sighting within 5 s of an emergency request names another base station than the request does.",
         reason: "The call is routed by a cell that the caller has left. Silent if the core's latest word before the request, or any word in the 5 s after it, agrees.",
         example: Example::Flow(
             "core saw UE in 262-01-04D2-012D687\nUE -> P-CSCF: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321",
             "core saw UE in 262-01-33C4-76B4321\nUE -> P-CSCF: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321",
         ),
-        ..Entry::USUAL
     },
 ];
 
@@ -101,6 +102,6 @@ pub(super) fn check(value: &Value, cell_check: &CellCheck, file: &str, policy: &
         let (sent, right) = (quote(value.text(&span)), quote(&right_identity(value, &truth, verdict)));
         let consequence =
             consequence(table.as_deref(), value, &truth).map(|text| format!("; {text}")).unwrap_or_default();
-        Words::new(format!("the cell {sent} {fault}: the core saw {right} ({seen_in}){consequence}")).hint(advice)
+        Explanation::new(format!("the cell {sent} {fault}: the core saw {right} ({seen_in}){consequence}")).hint(advice)
     }))
 }

@@ -1,7 +1,6 @@
 //! Rules on the shape of one PANI value: grammar, access type, and which parameters it has.
 
-use super::Severity::{Note, Warning};
-use super::{Entry, Example, Finding, Policy, Rule, Words};
+use super::{Entry, Example, Explanation, Finding, Needs, Policy, Rule, Scope, Severity};
 use crate::base::text::{nearest, quote};
 use crate::protocols::pani::{ACCESSES, Access, Breach, Family, Key, Kind, Parameter, Release, Value};
 
@@ -10,66 +9,79 @@ const CLEAN: &str = "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
 pub(super) const ENTRIES: &[Entry] = &[
     Entry {
         rule: Rule::PaniSyntax,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.2, RFC 7315, RFC 7913",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The value breaks the header's grammar.",
         reason: "A strict parser drops the whole header, and the location with it. Release 7 also forbids a comma list, and network-provided anywhere but first.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321;", CLEAN),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::UnknownAccess,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 7.2A.4.3 items 1 and 1A",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The access type is not in the release's list.",
         reason: "The access type says how to read the location, so a node that does not know it cannot route by it. No other rule judges such a value's location.",
         example: Example::Value("3GPP-EUTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321", CLEAN),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::UnknownParameter,
-        severity: Note,
+        severity: Severity::Note,
         clause: "TS 24.229 7.2A.4.2",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "The value has parameters that the release does not define.",
         reason: "Extensions are legal and common, but a misspelled name looks the same and is ignored.",
         example: Example::Value(
             "IEEE-802.11;i-wlan-node-id=000cf1126028;country=DE",
             "IEEE-802.11;i-wlan-node-id=000cf1126028",
         ),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::DuplicateParameter,
-        severity: Warning,
+        severity: Severity::Warning,
         clause: "TS 24.229 7.2A.4.2",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "A parameter stands twice in one value.",
         reason: "Nodes differ in which of the two they read.",
         example: Example::Value("ADSL;dsl-location=a1;dsl-location=b2", "ADSL;dsl-location=a1"),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::LocationMissing,
+        severity: Severity::Error,
+        clause: "TS 24.229 7.2A.4.3",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "A UE's value has no location, or an empty one.",
         reason: "Emergency routing has nothing to go by unless the network adds a location. The network itself may leave it out. Ethernet and fiber need one only with nass = true, and Ethernet always in release 8.",
         example: Example::Value("3GPP-E-UTRAN-FDD", CLEAN),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::ParameterMisplaced,
+        severity: Severity::Error,
+        clause: "TS 24.229 7.2A.4.3",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "A parameter belongs to another access.",
         reason: "A node reads only the parameters of the access that is named, so this one is lost, or the access type is wrong.",
         example: Example::Value("3GPP-E-UTRAN-FDD;cgi-3gpp=2620133C41A2B", "3GPP-GERAN;cgi-3gpp=2620133C41A2B"),
-        ..Entry::USUAL
     },
     Entry {
         rule: Rule::NetworkOnly,
+        severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.2",
+        needs: Needs::Nothing,
+        scope: Scope::Message,
         summary: "A value without network-provided has something that only the network may set.",
         reason: "Access classes, GSTN, the time zone, eps-fallback and the relay's identity come from the network. Either a UE sets them, or a node forgot network-provided.",
         example: Example::Value(
             "3GPP-E-UTRAN;utran-cell-id-3gpp=2620133C476B4321",
             "3GPP-E-UTRAN;utran-cell-id-3gpp=2620133C476B4321;network-provided",
         ),
-        ..Entry::USUAL
     },
 ];
 
@@ -104,7 +116,7 @@ fn syntax(value: &Value) -> Option<Finding> {
             ("in release 7, network-provided is the first parameter", "move it behind the access type")
         }
     };
-    Some(Finding::on_value(Rule::PaniSyntax, value, span, move |_| Words::new(message).hint(hint)))
+    Some(Finding::on_value(Rule::PaniSyntax, value, span, move |_| Explanation::new(message).hint(hint)))
 }
 
 #[inline]
@@ -134,7 +146,7 @@ fn unknown_access(value: &Value) -> Option<Finding> {
                     near.map(|near| format!("did you mean {near}?")).unwrap_or_default()
                 }
             };
-            Words::new(format!("access type {} is not in release {release}", quote(name))).hint(hint)
+            Explanation::new(format!("access type {} is not in release {release}", quote(name))).hint(hint)
         })
     })
 }
@@ -165,7 +177,7 @@ fn unknown_parameter(value: &Value) -> Option<Finding> {
             Some(key) => Some(format!("{key} is in release {}", key.since())),
             None => meant(value, parameter).map(|near| format!("did you mean {near}?")),
         });
-        Words::new(format!("release {} does not define {}", value.options.release, names.join(", ")))
+        Explanation::new(format!("release {} does not define {}", value.options.release, names.join(", ")))
             .hint(hint.unwrap_or_default())
     }))
 }
@@ -178,7 +190,7 @@ fn duplicate_parameter(value: &Value) -> Option<Finding> {
     };
     let index = (1..all.len()).find(|index| all[..*index].iter().any(|earlier| same(earlier, &all[*index])))?;
     Some(Finding::on_value(Rule::DuplicateParameter, value, all[index].span(), move |value| {
-        Words::new(format!("parameter {} stands twice", quote(value.name_of(&value.parameters()[index]))))
+        Explanation::new(format!("parameter {} stands twice", quote(value.name_of(&value.parameters()[index]))))
             .hint("send it once")
     }))
 }
@@ -198,7 +210,7 @@ fn network_only(value: &Value) -> Option<Finding> {
     };
     let (name, span) = access.map(|access| (access.name, value.syntax.access.clone())).or_else(parameter)?;
     Some(Finding::on_value(Rule::NetworkOnly, value, span, move |_| {
-        Words::new(format!("only the network may send {name}"))
+        Explanation::new(format!("only the network may send {name}"))
             .hint("a node adds ;network-provided, and a UE leaves this out")
     }))
 }
@@ -227,7 +239,7 @@ fn misplaced(value: &Value, access: &'static Access) -> Option<Finding> {
                     .join(" or ")
             ),
         };
-        Words::new(format!("{key} does not belong to {}", access.name)).hint(hint)
+        Explanation::new(format!("{key} does not belong to {}", access.name)).hint(hint)
     }))
 }
 
@@ -256,7 +268,7 @@ fn location_missing(value: &Value, access: &'static Access, policy: &Policy) -> 
                 }
                 None => "the UE must say where it is".to_owned(),
             };
-            Words::new(format!("{} has {state} {key}", access.name)).hint(hint)
+            Explanation::new(format!("{} has {state} {key}", access.name)).hint(hint)
         })
     })
 }

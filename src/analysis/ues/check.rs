@@ -1,14 +1,22 @@
 //! Sets one PANI value against one sighting.
 
+use strum::{IntoStaticStr, VariantArray};
+
 use super::sighting::{FRESH, Sighting};
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::time::Nanos;
 use crate::protocols::packet_core::Place;
 use crate::protocols::pani::{Cell, Part, Value};
 
-named_enum! {
-    pub enum Check { Confirmed = "confirmed", Miscoded = "miscoded", Differs = "differs" }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Check {
+    Confirmed,
+    Miscoded,
+    Differs,
 }
+
+named!(Check, "check");
 
 /// How the right cell was written wrongly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::check::{self, Verdict};
 use super::sighting::{FRESH, Sighting};
 use super::table::Sessions;
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Map;
 use crate::base::time::{MINUTE, Nanos};
 use crate::input::net::{Envelope, SourceFrames, Stamp};
@@ -70,7 +70,7 @@ impl Watch {
 pub struct UeTracker {
     sessions: Sessions,
     /// They outlast the longest set-up of a call.
-    watches: Aging<Handle, Watch>,
+    watches: ExpiringMap<Handle, Watch>,
     has_core_signalling: bool,
     /// The names of the inputs that have had a sighting.
     files: Map<u32, Arc<String>>,
@@ -80,7 +80,7 @@ impl Default for UeTracker {
     fn default() -> Self {
         Self {
             sessions: Sessions::default(),
-            watches: Aging::new(8 * MINUTE, MAX_WATCHED),
+            watches: ExpiringMap::new(8 * MINUTE, MAX_WATCHED),
             has_core_signalling: false,
             files: Map::default(),
         }

@@ -58,7 +58,7 @@ pub enum Opened {
 }
 
 /// How to read an input.
-pub struct Manner<'a> {
+pub struct ReadOptions<'a> {
     /// Otherwise a file is opened anew for each read, so that thousands can be in progress.
     pub keep_open: bool,
     /// How many compressed bytes are read at once.
@@ -118,7 +118,7 @@ impl Entry {
     }
 
     /// The bytes. For a regular file, there is also a second way to its start.
-    fn bytes(&self, manner: &Manner) -> io::Result<(Stream, Option<Regular>)> {
+    fn bytes(&self, manner: &ReadOptions) -> io::Result<(Stream, Option<Regular>)> {
         let pipe = |file| Box::new(Pipe { file, stop: manner.stop.clone() });
         Ok(match &self.origin {
             Origin::Own(Input::File { path, .. }) => {
@@ -133,7 +133,7 @@ impl Entry {
         })
     }
 
-    pub fn open(&self, manner: &Manner) -> Result<Opened, Damage> {
+    pub fn open(&self, manner: &ReadOptions) -> Result<Opened, Damage> {
         let unopened = |error| Damage::unopened(&self.name, &error);
         let (stream, plain) = self.bytes(manner).map_err(unopened)?;
         let mut content = unpack::unpack(stream, &self.allowance, manner.buffer).map_err(unopened)?;

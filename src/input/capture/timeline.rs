@@ -8,13 +8,12 @@ use std::sync::atomic::AtomicU64;
 use rayon::prelude::*;
 
 use super::ahead::Ahead;
-use super::archive;
 use super::batch::{Batch, Names, Packet};
 use super::error::Damage;
 use super::inputs::{Input, Inputs};
-use super::opening::{Entry, Manner, Opened, Origin, Reader};
+use super::opening::{Entry, Opened, Origin, ReadOptions, Reader};
 use super::source::{PacketSource, Stop};
-use super::unpack;
+use super::{archive, unpack};
 use crate::base::hash::Map;
 use crate::base::health::{Limit, LossReason};
 use crate::base::time::Time;
@@ -111,7 +110,7 @@ fn survey(entry: &Entry, stop: &Stop) -> Survey {
     if entry.is_document() || matches!(entry.origin, Origin::Member(_)) && entry.allowance.is_spent() {
         return Survey::Harmless;
     }
-    match (entry.open(&Manner { keep_open: true, buffer: 2048, progress: Arc::default(), stop }), &entry.origin) {
+    match (entry.open(&ReadOptions { keep_open: true, buffer: 2048, progress: Arc::default(), stop }), &entry.origin) {
         (Ok(Opened::Reader { mut reader, .. }), _) => {
             let mut batch = Batch::default();
             // The block grows, so that a long stretch without packets takes few reads.
@@ -182,7 +181,7 @@ impl Timeline {
     }
 
     fn open_entry(entry: &Entry, block: usize, keep_open: bool, progress: &Arc<AtomicU64>, stop: &Stop) -> Opening {
-        let manner = Manner { keep_open, buffer: block, progress: progress.clone(), stop };
+        let manner = ReadOptions { keep_open, buffer: block, progress: progress.clone(), stop };
         let Opened::Reader { reader, packed } = entry.open(&manner)? else { return Ok(None) };
         let cost = if packed { PACKED_COST } else { 1 };
         Ok(Some(Box::new(Open { reader: Some(reader), block, batch: Batch::default(), next: 0, cost })))

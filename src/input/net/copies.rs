@@ -1,18 +1,18 @@
 //! Recognises the same packet again, as a mirror shows it on two ports or in two tunnels.
 
 use super::Stamp;
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{MILLISECOND, Nanos, Time};
 
 const WINDOW: Nanos = 100 * MILLISECOND;
 
-pub struct Copies(Aging<Digest, Time>);
+pub struct Copies(ExpiringMap<Digest, Time>);
 
 impl Default for Copies {
     fn default() -> Self {
-        Self(Aging::new(WINDOW, 400_000))
+        Self(ExpiringMap::new(WINDOW, 400_000))
     }
 }
 

@@ -12,7 +12,6 @@ use super::tls::{KeyLog, Sessions};
 use super::{ConnectionEnds, Content, Envelope, Payload, Protocol, Transport};
 use crate::base::health::{Health, Traffic};
 use crate::base::time::{END_OF_TIME, Nanos};
-
 use crate::protocols::sip::{self, Message};
 
 /// The keys that the user has given.

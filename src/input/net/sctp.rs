@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::layers::Route;
 use super::{Protocol, SourceFrames, frames_weight, shapes};
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::health::{Health, Limit, LossReason};
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{MINUTE, Nanos};
@@ -106,13 +106,13 @@ impl Pieces {
 
 pub struct Sctp {
     /// By transmission sequence number.
-    seen: Aging<(Association, u32), ()>,
+    seen: ExpiringMap<(Association, u32), ()>,
     split: Lru<(Association, Numbering), Pieces>,
 }
 
 impl Default for Sctp {
     fn default() -> Self {
-        Self { seen: Aging::new(MINUTE, 400_000), split: Lru::new(MINUTE, 16 << 20) }
+        Self { seen: ExpiringMap::new(MINUTE, 400_000), split: Lru::new(MINUTE, 16 << 20) }
     }
 }
 

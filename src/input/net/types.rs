@@ -3,17 +3,30 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use strum::{IntoStaticStr, VariantArray};
 
 use crate::base::address::{Endpoint, Tunnel};
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::time::{Nanos, Time};
 use crate::input::capture::exported::Logged;
 use crate::input::capture::{Frame, Packet};
 use crate::protocols::packet_core::Protocol;
 
-named_enum! {
-    pub enum Transport { Udp = "udp", Tcp = "tcp", Sctp = "sctp", WebSocket = "ws", Tls = "tls", SecureWebSocket = "wss", Ethernet = "ethernet" }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Transport {
+    Udp,
+    Tcp,
+    Sctp,
+    #[strum(serialize = "ws")]
+    WebSocket,
+    Tls,
+    #[strum(serialize = "wss")]
+    SecureWebSocket,
+    Ethernet,
 }
+
+named!(Transport, "transport");
 
 impl Transport {
     /// As the Via header spells it.

@@ -9,7 +9,6 @@ use std::borrow::Cow;
 use std::net::IpAddr;
 
 use hmac::{Hmac, KeyInit, Mac};
-
 use sha2::Sha256;
 
 use super::rows::{Host, MessageRow, ValueRow};

@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Paint, wrap};
-use crate::analysis::rules::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Severity};
+use crate::analysis::rules::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
 use crate::base::text::joined;
 
 #[derive(Serialize)]
@@ -24,7 +24,7 @@ pub struct RuleRow {
 }
 
 impl RuleRow {
-    pub fn new(&Entry { rule, severity, clause, needs, once_per_call, summary, reason, example }: &Entry) -> Self {
+    pub fn new(&Entry { rule, severity, clause, needs, scope, summary, reason, example }: &Entry) -> Self {
         let (example, wrong, right) = match example {
             Example::Value(wrong, right) => ("value", wrong, right),
             Example::Flow(wrong, right) => ("flow", wrong, right),
@@ -41,7 +41,7 @@ impl RuleRow {
             summary,
             reason,
             needs: needs.setting(),
-            once_per_call,
+            once_per_call: scope != Scope::Message,
             example,
             wrong,
             right,

@@ -3,22 +3,30 @@
 use std::borrow::Cow;
 
 use smallvec::SmallVec;
+use strum::{IntoStaticStr, VariantArray};
 
 use super::numbers::Numbers;
 use super::{alternative, urn};
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::scan;
 use crate::base::text::{self, after_prefix};
 use crate::protocols::pani::Mcc;
 use crate::protocols::sip::registration::Binding;
 use crate::protocols::sip::{Header, Message, Method, field, status};
 
-named_enum! {
-    pub enum Marker {
-        Urn = "urn", Number = "number", Registration = "registration", Nai = "nai", Priority = "priority",
-        Callback = "callback", AlternativeService = "alternative-service",
-    }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "kebab-case")]
+pub enum Marker {
+    Urn,
+    Number,
+    Registration,
+    Nai,
+    Priority,
+    Callback,
+    AlternativeService,
 }
+
+named!(Marker, "marker");
 
 /// A set of markers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -7,17 +7,28 @@ use nom::bytes::complete::tag_no_case;
 use nom::combinator::{map_opt, rest};
 use nom::sequence::preceded;
 use nom::{IResult, Parser};
+use strum::{IntoStaticStr, VariantArray};
 
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::scan;
 use crate::base::text::{self, after_prefix};
 use crate::protocols::sip::{Header, Message, field};
 
 pub const REALM: &str = "@sos.invalid";
 
-named_enum! {
-    pub enum Form { Imei = "imei", Mac = "mac", Ipv4 = "ipv4", Ipv6 = "ipv6", Malformed = "malformed" }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Form {
+    Imei,
+    Mac,
+    #[strum(serialize = "ipv4")]
+    Ipv4,
+    #[strum(serialize = "ipv6")]
+    Ipv6,
+    Malformed,
 }
+
+named!(Form, "form");
 
 /// A name at `sos.invalid`.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -4,11 +4,12 @@ use std::hash::Hash;
 use std::net::IpAddr;
 
 use smallvec::SmallVec;
+use strum::{IntoStaticStr, VariantArray};
 
 use super::place::Place;
 use crate::base::address::{Address, Endpoint, Tunnel};
 use crate::base::hash::Digest;
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::time::{SECOND, Time};
 
 /// The sender and the receiver of a message of the packet core.
@@ -18,10 +19,18 @@ pub struct Peers {
     pub dst: Endpoint,
 }
 
-named_enum! {
-    /// The protocol that told of a cell.
-    pub enum CoreInterface { Gtp = "gtp", Diameter = "diameter", S1ap = "s1ap", Ngap = "ngap" }
+/// The protocol that told of a cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum CoreInterface {
+    Gtp,
+    Diameter,
+    #[strum(serialize = "s1ap")]
+    S1ap,
+    Ngap,
 }
+
+named!(CoreInterface, "source");
 
 /// Stands for something by which a session is found: one of its identifiers, an address or a tunnel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -2,7 +2,7 @@
 
 use super::event::CoreInterface;
 use super::per::Reader;
-use super::radio::{Findings, Procedure, Protocol, tunnel_end};
+use super::radio::{DecodedElements, Procedure, Protocol, tunnel_end};
 use crate::base::wire::be32;
 use crate::protocols::pani::Part;
 
@@ -62,7 +62,7 @@ fn procedure(number: u8) -> Option<Procedure> {
     })
 }
 
-fn element(number: u16, mut value: Reader, found: &mut Findings) -> Option<()> {
+fn element(number: u16, mut value: Reader, found: &mut DecodedElements) -> Option<()> {
     match number {
         id::AMF_UE | id::SOURCE_AMF_UE => found.core_id = Some(value.wide_integer(3)?),
         id::RAN_UE => found.radio_id = Some(value.wide_integer(2)?),
@@ -79,7 +79,7 @@ fn element(number: u16, mut value: Reader, found: &mut Findings) -> Option<()> {
     Some(())
 }
 
-fn locate(value: &mut Reader, found: &mut Findings) -> Option<()> {
+fn locate(value: &mut Reader, found: &mut DecodedElements) -> Option<()> {
     let part = match value.bits(2)? {
         0 => Part::Eci,
         1 => Part::Nci,
@@ -96,7 +96,7 @@ fn locate(value: &mut Reader, found: &mut Findings) -> Option<()> {
 }
 
 /// Reads one item of the list with this identifier.
-fn session(list: u16, item: &mut Reader, found: &mut Findings) -> Option<()> {
+fn session(list: u16, item: &mut Reader, found: &mut DecodedElements) -> Option<()> {
     let mut read_fields = |item: &mut Reader, has_nas: bool| {
         let _session_id = item.octets(1)?;
         if has_nas {
@@ -129,7 +129,7 @@ fn skip_slice(item: &mut Reader) -> Option<()> {
 }
 
 /// Reads what the SMF has to say to the base station.
-fn transfer(list: u16, value: &mut Reader, found: &mut Findings) -> Option<()> {
+fn transfer(list: u16, value: &mut Reader, found: &mut DecodedElements) -> Option<()> {
     if list == id::SESSIONS_SWITCHED {
         let [has_uplink, _has_security] = value.sequence()?.has;
         return if has_uplink { uplink(value, found) } else { Some(()) };
@@ -156,6 +156,6 @@ fn tunnel<'a>(value: &mut Reader<'a>) -> Option<(&'a [u8], u32)> {
     value.finish(&sequence).map(|()| end)
 }
 
-fn uplink(value: &mut Reader, found: &mut Findings) -> Option<()> {
+fn uplink(value: &mut Reader, found: &mut DecodedElements) -> Option<()> {
     tunnel(value).map(|(addresses, teid)| found.event.link_uplink(addresses, teid))
 }

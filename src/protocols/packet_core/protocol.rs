@@ -1,16 +1,21 @@
 //! The signalling protocols that are read.
 
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
 
-named_enum! {
-    /// A signalling protocol.
-    pub enum Protocol {
-        Sip = "sip",
-        Eapol = "eapol",
-        Radius = "radius",
-        Diameter = "diameter",
-        Gtp = "gtp",
-        S1ap = "s1ap",
-        Ngap = "ngap",
-    }
+use crate::base::named::named;
+
+/// A signalling protocol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Protocol {
+    Sip,
+    Eapol,
+    Radius,
+    Diameter,
+    Gtp,
+    #[strum(serialize = "s1ap")]
+    S1ap,
+    Ngap,
 }
+
+named!(Protocol, "protocol");

@@ -21,7 +21,7 @@ pub enum Procedure {
 }
 
 /// What a message's elements have said so far.
-pub struct Findings {
+pub struct DecodedElements {
     pub event: Event,
     pub core_id: Option<u64>,
     pub radio_id: Option<u64>,
@@ -34,10 +34,10 @@ pub struct Protocol {
     /// By its code. None for one that says nothing about a UE's cell or tunnels, such as paging.
     pub procedure: fn(u8) -> Option<Procedure>,
     /// Reads one element. None if it is broken.
-    pub element: fn(u16, Reader, &mut Findings) -> Option<()>,
+    pub element: fn(u16, Reader, &mut DecodedElements) -> Option<()>,
 }
 
-impl Findings {
+impl DecodedElements {
     /// Reads a global cell identity.
     pub fn read_cell(&mut self, reader: &mut Reader, part: Part) -> Option<()> {
         let sequence = reader.sequence::<0>()?;
@@ -76,10 +76,10 @@ pub fn read(protocol: &Protocol, message: &[u8], peers: &Peers, take: impl FnOnc
     let [kind @ (REQUEST | SUCCESS | FAILURE), code, _criticality, ref body @ ..] = *message else { return None };
     let Some(procedure) = (protocol.procedure)(code).filter(|_| kind != FAILURE) else { return Some(()) };
     let event = Event::new(protocol.source, Action::Continue, peers);
-    let mut found = Findings { event, core_id: None, radio_id: None, cell: None, area: None };
+    let mut found = DecodedElements { event, core_id: None, radio_id: None, cell: None, area: None };
     Reader::new(&Reader::new(body).open()?).container(|id, value| (protocol.element)(id, value, &mut found))?;
 
-    let Findings { mut event, core_id, radio_id, cell, area } = found;
+    let DecodedElements { mut event, core_id, radio_id, cell, area } = found;
     let radio_starts = matches!(procedure, Procedure::InitialMessage | Procedure::PathSwitch | Procedure::FromRadio);
     let (src, dst) = (peers.src.address, peers.dst.address);
     let (radio, core) = if radio_starts == (kind == REQUEST) { (src, dst) } else { (dst, src) };

@@ -2,7 +2,7 @@
 
 use super::event::CoreInterface;
 use super::per::Reader;
-use super::radio::{Findings, Procedure, Protocol};
+use super::radio::{DecodedElements, Procedure, Protocol};
 use crate::protocols::pani::Part;
 
 pub const S1AP: Protocol = Protocol { source: CoreInterface::S1ap, procedure, element };
@@ -56,7 +56,7 @@ fn procedure(number: u8) -> Option<Procedure> {
     })
 }
 
-fn element(number: u16, mut value: Reader, found: &mut Findings) -> Option<()> {
+fn element(number: u16, mut value: Reader, found: &mut DecodedElements) -> Option<()> {
     match number {
         id::MME_UE | id::SOURCE_MME_UE => found.core_id = Some(value.wide_integer(2)?),
         id::ENB_UE => found.radio_id = Some(value.wide_integer(2)?),
@@ -81,7 +81,7 @@ fn element(number: u16, mut value: Reader, found: &mut Findings) -> Option<()> {
 }
 
 /// Reads one item of the list with this identifier, as far as its tunnel.
-fn bearer(list: u16, mut item: Reader, found: &mut Findings) -> Option<()> {
+fn bearer(list: u16, mut item: Reader, found: &mut DecodedElements) -> Option<()> {
     let sequence = item.sequence::<0>()?;
     // An optional NAS message takes one more bit.
     let _bearer_id = item.bits(if list == id::BEARERS_OF_CONTEXT { 6 } else { 5 })?;

@@ -3,22 +3,35 @@
 use Family::{Cable, Cdma, Dsl, Ethernet, Fiber, Geran, Gstn, Lte, Nr, Other, Satellite, Utran, Wlan};
 use Kind::{Class, NetworkType, Type};
 use Release::{R7, R8, R12, R18};
+use strum::{IntoStaticStr, VariantArray};
 
 use super::layout::{
     CDMA_1X, CGI, DVB, FEMTO, HRPD, HRPD_CARRIER, LTE, LTE_ON_5GC, LTE_RELAY, NR, NR_PRIVATE, SAI, UMB, UTRAN,
 };
 use super::{Key, Layout, Release};
-use crate::base::named::named_enum;
+use crate::base::named::named;
 
-named_enum! {
-    /// Access types that locate a caller in the same way.
-    #[non_exhaustive]
-    pub enum Family {
-        Geran = "geran", Utran = "utran", Lte = "lte", Nr = "nr", Cdma = "cdma", Wlan = "wlan", Dsl = "dsl",
-        Ethernet = "ethernet", Fiber = "fiber", Cable = "cable", Satellite = "satellite", Gstn = "gstn",
-        Other = "other",
-    }
+/// Access types that locate a caller in the same way.
+#[non_exhaustive]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Family {
+    Geran,
+    Utran,
+    Lte,
+    Nr,
+    Cdma,
+    Wlan,
+    Dsl,
+    Ethernet,
+    Fiber,
+    Cable,
+    Satellite,
+    Gstn,
+    Other,
 }
+
+named!(Family, "family");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {

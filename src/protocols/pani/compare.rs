@@ -1,13 +1,20 @@
 //! How the UE's and the network's values of one message relate, and which of them counts.
 
-use super::{Family, Key, Location, Value};
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
 
-named_enum! {
-    /// Who supplied a value.
-    #[derive(Default)]
-    pub enum Side { #[default] Network = "network", Ue = "ue" }
+use super::{Family, Key, Location, Value};
+use crate::base::named::named;
+
+/// Who supplied a value.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Side {
+    #[default]
+    Network,
+    Ue,
 }
+
+named!(Side, "side");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Conflict {

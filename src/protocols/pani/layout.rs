@@ -1,18 +1,52 @@
 //! How the digits of a cell identity are grouped.
 
-use super::{Key, Release, Span};
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
 
-named_enum! {
-    /// A group of digits in an identity.
-    pub enum Part {
-        Mcc = "mcc", Mnc = "mnc", Lac = "lac", Tac = "tac", Ci = "ci", Sac = "sac", UtranCell = "uci", Eci = "eci",
-        Nci = "nci", Nid = "nid", Sid = "sid", Pzid = "pzid", BaseId = "base_id", Sector = "sector_id",
-        SubnetLength = "subnet_length", Protocol = "carrier_id", MscId = "mscid", FemtoCell = "cell_id",
-        Feid = "feid", MacroMscId = "macro_mscid", MacroCell = "macro_cell_id", Ncc = "ncc_id",
-        Satellite = "satellite_id", Beam = "beam_id", SvnMac = "svn_mac",
-    }
+use super::{Key, Release, Span};
+use crate::base::named::named;
+
+/// A group of digits in an identity.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Part {
+    Mcc,
+    Mnc,
+    Lac,
+    Tac,
+    Ci,
+    Sac,
+    #[strum(serialize = "uci")]
+    UtranCell,
+    Eci,
+    Nci,
+    Nid,
+    Sid,
+    Pzid,
+    BaseId,
+    #[strum(serialize = "sector_id")]
+    Sector,
+    SubnetLength,
+    #[strum(serialize = "carrier_id")]
+    Protocol,
+    #[strum(serialize = "mscid")]
+    MscId,
+    #[strum(serialize = "cell_id")]
+    FemtoCell,
+    Feid,
+    #[strum(serialize = "macro_mscid")]
+    MacroMscId,
+    #[strum(serialize = "macro_cell_id")]
+    MacroCell,
+    #[strum(serialize = "ncc_id")]
+    Ncc,
+    #[strum(serialize = "satellite_id")]
+    Satellite,
+    #[strum(serialize = "beam_id")]
+    Beam,
+    SvnMac,
 }
+
+named!(Part, "part");
 
 impl Part {
     pub fn is_area(self) -> bool {

@@ -1,20 +1,58 @@
 //! The parameters that the standard defines, and one parameter as it was sent.
 
-use super::{Release, Span};
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
 
-named_enum! {
-    /// A parameter name that some release defines. The most common come first.
-    pub enum Key {
-        UtranCell = "utran-cell-id-3gpp", NetworkProvided = "network-provided", WlanNode = "i-wlan-node-id",
-        Cgi = "cgi-3gpp", UtranSai = "utran-sai-3gpp", Cdma = "ci-3gpp2", CdmaFemto = "ci-3gpp2-femto",
-        Dsl = "dsl-location", Ethernet = "eth-location", Fiber = "fiber-location", DvbNode = "dvb-rcs2-node-id",
-        Gstn = "gstn-location", TimeZone = "local-time-zone", DaylightSaving = "daylight-saving-time",
-        OperatorGi = "operator-specific-GI", UeAddress = "UE-local-IP-address", EpdgAddress = "ePDG-IP-address",
-        UdpPort = "UDP-source-port", TcpPort = "TCP-source-port", EpsFallback = "eps-fallback",
-        RelayId = "U2N-relay-ID", CellInfoAge = "cell-info-age",
-    }
+use super::{Release, Span};
+use crate::base::named::named;
+
+/// A parameter name that some release defines. The most common come first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "kebab-case")]
+pub enum Key {
+    #[strum(serialize = "utran-cell-id-3gpp")]
+    UtranCell,
+    NetworkProvided,
+    #[strum(serialize = "i-wlan-node-id")]
+    WlanNode,
+    #[strum(serialize = "cgi-3gpp")]
+    Cgi,
+    #[strum(serialize = "utran-sai-3gpp")]
+    UtranSai,
+    #[strum(serialize = "ci-3gpp2")]
+    Cdma,
+    #[strum(serialize = "ci-3gpp2-femto")]
+    CdmaFemto,
+    #[strum(serialize = "dsl-location")]
+    Dsl,
+    #[strum(serialize = "eth-location")]
+    Ethernet,
+    #[strum(serialize = "fiber-location")]
+    Fiber,
+    #[strum(serialize = "dvb-rcs2-node-id")]
+    DvbNode,
+    #[strum(serialize = "gstn-location")]
+    Gstn,
+    #[strum(serialize = "local-time-zone")]
+    TimeZone,
+    #[strum(serialize = "daylight-saving-time")]
+    DaylightSaving,
+    #[strum(serialize = "operator-specific-GI")]
+    OperatorGi,
+    #[strum(serialize = "UE-local-IP-address")]
+    UeAddress,
+    #[strum(serialize = "ePDG-IP-address")]
+    EpdgAddress,
+    #[strum(serialize = "UDP-source-port")]
+    UdpPort,
+    #[strum(serialize = "TCP-source-port")]
+    TcpPort,
+    EpsFallback,
+    #[strum(serialize = "U2N-relay-ID")]
+    RelayId,
+    CellInfoAge,
 }
+
+named!(Key, "key");
 
 impl Key {
     /// The first of the supported releases that has it.

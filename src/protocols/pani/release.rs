@@ -1,9 +1,22 @@
 //! The releases of the standard.
 
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
 
-named_enum! {
-    /// The release of TS 24.229 to judge by.
-    #[derive(Default)]
-    pub enum Release { R7 = "7", R8 = "8", R12 = "12", #[default] R18 = "18" }
+use crate::base::named::named;
+
+/// The release of TS 24.229 to judge by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str)]
+pub enum Release {
+    #[strum(serialize = "7")]
+    R7,
+    #[strum(serialize = "8")]
+    R8,
+    #[strum(serialize = "12")]
+    R12,
+    #[default]
+    #[strum(serialize = "18")]
+    R18,
 }
+
+named!(Release, "release");

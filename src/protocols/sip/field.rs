@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use crate::base::scan;
-use crate::base::text;
+use crate::base::{scan, text};
 
 /// A value as text, with each fold replaced by one space.
 #[inline]

@@ -2,9 +2,8 @@
 
 use super::field;
 use super::header::{self, Header};
-use super::start::{self, MAX_START_LINE, Method, Start};
-
 pub use super::start::skip_blank;
+use super::start::{self, MAX_START_LINE, Method, Start};
 use crate::base::scan::Feeds;
 
 /// The largest message that is read whole.
@@ -25,7 +24,7 @@ pub enum Extent {
 
 /// Measures one message as its bytes come in, looking at each line once.
 #[derive(Clone, Debug, Default)]
-pub struct Ruler {
+pub struct MessageMeter {
     /// The start of the first line not yet read; 0 before the first line.
     line: usize,
     /// No line feed stands between `line` and here.
@@ -42,7 +41,7 @@ fn may_matter(line: &[u8]) -> bool {
         || !matches!(line, [.., b'1'..=b'~', b'\r', b'\n']) && line.trim_ascii_end().ends_with(b"/2.0")
 }
 
-impl Ruler {
+impl MessageMeter {
     /// `bytes` starts with the message and holds at least what it held in the last call.
     pub fn measure(&mut self, bytes: &[u8]) -> Extent {
         if self.line == 0 {
@@ -84,7 +83,7 @@ impl Ruler {
 
 /// Whether `bytes` is a whole message and nothing else.
 pub fn is_one_message(bytes: &[u8]) -> bool {
-    matches!(Ruler::default().measure(bytes), Extent::Known { total, .. } if total == bytes.len() as u64)
+    matches!(MessageMeter::default().measure(bytes), Extent::Known { total, .. } if total == bytes.len() as u64)
 }
 
 /// The first place where a message starts in bytes that begin anywhere in a stream.
@@ -122,7 +121,7 @@ fn request_start(before: &[u8]) -> Option<usize> {
 
 /// Whether the empty line that ends a message's headers is there.
 pub fn has_whole_head(bytes: &[u8]) -> bool {
-    matches!(Ruler::default().measure(&bytes[skip_blank(bytes)..]), Extent::Known { .. })
+    matches!(MessageMeter::default().measure(&bytes[skip_blank(bytes)..]), Extent::Known { .. })
 }
 
 /// Whether `bytes` starts with the tail of a method's name, as a segment cut from the start of a request does.
@@ -163,6 +162,9 @@ mod tests {
     #[test]
     fn a_folded_length_counts() {
         let text = b"BYE sip:a SIP/2.0\r\nl:\r\n 5\r\n\r\n";
-        assert_eq!(Ruler::default().measure(text), Extent::Known { head: text.len(), total: text.len() as u64 + 5 });
+        assert_eq!(
+            MessageMeter::default().measure(text),
+            Extent::Known { head: text.len(), total: text.len() as u64 + 5 }
+        );
     }
 }

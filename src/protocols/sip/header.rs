@@ -1,27 +1,75 @@
 //! The headers that are indexed, and the walk over a header block.
 
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
+
+use crate::base::named::named;
 use crate::base::scan::{self, Feeds};
 use crate::protocols::pani::is_token_byte;
 
-named_enum! {
-    pub enum Header {
-        Via = "Via", From = "From", To = "To", CallId = "Call-ID", CSeq = "CSeq", Contact = "Contact",
-        ContentLength = "Content-Length", ContentType = "Content-Type", ContentId = "Content-ID",
-        UserAgent = "User-Agent", Server = "Server", Pani = "P-Access-Network-Info",
-        CellularNetworkInfo = "Cellular-Network-Info", ChargingVector = "P-Charging-Vector",
-        ChargingAddresses = "P-Charging-Function-Addresses", MediaAuthorization = "P-Media-Authorization",
-        FeatureCaps = "Feature-Caps", Geolocation = "Geolocation", GeolocationRouting = "Geolocation-Routing",
-        VisitedNetwork = "P-Visited-Network-ID", Path = "Path", ServiceRoute = "Service-Route",
-        ResponseSource = "Response-Source", SecurityClient = "Security-Client", SecurityServer = "Security-Server",
-        SecurityVerify = "Security-Verify", PreferredIdentity = "P-Preferred-Identity",
-        AssertedIdentity = "P-Asserted-Identity", AssociatedUri = "P-Associated-URI",
-        Authorization = "Authorization", WwwAuthenticate = "WWW-Authenticate", Priority = "Priority",
-        ResourcePriority = "Resource-Priority", Event = "Event", Expires = "Expires", RSeq = "RSeq",
-        OlderCellularNetworkInfo = "P-Cellular-Network-Info", SessionId = "Session-ID", CallInfo = "Call-Info",
-        XCid = "X-CID", XCallId = "X-Call-ID",
-    }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "Train-Case")]
+pub enum Header {
+    Via,
+    From,
+    To,
+    #[strum(serialize = "Call-ID")]
+    CallId,
+    #[strum(serialize = "CSeq")]
+    CSeq,
+    Contact,
+    ContentLength,
+    ContentType,
+    #[strum(serialize = "Content-ID")]
+    ContentId,
+    UserAgent,
+    Server,
+    #[strum(serialize = "P-Access-Network-Info")]
+    Pani,
+    CellularNetworkInfo,
+    #[strum(serialize = "P-Charging-Vector")]
+    ChargingVector,
+    #[strum(serialize = "P-Charging-Function-Addresses")]
+    ChargingAddresses,
+    #[strum(serialize = "P-Media-Authorization")]
+    MediaAuthorization,
+    FeatureCaps,
+    Geolocation,
+    GeolocationRouting,
+    #[strum(serialize = "P-Visited-Network-ID")]
+    VisitedNetwork,
+    Path,
+    ServiceRoute,
+    ResponseSource,
+    SecurityClient,
+    SecurityServer,
+    SecurityVerify,
+    #[strum(serialize = "P-Preferred-Identity")]
+    PreferredIdentity,
+    #[strum(serialize = "P-Asserted-Identity")]
+    AssertedIdentity,
+    #[strum(serialize = "P-Associated-URI")]
+    AssociatedUri,
+    Authorization,
+    #[strum(serialize = "WWW-Authenticate")]
+    WwwAuthenticate,
+    Priority,
+    ResourcePriority,
+    Event,
+    Expires,
+    #[strum(serialize = "RSeq")]
+    RSeq,
+    #[strum(serialize = "P-Cellular-Network-Info")]
+    OlderCellularNetworkInfo,
+    #[strum(serialize = "Session-ID")]
+    SessionId,
+    CallInfo,
+    #[strum(serialize = "X-CID")]
+    XCid,
+    #[strum(serialize = "X-Call-ID")]
+    XCallId,
 }
+
+named!(Header, "header");
 
 /// The compact forms of RFC 3261 and its extensions.
 const COMPACT: &[(u8, &str)] = &[

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use crate::base::named::named_enum;
+use strum::{IntoStaticStr, VariantArray};
+
+use crate::base::named::named;
 use crate::base::scan;
 use crate::base::text::after_prefix;
 use crate::protocols::pani::is_token_byte;
@@ -13,13 +15,26 @@ pub const MAX_START_LINE: usize = 4096;
 const MAX_METHOD: usize = 128;
 const VERSION: &str = "SIP/2.0";
 
-named_enum! {
-    pub enum Method {
-        Invite = "INVITE", Ack = "ACK", Bye = "BYE", Prack = "PRACK", Update = "UPDATE", Register = "REGISTER",
-        Options = "OPTIONS", Cancel = "CANCEL", Subscribe = "SUBSCRIBE", Notify = "NOTIFY", Message = "MESSAGE",
-        Info = "INFO", Refer = "REFER", Publish = "PUBLISH",
-    }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "UPPERCASE")]
+pub enum Method {
+    Invite,
+    Ack,
+    Bye,
+    Prack,
+    Update,
+    Register,
+    Options,
+    Cancel,
+    Subscribe,
+    Notify,
+    Message,
+    Info,
+    Refer,
+    Publish,
 }
+
+named!(Method, "method");
 
 impl Method {
     #[inline]

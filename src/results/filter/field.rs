@@ -4,9 +4,11 @@ use std::borrow::Cow;
 use std::fmt;
 use std::net::IpAddr;
 
+use strum::{IntoStaticStr, VariantArray};
+
 use crate::analysis::engine::Record;
 use crate::analysis::rules::{Finding, Severity};
-use crate::base::named::named_enum;
+use crate::base::named::named;
 use crate::base::text::{self, nearest, quote};
 use crate::base::time::Time;
 use crate::input::net::Content;
@@ -14,19 +16,73 @@ use crate::protocols::emergency::Marker;
 use crate::protocols::pani::{Part, Side, Value};
 use crate::protocols::sip::{Header, field};
 
-named_enum! {
-    pub enum Builtin {
-        File = "file", Frame = "frame", Time = "time", Src = "src", Dst = "dst", Addr = "addr", SrcPort = "src_port",
-        DstPort = "dst_port", Port = "port", Transport = "transport", Leg = "leg", Method = "method",
-        Status = "status", CallId = "call_id", Retransmission = "retransmission", UserAgent = "user_agent",
-        Pani = "pani", Access = "access", CountedAccess = "counted_access", Family = "family",
-        NetworkProvided = "network_provided", Mcc = "mcc", Mnc = "mnc", Plmn = "plmn", CountedPlmn = "counted_plmn", Area = "area", Cell = "cell",
-        Nid = "nid", Mac = "mac", Place = "place", CountedPlace = "counted_place", Country = "country", Core = "core", CoreCheck = "core.check", CoreSource = "core.source", CoreFrame = "core.frame", CorePlmn = "core.plmn", CoreArea = "core.area", CoreCell = "core.cell", Emergency = "emergency", Nai = "nai",
-        Rule = "rule", Severity = "severity", Sip = "sip", Body = "body", Uri = "sip.r-uri",
-        RequestMethod = "sip.Method", CSeqNumber = "sip.CSeq.seq", RequestLine = "sip.Request-Line",
-        StatusLine = "sip.Status-Line",
-    }
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Builtin {
+    File,
+    Frame,
+    Time,
+    Src,
+    Dst,
+    Addr,
+    SrcPort,
+    DstPort,
+    Port,
+    Transport,
+    Leg,
+    Method,
+    Status,
+    CallId,
+    Retransmission,
+    UserAgent,
+    Pani,
+    Access,
+    CountedAccess,
+    Family,
+    NetworkProvided,
+    Mcc,
+    Mnc,
+    Plmn,
+    CountedPlmn,
+    Area,
+    Cell,
+    Nid,
+    Mac,
+    Place,
+    CountedPlace,
+    Country,
+    Core,
+    #[strum(serialize = "core.check")]
+    CoreCheck,
+    #[strum(serialize = "core.source")]
+    CoreSource,
+    #[strum(serialize = "core.frame")]
+    CoreFrame,
+    #[strum(serialize = "core.plmn")]
+    CorePlmn,
+    #[strum(serialize = "core.area")]
+    CoreArea,
+    #[strum(serialize = "core.cell")]
+    CoreCell,
+    Emergency,
+    Nai,
+    Rule,
+    Severity,
+    Sip,
+    Body,
+    #[strum(serialize = "sip.r-uri")]
+    Uri,
+    #[strum(serialize = "sip.Method")]
+    RequestMethod,
+    #[strum(serialize = "sip.CSeq.seq")]
+    CSeqNumber,
+    #[strum(serialize = "sip.Request-Line")]
+    RequestLine,
+    #[strum(serialize = "sip.Status-Line")]
+    StatusLine,
 }
+
+named!(Builtin, "field");
 
 /// Holds only where the packet is of this kind, as Wireshark's protocol names do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

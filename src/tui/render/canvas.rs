@@ -1,8 +1,7 @@
 //! Panes with a table or a text in them. Only the rows on show are made.
 
 use ratatui::buffer::Buffer;
-use ratatui::layout::Alignment;
-use ratatui::layout::{Constraint, Layout, Rect};
+use ratatui::layout::{Alignment, Constraint, Layout, Rect};
 use ratatui::style::{Color, Style};
 use ratatui::text::{Line, Span};
 use ratatui::widgets::{Block, BorderType, Borders, Widget};

@@ -8,8 +8,7 @@ use super::canvas::{Canvas, prose};
 use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
 use crate::analysis::rules::Severity;
 use crate::base::text::printable;
-use crate::tui::app::App;
-use crate::tui::app::RawForm;
+use crate::tui::app::{App, RawForm};
 use crate::tui::pane::{Pane, View};
 use crate::tui::prompt::{Prompt, Purpose};
 

@@ -2,7 +2,7 @@
 
 use memchr::memmem;
 
-use super::finder::{Finder, Harvest};
+use super::finder::{Finder, FoundMessages};
 use super::line::Line;
 use super::prefix::find_start;
 use super::surroundings::date_and_time;
@@ -63,20 +63,20 @@ fn has_start_line(text: &str) -> bool {
 }
 
 impl Escapes {
-    pub fn take(&mut self, line: Line, finder: &mut Finder, harvest: &mut Harvest) {
-        self.take_nested(line, MAX_NESTING, finder, harvest);
+    pub fn take(&mut self, line: Line, finder: &mut Finder, results: &mut FoundMessages) {
+        self.take_nested(line, MAX_NESTING, finder, results);
     }
 
-    fn take_nested(&mut self, line: Line, nesting: u8, finder: &mut Finder, harvest: &mut Harvest) {
+    fn take_nested(&mut self, line: Line, nesting: u8, finder: &mut Finder, results: &mut FoundMessages) {
         let is_taken =
-            nesting > 0 && self.take_json(line, nesting, finder, harvest) || take_escaped(line, finder, harvest);
+            nesting > 0 && self.take_json(line, nesting, finder, results) || take_escaped(line, finder, results);
         if !is_taken {
-            finder.take(line, harvest);
+            finder.take(line, results);
         }
     }
 
     /// False if the line is no JSON record with a text in it.
-    fn take_json(&mut self, line: Line, nesting: u8, finder: &mut Finder, harvest: &mut Harvest) -> bool {
+    fn take_json(&mut self, line: Line, nesting: u8, finder: &mut Finder, results: &mut FoundMessages) -> bool {
         let is_record = line.text.trim_ascii_start().starts_with(b"{\"");
         let may_hold_message = (line.has(b"SIP/2.0") || line.has(b"SIP\\/2.0")) && line.has(b"\\") && line.has(b"\"");
         let Some(strings) = (is_record || may_hold_message).then(|| json_strings(line.text)).flatten() else {
@@ -97,7 +97,7 @@ impl Escapes {
         finder.record_time =
             candidates.find_map(date_and_time).or(finder.record_time.filter(|_| nesting < MAX_NESTING));
         for string in texts {
-            self.take_text(line, &string.value, nesting - 1, finder, harvest);
+            self.take_text(line, &string.value, nesting - 1, finder, results);
         }
         if nesting == MAX_NESTING {
             finder.record_time = None;
@@ -106,21 +106,21 @@ impl Escapes {
     }
 
     /// Takes the text of one record. With several lines it is a whole message, or all that the log has kept of one.
-    fn take_text(&mut self, line: Line, text: &str, nesting: u8, finder: &mut Finder, harvest: &mut Harvest) {
+    fn take_text(&mut self, line: Line, text: &str, nesting: u8, finder: &mut Finder, results: &mut FoundMessages) {
         let is_one_line = !text.trim_end_matches(['\r', '\n']).contains('\n');
         for piece in text.split_inclusive('\n').chain(text.is_empty().then_some("")) {
             let is_whole = is_one_line || piece.ends_with('\n');
             let inner = Line { is_whole, ..line.with(piece.trim_end_matches(['\r', '\n']).as_bytes()) };
-            self.take_nested(inner, nesting, finder, harvest);
+            self.take_nested(inner, nesting, finder, results);
         }
         if !is_one_line {
-            finder.finish(harvest);
+            finder.finish(results);
         }
     }
 }
 
 /// Takes a line in which a start line is followed by an escaped line end. False for any other line.
-fn take_escaped(line: Line, finder: &mut Finder, harvest: &mut Harvest) -> bool {
+fn take_escaped(line: Line, finder: &mut Finder, results: &mut FoundMessages) -> bool {
     let Some(version) = memmem::find(line.text, b"SIP/2.0") else { return false };
     let first_use = |(_, feed): &(&[u8], &[u8])| memmem::find(&line.text[version..], feed);
     let Some((carriage_return, feed)) =
@@ -143,8 +143,8 @@ fn take_escaped(line: Line, finder: &mut Finder, harvest: &mut Harvest) -> bool 
     {
         let unescaped = escapes_quotes.then(|| text::decode(piece).replace("\\\"", "\""));
         let text = unescaped.as_ref().map_or(*piece, String::as_bytes);
-        finder.take(Line { is_whole: index + 1 < pieces.len(), ..line.with(text) }, harvest);
+        finder.take(Line { is_whole: index + 1 < pieces.len(), ..line.with(text) }, results);
     }
-    finder.finish(harvest);
+    finder.finish(results);
     true
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::body::{Body, Fit};
 use super::line::Line;
 use super::prefix::{self, Margins};
-use super::surroundings::{Around, Recent};
+use super::surroundings::{LogContext, Recent};
 use crate::base::text;
 use crate::base::time::Time;
 use crate::protocols::sip::framing::MAX_MESSAGE;
@@ -22,14 +22,14 @@ pub struct Found {
     pub message: Vec<u8>,
     /// As the topmost Via names it.
     pub transport: String,
-    pub around: Around,
+    pub around: LogContext,
     /// Nothing shows that its headers ended.
     pub is_cut: bool,
 }
 
 /// What a text has given so far.
 #[derive(Default)]
-pub struct Harvest {
+pub struct FoundMessages {
     pub messages: VecDeque<Found>,
     /// How many request and status lines gave no message.
     pub unread: u64,
@@ -69,7 +69,7 @@ enum Spacing {
 
 struct Draft {
     line: u64,
-    around: Around,
+    around: LogContext,
     margins: Margins,
     spacing: Spacing,
     interleaved: u8,
@@ -84,7 +84,7 @@ pub struct Finder {
     recent: Recent,
     draft: Option<Draft>,
     /// What a packet's heading says. It counts instead of what the lines before a message say.
-    pub heading: Option<Around>,
+    pub heading: Option<LogContext>,
     /// The time of the log record that the next lines come from.
     pub record_time: Option<Time>,
     /// The latest start line that had no headers. A log may print it as a summary before the whole message.
@@ -92,7 +92,7 @@ pub struct Finder {
 }
 
 impl Finder {
-    pub fn take(&mut self, line: Line, harvest: &mut Harvest) {
+    pub fn take(&mut self, line: Line, results: &mut FoundMessages) {
         let start = prefix::find_start(line.text)
             .filter(|_| self.draft.as_ref().is_none_or(|draft| !draft.owns_start(line.text)));
         let fit = match &mut self.draft {
@@ -100,10 +100,10 @@ impl Finder {
             _ => Fit::Outside,
         };
         if fit != Fit::Inside {
-            self.finish(harvest);
+            self.finish(results);
         }
         let Some((first_line, margins)) = start else {
-            harvest.unread += u64::from(fit == Fit::Outside && prefix::hides_message(line.text));
+            results.unread += u64::from(fit == Fit::Outside && prefix::hides_message(line.text));
             // A line that was taken for a body's may yet be the heading of the next message.
             return self.recent.add(line.text);
         };
@@ -111,7 +111,7 @@ impl Finder {
         around.time = self.record_time.filter(|_| !around.time.is_known()).unwrap_or(around.time);
         let head = [first_line, b"\r\n"].concat();
         self.lone_start.take_if(|lone| *lone == head);
-        self.count_unread(harvest);
+        self.count_unread(results);
         let (spacing, head_end, part) = (Spacing::Single, HeadEnd::Open, Part::Start);
         self.draft = Some(Draft { line: line.number, around, margins, spacing, interleaved: 0, head, head_end, part });
     }
@@ -131,26 +131,26 @@ impl Finder {
     }
 
     /// Ends the current message where its packet ends. What has not come by then is missing.
-    pub fn break_off(&mut self, harvest: &mut Harvest) {
+    pub fn break_off(&mut self, results: &mut FoundMessages) {
         match &mut self.draft {
             Some(Draft { part: Part::Body(body), .. }) if body.lacks() > 0 => body.mark_cut(),
             Some(draft) if draft.head_end == HeadEnd::Open => draft.head_end = HeadEnd::Missing,
             _ => {}
         }
-        self.finish(harvest);
+        self.finish(results);
     }
 
-    pub fn finish(&mut self, harvest: &mut Harvest) {
+    pub fn finish(&mut self, results: &mut FoundMessages) {
         match self.draft.take().map(Draft::finish) {
-            Some(Ok(found)) => harvest.messages.push_back(found),
+            Some(Ok(found)) => results.messages.push_back(found),
             Some(Err(start_line)) => self.lone_start = Some(start_line),
             None => {}
         }
     }
 
     /// Counts the start line that has waited in vain for its message.
-    pub fn count_unread(&mut self, harvest: &mut Harvest) {
-        harvest.unread += u64::from(self.lone_start.take().is_some());
+    pub fn count_unread(&mut self, results: &mut FoundMessages) {
+        results.unread += u64::from(self.lone_start.take().is_some());
     }
 }
 

@@ -13,7 +13,7 @@ mod tree;
 use std::fmt;
 use std::io::{self, BufRead};
 
-use self::finder::{Found, Harvest};
+use self::finder::{Found, FoundMessages};
 use self::line::Line;
 use self::scanner::Scanner;
 use super::batch::{Batch, Packet};
@@ -94,7 +94,7 @@ pub struct TextReader {
     /// The line ended with a line feed, so none of it is missing.
     is_line_whole: bool,
     scanner: Scanner,
-    harvest: Harvest,
+    results: FoundMessages,
     failure: Option<String>,
 }
 
@@ -104,7 +104,7 @@ impl TextReader {
         let packing = content.packing;
         let text =
             SavedText::new(content.stream).map_err(|error| NoSip::Unreadable(unpack::explain(packing, &error)))?;
-        let (line, scanner, harvest) = Default::default();
+        let (line, scanner, results) = Default::default();
         let (name, stop) = (name.into(), stop.clone());
         let mut reader = Self {
             text: Some(text),
@@ -117,21 +117,21 @@ impl TextReader {
             long_lines: 0,
             is_line_whole: true,
             scanner,
-            harvest,
+            results,
             failure: None,
         };
         reader.find_next();
         match reader.failure {
-            _ if !reader.harvest.messages.is_empty() => Ok(reader),
+            _ if !reader.results.messages.is_empty() => Ok(reader),
             Some(cause) => Err(NoSip::Unreadable(cause)),
             None if reader.long_lines > 0 => Err(NoSip::LineTooLong),
-            None if reader.harvest.unread > 0 => Err(NoSip::OnlyStartLines),
+            None if reader.results.unread > 0 => Err(NoSip::OnlyStartLines),
             None => Err(NoSip::NoneFound),
         }
     }
 
     pub fn has_ended(&self) -> bool {
-        self.text.is_none() && self.harvest.messages.is_empty()
+        self.text.is_none() && self.results.messages.is_empty()
     }
 
     /// Reads one line, of which no more than a message's size is kept. False at the end.
@@ -149,7 +149,7 @@ impl TextReader {
     }
 
     fn find_next(&mut self) {
-        while self.harvest.messages.is_empty() && self.text.is_some() {
+        while self.results.messages.is_empty() && self.text.is_some() {
             match self.read_line() {
                 Ok(true)
                     if self.lines_read <= HEAD_LINES
@@ -159,11 +159,11 @@ impl TextReader {
                 }
                 Ok(true) => {
                     let line = Line { text: &self.line, number: self.lines_read, is_whole: self.is_line_whole };
-                    self.scanner.take(line, &mut self.harvest);
+                    self.scanner.take(line, &mut self.results);
                 }
                 ended => {
                     self.failure = ended.err().map(|error| unpack::explain(self.packing, &error));
-                    self.scanner.finish(&mut self.harvest);
+                    self.scanner.finish(&mut self.results);
                     self.text = None;
                 }
             }
@@ -174,10 +174,10 @@ impl TextReader {
         batch.packets.clear();
         while batch.used() < block
             && !self.has_ended()
-            && !(self.eager && self.harvest.messages.is_empty() && !batch.packets.is_empty())
+            && !(self.eager && self.results.messages.is_empty() && !batch.packets.is_empty())
         {
             self.find_next();
-            let Some(Found { line, message, transport, around, is_cut }) = self.harvest.messages.pop_front() else {
+            let Some(Found { line, message, transport, around, is_cut }) = self.results.messages.pop_front() else {
                 break;
             };
             let data = exported::sip(
@@ -197,7 +197,7 @@ impl TextReader {
             );
         }
         batch.health.add(Limit::TextLines, std::mem::take(&mut self.long_lines));
-        batch.health.add(LossReason::UnreadStartLines, std::mem::take(&mut self.harvest.unread));
+        batch.health.add(LossReason::UnreadStartLines, std::mem::take(&mut self.results.unread));
         let damage = |cause| Damage {
             file: self.name.clone(),
             offset: None,

@@ -9,10 +9,10 @@ use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 
-use super::finder::{Finder, Harvest};
+use super::finder::{Finder, FoundMessages};
 use super::line::Line;
 use super::prefix::find_start;
-use super::surroundings::{self, Around};
+use super::surroundings::{self, LogContext};
 use crate::base::hash::Map;
 use crate::base::text;
 use crate::protocols::sip::framing::MAX_MESSAGE;
@@ -44,7 +44,7 @@ enum Printer {
 /// The lines under one heading.
 struct Segment {
     printer: Printer,
-    around: Around,
+    around: LogContext,
     /// Each with its number.
     lines: Vec<(Vec<u8>, u64)>,
     /// Roughly the payload's length so far.
@@ -70,27 +70,27 @@ pub struct Segments {
 }
 
 impl Stream {
-    fn add(&mut self, around: Around, mut lines: Vec<(Vec<u8>, u64)>, harvest: &mut Harvest) {
+    fn add(&mut self, around: LogContext, mut lines: Vec<(Vec<u8>, u64)>, results: &mut FoundMessages) {
         if let Some(((start, number), first)) = self.open_line.take().zip(lines.first_mut()) {
             *first = ([&start[..start.len().min(MAX_MESSAGE)], &first.0].concat(), number);
         }
         self.open_line = lines.pop().filter(|(text, _)| !text.is_empty());
         self.finder.heading = Some(around);
         for (text, number) in &lines {
-            self.finder.take(Line { text, number: *number, is_whole: true }, harvest);
+            self.finder.take(Line { text, number: *number, is_whole: true }, results);
         }
         // A body need not end with a line end.
         if self.finder.lacks_at_most(self.open_line.as_ref().map_or(0, |(text, _)| text.len())) {
-            self.end(true, harvest);
+            self.end(true, results);
         }
     }
 
-    fn end(&mut self, is_whole: bool, harvest: &mut Harvest) {
+    fn end(&mut self, is_whole: bool, results: &mut FoundMessages) {
         if let Some((text, number)) = self.open_line.take() {
-            self.finder.take(Line { text: &text, number, is_whole }, harvest);
+            self.finder.take(Line { text: &text, number, is_whole }, results);
         }
-        self.finder.break_off(harvest);
-        self.finder.count_unread(harvest);
+        self.finder.break_off(results);
+        self.finder.count_unread(results);
     }
 }
 
@@ -129,53 +129,57 @@ fn socket(text: &[u8]) -> Option<SocketAddr> {
 }
 
 /// The time and the ends in one of tcpdump's summary lines.
-fn tcpdump_heading(line: &[u8]) -> Around {
+fn tcpdump_heading(line: &[u8]) -> LogContext {
     let found = TCPDUMP_ENDS.as_ref().and_then(|pattern| pattern.captures(line));
     let end = |at: usize| found.as_ref().and_then(|found| socket(&[&found[at], b":", &found[at + 1]].concat()));
     let line = text::decode(line);
     let time = surroundings::date_and_time(&line).or_else(|| surroundings::epoch(line.split(' ').next()?));
-    Around { src: end(1), dst: end(3), ..Around::at(time) }
+    LogContext { src: end(1), dst: end(3), ..LogContext::at(time) }
 }
 
 impl Segments {
     /// Takes a heading or a line under one. False for any other line.
-    pub fn take(&mut self, line: Line, harvest: &mut Harvest) -> bool {
+    pub fn take(&mut self, line: Line, results: &mut FoundMessages) -> bool {
         let is_padded = line.text.ends_with(b" ");
-        if self.take_follow_line(Line { text: line.text.trim_ascii_end(), ..line }, harvest) {
+        if self.take_follow_line(Line { text: line.text.trim_ascii_end(), ..line }, results) {
             self.is_padded = is_padded;
             return true;
         }
         let ngrep = NGREP.as_ref().filter(|_| line.has(b" -> ")).and_then(|pattern| pattern.captures(line.text));
         if let Some(found) = ngrep {
-            self.end_segment(harvest);
+            self.end_segment(results);
             // A datagram is whole, so it is read like any other text.
             if &found[1] != b"T" {
                 return false;
             }
             self.is_padded = is_padded;
-            let around = Around::at(surroundings::date_and_time(&text::decode(line.text)));
-            self.begin(Printer::Ngrep, Around { src: socket(&found[2]), dst: socket(&found[3]), ..around }, harvest);
+            let around = LogContext::at(surroundings::date_and_time(&text::decode(line.text)));
+            self.begin(
+                Printer::Ngrep,
+                LogContext { src: socket(&found[2]), dst: socket(&found[3]), ..around },
+                results,
+            );
         } else if TCPDUMP.as_ref().is_some_and(|pattern| pattern.is_match(line.text)) {
-            self.begin(Printer::Tcpdump, tcpdump_heading(line.text), harvest);
+            self.begin(Printer::Tcpdump, tcpdump_heading(line.text), results);
         } else if let Some(segment) = self.current.as_mut().filter(|segment| segment.size < MAX_MESSAGE) {
             if segment.printer == Printer::Tcpdump && segment.lines.is_empty() && segment.around.src.is_none() {
                 // With -v, the ends stand on the second line.
-                segment.around = Around { time: segment.around.time, ..tcpdump_heading(line.text) };
+                segment.around = LogContext { time: segment.around.time, ..tcpdump_heading(line.text) };
             }
             let text = if self.is_padded { line.text.trim_ascii_end() } else { line.text };
             segment.size += text.len() + 2;
             segment.lines.push((text.to_vec(), line.number));
         } else {
-            self.end_segment(harvest);
+            self.end_segment(results);
             return false;
         }
         true
     }
 
     /// Takes the lines that "follow stream" puts around the payloads.
-    fn take_follow_line(&mut self, line: Line, harvest: &mut Harvest) -> bool {
+    fn take_follow_line(&mut self, line: Line, results: &mut FoundMessages) -> bool {
         if line.text.starts_with(b"Follow: ") && line.text.ends_with(b",ascii") {
-            self.end_segment(harvest);
+            self.end_segment(results);
             self.followed = Some([None; 2]);
             return true;
         }
@@ -192,22 +196,22 @@ impl Segments {
         } else if let Some(size) = crate::protocols::sip::field::number(line.text.trim_ascii()) {
             // What the second node sends is indented.
             let sender = usize::from(line.text[0].is_ascii_whitespace());
-            let around = Around { src: nodes[sender], dst: nodes[1 - sender], ..Around::at(None) };
-            self.begin(Printer::Follow(size as usize), around, harvest);
+            let around = LogContext { src: nodes[sender], dst: nodes[1 - sender], ..LogContext::at(None) };
+            self.begin(Printer::Follow(size as usize), around, results);
         } else if line.text.starts_with(b"==========") {
-            self.finish(harvest);
+            self.finish(results);
         } else {
             return false;
         }
         true
     }
 
-    fn begin(&mut self, printer: Printer, around: Around, harvest: &mut Harvest) {
-        self.end_segment(harvest);
+    fn begin(&mut self, printer: Printer, around: LogContext, results: &mut FoundMessages) {
+        self.end_segment(results);
         self.current = Some(Segment { printer, around, lines: Vec::new(), size: 0 });
     }
 
-    fn end_segment(&mut self, harvest: &mut Harvest) {
+    fn end_segment(&mut self, results: &mut FoundMessages) {
         let Some(mut segment) = self.current.take() else { return };
         segment.trim();
         if segment.lines.is_empty() {
@@ -215,21 +219,21 @@ impl Segments {
         }
         let ends = (segment.around.src, segment.around.dst);
         let mut stream = self.streams.remove(&ends).unwrap_or_default();
-        stream.add(segment.around, segment.lines, harvest);
+        stream.add(segment.around, segment.lines, results);
         let is_open = stream.finder.is_inside_message() || stream.open_line.is_some();
         if is_open && segment.printer != Printer::Tcpdump && self.streams.len() < MAX_STREAMS {
             self.streams.insert(ends, stream);
         } else {
-            stream.end(false, harvest);
+            stream.end(false, results);
         }
     }
 
     /// Hands on the messages that are still open, as cut.
-    pub fn finish(&mut self, harvest: &mut Harvest) {
-        self.end_segment(harvest);
+    pub fn finish(&mut self, results: &mut FoundMessages) {
+        self.end_segment(results);
         self.followed = None;
         let mut streams: Vec<_> = self.streams.drain().collect();
         streams.sort_by_key(|(ends, _)| *ends);
-        streams.iter_mut().for_each(|(_, stream)| stream.end(false, harvest));
+        streams.iter_mut().for_each(|(_, stream)| stream.end(false, results));
     }
 }

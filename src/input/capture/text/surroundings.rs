@@ -45,14 +45,14 @@ static PATTERNS: LazyLock<Vec<Regex>> = LazyLock::new(|| {
 });
 
 #[derive(Clone, Copy)]
-pub struct Around {
+pub struct LogContext {
     pub time: Time,
     pub src: Option<SocketAddr>,
     pub dst: Option<SocketAddr>,
     pub logged: Option<Logged>,
 }
 
-impl Around {
+impl LogContext {
     /// Nothing is known but perhaps the time.
     pub fn at(time: Option<Time>) -> Self {
         Self { time: time.unwrap_or(Time::UNKNOWN), src: None, dst: None, logged: None }
@@ -112,7 +112,7 @@ impl Recent {
     }
 
     /// What the lines so far and a start line's prefix say about its message. They count for no later one.
-    pub fn describe(&mut self, prefix: &[u8]) -> Around {
+    pub fn describe(&mut self, prefix: &[u8]) -> LogContext {
         // A mail or a web page may have turned spaces into no-break spaces.
         let plain = |bytes: &[u8]| text::decode(bytes).replace('\u{a0}', " ");
         let lines: Vec<_> = self.0.drain(..).map(|line| plain(&line) + "\n").collect();
@@ -129,7 +129,7 @@ impl Recent {
         let is_log_line =
             |line: &&String| line.trim_start_matches(['[', ' ']).starts_with(|c: char| c.is_ascii_digit());
         let in_last_line = || date_and_time(lines.last().filter(is_log_line)?);
-        Around {
+        LogContext {
             time: date_and_time(&prefix).or(in_heading).or_else(in_last_line).unwrap_or(Time::UNKNOWN),
             src: heading.as_ref().and_then(|found| address(found, "src", "src_port")),
             dst: heading.as_ref().and_then(|found| address(found, "dst", "dst_port")),

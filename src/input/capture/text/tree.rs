@@ -7,10 +7,10 @@ use std::net::{IpAddr, SocketAddr};
 
 use memchr::memmem;
 
-use super::finder::{Finder, Harvest};
+use super::finder::{Finder, FoundMessages};
 use super::line::Line;
 use super::prefix::{find_start, is_header};
-use super::surroundings::{self, Around};
+use super::surroundings::{self, LogContext};
 use crate::base::text;
 use crate::base::time::Time;
 
@@ -43,15 +43,15 @@ fn value_behind<T: std::str::FromStr>(line: &str, label: &str) -> Option<T> {
 
 impl Tree {
     /// Takes a line of a message's tree. False for any other line.
-    pub fn take(&mut self, line: Line, finder: &mut Finder, harvest: &mut Harvest) -> bool {
+    pub fn take(&mut self, line: Line, finder: &mut Finder, results: &mut FoundMessages) -> bool {
         let depth = line.text.iter().take_while(|byte| b" \t>".contains(byte)).count();
         let field = line.text[depth..].trim_ascii_end();
         let labelled = field.strip_prefix(b"Request-Line: ").or_else(|| field.strip_prefix(b"Status-Line: "));
         if let Some(start) = labelled.filter(|start| find_start(start).is_some()) {
-            finder.finish(harvest);
+            finder.finish(results);
             let end = |side: usize| Some(SocketAddr::new(self.addresses[side]?, self.ports[side]));
-            finder.heading = Some(Around { src: end(0), dst: end(1), ..Around::at(self.time) });
-            finder.take(line.with(start), harvest);
+            finder.heading = Some(LogContext { src: end(0), dst: end(1), ..LogContext::at(self.time) });
+            finder.take(line.with(start), results);
             finder.heading = None;
             self.open = Some(Open { depth, header_depth: None, is_in_headers: false });
             return true;
@@ -59,11 +59,11 @@ impl Tree {
         if let Some(open) = &mut self.open {
             let is_next_frame = field.starts_with(b"Frame ") || field.starts_with(b"Session Initiation Protocol");
             if !(field.is_empty() || depth < open.depth || field == b"Message Body" || is_next_frame) {
-                open.take(Line { text: field, ..line }, depth, finder, harvest);
+                open.take(Line { text: field, ..line }, depth, finder, results);
                 return true;
             }
-            finder.take(line.with(b""), harvest);
-            finder.finish(harvest);
+            finder.take(line.with(b""), results);
+            finder.finish(results);
             self.open = None;
         }
         self.note_layer(field);
@@ -91,7 +91,7 @@ impl Tree {
 }
 
 impl Open {
-    fn take(&mut self, line: Line, depth: usize, finder: &mut Finder, harvest: &mut Harvest) {
+    fn take(&mut self, line: Line, depth: usize, finder: &mut Finder, results: &mut FoundMessages) {
         if line.text.starts_with(b"Message Header") {
             self.is_in_headers = true;
             return;
@@ -114,7 +114,7 @@ impl Open {
             finder.mark_cut();
         } else {
             finder
-                .take(Line { is_whole: line.is_whole, ..line.with(header.replace("\\r\\n", "").as_bytes()) }, harvest);
+                .take(Line { is_whole: line.is_whole, ..line.with(header.replace("\\r\\n", "").as_bytes()) }, results);
         }
     }
 }

@@ -8,7 +8,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
 use super::cipher::{Algorithm, Key};
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::lru::{Lru, Reason, Weigh};
@@ -56,9 +56,9 @@ impl Weigh for Associations {
 
 pub struct Learned {
     /// By the UE's address, Call-ID and CSeq.
-    requests: Aging<(Address, Digest, u32), Request>,
+    requests: ExpiringMap<(Address, Digest, u32), Request>,
     /// By nonce.
-    cipher_keys: Aging<Digest, SessionKeys>,
+    cipher_keys: ExpiringMap<Digest, SessionKeys>,
     /// By the two addresses, the lower first.
     pairs: Lru<(Address, Address), Associations>,
 }
@@ -66,8 +66,8 @@ pub struct Learned {
 impl Default for Learned {
     fn default() -> Self {
         Self {
-            requests: Aging::new(MINUTE, 100_000),
-            cipher_keys: Aging::new(MINUTE, 100_000),
+            requests: ExpiringMap::new(MINUTE, 100_000),
+            cipher_keys: ExpiringMap::new(MINUTE, 100_000),
             pairs: Lru::new(7 * 24 * HOUR, 128 << 20),
         }
     }

@@ -3,10 +3,10 @@
 mod hep;
 mod pieces;
 
+use std::sync::Arc;
+
 pub use hep::HepFeed;
 pub use pieces::ExportedStreams;
-
-use std::sync::Arc;
 
 use super::{Envelope, SourceFrames, Stamp};
 use crate::input::capture::exported::{self, Label};

@@ -9,7 +9,7 @@ use crate::base::lru::Weigh;
 use crate::base::text::find_ignoring_case;
 use crate::input::capture::hep;
 use crate::input::net::shapes::{diameter_length, proxy_header_length};
-use crate::protocols::sip::framing::{self, Extent, MAX_MESSAGE, Ruler};
+use crate::protocols::sip::framing::{self, Extent, MAX_MESSAGE, MessageMeter};
 use crate::protocols::sip::is_message;
 
 const TLS_HEADER: usize = 5;
@@ -58,7 +58,7 @@ pub struct Framer {
     need: usize,
     /// Bytes to pass over: the rest of a message that was already handed on.
     skip: u64,
-    ruler: Ruler,
+    meter: MessageMeter,
     websocket: websocket::Joiner,
     carries_sip: bool,
     /// Encrypted TLS records are handed on whole. Otherwise only their headers are.
@@ -178,7 +178,7 @@ impl Framer {
                     break;
                 }
             };
-            self.ruler = Ruler::default();
+            self.meter = MessageMeter::default();
         }
         at
     }
@@ -267,7 +267,7 @@ impl Framer {
         if let blank @ 1.. = framing::skip_blank(bytes) {
             return Step::Used(blank);
         }
-        let size = match self.ruler.measure(bytes) {
+        let size = match self.meter.measure(bytes) {
             Extent::Known { total, .. } if total <= bytes.len() as u64 => {
                 return Step::Message(Framing::Sip, total as usize);
             }
@@ -295,11 +295,11 @@ impl Framer {
             Loss::CutEnd => (None, true),
         };
         let rest = self.need.saturating_sub(self.buffer.len()) as u64;
-        let head_whole = |ruler: &mut Ruler, bytes| matches!(ruler.measure(bytes), Extent::Known { .. });
+        let head_whole = |meter: &mut MessageMeter, bytes| matches!(meter.measure(bytes), Extent::Known { .. });
         match self.mode {
-            Mode::Reading(Framing::Sip) if !self.buffer.is_empty() && head_whole(&mut self.ruler, &self.buffer) => {
+            Mode::Reading(Framing::Sip) if !self.buffer.is_empty() && head_whole(&mut self.meter, &self.buffer) => {
                 emit(Event::cut(Framing::Sip, std::mem::take(&mut self.buffer).into()));
-                (self.skip, self.need, self.ruler) = (rest, 0, Ruler::default());
+                (self.skip, self.need, self.meter) = (rest, 0, MessageMeter::default());
             }
             Mode::Reading(Framing::Sip) | Mode::Seek if snapped && is_message(&self.buffer, true) => {
                 emit(Event::cut(Framing::Sip, std::mem::take(&mut self.buffer).into()));

@@ -20,7 +20,7 @@ pub use self::framer::{Framer, Loss, starts_message};
 use self::lane::Piece;
 use super::layers::{End, Route, Segment};
 use super::{ConnectionEnds, Envelope, SourceFrames, Stamp, Transport, Tunnel, frames_weight};
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::health::Limit;
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{MINUTE, Nanos, SECOND};
@@ -98,12 +98,16 @@ pub struct Streams {
     /// When to stop waiting for a flow's gaps or for its last packets, in order.
     timers: VecDeque<(Nanos, ConnectionEnds)>,
     /// What each direction of a closed flow has had, so that a late retransmission is not read again.
-    closed: Aging<ConnectionEnds, [Option<Extent>; 2]>,
+    closed: ExpiringMap<ConnectionEnds, [Option<Extent>; 2]>,
 }
 
 impl Default for Streams {
     fn default() -> Self {
-        Self { flows: Lru::new(5 * MINUTE, BUDGET), timers: VecDeque::new(), closed: Aging::new(30 * SECOND, 200_000) }
+        Self {
+            flows: Lru::new(5 * MINUTE, BUDGET),
+            timers: VecDeque::new(),
+            closed: ExpiringMap::new(30 * SECOND, 200_000),
+        }
     }
 }
 

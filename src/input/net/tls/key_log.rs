@@ -9,7 +9,7 @@ use std::sync::Mutex;
 use anyhow::{Context, ensure};
 use smallvec::SmallVec;
 
-use crate::base::aging::Aging;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::saved_text::SavedText;
 use crate::base::sync::lock;
 use crate::base::text::hex_bytes;
@@ -38,11 +38,11 @@ pub enum Purpose {
     Traffic(Party),
 }
 
-pub struct Secrets(Aging<(Random, Purpose), Secret>);
+pub struct Secrets(ExpiringMap<(Random, Purpose), Secret>);
 
 impl Default for Secrets {
     fn default() -> Self {
-        Self(Aging::new(END_OF_TIME / 4, MAX_SECRETS))
+        Self(ExpiringMap::new(END_OF_TIME / 4, MAX_SECRETS))
     }
 }
 

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use crate::analysis::rules::Severity;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum ExitStatus {
     Done = 0,
     Findings = 1,
     Failed = 2,
@@ -14,7 +14,7 @@ pub enum Outcome {
     Interrupted = 130,
 }
 
-impl Outcome {
+impl ExitStatus {
     /// Findings come before damage, so that a gate on `--fail-on` cannot be passed by a cut file.
     pub fn of(worst: Option<Severity>, fail_on: Option<Severity>, damaged: bool) -> Self {
         match fail_on {

@@ -11,18 +11,18 @@ const SLOTS: usize = 2048;
 const MAX_LENGTH: usize = 256;
 
 /// Holds for one `Settings` only.
-pub struct Memo {
+pub struct PaniCache {
     /// Each holds one value, and a new one takes its slot.
     slots: Vec<(Values, Vec<Finding>)>,
 }
 
-impl Default for Memo {
+impl Default for PaniCache {
     fn default() -> Self {
         Self { slots: vec![Default::default(); SLOTS] }
     }
 }
 
-impl Memo {
+impl PaniCache {
     /// The message's values. What is wrong with them goes to `findings`, which is empty.
     #[inline]
     pub(super) fn judge(&mut self, sip: &Message, settings: &Settings, findings: &mut Vec<Finding>) -> Values {

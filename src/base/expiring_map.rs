@@ -7,7 +7,7 @@ use super::hash::Map;
 use super::time::Nanos;
 
 /// Keeps an entry for one to two periods after its last write, in two generations that are dropped whole.
-pub struct Aging<K, V> {
+pub struct ExpiringMap<K, V> {
     young: Map<K, V>,
     old: Map<K, V>,
     period: Nanos,
@@ -16,7 +16,7 @@ pub struct Aging<K, V> {
     evicted: u64,
 }
 
-impl<K: Hash + Eq, V> Aging<K, V> {
+impl<K: Hash + Eq, V> ExpiringMap<K, V> {
     pub fn new(period: Nanos, capacity: usize) -> Self {
         let (young, old) = Default::default();
         Self { young, old, period, turns_at: period, per_generation: capacity / 2, evicted: 0 }
@@ -118,7 +118,7 @@ mod tests {
 
     #[test]
     fn entries_last_at_least_one_period() {
-        let mut table = Aging::new(10, 100);
+        let mut table = ExpiringMap::new(10, 100);
         table.advance(9);
         table.insert(1, ());
         table.advance(19);
@@ -130,7 +130,7 @@ mod tests {
 
     #[test]
     fn the_capacity_holds_and_renewed_entries_stay() {
-        let mut table = Aging::new(10, 100);
+        let mut table = ExpiringMap::new(10, 100);
         for key in 0..1000 {
             table.insert(key, ());
             assert!(table.renew(0).is_some());

@@ -15,7 +15,7 @@ impl<'a> InCall<'a> {
     }
 }
 
-pub struct Situation<'a> {
+pub struct RuleInput<'a> {
     pub parsed: &'a ParsedMessage,
     pub context: &'a Context,
     pub emergency: Option<InCall<'a>>,
