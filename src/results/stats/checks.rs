@@ -44,10 +44,11 @@ impl Checks {
 
 impl Merge for Checks {
     fn absorb(&mut self, other: Self) {
-        self.confirmed.absorb(other.confirmed);
-        self.miscoded.absorb(other.miscoded);
-        self.differs.absorb(other.differs);
-        self.unchecked.absorb(other.unchecked);
+        let Self { confirmed, miscoded, differs, unchecked } = other;
+        self.confirmed.absorb(confirmed);
+        self.miscoded.absorb(miscoded);
+        self.differs.absorb(differs);
+        self.unchecked.absorb(unchecked);
     }
 }
 

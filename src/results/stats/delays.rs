@@ -47,7 +47,8 @@ impl Delays {
 
 impl Merge for Delays {
     fn absorb(&mut self, other: Self) {
-        self.histogram.absorb(other.histogram);
+        let Self { histogram } = other;
+        self.histogram.absorb(histogram);
     }
 }
 

@@ -68,8 +68,9 @@ impl Distinct {
 
 impl Merge for Distinct {
     fn absorb(&mut self, other: Self) {
-        self.at_least = self.at_least.max(other.at_least);
-        other.hashes.into_iter().for_each(|hash| self.add(hash));
+        let Self { hashes, ceiling: _, at_least } = other;
+        self.at_least = self.at_least.max(at_least);
+        hashes.into_iter().for_each(|hash| self.add(hash));
     }
 }
 

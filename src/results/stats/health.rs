@@ -51,8 +51,9 @@ impl CaptureHealth {
 
 impl Merge for CaptureHealth {
     fn absorb(&mut self, other: Self) {
-        self.counters.merge(&other.counters);
-        self.add_damage(other.damage);
+        let Self { counters, damage } = other;
+        self.counters.merge(&counters);
+        self.add_damage(damage);
     }
 }
 

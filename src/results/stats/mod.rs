@@ -16,7 +16,9 @@ pub use rates::{Bucket, Rates};
 pub use report::{AccessStats, Report, RuleStats, SCHEMA};
 pub use tally::{OTHERS, Tally, clipped};
 
-/// Adds another's counts to one's own.
+/// A statistic that can be added to another of its kind.
+///
+/// Each implementation takes `other` apart without `..`, so a new field does not compile until it is merged.
 pub trait Merge {
     fn absorb(&mut self, other: Self);
 }

@@ -17,8 +17,9 @@ pub struct Bucket {
 
 impl Merge for Bucket {
     fn absorb(&mut self, other: Self) {
-        self.messages.absorb(other.messages);
-        self.findings.absorb(other.findings);
+        let Self { messages, findings } = other;
+        self.messages.absorb(messages);
+        self.findings.absorb(findings);
     }
 }
 
@@ -77,7 +78,8 @@ impl Rates {
 
 impl Merge for Rates {
     fn absorb(&mut self, other: Self) {
-        self.widen(self.bucket_seconds.max(other.bucket_seconds));
-        other.buckets.into_iter().for_each(|(second, bucket)| self.insert(second, bucket));
+        let Self { bucket_seconds, buckets } = other;
+        self.widen(self.bucket_seconds.max(bucket_seconds));
+        buckets.into_iter().for_each(|(second, bucket)| self.insert(second, bucket));
     }
 }

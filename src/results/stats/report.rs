@@ -12,7 +12,7 @@ use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
 use crate::analysis::calls::{Direction, Urgency};
 use crate::analysis::engine::{CallRow, FindingRow};
 use crate::analysis::rules::{Rule, Severity};
-use crate::base::health::{Limit, Traffic};
+use crate::base::health::{Health, Limit, Traffic};
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
 use crate::input::net::Protocol;
@@ -85,6 +85,19 @@ pub struct Report {
     pub core_by_handset: Handsets,
 }
 
+impl RuleStats {
+    /// Adds another report's findings of this rule, and counts the names that had to make room.
+    fn absorb(&mut self, Self { severity, user_agents, senders, example }: Self, health: &mut Health) {
+        self.severity = self.severity.max(severity);
+        health.add(Limit::Senders, self.senders.absorb(senders));
+        health.add(Limit::UserAgents, self.user_agents.absorb(user_agents));
+        let place = |row: &FindingRow| (row.time, row.file.clone(), row.frame);
+        if place(&example) < place(&self.example) {
+            self.example = example;
+        }
+    }
+}
+
 impl AccessStats {
     /// `1,234`, or `~12,345` for an estimate.
     pub fn cells(&self) -> String {
@@ -94,11 +107,12 @@ impl AccessStats {
 
 impl Merge for AccessStats {
     fn absorb(&mut self, other: Self) {
-        self.family = self.family.or(other.family);
-        self.messages.absorb(other.messages);
-        self.with_findings.absorb(other.with_findings);
-        self.cells.absorb(other.cells);
-        self.core.absorb(other.core);
+        let Self { family, messages, with_findings, cells, core } = other;
+        self.family = self.family.or(family);
+        self.messages.absorb(messages);
+        self.with_findings.absorb(with_findings);
+        self.cells.absorb(cells);
+        self.core.absorb(core);
         // A stored report may have no checks at all.
         self.core.unchecked = self.messages.saturating_sub(self.core.checked());
     }
@@ -190,52 +204,73 @@ impl Report {
 
 impl Merge for Report {
     fn absorb(&mut self, other: Self) {
-        self.redacted |= other.redacted;
-        self.cover(other.first, other.last);
-        self.inputs.absorb(other.inputs);
-        self.packets.absorb(other.packets);
-        self.messages.absorb(other.messages);
-        self.retransmissions.absorb(other.retransmissions);
-        self.with_pani.absorb(other.with_pani);
-        self.with_findings.absorb(other.with_findings);
-        self.emergency_calls.absorb(other.emergency_calls);
-        self.emergency_calls_with_findings.absorb(other.emergency_calls_with_findings);
-        self.findings.absorb(other.findings);
-        self.legs.absorb(other.legs);
-        self.markers.absorb(other.markers);
-        self.emergency_nai.absorb(other.emergency_nai);
-        self.emergency_nai_carriers.absorb(other.emergency_nai_carriers);
-        self.forwarding_delay.absorb(other.forwarding_delay);
-        self.skipped_rules.extend(other.skipped_rules);
-        self.health.absorb(other.health);
-        self.timeline.absorb(other.timeline);
-        other.calls.into_iter().for_each(|call| self.keep_call(call));
+        let Self {
+            schema: _,
+            redacted,
+            inputs,
+            first,
+            last,
+            packets,
+            messages,
+            retransmissions,
+            with_pani,
+            with_findings,
+            emergency_calls,
+            emergency_calls_with_findings,
+            findings,
+            access,
+            cellular_network_info,
+            legs,
+            markers,
+            emergency_nai,
+            emergency_nai_carriers,
+            forwarding_delay,
+            skipped_rules,
+            health,
+            rules,
+            senders,
+            user_agents,
+            calls,
+            timeline,
+            core_by_handset,
+        } = other;
+        self.redacted |= redacted;
+        self.cover(first, last);
+        self.inputs.absorb(inputs);
+        self.packets.absorb(packets);
+        self.messages.absorb(messages);
+        self.retransmissions.absorb(retransmissions);
+        self.with_pani.absorb(with_pani);
+        self.with_findings.absorb(with_findings);
+        self.emergency_calls.absorb(emergency_calls);
+        self.emergency_calls_with_findings.absorb(emergency_calls_with_findings);
+        self.findings.absorb(findings);
+        self.legs.absorb(legs);
+        self.markers.absorb(markers);
+        self.emergency_nai.absorb(emergency_nai);
+        self.emergency_nai_carriers.absorb(emergency_nai_carriers);
+        self.forwarding_delay.absorb(forwarding_delay);
+        self.skipped_rules.extend(skipped_rules);
+        self.health.absorb(health);
+        self.timeline.absorb(timeline);
+        calls.into_iter().for_each(|call| self.keep_call(call));
         let counters = &mut self.health.counters;
-        for (own, theirs) in
-            [(&mut self.access, other.access), (&mut self.cellular_network_info, other.cellular_network_info)]
-        {
+        for (own, theirs) in [(&mut self.access, access), (&mut self.cellular_network_info, cellular_network_info)] {
             for (name, stats) in theirs {
                 let (row, overflowed) = access_row(own, &name, crate::protocols::pani::Access::named(&name).is_some());
                 counters.add(Limit::AccessTypes, if overflowed && name != OTHERS { stats.messages } else { 0 });
                 row.absorb(stats);
             }
         }
-        counters.add(Limit::Senders, self.senders.absorb(other.senders));
+        counters.add(Limit::Senders, self.senders.absorb(senders));
         counters.add(
             Limit::UserAgents,
-            self.user_agents.absorb(other.user_agents) + self.core_by_handset.absorb(other.core_by_handset),
+            self.user_agents.absorb(user_agents) + self.core_by_handset.absorb(core_by_handset),
         );
-        for (rule, theirs) in other.rules {
-            let Some(own) = self.rules.get_mut(&rule) else {
-                self.rules.insert(rule, theirs);
-                continue;
-            };
-            own.severity = own.severity.max(theirs.severity);
-            counters.add(Limit::Senders, own.senders.absorb(theirs.senders));
-            counters.add(Limit::UserAgents, own.user_agents.absorb(theirs.user_agents));
-            let place = |row: &FindingRow| (row.time, row.file.clone(), row.frame);
-            if place(&theirs.example) < place(&own.example) {
-                own.example = theirs.example;
+        for (rule, theirs) in rules {
+            match self.rules.get_mut(&rule) {
+                Some(own) => own.absorb(theirs, counters),
+                None => drop(self.rules.insert(rule, theirs)),
             }
         }
         self.note_estimates();
