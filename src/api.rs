@@ -12,11 +12,11 @@ use crate::analysis::engine::Settings;
 use crate::analysis::rules::Severity;
 use crate::analysis::{engine, rules};
 use crate::input::capture::{Damage, Feed, Inputs, Stop, Timeline};
-use crate::output::rows::{self, ValueRow};
 use crate::pipeline::{self, Plan};
 use crate::protocols::pani;
 use crate::protocols::pani::Family;
 use crate::protocols::sip::Header;
+use crate::results::rows::{self, ValueRow};
 
 /// One of the rules that `paniscope rules` lists.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -8,20 +8,20 @@ use bytes::Bytes;
 
 use crate::analysis::calls::{PcscfTracker, Transactions};
 use crate::analysis::cells::CellTable;
-use crate::analysis::engine::{Auditor, FindingRow, PaniCache, Record, Results, Settings};
+use crate::analysis::engine::{Auditor, PaniCache, Results, Settings};
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
 use crate::input::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
 use crate::input::net::esp::KeyTable;
 use crate::input::net::layers::{End, Item, Kind, Route, Segment};
 use crate::input::net::{Address, Arrival, Endpoint, Keys, Network, Protocol, Stamp, Transport, Tunnel};
-use crate::output::redact::Redactor;
-use crate::output::rows::{Decoded, MessageRow};
 use crate::output::text::{self, Paint};
 use crate::output::{csv, html, json};
 use crate::pipeline::{self, Plan};
 use crate::protocols::pani::{Options, Origin, Release, Side};
 use crate::results::filter::Filter;
+use crate::results::redact::Redactor;
+use crate::results::rows::{Decoded, FindingRow, MessageRow};
 use crate::results::stats::Report;
 
 /// Parts one input into several packets or messages.
@@ -50,7 +50,7 @@ fn between(src: u8, dst: u8) -> Route {
 fn parsed(mut network: Network, settings: &Settings) -> Results {
     let (mut results, mut pani_cache) = (Results::default(), PaniCache::default());
     for payload in &mut network.payloads {
-        Record::add_to(&mut results, payload, "".into(), settings, &mut pani_cache);
+        results.add(payload, "".into(), settings, &mut pani_cache);
     }
     results
 }
@@ -70,15 +70,15 @@ fn conclude(mut network: Network) -> usize {
     for record in &results.records {
         report.add_record(record, Side::Network);
         let mut row = MessageRow::new(record, Side::Network);
-        csv::message(&row, &mut out);
-        redactor.message(&mut row);
+        csv::Table::new::<MessageRow>().row(&row, &mut out);
+        redactor.row(&mut row);
         json::line(&row, &mut out);
         for row in record.findings.iter().map(|finding| FindingRow::new(record, finding)) {
             out.extend(text::finding::render(&row.diagnosis, None, Paint(false)).bytes());
         }
     }
-    results.calls.iter().for_each(|call| report.add_call(&call.row));
-    redactor.report(&mut report);
+    results.ended.into_iter().for_each(|ended| report.add_call(&crate::results::rows::Call::new(ended, &settings).row));
+    report.redact(&redactor);
     out.len() + html::render(&report).len()
 }
 

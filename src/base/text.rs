@@ -5,6 +5,9 @@ use std::fmt::{Display, Write};
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
+/// Stands in a table for a missing name, such as that of a sender without User-Agent.
+pub const NONE: &str = "(none)";
+
 /// Text of any bytes: UTF-8 where it is valid, Latin-1 for the bytes that are not.
 #[inline]
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {

@@ -54,6 +54,8 @@ pub enum Command {
     Monitor(Monitor),
     /// Add JSON reports into one
     Merge(Merge),
+    /// Describe the fields of messages, findings and calls, as Markdown
+    Fields,
     /// List the interfaces that can be captured
     Interfaces,
     /// Print a shell's completion script

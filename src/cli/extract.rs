@@ -39,7 +39,7 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<ExitStatus> {
     let exit_status = session.run(|output| {
         selection.consider_all(output, filter.as_deref())?;
         if let Some(spooler) = &mut spooler {
-            output.results.all_records().try_for_each(|record| spooler.add(record, Vec::new()))?;
+            output.all_records().try_for_each(|record| spooler.add(record, Vec::new()))?;
         }
         Ok(())
     })?;

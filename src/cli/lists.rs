@@ -10,18 +10,18 @@ use super::args::{List, ListFormat, MessageFormat, Messages, ReportFormat, Sink}
 use super::exit_status::ExitStatus;
 use super::session::Session;
 use super::{log_redaction, report, say};
-use crate::analysis::engine::{CallRow, FindingRow, Record};
+use crate::analysis::engine::Record;
 use crate::base::health::LossReason;
 use crate::base::text::joined;
 use crate::output::columns::Columns;
 use crate::output::destination::Destination;
 use crate::output::parquet::ParquetWriter;
-use crate::output::redact::Redactor;
-use crate::output::rows::MessageRow;
 use crate::output::text::{self, Paint};
 use crate::output::{csv, json};
 use crate::pipeline::Output;
 use crate::protocols::pani::Side;
+use crate::results::redact::Redactor;
+use crate::results::rows::{CallRow, FindingRow, MessageRow};
 
 /// How many emergency calls may wait for earlier ones whose set-up is not over yet.
 const CALL_WINDOW: usize = 10_000;
@@ -105,7 +105,7 @@ impl<'a> Listing<'a> {
 fn message_row<'a>(record: &'a Record, prefer: Side, redactor: Option<&Redactor>) -> MessageRow<'a> {
     let mut row = MessageRow::new(record, prefer);
     if let Some(redactor) = redactor {
-        redactor.message(&mut row);
+        redactor.row(&mut row);
     }
     row
 }
@@ -128,7 +128,7 @@ fn columns(list: &mut Listing, args: &Messages, prefer: Side) -> Result<ExitStat
 
 fn parquet(list: &mut Listing, prefer: Side) -> Result<ExitStatus> {
     ensure!(!list.out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
-    let (mut writer, redactor) = (ParquetWriter::new(&mut list.out)?, list.redactor.as_deref());
+    let (mut writer, redactor) = (ParquetWriter::new::<MessageRow>(&mut list.out)?, list.redactor.as_deref());
     let exit_status = list.session.run(|output| {
         let mut messages = output.results.records.iter().filter(|record| record.is_message());
         Ok(messages.try_for_each(|record| writer.add(&message_row(record, prefer, redactor)))?)
@@ -149,9 +149,12 @@ pub fn messages(args: &Messages) -> Result<ExitStatus> {
         MessageFormat::Jsonl => list.stream_messages(b"", move |record, out| {
             json::line(&message_row(record, prefer, redactor.as_deref()), out);
         }),
-        MessageFormat::Csv => list.stream_messages(csv::MESSAGES.as_bytes(), move |record, out| {
-            csv::message(&message_row(record, prefer, redactor.as_deref()), out);
-        }),
+        MessageFormat::Csv => {
+            let table = csv::Table::new::<MessageRow>();
+            list.stream_messages(&table.heading(), move |record, out| {
+                table.row(&message_row(record, prefer, redactor.as_deref()), out)
+            })
+        }
         MessageFormat::Text => {
             list.stream_messages(text::lists::message_heading(paint).as_bytes(), move |record, out| {
                 out.extend_from_slice(
@@ -170,15 +173,16 @@ pub fn messages(args: &Messages) -> Result<ExitStatus> {
 pub fn findings(args: &List) -> Result<ExitStatus> {
     let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
     let (format, redactor, paint) = (args.format, list.redactor.clone(), list.paint);
-    let heading = if format == ListFormat::Csv { csv::FINDINGS } else { "" };
-    let exit_status = list.stream(heading.as_bytes(), move |record, out| {
+    let table = csv::Table::new::<FindingRow>();
+    let heading = if format == ListFormat::Csv { table.heading() } else { Vec::new() };
+    let exit_status = list.stream(&heading, move |record, out| {
         for mut row in record.findings.iter().map(|finding| FindingRow::new(record, finding)) {
             if let Some(redactor) = &redactor {
-                redactor.finding(&mut row);
+                redactor.row(&mut row);
             }
             match format {
                 ListFormat::Jsonl => json::line(&row, out),
-                ListFormat::Csv => csv::finding(&row, out),
+                ListFormat::Csv => table.row(&row, out),
                 ListFormat::Text => out.extend(
                     text::finding::render(&row.diagnosis, Some(&text::finding::describe_place(&row)), paint).bytes(),
                 ),
@@ -192,24 +196,24 @@ pub fn findings(args: &List) -> Result<ExitStatus> {
 /// From files, calls are listed by their start. From a stream, each shows as soon as its set-up is over.
 pub fn calls(args: &List) -> Result<ExitStatus> {
     let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
-    let (redactor, paint) = (list.redactor.clone(), list.paint);
+    let (redactor, paint, table) = (list.redactor.clone(), list.paint, csv::Table::new::<CallRow>());
     let write = |mut row: CallRow, out: &mut Destination| {
         if let Some(redactor) = &redactor {
-            redactor.call(&mut row);
+            redactor.row(&mut row);
         }
         let mut bytes = Vec::new();
         match args.format {
             ListFormat::Jsonl => json::line(&row, &mut bytes),
-            ListFormat::Csv => csv::call(&row, &mut bytes),
+            ListFormat::Csv => table.row(&row, &mut bytes),
             ListFormat::Text => bytes = text::lists::call(&row, paint).into(),
         }
         out.write_all(&bytes)
     };
     let window = if list.session.regular_files().is_some() { CALL_WINDOW } else { 0 };
     let (mut waiting, mut number) = (BTreeMap::new(), 0u64);
-    let heading = if args.format == ListFormat::Csv { csv::CALLS } else { "" };
-    let exit_status = list.run(heading.as_bytes(), |output, out| {
-        for call in &output.results.calls {
+    let heading = if args.format == ListFormat::Csv { table.heading() } else { Vec::new() };
+    let exit_status = list.run(&heading, |output, out| {
+        for call in &output.calls {
             number += 1;
             waiting.insert((call.record.parsed.stamp.serial, number), call.row.clone());
             if waiting.len() > window {

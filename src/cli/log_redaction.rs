@@ -9,7 +9,7 @@ use clap::ArgMatches;
 use crate::analysis::engine::Settings;
 use crate::config::Choices;
 use crate::input::capture::Damage;
-use crate::output::redact::Redactor;
+use crate::results::redact::Redactor;
 
 /// Phone numbers are few enough to try them all, so the key must be too long to guess.
 const MIN_KEY: usize = 16;

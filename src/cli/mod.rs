@@ -85,6 +85,7 @@ fn dispatch(cli: Cli) -> Result<ExitStatus> {
         Some(Command::Monitor(args)) => monitor::run(&args),
         Some(Command::Decode(args)) => reference::decode(&args),
         Some(Command::Rules(args)) => reference::rules(&args),
+        Some(Command::Fields) => reference::fields(),
         Some(Command::Interfaces) => reference::interfaces(),
         Some(Command::Completions { shell }) => reference::completions(shell),
         Some(Command::Man { directory }) => reference::man(directory.as_deref()),

@@ -14,10 +14,10 @@ use crate::analysis::rules::Rule;
 use crate::base::saved_text::SavedText;
 use crate::base::text;
 use crate::output::json;
-use crate::output::rows::Decoded;
 use crate::output::text::rules::{RuleRow, manual};
 use crate::output::text::{Paint, column, decode};
 use crate::protocols::sip::framing::MAX_MESSAGE;
+use crate::results::rows::Decoded;
 
 fn print(path: Option<&Path>, bytes: &[u8]) -> Result<ExitStatus> {
     sink::deliver(sink::destination(path)?, bytes).map(|()| ExitStatus::Done)
@@ -76,6 +76,10 @@ pub fn rules(args: &Rules) -> Result<ExitStatus> {
         }
     }
     sink::deliver(out, &bytes).map(|()| ExitStatus::Done)
+}
+
+pub fn fields() -> Result<ExitStatus> {
+    print(None, crate::output::field_reference::manual().as_bytes())
 }
 
 pub fn interfaces() -> Result<ExitStatus> {

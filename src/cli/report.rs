@@ -12,10 +12,10 @@ use super::{log_redaction, say, sink};
 use crate::analysis::engine::Settings;
 use crate::input::capture::Inputs;
 use crate::output::destination::Destination;
-use crate::output::redact::Redactor;
 use crate::output::text::Paint;
 use crate::output::text::report::Page;
 use crate::output::{html, json, stored, text};
+use crate::results::redact::Redactor;
 use crate::results::stats::{Merge, Report};
 
 /// The screen that a report is made for when it goes to a file or a pipe.
@@ -29,7 +29,7 @@ pub fn write(
     out: Destination,
 ) -> Result<()> {
     if let Some(redactor) = redactor {
-        redactor.report(&mut report);
+        report.redact(&redactor);
     }
     let mut bytes = Vec::new();
     match format {
@@ -93,7 +93,7 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<E
             }
         };
         if let Some(redactor) = &redactor {
-            redactor.report(&mut report);
+            report.redact(&redactor);
         }
         match &mut sum {
             Some(sum) if sum.redacted != report.redacted => {

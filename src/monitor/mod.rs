@@ -22,12 +22,12 @@ pub use self::log_file::LogFile;
 use self::outbox::Load;
 pub use self::outbox::Outbox;
 pub use self::rotation::Rotation;
-use crate::analysis::engine::{CallRow, FindingRow};
 use crate::base::sync::lock;
 use crate::output::json;
 use crate::output::metrics::Exposition;
-use crate::output::redact::Redactor;
 use crate::pipeline::{Output, SharedSettings};
+use crate::results::redact::Redactor;
+use crate::results::rows::{CallRow, FindingRow};
 use crate::results::stats::Report;
 
 /// A live source delivers a batch, if an empty one, many times a second.
@@ -169,10 +169,10 @@ impl Monitor {
         let findings = records.iter().flat_map(|record| {
             record.findings.iter().map(move |finding| Line::Finding(Box::new(FindingRow::new(record, finding))))
         });
-        for mut line in findings.chain(output.results.calls.iter().map(|call| Line::Call(Box::new(call.row.clone())))) {
+        for mut line in findings.chain(output.calls.iter().map(|call| Line::Call(Box::new(call.row.clone())))) {
             match (&self.redactor, &mut line) {
-                (Some(redactor), Line::Finding(row)) => redactor.finding(row),
-                (Some(redactor), Line::Call(row)) => redactor.call(row),
+                (Some(redactor), Line::Finding(row)) => redactor.row(&mut **row),
+                (Some(redactor), Line::Call(row)) => redactor.row(&mut **row),
                 (None, _) => {}
             }
             let mut bytes = Vec::new();
@@ -181,7 +181,7 @@ impl Monitor {
             self.lines.post(bytes, size, 1);
         }
         if let Some(evidence) = &mut self.evidence {
-            output.results.all_records().for_each(|record| evidence.take(record));
+            output.all_records().for_each(|record| evidence.take(record));
         }
     }
 

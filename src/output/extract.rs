@@ -55,7 +55,7 @@ impl Selection {
     /// The first pass over one batch.
     pub fn consider_all(&mut self, output: &Output, filter: Option<&Filter>) -> io::Result<()> {
         output.results.records.iter().for_each(|record| self.note(record));
-        output.results.all_records().try_for_each(|record| self.consider(record, filter, output.settings.policy.prefer))
+        output.all_records().try_for_each(|record| self.consider(record, filter, output.settings.policy.prefer))
     }
 
     /// Notes a record's findings if the second pass cannot make them as well.
@@ -105,7 +105,7 @@ impl Selection {
         let plan = Plan { keep_packets: true, filter: None, render: None, ..plan.clone() };
         let mut writer = PacketWriter::new(out);
         pipeline::try_run(feed, &plan, |output| {
-            output.results.all_records().try_for_each(|record| self.write(record, &mut writer))
+            output.all_records().try_for_each(|record| self.write(record, &mut writer))
         })?;
         writer.finish()
     }

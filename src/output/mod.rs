@@ -4,12 +4,12 @@ pub mod columns;
 pub mod csv;
 pub mod destination;
 pub mod extract;
+pub mod field_reference;
 pub mod html;
 pub mod json;
 pub mod metrics;
 pub mod parquet;
 pub mod pcapng;
-pub mod redact;
-pub mod rows;
+
 pub mod stored;
 pub mod text;

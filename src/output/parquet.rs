@@ -1,4 +1,4 @@
-//! Messages as Parquet. `docs/output.md` describes the columns.
+//! Rows as Parquet. The columns come from the row's field table.
 
 use std::fmt::Display;
 use std::io::Write;
@@ -12,39 +12,38 @@ use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 
-use super::rows::{MessageRow, ValueRow};
-use crate::analysis::engine::CoreRow;
+use crate::results::table::{Datum, Field, Layout, Type, columns};
 
 /// Columns may be added within a version; anything else needs a new one.
 const VERSION: &str = "1";
 const GROUP_ROWS: usize = 100_000;
 const GROUP_BYTES: usize = 32 << 20;
 
-/// Times are in microseconds because Spark does not read nanoseconds. `add` follows this order.
-const SCHEMA: &str = "message paniscope {
-    optional binary file (STRING); optional int64 frame; optional int64 time (TIMESTAMP(MICROS, true));
-    optional binary src (STRING); optional int32 src_port; optional binary dst (STRING); optional int32 dst_port;
-    optional binary transport (STRING); optional binary leg (STRING); optional binary method (STRING);
-    optional int32 status; optional binary call_id (STRING); optional boolean retransmission; optional boolean cut;
-    optional binary user_agent (STRING); optional binary access (STRING); optional binary family (STRING);
-    optional boolean network_provided; optional binary mcc (STRING); optional binary mnc (STRING);
-    optional binary area (STRING); optional binary cell (STRING); optional binary nid (STRING);
-    optional binary mac (STRING); optional binary country (STRING);
-    required group pani (LIST) { repeated group list { required binary element (STRING); } }
-    required group cellular_network_info (LIST) { repeated group list { required binary element (STRING); } }
-    required group emergency (LIST) { repeated group list { required binary element (STRING); } }
-    required group findings (LIST) { repeated group list { required group element {
-        required binary rule (STRING); required binary severity (STRING); required binary message (STRING);
-    } } }
-    optional binary core_check (STRING); optional binary core_source (STRING); optional int64 core_frame;
-    optional binary core_mcc (STRING); optional binary core_mnc (STRING);
-    optional binary core_area (STRING); optional binary core_cell (STRING);
-}";
+/// The fields of a finding that the column `findings` has.
+const FINDING: [&str; 3] = ["rule", "severity", "message"];
+
+/// A field's part of the schema. Times are in microseconds because Spark does not read nanoseconds.
+fn declare(Field { name, kind, .. }: &Field) -> String {
+    let list = |element: &str| format!("required group {name} (LIST) {{ repeated group list {{ {element} }} }}");
+    match kind {
+        Type::List(_) if *name == "findings" => {
+            let leaves = FINDING.map(|leaf| format!("required binary {leaf} (STRING);")).concat();
+            list(&format!("required group element {{ {leaves} }}"))
+        }
+        Type::List(_) => list("required binary element (STRING);"),
+        Type::Int32 => format!("optional int32 {name};"),
+        Type::Int64 => format!("optional int64 {name};"),
+        Type::Real => format!("optional double {name};"),
+        Type::Flag => format!("optional boolean {name};"),
+        Type::Time => format!("optional int64 {name} (TIMESTAMP(MICROS, true));"),
+        Type::Text | Type::Name(_) | Type::Object => format!("optional binary {name} (STRING);"),
+    }
+}
 
 /// One leaf column of the current row group. Every leaf has one level of definition.
 #[derive(Default)]
 struct Column {
-    /// The numbers, or for text where each value ends.
+    /// The numbers, the bits of real numbers, or for text where each value ends.
     numbers: Vec<i64>,
     text: Vec<u8>,
     definitions: Vec<i16>,
@@ -72,6 +71,18 @@ impl Column {
         self.repetitions.resize(self.definitions.len(), 1);
     }
 
+    fn add(&mut self, datum: &Datum) {
+        match datum {
+            Datum::Null => self.number(None::<i64>),
+            Datum::Number(number) => self.number(Some(*number as i64)),
+            Datum::Real(number) => self.number(Some(number.to_bits() as i64)),
+            Datum::Flag(flag) => self.number(Some(*flag)),
+            Datum::Time(time) => self.number(Some(time.nanos() / 1000)),
+            Datum::List(items) => self.list(items.iter()),
+            Datum::Text(_) | Datum::Address(_) | Datum::Object(_) => self.text(Some(datum)),
+        }
+    }
+
     fn write(self, writer: &mut ColumnWriter) -> Result<usize> {
         let (definitions, repetitions) =
             (Some(&self.definitions[..]), Some(&self.repetitions[..]).filter(|levels| !levels.is_empty()));
@@ -81,6 +92,11 @@ impl Column {
             ColumnWriter::Int32ColumnWriter(writer) => {
                 writer.write_batch(&numbers.map(|n| *n as i32).collect::<Vec<_>>(), definitions, None)
             }
+            ColumnWriter::DoubleColumnWriter(writer) => writer.write_batch(
+                &numbers.map(|bits| f64::from_bits(*bits as u64)).collect::<Vec<_>>(),
+                definitions,
+                None,
+            ),
             ColumnWriter::BoolColumnWriter(writer) => {
                 writer.write_batch(&numbers.map(|n| *n != 0).collect::<Vec<_>>(), definitions, None)
             }
@@ -98,93 +114,44 @@ impl Column {
 
 pub struct ParquetWriter<W: Write + Send> {
     file: SerializedFileWriter<W>,
-    columns: [Column; 31],
-    /// These follow the others.
-    core_columns: [Column; 7],
+    /// The indexes of the fields in the row's table.
+    fields: Vec<usize>,
+    columns: Vec<Column>,
     rows: usize,
 }
 
 impl<W: Write + Send> ParquetWriter<W> {
-    pub fn new(out: W) -> Result<Self> {
+    pub fn new<R: Layout>(out: W) -> Result<Self> {
+        let fields = columns::<R>(R::PARQUET);
+        let declarations: String = fields.iter().map(|index| declare(&R::FIELDS[*index])).collect();
         let version = KeyValue::new("paniscope.schema".into(), VERSION.to_owned());
         let properties = WriterProperties::builder()
             .set_compression(Compression::ZSTD(ZstdLevel::default()))
             .set_key_value_metadata(Some(vec![version]));
-        let schema = parquet::schema::parser::parse_message_type(SCHEMA)?;
-        Ok(Self {
-            file: SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties.build()))?,
-            columns: Default::default(),
-            core_columns: Default::default(),
-            rows: 0,
-        })
+        let schema = parquet::schema::parser::parse_message_type(&format!("message paniscope {{ {declarations} }}"))?;
+        let file = SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties.build()))?;
+        let columns = file.schema_descr().columns().iter().map(|_| Column::default()).collect();
+        Ok(Self { file, fields, columns, rows: 0 })
     }
 
-    pub fn add(&mut self, row: &MessageRow) -> Result<()> {
-        let [
-            file,
-            frame,
-            time,
-            src,
-            src_port,
-            dst,
-            dst_port,
-            transport,
-            leg,
-            method,
-            status,
-            call_id,
-            retransmission,
-            cut,
-            user_agent,
-            access,
-            family,
-            network_provided,
-            mcc,
-            mnc,
-            area,
-            cell,
-            nid,
-            mac,
-            country,
-            pani,
-            cellular,
-            emergency,
-            rule,
-            severity,
-            message,
-        ] = &mut self.columns;
-        file.text(Some(&row.file));
-        frame.number(Some(row.frame as i64));
-        time.number(row.time.is_known().then_some(row.time.nanos() / 1000));
-        src.text(row.src.as_ref());
-        src_port.number(row.src_port);
-        dst.text(row.dst.as_ref());
-        dst_port.number(row.dst_port);
-        transport.text(Some(row.transport));
-        leg.text(row.leg);
-        method.text(row.method.as_ref());
-        status.number(row.status);
-        call_id.text(row.call_id.as_ref());
-        retransmission.number(Some(row.retransmission));
-        cut.number(Some(row.cut));
-        user_agent.text(row.user_agent.as_ref());
-        access.text(row.access().and_then(|value| value.access.as_ref()));
-        family.text(row.access().and_then(|value| value.family));
-        network_provided.number(row.place().map(|value| value.network_provided));
-        let digits =
-            row.place().map(|v: &ValueRow| [&v.mcc, &v.mnc, &v.area, &v.cell, &v.nid, &v.mac].map(Option::as_ref));
-        [mcc, mnc, area, cell, nid, mac]
-            .into_iter()
-            .zip(digits.unwrap_or_default())
-            .for_each(|(column, digits)| column.text(digits));
-        country.text(row.place().and_then(|value| value.country));
-        pani.list(row.pani.iter().map(|value| &value.raw));
-        cellular.list(row.cellular_network_info.iter().map(|value| &value.raw));
-        emergency.list(row.emergency.iter());
-        rule.list(row.findings.iter().map(|finding| finding.rule));
-        severity.list(row.findings.iter().map(|finding| finding.severity));
-        message.list(row.findings.iter().map(|finding| &finding.message));
-        self.add_core(row.core.as_ref());
+    /// Adds a row of the kind that the writer was made for.
+    pub fn add<R: Layout>(&mut self, row: &R) -> Result<()> {
+        let mut columns = self.columns.iter_mut();
+        for index in &self.fields {
+            let datum = row.get(*index);
+            if R::FIELDS[*index].name == "findings" {
+                let findings = datum.into_items();
+                for (leaf, column) in FINDING.into_iter().zip(&mut columns) {
+                    column.list(
+                        findings
+                            .iter()
+                            .filter_map(|finding| finding.member("diagnosis").unwrap_or(finding).member(leaf)),
+                    );
+                }
+            } else if let Some(column) = columns.next() {
+                column.add(&datum);
+            }
+        }
         self.rows += 1;
         if self.rows == GROUP_ROWS || self.columns.iter().map(|column| column.text.len()).sum::<usize>() > GROUP_BYTES {
             self.flush()
@@ -193,23 +160,12 @@ impl<W: Write + Send> ParquetWriter<W> {
         }
     }
 
-    fn add_core(&mut self, core: Option<&CoreRow>) {
-        let [check, source, frame, mcc, mnc, area, cell] = &mut self.core_columns;
-        check.text(core.and_then(|core| core.check));
-        source.text(core.map(|core| core.source));
-        frame.number(core.map(|core| core.frame as i64));
-        mcc.text(core.map(|core| &core.mcc));
-        mnc.text(core.map(|core| &core.mnc));
-        area.text(core.and_then(|core| core.area.as_ref()));
-        cell.text(core.map(|core| &core.cell));
-    }
-
     fn flush(&mut self) -> Result<()> {
         if std::mem::take(&mut self.rows) == 0 {
             return Ok(());
         }
         let mut group = self.file.next_row_group()?;
-        for column in std::mem::take(&mut self.columns).into_iter().chain(std::mem::take(&mut self.core_columns)) {
+        for column in self.columns.iter_mut().map(std::mem::take) {
             let mut writer =
                 group.next_column()?.ok_or_else(|| ParquetError::General("the schema has too few columns".into()))?;
             column.write(writer.untyped())?;

@@ -18,6 +18,7 @@ pub use schedule::{Timings, run, try_run};
 
 use crate::analysis::engine::{Record, Results, Settings};
 use crate::results::filter::Filter;
+use crate::results::rows::Call;
 use crate::results::stats::{Coverage, Report};
 
 /// Settings that can be replaced while the pipeline runs. Each batch keeps those it started with.
@@ -58,6 +59,8 @@ pub struct Plan {
 #[derive(Default)]
 pub struct Output {
     pub results: Results,
+    /// The emergency calls whose set-up ended in this batch.
+    pub calls: Vec<Call>,
     pub coverage: Coverage,
     /// The records as `Plan::render` wrote them.
     pub rendered: Vec<u8>,
@@ -65,6 +68,11 @@ pub struct Output {
 }
 
 impl Output {
+    /// The records, and then the one that stands for each call.
+    pub fn all_records(&self) -> impl Iterator<Item = &Record> {
+        self.results.records.iter().chain(self.calls.iter().map(|call| &call.record))
+    }
+
     /// A copy with only the records, calls and findings that the filter takes.
     pub fn narrowed(&self, filter: &Filter) -> Self {
         let prefer = self.settings.policy.prefer;
@@ -72,8 +80,8 @@ impl Output {
         results.health.clone_from(&self.results.health);
         results.records.extend(self.results.records.iter().filter(|record| filter.matches(record, prefer)).cloned());
         results.records.iter_mut().for_each(|record| filter.narrow(record, prefer));
-        results.calls.extend(self.results.calls.iter().filter(|call| filter.matches(&call.record, prefer)).cloned());
-        Self { results, coverage: self.coverage.clone(), rendered: Vec::new(), settings: self.settings.clone() }
+        let calls = self.calls.iter().filter(|call| filter.matches(&call.record, prefer)).cloned().collect();
+        Self { results, calls, coverage: self.coverage.clone(), rendered: Vec::new(), settings: self.settings.clone() }
     }
 
     pub fn count_into(&self, report: &mut Report) {
@@ -81,7 +89,7 @@ impl Output {
         for record in &self.results.records {
             report.add_record(record, self.settings.policy.prefer);
         }
-        for call in &self.results.calls {
+        for call in &self.calls {
             report.add_call(&call.row);
         }
     }

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::{Output, Plan};
-use crate::analysis::engine::{Auditor, PaniCache, Record, Settings};
+use crate::analysis::engine::{Auditor, PaniCache, Settings};
 use crate::base::health::{LossReason, Traffic};
 use crate::base::time::{END_OF_TIME, Time};
 use crate::input::capture::{Batch, Feed, Frame};
 use crate::input::net::layers::{Route, is_plain_media};
 use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
+use crate::results::rows::Call;
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
 #[derive(Default)]
@@ -105,7 +106,7 @@ impl Job {
             if file.0 != payload.stamp.input {
                 file = (payload.stamp.input, self.batch.names[payload.stamp.input as usize].as_str().into());
             }
-            Record::add_to(results, payload, file.1.clone(), settings, pani_cache);
+            results.add(payload, file.1.clone(), settings, pani_cache);
         }
         self.payloads.clear();
     }
@@ -115,11 +116,12 @@ impl Job {
     }
 
     pub fn render(&mut self, plan: &Plan) {
-        let Output { results, rendered, settings, .. } = &mut self.output;
+        let Output { results, calls, rendered, settings, .. } = &mut self.output;
+        calls.extend(results.ended.drain(..).map(|ended| Call::new(ended, settings)));
         if let Some(filter) = &plan.filter {
             let prefer = settings.policy.prefer;
             results.records.retain(|record| filter.matches(record, prefer));
-            results.calls.retain(|call| filter.matches(&call.record, prefer));
+            calls.retain(|call| filter.matches(&call.record, prefer));
             if plan.narrow_findings {
                 results.records.iter_mut().for_each(|record| filter.narrow(record, prefer));
             }
@@ -132,7 +134,7 @@ impl Job {
     /// Drops the results and takes the block back.
     pub fn recycle(&mut self) {
         self.output.results.records.clear();
-        self.output.results.calls.clear();
+        self.output.calls.clear();
         self.output.rendered.clear();
         let block = std::mem::take(&mut self.block);
         if block.is_unique() && block.len() <= 4 * Batch::BYTES {

@@ -1,6 +1,12 @@
 //! What the analysis gives to people and programs: rows, statistics, and filters on them.
 
 // Each module imports only from those above it.
+pub mod redact;
+
+pub mod table;
+
+pub mod rows;
+
 pub mod stats;
 
 pub mod filter;

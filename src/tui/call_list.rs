@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use super::store::identity;
 use crate::analysis::calls::CallIds;
-use crate::analysis::engine::{Call, Record};
+use crate::analysis::engine::Record;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::hash::{Digest, Map, Set};
 use crate::protocols::sip::status;
+use crate::results::rows::Call;
 
 /// What one store holds.
 #[derive(Clone, Copy)]

@@ -5,12 +5,13 @@ use std::sync::Arc;
 use super::snapshot::sorted_out;
 use super::store::{Shared, identity};
 use crate::analysis::calls::{Direction, ParsedMessage, Role};
-use crate::analysis::engine::{Call, Record};
+use crate::analysis::engine::Record;
 use crate::analysis::ues::CellCheck;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::sync::lock;
 use crate::input::net::Endpoint;
 use crate::protocols::sip::status;
+use crate::results::rows::Call;
 
 const MAX_STEPS: usize = 2000;
 

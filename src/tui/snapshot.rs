@@ -9,13 +9,14 @@ use super::pane::Pane;
 use super::sort::Sort;
 use super::source::DashboardInput;
 use super::store::{Dropped, Item, Shared, identity};
-use crate::analysis::engine::{Call, Record};
+use crate::analysis::engine::Record;
 use crate::analysis::rules::{Finding, Rule, Severity};
 use crate::base::hash::{Digest, Map};
 use crate::base::sync::lock;
 use crate::protocols::pani::Side;
 use crate::protocols::sip::Method;
 use crate::results::filter::Filter;
+use crate::results::rows::Call;
 use crate::results::stats::{Report, clipped};
 
 /// What a store held. A pause keeps it, so that it can still be sorted and regrouped.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, Weak};
 
 use super::grouping::{Grouping, Tallies};
-use crate::analysis::engine::{Call, Record};
+use crate::analysis::engine::Record;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::hash::Digest;
 use crate::base::sync::lock;
@@ -13,6 +13,7 @@ use crate::input::capture::Files;
 use crate::pipeline::Output;
 use crate::protocols::pani::Side;
 use crate::results::filter::Filter;
+use crate::results::rows::Call;
 use crate::results::stats::Report;
 
 pub type Shared = Arc<Mutex<Store>>;
@@ -146,7 +147,7 @@ impl Store {
         self.version += u64::from(output.coverage.packets > 0 || !output.coverage.damage.is_empty());
         let follower = self.follower.upgrade();
         let mut follower = follower.as_deref().map(lock);
-        let (records, calls) = (&output.results.records, &output.results.calls);
+        let (records, calls) = (&output.results.records, &output.calls);
         let first = self.next;
         self.next += (records.len() + calls.len()) as u64;
         for (number, record) in (first..).zip(records) {

@@ -76,10 +76,12 @@ fn links_lead_somewhere() {
 #[test]
 fn generated_files_are_up_to_date() {
     let dir = Dir::new();
-    assert!(
-        dir.run("rules --format markdown").out.as_bytes() == std::fs::read(repository("docs/rules.md")).unwrap(),
-        "run `make docs`"
-    );
+    for (command, page) in [("rules --format markdown", "docs/rules.md"), ("fields", "docs/fields.md")] {
+        assert!(
+            dir.run(command).out.as_bytes() == std::fs::read(repository(page)).unwrap(),
+            "run `make docs` for {page}"
+        );
+    }
     for (name, bytes) in generator::samples::files() {
         assert!(dir.read(name) == bytes, "run `make docs` for {name}");
     }

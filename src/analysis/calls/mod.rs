@@ -27,6 +27,7 @@ pub use call::Call;
 pub use context::{CallIds, Context, Core, Relation, Urgency};
 pub use correlation::Link;
 pub use leg::{KeptMessage, Leg, LegOutcome, is_rejection};
+pub use open::Placement;
 pub use parsed_message::{ParsedMessage, Values};
 pub use pcscf::{PcscfTracker, unstripped};
 pub use registration_state::Registration;

@@ -5,4 +5,4 @@ mod number;
 mod read;
 mod table;
 
-pub use table::{CellTable, Verdict};
+pub use table::{CellTable, Site, Verdict};

@@ -1,10 +1,11 @@
-//! The last ordered step of the analysis: judges each record in its context, and sums up emergency calls.
+//! The last ordered step of the analysis. It judges each record in its context, and sums up emergency calls.
 
 use std::collections::VecDeque;
 
-use super::results::{CoreEvent, Results};
-use super::{Call, Diagnosis, Record, Settings};
-use crate::analysis::calls::{self, CallTracker, Context, Core, KeptMessage, ParsedMessage};
+use super::record::Record;
+use super::results::{CoreEvent, EndedCall, NotedFinding, Results};
+use super::settings::Settings;
+use crate::analysis::calls::{Call, CallTracker, Context, Core, KeptMessage, ParsedMessage, Placement};
 use crate::analysis::rules::{self, Finding, InCall, Rule, RuleInput, Scope};
 use crate::analysis::ues::{FRESH, UeKeys, UeTracker};
 use crate::base::expiring_map::ExpiringMap;
@@ -13,102 +14,112 @@ use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos};
 use crate::protocols::pani;
 
-/// A call whose set-up is over.
-struct SetUp {
-    call: calls::Call,
-    notes: Vec<Noted>,
-}
-
-/// The most calls that wait for the core's last word.
+/// The most calls that wait for the packet core's last word.
 const MAX_WAITING: usize = 2000;
 
-/// The first finding of a rule on a call.
-struct Noted {
-    frame: u64,
-    finding: Finding,
-}
+/// A call whose set-up is over, with the findings that its messages have had.
+type SetUp = (Call, Vec<NotedFinding>);
+
+/// Records with findings that only the end of a call could decide, each with the index of the record that follows it.
+type LateRecords = Vec<(usize, Record)>;
 
 pub struct Auditor {
-    tracker: CallTracker<Noted>,
+    tracker: CallTracker<NotedFinding>,
     ues: UeTracker,
-    /// Calls that were set up so fast that a sighting may still come.
+    /// Calls that were set up so fast that a sighting of the caller may still come.
     waiting: VecDeque<SetUp>,
-    /// By Call-ID, the rules that fire once for a call and have fired. This outlasts the call's set-up.
+    /// The rules that fire once for a call and have fired, by Call-ID. This outlasts the call's set-up.
     fired: ExpiringMap<(Digest, Rule), ()>,
 }
 
 impl Default for Auditor {
     fn default() -> Self {
-        Self {
-            tracker: CallTracker::default(),
-            ues: UeTracker::default(),
-            waiting: VecDeque::new(),
-            fired: ExpiringMap::new(2 * HOUR, 200_000),
-        }
+        let (tracker, ues, waiting) = Default::default();
+        Self { tracker, ues, waiting, fired: ExpiringMap::new(2 * HOUR, 200_000) }
     }
 }
 
 impl Auditor {
-    /// Completes a batch's records. `now` is the clock at its end, and `last` says that no more will come.
-    pub fn audit(&mut self, results: &mut Results, settings: &Settings, now: Nanos, last: bool) {
-        let (mut late, mut core_events) = (Vec::new(), results.core_events.drain(..).peekable());
-        for index in 0..=results.records.len() {
-            while let Some(CoreEvent { event, file, stamp, frames, .. }) =
-                core_events.next_if(|core_events| core_events.before == index)
-            {
-                self.ues.take_event(&event, &file, &stamp, &frames);
-            }
-            let record = results.records.get_mut(index);
-            if record.as_ref().is_some_and(|record| !record.is_message()) {
-                continue;
-            }
-            let now = record.as_ref().map_or(now, |record| record.parsed.now);
-            while let Some(set_up) = self.pop_call(now, last && record.is_none()) {
-                results.calls.push(self.close(set_up, settings, |record| late.push((index, record))));
-            }
-            if let Some(record) = record {
-                self.judge(record, settings);
-            }
+    /// Completes a batch's records. `now` is the clock at its end, and `is_last` says that no more will come.
+    pub fn audit(&mut self, results: &mut Results, settings: &Settings, now: Nanos, is_last: bool) {
+        let Results { records, ended, core_events, health } = results;
+        let (mut late, mut events) = (LateRecords::new(), core_events.drain(..).peekable());
+        for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
+            self.take_events(std::iter::from_fn(|| events.next_if(|event| event.before <= index)));
+            self.end_calls(record.parsed.now, settings, ended, |record| late.push((index, record)));
+            self.judge(record, settings);
         }
-        drop(core_events);
-        if !late.is_empty() {
-            let mut late = late.into_iter().peekable();
-            for (index, record) in std::mem::take(&mut results.records).into_iter().enumerate() {
-                results
-                    .records
-                    .extend(std::iter::from_fn(|| late.next_if(|(at, _)| *at == index)).map(|(_, late)| late));
-                results.records.push(record);
-            }
-            results.records.extend(late.map(|(_, late)| late));
+        self.take_events(events);
+        self.end_calls(now, settings, ended, |record| late.push((records.len(), record)));
+        if is_last {
+            self.end_capture(settings, ended, |record| late.push((records.len(), record)));
         }
-        self.tracker.report(&mut results.health);
-        results.health.add(Limit::Calls, self.fired.take_evicted());
-        results.health.add(Limit::Ues, self.ues.take_evicted());
+        insert_late_records(records, late);
+        self.tracker.report(health);
+        health.add(Limit::Calls, self.fired.take_evicted());
+        health.add(Limit::Ues, self.ues.take_evicted());
     }
 
-    /// The next emergency call that can be summed up by `now`, or at all if the capture `has_ended`.
     #[inline]
-    fn pop_call(&mut self, now: Nanos, has_ended: bool) -> Option<SetUp> {
-        let is_due = |set_up: &SetUp| set_up.call.first().opening.parsed.now + FRESH < now;
+    fn take_events(&mut self, events: impl Iterator<Item = CoreEvent>) {
+        for CoreEvent { event, file, stamp, frames, .. } in events {
+            self.ues.take_event(&event, &file, &stamp, &frames);
+        }
+    }
+
+    /// Sums up the calls whose set-up is over by `now`. `emit` takes the findings that only their end could decide.
+    #[inline]
+    fn end_calls(&mut self, now: Nanos, settings: &Settings, ended: &mut Vec<EndedCall>, mut emit: impl FnMut(Record)) {
+        while let Some(set_up) = self.pop_call(now) {
+            ended.push(self.sum_up(set_up, settings, &mut emit));
+        }
+    }
+
+    /// Sums up the calls that are still open when the capture ends.
+    fn end_capture(&mut self, settings: &Settings, ended: &mut Vec<EndedCall>, mut emit: impl FnMut(Record)) {
+        for set_up in std::mem::take(&mut self.waiting).into_iter().chain(self.tracker.finish()) {
+            ended.push(self.sum_up(set_up, settings, &mut emit));
+        }
+    }
+
+    /// The next emergency call that can be summed up by `now`.
+    #[inline]
+    fn pop_call(&mut self, now: Nanos) -> Option<SetUp> {
         loop {
             let is_forced = self.waiting.len() > MAX_WAITING;
-            if let Some(set_up) = self.waiting.pop_front_if(|first| has_ended || is_forced || is_due(first)) {
+            let is_due = |(call, _): &mut SetUp| is_forced || call.first().opening.parsed.now + FRESH < now;
+            if let Some(set_up) = self.waiting.pop_front_if(is_due) {
                 return Some(set_up);
             }
-            let Some((call, notes)) = self.tracker.pop_call(now) else {
-                if has_ended {
-                    self.waiting.extend(self.tracker.finish().into_iter().map(|(call, notes)| SetUp { call, notes }));
-                }
-                return self.waiting.pop_front_if(|_| has_ended);
-            };
+            let set_up = self.tracker.pop_call(now)?;
             if !self.ues.has_core_signalling() {
-                return Some(SetUp { call, notes });
+                return Some(set_up);
             }
-            self.waiting.push_back(SetUp { call, notes });
+            self.waiting.push_back(set_up);
         }
     }
 
-    /// Checks a message's cell against the core's sightings.
+    /// Puts a message into its call, and applies the rules that need its context.
+    #[inline]
+    fn judge(&mut self, Record { parsed, context, findings, opened, .. }: &mut Record, settings: &Settings) {
+        let topology = &settings.topology;
+        let placement = self.tracker.observe(parsed, opened.take(), topology, context);
+        if self.ues.has_core_signalling() && !parsed.pani.is_empty() {
+            self.ask_core(parsed, context, settings, findings);
+        }
+        let in_emergency = placement.filter(|_| context.in_emergency);
+        if in_emergency.is_some() && parsed.sip.is_request() {
+            self.ues.watch(UeKeys::of(&parsed.sip, &parsed.envelope), parsed.now);
+        }
+        let emergency =
+            in_emergency.and_then(|at| Some(InCall { call: self.tracker.emergency_call(at)?, index: at.leg }));
+        rules::judge_in_context(&RuleInput { parsed, context, emergency, topology }, &settings.policy, findings);
+        if !findings.is_empty() {
+            self.drop_repeats(parsed, context, placement, findings);
+        }
+    }
+
+    /// Checks a message's cell against the packet core's sightings.
     fn ask_core(
         &self,
         parsed: &ParsedMessage,
@@ -125,48 +136,33 @@ impl Auditor {
         }
     }
 
-    #[inline]
-    fn judge(&mut self, Record { parsed, context, findings, opened, .. }: &mut Record, settings: &Settings) {
-        let topology = &settings.topology;
-        let placement = self.tracker.observe(parsed, opened.take(), topology, context);
-        if self.ues.has_core_signalling() && !parsed.pani.is_empty() {
-            self.ask_core(parsed, context, settings, findings);
-        }
-        if placement.is_some() && context.in_emergency && parsed.sip.is_request() {
-            self.ues.watch(UeKeys::of(&parsed.sip, &parsed.envelope), parsed.now);
-        }
-        let emergency = placement
-            .filter(|_| context.in_emergency)
-            .and_then(|at| Some(InCall { call: self.tracker.emergency_call(at)?, index: at.leg }));
-        rules::judge_in_context(&RuleInput { parsed, context, emergency, topology }, &settings.policy, findings);
-        if findings.is_empty() {
-            return;
-        }
+    /// Notes a message's findings for its call, and drops those of rules that have fired once for the call already.
+    fn drop_repeats(
+        &mut self,
+        parsed: &ParsedMessage,
+        context: &Context,
+        placement: Option<Placement>,
+        findings: &mut Vec<Finding>,
+    ) {
         self.fired.advance(parsed.now);
         let mut notes = self.tracker.notes(parsed, placement);
         findings.retain(|finding| {
             let scope = finding.rule.entry().scope;
-            let once = scope != Scope::Message;
-            let fired_on_call_id = once && self.fired.insert((parsed.call, finding.rule), ()).is_some();
-            // A leg belongs to one call for sure. A Call-ID may be used again for a second.
+            let fired_on_call_id =
+                scope != Scope::Message && self.fired.insert((parsed.call, finding.rule), ()).is_some();
+            // A leg belongs to one call for sure, whereas a Call-ID may be used again for a second call.
             let is_first = match &mut notes {
                 Some(notes) if placement.is_some() || !fired_on_call_id => note(notes, parsed.stamp.frame, finding),
-                // What identifies a call was judged when the call was set up.
                 _ if context.in_emergency && scope == Scope::CallIdentity => false,
                 _ => !fired_on_call_id,
             };
-            is_first || !once
+            is_first || scope == Scope::Message
         });
     }
 
-    /// Sums up a call. `emit` takes the findings that only its end could decide.
-    fn close(&self, SetUp { call, mut notes }: SetUp, settings: &Settings, mut emit: impl FnMut(Record)) -> Call {
-        let call = &call;
-        let (located, value) = call
-            .effective(settings.policy.prefer)
-            .map_or((call.first(), None), |(leg, effective)| (leg, Some(effective.place)));
-        let keys = call.requests().map(|parsed| UeKeys::of(&parsed.sip, &parsed.envelope));
-        let core = Core::of(self.ues.on_call(keys, value, call.first().opening.parsed.now));
+    /// Applies the rules on a whole call. `emit` takes a record for each new finding.
+    fn sum_up(&self, (call, earlier): SetUp, settings: &Settings, mut emit: impl FnMut(Record)) -> EndedCall {
+        let (core, on_cell) = self.check_cell(&call, settings);
         let record = |KeptMessage { parsed, context }: &KeptMessage, findings| Record {
             parsed: parsed.clone(),
             context: Context { in_emergency: true, core: core.clone(), ..context.clone() },
@@ -174,32 +170,50 @@ impl Auditor {
             late: true,
             opened: None,
         };
-        // Legs that were joined late may each have brought a note of one rule.
-        for noted in std::mem::take(&mut notes) {
-            note(&mut notes, noted.frame, &noted.finding);
-        }
-        let mut on_cell = Vec::new();
-        if let Some((value, cell_check)) = value.zip(core.cell_check()) {
-            rules::judge_cell(value, cell_check, &located.opening.parsed.file, &settings.policy, &mut on_cell);
-        }
-        let on_cell = on_cell.into_iter().map(|finding| (&located.opening, finding));
-        for (about, finding) in rules::judge_call(call, &settings.topology, &settings.policy).into_iter().chain(on_cell)
+        // Legs that were joined late may each have brought a finding of one rule.
+        let mut findings = Vec::new();
+        earlier.iter().for_each(|noted| _ = note(&mut findings, noted.frame, &noted.finding));
+        for (about, finding) in
+            rules::judge_call(&call, &settings.topology, &settings.policy).into_iter().chain(on_cell)
         {
-            if note(&mut notes, about.parsed.stamp.frame, &finding) {
+            if note(&mut findings, about.parsed.stamp.frame, &finding) {
                 emit(record(about, vec![finding]));
             }
         }
-        let diagnoses = notes.iter().map(|noted| (noted.frame, Diagnosis::of(&noted.finding))).collect();
-        let findings = notes.into_iter().map(|noted| noted.finding).collect();
-        Call::new(call, record(&call.first().opening, findings), diagnoses, settings)
+        let mut record = record(&call.first().opening, findings.iter().map(|noted| noted.finding.clone()).collect());
+        (record.parsed.markers, record.context.joins) = (call.markers, call.several_call_ids());
+        EndedCall { call, findings, record }
+    }
+
+    /// Checks the cell that a call is routed by against the sightings around its request.
+    fn check_cell<'a>(&self, call: &'a Call, settings: &Settings) -> (Core, Vec<(&'a KeptMessage, Finding)>) {
+        let located = call.effective(settings.policy.prefer).map(|(leg, effective)| (&leg.opening, effective.place));
+        let keys = call.requests().map(|parsed| UeKeys::of(&parsed.sip, &parsed.envelope));
+        let core = Core::of(self.ues.on_call(keys, located.map(|(_, value)| value), call.first().opening.parsed.now));
+        let Some(((request, value), cell_check)) = located.zip(core.cell_check()) else { return (core, Vec::new()) };
+        let mut findings = Vec::new();
+        rules::judge_cell(value, cell_check, &request.parsed.file, &settings.policy, &mut findings);
+        (core, findings.into_iter().map(|finding| (request, finding)).collect())
     }
 }
 
 /// Notes a finding for its call. False if its rule has fired there already.
-fn note(notes: &mut Vec<Noted>, frame: u64, finding: &Finding) -> bool {
+fn note(notes: &mut Vec<NotedFinding>, frame: u64, finding: &Finding) -> bool {
     let is_first = notes.iter().all(|earlier| earlier.finding.rule != finding.rule);
     if is_first {
-        notes.push(Noted { frame, finding: finding.clone() });
+        notes.push(NotedFinding { frame, finding: finding.clone() });
     }
     is_first
+}
+
+fn insert_late_records(records: &mut Vec<Record>, late: LateRecords) {
+    if late.is_empty() {
+        return;
+    }
+    let mut late = late.into_iter().peekable();
+    for (index, record) in std::mem::take(records).into_iter().enumerate() {
+        records.extend(std::iter::from_fn(|| late.next_if(|(at, _)| *at == index)).map(|(_, late)| late));
+        records.push(record);
+    }
+    records.extend(late.map(|(_, late)| late));
 }

@@ -2,7 +2,29 @@
 
 use std::sync::Arc;
 
-use super::{Call, Record};
+use super::pani_cache::PaniCache;
+use super::record::Record;
+use super::settings::Settings;
+use crate::analysis::calls::{Call, Context, Leg, ParsedMessage};
+use crate::analysis::rules::{self, Finding};
+use crate::base::health::{Limit, LossReason};
+use crate::input::net::{Content, Payload, Protocol};
+use crate::protocols::emergency::nai::Nai;
+use crate::protocols::packet_core;
+
+/// The first finding of a rule on a call.
+pub struct NotedFinding {
+    pub frame: u64,
+    pub finding: Finding,
+}
+
+/// An emergency call whose set-up is over.
+pub struct EndedCall {
+    pub call: Call,
+    pub findings: Vec<NotedFinding>,
+    /// Its first request, with the findings and the markers of the whole call.
+    pub record: Record,
+}
 use crate::analysis::calls::{PcscfTracker, Topology, Transactions};
 use crate::base::health::Health;
 use crate::input::net::{SourceFrames, Stamp};
@@ -14,16 +36,55 @@ pub struct Results {
     /// In capture order.
     pub records: Vec<Record>,
     /// The emergency calls whose set-up ended in this batch.
-    pub calls: Vec<Call>,
+    pub ended: Vec<EndedCall>,
     /// What the packet core said, until the audit.
     pub(super) core_events: Vec<CoreEvent>,
     pub health: Health,
 }
 
 impl Results {
-    /// The records, and then the one that stands for each call.
-    pub fn all_records(&self) -> impl Iterator<Item = &Record> {
-        self.records.iter().chain(self.calls.iter().map(|call| &call.record))
+    /// Parses a payload, applies the rules that need nothing else, and adds its record.
+    #[inline]
+    pub fn add(&mut self, payload: &mut Payload, file: Arc<str>, settings: &Settings, pani_cache: &mut PaniCache) {
+        if let Content::Other(protocol) = payload.content
+            && !self.add_core_message(protocol, payload, &file)
+        {
+            return;
+        }
+        let unread = || Record {
+            parsed: ParsedMessage::unread(payload, file),
+            context: Context::default(),
+            findings: Vec::new(),
+            late: false,
+            opened: None,
+        };
+        self.records.extend(std::iter::once_with(unread));
+        let Some(Record { parsed, findings, opened, .. }) = self.records.last_mut() else { return };
+        parsed.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers, |sip| {
+            pani_cache.judge(sip, settings, findings)
+        });
+        *opened = Leg::opened_by(parsed, &settings.topology.link_headers);
+        rules::judge_alone(parsed, &settings.policy, &mut self.health, findings);
+        if parsed.markers.is_call() && parsed.sip.is_request() && !parsed.sip.head_whole && !parsed.is_traceable() {
+            self.health.count(LossReason::CutEmergencyRequests);
+        }
+        if parsed.pani.overflowed || parsed.cellular.overflowed {
+            self.health.count(Limit::HeaderValues);
+        }
+    }
+
+    /// Takes the events of a message that is not SIP. If it has an emergency NAI, the payload is narrowed to that name,
+    /// and the result is true.
+    fn add_core_message(&mut self, protocol: Protocol, payload: &mut Payload, file: &Arc<str>) -> bool {
+        let (before, peers) =
+            (self.records.len(), packet_core::Peers { src: payload.envelope.src, dst: payload.envelope.dst });
+        packet_core::read(protocol, &payload.bytes, &peers, &mut self.health, |event| {
+            let (file, stamp, frames) = (file.clone(), payload.stamp, payload.frames.clone());
+            self.core_events.push(CoreEvent { before, event, file, stamp, frames });
+        });
+        let names = packet_core::user_names(protocol, &payload.bytes);
+        let nai = names.into_iter().find(|name| Nai::parse(name).is_some()).map(|name| payload.bytes.slice_ref(name));
+        nai.map(|name| payload.bytes = name).is_some()
     }
 
     fn messages(&mut self) -> impl Iterator<Item = &mut Record> {

@@ -3,9 +3,9 @@
 mod chart;
 
 use super::text::{finding, summary};
-use crate::analysis::engine::CallRow;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::text::{counted, grouped, joined, percent, printable};
+use crate::results::rows::CallRow;
 use crate::results::stats::{Checks, Report, RuleStats};
 
 fn escape(text: &str) -> String {

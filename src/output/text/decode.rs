@@ -1,10 +1,10 @@
 //! A value field by field.
 
 use super::{Paint, finding};
-use crate::analysis::engine::{Diagnosis, Settings};
+use crate::analysis::engine::Settings;
 use crate::base::text::{hex_value, joined, printable};
-use crate::output::rows::Decoded;
 use crate::protocols::pani::{Key, Location, Part, Value};
+use crate::results::rows::{Decoded, Diagnosis};
 
 /// One line of a decoded value. `part` is set for a digit group of the identity.
 pub struct Fact {

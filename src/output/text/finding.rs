@@ -3,9 +3,9 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::Paint;
-use crate::analysis::engine::{Diagnosis, FindingRow};
 use crate::base::text::{fit, printable};
 use crate::protocols::sip::Header;
+use crate::results::rows::{Diagnosis, FindingRow};
 
 /// The text before, at and after the fault: printable, and together at most `width` columns.
 pub fn excerpt(diagnosis: &Diagnosis, width: usize) -> Option<[String; 3]> {

@@ -1,9 +1,9 @@
 //! Messages and emergency calls as text.
 
 use super::{Paint, column};
-use crate::analysis::engine::{CallRow, CoreRow};
 use crate::base::text::{fit, joined, printable};
-use crate::output::rows::{Host, MessageRow, ValueRow};
+use crate::results::rows::{CallRow, Host, MessageRow, ValueRow};
+use crate::results::table::Layout;
 
 pub fn message_heading(paint: Paint) -> String {
     paint.bold(format!(
@@ -33,42 +33,7 @@ pub fn message(row: &MessageRow, paint: Paint) -> String {
 
 /// Each fact about a call that is known, with its name.
 pub fn call_facts(call: &CallRow) -> Vec<(&'static str, String)> {
-    let place = call.location.as_ref();
-    let source = place
-        .and_then(|place| place.source)
-        .map(|side| format!("from the {}", if side == crate::protocols::pani::Side::Ue { "UE" } else { "network" }));
-    let outcome = call.status.map_or("no final response".into(), |status| status.to_string());
-    let facts = [
-        ("caller", Some(joined([&call.caller, &call.src, &call.user_agent].into_iter().flatten(), ", "))),
-        ("recognised by", Some(joined(&call.markers, ", "))),
-        (
-            "registration",
-            Some(format!(
-                "{}{}",
-                call.registration,
-                if call.registration_expired { " (one was seen, and has expired)" } else { "" }
-            )),
-        ),
-        ("location", Some(joined([call.access.clone(), Some(call.place()), source].into_iter().flatten(), ", "))),
-        ("core saw", call.core.as_ref().map(CoreRow::describe)),
-        ("relay", call.relay.clone()),
-        ("country", Some(call.country_check.to_string())),
-        (
-            "outcome",
-            Some(joined(
-                [Some(outcome), call.setup_ms.map(|ms| format!("set up in {ms:.0} ms"))].into_iter().flatten(),
-                ", ",
-            )),
-        ),
-        ("PSAP", call.psap.clone()),
-        ("cell's PSAP", place.and_then(|place| place.psap.clone())),
-        ("Call-ID", Some(format!("{}, {} frame {}", call.call_id, call.file, call.frame))),
-    ];
-    let path =
-        call.legs.iter().enumerate().map(|(index, leg)| {
-            (if index == 0 { "path" } else { "" }, Some(format!("{}. {}", index + 1, leg.describe())))
-        });
-    facts.into_iter().chain(path).filter_map(|(name, text)| Some((name, printable(&text?).into_owned()))).collect()
+    call.details().into_iter().map(|(name, text)| (name, printable(&text).into_owned())).collect()
 }
 
 pub fn call(call: &CallRow, paint: Paint) -> String {

@@ -9,7 +9,7 @@ use crate::base::text::after_prefix;
 use crate::protocols::sip::body::{self, Part};
 use crate::protocols::sip::{Header, Message, field};
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Point {
     pub lat: f64,
     pub lon: f64,

@@ -6,18 +6,17 @@ use super::rates::Bucket;
 use super::report::access_row;
 use super::{AccessStats, Checks, Report, RuleStats, Tally};
 use crate::analysis::calls::Core;
-use crate::analysis::engine::{CallRow, FindingRow, Record, Settings, Shown};
+use crate::analysis::engine::{Record, Settings, Shown};
 use crate::analysis::rules::Finding;
 use crate::analysis::ues::Check;
 use crate::base::health::{Health, Limit};
+use crate::base::text::NONE;
 use crate::base::time::Time;
 use crate::input::capture::{Damage, LinkChange};
 use crate::input::net::{Content, Protocol};
 use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::field;
-
-/// Stands for a missing User-Agent or access type.
-pub const NONE: &str = "(none)";
+use crate::results::rows::{CallRow, FindingRow};
 
 /// What a stretch of the capture held, apart from its records.
 #[derive(Clone, Default)]

@@ -6,15 +6,18 @@ mod delays;
 mod distinct;
 mod health;
 mod rates;
+mod redaction;
 mod report;
 mod tally;
 
 pub use checks::Checks;
-pub use collect::{Coverage, NONE};
+pub use collect::Coverage;
 pub use health::CaptureHealth;
 pub use rates::{Bucket, Rates};
 pub use report::{AccessStats, Report, RuleStats, SCHEMA};
 pub use tally::{OTHERS, Tally, clipped};
+
+pub use crate::base::text::NONE;
 
 /// A statistic that can be added to another of its kind.
 ///

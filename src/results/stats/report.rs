@@ -10,7 +10,6 @@ use super::delays::Delays;
 use super::distinct::Distinct;
 use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
 use crate::analysis::calls::{Direction, Urgency};
-use crate::analysis::engine::{CallRow, FindingRow};
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::health::{Health, Limit, Traffic};
 use crate::base::text::{clip, grouped};
@@ -19,6 +18,7 @@ use crate::input::net::Protocol;
 use crate::protocols::emergency::Marker;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::Family;
+use crate::results::rows::{CallRow, FindingRow};
 
 /// The version of the JSON form. Keys may be added within a version; anything else needs a migration.
 pub const SCHEMA: u32 = 1;

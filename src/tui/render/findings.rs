@@ -6,10 +6,12 @@ use ratatui::text::Line;
 
 use super::canvas::{Canvas, cell, column, fact, prose, styled};
 use super::theme::{self, DIM, PLAIN, span};
-use crate::analysis::engine::{Diagnosis, FindingRow, Record};
+use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::base::text::grouped;
 use crate::output::text::finding::{describe_place, excerpt};
+use crate::results::rows::{Diagnosis, FindingRow};
+use crate::results::table::Layout as _;
 use crate::tui::grouping::Grouping;
 use crate::tui::pane::Pane;
 use crate::tui::sort::Column;
@@ -82,12 +84,8 @@ fn explanation(record: &Record, finding: &Finding, room: u16) -> Vec<Line<'stati
         lines.extend([text.into(), span(if beside { format!("{carets} {label}") } else { carets }, style).into()]);
         lines.extend((!beside && !label.is_empty()).then(|| Line::from(span(label, style)).right_aligned()));
     }
-    let facts = [
-        ("hint", row.diagnosis.hint.as_deref()),
-        ("clause", Some(entry.clause)),
-        ("where", Some(&describe_place(&row))),
-    ];
-    lines.extend(facts.into_iter().filter_map(|(name, text)| Some(fact(name, text?, 8, room))).flatten());
+    let facts = row.details().into_iter().chain([("where", describe_place(&row))]);
+    lines.extend(facts.flat_map(|(name, text)| fact(name, &text, 8, room)));
     lines.extend(fact("why", entry.reason, 8, room).into_iter().map(|line| line.style(DIM)));
     lines
 }

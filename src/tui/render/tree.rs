@@ -5,12 +5,12 @@ use ratatui::text::Line;
 use super::canvas::fact;
 use super::findings::headline;
 use super::theme::{self, BOLD, DIM, PLAIN, span};
-use crate::analysis::engine::{Diagnosis, Record, Settings};
+use crate::analysis::engine::{Record, Settings};
 use crate::base::text::joined;
-use crate::input::net::Endpoint;
 use crate::output::text::decode::facts;
 use crate::protocols::pani::{Origin, Value};
-use crate::protocols::sip::Header;
+use crate::results::rows::{Diagnosis, MessageRow};
+use crate::results::table::Layout;
 
 /// The value as it was sent, with each digit group in its colour.
 fn coloured(value: &Value) -> Line<'static> {
@@ -42,24 +42,11 @@ fn value_lines(value: &Value, settings: &Settings) -> Vec<Line<'static>> {
 }
 
 pub fn lines(record: &Record, settings: &Settings, room: u16) -> Vec<Line<'static>> {
-    let (parsed, context) = (&record.parsed, &record.context);
+    let parsed = &record.parsed;
     let mut lines: Vec<_> = parsed.values().flat_map(|value| value_lines(value, settings)).collect();
     lines.extend(record.findings.iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)));
-    let end = |end: Endpoint| end.socket().map_or("unknown".into(), |socket| socket.to_string());
-    let remarks = [
-        context.direction.map(crate::analysis::calls::Direction::name),
-        context.retransmission.then_some("retransmission"),
-        (record.is_message() && !parsed.sip.whole).then_some("cut"),
-    ];
-    let how = joined([parsed.envelope.transport.name()].into_iter().chain(remarks.into_iter().flatten()), ", ");
-    let envelope = [
-        ("frame", format!("{} of {}, {}", parsed.stamp.frame, parsed.file, parsed.stamp.time)),
-        ("route", format!("{} → {} ({how})", end(parsed.envelope.src), end(parsed.envelope.dst))),
-        ("Call-ID", parsed.sip.text(Header::CallId).unwrap_or_default().into()),
-        ("user agent", parsed.sip.user_agent().unwrap_or_default().into()),
-        ("emergency", joined(parsed.markers.iter(), ", ")),
-        ("NAI", joined(parsed.nais.iter().map(|(_, nai)| format!("{} ({})", nai.text, nai.form)), ", ")),
-    ];
+    let mut envelope = MessageRow::new(record, settings.policy.prefer).details();
+    envelope.push(("NAI", joined(parsed.nais.iter().map(|(_, nai)| format!("{} ({})", nai.text, nai.form)), ", ")));
     let known = envelope.iter().filter(|(_, text)| !text.is_empty());
     lines.extend(known.flat_map(|(name, text)| fact(name, crate::base::text::clip(text, 1024), 12, room)));
     lines

@@ -3,15 +3,15 @@
 use serde::{Deserialize, Serialize};
 use strum::{IntoStaticStr, VariantArray};
 
-use super::finding_row::kept;
-use super::location_row::LocationRow;
-use super::settings::Settings;
+use super::location::LocationRow;
+use super::{address, kept};
 use crate::analysis::calls::{Call, Leg, LegOutcome, Link};
+use crate::analysis::engine::Settings;
 use crate::base::named::named;
 use crate::base::time::Time;
-use crate::input::net::Endpoint;
 use crate::protocols::pani;
 use crate::protocols::sip::Header;
+use crate::results::table::row;
 
 /// What the sender of a leg did to the location that reached it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
@@ -25,20 +25,33 @@ pub enum LocationChange {
 
 named!(LocationChange, "location change");
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct LegRow {
-    pub call_id: String,
-    pub time: Time,
-    pub file: String,
-    pub frame: u64,
-    pub src: Option<String>,
-    pub dst: Option<String>,
-    pub status: Option<u16>,
-    pub outcome: LegOutcome,
-    pub location: Option<LocationRow>,
-    /// None where there was no location and is none, or where a request was cut.
-    pub location_change: Option<LocationChange>,
-    pub link: Option<Link>,
+row! {
+    /// One initial request on one hop.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    pub struct LegRow(call: &Call, index: usize, leg: &Leg, settings: &Settings) {
+        /// The request's Call-ID.
+        call_id: String [Identity] = leg.opening.parsed.sip.text(Header::CallId).map(kept).unwrap_or_default(),
+        /// When the request was captured.
+        time: Time [Public] = leg.opening.parsed.stamp.time,
+        /// The file or the interface.
+        file: String [File] = leg.opening.parsed.file.to_string(),
+        /// The request's frame.
+        frame: u64 [Public] = leg.opening.parsed.stamp.frame,
+        /// The sender's address.
+        src: Option<String> [Address] = address(leg.hop.from),
+        /// The receiver's address.
+        dst: Option<String> [Address] = address(leg.hop.to),
+        /// The final response on this hop.
+        status: Option<u16> [Public] = leg.status(),
+        /// What became of the request on this hop.
+        outcome: LegOutcome [Public] = leg.outcome,
+        /// The location that the request carries.
+        location: Option<LocationRow> [Nested] = location(leg, settings),
+        /// What the sender did to the location that reached it. Null if there is none, or if a request was cut.
+        location_change: Option<LocationChange> [Public] = location_change(call, index, settings),
+        /// What tied the leg to its call. Null on the first leg.
+        link: Option<Link> [Public] = leg.link,
+    }
 }
 
 fn location(leg: &Leg, settings: &Settings) -> Option<LocationRow> {
@@ -47,8 +60,13 @@ fn location(leg: &Leg, settings: &Settings) -> Option<LocationRow> {
     LocationRow::of(value, &[&request.sip], settings)
 }
 
-fn change(before: Option<&LocationRow>, after: Option<&LocationRow>) -> Option<LocationChange> {
-    Some(match (before, after) {
+fn location_change(call: &Call, index: usize, settings: &Settings) -> Option<LocationChange> {
+    let is_whole = |leg: &Leg| leg.request().is_some_and(|parsed| parsed.sip.head_whole);
+    let (before, leg) = (call.before(index), call.leg(index));
+    if !is_whole(leg) || !before.is_none_or(is_whole) {
+        return None;
+    }
+    Some(match (before.and_then(|before| location(before, settings)), location(leg, settings)) {
         (None, None) => return None,
         (None, Some(_)) => LocationChange::Appeared,
         (Some(_), None) => LocationChange::Lost,
@@ -59,27 +77,7 @@ fn change(before: Option<&LocationRow>, after: Option<&LocationRow>) -> Option<L
 
 impl LegRow {
     pub(super) fn all(call: &Call, settings: &Settings) -> Vec<Self> {
-        let is_whole = |leg: &Leg| leg.request().is_some_and(|parsed| parsed.sip.head_whole);
-        let address = |node: Endpoint| node.address.ip().map(|ip| ip.to_string());
-        let row = |(index, leg): (usize, &Leg)| {
-            let (parsed, before, own) = (&leg.opening.parsed, call.before(index), location(leg, settings));
-            let earlier = before.and_then(|before| location(before, settings));
-            Self {
-                call_id: parsed.sip.text(Header::CallId).map(kept).unwrap_or_default(),
-                time: parsed.stamp.time,
-                file: parsed.file.to_string(),
-                frame: parsed.stamp.frame,
-                src: address(leg.hop.from),
-                dst: address(leg.hop.to),
-                status: leg.status(),
-                outcome: leg.outcome,
-                location_change: change(earlier.as_ref(), own.as_ref())
-                    .filter(|_| is_whole(leg) && before.is_none_or(is_whole)),
-                location: own,
-                link: leg.link,
-            }
-        };
-        call.legs().enumerate().map(row).collect()
+        call.legs().enumerate().map(|(index, leg)| Self::new(call, index, leg, settings)).collect()
     }
 
     /// `10.0.0.7 → 192.0.2.1: answered 200, linked by caller, location lost (frame 7)`

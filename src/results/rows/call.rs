@@ -1,0 +1,238 @@
+//! An emergency call, as it is shown and stored.
+
+use std::cmp::Reverse;
+
+use serde::{Deserialize, Serialize};
+
+use super::core::CoreRow;
+use super::finding::Diagnosis;
+use super::leg::LegRow;
+use super::location::LocationRow;
+use super::{address, kept};
+use crate::analysis::calls::{self, Registration};
+use crate::analysis::engine::{EndedCall, NotedFinding, Record, Settings};
+use crate::analysis::rules::{self, CountryCheck, Severity};
+use crate::analysis::ues::Check;
+use crate::base::text::joined;
+use crate::base::time::{MILLISECOND, Time};
+use crate::protocols::emergency::{Marker, Service};
+use crate::protocols::packet_core::CoreInterface;
+use crate::protocols::pani::{Key, Side};
+use crate::protocols::sip::{Header, field};
+use crate::results::table::{Layout, row};
+
+/// An emergency call whose set-up is over.
+#[derive(Clone)]
+pub struct Call {
+    pub row: CallRow,
+    /// Its first request with all the call's findings, for filters.
+    pub record: Record,
+}
+
+impl Call {
+    pub fn new(ended: EndedCall, settings: &Settings) -> Self {
+        Self { row: CallRow::new(&ended.call, &ended, settings), record: ended.record }
+    }
+}
+
+row! {
+    /// A finding in a call's row.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    pub struct CallFinding(noted: &NotedFinding) {
+        /// What is wrong. In JSON, its keys stand directly in the row.
+        #[serde(flatten)]
+        diagnosis: Diagnosis [Nested] = Diagnosis::of(&noted.finding),
+        /// The frame of the message that the finding is about.
+        frame: u64 [Public] = noted.frame,
+    }
+}
+
+row! {
+    /// An emergency call as every format sees it.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    pub struct CallRow(call: &calls::Call, ended: &EndedCall, settings: &Settings) {
+        /// The Call-ID of the first leg.
+        call_id: String [Identity] = call.first().opening.parsed.sip.text(Header::CallId).map(kept).unwrap_or_default(),
+        /// When the first leg's request was captured.
+        time: Time [Public] = call.first().opening.parsed.stamp.time,
+        /// The file or the interface that has that request.
+        file: String [File] = call.first().opening.parsed.file.to_string(),
+        /// That request's frame.
+        frame: u64 [Public] = call.first().opening.parsed.stamp.frame,
+        /// The URI in P-Asserted-Identity, else in P-Preferred-Identity, else in From.
+        caller: Option<String> [Identity] = caller(call),
+        /// The address of the first leg's sender.
+        src: Option<String> [Address] = address(call.first().hop.from),
+        /// The caller's User-Agent.
+        user_agent: Option<String> [UserAgent] = call.requests().find_map(|parsed| parsed.sip.user_agent()).map(kept),
+        /// The most exact URN or number on any leg.
+        service: Option<String> [Service] = service(call),
+        /// The emergency markers of all legs.
+        markers: Vec<Marker> [Public] = call.markers.iter().collect(),
+        /// How the calling device was seen to register.
+        registration: Registration [Public] = call.caller.registration,
+        /// Whether a registration was seen that had run out by the time of the call.
+        registration_expired: bool [Public] = call.caller.expired,
+        /// The access type of the value that counts.
+        access: Option<String> [Access] = call.effective(settings.policy.prefer).map(|(_, value)| kept(value.access.access_name())),
+        /// Where the caller is, from the last leg that tells.
+        location: Option<LocationRow> [Nested] = location(call, settings),
+        /// The IMSI of the relay through which the caller is connected.
+        relay: Option<String> [Identity] = relay(call),
+        /// Whether the caller is in the configured home country.
+        country_check: CountryCheck [Public] = rules::country_check(call, &settings.policy),
+        /// The last final response that the caller got.
+        status: Option<u16> [Public] = call.status(),
+        /// The answering point that the LRF named.
+        psap: Option<String> [Identity] = call.psap().map(kept),
+        /// The milliseconds from the first request to the caller's 180 or 2xx.
+        setup_ms: Option<f64> [Public] = setup_ms(call),
+        /// The first finding of each rule, each with its `frame`.
+        findings: Vec<CallFinding> [Nested] = ended.findings.iter().map(CallFinding::new).collect(),
+        /// The legs, from the caller onwards.
+        #[serde(default)]
+        legs: Vec<LegRow> [Nested] = LegRow::all(call, settings),
+        /// The packet core's sighting of the caller.
+        #[serde(default)]
+        core: Option<CoreRow> [Nested] = ended.record.context.core.cell_check().map(CoreRow::new),
+    }
+    derived(row) {
+        /// The location in one line. It is the CSV column `location`.
+        place: Option<String> = row.location.as_ref().map(LocationRow::describe),
+        /// The rules that fired, the most severe first. It is the CSV column `findings`.
+        rules: Vec<&str> = row.ranked_rules(),
+        /// The number of legs. It is the CSV column `legs`.
+        leg_count: u64 = row.legs.len() as u64,
+        /// What the core says about the value that counts.
+        core_check: Option<Check> = row.core.as_ref().and_then(|core| core.check),
+        /// The interface on which the core saw the caller.
+        core_source: Option<CoreInterface> = row.core.as_ref().map(|core| core.source),
+        /// The frame of that sighting.
+        core_frame: Option<u64> = row.core.as_ref().map(|core| core.frame),
+        /// The sighting's PLMN, area and cell.
+        core_cell: Option<String> = row.core.as_ref().map(CoreRow::place),
+        /// The caller, its address and its handset in one line.
+        caller_text: String = joined([&row.caller, &row.src, &row.user_agent].into_iter().flatten(), ", "),
+        /// The markers in one line.
+        markers_text: String = joined(&row.markers, ", "),
+        /// The registration in words.
+        registration_text: String = row.describe_registration(),
+        /// The access, the location and who gave it in one line.
+        location_text: String = row.describe_location(),
+        /// The core's sighting in one line.
+        core_text: Option<String> = row.core.as_ref().map(CoreRow::describe),
+        /// How the call ended, in one line.
+        outcome_text: String = row.describe_outcome(),
+        /// The answering point that the cell table has for the caller's cell.
+        cell_psap: Option<&str> = row.location.as_ref().and_then(|place| place.psap.as_deref()),
+        /// The Call-ID, the file and the frame in one line.
+        frame_text: String = format!("{}, {} frame {}", row.call_id, row.file, row.frame),
+        /// One line for each leg.
+        path_text: Vec<String> = (1..).zip(&row.legs).map(|(number, leg)| format!("{number}. {}", leg.describe())).collect(),
+    }
+}
+
+impl Layout for CallRow {
+    #[rustfmt::skip]
+    const CSV: &'static [&'static str] = &[
+        "file", "frame", "time", "call_id", "caller", "src", "user_agent", "service", "markers", "registration", "access",
+        "place", "relay", "country_check", "status", "psap", "setup_ms", "rules", "leg_count", "core_check",
+        "core_source", "core_frame", "core_cell",
+    ];
+    const CSV_TITLES: &'static [(&'static str, &'static str)] =
+        &[("place", "location"), ("rules", "findings"), ("leg_count", "legs")];
+    const PARQUET: &'static [&'static str] = &[];
+    const DETAILS: &'static [(&'static str, &'static str)] = &[
+        ("caller", "caller_text"),
+        ("recognised by", "markers_text"),
+        ("registration", "registration_text"),
+        ("location", "location_text"),
+        ("core saw", "core_text"),
+        ("relay", "relay"),
+        ("country", "country_check"),
+        ("outcome", "outcome_text"),
+        ("PSAP", "psap"),
+        ("cell's PSAP", "cell_psap"),
+        ("Call-ID", "frame_text"),
+        ("path", "path_text"),
+    ];
+}
+
+fn caller(call: &calls::Call) -> Option<String> {
+    let messages = || call.requests().chain([&call.first().opening.parsed]);
+    let identity = |header| messages().find_map(|parsed| parsed.sip.values(header).next());
+    let value = [Header::AssertedIdentity, Header::PreferredIdentity, Header::From].into_iter().find_map(identity)?;
+    Some(kept(field::unfold(field::address(value).0)))
+}
+
+fn service(call: &calls::Call) -> Option<String> {
+    let services = call.requests().map(|parsed| Service::of(&parsed.sip, parsed.markers));
+    services.min_by_key(|service| Reverse(service.exactness())).map(|service| kept(service.text()))
+}
+
+fn location(call: &calls::Call, settings: &Settings) -> Option<LocationRow> {
+    let latest_first: Vec<_> = call.requests().rev().map(|parsed| &parsed.sip).collect();
+    LocationRow::of(call.effective(settings.policy.prefer).map(|(_, value)| value.place), &latest_first, settings)
+}
+
+fn relay(call: &calls::Call) -> Option<String> {
+    let mut from_network = call.requests().flat_map(|parsed| &*parsed.pani).filter(|value| value.network_provided);
+    from_network.find_map(|value| value.get(Key::RelayId)).map(kept)
+}
+
+fn setup_ms(call: &calls::Call) -> Option<f64> {
+    let dialled = call.first().opening.parsed.stamp.time;
+    let nanos = call.alerted().filter(|time| time.is_known() && dialled.is_known())?.since(dialled);
+    (nanos >= 0).then_some((nanos / 1000) as f64 / (MILLISECOND / 1000) as f64)
+}
+
+impl CallRow {
+    pub fn worst(&self) -> Option<Severity> {
+        self.findings.iter().map(|finding| finding.diagnosis.severity).max()
+    }
+
+    /// The location in one line, or what is known without one.
+    pub fn place(&self) -> String {
+        match (&self.location, &self.core) {
+            (Some(location), _) => location.describe(),
+            (None, Some(core)) => format!("no location; the core saw {}", core.place()),
+            (None, None) => "no location".into(),
+        }
+    }
+
+    pub fn outcome(&self) -> String {
+        self.status.map_or_else(|| "-".into(), |status| status.to_string())
+    }
+
+    fn ranked_rules(&self) -> Vec<&'static str> {
+        let mut findings: Vec<_> = self.findings.iter().map(|finding| &finding.diagnosis).collect();
+        findings.sort_by_key(|finding| Reverse(finding.severity));
+        findings.iter().map(|finding| finding.rule.name()).collect()
+    }
+
+    /// The names of the rules that fired, the most severe first.
+    pub fn rules(&self) -> String {
+        self.ranked_rules().join(" ")
+    }
+
+    /// A key that sorts calls by time, and breaks every tie.
+    pub fn order(&self) -> (Time, &str, u64, &str) {
+        (self.time, &self.file, self.frame, &self.call_id)
+    }
+
+    fn describe_registration(&self) -> String {
+        let remark = if self.registration_expired { " (one was seen, and has expired)" } else { "" };
+        format!("{}{remark}", self.registration)
+    }
+
+    fn describe_location(&self) -> String {
+        let side = self.location.as_ref().and_then(|place| place.source);
+        let source = side.map(|side| format!("from the {}", if side == Side::Ue { "UE" } else { "network" }));
+        joined([self.access.clone(), Some(self.place()), source].into_iter().flatten(), ", ")
+    }
+
+    fn describe_outcome(&self) -> String {
+        let status = self.status.map_or("no final response".into(), |status| status.to_string());
+        joined([Some(status), self.setup_ms.map(|ms| format!("set up in {ms:.0} ms"))].into_iter().flatten(), ", ")
+    }
+}

@@ -1,0 +1,48 @@
+//! The rows that are shown and stored: messages, findings, calls and legs. Each file has one field table.
+
+mod call;
+mod core;
+mod decoded;
+mod finding;
+mod leg;
+mod location;
+mod message;
+mod value;
+
+pub use call::{Call, CallRow};
+pub use decoded::Decoded;
+pub use finding::{Diagnosis, FindingRow};
+pub use leg::LegRow;
+pub use location::LocationRow;
+pub use message::{Host, MessageRow};
+pub use value::ValueRow;
+
+pub use self::core::CoreRow;
+
+/// Text from a header, cut to a length that is safe to keep.
+fn kept(text: impl AsRef<str>) -> String {
+    crate::base::text::clip(text.as_ref(), 512).to_owned()
+}
+
+/// An endpoint's address as text. None where a log does not tell it.
+fn address(endpoint: crate::base::address::Endpoint) -> Option<String> {
+    endpoint.address.ip().map(|ip| ip.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::results::table::Layout;
+
+    #[test]
+    fn every_layout_names_fields_that_exist() {
+        fn check<R: Layout>() {
+            for name in R::CSV.iter().chain(R::PARQUET).chain(R::DETAILS.iter().map(|(_, name)| name)) {
+                assert!(R::index_of(name).is_some(), "{name}");
+            }
+        }
+        check::<MessageRow>();
+        check::<FindingRow>();
+        check::<CallRow>();
+    }
+}

@@ -1,0 +1,38 @@
+//! Redacts a report.
+
+use super::report::{Report, RuleStats};
+use super::{Merge, OTHERS};
+use crate::results::redact::Redactor;
+
+impl Report {
+    /// Replaces what identifies someone. Every field is named here, so that a new one cannot be forgotten.
+    pub fn redact(&mut self, redactor: &Redactor) {
+        #[rustfmt::skip]
+        let Self {
+            redacted, access, cellular_network_info, rules, user_agents, core_by_handset, senders, calls, health,
+            schema: _, inputs: _, first: _, last: _, packets: _, messages: _, retransmissions: _, with_pani: _,
+            with_findings: _, emergency_calls: _, emergency_calls_with_findings: _, findings: _, legs: _, markers: _,
+            emergency_nai: _, emergency_nai_carriers: _, forwarding_delay: _, skipped_rules: _, timeline: _,
+        } = self;
+        if std::mem::replace(redacted, true) {
+            return;
+        }
+        for table in [access, cellular_network_info] {
+            for (name, mut stats) in std::mem::take(table) {
+                stats.cells.disguise(|hash| redactor.hash(hash));
+                let name = if name == OTHERS { name } else { redactor.access(&name) };
+                table.entry(name).or_default().absorb(stats);
+            }
+        }
+        for RuleStats { severity: _, user_agents, senders, example } in rules.values_mut() {
+            user_agents.rename(|agent| redactor.agent(agent));
+            senders.rename(|ip| redactor.address(ip));
+            redactor.row(example);
+        }
+        user_agents.rename(|agent| redactor.agent(agent));
+        core_by_handset.rename(|agent| redactor.agent(agent));
+        senders.rename(|ip| redactor.address(ip));
+        redactor.row(calls);
+        health.damage.iter_mut().for_each(|damage| redactor.damage(damage));
+    }
+}

@@ -1,0 +1,79 @@
+//! The macro that declares a row and its field table together.
+
+/// Declares a row: its struct, its constructor, its field table and its redaction.
+///
+/// A stored field is one line: `name: Type [Privacy] = getter`, under a doc comment that describes it for users.
+/// The getter reads the constructor's arguments. The privacy class cannot be left out.
+///
+/// A derived field, in the optional `derived` block, is computed from the finished row. These are the flat columns
+/// of CSV and Parquet, and the sentences of the detail panes.
+macro_rules! row {
+    (
+        $(#[$meta:meta])*
+        pub struct $name:ident $(<$life:lifetime>)? ($($argument:ident: $source:ty),*) {
+            $(
+                $(#[doc = $doc:literal])+
+                $(#[serde $serde:tt])?
+                $field:ident: $ty:ty [$privacy:ident] = $getter:expr,
+            )+
+        }
+        $(related = $related:path;)?
+        $(derived($this:ident) {
+            $($(#[doc = $derived_doc:literal])+ $derived:ident: $derived_ty:ty = $formula:expr,)+
+        })?
+    ) => {
+        $(#[$meta])*
+        pub struct $name $(<$life>)? {
+            $($(#[doc = $doc])+ $(#[serde $serde])? pub $field: $ty,)+
+        }
+
+        impl $(<$life>)? $name $(<$life>)? {
+            pub fn new($($argument: $source),*) -> Self {
+                Self { $($field: $getter,)+ }
+            }
+        }
+
+        impl $(<$life>)? $crate::results::table::Row for $name $(<$life>)? {
+            const FIELDS: &'static [$crate::results::table::Field] = &[
+                $($crate::results::table::Field {
+                    name: stringify!($field),
+                    kind: <$ty as $crate::results::table::Cell>::TYPE,
+                    description: concat!($($doc),+),
+                    privacy: Some($crate::results::redact::Privacy::$privacy),
+                },)+
+                $($($crate::results::table::Field {
+                    name: stringify!($derived),
+                    kind: <$derived_ty as $crate::results::table::Cell>::TYPE,
+                    description: concat!($($derived_doc),+),
+                    privacy: None,
+                },)+)?
+            ];
+
+            fn get(&self, index: usize) -> $crate::results::table::Datum<'_> {
+                use $crate::results::table::{Cell, Datum};
+                let getters: &[for<'r> fn(&'r Self) -> Datum<'r>] = &[
+                    $(|row| row.$field.datum(),)+
+                    $($(|$this| <$derived_ty as Cell>::datum(&$formula).into_owned(),)+)?
+                ];
+                getters[index](self)
+            }
+        }
+
+        impl $(<$life>)? $crate::results::table::Cell for $name $(<$life>)? {
+            const TYPE: $crate::results::table::Type = $crate::results::table::Type::Object;
+
+            fn datum(&self) -> $crate::results::table::Datum<'_> {
+                $crate::results::table::Datum::Object(vec![$((stringify!($field), self.$field.datum())),+])
+            }
+        }
+
+        impl $(<$life>)? $crate::results::redact::Redact for $name $(<$life>)? {
+            fn redact(&mut self, _: $crate::results::redact::Privacy, redactor: &$crate::results::redact::Redactor) {
+                $($related(self, redactor);)?
+                $(self.$field.redact($crate::results::redact::Privacy::$privacy, redactor);)+
+            }
+        }
+    };
+}
+
+pub(crate) use row;
