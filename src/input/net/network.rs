@@ -9,7 +9,7 @@ use super::relayed::{ExportedStreams, HepFeed};
 use super::sctp::Sctp;
 use super::stream::{Framing, Output, Streams, Unit};
 use super::tls::{KeyLog, Sessions};
-use super::{ConnectionEnds, Content, Envelope, Payload, Protocol, Transport};
+use super::{ConnectionEnds, Content, Envelope, Payload, Transport};
 use crate::base::health::{Health, Traffic};
 use crate::base::time::{END_OF_TIME, Nanos};
 use crate::protocols::sip::{self, Message};
@@ -114,7 +114,7 @@ impl Network {
         match kind {
             Kind::Sip(transport) => self.hand_on(payload(Content::Sip { cut }, data, transport, frames)),
             Kind::Other(protocol, transport) => {
-                self.hand_on(payload(Content::Other(protocol), data, transport, frames))
+                self.hand_on(payload(Content::Other(protocol), data, transport, frames));
             }
             Kind::Tcp(segment) => {
                 self.health.count(Traffic::Tcp);
@@ -172,7 +172,8 @@ impl Network {
             (Framing::Sip, _) => (Content::Sip { cut }, outer),
             (Framing::WebSocket, Transport::Tls) => (Content::Sip { cut }, Transport::SecureWebSocket),
             (Framing::WebSocket, _) => (Content::Sip { cut }, Transport::WebSocket),
-            (Framing::Diameter, _) => (Content::Other(Protocol::Diameter), outer),
+            (Framing::Core(protocol), _) => (Content::Other(protocol), outer),
+            (Framing::Handshake, _) => return,
             (Framing::Hep, _) => {
                 return self
                     .with_layers(unit.now, |layers, out| layers.hep.add(&unit.bytes, 0, unit.stamp, unit.frames, out));

@@ -6,12 +6,16 @@ use crate::base::health::{Counter, Health};
 use crate::base::time::Nanos;
 use crate::input::net::{ConnectionEnds, Envelope, SourceFrames, Stamp};
 
+/// What the messages of a stream are.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Framing {
+    /// HTTP that may open a WebSocket connection. It gives no messages.
+    Handshake,
     Sip,
     WebSocket,
     Hep,
-    Diameter,
+    /// Signalling of the packet core.
+    Core(crate::protocols::packet_core::Protocol),
     /// A message is one record. One without any bytes stands for a gap.
     Tls,
 }

@@ -1,115 +1,60 @@
-//! Cuts ordered stream bytes into messages, telling the protocol by content.
+//! Cuts the ordered bytes of a stream into messages. It tells the protocol by content, and leaves the rest to that
+//! protocol's parser.
 
 use bytes::Bytes;
 
 use super::event::{Event, Framing};
-use super::websocket;
-use crate::base::health::Limit;
+use super::parser::{Loss, Step, StreamFacts, StreamParser};
+use super::parsers::{self, Sip};
 use crate::base::lru::Weigh;
-use crate::base::text::find_ignoring_case;
-use crate::input::capture::hep;
-use crate::input::net::shapes::{diameter_length, proxy_header_length};
-use crate::protocols::sip::framing::{self, Extent, MAX_MESSAGE, MessageMeter};
-use crate::protocols::sip::is_message;
+use crate::input::net::shapes::proxy_header_length;
+use crate::protocols::sip::{framing, is_message};
 
-const TLS_HEADER: usize = 5;
-const TLS_APPLICATION_DATA: u8 = 23;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum Mode {
-    /// Looking for anything that can be read.
-    #[default]
-    Seek,
-    Reading(Framing),
-    Http,
-}
-
-enum Step {
-    /// This many bytes are done with.
-    Used(usize),
-    /// The message at the front has this many bytes.
-    Message(Framing, usize),
-    /// The message at the front ends early, after this many bytes.
-    Cut(usize),
-    /// Nothing can be done before there are this many bytes.
-    Need(usize),
-}
-
-/// Which bytes will not come.
-#[derive(Clone, Copy)]
-pub enum Loss {
-    /// Possibly some.
-    Suspected,
-    /// The next so many, which the capture has missed.
-    Gap(u64),
-    /// The next so many, which the snap length took.
-    Snapped(u64),
-    /// All that follow.
-    End,
-    /// All that follow, and what is there is known to be the start of a message.
-    CutEnd,
-}
-
+/// Holds the unfinished message of one direction of a stream.
 #[derive(Default)]
 pub struct Framer {
-    mode: Mode,
+    /// None while the start of a message is being searched for.
+    parser: Option<Box<dyn StreamParser>>,
     /// The start of a message that is not whole yet.
     buffer: Vec<u8>,
+    /// The parser cannot go on before `buffer` has this many bytes.
     need: usize,
     /// Bytes to pass over: the rest of a message that was already handed on.
     skip: u64,
-    meter: MessageMeter,
-    websocket: websocket::Joiner,
-    carries_sip: bool,
-    /// Encrypted TLS records are handed on whole. Otherwise only their headers are.
-    pub decrypts: bool,
+    pub facts: StreamFacts,
 }
 
 impl Weigh for Framer {
     fn weight(&self) -> usize {
-        self.buffer.capacity() + self.websocket.weight()
+        self.buffer.capacity() + self.parser.as_ref().map_or(0, |parser| size_of_val(&**parser) + parser.held())
     }
-}
-
-/// The length of the TLS record that `bytes` starts with.
-fn tls_length(bytes: &[u8]) -> Option<usize> {
-    // One of the four content types, a version up to 1.3, and a length that a record may have.
-    let [20..=23, 3, 0..=4, high @ 0..=0x48, low, ..] = *bytes else { return None };
-    Some(TLS_HEADER + usize::from(u16::from_be_bytes([high, low])))
-}
-
-fn recognise(bytes: &[u8]) -> Option<Mode> {
-    Some(match bytes {
-        _ if tls_length(bytes).is_some() => Mode::Reading(Framing::Tls),
-        _ if is_message(bytes, false) && !framing::starts_inside_method(bytes) => Mode::Reading(Framing::Sip),
-        _ if bytes.starts_with(b"GET /") || bytes.starts_with(b"HTTP/1.1 101") => Mode::Http,
-        _ if websocket::starts_sip(bytes) => Mode::Reading(Framing::WebSocket),
-        _ if hep::length(bytes).is_some() => Mode::Reading(Framing::Hep),
-        _ => diameter_length(bytes).map(|_| Mode::Reading(Framing::Diameter))?,
-    })
 }
 
 /// Whether a segment starts with something that can be read without what came before.
 pub fn starts_message(segment: &[u8]) -> bool {
     // A status line alone may be a quotation in a body; `framing::find_start` judges those.
     // Line ends before a message may be the last bytes of the one before.
-    let doubtful = segment.starts_with(b"SIP/") || framing::skip_blank(segment) > 0;
+    let is_doubtful = segment.starts_with(b"SIP/") || framing::skip_blank(segment) > 0;
     proxy_header_length(segment).is_some()
-        || recognise(segment).is_some_and(|mode| mode != Mode::Reading(Framing::Sip) || !doubtful)
+        || parsers::probe(segment).is_some_and(|parser| parser.framing() != Framing::Sip || !is_doubtful)
 }
 
 impl Framer {
-    pub fn is_between_messages(&self) -> bool {
-        self.buffer.is_empty() && self.websocket.weight() == 0
+    fn framing(&self) -> Option<Framing> {
+        self.parser.as_ref().map(|parser| parser.framing())
     }
 
-    /// The next byte is taken for the first of a SIP message.
+    pub fn is_between_messages(&self) -> bool {
+        self.buffer.is_empty() && self.parser.as_ref().is_none_or(|parser| parser.held() == 0)
+    }
+
+    /// Whether the next byte is taken for the first of a SIP message.
     pub fn awaits_sip_message(&self) -> bool {
-        self.mode == Mode::Reading(Framing::Sip) && self.buffer.is_empty() && self.skip == 0
+        self.buffer.is_empty() && self.skip == 0 && self.framing() == Some(Framing::Sip)
     }
 
     pub fn is_tls(&self) -> bool {
-        self.mode == Mode::Reading(Framing::Tls)
+        self.framing() == Some(Framing::Tls)
     }
 
     /// The start of the message that is not whole yet.
@@ -118,7 +63,7 @@ impl Framer {
     }
 
     pub fn carries_sip(&self) -> bool {
-        self.carries_sip
+        self.facts.carries_sip
     }
 
     /// How many bytes are certain to belong to the current message.
@@ -126,14 +71,15 @@ impl Framer {
         self.need.saturating_sub(self.buffer.len() + 1) as i64 + self.skip as i64
     }
 
+    /// Takes the next bytes of the stream, and gives `emit` the messages that they complete.
     pub fn feed(&mut self, data: &Bytes, emit: &mut dyn FnMut(Event)) {
         let skipped = self.skip.min(data.len() as u64) as usize;
         self.skip -= skipped as u64;
-        let is_lost = self.mode == Mode::Seek && self.buffer.len() > 32;
-        // No ciphertext starts with a SIP message: what looked like a record was none.
+        let is_lost = self.parser.is_none() && self.buffer.len() > 32;
+        // No ciphertext starts with a SIP message, so what looked like a record was none.
         let is_misled = self.is_tls() && (skipped > 0 || !self.buffer.is_empty()) && is_message(data, false);
         if is_misled {
-            *self = Self { carries_sip: self.carries_sip, decrypts: self.decrypts, ..Self::default() };
+            self.restart();
             return self.feed(data, emit);
         } else if is_lost && starts_message(data) {
             self.buffer.clear();
@@ -157,167 +103,123 @@ impl Framer {
         }
     }
 
-    /// Returns how many bytes are done with.
+    /// Runs the parser over the bytes, and returns how many are done with. `keep` makes a message's bytes its own.
     fn run(&mut self, bytes: &[u8], keep: impl Fn(&[u8]) -> Bytes, emit: &mut dyn FnMut(Event)) -> usize {
         let mut at = 0;
         self.need = 0;
         while at < bytes.len() {
             let rest = &bytes[at..];
-            at += match self.step(rest, emit) {
-                Step::Used(size) => size,
-                Step::Message(protocol, size) => {
-                    emit(Event::whole(protocol, keep(&rest[..size])));
+            let step = match &mut self.parser {
+                Some(parser) => parser.parse(rest, self.facts, emit),
+                None => self.search(rest),
+            };
+            at += match (&step, self.framing()) {
+                (&(Step::Message(size) | Step::Cut(size)), Some(protocol)) => {
+                    emit(Event::Message { protocol, bytes: keep(&rest[..size]), cut: matches!(step, Step::Cut(_)) });
                     size
                 }
-                Step::Cut(size) => {
-                    emit(Event::cut(Framing::Sip, keep(&rest[..size])));
+                (&(Step::Used(size) | Step::Message(size) | Step::Cut(size)), _) => size,
+                (&Step::Skip(size), _) => {
+                    self.skip = size.saturating_sub(rest.len()) as u64;
+                    size.min(rest.len())
+                }
+                (&Step::Lost(size), _) => {
+                    self.parser = None;
                     size
                 }
-                Step::Need(size) => {
+                (&Step::Need(size), _) => {
                     self.need = size;
                     break;
                 }
             };
-            self.meter = MessageMeter::default();
         }
         at
     }
 
-    /// Gives up on the protocol, and looks again from the next byte.
-    fn derail(&mut self) -> Step {
-        self.mode = Mode::Seek;
-        Step::Used(1)
-    }
-
-    fn step(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Step {
-        let more = Step::Need(bytes.len() + 1);
-        let sized = |protocol, size| if size <= bytes.len() { Step::Message(protocol, size) } else { Step::Need(size) };
-        match self.mode {
-            Mode::Seek => self.seek(bytes),
-            Mode::Reading(Framing::Sip) => self.sip(bytes, emit),
-            Mode::Reading(Framing::WebSocket) => match self.websocket.step(bytes, emit) {
-                Some(size) if size <= bytes.len() => Step::Used(size),
-                Some(size) => Step::Need(size),
-                None => self.derail(),
-            },
-            Mode::Reading(Framing::Tls) if bytes.len() < TLS_HEADER => more,
-            Mode::Reading(Framing::Tls) => self.tls(bytes, emit),
-            Mode::Reading(_) if bytes.len() < 20 => more,
-            Mode::Reading(protocol) => {
-                let length = if protocol == Framing::Hep { hep::length(bytes) } else { diameter_length(bytes) };
-                length.map_or_else(|| self.derail(), |length| sized(protocol, length))
-            }
-            Mode::Http => match memchr::memmem::find(bytes, b"\r\n\r\n") {
-                Some(end) if find_ignoring_case(&bytes[..end], "websocket").is_some() => {
-                    self.mode = Mode::Reading(Framing::WebSocket);
-                    emit(Event::Handshake);
-                    Step::Used(end + 4)
-                }
-                None if bytes.len() < 8192 => more,
-                _ => self.derail(),
-            },
-        }
-    }
-
-    fn tls(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Step {
-        let Some(size) = tls_length(bytes) else {
-            self.mode = Mode::Seek;
-            return Step::Used(0);
-        };
-        // A binary body can start as a record does, and must not swallow the messages behind it.
-        if self.carries_sip
-            && let Some(start) = framing::find_start(bytes)
-        {
-            self.mode = Mode::Seek;
-            Step::Used(start)
-        } else if size <= bytes.len() {
-            Step::Message(Framing::Tls, size)
-        } else if bytes[0] == TLS_APPLICATION_DATA && !self.decrypts && !self.carries_sip {
-            emit(Event::cut(Framing::Tls, Bytes::copy_from_slice(&bytes[..TLS_HEADER])));
-            self.skip = (size - bytes.len()) as u64;
-            Step::Used(bytes.len())
-        } else {
-            Step::Need(if self.carries_sip { bytes.len() + 1 } else { size })
-        }
-    }
-
-    fn seek(&mut self, bytes: &[u8]) -> Step {
+    /// Looks for the start of a message of any protocol, and chooses its parser.
+    fn search(&mut self, bytes: &[u8]) -> Step {
+        /// The binary protocols need this many bytes to be recognised.
+        const SHORTEST_SAMPLE: usize = 20;
         if let Some(size) = proxy_header_length(bytes) {
             return if size <= bytes.len() { Step::Used(size) } else { Step::Need(size) };
         }
-        let blank = framing::skip_blank(bytes);
-        let start = framing::find_start(bytes);
-        let other = recognise(bytes).filter(|mode| {
-            *mode != Mode::Reading(Framing::Sip) || start.is_none() && bytes[blank..].ends_with(b"\r\n\r\n")
-        });
-        if let Some(mode) = other.or(start.map(|_| Mode::Reading(Framing::Sip))) {
-            self.mode = mode;
-            self.carries_sip |=
-                matches!(mode, Mode::Reading(protocol) if !matches!(protocol, Framing::Diameter | Framing::Tls));
-            return Step::Used(start.filter(|_| other.is_none()).unwrap_or(0));
+        let sip_start = framing::find_start(bytes);
+        let has_no_header = sip_start.is_none() && bytes[framing::skip_blank(bytes)..].ends_with(b"\r\n\r\n");
+        let at_front = parsers::probe(bytes).filter(|parser| parser.framing() != Framing::Sip || has_no_header);
+        let further_on = || sip_start.map(|at| (at, Box::new(Sip::default()) as Box<dyn StreamParser>));
+        if let Some((at, parser)) = at_front.map(|parser| (0, parser)).or_else(further_on) {
+            self.facts.carries_sip |= matches!(parser.framing(), Framing::Sip | Framing::WebSocket | Framing::Hep);
+            self.parser = Some(parser);
+            return Step::Used(at);
         }
         match bytes.len() - framing::possible_start(bytes) {
-            // The binary protocols need a few bytes to be recognised.
-            junk if junk > 0 && bytes.len() >= 20 => Step::Used(junk),
+            junk if junk > 0 && bytes.len() >= SHORTEST_SAMPLE => Step::Used(junk),
             _ => Step::Need(bytes.len() + 1),
         }
     }
 
-    fn sip(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Step {
-        if let blank @ 1.. = framing::skip_blank(bytes) {
-            return Step::Used(blank);
-        }
-        let size = match self.meter.measure(bytes) {
-            Extent::Known { total, .. } if total <= bytes.len() as u64 => {
-                return Step::Message(Framing::Sip, total as usize);
-            }
-            Extent::Known { total, .. } if total <= MAX_MESSAGE as u64 => return Step::Need(total as usize),
-            Extent::Unfinished if bytes.len() < MAX_MESSAGE => return Step::Need(bytes.len() + 1),
-            Extent::Interrupted(at) => return Step::Cut(at),
-            Extent::NotSip => return self.derail(),
-            Extent::Known { head, .. } => head,
-            // Keep back what may be the start of the next message.
-            Extent::Unfinished => bytes.len() - framing::possible_start(bytes),
-        };
-        // Too large to believe: give the headers, and look for the next message instead of counting bytes.
-        emit(Event::Count(Limit::MessageSize.into()));
-        self.mode = Mode::Seek;
-        Step::Cut(size)
-    }
-
-    /// The current message is handed on as cut if its headers are whole, or if a cut is the cause.
+    /// Notes that bytes are missing. Reading goes on behind the current message if they all belong to it.
     pub fn lose(&mut self, loss: Loss, emit: &mut dyn FnMut(Event)) {
-        let (size, snapped) = match loss {
-            Loss::Suspected => (Some(0), false),
-            Loss::Gap(size) => (Some(size), false),
-            Loss::Snapped(size) => (Some(size), true),
-            Loss::End => (None, false),
-            Loss::CutEnd => (None, true),
-        };
-        let rest = self.need.saturating_sub(self.buffer.len()) as u64;
-        let head_whole = |meter: &mut MessageMeter, bytes| matches!(meter.measure(bytes), Extent::Known { .. });
-        match self.mode {
-            Mode::Reading(Framing::Sip) if !self.buffer.is_empty() && head_whole(&mut self.meter, &self.buffer) => {
-                emit(Event::cut(Framing::Sip, std::mem::take(&mut self.buffer).into()));
-                (self.skip, self.need, self.meter) = (rest, 0, MessageMeter::default());
-            }
-            Mode::Reading(Framing::Sip) | Mode::Seek if snapped && is_message(&self.buffer, true) => {
-                emit(Event::cut(Framing::Sip, std::mem::take(&mut self.buffer).into()));
-            }
-            Mode::Reading(Framing::WebSocket) if snapped => self.websocket.cut(&self.buffer, emit),
-            Mode::Reading(Framing::Tls) if size.is_some() => {
-                emit(Event::cut(Framing::Tls, Bytes::new()));
-                if size > Some(0) && self.buffer.len() >= TLS_HEADER {
-                    self.buffer.clear();
-                    (self.skip, self.need) = (rest, 0);
+        match &mut self.parser {
+            Some(parser) => {
+                let can_skip_the_rest = parser.gap(loss, &self.buffer, emit);
+                if can_skip_the_rest {
+                    self.skip = self.need.saturating_sub(self.buffer.len()) as u64;
+                    (self.buffer, self.need) = Default::default();
                 }
             }
-            _ => {}
+            None if loss.is_cut() && is_message(&self.buffer, true) => {
+                emit(Event::cut(Framing::Sip, std::mem::take(&mut self.buffer).into()));
+            }
+            None => {}
         }
-        match size.and_then(|size| self.skip.checked_sub(size)) {
+        match loss.size().and_then(|size| self.skip.checked_sub(size)) {
             Some(skip) => self.skip = skip,
-
-            None => *self = Self { carries_sip: self.carries_sip, ..Self::default() },
+            None => self.restart(),
         }
+    }
+
+    fn restart(&mut self) {
+        *self = Self { facts: self.facts, ..Self::default() };
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MESSAGE: &[u8] = b"BYE sip:a SIP/2.0\r\nContent-Length: 4\r\n\r\nbody";
+
+    /// The length of each message that comes out, and whether it is cut.
+    fn messages(run: impl FnOnce(&mut Framer, &mut dyn FnMut(Event))) -> Vec<(usize, bool)> {
+        let mut found = Vec::new();
+        run(&mut Framer::default(), &mut |event| {
+            if let Event::Message { bytes, cut, .. } = event {
+                found.push((bytes.len(), cut));
+            }
+        });
+        found
+    }
+
+    #[test]
+    fn messages_are_found_behind_junk_however_the_bytes_come() {
+        let stream = [b"the end of something\r\n", MESSAGE, MESSAGE].concat();
+        for size in 1..stream.len() {
+            let found = messages(|framer, emit| {
+                stream.chunks(size).for_each(|piece| framer.feed(&Bytes::copy_from_slice(piece), emit));
+            });
+            assert_eq!(found, [(MESSAGE.len(), false); 2], "in pieces of {size}");
+        }
+    }
+
+    #[test]
+    fn a_gap_inside_a_body_cuts_that_message_and_spares_the_next() {
+        let head = MESSAGE.len() - 3;
+        let found = messages(|framer, emit| {
+            framer.feed(&MESSAGE[..head].into(), emit);
+            framer.lose(Loss::Gap(2), emit);
+            framer.feed(&[b"y", MESSAGE].concat().into(), emit);
+        });
+        assert_eq!(found, [(head, true), (MESSAGE.len(), false)]);
     }
 }

@@ -9,7 +9,8 @@ use std::ops::Range;
 use bytes::{Buf, Bytes};
 
 use super::event::{Event, Framing, Outlet, Unit};
-use super::framer::{self, Framer, Loss};
+use super::framer::{self, Framer};
+use super::parser::Loss;
 use crate::base::health::{Limit, LossReason};
 use crate::base::lru::Weigh;
 use crate::base::time::{MILLISECOND, Nanos};
@@ -192,7 +193,7 @@ impl Lane {
 
     /// Runs the framer, and passes on what it finds.
     fn frame(&mut self, outlet: &mut Outlet, run: impl FnOnce(&mut Framer, &mut dyn FnMut(Event))) {
-        self.framer.decrypts = outlet.decrypts;
+        self.framer.facts.decrypts = outlet.decrypts;
         run(&mut self.framer, &mut |event| match event {
             Event::Count(counter) => outlet.health.count(counter),
             Event::Handshake => {

@@ -7,7 +7,8 @@ mod connection;
 mod event;
 mod framer;
 mod lane;
-mod websocket;
+mod parser;
+mod parsers;
 
 use std::collections::VecDeque;
 
@@ -16,8 +17,9 @@ use bytes::Bytes;
 use self::connection::{Extent, Stream};
 use self::event::Outlet;
 pub use self::event::{Event, Framing, Output, Unit};
-pub use self::framer::{Framer, Loss, starts_message};
+pub use self::framer::{Framer, starts_message};
 use self::lane::Piece;
+pub use self::parser::Loss;
 use super::layers::{End, Route, Segment};
 use super::{ConnectionEnds, Envelope, SourceFrames, Stamp, Transport, Tunnel, frames_weight};
 use crate::base::expiring_map::ExpiringMap;

@@ -1,8 +1,9 @@
 //! WebSocket frames (RFC 6455), each message of which is one SIP message (RFC 7118).
 
-use super::event::{Event, Framing};
 use crate::base::health::{Limit, LossReason};
-use crate::base::lru::Weigh;
+use crate::base::text::find_ignoring_case;
+use crate::input::net::stream::event::{Event, Framing};
+use crate::input::net::stream::parser::{Loss, Step, StreamFacts, StreamParser};
 use crate::protocols::sip::framing::MAX_MESSAGE;
 use crate::protocols::sip::is_message;
 
@@ -53,29 +54,65 @@ impl Frame {
 }
 
 /// Whether `bytes` starts with a frame that holds SIP, for streams whose handshake was not captured.
-pub fn starts_sip(bytes: &[u8]) -> bool {
+fn starts_sip(bytes: &[u8]) -> bool {
     let frame = Frame::read(bytes).filter(|frame| matches!(frame.opcode, TEXT | BINARY) && !frame.compressed);
     frame.is_some_and(|frame| is_message(&frame.payload(bytes).take(32).collect::<Vec<_>>(), true))
 }
 
-/// Joins the frames of one message.
-#[derive(Default)]
-pub struct Joiner(Vec<u8>);
+/// Joins the frames of each message.
+pub struct WebSocket {
+    /// The HTTP request or response that opens the connection has not ended.
+    is_in_handshake: bool,
+    message: Vec<u8>,
+}
 
-impl Weigh for Joiner {
-    fn weight(&self) -> usize {
-        self.0.capacity()
+impl StreamParser for WebSocket {
+    fn probe(bytes: &[u8]) -> Option<Self> {
+        let is_in_handshake = bytes.starts_with(b"GET /") || bytes.starts_with(b"HTTP/1.1 101");
+        (is_in_handshake || starts_sip(bytes)).then(|| Self { is_in_handshake, message: Vec::new() })
+    }
+
+    fn framing(&self) -> Framing {
+        if self.is_in_handshake { Framing::Handshake } else { Framing::WebSocket }
+    }
+
+    fn parse(&mut self, bytes: &[u8], _: StreamFacts, emit: &mut dyn FnMut(Event)) -> Step {
+        const MAX_HANDSHAKE: usize = 8192;
+        if !self.is_in_handshake {
+            let take = |size| if size <= bytes.len() { Step::Used(size) } else { Step::Need(size) };
+            return self.read_frame(bytes, emit).map_or(Step::Lost(1), take);
+        }
+        match memchr::memmem::find(bytes, b"\r\n\r\n") {
+            Some(end) if find_ignoring_case(&bytes[..end], "websocket").is_some() => {
+                self.is_in_handshake = false;
+                emit(Event::Handshake);
+                Step::Used(end + 4)
+            }
+            None if bytes.len() < MAX_HANDSHAKE => Step::Need(bytes.len() + 1),
+            _ => Step::Lost(1),
+        }
+    }
+
+    fn gap(&mut self, loss: Loss, partial: &[u8], emit: &mut dyn FnMut(Event)) -> bool {
+        if loss.is_cut() && !self.is_in_handshake {
+            self.cut(partial, emit);
+        }
+        false
+    }
+
+    fn held(&self) -> usize {
+        self.message.capacity()
     }
 }
 
-impl Joiner {
+impl WebSocket {
     /// Returns the size of the frame at the front, which is read if it is whole. None if it is no frame.
-    pub fn step(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Option<usize> {
+    fn read_frame(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) -> Option<usize> {
         let Some(frame) = Frame::read(bytes) else { return Some(bytes.len() + 1) };
         if !matches!(frame.opcode, CONTINUATION..=BINARY | CLOSE..=PONG) {
             return None;
         }
-        if frame.length > (MAX_MESSAGE - self.0.len()) as u64 {
+        if frame.length > (MAX_MESSAGE - self.message.len()) as u64 {
             emit(Event::Count(Limit::MessageSize.into()));
             self.hand_on(true, emit);
             return None;
@@ -85,9 +122,9 @@ impl Joiner {
             emit(Event::Count(LossReason::CompressedWebSocket.into()));
         } else if size <= bytes.len() && frame.opcode <= BINARY {
             if frame.opcode != CONTINUATION {
-                self.0.clear();
+                self.message.clear();
             }
-            self.0.extend(frame.payload(bytes));
+            self.message.extend(frame.payload(bytes));
             if frame.last {
                 self.hand_on(false, emit);
             }
@@ -96,15 +133,15 @@ impl Joiner {
     }
 
     /// Hands on what there is of a message whose last frame starts `bytes` and was cut.
-    pub fn cut(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) {
+    fn cut(&mut self, bytes: &[u8], emit: &mut dyn FnMut(Event)) {
         if let Some(frame) = Frame::read(bytes).filter(|frame| frame.opcode <= BINARY) {
-            self.0.extend(frame.payload(bytes));
+            self.message.extend(frame.payload(bytes));
         }
         self.hand_on(true, emit);
     }
 
     fn hand_on(&mut self, cut: bool, emit: &mut dyn FnMut(Event)) {
-        let message = std::mem::take(&mut self.0);
+        let message = std::mem::take(&mut self.message);
         if is_message(&message, cut) {
             emit(Event::Message { protocol: Framing::WebSocket, bytes: message.into(), cut });
         }

@@ -1,0 +1,47 @@
+//! HEP and Diameter, whose messages state their length in their first bytes.
+
+use crate::input::capture::hep;
+use crate::input::net::shapes::diameter_length;
+use crate::input::net::stream::event::{Event, Framing};
+use crate::input::net::stream::parser::{Step, StreamFacts, StreamParser};
+use crate::protocols::packet_core::Protocol;
+
+fn step(bytes: &[u8], length: fn(&[u8]) -> Option<usize>) -> Step {
+    const LONGEST_HEADER: usize = 20;
+    if bytes.len() < LONGEST_HEADER {
+        return Step::Need(bytes.len() + 1);
+    }
+    length(bytes).map_or(Step::Lost(1), |size| Step::sized(size, bytes))
+}
+
+pub struct Hep;
+
+impl StreamParser for Hep {
+    fn probe(bytes: &[u8]) -> Option<Self> {
+        hep::length(bytes).map(|_| Self)
+    }
+
+    fn framing(&self) -> Framing {
+        Framing::Hep
+    }
+
+    fn parse(&mut self, bytes: &[u8], _: StreamFacts, _: &mut dyn FnMut(Event)) -> Step {
+        step(bytes, hep::length)
+    }
+}
+
+pub struct Diameter;
+
+impl StreamParser for Diameter {
+    fn probe(bytes: &[u8]) -> Option<Self> {
+        diameter_length(bytes).map(|_| Self)
+    }
+
+    fn framing(&self) -> Framing {
+        Framing::Core(Protocol::Diameter)
+    }
+
+    fn parse(&mut self, bytes: &[u8], _: StreamFacts, _: &mut dyn FnMut(Event)) -> Step {
+        step(bytes, diameter_length)
+    }
+}
