@@ -28,3 +28,18 @@ impl Copies {
         health.add(Limit::Copies, self.0.take_evicted());
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_repeat_within_the_window_is_a_copy() {
+        let mut copies = Copies::default();
+        let verdicts = [0, 60, 120].map(|millis| {
+            let clock = millis * MILLISECOND;
+            copies.is_copy(Digest::of("packet"), &Stamp { time: Time::from_nanos(clock), clock, ..Stamp::default() })
+        });
+        assert_eq!(verdicts, [false, true, false]);
+    }
+}

@@ -129,3 +129,29 @@ impl Fragments {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn add(table: &mut Fragments, offset: u16, data: &[u8], more: bool, health: &mut Health) -> Option<Bytes> {
+        let fragment = Fragment { protocol: IpNumber::UDP, offset, more };
+        table.add(&Route::default(), fragment, (data, Vec::new()), 0, health).map(|whole| whole.data)
+    }
+
+    #[test]
+    fn fragments_join_in_any_order_and_may_overlap() {
+        let (table, health) = (&mut Fragments::default(), &mut Health::default());
+        assert_eq!(add(table, 4, b"efg", false, health), None);
+        assert_eq!(add(table, 0, b"ab", true, health), None);
+        assert_eq!(add(table, 1, b"bcd", true, health).unwrap(), &b"abcdefg"[..]);
+    }
+
+    #[test]
+    fn a_datagram_that_never_completes_is_counted() {
+        let (table, health) = (&mut Fragments::default(), &mut Health::default());
+        add(table, 0, b"ab", true, health);
+        table.expire(31 * SECOND, health);
+        assert_eq!(health.get(LossReason::IncompleteFragments), 1);
+    }
+}

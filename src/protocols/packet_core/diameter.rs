@@ -83,7 +83,7 @@ fn locate(value: &[u8], event: &mut Event) -> Option<()> {
     const TAI_AND_NCGI: u8 = 137;
     let (kind, octets) = value.split_first()?;
     let area = |size| Area::of(octets.get(..size)?, Digits::Core);
-    event.place = Some(match *kind {
+    event.facts.place = Some(match *kind {
         CGI => Place::of_older_cell(octets, Part::Ci),
         SAI => Place::of_older_cell(octets, Part::Sac),
         ECGI => Place::of_ecgi(octets, None),

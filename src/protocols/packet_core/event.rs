@@ -95,6 +95,14 @@ pub enum Action {
     End,
 }
 
+/// What a message of the packet core says about a UE.
+#[derive(Clone, Debug, Default)]
+pub struct UeFacts {
+    /// The cell that the UE is in.
+    pub place: Option<Place>,
+}
+
+/// One message of the packet core, as far as it bears on a UE's session.
 #[derive(Debug)]
 pub struct Event {
     pub source: CoreInterface,
@@ -106,7 +114,7 @@ pub struct Event {
     /// What finds the session from now on.
     pub links: SmallVec<[Link; 4]>,
     pub claim: Claim,
-    pub place: Option<Place>,
+    pub facts: UeFacts,
     /// When the UE was last known to be there, in seconds since 1900, if the message says.
     pub(super) as_of: Option<u32>,
 }
@@ -115,8 +123,8 @@ impl Event {
     pub(super) fn new(source: CoreInterface, action: Action, peers: &Peers) -> Self {
         let [one, other] = [peers.src.address, peers.dst.address];
         let nodes = Digest::of((source, one.min(other), one.max(other))).bits() as u32;
-        let (known_as, links, place, as_of) = Default::default();
-        Self { source, nodes, action, known_as, links, claim: Claim::Mentioned, place, as_of }
+        let (known_as, links, facts, as_of) = Default::default();
+        Self { source, nodes, action, known_as, links, claim: Claim::Mentioned, facts, as_of }
     }
 
     pub(super) fn link(&mut self, handle: Handle, label: Label) {
@@ -146,6 +154,6 @@ impl Event {
     pub fn current_place(&self, sent: Time) -> Option<Place> {
         const FROM_1900_TO_1970: u32 = 2_208_988_800;
         let now = ((sent.nanos() / SECOND) as u32).wrapping_add(FROM_1900_TO_1970);
-        self.place.filter(|_| self.as_of.is_none_or(|then| now.wrapping_sub(then) as i32 <= 5))
+        self.facts.place.filter(|_| self.as_of.is_none_or(|then| now.wrapping_sub(then) as i32 <= 5))
     }
 }

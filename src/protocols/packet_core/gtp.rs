@@ -63,7 +63,7 @@ fn locate(value: &[u8], event: &mut Event) -> Option<()> {
         parts[bit] = Some(rest.split_off(..size)?);
     }
     let [cgi, sai, _routing_area, tai, ecgi] = parts;
-    event.place = Some(match (ecgi, cgi, sai) {
+    event.facts.place = Some(match (ecgi, cgi, sai) {
         (Some(ecgi), ..) => Place::of_ecgi(ecgi, tai.and_then(|tai| Area::of(tai, Digits::Core))),
         (_, Some(cgi), _) => Place::of_older_cell(cgi, Part::Ci),
         (.., Some(sai)) => Place::of_older_cell(sai, Part::Sac),
@@ -148,5 +148,37 @@ pub fn read(mut datagram: &[u8], peers: &Peers, mut take: impl FnMut(Event)) -> 
         if bytes[0] & HAS_PIGGYBACK == 0 || datagram.is_empty() {
             return Some(());
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use generator::epc::{Cell, GtpSession};
+
+    use super::*;
+
+    /// The events of a session's set-up, with the request cut to this share of its length.
+    fn set_up(divisor: usize) -> Option<Vec<Event>> {
+        let mut events = Vec::new();
+        for datagram in GtpSession(1).create(5, [10, 0, 0, 7].into(), Cell::lte(0x33c4, 0x76b_4321)) {
+            let message = &datagram.payload[8..];
+            read(&message[..message.len() / divisor], &Peers::default(), |event| events.push(event))?;
+        }
+        Some(events)
+    }
+
+    #[test]
+    fn the_request_gives_the_cell_and_the_response_the_address() {
+        let events = set_up(1).unwrap();
+        assert_eq!(
+            (events[0].action, events[0].facts.place.unwrap().name()),
+            (Action::Begin, "001-01-33C4-76B4321".into())
+        );
+        assert!(events[1].links.iter().any(|link| link.handle == Handle::of_address([10, 0, 0, 7].into())));
+    }
+
+    #[test]
+    fn a_cut_message_is_broken() {
+        assert!(set_up(2).is_none());
     }
 }

@@ -130,3 +130,15 @@ impl<'a> Reader<'a> {
         Some(self.align().bits(8)? + 1)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bits_are_read_across_octets_and_an_open_type_starts_aligned() {
+        let mut reader = Reader::new(&[0b1010_0000, 0b1100_0000, 2, 7, 8]);
+        assert_eq!((reader.flag(), reader.bits(9)), (Some(true), Some(0b0_1000_0011)));
+        assert_eq!((reader.open().as_deref(), reader.flag()), (Some(&[7, 8][..]), None));
+    }
+}

@@ -124,3 +124,16 @@ impl Place {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_radio_and_the_core_order_three_mnc_digits_differently() {
+        let read = |octets: [u8; 3], order| plmn(&octets, order).unwrap().to_string();
+        assert_eq!(read([0x62, 0xf2, 0x10], Digits::Core), "262-01");
+        assert_eq!(read([0x13, 0x00, 0x14], Digits::Core), "310-410");
+        assert_eq!(read([0x13, 0x40, 0x01], Digits::Radio), "310-410");
+    }
+}

@@ -102,7 +102,7 @@ pub fn read(protocol: &Protocol, message: &[u8], peers: &Peers, take: impl FnOnc
     for (name, label) in [(radio_name, Label::RadioName), (core_name, Label::Name)] {
         name.into_iter().for_each(|name| event.link(name, label));
     }
-    event.place = cell.map(|(plmn, part, id)| {
+    event.facts.place = cell.map(|(plmn, part, id)| {
         let place = Place::new(plmn, part, id, area);
         Place { doubt: (plmn.mnc_digits == 3 || place.area_plmn.mnc_digits == 3).then_some(Doubt::MncOrder), ..place }
     });

@@ -196,3 +196,23 @@ pub fn parse(text: &str) -> Result<Expression, Fault> {
     let expression = descent.any()?;
     if descent.tokens.peek().is_some() { Err(descent.expected("an operator")) } else { Ok(expression) }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn and_binds_more_tightly_than_or() {
+        let Ok(Expression::Any(alternatives)) = parse("pani || emergency && !rule") else { panic!("no alternatives") };
+        assert!(
+            matches!(&alternatives[..], [Expression::All(one), Expression::All(two)] if one.len() == 1 && two.len() == 2)
+        );
+    }
+
+    #[test]
+    fn a_mistake_points_at_its_token_and_says_what_was_meant() {
+        let (span, message) = parse("status = 200").unwrap_err();
+        assert_eq!((span, message.contains("did you mean `==`")), (7..8, true));
+        assert_eq!(parse("status == ok").unwrap_err().0, 10..12);
+    }
+}
