@@ -5,20 +5,66 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::documents::files;
 use crate::support::repository;
 
-#[test]
-fn imports_run_one_way() {
-    let root = std::fs::read_to_string(repository("src/lib.rs")).unwrap();
-    let order: Vec<_> = root
-        .lines()
-        .filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'))
-        .collect();
-    for (rank, module) in order.iter().enumerate().filter(|(_, module)| repository("src").join(module).is_dir()) {
-        for path in files(&format!("src/{module}"), "rs").iter().filter(|path| !path.ends_with("tests.rs")) {
-            let source = std::fs::read_to_string(path).unwrap();
-            for later in &order[rank + 1..] {
-                assert!(!source.contains(&format!("crate::{later}::")), "{} imports from {later}", path.display());
+/// The imports that name a module which is declared later than the importing file's own.
+///
+/// The order counts in `lib.rs`, and in each `mod.rs` that says so.
+fn upward_imports(sources: &[(String, String)]) -> Vec<String> {
+    let declared = |source: &str| -> Vec<String> {
+        let names =
+            source.lines().filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'));
+        names.map(String::from).collect()
+    };
+    let ordered = sources.iter().filter(|(_, source)| source.contains("imports only from those above it"));
+    let orders: BTreeMap<_, _> = ordered.map(|(name, source)| (module_path(name), declared(source))).collect();
+    let mut found = Vec::new();
+    for (name, source) in sources.iter().filter(|(name, _)| !name.ends_with("tests.rs")) {
+        let own = module_path(name);
+        for import in imports(&own, source).into_iter().chain(inline_paths(source)) {
+            let Some(depth) = own.iter().zip(&import).position(|(one, other)| one != other) else { continue };
+            let rank = |path: &Path| orders.get(&own[..depth])?.iter().position(|module| *module == path[depth]);
+            if rank(&own).zip(rank(&import)).is_some_and(|(own, other)| own < other) {
+                found.push(format!("{name}: {}", import.join("::")));
             }
         }
+    }
+    found.dedup();
+    found
+}
+
+/// The paths that start with `crate::` anywhere in a file, outside its tests.
+fn inline_paths(source: &str) -> Vec<Path> {
+    let code = source.split("#[cfg(test)]\nmod tests {").next().unwrap();
+    let paths = code
+        .split("crate::")
+        .skip(1)
+        .filter_map(|rest| rest.split(|c: char| !c.is_alphanumeric() && !"_:".contains(c)).next());
+    paths.map(|path| path.split("::").map(String::from).collect()).collect()
+}
+
+fn module_path(file: &str) -> Path {
+    file.trim_end_matches(".rs").split('/').filter(|part| !["mod", "lib"].contains(part)).map(String::from).collect()
+}
+
+/// Each source file's name and text.
+fn sources() -> Vec<(String, String)> {
+    let read = |path: &std::path::PathBuf| {
+        (path.strip_prefix(repository("src")).unwrap().display().to_string(), std::fs::read_to_string(path).unwrap())
+    };
+    files("src", "rs").iter().map(read).collect()
+}
+
+#[test]
+fn imports_run_one_way() {
+    assert_eq!(upward_imports(&sources()), [""; 0]);
+}
+
+#[test]
+fn an_upward_import_is_found_in_every_spelling() {
+    let root = ("lib.rs".to_owned(), "// imports only from those above it\nmod low;\nmod high;\n".to_owned());
+    for text in
+        ["use crate::high;\n", "use crate::{high, low};\n", "use super::high::A;\n", "fn f() { crate::high::g() }"]
+    {
+        assert_eq!(upward_imports(&[root.clone(), ("low.rs".into(), text.into())]).len(), 1, "{text}");
     }
 }
 
@@ -76,15 +122,8 @@ fn home(item: &Path, modules: &BTreeMap<Path, Vec<Path>>) -> Path {
 
 /// The files that are in a circle of imports. A module and its own parts do not count as one.
 fn circles(sources: &[(String, String)]) -> Vec<String> {
-    let path = |name: &str| -> Path {
-        name.trim_end_matches(".rs")
-            .split('/')
-            .filter(|part| !["mod", "lib"].contains(part))
-            .map(String::from)
-            .collect()
-    };
     let modules: BTreeMap<_, _> =
-        sources.iter().map(|(name, source)| (path(name), imports(&path(name), source))).collect();
+        sources.iter().map(|(name, source)| (module_path(name), imports(&module_path(name), source))).collect();
     let needs = |module: &Path| -> Vec<Path> {
         modules[module].iter().map(|item| home(item, &modules)).filter(|other| !module.starts_with(other)).collect()
     };
@@ -103,11 +142,7 @@ fn circles(sources: &[(String, String)]) -> Vec<String> {
 
 #[test]
 fn no_files_import_each_other() {
-    let root = repository("src");
-    let read = |path: &std::path::PathBuf| {
-        (path.strip_prefix(&root).unwrap().display().to_string(), std::fs::read_to_string(path).unwrap())
-    };
-    assert_eq!(circles(&files("src", "rs").iter().map(read).collect::<Vec<_>>()), [""; 0]);
+    assert_eq!(circles(&sources()), [""; 0]);
 }
 
 #[test]
@@ -115,7 +150,7 @@ fn a_circle_is_found_even_through_a_parent() {
     let sources = [
         ("net/mod.rs", "mod a;\npub use a::A;\n"),
         ("net/a.rs", "use super::b::{self, B};\n"),
-        ("net/b.rs", "use crate::input::net::{A, c::C};\n"),
+        ("net/b.rs", "use crate::net::{A, c::C};\n"),
         ("net/c.rs", "use std::fmt;\n"),
     ];
     assert_eq!(circles(&sources.map(|(name, text)| (name.into(), text.into()))), ["net/a", "net/b"]);

@@ -24,6 +24,7 @@ fn is_inside() -> bool {
             dir.sh(&format!("{INSIDE}=1 {unshare} sh -c '{PAIR} && \"$0\" --exact {test}' '{}'", program.display()));
         assert!(ran.code == 0 && ran.out.contains("1 passed"), "{}{}", ran.out, ran.err);
     } else {
+        assert!(std::env::var_os("CI").is_none(), "{test} needs `ip` and the right to make a network namespace");
         // Straight to the descriptor, so that the test harness does not swallow it.
         let notice = format!("notice: {test} is skipped; it needs `ip` and the right to make a network namespace\n");
         std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
