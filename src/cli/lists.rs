@@ -152,7 +152,7 @@ pub fn messages(args: &Messages) -> Result<ExitStatus> {
         MessageFormat::Csv => {
             let table = csv::Table::new::<MessageRow>();
             list.stream_messages(&table.heading(), move |record, out| {
-                table.row(&message_row(record, prefer, redactor.as_deref()), out)
+                table.row(&message_row(record, prefer, redactor.as_deref()), out);
             })
         }
         MessageFormat::Text => {

@@ -29,7 +29,7 @@ pub fn write(
     out: Destination,
 ) -> Result<()> {
     if let Some(redactor) = redactor {
-        report.redact(&redactor);
+        report.redact(redactor);
     }
     let mut bytes = Vec::new();
     match format {
@@ -93,7 +93,7 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<E
             }
         };
         if let Some(redactor) = &redactor {
-            report.redact(&redactor);
+            report.redact(redactor);
         }
         match &mut sum {
             Some(sum) if sum.redacted != report.redacted => {

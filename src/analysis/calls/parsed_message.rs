@@ -75,7 +75,7 @@ impl std::ops::Deref for Values {
 }
 
 impl ParsedMessage {
-    /// What is known before the payload is read. An `ParsedMessage` is large, so it is made where it is to stay.
+    /// What is known before the payload is read. A `ParsedMessage` is large, so it is made where it is to stay.
     #[inline]
     pub fn unread(payload: &mut Payload, file: Arc<str>) -> Self {
         let (sip, pani, cellular, markers, nais, call, transaction, retransmission_key, initial) = Default::default();

@@ -237,7 +237,7 @@ impl PcscfTracker {
         }
     }
 
-    /// Adds what had to make room since the last call.
+    /// Counts in `health` the entries that full tables have dropped since this was last called.
     pub fn report(&mut self, health: &mut Health) {
         health.add(Limit::Addresses, self.roles.take_evicted());
         health.add(Limit::Transactions, self.arrivals.take_evicted() + self.redirections.take_evicted());

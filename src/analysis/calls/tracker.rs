@@ -206,7 +206,7 @@ impl<Note> CallTracker<Note> {
         each.collect()
     }
 
-    /// Adds what had to make room since the last call.
+    /// Counts in `health` the entries that full tables have dropped since this was last called.
     pub fn report(&mut self, health: &mut Health) {
         health.add(Limit::Addresses, self.directions.take_evicted());
 
@@ -216,7 +216,8 @@ impl<Note> CallTracker<Note> {
     }
 }
 
-/// Does for a leg that carries on a UE's what `PcscfTracker` does where the P-CSCF is known and keeps the transaction.
+/// Compares a request with the UE's request that it continues: what was not stripped, and how long forwarding took.
+/// `PcscfTracker` does the same, but only for a known P-CSCF that keeps the Call-ID and CSeq.
 fn compare_with_ue(call: &Call, index: usize, topology: &Topology, context: &mut Context) {
     if context.forwarded.is_some() {
         return;

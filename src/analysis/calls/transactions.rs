@@ -73,7 +73,7 @@ impl Transactions {
         }
     }
 
-    /// Adds what had to make room since the last call.
+    /// Counts in `health` the entries that full tables have dropped since this was last called.
     pub fn report(&mut self, health: &mut Health) {
         health.add(Limit::Transactions, self.table.take_evicted());
     }
