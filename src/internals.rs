@@ -19,7 +19,7 @@ use crate::output::text::{self, Paint};
 use crate::output::{csv, html, json};
 use crate::pipeline::{self, Plan};
 use crate::protocols::pani::{Options, Origin, Release, Side};
-use crate::results::filter::Filter;
+use crate::results::filter::{Filter, Subject};
 use crate::results::redact::Redactor;
 use crate::results::rows::{Decoded, FindingRow, MessageRow};
 use crate::results::stats::Report;
@@ -77,7 +77,7 @@ fn conclude(mut network: Network) -> usize {
             out.extend(text::finding::render(&row.diagnosis, None, Paint(false)).bytes());
         }
     }
-    results.ended.into_iter().for_each(|ended| report.add_call(&crate::results::rows::Call::new(ended, &settings).row));
+    results.ended.into_iter().for_each(|ended| report.add_call(&crate::results::rows::Call::new(ended, &settings)));
     report.redact(&redactor);
     out.len() + html::render(&report).len()
 }
@@ -201,7 +201,7 @@ pub fn filter(input: &[u8]) -> usize {
     network.add(arrival(between(0, 1).item(Kind::Sip(Transport::Udp), &message, &message), 0, 0));
     let records = parsed(network, &Settings::default()).records;
     match Filter::parse(&crate::base::text::decode(input)) {
-        Ok(filter) => records.iter().filter(|record| filter.matches(record, Side::Ue)).count(),
+        Ok(filter) => records.iter().filter(|record| filter.matches(&Subject::of(record, Side::Ue))).count(),
         Err(mistake) => mistake.to_string().len(),
     }
 }

@@ -7,6 +7,8 @@ pub mod cells;
 
 pub mod calls;
 
+pub mod incidents;
+
 pub mod rules;
 
 pub mod engine;

@@ -61,6 +61,7 @@ pub enum LossReason {
     UnreadStartLines,
     CutEmergencyRequests,
     InterfaceOutages,
+    OneWayHops,
 }
 
 named!(LossReason, "cause");
@@ -96,6 +97,10 @@ pub enum Limit {
     HepConnections,
     TextLines,
     Ues,
+    EmergencyRegistrations,
+    Incidents,
+    CallGroups,
+    HeldMessages,
 }
 
 named!(Limit, "limit");
@@ -134,6 +139,7 @@ impl LossReason {
             Self::UnreadStartLines => "request or status line(s) in a text whose message could not be read",
             Self::CutEmergencyRequests => "emergency request(s) cut before Call-ID or CSeq, which cannot be followed",
             Self::InterfaceOutages => "time(s) that an interface was down",
+            Self::OneWayHops => "hop(s) on which the tap shows requests but no responses",
             Self::ClockJumps => "jump(s) of the capture's clock",
             Self::Filtered => "packet(s) left out by -f or --skip-media",
         }

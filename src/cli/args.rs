@@ -42,8 +42,8 @@ pub enum Command {
     Messages(Messages),
     /// A row per finding, with the fault underlined
     Findings(List),
-    /// A row per emergency call
-    Calls(List),
+    /// A row per emergency call: whether it got through, and with what location
+    Calls(Calls),
     /// Explain a PANI value or an emergency NAI, field by field
     Decode(Decode),
     /// List the rules, or explain one
@@ -92,6 +92,14 @@ pub enum ListFormat {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum CallFormat {
+    Text,
+    Jsonl,
+    Csv,
+    Parquet,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum LineFormat {
     Text,
     Jsonl,
@@ -129,7 +137,7 @@ pub struct Analysis {
     /// Take only packets that pass this filter, in tcpdump's syntax
     #[arg(short = 'f', long, value_name = "BPF", help_heading = "Input")]
     pub capture_filter: Option<String>,
-    /// Take only messages that pass this filter, in Wireshark's style
+    /// Take only the messages and calls that pass this filter, in Wireshark's style
     #[arg(short = 'Y', long, value_name = "FILTER", help_heading = "Input")]
     pub display_filter: Option<String>,
     /// Stop after this many packets
@@ -231,6 +239,16 @@ pub struct List {
     pub analysis: Analysis,
     #[arg(long, default_value = "text", help_heading = "Output")]
     pub format: ListFormat,
+    #[command(flatten)]
+    pub sink: Sink,
+}
+
+#[derive(Args)]
+pub struct Calls {
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: CallFormat,
     #[command(flatten)]
     pub sink: Sink,
 }

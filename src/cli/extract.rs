@@ -35,9 +35,9 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<ExitStatus> {
         regular.is_none().then(tempfile::NamedTempFile::new).transpose().context("cannot make a temporary file")?;
     let mut spooler = spool.as_ref().map(|spool| PacketWriter::new(spool.as_file()));
     session.plan.keep_packets = spooler.is_some();
-    let (filter, mut selection) = (session.plan.filter.take(), Selection::default());
+    let mut selection = Selection::new(session.plan.filter.take());
     let exit_status = session.run(|output| {
-        selection.consider_all(output, filter.as_deref())?;
+        selection.consider_all(output)?;
         if let Some(spooler) = &mut spooler {
             output.all_records().try_for_each(|record| spooler.add(record, Vec::new()))?;
         }

@@ -6,13 +6,14 @@ use std::sync::Arc;
 
 use anyhow::{Result, anyhow, ensure};
 
-use super::args::{List, ListFormat, MessageFormat, Messages, ReportFormat, Sink};
+use super::args::{CallFormat, Calls, List, ListFormat, MessageFormat, Messages, ReportFormat, Sink};
 use super::exit_status::ExitStatus;
 use super::session::Session;
 use super::{log_redaction, report, say};
 use crate::analysis::engine::Record;
 use crate::base::health::LossReason;
 use crate::base::text::joined;
+use crate::output::calls::CallWriter;
 use crate::output::columns::Columns;
 use crate::output::destination::Destination;
 use crate::output::parquet::ParquetWriter;
@@ -53,29 +54,7 @@ impl<'a> Listing<'a> {
             found |= !output.results.records.is_empty();
             rows(output, &mut self.out)
         })?;
-        // A list has no health section, so what may hide messages goes to stderr.
-        let health = &self.session.report.health;
-        let hiding = [
-            LossReason::KernelDrops,
-            LossReason::InterfaceDrops,
-            LossReason::QueueDrops,
-            LossReason::EncryptedEsp,
-            LossReason::UnknownLink,
-            LossReason::TlsWithoutKey,
-            LossReason::TlsBeganEarlier,
-            LossReason::TlsUnsupported,
-            LossReason::HepRejected,
-            LossReason::UnreadStartLines,
-            LossReason::CutEmergencyRequests,
-        ];
-        if !found && self.session.plan.filter.is_none() {
-            let notes =
-                text::summary::health_notes(&self.session.report).into_iter().filter(|(name, _)| *name != "Damage");
-            say(format_args!("no SIP found. {}", joined(notes.map(|(name, text)| format!("{name}: {text}")), ". ")));
-        } else if health.counters.nonzero(&hiding).next().is_some() {
-            let causes = health.counters.nonzero(&hiding).map(|(reason, count)| reason.describe(count));
-            say(format_args!("messages may be missing: {}", joined(causes, "; ")));
-        }
+        warn_of_gaps(&self.session, found);
         Ok(exit_status)
     }
 
@@ -99,6 +78,32 @@ impl<'a> Listing<'a> {
                 render(record, out);
             }
         })
+    }
+}
+
+/// A list has no health section, so what may hide messages goes to stderr. `found` says that there was any record.
+fn warn_of_gaps(session: &Session, found: bool) {
+    let health = &session.report.health;
+    let hiding = [
+        LossReason::KernelDrops,
+        LossReason::InterfaceDrops,
+        LossReason::QueueDrops,
+        LossReason::EncryptedEsp,
+        LossReason::UnknownLink,
+        LossReason::TlsWithoutKey,
+        LossReason::TlsBeganEarlier,
+        LossReason::TlsUnsupported,
+        LossReason::HepRejected,
+        LossReason::UnreadStartLines,
+        LossReason::CutEmergencyRequests,
+        LossReason::OneWayHops,
+    ];
+    if !found && session.plan.filter.is_none() {
+        let notes = text::summary::health_notes(&session.report).into_iter().filter(|(name, _)| *name != "Damage");
+        say(format_args!("no SIP found. {}", joined(notes.map(|(name, text)| format!("{name}: {text}")), ". ")));
+    } else if health.counters.nonzero(&hiding).next().is_some() {
+        let causes = health.counters.nonzero(&hiding).map(|(reason, count)| reason.describe(count));
+        say(format_args!("messages may be missing: {}", joined(causes, "; ")));
     }
 }
 
@@ -194,39 +199,40 @@ pub fn findings(args: &List) -> Result<ExitStatus> {
 }
 
 /// From files, calls are listed by their start. From a stream, each shows as soon as its set-up is over.
-pub fn calls(args: &List) -> Result<ExitStatus> {
-    let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
-    let (redactor, paint, table) = (list.redactor.clone(), list.paint, csv::Table::new::<CallRow>());
-    let write = |mut row: CallRow, out: &mut Destination| {
-        if let Some(redactor) = &redactor {
-            redactor.row(&mut row);
-        }
-        let mut bytes = Vec::new();
-        match args.format {
-            ListFormat::Jsonl => json::line(&row, &mut bytes),
-            ListFormat::Csv => table.row(&row, &mut bytes),
-            ListFormat::Text => bytes = text::lists::call(&row, paint).into(),
-        }
-        out.write_all(&bytes)
+pub fn calls(args: &Calls) -> Result<ExitStatus> {
+    let Listing { mut session, redactor, mut out, paint } = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
+    ensure!(args.format != CallFormat::Parquet || !out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
+    let mut writer = match args.format {
+        CallFormat::Text => CallWriter::Text(&mut out, paint),
+        CallFormat::Jsonl => CallWriter::Jsonl(&mut out),
+        CallFormat::Csv => CallWriter::Csv(&mut out, csv::Table::new::<CallRow>()),
+        CallFormat::Parquet => CallWriter::Parquet(ParquetWriter::new::<CallRow>(&mut out)?.into()),
     };
-    let window = if list.session.regular_files().is_some() { CALL_WINDOW } else { 0 };
-    let (mut waiting, mut number) = (BTreeMap::new(), 0u64);
-    let heading = if args.format == ListFormat::Csv { table.heading() } else { Vec::new() };
-    let exit_status = list.run(&heading, |output, out| {
+    let window = if session.regular_files().is_some() { CALL_WINDOW } else { 0 };
+    let (mut waiting, mut number, mut has_started, mut found) = (BTreeMap::new(), 0u64, false, false);
+    let exit_status = session.run(|output| {
+        if output.coverage.inputs > 0 && !std::mem::replace(&mut has_started, true) {
+            writer.start()?;
+        }
+        found |= !output.results.records.is_empty();
         for call in &output.calls {
+            let mut row = call.row.clone();
+            redactor.iter().for_each(|redactor| redactor.row(&mut row));
             number += 1;
-            waiting.insert((call.record.parsed.stamp.serial, number), call.row.clone());
+            waiting.insert((call.record.parsed.stamp.serial, number), row);
             if waiting.len() > window {
-                waiting.pop_first().into_iter().try_for_each(|(_, row)| write(row, out))?;
+                waiting.pop_first().into_iter().try_for_each(|(_, row)| writer.add(&row))?;
             }
         }
         Ok(())
     })?;
-    waiting.into_values().try_for_each(|row| write(row, &mut list.out))?;
-    list.out.commit()?;
-    let has_cut_requests = list.session.report.health.counters.get(LossReason::CutEmergencyRequests) > 0;
-    if number == 0 && args.format == ListFormat::Text && !has_cut_requests {
-        say("no emergency calls");
+    waiting.values().try_for_each(|row| writer.add(row))?;
+    writer.finish()?;
+    out.commit()?;
+    warn_of_gaps(&session, found);
+    let has_cut_requests = session.report.health.counters.get(LossReason::CutEmergencyRequests) > 0;
+    if number == 0 && args.format == CallFormat::Text && !has_cut_requests {
+        say(if session.report.filtered { "no emergency call matches the filter" } else { "no emergency calls" });
     }
     Ok(exit_status)
 }

@@ -16,11 +16,12 @@ use super::exit_status::ExitStatus;
 use super::privileges::Identity;
 use super::session::Session;
 use super::{args, log_redaction, say};
-use crate::base::text::counted;
+use crate::base::text::{counted, joined};
 use crate::config::Choices;
 use crate::monitor::{LogFile, Monitor, Outbox, Pace, Rotation, Setup, Status};
 use crate::output::destination::Destination;
-use crate::output::text::summary::{extent, verdict};
+use crate::output::text::outcomes::headline;
+use crate::output::text::summary::{extent, findings};
 use crate::pipeline::SharedSettings;
 
 /// Makes the directory, and hands it to the unprivileged user if it is root's and holds nothing.
@@ -142,8 +143,8 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
     let dropped = (lines + packets > 0)
         .then(|| format!("could not write {} and {}", counted(lines, "line"), counted(packets, "evidence packet")));
     if exit_status.is_ok() {
-        let summary = [verdict(&report), extent(&report)].into_iter().chain(report.health.remarks()).chain(dropped);
-        log.post(summary.collect::<Vec<_>>().join("; "), 0, 1);
+        let details = [findings(&report), extent(&report)].into_iter().chain(report.health.remarks()).chain(dropped);
+        log.post(format!("{} {}", headline(&report).join(" "), joined(details, "; ")), 0, 1);
     }
     log.drain();
     exit_status

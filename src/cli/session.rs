@@ -19,7 +19,7 @@ use crate::base::text::counted;
 use crate::input::capture::{Feed, Files, Stop};
 use crate::output::destination::Destination;
 use crate::pipeline::{self, Output, Plan, SharedSettings, Timings};
-use crate::results::filter::Filter;
+use crate::results::filter::{Filter, Selector};
 use crate::results::stats::Report;
 
 /// How many damaged places of one file get a line of their own.
@@ -116,8 +116,10 @@ impl<'a> Session<'a> {
         let feed = self.take_feed()?;
         let mut progress = Progress::new(self.files.as_ref().filter(|_| self.show_progress).map(|files| &files.inputs));
         let (mut worst, mut failure, mut complaints) = (None, None, Map::<String, u32>::default());
+        let mut late_selector = self.late_filter.clone().map(Selector::new);
+        self.report.filtered = self.plan.filter.is_some() || late_selector.is_some();
         let timings = pipeline::run(feed, &self.plan, &mut |output| {
-            let narrowed = self.late_filter.as_ref().map(|filter| output.narrowed(filter));
+            let narrowed = late_selector.as_mut().map(|selector| output.narrowed(selector));
             let judged = narrowed.as_ref().unwrap_or(output);
             if self.count {
                 judged.count_into(&mut self.report);

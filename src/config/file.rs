@@ -8,13 +8,14 @@ use toml::de::{DeTable, DeValue};
 use crate::analysis::engine::Settings;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::text::{nearest, printable, quote, unknown};
+use crate::base::time::{Nanos, SECOND};
 use crate::protocols::pani::{Mcc, Release, Side};
 
 /// Each table with its keys; the top level has no name.
 const KEYS: [(&str, &[&str]); 3] = [
     ("", &["release", "prefer", "nass", "cells", "gnb_id_bits", "network", "emergency", "rules"]),
     ("network", &["pcscf", "ue", "lrf", "privileged", "link_headers"]),
-    ("emergency", &["home_mcc", "home_dsl_prefixes", "numbers", "roaming_numbers"]),
+    ("emergency", &["home_mcc", "home_dsl_prefixes", "numbers", "roaming_numbers", "stall_seconds", "ring_seconds"]),
 ];
 
 type Item<'a> = Spanned<DeValue<'a>>;
@@ -26,6 +27,7 @@ fn one<T>(item: &Item, parse: impl Fn(&str) -> Result<T, String>) -> Result<T, F
     let text = match item.get_ref() {
         DeValue::String(text) => Ok(text.trim().to_owned()),
         DeValue::Integer(number) => Ok(number.to_string()),
+        DeValue::Float(number) => Ok(number.to_string()),
         DeValue::Boolean(flag) => Ok(flag.to_string()),
         other => Err(format!("expected a text in quotes, found {}", other.type_str())),
     };
@@ -49,6 +51,13 @@ fn number(text: &str) -> Result<String, String> {
     let digits = text.replace(['-', '.', ' '], "");
     let dialable = !digits.is_empty() && digits.bytes().all(|b| b.is_ascii_digit() || b"+*#".contains(&b));
     if dialable { Ok(digits) } else { Err(format!("{} is not a number that can be dialled", quote(text))) }
+}
+
+/// A caller's wait. A call is followed for 185 s, so a longer one could never be reached.
+fn wait(text: &str) -> Result<Nanos, String> {
+    let seconds = text.parse::<f64>().ok().filter(|seconds| *seconds > 0.0 && *seconds <= 185.0);
+    let nanos = seconds.map(|seconds| (seconds * SECOND as f64) as Nanos);
+    nanos.ok_or_else(|| format!("{} is not a number of seconds above 0 and up to 185", quote(text)))
 }
 
 fn header_name(text: &str) -> Result<String, String> {
@@ -129,6 +138,8 @@ impl Reader<'_> {
             ("network", "link_headers") => many(item, header_name).map(|names| topology.link_headers = names),
             ("emergency", "home_mcc") => many(item, mcc).map(|mccs| policy.home.mccs = mccs),
             ("emergency", "home_dsl_prefixes") => many(item, text).map(|prefixes| policy.home.dsl_prefixes = prefixes),
+            ("emergency", "stall_seconds") => one(item, wait).map(|wait| policy.waits.stall = wait),
+            ("emergency", "ring_seconds") => one(item, wait).map(|wait| policy.waits.ring = wait),
             ("emergency", "numbers") => many(item, number).map(|own| numbers.own = Some(own)),
             ("emergency", "roaming_numbers") => many(item, number).map(|roaming| numbers.roaming = roaming),
             _ => return None,

@@ -14,6 +14,7 @@ use crate::base::lru::{Lru, Weigh};
 use crate::base::time::{HOUR, MINUTE};
 use crate::input::capture::Frame;
 use crate::output::pcapng::comment;
+use crate::protocols::emergency::Marker;
 
 /// The most that is held back for one call.
 const MAX_HELD: usize = 1 << 20;
@@ -91,7 +92,8 @@ impl Evidence {
         let joined = self.joined.renew(call).cloned();
         let ids = joined.as_deref().unwrap_or(std::slice::from_ref(&call));
         let is_chosen = ids.iter().any(|id| self.chosen.get(id).is_some());
-        if !(record.context.in_emergency || record.worst() == Some(Severity::Error) || is_chosen) {
+        let is_emergency = record.context.in_emergency || record.parsed.markers.has(Marker::Registration);
+        if !(is_emergency || record.worst() == Some(Severity::Error) || is_chosen) {
             return self.held.update(call, now, Packets::default, |held| {
                 if held.weight > MAX_HELD {
                     *held = Packets::default();

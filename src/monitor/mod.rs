@@ -4,6 +4,7 @@
 
 mod evidence;
 mod http;
+mod lines;
 mod log_file;
 mod outbox;
 mod rotation;
@@ -15,9 +16,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use serde::Serialize;
-
 use self::evidence::Evidence;
+use self::lines::Lines;
+
 pub use self::log_file::LogFile;
 use self::outbox::Load;
 pub use self::outbox::Outbox;
@@ -27,18 +28,10 @@ use crate::output::json;
 use crate::output::metrics::Exposition;
 use crate::pipeline::{Output, SharedSettings};
 use crate::results::redact::Redactor;
-use crate::results::rows::{CallRow, FindingRow};
 use crate::results::stats::Report;
 
 /// A live source delivers a batch, if an empty one, many times a second.
 const STALL: Duration = Duration::from_secs(10);
-
-#[derive(Serialize)]
-#[serde(tag = "type", rename_all = "lowercase")]
-enum Line {
-    Finding(Box<FindingRow>),
-    Call(Box<CallRow>),
-}
 
 /// What the metrics are made from.
 pub struct Status {
@@ -47,6 +40,7 @@ pub struct Status {
     /// When the last batch came; None for a source that may rest.
     heartbeat: Mutex<Option<Instant>>,
     interfaces_down: AtomicU64,
+    one_way_hops: AtomicU64,
     /// What waits for each output, by the output's label.
     queues: [(&'static str, Arc<Load>); 2],
     dropped_lines: Arc<AtomicU64>,
@@ -78,6 +72,11 @@ impl http::Served for Status {
             by_output(Load::blocked_seconds),
         );
         out.single("interfaces_down", "Interfaces that are down or gone.", self.interfaces_down.load(Relaxed));
+        out.single(
+            "one_way_hops",
+            "Hops on which the tap now shows requests but no responses.",
+            self.one_way_hops.load(Relaxed),
+        );
         out.single("evidence_packets_total", "Packets saved as evidence.", self.saved_evidence.load(Relaxed));
         out.family(
             "config_reloads_total",
@@ -97,6 +96,7 @@ impl http::Served for Status {
 pub struct Monitor {
     pub status: Arc<Status>,
     lines: Outbox<Vec<u8>>,
+    line_maker: Lines,
     evidence: Option<Evidence>,
     redactor: Option<Arc<Redactor>>,
 }
@@ -143,6 +143,7 @@ impl Monitor {
             report: Mutex::new(Report::new()),
             heartbeat: Mutex::new((pace == Pace::Live).then(Instant::now)),
             interfaces_down: AtomicU64::new(0),
+            one_way_hops: AtomicU64::new(0),
             queues: [
                 ("lines", lines.load()),
                 ("evidence", evidence.as_ref().map(|evidence| evidence.outbox.load()).unwrap_or_default()),
@@ -156,7 +157,7 @@ impl Monitor {
         if let Some(listener) = listener {
             http::serve(listener, status.clone())?;
         }
-        Ok(Self { status, lines, evidence, redactor })
+        Ok(Self { status, lines, line_maker: Lines::default(), evidence, redactor })
     }
 
     pub fn take(&mut self, output: &Output) {
@@ -165,16 +166,9 @@ impl Monitor {
         for change in &output.coverage.link_changes {
             self.status.interfaces_down.update(Relaxed, Relaxed, |down| if change.is_up { down - 1 } else { down + 1 });
         }
-        let records = &output.results.records;
-        let findings = records.iter().flat_map(|record| {
-            record.findings.iter().map(move |finding| Line::Finding(Box::new(FindingRow::new(record, finding))))
-        });
-        for mut line in findings.chain(output.calls.iter().map(|call| Line::Call(Box::new(call.row.clone())))) {
-            match (&self.redactor, &mut line) {
-                (Some(redactor), Line::Finding(row)) => redactor.row(&mut **row),
-                (Some(redactor), Line::Call(row)) => redactor.row(&mut **row),
-                (None, _) => {}
-            }
+        self.status.one_way_hops.store(output.results.overview.one_way_now, Relaxed);
+        for mut line in self.line_maker.of(output) {
+            self.redactor.iter().for_each(|redactor| line.redact(redactor));
             let mut bytes = Vec::new();
             json::line(&line, &mut bytes);
             let size = bytes.capacity();

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{csv, json};
 use crate::analysis::engine::Record;
-use crate::base::text::{joined, printable};
+use crate::base::text::{joined, printable, quote};
 use crate::protocols::pani::Side;
 use crate::results::filter::{Field, Subject};
 
@@ -15,7 +15,11 @@ pub struct Columns {
 
 impl Columns {
     pub fn new(names: &[String], prefer: Side) -> Result<Self, String> {
-        let fields = names.iter().map(|name| Ok((name.clone(), Field::parse(name)?))).collect::<Result<_, String>>()?;
+        let fields: Vec<_> =
+            names.iter().map(|name| Ok((name.clone(), Field::parse(name)?))).collect::<Result<_, String>>()?;
+        if let Some((name, _)) = fields.iter().find(|(_, field)| field.is_of_call()) {
+            return Err(format!("{} is a field of an emergency call; see `paniscope calls`", quote(name)));
+        }
         Ok(Self { fields, prefer })
     }
 
@@ -23,7 +27,7 @@ impl Columns {
     fn of<'a>(&'a self, record: &'a Record) -> impl Iterator<Item = (&'a str, Vec<String>)> {
         self.fields.iter().map(move |(name, field)| {
             let mut values = Vec::new();
-            field.any(&Subject { record, findings: &record.findings, prefer: self.prefer }, &mut |datum| {
+            field.any(&Subject::of(record, self.prefer), &mut |datum| {
                 values.push(datum.to_string());
                 false
             });

@@ -14,7 +14,8 @@ use crate::base::time::{HOUR, Time};
 use crate::input::capture::{Feed, Frame};
 use crate::pipeline::{self, Output, Plan};
 use crate::protocols::pani::Side;
-use crate::results::filter::Filter;
+use crate::results::filter::{Filter, Selector, Subject};
+use crate::results::rows::Call;
 
 /// Packets wait this many bytes for earlier ones whose message is not complete yet.
 const WINDOW: usize = 32 << 20;
@@ -26,6 +27,8 @@ const MAX_LATE: usize = 200_000;
 pub struct Selection {
     /// By Call-ID.
     calls: Set<Digest>,
+    /// None to choose every call.
+    selector: Option<Selector>,
     /// For each call that has several Call-IDs, a list that holds them all. Earlier lists hold some.
     joined: Vec<CallIds>,
     /// Comments that the second pass would come upon only after it has written the packet.
@@ -35,11 +38,30 @@ pub struct Selection {
 }
 
 impl Selection {
+    pub fn new(filter: Option<Arc<Filter>>) -> Self {
+        Self { selector: filter.map(Selector::new), ..Self::default() }
+    }
+
     /// Chooses the record's call if the filter takes the record.
-    pub fn consider(&mut self, record: &Record, filter: Option<&Filter>, prefer: Side) -> io::Result<()> {
-        if filter.is_none_or(|filter| filter.matches(record, prefer)) {
-            self.calls.insert(record.parsed.call);
-        }
+    pub fn consider(&mut self, record: &Record, prefer: Side) -> io::Result<()> {
+        self.note(record);
+        let is_chosen = self.selector.as_mut().is_none_or(|selector| selector.offer((), record, prefer));
+        self.add(record, is_chosen)
+    }
+
+    /// Chooses an emergency call if the filter takes it, or one of the messages that have waited for it.
+    pub fn consider_call(&mut self, call: &Call, prefer: Side) -> io::Result<()> {
+        let is_chosen = self.selector.as_mut().is_none_or(|selector| {
+            selector.add_call(call);
+            self.calls
+                .extend(std::iter::from_fn(|| selector.pop(false, prefer)).map(|((), record)| record.parsed.call));
+            selector.filter.matches(&Subject::of_call(call, prefer))
+        });
+        self.add(&call.record, is_chosen)
+    }
+
+    fn add(&mut self, record: &Record, is_chosen: bool) -> io::Result<()> {
+        self.calls.extend(is_chosen.then_some(record.parsed.call));
         self.joined.extend(record.context.joins.clone().filter(|ids| self.joined.last() != Some(ids)));
         if self.joined.len() > MAX_CALLS {
             Err(io::Error::other(
@@ -53,13 +75,14 @@ impl Selection {
     }
 
     /// The first pass over one batch.
-    pub fn consider_all(&mut self, output: &Output, filter: Option<&Filter>) -> io::Result<()> {
-        output.results.records.iter().for_each(|record| self.note(record));
-        output.all_records().try_for_each(|record| self.consider(record, filter, output.settings.policy.prefer))
+    pub fn consider_all(&mut self, output: &Output) -> io::Result<()> {
+        let prefer = output.settings.policy.prefer;
+        output.results.records.iter().try_for_each(|record| self.consider(record, prefer))?;
+        output.calls.iter().try_for_each(|call| self.consider_call(call, prefer))
     }
 
     /// Notes a record's findings if the second pass cannot make them as well.
-    pub fn note(&mut self, record: &Record) {
+    fn note(&mut self, record: &Record) {
         if record.late && self.late.len() < MAX_LATE {
             self.late
                 .entry((record.parsed.retransmission_key, record.parsed.stamp.time))

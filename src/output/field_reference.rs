@@ -1,7 +1,9 @@
 //! The manual's page of fields, which is written from the rows' field tables.
 
 use crate::base::text::joined;
-use crate::results::rows::{CallRow, CoreRow, Diagnosis, FindingRow, LegRow, LocationRow, MessageRow, ValueRow};
+use crate::results::rows::{
+    CallRow, CoreRow, Diagnosis, FindingRow, IncidentRow, LegRow, LocationRow, MessageRow, OneWayRow, ValueRow,
+};
 use crate::results::table::{Field, Layout, Row, Type};
 
 const INTRO: &str = "# Fields
@@ -57,6 +59,8 @@ pub fn manual() -> String {
         section::<LegRow>("Leg"),
         section::<LocationRow>("Location"),
         section::<CoreRow>("Core"),
+        section::<IncidentRow>("Incident"),
+        section::<OneWayRow>("One-way hop"),
     ]
     .concat()
 }

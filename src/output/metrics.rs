@@ -5,18 +5,23 @@ use std::collections::BTreeMap;
 use prometheus::TextEncoder;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
 
-use crate::analysis::calls::{Direction, Urgency};
+use crate::Family;
+use crate::analysis::calls::{Direction, Outcome, RegistrationResult, Urgency};
+use crate::analysis::incidents::GroupBy;
 use crate::analysis::rules::{Policy, Rule};
 use crate::base::health::{Limit, LossReason, Traffic};
 use crate::base::time::SECOND;
 use crate::protocols::emergency::nai::Form;
-use crate::protocols::pani::ACCESSES;
-use crate::results::stats::{AccessStats, Checks, Report};
+use crate::protocols::pani::{ACCESSES, Access};
+use crate::results::stats::{AccessStats, Checks, Delays, Report};
 
 pub type Labels = Vec<(&'static str, &'static str)>;
 
 /// The upper bounds of the delay histogram, in microseconds.
 const DELAY_BOUNDS: [u64; 8] = [1000, 2000, 5000, 10_000, 20_000, 50_000, 200_000, 1_000_000];
+
+/// The same for the set-up times of emergency calls.
+const SETUP_BOUNDS: [u64; 8] = [250_000, 500_000, 1_000_000, 2_000_000, 3_000_000, 5_000_000, 10_000_000, 30_000_000];
 
 #[derive(Default)]
 pub struct Exposition(Vec<MetricFamily>);
@@ -29,6 +34,21 @@ fn metric(labels: Labels) -> Metric {
         pair
     };
     Metric::from_label(labels.into_iter().map(pair).collect())
+}
+
+fn histogram(labels: Labels, delays: &Delays, bounds: [u64; 8]) -> Metric {
+    let bucket = |micros: u64| {
+        let mut bucket = Bucket::default();
+        bucket.set_upper_bound(micros as f64 / 1e6);
+        bucket.set_cumulative_count(delays.up_to(micros));
+        bucket
+    };
+    let (mut metric, mut histogram) = (metric(labels), Histogram::default());
+    histogram.set_bucket(bounds.map(bucket).into());
+    histogram.set_sample_sum(delays.seconds());
+    histogram.set_sample_count(delays.count());
+    metric.set_histogram(histogram);
+    metric
 }
 
 impl Exposition {
@@ -90,6 +110,7 @@ impl Exposition {
             "Emergency calls with at least one finding.",
             report.emergency_calls_with_findings,
         );
+        out.outcomes(report);
         let forms = Form::ALL.iter().map(|form| (vec![("form", form.name())], count(&report.emergency_nai, form)));
         out.family("emergency_nai_total", "Names at sos.invalid by form.", forms);
         let counters = &report.health.counters;
@@ -142,21 +163,41 @@ impl Exposition {
         );
     }
 
+    fn outcomes(&mut self, report: &Report) {
+        let of_family = |family: Family, outcome| {
+            let rows = report.emergency_by.rows(GroupBy::Access);
+            let own = rows.filter(|(name, _)| Access::named(name).is_some_and(|access| access.family == family));
+            own.map(|(_, outcomes)| outcomes.get(outcome)).sum::<u64>()
+        };
+        let series = Outcome::ALL.iter().flat_map(|outcome| {
+            let known: Vec<_> =
+                Family::ALL.iter().map(|family| (family.name(), of_family(*family, *outcome))).collect();
+            let rest = known
+                .iter()
+                .fold(report.emergency_outcomes.get(*outcome), |rest, (_, count)| rest.saturating_sub(*count));
+            let families = known.into_iter().chain([("unknown", rest)]);
+            families.map(|(family, count)| (vec![("outcome", outcome.name()), ("family", family)], count))
+        });
+        self.family("emergency_outcomes_total", "Emergency calls by outcome and kind of access.", series);
+        let help = "The time from an emergency call's first request to its ringing or answer.";
+        self.add(
+            "emergency_setup_seconds",
+            help,
+            MetricType::HISTOGRAM,
+            vec![histogram(Vec::new(), &report.emergency_setup, SETUP_BOUNDS)],
+        );
+        let results = RegistrationResult::ALL.iter().map(|result| {
+            (vec![("result", result.name())], report.emergency_registrations.get(result).copied().unwrap_or(0))
+        });
+        self.family("emergency_registrations_total", "Emergency REGISTER requests by what they got.", results);
+        let ongoing = report.incidents.0.iter().filter(|incident| incident.ongoing).count();
+        self.single("incidents_ongoing", "Incidents that have begun and are not over.", ongoing as u64);
+    }
+
     fn delays(&mut self, report: &Report) {
         let of_class = |urgency: &Urgency| {
             let delays = report.forwarding_delay.get(urgency).cloned().unwrap_or_default();
-            let bucket = |micros: u64| {
-                let mut bucket = Bucket::default();
-                bucket.set_upper_bound(micros as f64 / 1e6);
-                bucket.set_cumulative_count(delays.up_to(micros));
-                bucket
-            };
-            let (mut metric, mut histogram) = (metric(vec![("class", urgency.name())]), Histogram::default());
-            histogram.set_bucket(DELAY_BOUNDS.map(bucket).into());
-            histogram.set_sample_sum(delays.seconds());
-            histogram.set_sample_count(delays.count());
-            metric.set_histogram(histogram);
-            metric
+            histogram(vec![("class", urgency.name())], &delays, DELAY_BOUNDS)
         };
         let help = "How long the P-CSCF takes to forward a UE's request.";
         self.add("forwarding_delay_seconds", help, MetricType::HISTOGRAM, Urgency::ALL.iter().map(of_class).collect());

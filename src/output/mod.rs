@@ -1,5 +1,6 @@
 //! Records and reports for people and programs: text, JSON, CSV, HTML, Parquet, pcapng and metrics.
 
+pub mod calls;
 pub mod columns;
 pub mod csv;
 pub mod destination;

@@ -33,7 +33,10 @@ pub fn read(source: impl Read + Send) -> anyhow::Result<Report> {
     match serde_json::from_str(&text).context(NO_REPORT)? {
         Versioned { schema, .. } if schema > SCHEMA => bail!(TooNew(schema)),
         Versioned { schema: SCHEMA, messages: Some(_) } => {
-            serde_json::from_str(&text).context("the report is damaged, or from a newer paniscope")
+            let mut report: Report =
+                serde_json::from_str(&text).context("the report is damaged, or from a newer paniscope")?;
+            report.upgrade();
+            Ok(report)
         }
         _ => bail!(NO_REPORT),
     }

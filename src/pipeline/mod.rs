@@ -14,6 +14,9 @@ mod stages;
 use std::ops::ControlFlow;
 use std::sync::{Arc, PoisonError, RwLock};
 
+use crate::base::health::Limit;
+use crate::results::filter::{Selector, Subject};
+
 pub use schedule::{Timings, run, try_run};
 
 use crate::analysis::engine::{Record, Results, Settings};
@@ -65,6 +68,8 @@ pub struct Output {
     /// The records as `Plan::render` wrote them.
     pub rendered: Vec<u8>,
     pub settings: Arc<Settings>,
+    /// No batch follows this one.
+    pub is_last: bool,
 }
 
 impl Output {
@@ -74,14 +79,27 @@ impl Output {
     }
 
     /// A copy with only the records, calls and findings that the filter takes.
-    pub fn narrowed(&self, filter: &Filter) -> Self {
-        let prefer = self.settings.policy.prefer;
+    pub fn narrowed(&self, selector: &mut Selector) -> Self {
         let mut results = Results::default();
+        (results.records, results.overview) = (self.results.records.clone(), self.results.overview.clone());
         results.health.clone_from(&self.results.health);
-        results.records.extend(self.results.records.iter().filter(|record| filter.matches(record, prefer)).cloned());
-        results.records.iter_mut().for_each(|record| filter.narrow(record, prefer));
-        let calls = self.calls.iter().filter(|call| filter.matches(&call.record, prefer)).cloned().collect();
-        Self { results, calls, coverage: self.coverage.clone(), rendered: Vec::new(), settings: self.settings.clone() }
+        let (calls, coverage, settings) = (self.calls.clone(), self.coverage.clone(), self.settings.clone());
+        let mut copy = Self { results, calls, coverage, rendered: Vec::new(), settings, is_last: self.is_last };
+        copy.select(selector, true);
+        copy
+    }
+
+    /// Leaves the records and calls that the filter takes, and adds the records that have waited for their calls.
+    fn select(&mut self, selector: &mut Selector, narrow_findings: bool) {
+        let (prefer, Results { records, health, .. }) = (self.settings.policy.prefer, &mut self.results);
+        self.calls.iter().for_each(|call| selector.add_call(call));
+        self.calls.retain(|call| selector.filter.matches(&Subject::of_call(call, prefer)));
+        records.retain(|record| selector.offer((), record, prefer));
+        records.extend(std::iter::from_fn(|| selector.pop(self.is_last, prefer)).map(|((), record)| record));
+        if narrow_findings {
+            records.iter_mut().for_each(|record| selector.narrow(record, prefer));
+        }
+        health.add(Limit::HeldMessages, selector.take_evicted());
     }
 
     pub fn count_into(&self, report: &mut Report) {
@@ -90,8 +108,9 @@ impl Output {
             report.add_record(record, self.settings.policy.prefer);
         }
         for call in &self.calls {
-            report.add_call(&call.row);
+            report.add_call(call);
         }
+        report.add_overview(&self.results.overview);
     }
 }
 

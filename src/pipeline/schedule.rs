@@ -21,6 +21,7 @@ use crate::base::named::named;
 use crate::base::sync::lock;
 use crate::input::capture::{Ahead, Feed};
 use crate::input::net::{Network, Packets};
+use crate::results::filter::Selector;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "snake_case")]
@@ -71,7 +72,7 @@ struct Pipeline<'a> {
     network: Gate<Network, Box<Job>>,
     transactions: Gate<Transactions, Box<Job>>,
     border: Gate<PcscfTracker, Box<Job>>,
-    auditor: Gate<Auditor, Box<Job>>,
+    auditor: Gate<(Auditor, Option<Selector>), Box<Job>>,
     sink: Gate<&'a mut Sink<'a>, Box<Job>>,
     /// One per thread.
     pani_caches: Vec<Mutex<(Arc<Settings>, PaniCache)>>,
@@ -97,7 +98,10 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         network: Gate::new(Network::new(learn_keys)),
         transactions: Gate::new(Transactions::default()),
         border: Gate::new(PcscfTracker::default()),
-        auditor: Gate::new(Auditor::default()),
+        auditor: Gate::new((
+            Auditor::default(),
+            plan.filter.clone().filter(|filter| filter.asks_about_calls()).map(Selector::new),
+        )),
         sink: Gate::new(sink),
         pani_caches: (0..threads).map(|_| Mutex::new((plan.settings.get(), PaniCache::default()))).collect(),
         spare: Mutex::new(Spare { jobs: Vec::new(), unmade: 2 * threads + 2, number: 0, paused: false }),
@@ -209,7 +213,9 @@ impl Pipeline<'_> {
                 Stage::Border => self.pass(scope, stage, &self.border, job, |border, job| {
                     job.output.results.track_pcscf(border, &job.output.settings.topology);
                 }),
-                Stage::Audit => self.pass(scope, stage, &self.auditor, job, |auditor, job| job.audit(auditor)),
+                Stage::Audit => self.pass(scope, stage, &self.auditor, job, |(auditor, selector), job| {
+                    job.audit(auditor, selector.as_mut(), self.plan);
+                }),
                 Stage::Consume => self.pass(scope, stage, &self.sink, job, |sink, job| {
                     if !self.stopped.load(Relaxed) && sink(&job.output).is_break() {
                         self.stopped.store(true, Relaxed);

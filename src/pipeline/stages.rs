@@ -11,6 +11,7 @@ use crate::base::time::{END_OF_TIME, Time};
 use crate::input::capture::{Batch, Feed, Frame};
 use crate::input::net::layers::{Route, is_plain_media};
 use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
+use crate::results::filter::Selector;
 use crate::results::rows::Call;
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
@@ -111,21 +112,27 @@ impl Job {
         self.payloads.clear();
     }
 
-    pub fn audit(&mut self, auditor: &mut Auditor) {
+    /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.
+    pub fn audit(&mut self, auditor: &mut Auditor, selector: Option<&mut Selector>, plan: &Plan) {
         auditor.audit(&mut self.output.results, &self.output.settings, self.batch.clock, self.last);
+        self.output.is_last = self.last;
+        if let Some(selector) = selector {
+            self.make_call_rows();
+            self.output.select(selector, plan.narrow_findings);
+        }
+    }
+
+    fn make_call_rows(&mut self) {
+        let Output { results, calls, settings, .. } = &mut self.output;
+        calls.extend(results.ended.drain(..).map(|ended| Call::new(ended, settings)));
     }
 
     pub fn render(&mut self, plan: &Plan) {
-        let Output { results, calls, rendered, settings, .. } = &mut self.output;
-        calls.extend(results.ended.drain(..).map(|ended| Call::new(ended, settings)));
-        if let Some(filter) = &plan.filter {
-            let prefer = settings.policy.prefer;
-            results.records.retain(|record| filter.matches(record, prefer));
-            calls.retain(|call| filter.matches(&call.record, prefer));
-            if plan.narrow_findings {
-                results.records.iter_mut().for_each(|record| filter.narrow(record, prefer));
-            }
+        self.make_call_rows();
+        if let Some(filter) = plan.filter.as_ref().filter(|filter| !filter.asks_about_calls()) {
+            self.output.select(&mut Selector::new(filter.clone()), plan.narrow_findings);
         }
+        let Output { results, rendered, .. } = &mut self.output;
         if let Some(render) = &plan.render {
             results.records.iter().for_each(|record| render(record, rendered));
         }
@@ -135,6 +142,7 @@ impl Job {
     pub fn recycle(&mut self) {
         self.output.results.records.clear();
         self.output.calls.clear();
+        self.output.results.overview.one_way_hops.clear();
         self.output.rendered.clear();
         let block = std::mem::take(&mut self.block);
         if block.is_unique() && block.len() <= 4 * Batch::BYTES {

@@ -10,6 +10,7 @@ use super::checked::true_cell_rows;
 use super::grouping::Grouping;
 use super::ladder::Ladder;
 use super::narrowing::Narrowing;
+use super::outcome_rows::outcome_rows;
 use super::pane::{Cursor, Pane, View};
 use super::prompt::Prompt;
 use super::refresh::{Refresher, Wish, discard};
@@ -110,7 +111,7 @@ impl App {
             ladder: Arc::default(),
             filter: String::new(),
             narrowing: None,
-            focus: Pane::Rules,
+            focus: Pane::Emergencies,
             cursors: Default::default(),
             raw_form: RawForm::Text,
             help: false,
@@ -126,7 +127,7 @@ impl App {
             ladder_of: None,
         };
         if let Some(filter) = filter {
-            app.go(filter.into(), Pane::Rules);
+            app.go(filter.into(), Pane::Emergencies);
         }
         app
     }
@@ -194,6 +195,7 @@ impl App {
                 row if row.name == OTHERS => return None,
                 row => row.grouping.filter(if row.name == NONE { "" } else { row.name }),
             },
+            Pane::Outcomes => outcome_rows(report).get(at)?.filter()?,
             Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
             Pane::Emergencies => {
                 return Some(call_id_filter(report.calls.get(at)?.legs.iter().map(|leg| &leg.call_id)));

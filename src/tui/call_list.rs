@@ -41,6 +41,10 @@ impl ListedCall {
         self.rules.first().map(|(severity, _)| *severity)
     }
 
+    fn has_failed(&self) -> bool {
+        self.summary.as_ref().is_some_and(|call| call.row.outcome.is_failure())
+    }
+
     fn add_findings(&mut self, record: &Record) {
         for finding in &record.findings {
             if self.rules.iter().all(|(_, rule)| *rule != finding.rule) {
@@ -113,6 +117,7 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
         (listed_call.emergency, listed_call.status, listed_call.summary) = (true, call.row.status, Some(call.clone()));
         listed_call.add_findings(&call.record);
     }
-    listed_calls.sort_by_key(|listed_call| Reverse((listed_call.emergency, listed_call.worst())));
+    listed_calls
+        .sort_by_key(|listed_call| Reverse((listed_call.has_failed(), listed_call.emergency, listed_call.worst())));
     listed_calls
 }

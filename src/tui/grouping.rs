@@ -39,7 +39,7 @@ impl Grouping {
     }
 
     pub fn name_of(self, record: &Record, finding: &Finding, prefer: Side) -> String {
-        let subject = Subject { record, findings: std::slice::from_ref(finding), prefer };
+        let subject = Subject { findings: std::slice::from_ref(finding), ..Subject::of(record, prefer) };
         self.field().first(&subject).unwrap_or_else(|| NONE.into())
     }
 

@@ -114,6 +114,7 @@ impl App {
             Pane::Emergencies => Pane::Ladder,
             Pane::Rules | Pane::Groups => Pane::Findings,
             Pane::Handsets => Pane::Messages,
+            Pane::Outcomes => Pane::Calls,
             Pane::Access => {
                 let rows = self.snapshot.frozen.report.ranked_access();
                 let flagged = rows.get(self.at(Pane::Access)).is_some_and(|(_, stats)| stats.with_findings > 0);
@@ -149,7 +150,7 @@ impl App {
 
     fn ask_where_to_save(&mut self) {
         let title = match self.focus {
-            Pane::Rules | Pane::Access | Pane::Handsets | Pane::Groups => "the calls of this row",
+            Pane::Rules | Pane::Access | Pane::Handsets | Pane::Outcomes | Pane::Groups => "the calls of this row",
             _ => "this call",
         };
         let row = self.row_filter().map(|filter| Choice { title, filter });

@@ -10,6 +10,7 @@ mod grouping;
 mod input;
 mod ladder;
 mod narrowing;
+mod outcome_rows;
 mod pane;
 mod prompt;
 mod refresh;
@@ -29,6 +30,7 @@ use std::time::Duration;
 use crossterm::event;
 
 use self::app::{App, Request};
+
 pub use self::source::DashboardInput;
 pub use self::terminal::Screen;
 

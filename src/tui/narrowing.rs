@@ -32,6 +32,8 @@ impl Narrowing {
         let (store, stop) = (narrowing.store.clone(), narrowing.stop.clone());
         whole.follower = if narrowing.files.is_some() { Weak::new() } else { Arc::downgrade(&store) };
         if let Some(files) = &narrowing.files {
+            // The store has to see every call to know which messages a filter on calls takes.
+            let filter = filter.filter(|filter| !filter.asks_about_calls());
             let (feed, plan) = (files.feed(&stop)?, Plan { filter, narrow_findings: false, ..source.plan.clone() });
             std::thread::Builder::new().spawn(move || -> io::Result<()> {
                 pipeline::run(feed, &plan, &mut |output| {
@@ -43,6 +45,7 @@ impl Narrowing {
             })?;
         } else {
             let items = whole.items();
+            lock(&store).report.incidents = whole.report.incidents.clone();
             std::thread::Builder::new().spawn(move || {
                 for chunk in items.chunks(256).take_while(|_| !stop.is_requested()) {
                     let mut store = lock(&store);

@@ -13,6 +13,7 @@ pub enum Pane {
     Rules,
     Emergencies,
     Access,
+    Outcomes,
     Handsets,
     Health,
     Groups,
@@ -36,7 +37,9 @@ impl View {
 
     pub fn panes(self) -> &'static [Pane] {
         match self {
-            Self::Overview => &[Pane::Rules, Pane::Emergencies, Pane::Access, Pane::Handsets, Pane::Health],
+            Self::Overview => {
+                &[Pane::Emergencies, Pane::Rules, Pane::Access, Pane::Outcomes, Pane::Handsets, Pane::Health]
+            }
             Self::Findings => &[Pane::Groups, Pane::Findings, Pane::Explanation],
             Self::Messages => &[Pane::Messages, Pane::Tree, Pane::Raw],
             Self::Calls => &[Pane::Calls, Pane::Ladder, Pane::Facts],

@@ -39,8 +39,8 @@ impl Saving {
         let (source, stopped, name) = (source.clone(), stop.clone(), name.to_owned());
         let thread = std::thread::Builder::new().spawn(move || {
             let Written { packets, calls } = match &source.files {
-                Some(files) => from_files(&source, &files.apart(), &filter, &mut out, &stopped)?,
-                None => from_store(&source, &filter, &mut out)?,
+                Some(files) => from_files(&source, &files.apart(), filter, &mut out, &stopped)?,
+                None => from_store(&source, filter, &mut out)?,
             };
             ensure!(!stopped.is_requested(), "interrupted");
             ensure!(packets > 0, "no packet of the selection is at hand; nothing was written");
@@ -72,27 +72,24 @@ struct Written {
 fn from_files(
     source: &DashboardInput,
     files: &Files,
-    filter: &Filter,
+    filter: Filter,
     out: &mut Destination,
     stop: &Stop,
 ) -> Result<Written> {
-    let mut selection = Selection::default();
-    pipeline::try_run(files.feed(stop)?, &source.plan, |output| selection.consider_all(output, Some(filter)))?;
+    let mut selection = Selection::new(Some(filter.into()));
+    pipeline::try_run(files.feed(stop)?, &source.plan, |output| selection.consider_all(output))?;
     let calls = selection.complete();
     Ok(Written { packets: selection.copy(files.feed(stop)?, &source.plan, out)?, calls })
 }
 
 /// A stream's records keep their packets.
-fn from_store(source: &DashboardInput, filter: &Filter, out: &mut Destination) -> Result<Written> {
-    let mut selection = Selection::default();
+fn from_store(source: &DashboardInput, filter: Filter, out: &mut Destination) -> Result<Written> {
+    let mut selection = Selection::new(Some(filter.into()));
     let (items, prefer) = (lock(&source.whole).items(), source.settings.policy.prefer);
     for (_, item) in &items {
         match item {
-            Item::Record(record) => {
-                selection.consider(record, Some(filter), prefer)?;
-                selection.note(record);
-            }
-            Item::Call(call) => selection.consider(&call.record, Some(filter), prefer)?,
+            Item::Record(record) => selection.consider(record, prefer)?,
+            Item::Call(call) => selection.consider_call(call, prefer)?,
         }
     }
     let (calls, mut writer) = (selection.complete(), PacketWriter::new(out));

@@ -15,7 +15,7 @@ use crate::base::hash::{Digest, Map};
 use crate::base::sync::lock;
 use crate::protocols::pani::Side;
 use crate::protocols::sip::Method;
-use crate::results::filter::Filter;
+use crate::results::filter::{Filter, Subject};
 use crate::results::rows::Call;
 use crate::results::stats::{Report, clipped};
 
@@ -124,7 +124,8 @@ impl Frozen {
         let mut kept = Map::<String, Vec<_>>::default();
         for record in self.records.iter().filter(|record| !record.findings.is_empty()) {
             let all = || record.findings.iter().collect();
-            for finding in self.filter.as_ref().map_or_else(all, |filter| filter.findings(record, prefer)) {
+            for finding in self.filter.as_ref().map_or_else(all, |filter| filter.findings(&Subject::of(record, prefer)))
+            {
                 let name = grouping.name_of(record, finding, prefer);
                 kept.entry(clipped(&name).into()).or_default().push((record.clone(), finding.clone()));
             }

@@ -12,7 +12,7 @@ use crate::base::sync::lock;
 use crate::input::capture::Files;
 use crate::pipeline::Output;
 use crate::protocols::pani::Side;
-use crate::results::filter::Filter;
+use crate::results::filter::{Filter, Selector, Subject};
 use crate::results::rows::Call;
 use crate::results::stats::Report;
 
@@ -104,6 +104,7 @@ impl Dropped {
 
 pub struct Store {
     pub filter: Option<Arc<Filter>>,
+    selector: Option<Selector<u64>>,
     prefer: Side,
     pub retention: Retention,
     pub report: Report,
@@ -124,8 +125,10 @@ pub struct Store {
 impl Store {
     pub fn new(filter: Option<Arc<Filter>>, prefer: Side, retention: Retention) -> Self {
         let (tallies, items, shelves, dropped, follower) = Default::default();
-        let (report, weight, next, version, finished) = (Report::new(), 0, 0, 0, false);
+        let (report, weight, next, version, finished) =
+            (Report { filtered: filter.is_some(), ..Report::new() }, 0, 0, 0, false);
         Self {
+            selector: filter.clone().map(Selector::new),
             filter,
             prefer,
             retention,
@@ -147,6 +150,9 @@ impl Store {
         self.version += u64::from(output.coverage.packets > 0 || !output.coverage.damage.is_empty());
         let follower = self.follower.upgrade();
         let mut follower = follower.as_deref().map(lock);
+        for store in std::iter::once(&mut *self).chain(follower.as_deref_mut()) {
+            store.report.add_overview(&output.results.overview);
+        }
         let (records, calls) = (&output.results.records, &output.calls);
         let first = self.next;
         self.next += (records.len() + calls.len()) as u64;
@@ -170,25 +176,32 @@ impl Store {
     pub fn add(&mut self, number: u64, item: &Item) {
         match item {
             Item::Record(record) => self.add_record(number, record, || record.clone()),
-            Item::Call(call) if self.wants(&call.record) => {
-                self.report.add_call(&call.row);
-                self.keep(number, &call.record, || item.clone());
+            Item::Call(call) => {
+                self.selector.iter_mut().for_each(|selector| selector.add_call(call));
+                while let Some((number, record)) =
+                    self.selector.as_mut().and_then(|selector| selector.pop(false, self.prefer))
+                {
+                    let record = Arc::new(record);
+                    self.count_record(number, &record, || record.clone());
+                }
+                if self.filter.as_ref().is_none_or(|filter| filter.matches(&Subject::of_call(call, self.prefer))) {
+                    self.report.add_call(call);
+                    self.keep(number, &call.record, || item.clone());
+                }
             }
-            Item::Call(_) => {}
         }
-    }
-
-    fn wants(&self, record: &Record) -> bool {
-        self.filter.as_ref().is_none_or(|filter| filter.matches(record, self.prefer))
     }
 
     fn add_record(&mut self, number: u64, record: &Record, kept: impl FnOnce() -> Arc<Record>) {
-        if !self.wants(record) {
-            return;
+        if self.selector.as_mut().is_none_or(|selector| selector.offer(number, record, self.prefer)) {
+            self.count_record(number, record, kept);
         }
-        let narrowed = self.filter.as_ref().filter(|_| record.findings.len() > 1).map(|filter| {
+    }
+
+    fn count_record(&mut self, number: u64, record: &Record, kept: impl FnOnce() -> Arc<Record>) {
+        let narrowed = self.selector.as_ref().filter(|_| record.findings.len() > 1).map(|selector| {
             let mut record = record.clone();
-            filter.narrow(&mut record, self.prefer);
+            selector.narrow(&mut record, self.prefer);
             record
         });
         let counted = narrowed.as_ref().unwrap_or(record);

@@ -92,8 +92,8 @@ impl Driver {
 const SCENES: [(&str, &str); 7] = [
     ("overview", ""),
     ("findings", "2"),
-    ("messages", "\n\n"),
-    ("hex", "\n\nx\n"),
+    ("messages", "l\n\n"),
+    ("hex", "l\n\nx\n"),
     ("calls", "4j\n"),
     ("mistake", "/severity == eror\n"),
     ("help", "?"),
@@ -138,6 +138,16 @@ fn a_group_narrows_to_its_own_count_and_esc_comes_back() {
 }
 
 #[test]
+fn a_filter_on_the_outcome_takes_whole_calls_whether_or_not_all_is_kept() {
+    for budget in [usize::MAX / 2, 300_000] {
+        let mut driver = Driver::night(|source| lock(&source.whole).retention.budget = budget);
+        driver.press("/outcome == stalled\n");
+        let report = &driver.app.snapshot.frozen.report;
+        assert_eq!((report.emergency_calls, report.messages, report.own_incidents().count()), (6, 96, 1));
+    }
+}
+
+#[test]
 fn the_mouse_chooses_opens_and_sorts() {
     let mut driver = Driver::night(|_| ());
     driver.click("wlan-node-id-format  ");
@@ -152,12 +162,16 @@ fn the_mouse_chooses_opens_and_sorts() {
 #[test]
 fn a_full_store_keeps_what_matters_and_still_counts_exactly() {
     let (mut roomy, mut tight) =
-        (Driver::night(|_| ()), Driver::night(|source| lock(&source.whole).retention.budget = 520_000));
+        (Driver::night(|_| ()), Driver::night(|source| lock(&source.whole).retention.budget = 850_000));
     let Dropped { plain, with_findings, emergency } = tight.app.snapshot.frozen.dropped;
     assert!(plain > 100 && with_findings + emergency == 0, "{plain} {with_findings} {emergency}");
     assert!(tight.screen().contains(&format!("Counted, not listed: {plain} plain messages")));
     assert_eq!(tight.screen().lines().nth(1), roomy.screen().lines().nth(1));
-    assert!(tight.press("4G").contains("c reads them all") && !tight.press("c").contains("c reads them all"));
+    tight.press("4G");
+    while tight.app.listed_call().unwrap().first.summary() != "INVITE" {
+        tight.press("k");
+    }
+    assert!(tight.screen().contains("c reads them all") && !tight.press("c").contains("c reads them all"));
     assert_eq!(tight.app.ladder.steps.len(), 20);
     tight.press("\x08");
     for driver in [&mut roomy, &mut tight] {
@@ -173,13 +187,13 @@ fn a_stream_keeps_the_latest_and_a_pause_holds_the_lists() {
         lock(&source.whole).retention = super::store::Retention { budget: 200_000, keeps_latest: true };
     });
     let last = Driver::night(|_| ()).app.snapshot.messages.last().unwrap().parsed.stamp.frame;
-    assert_eq!(driver.app.message().unwrap().parsed.stamp.frame, last);
+    assert_eq!(driver.app.snapshot.messages.iter().map(|record| record.parsed.stamp.frame).max(), Some(last));
     assert!(driver.press("p").contains("paused"));
     let mut whole = lock(&driver.app.source.whole);
     whole.report.messages += 1000;
     whole.version += 1;
     drop(whole);
-    assert!(driver.screen().contains(" 468 messages") && driver.press("p").contains("1,468 messages"));
+    assert!(driver.screen().contains(" 636 messages") && driver.press("p").contains("1,636 messages"));
     assert!(driver.press("/method == BYE\n").contains("at least"));
 }
 
@@ -216,7 +230,7 @@ fn a_call_with_two_call_ids_is_one_row_and_a_filter_does_not_change_it() {
 fn a_late_finding_leads_to_its_message() {
     let mut driver = Driver::script("P-CSCF -> core: INVITE urn:service:sos\ncore -> P-CSCF: 200 INVITE");
     assert_eq!(driver.app.snapshot.messages.len(), 2);
-    assert!(driver.press("\n\n").contains("INVITE urn:service:sos SIP/2.0"));
+    assert!(driver.press("l\n\n").contains("INVITE urn:service:sos SIP/2.0"));
 }
 
 #[test]
@@ -259,5 +273,5 @@ fn after_any_keys_esc_leads_back_to_the_whole_capture() {
         driver.press(&char::from(KEYS[chance as usize % KEYS.len()]).to_string());
     }
     driver.press(&"\x08".repeat(102));
-    assert_eq!((&*driver.app.filter, driver.app.snapshot.messages.len()), ("", 468));
+    assert_eq!((&*driver.app.filter, driver.app.snapshot.messages.len()), ("", 636));
 }

@@ -17,7 +17,7 @@ fn what_is_no_capture_is_named_and_the_rest_is_read() {
     {
         dir.run(&format!("report {name}")).fails(2, &[name, cause]);
         let ran = dir.run(&format!("report --format json {name} night.pcap")).fails(3, &[name, cause]);
-        assert_eq!(ran.json()["messages"], 468);
+        assert_eq!(ran.json()["messages"], 636);
     }
 }
 

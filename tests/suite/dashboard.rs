@@ -69,9 +69,9 @@ fn from_a_number_to_the_packet_to_a_saved_capture() {
     for line in ["exec paniscope night.pcap", "cat night.pcap | paniscope -"] {
         let dir = Dir::new();
         let mut terminal = Terminal::start(&dir, line);
-        terminal.press("", "468 messages");
+        terminal.press("", "636 messages");
         assert!(terminal.is_coloured());
-        terminal.press("\r", "the tracking area code is missing");
+        terminal.press("l\r", "the tracking area code is missing");
         terminal.press("w\t\x15night.pcap\r", "is not overwritten");
         terminal.press("\x15rule.pcapng\r", "of 3 calls to rule.pcapng");
         terminal.press("\r", "Decoded");
@@ -89,7 +89,7 @@ fn the_terminal_is_restored_after_a_signal_and_after_an_error() {
     let dir = Dir::new();
     for signal in [Signal::SIGTERM, Signal::SIGINT, Signal::SIGHUP] {
         let mut terminal = Terminal::start(&dir, "NO_COLOR=1 exec paniscope night.pcap");
-        terminal.press("", "468 messages");
+        terminal.press("", "636 messages");
         assert!(!terminal.is_coloured());
         terminal.process.signal(signal);
         terminal.assert_restored(0);
@@ -103,10 +103,10 @@ fn the_terminal_is_restored_after_a_signal_and_after_an_error() {
 fn the_exit_code_and_the_closing_report_follow_the_filter() {
     let dir = Dir::new();
     for (filter, code, verdict) in
-        [("rule==emergency-rejected", 0, "1 warning;"), ("rule==cell-id-length", 1, "24 errors;")]
+        [("rule==emergency-rejected", 0, "1 warning,"), ("rule==cell-id-length", 1, "24 errors,")]
     {
         let mut terminal = Terminal::start(&dir, &format!("cat night.pcap | paniscope - --fail-on error -Y {filter}"));
-        terminal.press("", "468");
+        terminal.press("", "636");
         terminal.press("q", verdict);
         terminal.assert_restored(code);
     }

@@ -71,12 +71,12 @@ fn standard_input_reads_like_a_file() {
     let dir = Dir::new();
     let piped = dir.sh("cat night.pcap | paniscope messages -e frame -e call_id -").ok();
     assert_eq!(piped.out, dir.run("messages -e frame -e call_id night.pcap").out);
-    assert_eq!(piped.out.lines().count(), 468);
+    assert_eq!(piped.out.lines().count(), 636);
 }
 
 #[test]
 fn many_files_are_one_timeline_without_being_open_at_once() {
-    let (dir, packets) = (Dir::new(), Traffic::night().packets().collect::<Vec<_>>());
+    let (dir, packets) = (Dir::new(), generator::night::capture().packets);
     for (index, run) in packets.chunks(2).enumerate() {
         dir.write(&format!("rotated/{}/{index}", index % 7), run.iter().cloned().collect::<Capture>().pcap());
     }

@@ -10,7 +10,7 @@ fn an_emergency_call_is_found_in_every_flood_and_the_small_caps_are_named() {
         let (steps, reaches_cap) = match flood.name {
             "tls-handshakes" | "exported-streams" | "sctp-pieces" | "ues" | "streams" | "fragments" | "call-ids"
             | "one-caller" | "one-icid" | "hep" | "devices" => (3000, false),
-            "emergency-callers" => (100, false),
+            "stalled-calls" | "refused-sos" | "sos-burst" | "emergency-callers" => (100, false),
             "checked-handsets" => (2100, true),
             "legs" => (100, true),
             "access-types" | "huge-records" | "clock-jumps" | "content-length" | "endless-header" => (1500, true),
@@ -22,7 +22,7 @@ fn an_emergency_call_is_found_in_every_flood_and_the_small_caps_are_named() {
         flood.write(steps, &mut file).unwrap();
         dir.write("flood", file);
         let report = dir.run("report --format json flood").json();
-        if flood.name == "emergency-callers" {
+        if matches!(flood.name, "emergency-callers" | "stalled-calls") {
             assert!(report["calls"].as_array().unwrap().iter().any(|call| call["call_id"] == NEEDLE));
         } else {
             assert_eq!(report["calls"][0]["call_id"], NEEDLE, "{}", flood.name);

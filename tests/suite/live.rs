@@ -40,9 +40,9 @@ fn start(dir: &Dir, args: &str) -> Running {
     process
 }
 
-fn replay(traffic: Traffic) {
+fn replay(packets: impl IntoIterator<Item = generator::file::Packet>) {
     let mut device = pcap::Capture::from_device("near").unwrap().open().unwrap();
-    for packet in traffic.packets() {
+    for packet in packets {
         device.sendpacket(packet.data).unwrap();
         std::thread::sleep(Duration::from_micros(100));
     }
@@ -55,7 +55,7 @@ fn a_replay_gives_the_messages_and_findings_of_the_file() {
     }
     let (dir, list) = (Dir::new(), "messages --config night.toml -e src -e leg -e rule -e sip");
     let mut capture = start(&dir, &format!("{list} -i far"));
-    replay(Traffic::night());
+    replay(generator::night::capture().packets);
     let expected = dir.run(&format!("{list} night.pcap")).ok().out;
     eventually("every message shows, without more traffic", || dir.read("out").len() >= expected.len());
     capture.signal(Signal::SIGINT);
@@ -73,7 +73,7 @@ fn an_interface_that_goes_away_is_reopened() {
     eventually("the loss is reported", || dir.text("err").contains("reopened"));
     dir.sh(PAIR).ok();
     eventually("messages show again", || {
-        replay(Traffic::signalling(1));
+        replay(Traffic::signalling(1).packets());
         !dir.read("out").is_empty()
     });
 }

@@ -20,6 +20,7 @@ mod live;
 mod merge;
 mod monitor;
 mod networks;
+mod outcomes;
 mod recognition;
 mod redaction;
 mod rules;

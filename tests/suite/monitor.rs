@@ -73,6 +73,9 @@ fn lines_and_metrics_come_as_it_happens_and_a_bad_reload_changes_nothing() {
     let _idle: Vec<_> = (0..20).map(|_| TcpStream::connect(&monitor.address).unwrap()).collect();
     let calls = |calls| Traffic { calls, ..Traffic::night() };
     monitor.send(calls(0..1));
+    // A call is reported once the capture's clock has gone on for the legs of a slower probe.
+    let tick = generator::script::play("(45 s later)\ncore saw UE2 in 262-01-0001-0000001").pcap();
+    monitor.process.0.stdin.as_mut().unwrap().write_all(&tick[24..]).unwrap();
     eventually("the call is written", || dir.text("lines").contains("\"type\":\"call\""));
     assert!(
         dir.text("lines").starts_with("{\"type\":\"finding\"") && monitor.get("/healthz").starts_with("HTTP/1.1 200")

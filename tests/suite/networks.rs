@@ -75,10 +75,21 @@ fn in_doubt_there_is_no_link() {
         (format!("UE -> P-CSCF: {SOS}\n(3 s later)\n(call b)\nSBC -> core: {SOS}"), 2),
         (format!("UE -> P-CSCF: {SOS}\n {NOBODY}\n {nil}\n(call b)\nSBC -> core: {SOS}\n {NOBODY}\n {nil}"), 2),
         (format!("UE -> P-CSCF: {SOS}\n(call b)\nSBC -> core: MESSAGE urn:service:sos"), 2),
-        (format!("UE -> P-CSCF: {SOS}\n(call b)\nUE2 -> P-CSCF: {SOS}\n(call c)\nSBC -> core: {SOS}"), 3),
+        (
+            format!("P-CSCF -> core: {SOS}\n {icid}\nSBC -> gateway: {SOS}\n(call b)\nP-CSCF -> core: {SOS}\n {icid}8"),
+            2,
+        ),
     ] {
-        assert_eq!(links(&script, ROLES), vec![""; expected], "{script}");
+        let links = links(&script, ROLES);
+        assert!(links.len() == expected && links.iter().all(|link| !link.contains("caller")), "{script}: {links:?}");
     }
+}
+
+#[test]
+fn of_two_calls_of_one_caller_the_nearer_in_time_is_linked() {
+    let script =
+        format!("UE -> P-CSCF: {SOS}\n(1 s later)\n(call b)\nUE2 -> P-CSCF: {SOS}\n(call c)\nSBC -> core: {SOS}");
+    assert_eq!(links(&script, ROLES), ["", "caller"]);
 }
 
 #[test]

@@ -171,8 +171,8 @@ fn checks_are_counted_by_handset_merged_and_filtered() {
     assert_eq!(dir.list("messages night.pcap -Y 'core.check == miscoded && core.source == gtp'").rows().len(), 24);
     assert!(dir.run("report night.pcap --format html").out.contains("True cell, by handset"));
     assert!(
-        dir.run("report tunnels.pcapng").out.contains("Mirror S11")
-            && !dir.run("report night.pcap").out.contains("Mirror S11")
+        dir.run("report --all tunnels.pcapng").out.contains("mirror S11")
+            && !dir.run("report --all night.pcap").out.contains("mirror S11")
     );
 }
 

@@ -61,6 +61,26 @@ fn registration(step: u64) -> Vec<u8> {
     datagram.packet(0)
 }
 
+/// In turns, a request from a new device and the one response that it gets.
+fn emergency_exchange(step: u64, method: &str, status: &str) -> Vec<u8> {
+    let (number, pcscf) = (step / 2, at("192.0.2.1:5060"));
+    let headers = format!(
+        "Via: SIP/2.0/UDP {0}\r\nFrom: <tel:+1{number}>\r\nTo: <urn:service:sos>\r\nCall-ID: {number}\r\nCSeq: 1 {method}\r\nContact: <sip:{0};sos>",
+        host(number)
+    );
+    let own = format!("P-Access-Network-Info: {GOOD_PANI}\r\nUser-Agent: {:x}", scatter(number));
+    let datagram = if step.is_multiple_of(2) {
+        Datagram::udp(
+            host(number),
+            pcscf,
+            &message(&[&format!("{method} urn:service:sos SIP/2.0"), &headers, &own], ""),
+        )
+    } else {
+        Datagram::udp(pcscf, host(number), &message(&[&format!("SIP/2.0 {status}"), &headers], ""))
+    };
+    datagram.packet(0)
+}
+
 fn located_by(step: u64, xml: &str) -> Vec<u8> {
     call(step, GOOD_PANI, &["Geolocation: <cid:a>", "Content-ID: <a>", "Content-Type: application/pidf+xml"], xml)
 }
@@ -133,6 +153,13 @@ pub const FLOODS: &[Flood] = &[
         0 => GtpSession(1).modify(Cell::lte(1, 1)).packet(0),
         _ => udp(step, &invite("urn:service:sos", &step.to_string(), GOOD_PANI, &[], "")),
     }),
+    flood("stalled-calls", "/evicted/call_groups", 2 * MILLION, |step| {
+        emergency_exchange(step, "INVITE", "100 Trying")
+    }),
+    flood("refused-sos", "/evicted/user_agents", 2 * MILLION, |step| emergency_exchange(step, "REGISTER", "403 No")),
+    flood("sos-burst", "/evicted/emergency_registrations", 2 * MILLION, |step| {
+        emergency_exchange(step, "REGISTER", "403 No")
+    }),
     flood("devices", "/evicted/registrations", 3 * MILLION, registration),
     flood("hep", "/evicted/calls", MILLION, |step| {
         tunnel::hep(&Datagram::udp(host(step), at("192.0.2.1:5060"), &plain(&step.to_string()))).packet(0)
@@ -162,7 +189,9 @@ pub const FLOODS: &[Flood] = &[
 impl Flood {
     fn time(&self, step: u64) -> Micros {
         let jump = if self.name == "clock-jumps" { scatter(step / 100) % 60 * 365 * 86_400 * SECOND } else { START };
-        jump + step
+        // These are slow enough for their timers to run out.
+        let spacing = if matches!(self.name, "stalled-calls" | "refused-sos") { 5000 } else { 1 };
+        jump + step * spacing
     }
 
     pub fn write(&self, steps: u64, out: &mut impl Write) -> io::Result<()> {

@@ -7,6 +7,7 @@ pub mod esp;
 pub mod file;
 pub mod flood;
 pub mod logs;
+pub mod night;
 pub mod packet;
 mod per;
 pub mod radio;

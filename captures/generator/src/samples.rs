@@ -68,7 +68,7 @@ pub fn tunnels() -> Capture {
 
 pub fn files() -> Vec<(&'static str, Vec<u8>)> {
     vec![
-        ("night.pcap", Traffic::night().packets().collect::<Capture>().pcap()),
+        ("night.pcap", crate::night::capture().pcap()),
         ("night.toml", CONFIG.into()),
         ("cells.csv", Traffic::night().cell_table().collect::<String>().into()),
         ("tunnels.pcapng", tunnels().pcapng()),

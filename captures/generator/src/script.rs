@@ -33,7 +33,11 @@ pub fn address(party: &str) -> SocketAddr {
         "PSAP" => "203.0.113.9:5060",
         "core" => "192.0.2.2:5060",
         "LRF" => "192.0.2.7:5060",
-        _ => panic!("no party is called {party}"),
+        "PSAP2" => "203.0.113.10:5060",
+        _ => match party.strip_prefix("UE").and_then(|number| number.parse::<u8>().ok()) {
+            Some(number) => return at(&format!("10.0.2.{number}:5060")),
+            None => panic!("no party is called {party}"),
+        },
     })
 }
 
@@ -44,6 +48,8 @@ struct Writer<'a> {
     methods: Vec<&'a str>,
     /// The Via and the To of the last request by sender, receiver and method.
     requests: HashMap<(&'a str, &'a str, &'a str), [String; 2]>,
+    /// The senders and receivers of the INVITEs that have failed.
+    failed: Vec<(&'a str, &'a str)>,
 }
 
 impl<'a> Writer<'a> {
@@ -53,11 +59,18 @@ impl<'a> Writer<'a> {
         };
         let (to, status) = (to.trim_end_matches(':'), first.parse::<u16>().ok());
         let method = if status.is_some() { second } else { first };
-        if !self.methods.contains(&method) {
-            self.methods.push(method);
+        // ACK and CANCEL take their number from the INVITE.
+        let numbered = if matches!(method, "ACK" | "CANCEL") { "INVITE" } else { method };
+        if !self.methods.contains(&numbered) {
+            self.methods.push(numbered);
+        }
+        if status.is_some_and(|status| status >= 300) && method == "INVITE" {
+            self.failed.push((to, from));
         }
         let target = if status.is_some() || method == "REGISTER" { "tel:+15555550100" } else { second };
         let own = [format!("Via: SIP/2.0/UDP {};branch=z9hG4bK{number}", address(from)), format!("To: <{target}>")];
+        let is_on_invite_s_branch = method == "CANCEL" || method == "ACK" && self.failed.contains(&(from, to));
+        let own = self.requests.get(&(from, to, "INVITE")).filter(|_| is_on_invite_s_branch).cloned().unwrap_or(own);
         let (start, [via, callee]) = if let Some(status) = status {
             (
                 format!("SIP/2.0 {status} {}", sip::reason(status)),
@@ -68,7 +81,7 @@ impl<'a> Writer<'a> {
             (format!("{method} {second} SIP/2.0"), own)
         };
         let tag = if status.is_some() || matches!(method, "ACK" | "BYE" | "PRACK" | "UPDATE") { ";tag=2" } else { "" };
-        let cseq = 1 + self.methods.iter().position(|known| *known == method).unwrap_or(0);
+        let cseq = 1 + self.methods.iter().position(|known| *known == numbered).unwrap_or(0);
         let usual = [
             via,
             "From: <tel:+15555550100>;tag=1".into(),

@@ -30,6 +30,7 @@ pub fn reason(status: u16) -> &'static str {
         200 => "OK",
         300..=399 => "Redirection",
         401 => "Unauthorized",
+        487 => "Request Terminated",
         503 => "Service Unavailable",
         _ => "Failure",
     }

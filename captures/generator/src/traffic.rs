@@ -220,6 +220,13 @@ impl Traffic {
         self.calls.clone().filter_map(|call| Some(self.session(call)?.key_log()))
     }
 
+    /// The emergency callers' registrations, a moment apart from this time on.
+    pub fn registrations(&self, start: Micros) -> Vec<Packet> {
+        let callers = self.calls.clone().map(|number| self.call(number)).filter(|call| call.emergency);
+        let datagrams = callers.flat_map(|call| call.registration());
+        (0..).zip(datagrams).map(|(index, datagram)| Packet::ip(start + index * 40_000, &datagram.packet(0))).collect()
+    }
+
     /// The packets of one call.
     pub fn one_call(&self, number: u64) -> Vec<Packet> {
         self.packets_of(&self.call(number))

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
 use crate::epc::Cell;
-use crate::packet::at;
+use crate::packet::{Datagram, at};
 use crate::{scatter, sip};
 
 const DOMAIN: &str = "ims.mnc001.mcc001.3gppnetwork.org";
@@ -128,6 +128,23 @@ impl Call {
     pub fn lte_cell(&self) -> Option<Cell> {
         let (area, id) = cell(self.cell);
         self.access().1.starts_with("3GPP-E-UTRAN").then(|| Cell::lte(area, id))
+    }
+
+    /// The caller's REGISTER and its 200. Every second caller registers for emergencies.
+    pub fn registration(&self) -> [Datagram; 2] {
+        let ([ue, pcscf, _], number) = (self.parties(), self.number);
+        let name = format!("<sip:+155555501{:02}@{DOMAIN}>", number % 100);
+        let common = format!(
+            "Via: SIP/2.0/UDP {ue};branch=z9hG4bKr{number}\r\nFrom: {name};tag=1\r\nTo: {name}\r\nCall-ID: register{number}@{}\r\n\
+             CSeq: 1 REGISTER\r\nContact: <sip:{ue}{}>;expires=3600",
+            ue.ip(),
+            if number.is_multiple_of(8) { ";sos" } else { "" }
+        );
+        let own = format!("Security-Verify: ipsec-3gpp\r\nUser-Agent: {}", self.access().0);
+        [
+            Datagram::udp(ue, pcscf, &sip::message(&[&format!("REGISTER sip:{DOMAIN} SIP/2.0"), &common, &own], "")),
+            Datagram::udp(pcscf, ue, &sip::message(&["SIP/2.0 200 OK", &common], "")),
+        ]
     }
 
     fn session(&self, host: IpAddr) -> String {

@@ -1,29 +1,33 @@
 //! One call while it is being set up: its legs, from the caller onwards.
 
+use std::borrow::Cow;
+
 use smallvec::{SmallVec, smallvec};
 
 use super::context::CallIds;
 use super::correlation::Link;
-use super::leg::{Leg, LegOutcome};
+use super::evidence::{Evidence, Shows};
+use super::leg::{Hop, Leg, LegOutcome};
+use super::order;
 use super::parsed_message::ParsedMessage;
 use super::registration_state::RegistrationState;
 use crate::base::hash::Digest;
 use crate::base::time::{MINUTE, Nanos, SECOND, Time};
 use crate::protocols::emergency::Markers;
 use crate::protocols::pani::{self, EffectiveValue, Side};
-use crate::protocols::sip::status;
+use crate::protocols::sip::{Method, status};
 
 pub const MAX_LEGS: usize = 32;
 /// Timer B of RFC 3261.
 pub const TIMER_B: Nanos = 32 * SECOND;
 /// A little more than timer C, for a call that rings.
 pub const RINGING: Nanos = 3 * MINUTE + 5 * SECOND;
-/// After the caller has its answer, for the other legs' messages and the ACK.
+/// How long an ordinary call is kept once it rings or has ended.
 const LINGER: Nanos = 2 * SECOND;
 
 #[derive(Debug)]
 pub struct Call {
-    /// The caller's first, then in the order seen. Never empty.
+    /// The legs along the path, the caller's first. Never empty.
     legs: SmallVec<[Box<Leg>; 2]>,
     /// Of all legs and their responses.
     pub markers: Markers,
@@ -32,6 +36,10 @@ pub struct Call {
     overflowed: bool,
     /// The caller's last attempt got no response, although the capture would have shown one.
     pub unanswered: bool,
+    /// What the call's other messages show. It is kept for emergency calls only.
+    pub(super) evidence: Vec<Evidence>,
+    /// The clock at which the call was closed.
+    pub watched_until: Nanos,
 }
 
 impl Call {
@@ -43,6 +51,8 @@ impl Call {
             caller: RegistrationState::default(),
             overflowed: false,
             unanswered: false,
+            evidence: Vec::new(),
+            watched_until: 0,
         }
     }
 
@@ -101,11 +111,8 @@ impl Call {
         self.legs.extend(other.legs);
         self.legs.sort_by_key(|leg| leg.serial());
         self.legs.truncate(MAX_LEGS);
-        // A probe with a slow clock shows the UE's leg after the next one.
-        let from_ue = self.legs().position(Leg::is_from_ue);
-        if let Some(from_ue) = from_ue {
-            self.legs[..=from_ue].rotate_right(1);
-        }
+        order::along_path(&mut self.legs);
+        other.evidence.into_iter().for_each(|evidence| evidence.add_to(&mut self.evidence));
         if let Some(link) = self.legs[0].link.take() {
             self.legs.iter_mut().skip(1).filter(|leg| leg.link.is_none()).for_each(|leg| leg.link = Some(link));
         }
@@ -138,10 +145,40 @@ impl Call {
         Some(earlier().find(|other| leg.hop.is_known() && other.hop.to == leg.hop.from).unwrap_or_else(by_order))
     }
 
-    /// The caller's last final response, or its 2xx if it got one.
+    /// Equal for two calls of one caller.
+    pub fn caller_key(&self) -> Digest {
+        let named = self.legs().find_map(|leg| leg.correlation_keys.device_or_caller());
+        named.unwrap_or_else(|| Digest::of(self.first().hop.from))
+    }
+
+    /// The caller's own User-Agent. A later node's is never taken for it.
+    pub fn user_agent(&self) -> Option<Cow<'_, str>> {
+        self.attempts().filter_map(Leg::request).find_map(|parsed| parsed.sip.user_agent())
+    }
+
+    pub fn last_attempt(&self) -> &Leg {
+        self.attempts().next_back().unwrap_or(self.first())
+    }
+
+    /// The responses whose request was not captured on their hop, each with its status.
+    pub(super) fn stray_responses(&self) -> impl Iterator<Item = (u16, &Evidence)> {
+        self.evidence.iter().filter_map(|evidence| match evidence.shows {
+            Shows::Response(code) => Some((code, evidence)),
+            _ => None,
+        })
+    }
+
+    /// The caller's last final response, or its 2xx if it got one. A redirection that was followed does not count.
     pub fn status(&self) -> Option<u16> {
-        let responses = self.attempts().filter_map(|leg| leg.response.as_ref());
-        responses.max_by_key(|response| (status::is_success(response.status), response.serial)).map(|last| last.status)
+        let own =
+            self.attempts().filter_map(|leg| leg.response.as_ref()).map(|response| (response.status, response.serial));
+        let caller = Some(self.first().hop).filter(|hop| hop.is_known()).map(|hop| hop.from);
+        let strays =
+            self.stray_responses().filter(|(code, stray)| status::is_final(*code) && Some(stray.hop.from) == caller);
+        let all = own.chain(strays.map(|(code, stray)| (code, stray.serial)));
+        let (code, serial) = all.max_by_key(|(code, serial)| (status::is_success(*code), *serial))?;
+        let is_followed = || self.legs().any(|leg| leg.serial() > serial && !leg.has_failed());
+        (!status::is_redirection(code) || !is_followed()).then_some(code)
     }
 
     /// The caller has a final response to every attempt.
@@ -190,10 +227,56 @@ impl Call {
         found.map(|(index, _)| index)
     }
 
-    pub(super) fn note_response_to(&mut self, transaction: Digest) {
-        for leg in self.legs.iter_mut().filter(|leg| leg.opening.parsed.transaction == transaction) {
-            leg.opening.context.answered = true;
+    /// Keeps what a message shows that neither opens a leg nor answers one.
+    pub(super) fn take_evidence(&mut self, parsed: &ParsedMessage) {
+        let (sip, hop) = (&parsed.sip, Hop::of(&parsed.envelope));
+        let hop = if sip.is_request() { hop } else { hop.reversed() };
+        let with_call_id = || self.legs().filter(|leg| leg.opening.parsed.call == parsed.call);
+        let shows = match (sip.method, sip.status) {
+            (Some(Method::Invite | Method::Message), Some(code)) => {
+                let is_in_dialog = self.evidence.iter().any(|known| known.shows == Shows::ReInvite);
+                if is_in_dialog || sip.method != self.first().opening.parsed.sip.method {
+                    return;
+                }
+                Shows::Response(code)
+            }
+            (Some(Method::Ack), _) => {
+                match with_call_id().rfind(|leg| leg.hop == hop && leg.opening.parsed.sip.cseq == sip.cseq) {
+                    Some(leg) if leg.response.is_some() => return,
+                    Some(leg) if leg.opening.parsed.sip.branch().zip(sip.branch()).is_some_and(|(a, b)| a != b) => {
+                        Shows::AckOfAnswer
+                    }
+                    _ => Shows::Ack,
+                }
+            }
+            (Some(Method::Invite), None) => Shows::ReInvite,
+            (Some(Method::Prack), _) => Shows::Prack,
+            (Some(Method::Cancel), _) => Shows::Cancel,
+            (Some(Method::Bye), None | Some(200..300)) => Shows::Bye,
+            _ => Shows::Request,
+        };
+        Evidence { hop, shows, serial: parsed.stamp.serial, now: parsed.now }.add_to(&mut self.evidence);
+    }
+
+    pub(super) fn count_retransmission(&mut self, request: &ParsedMessage) {
+        for leg in
+            self.legs.iter_mut().filter(|leg| leg.opening.parsed.retransmission_key == request.retransmission_key)
+        {
+            leg.retransmissions = leg.retransmissions.saturating_add(1);
         }
+    }
+
+    /// Whether nothing at all has followed the caller's last attempt and the legs after it.
+    pub(super) fn is_silent(&self) -> bool {
+        // A capture may show a response before its request, and then no leg has it.
+        let was_answered_early = |leg: &Leg| {
+            let transaction = leg.opening.parsed.transaction;
+            let has_it = |other: &Leg| other.opening.parsed.transaction == transaction && !other.is_without_response();
+            leg.opening.context.answered && !self.legs().any(has_it)
+        };
+        self.latest_legs().all(|leg| leg.is_without_response() && leg.hop.is_known() && !was_answered_early(leg))
+            && self.evidence.iter().all(|evidence| evidence.serial < self.last_attempt().serial())
+            && self.status().is_none_or(|code| !status::is_success(code))
     }
 
     /// How long after its latest message the set-up counts as over.
@@ -203,13 +286,8 @@ impl Call {
             let decided = self.attempts().any(|leg| leg.alerted.is_some() || leg.response.is_some());
             return if decided { LINGER } else { TIMER_B };
         }
-        let goes_on = !self.is_settled();
-        match self.status() {
-            Some(code) if status::is_success(code) || code == status::TERMINATED && !goes_on => LINGER,
-            _ if goes_on && self.latest_legs().any(|leg| leg.outcome != LegOutcome::Pending) => RINGING,
-            // Nothing has come back, or the caller may try again with the same Call-ID.
-            _ => TIMER_B,
-        }
+        // Nothing has come back, or the caller may try again with the same Call-ID.
+        if self.is_silent() || self.is_settled() && self.status().is_some() { TIMER_B } else { RINGING }
     }
 
     /// The timers have run out on the legs that have no response.
@@ -221,6 +299,6 @@ impl Call {
     }
 
     pub(super) fn weight(&self) -> usize {
-        size_of::<Self>() + self.legs().map(|leg| leg.weight).sum::<usize>()
+        size_of::<Self>() + size_of_val(&self.evidence[..]) + self.legs().map(|leg| leg.weight).sum::<usize>()
     }
 }

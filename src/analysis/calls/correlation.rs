@@ -138,6 +138,15 @@ impl CorrelationKeys {
         );
     }
 
+    pub fn icid(&self) -> Option<Digest> {
+        self.list.iter().find(|shared| shared.link == Link::Charging).map(|shared| shared.key)
+    }
+
+    /// Stands for the calling device if the request names it, and otherwise for the caller.
+    pub fn device_or_caller(&self) -> Option<Digest> {
+        self.imei.or_else(|| self.callers().next())
+    }
+
     pub fn callers(&self) -> impl Iterator<Item = Digest> {
         self.list.iter().filter(|shared| shared.link == Link::Caller).map(|shared| shared.key)
     }

@@ -65,12 +65,14 @@ fn has_caller_of(call: &Call, leg: &Leg) -> bool {
 
 /// Of the calls that share a correlation key with `leg`, the numbers of those that are one call with `own`, which has that leg.
 pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> SmallVec<[u64; 2]> {
+    candidates.sort_by_key(|(number, _)| *number);
+    candidates.dedup_by_key(|(number, _)| *number);
     // A handset sends its position in a MESSAGE while it calls.
     candidates.retain(|(_, call)| {
         call.first().opening.parsed.sip.method == leg.opening.parsed.sip.method && may_be_one(own, call)
     });
     if link == Link::Caller {
-        keep_best_by_caller(leg, &mut candidates);
+        keep_best_by_caller(own, leg, &mut candidates);
     } else if candidates.iter().any(|(a, one)| candidates.iter().any(|(b, other)| a < b && !may_be_one(one, other))) {
         // The value is not unique to one call, so the caller has to decide.
         candidates.retain(|(_, call)| has_caller_of(call, leg));
@@ -80,8 +82,17 @@ pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> 
     candidates.iter().filter(|_| legs <= MAX_LEGS).map(|(number, _)| *number).collect()
 }
 
+/// Whether two calls have different `icid-value`s on one hop, which makes them two diallings.
+fn has_other_icid(a: &Call, b: &Call) -> bool {
+    let differ = |own: &Leg, other: &Leg| {
+        own.hop == other.hop
+            && own.correlation_keys.icid().zip(other.correlation_keys.icid()).is_some_and(|(a, b)| a != b)
+    };
+    a.legs().any(|own| b.legs().any(|other| differ(own, other)))
+}
+
 /// Leaves the one call that fits better than every other, or none.
-fn keep_best_by_caller(leg: &Leg, candidates: &mut Candidates) {
+fn keep_best_by_caller(own: &Call, leg: &Leg, candidates: &mut Candidates) {
     let has_sent_before = |call: &Call| call.legs().any(|other| other.hop.from == leg.hop.from);
     candidates.retain(|(_, call)| {
         let near = call.legs().any(|other| {
@@ -89,11 +100,17 @@ fn keep_best_by_caller(leg: &Leg, candidates: &mut Candidates) {
         });
         // Two requests that only meet at one node are two devices of one number.
         let converges = call.legs().all(|other| other.hop.to == leg.hop.to && other.hop.to != leg.hop.from);
-        near && !converges && !(has_sent_before(call) && call.is_settled())
+        let is_dialled_again = has_other_icid(own, call) || has_sent_before(call) && call.is_settled();
+        near && !converges && !is_dialled_again
     });
     prefer(candidates, |call| !has_sent_before(call));
     // The lines of one switchboard share a number. A new leg belongs to the call that is still on its way.
     prefer(candidates, |call| call.attempts().any(|attempt| !attempt.has_arrived));
+    let distance = |call: &Call| {
+        call.legs().map(|other| other.opening.parsed.stamp.time.since(leg.opening.parsed.stamp.time).abs()).min()
+    };
+    let nearest = candidates.iter().map(|(_, call)| distance(call)).min();
+    prefer(candidates, |call| Some(distance(call)) == nearest);
     candidates.truncate(usize::from(candidates.len() == 1));
 }
 

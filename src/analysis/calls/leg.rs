@@ -8,7 +8,7 @@ use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Role};
 use crate::base::named::named;
 use crate::base::text;
-use crate::base::time::Time;
+use crate::base::time::{Nanos, Time};
 use crate::input::net::{Endpoint, Envelope};
 use crate::protocols::pani::Value;
 use crate::protocols::sip::{Header, Method, field, status};
@@ -28,12 +28,12 @@ pub struct Hop {
 }
 
 impl Hop {
-    fn of(&Envelope { src, dst, .. }: &Envelope) -> Self {
+    pub(super) fn of(&Envelope { src, dst, .. }: &Envelope) -> Self {
         let node = |end: Endpoint| if src.address == dst.address { end } else { Endpoint { port: 0, ..end } };
         Self { from: node(src), to: node(dst) }
     }
 
-    fn reversed(self) -> Self {
+    pub(super) fn reversed(self) -> Self {
         Self { from: self.to, to: self.from }
     }
 
@@ -65,6 +65,7 @@ pub struct FinalResponse {
     pub status: u16,
     /// Its place in the timeline.
     pub serial: u64,
+    pub now: Nanos,
     /// Kept if it is a rejection.
     pub message: Option<Box<KeptMessage>>,
     /// For a 300, the answering point that it names.
@@ -82,6 +83,12 @@ pub struct Leg {
     pub alerted: Option<Time>,
     /// More than a 100 has come back, so the request has reached its end.
     pub(super) has_arrived: bool,
+    /// A 100 has come back.
+    pub(super) has_trying: bool,
+    /// An 18x has come back.
+    pub(super) has_rung: bool,
+    /// How often the request of an emergency call was sent again.
+    pub retransmissions: u8,
     /// None on a call's first leg.
     pub link: Option<Link>,
     pub(super) correlation_keys: CorrelationKeys,
@@ -121,6 +128,9 @@ impl Leg {
             response: None,
             alerted: None,
             has_arrived: false,
+            has_trying: false,
+            has_rung: false,
+            retransmissions: 0,
             link: None,
             correlation_keys: CorrelationKeys::of(&parsed.sip, link_headers),
             weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
@@ -157,6 +167,10 @@ impl Leg {
             .is_some_and(|parsed| parsed.sip.has(Header::Geolocation) || parsed.pani.iter().any(Value::is_located))
     }
 
+    pub fn is_without_response(&self) -> bool {
+        matches!(self.outcome, LegOutcome::Pending | LegOutcome::Silent)
+    }
+
     /// It was refused or redirected, so its sender may try again.
     pub fn has_failed(&self) -> bool {
         matches!(self.outcome, LegOutcome::Refused | LegOutcome::Redirected)
@@ -174,6 +188,8 @@ impl Leg {
         /// The most of a rejection's bytes that are kept.
         const KEPT: usize = 4096;
         self.has_arrived |= code != status::TRYING;
+        self.has_trying |= code == status::TRYING;
+        self.has_rung |= matches!(code, 180..190);
         if code == status::RINGING || status::is_success(code) {
             self.alerted.get_or_insert(parsed.stamp.time);
         }
@@ -194,6 +210,7 @@ impl Leg {
         let contact = parsed.sip.values(Header::Contact).next().filter(|_| code == status::MULTIPLE_CHOICES);
         let uri = contact.and_then(|contact| field::address(contact).0.split(|b| *b == b'?').next());
         let psap = uri.map(|uri| text::clip(&text::decode(uri), 256).to_owned());
-        self.response = Some(FinalResponse { status: code, serial: parsed.stamp.serial, message, psap });
+        self.response =
+            Some(FinalResponse { status: code, serial: parsed.stamp.serial, now: parsed.now, message, psap });
     }
 }

@@ -11,26 +11,36 @@
 mod call;
 mod context;
 mod correlation;
+mod evidence;
+mod hops;
 mod joining;
 mod leg;
 mod nesting;
 mod open;
+mod order;
 mod parsed_message;
 mod pcscf;
 mod registration_state;
 mod registrations;
 mod roles;
+mod sos_registrations;
+#[cfg(test)]
+mod testing;
 mod tracker;
 mod transactions;
+mod verdict;
 
 pub use call::Call;
 pub use context::{CallIds, Context, Core, Relation, Urgency};
 pub use correlation::Link;
+pub use hops::{OneWayHop, SURE_RETRANSMISSIONS};
 pub use leg::{KeptMessage, Leg, LegOutcome, is_rejection};
 pub use open::Placement;
 pub use parsed_message::{ParsedMessage, Values};
 pub use pcscf::{PcscfTracker, unstripped};
 pub use registration_state::Registration;
 pub use roles::{Direction, Hosts, Role, Topology};
+pub use sos_registrations::{FailedRegistration, RegistrationResult};
 pub use tracker::CallTracker;
 pub use transactions::Transactions;
+pub use verdict::{CallVerdict, Outcome, Wait, WaitLimits, rejection};

@@ -1,7 +1,7 @@
 //! The calls that are being set up. Emergency calls have a budget of their own, so no other traffic pushes them out.
 
-use std::collections::BTreeSet;
 use std::collections::hash_map::Entry;
+use std::collections::{BTreeSet, VecDeque};
 
 use smallvec::SmallVec;
 
@@ -11,13 +11,17 @@ use super::correlation::Link;
 use super::joining::{self, Candidates};
 use super::leg::Leg;
 use super::parsed_message::ParsedMessage;
+use super::verdict;
 use crate::base::hash::{Digest, Map};
 use crate::base::health::{Health, Limit};
-use crate::base::time::Nanos;
+use crate::base::time::{END_OF_TIME, Nanos, SECOND};
 use crate::protocols::emergency::Marker;
+use crate::protocols::sip::Method;
 
 const EMERGENCY_BUDGET: usize = 96 << 20;
 const ORDINARY_BUDGET: usize = 24 << 20;
+/// How long an emergency call stays open after its set-up has ended. A probe's clock may be ten seconds behind.
+const SKEW_ALLOWANCE: Nanos = 12 * SECOND;
 /// How many of the calls that share one correlation key can be found by it. The latest stay.
 const MAX_PER_KEY: usize = 8;
 
@@ -34,9 +38,20 @@ pub struct Open<Note> {
     pub notes: Vec<Note>,
     number: u64,
     deadline: Nanos,
+    /// When the set-up of an emergency call was seen to end.
+    decided_at: Option<Nanos>,
     /// The correlation keys under which the index has it.
     keys: SmallVec<[Digest; 4]>,
     weight: usize,
+}
+
+impl<Note> Open<Note> {
+    /// Sets the deadline after a message of the call.
+    fn reschedule(&mut self, now: Nanos) {
+        let is_decided = self.call.is_emergency() && verdict::is_decided(&self.call);
+        self.decided_at = is_decided.then(|| self.decided_at.unwrap_or(now));
+        self.deadline = self.decided_at.map_or_else(|| now + self.call.timeout(), |at| at + SKEW_ALLOWANCE);
+    }
 }
 
 /// The calls of one kind, by deadline and number.
@@ -68,6 +83,8 @@ pub struct OpenCalls<Note> {
 
     emergencies: Queue,
     ordinary: Queue,
+    /// The emergency legs from UEs whose link by caller waits, each with the time until then and its Call-ID.
+    deferred: VecDeque<(Nanos, Digest)>,
     /// No call is due before this.
     quiet_until: Nanos,
     started: u64,
@@ -78,7 +95,16 @@ pub struct OpenCalls<Note> {
 impl<Note> Default for OpenCalls<Note> {
     fn default() -> Self {
         let (calls, by_key, emergencies, ordinary, health) = Default::default();
-        Self { calls, by_key, emergencies, ordinary, quiet_until: Nanos::MAX, started: 0, health }
+        Self {
+            calls,
+            by_key,
+            emergencies,
+            ordinary,
+            deferred: VecDeque::new(),
+            quiet_until: Nanos::MAX,
+            started: 0,
+            health,
+        }
     }
 }
 
@@ -147,7 +173,7 @@ impl<Note> OpenCalls<Note> {
     pub fn add_leg(&mut self, leg: Box<Leg>) -> Option<Placement> {
         let (id, now, retransmission_key) =
             (leg.opening.parsed.call, leg.opening.parsed.now, leg.opening.parsed.retransmission_key);
-        let alone = Call::new(leg);
+        let (is_from_ue, alone) = (leg.is_from_ue(), Call::new(leg));
         let known = self.with_call_id(id).find(|(_, call)| joining::may_be_one(call, &alone)).map(|(number, _)| number);
         let mut open = if let Some(mut open) = known.and_then(|number| self.take(number)) {
             self.health.add(Limit::Legs, open.call.absorb(alone, Link::CallId) as u64);
@@ -155,30 +181,61 @@ impl<Note> OpenCalls<Note> {
         } else {
             self.started += 1;
             let (notes, keys) = Default::default();
-            Box::new(Open { call: alone, notes, number: self.started, deadline: 0, keys, weight: 0 })
+            Box::new(Open { call: alone, notes, number: self.started, deadline: 0, decided_at: None, keys, weight: 0 })
         };
         let position =
             |call: &Call| call.legs().rposition(|leg| leg.opening.parsed.retransmission_key == retransmission_key);
         while let Some((link, numbers)) =
             position(&open.call).and_then(|at| self.find_others(&open, open.call.leg(at), known.is_none()))
         {
-            for other in numbers.into_iter().filter_map(|number| self.remove(number)).collect::<Vec<_>>() {
-                open.call.absorb(other.call, link);
-                open.notes.extend(other.notes);
+            // A UE's leg that is seen after the next one shows that clocks disagree, so nearness in time proves
+            // little. A surer link may come with the UE's next leg.
+            let is_emergency = |number| self.calls.get(number).is_some_and(|other| other.call.is_emergency());
+            if link == Link::Caller && is_from_ue && open.call.is_emergency() && numbers.iter().all(is_emergency) {
+                self.deferred.push_back((now + joining::NEAR, id));
+                self.quiet_until = self.quiet_until.min(now + joining::NEAR);
+                break;
             }
+            self.join(&mut open, link, &numbers);
         }
         self.index(&mut open);
-        open.deadline = now + open.call.timeout();
+        open.decided_at = None;
+        open.reschedule(now);
         let placement = position(&open.call).map(|leg| Placement { call: open.number, leg });
         self.put(open);
         placement
     }
 
+    fn join(&mut self, open: &mut Open<Note>, link: Link, numbers: &[u64]) {
+        for other in numbers.iter().filter_map(|number| self.remove(*number)) {
+            open.call.absorb(other.call, link);
+            open.notes.extend(other.notes);
+        }
+    }
+
+    /// The other call that the caller of this call's first leg ties to it.
+    fn find_by_caller(&self, own: &Call) -> Option<SmallVec<[u64; 2]>> {
+        let candidates = own.first().correlation_keys.callers().flat_map(|key| self.sharing(key)).collect();
+        Some(joining::choose(own, own.first(), Link::Caller, candidates)).filter(|numbers| !numbers.is_empty())
+    }
+
+    /// Makes the links by caller that have waited until `now`, where no surer link rules them out.
+    fn link_deferred(&mut self, now: Nanos) {
+        while let Some((due, id)) = self.deferred.pop_front_if(|(due, _)| *due <= now) {
+            let number = self.with_call_id(id).next().map(|(number, _)| number);
+            let Some(mut open) = number.and_then(|number| self.take(number)) else { continue };
+            while let Some(numbers) = self.find_by_caller(&open.call) {
+                self.join(&mut open, Link::Caller, &numbers);
+                self.index(&mut open);
+                open.reschedule(due);
+            }
+            self.put(open);
+        }
+    }
+
     /// Other calls that a new leg ties to its own, by the surest link that finds any.
     fn find_others(&self, own: &Open<Note>, leg: &Leg, call_id_is_new: bool) -> Option<(Link, SmallVec<[u64; 2]>)> {
-        let chosen = |link, mut candidates: Candidates| {
-            candidates.sort_by_key(|(number, _)| *number);
-            candidates.dedup_by_key(|(number, _)| *number);
+        let chosen = |link, candidates: Candidates| {
             Some((link, joining::choose(&own.call, leg, link, candidates))).filter(|(_, numbers)| !numbers.is_empty())
         };
         // The correlation keys that the call had already have been followed.
@@ -210,11 +267,23 @@ impl<Note> OpenCalls<Note> {
             .find_map(|(number, call)| Some(Placement { call: number, leg: call.leg_answered_by(parsed)? }))
     }
 
-    /// Notes a response that belongs to no leg, because its hop's request was not captured.
-    pub fn note_stray_response(&mut self, parsed: &ParsedMessage) {
-        if let Some(open) = self.by_call_id(parsed.call) {
-            open.call.note_response_to(parsed.transaction);
+    /// Gives an emergency call a message that neither opens one of its legs nor answers one.
+    pub fn take_evidence(&mut self, parsed: &ParsedMessage, is_retransmission: bool) {
+        let ends = [parsed.envelope.src.address, parsed.envelope.dst.address];
+        let is_on_path = |call: &Call| call.legs().any(|leg| ends.contains(&leg.hop.from.address));
+        let best = self.with_call_id(parsed.call).min_by_key(|(_, call)| !is_on_path(call));
+        let Some(mut open) = best.map(|(number, _)| number).and_then(|number| self.take(number)) else { return };
+        if is_retransmission {
+            open.call.count_retransmission(parsed);
+        } else {
+            open.call.take_evidence(parsed);
+            if open.decided_at.is_some() || verdict::is_decided(&open.call) || parsed.sip.is(Method::Invite) {
+                open.reschedule(parsed.now);
+            } else if !open.call.is_settled() {
+                open.deadline = open.deadline.max(open.call.last_attempt().opening.parsed.now + open.call.timeout());
+            }
         }
+        self.put(open);
     }
 
     #[inline]
@@ -227,7 +296,7 @@ impl<Note> OpenCalls<Note> {
             && let Some(mut open) = self.take(at.call)
         {
             open.call.markers.add(parsed.markers);
-            open.deadline = parsed.now + open.call.timeout();
+            open.reschedule(parsed.now);
             self.put(open);
         }
     }
@@ -249,15 +318,18 @@ impl<Note> OpenCalls<Note> {
         if now < self.quiet_until {
             return None;
         }
+        self.link_deferred(now);
         while let Some(open) = self.ordinary.next_due(now, ORDINARY_BUDGET).and_then(|number| self.remove(number)) {
             self.health.add(Limit::Calls, u64::from(open.deadline > now));
         }
         let Some(number) = self.emergencies.next_due(now, EMERGENCY_BUDGET) else {
             let firsts = [&self.emergencies, &self.ordinary].map(|queue| queue.deadlines.first());
-            self.quiet_until = firsts.into_iter().flatten().min().map_or(Nanos::MAX, |(deadline, _)| *deadline);
+            let deadlines = firsts.into_iter().flatten().map(|(deadline, _)| *deadline);
+            self.quiet_until = deadlines.chain(self.deferred.front().map(|(due, _)| *due)).min().unwrap_or(Nanos::MAX);
             return None;
         };
-        let open = self.remove(number)?;
+        let mut open = self.remove(number)?;
+        open.call.watched_until = open.deadline.min(now);
         let ending = if open.deadline <= now { Ending::TimeIsUp } else { Ending::NoRoom };
         self.health.add(Limit::EmergencyCalls, u64::from(ending == Ending::NoRoom));
         Some((open, ending))
@@ -265,13 +337,14 @@ impl<Note> OpenCalls<Note> {
 
     /// Takes back a call that cannot be judged yet.
     pub fn postpone(&mut self, mut open: Box<Open<Note>>) {
-        open.deadline += RINGING;
+        open.deadline = open.call.last_attempt().opening.parsed.now + RINGING;
         self.index(&mut open);
         self.put(open);
     }
 
     /// The emergency calls still open at the end of the capture, in the order they began.
     pub fn drain(&mut self) -> Vec<Open<Note>> {
+        self.link_deferred(END_OF_TIME);
         let mut numbers: Vec<_> = self.emergencies.deadlines.iter().map(|(_, number)| *number).collect();
         numbers.sort_unstable();
         numbers.into_iter().filter_map(|number| Some(*self.remove(number)?)).collect()

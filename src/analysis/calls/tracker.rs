@@ -1,19 +1,24 @@
 //! Puts messages into their calls, and says when the set-up of an emergency call is over.
 
-use super::call::Call;
+use super::call::{Call, RINGING, TIMER_B};
 use super::context::{Context, Forwarding, Relation, Urgency};
-use super::leg::{Leg, LegOutcome};
+use super::hops::Hops;
+use super::leg::Leg;
 use super::open::{Ending, Open, OpenCalls, Placement};
 use super::parsed_message::ParsedMessage;
 use super::pcscf::unstripped;
 use super::registrations::Registrations;
 use super::roles::Topology;
+use super::sos_registrations::SosRegistrations;
+use super::verdict;
+use crate::analysis::calls::SURE_RETRANSMISSIONS;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{HOUR, Nanos};
+use crate::input::net::Transport;
 use crate::protocols::emergency::Marker;
-use crate::protocols::sip::{Method, status};
+use crate::protocols::sip::Method;
 
 /// How far the emergency call with a Call-ID has come.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,8 +38,8 @@ pub struct CallTracker<Note> {
     /// By Call-ID.
     emergencies: ExpiringMap<Digest, Progress>,
 
-    /// Sender and receiver of every message, to know whether a response would have been seen.
-    directions: ExpiringMap<Digest, ()>,
+    pub hops: Hops,
+    pub sos_registrations: SosRegistrations,
 }
 
 impl<Note> Default for CallTracker<Note> {
@@ -44,7 +49,8 @@ impl<Note> Default for CallTracker<Note> {
             calls: OpenCalls::default(),
             emergencies: ExpiringMap::new(2 * HOUR, 400_000),
 
-            directions: ExpiringMap::new(HOUR, 1_800_000),
+            hops: Hops::default(),
+            sos_registrations: SosRegistrations::default(),
         }
     }
 }
@@ -61,25 +67,25 @@ impl<Note> CallTracker<Note> {
         context: &mut Context,
     ) -> Option<Placement> {
         let (sip, now) = (&parsed.sip, parsed.now);
+        self.hops.observe(parsed, context);
         if !parsed.is_traceable() {
             return None;
         }
-
-        self.directions.advance(now);
         self.emergencies.advance(now);
 
         if !context.retransmission && parsed.initial && sip.is(Method::Subscribe) {
             context.relation =
                 context.relation.or_else(|| self.registrations.of_target(parsed).map(Relation::SubscribesTo));
         }
-        if parsed.initial || sip.status.is_some() {
-            self.directions.insert(Digest::of((parsed.envelope.src.address, parsed.envelope.dst.address)), ());
-        }
+        self.sos_registrations.observe(parsed, context);
         self.registrations.observe(parsed, context.ends);
 
         let progress = self.emergencies.renew(parsed.call).copied();
         context.in_emergency = progress.is_some();
         let placement = self.place(parsed, opened, progress, context);
+        if placement.is_none() && progress == Some(Progress::SettingUp) && (context.retransmission || !parsed.initial) {
+            self.calls.take_evidence(parsed, context.retransmission);
+        }
         if let Some(at) = placement.filter(|_| sip.is_request())
             && let Some(open) = self.calls.get_mut(at)
         {
@@ -109,31 +115,31 @@ impl<Note> CallTracker<Note> {
             return None;
         }
         let reveals = parsed.markers.has(Marker::AlternativeService);
-        let open_leg = |calls: &mut OpenCalls<Note>, mut leg: Box<Leg>| {
+        let known = parsed.sip.status.and_then(|_| self.calls.place_response(parsed));
+        let at = known.or_else(|| {
+            let mut leg = if reveals { Leg::implied_by(parsed) } else { opened? };
             leg.opening.context = context.clone();
-            calls.add_leg(leg)
-        };
-        let at = if let Some(code) = parsed.sip.status {
-            let known = self.calls.place_response(parsed);
-            if known.is_none() {
-                self.calls.note_stray_response(parsed);
-            }
-            let at = known.or_else(|| reveals.then(|| open_leg(&mut self.calls, Leg::implied_by(parsed)))?)?;
+            self.calls.add_leg(leg)
+        })?;
+        if let Some(code) = parsed.sip.status {
             self.calls.take_response(at, parsed, code, context);
-            at
-        } else {
-            open_leg(&mut self.calls, opened?)?
-        };
+        }
         if parsed.sip.is_request() || reveals {
-            let call = &mut self.calls.get_mut(at)?.call;
-            context.joins = call.several_call_ids();
-            if call.is_emergency() {
-                context.in_emergency = true;
-                call.caller = self.registrations.of_caller(&call.first().opening);
-                call.legs().for_each(|leg| _ = self.emergencies.insert(leg.opening.parsed.call, Progress::SettingUp));
-            }
+            self.note_new_leg(at, context);
         }
         Some(at)
+    }
+
+    /// Tells a message's context about its call, and starts to follow that call if it is an emergency.
+    fn note_new_leg(&mut self, at: Placement, context: &mut Context) {
+        let Some(Open { call, .. }) = self.calls.get_mut(at) else { return };
+        context.joins = call.several_call_ids();
+        if call.is_emergency() {
+            context.in_emergency = true;
+            call.caller = self.registrations.of_caller(&call.first().opening);
+            self.sos_registrations.note_progress(&call.leg(at.leg).opening);
+            call.legs().for_each(|leg| _ = self.emergencies.insert(leg.opening.parsed.call, Progress::SettingUp));
+        }
     }
 
     /// The emergency call in which a message has this place.
@@ -151,25 +157,23 @@ impl<Note> CallTracker<Note> {
         open.map(|open| &mut open.notes)
     }
 
-    /// Decides whether a call went unanswered. False if the capture has yet to show the reverse direction.
-    fn settle(&self, call: &mut Call) -> bool {
-        let is_visible =
-            |leg: &Leg| self.directions.get(&Digest::of((leg.hop.to.address, leg.hop.from.address))).is_some();
-        // A response may have come before the request, or on a hop whose request was not captured.
-        let answered_elsewhere = |leg: &Leg| {
-            let transaction = leg.opening.parsed.transaction;
-            leg.opening.context.answered
-                && call
-                    .legs()
-                    .all(|other| other.opening.parsed.transaction != transaction || other.outcome == LegOutcome::Silent)
-        };
-        let silent = call.status().is_none_or(|code| !status::is_success(code))
-            && call
-                .latest_legs()
-                .all(|leg| leg.outcome == LegOutcome::Silent && leg.hop.is_known() && !answered_elsewhere(leg));
-        let unanswered = silent && call.latest_legs().any(is_visible);
-        call.unanswered = unanswered;
-        unanswered == silent
+    /// Whether the caller's last attempt has really had no response for 32 s.
+    fn is_unanswered(&self, call: &Call) -> bool {
+        call.is_silent()
+            && call.watched_until - call.last_attempt().opening.parsed.now >= TIMER_B
+            && call.latest_legs().any(|leg| self.hops.is_silence_real(&leg.opening, leg.retransmissions))
+    }
+
+    /// Whether later traffic may still show what became of a call that has been silent so far.
+    fn may_still_show(&self, call: &Call) -> bool {
+        let last = call.last_attempt();
+        // A UDP request that was not sent again probably had a response.
+        let is_doubtful =
+            last.opening.parsed.envelope.transport == Transport::Udp && last.retransmissions < SURE_RETRANSMISSIONS;
+        call.is_silent()
+            && !verdict::is_decided(call)
+            && call.watched_until < last.opening.parsed.now + RINGING
+            && (is_doubtful || !self.is_unanswered(call))
     }
 
     /// The next emergency call whose set-up is over by `now`, with its notes.
@@ -177,19 +181,20 @@ impl<Note> CallTracker<Note> {
     pub fn pop_call(&mut self, now: Nanos) -> Option<(Call, Vec<Note>)> {
         loop {
             let (mut open, ending) = self.calls.pop_due(now)?;
-            let waited_before = open.call.legs().any(|leg| leg.outcome == LegOutcome::Silent);
             if ending == Ending::TimeIsUp {
+                if self.may_still_show(&open.call) {
+                    self.calls.postpone(open);
+                    continue;
+                }
                 open.call.time_out();
             }
-            if self.settle(&mut open.call) || waited_before || ending == Ending::NoRoom {
-                return Some(self.close(*open));
-            }
-            self.calls.postpone(open);
+            return Some(self.close(*open));
         }
     }
 
-    fn close(&mut self, Open { call, notes, .. }: Open<Note>) -> (Call, Vec<Note>) {
-        let succeeded = call.status().is_some_and(status::is_success);
+    fn close(&mut self, Open { mut call, notes, .. }: Open<Note>) -> (Call, Vec<Note>) {
+        call.unanswered = self.is_unanswered(&call);
+        let succeeded = verdict::is_answered(&call);
         for parsed in call.legs().map(|leg| &leg.opening.parsed) {
             let progress = if succeeded { Progress::Succeeded } else { Progress::Failed { cseq: parsed.sip.cseq } };
             self.emergencies.insert(parsed.call, progress);
@@ -198,17 +203,20 @@ impl<Note> CallTracker<Note> {
     }
 
     /// The emergency calls that the capture ends in.
-    pub fn finish(&mut self) -> Vec<(Call, Vec<Note>)> {
+    pub fn finish(&mut self, now: Nanos) -> Vec<(Call, Vec<Note>)> {
         let each = self.calls.drain().into_iter().map(|mut open| {
-            self.settle(&mut open.call);
-            (open.call, open.notes)
+            open.call.watched_until = now;
+            if open.call.legs().all(|leg| now - leg.opening.parsed.now >= TIMER_B) {
+                open.call.time_out();
+            }
+            self.close(open)
         });
         each.collect()
     }
 
     /// Counts in `health` the entries that full tables have dropped since this was last called.
     pub fn report(&mut self, health: &mut Health) {
-        health.add(Limit::Addresses, self.directions.take_evicted());
+        self.sos_registrations.report(health);
 
         health.add(Limit::Registrations, self.registrations.take_evicted());
         health.add(Limit::EmergencyCalls, self.emergencies.take_evicted());

@@ -1,21 +1,19 @@
 //! The last ordered step of the analysis. It judges each record in its context, and sums up emergency calls.
 
-use std::collections::VecDeque;
-
 use super::record::Record;
 use super::results::{CoreEvent, EndedCall, NotedFinding, Results};
 use super::settings::Settings;
-use crate::analysis::calls::{Call, CallTracker, Context, Core, KeptMessage, ParsedMessage, Placement};
+use crate::analysis::calls::{
+    Call, CallTracker, CallVerdict, Context, Core, KeptMessage, Outcome, ParsedMessage, Placement,
+};
+use crate::analysis::incidents::{IncidentDetector, ScoredCall, groups_of};
 use crate::analysis::rules::{self, Finding, InCall, Rule, RuleInput, Scope};
-use crate::analysis::ues::{FRESH, UeKeys, UeTracker};
+use crate::analysis::ues::{UeKeys, UeTracker};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos};
 use crate::protocols::pani;
-
-/// The most calls that wait for the packet core's last word.
-const MAX_WAITING: usize = 2000;
 
 /// A call whose set-up is over, with the findings that its messages have had.
 type SetUp = (Call, Vec<NotedFinding>);
@@ -26,35 +24,41 @@ type LateRecords = Vec<(usize, Record)>;
 pub struct Auditor {
     tracker: CallTracker<NotedFinding>,
     ues: UeTracker,
-    /// Calls that were set up so fast that a sighting of the caller may still come.
-    waiting: VecDeque<SetUp>,
+    incidents: IncidentDetector,
     /// The rules that fire once for a call and have fired, by Call-ID. This outlasts the call's set-up.
     fired: ExpiringMap<(Digest, Rule), ()>,
 }
 
 impl Default for Auditor {
     fn default() -> Self {
-        let (tracker, ues, waiting) = Default::default();
-        Self { tracker, ues, waiting, fired: ExpiringMap::new(2 * HOUR, 200_000) }
+        let (tracker, ues, incidents) = Default::default();
+        Self { tracker, ues, incidents, fired: ExpiringMap::new(2 * HOUR, 200_000) }
     }
 }
 
 impl Auditor {
     /// Completes a batch's records. `now` is the clock at its end, and `is_last` says that no more will come.
     pub fn audit(&mut self, results: &mut Results, settings: &Settings, now: Nanos, is_last: bool) {
-        let Results { records, ended, core_events, health } = results;
+        let Results { records, ended, overview, core_events, health } = results;
         let (mut late, mut events) = (LateRecords::new(), core_events.drain(..).peekable());
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
             self.take_events(std::iter::from_fn(|| events.next_if(|event| event.before <= index)));
             self.end_calls(record.parsed.now, settings, ended, |record| late.push((index, record)));
+            overview
+                .one_way_hops
+                .extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(record.parsed.now, health)));
             self.judge(record, settings);
         }
         self.take_events(events);
         self.end_calls(now, settings, ended, |record| late.push((records.len(), record)));
         if is_last {
-            self.end_capture(settings, ended, |record| late.push((records.len(), record)));
+            self.end_capture(now, settings, ended, |record| late.push((records.len(), record)));
         }
         insert_late_records(records, late);
+        overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(now, health)));
+        overview.one_way_now = self.tracker.hops.report(health);
+        overview.registrations = std::mem::take(&mut self.tracker.sos_registrations.results);
+        overview.incidents = self.incidents.take_updates(now, is_last, health);
         self.tracker.report(health);
         health.add(Limit::Calls, self.fired.take_evicted());
         health.add(Limit::Ues, self.ues.take_evicted());
@@ -70,32 +74,34 @@ impl Auditor {
     /// Sums up the calls whose set-up is over by `now`. `emit` takes the findings that only their end could decide.
     #[inline]
     fn end_calls(&mut self, now: Nanos, settings: &Settings, ended: &mut Vec<EndedCall>, mut emit: impl FnMut(Record)) {
-        while let Some(set_up) = self.pop_call(now) {
+        while let Some(set_up) = self.tracker.pop_call(now) {
             ended.push(self.sum_up(set_up, settings, &mut emit));
         }
+        self.end_registrations(now, false, settings, emit);
     }
 
     /// Sums up the calls that are still open when the capture ends.
-    fn end_capture(&mut self, settings: &Settings, ended: &mut Vec<EndedCall>, mut emit: impl FnMut(Record)) {
-        for set_up in std::mem::take(&mut self.waiting).into_iter().chain(self.tracker.finish()) {
+    fn end_capture(
+        &mut self,
+        now: Nanos,
+        settings: &Settings,
+        ended: &mut Vec<EndedCall>,
+        mut emit: impl FnMut(Record),
+    ) {
+        for set_up in self.tracker.finish(now) {
             ended.push(self.sum_up(set_up, settings, &mut emit));
         }
+        self.end_registrations(now, true, settings, emit);
     }
 
-    /// The next emergency call that can be summed up by `now`.
+    /// Reports the emergency registrations that have failed by `now`.
     #[inline]
-    fn pop_call(&mut self, now: Nanos) -> Option<SetUp> {
-        loop {
-            let is_forced = self.waiting.len() > MAX_WAITING;
-            let is_due = |(call, _): &mut SetUp| is_forced || call.first().opening.parsed.now + FRESH < now;
-            if let Some(set_up) = self.waiting.pop_front_if(is_due) {
-                return Some(set_up);
+    fn end_registrations(&mut self, now: Nanos, is_last: bool, settings: &Settings, mut emit: impl FnMut(Record)) {
+        while let Some(failure) = self.tracker.sos_registrations.pop_failure(now, is_last, &self.tracker.hops) {
+            if let Some(finding) = rules::judge_registration(&failure, &settings.policy) {
+                let KeptMessage { parsed, context } = failure.request;
+                emit(Record { parsed, context, findings: vec![finding], late: true, opened: None });
             }
-            let set_up = self.tracker.pop_call(now)?;
-            if !self.ues.has_core_signalling() {
-                return Some(set_up);
-            }
-            self.waiting.push_back(set_up);
         }
     }
 
@@ -161,7 +167,8 @@ impl Auditor {
     }
 
     /// Applies the rules on a whole call. `emit` takes a record for each new finding.
-    fn sum_up(&self, (call, earlier): SetUp, settings: &Settings, mut emit: impl FnMut(Record)) -> EndedCall {
+    fn sum_up(&mut self, (call, earlier): SetUp, settings: &Settings, mut emit: impl FnMut(Record)) -> EndedCall {
+        let verdict = CallVerdict::of(&call, settings.policy.waits);
         let (core, on_cell) = self.check_cell(&call, settings);
         let record = |KeptMessage { parsed, context }: &KeptMessage, findings| Record {
             parsed: parsed.clone(),
@@ -174,7 +181,7 @@ impl Auditor {
         let mut findings = Vec::new();
         earlier.iter().for_each(|noted| _ = note(&mut findings, noted.frame, &noted.finding));
         for (about, finding) in
-            rules::judge_call(&call, &settings.topology, &settings.policy).into_iter().chain(on_cell)
+            rules::judge_call(&call, &verdict, &settings.topology, &settings.policy).into_iter().chain(on_cell)
         {
             if note(&mut findings, about.parsed.stamp.frame, &finding) {
                 emit(record(about, vec![finding]));
@@ -182,7 +189,13 @@ impl Auditor {
         }
         let mut record = record(&call.first().opening, findings.iter().map(|noted| noted.finding.clone()).collect());
         (record.parsed.markers, record.context.joins) = (call.markers, call.several_call_ids());
-        EndedCall { call, findings, record }
+        let groups = groups_of(&call, &verdict, settings.policy.prefer);
+        if verdict.outcome == Outcome::Answered || verdict.outcome.is_failure() {
+            let (dialled, has_failed) = ((record.parsed.now, record.parsed.stamp.time), verdict.outcome.is_failure());
+            let scored = ScoredCall { dialled, has_failed, caller: call.caller_key(), groups: groups.clone() };
+            self.incidents.add(scored, call.watched_until);
+        }
+        EndedCall { call, verdict, groups, findings, record }
     }
 
     /// Checks the cell that a call is routed by against the sightings around its request.

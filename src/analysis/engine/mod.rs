@@ -9,5 +9,5 @@ mod settings;
 pub use auditor::Auditor;
 pub use pani_cache::PaniCache;
 pub use record::Record;
-pub use results::{EndedCall, NotedFinding, Results};
+pub use results::{EndedCall, NotedFinding, Overview, Results};
 pub use settings::{Settings, Shown};

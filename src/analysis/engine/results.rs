@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::pani_cache::PaniCache;
 use super::record::Record;
 use super::settings::Settings;
-use crate::analysis::calls::{Call, Context, Leg, ParsedMessage};
+use crate::analysis::calls::{Call, CallVerdict, Context, Leg, OneWayHop, ParsedMessage, RegistrationResult};
+use crate::analysis::incidents::{Group, IncidentUpdate};
 use crate::analysis::rules::{self, Finding};
 use crate::base::health::{Limit, LossReason};
 use crate::input::net::{Content, Payload, Protocol};
@@ -21,6 +22,8 @@ pub struct NotedFinding {
 /// An emergency call whose set-up is over.
 pub struct EndedCall {
     pub call: Call,
+    pub verdict: CallVerdict,
+    pub groups: Vec<Group>,
     pub findings: Vec<NotedFinding>,
     /// Its first request, with the findings and the markers of the whole call.
     pub record: Record,
@@ -30,6 +33,17 @@ use crate::base::health::Health;
 use crate::input::net::{SourceFrames, Stamp};
 use crate::protocols::packet_core::Event;
 
+/// What a batch shows about the network and the tap as a whole. No filter applies to it.
+#[derive(Clone, Default)]
+pub struct Overview {
+    pub incidents: Vec<IncidentUpdate>,
+    pub registrations: Vec<RegistrationResult>,
+    /// The hops that have been found one-way in this batch.
+    pub one_way_hops: Vec<OneWayHop>,
+    /// How many hops are one-way at its end.
+    pub one_way_now: u64,
+}
+
 /// One batch's share of the analysis.
 #[derive(Default)]
 pub struct Results {
@@ -37,6 +51,7 @@ pub struct Results {
     pub records: Vec<Record>,
     /// The emergency calls whose set-up ended in this batch.
     pub ended: Vec<EndedCall>,
+    pub overview: Overview,
     /// What the packet core said, until the audit.
     pub(super) core_events: Vec<CoreEvent>,
     pub health: Health,

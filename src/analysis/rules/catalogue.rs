@@ -109,6 +109,9 @@ pub enum Rule {
     DroppedLocation,
     CellMiscoded,
     EmergencyCellDiffers,
+    EmergencyStalled,
+    EmergencyNotPickedUp,
+    EmergencyRegistrationFailed,
 }
 
 named!(Rule, "rule");

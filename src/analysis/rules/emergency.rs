@@ -4,15 +4,13 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::input::RuleInput;
 use super::{Entry, Example, Explanation, Finding, Home, Needs, Policy, Rule, Scope, Severity};
-use crate::analysis::calls::{
-    Call, KeptMessage, Leg, LegOutcome, ParsedMessage, Registration, Relation, Role, is_rejection,
-};
+use crate::analysis::calls::{Call, KeptMessage, Leg, ParsedMessage, Registration, Relation, Role};
 use crate::base::named::named;
 use crate::base::text;
 use crate::protocols::emergency::nai::{self, Form, Nai};
 use crate::protocols::emergency::{Marker, urn};
 use crate::protocols::pani::{Family, Key, Value};
-use crate::protocols::sip::{Header, Message, field, status};
+use crate::protocols::sip::{Header, Message, field};
 
 const LOCATED: &str = "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
 
@@ -61,32 +59,6 @@ pub(super) const ENTRIES: &[Entry] = &[
         example: Example::Flow(
             "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2081033C476B4321",
             LOCATED,
-        ),
-    },
-    Entry {
-        rule: Rule::Rejected,
-        severity: Severity::Warning,
-        clause: "TS 24.229 5.2.10",
-        needs: Needs::Nothing,
-        scope: Scope::Call,
-        summary: "A refusal of 400 or more reaches an emergency caller.",
-        reason: "The caller reached nobody. Challenges (401, 407, 422) and the caller's own CANCEL (487) do not count. Nor does a refusal that stays inside the network, one after which a proxy tries another next hop, or a 413, 415, 416, 420, 421, 423 or 494 that a corrected request follows.",
-        example: Example::Flow(
-            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 403 INVITE",
-            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 200 INVITE",
-        ),
-    },
-    Entry {
-        rule: Rule::Unanswered,
-        severity: Severity::Warning,
-        clause: "RFC 3261 timer B",
-        needs: Needs::Nothing,
-        scope: Scope::Call,
-        summary: "An emergency request gets no response within 32 seconds.",
-        reason: "The call was lost. Silent unless the capture goes on that long and shows SIP in the reverse direction.",
-        example: Example::Flow(
-            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\n(40 s later)\ncore -> P-CSCF: OPTIONS sip:192.0.2.1",
-            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\ncore -> P-CSCF: 180 INVITE\n(40 s later)\ncore -> P-CSCF: OPTIONS sip:192.0.2.1",
         ),
     },
     Entry {
@@ -180,15 +152,9 @@ pub(super) fn check_nai(header: Option<Header>, nai: &Nai, out: &mut Vec<Finding
 }
 
 #[inline]
-pub(super) fn check(&RuleInput { parsed, context, emergency, .. }: &RuleInput, out: &mut Vec<Finding>) {
+pub(super) fn check(&RuleInput { parsed, context, .. }: &RuleInput, out: &mut Vec<Finding>) {
     let sip = &parsed.sip;
-    // Any other refusal has to wait for what the sender does next.
-    let is_certain = |code| is_rejection(code) && !status::asks_for_correction(code);
-    if emergency.is_some_and(|place| place.leg().is_from_ue() && place.leg().outcome == LegOutcome::Refused)
-        && sip.status.is_some_and(is_certain)
-    {
-        out.push(rejected(sip));
-    }
+
     // With one Via it is the P-CSCF's own subscription, not a UE's that it forwards.
     if context.relation == Some(Relation::SubscribesTo(Registration::Emergency))
         && context.ends.src == Some(Role::Pcscf)
@@ -201,31 +167,6 @@ pub(super) fn check(&RuleInput { parsed, context, emergency, .. }: &RuleInput, o
         };
         out.push(Finding::new(Rule::RegSubscription, words).on(None, parsed.sip.first_line()));
     }
-}
-
-fn rejected(sip: &Message) -> Finding {
-    let status = sip.status.unwrap_or_default();
-    let words = move || {
-        Explanation::new(format!("the emergency call is refused with {status}"))
-            .hint("look at the node that sent this response first")
-    };
-    Finding::new(Rule::Rejected, words).on(None, sip.first_line())
-}
-
-/// The first rejection that reached the caller and that nothing made good.
-fn rejection(call: &Call) -> Option<&KeptMessage> {
-    call.attempts().find_map(|leg| {
-        let response = leg.response.as_ref()?;
-        let later = || call.attempts().filter(|other| other.serial() > leg.serial());
-        let corrected = status::asks_for_correction(response.status) && later().next().is_some();
-        let elsewhere = |other: &Leg| other.hop.to != leg.hop.to;
-        let failed_over = !leg.is_from_ue()
-            && (later().any(elsewhere)
-                || call
-                    .attempts()
-                    .any(|other| elsewhere(other) && !other.has_failed() && other.outcome != LegOutcome::Silent));
-        response.message.as_deref().filter(|_| !corrected && !failed_over)
-    })
 }
 
 pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a KeptMessage, Finding)> {
@@ -253,14 +194,6 @@ pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a KeptMe
             }),
         ));
     }
-    found.extend(rejection(call).map(|response| (response, rejected(&response.parsed.sip))));
-    if call.unanswered {
-        let words = || {
-            Explanation::new("the emergency request got no response in 32 s")
-                .hint("look at the node that it was last sent to")
-        };
-        let last = call.legs().next_back().map_or(first, |leg| &leg.opening);
-        found.push((last, Finding::new(Rule::Unanswered, words).on(None, last.parsed.sip.first_line())));
-    }
+
     found
 }

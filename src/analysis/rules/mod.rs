@@ -11,11 +11,14 @@ mod input;
 mod location_body;
 mod lrf;
 mod message;
+mod outcome;
 mod parameter_format;
 mod policy;
 mod registry;
 mod true_cell;
 mod value;
+
+use crate::analysis::calls::FailedRegistration;
 
 pub use catalogue::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
 pub use emergency::{CountryCheck, country_check};
@@ -23,7 +26,7 @@ pub use finding::{Explanation, Finding};
 pub use input::{InCall, RuleInput};
 pub use policy::{Home, Policy};
 
-use crate::analysis::calls::{Call, KeptMessage, ParsedMessage, Topology};
+use crate::analysis::calls::{Call, CallVerdict, KeptMessage, ParsedMessage, Topology};
 use crate::analysis::ues::CellCheck;
 use crate::base::health::Health;
 use crate::protocols::emergency::nai::Nai;
@@ -66,6 +69,7 @@ pub fn judge_alone(parsed: &ParsedMessage, policy: &Policy, health: &mut Health,
 #[inline]
 pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Finding>) {
     border::check(input, out);
+    outcome::check(input, out);
     emergency::check(input, out);
     location_body::check(input, out);
     lrf::check(input, out);
@@ -73,14 +77,26 @@ pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Findin
 }
 
 /// The rules that can be decided only once a call's set-up is over. Each finding comes with the message it is about.
-pub fn judge_call<'a>(call: &'a Call, topology: &Topology, policy: &Policy) -> Vec<(&'a KeptMessage, Finding)> {
+pub fn judge_call<'a>(
+    call: &'a Call,
+    verdict: &CallVerdict,
+    topology: &Topology,
+    policy: &Policy,
+) -> Vec<(&'a KeptMessage, Finding)> {
     let mut found = emergency::check_call(call, policy);
+    found.extend(outcome::check_call(call, verdict));
     found.extend(border::check_call(call, topology));
     found.retain_mut(|(_, finding)| policy.admit(finding));
     found
 }
 
-/// Adds what the core's testimony makes of the value that counts in a message from this file.
+/// The finding on an emergency registration that failed, unless its rule is allowed.
+pub fn judge_registration(failure: &FailedRegistration, policy: &Policy) -> Option<Finding> {
+    let mut finding = outcome::registration_failed(failure);
+    policy.admit(&mut finding).then_some(finding)
+}
+
+/// Adds the finding that the core's sighting gives on the value that counts in a message from this file.
 pub fn judge_cell(value: &Value, cell_check: &CellCheck, file: &str, policy: &Policy, out: &mut Vec<Finding>) {
     let Some(mut finding) = true_cell::check(value, cell_check, file, policy) else { return };
     if policy.admit(&mut finding) {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::{Finding, Rule, Severity};
+use crate::analysis::calls::WaitLimits;
 use crate::analysis::cells::CellTable;
 use crate::protocols::pani::{Mcc, Side};
 
@@ -21,13 +22,21 @@ pub struct Policy {
     /// Fixed lines are served by a NASS, which makes their location mandatory.
     pub nass: bool,
     pub home: Home,
+    pub waits: WaitLimits,
     pub cells: Option<Arc<CellTable>>,
 }
 
 impl Default for Policy {
     fn default() -> Self {
         let severities = Rule::ALL.iter().map(|rule| Some(rule.entry().severity)).collect();
-        Self { severities, prefer: Side::default(), nass: false, home: Home::default(), cells: None }
+        Self {
+            severities,
+            prefer: Side::default(),
+            nass: false,
+            home: Home::default(),
+            waits: WaitLimits::default(),
+            cells: None,
+        }
     }
 }
 

@@ -3,9 +3,12 @@
 use std::sync::LazyLock;
 
 use super::catalogue::{Entry, Rule};
-use super::{border, cell_identity, emergency, location_body, lrf, message, parameter_format, true_cell, value};
+use super::{
+    border, cell_identity, emergency, location_body, lrf, message, outcome, parameter_format, true_cell, value,
+};
 
-const GROUPS: [&[Entry]; 9] = [
+const GROUPS: &[&[Entry]] = &[
+    outcome::ENTRIES,
     value::ENTRIES,
     cell_identity::ENTRIES,
     parameter_format::ENTRIES,
@@ -20,7 +23,7 @@ const GROUPS: [&[Entry]; 9] = [
 impl Rule {
     pub fn entry(self) -> &'static Entry {
         static ENTRIES: LazyLock<Vec<&Entry>> = LazyLock::new(|| {
-            let mut entries: Vec<_> = GROUPS.into_iter().flatten().collect();
+            let mut entries: Vec<_> = GROUPS.iter().copied().flatten().collect();
             entries.sort_by_key(|entry| entry.rule);
             entries
         });

@@ -6,5 +6,5 @@ mod table;
 mod tracker;
 
 pub use check::{Check, Miscoding, Verdict};
-pub use sighting::{FRESH, Sighting};
+pub use sighting::Sighting;
 pub use tracker::{CellCheck, UeKeys, UeTracker};

@@ -1,8 +1,8 @@
 //! Charts as inline SVG. They hold numbers and times only, never captured text.
 
 use crate::base::text::grouped;
-use crate::base::time::{SECOND, Time};
-use crate::results::stats::{Bucket, Rates};
+use crate::output::html::{Report, joined};
+use crate::results::stats::{CallStats, Series};
 
 /// A bar of `part` in `whole`, of which `flagged` has findings.
 pub fn share(part: u64, flagged: u64, whole: u64) -> String {
@@ -14,24 +14,50 @@ pub fn share(part: u64, flagged: u64, whole: u64) -> String {
     )
 }
 
-pub fn over_time(rates: &Rates, name: &str, class: &str, pick: fn(&Bucket) -> u64) -> String {
+/// One layer of a chart's bars: its CSS class, its name, and its count in a step.
+pub type Layer<B> = (&'static str, &'static str, fn(&B) -> u64);
+
+/// Bars over time, with the layers stacked from the bottom up. Nothing for an empty series.
+pub fn over_time<B>(series: &Series<B>, name: &str, layers: &[Layer<B>]) -> String {
     const HEIGHT: f64 = 90.0;
-    let (start, step, buckets) = rates.series(120);
-    let (peak, width) = (buckets.iter().map(pick).max().unwrap_or(0), 1000.0 / buckets.len().max(1) as f64);
-    let bars = buckets.iter().map(pick).enumerate().filter(|(_, count)| *count > 0).map(|(index, count)| {
-        let height = (HEIGHT * count as f64 / peak as f64).max(1.0);
-        let (x, y) = (index as f64 * width, 20.0 + HEIGHT - height);
-        format!("<rect class=\"{class}\" x=\"{x:.1}\" y=\"{y:.1}\" width=\"{:.1}\" height=\"{height:.1}\"><title>{count}</title></rect>", width * 0.85)
-    });
-    let end =
-        Time::from_nanos(start.nanos().saturating_add((step as i64).saturating_mul(buckets.len() as i64 * SECOND)));
+    let total = |step: &B| layers.iter().fold(0u64, |total, (.., count)| total.saturating_add(count(step)));
+    let Some(peak) = series.steps.iter().map(total).max() else { return String::new() };
+    let (width, mut bars) = (1000.0 / series.steps.len() as f64, Vec::new());
+    for (index, step) in series.steps.iter().enumerate() {
+        let (x, mut y) = (index as f64 * width, 20.0 + HEIGHT);
+        for (class, label, count) in layers.iter().filter(|(.., count)| count(step) > 0) {
+            let height = (HEIGHT * count(step) as f64 / peak as f64).max(1.0);
+            y -= height;
+            bars.push(format!(
+                "<rect class=\"{class}\" x=\"{x:.1}\" y=\"{y:.1}\" width=\"{:.1}\" height=\"{height:.1}\"><title>{} {label}</title></rect>",
+                width * 0.85,
+                count(step)
+            ));
+        }
+    }
+    let legend = layers
+        .iter()
+        .filter(|_| layers.len() > 1)
+        .map(|(class, label, _)| format!("<tspan class=\"{class}\">■</tspan> {label}"));
     format!(
-        "<svg viewBox=\"0 0 1000 134\" role=\"img\" aria-label=\"{name} over time\"><text y=\"13\">{name} per {} s, peak {}</text>{}\
-<line class=\"axis\" x2=\"1000\" y1=\"110\" y2=\"110\"/><text y=\"126\">{}</text><text x=\"1000\" y=\"126\" text-anchor=\"end\">{} UTC</text></svg>",
-        grouped(step),
+        "<svg viewBox=\"0 0 1000 134\" role=\"img\" aria-label=\"{name} over time\"><text y=\"13\">{name} per {}, peak {}</text>\
+         <text x=\"1000\" y=\"13\" text-anchor=\"end\">{}</text>{}<line class=\"axis\" x2=\"1000\" y1=\"110\" y2=\"110\"/>\
+         <text y=\"126\">{}</text><text x=\"1000\" y=\"126\" text-anchor=\"end\">{} UTC</text></svg>",
+        series.step(),
         grouped(peak),
-        bars.collect::<String>(),
-        start.to_second(),
-        end.to_second()
+        joined(legend, " "),
+        bars.concat(),
+        series.start.to_second(),
+        series.time_of(series.steps.len()).to_second()
     )
+}
+
+/// The outcomes of emergency calls over time.
+pub fn outcomes(report: &Report) -> String {
+    let layers: [Layer<CallStats>; 3] = [
+        ("flagged", "failed", |stats| stats.outcomes.failed()),
+        ("answered", "answered", |stats| stats.outcomes.answered()),
+        ("other", "other", |stats| stats.outcomes.total() - stats.outcomes.decided()),
+    ];
+    over_time(&report.emergency_timeline.series(60), "Emergency calls", &layers)
 }

@@ -2,11 +2,11 @@
 
 mod chart;
 
-use super::text::{finding, summary};
+use super::text::{finding, outcomes, summary};
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::text::{counted, grouped, joined, percent, printable};
 use crate::results::rows::CallRow;
-use crate::results::stats::{Checks, Report, RuleStats};
+use crate::results::stats::{CallStats, Checks, Report, RuleStats};
 
 fn escape(text: &str) -> String {
     quick_xml::escape::escape(printable(text)).into_owned()
@@ -65,7 +65,12 @@ fn call(call: &CallRow) -> String {
         lines(&[call.caller.as_deref(), call.user_agent.as_deref()]),
         lines(&[call.service.as_deref(), Some(&format!("{} registration", call.registration))]),
         lines(&[call.access.as_deref(), Some(&call.place()), core.as_deref()]),
-        lines(&[Some(&call.outcome()), call.psap.as_deref()]),
+        format_args!(
+            "<span class=\"{} whole\">{}</span><br>{}",
+            class(call.outcome_severity()),
+            call.outcome(),
+            lines(&[call.failed_at.as_deref(), call.psap.as_deref()])
+        ),
         joined(findings, "<br>"),
         path(call)
     )
@@ -90,6 +95,25 @@ fn calls(report: &Report) -> String {
     let more = (left > 0)
         .then(|| format!("<p class=\"soft\">And {} more: see <code>paniscope calls</code>.</p>", grouped(left)));
     notes(summary::emergency_notes(report)) + &rows + &more.unwrap_or_default()
+}
+
+/// The outcomes and set-up times by each grouping, and over time.
+fn outcome_tables(report: &Report) -> String {
+    let numbers = joined(outcomes::COLUMNS.map(|name| format!("<th class=\"number\">{name}</th>")), "");
+    let row = |name: &str, stats: &CallStats| {
+        let cells =
+            joined(outcomes::cells(stats).map(|cell| format!("<td class=\"number\">{}</td>", escape(&cell))), "");
+        let class = if stats.outcomes.failed() > 0 { " class=\"error\"" } else { "" };
+        format!("<tr><td><span{class}>{}</span></td>{cells}</tr>", escape(name))
+    };
+    let head = |title: &str| format!("<th class=\"chart\">{title}</th>{numbers}");
+    let by_group = outcomes::GROUPINGS.map(|(by, title)| {
+        table(&head(title), report.ranked_groups(by).iter().take(25).map(|(name, stats)| row(name, stats)))
+    });
+    let series = report.emergency_timeline.series(24);
+    let steps = series.steps.iter().enumerate().filter(|(_, stats)| stats.outcomes.total() > 0);
+    let steps = steps.map(|(index, stats)| row(&outcomes::moment(report, series.time_of(index)), stats));
+    by_group.concat() + &table(&head(&format!("Per {}", series.step())), steps)
 }
 
 fn access(report: &Report) -> String {
@@ -129,24 +153,28 @@ fn true_cell(report: &Report) -> String {
 }
 
 pub fn render(report: &Report) -> String {
-    let rates = chart::over_time(&report.timeline, "Findings", "flagged", |bucket| bucket.findings)
-        + &chart::over_time(&report.timeline, "Messages", "plain", |bucket| bucket.messages);
+    let series = report.timeline.series(120);
+    let rates = chart::outcomes(report)
+        + &chart::over_time(&series, "Findings", &[("flagged", "findings", |bucket| bucket.findings)])
+        + &chart::over_time(&series, "Messages", &[("plain", "messages", |bucket| bucket.messages)]);
     let sections = [
         section("Over time", if report.messages > 0 { &rates } else { "" }),
+        section("Emergency calls", &calls(report)),
+        section("Outcomes and set-up times", &outcome_tables(report)),
         section("Access types", &access(report)),
         section("Is it the true cell?", &true_cell(report)),
         section("Findings", &joined(report.ranked_rules().into_iter().map(rule), "\n")),
-        section("Emergency calls", &calls(report)),
         section("Capture health", &notes(summary::health_notes(report))),
     ];
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
 <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
 <meta name=\"viewport\" content=\"width=device-width\"><title>paniscope report</title>\n<style>\n{}</style></head><body>\n\
-<h1>paniscope report</h1>\n<p class=\"verdict {}\">{}</p>\n<p class=\"soft\">{}{}</p>\n{}</body></html>\n",
+<h1>paniscope report</h1>\n<p class=\"verdict {}\">{}</p>\n<p class=\"soft\">{}. {}{}</p>\n{}</body></html>\n",
         include_str!("style.css"),
-        class(report.worst()),
-        summary::verdict(report),
+        class(outcomes::severity(report)),
+        escape(&outcomes::headline(report).join(" ")),
+        summary::findings(report),
         summary::extent(report),
         if report.redacted { ". Identities and locations are pseudonyms." } else { "" },
         sections.concat()

@@ -46,5 +46,8 @@ pub fn call(call: &CallRow, paint: Paint) -> String {
         let head = paint.severity(diagnosis.severity, format!("{}[{}]", diagnosis.severity, diagnosis.rule));
         format!("  {head}: {} (frame {})", printable(&diagnosis.message), finding.frame)
     });
-    joined([paint.severity(call.worst(), title)].into_iter().chain(facts).chain(findings), "\n") + "\n\n"
+    joined(
+        [paint.severity(call.outcome_severity().max(call.worst()), title)].into_iter().chain(facts).chain(findings),
+        "\n",
+    ) + "\n\n"
 }

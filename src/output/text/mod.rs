@@ -3,6 +3,7 @@
 pub mod decode;
 pub mod finding;
 pub mod lists;
+pub mod outcomes;
 pub mod report;
 pub mod rules;
 pub mod summary;

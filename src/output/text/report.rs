@@ -1,10 +1,11 @@
 //! The report on one screen, with what needs action first.
 
-use super::summary::{culprits, emergency_notes, extent, health_notes, top, true_cell_tables, verdict};
+use super::outcomes::{self, moment};
+use super::summary::{self, culprits, emergency_notes, extent, health_notes, top, true_cell_tables};
 use super::{Paint, column, wrap};
 use crate::analysis::rules::Severity;
 use crate::base::text::{fit, grouped, joined, percent};
-use crate::results::stats::{Checks, Report};
+use crate::results::stats::{CallStats, Checks, Report};
 
 /// The room that the report has.
 #[derive(Clone, Copy)]
@@ -25,7 +26,13 @@ struct Layout<'a> {
 
 impl Layout<'_> {
     fn heading(&mut self, text: &str) {
-        self.lines.extend([String::new(), self.page.paint.bold(text)]);
+        self.gap();
+        self.lines.push(self.page.paint.bold(text));
+    }
+
+    /// An empty line, unless room is short.
+    fn gap(&mut self) {
+        self.lines.extend((self.rows > 2).then(String::new));
     }
 
     fn more(&mut self, left: u64, what: &str) {
@@ -69,29 +76,97 @@ impl Layout<'_> {
         }
         let rest = rules.get(self.rows..).unwrap_or_default();
         self.more(rest.len() as u64, &format!(" (--all): {}", joined(rest.iter().map(|(rule, ..)| rule), ", ")));
-        if self.rows > 2 {
+        if self.rows > 4 {
             self.lines.push(fit(&format!("  Worst senders: {}", top(self.report.senders.ranked(), 3)), width));
         }
     }
 
+    /// Lists the failed calls and the most urgent others. If the failed ones do not fit, a sentence covers them all.
     fn calls(&mut self) {
-        let Page { width, paint, .. } = self.page;
-        let shown = &self.report.calls[..self.report.calls.len().min(self.rows.div_ceil(2))];
-        if !shown.is_empty() {
-            self.heading(&format!("{:28} {:20} STATUS  FINDINGS", "EMERGENCY CALLS", "LOCATION"));
-        }
+        let (Page { width, paint, .. }, report) = (self.page, self.report);
+        let failed = report.emergency_outcomes.failed();
+        let room = self.rows.div_ceil(2).max((failed as usize).min(self.rows.saturating_mul(2)));
+        let shown = &report.calls[..report.calls.len().min(room)];
+        let Some(first) = shown.first() else { return };
+        let time_width = moment(report, first.time).len();
+        self.heading(&format!(
+            "{:1$} {2:12} {3:20} FAILED AT, FINDINGS",
+            "EMERGENCY CALLS",
+            time_width + 18,
+            "OUTCOME",
+            "LOCATION"
+        ));
         for call in shown {
-            let (service, verdict) =
-                (call.service.as_deref().unwrap_or("-"), call.worst().map_or("none".into(), |_| call.rules()));
-            let (what, place) = (column(service, 17), column(&call.place(), 20));
-            self.lines.push(format!(
-                "  {} {what} {place} {:>6}  {}",
-                &call.time.of_day()[..8],
-                call.outcome(),
-                paint.severity(call.worst(), fit(&verdict, width - 58))
-            ));
+            let remarks = joined(call.failed_at.iter().chain(call.worst().map(|_| call.rules()).as_ref()), ", ");
+            let line = format!(
+                "  {} {} {} {} {}",
+                moment(report, call.time),
+                column(call.service.as_deref().unwrap_or("-"), 15),
+                paint.severity(call.outcome_severity(), column(&call.outcome(), 12)),
+                column(&call.place(), 20),
+                paint.severity(call.worst(), fit(&remarks, width - time_width - 53))
+            );
+            self.lines.push(line.trim_end().into());
         }
-        self.more(self.report.emergency_calls.saturating_sub(shown.len() as u64), ": see `paniscope calls`");
+        let listed_failures = shown.iter().filter(|call| call.outcome.is_failure()).count() as u64;
+        if listed_failures < failed {
+            let sentence = format!("All {} failed calls: {}", grouped(failed), outcomes::failures(report));
+            self.lines.extend(
+                wrap(&sentence, width - 2).iter().map(|line| paint.severity(Severity::Error, format!("  {line}"))),
+            );
+        }
+        let others = report.emergency_calls.saturating_sub(failed + shown.len() as u64 - listed_failures);
+        self.more(others, " that did not fail: see `paniscope calls`");
+    }
+
+    fn outcome_table(&mut self, title: &str, rows: impl Iterator<Item = (String, CallStats)>) {
+        let line =
+            |name: &str, cells: [String; 6]| column(name, 26) + &joined(cells.map(|cell| format!("{cell:>9}")), "");
+        self.heading(&line(&title.to_uppercase(), outcomes::COLUMNS.map(str::to_uppercase)));
+        for (name, stats) in rows {
+            let line = line(&format!("  {name}"), outcomes::cells(&stats));
+            self.lines.push(if stats.outcomes.failed() > 0 {
+                self.page.paint.severity(Severity::Error, line)
+            } else {
+                line
+            });
+        }
+    }
+
+    /// The outcomes and set-up times by each grouping and over time, and every incident.
+    fn outcomes_in_full(&mut self) {
+        let report = self.report;
+        for (by, title) in outcomes::GROUPINGS {
+            let rows = report.ranked_groups(by);
+            if !rows.is_empty() {
+                self.outcome_table(
+                    &format!("Calls by {title}"),
+                    rows.into_iter().map(|(name, stats)| (name.into(), stats)),
+                );
+            }
+        }
+        let series = report.emergency_timeline.series(24);
+        if !series.steps.is_empty() {
+            let rows = series.steps.iter().enumerate().filter(|(_, stats)| stats.outcomes.total() > 0);
+            let rows = rows.map(|(index, stats)| (moment(report, series.time_of(index)), stats.clone()));
+            self.outcome_table(&format!("Calls per {}", series.step()), rows);
+        }
+        if report.own_incidents().count() > 1 {
+            self.heading("INCIDENTS");
+            self.lines.extend(
+                report.own_incidents().map(|incident| format!("  {}", incident.describe(|time| moment(report, time)))),
+            );
+        }
+    }
+
+    /// For each grouping, the row with the most failures, or else with the most calls.
+    fn outcomes_in_brief(&mut self) {
+        let report = self.report;
+        let worst = outcomes::GROUPINGS.into_iter().filter_map(|(by, _)| report.ranked_groups(by).into_iter().next());
+        let rows: Vec<_> = worst.map(|(name, stats)| (name.to_owned(), stats)).collect();
+        if !rows.is_empty() {
+            self.outcome_table("Worst groups (see --all)", rows.into_iter());
+        }
     }
 
     fn access(&mut self) {
@@ -140,33 +215,54 @@ impl Layout<'_> {
     }
 
     fn build(mut self) -> Vec<String> {
-        self.lines.push(self.page.paint.severity(self.report.worst(), verdict(self.report)));
-        self.lines.extend(wrap(&extent(self.report), self.page.width));
-        self.findings();
+        let Page { width, height, paint } = self.page;
+        // A program that reads the first line gets all of it. A terminal breaks the line by itself.
+        self.lines.push(paint.severity(outcomes::severity(self.report), outcomes::headline(self.report).join(" ")));
+        self.lines.push(paint.severity(self.report.worst(), summary::findings(self.report)));
+        self.lines.extend(wrap(&extent(self.report), width));
         self.calls();
+        if height.is_none() {
+            self.outcomes_in_full();
+        } else if self.rows > 4 && self.report.emergency_outcomes.failed() > 0 {
+            self.outcomes_in_brief();
+        }
+        self.findings();
         self.access();
-        if self.rows > 2 {
+        if self.rows > 5 {
             self.true_cell();
         }
-        self.lines.push(String::new());
+        self.gap();
+        self.notes();
+        self.lines
+    }
+
+    fn notes(&mut self) {
         let cellular =
             self.report.cellular_network_info.iter().map(|(name, stats)| format!("{name} {}", grouped(stats.messages)));
         let cellular = Some(("Cellular-Network-Info", joined(cellular.take(self.rows), ", ")))
             .filter(|(_, text)| !text.is_empty());
-        cellular
-            .iter()
-            .chain(&emergency_notes(self.report))
-            .chain(&health_notes(self.report))
-            .for_each(|note| self.note(note));
-        self.lines
+        let facts =
+            emergency_notes(self.report).into_iter().chain(cellular).take(if self.rows > 2 { usize::MAX } else { 1 });
+        let (skipped, health): (Vec<_>, Vec<_>) =
+            health_notes(self.report).into_iter().partition(|(name, _)| *name == "Skipped");
+        facts.chain(health).for_each(|note| self.note(&note));
+        if self.page.height.is_none() {
+            skipped.iter().for_each(|note| self.note(note));
+        } else if !skipped.is_empty() {
+            let what = joined(skipped.iter().filter_map(|(_, text)| text.split([':', ',']).next()), "; ");
+            self.note(&("Skipped", format!("{} (see --all)", fit(&what, self.page.width - 23))));
+        }
     }
 }
 
 pub fn render(report: &Report, page: Page) -> String {
     let page = Page { width: page.width.max(80), ..page };
     let build = |rows| Layout { report, page, rows, lines: Vec::new() }.build();
+    let wrapped = (outcomes::headline(report).join(" ").chars().count() - 1) / page.width;
     let lines = match page.height {
-        Some(height) => (3..=12).rev().map(build).find(|lines| lines.len() <= height).unwrap_or_else(|| build(2)),
+        Some(height) => {
+            (2..=12).rev().map(build).find(|lines| lines.len() + wrapped <= height).unwrap_or_else(|| build(1))
+        }
         None => build(usize::MAX),
     };
     lines.join("\n") + "\n"

@@ -1,33 +1,24 @@
 //! What a report says, in the words that the terminal, the HTML page, the dashboard and the monitor share.
 
+use super::outcomes;
 use crate::analysis::calls::Urgency;
 use crate::analysis::rules::{Needs, Rule, Severity};
-use crate::base::health::LossReason;
 use crate::base::text::{counted, fit, grouped, joined};
+use crate::results::rows::OneWayRow;
 use crate::results::stats::{Checks, Merge, NONE, Report, RuleStats};
 
-/// `2 errors, 1 warning; 1 of 3 emergency calls has findings`
-pub fn verdict(report: &Report) -> String {
+/// `2 errors, 1 warning, with findings on 1 emergency call`
+pub fn findings(report: &Report) -> String {
     let counts = Severity::ALL
         .iter()
         .rev()
         .map(|severity| (severity.name(), report.findings_of(*severity)))
         .filter(|(_, count)| *count > 0);
     let findings = Some(joined(counts.map(|(name, count)| counted(count, name)), ", ")).filter(|text| !text.is_empty());
-    let calls = counted(report.emergency_calls, "emergency call");
-    let cut = report.health.counters.get(LossReason::CutEmergencyRequests);
-    let calls = match report.emergency_calls_with_findings {
-        _ if report.emergency_calls == 0 && cut > 0 => {
-            format!("{} too short to follow", counted(cut, "emergency request"))
-        }
-        _ if report.emergency_calls == 0 => "no emergency calls".to_owned(),
-        0 => format!("{calls} without findings"),
-        flagged => format!("findings on {} of {calls}", grouped(flagged)),
-    };
-    if report.messages == 0 && findings.is_none() {
-        "No SIP found".into()
-    } else {
-        format!("{}; {calls}", findings.as_deref().unwrap_or("No findings"))
+    match (findings, report.emergency_calls_with_findings) {
+        (None, _) => "No findings".into(),
+        (Some(findings), 0) => findings,
+        (Some(findings), calls) => format!("{findings}, with findings on {}", counted(calls, "emergency call")),
     }
 }
 
@@ -114,6 +105,14 @@ pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
         (Urgency::Other, "other"),
     ];
     let notes = [
+        ("Emergency calls", outcomes::success(report)),
+        (
+            "Emergency registrations",
+            joined(
+                report.emergency_registrations.iter().map(|(result, count)| format!("{} {result}", grouped(*count))),
+                ", ",
+            ),
+        ),
         ("True cell", true_cell_in_brief(report)),
         ("P-CSCF delay, median/99th percentile in ms", joined(classes.into_iter().filter_map(delay), ", ")),
         (
@@ -130,7 +129,13 @@ pub fn health_notes(report: &Report) -> Vec<(&'static str, String)> {
     let mut notes =
         vec![("Health", if remarks.is_empty() { "nothing lost or unreadable".into() } else { remarks.join("; ") })];
     notes.extend(report.health.damage.iter().take(3).map(|damage| ("Damage", damage.to_string())));
-    if report.messages == 0 {
+    let mut one_way: Vec<_> = report.one_way.iter().map(OneWayRow::describe).collect();
+    one_way.sort();
+    one_way.dedup();
+    if !one_way.is_empty() {
+        notes.push(("One-way", format!("the tap shows no responses on {}", joined(one_way.iter().take(8), ", "))));
+    }
+    if report.messages == 0 && !report.filtered {
         let held = Some(report.health.other_traffic()).filter(|held| !held.is_empty());
         notes.push((
             "Instead of SIP",
@@ -141,7 +146,7 @@ pub fn health_notes(report: &Report) -> Vec<(&'static str, String)> {
         return notes;
     }
     if report.with_pani > 0 && !report.has_core_signalling() {
-        notes.push(("Skipped", "is the cell the true one? Mirror S11, Gx, Rx, S1-MME or N2 as well".into()));
+        notes.push(("Skipped", "the true cell: mirror S11, Gx, Rx, N7, S1-MME or N2 as well".into()));
     }
     for needs in [Needs::Roles, Needs::Cells, Needs::Home, Needs::Lrf] {
         let rules: Vec<_> =

@@ -30,7 +30,7 @@ pub fn is_challenge(status: u16) -> bool {
 }
 
 /// It names something that the sender can put right in a new request: the body's size or type, the URI scheme, an
-/// extension, an expiry or the security agreement.
+/// extension, an expiry, the codecs or the security agreement.
 pub fn asks_for_correction(status: u16) -> bool {
-    matches!(status, 413 | 415 | 416 | 420 | 421 | 423 | 494)
+    matches!(status, 413 | 415 | 416 | 420 | 421 | 423 | 488 | 494)
 }

@@ -6,7 +6,9 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use regex::{Regex, RegexBuilder};
 
-use super::field::{Builtin, Datum, Field, FieldKind, Subject};
+use super::call_field::CallField;
+use super::datum::Datum;
+use super::field::{Builtin, Field, FieldKind, Subject};
 use crate::analysis::calls::Direction;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::text::{hex_value, quote, unknown};
@@ -14,6 +16,7 @@ use crate::base::time::Time;
 use crate::input::net::Transport;
 use crate::protocols::emergency::Marker;
 use crate::protocols::pani::Family;
+use crate::results::table::Type;
 
 #[derive(Debug)]
 pub enum Literal {
@@ -22,6 +25,7 @@ pub enum Literal {
     /// A Call-ID, whose letter case counts.
     Exact(String),
     Number(u64),
+    Real(f64),
     /// An identity in hex, compared by value so that leading zeros do not matter.
     Hex(u64),
     Network(IpNet),
@@ -35,7 +39,11 @@ impl Literal {
         use Builtin as B;
         let wrong = |what: &str| format!("{} is not {what}", quote(text));
         let name = |name: &str| Self::Text(name.into());
-        let FieldKind::Builtin(builtin) = field.source else { return Ok(name(text)) };
+        let builtin = match &field.source {
+            FieldKind::Builtin(builtin) => *builtin,
+            FieldKind::Header(_) => return Ok(name(text)),
+            FieldKind::Call(field) => return Self::of_call_field(field, text),
+        };
         match builtin {
             B::Frame | B::CoreFrame | B::SrcPort | B::DstPort | B::Port | B::Status | B::CSeqNumber => {
                 text.parse().map(Self::Number).map_err(|_| wrong("a number"))
@@ -53,7 +61,7 @@ impl Literal {
             B::Time => {
                 Time::parse(text).map(Self::Time).ok_or_else(|| wrong("a time such as \"2026-01-31 22:00:00\" (UTC)"))
             }
-            B::Retransmission | B::NetworkProvided => match text.to_lowercase().as_str() {
+            B::Cut | B::Retransmission | B::NetworkProvided => match text.to_lowercase().as_str() {
                 "true" | "1" => Ok(Self::Flag(true)),
                 "false" | "0" => Ok(Self::Flag(false)),
                 _ => Err(wrong("true or false")),
@@ -77,6 +85,21 @@ impl Literal {
         }
     }
 
+    fn of_call_field(field: &CallField, text: &str) -> Result<Self, String> {
+        let like = |builtin| Self::parse(&Field::of(builtin), text);
+        match field.kind() {
+            Type::Int32 | Type::Int64 | Type::Real => {
+                text.parse().map(Self::Real).map_err(|_| format!("{} is not a number", quote(text)))
+            }
+            Type::Flag => like(Builtin::Cut),
+            Type::Time => like(Builtin::Time),
+            Type::Name(names) if !names().iter().any(|name| name.eq_ignore_ascii_case(text)) => {
+                Err(unknown(field.name(), text, names().iter().copied()))
+            }
+            _ => Ok(like(Builtin::Addr).unwrap_or_else(|_| Self::Text(text.into()))),
+        }
+    }
+
     /// How the datum stands to this literal.
     fn rank(&self, datum: &Datum) -> Option<Ordering> {
         Some(match (datum, self) {
@@ -87,6 +110,7 @@ impl Literal {
             },
             (Datum::Text(text), Self::Hex(literal)) => hex_value(text.as_bytes())?.cmp(literal),
             (Datum::Number(number), Self::Number(literal)) => number.cmp(literal),
+            (Datum::Real(number), Self::Real(literal)) => number.partial_cmp(literal)?,
             (Datum::Address(address), Self::Network(network)) if network.contains(address) => Ordering::Equal,
             (Datum::Address(address), Self::Network(network)) => address.cmp(&network.addr()),
             (Datum::Time(time), Self::Time(literal)) => time.cmp(literal),

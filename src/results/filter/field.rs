@@ -1,20 +1,20 @@
 //! The fields that a filter can test and that `messages -e` can show.
 
 use std::borrow::Cow;
-use std::fmt;
-use std::net::IpAddr;
 
 use strum::{IntoStaticStr, VariantArray};
 
+use super::call_field::CallField;
+use super::datum::Datum;
 use crate::analysis::engine::Record;
-use crate::analysis::rules::{Finding, Severity};
+use crate::analysis::rules::Finding;
 use crate::base::named::named;
 use crate::base::text::{self, nearest, quote};
-use crate::base::time::Time;
 use crate::input::net::Content;
 use crate::protocols::emergency::Marker;
-use crate::protocols::pani::{Part, Side, Value};
+use crate::protocols::pani::{Access, Part, Side, Value};
 use crate::protocols::sip::{Header, field};
+use crate::results::rows::{Call, CallRow, LocationRow};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "snake_case")]
@@ -34,6 +34,7 @@ pub enum Builtin {
     Status,
     CallId,
     Retransmission,
+    Cut,
     UserAgent,
     Pani,
     Access,
@@ -129,6 +130,8 @@ pub enum FieldKind {
     Builtin(Builtin),
     /// Any SIP header, by name.
     Header(String),
+    /// A field of the emergency call that a message belongs to.
+    Call(CallField),
 }
 
 #[derive(Clone, Debug)]
@@ -137,34 +140,25 @@ pub struct Field {
     only: Only,
 }
 
-/// One value of a field.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Datum<'a> {
-    Text(Cow<'a, str>),
-    Number(u64),
-    Address(IpAddr),
-    Time(Time),
-    Severity(Severity),
-    Flag(bool),
-}
-
 /// What a filter is applied to.
+#[derive(Clone, Copy)]
 pub struct Subject<'a> {
     pub record: &'a Record,
     pub findings: &'a [Finding],
     pub prefer: Side,
+    /// The emergency call that the record belongs to.
+    pub call: Option<&'a CallRow>,
+    /// The call itself is judged, and the record is its first request.
+    pub is_call: bool,
 }
 
-impl fmt::Display for Datum<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Text(text) => text.fmt(f),
-            Self::Number(number) => number.fmt(f),
-            Self::Address(address) => address.fmt(f),
-            Self::Time(time) => time.fmt(f),
-            Self::Severity(severity) => severity.fmt(f),
-            Self::Flag(flag) => flag.fmt(f),
-        }
+impl<'a> Subject<'a> {
+    pub fn of(record: &'a Record, prefer: Side) -> Self {
+        Self { record, findings: &record.findings, prefer, call: None, is_call: false }
+    }
+
+    pub fn of_call(call: &'a Call, prefer: Side) -> Self {
+        Self { call: Some(&call.row), is_call: true, ..Self::of(&call.record, prefer) }
     }
 }
 
@@ -181,7 +175,16 @@ impl Field {
         if let Some((builtin, only)) = alias.or_else(|| Some((Builtin::from_name(name)?, Only::Always))) {
             return Ok(Self { source: FieldKind::Builtin(builtin), only });
         }
-        let known = || Builtin::ALL.iter().map(|builtin| builtin.name()).chain(ALIASES.iter().map(|alias| alias.0));
+        if let Some(field) = CallField::parse(name) {
+            return Ok(Self { source: FieldKind::Call(field), only: Only::Always });
+        }
+        let known = || {
+            Builtin::ALL
+                .iter()
+                .map(|builtin| builtin.name())
+                .chain(ALIASES.iter().map(|alias| alias.0))
+                .chain(CallField::names())
+        };
         let header = name.get(..4).filter(|prefix| prefix.eq_ignore_ascii_case("sip.")).map(|_| &name[4..]);
         let slip = |near: &str| {
             near.starts_with("sip.") && strsim::damerau_levenshtein(&near.to_lowercase(), &name.to_lowercase()) <= 1
@@ -198,6 +201,14 @@ impl Field {
             }
             None => Err(text::unknown("field", name, known())),
         }
+    }
+
+    pub fn of(builtin: Builtin) -> Self {
+        Self { source: FieldKind::Builtin(builtin), only: Only::Always }
+    }
+
+    pub fn is_of_call(&self) -> bool {
+        matches!(self.source, FieldKind::Call(_))
     }
 
     /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
@@ -217,6 +228,7 @@ impl Field {
             && match &self.source {
                 FieldKind::Header(name) => parsed.sip.named(name).any(|value| visit(text(field::unfold(value)))),
                 FieldKind::Builtin(builtin) => builtin.any(subject, visit),
+                FieldKind::Call(field) => subject.call.is_some_and(|call| field.values(call).into_iter().any(visit)),
             }
     }
 }
@@ -231,6 +243,9 @@ impl Builtin {
     fn any<'a>(self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
         let record = subject.record;
         let envelope = &record.parsed.envelope;
+        if let Some(values) = subject.call.filter(|_| subject.is_call).and_then(|call| self.of_call(call)) {
+            return values.into_iter().any(visit);
+        }
         match self {
             Self::Addr => Self::Src.any(subject, visit) || Self::Dst.any(subject, visit),
             Self::Port => {
@@ -263,6 +278,25 @@ impl Builtin {
                 .any(|value| visit(Datum::Text(value))),
             _ => self.single(subject).is_some_and(visit),
         }
+    }
+
+    /// The values of a field that a call's row has too. None for a field that is read from the call's first request.
+    fn of_call(self, call: &CallRow) -> Option<Vec<Datum<'_>>> {
+        let of_location =
+            |pick: fn(&LocationRow) -> &Option<String>| call.location.as_ref().and_then(|place| pick(place).as_deref());
+        let value = match self {
+            Self::Status => return Some(call.status.iter().map(|status| Datum::Number((*status).into())).collect()),
+            Self::CallId => return Some(call.legs.iter().map(|leg| text(&leg.call_id)).collect()),
+            Self::UserAgent => call.user_agent.as_deref(),
+            Self::Access | Self::CountedAccess => call.access.as_deref(),
+            Self::Family => call.access.as_deref().and_then(Access::named).map(|access| access.family.name()),
+            Self::Mcc => of_location(|place| &place.mcc),
+            Self::Mnc => of_location(|place| &place.mnc),
+            Self::Area => of_location(|place| &place.area),
+            Self::Cell => of_location(|place| &place.cell),
+            _ => return None,
+        };
+        Some(value.into_iter().map(text).collect())
     }
 
     fn of_value(self, value: &Value) -> Option<Cow<'_, str>> {
@@ -303,6 +337,7 @@ impl Builtin {
             Self::CallId => sip.text(Header::CallId).map(text),
             Self::CSeqNumber => sip.has(Header::CSeq).then(|| Datum::Number(sip.cseq.into())),
             Self::Retransmission => Some(Datum::Flag(context.retransmission)),
+            Self::Cut => Some(Datum::Flag(!sip.whole)),
             Self::UserAgent => sip.user_agent().map(text),
             Self::CountedAccess => {
                 subject.record.effective(subject.prefer).map(|effective| text(effective.access.access_name()))

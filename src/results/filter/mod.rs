@@ -1,7 +1,10 @@
 //! The display filter (`-Y`, and `/` in the dashboard), in Wireshark's style.
 
+mod call_field;
 mod compare;
+mod datum;
 mod field;
+mod selector;
 mod syntax;
 
 use std::fmt;
@@ -10,11 +13,11 @@ use std::ops::Range;
 use unicode_width::UnicodeWidthStr;
 
 use self::compare::Test;
+
 pub use self::field::{Builtin, Field, Subject};
-use crate::analysis::engine::Record;
+pub use self::selector::Selector;
 use crate::analysis::rules::Finding;
 use crate::base::text::printable;
-use crate::protocols::pani::Side;
 
 #[derive(Debug)]
 enum Expression {
@@ -33,10 +36,21 @@ impl Expression {
             Self::Test(test) => test.holds(subject),
         }
     }
+
+    fn asks_about_calls(&self) -> bool {
+        match self {
+            Self::Any(parts) | Self::All(parts) => parts.iter().any(Self::asks_about_calls),
+            Self::Not(inner) => inner.asks_about_calls(),
+            Self::Test(test) => test.field.is_of_call(),
+        }
+    }
 }
 
 #[derive(Debug)]
-pub struct Filter(Expression);
+pub struct Filter {
+    expression: Expression,
+    asks_about_calls: bool,
+}
 
 /// A mistake in a filter.
 #[derive(Clone, Debug)]
@@ -48,32 +62,31 @@ pub struct Mistake {
 
 impl Filter {
     pub fn parse(text: &str) -> Result<Self, Mistake> {
-        syntax::parse(text).map(Self).map_err(|(span, message)| Mistake { text: text.into(), span, message })
+        let expression = syntax::parse(text).map_err(|(span, message)| Mistake { text: text.into(), span, message })?;
+        Ok(Self { asks_about_calls: expression.asks_about_calls(), expression })
+    }
+
+    /// Whether it tests a field that only an emergency call has, such as `outcome`.
+    pub fn asks_about_calls(&self) -> bool {
+        self.asks_about_calls
     }
 
     /// Whether it needs parentheses to be joined to another by `&&`.
     pub fn has_alternatives(&self) -> bool {
-        matches!(&self.0, Expression::Any(parts) if parts.len() > 1)
+        matches!(&self.expression, Expression::Any(parts) if parts.len() > 1)
     }
 
-    pub fn matches(&self, record: &Record, prefer: Side) -> bool {
-        self.0.holds(&Subject { record, findings: &record.findings, prefer })
+    pub fn matches(&self, subject: &Subject) -> bool {
+        self.expression.holds(subject)
     }
 
     /// Of a matching record's findings, those that the filter asks for: each that matches alone, or else all.
-    pub fn findings<'a>(&self, record: &'a Record, prefer: Side) -> Vec<&'a Finding> {
+    pub fn findings<'a>(&self, subject: &Subject<'a>) -> Vec<&'a Finding> {
+        let all = subject.findings;
         let alone =
-            |finding: &&Finding| self.0.holds(&Subject { record, findings: std::slice::from_ref(*finding), prefer });
-        let chosen: Vec<_> =
-            record.findings.iter().filter(|finding| record.findings.len() > 1 && alone(finding)).collect();
-        if chosen.is_empty() { record.findings.iter().collect() } else { chosen }
-    }
-
-    /// The record with only the findings that the filter asks for.
-    pub fn narrow(&self, record: &mut Record, prefer: Side) {
-        if record.findings.len() > 1 {
-            record.findings = self.findings(record, prefer).into_iter().cloned().collect();
-        }
+            |finding: &&Finding| self.matches(&Subject { findings: std::slice::from_ref(*finding), ..*subject });
+        let chosen: Vec<_> = all.iter().filter(|finding| all.len() > 1 && alone(finding)).collect();
+        if chosen.is_empty() { all.iter().collect() } else { chosen }
     }
 }
 

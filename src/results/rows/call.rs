@@ -4,20 +4,24 @@ use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
+use super::call::calls::Outcome;
 use super::core::CoreRow;
 use super::finding::Diagnosis;
 use super::leg::LegRow;
 use super::location::LocationRow;
 use super::{address, kept};
+use crate::Family;
 use crate::analysis::calls::{self, Registration};
 use crate::analysis::engine::{EndedCall, NotedFinding, Record, Settings};
+use crate::analysis::incidents::Group;
 use crate::analysis::rules::{self, CountryCheck, Severity};
 use crate::analysis::ues::Check;
+use crate::base::hash::Digest;
 use crate::base::text::joined;
 use crate::base::time::{MILLISECOND, Time};
 use crate::protocols::emergency::{Marker, Service};
 use crate::protocols::packet_core::CoreInterface;
-use crate::protocols::pani::{Key, Side};
+use crate::protocols::pani::{Access, Key, Side};
 use crate::protocols::sip::{Header, field};
 use crate::results::table::{Layout, row};
 
@@ -25,13 +29,20 @@ use crate::results::table::{Layout, row};
 #[derive(Clone)]
 pub struct Call {
     pub row: CallRow,
+    /// What it has in common with other calls.
+    pub groups: Vec<Group>,
     /// Its first request with all the call's findings, for filters.
     pub record: Record,
 }
 
 impl Call {
     pub fn new(ended: EndedCall, settings: &Settings) -> Self {
-        Self { row: CallRow::new(&ended.call, &ended, settings), record: ended.record }
+        Self { row: CallRow::new(&ended.call, &ended, settings), groups: ended.groups, record: ended.record }
+    }
+
+    /// The digests of all its Call-IDs.
+    pub fn call_ids(&self) -> &[Digest] {
+        self.record.context.joins.as_deref().unwrap_or(std::slice::from_ref(&self.record.parsed.call))
     }
 }
 
@@ -64,7 +75,7 @@ row! {
         /// The address of the first leg's sender.
         src: Option<String> [Address] = address(call.first().hop.from),
         /// The caller's User-Agent.
-        user_agent: Option<String> [UserAgent] = call.requests().find_map(|parsed| parsed.sip.user_agent()).map(kept),
+        user_agent: Option<String> [UserAgent] = call.user_agent().map(kept),
         /// The most exact URN or number on any leg.
         service: Option<String> [Service] = service(call),
         /// The emergency markers of all legs.
@@ -95,10 +106,26 @@ row! {
         /// The packet core's sighting of the caller.
         #[serde(default)]
         core: Option<CoreRow> [Nested] = ended.record.context.core.cell_check().map(CoreRow::new),
+        /// Whether the call got through. It is `unknown` in a report from a release that did not say.
+        #[serde(default)]
+        outcome: Outcome [Public] = ended.verdict.outcome,
+        /// For a rejected or stalled call, the farthest node of its last attempt.
+        #[serde(default)]
+        failed_at: Option<String> [Address] = ended.verdict.failed_at(call).and_then(address),
     }
     derived(row) {
         /// The location in one line. It is the CSV column `location`.
         place: Option<String> = row.location.as_ref().map(LocationRow::describe),
+        /// The kind of access.
+        family: Option<Family> = row.access.as_deref().and_then(Access::named).map(|access| access.family),
+        /// The MCC of the caller's cell.
+        mcc: Option<&str> = row.location.as_ref().and_then(|place| place.mcc.as_deref()),
+        /// Its MNC.
+        mnc: Option<&str> = row.location.as_ref().and_then(|place| place.mnc.as_deref()),
+        /// Its LAC or TAC.
+        area: Option<&str> = row.location.as_ref().and_then(|place| place.area.as_deref()),
+        /// The cell.
+        cell: Option<&str> = row.location.as_ref().and_then(|place| place.cell.as_deref()),
         /// The rules that fired, the most severe first. It is the CSV column `findings`.
         rules: Vec<&str> = row.ranked_rules(),
         /// The number of legs. It is the CSV column `legs`.
@@ -137,12 +164,18 @@ impl Layout for CallRow {
     const CSV: &'static [&'static str] = &[
         "file", "frame", "time", "call_id", "caller", "src", "user_agent", "service", "markers", "registration", "access",
         "place", "relay", "country_check", "status", "psap", "setup_ms", "rules", "leg_count", "core_check",
-        "core_source", "core_frame", "core_cell",
+        "core_source", "core_frame", "core_cell", "outcome", "failed_at",
     ];
     const CSV_TITLES: &'static [(&'static str, &'static str)] =
         &[("place", "location"), ("rules", "findings"), ("leg_count", "legs")];
-    const PARQUET: &'static [&'static str] = &[];
+    #[rustfmt::skip]
+    const PARQUET: &'static [&'static str] = &[
+        "file", "frame", "time", "call_id", "caller", "src", "user_agent", "service", "markers", "registration",
+        "access", "family", "mcc", "mnc", "area", "cell", "place", "country_check", "status", "outcome", "failed_at",
+        "psap", "setup_ms", "findings", "leg_count", "core_check",
+    ];
     const DETAILS: &'static [(&'static str, &'static str)] = &[
+        ("outcome", "outcome_text"),
         ("caller", "caller_text"),
         ("recognised by", "markers_text"),
         ("registration", "registration_text"),
@@ -150,7 +183,6 @@ impl Layout for CallRow {
         ("core saw", "core_text"),
         ("relay", "relay"),
         ("country", "country_check"),
-        ("outcome", "outcome_text"),
         ("PSAP", "psap"),
         ("cell's PSAP", "cell_psap"),
         ("Call-ID", "frame_text"),
@@ -200,8 +232,23 @@ impl CallRow {
         }
     }
 
+    /// The outcome, with the status of a rejection: `answered`, `rejected 503`.
     pub fn outcome(&self) -> String {
-        self.status.map_or_else(|| "-".into(), |status| status.to_string())
+        match (self.outcome, self.status) {
+            (Outcome::Rejected | Outcome::Redirected | Outcome::Unknown, Some(status)) => {
+                format!("{} {status}", self.outcome)
+            }
+            (outcome, _) => outcome.to_string(),
+        }
+    }
+
+    /// The colour of the outcome. None is that of an answered call.
+    pub fn outcome_severity(&self) -> Option<Severity> {
+        match self.outcome {
+            Outcome::Answered => None,
+            Outcome::Rejected | Outcome::Stalled => Some(Severity::Error),
+            Outcome::Cancelled | Outcome::Redirected | Outcome::Unknown => Some(Severity::Note),
+        }
     }
 
     fn ranked_rules(&self) -> Vec<&'static str> {
@@ -232,7 +279,7 @@ impl CallRow {
     }
 
     fn describe_outcome(&self) -> String {
-        let status = self.status.map_or("no final response".into(), |status| status.to_string());
+        let status = self.outcome() + &self.failed_at.as_ref().map(|node| format!(" at {node}")).unwrap_or_default();
         joined([Some(status), self.setup_ms.map(|ms| format!("set up in {ms:.0} ms"))].into_iter().flatten(), ", ")
     }
 }

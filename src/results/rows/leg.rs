@@ -10,7 +10,7 @@ use crate::analysis::engine::Settings;
 use crate::base::named::named;
 use crate::base::time::Time;
 use crate::protocols::pani;
-use crate::protocols::sip::Header;
+use crate::protocols::sip::{Header, status};
 use crate::results::table::row;
 
 /// What the sender of a leg did to the location that reached it.
@@ -83,7 +83,11 @@ impl LegRow {
     /// `10.0.0.7 → 192.0.2.1: answered 200, linked by caller, location lost (frame 7)`
     pub fn describe(&self) -> String {
         let [src, dst] = [&self.src, &self.dst].map(|address| address.as_deref().unwrap_or("?"));
-        let status = self.status.map(|status| format!(" {status}")).unwrap_or_default();
+        let outcome = match self.status {
+            Some(status::TERMINATED) => "cancelled".into(),
+            Some(status) => format!("{} {status}", self.outcome),
+            None => self.outcome.to_string(),
+        };
         let link = self.link.map(|link| format!(", linked by {link}")).unwrap_or_default();
         let location = match (self.location_change, &self.location) {
             (Some(LocationChange::Appeared), Some(place)) => format!("location {} appears", place.describe()),
@@ -92,6 +96,6 @@ impl LegRow {
             (None, Some(place)) => format!("location {}", place.describe()),
             (None, None) => "no location".into(),
         };
-        format!("{src} → {dst}: {}{status}{link}, {location} (frame {})", self.outcome, self.frame)
+        format!("{src} → {dst}: {outcome}{link}, {location} (frame {})", self.frame)
     }
 }

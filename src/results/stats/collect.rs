@@ -6,7 +6,8 @@ use super::rates::Bucket;
 use super::report::access_row;
 use super::{AccessStats, Checks, Report, RuleStats, Tally};
 use crate::analysis::calls::Core;
-use crate::analysis::engine::{Record, Settings, Shown};
+use crate::analysis::engine::{Overview, Record, Settings, Shown};
+use crate::analysis::incidents::{Group, IncidentUpdate};
 use crate::analysis::rules::Finding;
 use crate::analysis::ues::Check;
 use crate::base::health::{Health, Limit};
@@ -16,7 +17,8 @@ use crate::input::capture::{Damage, LinkChange};
 use crate::input::net::{Content, Protocol};
 use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::field;
-use crate::results::rows::{CallRow, FindingRow};
+use crate::results::rows::{Call, FindingRow, IncidentRow, OneWayRow};
+use crate::results::stats::{CallStats, Merge};
 
 /// What a stretch of the capture held, apart from its records.
 #[derive(Clone, Default)]
@@ -143,7 +145,28 @@ impl Report {
         health.add(Limit::Senders, stats.senders.add(&sender, 1) + self.senders.add(&sender, 1));
     }
 
-    pub fn add_call(&mut self, call: &CallRow) {
+    pub fn add_overview(&mut self, overview: &Overview) {
+        for IncidentUpdate { incident, stands } in &overview.incidents {
+            let evicted = self.incidents.update(IncidentRow::new(incident), *stands);
+            self.health.counters.add(Limit::Incidents, evicted);
+        }
+        overview.registrations.iter().for_each(|result| *self.emergency_registrations.entry(*result).or_default() += 1);
+        overview.one_way_hops.iter().for_each(|hop| self.keep_one_way(OneWayRow::new(hop)));
+    }
+
+    pub fn add_call(&mut self, Call { row: call, groups, .. }: &Call) {
+        let stats = CallStats::of(call);
+        for Group { by, name } in groups {
+            self.health.counters.add(Limit::CallGroups, self.emergency_by.add(*by, name, stats.outcomes));
+            if call.setup_ms.is_some() {
+                self.emergency_setup_by.add(*by, name, stats.setup.clone());
+            }
+        }
+        self.emergency_outcomes.absorb(stats.outcomes);
+        self.emergency_setup.absorb(stats.setup.clone());
+        if call.time.is_known() {
+            self.emergency_timeline.add(call.time, stats);
+        }
         self.emergency_calls += 1;
         self.emergency_calls_with_findings += u64::from(!call.findings.is_empty());
         self.keep_call(call.clone());
@@ -156,5 +179,6 @@ impl Report {
         self.skipped_rules =
             skipped.filter_map(|rule| Some((rule, rule.entry().needs.setting()?.to_owned()))).collect();
         self.note_estimates();
+        self.incidents.0 = self.own_incidents().cloned().collect();
     }
 }

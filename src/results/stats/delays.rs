@@ -54,9 +54,10 @@ impl Merge for Delays {
 
 impl Serialize for Delays {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut object = serializer.serialize_struct("Delays", 5)?;
+        let mut object = serializer.serialize_struct("Delays", 6)?;
         object.serialize_field("requests", &self.count())?;
         object.serialize_field("median_ms", &self.percentile(50))?;
+        object.serialize_field("p95_ms", &self.percentile(95))?;
         object.serialize_field("p99_ms", &self.percentile(99))?;
         object.serialize_field("exact", &false)?;
         object.serialize_field("histogram", &self.histogram)?;

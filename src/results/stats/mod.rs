@@ -5,6 +5,7 @@ mod collect;
 mod delays;
 mod distinct;
 mod health;
+mod outcomes;
 mod rates;
 mod redaction;
 mod report;
@@ -12,8 +13,10 @@ mod tally;
 
 pub use checks::Checks;
 pub use collect::Coverage;
+pub use delays::Delays;
 pub use health::CaptureHealth;
-pub use rates::{Bucket, Rates};
+pub use outcomes::{CallStats, Outcomes};
+pub use rates::{Rates, Series};
 pub use report::{AccessStats, Report, RuleStats, SCHEMA};
 pub use tally::{OTHERS, Tally, clipped};
 

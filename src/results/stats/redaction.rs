@@ -3,6 +3,7 @@
 use super::report::{Report, RuleStats};
 use super::{Merge, OTHERS};
 use crate::results::redact::Redactor;
+use crate::results::rows::redact_group;
 
 impl Report {
     /// Replaces what identifies someone. Every field is named here, so that a new one cannot be forgotten.
@@ -10,6 +11,8 @@ impl Report {
         #[rustfmt::skip]
         let Self {
             redacted, access, cellular_network_info, rules, user_agents, core_by_handset, senders, calls, health,
+            incidents, emergency_by, emergency_setup_by, one_way,
+            filtered: _, emergency_outcomes: _, emergency_setup: _, emergency_timeline: _, emergency_registrations: _,
             schema: _, inputs: _, first: _, last: _, packets: _, messages: _, retransmissions: _, with_pani: _,
             with_findings: _, emergency_calls: _, emergency_calls_with_findings: _, findings: _, legs: _, markers: _,
             emergency_nai: _, emergency_nai_carriers: _, forwarding_delay: _, skipped_rules: _, timeline: _,
@@ -33,6 +36,10 @@ impl Report {
         core_by_handset.rename(|agent| redactor.agent(agent));
         senders.rename(|ip| redactor.address(ip));
         redactor.row(calls);
+        redactor.row(&mut incidents.0);
+        redactor.row(one_way);
+        emergency_by.rename(|by, name| redact_group(by, name, redactor));
+        emergency_setup_by.rename(|by, name| redact_group(by, name, redactor));
         health.damage.iter_mut().for_each(|damage| redactor.damage(damage));
     }
 }

@@ -8,8 +8,10 @@ use serde::{Deserialize, Serialize};
 use super::checks::{Checks, Handsets};
 use super::delays::Delays;
 use super::distinct::Distinct;
+use super::outcomes::{ByGroup, Incidents};
 use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
-use crate::analysis::calls::{Direction, Urgency};
+use crate::analysis::calls::{Direction, Outcome, RegistrationResult, Urgency};
+use crate::analysis::incidents::GroupBy;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::health::{Health, Limit, Traffic};
 use crate::base::text::{clip, grouped};
@@ -18,13 +20,15 @@ use crate::input::net::Protocol;
 use crate::protocols::emergency::Marker;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::Family;
-use crate::results::rows::{CallRow, FindingRow};
+use crate::results::rows::{CallRow, FindingRow, IncidentRow, OneWayRow};
+use crate::results::stats::{CallStats, Outcomes};
 
 /// The version of the JSON form. Keys may be added within a version; anything else needs a migration.
 pub const SCHEMA: u32 = 1;
 /// Access types that no release has. The standard's own always get a row.
 const MAX_UNKNOWN_ACCESSES: usize = 200;
 const MAX_CALLS: usize = 1000;
+const MAX_ONE_WAY_HOPS: usize = 100;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct AccessStats {
@@ -51,6 +55,8 @@ pub struct RuleStats {
 pub struct Report {
     pub schema: u32,
     pub redacted: bool,
+    /// A display filter chose what is counted.
+    pub filtered: bool,
     pub inputs: u64,
     pub first: Option<Time>,
     pub last: Option<Time>,
@@ -61,6 +67,16 @@ pub struct Report {
     pub with_findings: u64,
     pub emergency_calls: u64,
     pub emergency_calls_with_findings: u64,
+    pub emergency_outcomes: Outcomes,
+    pub incidents: Incidents,
+    pub emergency_by: ByGroup<Outcomes>,
+    /// The time from dialling to ringing or an answer.
+    pub emergency_setup: Delays,
+    pub emergency_setup_by: ByGroup<Delays>,
+    pub emergency_timeline: Rates<CallStats>,
+    pub emergency_registrations: BTreeMap<RegistrationResult, u64>,
+    /// The earliest few of the hops that `health` counts as one-way.
+    pub one_way: Vec<OneWayRow>,
     pub findings: BTreeMap<Rule, u64>,
     pub access: BTreeMap<String, AccessStats>,
     /// Cellular-Network-Info, kept apart from PANI.
@@ -78,7 +94,7 @@ pub struct Report {
     pub senders: Tally<10_000>,
     /// Messages by user agent.
     pub user_agents: Tally<10_000>,
-    /// Those with findings first, then by time.
+    /// Failed calls first, then those with findings, then by time.
     pub calls: Vec<CallRow>,
     pub timeline: Rates,
     /// From the first signalling of the packet core on.
@@ -136,13 +152,46 @@ impl Report {
     }
 
     pub(super) fn keep_call(&mut self, call: CallRow) {
-        let at = self
-            .calls
-            .partition_point(|known| (Reverse(known.worst()), known.order()) < (Reverse(call.worst()), call.order()));
+        let urgency =
+            |call: &CallRow| Reverse((call.outcome.is_failure(), call.worst().filter(|_| !call.outcome.is_failure())));
+        let at = self.calls.partition_point(|known| (urgency(known), known.order()) < (urgency(&call), call.order()));
         if at < MAX_CALLS {
             self.calls.insert(at, call);
             self.calls.truncate(MAX_CALLS);
         }
+    }
+
+    pub(super) fn keep_one_way(&mut self, hop: OneWayRow) {
+        self.one_way.insert(self.one_way.partition_point(|known| *known < hop), hop);
+        self.one_way.truncate(MAX_ONE_WAY_HOPS);
+    }
+
+    /// Completes a stored report from a release that gave no outcomes: its calls count as unknown.
+    pub fn upgrade(&mut self) {
+        let unjudged = self.emergency_calls.saturating_sub(self.emergency_outcomes.total());
+        self.emergency_outcomes.absorb(Outcomes::of(Outcome::Unknown, unjudged));
+    }
+
+    /// The outcomes and set-up times of one grouping's rows. Those with the most failures come first.
+    pub fn ranked_groups(&self, by: GroupBy) -> Vec<(&str, CallStats)> {
+        let setup = |name| self.emergency_setup_by.get(by, name).cloned().unwrap_or_default();
+        let rows = self
+            .emergency_by
+            .rows(by)
+            .map(|(name, outcomes)| (name, CallStats { outcomes: *outcomes, setup: setup(name) }));
+        let mut rows: Vec<_> = rows.collect();
+        rows.sort_by_key(|(_, stats)| Reverse((stats.outcomes.failed(), stats.outcomes.total())));
+        rows
+    }
+
+    /// The incidents that have a failed call among those counted. A filter may have left out all calls of one.
+    pub fn own_incidents(&self) -> impl Iterator<Item = &IncidentRow> {
+        self.incidents.0.iter().filter(|incident| {
+            let outcomes = self.emergency_by.get(incident.by, &incident.name).unwrap_or(&self.emergency_outcomes);
+            let is_counted =
+                incident.by == GroupBy::All || self.emergency_by.get(incident.by, &incident.name).is_some();
+            !self.filtered || is_counted && outcomes.failed() > 0
+        })
     }
 
     pub(super) fn cover(&mut self, first: Option<Time>, last: Option<Time>) {
@@ -204,36 +253,15 @@ impl Report {
 
 impl Merge for Report {
     fn absorb(&mut self, other: Self) {
+        #[rustfmt::skip]
         let Self {
-            schema: _,
-            redacted,
-            inputs,
-            first,
-            last,
-            packets,
-            messages,
-            retransmissions,
-            with_pani,
-            with_findings,
-            emergency_calls,
-            emergency_calls_with_findings,
-            findings,
-            access,
-            cellular_network_info,
-            legs,
-            markers,
-            emergency_nai,
-            emergency_nai_carriers,
-            forwarding_delay,
-            skipped_rules,
-            health,
-            rules,
-            senders,
-            user_agents,
-            calls,
-            timeline,
-            core_by_handset,
+            schema: _, redacted, filtered, inputs, first, last, packets, messages, retransmissions, with_pani,
+            with_findings, emergency_calls, emergency_calls_with_findings, emergency_outcomes, incidents, emergency_by,
+            emergency_setup, emergency_setup_by, emergency_timeline, emergency_registrations, one_way, findings, access,
+            cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
+            skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset,
         } = other;
+        self.filtered |= filtered;
         self.redacted |= redacted;
         self.cover(first, last);
         self.inputs.absorb(inputs);
@@ -244,6 +272,12 @@ impl Merge for Report {
         self.with_findings.absorb(with_findings);
         self.emergency_calls.absorb(emergency_calls);
         self.emergency_calls_with_findings.absorb(emergency_calls_with_findings);
+        self.emergency_outcomes.absorb(emergency_outcomes);
+        self.emergency_setup.absorb(emergency_setup);
+        self.emergency_setup_by.absorb(emergency_setup_by);
+        self.emergency_timeline.absorb(emergency_timeline);
+        self.emergency_registrations.absorb(emergency_registrations);
+        one_way.into_iter().for_each(|hop| self.keep_one_way(hop));
         self.findings.absorb(findings);
         self.legs.absorb(legs);
         self.markers.absorb(markers);
@@ -262,6 +296,8 @@ impl Merge for Report {
                 row.absorb(stats);
             }
         }
+        counters.add(Limit::Incidents, self.incidents.absorb(incidents));
+        counters.add(Limit::CallGroups, self.emergency_by.absorb(emergency_by));
         counters.add(Limit::Senders, self.senders.absorb(senders));
         counters.add(
             Limit::UserAgents,

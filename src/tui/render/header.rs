@@ -7,7 +7,8 @@ use super::canvas::Canvas;
 use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
 use crate::analysis::rules::Severity;
 use crate::base::text::{counted, fit, grouped, joined};
-use crate::output::text::summary::{extent, verdict};
+use crate::output::text::outcomes;
+use crate::output::text::summary::{self, extent};
 use crate::tui::app::{App, Target};
 use crate::tui::pane::View;
 
@@ -22,15 +23,27 @@ fn state(app: &App) -> String {
     format!("{state}  {}", app.source.name)
 }
 
-fn totals(app: &App, width: usize) -> Line<'static> {
+/// The outcomes of the emergency calls, any incident, and the totals. They share lines as far as they fit.
+fn totals(app: &App, width: usize) -> Vec<Line<'static>> {
     let (totals, finished) = (&app.snapshot.frozen.totals, app.snapshot.frozen.finished);
     if totals.messages == 0 && !finished {
-        return span(format!(" No SIP yet in {}", counted(totals.packets, "packet")), DIM).into();
+        return vec![span(format!(" No SIP yet in {}", counted(totals.packets, "packet")), DIM).into()];
     }
-    let verdict = format!(" {}", verdict(totals));
-    let extent = Some(extent(totals)).filter(|extent| verdict.len() + extent.len() + 2 <= width);
-    let extent = extent.unwrap_or_else(|| counted(totals.messages, "message"));
-    Line::from(vec![span(verdict, theme::severity(totals.worst()).bold()), span(format!("  {extent}"), PLAIN)])
+    let style = theme::severity(outcomes::severity(totals)).bold();
+    let headline = outcomes::headline(totals).into_iter().map(|sentence| span(format!(" {sentence}"), style));
+    let findings = span(format!(" {}.", summary::findings(totals)), theme::severity(totals.worst()));
+    let mut lines = Vec::<Line>::new();
+    for part in headline.chain([findings]) {
+        match lines.last_mut() {
+            Some(line) if line.width() + part.width() <= width => line.push_span(part),
+            _ => lines.push(part.into()),
+        }
+    }
+    if let Some(line) = lines.last_mut() {
+        let extent = Some(extent(totals)).filter(|extent| line.width() + extent.len() < width);
+        line.push_span(span(format!(" {}", extent.unwrap_or_else(|| counted(totals.messages, "message"))), PLAIN));
+    }
+    lines
 }
 
 fn filter(app: &App, width: usize) -> Option<Line<'static>> {
@@ -63,7 +76,7 @@ fn not_kept(app: &App, width: usize) -> Option<Line<'static>> {
 
 /// The lines under the tabs.
 pub fn lines(app: &App, width: usize) -> Vec<Line<'static>> {
-    [Some(totals(app, width)), filter(app, width), not_kept(app, width)].into_iter().flatten().collect()
+    totals(app, width).into_iter().chain(filter(app, width)).chain(not_kept(app, width)).collect()
 }
 
 pub fn draw(canvas: &mut Canvas, area: Rect, lines: &[Line]) {

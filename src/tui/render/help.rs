@@ -27,7 +27,7 @@ const KEYS: &[(&str, &str)] = &[
 
 const FILTERS: &[(&str, &str)] = &[
     ("Operators", "== != < <= > >= contains matches in {…} && || !"),
-    ("Examples", "emergency && severity >= warning"),
+    ("Examples", "outcome == stalled && failed_at == 203.0.113.9"),
     ("", "ip.addr == 10.0.0.0/8 && status in {380, 400..699}"),
     ("", "sip.P-Charging-Vector && leg == to-ue"),
 ];

@@ -9,10 +9,12 @@ use super::canvas::{Canvas, Cell, cell, column, prose, styled};
 use super::theme::{self, DIM, PLAIN, span};
 use crate::analysis::rules::Severity;
 use crate::base::text::{grouped, percent};
+use crate::output::text::outcomes;
 use crate::output::text::summary::{culprits, emergency_notes, health_notes};
-use crate::results::stats::{Bucket, Report};
+use crate::results::stats::Report;
 use crate::tui::checked::{CheckedRow, true_cell_rows};
 use crate::tui::grouping::Grouping;
+use crate::tui::outcome_rows::{OutcomeRow, outcome_rows};
 use crate::tui::pane::Pane;
 
 /// Rows for each table: what it needs, or else an even share of what the others leave.
@@ -34,22 +36,29 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     let is_chosen = canvas.app.focus == Pane::Handsets;
     let access_need = if is_chosen && !canvas.wide { 0 } else { need(report.access.len()) };
     let checked_need = if is_chosen || canvas.wide && !checked.is_empty() { need(checked.len().min(8)) } else { 0 };
-    let [rules_area, calls_area, checked_area, access_area, rates_area, health_area] = {
-        let [tables, bottom] =
-            Layout::vertical([Fill(1), Length(if canvas.wide { area.height / 4 } else { 6 })]).areas(area);
-        let heights =
-            share(tables.height, [need(report.rules.len()), need(report.calls.len()), access_need, checked_need]);
-        let spare = heights[3].saturating_sub(checked_need as u16);
-        let [rules, calls, access, checked] =
-            Layout::vertical([heights[0], heights[1], heights[2], heights[3] - spare].map(Length)).areas(tables);
-        let bottom = Rect { y: bottom.y - spare, height: bottom.height + spare, ..bottom };
-        let [rates, health] = match (canvas.wide, canvas.app.focus) {
-            (true, _) => Layout::horizontal([Fill(3), Fill(2)]).areas(bottom),
-            (false, Pane::Health) => Layout::vertical([Length(0), Fill(1)]).areas(bottom),
-            (false, _) => Layout::vertical([Length(3 + 2 * (spare / 4).min(3)), Fill(1)]).areas(bottom),
-        };
-        [rules, calls, checked, access, rates, health]
+    let groups = outcome_rows(report);
+    let has_focus = canvas.app.focus == Pane::Outcomes;
+    let groups_need = if has_focus || canvas.wide && !groups.is_empty() { need(groups.len().min(8)) } else { 0 };
+    let access_need = if has_focus && !canvas.wide { 0 } else { access_need };
+    let [tables, bottom] =
+        Layout::vertical([Fill(1), Length(if canvas.wide { area.height / 4 } else { 6 })]).areas(area);
+    let mut heights = share(
+        tables.height,
+        [need(report.calls.len()), need(report.rules.len()), access_need, groups_need, checked_need],
+    );
+    let spare = heights[4].saturating_sub(checked_need as u16);
+    heights[4] -= spare;
+    let [calls_area, rules_area, access_area, groups_area, checked_area] =
+        Layout::vertical(heights.map(Length)).areas(tables);
+    let bottom = Rect { y: bottom.y - spare, height: bottom.height + spare, ..bottom };
+    let [rates_area, health_area] = match (canvas.wide, canvas.app.focus) {
+        (true, _) => Layout::horizontal([Fill(3), Fill(2)]).areas(bottom),
+        (false, Pane::Health) => Layout::vertical([Length(0), Fill(1)]).areas(bottom),
+        (false, _) => Layout::vertical([Length(4 + 3 * (spare / 6).min(2)), Fill(1)]).areas(bottom),
     };
+    if groups_need > 0 {
+        outcome_table(canvas, groups_area, &groups);
+    }
     rules(canvas, rules_area, report);
     calls(canvas, calls_area, report);
     if access_need > 0 {
@@ -98,20 +107,36 @@ fn calls(canvas: &mut Canvas, area: Rect, report: &Report) {
         column("User agent", 16).growing(1).optional(1),
         column("Access", 16).optional(2),
         column("Location", 19).growing(3),
-        column("Status", 6).right(),
-        column("Findings", 20).growing(3),
+        column("Outcome", 12),
+        column("Failed at", 15).growing(1).optional(1),
+        column("Findings", 16).growing(3),
     ];
     canvas.table((area, Pane::Emergencies), &columns, (report.calls.len(), "None"), |at| {
         let call = &report.calls[at];
         let text = |text: &Option<String>| cell(text.as_deref().unwrap_or("-"));
         vec![
-            cell(format!("{} {}", &call.time.of_day()[..8], call.service.as_deref().unwrap_or("-"))),
+            cell(format!("{} {}", outcomes::moment(report, call.time), call.service.as_deref().unwrap_or("-"))),
             text(&call.user_agent),
             text(&call.access),
             cell(call.place()),
-            cell(call.outcome()),
+            styled(call.outcome(), theme::severity(call.outcome_severity())),
+            text(&call.failed_at),
             styled(call.worst().map_or("none".into(), |_| call.rules()), theme::severity(call.worst())),
         ]
+    });
+}
+
+fn outcome_table(canvas: &mut Canvas, area: Rect, rows: &[OutcomeRow]) {
+    let numbers = outcomes::COLUMNS
+        .into_iter()
+        .zip([0, 0, 1, 0, 0, 0])
+        .map(|(title, optional)| column(title, 8).right().optional(optional));
+    let columns: Vec<_> = [column("Emergency calls by", 26).growing(1)].into_iter().chain(numbers).collect();
+    canvas.table((area, Pane::Outcomes), &columns, (rows.len(), "No emergency calls"), |at| {
+        let row = &rows[at];
+        let style = if row.stats.outcomes.failed() > 0 { theme::severity(Severity::Error) } else { PLAIN };
+        let name = format!("{} {}", row.title.to_lowercase(), row.name);
+        [name].into_iter().chain(outcomes::cells(&row.stats)).map(|text| styled(text, style)).collect()
     });
 }
 
@@ -158,29 +183,30 @@ fn true_cell(canvas: &mut Canvas, area: Rect, rows: &[CheckedRow]) {
 }
 
 fn rates(canvas: &mut Canvas, area: Rect, report: &Report) {
-    type Pick = fn(&Bucket) -> u64;
-    const LABEL: u16 = 21;
+    const LABEL: u16 = 23;
     let columns = usize::from(canvas.room(area).saturating_sub(LABEL));
-    let (start, step, buckets) = report.timeline.series(columns);
-    let title = if buckets.is_empty() {
+    let series = report.timeline.series(columns);
+    let title = if series.steps.is_empty() {
         "Over time".into()
     } else {
-        format!("Per {} s from {} UTC", grouped(step), start.to_second())
+        format!("Per {} from {} UTC", series.step(), series.start.to_second())
     };
     let inner = canvas.frame(area, None, &title);
-    let picks: [(_, Pick, _); 2] = [
-        ("Messages", |bucket| bucket.messages, theme::BAR),
-        ("Findings", |bucket| bucket.findings, theme::severity(Severity::Error).not_bold()),
+    let (calls, red) = (report.emergency_timeline.aligned_with(&series), theme::severity(Severity::Error).not_bold());
+    let charts: [(_, Vec<u64>, _); 3] = [
+        ("Messages", series.steps.iter().map(|bucket| bucket.messages).collect(), theme::BAR),
+        ("Findings", series.steps.iter().map(|bucket| bucket.findings).collect(), theme::severity(Severity::Warning)),
+        ("Failed calls", calls.iter().map(|stats| stats.outcomes.failed()).collect(), red),
     ];
-    for ((name, pick, style), place) in picks.into_iter().zip(Layout::vertical([Fill(1); 2]).areas::<2>(inner)) {
+    for ((name, counts, style), place) in charts.into_iter().zip(Layout::vertical([Fill(1); 3]).areas::<3>(inner)) {
         let [label, chart] = Layout::horizontal([Length(LABEL), Fill(1)]).areas(place);
-        let peak = buckets.iter().map(pick).max().unwrap_or(0);
+        let peak = counts.iter().copied().max().unwrap_or(0);
         let text = Line::from(vec![span(name, PLAIN), span(format!(" max {}", grouped(peak)), DIM)]);
         canvas.line(label, usize::from(label.height).saturating_sub(1), &text);
         // A rare event must show as at least the lowest bar.
         let least = peak.div_ceil(8 * u64::from(chart.height.max(1)));
-        let bars = buckets.iter().map(pick).map(|count| if count > 0 { count.max(least) } else { 0 });
-        let bars = bars.flat_map(|count| std::iter::repeat_n(count, (columns / buckets.len()).max(1)));
+        let bars = counts.iter().map(|count| if *count > 0 { least.max(*count) } else { 0 });
+        let bars = bars.flat_map(|count| std::iter::repeat_n(count, (columns / counts.len()).max(1)));
         Sparkline::default().data(bars).style(style).render(chart, canvas.buffer);
     }
 }

@@ -1,0 +1,173 @@
+//! Which directions of each hop the tap shows. Silence on a hop means something only if a response would be seen.
+
+use std::collections::VecDeque;
+
+use super::call::TIMER_B;
+use super::context::Context;
+use super::leg::KeptMessage;
+use super::parsed_message::ParsedMessage;
+use super::roles::Role;
+use crate::base::address::Address;
+use crate::base::expiring_map::ExpiringMap;
+use crate::base::hash::Digest;
+use crate::base::health::{Health, Limit, LossReason};
+use crate::base::time::{HOUR, Nanos, Time};
+use crate::protocols::sip::Method;
+
+/// How many hops can be watched for staying one-way, and how many can count as one-way at a time.
+const MAX_ONE_WAY: usize = 1000;
+/// A request that was sent again this often has surely had no response.
+pub const SURE_RETRANSMISSIONS: u8 = 3;
+
+/// A hop that has shown requests and no responses for 32 s. An end is None if it stands for all UEs of a P-CSCF.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OneWayHop {
+    pub from: Option<Address>,
+    pub to: Option<Address>,
+    pub since: Time,
+}
+
+/// What the tap has shown of the requests that one end of a hop sends.
+#[derive(Clone, Copy, Default)]
+struct Sender {
+    /// One bit for each Call-ID, by its digest, whose INVITE has come since the other end's last response.
+    unanswered: u64,
+    /// The transaction of that response, in case a capture shows it before its request.
+    last_answered: u32,
+    has_sent: bool,
+    is_one_way: bool,
+}
+
+/// Names one end of a hop: the digest of the two addresses, and which of them it is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct End(Digest, usize);
+
+impl End {
+    #[inline]
+    fn of([own, other]: [Address; 2]) -> Self {
+        if own <= other { Self(Digest::of((own, other)), 0) } else { Self(Digest::of((other, own)), 1) }
+    }
+}
+
+/// A message's sender and receiver, with the unknown address for any UE.
+#[inline]
+fn nodes(parsed: &ParsedMessage, context: &Context) -> [Address; 2] {
+    let node = |address, role| if role == Some(Role::Ue) { Address::default() } else { address };
+    [node(parsed.envelope.src.address, context.ends.src), node(parsed.envelope.dst.address, context.ends.dst)]
+}
+
+pub struct Hops {
+    table: ExpiringMap<Digest, [Sender; 2]>,
+    /// The hops that have turned one-way less than 32 s ago, the oldest first.
+    suspects: VecDeque<(Nanos, End, OneWayHop)>,
+    one_way: Vec<End>,
+    overflowed: u64,
+}
+
+impl Default for Hops {
+    fn default() -> Self {
+        Self { table: ExpiringMap::new(HOUR, 900_000), suspects: VecDeque::new(), one_way: Vec::new(), overflowed: 0 }
+    }
+}
+
+impl Hops {
+    #[inline]
+    pub fn observe(&mut self, parsed: &ParsedMessage, context: &Context) {
+        if parsed.envelope.src.address == Address::default() {
+            return;
+        }
+        self.table.advance(parsed.now);
+        let nodes = nodes(parsed, context);
+        let end @ End(key, side) = End::of(nodes);
+        let (senders, call_bit) = (self.table.entry(key), 1 << parsed.call.slot(64));
+        senders[side].has_sent = true;
+        if parsed.sip.status.is_some() {
+            // Within one host, both ends have one address.
+            let side = if nodes[0] == nodes[1] { side } else { 1 - side };
+            let requester = &mut senders[side];
+            (requester.unanswered, requester.last_answered) = (0, parsed.transaction.bits() as u32);
+            if std::mem::take(&mut requester.is_one_way) {
+                self.suspects.retain(|(_, suspect, _)| *suspect != End(key, side));
+                self.one_way.retain(|known| *known != End(key, side));
+            }
+            return;
+        }
+        let sender = &mut senders[side];
+        match parsed.sip.method {
+            Some(Method::Invite)
+                if !context.retransmission && sender.last_answered != parsed.transaction.bits() as u32 =>
+            {
+                sender.unanswered |= call_bit;
+            }
+            Some(Method::Ack | Method::Prack | Method::Cancel)
+                if sender.unanswered & call_bit != 0 && !sender.is_one_way =>
+            {
+                sender.is_one_way = true;
+                let [from, to] = nodes.map(|node| node.ip().map(|_| node));
+                if self.suspects.len() < MAX_ONE_WAY {
+                    self.suspects.push_back((parsed.now, end, OneWayHop { from, to, since: parsed.stamp.time }));
+                } else {
+                    self.overflowed += 1;
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// The next hop that has stayed one-way for 32 s by `now`.
+    #[inline]
+    pub fn pop_one_way(&mut self, now: Nanos, health: &mut Health) -> Option<OneWayHop> {
+        let (_, end, hop) = self.suspects.pop_front_if(|(since, ..)| *since + TIMER_B <= now)?;
+        health.count(LossReason::OneWayHops);
+        if self.one_way.len() < MAX_ONE_WAY {
+            self.one_way.push(end);
+        }
+        Some(hop)
+    }
+
+    /// Whether the tap would have shown a response to this request, which was sent again so many times.
+    pub fn is_silence_real(&self, KeptMessage { parsed, context }: &KeptMessage, retransmissions: u8) -> bool {
+        // The hop may have been seen before its sender was known to be a UE.
+        let ends = [nodes(parsed, context), [parsed.envelope.src.address, parsed.envelope.dst.address]].map(End::of);
+        let senders = || ends.iter().filter_map(|End(key, side)| Some((self.table.get(key)?, *side)));
+        let is_one_host = parsed.envelope.src.address == parsed.envelope.dst.address;
+        retransmissions >= SURE_RETRANSMISSIONS
+            || senders().any(|(both, side)| both[1 - side].has_sent || is_one_host && both[side].last_answered != 0)
+                && !senders().any(|(both, side)| both[side].is_one_way)
+    }
+
+    /// Counts in `health` what full tables have dropped, and returns how many hops are one-way now.
+    pub fn report(&mut self, health: &mut Health) -> u64 {
+        health.add(Limit::Addresses, self.table.take_evicted() + std::mem::take(&mut self.overflowed));
+        self.one_way.retain(|End(key, _)| self.table.get(key).is_some());
+        self.one_way.len() as u64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::calls::testing::messages_in;
+
+    /// Whether the silence after the first message is real, and how many hops stay one-way.
+    fn watch(script: &str) -> (bool, usize) {
+        let (mut hops, messages) = (Hops::default(), messages_in(script));
+        messages.iter().for_each(|(parsed, context)| hops.observe(parsed, context));
+        let (parsed, context) = messages[0].clone();
+        let one_way = std::iter::from_fn(|| hops.pop_one_way(HOUR, &mut Health::default())).count();
+        (hops.is_silence_real(&KeptMessage { parsed, context }, 0), one_way)
+    }
+
+    #[test]
+    fn all_ues_of_a_p_cscf_are_one_sender() {
+        assert_eq!(watch("UE -> P-CSCF: INVITE tel:112"), (false, 0));
+        assert_eq!(watch("UE -> P-CSCF: INVITE tel:112\n(call b)\nP-CSCF -> UE2: OPTIONS sip:a"), (true, 0));
+    }
+
+    #[test]
+    fn a_hop_is_one_way_from_an_ack_without_a_response_until_the_next_response() {
+        let blind = "core -> PSAP: INVITE tel:112\nPSAP -> core: OPTIONS sip:a\ncore -> PSAP: ACK sip:a";
+        assert_eq!(watch(blind), (false, 1));
+        assert_eq!(watch(&format!("{blind}\n(call b)\nPSAP -> core: 200 BYE")), (true, 0));
+    }
+}

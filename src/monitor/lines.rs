@@ -1,0 +1,73 @@
+//! The JSON lines that the monitor writes.
+
+use serde::Serialize;
+
+use crate::analysis::incidents::IncidentUpdate;
+use crate::pipeline::Output;
+use crate::results::redact::Redactor;
+use crate::results::rows::{CallRow, FindingRow, IncidentRow};
+
+#[derive(Clone, Copy, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum IncidentEvent {
+    Began,
+    Ended,
+    /// Another incident explains its calls better, and has lines of its own.
+    Superseded,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "type", rename_all = "lowercase")]
+pub enum Line {
+    Finding(Box<FindingRow>),
+    Call(Box<CallRow>),
+    Incident {
+        event: IncidentEvent,
+        #[serde(flatten)]
+        incident: IncidentRow,
+    },
+}
+
+impl Line {
+    pub fn redact(&mut self, redactor: &Redactor) {
+        match self {
+            Self::Finding(row) => redactor.row(&mut **row),
+            Self::Call(row) => redactor.row(&mut **row),
+            Self::Incident { incident, .. } => redactor.row(incident),
+        }
+    }
+}
+
+/// Makes the lines of each batch.
+#[derive(Default)]
+pub struct Lines {
+    /// The incidents that have had their first line and not yet their last.
+    announced: Vec<IncidentRow>,
+}
+
+impl Lines {
+    pub fn of(&mut self, output: &Output) -> Vec<Line> {
+        let findings = output.results.records.iter().flat_map(|record| {
+            record.findings.iter().map(move |finding| Line::Finding(Box::new(FindingRow::new(record, finding))))
+        });
+        let calls = output.calls.iter().map(|call| Line::Call(Box::new(call.row.clone())));
+        let incidents = output.results.overview.incidents.iter().filter_map(|update| self.of_incident(update));
+        findings.chain(calls).chain(incidents).collect()
+    }
+
+    fn of_incident(&mut self, update: &IncidentUpdate) -> Option<Line> {
+        let incident = IncidentRow::new(&update.incident);
+        let announced = self.announced.iter().position(|known| known.is(&incident));
+        let event = match (announced, update.stands, incident.ongoing) {
+            (None, true, true) => IncidentEvent::Began,
+            (Some(_), true, false) => IncidentEvent::Ended,
+            (Some(_), false, _) => IncidentEvent::Superseded,
+            _ => return None,
+        };
+        match announced {
+            Some(at) => _ = self.announced.remove(at),
+            None => self.announced.push(incident.clone()),
+        }
+        Some(Line::Incident { event, incident })
+    }
+}

@@ -1,0 +1,101 @@
+//! Whether emergency calls got through, in the words that the terminal, the HTML page and the dashboard share.
+
+use crate::analysis::calls::Outcome;
+use crate::analysis::incidents::GroupBy;
+use crate::analysis::rules::Severity;
+use crate::base::health::LossReason;
+use crate::base::text::{counted, grouped, joined};
+use crate::base::time::Time;
+use crate::results::stats::{CallStats, Delays, Report};
+
+/// The groupings that have a table, each with its title.
+pub const GROUPINGS: [(GroupBy, &str); 4] = [
+    (GroupBy::NextHop, "Next hop"),
+    (GroupBy::Area, "Area"),
+    (GroupBy::Access, "Access type"),
+    (GroupBy::Handset, "Handset"),
+];
+pub const COLUMNS: [&str; 6] = ["Answered", "Failed", "Other", "Success", "Median", "95th"];
+
+/// A time as short as the report allows: with its date only if the report spans several days.
+pub fn moment(report: &Report, time: Time) -> String {
+    let days = [report.first, report.last].map(|time| time.map(|time| time.to_second()[..10].to_owned()));
+    if days[0] == days[1] || !time.is_known() { time.of_day()[..8].to_owned() } else { time.to_second() }
+}
+
+/// `22 emergency calls: 2 answered, 20 failed, 0 cancelled`
+fn counts(report: &Report) -> String {
+    let (outcomes, cut) = (&report.emergency_outcomes, report.health.counters.get(LossReason::CutEmergencyRequests));
+    let cut = (cut > 0).then(|| format!("{} too short to follow", counted(cut, "emergency request")));
+    if report.emergency_calls == 0 {
+        let none = if report.filtered { "No emergency call matches the filter" } else { "No emergency calls" };
+        return cut.unwrap_or_else(|| none.into());
+    }
+    let always = [
+        (outcomes.answered(), "answered"),
+        (outcomes.failed(), "failed"),
+        (outcomes.get(Outcome::Cancelled), "cancelled"),
+    ];
+    let rare = [Outcome::Redirected, Outcome::Unknown].map(|outcome| (outcomes.get(outcome), outcome.name()));
+    let parts = always.into_iter().chain(rare.into_iter().filter(|(count, _)| *count > 0));
+    let parts = joined(parts.map(|(count, name)| format!("{} {name}", grouped(count))).chain(cut), ", ");
+    format!("{}: {parts}", counted(report.emergency_calls, "emergency call"))
+}
+
+/// A sentence that names the largest incident, if there is one.
+fn incident(report: &Report) -> Option<String> {
+    let largest = report.own_incidents().max_by_key(|incident| (incident.failed, std::cmp::Reverse(incident.first)))?;
+    let title = match report.own_incidents().count() {
+        1 => "Incident".into(),
+        count => format!("Largest of {} incidents", grouped(count as u64)),
+    };
+    Some(format!("{title}: {}.", largest.describe(|time| moment(report, time))))
+}
+
+/// The sentences that every report starts with: the outcomes, and then any incident.
+pub fn headline(report: &Report) -> Vec<String> {
+    if report.messages == 0 && report.emergency_calls == 0 && report.findings.is_empty() && !report.filtered {
+        return vec!["No SIP found.".into()];
+    }
+    [counts(report) + "."].into_iter().chain(incident(report)).collect()
+}
+
+/// The colour of the headline. None says that no call failed.
+pub fn severity(report: &Report) -> Option<Severity> {
+    (report.emergency_outcomes.failed() > 0).then_some(Severity::Error)
+}
+
+fn milliseconds(setup: &Delays, percent: u64) -> String {
+    setup.percentile(percent).map_or("-".into(), |ms| format!("{} ms", grouped(ms.round() as u64)))
+}
+
+/// One row's values, in the order of `COLUMNS`.
+pub fn cells(CallStats { outcomes, setup }: &CallStats) -> [String; 6] {
+    let [answered, failed, other] =
+        [outcomes.answered(), outcomes.failed(), outcomes.total() - outcomes.decided()].map(grouped);
+    [answered, failed, other, outcomes.success(), milliseconds(setup, 50), milliseconds(setup, 95)]
+}
+
+/// `success ratio 98.0%; set-up takes 420 ms (median) and 900 ms (95th percentile)`. Empty without such calls.
+pub fn success(report: &Report) -> String {
+    let (outcomes, setup) = (&report.emergency_outcomes, &report.emergency_setup);
+    let ratio = (outcomes.decided() > 0).then(|| format!("success ratio {}", outcomes.success()));
+    let times = (setup.count() > 0)
+        .then(|| format!("set-up median {}, 95th percentile {}", milliseconds(setup, 50), milliseconds(setup, 95)));
+    joined(ratio.into_iter().chain(times), "; ")
+}
+
+/// All failed calls in one phrase: `20 stalled at 203.0.113.9, 1 rejected at 192.0.2.2`.
+pub fn failures(report: &Report) -> String {
+    const MOST: usize = 6;
+    let failed = [Outcome::Stalled, Outcome::Rejected];
+    let by_node = report.emergency_by.rows(GroupBy::NextHop);
+    let mut rows: Vec<_> =
+        by_node.flat_map(|(node, counts)| failed.map(|outcome| (counts.get(outcome), outcome, node))).collect();
+    rows.retain(|(count, ..)| *count > 0);
+    rows.sort_by_key(|(count, ..)| std::cmp::Reverse(*count));
+    rows.truncate(MOST);
+    let rest = rows.iter().fold(report.emergency_outcomes.failed(), |rest, (count, ..)| rest.saturating_sub(*count));
+    let named = rows.iter().map(|(count, outcome, node)| format!("{} {outcome} at {node}", grouped(*count)));
+    joined(named.chain((rest > 0).then(|| format!("{} at other or unknown nodes", grouped(rest)))), ", ")
+}
