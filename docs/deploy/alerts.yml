@@ -1,8 +1,48 @@
 groups:
   - name: paniscope
     rules:
+      - alert: EmergencySuccessRatioIsLow
+        expr: |
+          sum by (instance) (increase(paniscope_emergency_outcomes_total{outcome="answered"}[15m]))
+            / sum by (instance) (increase(paniscope_emergency_outcomes_total{outcome=~"answered|rejected|stalled"}[15m])) < 0.9
+          and sum by (instance) (increase(paniscope_emergency_outcomes_total{outcome=~"rejected|stalled"}[15m])) >= 5
+        labels:
+          severity: critical
+        annotations:
+          summary: "Only {{ $value | humanizePercentage }} of the emergency calls at {{ $labels.instance }} get through"
+
+      - alert: EmergencyIncident
+        expr: paniscope_incidents_ongoing > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "Emergency calls with something in common mostly fail at {{ $labels.instance }}"
+          description: "The monitor's line of type incident names the next hop, area, access type or handset."
+
+      # The site's emergency calls per message over the last day, times the messages of the last half hour, is how
+      # many calls to expect. Where that is ten or more, chance gives none less than once in 20,000 times.
+      - alert: EmergencyCallsHaveStopped
+        expr: |
+          sum by (instance) (increase(paniscope_emergency_calls_total[30m])) == 0
+          and sum by (instance) (increase(paniscope_emergency_calls_total[1d] offset 30m))
+            / sum by (instance) (increase(paniscope_messages_total[1d] offset 30m))
+            * sum by (instance) (increase(paniscope_messages_total[30m])) >= 10
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} has seen no emergency call in 30 minutes, although its other traffic would bring ten or more"
+
+      - alert: TapIsOneWay
+        expr: paniscope_one_way_hops > 0
+        for: 5m
+        labels:
+          severity: warning
+          fault: probe
+        annotations:
+          summary: "The tap of {{ $labels.instance }} shows requests but no responses; check the mirror port, not the network"
+
       - alert: EmergencyCallFailed
-        expr: sum by (rule) (increase(paniscope_findings_total{rule=~"emergency-(no-location|rejected|unanswered|cell-differs)|pcscf-dropped-location|lrf-(no-psap|not-redirect)"}[5m])) > 0
+        expr: sum by (rule) (increase(paniscope_findings_total{rule=~"emergency-(no-location|rejected|unanswered|stalled|cell-differs)|pcscf-dropped-location|lrf-(no-psap|not-redirect)"}[5m])) > 0
         labels:
           severity: critical
         annotations:

@@ -1,7 +1,8 @@
 """Runs paniscope over an archive of captures with Apache Spark.
 
-ARCHIVE has a directory per probe, whose file names sort by time. RESULTS gets messages/probe=NAME/*.parquet, a JSON
-report per task, and their sum as report.json. Every worker needs paniscope, and both paths at the same place.
+ARCHIVE has a directory per probe, whose file names sort by time. RESULTS gets the tables messages and calls, each as
+TABLE/probe=NAME/*.parquet, a JSON report per task, and their sum as report.json. Every worker needs paniscope, and both
+paths at the same place.
 """
 
 import argparse
@@ -30,13 +31,16 @@ def tasks(archive: Path, files_per_task: int) -> list[Task]:
 def analyse(command: list[str], results: Path, task: Task) -> tuple[int, str]:
     """Gives the exit code and the diagnostics. Files appear whole or not at all, so Spark may run a task twice."""
     probe, number, files = task
-    parquet = results / "messages" / f"probe={probe}" / f"{number:06}.parquet"
     report = results / "reports" / probe / f"{number:06}.json"
-    for path in parquet, report:
-        path.parent.mkdir(parents=True, exist_ok=True)
-    outputs = ["--format", "parquet", "-o", str(parquet), "--report", str(report)]
-    done = subprocess.run([*command, *outputs, *map(str, files)], capture_output=True, text=True, check=False)
-    return done.returncode, done.stderr
+    report.parent.mkdir(parents=True, exist_ok=True)
+    code, diagnostics = 0, ""
+    for table, more in ("calls", []), ("messages", ["--report", str(report)]):
+        parquet = results / table / f"probe={probe}" / f"{number:06}.parquet"
+        parquet.parent.mkdir(parents=True, exist_ok=True)
+        words = [command[0], table, *command[1:], "--format", "parquet", "-o", str(parquet), *more, *map(str, files)]
+        done = subprocess.run(words, capture_output=True, text=True, check=False)
+        code, diagnostics = code or done.returncode, done.stderr or diagnostics
+    return code, diagnostics
 
 
 def main() -> int:
@@ -55,7 +59,7 @@ def main() -> int:
 
     builder = SparkSession.builder.appName("paniscope")
     spark = (builder.master(args.master) if args.master else builder).getOrCreate()
-    command = [args.paniscope, "messages", "-j", str(spark.conf.get("spark.task.cpus", "1")), *options]
+    command = [args.paniscope, "-j", str(spark.conf.get("spark.task.cpus", "1")), *options]
     each = functools.partial(analyse, command, results)
     outcomes = spark.sparkContext.parallelize(work, len(work)).map(each).collect()
     spark.stop()

@@ -7,6 +7,7 @@ import socket
 import ssl
 import tempfile
 import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -74,6 +75,42 @@ def through_kamailio(hep_version: int) -> None:
     expect(f"HEP {hep_version} has the {len(on_wire)} messages of the wire", reported, seen)
 
 
+def towards_a_dead_answering_point() -> None:
+    """Half of the calls go to an answering point that stops responding after the first round."""
+    each, lines = 20, WORK / "monitor.jsonl"
+    lines.unlink(missing_ok=True)
+    proxy: Command = ["kamailio", "-DD", "-E", "-Y", WORK, "-f", HERE / "routing.cfg"]
+    psaps = [["sipp", "-sn", "uas", "-i", host, "-p", "5070", "-nostdin"] for host in ("127.0.0.3", "127.0.0.4")]
+
+    def dial() -> None:
+        options = ["-i", "127.0.0.10", "-p", "5071", "-r", "10", "-m", str(each), "-nostdin", "-timeout", "60s"]
+        output("sipp", "-sf", HERE / "waiting.xml", *options, "127.0.0.2:5060")
+
+    def written(kind: str) -> list[dict[str, Any]]:
+        rows = [json.loads(line) for line in lines.read_text().split("\n")[:-1]]
+        return [row for row in rows if row["type"] == kind]
+
+    with (
+        running([PANISCOPE, "monitor", "-i", "lo", "-o", lines]) as monitor,
+        running(proxy, log=WORK / "proxy.log"),
+        running([*psaps[0]]),
+    ):
+        wait_for_capture(monitor)
+        with running([*psaps[1]]):
+            sockets = ["127.0.0.2:5060", "127.0.0.3:5070", "127.0.0.4:5070"]
+            wait_until("all listen", lambda: all(each in output("ss", "-lnu") for each in sockets))
+            dial()
+        dial()
+        ended = time.monotonic()
+        wait_until("every call has its line", lambda: len(written("call")) == 2 * each)
+        expect("the last failed call's line comes within 15 s", time.monotonic() - ended < 15, True)
+        wait_until("the running monitor names an incident", lambda: bool(written("incident")))
+    outcomes = collections.Counter((call["outcome"], call["failed_at"]) for call in written("call"))
+    expect("outcomes", dict(outcomes), {("answered", None): each * 3 // 2, ("stalled", "127.0.0.4"): each // 2})
+    incidents = [(line["event"], line["by"], line["name"]) for line in written("incident")]
+    expect("incidents", incidents, [("began", "next_hop", "127.0.0.4")])
+
+
 def serve(listener: socket.socket, context: ssl.SSLContext) -> None:
     for _ in range(CONNECTIONS):
         with context.wrap_socket(listener.accept()[0], server_side=True) as connection:
@@ -122,6 +159,7 @@ def over_openssl(version: ssl.TLSVersion, ciphers: str) -> None:
 
 def main() -> None:
     claim_namespace()
+    towards_a_dead_answering_point()
     for hep_version in 2, 3:
         through_kamailio(hep_version)
     over_openssl(ssl.TLSVersion.TLSv1_3, "DEFAULT")

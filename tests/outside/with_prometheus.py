@@ -47,6 +47,7 @@ def verify_unit() -> None:
 def main() -> None:
     claim_namespace()
     print(output("promtool", "check", "rules", DEPLOY / "alerts.yml").strip())
+    print(output("promtool", "test", "rules", DEPLOY / "alerts_test.yml").strip())
     verify_unit()
     night = SAMPLES / "night.pcap"
     with tempfile.TemporaryDirectory() as work, contextlib.ExitStack() as stack:

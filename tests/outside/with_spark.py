@@ -9,7 +9,7 @@ import time
 import duckdb
 from pyspark.sql import SparkSession
 
-from harness import PANISCOPE, ROOT, WORK, expect, generated, output, report
+from harness import PANISCOPE, ROOT, SAMPLES, WORK, expect, generated, output, report
 
 DEPLOY = ROOT / "docs/deploy"
 
@@ -21,8 +21,10 @@ def main() -> None:
     for probe in range(2):
         (archive / f"probe-{probe}").mkdir(parents=True)
         for hour in range(4):
-            capture = generated(f"part-{probe}-{hour}.pcap", "signalling", 400, 180_000 * hour + 1000 * probe)
+            capture = generated(f"part-{probe}-{hour}.pcap", "signalling", 400, 180_000 * (hour + 1) + 1000 * probe)
             shutil.copy(capture, archive / f"probe-{probe}/{hour:02}.pcap")
+    (archive / "probe-2").mkdir()
+    shutil.copy(SAMPLES / "night.pcap", archive / "probe-2")
     os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
     start = time.monotonic()
     job = [str(DEPLOY / "spark_job.py"), str(archive), str(results), "--files-per-task", "2", "--master", "local[2]"]
@@ -34,10 +36,11 @@ def main() -> None:
     spark = SparkSession.builder.master("local[2]").config("spark.ui.enabled", "false").getOrCreate()
     spark.sparkContext.setLogLevel("ERROR")
     spark.conf.set("spark.sql.session.timeZone", "UTC")
-    spark.read.parquet(str(results / "messages")).createOrReplaceTempView("messages")
     duckdb.sql("SET TimeZone = 'UTC'")
-    duckdb.sql(f"CREATE VIEW messages AS FROM '{results}/messages/*/*.parquet'")
-    expect("rows in Spark", spark.table("messages").count(), single["messages"])
+    for table, key in ("messages", "messages"), ("calls", "emergency_calls"):
+        spark.read.parquet(str(results / table)).createOrReplaceTempView(table)
+        duckdb.sql(f"CREATE VIEW {table} AS FROM '{results}/{table}/*/*.parquet'")
+        expect(f"{table} in Spark", spark.table(table).count(), single[key])
     for query in (DEPLOY / "queries.sql").read_text().split(";")[:-1]:
         rows = duckdb.execute(query).fetchall()
         expect(f"{len(rows)} rows from both", [tuple(row) for row in spark.sql(query).collect()], rows or None)

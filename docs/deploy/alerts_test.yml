@@ -1,0 +1,73 @@
+# promtool test rules alerts_test.yml
+rule_files: [alerts.yml]
+evaluation_interval: 5m
+
+tests:
+  - name: A quiet night fires nothing
+    interval: 5m
+    input_series:
+      # By day there are four emergency calls in five minutes. In the last four hours there are none, and the
+      # other traffic has fallen to a fiftieth. One call fails in that night.
+      - series: 'paniscope_emergency_calls_total{instance="a"}'
+        values: 0+4x288 1152x48
+      - series: 'paniscope_messages_total{instance="a",leg="network"}'
+        values: 0+50000x288 14400000+1000x48
+      - series: 'paniscope_emergency_outcomes_total{instance="a",outcome="answered",family="lte"}'
+        values: 0+4x288 1152x48
+      - series: 'paniscope_emergency_outcomes_total{instance="a",outcome="stalled",family="lte"}'
+        values: 0x333 1x3
+      - series: 'paniscope_one_way_hops{instance="a"}'
+        values: 0x336
+    alert_rule_test:
+      - {eval_time: 25h, alertname: EmergencyCallsHaveStopped}
+      - {eval_time: 28h, alertname: EmergencyCallsHaveStopped}
+      - {eval_time: 28h, alertname: EmergencySuccessRatioIsLow}
+      - {eval_time: 28h, alertname: TapIsOneWay}
+
+  - name: Emergency calls stop while other calls go on
+    interval: 5m
+    input_series:
+      - series: 'paniscope_emergency_calls_total{instance="a"}'
+        values: 0+4x288 1152x48
+      - series: 'paniscope_messages_total{instance="a",leg="network"}'
+        values: 0+50000x337
+    alert_rule_test:
+      - eval_time: 25h
+        alertname: EmergencyCallsHaveStopped
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: "a has seen no emergency call in 30 minutes, although its other traffic would bring ten or more"
+
+  - name: A site with one emergency call in two hours is not judged by another site's rate
+    interval: 5m
+    input_series:
+      - series: 'paniscope_emergency_calls_total{instance="small"}'
+        values: 0+0.04x288 11.52x48
+      - series: 'paniscope_messages_total{instance="small",leg="network"}'
+        values: 0+50000x337
+    alert_rule_test:
+      - {eval_time: 26h, alertname: EmergencyCallsHaveStopped}
+
+  - name: One call in four fails, and a tap loses a direction
+    interval: 1m
+    input_series:
+      - series: 'paniscope_emergency_outcomes_total{instance="a",outcome="answered",family="lte"}'
+        values: 0+3x60
+      - series: 'paniscope_emergency_outcomes_total{instance="a",outcome="stalled",family="lte"}'
+        values: 0+1x60
+      - series: 'paniscope_one_way_hops{instance="b"}'
+        values: 0x9 1x50
+    alert_rule_test:
+      - eval_time: 30m
+        alertname: EmergencySuccessRatioIsLow
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: "Only 75% of the emergency calls at a get through"
+      - eval_time: 30m
+        alertname: TapIsOneWay
+        exp_alerts:
+          - exp_labels: {severity: warning, fault: probe, instance: b}
+            exp_annotations:
+              summary: "The tap of b shows requests but no responses; check the mirror port, not the network"
