@@ -18,10 +18,13 @@ use crate::input::net::{Address, Arrival, Endpoint, Keys, Network, Protocol, Sta
 use crate::output::text::{self, Paint};
 use crate::output::{csv, html, json};
 use crate::pipeline::{self, Plan};
+use crate::protocols::emergency::Point;
+use crate::protocols::emergency::msd::Msd;
+use crate::protocols::emergency::pidf::Pidf;
 use crate::protocols::pani::{Options, Origin, Release, Side};
 use crate::results::filter::{Filter, Subject};
 use crate::results::redact::Redactor;
-use crate::results::rows::{Decoded, FindingRow, MessageRow};
+use crate::results::rows::{Decoded, EcallRow, FindingRow, MessageRow};
 use crate::results::stats::Report;
 
 /// Parts one input into several packets or messages.
@@ -178,6 +181,22 @@ pub fn body(input: &[u8]) -> usize {
     messages(&[message(b"\x04INVITE urn:service:sos SIP/2.0"), message(b"\x01SIP/2.0 380 No")].concat())
 }
 
+/// A presence document.
+///
+/// # Panics
+/// If it gives a position that is not on the earth.
+pub fn pidf(input: &[u8]) -> usize {
+    let position = Pidf::parse(input).and_then(|pidf| pidf.position);
+    assert!(position.is_none_or(|position| Point::new(position.point.lat, position.point.lon).is_some()));
+    assert!(position.and_then(|position| position.uncertainty_m).is_none_or(|metres| metres >= 0.0));
+    decode(input)
+}
+
+/// An eCall's minimum set of data.
+pub fn msd(input: &[u8]) -> usize {
+    Msd::decode(input).map_or(0, |msd| EcallRow::new(&msd, None).describe().len())
+}
+
 /// Parses a header value and nothing else. Counts values.
 pub fn parse_pani(text: &str) -> usize {
     let mut values = Vec::new();
@@ -189,7 +208,8 @@ pub fn parse_pani(text: &str) -> usize {
 pub fn decode(input: &[u8]) -> usize {
     let by_release = |release: &Release| {
         let settings = Settings { pani: Options { release: *release, gnb_bits: Some(24) }, ..Settings::default() };
-        text::decode::render(&Decoded::new(&crate::base::text::decode(input), &settings), &settings, Paint(false)).len()
+        let decoded = Decoded::of_any(&crate::base::text::decode(input), &settings);
+        decoded.map_or(0, |decoded| text::decode::render(&decoded, &settings, Paint(false)).len())
     };
     Release::ALL.iter().map(by_release).sum()
 }

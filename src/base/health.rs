@@ -101,6 +101,7 @@ pub enum Limit {
     Incidents,
     CallGroups,
     HeldMessages,
+    PolygonCorners,
 }
 
 named!(Limit, "limit");

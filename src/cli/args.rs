@@ -44,7 +44,7 @@ pub enum Command {
     Findings(List),
     /// A row per emergency call: whether it got through, and with what location
     Calls(Calls),
-    /// Explain a PANI value or an emergency NAI, field by field
+    /// Explain a PANI value, a cell identity, an emergency NAI, a PIDF or an eCall's MSD in hex
     Decode(Decode),
     /// List the rules, or explain one
     Rules(Rules),
@@ -97,6 +97,7 @@ pub enum CallFormat {
     Jsonl,
     Csv,
     Parquet,
+    Geojson,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -255,7 +256,7 @@ pub struct Calls {
 
 #[derive(Args)]
 pub struct Decode {
-    /// With or without the header's name; - reads one per line
+    /// With or without the header's name; - reads one per line, or a PIDF over many lines
     #[arg(value_name = "VALUE", required = true)]
     pub values: Vec<String>,
     #[arg(long, default_value = "text")]

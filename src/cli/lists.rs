@@ -12,7 +12,7 @@ use super::session::Session;
 use super::{log_redaction, report, say};
 use crate::analysis::engine::Record;
 use crate::base::health::LossReason;
-use crate::base::text::joined;
+use crate::base::text::{counted, joined};
 use crate::output::calls::CallWriter;
 use crate::output::columns::Columns;
 use crate::output::destination::Destination;
@@ -204,12 +204,14 @@ pub fn calls(args: &Calls) -> Result<ExitStatus> {
     ensure!(args.format != CallFormat::Parquet || !out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
     let mut writer = match args.format {
         CallFormat::Text => CallWriter::Text(&mut out, paint),
+        CallFormat::Geojson => CallWriter::GeoJson(&mut out, 0),
         CallFormat::Jsonl => CallWriter::Jsonl(&mut out),
         CallFormat::Csv => CallWriter::Csv(&mut out, csv::Table::new::<CallRow>()),
         CallFormat::Parquet => CallWriter::Parquet(ParquetWriter::new::<CallRow>(&mut out)?.into()),
     };
     let window = if session.regular_files().is_some() { CALL_WINDOW } else { 0 };
     let (mut waiting, mut number, mut has_started, mut found) = (BTreeMap::new(), 0u64, false, false);
+    let mut unplaced = 0;
     let exit_status = session.run(|output| {
         if output.coverage.inputs > 0 && !std::mem::replace(&mut has_started, true) {
             writer.start()?;
@@ -219,6 +221,7 @@ pub fn calls(args: &Calls) -> Result<ExitStatus> {
             let mut row = call.row.clone();
             redactor.iter().for_each(|redactor| redactor.row(&mut row));
             number += 1;
+            unplaced += u64::from(row.best_point().is_none());
             waiting.insert((call.record.parsed.stamp.serial, number), row);
             if waiting.len() > window {
                 waiting.pop_first().into_iter().try_for_each(|(_, row)| writer.add(&row))?;
@@ -230,6 +233,14 @@ pub fn calls(args: &Calls) -> Result<ExitStatus> {
     writer.finish()?;
     out.commit()?;
     warn_of_gaps(&session, found);
+    if args.format == CallFormat::Geojson && unplaced > 0 {
+        let cause = if redactor.is_some() {
+            "--redact removes every position"
+        } else {
+            "--cells can give their cells' positions"
+        };
+        say(format_args!("left out {} without a position; {cause}", counted(unplaced, "call")));
+    }
     let has_cut_requests = session.report.health.counters.get(LossReason::CutEmergencyRequests) > 0;
     if number == 0 && args.format == CallFormat::Text && !has_cut_requests {
         say(if session.report.filtered { "no emergency call matches the filter" } else { "no emergency calls" });

@@ -17,10 +17,28 @@ use crate::output::json;
 use crate::output::text::rules::{RuleRow, manual};
 use crate::output::text::{Paint, column, decode};
 use crate::protocols::sip::framing::MAX_MESSAGE;
-use crate::results::rows::Decoded;
+use crate::results::rows::{Decoded, is_xml};
 
 fn print(path: Option<&Path>, bytes: &[u8]) -> Result<ExitStatus> {
     sink::deliver(sink::destination(path)?, bytes).map(|()| ExitStatus::Done)
+}
+
+/// Reads lines up to the one that closes the presence document.
+fn read_rest_of_pidf(input: &mut impl BufRead, document: &mut Vec<u8>) -> Result<()> {
+    const MOST: usize = 64 << 20;
+    let is_closed = |text: &[u8]| {
+        let tag = text.trim_ascii_end().rsplit(|b| *b == b'<').next().unwrap_or_default();
+        tag.starts_with(b"/") && tag.ends_with(b"presence>")
+    };
+    let mut line_start = 0;
+    while !is_closed(&document[line_start..]) {
+        line_start = document.len();
+        if input.by_ref().take((MOST - line_start) as u64).read_until(b'\n', document)? == 0 {
+            break;
+        }
+    }
+    ensure!(document.len() < MOST, "the PIDF is larger than 64 MiB");
+    Ok(())
 }
 
 fn each_line_of_stdin(mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
@@ -30,12 +48,17 @@ fn each_line_of_stdin(mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
         if stdin.by_ref().take(MAX_MESSAGE as u64).read_until(b'\n', &mut line).context("standard input")? == 0 {
             break;
         }
+        if is_xml(&text::decode(&line)) {
+            read_rest_of_pidf(&mut stdin, &mut line).context("standard input")?;
+            take(&text::decode(&line)).with_context(|| format!("standard input:{number}"))?;
+            continue;
+        }
         ensure!(
             line.len() < MAX_MESSAGE,
             "standard input:{number}: the line is longer than any SIP message; give one value per line"
         );
         if !line.trim_ascii().is_empty() {
-            take(text::decode(&line).trim_end_matches('\n'))?;
+            take(text::decode(&line).trim_end_matches('\n')).with_context(|| format!("standard input:{number}"))?;
         }
     }
     Ok(())
@@ -45,7 +68,7 @@ pub fn decode(args: &Decode) -> Result<ExitStatus> {
     let (settings, mut out) = (load_settings(&args.judging)?, sink::destination(args.output.as_deref())?);
     let (paint, mut worst) = (Paint::for_terminal(out.is_terminal()), None);
     let mut take = |input: &str| {
-        let (decoded, mut bytes) = (Decoded::new(input, &settings), Vec::new());
+        let (decoded, mut bytes) = (Decoded::of_any(input, &settings).map_err(anyhow::Error::msg)?, Vec::new());
         worst = worst.max(decoded.findings.iter().map(|finding| finding.severity).max());
         match args.format {
             LineFormat::Jsonl => json::line(&decoded, &mut bytes),

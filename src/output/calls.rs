@@ -4,7 +4,7 @@ use std::io::Write;
 
 use super::parquet::ParquetWriter;
 use super::text::{self, Paint};
-use super::{csv, json};
+use super::{csv, geojson, json};
 use crate::results::rows::CallRow;
 
 pub enum CallWriter<W: Write + Send> {
@@ -12,6 +12,8 @@ pub enum CallWriter<W: Write + Send> {
     Jsonl(W),
     Csv(W, csv::Table),
     Parquet(Box<ParquetWriter<W>>),
+    /// With the number of features so far.
+    GeoJson(W, u64),
 }
 
 impl<W: Write + Send> CallWriter<W> {
@@ -19,6 +21,7 @@ impl<W: Write + Send> CallWriter<W> {
     pub fn start(&mut self) -> std::io::Result<()> {
         match self {
             Self::Csv(out, table) => out.write_all(&table.heading()),
+            Self::GeoJson(out, _) => out.write_all(geojson::START),
             _ => Ok(()),
         }
     }
@@ -29,6 +32,12 @@ impl<W: Write + Send> CallWriter<W> {
             Self::Parquet(writer) => return Ok(writer.add(row)?),
             Self::Text(out, paint) => {
                 bytes = text::lists::call(row, *paint).into();
+                out
+            }
+            Self::GeoJson(out, count) => {
+                let Some(feature) = geojson::feature(row) else { return Ok(()) };
+                bytes = [if *count == 0 { &b""[..] } else { b"," }, &feature].concat();
+                *count += 1;
                 out
             }
             Self::Jsonl(out) => {
@@ -46,6 +55,7 @@ impl<W: Write + Send> CallWriter<W> {
     pub fn finish(self) -> anyhow::Result<()> {
         match self {
             Self::Parquet(writer) => Ok(writer.finish()?),
+            Self::GeoJson(mut out, _) => Ok(out.write_all(geojson::END)?),
             _ => Ok(()),
         }
     }

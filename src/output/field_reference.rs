@@ -2,7 +2,8 @@
 
 use crate::base::text::joined;
 use crate::results::rows::{
-    CallRow, CoreRow, Diagnosis, FindingRow, IncidentRow, LegRow, LocationRow, MessageRow, OneWayRow, ValueRow,
+    CallRow, CoreRow, Diagnosis, EcallRow, FindingRow, IncidentRow, LastCellRow, LegRow, LocationRow, MessageRow,
+    OneWayRow, ValueRow,
 };
 use crate::results::table::{Field, Layout, Row, Type};
 
@@ -58,6 +59,8 @@ pub fn manual() -> String {
         section_with_columns::<CallRow>("Call"),
         section::<LegRow>("Leg"),
         section::<LocationRow>("Location"),
+        section::<LastCellRow>("Last cell"),
+        section::<EcallRow>("eCall"),
         section::<CoreRow>("Core"),
         section::<IncidentRow>("Incident"),
         section::<OneWayRow>("One-way hop"),

@@ -6,6 +6,7 @@ pub mod csv;
 pub mod destination;
 pub mod extract;
 pub mod field_reference;
+mod geojson;
 pub mod html;
 pub mod json;
 pub mod metrics;

@@ -17,6 +17,7 @@ mod hep;
 mod inputs;
 #[cfg(all(feature = "live", target_os = "linux"))]
 mod live;
+mod locations;
 mod merge;
 mod monitor;
 mod networks;

@@ -9,7 +9,7 @@ use crate::support::Dir;
 fn each_wrong_example_breaks_its_rule_alone_and_each_right_one_none() {
     let dir = Dir::new();
     let rules = dir.list("rules").rows();
-    assert_eq!(rules.len(), 54);
+    assert_eq!(rules.len(), 59);
     for rule in rules {
         let text = |key: &str| rule[key].as_str().unwrap_or_default();
         let (cells, given) =
@@ -28,7 +28,7 @@ fn each_wrong_example_breaks_its_rule_alone_and_each_right_one_none() {
                     .collect()
             } else {
                 dir.write("flow.pcap", play(text(example)).pcap());
-                dir.list("findings flow.pcap --config given.toml").column("rule")
+                dir.list(&format!("findings flow.pcap --config given.toml {cells}")).column("rule")
             };
 
             assert_eq!(fired, expected, "the {example} example of {}", text("rule"));

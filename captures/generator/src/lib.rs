@@ -2,6 +2,7 @@
 #![allow(clippy::missing_panics_doc, clippy::missing_errors_doc, reason = "a tool for this repository's own use")]
 
 pub mod archive;
+pub mod ecall;
 pub mod epc;
 pub mod esp;
 pub mod file;

@@ -8,6 +8,19 @@ use crate::volte::cell;
 /// How long after the capture's start the calls to the two answering points begin.
 const OUTAGE: Micros = 490 * SECOND;
 
+const POSITION: &str = "\n Geolocation: <cid:here@ue>\n Geolocation-Routing: yes\n Content-ID: <here@ue>\n Content-Type: application/pidf+xml\n
+ <presence xmlns=\"urn:ietf:params:xml:ns:pidf\" xmlns:gp=\"urn:ietf:params:xml:ns:pidf:geopriv10\"
+ xmlns:gml=\"http://www.opengis.net/gml\" xmlns:gs=\"http://www.opengis.net/pidflo/1.0\" entity=\"pres:ue@example.net\">
+ <tuple id=\"a\"><status><gp:geopriv><gp:location-info><gs:Circle srsName=\"urn:ogc:def:crs:EPSG::4326\">
+ <gml:pos>50.4812 10.3375</gml:pos><gs:radius uom=\"urn:ogc:def:uom:EPSG::9001\">35</gs:radius></gs:Circle>
+ </gp:location-info><gp:usage-rules/><gp:method>GPS</gp:method></gp:geopriv></status></tuple></presence>";
+/// The headers and the body of an eCall's request, for a script.
+pub const MSD: &str = "\n Call-Info: <cid:msd@car>;purpose=EmergencyCallData.eCall.MSD\n Content-ID: <msd@car>
+ Content-Type: application/EmergencyCallData.eCall.MSD\n\n (MSD)";
+/// The same of its answer.
+pub const MSD_RECEIVED: &str = "\n Content-Type: application/EmergencyCallData.Control+xml\n
+ <EmergencyCallData.Control><ack ref=\"msd@car\" received=\"true\"/></EmergencyCallData.Control>";
+
 /// One caller on LTE, who registers for emergencies and then dials.
 struct Caller {
     number: u64,
@@ -100,7 +113,12 @@ core -> {psap}: INVITE {service}\n Via: SIP/2.0/UDP 192.0.2.2;branch=z9hG4bKc{nu
 fn outage() -> impl Iterator<Item = Packet> {
     (0..9).flat_map(|number| {
         let caller = Caller { number, handset: ["Aster-5/2.1", "Fir-Ultra/4.0"][number as usize % 2] };
-        caller.packets(&if number % 3 == 2 { caller.answered("urn:service:sos", "", "") } else { caller.stalled() })
+        caller.packets(&match number {
+            2 => caller.answered("urn:service:sos", "", ""),
+            5 => caller.answered("urn:service:sos", POSITION, ""),
+            8 => caller.answered("urn:service:sos.ecall.automatic", MSD, MSD_RECEIVED),
+            _ => caller.stalled(),
+        })
     })
 }
 

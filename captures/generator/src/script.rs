@@ -4,7 +4,7 @@
 //! UE -> P-CSCF: INVITE urn:service:sos
 //!   Priority: emergency
 //!
-//!   an indented body after a blank line
+//!   an indented body after a blank line, in which (MSD) and (empty line) stand for what they say
 //! (40 s later)
 //! P-CSCF -> UE: 200 INVITE
 //! (call second)
@@ -17,7 +17,7 @@ use std::net::SocketAddr;
 use crate::epc::{Cell, GtpSession};
 use crate::file::SECOND;
 use crate::packet::{Datagram, at};
-use crate::{Capture, sip};
+use crate::{Capture, ecall, sip};
 
 /// The configuration that names the parties' roles.
 pub const ROLES: &str = "[network]\npcscf = [\"192.0.2.1\"]\nue = [\"10.0.0.0/8\"]\nlrf = [\"192.0.2.7\"]\n";
@@ -96,7 +96,9 @@ impl<'a> Writer<'a> {
             .map(String::as_str)
             .filter(|header| given.iter().all(|own| own.split(':').next() != header.split(':').next()));
         let lines: Vec<_> = [&*start].into_iter().chain(kept).chain(given.iter().copied()).collect();
-        Datagram::udp(address(from), address(to), &sip::message(&lines, &body))
+        let mut message = sip::message(&lines, &body.replace("(MSD)", &ecall::stand_in()).replace("(empty line)", ""));
+        ecall::insert(&mut message);
+        Datagram::udp(address(from), address(to), &message)
     }
 }
 

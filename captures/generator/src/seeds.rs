@@ -1,5 +1,6 @@
 //! First inputs for the fuzz targets, in the forms that `paniscope::internals` describes.
 
+use crate::ecall::Vehicle;
 use crate::epc::{Cell, Credit, GtpSession, gx};
 use crate::esp::Cipher;
 use crate::file::Packet;
@@ -119,6 +120,14 @@ pub fn all() -> Vec<(&'static str, Vec<u8>)> {
         ("body", format!("multipart/mixed;boundary=b\n--b\nContent-ID: <a>\n\n{PIDF}\n--b--").into()),
     ];
     seeds.extend(of_the_core());
+    seeds.extend([2, 3].map(|version| ("msd", Vehicle { version, ..Vehicle::default() }.msd())));
+    let shapes = [
+        "<Point><coordinates>50:06:00N 8:36:00E</coordinates></Point>",
+        "<Ellipsoid><pos>1 2 3</pos><semiMajorAxis>7</semiMajorAxis></Ellipsoid><confidence>68</confidence>",
+        "<Prism srsName='4979'><Polygon><posList srsDimension='3'>0 1 9 0 2 9 1 1 9 0 1 9</posList></Polygon><height>2</height></Prism>",
+        "<ArcBand><pos>0 9</pos><innerRadius>1</innerRadius><outerRadius>3e3</outerRadius><startAngle uom='9101'>1</startAngle><openingAngle>9</openingAngle></ArcBand>",
+    ];
+    seeds.extend(shapes.map(|shape| ("pidf", PIDF.replace("<Point><pos>50.1 8.6</pos></Point>", shape).into())));
     seeds.extend(Suite::ALL.map(|suite| ("tls", tls(suite))));
     seeds.extend(crate::logs::every_format(&plain("a")).into_iter().map(|(_, text)| ("text", text.into())));
     let members = [("a.pcap", encrypted(Cipher::Null).pcap()[..600].into()), ("b.txt", plain("b"))];

@@ -11,6 +11,7 @@ use super::leg::{Hop, Leg, LegOutcome};
 use super::order;
 use super::parsed_message::ParsedMessage;
 use super::registration_state::RegistrationState;
+use crate::analysis::calls::Role;
 use crate::base::hash::Digest;
 use crate::base::time::{MINUTE, Nanos, SECOND, Time};
 use crate::protocols::emergency::Markers;
@@ -38,6 +39,8 @@ pub struct Call {
     pub unanswered: bool,
     /// What the call's other messages show. It is kept for emergency calls only.
     pub(super) evidence: Vec<Evidence>,
+    /// The latest UPDATE in which the caller gave a location during the set-up.
+    update: Option<Box<Leg>>,
     /// The clock at which the call was closed.
     pub watched_until: Nanos,
 }
@@ -52,6 +55,7 @@ impl Call {
             overflowed: false,
             unanswered: false,
             evidence: Vec::new(),
+            update: None,
             watched_until: 0,
         }
     }
@@ -74,6 +78,22 @@ impl Call {
 
     pub fn requests(&self) -> impl DoubleEndedIterator<Item = &ParsedMessage> {
         self.legs().filter_map(Leg::request)
+    }
+
+    /// The legs, the farthest first, and then the caller's UPDATE. These are all that can carry a location.
+    pub fn location_carriers(&self) -> impl Iterator<Item = &Leg> + Clone {
+        self.legs().rev().chain(self.update.as_deref())
+    }
+
+    /// The index of the farthest leg along the path, leaving out those that were redirected or went to an LRF.
+    pub fn farthest(&self) -> Option<usize> {
+        self.legs()
+            .rposition(|leg| leg.outcome != LegOutcome::Redirected && leg.opening.context.ends.dst != Some(Role::Lrf))
+    }
+
+    /// The reference identifier in the first 300 that has one.
+    pub fn reference_id(&self) -> Option<&str> {
+        self.legs().find_map(|leg| leg.response.as_ref()?.reference_id.as_deref())
     }
 
     pub fn is_emergency(&self) -> bool {
@@ -103,6 +123,7 @@ impl Call {
     /// Takes over another call's legs. Returns how many did not fit.
     pub(super) fn absorb(&mut self, mut other: Self, link: Link) -> usize {
         self.markers.add(other.markers);
+        self.update = self.update.take().or(other.update.take());
         let excess = (self.legs.len() + other.legs.len()).saturating_sub(MAX_LEGS);
         self.overflowed |= other.overflowed || excess > 0;
         // The link explains the later of the two first legs.
@@ -204,7 +225,8 @@ impl Call {
 
     /// The access and location that the network routes by: those of the last leg that has a location.
     pub fn effective(&self, prefer: Side) -> Option<(&Leg, EffectiveValue<'_>)> {
-        let each = || self.legs().rev().filter_map(|leg| Some((leg, pani::effective(&leg.request()?.pani, prefer)?)));
+        let each =
+            || self.location_carriers().filter_map(|leg| Some((leg, pani::effective(&leg.request()?.pani, prefer)?)));
         each()
             .find(|(leg, effective)| effective.place.is_located() || pani::conflict(&leg.opening.parsed.pani).is_some())
             .or_else(|| each().next())
@@ -258,6 +280,16 @@ impl Call {
         Evidence { hop, shows, serial: parsed.stamp.serial, now: parsed.now }.add_to(&mut self.evidence);
     }
 
+    /// Keeps an UPDATE if it goes the way of the call's request and has a location.
+    pub(super) fn take_update(&mut self, parsed: &ParsedMessage) {
+        let update = Leg::new(parsed, Hop::of(&parsed.envelope), &[]);
+        let is_better =
+            self.update.as_ref().is_none_or(|known| update.data().pidf.is_some() || known.data().pidf.is_none());
+        if is_better && self.legs().any(|leg| leg.hop.from == update.hop.from) && update.may_be_located() {
+            self.update = Some(update);
+        }
+    }
+
     pub(super) fn count_retransmission(&mut self, request: &ParsedMessage) {
         for leg in
             self.legs.iter_mut().filter(|leg| leg.opening.parsed.retransmission_key == request.retransmission_key)
@@ -299,6 +331,8 @@ impl Call {
     }
 
     pub(super) fn weight(&self) -> usize {
-        size_of::<Self>() + size_of_val(&self.evidence[..]) + self.legs().map(|leg| leg.weight).sum::<usize>()
+        size_of::<Self>()
+            + size_of_val(&self.evidence[..])
+            + self.location_carriers().map(|leg| leg.weight).sum::<usize>()
     }
 }

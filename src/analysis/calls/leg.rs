@@ -1,5 +1,7 @@
 //! One initial request on one hop, and what became of it.
 
+use std::sync::OnceLock;
+
 use strum::{IntoStaticStr, VariantArray};
 
 use super::context::Context;
@@ -10,8 +12,12 @@ use crate::base::named::named;
 use crate::base::text;
 use crate::base::time::{Nanos, Time};
 use crate::input::net::{Endpoint, Envelope};
+use crate::protocols::emergency::data::EmergencyData;
+use crate::protocols::emergency::msd;
+use crate::protocols::emergency::pidf::Pidf;
 use crate::protocols::pani::Value;
-use crate::protocols::sip::{Header, Method, field, status};
+use crate::protocols::sip::uri::Uri;
+use crate::protocols::sip::{Header, Method, body, field, status};
 
 /// A message that is kept, with what was known when it came.
 #[derive(Clone, Debug)]
@@ -70,6 +76,10 @@ pub struct FinalResponse {
     pub message: Option<Box<KeptMessage>>,
     /// For a 300, the answering point that it names.
     pub psap: Option<String>,
+    /// The reference identifier that an LRF has put into that Contact.
+    pub reference_id: Option<String>,
+    /// Whether it acknowledges the request's MSD. None if it need not, or if its body cannot be read.
+    pub acknowledges_msd: Option<bool>,
 }
 
 #[derive(Clone, Debug)]
@@ -92,6 +102,8 @@ pub struct Leg {
     /// None on a call's first leg.
     pub link: Option<Link>,
     pub(super) correlation_keys: CorrelationKeys,
+    /// What the request carries. It is read when first asked for, so ordinary calls never pay for it.
+    data: OnceLock<Box<EmergencyData>>,
     /// Roughly the bytes that it takes. The room for a rejection is counted beforehand.
     pub(super) weight: usize,
 }
@@ -120,7 +132,7 @@ impl Leg {
         Self::new(response, Hop::of(&response.envelope).reversed(), &[])
     }
 
-    fn new(parsed: &ParsedMessage, hop: Hop, link_headers: &[String]) -> Box<Self> {
+    pub(super) fn new(parsed: &ParsedMessage, hop: Hop, link_headers: &[String]) -> Box<Self> {
         Box::new(Self {
             hop,
             opening: KeptMessage { parsed: parsed.detached(), context: Context::default() },
@@ -132,6 +144,7 @@ impl Leg {
             has_rung: false,
             retransmissions: 0,
             link: None,
+            data: OnceLock::new(),
             correlation_keys: CorrelationKeys::of(&parsed.sip, link_headers),
             weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
         })
@@ -161,10 +174,38 @@ impl Leg {
         self.request().is_some() && ends.src == Some(Role::Pcscf) && ends.dst != Some(Role::Ue)
     }
 
-    /// Its request has Geolocation, or a PANI location that decodes and is no placeholder.
+    pub fn data(&self) -> &EmergencyData {
+        self.data.get_or_init(|| self.request().map(|parsed| EmergencyData::of(&parsed.sip)).unwrap_or_default().into())
+    }
+
+    /// Whether its request has a usable location of any kind.
     pub fn is_located(&self) -> bool {
-        self.request()
-            .is_some_and(|parsed| parsed.sip.has(Header::Geolocation) || parsed.pani.iter().any(Value::is_located))
+        let Some(request) = self.request() else { return false };
+        request.values().any(Value::is_located)
+            || request.pani.iter().any(|value| value.geographical_identifier().is_some())
+            || self.data().has_usable_location()
+    }
+
+    /// Whether it is located, or may be for all that the capture shows.
+    pub fn may_be_located(&self) -> bool {
+        let Some(request) = self.request().filter(|parsed| parsed.sip.head_whole) else { return true };
+        let data = self.data();
+        // A text does not keep the bytes of an MSD.
+        self.is_located()
+            || data.is_body_unknown && request.sip.has_any(&[Header::Geolocation, Header::CallInfo])
+            || data.pidf.as_ref().is_some_and(Pidf::is_beyond_limits)
+            || data.msd_part.is_some() && request.stamp.in_text
+    }
+
+    /// Whether a final response acknowledges the MSD, if it has to (RFC 8147 9.1.1).
+    fn is_msd_acknowledged(&self, response: &ParsedMessage, code: u16) -> Option<bool> {
+        let must_say = status::is_success(code) || matches!(code, 486 | 600 | 603);
+        let part = self
+            .data()
+            .msd_part
+            .as_ref()
+            .filter(|part| must_say && part.msd.is_some() && body::is_readable(&response.sip))?;
+        Some(msd::is_acknowledged(&response.sip, &part.content_id))
     }
 
     pub fn is_without_response(&self) -> bool {
@@ -210,7 +251,11 @@ impl Leg {
         let contact = parsed.sip.values(Header::Contact).next().filter(|_| code == status::MULTIPLE_CHOICES);
         let uri = contact.and_then(|contact| field::address(contact).0.split(|b| *b == b'?').next());
         let psap = uri.map(|uri| text::clip(&text::decode(uri), 256).to_owned());
+        let asserted = contact.and_then(Uri::of_address).and_then(|uri| uri.header(Header::AssertedIdentity.name()));
+        let reference_id = asserted.map(|value| text::clip(&text::decode(field::address(&value).0), 256).to_owned());
+        let acknowledges_msd = context.in_emergency.then(|| self.is_msd_acknowledged(parsed, code)).flatten();
+        let (serial, now) = (parsed.stamp.serial, parsed.now);
         self.response =
-            Some(FinalResponse { status: code, serial: parsed.stamp.serial, now: parsed.now, message, psap });
+            Some(FinalResponse { status: code, serial, now, message, psap, reference_id, acknowledges_msd });
     }
 }

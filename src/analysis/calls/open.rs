@@ -277,6 +277,9 @@ impl<Note> OpenCalls<Note> {
             open.call.count_retransmission(parsed);
         } else {
             open.call.take_evidence(parsed);
+            if open.decided_at.is_none() && parsed.sip.is_request() && parsed.sip.is(Method::Update) {
+                open.call.take_update(parsed);
+            }
             if open.decided_at.is_some() || verdict::is_decided(&open.call) || parsed.sip.is(Method::Invite) {
                 open.reschedule(parsed.now);
             } else if !open.call.is_settled() {

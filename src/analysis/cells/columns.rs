@@ -5,7 +5,7 @@ use csv::ByteRecord;
 use super::number;
 use super::table::{Radio, Row};
 use crate::base::text::{decode, quote};
-use crate::protocols::emergency::pidf::Point;
+use crate::protocols::emergency::Point;
 
 #[derive(Default)]
 pub struct Columns {

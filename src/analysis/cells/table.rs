@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use crate::base::hash::Set;
 use crate::base::text;
-use crate::protocols::emergency::pidf::Point;
+use crate::protocols::emergency::Point;
 use crate::protocols::pani::{Cell, Mcc, Part, Plmn};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -205,7 +205,7 @@ pub(super) fn check_call<'a>(call: &'a Call, topology: &Topology) -> Vec<(&'a Ke
     found
 }
 
-fn dropped_location(place: InCall) -> Option<Finding> {
+pub(super) fn dropped_location(place: InCall) -> Option<Finding> {
     let (before, leg) = (place.call.before(place.index)?, place.leg());
     let sip = &leg.request()?.sip;
     let frame = before.opening.parsed.stamp.frame;
@@ -215,7 +215,7 @@ fn dropped_location(place: InCall) -> Option<Finding> {
         ))
         .hint("pass P-Access-Network-Info and Geolocation on towards the E-CSCF, or add the network's own")
     };
-    (before.is_from_ue() && before.is_located() && leg.is_from_pcscf() && sip.head_whole && !leg.is_located())
+    (before.is_from_ue() && before.is_located() && leg.is_from_pcscf() && !leg.may_be_located())
         .then(|| Finding::new(Rule::DroppedLocation, words).on(None, sip.first_line()))
 }
 

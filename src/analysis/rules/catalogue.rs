@@ -112,6 +112,11 @@ pub enum Rule {
     EmergencyStalled,
     EmergencyNotPickedUp,
     EmergencyRegistrationFailed,
+    PidfInvalid,
+    PositionFarFromCell,
+    EmergencyDataLost,
+    EcallMsdMissing,
+    EcallMsdUnacknowledged,
 }
 
 named!(Rule, "rule");
@@ -143,7 +148,7 @@ impl Needs {
 }
 
 /// The cell table that the examples assume.
-pub const EXAMPLE_CELLS: &str = "radio,mcc,net,area,cell\nLTE,262,1,13252,124470049\n";
+pub const EXAMPLE_CELLS: &str = "radio,mcc,net,area,cell,lat,lon\nLTE,262,1,13252,124470049,52.5,13.4\n";
 
 /// A wrong and a right case.
 #[derive(Clone, Copy)]

@@ -64,7 +64,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         needs: Needs::Nothing,
         scope: Scope::Message,
         summary: "The location is well formed and names no place.",
-        reason: "Devices send all zeros, a cell of all F, a reserved area code or the MAC 020000000000 when they do not know the real value or may not read it.",
+        reason: "Devices send all zeros, a cell of all F, a reserved area code or the MAC 020000000000 when they do not know the real value or may not read it. In an emergency request, a PIDF that is empty or at latitude and longitude 0 counts too.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0000000000000000", CLEAN),
     },
     Entry {

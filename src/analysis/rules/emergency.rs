@@ -22,7 +22,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         needs: Needs::Nothing,
         scope: Scope::Call,
         summary: "On no leg does an emergency call's request have a usable location.",
-        reason: "Without Geolocation, or a PANI location that decodes and is no placeholder, the call goes to a default answering point.",
+        reason: "The call goes to a default answering point. Usable are a cell, access point, line or geographical identifier in PANI, the cell in Cellular-Network-Info, a reference in Geolocation, a PIDF with a position or a street address, and an eCall's position.",
         example: Example::Flow("P-CSCF -> core: INVITE urn:service:sos", LOCATED),
     },
     Entry {
@@ -171,7 +171,7 @@ pub(super) fn check(&RuleInput { parsed, context, .. }: &RuleInput, out: &mut Ve
 
 pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a KeptMessage, Finding)> {
     let (mut found, first) = (Vec::new(), &call.first().opening);
-    if !call.is_partial() && !call.legs().any(Leg::is_located) {
+    if !call.is_partial() && !call.location_carriers().any(Leg::may_be_located) {
         let finding = Finding::new(Rule::NoLocation, || {
             Explanation::new("the emergency call has no usable location on any leg")
                 .hint("the UE must send its cell or access point, or the P-CSCF must add it")

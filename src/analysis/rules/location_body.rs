@@ -47,7 +47,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         summary: "A cid: in Geolocation names no body part, or one that is no PIDF location.",
         reason: "The position that the sender meant to give does not arrive.",
         example: Example::Flow(
-            "P-CSCF -> core: INVITE urn:service:sos\n  Geolocation: <cid:here@example.net>\n  Geolocation-Routing: yes",
+            "P-CSCF -> core: INVITE urn:service:sos\n  P-Access-Network-Info: ADSL;dsl-location=a1\n  Geolocation: <cid:here@example.net>\n  Geolocation-Routing: yes",
             ROUTABLE,
         ),
     },
@@ -107,11 +107,11 @@ fn inventory(parts: &[body::Part]) -> String {
 fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
     let parts = body::parts(sip);
     pidf::references(sip).filter(|uri| pidf::is_cid(uri)).find_map(|uri| {
-        let (fault, hint) = match pidf::named_part(&parts, uri).map(Pidf::of_part) {
+        let (fault, hint) = match pidf::named_part(&parts, uri).map(|part| Pidf::parse(part.content)) {
             None if parts.is_empty() && !sip.body().is_empty() => {
                 ("names no body part", "the body does not use the boundary that Content-Type names")
             }
-            None if parts.iter().any(|part| Pidf::of_part(part).is_some()) => {
+            None if parts.iter().any(|part| Pidf::parse(part.content).is_some()) => {
                 ("names no body part", "give the PIDF part a Content-ID with the same value")
             }
             None => ("names no body part", "no part is a PIDF location: add one, or leave out the header"),
@@ -120,6 +120,7 @@ fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
             }
             Some(Some(pidf)) => {
                 health.add(Limit::Xml, u64::from(pidf.too_deep));
+                health.add(Limit::PolygonCorners, u64::from(pidf.has_too_many_corners()));
                 return None;
             }
         };

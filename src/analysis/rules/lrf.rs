@@ -162,7 +162,7 @@ fn contact_fault(contact: &[u8]) -> Option<&'static str> {
             return (!is_http(reference)).then_some("a Contact's location reference is not http or https");
         }
         let holds_location =
-            body.is("multipart/mixed") && body.leaves().iter().any(|part| Pidf::of_part(part).is_some());
+            body.is("multipart/mixed") && body.leaves().iter().any(|part| Pidf::parse(part.content).is_some());
         (!holds_location).then_some("a Contact has a cid: location without a multipart/mixed body that holds a PIDF")
     })
 }

@@ -28,7 +28,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 E.3.2.2, 5.12.2 step 2B",
         needs: Needs::Nothing,
         scope: Scope::Message,
-        summary: "The UE and the network name different places.",
+        summary: "The UE and the network name different places, or two values of the UE do.",
         reason: "The call goes to the answering point of whichever a node believes.",
         example: Example::Value(
             "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4322, 3GPP-E-UTRAN;utran-cell-id-3gpp=2620133C476B4321;network-provided",
@@ -99,7 +99,7 @@ pub(super) fn check(values: &[Value], policy: &Policy, out: &mut Vec<Finding>) {
 }
 
 fn conflict(values: &[Value]) -> Option<Finding> {
-    let (conflict, ue, network) = pani::conflict(values)?;
+    let (conflict, ue, network) = pani::conflict(values).or_else(|| pani::conflict_within_ue(values))?;
     let place = ue.location.as_ref().map(|location| location.span.clone());
     let (rule, span) = match conflict {
         Conflict::Access => (Rule::AccessConflict, ue.syntax.access.clone()),
@@ -111,13 +111,14 @@ fn conflict(values: &[Value]) -> Option<Finding> {
     let network = network.clone();
     Some(Finding::on_value(rule, ue, span, move |ue| {
         let both = |name: fn(&Value) -> Option<String>| {
-            format!("the UE says {}, the network {}", name(ue).unwrap_or_default(), name(&network).unwrap_or_default())
+            let other = if network.network_provided { ", the network" } else { " and also" };
+            format!("the UE says {}{other} {}", name(ue).unwrap_or_default(), name(&network).unwrap_or_default())
         };
         match conflict {
             Conflict::Access => Explanation::new(both(|value| Some(value.access?.name.into())))
                 .hint("one side missed a change of access"),
             Conflict::Location => Explanation::new(both(|value| value.place_name().map(|place| quote(&place))))
-                .hint("one side has a stale location"),
+                .hint("one of the two locations is stale"),
             Conflict::Plmn => Explanation::new(format!(
                 "same cell, different PLMN: {}",
                 both(|value| Some(value.cell()?.plmn.to_string()))

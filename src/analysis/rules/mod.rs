@@ -3,6 +3,7 @@
 //! Each group has a file with its catalogue entries and its checks.
 
 mod border;
+mod call_data;
 mod catalogue;
 mod cell_identity;
 mod emergency;
@@ -14,11 +15,13 @@ mod message;
 mod outcome;
 mod parameter_format;
 mod policy;
+mod position;
 mod registry;
 mod true_cell;
 mod value;
 
 use crate::analysis::calls::FailedRegistration;
+use crate::protocols::emergency::pidf::Pidf;
 
 pub use catalogue::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
 pub use emergency::{CountryCheck, country_check};
@@ -53,6 +56,12 @@ pub fn judge_nai(nai: &Nai, policy: &Policy, out: &mut Vec<Finding>) {
     policy.apply(out);
 }
 
+/// Judges a PIDF that stands in no message.
+pub fn judge_pidf(pidf: &Pidf, policy: &Policy, out: &mut Vec<Finding>) {
+    position::check_pidf(pidf, out);
+    policy.apply(out);
+}
+
 /// The rules that need nothing but the message, apart from those on its PANI.
 #[inline]
 pub fn judge_alone(parsed: &ParsedMessage, policy: &Policy, health: &mut Health, out: &mut Vec<Finding>) {
@@ -73,6 +82,7 @@ pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Findin
     emergency::check(input, out);
     location_body::check(input, out);
     lrf::check(input, out);
+    position::check(input, out);
     policy.apply(out);
 }
 
@@ -86,6 +96,8 @@ pub fn judge_call<'a>(
     let mut found = emergency::check_call(call, policy);
     found.extend(outcome::check_call(call, verdict));
     found.extend(border::check_call(call, topology));
+    found.extend(position::far_from_cell(call, policy));
+    found.extend(call_data::check_call(call));
     found.retain_mut(|(_, finding)| policy.admit(finding));
     found
 }

@@ -4,11 +4,14 @@ use std::sync::LazyLock;
 
 use super::catalogue::{Entry, Rule};
 use super::{
-    border, cell_identity, emergency, location_body, lrf, message, outcome, parameter_format, true_cell, value,
+    border, call_data, cell_identity, emergency, location_body, lrf, message, outcome, parameter_format, position,
+    true_cell, value,
 };
 
 const GROUPS: &[&[Entry]] = &[
     outcome::ENTRIES,
+    position::ENTRIES,
+    call_data::ENTRIES,
     value::ENTRIES,
     cell_identity::ENTRIES,
     parameter_format::ENTRIES,

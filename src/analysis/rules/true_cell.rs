@@ -52,7 +52,7 @@ fn consequence(table: Option<&CellTable>, value: &Value, truth: &Place) -> Optio
     let distance = named
         .position
         .zip(true_site.position)
-        .map(|(one, other)| format!("the two cells are {:.1} km apart", one.kilometres_to(other)));
+        .map(|(one, other)| format!("the two cells are {:.1} km apart", one.metres_to(other) / 1000.0));
     let route = named.psap.zip(true_site.psap).map(|(taken, due)| {
         if taken == due {
             "their PSAP is the same".into()

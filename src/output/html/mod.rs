@@ -64,7 +64,12 @@ fn call(call: &CallRow) -> String {
         call.time.to_second().replace(' ', "<br>"),
         lines(&[call.caller.as_deref(), call.user_agent.as_deref()]),
         lines(&[call.service.as_deref(), Some(&format!("{} registration", call.registration))]),
-        lines(&[call.access.as_deref(), Some(&call.place()), core.as_deref()]),
+        lines(&[
+            call.access.as_deref(),
+            Some(&call.place()),
+            core.as_deref(),
+            call.ecall.as_ref().map(|ecall| format!("eCall: {}", ecall.describe())).as_deref()
+        ]),
         format_args!(
             "<span class=\"{} whole\">{}</span><br>{}",
             class(call.outcome_severity()),

@@ -4,7 +4,7 @@ use super::{Paint, finding};
 use crate::analysis::engine::Settings;
 use crate::base::text::{hex_value, joined, printable};
 use crate::protocols::pani::{Key, Location, Part, Value};
-use crate::results::rows::{Decoded, Diagnosis};
+use crate::results::rows::{Decoded, Diagnosis, EcallRow, LocationRow};
 
 /// One line of a decoded value. `part` is set for a digit group of the identity.
 pub struct Fact {
@@ -72,6 +72,14 @@ pub fn render(decoded: &Decoded, settings: &Settings, paint: Paint) -> String {
         lines.push(paint.bold(printable(&nai.text)));
         lines.extend(nai.value.as_ref().map(|value| format!("  {}  {} {value}", paint.dim("emergency NAI"), nai.form)));
     }
+    let others = [
+        ("note", decoded.is_bare_cell.then(|| "the access type is a guess from the number of digits".into())),
+        ("location", decoded.location.as_ref().map(LocationRow::describe)),
+        ("position", decoded.location.as_ref().map(LocationRow::describe_position)),
+        ("eCall", decoded.ecall.as_ref().map(EcallRow::describe)),
+    ];
+    let others = others.into_iter().filter_map(|(name, text)| Some((name, text.filter(|text| !text.is_empty())?)));
+    lines.extend(others.map(|(name, text)| format!("  {}  {}", paint.dim(name), printable(&text))));
     if decoded.findings.is_empty() {
         lines.push(format!("  {}", paint.severity(None, "no findings")));
     }

@@ -27,7 +27,7 @@ impl Body {
         body::parts(message).into_iter().find_map(|part| {
             let mut body = Self { typed: part.is(MEDIA_TYPE), ..Self::default() };
             let mut rooted = false;
-            let walked = xml::walk(part.content, |path, text| {
+            let walked = xml::walk(part.content, |&xml::Element { path, text, .. }| {
                 rooted |= path.first().is_some_and(|root| root == "ims-3gpp");
                 if let Some(at) = path.iter().position(|name| name == "alternative-service") {
                     body.service.get_or_insert_default().note(&path[at + 1..], text);

@@ -2,12 +2,17 @@
 
 pub mod alternative;
 mod coordinates;
+pub mod data;
 mod markers;
+pub mod msd;
 pub mod nai;
 mod numbers;
 pub mod pidf;
+mod point;
+pub mod shape;
 pub mod urn;
 mod xml;
 
 pub use markers::{Marker, Markers, Service, is_to_emergency_urn};
 pub use numbers::Numbers;
+pub use point::Point;

@@ -28,6 +28,12 @@ impl Value {
         if self.network_provided { Side::Network } else { Side::Ue }
     }
 
+    /// The operator's own geographical identifier, by which some networks route (TS 24.229 7.2A.4.3 item 20).
+    pub fn geographical_identifier(&self) -> Option<std::borrow::Cow<'_, str>> {
+        self.value_of(self.parameter(Key::OperatorGi).filter(|parameter| !parameter.broken)?)
+            .filter(|text| !text.trim().is_empty())
+    }
+
     pub fn is_located(&self) -> bool {
         self.location.as_ref().is_some_and(|location| location.usable)
     }
@@ -65,6 +71,16 @@ pub fn conflict(values: &[Value]) -> Option<(Conflict, &Value, &Value)> {
     }
     let of = |side| values.iter().filter(move |value| value.side() == side && value.known && !value.cut);
     of(Side::Ue).find_map(|ue| of(Side::Network).find_map(|network| Some((between(ue, network)?, ue, network))))
+}
+
+/// The first two values of the UE that name different places in one parameter.
+pub fn conflict_within_ue(values: &[Value]) -> Option<(Conflict, &Value, &Value)> {
+    let own = || values.iter().filter(|value| value.side() == Side::Ue && value.known && !value.cut);
+    own().enumerate().find_map(|(index, first)| {
+        let place_conflict =
+            |second| Some((between(first, second).filter(|conflict| *conflict != Conflict::Access)?, first, second));
+        own().skip(index + 1).find_map(place_conflict)
+    })
 }
 
 /// The values that stand for a message.

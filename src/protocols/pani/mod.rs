@@ -11,7 +11,7 @@ mod release;
 mod value;
 
 pub use access::{ACCESSES, Access, Family, Kind};
-pub use compare::{Conflict, EffectiveValue, Side, conflict, effective};
+pub use compare::{Conflict, EffectiveValue, Side, conflict, conflict_within_ue, effective};
 pub use grammar::{Breach, is_token_byte};
 pub use layout::{Layout, Part};
 pub use location::{Cell, Flaw, Location, Place, Plmn};

@@ -1,7 +1,7 @@
 //! The fields of an emergency call's row, as a filter reads them.
 
 use super::datum::Datum;
-use crate::results::rows::{CallRow, LegRow, LocationRow};
+use crate::results::rows::{CallRow, EcallRow, LegRow, LocationRow};
 use crate::results::table::{self, Row, Type};
 
 /// A field of the call's row, or of an object in it, as in `location.cell`.
@@ -15,6 +15,7 @@ pub struct CallField {
 fn members(name: &str) -> &'static [table::Field] {
     match name {
         "location" => LocationRow::FIELDS,
+        "ecall" => EcallRow::FIELDS,
         "legs" => LegRow::FIELDS,
         _ => &[],
     }

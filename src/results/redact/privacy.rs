@@ -8,8 +8,7 @@ use smallvec::SmallVec;
 use super::{Redactor, safe};
 use crate::base::named::Named;
 use crate::base::time::Time;
-use crate::protocols::emergency::Markers;
-use crate::protocols::emergency::pidf::Point;
+use crate::protocols::emergency::{Markers, Point};
 
 /// Whether a field identifies someone, and so what `--redact` does to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -19,10 +19,12 @@ use crate::analysis::ues::Check;
 use crate::base::hash::Digest;
 use crate::base::text::joined;
 use crate::base::time::{MILLISECOND, Time};
-use crate::protocols::emergency::{Marker, Service};
+use crate::protocols::emergency::{Marker, Point, Service};
 use crate::protocols::packet_core::CoreInterface;
 use crate::protocols::pani::{Access, Key, Side};
 use crate::protocols::sip::{Header, field};
+use crate::results::rows::EcallRow;
+use crate::results::rows::call::calls::CallData;
 use crate::results::table::{Layout, row};
 
 /// An emergency call whose set-up is over.
@@ -87,7 +89,7 @@ row! {
         /// The access type of the value that counts.
         access: Option<String> [Access] = call.effective(settings.policy.prefer).map(|(_, value)| kept(value.access.access_name())),
         /// Where the caller is, from the last leg that tells.
-        location: Option<LocationRow> [Nested] = location(call, settings),
+        location: Option<LocationRow> [Nested] = location(ended, settings),
         /// The IMSI of the relay through which the caller is connected.
         relay: Option<String> [Identity] = relay(call),
         /// Whether the caller is in the configured home country.
@@ -112,6 +114,18 @@ row! {
         /// For a rejected or stalled call, the farthest node of its last attempt.
         #[serde(default)]
         failed_at: Option<String> [Address] = ended.verdict.failed_at(call).and_then(address),
+        /// What a node dropped on the way to the answering point. Each leg's `lost` says where.
+        #[serde(default)]
+        lost: Vec<CallData> [Public] = calls::losses(call).into_iter().map(|(data, _)| data).collect(),
+        /// The reference identifier that the LRF gave.
+        #[serde(default)]
+        reference_id: Option<String> [Identity] = call.reference_id().map(kept),
+        /// The vehicle's data. Null without an MSD that decodes.
+        #[serde(default)]
+        ecall: Option<EcallRow> [Nested] = EcallRow::of(call),
+        /// Whether a home country is configured. It is not written to JSON.
+        #[serde(skip)]
+        has_home: bool [Public] = !(settings.policy.home.mccs.is_empty() && settings.policy.home.dsl_prefixes.is_empty()),
     }
     derived(row) {
         /// The location in one line. It is the CSV column `location`.
@@ -126,6 +140,18 @@ row! {
         area: Option<&str> = row.location.as_ref().and_then(|place| place.area.as_deref()),
         /// The cell.
         cell: Option<&str> = row.location.as_ref().and_then(|place| place.cell.as_deref()),
+        /// The latitude of the caller's position, else of the vehicle's, else of the cell.
+        lat: Option<f64> = row.best_point().map(|(point, _)| point.lat),
+        /// Its longitude.
+        lon: Option<f64> = row.best_point().map(|(point, _)| point.lon),
+        /// The uncertainty of the caller's position, in metres.
+        uncertainty_m: Option<f64> = row.location.as_ref().and_then(|place| place.uncertainty_m),
+        /// The position's shape, uncertainty and method in one line.
+        position_text: Option<String> = row.location.as_ref().map(LocationRow::describe_position),
+        /// The vehicle's data in one line. It is the CSV column `ecall`.
+        ecall_text: Option<String> = row.ecall.as_ref().map(EcallRow::describe),
+        /// The check against the home country in words, if one is configured.
+        country_text: Option<&str> = row.has_home.then(|| row.describe_country()),
         /// The rules that fired, the most severe first. It is the CSV column `findings`.
         rules: Vec<&str> = row.ranked_rules(),
         /// The number of legs. It is the CSV column `legs`.
@@ -165,14 +191,16 @@ impl Layout for CallRow {
         "file", "frame", "time", "call_id", "caller", "src", "user_agent", "service", "markers", "registration", "access",
         "place", "relay", "country_check", "status", "psap", "setup_ms", "rules", "leg_count", "core_check",
         "core_source", "core_frame", "core_cell", "outcome", "failed_at",
+        "lat", "lon", "uncertainty_m", "lost", "reference_id", "ecall_text",
     ];
     const CSV_TITLES: &'static [(&'static str, &'static str)] =
-        &[("place", "location"), ("rules", "findings"), ("leg_count", "legs")];
+        &[("place", "location"), ("rules", "findings"), ("leg_count", "legs"), ("ecall_text", "ecall")];
     #[rustfmt::skip]
     const PARQUET: &'static [&'static str] = &[
         "file", "frame", "time", "call_id", "caller", "src", "user_agent", "service", "markers", "registration",
         "access", "family", "mcc", "mnc", "area", "cell", "place", "country_check", "status", "outcome", "failed_at",
-        "psap", "setup_ms", "findings", "leg_count", "core_check",
+        "psap", "setup_ms", "findings", "leg_count", "core_check", "lat", "lon", "uncertainty_m", "lost",
+        "reference_id",
     ];
     const DETAILS: &'static [(&'static str, &'static str)] = &[
         ("outcome", "outcome_text"),
@@ -180,10 +208,13 @@ impl Layout for CallRow {
         ("recognised by", "markers_text"),
         ("registration", "registration_text"),
         ("location", "location_text"),
+        ("position", "position_text"),
+        ("eCall", "ecall_text"),
         ("core saw", "core_text"),
         ("relay", "relay"),
-        ("country", "country_check"),
+        ("home country", "country_text"),
         ("PSAP", "psap"),
+        ("reference ID", "reference_id"),
         ("cell's PSAP", "cell_psap"),
         ("Call-ID", "frame_text"),
         ("path", "path_text"),
@@ -202,9 +233,9 @@ fn service(call: &calls::Call) -> Option<String> {
     services.min_by_key(|service| Reverse(service.exactness())).map(|service| kept(service.text()))
 }
 
-fn location(call: &calls::Call, settings: &Settings) -> Option<LocationRow> {
-    let latest_first: Vec<_> = call.requests().rev().map(|parsed| &parsed.sip).collect();
-    LocationRow::of(call.effective(settings.policy.prefer).map(|(_, value)| value.place), &latest_first, settings)
+fn location(EndedCall { call, record, .. }: &EndedCall, settings: &Settings) -> Option<LocationRow> {
+    let value = call.effective(settings.policy.prefer).map(|(_, value)| value.place);
+    LocationRow::of(value, &call.location_carriers(), record.context.core.cell_check(), settings)
 }
 
 fn relay(call: &calls::Call) -> Option<String> {
@@ -227,6 +258,7 @@ impl CallRow {
     pub fn place(&self) -> String {
         match (&self.location, &self.core) {
             (Some(location), _) => location.describe(),
+            (None, _) if let Some((point, _)) = self.best_point() => format!("vehicle at {point}"),
             (None, Some(core)) => format!("no location; the core saw {}", core.place()),
             (None, None) => "no location".into(),
         }
@@ -265,6 +297,25 @@ impl CallRow {
     /// A key that sorts calls by time, and breaks every tie.
     pub fn order(&self) -> (Time, &str, u64, &str) {
         (self.time, &self.file, self.frame, &self.call_id)
+    }
+
+    /// The most exact point that is known, with the name of its source: `pidf`, `ecall` or `cell`.
+    pub fn best_point(&self) -> Option<(Point, &'static str)> {
+        let (place, ecall) = (self.location.as_ref(), self.ecall.as_ref());
+        let points = [
+            (place.and_then(|place| place.point), "pidf"),
+            (ecall.and_then(|ecall| ecall.point), "ecall"),
+            (place.and_then(|place| place.position), "cell"),
+        ];
+        points.into_iter().find_map(|(point, source)| Some((point?, source)))
+    }
+
+    fn describe_country(&self) -> &'static str {
+        match self.country_check {
+            CountryCheck::Home => "yes",
+            CountryCheck::Other => "no, the caller is in another country",
+            CountryCheck::Unknown => "cannot be told from this access",
+        }
     }
 
     fn describe_registration(&self) -> String {

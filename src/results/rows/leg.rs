@@ -5,9 +5,10 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::location::LocationRow;
 use super::{address, kept};
-use crate::analysis::calls::{Call, Leg, LegOutcome, Link};
+use crate::analysis::calls::{Call, CallData, Leg, LegOutcome, Link, losses};
 use crate::analysis::engine::Settings;
 use crate::base::named::named;
+use crate::base::text::joined;
 use crate::base::time::Time;
 use crate::protocols::pani;
 use crate::protocols::sip::{Header, status};
@@ -51,17 +52,23 @@ row! {
         location_change: Option<LocationChange> [Public] = location_change(call, index, settings),
         /// What tied the leg to its call. Null on the first leg.
         link: Option<Link> [Public] = leg.link,
+        /// What the sender dropped of the data that the answering point needs.
+        #[serde(default)]
+        lost: Vec<CallData> [Public] = losses(call).into_iter().filter(|(_, at)| *at == index).map(|(data, _)| data).collect(),
     }
 }
 
 fn location(leg: &Leg, settings: &Settings) -> Option<LocationRow> {
     let request = leg.request()?;
     let value = pani::effective(&request.pani, settings.policy.prefer).map(|effective| effective.place);
-    LocationRow::of(value, &[&request.sip], settings)
+    LocationRow::of(value, &std::iter::once(leg), None, settings)
 }
 
 fn location_change(call: &Call, index: usize, settings: &Settings) -> Option<LocationChange> {
-    let is_whole = |leg: &Leg| leg.request().is_some_and(|parsed| parsed.sip.head_whole);
+    let is_whole = |leg: &Leg| {
+        leg.request()
+            .is_some_and(|parsed| parsed.sip.head_whole && (parsed.sip.whole || !parsed.sip.has(Header::Geolocation)))
+    };
     let (before, leg) = (call.before(index), call.leg(index));
     if !is_whole(leg) || !before.is_none_or(is_whole) {
         return None;
@@ -96,6 +103,7 @@ impl LegRow {
             (None, Some(place)) => format!("location {}", place.describe()),
             (None, None) => "no location".into(),
         };
-        format!("{src} → {dst}: {outcome}{link}, {location} (frame {})", self.frame)
+        let lost = joined(self.lost.iter().map(|data| format!(", without {}", data.describe())), "");
+        format!("{src} → {dst}: {outcome}{link}, {location}{lost} (frame {})", self.frame)
     }
 }

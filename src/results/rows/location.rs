@@ -5,12 +5,15 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::kept;
+use crate::analysis::calls::Leg;
 use crate::analysis::cells::Site;
 use crate::analysis::engine::Settings;
+use crate::analysis::ues::{CellCheck, Check};
 use crate::base::text::joined;
-use crate::protocols::emergency::pidf::{self, Pidf, Point};
-use crate::protocols::pani::{Part, Side, Value};
-use crate::protocols::sip::{Message, field};
+use crate::protocols::emergency::Point;
+use crate::protocols::emergency::pidf::Pidf;
+use crate::protocols::emergency::shape::{Position, Shape};
+use crate::protocols::pani::{Cell, Key, Part, Side, Value};
 use crate::results::redact::Redactor;
 use crate::results::table::row;
 
@@ -21,8 +24,13 @@ pub struct Sources<'a> {
     value: Option<&'a Value>,
     /// Its cell's row in the cell table.
     site: Site,
-    pidf: Pidf,
-    reference: Option<&'a [u8]>,
+    /// The row is that of the cell which the packet core saw.
+    is_site_from_core: bool,
+    geographical_identifier: Option<String>,
+    /// The value of Cellular-Network-Info, if it has a usable cell.
+    last_cell: Option<&'a Value>,
+    pidf: Option<&'a Pidf>,
+    reference: Option<&'a str>,
 }
 
 impl Sources<'_> {
@@ -30,10 +38,46 @@ impl Sources<'_> {
         self.value?.digits(wanted).map(kept)
     }
 
+    fn position(&self) -> Option<Position> {
+        self.pidf?.valid_position()
+    }
+
     fn line(&self) -> Option<String> {
         let value = self.value?;
         let other_name = || value.place_name().filter(|_| value.cell().is_none() && value.mac().is_none());
         value.line().map(kept).or_else(|| other_name().map(kept))
+    }
+}
+
+row! {
+    /// The cell in which a caller on Wi-Fi last was, from Cellular-Network-Info.
+    #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+    pub struct LastCellRow(value: &Value) {
+        /// The mobile country code.
+        mcc: Option<String> [Public] = value.digits(|part| part == Part::Mcc).map(kept),
+        /// The mobile network code.
+        mnc: Option<String> [Public] = value.digits(|part| part == Part::Mnc).map(kept),
+        /// The LAC or TAC, in hex.
+        area: Option<String> [Digits] = value.digits(Part::is_area).map(kept),
+        /// The cell, in hex.
+        cell: Option<String> [Digits] = value.digits(Part::is_cell).map(kept),
+        /// How many seconds ago the UE was there. Under `--redact`, an age of more than a day is removed.
+        age_s: Option<u64> [Public] = value.get(Key::CellInfoAge).and_then(|age| age.parse().ok()),
+    }
+    related = LastCellRow::drop_odd_age;
+}
+
+impl LastCellRow {
+    fn drop_odd_age(&mut self, _: &Redactor) {
+        self.age_s.take_if(|age| *age > 86_400);
+    }
+
+    fn describe(&self) -> String {
+        let age = self.age_s.map(|age| format!(", {age} s ago")).unwrap_or_default();
+        format!(
+            "last in cell {}{age}",
+            joined([&self.mcc, &self.mnc, &self.area, &self.cell].into_iter().flatten(), "-")
+        )
     }
 }
 
@@ -66,30 +110,85 @@ row! {
         position: Option<Point> [Position] = from.site.position,
         /// The cell's answering point in the cell table.
         psap: Option<String> [Identity] = from.site.psap.clone(),
-        /// The position in the PIDF, as `lat` and `lon`.
-        point: Option<Point> [Position] = from.pidf.point,
+        /// The centroid of the PIDF's shape, as `lat` and `lon`.
+        point: Option<Point> [Position] = from.position().map(|position| position.point),
         /// The elements of the PIDF's civic address.
-        civic: Option<BTreeMap<String, String>> [Identity] = Some(from.pidf.civic.clone()).filter(|civic| !civic.is_empty()),
+        civic: Option<BTreeMap<String, String>> [Identity] = from.pidf.map(|pidf| pidf.civic.clone()).filter(|civic| !civic.is_empty()),
         /// The URI from which the location can be fetched.
-        reference: Option<String> [Identity] = from.reference.map(|uri| kept(field::unfold(uri))),
+        reference: Option<String> [Identity] = from.reference.map(kept),
+        /// The operator's geographical identifier, from `operator-specific-GI`.
+        gi: Option<String> [Identity] = from.geographical_identifier.clone(),
+        /// The cell in Cellular-Network-Info.
+        last_cell: Option<LastCellRow> [Nested] = from.last_cell.map(LastCellRow::new),
+        /// The PIDF's shape.
+        shape: Option<Shape> [Public] = from.position().map(|position| position.shape),
+        /// The radius around `point`, in metres, that covers the shape's outline on the ground.
+        uncertainty_m: Option<f64> [Position] = from.position().and_then(|position| position.uncertainty_m),
+        /// How likely the caller is to be inside the shape, in percent.
+        confidence: Option<f64> [Position] = from.pidf.and_then(Pidf::confidence),
+        /// The altitude of the shape's centroid, in metres.
+        altitude_m: Option<f64> [Position] = from.position().and_then(|position| position.altitude_m),
+        /// How the PIDF's location was found, such as `GPS`.
+        method: Option<String> [Identity] = from.pidf.filter(|pidf| pidf.is_usable()).and_then(|pidf| pidf.method.clone()),
+        /// Whether `name`, `position` and `psap` are those of the cell that the core saw, because the call's own is unusable.
+        position_from_core: bool [Public] = from.is_site_from_core,
     }
     related = LocationRow::keep_trace_of_point;
 }
 
 impl LocationRow {
-    /// `value` is the PANI value that counts. Geolocation is taken from the first of `requests` that has it.
-    pub(super) fn of(value: Option<&Value>, requests: &[&Message], settings: &Settings) -> Option<Self> {
+    /// `value` is the PANI value that counts. Each other part is taken from the first of `legs` that has it.
+    pub(super) fn of<'a>(
+        value: Option<&'a Value>,
+        legs: &(impl Iterator<Item = &'a Leg> + Clone),
+        core: Option<&CellCheck>,
+        settings: &Settings,
+    ) -> Option<Self> {
         let value = value.filter(|value| value.is_located());
-        let site =
-            settings.policy.cells.as_ref().zip(value.and_then(Value::cell)).and_then(|(table, cell)| table.site(cell));
-        let requests = || requests.iter().copied();
-        let sources = Sources {
+        let site_of = |cell: &Cell| settings.policy.cells.as_ref()?.site(cell);
+        let is_own_unusable = |check: &&CellCheck| value.is_none() || check.verdict.check() == Some(Check::Miscoded);
+        let from_core = core.filter(is_own_unusable).and_then(|check| site_of(&check.sighting.place.cell()));
+        let requests = || legs.clone().filter_map(Leg::request);
+        let pidfs = legs.clone().filter_map(|leg| leg.data().pidf.as_ref());
+        Self::unless_empty(&Sources {
             value,
-            site: site.unwrap_or_default(),
-            pidf: requests().find_map(Pidf::of_message).unwrap_or_default(),
-            reference: requests().flat_map(pidf::references).find(|uri| !pidf::is_cid(uri)),
-        };
-        Some(Self::new(&sources)).filter(|place| *place != Self::default())
+            is_site_from_core: from_core.is_some(),
+            site: from_core.or_else(|| site_of(value?.cell()?)).unwrap_or_default(),
+            geographical_identifier: requests()
+                .flat_map(|parsed| &*parsed.pani)
+                .find_map(Value::geographical_identifier)
+                .map(kept),
+            last_cell: requests()
+                .flat_map(|parsed| &*parsed.cellular)
+                .find(|value| value.is_located() && value.cell().is_some()),
+            pidf: pidfs.min_by_key(|pidf| (pidf.valid_position().is_none(), !pidf.is_usable())),
+            reference: legs.clone().find_map(|leg| leg.data().reference.as_deref()),
+        })
+    }
+
+    pub(super) fn of_pidf(pidf: &Pidf) -> Option<Self> {
+        Self::unless_empty(&Sources { pidf: Some(pidf), ..Sources::default() })
+    }
+
+    fn unless_empty(sources: &Sources) -> Option<Self> {
+        Some(Self::new(sources)).filter(|place| *place != Self::default())
+    }
+
+    /// `circle of 35 m at 95% confidence, altitude 12 m, by GPS`. Empty without a position or a method.
+    pub fn describe_position(&self) -> String {
+        let radius = self.uncertainty_m.map(|metres| format!(" within {metres:.0} m")).unwrap_or_default();
+        let confidence = self.confidence.map(|percent| format!(" at {percent}% confidence")).unwrap_or_default();
+        let parts = [
+            self.shape.map(|shape| format!("{shape}{radius}{confidence}")),
+            self.altitude_m.map(|metres| format!("altitude {metres:.0} m")),
+            self.method.as_ref().map(|method| format!("by {method}")),
+        ];
+        joined(parts.into_iter().flatten(), ", ")
+    }
+
+    /// `262-01-33C4-76B4321`. Empty without a cell.
+    pub fn cell_name(&self) -> String {
+        joined([&self.mcc, &self.mnc, &self.area, &self.cell].into_iter().flatten(), "-")
     }
 
     /// Coordinates are numbers and have no pseudonym, so theirs stands where a reference to a location would.
@@ -99,15 +198,16 @@ impl LocationRow {
 
     /// The location in one line.
     pub fn describe(&self) -> String {
-        let cell = joined([&self.mcc, &self.mnc, &self.area, &self.cell].into_iter().flatten(), "-");
-        let civic = self
-            .civic
-            .as_ref()
-            .map(|civic| joined(["RD", "HNO", "PC", "A3", "country"].iter().filter_map(|name| civic.get(*name)), " "));
+        let civic = self.civic.as_ref().map(|civic| {
+            joined(["RD", "HNO", "PC", "A3", "A1", "country"].iter().filter_map(|name| civic.get(*name)), " ")
+        });
         let parts = [
-            Some(cell),
+            Some(self.cell_name()),
             self.mac.clone(),
             self.line.clone(),
+            self.gi.as_ref().map(|gi| format!("GI {gi}")),
+            self.last_cell.as_ref().map(LastCellRow::describe),
+            self.position_from_core.then(|| "in the core's cell".into()),
             self.name.clone(),
             self.position.map(|position| format!("({position})")),
             self.point.map(|point| format!("at {point}")),

@@ -3,6 +3,7 @@
 mod call;
 mod core;
 mod decoded;
+mod ecall;
 mod finding;
 mod incident;
 mod leg;
@@ -11,11 +12,12 @@ mod message;
 mod value;
 
 pub use call::{Call, CallRow};
-pub use decoded::Decoded;
+pub use decoded::{Decoded, is_xml};
+pub use ecall::EcallRow;
 pub use finding::{Diagnosis, FindingRow};
 pub use incident::{IncidentRow, OneWayRow, redact_group};
 pub use leg::LegRow;
-pub use location::LocationRow;
+pub use location::{LastCellRow, LocationRow};
 pub use message::{Host, MessageRow};
 pub use value::ValueRow;
 

@@ -10,8 +10,7 @@ use smallvec::SmallVec;
 use crate::base::named::Named;
 use crate::base::text::joined;
 use crate::base::time::Time;
-use crate::protocols::emergency::Markers;
-use crate::protocols::emergency::pidf::Point;
+use crate::protocols::emergency::{Markers, Point};
 
 /// The type of a field.
 #[derive(Clone, Copy, Debug)]
