@@ -95,6 +95,10 @@ pub struct Tunnel(NonZeroU64);
 impl Tunnel {
     #[inline]
     pub fn new(receiver: Address, teid: u32) -> Self {
-        Self(NonZeroU64::MIN | Digest::of((receiver, teid)).bits())
+        Self(NonZeroU64::MIN | u64::from(teid) << 32 | u64::from(Digest::of(receiver).bits() as u32))
+    }
+
+    pub fn teid(self) -> u32 {
+        (self.0.get() >> 32) as u32
     }
 }

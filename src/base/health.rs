@@ -102,6 +102,8 @@ pub enum Limit {
     CallGroups,
     HeldMessages,
     PolygonCorners,
+    #[strum(serialize = "http2_messages")]
+    Http2Messages,
 }
 
 named!(Limit, "limit");

@@ -7,6 +7,8 @@ use super::store::{Shared, identity};
 use crate::analysis::calls::{Direction, ParsedMessage, Role};
 use crate::analysis::engine::Record;
 use crate::analysis::ues::CellCheck;
+use crate::analysis::ues::CoreMessage;
+use crate::analysis::ues::PolicyReport;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::sync::lock;
 use crate::input::net::Endpoint;
@@ -45,8 +47,24 @@ pub struct Step {
     pub lanes: [usize; 2],
     /// Against the same message as it reached the sender.
     pub change: Option<Change>,
-    /// Set on a row that shows a sighting of the record's sender, and not the record.
-    pub sighting: Option<CellCheck>,
+    /// Set on a row that shows what the core said about the record's sender, and not the record.
+    pub core: Option<CoreStep>,
+}
+
+/// A message of the packet core that a SIP message was checked against.
+#[derive(Clone)]
+pub enum CoreStep {
+    Sighting(CellCheck),
+    Report(Arc<PolicyReport>),
+}
+
+impl CoreStep {
+    pub fn message(&self) -> &CoreMessage {
+        match self {
+            Self::Sighting(cell_check) => &cell_check.sighting.message,
+            Self::Report(report) => &report.message,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -95,23 +113,22 @@ fn lanes(records: &[Arc<Record>], ends: impl Fn(&Record) -> [Endpoint; 2]) -> Ve
     lanes
 }
 
-/// Adds a row for each sighting that a message or the call was checked against, at its own time.
-fn with_sightings(mut steps: Vec<Step>, summary: Option<&Call>) -> Vec<Step> {
+/// Adds a row for each sighting and report that a message or the call was checked against, at its own time.
+fn with_core_steps(mut steps: Vec<Step>, summary: Option<&Call>) -> Vec<Step> {
     let of_call = steps.first().zip(summary).map(|(first, call)| (first, &call.record));
     let (mut known, mut rows) = (Set::default(), Vec::new());
     for (step, checked) in of_call.into_iter().chain(steps.iter().map(|step| (step, &*step.record))) {
-        let cell_check = checked.context.core.cell_check();
-        if let Some(cell_check) = cell_check.filter(|one| known.insert((one.sighting.clock, one.sighting.frame))) {
-            let sighting = Some(cell_check.clone());
-            rows.push((
-                cell_check.sighting.clock,
-                Step { record: step.record.clone(), lanes: step.lanes, change: None, sighting },
-            ));
+        let sighting = checked.context.core.cell_check().cloned().map(CoreStep::Sighting);
+        let reports = checked.context.policy_reports.iter().flat_map(|reports| &reports.fresh);
+        for core in sighting.into_iter().chain(reports.cloned().map(CoreStep::Report)) {
+            if known.insert((core.message().order(), std::mem::discriminant(&core))) {
+                rows.push(Step { record: step.record.clone(), lanes: step.lanes, change: None, core: Some(core) });
+            }
         }
     }
-    for (clock, row) in rows {
-        let clock_of = |step: &Step| step.sighting.as_ref().map_or(step.record.parsed.now, |one| one.sighting.clock);
-        steps.insert(steps.iter().position(|step| clock_of(step) >= clock).unwrap_or(steps.len()), row);
+    let clock = |step: &Step| step.core.as_ref().map_or(step.record.parsed.now, |core| core.message().clock);
+    for row in rows {
+        steps.insert(steps.iter().position(|step| clock(step) >= clock(&row)).unwrap_or(steps.len()), row);
     }
     steps
 }
@@ -154,8 +171,8 @@ impl Ladder {
             arrived.insert((parsed.transaction, parsed.sip.status, to), parsed);
             last_initial = Some(parsed).filter(|parsed| parsed.initial).or(last_initial);
             let change = before.and_then(|before| change(before, parsed));
-            Step { record: record.clone(), lanes: [from, to], change, sighting: None }
+            Step { record: record.clone(), lanes: [from, to], change, core: None }
         });
-        Self { steps: with_sightings(steps.collect(), summary.as_deref()), lanes, summary }
+        Self { steps: with_core_steps(steps.collect(), summary.as_deref()), lanes, summary }
     }
 }

@@ -172,7 +172,7 @@ fn a_full_store_keeps_what_matters_and_still_counts_exactly() {
         tight.press("k");
     }
     assert!(tight.screen().contains("c reads them all") && !tight.press("c").contains("c reads them all"));
-    assert_eq!(tight.app.ladder.steps.iter().filter(|step| step.sighting.is_none()).count(), 20);
+    assert_eq!(tight.app.ladder.steps.iter().filter(|step| step.core.is_none()).count(), 20);
     tight.press("\x08");
     for driver in [&mut roomy, &mut tight] {
         driver.press("3/method == BYE\n");

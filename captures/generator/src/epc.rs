@@ -79,9 +79,15 @@ impl GtpSession {
 
     /// The request and the response. Bearer 5 is the UE's first; any other is added to its session.
     pub fn create(self, bearer: u8, address: IpAddr, cell: Cell) -> [Datagram; 2] {
+        self.create_on("ims", bearer, address, cell)
+    }
+
+    /// Like `create`, on an APN of one label.
+    pub fn create_on(self, apn: &str, bearer: u8, address: IpAddr, cell: Cell) -> [Datagram; 2] {
+        let apn = element(71, &[&[apn.len() as u8], apn.as_bytes()]);
         let context = element(93, &[&element(73, &[&[bearer]])]);
         let allocation = element(79, &[if address.is_ipv4() { &[1] } else { &[2, 64] }, &octets(address)]);
-        let request = [element(86, &[&[0x18], &cell.location()]), self.own_end(0), context.clone()];
+        let request = [element(86, &[&[0x18], &cell.location()]), self.own_end(0), apn, context.clone()];
         let response = [element(2, &[&[16, 0]]), self.own_end(1), allocation, context];
         [
             self.message(0, 32, if bearer == 5 { [0; 4] } else { self.teid(1) }, &request),
@@ -98,7 +104,7 @@ impl GtpSession {
     }
 }
 
-fn attribute(code: u32, of_3gpp: bool, value: &[u8]) -> Vec<u8> {
+pub(crate) fn attribute(code: u32, of_3gpp: bool, value: &[u8]) -> Vec<u8> {
     let vendor: &[u8] = if of_3gpp { &[0, 0, 0x28, 0xaf] } else { &[] };
     let size = be16(8 + vendor.len() + value.len());
     [
@@ -122,26 +128,41 @@ pub enum Credit {
 /// A Credit-Control-Request on Gx.
 pub fn gx(session: u32, kind: Credit, cell: Cell) -> Vec<u8> {
     let (number, address) = match kind {
-        Credit::Initial(IpAddr::V4(ip)) => (1, attribute(8, false, &ip.octets())),
-        Credit::Initial(IpAddr::V6(ip)) => (1, attribute(97, false, &[&[0, 64], &ip.octets()[..8]].concat())),
+        Credit::Initial(ip) => (1, framed_address(ip)),
         Credit::Update => (2, Vec::new()),
         Credit::Termination => (3, Vec::new()),
     };
-    let location = [&[if cell.is_nr { 137 } else { 130 }], &cell.location()[..]].concat();
     let body = [
         attribute(263, false, format!("pgw.example.net;{session}").as_bytes()),
         attribute(416, false, &[0, 0, 0, number]),
         address,
-        attribute(22, true, &location),
-    ]
-    .concat();
+        location_attribute(cell),
+    ];
+    diameter(272, true, 0x16, [session, number.into()], &body.concat())
+}
+
+pub(crate) fn framed_address(address: IpAddr) -> Vec<u8> {
+    match address {
+        IpAddr::V4(ip) => attribute(8, false, &ip.octets()),
+        IpAddr::V6(ip) => attribute(97, false, &[&[0, 64], &ip.octets()[..8]].concat()),
+    }
+}
+
+pub(crate) fn location_attribute(cell: Cell) -> Vec<u8> {
+    attribute(22, true, &[&[if cell.is_nr { 137 } else { 130 }], &cell.location()[..]].concat())
+}
+
+/// A message of the 3GPP application whose identifier ends in this byte. `ids` are hop-by-hop and end-to-end.
+pub(crate) fn diameter(command: usize, is_request: bool, application: u8, ids: [u32; 2], body: &[u8]) -> Vec<u8> {
+    let flags = if is_request { 0xc0 } else { 0x40 };
     [
         &[1, 0][..],
         &be16(20 + body.len()),
-        &[0xc0, 0, 1, 0x10, 1, 0, 0, 0x16],
-        &session.to_be_bytes(),
-        &[0, 0, 0, number],
-        &body,
+        &[flags, 0],
+        &be16(command),
+        &[1, 0, 0, application],
+        ids.map(u32::to_be_bytes).as_flattened(),
+        body,
     ]
     .concat()
 }

@@ -9,6 +9,8 @@
 //! P-CSCF -> UE: 200 INVITE
 //! (call second)
 //! core saw UE in 262-01-33C4-76B4321
+//! PCRF reports NR for UE
+//! PCRF reports IMSI 262010000000009 for UE
 //! ```
 
 use std::collections::HashMap;
@@ -17,6 +19,7 @@ use std::net::SocketAddr;
 use crate::epc::{Cell, GtpSession};
 use crate::file::SECOND;
 use crate::packet::{Datagram, at};
+use crate::rx::{self, Fact, RxSession};
 use crate::{Capture, ecall, sip};
 
 /// The configuration that names the parties' roles.
@@ -120,6 +123,18 @@ pub fn play_with(script: &str, mut protect: impl FnMut(Datagram) -> Datagram) ->
                 let cell = Cell { plmn: "26201", ..Cell::lte(area, id) };
                 GtpSession(number as u32)
                     .create(5, address(party).ip(), cell)
+                    .iter()
+                    .for_each(|datagram| capture.send(datagram));
+            }
+            ["PCRF", "reports", ref what @ .., "for", party] => {
+                let cell = Cell { plmn: "26201", ..Cell::nr(0x33c4, 0x76b4_3210) };
+                let facts = if let ["IMSI", imsi] = what {
+                    vec![rx::NR, Fact::Imsi(imsi), Fact::Cell(cell)]
+                } else {
+                    vec![rx::NR]
+                };
+                RxSession(number as u32)
+                    .open(address(party).ip(), &facts)
                     .iter()
                     .for_each(|datagram| capture.send(datagram));
             }

@@ -8,6 +8,7 @@ use super::parsed_message::ParsedMessage;
 use super::registration_state::Registration;
 use super::roles::{Direction, EndpointRoles};
 use crate::analysis::ues::{CellCheck, Check};
+use crate::analysis::ues::{PolicyReports, Unchecked, Verdict};
 use crate::base::hash::Digest;
 use crate::base::named::named;
 use crate::base::time::{Nanos, SECOND, Time};
@@ -65,13 +66,23 @@ pub enum Core {
     /// The capture has had no signalling of the core so far, or the message has nothing to check.
     #[default]
     NotAsked,
-    NoSighting,
+    NoSighting(Unchecked),
     Says(Arc<CellCheck>),
 }
 
 impl Core {
-    pub fn of(cell_check: Option<CellCheck>) -> Self {
-        cell_check.map_or(Self::NoSighting, |cell_check| Self::Says(cell_check.into()))
+    pub fn of(cell_check: Result<CellCheck, Unchecked>) -> Self {
+        cell_check.map_or_else(Self::NoSighting, |cell_check| Self::Says(cell_check.into()))
+    }
+
+    /// Why there is no check. None if there is one, or if the core was not asked.
+    pub fn unchecked(&self) -> Option<Unchecked> {
+        match self {
+            Self::NotAsked => None,
+            Self::NoSighting(reason) => Some(*reason),
+            Self::Says(cell_check) if cell_check.verdict == Verdict::TooOld => Some(Unchecked::TooOld),
+            Self::Says(_) => self.check().is_none().then_some(Unchecked::NotComparable),
+        }
     }
 
     pub fn cell_check(&self) -> Option<&CellCheck> {
@@ -102,4 +113,6 @@ pub struct Context {
     pub foreign_location: Option<u8>,
     /// What the packet core says about its sender's cell.
     pub core: Core,
+    /// It is a request that a P-CSCF sends on, and this is what the PCRF has just reported about its UE.
+    pub policy_reports: Option<Arc<PolicyReports>>,
 }

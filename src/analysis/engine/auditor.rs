@@ -6,14 +6,16 @@ use super::settings::Settings;
 use crate::analysis::calls::{
     Call, CallTracker, CallVerdict, Context, Core, KeptMessage, Outcome, ParsedMessage, Placement,
 };
+use crate::analysis::calls::{Direction, Role};
 use crate::analysis::incidents::{IncidentDetector, ScoredCall, groups_of};
 use crate::analysis::rules::{self, Finding, InCall, Rule, RuleInput, Scope};
-use crate::analysis::ues::{UeKeys, UeTracker};
+use crate::analysis::ues::{PolicyReports, UeKeys, UeTracker, Unchecked};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos};
 use crate::protocols::pani;
+use std::sync::Arc;
 
 /// A call whose set-up is over, with the findings that its messages have had.
 type SetUp = (Call, Vec<NotedFinding>);
@@ -110,12 +112,13 @@ impl Auditor {
     fn judge(&mut self, Record { parsed, context, findings, opened, .. }: &mut Record, settings: &Settings) {
         let topology = &settings.topology;
         let placement = self.tracker.observe(parsed, opened.take(), topology, context);
-        if self.ues.has_core_signalling() && !parsed.pani.is_empty() {
+        if self.ues.has_core_signalling() && (!parsed.pani.is_empty() || context.in_emergency) {
             self.ask_core(parsed, context, settings, findings);
         }
         let in_emergency = placement.filter(|_| context.in_emergency);
         if in_emergency.is_some() && parsed.sip.is_request() {
-            self.ues.watch(UeKeys::of(&parsed.sip, &parsed.envelope), parsed.now);
+            let value = pani::effective(&parsed.pani, settings.policy.prefer).map(|effective| effective.place);
+            self.ues.watch(ue_keys(parsed, context), value, parsed.now);
         }
         let emergency =
             in_emergency.and_then(|at| Some(InCall { call: self.tracker.emergency_call(at)?, index: at.leg }));
@@ -125,7 +128,7 @@ impl Auditor {
         }
     }
 
-    /// Checks a message's cell against the packet core's sightings.
+    /// Checks a message's cell against the packet core's sightings, and looks up what the PCRF has reported.
     fn ask_core(
         &self,
         parsed: &ParsedMessage,
@@ -134,7 +137,17 @@ impl Auditor {
         findings: &mut Vec<Finding>,
     ) {
         let value = pani::effective(&parsed.pani, settings.policy.prefer).map(|effective| effective.place);
-        context.core = Core::of(self.ues.on_message(UeKeys::of(&parsed.sip, &parsed.envelope), value, parsed.now));
+        let keys = ue_keys(parsed, context);
+        if value.is_some() {
+            context.core = Core::of(self.ues.on_message(keys, value, parsed.now));
+        }
+        // A retransmission repeats a value that was built before the latest reports.
+        if !context.retransmission && (context.in_emergency || parsed.pani.iter().any(|value| value.network_provided)) {
+            let is_pcscf = |reports: &PolicyReports| {
+                context.ends.src == Some(Role::Pcscf) || reports.has_client(parsed.envelope.src.address)
+            };
+            context.policy_reports = self.ues.policy_reports(keys, parsed.now).filter(is_pcscf).map(Arc::new);
+        }
         if let Some((value, cell_check)) = value.zip(context.core.cell_check())
             && cell_check.verdict.is_that_cell()
         {
@@ -201,13 +214,18 @@ impl Auditor {
     /// Checks the cell that a call is routed by against the sightings around its request.
     fn check_cell<'a>(&self, call: &'a Call, settings: &Settings) -> (Core, Vec<(&'a KeptMessage, Finding)>) {
         let located = call.effective(settings.policy.prefer).map(|(leg, effective)| (&leg.opening, effective.place));
-        let keys = call.requests().map(|parsed| UeKeys::of(&parsed.sip, &parsed.envelope));
-        let core = Core::of(self.ues.on_call(keys, located.map(|(_, value)| value), call.first().opening.parsed.now));
+        let keys = call.legs().filter_map(|leg| Some(ue_keys(leg.request()?, &leg.opening.context)));
+        let cell_check = self.ues.on_call(keys, located.map(|(_, value)| value), call.first().opening.parsed.now);
+        let core = Core::of(cell_check.ok_or(Unchecked::NoSession));
         let Some(((request, value), cell_check)) = located.zip(core.cell_check()) else { return (core, Vec::new()) };
         let mut findings = Vec::new();
         rules::judge_cell(value, cell_check, &request.parsed.file, &settings.policy, &mut findings);
         (core, findings.into_iter().map(|finding| (request, finding)).collect())
     }
+}
+
+fn ue_keys(parsed: &ParsedMessage, context: &Context) -> UeKeys {
+    UeKeys::of(&parsed.sip, &parsed.envelope, context.direction == Some(Direction::ToUe))
 }
 
 /// Notes a finding for its call. False if its rule has fired there already.

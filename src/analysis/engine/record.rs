@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use crate::analysis::calls::{Context, Leg, ParsedMessage};
 use crate::analysis::rules::{Finding, Severity};
+use crate::analysis::ues::CoreMessage;
 use crate::input::capture::Frame;
-use crate::input::net::{Content, SourceFrames, frames_weight};
+use crate::input::net::Content;
 use crate::protocols::pani::{self, EffectiveValue, Side};
 
 #[derive(Clone, Debug)]
@@ -38,14 +39,18 @@ impl Record {
         pani::effective(&self.parsed.pani, prefer)
     }
 
-    /// Its own packets, and those of a sighting that bears out a finding or is an emergency caller's.
+    /// Its own packets, and those of the core's messages that bear out a finding or are about an emergency caller.
     pub fn packets(&self) -> impl Iterator<Item = &Arc<Frame>> {
-        let proof = self.proof().filter(|_| self.is_emergency() || !self.findings.is_empty());
-        proof.into_iter().flatten().chain(&self.parsed.frames)
+        let has_proof = self.is_emergency() || !self.findings.is_empty();
+        let proofs = self.core_messages().filter_map(move |message| message.proof.as_deref().filter(|_| has_proof));
+        proofs.flatten().chain(&self.parsed.frames)
     }
 
-    fn proof(&self) -> Option<&SourceFrames> {
-        self.context.core.cell_check()?.sighting.proof.as_deref()
+    /// The sighting and the PCRF's reports that it was checked against.
+    pub fn core_messages(&self) -> impl Iterator<Item = &CoreMessage> {
+        let reports =
+            self.context.policy_reports.iter().flat_map(|reports| &reports.fresh).map(|report| &report.message);
+        self.context.core.cell_check().map(|cell_check| &cell_check.sighting.message).into_iter().chain(reports)
     }
 
     /// `INVITE`, `200 INVITE`, or the protocol that carried an identity.
@@ -71,7 +76,7 @@ impl Record {
     pub fn weight(&self) -> usize {
         self.parsed.weight()
             + 256
-            + self.proof().map_or(0, frames_weight)
+            + self.core_messages().map(|message| 256 + message.proof_weight()).sum::<usize>()
             + self.findings.iter().map(|finding| 512 + 2 * finding.subject.len()).sum::<usize>()
     }
 }

@@ -117,6 +117,8 @@ pub enum Rule {
     EmergencyDataLost,
     EcallMsdMissing,
     EcallMsdUnacknowledged,
+    PaniDiffersFromPcrf,
+    RelayIdMissing,
 }
 
 named!(Rule, "rule");

@@ -14,6 +14,7 @@ mod lrf;
 mod message;
 mod outcome;
 mod parameter_format;
+mod pcrf;
 mod policy;
 mod position;
 mod registry;
@@ -83,6 +84,7 @@ pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Findin
     location_body::check(input, out);
     lrf::check(input, out);
     position::check(input, out);
+    pcrf::check(input, out);
     policy.apply(out);
 }
 

@@ -4,8 +4,8 @@ use std::sync::LazyLock;
 
 use super::catalogue::{Entry, Rule};
 use super::{
-    border, call_data, cell_identity, emergency, location_body, lrf, message, outcome, parameter_format, position,
-    true_cell, value,
+    border, call_data, cell_identity, emergency, location_body, lrf, message, outcome, parameter_format, pcrf,
+    position, true_cell, value,
 };
 
 const GROUPS: &[&[Entry]] = &[
@@ -21,6 +21,7 @@ const GROUPS: &[&[Entry]] = &[
     location_body::ENTRIES,
     lrf::ENTRIES,
     true_cell::ENTRIES,
+    pcrf::ENTRIES,
 ];
 
 impl Rule {

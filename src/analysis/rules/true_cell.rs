@@ -2,7 +2,8 @@
 
 use super::{Entry, Example, Explanation, Finding, Needs, Policy, Rule, Scope, Severity};
 use crate::analysis::cells::CellTable;
-use crate::analysis::ues::{CellCheck, Miscoding, Sighting, Verdict};
+use crate::analysis::ues::CoreMessage;
+use crate::analysis::ues::{CellCheck, Miscoding, Verdict};
 use crate::base::text::quote;
 use crate::protocols::packet_core::Place;
 use crate::protocols::pani::Value;
@@ -37,9 +38,9 @@ pub(super) const ENTRIES: &[Entry] = &[
 ];
 
 /// `gtp in frame 7`, with the file if that is not the message's own.
-fn reference(sighting: &Sighting, file: &str) -> String {
-    let elsewhere = if *sighting.file == *file { String::new() } else { format!(" of {}", quote(&sighting.file)) };
-    format!("{} in frame {}{elsewhere}", sighting.source, sighting.frame)
+pub(super) fn reference(message: &CoreMessage, file: &str) -> String {
+    let elsewhere = if *message.file == *file { String::new() } else { format!(" of {}", quote(&message.file)) };
+    format!("{} in frame {}{elsewhere}", message.source, message.frame)
 }
 
 /// What the cell table says about routing by the value instead of the true cell.
@@ -73,7 +74,7 @@ fn right_identity(value: &Value, truth: &Place, verdict: Verdict) -> String {
     format!("{}{}{area}{}", truth.plmn.mcc, truth.mnc_text(), truth.id_text())
 }
 
-/// The finding that a testimony makes of a value from this file, if any. A cell that differs is one for a call only.
+/// The finding that a sighting makes of a value from this file, if any. A cell that differs is one for a call only.
 pub(super) fn check(value: &Value, cell_check: &CellCheck, file: &str, policy: &Policy) -> Option<Finding> {
     let (rule, fault, advice) = match cell_check.verdict {
         Verdict::Miscoded(Miscoding::Decimal) => (Rule::CellMiscoded, "is in decimal", "send area and cell in hex"),
@@ -93,10 +94,10 @@ pub(super) fn check(value: &Value, cell_check: &CellCheck, file: &str, policy: &
             "is at another base station",
             "the sender must read its cell anew for an emergency request",
         ),
-        Verdict::Same | Verdict::Undecided => return None,
+        Verdict::Same | Verdict::TooOld | Verdict::Undecided => return None,
     };
     let (truth, seen_in, table) =
-        (cell_check.sighting.place, reference(&cell_check.sighting, file), policy.cells.clone());
+        (cell_check.sighting.place, reference(&cell_check.sighting.message, file), policy.cells.clone());
     let (span, verdict) = (value.location.as_ref()?.span.clone(), cell_check.verdict);
     Some(Finding::on_value(rule, value, span.clone(), move |value| {
         let (sent, right) = (quote(value.text(&span)), quote(&right_identity(value, &truth, verdict)));

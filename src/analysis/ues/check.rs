@@ -18,6 +18,31 @@ pub enum Check {
 
 named!(Check, "check");
 
+/// Why a message has no check although the input has signalling of the core.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Unchecked {
+    NoSession,
+    NoTunnel,
+    NoCell,
+    TooOld,
+    NotComparable,
+}
+named!(Unchecked, "reason");
+
+impl Unchecked {
+    /// The reason in words that follow a count of messages.
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::NoSession => "no session for this address",
+            Self::NoTunnel => "no tunnel that S1AP or NGAP has set up",
+            Self::NoCell => "a session without a cell",
+            Self::TooOld => "a sighting that is too old",
+            Self::NotComparable => "a value that cannot be compared",
+        }
+    }
+}
+
 /// How the right cell was written wrongly.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Miscoding {
@@ -33,6 +58,8 @@ pub enum Verdict {
     Same,
     Miscoded(Miscoding),
     OtherBaseStation,
+    /// It names another base station, to which the UE may have moved since.
+    TooOld,
     Undecided,
 }
 
@@ -42,7 +69,7 @@ impl Verdict {
             Self::Same => Some(Check::Confirmed),
             Self::Miscoded(_) => Some(Check::Miscoded),
             Self::OtherBaseStation => Some(Check::Differs),
-            Self::Undecided => None,
+            Self::TooOld | Self::Undecided => None,
         }
     }
 
@@ -113,7 +140,7 @@ impl Sighting {
         let severity = |verdict: Verdict| match verdict {
             Verdict::Same => 0,
             Verdict::Miscoded(_) => 1,
-            Verdict::Undecided => 2,
+            Verdict::Undecided | Verdict::TooOld => 2,
             Verdict::OtherBaseStation => 3,
         };
         let verdicts = self.place.readings().map(|place| (against(value, identity, cell, &place), place));
@@ -130,15 +157,12 @@ pub(super) fn judge(value: Option<&Value>, history: &[Sighting], now: Nanos) -> 
         return Some((verdict, latest));
     }
     let just_replaced =
-        history.windows(2).filter(|pair| now - pair[1].clock <= FRESH).map(|pair| pair[0].judge(value).0);
+        history.windows(2).filter(|pair| now - pair[1].message.clock <= FRESH).map(|pair| pair[0].judge(value).0);
     let earlier: Vec<_> = just_replaced.collect();
     let verdict = match verdict {
         _ if earlier.contains(&Verdict::Same) => Verdict::Same,
-        Verdict::OtherBaseStation
-            if now - latest.clock > FRESH || earlier.iter().any(|verdict| verdict.is_that_cell()) =>
-        {
-            Verdict::Undecided
-        }
+        Verdict::OtherBaseStation if now - latest.message.clock > FRESH => Verdict::TooOld,
+        Verdict::OtherBaseStation if earlier.iter().any(|verdict| verdict.is_that_cell()) => Verdict::Undecided,
         verdict => verdict,
     };
     Some((verdict, latest))

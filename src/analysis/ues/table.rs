@@ -1,102 +1,29 @@
-//! The sessions that the core has with its UEs, each with its latest sightings.
+//! The sessions that the core has with its UEs, found by their names, addresses and tunnels.
 
 use std::collections::hash_map::Entry;
-use std::sync::Arc;
 
 use smallvec::SmallVec;
 
-use super::sighting::{FRESH, Sighting};
+use super::session::Session;
+use super::sighting::Sighting;
 use crate::base::hash::Map;
-use crate::base::lru::{Lru, Reason, Weigh};
+use crate::base::lru::{Lru, Reason};
 use crate::base::time::{HOUR, Nanos};
-use crate::input::net::{SourceFrames, frames_weight};
-use crate::protocols::packet_core::{Action, Claim, Event, Handle, Label, Link};
+use crate::input::net::SourceFrames;
+use crate::protocols::packet_core::{Action, Apn, Claim, Event, Handle, Label, Link};
 
-/// About 1.2 million sessions.
+/// About a million sessions.
 const BUDGET: usize = 320 << 20;
-const MAX_LINKS: usize = 32;
-const MAX_REPLACED: usize = 8;
-const MAX_SETUP_PACKETS: usize = 8;
-/// What one link costs in the index.
-const INDEX_ENTRY: usize = 36;
+/// How many sessions one handle finds. An address has some on each interface.
+const MAX_HOLDERS: usize = 12;
 
-/// Numbers a session. 0 is none.
-type Number = u32;
-/// The sessions that one handle finds, the latest first. An address has one on each interface.
-type Holders = [Number; 4];
-
-/// What most sessions do without.
-#[derive(Default)]
-struct Extras {
-    /// Oldest first. Each was still the latest a moment ago.
-    replaced: Vec<Sighting>,
-    /// When the cell last changed.
-    moved: Nanos,
-    /// The packets that gave the session its links.
-    setup: SourceFrames,
-}
-
-#[derive(Default)]
-pub struct Session {
-    began: Nanos,
-    /// Stands for the two nodes that set it up.
-    nodes: u32,
-    pub links: SmallVec<[Link; 3]>,
-    latest: Option<Sighting>,
-    extras: Option<Box<Extras>>,
-}
-
-impl Weigh for Session {
-    fn weight(&self) -> usize {
-        let proofs = self.sightings().filter_map(|sighting| sighting.proof.as_deref()).map(frames_weight);
-        let extras = self
-            .extras
-            .as_ref()
-            .map_or(0, |extras| size_of::<Extras>() + size_of_val(&extras.replaced[..]) + frames_weight(&extras.setup));
-        INDEX_ENTRY * self.links.len() + extras + proofs.sum::<usize>()
-    }
-}
-
-impl Session {
-    /// Oldest first.
-    pub fn sightings(&self) -> impl Iterator<Item = &Sighting> {
-        self.extras.iter().flat_map(|extras| &extras.replaced).chain(&self.latest)
-    }
-
-    fn see(&mut self, sighting: Sighting) {
-        let now = sighting.clock;
-        if let Some(before) = self
-            .latest
-            .replace(sighting)
-            .filter(|before| Some(before.place) != self.latest.as_ref().map(|latest| latest.place))
-        {
-            let Extras { replaced, moved, .. } = &mut **self.extras.get_or_insert_default();
-            *moved = now;
-            replaced.reserve_exact(1);
-            replaced.push(before);
-            let outdated = replaced.windows(2).take_while(|pair| now - pair[1].clock > FRESH).count();
-            replaced.drain(..outdated.max(replaced.len().saturating_sub(MAX_REPLACED)));
-        } else if let Some(extras) = &mut self.extras {
-            // The same cell again must not make an old move look recent.
-            extras.replaced.retain(|_| now - extras.moved <= FRESH);
-        }
-    }
-
-    /// Adds the packets that tie a sighting of this session to the UE.
-    pub fn complete(&self, sighting: &mut Sighting) {
-        if let Some((extras, own)) = self.extras.as_ref().zip(sighting.proof.as_ref()) {
-            sighting.proof = Some(Arc::new([&extras.setup[..], own].concat()));
-        }
-    }
-
-    fn has_address(&self) -> bool {
-        self.links.iter().any(|link| matches!(link.label, Label::Address(_)))
-    }
-}
+/// Numbers a session.
+pub type Number = u32;
 
 pub struct Sessions {
     by_number: Lru<Number, Session>,
-    index: Map<Handle, Holders>,
+    /// The sessions that each handle finds, the latest last.
+    index: Map<Handle, SmallVec<[Number; 4]>>,
     last: Number,
     pub evicted: u64,
 }
@@ -108,12 +35,35 @@ impl Default for Sessions {
 }
 
 impl Sessions {
-    fn holders(&self, handle: Handle) -> impl Iterator<Item = Number> + use<> {
-        self.index.get(&handle).copied().into_iter().flatten().filter(|number| *number != 0)
+    fn holders(&self, handle: Handle) -> &[Number] {
+        self.index.get(&handle).map_or(&[], SmallVec::as_slice)
     }
 
-    pub fn with(&self, handle: Handle) -> impl Iterator<Item = &Session> {
-        self.holders(handle).filter_map(|number| self.by_number.peek(&number))
+    pub fn get(&self, number: Number) -> Option<&Session> {
+        self.by_number.peek(&number)
+    }
+
+    /// The sessions that have a handle, the latest first.
+    pub fn with(&self, handle: Handle) -> impl Iterator<Item = &Session> + Clone {
+        self.holders(handle).iter().rev().filter_map(|number| self.get(*number))
+    }
+
+    /// The sessions of the same PDU session on other interfaces.
+    pub fn siblings<'a>(&'a self, session: &'a Session) -> impl Iterator<Item = &'a Session> {
+        let sharing = session.handles(|label| label == Label::PduSession).flat_map(|handle| self.with(handle));
+        sharing.filter(|other| !std::ptr::eq(*other, session))
+    }
+
+    /// The sessions that have an address or a tunnel. Where an IMS APN has the address, other APNs are left out.
+    pub fn of_ue(&self, handle: Handle) -> impl Iterator<Item = &Session> {
+        let apn = move |session: &Session| session.link(handle).map(|link| link.apn);
+        let has_ims = self.holders(handle).len() > 1 && self.with(handle).any(|session| apn(session) == Some(Apn::Ims));
+        self.with(handle).filter(move |session| !has_ims || apn(session) != Some(Apn::Other))
+    }
+
+    /// The session that an event is about, and the name that finds it.
+    pub fn named_by(&self, event: &Event) -> Option<(Number, Handle)> {
+        event.known_as.iter().find_map(|name| Some((*self.holders(*name).last()?, *name)))
     }
 
     /// Applies an event. Returns its session, unless that has ended.
@@ -123,92 +73,78 @@ impl Sessions {
         sighting: Option<Sighting>,
         frames: &SourceFrames,
         now: Nanos,
-    ) -> Option<&Session> {
+    ) -> Option<Number> {
         while let Some((number, session, reason)) = self.by_number.pop_due(now) {
             self.evicted += u64::from(reason == Reason::Full);
             session.links.iter().for_each(|link| self.unindex(link.handle, number));
         }
-        let known = event.known_as.iter().find_map(|handle| self.holders(*handle).next());
-        let number = match (event.action, known) {
+        let number = match (event.action, self.named_by(event)) {
             (Action::Begin, _) | (Action::Continue, None) if !event.links.is_empty() => {
-                self.last = self.last.wrapping_add(1).max(1);
+                self.last = self.last.wrapping_add(1);
                 self.end(self.last);
                 self.last
             }
-            (Action::Continue | Action::Update, Some(number)) => number,
+            (Action::Continue | Action::Update, Some((number, _))) => number,
             (action, known) => {
-                self.release(action, known?);
+                let (number, name) = known?;
+                self.release(action, number, name);
                 return None;
             }
         };
-        let mut dropped = SmallVec::<[Handle; 2]>::new();
-        let gained = self.by_number.update(
-            number,
-            now,
-            || Session { began: now, nodes: event.nodes, ..Session::default() },
-            |session| {
-                let gained: SmallVec<[Link; 4]> = event
-                    .links
-                    .iter()
-                    .filter(|link| session.links.iter().all(|own| own.handle != link.handle))
-                    .copied()
-                    .collect();
-                for link in &gained {
-                    let former =
-                        session.links.iter().position(|own| own.label == Label::RadioName && link.label == own.label);
-                    let surplus = former.or((session.links.len() == MAX_LINKS).then_some(0));
-                    dropped.extend(surplus.map(|at| session.links.remove(at).handle));
-                    session.links.push(*link);
-                }
-                if !gained.is_empty() && !frames.is_empty() {
-                    let setup = &mut session.extras.get_or_insert_default().setup;
-                    setup.extend(frames.iter().take(MAX_SETUP_PACKETS.saturating_sub(setup.len())).cloned());
-                }
-                sighting.into_iter().for_each(|sighting| session.see(sighting));
-                gained
-            },
-        );
-        for link in &event.links {
-            let is_name = matches!(link.label, Label::Name | Label::RadioName);
-            if gained.contains(link) || !is_name && event.claim == Claim::Assigned {
-                self.take_over(*link, number, event, now);
-            }
+        let begin = || Session::begun_by(event, now);
+        let changes = self.by_number.update(number, now, begin, |session| session.apply(event, sighting, frames));
+        let given_again = event
+            .links
+            .iter()
+            .filter(|link| event.claim == Claim::Assigned && !link.label.is_name() && !changes.gained.contains(link));
+        for link in changes.gained.iter().chain(given_again) {
+            self.take_over(*link, number, event.claim, now);
         }
-        dropped.into_iter().for_each(|handle| self.unindex(handle, number));
-        self.by_number.peek(&number)
+        changes.dropped.into_iter().for_each(|handle| self.unindex(handle, number));
+        Some(number)
     }
 
     /// Lets a handle find this session, and takes it from those that cannot have it any more.
-    fn take_over(&mut self, link: Link, number: Number, event: &Event, now: Nanos) {
-        for other in self.holders(link.handle).filter(|other| *other != number) {
-            // The other interfaces set up the same address at the same moment.
-            let is_earlier = |session: &Session| session.nodes == event.nodes || now - session.began > FRESH;
-            match (link.label, event.claim) {
-                (Label::Name | Label::RadioName, _) => self.end(other),
-                (Label::Uplink, Claim::Assigned) => self.unlink(link.handle, other),
-                (Label::Address(_), Claim::Assigned) if self.by_number.peek(&other).is_none_or(is_earlier) => {
-                    self.unlink(link.handle, other);
-                }
+    fn take_over(&mut self, Link { handle, label }: Link, number: Number, claim: Claim, now: Nanos) {
+        let others: SmallVec<[Number; 4]> = self.holders(handle).into();
+        for other in others.into_iter().filter(|other| *other != number) {
+            let yields =
+                || self.get(other).zip(self.get(number)).is_none_or(|(other, own)| other.yields(handle, own, now));
+            match (label, claim) {
+                _ if label.is_name() => self.end(other),
+                (Label::Uplink, Claim::Assigned) => self.unlink(handle, other),
+                (Label::Address(_) | Label::PduSession, Claim::Assigned) if yields() => self.unlink(handle, other),
                 _ => {}
             }
         }
-        let holders = self.index.entry(link.handle).or_default();
+        let holders = self.index.entry(handle).or_default();
         if !holders.contains(&number) {
             // The oldest are the ones that follow the UE's moves, so if there is no room, a recent one goes.
-            let free = holders.iter().position(|holder| *holder == 0).unwrap_or(1);
-            holders[..=free].rotate_right(1);
-            holders[0] = number;
+            if holders.len() == MAX_HOLDERS {
+                holders.remove(MAX_HOLDERS / 2);
+            }
+            holders.push(number);
         }
     }
 
-    fn release(&mut self, action: Action, number: Number) {
-        let Some(session) = self.by_number.peek(&number) else { return };
-        let is_released =
-            |link: &&Link| matches!(action, Action::Release(bearer) if link.label == Label::Address(Some(bearer)));
-        let released: Vec<_> = session.links.iter().filter(is_released).map(|link| link.handle).collect();
+    /// Ends a session, or the part of it that the action is about. `name` is what the message calls the session.
+    fn release(&mut self, action: Action, number: Number, name: Handle) {
+        let Some(session) = self.by_number.peek_mut(&number) else { return };
+        let label = session.link(name).map(|link| link.label);
+        let has = |wanted| session.links.iter().any(|link| link.label == wanted && link.handle != name);
+        // During a handover two base stations have a context, and the one that is left carries on.
+        if label == Some(Label::TargetName) && has(Label::RadioName) {
+            return self.unlink(name, number);
+        } else if label == Some(Label::RadioName) && has(Label::TargetName) {
+            session.forget_sightings();
+            return self.unlink(name, number);
+        }
+        let is_released = |label| matches!(action, Action::Release(bearer) if label == Label::Address(Some(bearer)));
+        let released: Vec<_> =
+            session.links.iter().filter(|link| is_released(link.label)).map(|link| link.handle).collect();
         let is_partial = action == Action::Refuse || !released.is_empty();
         released.into_iter().for_each(|handle| self.unlink(handle, number));
-        if !(is_partial && self.by_number.peek(&number).is_some_and(Session::has_address)) {
+        if !(is_partial && self.get(number).is_some_and(|session| session.addresses().next().is_some())) {
             self.end(number);
         }
     }
@@ -228,10 +164,52 @@ impl Sessions {
 
     fn unindex(&mut self, handle: Handle, number: Number) {
         if let Entry::Occupied(mut entry) = self.index.entry(handle) {
-            entry.get_mut().iter_mut().filter(|holder| **holder == number).for_each(|holder| *holder = 0);
-            if *entry.get() == Holders::default() {
+            entry.get_mut().retain(|holder| *holder != number);
+            if entry.get().is_empty() {
                 entry.remove();
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use generator::epc::{Cell, GtpSession};
+    use generator::packet::Datagram;
+
+    use super::*;
+    use crate::base::address::Endpoint;
+    use crate::base::health::Health;
+    use crate::protocols::packet_core::{self, Peers, Protocol};
+
+    const UE: [u8; 4] = [10, 0, 0, 7];
+
+    fn apply(sessions: &mut Sessions, datagrams: &[Datagram]) {
+        for datagram in datagrams {
+            let [src, dst] = [datagram.src, datagram.dst].map(|ip| Endpoint { address: ip.into(), port: 2123 });
+            packet_core::read(
+                Protocol::Gtp,
+                &datagram.payload[8..],
+                &Peers { src, dst },
+                &mut Health::default(),
+                |event| {
+                    sessions.apply(&event, None, &SourceFrames::new(), 0);
+                },
+            );
+        }
+    }
+
+    #[test]
+    fn an_address_stays_with_the_ims_apn_until_that_session_ends() {
+        let (mut sessions, address) = (Sessions::default(), Handle::of_address(UE.into()));
+        let apns = |sessions: &Sessions| {
+            sessions.of_ue(address).map(|session| session.link(address).unwrap().apn).collect::<Vec<_>>()
+        };
+        for (number, apn) in [(1, "ims"), (2, "internet"), (3, "internet")] {
+            apply(&mut sessions, &GtpSession(number).create_on(apn, 5, UE.into(), Cell::lte(1, 1)));
+        }
+        assert_eq!(apns(&sessions), [Apn::Ims]);
+        apply(&mut sessions, &[GtpSession(1).delete(5)]);
+        assert_eq!(apns(&sessions), [Apn::Other]);
     }
 }

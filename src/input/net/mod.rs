@@ -7,6 +7,7 @@ mod copies;
 pub mod esp;
 mod fragments;
 pub mod layers;
+mod multihoming;
 mod network;
 mod packets;
 mod relayed;

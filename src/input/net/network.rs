@@ -4,14 +4,17 @@ use std::sync::Arc;
 
 use super::esp::KeyTable;
 use super::layers::{Item, Kind};
+use super::multihoming::Associations;
 use super::packets::{Arrival, Packets};
 use super::relayed::{ExportedStreams, HepFeed};
 use super::sctp::Sctp;
 use super::stream::{Framing, Output, Streams, Unit};
 use super::tls::{KeyLog, Sessions};
 use super::{ConnectionEnds, Content, Envelope, Payload, Transport};
+use crate::base::health::Limit;
 use crate::base::health::{Health, Traffic};
 use crate::base::time::{END_OF_TIME, Nanos};
+use crate::protocols::packet_core::Protocol;
 use crate::protocols::sip::{self, Message};
 
 /// The keys that the user has given.
@@ -34,6 +37,7 @@ struct Layers {
 pub struct Network {
     layers: Layers,
     sctp: Sctp,
+    associations: Associations,
     /// The step before this one, if keys are learned: then a message decides how the next packet is read.
     learning: Option<Packets>,
 
@@ -78,6 +82,7 @@ impl Network {
         self.expire_streams();
         self.with_layers(now, |layers, out| layers.tls.expire(now, out));
         self.sctp.expire(now, &mut self.health);
+        self.health.add(Limit::Addresses, self.associations.take_evicted());
 
         if let Some(packets) = &mut self.learning {
             packets.advance(now, &mut self.health);
@@ -135,10 +140,15 @@ impl Network {
             Kind::Hep => self.with_layers(now, |layers, out| layers.hep.add(&data, route.missing, stamp, frames, out)),
             Kind::Sctp => {
                 self.health.count(Traffic::Sctp);
+                let first_path = self.associations.observe(&route, now);
                 for chunk in self.sctp.add(&route, (data, &frames), now, &mut self.health) {
                     let sip = sip::is_message(&chunk.data, chunk.cut).then_some(Content::Sip { cut: chunk.cut });
                     if let Some(content) = sip.or_else(|| chunk.signalling_protocol(&route).map(Content::Other)) {
-                        self.hand_on(payload(content, chunk.data, Transport::Sctp, chunk.frames));
+                        let mut payload = payload(content, chunk.data, Transport::Sctp, chunk.frames);
+                        if matches!(content, Content::Other(Protocol::S1ap | Protocol::Ngap)) {
+                            [payload.envelope.src, payload.envelope.dst] = first_path;
+                        }
+                        self.hand_on(payload);
                     }
                 }
             }

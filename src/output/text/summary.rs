@@ -93,6 +93,17 @@ fn true_cell_in_brief(report: &Report) -> String {
     }
 }
 
+/// `8 with no session for this address, 2 with a sighting that is too old`. It is empty without core signalling.
+fn unchecked(report: &Report) -> String {
+    let all = report.access.values().fold(0, |sum: u64, stats| sum.saturating_add(stats.core.unchecked));
+    let earlier = report.core_unchecked.values().fold(all, |rest, count| rest.saturating_sub(*count));
+    let earlier = (earlier > 0 && report.has_core_signalling())
+        .then(|| format!("{} before any signalling of the core", grouped(earlier)));
+    let reasons =
+        report.core_unchecked.iter().map(|(reason, count)| format!("{} with {}", grouped(*count), reason.describe()));
+    joined(reasons.chain(earlier), ", ")
+}
+
 /// Facts about emergencies besides the calls, each with a name.
 pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
     let delay = |(urgency, name): (Urgency, &str)| {
@@ -114,6 +125,7 @@ pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
             ),
         ),
         ("True cell", true_cell_in_brief(report)),
+        ("Unchecked", unchecked(report)),
         ("P-CSCF delay, median/99th percentile in ms", joined(classes.into_iter().filter_map(delay), ", ")),
         (
             "Emergency NAI",
@@ -146,7 +158,7 @@ pub fn health_notes(report: &Report) -> Vec<(&'static str, String)> {
         return notes;
     }
     if report.with_pani > 0 && !report.has_core_signalling() {
-        notes.push(("Skipped", "the true cell: mirror S11, Gx, Rx, N7, S1-MME or N2 as well".into()));
+        notes.push(("Skipped", "the true cell: mirror S11, Gx, Rx, N7, N11, S1-MME or N2 as well".into()));
     }
     for needs in [Needs::Roles, Needs::Cells, Needs::Home, Needs::Lrf] {
         let rules: Vec<_> =

@@ -7,9 +7,11 @@ use smallvec::SmallVec;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::place::Place;
+use super::{AccessFacts, sbi};
 use crate::base::address::{Address, Endpoint, Tunnel};
 use crate::base::hash::Digest;
 use crate::base::named::named;
+use crate::base::text::find_ignoring_case;
 use crate::base::time::{SECOND, Time};
 
 /// The sender and the receiver of a message of the packet core.
@@ -28,6 +30,7 @@ pub enum CoreInterface {
     #[strum(serialize = "s1ap")]
     S1ap,
     Ngap,
+    Sbi,
 }
 
 named!(CoreInterface, "source");
@@ -52,6 +55,11 @@ impl Handle {
     pub fn of_tunnel(tunnel: Tunnel) -> Self {
         Self::of(tunnel)
     }
+
+    /// Stands for a tunnel whose receiver has another address behind a NAT.
+    pub fn of_teid(tunnel: Tunnel) -> Self {
+        Self::of(("teid", tunnel.teid()))
+    }
 }
 
 /// What a handle is to its session.
@@ -61,10 +69,43 @@ pub enum Label {
     Name,
     /// The base station's identifier. A session has one at a time.
     RadioName,
+    /// The identifier at the target of a handover that has not taken place yet.
+    TargetName,
+    /// The HTTP request that creates a resource, until the response gives that a name.
+    Request(sbi::Create),
+    /// A SUPI with a PDU session ID, which the UE's sessions on several interfaces share.
+    PduSession,
     /// An address, with the bearer whose deletion ends it.
     Address(Option<u8>),
     /// A tunnel from the base station.
     Uplink,
+    /// The TEID of such a tunnel, which other gateways may have given out too.
+    Teid,
+}
+
+impl Label {
+    /// Whether only one session can have the handle.
+    pub fn is_name(self) -> bool {
+        matches!(self, Self::Name | Self::RadioName | Self::TargetName | Self::Request(_))
+    }
+}
+
+/// The kind of APN or DNN that an address belongs to. Two APNs may give out the same private address.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Apn {
+    #[default]
+    Unknown,
+    /// For IMS or for emergency calls.
+    Ims,
+    Other,
+}
+
+impl Apn {
+    pub(super) fn named(name: &[u8]) -> Self {
+        let mut words = name.split(|byte| !byte.is_ascii_alphabetic());
+        let is_ims = |word| ["ims", "sos", "emerg"].iter().any(|part| find_ignoring_case(word, part).is_some());
+        if words.any(is_ims) { Self::Ims } else { Self::Other }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -100,12 +141,16 @@ pub enum Action {
 pub struct UeFacts {
     /// The cell that the UE is in.
     pub place: Option<Place>,
+    /// What the PCRF or the PCF reports to a P-CSCF.
+    pub access: Option<Box<AccessFacts>>,
 }
 
 /// One message of the packet core, as far as it bears on a UE's session.
 #[derive(Debug)]
 pub struct Event {
     pub source: CoreInterface,
+    /// Which of the 5G core's services a new session belongs to.
+    pub service: Option<sbi::Service>,
     /// Stands for the two nodes that talk.
     pub nodes: u32,
     pub action: Action,
@@ -114,17 +159,25 @@ pub struct Event {
     /// What finds the session from now on.
     pub links: SmallVec<[Link; 4]>,
     pub claim: Claim,
+    pub apn: Apn,
+    /// The P-CSCF's address, in a message on Rx or N5.
+    pub client: Option<Address>,
+    /// The resource that a response names.
+    pub created: Option<sbi::Created>,
     pub facts: UeFacts,
-    /// When the UE was last known to be there, in seconds since 1900, if the message says.
+    /// When the UE was last known to be there, in seconds since 1900 by the sender's clock.
     pub(super) as_of: Option<u32>,
+    /// The UE itself has caused the message, so it is in that cell now.
+    pub is_from_ue: bool,
 }
 
 impl Event {
     pub(super) fn new(source: CoreInterface, action: Action, peers: &Peers) -> Self {
         let [one, other] = [peers.src.address, peers.dst.address];
         let nodes = Digest::of((source, one.min(other), one.max(other))).bits() as u32;
-        let (known_as, links, facts, as_of) = Default::default();
-        Self { source, nodes, action, known_as, links, claim: Claim::Mentioned, facts, as_of }
+        let (service, known_as, links, apn, client, created, facts, as_of, is_from_ue) = Default::default();
+        let claim = Claim::Mentioned;
+        Self { source, service, nodes, action, known_as, links, claim, apn, client, created, facts, as_of, is_from_ue }
     }
 
     pub(super) fn link(&mut self, handle: Handle, label: Label) {
@@ -132,6 +185,12 @@ impl Event {
         if self.links.len() < MOST && self.links.iter().all(|known| known.handle != handle) {
             self.links.push(Link { handle, label });
         }
+    }
+
+    /// Makes the event a report of the PCRF or the PCF, unless there is nothing to report. The place is set before.
+    pub(super) fn report(&mut self, mut facts: AccessFacts) {
+        facts.has_cell = self.facts.place.is_some();
+        self.facts.access = (facts != AccessFacts::default()).then(|| facts.into());
     }
 
     /// An address of all zeros only asks for one.
@@ -146,14 +205,16 @@ impl Event {
     pub(super) fn link_uplink(&mut self, addresses: &[u8], teid: u32) {
         let (first, second) = addresses.split_at(if addresses.len() == 20 { 4 } else { 0 });
         for address in [first, second].into_iter().filter(|octets| !octets.is_empty()) {
-            self.link(Handle::of_tunnel(Tunnel::new(Address::from_slice(address), teid)), Label::Uplink);
+            let tunnel = Tunnel::new(Address::from_slice(address), teid);
+            self.link(Handle::of_tunnel(tunnel), Label::Uplink);
+            self.link(Handle::of_teid(tunnel), Label::Teid);
         }
     }
 
-    /// The place, unless the message, sent at this time, says that it is only where the UE was once.
-    pub fn current_place(&self, sent: Time) -> Option<Place> {
+    /// How many seconds the time stamp of the location is behind this time. None without a time stamp.
+    pub fn location_age(&self, sent: Time) -> Option<i64> {
         const FROM_1900_TO_1970: u32 = 2_208_988_800;
         let now = ((sent.nanos() / SECOND) as u32).wrapping_add(FROM_1900_TO_1970);
-        self.facts.place.filter(|_| self.as_of.is_none_or(|then| now.wrapping_sub(then) as i32 <= 5))
+        Some((now.wrapping_sub(self.as_of?) as i32).into())
     }
 }

@@ -4,6 +4,7 @@ use super::event::{Action, Claim, CoreInterface, Event, Handle, Label, Peers};
 use super::place::{Area, Digits, Place};
 use crate::base::address::Address;
 use crate::base::wire::{be16, be32};
+use crate::protocols::packet_core::Apn;
 use crate::protocols::pani::Part;
 
 mod message {
@@ -16,6 +17,7 @@ mod message {
 
 mod element {
     pub const CAUSE: u8 = 2;
+    pub const APN: u8 = 71;
     pub const BEARER_ID: u8 = 73;
     pub const ADDRESS_ALLOCATION: u8 = 79;
     pub const USER_LOCATION: u8 = 86;
@@ -134,6 +136,7 @@ fn read_one(bytes: &[u8], peers: &Peers) -> Option<Event> {
         }
     }
     elements.get(element::USER_LOCATION, 0).map_or(Some(()), |value| locate(value, &mut event))?;
+    event.apn = elements.get(element::APN, 0).map_or(Apn::Unknown, Apn::named);
     event.as_of = elements.get(element::LOCATION_TIME, 0).map(|value| be32(value, 0));
     Some(event)
 }

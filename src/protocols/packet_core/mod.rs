@@ -1,7 +1,8 @@
 //! The packet core's signalling: one message in, what it says about a UE out. Nothing here keeps state.
 //!
-//! Only the few elements that name a UE, its addresses, its tunnels or its cell are read.
+//! Only the few elements that name a UE, its addresses, its tunnels, its cell or its access are read.
 
+mod access;
 mod diameter;
 mod event;
 mod gtp;
@@ -12,8 +13,10 @@ mod protocol;
 mod radio;
 mod radius;
 mod s1ap;
+pub mod sbi;
 
-pub use event::{Action, Claim, CoreInterface, Event, Handle, Label, Link, Peers};
+pub use access::{AccessFacts, IpCan, Rat, TimeZone};
+pub use event::{Action, Apn, Claim, CoreInterface, Event, Handle, Label, Link, Peers};
 pub use place::Place;
 pub use protocol::Protocol;
 
@@ -26,6 +29,7 @@ pub fn read(protocol: Protocol, message: &[u8], peers: &Peers, health: &mut Heal
         Protocol::Diameter if diameter::is_policy(message) => diameter::read(message, peers).map(take),
         Protocol::S1ap => radio::read(&s1ap::S1AP, message, peers, take),
         Protocol::Ngap => radio::read(&ngap::NGAP, message, peers, take),
+        Protocol::Sbi => return sbi::read(message, peers, health, take),
         Protocol::Radius => return health.count(Traffic::Udp),
         Protocol::Eapol => return health.count(Traffic::NotIp),
         Protocol::Diameter | Protocol::Sip => return,

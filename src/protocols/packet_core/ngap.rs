@@ -47,12 +47,11 @@ fn procedure(number: u8) -> Option<Procedure> {
         code::PATH_SWITCH => Procedure::PathSwitch,
         code::HANDOVER_RESOURCE_ALLOCATION => Procedure::HandoverRequest,
         code::CONTEXT_RELEASE => Procedure::Release,
-        code::HANDOVER_NOTIFICATION
-        | code::LOCATION_REPORT
+        code::HANDOVER_NOTIFICATION | code::UPLINK_NAS => Procedure::FromUe,
+        code::LOCATION_REPORT
         | code::SESSION_MODIFY_INDICATION
         | code::SESSION_NOTIFY
-        | code::INACTIVE_TRANSITION_REPORT
-        | code::UPLINK_NAS => Procedure::FromRadio,
+        | code::INACTIVE_TRANSITION_REPORT => Procedure::FromRadio,
         code::INITIAL_CONTEXT_SETUP
         | code::SESSION_MODIFY
         | code::SESSION_RELEASE

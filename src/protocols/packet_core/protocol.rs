@@ -16,6 +16,8 @@ pub enum Protocol {
     #[strum(serialize = "s1ap")]
     S1ap,
     Ngap,
+    /// The service-based interfaces of the 5G core, on HTTP/2.
+    Sbi,
 }
 
 named!(Protocol, "protocol");

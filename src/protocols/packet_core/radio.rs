@@ -11,6 +11,8 @@ use crate::protocols::pani::{Part, Plmn};
 pub enum Procedure {
     InitialMessage,
     PathSwitch,
+    /// The base station passes on a UE's message, or says that the UE has arrived.
+    FromUe,
     /// Any other that the base station starts.
     FromRadio,
     /// The core asks the target of a handover for resources.
@@ -80,11 +82,14 @@ pub fn read(protocol: &Protocol, message: &[u8], peers: &Peers, take: impl FnOnc
     Reader::new(&Reader::new(body).open()?).container(|id, value| (protocol.element)(id, value, &mut found))?;
 
     let DecodedElements { mut event, core_id, radio_id, cell, area } = found;
-    let radio_starts = matches!(procedure, Procedure::InitialMessage | Procedure::PathSwitch | Procedure::FromRadio);
-    let (src, dst) = (peers.src.address, peers.dst.address);
+    let ue_starts = matches!(procedure, Procedure::InitialMessage | Procedure::PathSwitch | Procedure::FromUe);
+    let radio_starts = ue_starts || procedure == Procedure::FromRadio;
+    event.is_from_ue = ue_starts && kind == REQUEST;
+    let Peers { src, dst } = *peers;
     let (radio, core) = if radio_starts == (kind == REQUEST) { (src, dst) } else { (dst, src) };
-    let radio_name = radio_id.map(|id| Handle::of((protocol.source, "radio", radio, id)));
-    let core_name = core_id.map(|id| Handle::of((protocol.source, "core", core, id)));
+    // Several base stations may share an address, so the identifier belongs to the association.
+    let radio_name = radio_id.map(|id| Handle::of((protocol.source, "radio", radio, core.address, id)));
+    let core_name = core_id.map(|id| Handle::of((protocol.source, "core", core.address, id)));
     let known_as = match (procedure, kind) {
         // The base station's identifier is new here, and may have been another UE's.
         (Procedure::PathSwitch, REQUEST) | (Procedure::HandoverRequest, _) => [core_name, None],
@@ -99,7 +104,8 @@ pub fn read(protocol: &Protocol, message: &[u8], peers: &Peers, take: impl FnOnc
         _ => Action::Continue,
     };
     event.claim = if procedure == Procedure::HandoverRequest { Claim::Mentioned } else { Claim::Assigned };
-    for (name, label) in [(radio_name, Label::RadioName), (core_name, Label::Name)] {
+    let radio_label = if procedure == Procedure::HandoverRequest { Label::TargetName } else { Label::RadioName };
+    for (name, label) in [(radio_name, radio_label), (core_name, Label::Name)] {
         name.into_iter().for_each(|name| event.link(name, label));
     }
     event.facts.place = cell.map(|(plmn, part, id)| {

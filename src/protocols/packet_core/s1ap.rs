@@ -44,11 +44,10 @@ fn procedure(number: u8) -> Option<Procedure> {
         code::PATH_SWITCH => Procedure::PathSwitch,
         code::HANDOVER_RESOURCE_ALLOCATION => Procedure::HandoverRequest,
         code::CONTEXT_RELEASE => Procedure::Release,
-        code::HANDOVER_NOTIFICATION
-        | code::BEARER_RELEASE_INDICATION
-        | code::UPLINK_NAS
-        | code::LOCATION_REPORT
-        | code::BEARER_MODIFICATION_INDICATION => Procedure::FromRadio,
+        code::HANDOVER_NOTIFICATION | code::UPLINK_NAS => Procedure::FromUe,
+        code::BEARER_RELEASE_INDICATION | code::LOCATION_REPORT | code::BEARER_MODIFICATION_INDICATION => {
+            Procedure::FromRadio
+        }
         code::BEARER_SETUP | code::BEARER_MODIFY | code::BEARER_RELEASE | code::INITIAL_CONTEXT_SETUP => {
             Procedure::FromCore
         }

@@ -14,13 +14,13 @@ row! {
         /// How the value that counts compares with the sighting. Null if nothing can be said.
         check: Option<Check> [Public] = checked.verdict.check(),
         /// The interface on which the core saw the UE.
-        source: CoreInterface [Public] = checked.sighting.source,
+        source: CoreInterface [Public] = checked.sighting.message.source,
         /// The file that has the sighting.
-        file: String [File] = checked.sighting.file.to_string(),
+        file: String [File] = checked.sighting.message.file.to_string(),
         /// Its frame.
-        frame: u64 [Public] = checked.sighting.frame,
+        frame: u64 [Public] = checked.sighting.message.frame,
         /// Its time.
-        time: Time [Public] = checked.sighting.time,
+        time: Time [Public] = checked.sighting.message.time,
         /// The cell's mobile country code.
         mcc: String [Public] = checked.sighting.place.plmn.mcc.to_string(),
         /// The cell's mobile network code.

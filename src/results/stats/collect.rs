@@ -96,6 +96,7 @@ impl Report {
             self.with_pani += 1;
             count_access(&mut self.access, effective, flagged, context.core.check(), health);
             if !matches!(context.core, Core::NotAsked) {
+                context.core.unchecked().inspect(|reason| *self.core_unchecked.entry(*reason).or_default() += 1);
                 let mut checks = Checks::default();
                 checks.count(context.core.check());
                 health.add(

@@ -15,7 +15,7 @@ impl Report {
             filtered: _, emergency_outcomes: _, emergency_setup: _, emergency_timeline: _, emergency_registrations: _,
             schema: _, inputs: _, first: _, last: _, packets: _, messages: _, retransmissions: _, with_pani: _,
             with_findings: _, emergency_calls: _, emergency_calls_with_findings: _, findings: _, legs: _, markers: _,
-            emergency_nai: _, emergency_nai_carriers: _, forwarding_delay: _, skipped_rules: _, timeline: _,
+            emergency_nai: _, emergency_nai_carriers: _, forwarding_delay: _, skipped_rules: _, timeline: _, core_unchecked: _,
         } = self;
         if std::mem::replace(redacted, true) {
             return;

@@ -13,6 +13,7 @@ use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
 use crate::analysis::calls::{Direction, Outcome, RegistrationResult, Urgency};
 use crate::analysis::incidents::GroupBy;
 use crate::analysis::rules::{Rule, Severity};
+use crate::analysis::ues::Unchecked;
 use crate::base::health::{Health, Limit, Traffic};
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
@@ -99,6 +100,8 @@ pub struct Report {
     pub timeline: Rates,
     /// From the first signalling of the packet core on.
     pub core_by_handset: Handsets,
+    /// Why messages with PANI have no check, from the first signalling of the packet core on.
+    pub core_unchecked: BTreeMap<Unchecked, u64>,
 }
 
 impl RuleStats {
@@ -259,7 +262,7 @@ impl Merge for Report {
             with_findings, emergency_calls, emergency_calls_with_findings, emergency_outcomes, incidents, emergency_by,
             emergency_setup, emergency_setup_by, emergency_timeline, emergency_registrations, one_way, findings, access,
             cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
-            skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset,
+            skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
         } = other;
         self.filtered |= filtered;
         self.redacted |= redacted;
@@ -279,6 +282,7 @@ impl Merge for Report {
         self.emergency_registrations.absorb(emergency_registrations);
         one_way.into_iter().for_each(|hop| self.keep_one_way(hop));
         self.findings.absorb(findings);
+        self.core_unchecked.absorb(core_unchecked);
         self.legs.absorb(legs);
         self.markers.absorb(markers);
         self.emergency_nai.absorb(emergency_nai);

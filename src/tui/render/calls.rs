@@ -9,7 +9,7 @@ use super::canvas::{Canvas, cell, column, fact, prose, styled};
 use super::findings::headline;
 use super::theme::{self, ACCENT, BOLD, DIM, EMERGENCY, PLAIN, span};
 use crate::analysis::rules::Severity;
-use crate::analysis::ues::{CellCheck, Check};
+use crate::analysis::ues::Check;
 use crate::base::text::{decode, fit, grouped, joined};
 use crate::base::time::{SECOND, Time};
 use crate::output::text::lists::call_facts;
@@ -17,6 +17,7 @@ use crate::protocols::sip::{Header, field};
 use crate::results::rows::{CoreRow, Diagnosis};
 use crate::tui::app::App;
 use crate::tui::call_list::ListedCall;
+use crate::tui::ladder::CoreStep;
 use crate::tui::ladder::{Change, Ladder, Lane, Party, Step};
 use crate::tui::pane::Pane;
 
@@ -153,8 +154,8 @@ fn draw_ladder(canvas: &mut Canvas, area: Rect, ladder: &Ladder) {
 }
 
 fn rung(step: &Step, rails: Rails, start: Time) -> Line<'static> {
-    if let Some(cell_check) = &step.sighting {
-        return sighting(cell_check, start);
+    if let Some(core) = &step.core {
+        return core_row(core, start);
     }
     let record = &step.record;
     let [from, to] = step.lanes.map(|lane| lane.min(rails.count - 1));
@@ -184,15 +185,27 @@ fn rung(step: &Step, rails: Rails, start: Time) -> Line<'static> {
     spans.into()
 }
 
-fn sighting(cell_check: &CellCheck, start: Time) -> Line<'static> {
-    let seconds = cell_check.sighting.time.since(start) as f64 / SECOND as f64;
+fn core_row(core: &CoreStep, start: Time) -> Line<'static> {
+    let seconds = core.message().time.since(start) as f64 / SECOND as f64;
+    let time = span(format!("{seconds:>8.*}  ", if seconds.abs() < 1e3 { 3 } else { 0 }), DIM);
+    let cell_check = match core {
+        CoreStep::Sighting(cell_check) => cell_check,
+        CoreStep::Report(report) => {
+            let text = format!(
+                "◆ PCRF: {} ({}, frame {})",
+                report.facts.describe(),
+                report.message.source,
+                report.message.frame
+            );
+            return vec![time, span(text, ACCENT)].into();
+        }
+    };
     let style = match cell_check.verdict.check() {
         Some(Check::Confirmed) => theme::severity(None),
         Some(Check::Miscoded) => theme::severity(Severity::Error),
         Some(Check::Differs) => theme::severity(Severity::Warning),
         None => ACCENT,
     };
-    let time = span(format!("{seconds:>8.*}  ", if seconds.abs() < 1e3 { 3 } else { 0 }), DIM);
     vec![time, span(format!("◆ core, {}", CoreRow::new(cell_check).describe()), style)].into()
 }
 

@@ -7,6 +7,7 @@ use super::event::{Event, Framing};
 use super::parser::{Loss, Step, StreamFacts, StreamParser};
 use super::parsers::{self, Sip};
 use crate::base::lru::Weigh;
+use crate::input::net::Protocol;
 use crate::input::net::shapes::proxy_header_length;
 use crate::protocols::sip::{framing, is_message};
 
@@ -26,7 +27,8 @@ pub struct Framer {
 
 impl Weigh for Framer {
     fn weight(&self) -> usize {
-        self.buffer.capacity() + self.parser.as_ref().map_or(0, |parser| size_of_val(&**parser) + parser.held())
+        self.buffer.capacity()
+            + self.parser.as_ref().map_or(0, |parser| size_of_val(&**parser) + parser.held() + parser.remembered())
     }
 }
 
@@ -37,6 +39,11 @@ pub fn starts_message(segment: &[u8]) -> bool {
     let is_doubtful = segment.starts_with(b"SIP/") || framing::skip_blank(segment) > 0;
     proxy_header_length(segment).is_some()
         || parsers::probe(segment).is_some_and(|parser| parser.framing() != Framing::Sip || !is_doubtful)
+}
+
+/// Where a message starts, in bytes that begin inside another.
+pub fn find_message(bytes: &[u8]) -> Option<usize> {
+    framing::find_start(bytes).or_else(|| parsers::find_core_message(bytes))
 }
 
 impl Framer {
@@ -75,7 +82,8 @@ impl Framer {
     pub fn feed(&mut self, data: &Bytes, emit: &mut dyn FnMut(Event)) {
         let skipped = self.skip.min(data.len() as u64) as usize;
         self.skip -= skipped as u64;
-        let is_lost = self.parser.is_none() && self.buffer.len() > 32;
+        let starts_core = || parsers::probe(data).is_some_and(|parser| matches!(parser.framing(), Framing::Core(_)));
+        let is_lost = self.parser.is_none() && (self.buffer.len() > 32 || !self.buffer.is_empty() && starts_core());
         // No ciphertext starts with a SIP message, so what looked like a record was none.
         let is_misled = self.is_tls() && (skipped > 0 || !self.buffer.is_empty()) && is_message(data, false);
         if is_misled {
@@ -147,7 +155,12 @@ impl Framer {
         let has_no_header = sip_start.is_none() && bytes[framing::skip_blank(bytes)..].ends_with(b"\r\n\r\n");
         let at_front = parsers::probe(bytes).filter(|parser| parser.framing() != Framing::Sip || has_no_header);
         let further_on = || sip_start.map(|at| (at, Box::new(Sip::default()) as Box<dyn StreamParser>));
-        if let Some((at, parser)) = at_front.map(|parser| (0, parser)).or_else(further_on) {
+        let of_core = || {
+            let at = (!self.facts.carries_sip).then(|| parsers::find_core_message(bytes))??;
+            Some((at, parsers::probe(&bytes[at..])?))
+        };
+        if let Some((at, parser)) = at_front.map(|parser| (0, parser)).or_else(further_on).or_else(of_core) {
+            self.facts.carries_http2 |= parser.framing() == Framing::Core(Protocol::Sbi);
             self.facts.carries_sip |= matches!(parser.framing(), Framing::Sip | Framing::WebSocket | Framing::Hep);
             self.parser = Some(parser);
             return Step::Used(at);

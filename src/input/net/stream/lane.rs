@@ -279,7 +279,7 @@ impl Lane {
     fn find_message(&self) -> Option<i64> {
         let from = self.next.map_or(self.range.start, |next| next + self.framer.known_rest());
         let (mut run, mut run_start) = (Vec::new(), i64::MIN);
-        let in_run = |run: &[u8], start: i64| Some(start + crate::protocols::sip::framing::find_start(run)? as i64);
+        let in_run = |run: &[u8], start: i64| Some(start + framer::find_message(run)? as i64);
         for (&start, piece) in &self.pending {
             let run_end = run_start + run.len() as i64;
             let announced = start >= from && framer::starts_message(&piece.data);
@@ -297,9 +297,10 @@ impl Lane {
         in_run(&run, run_start).filter(|at| *at < self.range.end)
     }
 
-    /// A gap here may have cost a message. TLS counts its own.
+    /// A gap here may have cost a message. TLS counts its own, and HTTP/2 is mostly of no interest.
     fn minds_gaps(&self) -> bool {
-        self.framer.carries_sip() || self.range.end < i64::MAX && !self.framer.is_tls()
+        self.framer.carries_sip()
+            || self.range.end < i64::MAX && !self.framer.is_tls() && !self.framer.facts.carries_http2
     }
 
     /// Everything of its own before this position has been read, or it has found no place to start.

@@ -61,6 +61,8 @@ impl Loss {
 pub struct StreamFacts {
     /// The stream has carried SIP, so a gap in it may cost a message.
     pub carries_sip: bool,
+    /// The stream has carried HTTP/2, of which most is of no interest.
+    pub carries_http2: bool,
     /// There are TLS keys, so encrypted records are worth putting together.
     pub decrypts: bool,
 }
@@ -71,6 +73,14 @@ pub trait StreamParser: Send {
     fn probe(bytes: &[u8]) -> Option<Self>
     where
         Self: Sized;
+
+    /// Where one of its messages starts, in bytes that begin inside another.
+    fn find(_bytes: &[u8]) -> Option<usize>
+    where
+        Self: Sized,
+    {
+        None
+    }
 
     /// What its messages are.
     fn framing(&self) -> Framing;
@@ -86,6 +96,11 @@ pub trait StreamParser: Send {
 
     /// The bytes that it holds of a message that is not whole yet.
     fn held(&self) -> usize {
+        0
+    }
+
+    /// The bytes that it keeps from one message to the next.
+    fn remembered(&self) -> usize {
         0
     }
 }

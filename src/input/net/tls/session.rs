@@ -13,6 +13,7 @@ use crate::base::health::{LossReason, Traffic};
 use crate::base::lru::Weigh;
 use crate::base::wire;
 use crate::input::net::relayed::stand_in;
+use crate::input::net::stream::Framing;
 use crate::input::net::stream::{Event, Framer, Loss, Output, Unit};
 use crate::input::net::{Endpoint, Envelope, SourceFrames, Stamp, Transport, frames_weight};
 
@@ -285,6 +286,8 @@ impl Session {
             Event::Message { protocol, bytes, cut } => {
                 let frames = if self.history.len() < MAX_HISTORY {
                     self.history.clone()
+                } else if matches!(protocol, Framing::Core(_)) {
+                    SourceFrames::new()
                 } else {
                     self.stand_ins = self.stand_ins.wrapping_add(1).max(1);
                     stand_in(&bytes, cut, &envelope, &stamp, self.stand_ins)

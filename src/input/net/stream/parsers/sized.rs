@@ -37,6 +37,12 @@ impl StreamParser for Diameter {
         diameter_length(bytes).map(|_| Self)
     }
 
+    /// Looks for a header that is followed by Session-Id, as it is in every message of a session.
+    fn find(bytes: &[u8]) -> Option<usize> {
+        let mut starts = memchr::memmem::find_iter(bytes, b"\0\0\x01\x07\x40\0").filter_map(|at| at.checked_sub(20));
+        starts.find(|at| diameter_length(&bytes[*at..]).is_some())
+    }
+
     fn framing(&self) -> Framing {
         Framing::Core(Protocol::Diameter)
     }
