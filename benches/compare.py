@@ -125,6 +125,15 @@ def core() -> list[Result]:
     ]
 
 
+def http2() -> list[Result]:
+    capture = generated("http2.pcap", "http2", 100_000)
+    found = report(capture)
+    expect("confirmed messages", found["access"]["3GPP-NR-TDD"]["core"]["confirmed"], found["messages"])
+    commands = {"paniscope": own(capture), "tshark": [*tshark_on(capture), "-d", "tcp.port==7777,http2"]}
+    mine, tshark = race(f"HTTP/2 for 100,000 UEs, {capture.stat().st_size / 1e6:.0f} MB", commands).values()
+    return [("HTTP/2: times as fast as tshark", tshark.seconds / mine.seconds, ">= 30")]
+
+
 def small_files() -> list[Result]:
     results = []
     for suffix in "", ".gz":
@@ -176,7 +185,8 @@ def main() -> None:
     for capture, messages in (signalling, 200_000), (mirror, 40_000):
         found = report("--config", CONFIG, capture)
         expect(f"{capture.stem}: messages, skipped rules", (found["messages"], found["skipped_rules"]), (messages, {}))
-    results = against_peers(signalling, 12) + against_peers(mirror, 10) + other_inputs() + core() + small_files()
+    results = against_peers(signalling, 12) + against_peers(mirror, 10) + other_inputs()
+    results += core() + http2() + small_files()
 
     commands = {
         "report": own(signalling),

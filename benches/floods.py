@@ -67,7 +67,7 @@ def main() -> None:
             "an emergency call is lost": is_lost,
             "the cap is not named": not count,
             # The table of UEs has by far the largest cap.
-            "too much memory": full.megabytes > (700 if name == "ues" else 500),
+            "too much memory": full.megabytes > (700 if "/evicted/ues" in pointer else 500),
         }
         verdict = ", ".join(f"FAILED: {fault}" for fault, found in faults.items() if found)
         named = f"{pointer[0]} {count}" if pointer else "meets no cap"

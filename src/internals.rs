@@ -137,6 +137,12 @@ pub fn stream(input: &[u8]) -> usize {
 }
 
 fn segments(mut network: Network, input: &[u8]) -> usize {
+    add_segments(&mut network, input);
+    network.finish();
+    network.payloads.len()
+}
+
+fn add_segments(network: &mut Network, input: &[u8]) {
     let block = Bytes::copy_from_slice(input);
     let (mut next, mut clock) = ([u32::MAX - 99; 2], 0);
     for (serial, piece) in (0..).zip(pieces(&block)) {
@@ -156,8 +162,6 @@ fn segments(mut network: Network, input: &[u8]) -> usize {
         clock += [1, 600, 31_000, 400_000][usize::from(flags >> 6)] * MILLISECOND;
         network.add(arrival(route.item(Kind::Tcp(segment), data, &block), serial, clock));
     }
-    network.finish();
-    network.payloads.len()
 }
 
 /// SIP messages, each after a byte that says between whom, how much later, and whether it is cut.
@@ -251,6 +255,30 @@ pub fn gtp(input: &[u8]) -> usize {
 
 pub fn diameter(input: &[u8]) -> usize {
     of_kind(input, Kind::Other(Protocol::Diameter, Transport::Sctp))
+}
+
+/// JSON bodies of the 5G core, each after a byte that says between whom. Each is tried in every service.
+pub fn sbi(input: &[u8]) -> usize {
+    use crate::protocols::packet_core::sbi::Headers;
+    let request = |path: &str| Headers { is_request: true, path: path.into(), ..Headers::default() };
+    let headers = [
+        request("/nsmf-pdusession/v1/sm-contexts"),
+        request("/npcf-smpolicycontrol/v1/sm-policies"),
+        request("/npcf-policyauthorization/v1/app-sessions"),
+        request(""),
+        Headers { location: "http://192.0.2.1:5060/a/1".into(), ..Headers::default() },
+    ];
+    let messages = pieces(input)
+        .filter_map(<[u8]>::split_first)
+        .flat_map(|(ends, body)| headers.iter().map(move |headers| [&[*ends][..], &headers.pack(1), body].concat()));
+    of_kind(&messages.collect::<Vec<_>>().join(SEPARATOR), Kind::Other(Protocol::Sbi, Transport::Tcp))
+}
+
+/// The segments of an HTTP/2 connection after its preface, as `stream` takes them.
+pub fn http2(input: &[u8]) -> usize {
+    let mut network = Network::default();
+    add_segments(&mut network, &[b"\x02\0\0PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", SEPARATOR, input].concat());
+    conclude(network)
 }
 
 pub fn s1ap(input: &[u8]) -> usize {

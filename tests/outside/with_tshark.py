@@ -46,6 +46,33 @@ def compare_sightings(capture: Path) -> None:
     expect("frames that tshark calls malformed", broken, [])
 
 
+def compare_services(capture: Path) -> None:
+    """The cells in the JSON of N11, N7 and N16."""
+    rows = [json.loads(line) for line in output(PANISCOPE, "messages", "--format", "jsonl", capture).splitlines()]
+    cores = [row["core"] for row in rows if row["core"]["source"] == "sbi"]
+    ours = {core["frame"]: [core[key] for key in ("mcc", "mnc", "area", "cell")] for core in cores}
+    theirs = {}
+    for line in by_tshark(capture, "-d", "tcp.port==7777,http2", "-e", "frame.number", "-e", "json.member_with_value"):
+        frame, members = line.split("\t")
+        values = dict(member.split(":", 1) for member in members.split(",") if ":" in member)
+        if cell := values.get("nrCellId") or values.get("eutraCellId"):
+            theirs[int(frame)] = [values["mcc"], values["mnc"], values["tac"].upper(), cell.upper()]
+    expect(f"{capture.name}: the cells of {len(theirs)} HTTP/2 messages", ours, theirs or None)
+
+
+def compare_reports(capture: Path) -> None:
+    """Each finding names what the PCRF reported, and in which frame. tshark must show the same there."""
+    findings = output(PANISCOPE, "findings", "--format", "jsonl", "-Y", "rule == pani-differs-from-pcrf", capture)
+    reports = re.findall(r"reported `?([^` ]+)`? \(\w+ in frame (\d+)\)", findings)
+    expect(f"{capture.name}: reports that are contradicted", len(reports), 9)
+    for value, frame in reports:
+        tree = output("tshark", "-r", capture, "-O", "diameter", "-Y", f"frame.number == {frame}")
+        shown = f"val={value}".replace("E-UTRAN", "EUTRAN")
+        if zone := re.fullmatch(r"UTC([+-])(\d+):(\d+)", value):
+            shown = f"GMT {zone[1]} {int(zone[2])} hours {int(zone[3])} minutes"
+        expect(f"frame {frame}: tshark shows {shown}", shown in tree, True)
+
+
 def compare_extracts() -> None:
     keys, extracted = generated("few.keys", "tls-keys", 48), WORK / "extracted.pcapng"
     text = WORK / "messages.txt"
@@ -60,6 +87,8 @@ def compare_extracts() -> None:
 def main() -> None:
     compare_sightings(generated("procedures.pcap", "procedures"))
     compare_sightings(SAMPLES / "night.pcap")
+    compare_services(generated("services.pcap", "services"))
+    compare_reports(generated("contradicted.pcap", "contradicted"))
     compare_extracts()
     night, extracted = SAMPLES / "night.pcap", WORK / "extracted.pcapng"
     output(PANISCOPE, "extract", "-Y", "severity == error", "-w", extracted, night)

@@ -11,6 +11,8 @@ fn an_emergency_call_is_found_in_every_flood_and_the_small_caps_are_named() {
             "tls-handshakes" | "exported-streams" | "sctp-pieces" | "ues" | "streams" | "fragments" | "call-ids"
             | "one-caller" | "one-icid" | "hep" | "devices" => (3000, false),
             "stalled-calls" | "refused-sos" | "sos-burst" | "emergency-callers" => (100, false),
+            "http2-connections" | "http2-resources" => (300, false),
+            "http2-streams" | "http2-endless-block" => (300, true),
             "checked-handsets" => (2100, true),
             "legs" => (100, true),
             "access-types" | "huge-records" | "clock-jumps" | "content-length" | "endless-header" => (1500, true),

@@ -185,3 +185,44 @@ fn a_broken_message_is_counted_and_gives_no_sighting() {
     assert_eq!(story.core(&[request, response]).says(cells()[0], None).checks(), "-");
     assert_eq!(Dir::with(&story.capture).report("a.pcap")["health"]["undecoded_core"], 1);
 }
+
+#[test]
+fn an_address_on_another_apn_is_not_the_callers() {
+    let ([first, second, _], ue) = (cells(), UE.parse().unwrap());
+    let mut story = Story::default();
+    story.core(&GtpSession(1).create(5, ue, first)).core(&GtpSession(2).create_on("internet", 5, ue, second));
+    assert_eq!(story.says(first, None).checks(), "confirmed");
+}
+
+#[test]
+fn a_cancelled_handover_leaves_the_ue_where_it_was() {
+    let [first, second, _] = cells();
+    let source = Context { station: 1, radio_id: 1, core_id: 1, cell: first };
+    let mut story = Story::default();
+    story.radio(source, &[Step::Initial, Step::ContextSetup(9)]);
+    story.radio(Context { station: 2, cell: second, ..source }, &[Step::HandoverRequest(9), Step::Released]);
+    assert_eq!(story.says(first, Some(9)).checks(), "confirmed");
+}
+
+#[test]
+fn behind_a_nat_the_teid_confirms_a_cell_but_never_contradicts_one() {
+    let [first, second, _] = cells();
+    let mut story = Story::default();
+    story.radio(Context { station: 1, radio_id: 1, core_id: 1, cell: first }, &[Step::Initial, Step::ContextSetup(9)]);
+    for cell in [first, second] {
+        let request = claim(UE.parse().unwrap(), &cell.pani(), &cell.pani(), Some(9));
+        story.capture.send(&Datagram { dst: [172, 16, 0, 1].into(), ..request });
+    }
+    assert_eq!(story.checks(), "confirmed -");
+}
+
+#[test]
+fn the_report_says_why_messages_stay_unchecked() {
+    let ([first, second, _], ue) = (cells(), UE.parse().unwrap());
+    let mut story = Story::default();
+    story.core(&GtpSession(2).create(5, "10.9.9.9".parse().unwrap(), first)).says(first, None);
+    story.core(&GtpSession(1).create(5, ue, first)).core(&[]).says(second, None);
+    let dir = Dir::with(&story.capture);
+    assert_eq!(dir.report("a.pcap")["core_unchecked"], json!({"no_session": 1, "too_old": 1}));
+    assert!(dir.run("report --all a.pcap").out.contains("no session for this address"));
+}

@@ -7,6 +7,7 @@ use crate::epc::{Cell, GtpSession};
 use crate::file::{Packet, Pcap, SECOND, START};
 use crate::packet::{ACK, Datagram, SYN, at};
 use crate::radio::{Context, Step};
+use crate::sbi::{self, Encoder};
 use crate::sip::{GOOD_PANI, invite, message, plain};
 use crate::tls::{Session, Suite};
 use crate::{Micros, scatter, tunnel};
@@ -93,6 +94,22 @@ fn endless(step: u64, head: &str) -> Vec<u8> {
     tcp(1, step * 1000, ACK, &data)
 }
 
+/// The headers of a request on N7, without an end to its stream.
+fn policy_request(stream: u64) -> Vec<u8> {
+    sbi::frame(1, 4, stream as u32, &Encoder::default().block(&[(":method", "POST"), (":path", sbi::N7)]))
+}
+
+/// One connection's segments, all of one size.
+fn in_one_connection(step: u64, frames: &[u8]) -> Vec<u8> {
+    tcp(1, step * frames.len() as u64, ACK, frames)
+}
+
+/// A request that creates a resource for a new subscriber. All are of one size.
+fn policy(step: u64) -> Vec<u8> {
+    let body = format!("{:200}", sbi::session(step as u32, &sbi::address(host(step).ip())));
+    [policy_request(2 * step + 1), sbi::frame(0, 1, 2 * step as u32 + 1, body.as_bytes())].concat()
+}
+
 const fn flood(name: &'static str, named_at: &'static str, steps: u64, packet: fn(u64) -> Vec<u8>) -> Flood {
     Flood { name, named_at, steps, packet }
 }
@@ -138,6 +155,14 @@ pub const FLOODS: &[Flood] = &[
     }),
     flood("ues", "/evicted/ues", 4 * MILLION, |step| {
         GtpSession((step / 2) as u32).create(5, host(step / 2).ip(), Cell::lte(1, step))[(step % 2) as usize].packet(0)
+    }),
+    flood("http2-connections", "/evicted/tcp_streams", MILLION, |step| tcp(step, 1, ACK, &policy_request(1))),
+    flood("http2-streams", "/evicted/http2_messages", MILLION, |step| {
+        in_one_connection(step, &policy_request(2 * step + 1))
+    }),
+    flood("http2-resources", "/evicted/ues", 2 * MILLION, |step| in_one_connection(step, &policy(step))),
+    flood("http2-endless-block", "/evicted/http2_messages", MILLION, |step| {
+        in_one_connection(step, &sbi::frame(if step == 0 { 1 } else { 9 }, 0, 1, &[0x83; 1000]))
     }),
     flood("one-ue", "", MILLION, |step| {
         let context = Context { station: 1, radio_id: 1, core_id: 1, cell: Cell::lte(1, step) };

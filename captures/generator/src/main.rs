@@ -9,7 +9,8 @@ use paniscope_generator::traffic::{Carriage, Traffic};
 use paniscope_generator::{Capture, samples, seeds, tour};
 
 const USAGE: &str = "usage: generate samples DIR | seeds DIR | signalling CALLS [FIRST] | mirror CALLS | hep CALLS \
-    | tls CALLS | tls-keys CALLS | mixed CALLS | mixed-keys CALLS | core UES | procedures | files DIR CALLS | cells ROWS \
+    | tls CALLS | tls-keys CALLS | mixed CALLS | mixed-keys CALLS | core UES | http2 UES | procedures | services \
+                     | contradicted | files DIR CALLS | cells ROWS \
     | floods | flood NAME [STEPS]";
 
 fn write(mut packets: impl Iterator<Item = Packet>, out: &mut impl Write) -> io::Result<()> {
@@ -53,6 +54,9 @@ fn main() -> io::Result<()> {
             Traffic::mixed(calls).key_log().try_for_each(|lines| out.write_all(lines.as_bytes()))
         }
         ("core", Some(ues), _) => write(tour::crowd(ues as u32), &mut out),
+        ("http2", Some(ues), _) => write(tour::crowd_on_http2(ues as u32), &mut out),
+        ("services", ..) => out.write_all(&tour::every_service().pcap()),
+        ("contradicted", ..) => out.write_all(&tour::contradicted_reports().pcap()),
         ("procedures", ..) => out.write_all(&tour::every_procedure().pcap()),
         ("files", _, Some(calls)) => (0..calls).try_for_each(|call| {
             let capture: Capture = Traffic::signalling(calls).one_call(call).into_iter().collect();

@@ -156,6 +156,14 @@ pub fn address(ue: IpAddr) -> String {
     if ue.is_ipv4() { format!(r#""ipv4Address":"{ue}""#) } else { format!(r#""ipv6AddressPrefix":"{ue}/128""#) }
 }
 
+/// The body with which a P-CSCF opens an N5 session.
+pub fn app_session(ue: IpAddr) -> String {
+    format!(
+        r#"{{"ascReqData":{{"ueIpv{}":"{ue}","notifUri":"http://192.0.2.1:7777/n5"}}}}"#,
+        if ue.is_ipv4() { 4 } else { 6 }
+    )
+}
+
 /// The events of an N5 session at this PCF, with further members.
 pub fn events(pcf: &str, id: u32, members: &str) -> String {
     format!(

@@ -10,7 +10,7 @@ use crate::samples::{CONFIG, encrypted, tunnels};
 use crate::sip::{GOOD_PANI, invite, plain};
 use crate::tls::{Session, Suite};
 use crate::traffic::Traffic;
-use crate::{Capture, script};
+use crate::{Capture, sbi, script};
 
 const SEPARATOR: &[u8] = b"\xfe\xfe";
 
@@ -83,6 +83,22 @@ fn of_the_core() -> Vec<(&'static str, Vec<u8>)> {
     ]
 }
 
+fn of_the_5g_core() -> Vec<(&'static str, Vec<u8>)> {
+    let (ue, cell) = (at("192.0.2.0:1").ip(), Cell::nr(1, 16));
+    let bodies = [
+        (sbi::N11, sbi::session(1, &sbi::location("ueLocation", cell))),
+        (sbi::N7, sbi::session(1, &sbi::address(ue))),
+        (sbi::N5, sbi::app_session(ue)),
+        ("/notify", sbi::events("192.0.2.1:5060", 1, &sbi::location("ueLoc", Cell::lte(1, 2)))),
+        ("/notify", sbi::events("192.0.2.1:5060", 1, r#""ratType":"WLAN","ueTimeZone":"-08:00+1""#)),
+    ];
+    let mut connection = sbi::Http2::new("192.0.2.0:5060", "192.0.2.1:5060");
+    let exchanges = bodies.iter().flat_map(|(path, body)| connection.exchange(path, &[], body, "/a/1", ""));
+    let segments: Vec<_> =
+        [2, 3].into_iter().cycle().zip(exchanges).map(|(flags, data)| [vec![flags, 0, 0], data].concat()).collect();
+    vec![("http2", segments.join(SEPARATOR)), ("sbi", between(bodies.map(|(_, body)| (0b0100, body.into()))))]
+}
+
 fn tls(suite: Suite) -> Vec<u8> {
     let mut session = Session::new(suite, 1);
     let mut flights = session.handshake();
@@ -120,6 +136,7 @@ pub fn all() -> Vec<(&'static str, Vec<u8>)> {
         ("body", format!("multipart/mixed;boundary=b\n--b\nContent-ID: <a>\n\n{PIDF}\n--b--").into()),
     ];
     seeds.extend(of_the_core());
+    seeds.extend(of_the_5g_core());
     seeds.extend([2, 3].map(|version| ("msd", Vehicle { version, ..Vehicle::default() }.msd())));
     let shapes = [
         "<Point><coordinates>50:06:00N 8:36:00E</coordinates></Point>",

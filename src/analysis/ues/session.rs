@@ -9,7 +9,7 @@ use crate::base::address::Address;
 use crate::base::lru::Weigh;
 use crate::base::time::Nanos;
 use crate::input::net::{SourceFrames, frames_weight};
-use crate::protocols::packet_core::{Apn, CoreInterface, Event, Handle, Label, Link, sbi};
+use crate::protocols::packet_core::{Apn, CoreInterface, Event, Handle, Label, Link, Service};
 
 const MAX_LINKS: usize = 48;
 const MAX_REPLACED: usize = 8;
@@ -43,7 +43,7 @@ pub struct Session {
     /// Stands for the two nodes that set it up.
     nodes: u32,
     source: CoreInterface,
-    service: Option<sbi::Service>,
+    service: Option<Service>,
     /// The APN of the latest request that named one.
     apn: Apn,
     pub links: SmallVec<[OwnLink; 3]>,

@@ -1,6 +1,7 @@
 //! Diameter (RFC 6733): sessions and cells on Gx and Rx, and user names on any other interface.
 
-use super::event::{Action, Claim, CoreInterface, Event, Handle, Label, Peers};
+use super::Handle;
+use super::event::{Action, Claim, CoreInterface, Event, Label, Peers};
 use super::place::{self, Area, Digits, Doubt, Place};
 use super::radius::eap_identity;
 use super::{AccessFacts, IpCan, Rat, TimeZone};
@@ -35,6 +36,7 @@ mod avp {
     pub const QOS_INFORMATION: (u32, u32) = (THREE_GPP, 1016);
     pub const IP_CAN_TYPE: (u32, u32) = (THREE_GPP, 1027);
     pub const RAT_TYPE: (u32, u32) = (THREE_GPP, 1032);
+    pub const ALLOCATION_RETENTION_PRIORITY: (u32, u32) = (THREE_GPP, 1034);
     pub const DEFAULT_BEARER_QOS: (u32, u32) = (THREE_GPP, 1049);
     pub const AN_GW_ADDRESS: (u32, u32) = (THREE_GPP, 1050);
     pub const AN_TRUSTED: (u32, u32) = (THREE_GPP, 1503);
@@ -174,9 +176,11 @@ pub fn read(message: &[u8], peers: &Peers) -> Option<Event> {
             avp::FRAMED_IP_ADDRESS => event.link_address(value, None),
             avp::FRAMED_IPV6_PREFIX => event.link_address(&prefix(value)?, None),
             avp::CALLED_STATION_ID => event.apn = Apn::named(value),
-            // Open5GS has put the location inside the group that stands before it.
+            // Open5GS has put the location inside the groups that stand before it.
             avp::DEFAULT_BEARER_QOS | avp::QOS_INFORMATION => {
-                member(value, avp::USER_LOCATION_INFO).map_or(Some(()), |value| locate(value, &mut event))?;
+                let priority = || member(member(value, avp::ALLOCATION_RETENTION_PRIORITY)?, avp::USER_LOCATION_INFO);
+                let location = member(value, avp::USER_LOCATION_INFO).or_else(priority);
+                location.map_or(Some(()), |value| locate(value, &mut event))?;
             }
             avp::CC_REQUEST_TYPE if be32(value, 0) == INITIAL => event.claim = Claim::Assigned,
             avp::CC_REQUEST_TYPE => ends |= be32(value, 0) == TERMINATION,

@@ -1,13 +1,13 @@
 //! What one message means for a session, in the same terms for every protocol.
 
 use std::hash::Hash;
-use std::net::IpAddr;
 
 use smallvec::SmallVec;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::place::Place;
-use super::{AccessFacts, sbi};
+use super::resource::{Create, Created, Service};
+use super::{AccessFacts, Handle};
 use crate::base::address::{Address, Endpoint, Tunnel};
 use crate::base::hash::Digest;
 use crate::base::named::named;
@@ -35,33 +35,6 @@ pub enum CoreInterface {
 
 named!(CoreInterface, "source");
 
-/// Stands for something by which a session is found: one of its identifiers, an address or a tunnel.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Handle([u8; 8]);
-
-impl Handle {
-    pub(super) fn of(name: impl Hash) -> Self {
-        Self(Digest::of(name).bits().to_ne_bytes())
-    }
-
-    /// A UE has a whole /64 of IPv6.
-    pub fn of_address(ip: IpAddr) -> Self {
-        match ip {
-            IpAddr::V4(ip) => Self::of(ip.to_bits()),
-            IpAddr::V6(ip) => Self::of(("prefix", ip.to_bits() >> 64)),
-        }
-    }
-
-    pub fn of_tunnel(tunnel: Tunnel) -> Self {
-        Self::of(tunnel)
-    }
-
-    /// Stands for a tunnel whose receiver has another address behind a NAT.
-    pub fn of_teid(tunnel: Tunnel) -> Self {
-        Self::of(("teid", tunnel.teid()))
-    }
-}
-
 /// What a handle is to its session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Label {
@@ -72,7 +45,7 @@ pub enum Label {
     /// The identifier at the target of a handover that has not taken place yet.
     TargetName,
     /// The HTTP request that creates a resource, until the response gives that a name.
-    Request(sbi::Create),
+    Request(Create),
     /// A SUPI with a PDU session ID, which the UE's sessions on several interfaces share.
     PduSession,
     /// An address, with the bearer whose deletion ends it.
@@ -150,7 +123,7 @@ pub struct UeFacts {
 pub struct Event {
     pub source: CoreInterface,
     /// Which of the 5G core's services a new session belongs to.
-    pub service: Option<sbi::Service>,
+    pub service: Option<Service>,
     /// Stands for the two nodes that talk.
     pub nodes: u32,
     pub action: Action,
@@ -163,7 +136,7 @@ pub struct Event {
     /// The P-CSCF's address, in a message on Rx or N5.
     pub client: Option<Address>,
     /// The resource that a response names.
-    pub created: Option<sbi::Created>,
+    pub created: Option<Created>,
     pub facts: UeFacts,
     /// When the UE was last known to be there, in seconds since 1900 by the sender's clock.
     pub(super) as_of: Option<u32>,

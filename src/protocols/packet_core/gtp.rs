@@ -1,6 +1,7 @@
 //! GTPv2-C (TS 29.274). A session here is a UE's pair of control tunnels, with all its addresses.
 
-use super::event::{Action, Claim, CoreInterface, Event, Handle, Label, Peers};
+use super::Handle;
+use super::event::{Action, Claim, CoreInterface, Event, Label, Peers};
 use super::place::{Area, Digits, Place};
 use crate::base::address::Address;
 use crate::base::wire::{be16, be32};

@@ -6,19 +6,23 @@ mod access;
 mod diameter;
 mod event;
 mod gtp;
+mod handle;
 mod ngap;
 mod per;
 mod place;
 mod protocol;
 mod radio;
 mod radius;
+mod resource;
 mod s1ap;
 pub mod sbi;
 
 pub use access::{AccessFacts, IpCan, Rat, TimeZone};
-pub use event::{Action, Apn, Claim, CoreInterface, Event, Handle, Label, Link, Peers};
+pub use event::{Action, Apn, Claim, CoreInterface, Event, Label, Link, Peers};
+pub use handle::Handle;
 pub use place::Place;
 pub use protocol::Protocol;
+pub use resource::Service;
 
 use crate::base::health::{Health, LossReason, Traffic};
 

@@ -1,6 +1,7 @@
 //! What S1AP and NGAP have in common. A session here is a UE's context between a base station and the core.
 
-use super::event::{Action, Claim, CoreInterface, Event, Handle, Label, Peers};
+use super::Handle;
+use super::event::{Action, Claim, CoreInterface, Event, Label, Peers};
 use super::per::Reader;
 use super::place::{self, Area, Digits, Doubt, Place};
 use crate::base::wire::be32;

@@ -9,18 +9,10 @@ use memchr::memmem;
 
 use self::json::Body;
 pub use self::message::{Headers, HttpMessage};
+use super::resource::{Create, Created, Service, name};
 use super::{Action, Apn, Claim, CoreInterface, Event, Handle, Label, Peers};
 use crate::base::address::Endpoint;
 use crate::base::health::{Health, LossReason, Traffic};
-
-/// A service, by the name of its interface.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Service {
-    N11,
-    N16,
-    N7,
-    N5,
-}
 
 /// Each service with its API and its collection of resources.
 const COLLECTIONS: [(Service, &str, &str); 4] = [
@@ -79,34 +71,6 @@ fn at_authority(uri: &str, resource: &str) -> Option<Handle> {
         Ok(socket) => at_endpoint(Endpoint { address: socket.ip().into(), port: socket.port() }, resource),
         Err(_) => Handle::of((authority, resource)),
     })
-}
-
-fn name(service: Service, resource: Handle) -> Handle {
-    Handle::of((service, resource))
-}
-
-/// What is remembered of a request that creates a resource.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Create {
-    service: Service,
-    is_indirect: bool,
-}
-
-/// The resource in a response's `location`. Its path may be wrong, so the service comes from the request.
-#[derive(Clone, Copy, Debug)]
-pub struct Created {
-    by_sender: Handle,
-    by_authority: Option<Handle>,
-}
-
-impl Created {
-    /// The names by which later messages address the resource.
-    pub fn names(self, Create { service, is_indirect }: Create) -> impl Iterator<Item = Handle> {
-        // An SCP answers for several producers, so its address tells none of them.
-        let by_sender = Some(self.by_sender).filter(|_| !is_indirect || self.by_authority.is_none());
-        let by_authority = self.by_authority.filter(|_| is_indirect || service == Service::N5);
-        by_sender.into_iter().chain(by_authority).map(move |resource| name(service, resource))
-    }
 }
 
 /// The service in which a body creates a resource. It stands in for a path that was lost with the compression table.
