@@ -67,10 +67,12 @@ def compare_reports(capture: Path) -> None:
     expect(f"{capture.name}: reports that are contradicted", len(reports), 9)
     for value, frame in reports:
         tree = output("tshark", "-r", capture, "-O", "diameter", "-Y", f"frame.number == {frame}")
-        shown = f"val={value}".replace("E-UTRAN", "EUTRAN")
+        # tshark 4.0 has an older name for NR, and does not know TCP-Source-Port.
+        spellings = {"NR": "(1006)", "E-UTRAN": "val=EUTRAN", "443": "val=000001bb"}
+        shown = spellings.get(value, f"val={value}")
         if zone := re.fullmatch(r"UTC([+-])(\d+):(\d+)", value):
             shown = f"GMT {zone[1]} {int(zone[2])} hours {int(zone[3])} minutes"
-        expect(f"frame {frame}: tshark shows {shown}", shown in tree, True)
+        expect(f"frame {frame}: tshark shows {shown}", shown in tree or f"val={value}" in tree, True)
 
 
 def compare_extracts() -> None:
