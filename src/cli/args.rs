@@ -11,6 +11,7 @@ use super::units;
 use crate::analysis::rules::{Rule, Severity};
 use crate::config::Choices;
 use crate::input::capture::live::listener;
+use crate::results::filter;
 
 const EXAMPLES: &str = "Examples:
   paniscope night.pcap                   the dashboard, or the report if there is no terminal
@@ -141,6 +142,9 @@ pub struct Analysis {
     /// Take only the messages and calls that pass this filter, in Wireshark's style
     #[arg(short = 'Y', long, value_name = "FILTER", help_heading = "Input")]
     pub display_filter: Option<String>,
+    /// Take only the messages and calls of this number, IMSI, IMEI or address
+    #[arg(long, value_name = "WHO", value_parser = units::subscriber, help_heading = "Input")]
+    pub subscriber: Option<String>,
     /// Stop after this many packets
     #[arg(short = 'c', long, value_name = "PACKETS", value_parser = clap::value_parser!(u64).range(1..), help_heading = "Input")]
     pub count: Option<u64>,
@@ -164,6 +168,17 @@ pub struct Analysis {
     pub timings: bool,
     #[command(flatten)]
     pub judging: Judging,
+}
+
+impl Analysis {
+    /// The one filter that -Y and --subscriber make together.
+    pub fn filter(&self) -> Option<String> {
+        let subscriber = self.subscriber.as_deref().map(filter::for_subscriber);
+        match (subscriber, self.display_filter.clone()) {
+            (Some(subscriber), Some(rest)) if !rest.trim().is_empty() => Some(format!("{subscriber} && ({rest})")),
+            (subscriber, rest) => subscriber.or(rest),
+        }
+    }
 }
 
 #[derive(Args)]

@@ -39,9 +39,13 @@ pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<ExitStatu
         !(reads_stdin && std::io::stdin().is_terminal()),
         "standard input is the terminal; pipe a capture or a text into it"
     );
-    let mut session = Session::open(analysis)?;
+    let mut session = Session::open_untaught(analysis)?;
     session.drop_root(&[])?;
-    let Ok(screen) = Screen::open() else { return report::of_session(session, layout) };
+    let screen = Screen::open();
+    if screen.is_err() || analysis.judging.fail_on.is_some() {
+        session.teach_filter()?;
+    }
+    let Ok(screen) = screen else { return report::of_session(session, layout) };
     let (files, stop) = (session.regular_files().cloned(), session.stop.clone());
     let (is_stream, diagnostics) = (files.is_none(), Arc::new(Mutex::new(Vec::new())));
     // The dashboard applies -Y itself, so that it can be lifted.
@@ -65,7 +69,7 @@ pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<ExitStatu
             source.finish(exit_status.is_err());
             exit_status
         });
-        let shown = tui::run(screen, source.clone(), analysis.display_filter.as_deref());
+        let shown = tui::run(screen, source.clone(), analysis.filter().as_deref());
         if !reader.is_finished() {
             stop.request();
         }

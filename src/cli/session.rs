@@ -51,7 +51,26 @@ pub struct Session<'a> {
 
 impl<'a> Session<'a> {
     pub fn open(args: &'a Analysis) -> Result<Self> {
-        let filter = args.display_filter.as_deref().map(Filter::parse).transpose()?.map(Arc::new);
+        let session = Self::open_untaught(args)?;
+        session.teach_filter()?;
+        Ok(session)
+    }
+
+    /// If the filter names a subscriber, reads files once beforehand, so that it also knows the earliest messages.
+    pub fn teach_filter(&self) -> Result<()> {
+        if let Some((filter, files)) =
+            self.plan.filter.as_ref().filter(|filter| filter.names_subscriber()).zip(self.regular_files())
+        {
+            pipeline::teach(filter, files.apart().feed(&self.stop)?, &self.plan)?;
+        }
+        Ok(())
+    }
+
+    /// Opens the input without reading it beforehand.
+    pub fn open_untaught(args: &'a Analysis) -> Result<Self> {
+        // A mistake is shown in the filter as it was typed.
+        args.display_filter.as_deref().map(Filter::parse).transpose()?;
+        let filter = args.filter().as_deref().map(Filter::parse).transpose()?.map(Arc::new);
         let settings = SharedSettings::new(load_settings(&args.judging)?);
         let plan = Plan {
             settings,

@@ -63,6 +63,11 @@ pub fn hep_address(text: &str) -> Result<listener::Address, &'static str> {
     parsed.map_err(|_| "write it as udp:9060, tcp:192.0.2.5:9060 or udp:[::]:9060")
 }
 
+pub fn subscriber(text: &str) -> Result<String, &'static str> {
+    let advice = "write a number, an IMSI, an IMEI, an IP address or a SIP URI";
+    crate::results::filter::Subscriber::parse(text).map(|_| text.into()).map_err(|_| advice)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

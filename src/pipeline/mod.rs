@@ -17,7 +17,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use crate::base::health::Limit;
 use crate::results::filter::{Selector, Subject};
 
-pub use schedule::{Timings, run, try_run};
+pub use schedule::{Timings, run, teach, try_run};
 
 use crate::analysis::engine::{Record, Results, Settings};
 use crate::results::filter::Filter;

@@ -3,6 +3,7 @@
 //! A task can block on its own I/O, but never on another task. Only one reads from a pipe or an interface, and one
 //! consumes. So a quiet source or a slow sink holds one thread at most, and the pool cannot deadlock.
 
+use crate::pipeline::Filter;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -100,7 +101,7 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         border: Gate::new(PcscfTracker::default()),
         auditor: Gate::new((
             Auditor::default(),
-            plan.filter.clone().filter(|filter| filter.asks_about_calls()).map(Selector::new),
+            plan.filter.clone().filter(|filter| filter.needs_order()).map(Selector::new),
         )),
         sink: Gate::new(sink),
         pani_caches: (0..threads).map(|_| Mutex::new((plan.settings.get(), PaniCache::default()))).collect(),
@@ -127,6 +128,15 @@ pub fn try_run(
         if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     })?;
     result
+}
+
+/// Reads the feed only so that a filter learns the identities and the calls of the subscribers that it names.
+pub fn teach(filter: &Filter, feed: Feed, plan: &Plan) -> std::io::Result<()> {
+    let plan = Plan { filter: None, render: None, keep_packets: false, ..plan.clone() };
+    try_run(feed, &plan, |output| {
+        output.all_records().for_each(|record| filter.learn(record));
+        Ok(())
+    })
 }
 
 impl Pipeline<'_> {

@@ -129,7 +129,7 @@ impl Job {
 
     pub fn render(&mut self, plan: &Plan) {
         self.make_call_rows();
-        if let Some(filter) = plan.filter.as_ref().filter(|filter| !filter.asks_about_calls()) {
+        if let Some(filter) = plan.filter.as_ref().filter(|filter| !filter.needs_order()) {
             self.output.select(&mut Selector::new(filter.clone()), plan.narrow_findings);
         }
         let Output { results, rendered, .. } = &mut self.output;

@@ -18,7 +18,6 @@ use super::save::Saving;
 use super::snapshot::{Arrangement, Group, Snapshot};
 use super::sort::Column;
 use super::source::DashboardInput;
-use super::store::identity;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::base::hash::Digest;
@@ -314,11 +313,11 @@ impl App {
 
     /// Shows a message in the message list, under its call's filter if the one in force does not take it.
     pub fn open(&mut self, record: &Record) {
-        let found = self.snapshot.find(Pane::Messages, 0, identity(record), 0);
+        let found = self.snapshot.find(Pane::Messages, 0, record.identity(), 0);
         self.following = false;
         self.go(if found.is_some() { self.filter.clone() } else { call_filter(record) }, Pane::Messages);
         self.choose(Pane::Messages, found.unwrap_or(0));
-        self.sought = found.is_none().then(|| identity(record));
+        self.sought = found.is_none().then(|| record.identity());
     }
 
     pub fn choose(&mut self, pane: Pane, at: usize) {

@@ -3,7 +3,6 @@
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use super::store::identity;
 use crate::analysis::calls::CallIds;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::{Rule, Severity};
@@ -77,7 +76,7 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
     let mut calls: Vec<_> = stores().flat_map(|kept| kept.calls).collect();
     if whole.is_some() {
         let (wanted, mut known): (Set<_>, _) = (all(picked).map(key).collect(), Set::default());
-        records.retain(|record| wanted.contains(&key(record)) && known.insert(identity(record)));
+        records.retain(|record| wanted.contains(&key(record)) && known.insert(record.identity()));
         records.sort_by_key(|record| record.parsed.stamp.serial);
         calls.retain(|call| wanted.contains(&key(&call.record)));
     }

@@ -1,5 +1,6 @@
 //! What keys and the mouse do.
 
+use crate::results::filter::Subscriber;
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
 use super::app::{App, RawForm, Request, Target};
@@ -162,6 +163,10 @@ impl App {
     fn type_into_prompt(&mut self, key: KeyEvent) {
         let Some(mut prompt) = self.prompt.take().filter(|_| key.code != KeyCode::Esc) else { return };
         match (key.code, &prompt.purpose) {
+            (KeyCode::Enter, Purpose::Filter) if Subscriber::is_named_by(&prompt.text) => {
+                let pane = if self.view() == View::Overview { Pane::Calls } else { self.view().panes()[0] };
+                return self.go(crate::results::filter::for_subscriber(&prompt.text), pane);
+            }
             (KeyCode::Enter, Purpose::Filter) => match Filter::parse(&prompt.text) {
                 Ok(_) => return self.go(prompt.text.trim().into(), self.view().panes()[0]),
                 Err(mistake) => prompt.complaint = Some((mistake.message, Some(mistake.span))),

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::snapshot::sorted_out;
-use super::store::{Shared, identity};
+use super::store::Shared;
 use crate::analysis::calls::{Direction, ParsedMessage, Role};
 use crate::analysis::engine::Record;
 use crate::analysis::ues::CellCheck;
@@ -139,7 +139,7 @@ impl Ladder {
         let (mut records, mut summary, mut known) = (Vec::new(), None, Set::default());
         for store in stores {
             let (own, calls) = sorted_out(lock(store).items_of(call_ids).take(MAX_STEPS));
-            records.extend(own.into_iter().filter(|record| known.insert(identity(record))));
+            records.extend(own.into_iter().filter(|record| known.insert(record.identity())));
             summary = summary.or(calls.into_iter().next());
         }
         records.sort_by_key(|record| record.parsed.stamp.serial);

@@ -27,15 +27,20 @@ impl Narrowing {
     pub fn start(source: &DashboardInput, filter: Filter) -> anyhow::Result<Self> {
         let (filter, mut whole) = (Some(Arc::new(filter)), lock(&source.whole));
         let store = Arc::new(Mutex::new(Store::new(filter.clone(), source.settings.policy.prefer, whole.retention)));
-        let files = source.files.as_ref().filter(|_| whole.dropped.any()).map(Files::apart);
+        // A registration that has not been read yet may tie earlier messages to a subscriber.
+        let must_read_all = !whole.finished && filter.as_ref().is_some_and(|filter| filter.names_subscriber());
+        let files = source.files.as_ref().filter(|_| whole.dropped.any() || must_read_all).map(Files::apart);
         let narrowing = Self { partial: files.is_none() && whole.dropped.any(), store, files, stop: Stop::default() };
         let (store, stop) = (narrowing.store.clone(), narrowing.stop.clone());
         whole.follower = if narrowing.files.is_some() { Weak::new() } else { Arc::downgrade(&store) };
         if let Some(files) = &narrowing.files {
+            let untaught = filter.clone().filter(|filter| filter.names_subscriber());
+            let first_pass = untaught.map(|filter| files.apart().feed(&stop).map(|feed| (filter, feed))).transpose()?;
             // The store has to see every call to know which messages a filter on calls takes.
             let filter = filter.filter(|filter| !filter.asks_about_calls());
             let (feed, plan) = (files.feed(&stop)?, Plan { filter, narrow_findings: false, ..source.plan.clone() });
             std::thread::Builder::new().spawn(move || -> io::Result<()> {
+                first_pass.map(|(filter, feed)| pipeline::teach(&filter, feed, &plan)).transpose()?;
                 pipeline::run(feed, &plan, &mut |output| {
                     lock(&store).take(output);
                     ControlFlow::Continue(())
@@ -47,6 +52,7 @@ impl Narrowing {
             let items = whole.items();
             lock(&store).report.incidents = whole.report.incidents.clone();
             std::thread::Builder::new().spawn(move || {
+                filter.iter().for_each(|filter| items.iter().for_each(|(_, item)| filter.learn(item.record())));
                 for chunk in items.chunks(256).take_while(|_| !stop.is_requested()) {
                     let mut store = lock(&store);
                     chunk.iter().for_each(|(number, item)| store.add(*number, item));

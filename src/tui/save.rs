@@ -76,6 +76,9 @@ fn from_files(
     out: &mut Destination,
     stop: &Stop,
 ) -> Result<Written> {
+    if filter.names_subscriber() {
+        pipeline::teach(&filter, files.feed(stop)?, &source.plan)?;
+    }
     let mut selection = Selection::new(Some(filter.into()));
     pipeline::try_run(files.feed(stop)?, &source.plan, |output| selection.consider_all(output))?;
     let calls = selection.complete();
@@ -84,8 +87,9 @@ fn from_files(
 
 /// A stream's records keep their packets.
 fn from_store(source: &DashboardInput, filter: Filter, out: &mut Destination) -> Result<Written> {
-    let mut selection = Selection::new(Some(filter.into()));
     let (items, prefer) = (lock(&source.whole).items(), source.settings.policy.prefer);
+    items.iter().for_each(|(_, item)| filter.learn(item.record()));
+    let mut selection = Selection::new(Some(filter.into()));
     for (_, item) in &items {
         match item {
             Item::Record(record) => selection.consider(record, prefer)?,
@@ -94,10 +98,7 @@ fn from_store(source: &DashboardInput, filter: Filter, out: &mut Destination) ->
     }
     let (calls, mut writer) = (selection.complete(), PacketWriter::new(out));
     for (_, item) in &items {
-        match item {
-            Item::Record(record) => selection.write(record, &mut writer)?,
-            Item::Call(call) => selection.write(&call.record, &mut writer)?,
-        }
+        selection.write(item.record(), &mut writer)?;
     }
     Ok(Written { packets: writer.finish()?, calls })
 }

@@ -8,7 +8,7 @@ use super::grouping::{Grouping, Tallies};
 use super::pane::Pane;
 use super::sort::Sort;
 use super::source::DashboardInput;
-use super::store::{Dropped, Item, Shared, identity};
+use super::store::{Dropped, Item, Shared};
 use crate::analysis::engine::Record;
 use crate::analysis::rules::{Finding, Rule, Severity};
 use crate::base::hash::{Digest, Map};
@@ -71,12 +71,12 @@ pub fn sorted_out(items: impl IntoIterator<Item = Item>) -> (Vec<Arc<Record>>, V
         match item {
             Item::Call(call) => calls.push(call),
             Item::Record(record) => {
-                if let Some(at) = record.late.then(|| places.get(&identity(&record))).flatten() {
+                if let Some(at) = record.late.then(|| places.get(&record.identity())).flatten() {
                     Arc::make_mut(&mut records[*at]).findings.extend(record.findings.iter().cloned());
                     continue;
                 }
                 if matches!(record.parsed.sip.method, Some(Method::Invite | Method::Message)) {
-                    places.insert(identity(&record), records.len());
+                    places.insert(record.identity(), records.len());
                 }
                 records.push(record);
             }
@@ -161,8 +161,8 @@ impl Snapshot {
                 .get(group)?
                 .findings
                 .get(at)
-                .map(|(record, finding)| Digest::of((identity(record), finding.rule))),
-            Pane::Messages => Some(identity(self.messages.get(at)?)),
+                .map(|(record, finding)| Digest::of((record.identity(), finding.rule))),
+            Pane::Messages => Some(self.messages.get(at)?.identity()),
             Pane::Calls => Some(self.listed_calls.get(at)?.first.parsed.call),
             _ => None,
         }

@@ -39,9 +39,14 @@ pub enum Item {
     Call(Arc<Call>),
 }
 
-/// Equal for one message in any store, and for a late finding on it.
-pub fn identity(record: &Record) -> Digest {
-    Digest::of((record.parsed.retransmission_key, record.parsed.stamp.serial))
+impl Item {
+    /// The message, or the first request of the call.
+    pub fn record(&self) -> &Record {
+        match self {
+            Self::Record(record) => record,
+            Self::Call(call) => &call.record,
+        }
+    }
 }
 
 /// Records compete for room by shelf, so that a flood of one kind pushes out only its own kind.

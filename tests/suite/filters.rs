@@ -58,3 +58,23 @@ fn fields_print_as_in_tshark() {
         "INVITE\t10.0.0.7,192.0.2.1\t06B4321\n\t192.0.2.1,10.0.0.7\t\n"
     );
 }
+
+#[test]
+fn times_of_day_and_wiresharks_searches_are_understood() {
+    let dir = Dir::new();
+    let count = |filter: &str| dir.run(&format!("messages night.pcap -e frame -Y '{filter}'")).ok().out.lines().count();
+    let same = [
+        ("time == 22:08", r#"time >= "2026-01-31 22:08" && time < "2026-01-31 22:09""#),
+        ("time > 23:08+01:00", r#"time > "2026-01-31 22:08""#),
+        ("time in {22:08..1:00}", r#"time >= "2026-01-31 22:08""#),
+        ("frame contains Birch", "user_agent contains Birch"),
+        ("sip.to.user == 112", r#"sip.To matches "(tel|sip):112[;@>]""#),
+    ];
+    for (short, long) in same {
+        assert_eq!(count(short), count(long), "{short}");
+        assert!(count(short) > 0, "{short}");
+    }
+    for filter in ["status contains 4", "frame.number contains 1", "retransmission > 0", "outcome < stalled"] {
+        dir.run(&format!("messages night.pcap -Y '{filter}'")).fails(2, &["cannot apply to"]);
+    }
+}

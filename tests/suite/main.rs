@@ -28,6 +28,7 @@ mod redaction;
 mod rules;
 mod service_interfaces;
 mod streams;
+mod subscriber;
 mod support;
 mod texts;
 mod tls;

@@ -1,5 +1,6 @@
 //! A message with its context and its findings.
 
+use crate::base::hash::Digest;
 use std::sync::Arc;
 
 use crate::analysis::calls::{Context, Leg, ParsedMessage};
@@ -29,6 +30,16 @@ impl Record {
     /// It has an emergency marker, or belongs to an emergency call.
     pub fn is_emergency(&self) -> bool {
         self.context.in_emergency || !self.parsed.markers.is_empty()
+    }
+
+    /// Its Call-ID, with those of the other legs if it ties several together.
+    pub fn call_ids(&self) -> &[Digest] {
+        self.context.joins.as_deref().unwrap_or(std::slice::from_ref(&self.parsed.call))
+    }
+
+    /// Equal for one message in any pass over its input, and for a late finding on it.
+    pub fn identity(&self) -> Digest {
+        Digest::of((self.parsed.retransmission_key, self.parsed.stamp.serial))
     }
 
     pub fn worst(&self) -> Option<Severity> {

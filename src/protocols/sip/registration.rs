@@ -37,8 +37,12 @@ fn instance(contact: &[u8]) -> Option<&[u8]> {
 
 /// Stands for the IMEI in a Contact (RFC 7255), without its spare digit.
 pub fn imei(contact: &[u8]) -> Option<Digest> {
+    imei_of_digits(after_prefix(instance(contact)?, "<urn:gsma:imei:")?)
+}
+
+/// Stands for the IMEI whose digits a text starts with, whatever stands between them.
+pub fn imei_of_digits(value: &[u8]) -> Option<Digest> {
     const DIGITS: usize = 14;
-    let value = after_prefix(instance(contact)?, "<urn:gsma:imei:")?;
     let digits: Vec<_> = value.iter().copied().filter(u8::is_ascii_digit).take(DIGITS).collect();
     (digits.len() == DIGITS && digits.iter().any(|digit| *digit != b'0')).then(|| Digest::of(("imei", digits)))
 }

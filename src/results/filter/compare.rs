@@ -1,6 +1,9 @@
 //! One test of a field, with its literal read by the field's type.
 
 use std::cmp::Ordering;
+use std::ops::Range;
+
+use crate::base::time::{HOUR, MINUTE, Nanos, SECOND};
 use std::net::IpAddr;
 
 use ipnet::IpNet;
@@ -30,8 +33,25 @@ pub enum Literal {
     Hex(u64),
     Network(IpNet),
     Time(Time),
+    /// Nanoseconds since midnight UTC. `22:03` stands for that whole minute.
+    TimeOfDay(Range<Nanos>),
     Severity(Severity),
     Flag(bool),
+}
+
+const DAY: Nanos = 24 * HOUR;
+
+/// Reads `22:03`, `9:05:10.5` or `23:03+01:00`.
+fn time_of_day(text: &str) -> Option<Range<Nanos>> {
+    let padding = if text.find(':')? == 1 { "0" } else { "" };
+    let start = Time::parse(&format!("1970-01-03T{padding}{text}"))?.nanos() % DAY;
+    let clock = text.split(['+', '-']).next()?;
+    let length = match clock.split_once('.') {
+        Some((_, fraction)) => (SECOND / 10i64.pow(fraction.bytes().filter(u8::is_ascii_digit).count() as u32)).max(1),
+        None if clock.matches(':').count() == 1 => MINUTE,
+        None => SECOND,
+    };
+    Some(start..start + length)
 }
 
 impl Literal {
@@ -41,7 +61,7 @@ impl Literal {
         let name = |name: &str| Self::Text(name.into());
         let builtin = match &field.source {
             FieldKind::Builtin(builtin) => *builtin,
-            FieldKind::Header(_) => return Ok(name(text)),
+            FieldKind::Header(_) | FieldKind::Uri(_) => return Ok(name(text)),
             FieldKind::Call(field) => return Self::of_call_field(field, text),
         };
         match builtin {
@@ -59,7 +79,8 @@ impl Literal {
                     .ok_or_else(|| wrong("a string of digits as the header has them"))
             }
             B::Time => {
-                Time::parse(text).map(Self::Time).ok_or_else(|| wrong("a time such as \"2026-01-31 22:00:00\" (UTC)"))
+                let time = Time::parse(text).map(Self::Time).or_else(|| time_of_day(text).map(Self::TimeOfDay));
+                time.ok_or_else(|| wrong("a time such as 22:03 or \"2026-01-31 22:03\" (UTC)"))
             }
             B::Cut | B::Retransmission | B::NetworkProvided => match text.to_lowercase().as_str() {
                 "true" | "1" => Ok(Self::Flag(true)),
@@ -100,6 +121,21 @@ impl Literal {
         }
     }
 
+    /// The literal as a bound: `time > 22:03` holds from the start of that minute.
+    pub fn start(self) -> Self {
+        if let Self::TimeOfDay(range) = self { Self::TimeOfDay(range.start..range.start + 1) } else { self }
+    }
+
+    /// The ranges from this literal to another. Times of day give two if they span midnight.
+    pub fn up_to(self, high: Self) -> Vec<(Self, Option<Self>)> {
+        match (self, high) {
+            (Self::TimeOfDay(low), Self::TimeOfDay(high)) if low.start >= high.end => {
+                [low.start..DAY, 0..high.end].map(|range| (Self::TimeOfDay(range), None)).into()
+            }
+            (low, high) => vec![(low, Some(high))],
+        }
+    }
+
     /// How the datum stands to this literal.
     fn rank(&self, datum: &Datum) -> Option<Ordering> {
         Some(match (datum, self) {
@@ -114,6 +150,8 @@ impl Literal {
             (Datum::Address(address), Self::Network(network)) if network.contains(address) => Ordering::Equal,
             (Datum::Address(address), Self::Network(network)) => address.cmp(&network.addr()),
             (Datum::Time(time), Self::Time(literal)) => time.cmp(literal),
+            (Datum::Time(time), Self::TimeOfDay(range)) if range.contains(&(time.nanos() % DAY)) => Ordering::Equal,
+            (Datum::Time(time), Self::TimeOfDay(range)) => (time.nanos() % DAY).cmp(&range.start),
             (Datum::Severity(severity), Self::Severity(literal)) => severity.cmp(literal),
             (Datum::Flag(flag), Self::Flag(literal)) => flag.cmp(literal),
             _ => return None,
@@ -133,7 +171,50 @@ pub enum Check {
     Matches(Regex),
 }
 
+/// The kinds of field that not every operator applies to.
+#[derive(Clone, Copy)]
+enum Kind {
+    Number,
+    Flag,
+    Severity,
+    /// One of a list of names that have no order.
+    Name,
+}
+
+impl Kind {
+    fn of(field: &Field) -> Option<Self> {
+        use Builtin as B;
+        match &field.source {
+            FieldKind::Builtin(
+                B::Frame | B::CoreFrame | B::SrcPort | B::DstPort | B::Port | B::Status | B::CSeqNumber,
+            ) => Some(Self::Number),
+            FieldKind::Builtin(B::Cut | B::Retransmission | B::NetworkProvided) => Some(Self::Flag),
+            FieldKind::Builtin(B::Severity) => Some(Self::Severity),
+            FieldKind::Builtin(
+                B::Rule | B::Leg | B::CoreCheck | B::CoreSource | B::Family | B::Transport | B::Emergency,
+            ) => Some(Self::Name),
+            FieldKind::Call(field) => match field.kind() {
+                Type::Int32 | Type::Int64 | Type::Real => Some(Self::Number),
+                Type::Flag => Some(Self::Flag),
+                Type::Name(_) => Some(Self::Name),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+}
+
 impl Check {
+    /// What the field is, in words, if this check cannot apply to it.
+    pub fn misfit(&self, field: &Field) -> Option<&'static str> {
+        match (self, Kind::of(field)?) {
+            (Self::Contains(_), Kind::Number) => Some("a number; use `==` or a range such as `in {400..499}`"),
+            (Self::Contains(_), Kind::Severity) => Some("a severity; use `==` or `>=`"),
+            (Self::Contains(_) | Self::Matches(_) | Self::Ranks(..), Kind::Flag) => Some("true or false"),
+            (Self::Ranks(..), Kind::Name) => Some("a name without an order; use `==` or `in {…}`"),
+            _ => None,
+        }
+    }
     /// A regular expression; like Wireshark's, it ignores letter case.
     pub fn matches(pattern: &str) -> Result<Self, String> {
         let regex = RegexBuilder::new(pattern).case_insensitive(true).build();

@@ -6,6 +6,7 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::call_field::CallField;
 use super::datum::Datum;
+use super::uri_field::UriField;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::base::named::named;
@@ -130,6 +131,7 @@ pub enum FieldKind {
     Builtin(Builtin),
     /// Any SIP header, by name.
     Header(String),
+    Uri(UriField),
     /// A field of the emergency call that a message belongs to.
     Call(CallField),
 }
@@ -138,6 +140,8 @@ pub enum FieldKind {
 pub struct Field {
     pub source: FieldKind,
     only: Only,
+    /// It has the name of a protocol, such as `frame` or `udp`.
+    is_protocol: bool,
 }
 
 /// What a filter is applied to.
@@ -173,10 +177,13 @@ impl Field {
             .find(|(alias, ..)| alias.eq_ignore_ascii_case(name))
             .map(|(_, builtin, only)| (*builtin, *only));
         if let Some((builtin, only)) = alias.or_else(|| Some((Builtin::from_name(name)?, Only::Always))) {
-            return Ok(Self { source: FieldKind::Builtin(builtin), only });
+            let is_protocol = !name.contains('.') && (alias.is_some() || builtin == Builtin::Frame);
+            return Ok(Self { source: FieldKind::Builtin(builtin), only, is_protocol });
         }
-        if let Some(field) = CallField::parse(name) {
-            return Ok(Self { source: FieldKind::Call(field), only: Only::Always });
+        if let Some(source) =
+            CallField::parse(name).map(FieldKind::Call).or_else(|| UriField::parse(name).map(FieldKind::Uri))
+        {
+            return Ok(Self::plain(source));
         }
         let known = || {
             Builtin::ALL
@@ -184,6 +191,7 @@ impl Field {
                 .map(|builtin| builtin.name())
                 .chain(ALIASES.iter().map(|alias| alias.0))
                 .chain(CallField::names())
+                .chain(["subscriber", "sip.from.user", "sip.to.user"])
         };
         let header = name.get(..4).filter(|prefix| prefix.eq_ignore_ascii_case("sip.")).map(|_| &name[4..]);
         let slip = |near: &str| {
@@ -192,7 +200,7 @@ impl Field {
         match header
             .filter(|header| !header.is_empty() && !header.contains('.') && !nearest(name, known()).is_some_and(slip))
         {
-            Some(header) => Ok(Self { source: FieldKind::Header(header.into()), only: Only::Always }),
+            Some(header) => Ok(Self::plain(FieldKind::Header(header.into()))),
             None if name.contains('-')
                 && !name.contains('.')
                 && nearest(name, known()).is_none_or(|near| near.len() != name.len()) =>
@@ -204,7 +212,16 @@ impl Field {
     }
 
     pub fn of(builtin: Builtin) -> Self {
-        Self { source: FieldKind::Builtin(builtin), only: Only::Always }
+        Self::plain(FieldKind::Builtin(builtin))
+    }
+
+    fn plain(source: FieldKind) -> Self {
+        Self { source, only: Only::Always, is_protocol: false }
+    }
+
+    /// The field that a search for text looks at. `frame contains` and `udp contains` search the whole message.
+    pub fn searched(self) -> Self {
+        if self.is_protocol { Self { source: FieldKind::Builtin(Builtin::Sip), ..self } } else { self }
     }
 
     pub fn is_of_call(&self) -> bool {
@@ -227,6 +244,7 @@ impl Field {
         applies
             && match &self.source {
                 FieldKind::Header(name) => parsed.sip.named(name).any(|value| visit(text(field::unfold(value)))),
+                FieldKind::Uri(field) => field.values(&parsed.sip).any(|part| visit(text(text::decode(part)))),
                 FieldKind::Builtin(builtin) => builtin.any(subject, visit),
                 FieldKind::Call(field) => subject.call.is_some_and(|call| field.values(call).into_iter().any(visit)),
             }

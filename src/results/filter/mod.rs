@@ -5,7 +5,9 @@ mod compare;
 mod datum;
 mod field;
 mod selector;
+mod subscriber;
 mod syntax;
+mod uri_field;
 
 use std::fmt;
 use std::ops::Range;
@@ -16,6 +18,8 @@ use self::compare::Test;
 
 pub use self::field::{Builtin, Field, Subject};
 pub use self::selector::Selector;
+pub use self::subscriber::Subscriber;
+use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::base::text::printable;
 
@@ -25,6 +29,7 @@ enum Expression {
     All(Vec<Expression>),
     Not(Box<Expression>),
     Test(Test),
+    Subscriber(Box<Subscriber>),
 }
 
 impl Expression {
@@ -34,6 +39,16 @@ impl Expression {
             Self::All(parts) => parts.iter().all(|part| part.holds(subject)),
             Self::Not(inner) => !inner.holds(subject),
             Self::Test(test) => test.holds(subject),
+            Self::Subscriber(subscriber) => subscriber.has(subject.record),
+        }
+    }
+
+    fn for_each_subscriber(&self, visit: &mut dyn FnMut(&Subscriber)) {
+        match self {
+            Self::Any(parts) | Self::All(parts) => parts.iter().for_each(|part| part.for_each_subscriber(visit)),
+            Self::Not(inner) => inner.for_each_subscriber(visit),
+            Self::Test(_) => {}
+            Self::Subscriber(subscriber) => visit(subscriber),
         }
     }
 
@@ -42,6 +57,7 @@ impl Expression {
             Self::Any(parts) | Self::All(parts) => parts.iter().any(Self::asks_about_calls),
             Self::Not(inner) => inner.asks_about_calls(),
             Self::Test(test) => test.field.is_of_call(),
+            Self::Subscriber(_) => false,
         }
     }
 }
@@ -50,6 +66,7 @@ impl Expression {
 pub struct Filter {
     expression: Expression,
     asks_about_calls: bool,
+    names_subscriber: bool,
 }
 
 /// A mistake in a filter.
@@ -63,7 +80,26 @@ pub struct Mistake {
 impl Filter {
     pub fn parse(text: &str) -> Result<Self, Mistake> {
         let expression = syntax::parse(text).map_err(|(span, message)| Mistake { text: text.into(), span, message })?;
-        Ok(Self { asks_about_calls: expression.asks_about_calls(), expression })
+        let mut names_subscriber = false;
+        expression.for_each_subscriber(&mut |_| names_subscriber = true);
+        Ok(Self { asks_about_calls: expression.asks_about_calls(), names_subscriber, expression })
+    }
+
+    /// Whether it learns from earlier messages, so that it finds more on a second pass.
+    pub fn names_subscriber(&self) -> bool {
+        self.names_subscriber
+    }
+
+    /// Whether it has to see the records in capture order.
+    pub fn needs_order(&self) -> bool {
+        self.asks_about_calls || self.names_subscriber
+    }
+
+    /// Lets each subscriber that it names learn identities and Call-IDs from a record.
+    pub fn learn(&self, record: &Record) {
+        if self.names_subscriber {
+            self.expression.for_each_subscriber(&mut |subscriber| subscriber.learn(record));
+        }
     }
 
     /// Whether it tests a field that only an emergency call has, such as `outcome`.
@@ -88,6 +124,11 @@ impl Filter {
         let chosen: Vec<_> = all.iter().filter(|finding| all.len() > 1 && alone(finding)).collect();
         if chosen.is_empty() { all.iter().collect() } else { chosen }
     }
+}
+
+/// The filter that takes the messages and calls of one subscriber.
+pub fn for_subscriber(who: &str) -> String {
+    format!("subscriber == {}", literal(who.trim()))
 }
 
 /// A value as a filter spells it.

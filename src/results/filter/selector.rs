@@ -32,6 +32,7 @@ impl<Tag> Selector<Tag> {
     }
 
     pub fn add_call(&mut self, call: &Call) {
+        self.filter.learn(&call.record);
         if self.filter.asks_about_calls() {
             self.calls.advance(call.record.parsed.now);
             let row = Arc::new(call.row.clone());
@@ -51,6 +52,7 @@ impl<Tag> Selector<Tag> {
 
     /// True if the record matches and nothing waits before it. Otherwise `pop` gives it out later if it matches.
     pub fn offer(&mut self, tag: Tag, record: &Record, prefer: Side) -> bool {
+        self.filter.learn(record);
         let must_wait = self.must_wait(record);
         let matches = !must_wait && self.filter.matches(&self.subject(record, prefer));
         if must_wait || matches && !self.waiting.is_empty() {

@@ -1,5 +1,6 @@
 //! The filter's grammar: nom makes the tokens, and a descent over them makes the expression.
 
+use crate::results::filter::Subscriber;
 use std::cmp::Ordering;
 use std::ops::Range;
 
@@ -121,6 +122,8 @@ impl Descent {
         } else if self.accept(&["("]) {
             let inner = self.any()?;
             self.accept(&[")"]).then_some(inner).ok_or_else(|| self.expected("`)`"))?
+        } else if self.accept(&["subscriber"]) {
+            self.subscriber()?
         } else {
             self.test()?
         };
@@ -141,13 +144,25 @@ impl Descent {
         while ranges.is_empty() || !self.accept(&["}"]) {
             let token = self.value(if ranges.is_empty() { "a value" } else { "a value or `}`" })?;
             let literal = |text| Literal::parse(field, text).map_err(|cause| (token.span.clone(), cause));
-            ranges.push(match token.text.split_once("..").filter(|_| !token.quoted) {
-                Some((low, high)) => (literal(low)?, Some(literal(high)?)),
-                None => (literal(&token.text)?, None),
-            });
+            match token.text.split_once("..").filter(|_| !token.quoted) {
+                Some((low, high)) => ranges.extend(literal(low)?.up_to(literal(high)?)),
+                None => ranges.push((literal(&token.text)?, None)),
+            }
             self.accept(&[","]);
         }
         Ok(Check::Within(ranges))
+    }
+
+    /// Reads what follows the word `subscriber`.
+    fn subscriber(&mut self) -> Result<Expression, Fault> {
+        let is_negated = self.accept(&["!=", "ne"]);
+        if !is_negated && !self.accept(&["==", "eq"]) {
+            return Err(self.expected("`==` or `!=`"));
+        }
+        let who = self.value("a number, IMSI, IMEI or address")?;
+        let subscriber =
+            Expression::Subscriber(Subscriber::parse(&who.text).map_err(|cause| (who.span, cause))?.into());
+        Ok(if is_negated { Expression::Not(subscriber.into()) } else { subscriber })
     }
 
     fn test(&mut self) -> Result<Expression, Fault> {
@@ -159,8 +174,9 @@ impl Descent {
             ([">=", "ge"], Ordering::is_ge),
         ];
         let name = self.value("a field")?;
-        let field = Field::parse(&name.text).map_err(|cause| (name.span, cause))?;
+        let field = Field::parse(&name.text).map_err(|cause| (name.span.clone(), cause))?;
         let negated = self.accept(&["not"]);
+        let operator = self.tokens.peek().cloned();
         let check = if self.accept(&["in"]) {
             self.set(&field)?
         } else if negated {
@@ -170,7 +186,7 @@ impl Descent {
         } else if self.accept(&["!=", "ne"]) {
             Check::Differs(self.literal(&field)?)
         } else if let Some((_, wanted)) = ORDERS.iter().find(|(spellings, _)| self.accept(spellings)) {
-            Check::Ranks(self.literal(&field)?, *wanted)
+            Check::Ranks(self.literal(&field)?.start(), *wanted)
         } else if self.accept(&["contains"]) {
             Check::Contains(self.value("a text")?.text)
         } else if self.accept(&["matches", "~"]) {
@@ -179,6 +195,11 @@ impl Descent {
         } else {
             Check::Present
         };
+        let field = if matches!(check, Check::Contains(_) | Check::Matches(_)) { field.searched() } else { field };
+        if let Some((operator, kind)) = operator.zip(check.misfit(&field)) {
+            let cause = format!("{} cannot apply to {}, which is {kind}", quote(&operator.text), quote(&name.text));
+            return Err((operator.span, cause));
+        }
         let present = negated.then(|| Expression::Test(Test { field: field.clone(), check: Check::Present }));
         let test = Expression::Test(Test { field, check });
         Ok(match present {

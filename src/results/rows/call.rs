@@ -44,7 +44,7 @@ impl Call {
 
     /// The digests of all its Call-IDs.
     pub fn call_ids(&self) -> &[Digest] {
-        self.record.context.joins.as_deref().unwrap_or(std::slice::from_ref(&self.record.parsed.call))
+        self.record.call_ids()
     }
 }
 

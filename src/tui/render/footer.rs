@@ -77,9 +77,10 @@ impl Footer {
 
     fn prompt(prompt: &Prompt, width: usize) -> Self {
         let (label, advice) = match &prompt.purpose {
-            Purpose::Filter => {
-                (" Filter ".into(), span(" For example: severity == error && user_agent contains \"6.0\"", DIM).into())
-            }
+            Purpose::Filter => (
+                " Filter ".into(),
+                span(" A number, IMSI, IMEI or address, or a filter such as: severity == error", DIM).into(),
+            ),
             Purpose::Save(choices) => {
                 let other = choices.get(1).map(|choice| ("Tab", choice.title));
                 let keys: Vec<_> = [("Enter", "save")].into_iter().chain(other).chain([("Esc", "cancel")]).collect();

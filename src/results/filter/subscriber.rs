@@ -1,0 +1,218 @@
+//! One subscriber, named by number, IMSI, IMEI or address. Registrations tie the other identities to that one.
+
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Mutex;
+
+use smallvec::SmallVec;
+
+use crate::analysis::engine::Record;
+use crate::base::expiring_map::ExpiringMap;
+use crate::base::hash::Digest;
+use crate::base::sync::lock;
+use crate::base::text::{after_prefix, quote};
+use crate::base::time::HOUR;
+use crate::protocols::sip::uri::Uri;
+use crate::protocols::sip::{Header, Message, Method, field, registration};
+
+const MAX_TIED: usize = 64;
+const MAX_CALL_IDS: usize = 400_000;
+
+/// A phone number or an IMSI.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Number {
+    /// The digits without leading zeros.
+    value: u64,
+    /// It starts with `+` or `00`, so it has its country code.
+    is_international: bool,
+}
+
+impl Number {
+    fn parse(text: &[u8]) -> Option<Self> {
+        let is_number = text.iter().all(|byte| byte.is_ascii_digit() || b"+-.()/ ".contains(byte));
+        let digits: SmallVec<[u8; 20]> = text.iter().copied().filter(u8::is_ascii_digit).collect();
+        let value = field::number(&digits).filter(|value| is_number && (1..u64::MAX).contains(value))?;
+        Some(Self { value, is_international: text.contains(&b'+') || digits.starts_with(b"00") })
+    }
+
+    /// Whether this is the other number without its country code.
+    fn is_national_form_of(self, other: Self) -> bool {
+        const SHORTEST: u32 = 7;
+        let (own, theirs) = (self.value.ilog10() + 1, other.value.ilog10() + 1);
+        !self.is_international
+            && own >= SHORTEST
+            && (own + 1..=own + 3).contains(&theirs)
+            && other.value % 10u64.pow(own) == self.value
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Identity {
+    Number(Number),
+    /// The user of a SIP URI that is no number.
+    Name(Digest),
+    Imei(Digest),
+    Address(IpAddr),
+}
+
+impl Identity {
+    fn of_user(user: &[u8]) -> Option<Self> {
+        let user = std::borrow::Cow::from(percent_encoding::percent_decode(user));
+        if let Some(imei) = after_prefix(&user, "imei").and_then(registration::imei_of_digits) {
+            return Some(Self::Imei(imei));
+        }
+        let is_name = user.iter().any(u8::is_ascii_alphabetic);
+        Number::parse(&user).map(Self::Number).or_else(|| is_name.then(|| Self::Name(Digest::of_loose(&user))))
+    }
+
+    fn is(self, other: Self) -> bool {
+        match (self, other) {
+            (Self::Number(a), Self::Number(b)) => {
+                a.value == b.value || a.is_national_form_of(b) || b.is_national_form_of(a)
+            }
+            _ => self == other,
+        }
+    }
+}
+
+/// What a typed text may stand for. Fifteen digits can be an IMSI or an IMEI.
+fn readings(text: &str) -> Vec<Identity> {
+    let text = text.trim().trim_matches(['<', '>']).to_lowercase().replace("(0)", "");
+    let address = text.trim_matches(['[', ']']).parse().or_else(|_| text.parse().map(|socket: SocketAddr| socket.ip()));
+    if let Ok(address) = address {
+        return vec![Identity::Address(address)];
+    }
+    let labels = ["urn:gsma:imei", "imeisv", "imei", "imsi", "msisdn", "tel:", "sips:", "sip:"];
+    let bare = labels.iter().find_map(|label| text.strip_prefix(label)).unwrap_or(&text);
+    let user = bare.trim_start_matches([':', '-', '=', ' ']).split(['@', ';']).next().unwrap_or_default().as_bytes();
+    let digits = user.iter().filter(|byte| byte.is_ascii_digit()).count();
+    let may_be_imei = (14..=16).contains(&digits) && Number::parse(user).is_some();
+    let imei = registration::imei_of_digits(user).filter(|_| may_be_imei).map(Identity::Imei);
+    Identity::of_user(user).into_iter().chain(imei).collect()
+}
+
+fn users<'a>(sip: &'a Message, headers: &'a [Header]) -> impl Iterator<Item = Identity> {
+    let uris = headers.iter().flat_map(|header| sip.values(*header).take(16)).filter_map(Uri::of_address);
+    uris.filter(|uri| !uri.is_anonymous()).filter_map(|uri| Identity::of_user(uri.user))
+}
+
+fn devices(sip: &Message) -> impl Iterator<Item = Identity> {
+    sip.values(Header::Contact).take(16).filter_map(registration::imei).map(Identity::Imei)
+}
+
+fn contact_addresses(sip: &Message) -> impl Iterator<Item = Identity> {
+    let uris = sip.values(Header::Contact).take(16).filter_map(Uri::of_address);
+    uris.filter_map(|uri| std::str::from_utf8(uri.host).ok()?.parse().ok()).map(Identity::Address)
+}
+
+/// The identities that a REGISTER or its response shows to be one subscriber's.
+fn registered(sip: &Message) -> impl Iterator<Item = Identity> {
+    let private = sip.get(Header::Authorization).and_then(|value| field::auth_parameter(value, "username"));
+    let private = private.and_then(|name| Identity::of_user(name.split(|byte| *byte == b'@').next()?));
+    users(sip, &[Header::To, Header::AssociatedUri]).chain(devices(sip)).chain(private)
+}
+
+/// Everyone whom a message names, or passes between.
+fn mentioned(record: &Record) -> impl Iterator<Item = Identity> {
+    const HEADERS: &[Header] = &[Header::From, Header::AssertedIdentity, Header::PreferredIdentity];
+    let (sip, envelope) = (&record.parsed.sip, &record.parsed.envelope);
+    let target = Uri::parse(sip.request_uri()).and_then(|uri| Identity::of_user(uri.user));
+    let ends = [envelope.src, envelope.dst].into_iter().filter_map(|end| end.address.ip()).map(Identity::Address);
+    users(sip, HEADERS).chain(registered(sip)).chain(target).chain(ends).chain(contact_addresses(sip))
+}
+
+struct Learned {
+    /// Those that were asked for, and then those that registrations have tied to them.
+    identities: Vec<Identity>,
+    call_ids: ExpiringMap<Digest, ()>,
+}
+
+impl Learned {
+    fn has(&self, record: &Record) -> bool {
+        record.call_ids().iter().any(|id| self.call_ids.get(id).is_some())
+            || mentioned(record).any(|identity| self.identities.iter().any(|known| known.is(identity)))
+    }
+}
+
+pub struct Subscriber {
+    asked: Vec<Identity>,
+    learned: Mutex<Learned>,
+}
+
+impl std::fmt::Debug for Subscriber {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.asked.fmt(f)
+    }
+}
+
+impl Subscriber {
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let asked = readings(text);
+        if asked.is_empty() {
+            return Err(format!("{} is no number, IMSI, IMEI or address", quote(text)));
+        }
+        let learned = Learned { identities: asked.clone(), call_ids: ExpiringMap::new(HOUR, MAX_CALL_IDS) };
+        Ok(Self { asked, learned: Mutex::new(learned) })
+    }
+
+    /// Whether a text plainly names a subscriber, and so is no filter with a mistake in it.
+    pub fn is_named_by(text: &str) -> bool {
+        let is_uri = text.contains(['@', ':']) && !text.trim().contains([' ', '=', '"']);
+        readings(text).first().is_some_and(|identity| is_uri || !matches!(identity, Identity::Name(_)))
+    }
+
+    /// Notes the identities that a registration ties to the subscriber, and the Call-IDs of the subscriber's calls.
+    ///
+    /// An address is never tied to a number, because it may be a border controller's or be given to someone else.
+    pub fn learn(&self, record: &Record) {
+        let (sip, mut learned) = (&record.parsed.sip, lock(&self.learned));
+        let is_asked = |identity| self.asked.iter().any(|asked| asked.is(identity));
+        if sip.is(Method::Register) && registered(sip).chain(contact_addresses(sip)).any(is_asked) {
+            for identity in registered(sip) {
+                if learned.identities.len() < MAX_TIED && !learned.identities.contains(&identity) {
+                    learned.identities.push(identity);
+                }
+            }
+        }
+        if learned.has(record) {
+            record.call_ids().iter().for_each(|id| _ = learned.call_ids.insert(*id, ()));
+        }
+    }
+
+    pub fn has(&self, record: &Record) -> bool {
+        lock(&self.learned).has(record)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn are_one(a: &str, b: &str) -> bool {
+        readings(a).iter().any(|a| readings(b).iter().any(|b| a.is(*b)))
+    }
+
+    #[test]
+    fn the_usual_spellings_are_one_identity() {
+        for spelling in ["+49 171 2345678", "0049171/2345678", "0171-2345678", "+49 (0)171 2345678", "491712345678"] {
+            assert!(are_one(spelling, "<sip:+491712345678@ims.example;user=phone>"), "{spelling}");
+        }
+        assert!(are_one("imsi-001010000000007", "sip:001010000000007@ims.example"));
+        assert!(are_one("990000001234569", "urn:gsma:imei:99000000-123456-0"));
+        assert!(are_one("[2001:db8::7]:5060", "2001:DB8:0::7"));
+    }
+
+    #[test]
+    fn similar_numbers_are_not() {
+        for (a, b) in [("+441712345678", "+491712345678"), ("5678", "12345678"), ("+1712345678", "+491712345678")] {
+            assert!(!are_one(a, b), "{a}");
+        }
+    }
+
+    #[test]
+    fn a_misspelt_field_is_no_subscriber() {
+        assert_eq!(
+            ["emergncy", "src == ::1", "0171 2345678", "alice@example.net"].map(Subscriber::is_named_by),
+            [false, false, true, true]
+        );
+    }
+}
