@@ -7,6 +7,7 @@ use super::hash::Map;
 use super::time::Nanos;
 
 /// Keeps an entry for one to two periods after its last write, in two generations that are dropped whole.
+#[derive(Clone)]
 pub struct ExpiringMap<K, V> {
     young: Map<K, V>,
     old: Map<K, V>,

@@ -55,6 +55,8 @@ pub enum Command {
     Monitor(Monitor),
     /// Add JSON reports into one
     Merge(Merge),
+    /// Say what got better or worse between two inputs or JSON reports
+    Compare(Compare),
     /// Describe the fields of messages, findings and calls, as Markdown
     Fields,
     /// List the interfaces that can be captured
@@ -115,8 +117,9 @@ pub enum RulesFormat {
 }
 
 /// What every command that reads traffic takes.
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(about = None, long_about = None)]
+#[allow(clippy::struct_excessive_bools, reason = "each is a flag of the command line")]
 pub struct Analysis {
     /// Captures, zip or tar archives, texts with SIP, directories, or - for standard input
     #[arg(value_name = "INPUT")]
@@ -124,6 +127,9 @@ pub struct Analysis {
     /// Read this file or directory (repeatable)
     #[arg(short = 'r', long = "read", value_name = "INPUT", help_heading = "Input")]
     pub read: Vec<PathBuf>,
+    /// Keep reading the directories as captures are rotated into them
+    #[arg(long, conflicts_with_all = ["interfaces", "hep_listen"], help_heading = "Input")]
+    pub follow: bool,
     /// Capture on this interface, or on any (repeatable)
     #[arg(short = 'i', long = "interface", value_name = "NAME", conflicts_with_all = ["inputs", "read"], help_heading = "Input")]
     pub interfaces: Vec<String>,
@@ -148,7 +154,7 @@ pub struct Analysis {
     /// Stop after this many packets
     #[arg(short = 'c', long, value_name = "PACKETS", value_parser = clap::value_parser!(u64).range(1..), help_heading = "Input")]
     pub count: Option<u64>,
-    /// Stop after this much capture time: 90, 90s, 15m or 2h
+    /// Stop after this much capture time, or with --follow after this long: 90, 90s, 15m or 2h
     #[arg(long, value_name = "TIME", value_parser = units::duration, help_heading = "Input")]
     pub duration: Option<Duration>,
     /// The kernel's buffer per interface: MiB, or a size such as 512K
@@ -181,7 +187,7 @@ impl Analysis {
     }
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(about = None, long_about = None)]
 pub struct Judging {
     #[command(flatten)]
@@ -333,4 +339,23 @@ pub struct Merge {
     pub fail_on: Option<Severity>,
     #[command(flatten)]
     pub layout: Layout,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum CompareFormat {
+    Text,
+    Json,
+}
+
+#[derive(Args)]
+#[command(override_usage = "paniscope compare [OPTIONS] <BEFORE> <AFTER>")]
+#[command(mut_arg("inputs", |arg| arg.value_name("BEFORE AFTER").help("Two inputs, JSON reports or directories of them")))]
+#[command(mut_arg("fail_on", |arg| arg.help("Exit with 1 if a rule of this severity or worse has become more frequent")))]
+pub struct Compare {
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: CompareFormat,
+    #[command(flatten)]
+    pub sink: Sink,
 }

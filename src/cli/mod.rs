@@ -1,6 +1,7 @@
 //! Reads the arguments, and wires a source to a sink.
 
 mod args;
+mod compare;
 mod dashboard;
 mod exit_status;
 mod extract;
@@ -78,6 +79,7 @@ fn dispatch(cli: Cli) -> Result<ExitStatus> {
         None => without_command(cli),
         Some(Command::Report(args)) => report::report(&args),
         Some(Command::Merge(args)) => report::merge(&args),
+        Some(Command::Compare(args)) => compare::run(&args),
         Some(Command::Messages(args)) => lists::messages(&args),
         Some(Command::Findings(args)) => lists::findings(&args),
         Some(Command::Calls(args)) => lists::calls(&args),

@@ -104,6 +104,7 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
     let prepare = |path: &PathBuf| {
         prepare_evidence(path, session.identity.as_ref()).with_context(|| format!("cannot make {}", path.display()))
     };
+    args.evidence.iter().try_for_each(|path| session.guard_inputs(path))?;
     let directory = args.evidence.as_ref().map(prepare).transpose()?;
     session.drop_root(&choices.files().cloned().collect::<Vec<_>>())?;
     let evidence = args

@@ -66,12 +66,8 @@ fn read(path: &Path) -> Result<Report> {
     if path.as_os_str() == "-" { stored::read(std::io::stdin()) } else { stored::read(File::open(path)?) }
 }
 
-pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<ExitStatus> {
-    let Layout { format, all, sink: args::Sink { output, .. } } = layout;
-    let inputs = Inputs::find(reports);
-    if let Some(path) = output {
-        ensure!(!inputs.include(path), "{} is an input, and is not overwritten; choose another name", path.display());
-    }
+/// The sum of JSON reports, redacted if that is asked for, and whether any could not be read.
+pub fn sum_of(inputs: Inputs) -> Result<(Report, bool)> {
     let redactor = log_redaction::redactor(&Settings::default())?;
     let (paths, unopened): (Vec<PathBuf>, _) = inputs.into_paths();
     unopened.iter().map(log_redaction::damage).for_each(say);
@@ -106,7 +102,16 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<E
             None => sum = Some(report),
         }
     }
-    let sum = sum.context("no report could be read")?;
+    Ok((sum.context("no report could be read")?, damaged))
+}
+
+pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<ExitStatus> {
+    let Layout { format, all, sink: args::Sink { output, .. } } = layout;
+    let inputs = Inputs::find(reports);
+    if let Some(path) = output {
+        ensure!(!inputs.include(path), "{} is an input, and is not overwritten; choose another name", path.display());
+    }
+    let (sum, damaged) = sum_of(inputs)?;
     let exit_status = ExitStatus::of(sum.worst(), *fail_on, damaged);
     write(sum, format.unwrap_or_default(), *all, None, sink::destination(output.as_deref())?)?;
     Ok(exit_status)

@@ -100,10 +100,16 @@ impl<'a> Session<'a> {
 
     /// The files, if the input has an end and can be read again.
     pub fn regular_files(&self) -> Option<&Files> {
-        self.files.as_ref().filter(|files| files.inputs.are_files())
+        self.files.as_ref().filter(|files| files.are_regular())
     }
 
     pub fn guard_inputs(&self, path: &Path) -> Result<()> {
+        let followed = self.files.iter().flat_map(|files| &files.followed).filter_map(|root| root.canonicalize().ok());
+        let place =
+            std::path::absolute(path)?.ancestors().find_map(|path| path.canonicalize().ok()).unwrap_or_default();
+        for root in followed {
+            ensure!(!place.starts_with(root), "{} would be read again by --follow; write it elsewhere", path.display());
+        }
         let same = |other: &PathBuf| {
             other.canonicalize().is_ok_and(|other| path.canonicalize().is_ok_and(|path| path == other))
         };

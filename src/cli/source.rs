@@ -45,6 +45,17 @@ fn inlets(args: &Analysis, selection: &Selection) -> Result<Vec<(String, Box<dyn
     Ok(inlets)
 }
 
+/// Ends a source by the wall clock. A stop, unlike a bound, lets the kernel's buffer drain and its last drops be counted.
+fn stop_after(duration: Option<std::time::Duration>, stop: &Stop) -> Result<()> {
+    if let Some((duration, stop)) = duration.zip(Some(stop.clone())) {
+        std::thread::Builder::new().spawn(move || {
+            std::thread::sleep(duration);
+            stop.request();
+        })?;
+    }
+    Ok(())
+}
+
 /// The feed, and unless it is live, the files behind it.
 pub fn open(args: &Analysis, stop: &Stop) -> Result<(Feed, Option<Files>)> {
     let selection = Selection { filter: args.capture_filter.clone(), skip_media: args.skip_media };
@@ -55,20 +66,29 @@ pub fn open(args: &Analysis, stop: &Stop) -> Result<(Feed, Option<Files>)> {
     );
     let opened = if !args.interfaces.is_empty() || !args.hep_listen.is_empty() {
         let live = Live::new(inlets(args, &selection)?, stop.clone());
-        if let Some(duration) = args.duration {
-            // A stop, unlike a bound, lets the kernel's buffer drain and its last drops be counted.
-            let stop = stop.clone();
-            std::thread::Builder::new().spawn(move || {
-                std::thread::sleep(duration);
-                stop.request();
-            })?;
-        }
+        stop_after(args.duration, stop)?;
         (Feed::new(live).bounded(Bounds { count: args.count, duration: None }, None), None)
     } else if paths.is_empty() {
         bail!("no input: name a capture file or directory, `-` for standard input, `-i INTERFACE` or `-L udp:PORT`");
+    } else if args.follow {
+        for path in &paths {
+            ensure!(
+                path.is_dir() || path.is_file(),
+                "{}: --follow needs a directory or a file that exists",
+                path.display()
+            );
+        }
+        stop_after(args.duration, stop)?;
+        let files = Files {
+            followed: paths,
+            bounds: Bounds { count: args.count, duration: None },
+            selection,
+            ..Files::default()
+        };
+        (files.feed(stop)?, Some(files))
     } else {
         let bounds = Bounds { count: args.count, duration: args.duration.map(|duration| duration.as_nanos() as Nanos) };
-        let files = Files { inputs: Inputs::find(&paths), bounds, selection };
+        let files = Files { inputs: Inputs::find(&paths), bounds, selection, followed: Vec::new() };
         (files.feed(stop)?, Some(files))
     };
     if args.capture_filter.as_deref().is_some_and(is_by_port_only) {

@@ -6,16 +6,17 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::analysis::engine::Settings;
-use crate::analysis::rules::{Rule, Severity};
+use crate::analysis::rules::{Rule, Severity, Waiver};
 use crate::base::text::{nearest, printable, quote, unknown};
 use crate::base::time::{Nanos, SECOND};
 use crate::protocols::pani::{Mcc, Release, Side};
 
 /// Each table with its keys; the top level has no name.
-const KEYS: [(&str, &[&str]); 3] = [
-    ("", &["release", "prefer", "nass", "cells", "gnb_id_bits", "network", "emergency", "rules"]),
+const KEYS: [(&str, &[&str]); 4] = [
+    ("", &["release", "prefer", "nass", "cells", "gnb_id_bits", "network", "emergency", "rules", "waive"]),
     ("network", &["pcscf", "ue", "lrf", "privileged", "link_headers"]),
     ("emergency", &["home_mcc", "home_dsl_prefixes", "numbers", "roaming_numbers", "stall_seconds", "ring_seconds"]),
+    ("[waive]", &["rule", "when", "reason"]),
 ];
 
 type Item<'a> = Spanned<DeValue<'a>>;
@@ -103,6 +104,8 @@ impl Reader<'_> {
                 ("", "network" | "emergency" | "rules", _) => {
                     return Err((at, format!("`{word}` is a table; write [{word}]")));
                 }
+                ("", "waive", DeValue::Array(items)) => items.iter().try_for_each(|item| self.waiver(item))?,
+                ("", "waive", _) => self.waiver(item)?,
                 ("rules", ..) if KEYS.iter().all(|(_, keys)| !keys.contains(&&*word)) => {
                     let rule = Rule::parse_name(&word).map_err(|cause| (at, cause))?;
                     self.settings.policy.set_severity(rule, one(item, level)?);
@@ -110,6 +113,29 @@ impl Reader<'_> {
                 _ => self.set(name, &word, item).ok_or_else(|| (at, unknown_key(name, &word)))??,
             }
         }
+        Ok(())
+    }
+
+    /// Reads one `[[waive]]`.
+    fn waiver(&mut self, item: &Item) -> Result<(), Fault> {
+        let at = item.span().start;
+        let DeValue::Table(table) = item.get_ref() else {
+            return Err((at, "a waiver is a table; write [[waive]]".into()));
+        };
+        let (mut rule, mut when, mut reason) = (None, None, None);
+        for (key, item) in table {
+            match key.get_ref().trim().to_lowercase().as_str() {
+                "rule" => rule = Some(one(item, Rule::parse_name)?),
+                "when" => when = Some((item.span().start, one(item, |text| Ok(text.to_owned()))?)),
+                "reason" => reason = Some(one(item, |text| Ok(text.to_owned()))?),
+                other => return Err((key.span().start, unknown_key("[waive]", other))),
+            }
+        }
+        let rule = rule.ok_or((at, "the waiver names no `rule`".to_owned()))?;
+        let (at, when) = when.unwrap_or_default();
+        let condition = super::waivers::condition(rule, &when).map_err(|cause| (at, cause))?;
+        let waiver = Waiver { rule, when: Some(when).filter(|when| !when.is_empty()), reason };
+        self.settings.waivers.push((waiver.into(), condition));
         Ok(())
     }
 

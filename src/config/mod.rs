@@ -1,6 +1,7 @@
 //! Fills the analysis's settings from the TOML file and from the arguments, which win.
 
 pub mod file;
+mod waivers;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -74,6 +75,7 @@ impl Choices {
         settings.pani.release = self.release.unwrap_or(settings.pani.release);
         settings.topology.pcscf.extend(&self.pcscf);
         self.allow.iter().for_each(|rule| settings.policy.set_severity(*rule, None));
+        waivers::add_allowed(&mut settings);
         settings.keys.esp =
             self.esp_keys.as_deref().map(|path| KeyTable::load(path, &mut warnings)).transpose()?.map(Arc::new);
         settings.keys.tls =

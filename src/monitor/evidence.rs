@@ -13,7 +13,7 @@ use crate::base::hash::Digest;
 use crate::base::lru::{Lru, Weigh};
 use crate::base::time::{HOUR, MINUTE};
 use crate::input::capture::Frame;
-use crate::output::pcapng::comment;
+use crate::output::comment::Comment;
 use crate::protocols::emergency::Marker;
 
 /// The most that is held back for one call.
@@ -37,7 +37,7 @@ impl Packets {
         let last = record.parsed.last_frame().map(Frame::place);
         for frame in record.packets() {
             let own = record.findings.iter().filter(|_| Some(frame.place()) == last);
-            let comments: Vec<_> = own.map(comment).collect();
+            let comments: Vec<_> = own.map(|finding| Comment::of(finding).text(|_| None)).collect();
             self.weight += 128 + frame.data.len() + 256 * comments.len();
             self.list.push((frame.clone(), comments));
         }

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use super::pcapng::{Encoder, comment};
+use super::comment::Comment;
+use super::pcapng::Encoder;
 use crate::analysis::calls::CallIds;
 use crate::analysis::engine::Record;
-use crate::analysis::ues::Check;
+use crate::analysis::rules::Citation;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::time::{HOUR, Time};
@@ -32,9 +33,7 @@ pub struct Selection {
     /// For each call that has several Call-IDs, a list that holds them all. Earlier lists hold some.
     joined: Vec<CallIds>,
     /// Comments that the second pass would come upon only after it has written the packet.
-    late: Map<(Digest, Time), Vec<String>>,
-    /// Comments that may name a frame of the core. A spooled input has other frame numbers in the second pass.
-    cited: Map<(Digest, Time), Vec<String>>,
+    late: Map<(Digest, Time), Vec<Comment>>,
 }
 
 impl Selection {
@@ -87,12 +86,7 @@ impl Selection {
             self.late
                 .entry((record.parsed.retransmission_key, record.parsed.stamp.time))
                 .or_default()
-                .extend(record.findings.iter().map(comment));
-        } else if record.context.core.check() == Some(Check::Miscoded) && self.cited.len() < MAX_LATE {
-            self.cited.insert(
-                (record.parsed.retransmission_key, record.parsed.stamp.time),
-                record.findings.iter().map(comment).collect(),
-            );
+                .extend(record.findings.iter().map(Comment::of));
         }
     }
 
@@ -117,8 +111,7 @@ impl Selection {
             return writer.add(record, Vec::new());
         }
         let key = (record.parsed.retransmission_key, record.parsed.stamp.time);
-        let mut comments =
-            self.cited.get(&key).cloned().unwrap_or_else(|| record.findings.iter().map(comment).collect());
+        let mut comments: Vec<_> = record.findings.iter().map(Comment::of).collect();
         comments.extend(self.late.get(&key).into_iter().flatten().cloned());
         writer.add(record, comments)
     }
@@ -134,13 +127,19 @@ impl Selection {
     }
 }
 
+/// A packet's place in the timeline, as `Frame::place` gives it.
+type Place = (u64, u32);
+
 /// Writes packets once each and in capture order, though messages share them and complete out of order.
 pub struct PacketWriter<W: Write> {
     out: io::BufWriter<W>,
     encoder: Encoder,
-    waiting: BTreeMap<(u64, u32), (Arc<Frame>, Vec<String>)>,
+    waiting: BTreeMap<Place, (Arc<Frame>, Vec<Comment>)>,
     size: usize,
-    written: ExpiringMap<(u64, u32), ()>,
+    /// Each with its frame number in the output.
+    written: ExpiringMap<Place, u64>,
+    /// The packets that a finding may cite, by time and frame. A spooled input has other frames, so also by time alone.
+    citable: ExpiringMap<(Time, Option<u64>), Place>,
     packets: u64,
 }
 
@@ -153,12 +152,26 @@ impl<W: Write> PacketWriter<W> {
             waiting,
             size: 0,
             written: ExpiringMap::new(HOUR, 1_000_000),
+            citable: ExpiringMap::new(HOUR, 1_000_000),
             packets: 0,
         }
     }
 
     /// The comments go on the packet that completed the message.
-    pub fn add(&mut self, record: &Record, comments: Vec<String>) -> io::Result<()> {
+    pub fn add(&mut self, record: &Record, comments: Vec<Comment>) -> io::Result<()> {
+        let stamp = record.parsed.stamp;
+        let own = record
+            .parsed
+            .last_frame()
+            .filter(|_| record.parsed.initial)
+            .map(|last| (stamp.time, stamp.frame, last.place()));
+        let of_core = record
+            .core_messages()
+            .filter_map(|message| Some((message.time, message.frame, message.proof.as_ref()?.last()?.place())));
+        for (time, frame, place) in own.into_iter().chain(of_core) {
+            self.citable.insert((time, Some(frame)), place);
+            self.citable.insert((time, None), place);
+        }
         for frame in record.packets().filter(|frame| self.written.renew(frame.place()).is_none()) {
             self.waiting.entry(frame.place()).or_insert_with(|| {
                 self.size += 256 + frame.data.len();
@@ -171,6 +184,14 @@ impl<W: Write> PacketWriter<W> {
         self.release(WINDOW)
     }
 
+    /// The frame number that a cited packet has in the output, or will have.
+    fn frame_of(&self, citation: &Citation) -> Option<u64> {
+        let place = [Some(citation.frame), None].iter().find_map(|frame| self.citable.get(&(citation.time, *frame)))?;
+        let ahead =
+            || self.waiting.contains_key(place).then(|| self.packets + self.waiting.range(..=place).count() as u64);
+        self.written.get(place).copied().or_else(ahead)
+    }
+
     fn release(&mut self, keep: usize) -> io::Result<()> {
         let mut bytes = Vec::new();
         self.encoder.start(&mut bytes);
@@ -178,7 +199,9 @@ impl<W: Write> PacketWriter<W> {
             let (frame, comments) = entry.remove();
             self.size -= 256 + frame.data.len();
             self.packets += 1;
-            self.written.insert(frame.place(), ());
+            self.written.insert(frame.place(), self.packets);
+            let comments: Vec<_> =
+                comments.iter().map(|comment| comment.text(|citation| self.frame_of(citation))).collect();
             self.encoder.packet(&frame, &comments, &mut bytes);
         }
         self.out.write_all(&bytes)

@@ -2,6 +2,7 @@
 
 pub mod calls;
 pub mod columns;
+pub mod comment;
 pub mod csv;
 pub mod destination;
 pub mod extract;

@@ -1,7 +1,6 @@
 //! Encodes packets as pcapng, with comments.
 
-use crate::analysis::rules::Finding;
-use crate::base::text::{clip, printable};
+use crate::base::text::clip;
 use crate::input::capture::{Frame, LinkType};
 
 const COMMENT: u16 = 1;
@@ -59,9 +58,4 @@ impl Encoder {
             out,
         );
     }
-}
-
-pub fn comment(finding: &Finding) -> String {
-    let message = finding.words().message;
-    format!("{}[{}]: {} ({})", finding.severity, finding.rule, printable(&message), finding.rule.entry().clause)
 }

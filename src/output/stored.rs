@@ -22,6 +22,15 @@ impl std::fmt::Display for TooNew {
     }
 }
 
+/// Whether a file starts as a JSON report does. A log in JSON has no `schema` beside a count of `inputs`.
+pub fn is_report(path: &std::path::Path) -> bool {
+    let mut start = Vec::new();
+    let read = SavedText::open(path).and_then(|text| text.take(1 << 16).read_to_end(&mut start));
+    let has = |key: &str| memchr::memmem::find(&start, key.as_bytes()).is_some();
+    let has_keys = has("\"schema\"") && has("\"inputs\"") || has("\"emergency_calls_with_findings\"");
+    read.is_ok() && start.trim_ascii_start().starts_with(b"{") && has_keys
+}
+
 pub fn read(source: impl Read + Send) -> anyhow::Result<Report> {
     #[derive(Deserialize)]
     struct Versioned {

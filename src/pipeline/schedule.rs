@@ -3,7 +3,6 @@
 //! A task can block on its own I/O, but never on another task. Only one reads from a pipe or an interface, and one
 //! consumes. So a quiet source or a slow sink holds one thread at most, and the pool cannot deadlock.
 
-use crate::pipeline::Filter;
 use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
@@ -22,6 +21,7 @@ use crate::base::named::named;
 use crate::base::sync::lock;
 use crate::input::capture::{Ahead, Feed};
 use crate::input::net::{Network, Packets};
+use crate::pipeline::Filter;
 use crate::results::filter::Selector;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]

@@ -143,6 +143,7 @@ impl Job {
         self.output.results.records.clear();
         self.output.calls.clear();
         self.output.results.overview.one_way_hops.clear();
+        self.output.results.overview.waived.clear();
         self.output.rendered.clear();
         let block = std::mem::take(&mut self.block);
         if block.is_unique() && block.len() <= 4 * Batch::BYTES {

@@ -10,3 +10,5 @@ pub mod rows;
 pub mod stats;
 
 pub mod filter;
+
+pub mod compare;

@@ -1,6 +1,5 @@
 //! What keys and the mouse do.
 
-use crate::results::filter::Subscriber;
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
 use super::app::{App, RawForm, Request, Target};
@@ -9,7 +8,7 @@ use super::pane::{Cursor, Pane, View, neighbour};
 use super::prompt::{Choice, Prompt, Purpose};
 use super::save::{self, Saving};
 use super::sort::{Column, Sort};
-use crate::results::filter::Filter;
+use crate::results::filter::{Filter, Subscriber};
 
 impl App {
     pub fn handle(&mut self, event: &Event) -> Option<Request> {

@@ -2,6 +2,7 @@
 
 mod architecture;
 mod archives;
+mod compare;
 mod configuration;
 mod damage;
 mod dashboard;
@@ -12,6 +13,7 @@ mod extract;
 mod files;
 mod filters;
 mod floods;
+mod follow;
 mod formats;
 mod hep;
 mod inputs;
@@ -33,4 +35,5 @@ mod support;
 mod texts;
 mod tls;
 mod true_cell;
+mod waivers;
 mod wire;

@@ -7,8 +7,7 @@ use strum::{IntoStaticStr, VariantArray};
 use super::parsed_message::ParsedMessage;
 use super::registration_state::Registration;
 use super::roles::{Direction, EndpointRoles};
-use crate::analysis::ues::{CellCheck, Check};
-use crate::analysis::ues::{PolicyReports, Unchecked, Verdict};
+use crate::analysis::ues::{CellCheck, Check, PolicyReports, Unchecked, Verdict};
 use crate::base::hash::Digest;
 use crate::base::named::named;
 use crate::base::time::{Nanos, SECOND, Time};
@@ -37,6 +36,14 @@ pub enum Relation {
     ConcludesInitialRequest,
     /// It subscribes to an identity that was seen to register so. Normal goes before emergency.
     SubscribesTo(Registration),
+}
+
+/// The part in which a sender joins a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CallPart {
+    Caller,
+    /// It gives the first final response, and has another User-Agent than the caller.
+    Callee,
 }
 
 /// How long the P-CSCF took to send a UE's request on.
@@ -99,6 +106,8 @@ pub struct Context {
     pub ends: EndpointRoles,
     pub direction: Option<Direction>,
     pub retransmission: bool,
+    /// Set on the one message by which the call counts for its sender.
+    pub part: Option<CallPart>,
     /// Its transaction has had a response, on any hop.
     pub answered: bool,
     /// Its Call-ID is an emergency call's.

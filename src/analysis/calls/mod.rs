@@ -32,7 +32,7 @@ mod transactions;
 mod verdict;
 
 pub use call::Call;
-pub use context::{CallIds, Context, Core, Relation, Urgency};
+pub use context::{CallIds, CallPart, Context, Core, Relation, Urgency};
 pub use correlation::Link;
 pub use hops::{OneWayHop, SURE_RETRANSMISSIONS};
 pub use leg::{KeptMessage, Leg, LegOutcome, is_rejection};

@@ -6,6 +6,7 @@ use super::context::{Context, Relation};
 use super::leg::Leg;
 use super::nesting::RecentCallIds;
 use super::parsed_message::ParsedMessage;
+use crate::analysis::calls::CallPart;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
@@ -44,11 +45,17 @@ impl Transaction {
 pub struct Transactions {
     table: ExpiringMap<Digest, Transaction>,
     call_ids: RecentCallIds,
+    /// For each Call-ID, the caller's User-Agent. It is None once the callee has been seen.
+    callers: ExpiringMap<Digest, Option<Digest>>,
 }
 
 impl Default for Transactions {
     fn default() -> Self {
-        Self { table: ExpiringMap::new(40 * SECOND, 440_000), call_ids: RecentCallIds::default() }
+        Self {
+            table: ExpiringMap::new(40 * SECOND, 440_000),
+            call_ids: RecentCallIds::default(),
+            callers: ExpiringMap::new(40 * SECOND, 440_000),
+        }
     }
 }
 
@@ -61,6 +68,7 @@ impl Transactions {
         }
         self.table.advance(parsed.now);
         let transaction = self.table.entry(parsed.transaction);
+        let opens = parsed.initial && !transaction.initial;
         context.retransmission = transaction.take(parsed);
         context.answered = transaction.answered;
         if let Some(correlation_keys) = opened.map(|leg| &mut leg.correlation_keys)
@@ -70,6 +78,25 @@ impl Transactions {
         }
         if !context.retransmission && transaction.initial && parsed.sip.status.is_some_and(status::is_final) {
             context.relation = Some(Relation::ConcludesInitialRequest);
+        }
+        if opens || context.relation.is_some() {
+            context.part = self.part_of(parsed);
+        }
+    }
+
+    /// Takes an initial request or its final response.
+    fn part_of(&mut self, parsed: &ParsedMessage) -> Option<CallPart> {
+        let agent = || Digest::of(parsed.sip.user_agent_bytes());
+        self.callers.advance(parsed.now);
+        match self.callers.renew(parsed.call) {
+            None if parsed.initial => {
+                self.callers.insert(parsed.call, Some(agent()));
+                Some(CallPart::Caller)
+            }
+            Some(caller) if !parsed.initial => {
+                caller.take().filter(|caller| *caller != agent()).map(|_| CallPart::Callee)
+            }
+            _ => None,
         }
     }
 

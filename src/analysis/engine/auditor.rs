@@ -1,21 +1,22 @@
 //! The last ordered step of the analysis. It judges each record in its context, and sums up emergency calls.
 
+use std::sync::Arc;
+
 use super::record::Record;
-use super::results::{CoreEvent, EndedCall, NotedFinding, Results};
+use super::results::{CoreEvent, Results};
 use super::settings::Settings;
+use super::{EndedCall, NotedFinding};
 use crate::analysis::calls::{
-    Call, CallTracker, CallVerdict, Context, Core, KeptMessage, Outcome, ParsedMessage, Placement,
+    Call, CallTracker, CallVerdict, Context, Core, Direction, KeptMessage, Outcome, ParsedMessage, Placement, Role,
 };
-use crate::analysis::calls::{Direction, Role};
 use crate::analysis::incidents::{IncidentDetector, ScoredCall, groups_of};
-use crate::analysis::rules::{self, Finding, InCall, Rule, RuleInput, Scope};
+use crate::analysis::rules::{self, Finding, InCall, Rule, RuleInput, Scope, Waiver};
 use crate::analysis::ues::{PolicyReports, UeKeys, UeTracker, Unchecked};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos};
 use crate::protocols::pani;
-use std::sync::Arc;
 
 /// A call whose set-up is over, with the findings that its messages have had.
 type SetUp = (Call, Vec<NotedFinding>);
@@ -57,6 +58,9 @@ impl Auditor {
             self.end_capture(now, settings, ended, |record| late.push((records.len(), record)));
         }
         insert_late_records(records, late);
+        if !settings.waivers.is_empty() {
+            take_out_waived(records, settings, &mut overview.waived);
+        }
         overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(now, health)));
         overview.one_way_now = self.tracker.hops.report(health);
         overview.registrations = std::mem::take(&mut self.tracker.sos_registrations.results);
@@ -100,16 +104,18 @@ impl Auditor {
     #[inline]
     fn end_registrations(&mut self, now: Nanos, is_last: bool, settings: &Settings, mut emit: impl FnMut(Record)) {
         while let Some(failure) = self.tracker.sos_registrations.pop_failure(now, is_last, &self.tracker.hops) {
-            if let Some(finding) = rules::judge_registration(&failure, &settings.policy) {
-                let KeptMessage { parsed, context } = failure.request;
-                emit(Record { parsed, context, findings: vec![finding], late: true, opened: None });
-            }
+            let findings = vec![rules::judge_registration(&failure, &settings.policy)];
+            let KeptMessage { parsed, context } = failure.request;
+            let mut record = Record { parsed, context, findings, late: true, opened: None };
+            mark_waived(&mut record, None, settings);
+            emit(record);
         }
     }
 
     /// Puts a message into its call, and applies the rules that need its context.
     #[inline]
-    fn judge(&mut self, Record { parsed, context, findings, opened, .. }: &mut Record, settings: &Settings) {
+    fn judge(&mut self, record: &mut Record, settings: &Settings) {
+        let Record { parsed, context, findings, opened, .. } = record;
         let topology = &settings.topology;
         let placement = self.tracker.observe(parsed, opened.take(), topology, context);
         if self.ues.has_core_signalling() && (!parsed.pani.is_empty() || context.in_emergency) {
@@ -124,7 +130,8 @@ impl Auditor {
             in_emergency.and_then(|at| Some(InCall { call: self.tracker.emergency_call(at)?, index: at.leg }));
         rules::judge_in_context(&RuleInput { parsed, context, emergency, topology }, &settings.policy, findings);
         if !findings.is_empty() {
-            self.drop_repeats(parsed, context, placement, findings);
+            mark_waived(record, None, settings);
+            self.drop_repeats(&record.parsed, &record.context, placement, &mut record.findings);
         }
     }
 
@@ -167,6 +174,9 @@ impl Auditor {
         let mut notes = self.tracker.notes(parsed, placement);
         findings.retain(|finding| {
             let scope = finding.rule.entry().scope;
+            if scope == Scope::Message && finding.waiver.is_some() {
+                return true;
+            }
             let fired_on_call_id =
                 scope != Scope::Message && self.fired.insert((parsed.call, finding.rule), ()).is_some();
             // A leg belongs to one call for sure, whereas a Call-ID may be used again for a second call.
@@ -193,11 +203,12 @@ impl Auditor {
         // Legs that were joined late may each have brought a finding of one rule.
         let mut findings = Vec::new();
         earlier.iter().for_each(|noted| _ = note(&mut findings, noted.frame, &noted.finding));
+        let mut late = Vec::new();
         for (about, finding) in
             rules::judge_call(&call, &verdict, &settings.topology, &settings.policy).into_iter().chain(on_cell)
         {
             if note(&mut findings, about.parsed.stamp.frame, &finding) {
-                emit(record(about, vec![finding]));
+                late.push(record(about, vec![finding]));
             }
         }
         let mut record = record(&call.first().opening, findings.iter().map(|noted| noted.finding.clone()).collect());
@@ -208,7 +219,17 @@ impl Auditor {
             let scored = ScoredCall { dialled, has_failed, caller: call.caller_key(), groups: groups.clone() };
             self.incidents.add(scored, call.watched_until);
         }
-        EndedCall { call, verdict, groups, findings, record }
+        let mut ended = EndedCall { call, verdict, groups, findings, record };
+        late.iter_mut().for_each(|record| mark_waived(record, Some(&ended), settings));
+        let is_shown = |finding: &Finding| {
+            let mut same_rule =
+                late.iter().flat_map(|record| &record.findings).filter(|late| late.rule == finding.rule);
+            finding.waiver.is_none() && same_rule.all(|late| late.waiver.is_none())
+        };
+        ended.findings.retain(|noted| is_shown(&noted.finding));
+        ended.record.findings.retain(is_shown);
+        late.into_iter().for_each(&mut emit);
+        ended
     }
 
     /// Checks the cell that a call is routed by against the sightings around its request.
@@ -222,6 +243,26 @@ impl Auditor {
         rules::judge_cell(value, cell_check, &request.parsed.file, &settings.policy, &mut findings);
         (core, findings.into_iter().map(|finding| (request, finding)).collect())
     }
+}
+
+/// Gives each of a record's findings the waiver that takes it. `call` is set for findings on a whole call.
+fn mark_waived(record: &mut Record, call: Option<&EndedCall>, settings: &Settings) {
+    for at in 0..record.findings.len() {
+        record.findings[at].waiver = settings.waiver(record, &record.findings[at], call);
+    }
+}
+
+/// Removes the findings that are waived, and adds the waiver of each to `waived`.
+fn take_out_waived(records: &mut Vec<Record>, settings: &Settings, waived: &mut Vec<Arc<Waiver>>) {
+    for record in records.iter_mut() {
+        // An identity outside SIP is not audited.
+        if !record.late && !record.is_message() {
+            mark_waived(record, None, settings);
+        }
+        waived.extend(record.findings.iter().filter_map(|finding| finding.waiver.clone()));
+        record.findings.retain(|finding| finding.waiver.is_none());
+    }
+    records.retain(|record| !record.late || !record.findings.is_empty());
 }
 
 fn ue_keys(parsed: &ParsedMessage, context: &Context) -> UeKeys {

@@ -1,13 +1,15 @@
 //! The engine, which parses each message, runs the rules on it, and ends emergency calls when their set-up is over.
 
 mod auditor;
+mod ended_call;
 mod pani_cache;
 mod record;
 mod results;
 mod settings;
 
 pub use auditor::Auditor;
+pub use ended_call::{EndedCall, NotedFinding};
 pub use pani_cache::PaniCache;
 pub use record::Record;
-pub use results::{EndedCall, NotedFinding, Overview, Results};
-pub use settings::{Settings, Shown};
+pub use results::{Overview, Results};
+pub use settings::{Condition, Settings, Shown};

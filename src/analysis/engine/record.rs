@@ -1,11 +1,11 @@
 //! A message with its context and its findings.
 
-use crate::base::hash::Digest;
 use std::sync::Arc;
 
 use crate::analysis::calls::{Context, Leg, ParsedMessage};
 use crate::analysis::rules::{Finding, Severity};
 use crate::analysis::ues::CoreMessage;
+use crate::base::hash::Digest;
 use crate::input::capture::Frame;
 use crate::input::net::Content;
 use crate::protocols::pani::{self, EffectiveValue, Side};

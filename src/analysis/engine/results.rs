@@ -2,36 +2,20 @@
 
 use std::sync::Arc;
 
+use super::EndedCall;
 use super::pani_cache::PaniCache;
 use super::record::Record;
 use super::settings::Settings;
-use crate::analysis::calls::{Call, CallVerdict, Context, Leg, OneWayHop, ParsedMessage, RegistrationResult};
-use crate::analysis::incidents::{Group, IncidentUpdate};
-use crate::analysis::rules::{self, Finding};
-use crate::base::health::{Limit, LossReason};
-use crate::input::net::{Content, Payload, Protocol};
+use crate::analysis::calls::{
+    Context, Leg, OneWayHop, ParsedMessage, PcscfTracker, RegistrationResult, Topology, Transactions,
+};
+use crate::analysis::engine::results::packet_core::Event;
+use crate::analysis::incidents::IncidentUpdate;
+use crate::analysis::rules::{self};
+use crate::base::health::{Health, Limit, LossReason};
+use crate::input::net::{Content, Payload, Protocol, SourceFrames, Stamp};
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::packet_core;
-
-/// The first finding of a rule on a call.
-pub struct NotedFinding {
-    pub frame: u64,
-    pub finding: Finding,
-}
-
-/// An emergency call whose set-up is over.
-pub struct EndedCall {
-    pub call: Call,
-    pub verdict: CallVerdict,
-    pub groups: Vec<Group>,
-    pub findings: Vec<NotedFinding>,
-    /// Its first request, with the findings and the markers of the whole call.
-    pub record: Record,
-}
-use crate::analysis::calls::{PcscfTracker, Topology, Transactions};
-use crate::base::health::Health;
-use crate::input::net::{SourceFrames, Stamp};
-use crate::protocols::packet_core::Event;
 
 /// What a batch shows about the network and the tap as a whole. No filter applies to it.
 #[derive(Clone, Default)]
@@ -42,6 +26,8 @@ pub struct Overview {
     pub one_way_hops: Vec<OneWayHop>,
     /// How many hops are one-way at its end.
     pub one_way_now: u64,
+    /// For each finding that was waived, its waiver.
+    pub waived: Vec<Arc<crate::analysis::rules::Waiver>>,
 }
 
 /// One batch's share of the analysis.

@@ -1,7 +1,10 @@
 //! Everything that bears on the analysis.
 
+use std::sync::Arc;
+
+use super::{EndedCall, Record};
 use crate::analysis::calls::Topology;
-use crate::analysis::rules::{Needs, Policy, Rule};
+use crate::analysis::rules::{Finding, Needs, Policy, Rule, Waiver};
 use crate::input::net::Keys;
 use crate::protocols::emergency::Numbers;
 use crate::protocols::pani;
@@ -14,7 +17,12 @@ pub struct Settings {
     pub policy: Policy,
     pub keys: Keys,
     pub learn_keys: bool,
+    /// The first that fits a finding takes it.
+    pub waivers: Vec<(Arc<Waiver>, Arc<Condition>)>,
 }
+
+/// Whether a waiver holds for a finding on a record. A finding on a whole call comes with that call.
+pub type Condition = dyn Fn(&Record, &Finding, Option<&EndedCall>, &Settings) -> bool + Send + Sync;
 
 /// What a capture has shown that some rules need.
 #[derive(Clone, Copy)]
@@ -26,6 +34,11 @@ pub struct Shown {
 }
 
 impl Settings {
+    /// The waiver that takes a finding on this record, if any.
+    pub(super) fn waiver(&self, record: &Record, finding: &Finding, call: Option<&EndedCall>) -> Option<Arc<Waiver>> {
+        let mut of_rule = self.waivers.iter().filter(|(waiver, _)| waiver.rule == finding.rule);
+        of_rule.find(|(_, holds)| holds(record, finding, call, self)).map(|(waiver, _)| waiver.clone())
+    }
     /// The rules that are on and cannot run, given what the capture has shown.
     pub fn skipped(&self, shown: Shown) -> impl Iterator<Item = Rule> {
         let home = &self.policy.home;

@@ -3,6 +3,7 @@
 use super::input::{InCall, RuleInput};
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
 use crate::analysis::calls::{self, Call, Direction, KeptMessage, ParsedMessage, Relation, Topology};
+use crate::analysis::rules::Citation;
 use crate::base::text::{self, after_prefix, quote};
 use crate::protocols::sip::{Header, Message, Method, field, status};
 
@@ -208,11 +209,13 @@ pub(super) fn check_call<'a>(call: &'a Call, topology: &Topology) -> Vec<(&'a Ke
 pub(super) fn dropped_location(place: InCall) -> Option<Finding> {
     let (before, leg) = (place.call.before(place.index)?, place.leg());
     let sip = &leg.request()?.sip;
-    let frame = before.opening.parsed.stamp.frame;
+    let stamp = before.opening.parsed.stamp;
+    let cited = Citation { frame: stamp.frame, time: stamp.time, file: None };
     let words = move || {
         Explanation::new(format!(
-            "the P-CSCF sends the emergency request on without the location that it got in frame {frame}"
+            "the P-CSCF sends the emergency request on without the location that it got in {cited}"
         ))
+        .citing(std::slice::from_ref(&cited))
         .hint("pass P-Access-Network-Info and Geolocation on towards the E-CSCF, or add the network's own")
     };
     (before.is_from_ue() && before.is_located() && leg.is_from_pcscf() && !leg.may_be_located())

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Rule, Severity};
+use super::{Rule, Severity, Waiver};
 use crate::base::text;
+use crate::base::time::Time;
 use crate::protocols::pani::{Origin, Span, Value};
 use crate::protocols::sip::{Header, field};
 
@@ -18,11 +19,33 @@ pub struct Explanation {
     /// Stands beside the underline.
     pub label: Option<String>,
     pub hint: Option<String>,
+    /// The other packets that `message` names.
+    pub citations: Vec<Citation>,
+}
+
+/// A packet that a finding names by its frame. An extracted capture gives it another number.
+#[derive(Clone, Debug)]
+pub struct Citation {
+    pub frame: u64,
+    pub time: Time,
+    /// Its file, if that is not the file of the finding's own message.
+    pub file: Option<String>,
+}
+
+impl fmt::Display for Citation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "frame {}", self.frame)?;
+        self.file.iter().try_for_each(|file| write!(f, " of {}", text::quote(file)))
+    }
 }
 
 impl Explanation {
     pub(super) fn new(message: impl Into<String>) -> Self {
         Self { message: message.into(), ..Self::default() }
+    }
+
+    pub(super) fn citing(self, citations: &[Citation]) -> Self {
+        Self { citations: citations.into(), ..self }
     }
 
     pub(super) fn label(self, label: impl Into<Option<String>>) -> Self {
@@ -44,6 +67,8 @@ pub struct Finding {
     pub subject: Box<str>,
     /// The part of `subject` to underline.
     pub span: Span,
+    /// The waiver that takes it. The auditor sets this, and hands no such finding on.
+    pub waiver: Option<Arc<Waiver>>,
     words: Arc<dyn Fn() -> Explanation + Send + Sync>,
 }
 
@@ -55,6 +80,7 @@ impl Finding {
             header: None,
             subject: Box::default(),
             span: 0..0,
+            waiver: None,
             words: Arc::new(words),
         }
     }

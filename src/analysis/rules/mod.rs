@@ -20,15 +20,17 @@ mod position;
 mod registry;
 mod true_cell;
 mod value;
+mod waiver;
 
 use crate::analysis::calls::FailedRegistration;
 use crate::protocols::emergency::pidf::Pidf;
 
 pub use catalogue::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
 pub use emergency::{CountryCheck, country_check};
-pub use finding::{Explanation, Finding};
+pub use finding::{Citation, Explanation, Finding};
 pub use input::{InCall, RuleInput};
 pub use policy::{Home, Policy};
+pub use waiver::Waiver;
 
 use crate::analysis::calls::{Call, CallVerdict, KeptMessage, ParsedMessage, Topology};
 use crate::analysis::ues::CellCheck;
@@ -88,6 +90,22 @@ pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Findin
     policy.apply(out);
 }
 
+/// The rules of `judge_call`, and the one on a call's cell. When they fire, the call's outcome is known.
+pub const ON_WHOLE_CALLS: [Rule; 12] = [
+    Rule::NoLocation,
+    Rule::OtherCountry,
+    Rule::Rejected,
+    Rule::Unanswered,
+    Rule::EmergencyStalled,
+    Rule::EmergencyNotPickedUp,
+    Rule::DroppedLocation,
+    Rule::PositionFarFromCell,
+    Rule::EmergencyDataLost,
+    Rule::EcallMsdMissing,
+    Rule::EcallMsdUnacknowledged,
+    Rule::EmergencyCellDiffers,
+];
+
 /// The rules that can be decided only once a call's set-up is over. Each finding comes with the message it is about.
 pub fn judge_call<'a>(
     call: &'a Call,
@@ -100,25 +118,27 @@ pub fn judge_call<'a>(
     found.extend(border::check_call(call, topology));
     found.extend(position::far_from_cell(call, policy));
     found.extend(call_data::check_call(call));
-    found.retain_mut(|(_, finding)| policy.admit(finding));
+    found.iter_mut().for_each(|(_, finding)| policy.rate(finding));
     found
 }
 
-/// The finding on an emergency registration that failed, unless its rule is allowed.
-pub fn judge_registration(failure: &FailedRegistration, policy: &Policy) -> Option<Finding> {
+/// The finding on an emergency registration that failed.
+pub fn judge_registration(failure: &FailedRegistration, policy: &Policy) -> Finding {
     let mut finding = outcome::registration_failed(failure);
-    policy.admit(&mut finding).then_some(finding)
+    policy.rate(&mut finding);
+    finding
 }
 
 /// Adds the finding that the core's sighting gives on the value that counts in a message from this file.
 pub fn judge_cell(value: &Value, cell_check: &CellCheck, file: &str, policy: &Policy, out: &mut Vec<Finding>) {
     let Some(mut finding) = true_cell::check(value, cell_check, file, policy) else { return };
-    if policy.admit(&mut finding) {
+    policy.rate(&mut finding);
+    if !policy.allows(finding.rule) {
         // The core has explained what the cell table only found odd.
         let is_explained = |earlier: &Finding| {
             matches!(earlier.rule, Rule::CellUnknown | Rule::PlmnFromTai) && earlier.subject == finding.subject
         };
         out.retain(|earlier| !is_explained(earlier));
-        out.push(finding);
     }
+    out.push(finding);
 }

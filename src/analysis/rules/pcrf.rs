@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::true_cell::reference;
+use super::true_cell::{citation, reference};
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, RuleInput, Scope, Severity};
 use crate::analysis::ues::{CoreMessage, PolicyReports, Reported};
 use crate::base::text::{joined, quote};
@@ -134,8 +134,11 @@ fn differs(value: &Value, reports: &PolicyReports, file: &str) -> Option<Finding
         )
     });
     let sentences = joined(sentences, "; ");
+    let cited: Vec<_> = differences.iter().map(|difference| citation(difference.message, file)).collect();
     Some(Finding::on_value(Rule::PaniDiffersFromPcrf, value, span, move |_| {
-        Explanation::new(&sentences).hint("the P-CSCF must build its value from the latest report on Rx or N5")
+        Explanation::new(&sentences)
+            .hint("the P-CSCF must build its value from the latest report on Rx or N5")
+            .citing(&cited)
     }))
 }
 
@@ -155,8 +158,12 @@ fn relay_id_missing(input: &RuleInput, reports: &PolicyReports) -> Option<Findin
         quote(&imsi.latest),
         reference(imsi.message, &parsed.file)
     );
-    let words =
-        move || Explanation::new(&message).hint("add a network-provided value with the relay's IMSI in U2N-relay-ID");
+    let cited = [citation(imsi.message, &parsed.file)];
+    let words = move || {
+        Explanation::new(&message)
+            .citing(&cited)
+            .hint("add a network-provided value with the relay's IMSI in U2N-relay-ID")
+    };
     Some(Finding::new(Rule::RelayIdMissing, words).on_header(&parsed.sip, Header::Pani))
 }
 

@@ -49,15 +49,17 @@ impl Policy {
         self.severities[rule as usize] = severity;
     }
 
-    /// Sets the finding's severity. False if its rule is allowed.
-    pub(super) fn admit(&self, finding: &mut Finding) -> bool {
-        self.severity(finding.rule).inspect(|severity| finding.severity = *severity).is_some()
+    pub fn allows(&self, rule: Rule) -> bool {
+        self.severity(rule).is_none()
+    }
+
+    /// Sets the finding's severity. That of an allowed rule stays, so that its waiver can count it.
+    pub(super) fn rate(&self, finding: &mut Finding) {
+        finding.severity = self.severity(finding.rule).unwrap_or(finding.severity);
     }
 
     #[inline]
-    pub(super) fn apply(&self, findings: &mut Vec<Finding>) {
-        if !findings.is_empty() {
-            findings.retain_mut(|finding| self.admit(finding));
-        }
+    pub(super) fn apply(&self, findings: &mut [Finding]) {
+        findings.iter_mut().for_each(|finding| self.rate(finding));
     }
 }

@@ -2,8 +2,8 @@
 
 use super::{Entry, Example, Explanation, Finding, Needs, Policy, Rule, Scope, Severity};
 use crate::analysis::cells::CellTable;
-use crate::analysis::ues::CoreMessage;
-use crate::analysis::ues::{CellCheck, Miscoding, Verdict};
+use crate::analysis::rules::Citation;
+use crate::analysis::ues::{CellCheck, CoreMessage, Miscoding, Verdict};
 use crate::base::text::quote;
 use crate::protocols::packet_core::Place;
 use crate::protocols::pani::Value;
@@ -37,10 +37,18 @@ pub(super) const ENTRIES: &[Entry] = &[
     },
 ];
 
+/// How a finding on a message from this file names a message of the core.
+pub(super) fn citation(message: &CoreMessage, file: &str) -> Citation {
+    Citation {
+        frame: message.frame,
+        time: message.time,
+        file: (*message.file != *file).then(|| message.file.to_string()),
+    }
+}
+
 /// `gtp in frame 7`, with the file if that is not the message's own.
 pub(super) fn reference(message: &CoreMessage, file: &str) -> String {
-    let elsewhere = if *message.file == *file { String::new() } else { format!(" of {}", quote(&message.file)) };
-    format!("{} in frame {}{elsewhere}", message.source, message.frame)
+    format!("{} in {}", message.source, citation(message, file))
 }
 
 /// What the cell table says about routing by the value instead of the true cell.
@@ -99,10 +107,13 @@ pub(super) fn check(value: &Value, cell_check: &CellCheck, file: &str, policy: &
     let (truth, seen_in, table) =
         (cell_check.sighting.place, reference(&cell_check.sighting.message, file), policy.cells.clone());
     let (span, verdict) = (value.location.as_ref()?.span.clone(), cell_check.verdict);
+    let cited = [citation(&cell_check.sighting.message, file)];
     Some(Finding::on_value(rule, value, span.clone(), move |value| {
         let (sent, right) = (quote(value.text(&span)), quote(&right_identity(value, &truth, verdict)));
         let consequence =
             consequence(table.as_deref(), value, &truth).map(|text| format!("; {text}")).unwrap_or_default();
-        Explanation::new(format!("the cell {sent} {fault}: the core saw {right} ({seen_in}){consequence}")).hint(advice)
+        Explanation::new(format!("the cell {sent} {fault}: the core saw {right} ({seen_in}){consequence}"))
+            .hint(advice)
+            .citing(&cited)
     }))
 }

@@ -13,12 +13,9 @@ use super::table::{Number, Sessions};
 use super::{CoreMessage, Unchecked};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Map;
-use crate::base::time::{HOUR, SECOND};
-use crate::base::time::{MINUTE, Nanos};
-use crate::input::net::Address;
-use crate::input::net::{Envelope, SourceFrames, Stamp};
-use crate::protocols::packet_core::{AccessFacts, Action, CoreInterface, Label, Place};
-use crate::protocols::packet_core::{Event, Handle};
+use crate::base::time::{HOUR, MINUTE, Nanos, SECOND};
+use crate::input::net::{Address, Envelope, SourceFrames, Stamp};
+use crate::protocols::packet_core::{AccessFacts, Action, CoreInterface, Event, Handle, Label, Place};
 use crate::protocols::pani::Value;
 use crate::protocols::sip::Message;
 

@@ -4,7 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::ahead::Ahead;
-use super::batch::{Batch, Names};
+use super::batch::Batch;
+use super::follow::Follow;
 use super::inputs::Inputs;
 use super::interface::FileFilter;
 use super::source::{PacketSource, Selection, Stop};
@@ -26,6 +27,8 @@ pub struct Files {
     pub inputs: Inputs,
     pub bounds: Bounds,
     pub selection: Selection,
+    /// The directories that are followed instead of `inputs`, if any.
+    pub followed: Vec<std::path::PathBuf>,
 }
 
 impl Files {
@@ -36,6 +39,11 @@ impl Files {
         files
     }
 
+    /// Whether they have an end and can be read again.
+    pub fn are_regular(&self) -> bool {
+        self.followed.is_empty() && self.inputs.are_files()
+    }
+
     /// How much has been read, from 0 to 100.
     pub fn percent_read(&self) -> u64 {
         (self.inputs.progress.load(Relaxed).saturating_mul(100) / self.inputs.size.max(1)).min(100)
@@ -43,6 +51,9 @@ impl Files {
 
     pub fn feed(&self, stop: &Stop) -> anyhow::Result<Feed> {
         let filter = (!self.selection.takes_all()).then(|| FileFilter::new(&self.selection)).transpose()?;
+        if !self.followed.is_empty() {
+            return Ok(Feed::new(Follow::new(self.followed.clone(), stop.clone())).bounded(self.bounds.clone(), filter));
+        }
         self.inputs.progress.store(0, Relaxed);
         Ok(Feed::new(Timeline::new(self.inputs.clone(), stop.clone())).bounded(self.bounds.clone(), filter))
     }
@@ -54,19 +65,11 @@ pub struct Feed {
     filter: Option<FileFilter>,
     clock: Clock,
     serial: u64,
-    names: Option<Names>,
 }
 
 impl Feed {
     pub fn new(source: impl PacketSource + 'static) -> Self {
-        Self {
-            source: Box::new(source),
-            bounds: Bounds::default(),
-            filter: None,
-            clock: Clock::default(),
-            serial: 0,
-            names: None,
-        }
+        Self { source: Box::new(source), bounds: Bounds::default(), filter: None, clock: Clock::default(), serial: 0 }
     }
 
     pub fn bounded(self, bounds: Bounds, filter: Option<FileFilter>) -> Self {
@@ -82,7 +85,7 @@ impl Feed {
         batch.reset();
         let mut more = self.source.fill(batch);
         batch.fetched = None;
-        batch.names = self.names.get_or_insert_with(|| self.source.names()).clone();
+        batch.names = self.source.names();
         batch.health.add(
             LossReason::DamagedRecords,
             batch.damage.iter().filter(|damage| damage.offset.is_some()).count() as u64,

@@ -8,6 +8,7 @@ mod error;
 pub mod exported;
 mod feed;
 mod file;
+mod follow;
 pub mod hep;
 mod inputs;
 #[cfg(feature = "live")]

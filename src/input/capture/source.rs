@@ -31,7 +31,7 @@ pub trait PacketSource: Send {
         None
     }
 
-    /// What `Packet::input` counts into. Complete once a batch has been filled.
+    /// What `Packet::input` counts into. It covers every batch that has been filled.
     fn names(&self) -> Names;
 }
 

@@ -92,6 +92,7 @@ pub struct Timeline {
     progress: Arc<AtomicU64>,
     stop: Stop,
     entries: Vec<Entry>,
+    names: Names,
     /// The latest first, so that the next is at the end.
     waiting: Vec<Turn>,
     opened_ahead: Map<usize, Opening>,
@@ -144,6 +145,7 @@ impl Timeline {
             inputs: Some(inputs),
             stop,
             entries,
+            names: Names::default(),
             waiting,
             opened_ahead,
             running,
@@ -300,6 +302,7 @@ impl PacketSource for Timeline {
             out.damage.append(&mut damage);
             self.line_up(list.into_iter().map(Entry::new).collect(), out);
             self.waiting.sort_unstable();
+            self.names = self.entries.iter().map(|entry| entry.name.clone()).collect();
             self.open.resize_with(self.entries.len(), || None);
         }
         self.sole = None;
@@ -330,7 +333,7 @@ impl PacketSource for Timeline {
     }
 
     fn names(&self) -> Names {
-        self.entries.iter().map(|entry| entry.name.clone()).collect()
+        self.names.clone()
     }
 }
 

@@ -34,7 +34,7 @@ fn notes(notes: Vec<(&str, String)>) -> String {
     joined(notes.into_iter().map(|(name, text)| format!("<p><b>{name}:</b> {}</p>", escape(&text))), "\n")
 }
 
-fn rule((rule, count, stats): (Rule, u64, &RuleStats)) -> String {
+fn rule(report: &Report, (rule, count, stats): (Rule, u64, &RuleStats)) -> String {
     let (diagnosis, entry) = (&stats.example.diagnosis, rule.entry());
     let excerpt = finding::excerpt(diagnosis, 400).map(|parts| parts.map(|part| escape(&part)));
     let excerpt = excerpt.map(|[before, fault, after]| format!("<pre>{before}<mark>{fault}</mark>{after}</pre>"));
@@ -45,7 +45,7 @@ fn rule((rule, count, stats): (Rule, u64, &RuleStats)) -> String {
         counted(count, stats.severity.name()),
         escape(entry.summary),
         entry.clause,
-        escape(&summary::culprits(rule, stats, 5)),
+        escape(&summary::culprits(report, stats, 5)),
         escape(&diagnosis.message),
         escape(&finding::describe_place(&stats.example)),
         excerpt.unwrap_or_default(),
@@ -168,7 +168,7 @@ pub fn render(report: &Report) -> String {
         section("Outcomes and set-up times", &outcome_tables(report)),
         section("Access types", &access(report)),
         section("Is it the true cell?", &true_cell(report)),
-        section("Findings", &joined(report.ranked_rules().into_iter().map(rule), "\n")),
+        section("Findings", &joined(report.ranked_rules().into_iter().map(|ranked| rule(report, ranked)), "\n")),
         section("Capture health", &notes(summary::health_notes(report))),
     ];
     format!(

@@ -59,7 +59,7 @@ impl Layout<'_> {
             self.lines.push(format!(
                 "  {head} {:>7}  {}",
                 grouped(*count),
-                fit(&culprits(*rule, stats, 3), width - 47)
+                fit(&culprits(self.report, stats, 3), width - 47)
             ));
             let example = &stats.example;
             let file = example
@@ -245,7 +245,10 @@ impl Layout<'_> {
             emergency_notes(self.report).into_iter().chain(cellular).take(if self.rows > 2 { usize::MAX } else { 1 });
         let (skipped, health): (Vec<_>, Vec<_>) =
             health_notes(self.report).into_iter().partition(|(name, _)| *name == "Skipped");
+        let (waived, health): (Vec<_>, Vec<_>) = health.into_iter().partition(|(name, _)| *name == "Waived");
         facts.chain(health).for_each(|note| self.note(&note));
+        waived.iter().take(self.rows).for_each(|note| self.note(note));
+        self.more(waived.len().saturating_sub(self.rows) as u64, " waived (--all)");
         if self.page.height.is_none() {
             skipped.iter().for_each(|note| self.note(note));
         } else if !skipped.is_empty() {

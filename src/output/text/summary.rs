@@ -2,7 +2,7 @@
 
 use super::outcomes;
 use crate::analysis::calls::Urgency;
-use crate::analysis::rules::{Needs, Rule, Severity};
+use crate::analysis::rules::{Needs, Severity};
 use crate::base::text::{counted, fit, grouped, joined};
 use crate::results::rows::OneWayRow;
 use crate::results::stats::{Checks, Merge, NONE, Report, RuleStats};
@@ -49,19 +49,28 @@ pub(super) fn top(ranked: Vec<(&str, u64)>, most: usize) -> String {
     )
 }
 
-/// Who to talk to about a rule: the nodes for what the network does, else the handsets.
-pub fn culprits(rule: Rule, stats: &RuleStats, most: usize) -> String {
-    let agents = top(stats.user_agents.ranked(), most);
-    let by_network = matches!(
-        rule,
-        Rule::DidNotStrip
-            | Rule::DroppedLocation
-            | Rule::LeaksToUe
-            | Rule::LocationLeaks
-            | Rule::Recursed
-            | Rule::VisitedNetworkMisplaced
-    );
-    if agents.is_empty() || by_network { format!("from {}", top(stats.senders.ranked(), most)) } else { agents }
+/// Whom to talk to about a rule, the worst first: `Phone/1.0: 3 of 3 calls, 192.0.2.1: 2 calls`.
+pub fn culprits(report: &Report, stats: &RuleStats, most: usize) -> String {
+    let mut ranked = stats.culprits.ranked();
+    ranked.sort_by_key(|(name, _)| std::cmp::Reverse(stats.calls_by_culprit.get(name)));
+    let each = ranked.into_iter().take(most).map(|(name, findings)| {
+        let count = match (stats.calls_by_culprit.get(name), report.call_counts.by_user_agent.get(name)) {
+            (0, _) => counted(findings, "finding"),
+            (calls, all) if calls <= all && !report.filtered => {
+                format!("{} of {}", grouped(calls), counted(all, "call"))
+            }
+            (calls, _) => counted(calls, "call"),
+        };
+        format!("{}: {count}", if name == NONE { "no User-Agent".into() } else { fit(name, 40) })
+    });
+    joined(each, ", ")
+}
+
+/// What each waiver took. Those that took none come first, because they can go.
+pub fn waivers(report: &Report) -> Vec<String> {
+    let mut rows: Vec<_> = report.waivers.0.iter().collect();
+    rows.sort_by_key(|row| row.findings > 0);
+    rows.iter().map(|row| row.describe()).collect()
 }
 
 /// What the packet core made of the values, by access type and by handset. Empty if it checked none.
@@ -141,6 +150,7 @@ pub fn health_notes(report: &Report) -> Vec<(&'static str, String)> {
     let mut notes =
         vec![("Health", if remarks.is_empty() { "nothing lost or unreadable".into() } else { remarks.join("; ") })];
     notes.extend(report.health.damage.iter().take(3).map(|damage| ("Damage", damage.to_string())));
+    notes.extend(waivers(report).into_iter().map(|text| ("Waived", text)));
     let mut one_way: Vec<_> = report.one_way.iter().map(OneWayRow::describe).collect();
     one_way.sort();
     one_way.dedup();

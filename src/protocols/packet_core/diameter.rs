@@ -1,10 +1,9 @@
 //! Diameter (RFC 6733): sessions and cells on Gx and Rx, and user names on any other interface.
 
-use super::Handle;
 use super::event::{Action, Claim, CoreInterface, Event, Label, Peers};
 use super::place::{self, Area, Digits, Doubt, Place};
 use super::radius::eap_identity;
-use super::{AccessFacts, IpCan, Rat, TimeZone};
+use super::{AccessFacts, Handle, IpCan, Rat, TimeZone};
 use crate::base::scan;
 use crate::base::wire::{self, be32};
 use crate::protocols::packet_core::Apn;

@@ -1,5 +1,10 @@
 //! How the digits of a cell identity are grouped.
 
+use Part::{
+    BaseId, Beam, Ci, Eci, Feid, FemtoCell, Lac, MacroCell, MacroMscId, MscId, Ncc, Nci, Nid, Protocol, Pzid, Sac,
+    Satellite, Sector, Sid, SubnetLength, SvnMac, Tac, UtranCell,
+};
+use Release::{R7, R12, R18};
 use strum::{IntoStaticStr, VariantArray};
 
 use super::{Key, Release, Span};
@@ -101,12 +106,6 @@ impl Layout {
         })
     }
 }
-
-use Part::{
-    BaseId, Beam, Ci, Eci, Feid, FemtoCell, Lac, MacroCell, MacroMscId, MscId, Ncc, Nci, Nid, Protocol, Pzid, Sac,
-    Satellite, Sector, Sid, SubnetLength, SvnMac, Tac, UtranCell,
-};
-use Release::{R7, R12, R18};
 
 pub const CGI: Layout = Layout::new(Key::Cgi, R7, &[(Lac, 4), (Ci, 4)]);
 pub const UTRAN: Layout = Layout::new(Key::UtranCell, R7, &[(Lac, 4), (UtranCell, 7)]);

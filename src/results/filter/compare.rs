@@ -1,10 +1,8 @@
 //! One test of a field, with its literal read by the field's type.
 
 use std::cmp::Ordering;
-use std::ops::Range;
-
-use crate::base::time::{HOUR, MINUTE, Nanos, SECOND};
 use std::net::IpAddr;
+use std::ops::Range;
 
 use ipnet::IpNet;
 use regex::{Regex, RegexBuilder};
@@ -15,7 +13,7 @@ use super::field::{Builtin, Field, FieldKind, Subject};
 use crate::analysis::calls::Direction;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::text::{hex_value, quote, unknown};
-use crate::base::time::Time;
+use crate::base::time::{HOUR, MINUTE, Nanos, SECOND, Time};
 use crate::input::net::Transport;
 use crate::protocols::emergency::Marker;
 use crate::protocols::pani::Family;

@@ -1,6 +1,5 @@
 //! The filter's grammar: nom makes the tokens, and a descent over them makes the expression.
 
-use crate::results::filter::Subscriber;
 use std::cmp::Ordering;
 use std::ops::Range;
 
@@ -16,6 +15,7 @@ use super::Expression;
 use super::compare::{Check, Literal, Test};
 use super::field::Field;
 use crate::base::text::{nearest, quote};
+use crate::results::filter::Subscriber;
 
 const MAX_DEPTH: usize = 64;
 const OPERATORS: [&str; 9] = ["contains", "matches", "in", "eq", "ne", "lt", "le", "gt", "ge"];

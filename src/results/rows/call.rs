@@ -39,7 +39,12 @@ pub struct Call {
 
 impl Call {
     pub fn new(ended: EndedCall, settings: &Settings) -> Self {
-        Self { row: CallRow::new(&ended.call, &ended, settings), groups: ended.groups, record: ended.record }
+        Self { row: Self::row_of(&ended, settings), groups: ended.groups, record: ended.record }
+    }
+
+    /// The row that a call would get.
+    pub fn row_of(ended: &EndedCall, settings: &Settings) -> CallRow {
+        CallRow::new(&ended.call, ended, settings)
     }
 
     /// The digests of all its Call-IDs.

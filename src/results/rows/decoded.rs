@@ -70,6 +70,7 @@ impl Decoded {
             }
             decoded.location = LocationRow::of_pidf(&pidf);
             rules::judge_pidf(&pidf, &settings.policy, &mut decoded.findings);
+            decoded.findings.retain(|finding| !settings.policy.allows(finding.rule));
         } else if let Some(bytes) = long_hex(input.trim()) {
             let msd = Msd::decode(&bytes)
                 .ok_or("the hex digits are too many for a cell, and no whole MSD of version 2 or 3")?;
@@ -84,6 +85,12 @@ impl Decoded {
 
     /// Reads a header value or an emergency NAI.
     pub fn new(input: &str, settings: &Settings) -> Self {
+        let mut decoded = Self::with_all_findings(input, settings);
+        decoded.findings.retain(|finding| !settings.policy.allows(finding.rule));
+        decoded
+    }
+
+    fn with_all_findings(input: &str, settings: &Settings) -> Self {
         let text = field::unfold(input.as_bytes());
         let text = text.trim();
         let mut decoded = Self { input: input.into(), ..Self::default() };

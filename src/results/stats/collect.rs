@@ -71,7 +71,10 @@ impl Report {
         if parsed.stamp.time.is_known() {
             self.timeline.add(parsed.stamp.time, bucket);
         }
-        record.findings.iter().for_each(|finding| self.add_finding(record, finding));
+        if !record.findings.is_empty() {
+            record.findings.iter().for_each(|finding| self.add_finding(record, finding));
+            self.call_counts.add_flagged(record, prefer, &mut self.health.counters);
+        }
         if record.late {
             return;
         }
@@ -89,6 +92,9 @@ impl Report {
     fn add_message(&mut self, record: &Record, prefer: Side) {
         let (parsed, context, flagged) = (&record.parsed, &record.context, !record.findings.is_empty());
         let health = &mut self.health.counters;
+        if let Some(part) = context.part {
+            self.call_counts.add_party(record, part, health);
+        }
         self.messages += 1;
         self.retransmissions += u64::from(context.retransmission);
         self.with_findings += u64::from(flagged);
@@ -133,6 +139,9 @@ impl Report {
             user_agents: Tally::default(),
             senders: Tally::default(),
             example: example(),
+            calls: 0,
+            culprits: Tally::default(),
+            calls_by_culprit: Tally::default(),
         });
         stats.severity = finding.severity;
         if (parsed.stamp.time, &*parsed.file, parsed.stamp.frame)
@@ -142,7 +151,15 @@ impl Report {
         }
         let sender = parsed.envelope.src.address.to_string();
         let health = &mut self.health.counters;
-        health.add(Limit::UserAgents, stats.user_agents.add(parsed.sip.user_agent().as_deref().unwrap_or(NONE), 1));
+        let agent = parsed.sip.user_agent();
+        health.add(Limit::UserAgents, stats.user_agents.add(agent.as_deref().unwrap_or(NONE), 1));
+        let address = if parsed.envelope.src.address.ip().is_some() { &sender } else { NONE };
+        let culprit = agent.as_deref().filter(|_| !super::report::blames_node(finding.rule)).unwrap_or(address);
+        stats.culprits.add(culprit, 1);
+        if self.call_counts.is_new(record, (finding.rule, culprit)) {
+            stats.calls_by_culprit.add(culprit, 1);
+            stats.calls += u64::from(self.call_counts.is_new(record, finding.rule));
+        }
         health.add(Limit::Senders, stats.senders.add(&sender, 1) + self.senders.add(&sender, 1));
     }
 
@@ -152,6 +169,10 @@ impl Report {
             self.health.counters.add(Limit::Incidents, evicted);
         }
         overview.registrations.iter().for_each(|result| *self.emergency_registrations.entry(*result).or_default() += 1);
+        for waiver in &overview.waived {
+            *self.waived.entry(waiver.rule).or_default() += 1;
+            self.waivers.add(waiver, 1);
+        }
         overview.one_way_hops.iter().for_each(|hop| self.keep_one_way(OneWayRow::new(hop)));
     }
 
@@ -180,6 +201,7 @@ impl Report {
         self.skipped_rules =
             skipped.filter_map(|rule| Some((rule, rule.entry().needs.setting()?.to_owned()))).collect();
         self.note_estimates();
+        settings.waivers.iter().for_each(|(waiver, _)| self.waivers.add(waiver, 0));
         self.incidents.0 = self.own_incidents().cloned().collect();
     }
 }

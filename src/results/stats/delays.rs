@@ -21,6 +21,10 @@ impl Delays {
         *self.histogram.entry((micros + step / 2) / step * step).or_default() += 1;
     }
 
+    pub fn histogram(&self) -> &BTreeMap<u64, u64> {
+        &self.histogram
+    }
+
     pub fn count(&self) -> u64 {
         self.up_to(u64::MAX)
     }

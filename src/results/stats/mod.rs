@@ -1,5 +1,6 @@
 //! Counters that merge: records in, a report out. The report's types are its JSON form.
 
+mod call_counts;
 mod checks;
 mod collect;
 mod delays;
@@ -10,6 +11,7 @@ mod rates;
 mod redaction;
 mod report;
 mod tally;
+mod waivers;
 
 pub use checks::Checks;
 pub use collect::Coverage;

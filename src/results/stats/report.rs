@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::call_counts::CallCounts;
 use super::checks::{Checks, Handsets};
 use super::delays::Delays;
 use super::distinct::Distinct;
 use super::outcomes::{ByGroup, Incidents};
+use super::waivers::Waivers;
 use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
 use crate::analysis::calls::{Direction, Outcome, RegistrationResult, Urgency};
 use crate::analysis::incidents::GroupBy;
@@ -49,6 +51,31 @@ pub struct RuleStats {
     pub senders: Tally<1000>,
     /// The earliest.
     pub example: FindingRow,
+    /// The calls that have a finding. It is 0 in a report from a release that did not count them.
+    #[serde(default)]
+    pub calls: u64,
+    /// Findings by whom to talk to: the handset's User-Agent, or else the sender's address.
+    #[serde(default)]
+    pub culprits: Tally<1000>,
+    /// Calls by the same names.
+    #[serde(default)]
+    pub calls_by_culprit: Tally<1000>,
+}
+
+/// Whether a rule is about what a node did to a message. The User-Agent in that message is not the node's.
+pub(super) fn blames_node(rule: Rule) -> bool {
+    matches!(
+        rule,
+        Rule::DidNotStrip
+            | Rule::DroppedLocation
+            | Rule::LeaksToUe
+            | Rule::LocationLeaks
+            | Rule::Recursed
+            | Rule::VisitedNetworkMisplaced
+            | Rule::PaniDiffersFromPcrf
+            | Rule::RelayIdMissing
+            | Rule::EmergencyDataLost
+    )
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -102,11 +129,19 @@ pub struct Report {
     pub core_by_handset: Handsets,
     /// Why messages with PANI have no check, from the first signalling of the packet core on.
     pub core_unchecked: BTreeMap<Unchecked, u64>,
+    /// The findings that waivers took. They are counted nowhere else.
+    pub waived: BTreeMap<Rule, u64>,
+    pub waivers: Waivers,
+    pub call_counts: CallCounts,
 }
 
 impl RuleStats {
     /// Adds another report's findings of this rule, and counts the names that had to make room.
-    fn absorb(&mut self, Self { severity, user_agents, senders, example }: Self, health: &mut Health) {
+    fn absorb(&mut self, other: Self, health: &mut Health) {
+        let Self { severity, user_agents, senders, example, calls, culprits, calls_by_culprit } = other;
+        self.calls.absorb(calls);
+        self.culprits.absorb(culprits);
+        self.calls_by_culprit.absorb(calls_by_culprit);
         self.severity = self.severity.max(severity);
         health.add(Limit::Senders, self.senders.absorb(senders));
         health.add(Limit::UserAgents, self.user_agents.absorb(user_agents));
@@ -169,8 +204,13 @@ impl Report {
         self.one_way.truncate(MAX_ONE_WAY_HOPS);
     }
 
-    /// Completes a stored report from a release that gave no outcomes: its calls count as unknown.
+    /// Completes a stored report from an earlier release. Calls without an outcome count as unknown.
     pub fn upgrade(&mut self) {
+        for (rule, stats) in self.rules.iter_mut().filter(|(_, stats)| stats.culprits == Tally::default()) {
+            let has_agents = stats.user_agents.ranked().iter().any(|(name, _)| *name != super::NONE);
+            stats.culprits =
+                if has_agents && !blames_node(*rule) { stats.user_agents.clone() } else { stats.senders.clone() };
+        }
         let unjudged = self.emergency_calls.saturating_sub(self.emergency_outcomes.total());
         self.emergency_outcomes.absorb(Outcomes::of(Outcome::Unknown, unjudged));
     }
@@ -263,7 +303,11 @@ impl Merge for Report {
             emergency_setup, emergency_setup_by, emergency_timeline, emergency_registrations, one_way, findings, access,
             cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
             skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
+            waived, waivers, call_counts,
         } = other;
+        self.waived.absorb(waived);
+        self.waivers.absorb(waivers);
+        self.call_counts.absorb(call_counts);
         self.filtered |= filtered;
         self.redacted |= redacted;
         self.cover(first, last);

@@ -70,6 +70,10 @@ impl<const NAMES: usize> Tally<NAMES> {
         dropped as u64
     }
 
+    pub fn get(&self, name: &str) -> u64 {
+        self.0.get(name.as_bytes()).copied().unwrap_or(0)
+    }
+
     /// The names by falling count, without `OTHERS`.
     pub fn ranked(&self) -> Vec<(&str, u64)> {
         let mut all: Vec<_> =

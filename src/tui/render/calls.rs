@@ -17,8 +17,7 @@ use crate::protocols::sip::{Header, field};
 use crate::results::rows::{CoreRow, Diagnosis};
 use crate::tui::app::App;
 use crate::tui::call_list::ListedCall;
-use crate::tui::ladder::CoreStep;
-use crate::tui::ladder::{Change, Ladder, Lane, Party, Step};
+use crate::tui::ladder::{Change, CoreStep, Ladder, Lane, Party, Step};
 use crate::tui::pane::Pane;
 
 /// The columns for the time before the first lane, and for the remarks after the last.

@@ -95,7 +95,7 @@ fn rules(canvas: &mut Canvas, area: Rect, report: &Report) {
             styled(rule, style),
             styled(stats.severity, style),
             cell(grouped(count)),
-            cell(culprits(rule, stats, 3)),
+            cell(culprits(report, stats, 3)),
             example,
         ]
     });

@@ -43,6 +43,8 @@ pub struct FileReader {
     carry: Vec<u8>,
     /// A pipe's bytes are handed on as they come; a file's fill the block.
     eager: bool,
+    /// The last read has reached the end of a file that may still grow.
+    is_waiting: bool,
 }
 
 /// Where in the file the reader stands.
@@ -69,11 +71,24 @@ impl FileReader {
         eager: bool,
     ) -> Self {
         let cursor = Cursor { name: name.into(), ..Cursor::default() };
-        Self { format, stream, plain: plain.filter(|_| packing.is_none()), packing, cursor, carry: Vec::new(), eager }
+        Self {
+            format,
+            stream,
+            plain: plain.filter(|_| packing.is_none()),
+            packing,
+            cursor,
+            carry: Vec::new(),
+            eager,
+            is_waiting: false,
+        }
     }
 
     pub fn ahead(&self) -> Option<Ahead> {
         self.plain.as_ref()?.ahead()
+    }
+
+    pub fn is_waiting(&self) -> bool {
+        self.is_waiting
     }
 
     pub fn has_ended(&self) -> bool {
@@ -93,11 +108,13 @@ impl FileReader {
         let mut filled = start + carried + fetched.map_or(0, |block| block.size);
         let stream: &mut dyn Read = if let Some(file) = &mut self.plain { file } else { &mut self.stream };
         let mut failure = None;
-        while !self.cursor.ended && filled < wanted {
+        self.is_waiting = false;
+        while !self.cursor.ended && !self.is_waiting && filled < wanted {
             match stream.read(&mut batch.data[filled..wanted]) {
                 Ok(0) => self.cursor.ended = true,
                 Ok(size) => filled += size,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock && !self.eager => self.is_waiting = true,
                 Err(error) => (self.cursor.ended, failure) = (true, Some(error)),
             }
             if self.eager && filled >= self.cursor.need {

@@ -13,8 +13,7 @@ use crate::base::health::{LossReason, Traffic};
 use crate::base::lru::Weigh;
 use crate::base::wire;
 use crate::input::net::relayed::stand_in;
-use crate::input::net::stream::Framing;
-use crate::input::net::stream::{Event, Framer, Loss, Output, Unit};
+use crate::input::net::stream::{Event, Framer, Framing, Loss, Output, Unit};
 use crate::input::net::{Endpoint, Envelope, SourceFrames, Stamp, Transport, frames_weight};
 
 const CHANGE_CIPHER: u8 = 20;
