@@ -70,6 +70,11 @@ impl Time {
         if self.is_known() { self.with_text(|text| text[..19].replace('T', " ")) } else { "time unknown".into() }
     }
 
+    /// `2026-01-31 12:00:00.123`
+    pub fn to_millisecond(self) -> String {
+        if self.is_known() { self.with_text(|text| text[..23].replace('T', " ")) } else { self.of_day() }
+    }
+
     /// `12:00:00.123`
     pub fn of_day(self) -> String {
         if self.is_known() { self.with_text(|text| text[11..23].to_owned()) } else { "--:--:--.---".into() }
@@ -139,6 +144,15 @@ impl Clock {
         // The ceiling leaves room to add deadlines.
         self.elapsed = (self.elapsed + step.clamp(0, 30 * 24 * HOUR)).min(Nanos::MAX / 4);
         step > 24 * HOUR
+    }
+}
+
+/// A duration for people: `0.4 s`, `3:07` or `1:03:07`.
+pub fn spoken(duration: Nanos) -> String {
+    match duration / SECOND {
+        ..60 => format!("{:.1} s", duration as f64 / SECOND as f64),
+        seconds @ ..3600 => format!("{}:{:02}", seconds / 60, seconds % 60),
+        seconds => format!("{}:{:02}:{:02}", seconds / 3600, seconds / 60 % 60, seconds % 60),
     }
 }
 

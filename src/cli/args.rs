@@ -45,6 +45,8 @@ pub enum Command {
     Findings(List),
     /// A row per emergency call: whether it got through, and with what location
     Calls(Calls),
+    /// Draw each matching call or registration as a ladder, for a ticket
+    Ladder(Ladder),
     /// Explain a PANI value, a cell identity, an emergency NAI, a PIDF or an eCall's MSD in hex
     Decode(Decode),
     /// List the rules, or explain one
@@ -271,6 +273,19 @@ pub struct Calls {
     pub analysis: Analysis,
     #[arg(long, default_value = "text", help_heading = "Output")]
     pub format: CallFormat,
+    #[command(flatten)]
+    pub sink: Sink,
+}
+
+#[derive(Args)]
+pub struct Ladder {
+    #[command(flatten)]
+    pub analysis: Analysis,
+    /// Also draw keep-alive OPTIONS
+    #[arg(long, help_heading = "Output")]
+    pub all: bool,
+    #[arg(long, value_parser = ["text"], default_value = "text", help_heading = "Output")]
+    pub format: String,
     #[command(flatten)]
     pub sink: Sink,
 }

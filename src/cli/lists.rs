@@ -1,5 +1,6 @@
 //! `messages`, `findings` and `calls`.
 
+use crate::results::stats::LadderKeeper;
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::sync::Arc;
@@ -146,6 +147,7 @@ pub fn messages(args: &Messages) -> Result<ExitStatus> {
     let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
     let report_out = args.report.as_deref().map(|path| list.session.destination(Some(path))).transpose()?;
     list.session.count = report_out.is_some();
+    list.session.ladders = report_out.as_ref().map(|_| LadderKeeper::default());
     list.session.plan.narrow_findings = false;
     let (prefer, redactor, paint) = (list.session.plan.settings.get().policy.prefer, list.redactor.clone(), list.paint);
     let exit_status = match args.format {

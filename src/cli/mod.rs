@@ -5,6 +5,7 @@ mod compare;
 mod dashboard;
 mod exit_status;
 mod extract;
+mod ladder;
 mod lists;
 mod log_redaction;
 mod monitor;
@@ -83,6 +84,7 @@ fn dispatch(cli: Cli) -> Result<ExitStatus> {
         Some(Command::Messages(args)) => lists::messages(&args),
         Some(Command::Findings(args)) => lists::findings(&args),
         Some(Command::Calls(args)) => lists::calls(&args),
+        Some(Command::Ladder(args)) => ladder::run(&args),
         Some(Command::Extract(args)) => extract::run(&args),
         Some(Command::Monitor(args)) => monitor::run(&args),
         Some(Command::Decode(args)) => reference::decode(&args),

@@ -1,5 +1,6 @@
 //! `report` and `merge`.
 
+use crate::results::stats::LadderKeeper;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
@@ -57,6 +58,7 @@ pub fn of_session(mut session: Session, layout: &Layout) -> Result<ExitStatus> {
     let redactor = log_redaction::redactor(&session.plan.settings.get())?;
     let out = session.destination(layout.sink.output.as_deref())?;
     session.count = true;
+    session.ladders = layout.format.filter(|format| *format != ReportFormat::Text).map(|_| LadderKeeper::default());
     let exit_status = session.run(|_| Ok(()))?;
     write(session.report, layout.format.unwrap_or_default(), layout.all, redactor.as_deref(), out)?;
     Ok(exit_status)

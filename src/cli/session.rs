@@ -1,5 +1,6 @@
 //! One run of the pipeline over what the arguments name: progress, diagnostics and the outcome.
 
+use crate::results::stats::LadderKeeper;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -43,6 +44,8 @@ pub struct Session<'a> {
     /// Covers the capture after a run. It has the records' counts only if `count` is set.
     pub report: Report,
     pub count: bool,
+    /// Set if the report is to have the ladders of failed calls.
+    pub ladders: Option<LadderKeeper>,
     pub show_progress: bool,
     /// Narrows the report and the outcome, where the sink wants every record.
     pub late_filter: Option<Arc<Filter>>,
@@ -92,6 +95,7 @@ impl<'a> Session<'a> {
             identity,
             report,
             count: false,
+            ladders: None,
             show_progress: true,
             late_filter: None,
             log,
@@ -151,6 +155,10 @@ impl<'a> Session<'a> {
             } else {
                 self.report.add_coverage(&output.coverage, &output.results.health);
             }
+            if let Some(ladders) = &mut self.ladders {
+                judged.results.records.iter().for_each(|record| ladders.add_record(record));
+                judged.calls.iter().for_each(|call| ladders.add_call(call));
+            }
             if self.args.judging.fail_on.is_some() {
                 worst = worst.max(judged.results.records.iter().filter_map(Record::worst).max());
             }
@@ -180,6 +188,7 @@ impl<'a> Session<'a> {
         if self.args.timings {
             (self.log)(describe(&timings));
         }
+        self.report.ladders = self.ladders.take().map(LadderKeeper::finish).unwrap_or_default();
         self.report.conclude(&self.plan.settings.get());
         if self.stop.is_requested() && self.regular_files().is_some() {
             (self.log)("interrupted: the input was read in part only".into());

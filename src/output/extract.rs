@@ -103,9 +103,14 @@ impl Selection {
         (self.calls.len() - further_ids) as u64
     }
 
+    /// Whether the record's call is chosen.
+    pub fn has(&self, record: &Record) -> bool {
+        self.calls.contains(&record.parsed.call)
+    }
+
     /// Adds a record's packets to the writer if its call is chosen.
     pub fn write(&self, record: &Record, writer: &mut PacketWriter<impl Write>) -> io::Result<()> {
-        if !self.calls.contains(&record.parsed.call) {
+        if !self.has(record) {
             return Ok(());
         } else if record.late {
             return writer.add(record, Vec::new());

@@ -7,6 +7,12 @@ pub mod table;
 
 pub mod rows;
 
+pub mod ladder;
+
+pub mod drawn_ladder;
+
+pub mod call_list;
+
 pub mod stats;
 
 pub mod filter;

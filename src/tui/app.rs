@@ -5,10 +5,8 @@ use std::time::{Duration, Instant};
 
 use ratatui::layout::Rect;
 
-use super::call_list::ListedCall;
 use super::checked::true_cell_rows;
 use super::grouping::Grouping;
-use super::ladder::Ladder;
 use super::narrowing::Narrowing;
 use super::outcome_rows::outcome_rows;
 use super::pane::{Cursor, Pane, View};
@@ -22,7 +20,10 @@ use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::base::hash::Digest;
 use crate::protocols::sip::Header;
+use crate::results::call_list::ListedCall;
+use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::filter::{Filter, literal};
+use crate::results::ladder::{Ladder, MAX_STEPS};
 use crate::results::stats::{NONE, OTHERS};
 
 pub enum Request {
@@ -37,6 +38,7 @@ pub enum Target {
     Pane(Pane),
     Row(Pane, usize),
     Heading(Column),
+    CallHeading(super::call_sort::CallColumn),
 }
 
 /// Where the user was, for Esc to go back to.
@@ -58,6 +60,7 @@ pub struct App {
     pub snapshot: Arc<Snapshot>,
     pub arrangement: Arrangement,
     pub ladder: Arc<Ladder>,
+    pub drawn_ladder: Arc<DrawnLadder>,
     /// Empty for none.
     pub filter: String,
     pub narrowing: Option<Narrowing>,
@@ -108,6 +111,7 @@ impl App {
             snapshot: Arc::default(),
             arrangement: Arrangement::default(),
             ladder: Arc::default(),
+            drawn_ladder: Arc::default(),
             filter: String::new(),
             narrowing: None,
             focus: Pane::Emergencies,
@@ -156,7 +160,7 @@ impl App {
     }
 
     pub fn listed_call(&self) -> Option<&ListedCall> {
-        self.snapshot.listed_calls.get(self.at(Pane::Calls))
+        self.snapshot.listed_calls.get(self.at(Pane::Calls)).map(AsRef::as_ref)
     }
 
     /// The message that the focus is on.
@@ -164,7 +168,7 @@ impl App {
         match self.focus {
             Pane::Findings | Pane::Explanation => self.finding().map(|(record, _)| record),
             Pane::Messages | Pane::Tree | Pane::Raw => self.message(),
-            Pane::Ladder => self.ladder.steps.get(self.at(Pane::Ladder)).map(|step| &step.record),
+            Pane::Ladder | Pane::Text => self.ladder.steps.get(self.at(Pane::Ladder)).map(|step| &step.record),
             Pane::Calls | Pane::Facts => self.listed_call().map(|listed_call| &listed_call.first),
             _ => None,
         }
@@ -199,7 +203,7 @@ impl App {
             Pane::Emergencies => {
                 return Some(call_id_filter(report.calls.get(at)?.legs.iter().map(|leg| &leg.call_id)));
             }
-            Pane::Calls | Pane::Ladder | Pane::Facts => return self.listed_call_filter(),
+            Pane::Calls | Pane::Ladder | Pane::Text | Pane::Facts => return self.listed_call_filter(),
             _ => return self.record().map(|record| call_filter(record)),
         };
         Some(match &self.filter {
@@ -284,9 +288,15 @@ impl App {
         if call != self.ladder_of || changed && !self.paused {
             self.ladder = Arc::new(
                 call.and(self.listed_call())
-                    .map(|listed_call| Ladder::of(listed_call.call_ids(), [&self.source.whole, &store]))
+                    .map(|listed_call| {
+                        Ladder::new(
+                            listed_call.records.iter().take(MAX_STEPS).cloned().collect(),
+                            listed_call.summary.clone(),
+                        )
+                    })
                     .unwrap_or_default(),
             );
+            self.drawn_ladder = DrawnLadder::of(&self.ladder).into();
             self.ladder_of = call;
         }
         changed || searching

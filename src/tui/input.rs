@@ -3,6 +3,7 @@
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
 use super::app::{App, RawForm, Request, Target};
+use super::call_sort::{CallColumn, CallSort};
 use super::grouping::Grouping;
 use super::pane::{Cursor, Pane, View, neighbour};
 use super::prompt::{Choice, Prompt, Purpose};
@@ -63,6 +64,11 @@ impl App {
                 self.sort_by(neighbour(&Column::ALL, self.arrangement.sort.column, 1));
             }
             KeyCode::Char('S') if view == View::Messages => self.sort_by(self.arrangement.sort.column),
+            KeyCode::Char('s') if view == View::Calls => {
+                self.sort_calls_by(neighbour(&CallColumn::ALL, self.arrangement.call_sort.column, 1));
+            }
+            KeyCode::Char('S') if view == View::Calls => self.sort_calls_by(self.arrangement.call_sort.column),
+            KeyCode::Char('o') if view == View::Calls => self.arrangement.shows_keep_alives ^= true,
             KeyCode::Char('x') if view == View::Messages => {
                 self.raw_form = if self.raw_form == RawForm::Hex { RawForm::Text } else { RawForm::Hex };
                 *self.cursor(Pane::Raw) = Cursor::default();
@@ -105,7 +111,7 @@ impl App {
             return;
         }
         let next = match self.focus {
-            Pane::Findings | Pane::Explanation | Pane::Ladder => {
+            Pane::Findings | Pane::Explanation | Pane::Ladder | Pane::Text => {
                 return self.record().cloned().into_iter().for_each(|record| self.open(&record));
             }
             Pane::Messages | Pane::Tree => return self.go(self.filter.clone(), Pane::Raw),
@@ -146,6 +152,13 @@ impl App {
         self.following = false;
         self.choose(Pane::Messages, 0);
         self.cursor(Pane::Messages).placed = false;
+    }
+
+    fn sort_calls_by(&mut self, column: CallColumn) {
+        let before = self.arrangement.call_sort;
+        self.arrangement.call_sort = CallSort { column, reversed: column == before.column && !before.reversed };
+        self.choose(Pane::Calls, 0);
+        self.cursor(Pane::Calls).placed = false;
     }
 
     fn ask_where_to_save(&mut self) {
@@ -191,6 +204,7 @@ impl App {
             (MouseEventKind::Down(MouseButton::Left), Some(target)) => match target {
                 Target::Tab(view) => self.turn_to(view),
                 Target::Heading(column) => self.sort_by(column),
+                Target::CallHeading(column) => self.sort_calls_by(column),
                 Target::Pane(pane) => self.focus = pane,
                 Target::Row(pane, at) if self.focus == pane && self.at(pane) == at => self.enter(),
                 Target::Row(pane, at) => {

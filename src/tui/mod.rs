@@ -4,11 +4,10 @@
 //! terminal's thread only draws snapshots and takes keys, so it never waits for a capture.
 
 mod app;
-mod call_list;
+mod call_sort;
 mod checked;
 mod grouping;
 mod input;
-mod ladder;
 mod narrowing;
 mod outcome_rows;
 mod pane;

@@ -24,6 +24,8 @@ pub enum Pane {
     Raw,
     Calls,
     Ladder,
+    /// The text of the ladder's chosen message.
+    Text,
     Facts,
     Help,
 }
@@ -42,7 +44,7 @@ impl View {
             }
             Self::Findings => &[Pane::Groups, Pane::Findings, Pane::Explanation],
             Self::Messages => &[Pane::Messages, Pane::Tree, Pane::Raw],
-            Self::Calls => &[Pane::Calls, Pane::Ladder, Pane::Facts],
+            Self::Calls => &[Pane::Calls, Pane::Ladder, Pane::Text, Pane::Facts],
         }
     }
 }
@@ -59,6 +61,7 @@ impl Pane {
         match self {
             Self::Groups | Self::Messages | Self::Calls => &self.view().panes()[1..],
             Self::Findings => &[Self::Explanation],
+            Self::Ladder => &[Self::Text],
             _ => &[],
         }
     }

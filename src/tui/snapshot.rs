@@ -3,7 +3,6 @@
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use super::call_list::{self, Kept, ListedCall};
 use super::grouping::{Grouping, Tallies};
 use super::pane::Pane;
 use super::sort::Sort;
@@ -14,7 +13,7 @@ use crate::analysis::rules::{Finding, Rule, Severity};
 use crate::base::hash::{Digest, Map};
 use crate::base::sync::lock;
 use crate::protocols::pani::Side;
-use crate::protocols::sip::Method;
+use crate::results::call_list::{self, Kept, ListedCall};
 use crate::results::filter::{Filter, Subject};
 use crate::results::rows::Call;
 use crate::results::stats::{Report, clipped};
@@ -37,13 +36,15 @@ pub struct Frozen {
     tallies: Tallies,
     filter: Option<Arc<Filter>>,
     records: Vec<Arc<Record>>,
-    pub listed_calls: Arc<[ListedCall]>,
+    listed_calls: Vec<Arc<ListedCall>>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Arrangement {
     pub sort: Sort,
     pub grouping: Grouping,
+    pub call_sort: super::call_sort::CallSort,
+    pub shows_keep_alives: bool,
 }
 
 pub struct Group {
@@ -60,29 +61,21 @@ pub struct Snapshot {
     pub arrangement: Arrangement,
     pub messages: Vec<Arc<Record>>,
     pub groups: Vec<Group>,
-    pub listed_calls: Arc<[ListedCall]>,
+    pub listed_calls: Vec<Arc<ListedCall>>,
+    /// How many keep-alives are not among them.
+    pub hidden_calls: usize,
 }
 
 /// Parts the items, and puts each late finding on the message that it is about.
 pub fn sorted_out(items: impl IntoIterator<Item = Item>) -> (Vec<Arc<Record>>, Vec<Arc<Call>>) {
-    let (mut records, mut calls) = (Vec::<Arc<Record>>::new(), Vec::new());
-    let mut places = Map::<Digest, usize>::default();
+    let (mut records, mut calls) = (Vec::new(), Vec::new());
     for item in items {
         match item {
             Item::Call(call) => calls.push(call),
-            Item::Record(record) => {
-                if let Some(at) = record.late.then(|| places.get(&record.identity())).flatten() {
-                    Arc::make_mut(&mut records[*at]).findings.extend(record.findings.iter().cloned());
-                    continue;
-                }
-                if matches!(record.parsed.sip.method, Some(Method::Invite | Method::Message)) {
-                    places.insert(record.identity(), records.len());
-                }
-                records.push(record);
-            }
+            Item::Record(record) => records.push(record),
         }
     }
-    (records, calls)
+    (crate::results::ladder::with_late_findings(records), calls)
 }
 
 impl Frozen {
@@ -116,7 +109,7 @@ impl Frozen {
             tallies,
             filter,
             records,
-            listed_calls: listed_calls.into(),
+            listed_calls: listed_calls.into_iter().map(Arc::new).collect(),
         }
     }
 
@@ -148,8 +141,16 @@ impl Snapshot {
     pub fn new(frozen: Arc<Frozen>, arrangement: Arrangement, prefer: Side) -> Self {
         let mut messages = frozen.records.clone();
         arrangement.sort.apply(&mut messages, prefer);
-        let (groups, listed_calls) = (frozen.groups(arrangement.grouping, prefer), frozen.listed_calls.clone());
-        Self { frozen, arrangement, messages, groups, listed_calls }
+        let (groups, mut listed_calls) = (frozen.groups(arrangement.grouping, prefer), frozen.listed_calls.clone());
+        let hidden_calls =
+            if arrangement.shows_keep_alives { 0 } else { call_list::hide_keep_alives(&mut listed_calls) };
+        arrangement.call_sort.apply(&mut listed_calls);
+        Self { frozen, arrangement, messages, groups, listed_calls, hidden_calls }
+    }
+
+    /// Whether times need their dates, because the capture spans several days.
+    pub fn has_dates(&self) -> bool {
+        crate::output::text::outcomes::spans_days(&self.frozen.totals)
     }
 
     /// What a list's row is about, in any snapshot. The findings are those of this group.

@@ -56,7 +56,15 @@ impl Column {
         ["Frame", "Time", "From", "To", "Message", "Access", "Location", "User agent", "Findings"][self as usize]
     }
 
-    pub fn text(self, record: &Record, prefer: Side) -> String {
+    pub fn shown(self, record: &Record, prefer: Side, has_dates: bool) -> String {
+        if self == Self::Time && has_dates {
+            record.parsed.stamp.time.to_millisecond()
+        } else {
+            self.text(record, prefer)
+        }
+    }
+
+    fn text(self, record: &Record, prefer: Side) -> String {
         let parsed = &record.parsed;
         match self {
             Self::Frame => parsed.stamp.frame.to_string(),

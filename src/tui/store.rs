@@ -7,7 +7,6 @@ use std::sync::{Arc, Mutex, Weak};
 use super::grouping::{Grouping, Tallies};
 use crate::analysis::engine::Record;
 use crate::analysis::rules::{Rule, Severity};
-use crate::base::hash::Digest;
 use crate::base::sync::lock;
 use crate::input::capture::Files;
 use crate::pipeline::Output;
@@ -114,8 +113,8 @@ pub struct Store {
     pub retention: Retention,
     pub report: Report,
     pub tallies: Tallies,
-    /// By number, which is capture order, each with its call.
-    items: BTreeMap<u64, (Digest, Item)>,
+    /// By number, which is capture order.
+    items: BTreeMap<u64, Item>,
     shelves: BTreeMap<Shelf, Stock>,
     weight: usize,
     pub dropped: Dropped,
@@ -242,15 +241,11 @@ impl Store {
         stock.items.push_back((number, weight));
         stock.weight += weight;
         self.weight += weight;
-        self.items.insert(number, (record.parsed.call, item()));
+        self.items.insert(number, item());
     }
 
     /// What is kept, in capture order, with each item's number.
     pub fn items(&self) -> Vec<(u64, Item)> {
-        self.items.iter().map(|(number, (_, item))| (*number, item.clone())).collect()
-    }
-
-    pub fn items_of(&self, call_ids: &[Digest]) -> impl Iterator<Item = Item> {
-        self.items.values().filter(move |(own, _)| call_ids.contains(own)).map(|(_, item)| item.clone())
+        self.items.iter().map(|(number, item)| (*number, item.clone())).collect()
     }
 }

@@ -9,7 +9,6 @@ use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 
 use super::app::App;
-use super::ladder::Change;
 use super::pane::Pane;
 use super::store::Dropped;
 use super::{DashboardInput, render};
@@ -17,6 +16,7 @@ use crate::base::sync::lock;
 use crate::config::Choices;
 use crate::input::capture::{Files, Inputs, Stop};
 use crate::pipeline::{self, Plan, SharedSettings};
+use crate::results::ladder::Change;
 
 struct Driver {
     app: App,
@@ -218,12 +218,12 @@ fn a_call_with_two_call_ids_is_one_row_and_a_filter_does_not_change_it() {
     let mut driver = Driver::script(
         "UE -> P-CSCF: INVITE tel:+1\n(call b)\nSBC -> core: INVITE tel:+1\ncore -> SBC: 486 INVITE\n(call first)\nP-CSCF -> UE: 486 INVITE",
     );
-    let row = |screen: String| screen.lines().find(|line| line.contains("INVITE tel:+1")).unwrap().to_owned();
+    let row = |screen: String| screen.lines().find(|line| line.contains("INVITE +1")).unwrap().to_owned();
     let unfiltered = row(driver.press("4"));
-    assert!(unfiltered.contains("486") && unfiltered.contains("pani-missing"), "{unfiltered}");
+    assert!(unfiltered.contains("486") && unfiltered.contains("pani-miss"), "{unfiltered}");
     assert_eq!(row(driver.press("/rule == pani-missing\n")), unfiltered);
     let listed_calls = &driver.app.snapshot.listed_calls;
-    assert_eq!((listed_calls.len(), listed_calls[0].messages, driver.app.ladder.steps.len()), (1, 4, 4));
+    assert_eq!((listed_calls.len(), listed_calls[0].records.len(), driver.app.ladder.steps.len()), (1, 4, 4));
 }
 
 #[test]
@@ -274,4 +274,42 @@ fn after_any_keys_esc_leads_back_to_the_whole_capture() {
     }
     driver.press(&"\x08".repeat(102));
     assert_eq!((&*driver.app.filter, driver.app.snapshot.messages.len()), ("", 636));
+}
+
+#[test]
+fn a_bare_number_finds_its_calls_and_the_ladder_shows_the_chosen_message() {
+    let mut driver = Driver::script(
+        "(call a)\nUE -> P-CSCF: INVITE tel:+15555550123\n  From: <tel:+15555550107>;tag=1\nP-CSCF -> UE: 183 INVITE\n\
+         P-CSCF -> UE: 200 INVITE\n(65 s later)\nUE -> P-CSCF: BYE sip:a\n(call b)\nUE2 -> P-CSCF: INVITE tel:+15555550124",
+    );
+    let list = driver.press("/555 555 0107\n");
+    assert_eq!(driver.app.snapshot.listed_calls.len(), 1);
+    assert!(
+        ["+15555550107", "completed", "1:05", "183 Session Progress"].iter().all(|text| list.contains(text)),
+        "{list}"
+    );
+    assert!(driver.press("\nj").contains("SIP/2.0 183 Session Progress"));
+}
+
+#[test]
+fn keep_alives_are_hidden_until_a_key_shows_them_and_calls_sort() {
+    let mut driver = Driver::script(
+        "(call a)\nUE -> P-CSCF: OPTIONS sip:a\n(call b)\nUE -> P-CSCF: INVITE tel:1\n(call c)\nUE -> P-CSCF: REGISTER sip:a",
+    );
+    let mut methods = |keys| {
+        driver.press(keys);
+        driver.app.snapshot.listed_calls.iter().map(|call| call.first.summary()).collect::<Vec<_>>().join(" ")
+    };
+    assert_eq!(
+        ["4", "o", "sS"].map(&mut methods),
+        ["INVITE REGISTER", "OPTIONS INVITE REGISTER", "REGISTER INVITE OPTIONS"]
+    );
+}
+
+#[test]
+fn a_capture_of_several_days_shows_dates() {
+    let mut driver =
+        Driver::script("UE -> P-CSCF: INVITE tel:1\n(200000 s later)\n(call b)\nUE -> P-CSCF: INVITE tel:2");
+    driver.size = (160, 48);
+    assert!(["3", "4"].iter().all(|view| driver.press(view).contains("2026-02-03 05:33:20")));
 }

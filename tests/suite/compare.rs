@@ -15,8 +15,7 @@ fn calls(count: u32, faulty: u32, rejected: u32, ring_s: u32) -> Vec<u8> {
     let mut script = String::new();
     for call in 0..count {
         let pani = &GOOD_PANI[..GOOD_PANI.len() - if call < faulty { 4 } else { 0 }];
-        let headers =
-            format!("  User-Agent: Phone/1.0\n  P-Access-Network-Info: {pani}\n  Geolocation: <https://example.net/a>");
+        let headers = format!("  User-Agent: Phone/1.0\n  P-Access-Network-Info: {pani}");
         let status = if call + rejected < count { 200 } else { 503 };
         writeln!(script, "(call {call})\nUE -> P-CSCF: INVITE urn:service:sos\n{headers}\n({ring_s} s later)").unwrap();
         writeln!(script, "P-CSCF -> UE: {status} INVITE\n(60 s later)").unwrap();
@@ -43,9 +42,20 @@ fn real_changes_are_listed_with_the_worst_first_from_inputs_and_from_reports() {
         "worse rule emergency-rejected",
         "worse setup_time emergency calls",
         "better rule cell-id-length",
+        "better rule emergency-no-location",
         "better access 3GPP-E-UTRAN-FDD",
         "better handset Phone/1.0",
     ];
+    dir.write("fixed", calls(40, 0, 0, 1));
+    assert_eq!(
+        changes(&dir, "fixed before"),
+        [
+            "worse rule cell-id-length",
+            "worse rule emergency-no-location",
+            "worse access 3GPP-E-UTRAN-FDD",
+            "worse handset Phone/1.0"
+        ]
+    );
     assert_eq!(changes(&dir, "before after"), expected);
     dir.run("report before --format json -o before.json").ok();
     assert_eq!(changes(&dir, "before.json after"), expected);

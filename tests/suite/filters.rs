@@ -68,7 +68,7 @@ fn times_of_day_and_wiresharks_searches_are_understood() {
         ("time > 23:08+01:00", r#"time > "2026-01-31 22:08""#),
         ("time in {22:08..1:00}", r#"time >= "2026-01-31 22:08""#),
         ("frame contains Birch", "user_agent contains Birch"),
-        ("sip.to.user == 112", r#"sip.To matches "(tel|sip):112[;@>]""#),
+        (r#"sip.from.user contains "+15555550116""#, r#"sip.From matches "(tel|sip):.15555550116[;@>]""#),
     ];
     for (short, long) in same {
         assert_eq!(count(short), count(long), "{short}");

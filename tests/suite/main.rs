@@ -17,6 +17,7 @@ mod follow;
 mod formats;
 mod hep;
 mod inputs;
+mod ladder;
 #[cfg(all(feature = "live", target_os = "linux"))]
 mod live;
 mod locations;

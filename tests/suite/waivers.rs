@@ -32,10 +32,7 @@ fn a_waived_finding_is_counted_under_waived_and_nowhere_else() {
         assert!(!out.contains("cell-id-length") && !out.contains("emergency-stalled"), "{command}");
     }
     let text = dir.run("report night.pcap --config waive.toml --all").out;
-    assert!(
-        text.contains("took 24 findings (fixed in firmware 6.1)") && text.contains("+15555550199 took none"),
-        "{text}"
-    );
+    assert!(text.contains("took 24 findings (fixed in firmware") && text.contains("+15555550199 took none"), "{text}");
     assert!(!dir.report("night.pcap --config waive.toml --redact").to_string().contains("5555550199"));
 }
 

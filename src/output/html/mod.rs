@@ -1,25 +1,18 @@
 //! The report as one HTML file that has no script and loads nothing.
 
 mod chart;
+mod ladder;
+mod map;
+mod markup;
+mod summary;
 
-use super::text::{finding, outcomes, summary};
-use crate::analysis::rules::{Rule, Severity};
-use crate::base::text::{counted, grouped, joined, percent, printable};
+use self::markup::{class, escape, section, sentence, words};
+use super::text::summary::{culprits, emergency_notes, health_notes, true_cell_tables};
+use super::text::{finding, outcomes};
+use crate::analysis::rules::Rule;
+use crate::base::text::{counted, grouped, joined, percent};
 use crate::results::rows::CallRow;
 use crate::results::stats::{CallStats, Checks, Report, RuleStats};
-
-fn escape(text: &str) -> String {
-    quick_xml::escape::escape(printable(text)).into_owned()
-}
-
-fn class(severity: Option<Severity>) -> &'static str {
-    severity.map_or("fine", Severity::name)
-}
-
-/// Nothing if there is no content.
-fn section(title: &str, content: &str) -> String {
-    if content.is_empty() { String::new() } else { format!("<h2>{title}</h2>\n{content}\n") }
-}
 
 fn table(head: &str, rows: impl Iterator<Item = String>) -> String {
     let rows = joined(rows, "\n");
@@ -31,22 +24,22 @@ fn table(head: &str, rows: impl Iterator<Item = String>) -> String {
 }
 
 fn notes(notes: Vec<(&str, String)>) -> String {
-    joined(notes.into_iter().map(|(name, text)| format!("<p><b>{name}:</b> {}</p>", escape(&text))), "\n")
+    joined(notes.into_iter().map(|(name, text)| format!("<p><b>{name}:</b> {}</p>", sentence(&text))), "\n")
 }
 
 fn rule(report: &Report, (rule, count, stats): (Rule, u64, &RuleStats)) -> String {
     let (diagnosis, entry) = (&stats.example.diagnosis, rule.entry());
     let excerpt = finding::excerpt(diagnosis, 400).map(|parts| parts.map(|part| escape(&part)));
     let excerpt = excerpt.map(|[before, fault, after]| format!("<pre>{before}<mark>{fault}</mark>{after}</pre>"));
-    let hint = diagnosis.hint.as_deref().map(|hint| format!("<p>Hint: {}</p>", escape(hint)));
+    let hint = diagnosis.hint.as_deref().map(|hint| format!("<p>Hint: {}</p>", sentence(hint)));
     format!(
         "<article class=\"{0}\"><h3>{rule}: {1}</h3><p>{2} <span class=\"soft\">{3}</span></p><p>Worst: {4}</p><p>Example: {5} <span class=\"soft\">({6})</span></p>{7}{8}</article>",
         stats.severity,
         counted(count, stats.severity.name()),
-        escape(entry.summary),
+        sentence(entry.summary),
         entry.clause,
-        escape(&summary::culprits(report, stats, 5)),
-        escape(&diagnosis.message),
+        escape(&culprits(report, stats, 5)),
+        sentence(&diagnosis.message),
         escape(&finding::describe_place(&stats.example)),
         excerpt.unwrap_or_default(),
         hint.unwrap_or_default()
@@ -54,7 +47,7 @@ fn rule(report: &Report, (rule, count, stats): (Rule, u64, &RuleStats)) -> Strin
 }
 
 fn call(call: &CallRow) -> String {
-    let lines = |parts: &[Option<&str>]| joined(parts.iter().flatten().map(|part| escape(part)), "<br>");
+    let lines = |parts: &[Option<&str>]| joined(parts.iter().flatten().map(|part| words(part)), "<br>");
     let core = call.core.as_ref().map(|core| format!("core: {}", core.describe()));
     let findings = call.findings.iter().map(|finding| {
         format!("<span class=\"{} whole\">{}</span>", finding.diagnosis.severity, finding.diagnosis.rule)
@@ -63,7 +56,8 @@ fn call(call: &CallRow) -> String {
         "<tr><td class=\"whole\">{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td></tr>{}",
         call.time.to_second().replace(' ', "<br>"),
         lines(&[call.caller.as_deref(), call.user_agent.as_deref()]),
-        lines(&[call.service.as_deref(), Some(&format!("{} registration", call.registration))]),
+        lines(&[call.service.as_deref(), Some(&format!("{} registration", call.registration))])
+            .replace("sos.", "sos<wbr>."),
         lines(&[
             call.access.as_deref(),
             Some(&call.place()),
@@ -83,7 +77,7 @@ fn call(call: &CallRow) -> String {
 
 /// A row under a call's, with its legs.
 fn path(call: &CallRow) -> String {
-    let legs = joined(call.legs.iter().map(|leg| format!("<li>{}</li>", escape(&leg.describe()))), "");
+    let legs = joined(call.legs.iter().map(|leg| format!("<li>{}</li>", words(&leg.describe()))), "");
     if legs.is_empty() {
         legs
     } else {
@@ -99,7 +93,24 @@ fn calls(report: &Report) -> String {
     let left = report.emergency_calls.saturating_sub(report.calls.len() as u64);
     let more = (left > 0)
         .then(|| format!("<p class=\"soft\">And {} more: see <code>paniscope calls</code>.</p>", grouped(left)));
-    notes(summary::emergency_notes(report)) + &rows + &more.unwrap_or_default()
+    notes(emergency_notes(report)) + &rows + &more.unwrap_or_default()
+}
+
+fn ladders(report: &Report) -> String {
+    let each = report.calls.iter().filter_map(|call| {
+        let at = call.failed_at.as_ref().map(|node| format!(" at {node}")).unwrap_or_default();
+        let title = format!(
+            "{}, {}: {}{at}",
+            call.time.to_second(),
+            call.caller.as_deref().unwrap_or("no caller"),
+            call.outcome()
+        );
+        Some(format!("<figure><h3>{}</h3>{}</figure>", escape(&title), ladder::render(report.ladders.of(call)?)))
+    });
+    let drawn: Vec<_> = each.collect();
+    let more = (!drawn.is_empty() && (drawn.len() as u64) < report.emergency_outcomes.failed())
+        .then_some("<p class=\"soft\">These are the earliest. <code>paniscope ladder</code> draws any other.</p>");
+    drawn.join("\n") + more.unwrap_or_default()
 }
 
 /// The outcomes and set-up times by each grouping, and over time.
@@ -109,7 +120,7 @@ fn outcome_tables(report: &Report) -> String {
         let cells =
             joined(outcomes::cells(stats).map(|cell| format!("<td class=\"number\">{}</td>", escape(&cell))), "");
         let class = if stats.outcomes.failed() > 0 { " class=\"error\"" } else { "" };
-        format!("<tr><td><span{class}>{}</span></td>{cells}</tr>", escape(name))
+        format!("<tr><td><span{class}>{}</span></td>{cells}</tr>", words(name))
     };
     let head = |title: &str| format!("<th class=\"chart\">{title}</th>{numbers}");
     let by_group = outcomes::GROUPINGS.map(|(by, title)| {
@@ -132,7 +143,7 @@ fn access(report: &Report) -> String {
         let numbers = joined(numbers.iter().map(|number| format!("<td class=\"number\">{}</td>", escape(number))), "");
         format!(
             "<tr><td>{}</td><td class=\"chart\">{}</td>{numbers}</tr>",
-            escape(name),
+            words(name),
             chart::share(stats.messages, stats.with_findings, report.with_pani)
         )
     });
@@ -148,9 +159,9 @@ fn true_cell(report: &Report) -> String {
     let row = |(name, checks): (&str, Checks)| {
         let counts = joined(checks.counts().map(|count| format!("<td class=\"number\">{}</td>", grouped(count))), "");
         let class = if checks.miscoded > 0 { " class=\"error\"" } else { "" };
-        format!("<tr><td><span{class}>{}</span></td>{counts}</tr>", escape(name))
+        format!("<tr><td><span{class}>{}</span></td>{counts}</tr>", words(name))
     };
-    let tables = summary::true_cell_tables(report).into_iter();
+    let tables = true_cell_tables(report).into_iter();
     joined(
         tables.map(|(title, rows)| table(&format!("<th>{title}</th>{numbers}"), rows.into_iter().take(50).map(row))),
         "\n",
@@ -159,29 +170,25 @@ fn true_cell(report: &Report) -> String {
 
 pub fn render(report: &Report) -> String {
     let series = report.timeline.series(120);
-    let rates = chart::outcomes(report)
-        + &chart::over_time(&series, "Findings", &[("flagged", "findings", |bucket| bucket.findings)])
+    let rates = chart::over_time(&series, "Findings", &[("flagged", "findings", |bucket| bucket.findings)])
         + &chart::over_time(&series, "Messages", &[("plain", "messages", |bucket| bucket.messages)]);
     let sections = [
-        section("Over time", if report.messages > 0 { &rates } else { "" }),
         section("Emergency calls", &calls(report)),
+        section("Ladders of failed calls", &ladders(report)),
         section("Outcomes and set-up times", &outcome_tables(report)),
         section("Access types", &access(report)),
         section("Is it the true cell?", &true_cell(report)),
         section("Findings", &joined(report.ranked_rules().into_iter().map(|ranked| rule(report, ranked)), "\n")),
-        section("Capture health", &notes(summary::health_notes(report))),
+        section("Messages and findings over time", if report.messages > 0 { &rates } else { "" }),
+        section("Capture health", &notes(health_notes(report))),
     ];
     format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\">\n\
 <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; style-src 'unsafe-inline'\">\n\
 <meta name=\"viewport\" content=\"width=device-width\"><title>paniscope report</title>\n<style>\n{}</style></head><body>\n\
-<h1>paniscope report</h1>\n<p class=\"verdict {}\">{}</p>\n<p class=\"soft\">{}. {}{}</p>\n{}</body></html>\n",
+{}{}</body></html>\n",
         include_str!("style.css"),
-        class(outcomes::severity(report)),
-        escape(&outcomes::headline(report).join(" ")),
-        summary::findings(report),
-        summary::extent(report),
-        if report.redacted { ". Identities and locations are pseudonyms." } else { "" },
+        summary::render(report),
         sections.concat()
     )
 }

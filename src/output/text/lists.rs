@@ -7,7 +7,7 @@ use crate::results::table::Layout;
 
 pub fn message_heading(paint: Paint) -> String {
     paint.bold(format!(
-        "{:>7}  {:12}  {:15}  {:15}  {:14}  {:18}  {:23}  FINDINGS",
+        "{:>7}  {:23}  {:15}  {:15}  {:14}  {:18}  {:23}  FINDINGS",
         "FRAME", "TIME (UTC)", "FROM", "TO", "MESSAGE", "ACCESS", "LOCATION"
     )) + "\n"
 }
@@ -25,9 +25,9 @@ pub fn message(row: &MessageRow, paint: Paint) -> String {
         [(!row.emergency.is_empty(), "[emergency]"), (row.retransmission, "[retransmission]"), (row.cut, "[cut]")];
     let notes = notes.into_iter().filter(|note| note.0).map(|note| note.1.to_owned());
     let remarks = joined(worst.map(|worst| paint.severity(worst, row.rules())).into_iter().chain(notes), " ");
-    let (frame, time, src, dst) = (row.frame, row.time.of_day(), host(&row.src), host(&row.dst));
+    let (frame, time, src, dst) = (row.frame, row.time.to_millisecond(), host(&row.src), host(&row.dst));
     let line =
-        format!("{frame:>7}  {time}  {src:15}  {dst:15}  {}  {access:18}  {place:23}  {remarks}", column(&what, 14));
+        format!("{frame:>7}  {time:23}  {src:15}  {dst:15}  {}  {access:18}  {place:23}  {remarks}", column(&what, 14));
     format!("{}\n", line.trim_end())
 }
 

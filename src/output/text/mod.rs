@@ -3,6 +3,7 @@
 pub mod compare;
 pub mod decode;
 pub mod finding;
+pub mod ladder;
 pub mod lists;
 pub mod outcomes;
 pub mod report;

@@ -17,10 +17,14 @@ pub const GROUPINGS: [(GroupBy, &str); 4] = [
 ];
 pub const COLUMNS: [&str; 6] = ["Answered", "Failed", "Other", "Success", "Median", "95th"];
 
+pub fn spans_days(report: &Report) -> bool {
+    let days = [report.first, report.last].map(|time| time.map(|time| time.to_second()[..10].to_owned()));
+    days[0] != days[1]
+}
+
 /// A time as short as the report allows: with its date only if the report spans several days.
 pub fn moment(report: &Report, time: Time) -> String {
-    let days = [report.first, report.last].map(|time| time.map(|time| time.to_second()[..10].to_owned()));
-    if days[0] == days[1] || !time.is_known() { time.of_day()[..8].to_owned() } else { time.to_second() }
+    if !spans_days(report) || !time.is_known() { time.of_day()[..8].to_owned() } else { time.to_second() }
 }
 
 /// `22 emergency calls: 2 answered, 20 failed, 0 cancelled`

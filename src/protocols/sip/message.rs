@@ -189,6 +189,12 @@ impl Message {
         self.bytes[..self.headers.start as usize].trim_ascii_end()
     }
 
+    /// What follows a response's status. None if nothing does.
+    pub fn reason_phrase(&self) -> Option<&[u8]> {
+        let rest = self.first_line().splitn(3, |byte| *byte == b' ').nth(2)?.trim_ascii();
+        Some(rest).filter(|rest| self.status.is_some() && !rest.is_empty())
+    }
+
     pub fn is_request(&self) -> bool {
         self.status.is_none() && !self.bytes.is_empty()
     }

@@ -124,6 +124,8 @@ struct Learned {
     /// Those that were asked for, and then those that registrations have tied to them.
     identities: Vec<Identity>,
     call_ids: ExpiringMap<Digest, ()>,
+    /// The Call-ID of the latest registration that had an identity that was asked for.
+    registration: Option<Digest>,
 }
 
 impl Learned {
@@ -150,7 +152,8 @@ impl Subscriber {
         if asked.is_empty() {
             return Err(format!("{} is no number, IMSI, IMEI or address", quote(text)));
         }
-        let learned = Learned { identities: asked.clone(), call_ids: ExpiringMap::new(HOUR, MAX_CALL_IDS) };
+        let learned =
+            Learned { identities: asked.clone(), call_ids: ExpiringMap::new(HOUR, MAX_CALL_IDS), registration: None };
         Ok(Self { asked, learned: Mutex::new(learned) })
     }
 
@@ -167,6 +170,9 @@ impl Subscriber {
         let (sip, mut learned) = (&record.parsed.sip, lock(&self.learned));
         let is_asked = |identity| self.asked.iter().any(|asked| asked.is(identity));
         if sip.is(Method::Register) && registered(sip).chain(contact_addresses(sip)).any(is_asked) {
+            learned.registration = Some(record.parsed.call);
+        }
+        if sip.is(Method::Register) && learned.registration == Some(record.parsed.call) {
             for identity in registered(sip) {
                 if learned.identities.len() < MAX_TIED && !learned.identities.contains(&identity) {
                     learned.identities.push(identity);

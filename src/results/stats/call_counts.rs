@@ -1,6 +1,6 @@
 //! Counts in calls instead of messages. One faulty phone repeats its fault in every message of a call.
 //!
-//! A call here is a Call-ID, so a registration is one too.
+//! A call here is a Call-ID with those of its other legs, so a registration is one too.
 
 use std::hash::Hash;
 
@@ -12,17 +12,22 @@ use crate::analysis::engine::Record;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
-use crate::base::time::HOUR;
+use crate::base::time::{HOUR, MINUTE};
 use crate::protocols::pani::Side;
+use crate::protocols::sip::Method;
 use crate::results::redact::Redactor;
 
 /// What has been counted for which call. It is not stored.
 #[derive(Clone)]
-struct Counted(ExpiringMap<Digest, ()>);
+struct Counted {
+    keys: ExpiringMap<Digest, ()>,
+    /// For each Call-ID of a call that has several, the one that stands for the call.
+    first_ids: ExpiringMap<Digest, Digest>,
+}
 
 impl Default for Counted {
     fn default() -> Self {
-        Self(ExpiringMap::new(HOUR, 400_000))
+        Self { keys: ExpiringMap::new(HOUR, 400_000), first_ids: ExpiringMap::new(10 * MINUTE, 200_000) }
     }
 }
 
@@ -36,7 +41,7 @@ impl std::fmt::Debug for Counted {
 #[serde(default)]
 pub struct CallCounts {
     pub all: u64,
-    /// The calls that each User-Agent made or answered.
+    /// The calls that each User-Agent made or answered. Besides INVITE, only a request with PANI or a finding counts.
     pub by_user_agent: Tally<10_000>,
     pub with_findings_by_user_agent: Tally<10_000>,
     pub with_findings_by_access: Tally<1000>,
@@ -47,14 +52,31 @@ pub struct CallCounts {
 impl CallCounts {
     /// Whether the record's call has not been counted under this key before.
     pub(super) fn is_new(&mut self, record: &Record, key: impl Hash) -> bool {
-        self.counted.0.advance(record.parsed.now);
-        self.counted.0.insert(Digest::of((record.parsed.call, key)), ()).is_none()
+        let (Counted { keys, first_ids }, id) = (&mut self.counted, record.parsed.call);
+        keys.advance(record.parsed.now);
+        keys.insert(Digest::of((first_ids.renew(id).map_or(id, |first| *first), key)), ()).is_none()
+    }
+
+    /// Takes a request that ties several Call-IDs into one call.
+    pub(super) fn join(&mut self, ids: &[Digest], now: crate::base::time::Nanos) {
+        let first_ids = &mut self.counted.first_ids;
+        first_ids.advance(now);
+        let first = ids.iter().find_map(|id| first_ids.get(id)).unwrap_or(&ids[0]).to_owned();
+        ids.iter().for_each(|id| _ = first_ids.insert(*id, first));
     }
 
     /// Counts the message with which a phone joins a call.
     pub(super) fn add_party(&mut self, record: &Record, part: CallPart, health: &mut Health) {
+        let has_other_legs = self.counted.first_ids.get(&record.parsed.call).is_some();
+        if has_other_legs
+            && (record.context.joins.is_some() || !self.is_new(record, record.parsed.sip.user_agent_bytes()))
+        {
+            return;
+        }
         self.all += u64::from(part == CallPart::Caller);
-        if let Some(agent) = record.parsed.sip.user_agent() {
+        let counts =
+            record.parsed.sip.is(Method::Invite) || !record.parsed.pani.is_empty() || !record.findings.is_empty();
+        if let Some(agent) = counts.then(|| record.parsed.sip.user_agent()).flatten() {
             health.add(Limit::UserAgents, self.by_user_agent.add(&agent, 1));
         }
     }

@@ -71,6 +71,7 @@ impl Report {
         if parsed.stamp.time.is_known() {
             self.timeline.add(parsed.stamp.time, bucket);
         }
+        record.context.joins.iter().for_each(|ids| self.call_counts.join(ids, parsed.now));
         if !record.findings.is_empty() {
             record.findings.iter().for_each(|finding| self.add_finding(record, finding));
             self.call_counts.add_flagged(record, prefer, &mut self.health.counters);

@@ -11,7 +11,7 @@ impl Report {
         #[rustfmt::skip]
         let Self {
             redacted, access, cellular_network_info, rules, user_agents, core_by_handset, senders, calls, health,
-            incidents, emergency_by, emergency_setup_by, one_way, waivers, call_counts, waived: _,
+            incidents, emergency_by, emergency_setup_by, one_way, waivers, call_counts, ladders, waived: _,
             filtered: _, emergency_outcomes: _, emergency_setup: _, emergency_timeline: _, emergency_registrations: _,
             schema: _, inputs: _, first: _, last: _, packets: _, messages: _, retransmissions: _, with_pani: _,
             with_findings: _, emergency_calls: _, emergency_calls_with_findings: _, findings: _, legs: _, markers: _,
@@ -28,6 +28,7 @@ impl Report {
             }
         }
         waivers.redact(redactor);
+        ladders.redact(redactor);
         call_counts.redact(redactor);
         let culprit = |name: &str| {
             if name.parse::<std::net::IpAddr>().is_ok() { redactor.address(name) } else { redactor.agent(name) }

@@ -133,6 +133,7 @@ pub struct Report {
     pub waived: BTreeMap<Rule, u64>,
     pub waivers: Waivers,
     pub call_counts: CallCounts,
+    pub ladders: super::ladders::Ladders,
 }
 
 impl RuleStats {
@@ -303,9 +304,10 @@ impl Merge for Report {
             emergency_setup, emergency_setup_by, emergency_timeline, emergency_registrations, one_way, findings, access,
             cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
             skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
-            waived, waivers, call_counts,
+            waived, waivers, call_counts, ladders,
         } = other;
         self.waived.absorb(waived);
+        self.ladders.absorb(ladders);
         self.waivers.absorb(waivers);
         self.call_counts.absorb(call_counts);
         self.filtered |= filtered;

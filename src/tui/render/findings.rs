@@ -43,7 +43,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     let last = if grouping == Grouping::Rule { Column::Location } else { Column::Findings };
     let columns = [
         column("Frame", 8).right(),
-        column("Time", 12).optional(2),
+        column("Time", if snapshot.has_dates() { 23 } else { 12 }).optional(2),
         column("Message", 10),
         column("From", 14).growing(1).optional(1),
         column("User agent", 15).growing(2),
@@ -52,7 +52,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     let empty = if snapshot.groups.is_empty() { "" } else { "None of these is kept" };
     canvas.table((right, Pane::Findings), &columns, (findings.len(), empty), |at| {
         let (record, finding) = &findings[at];
-        let text = |column: Column| cell(column.text(record, prefer));
+        let text = |column: Column| cell(column.shown(record, prefer, snapshot.has_dates()));
         let last =
             if last == Column::Findings { styled(finding.rule, theme::severity(finding.severity)) } else { text(last) };
         [Column::Frame, Column::Time, Column::Message, Column::From, Column::UserAgent]

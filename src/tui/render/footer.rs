@@ -37,7 +37,7 @@ fn keys(app: &App) -> Vec<(&'static str, &'static str)> {
     let (view, is_stream) = (app.view(), app.source.files.is_none() && !app.snapshot.frozen.finished);
     let enter = match app.focus {
         Pane::Rules | Pane::Emergencies | Pane::Access | Pane::Handsets | Pane::Outcomes | Pane::Groups => "narrow",
-        Pane::Findings | Pane::Explanation | Pane::Ladder => "message",
+        Pane::Findings | Pane::Explanation | Pane::Ladder | Pane::Text => "message",
         Pane::Messages | Pane::Tree => "raw",
         Pane::Calls | Pane::Facts => "ladder",
         Pane::Raw | Pane::Health | Pane::Help => "",
@@ -48,7 +48,9 @@ fn keys(app: &App) -> Vec<(&'static str, &'static str)> {
         (is_stream || app.paused, "p", if app.paused { "resume" } else { "pause" }),
         (is_stream && view == View::Messages, "f", if app.following { "stay" } else { "follow" }),
         (view == View::Findings, "b", "regroup"),
-        (view == View::Messages, "s", "sort"),
+        (matches!(view, View::Messages | View::Calls), "s", "sort"),
+        (view == View::Calls && app.snapshot.hidden_calls > 0, "o", "show OPTIONS"),
+        (view == View::Calls && app.arrangement.shows_keep_alives, "o", "hide OPTIONS"),
         (view == View::Messages, "x", if app.raw_form == RawForm::Hex { "text" } else { "hex" }),
         (true, "/", "filter"),
         (true, "w", "save"),

@@ -15,11 +15,11 @@ const KEYS: &[(&str, &str)] = &[
     ("←→ h l", "Choose a pane"),
     ("Enter", "Narrow everything to the row, or open it"),
     ("Esc, Backspace", "Go back"),
-    ("/", "Filter; an empty one takes everything"),
+    ("/", "Filter, or find a number, IMSI, IMEI or address"),
     ("c", "Narrow to the call of the message, and show its ladder"),
     ("w", "Save the row's calls, or all that show, as pcapng"),
     ("b B", "Findings: by rule, user agent, sender, access type, PLMN or cell"),
-    ("s S, x", "Messages: sort by the next column, reverse; hex"),
+    ("s S, x, o", "Sort by the next column, reverse; hex; show keep-alives"),
     ("p, f", "Live: pause; follow the latest message"),
     ("Mouse", "A click chooses and a second one opens; a heading sorts"),
     ("q, Ctrl-C", "Quit"),
@@ -33,7 +33,7 @@ const FILTERS: &[(&str, &str)] = &[
 ];
 
 pub fn draw(canvas: &mut Canvas, area: Rect) {
-    let (room, fields) = (canvas.room(area), joined(Builtin::ALL, " ") + " sip.HEADER");
+    let (room, fields) = (canvas.room(area), joined(Builtin::ALL, " ") + " subscriber sip.HEADER");
     let facts = |rows: &[(&str, &str)], indent| {
         rows.iter().flat_map(|(name, text)| fact(name, text, indent, room)).collect::<Vec<_>>()
     };

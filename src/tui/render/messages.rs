@@ -10,7 +10,7 @@ use crate::tui::app::Target;
 use crate::tui::pane::Pane;
 use crate::tui::sort::{Column, Sort};
 
-fn heading(of: Column, sort: Sort) -> canvas::Column {
+fn heading(of: Column, sort: Sort, has_dates: bool) -> canvas::Column {
     let arrow = if sort.column != of {
         ""
     } else if sort.reversed {
@@ -21,7 +21,7 @@ fn heading(of: Column, sort: Sort) -> canvas::Column {
     let sized = |width| column(format!("{}{arrow}", of.title()), width).leading_to(Target::Heading(of));
     let (column, optional) = match of {
         Column::Frame => (sized(8).right(), 0),
-        Column::Time => (sized(12), 3),
+        Column::Time => (sized(if has_dates { 23 } else { 12 }), 3),
         Column::From => (sized(14).growing(1), 0),
         Column::To => (sized(14).growing(1), 1),
         Column::Message => (sized(12), 0),
@@ -43,7 +43,8 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     } else {
         canvas.stack(area, [(Pane::Messages, 3), (Pane::Tree, 6), (Pane::Raw, 5)])
     };
-    let columns = Column::ALL.map(|column| heading(column, snapshot.arrangement.sort));
+    let has_dates = snapshot.has_dates();
+    let columns = Column::ALL.map(|column| heading(column, snapshot.arrangement.sort, has_dates));
     canvas.table((list, Pane::Messages), &columns, (snapshot.messages.len(), "No messages"), |at| {
         let record = &snapshot.messages[at];
         let style = |column| match column {
@@ -52,10 +53,10 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
             _ if record.context.retransmission => DIM,
             _ => PLAIN,
         };
-        Column::ALL.map(|column| styled(column.text(record, settings.policy.prefer), style(column))).into()
+        Column::ALL.map(|column| styled(column.shown(record, settings.policy.prefer, has_dates), style(column))).into()
     });
     let record = canvas.app.message().cloned();
     let lines = record.as_ref().map(|record| tree::lines(record, &settings, canvas.room(decoded)));
     canvas.text((decoded, Pane::Tree), "Decoded", &lines.unwrap_or_default());
-    raw::draw(canvas, bytes, record.as_deref());
+    raw::draw(canvas, (bytes, Pane::Raw), record.as_deref());
 }

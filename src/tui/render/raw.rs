@@ -76,12 +76,12 @@ fn hex_line(bytes: &[u8], start: usize, per_line: usize, faults: &Faults) -> Lin
     [span(format!("{start:05x}  "), DIM)].into_iter().chain(digits).chain([gap]).chain(letters).collect()
 }
 
-pub fn draw(canvas: &mut Canvas, area: Rect, record: Option<&Record>) {
-    let (place, room) = ((area, Pane::Raw), usize::from(canvas.room(area)));
+pub fn draw(canvas: &mut Canvas, place @ (area, pane): (Rect, Pane), record: Option<&Record>) {
+    let (title, room) = (if pane == Pane::Raw { "Raw" } else { "Message" }, usize::from(canvas.room(area)));
     let Some((record, bytes)) = record.map(|record| (record, record.parsed.sip.bytes())) else {
-        return canvas.text(place, "Raw", &[]);
+        return canvas.text(place, title, &[]);
     };
-    if canvas.app.raw_form == RawForm::Hex {
+    if pane == Pane::Raw && canvas.app.raw_form == RawForm::Hex {
         let (faults, per_line) = (Faults::of(record, bytes), if room >= 72 { 16 } else { 8 });
         let extent = (bytes.len().div_ceil(per_line), faults.first() / per_line);
         return canvas.scrolled(place, "Hex", extent, |at| hex_line(bytes, at * per_line, per_line, &faults));
@@ -89,7 +89,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect, record: Option<&Record>) {
     let text = decode(bytes);
     let (faults, rows) = (Faults::of(record, text.as_bytes()), rows(&text, room));
     let wanted = rows.partition_point(|row| row.end <= faults.first());
-    canvas.scrolled(place, "Raw", (rows.len(), wanted), |at| {
+    canvas.scrolled(place, title, (rows.len(), wanted), |at| {
         let chars: Vec<_> = text[rows[at].clone()]
             .char_indices()
             .map(|(offset, c)| (faults.style(rows[at].start + offset), c))

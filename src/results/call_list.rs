@@ -1,5 +1,6 @@
-//! The rows of the Calls view: the messages of one call, over all its Call-IDs.
+//! Calls and registrations, emergency or not: the messages of one call, over all its Call-IDs.
 
+use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::sync::Arc;
 
@@ -7,7 +8,9 @@ use crate::analysis::calls::CallIds;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::hash::{Digest, Map, Set};
-use crate::protocols::sip::status;
+use crate::base::text::decode;
+use crate::base::time::Nanos;
+use crate::protocols::sip::{Header, Method, field, status};
 use crate::results::rows::Call;
 
 /// What one store holds.
@@ -17,6 +20,16 @@ pub struct Kept<'a> {
     pub calls: &'a [Arc<Call>],
 }
 
+/// How far a call has come, as its caller sees it.
+#[derive(Clone, Copy, Debug, Default)]
+struct Progress {
+    /// The last final response to the first request's method, under its Call-ID. A call's 2xx stays.
+    status: Option<u16>,
+    has_rung: bool,
+    has_bye: bool,
+    has_cancel: bool,
+}
+
 pub struct ListedCall {
     pub first: Arc<Record>,
     /// Set if it has more than one.
@@ -24,11 +37,10 @@ pub struct ListedCall {
     /// Set for an emergency call whose set-up is over.
     pub summary: Option<Arc<Call>>,
     pub emergency: bool,
-    pub messages: u64,
+    pub records: Vec<Arc<Record>>,
     /// The rules that fired, the most severe first.
     pub rules: Vec<(Severity, Rule)>,
-    /// The last final response to the first request's method, under its Call-ID.
-    pub status: Option<u16>,
+    progress: Progress,
 }
 
 impl ListedCall {
@@ -38,6 +50,60 @@ impl ListedCall {
 
     pub fn worst(&self) -> Option<Severity> {
         self.rules.first().map(|(severity, _)| *severity)
+    }
+
+    /// `ringing`, `completed`, `rejected 486`, or an emergency call's outcome.
+    pub fn state(&self) -> String {
+        let Progress { status, has_rung, has_bye, has_cancel } = self.progress;
+        let is_call = self.first.parsed.sip.is(Method::Invite);
+        match status {
+            _ if let Some(call) = &self.summary => call.row.outcome(),
+            None | Some(200..300) if has_bye => "completed".into(),
+            Some(200..300) if is_call => "in call".into(),
+            Some(200..300) => "accepted".into(),
+            None | Some(status::TERMINATED) if has_cancel => "cancelled".into(),
+            Some(status::TERMINATED) => "cancelled".into(),
+            Some(code @ 300..400) => format!("redirected {code}"),
+            Some(code) if status::is_challenge(code) => "challenged".into(),
+            Some(code) => format!("rejected {code}"),
+            None if has_rung => "ringing".into(),
+            None if is_call => "calling".into(),
+            None => "sent".into(),
+        }
+    }
+
+    /// From its first message to its last.
+    pub fn duration(&self) -> Nanos {
+        let (first, last) =
+            (self.first.parsed.stamp.time, self.records.last().unwrap_or(&self.first).parsed.stamp.time);
+        if first.is_known() { last.since(first).max(0) } else { 0 }
+    }
+
+    /// An OPTIONS exchange outside any call.
+    pub fn is_keep_alive(&self) -> bool {
+        self.first.parsed.sip.is(Method::Options) && !self.emergency
+    }
+
+    /// The URI in From or To.
+    pub fn uri(&self, header: Header) -> Cow<'_, str> {
+        decode(field::address(self.first.parsed.sip.get(header).unwrap_or_default()).0)
+    }
+
+    fn add(&mut self, record: &Arc<Record>) {
+        self.emergency |= record.context.in_emergency;
+        self.records.push(record.clone());
+        self.add_findings(record);
+        let (parsed, first, progress) = (&record.parsed, &self.first.parsed, &mut self.progress);
+        progress.has_bye |= parsed.sip.is(Method::Bye);
+        progress.has_cancel |= parsed.sip.is(Method::Cancel);
+        progress.has_rung |= matches!(parsed.sip.status, Some(180..190));
+        let is_answered = first.sip.is(Method::Invite) && progress.status.is_some_and(status::is_success);
+        if parsed.sip.status.is_some_and(status::is_final)
+            && (parsed.sip.method, parsed.call) == (first.sip.method, first.call)
+            && !is_answered
+        {
+            progress.status = parsed.sip.status;
+        }
     }
 
     fn has_failed(&self) -> bool {
@@ -90,33 +156,33 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
                 joined,
                 summary: None,
                 emergency: false,
-                messages: 0,
+                records: Vec::new(),
                 rules: Vec::new(),
-                status: None,
+                progress: Progress::default(),
             });
             listed_calls.len() - 1
         })
     };
     for record in records.into_iter().filter(|record| !record.parsed.sip.bytes().is_empty()) {
         let at = place(&mut listed_calls, record, &|| record.clone());
-        let (listed_call, parsed) = (&mut listed_calls[at], &record.parsed);
-        listed_call.emergency |= record.context.in_emergency;
-        listed_call.messages += 1;
-        listed_call.add_findings(record);
-        let first = &listed_call.first.parsed;
-        if parsed.sip.status.is_some_and(status::is_final)
-            && (parsed.sip.method, parsed.call) == (first.sip.method, first.call)
-        {
-            listed_call.status = parsed.sip.status;
-        }
+        listed_calls[at].add(record);
     }
     for call in calls {
         let at = place(&mut listed_calls, &call.record, &|| Arc::new(call.record.clone()));
         let listed_call = &mut listed_calls[at];
-        (listed_call.emergency, listed_call.status, listed_call.summary) = (true, call.row.status, Some(call.clone()));
+        (listed_call.emergency, listed_call.summary) = (true, Some(call.clone()));
         listed_call.add_findings(&call.record);
     }
     listed_calls
         .sort_by_key(|listed_call| Reverse((listed_call.has_failed(), listed_call.emergency, listed_call.worst())));
     listed_calls
+}
+
+/// Leaves out the keep-alives, unless there is nothing else. Returns how many that were.
+pub fn hide_keep_alives<T: std::borrow::Borrow<ListedCall>>(calls: &mut Vec<T>) -> usize {
+    let before = calls.len();
+    if !calls.iter().all(|call| call.borrow().is_keep_alive()) {
+        calls.retain(|call| !call.borrow().is_keep_alive());
+    }
+    before - calls.len()
 }

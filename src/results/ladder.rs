@@ -2,20 +2,18 @@
 
 use std::sync::Arc;
 
-use super::snapshot::sorted_out;
-use super::store::Shared;
 use crate::analysis::calls::{Direction, ParsedMessage, Role};
 use crate::analysis::engine::Record;
 use crate::analysis::ues::{CellCheck, CoreMessage, PolicyReport};
 use crate::base::hash::{Digest, Map, Set};
-use crate::base::sync::lock;
 use crate::input::net::Endpoint;
-use crate::protocols::sip::status;
+use crate::protocols::sip::{Method, status};
 use crate::results::rows::Call;
 
-const MAX_STEPS: usize = 2000;
+pub const MAX_STEPS: usize = 2000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Change {
     Added,
     Removed,
@@ -23,7 +21,8 @@ pub enum Change {
 }
 
 /// In the order of the ladder's lanes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Party {
     Ue,
     Pcscf,
@@ -131,16 +130,29 @@ fn with_core_steps(mut steps: Vec<Step>, summary: Option<&Call>) -> Vec<Step> {
     steps
 }
 
-impl Ladder {
-    /// Takes the call's messages from every store, whether the filter takes them or not.
-    pub fn of(call_ids: &[Digest], stores: [&Shared; 2]) -> Self {
-        let (mut records, mut summary, mut known) = (Vec::new(), None, Set::default());
-        for store in stores {
-            let (own, calls) = sorted_out(lock(store).items_of(call_ids).take(MAX_STEPS));
-            records.extend(own.into_iter().filter(|record| known.insert(record.identity())));
-            summary = summary.or(calls.into_iter().next());
+/// Puts each late finding on the message that it is about, where that is among the records.
+pub fn with_late_findings(all: impl IntoIterator<Item = Arc<Record>>) -> Vec<Arc<Record>> {
+    let (mut records, mut places) = (Vec::<Arc<Record>>::new(), Map::<Digest, usize>::default());
+    for record in all {
+        if let Some(at) = record.late.then(|| places.get(&record.identity())).flatten() {
+            Arc::make_mut(&mut records[*at]).findings.extend(record.findings.iter().cloned());
+            continue;
         }
+        if matches!(record.parsed.sip.method, Some(Method::Invite | Method::Message | Method::Register)) {
+            places.insert(record.identity(), records.len());
+        }
+        records.push(record);
+    }
+    records
+}
+
+impl Ladder {
+    /// Takes the messages of one call, in any order. `summary` is set for an emergency call.
+    pub fn new(mut records: Vec<Arc<Record>>, summary: Option<Arc<Call>>) -> Self {
+        let mut known = Set::default();
+        records.retain(|record| known.insert(record.identity()));
         records.sort_by_key(|record| record.parsed.stamp.serial);
+        records.truncate(MAX_STEPS);
         let envelopes = records.iter().map(|record| &record.parsed.envelope);
         let shared: Set<_> = envelopes.filter(|e| e.src.address == e.dst.address).map(|e| e.src.address).collect();
         // A P-CSCF has several ports towards its UEs, and is one party all the same.

@@ -1,0 +1,145 @@
+//! `ladder`: the first pass chooses calls, and the second gathers their messages.
+
+use std::io::Write;
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::exit_status::ExitStatus;
+use super::session::Session;
+use super::{args, log_redaction, say};
+use crate::analysis::engine::Record;
+use crate::base::text::{counted, joined, printable};
+use crate::base::time::spoken;
+use crate::output::extract::Selection;
+use crate::output::text::{self, Paint};
+use crate::pipeline::{self, Output, Plan};
+use crate::protocols::sip::Header;
+use crate::results::call_list::{self, Kept, ListedCall};
+use crate::results::drawn_ladder::DrawnLadder;
+use crate::results::ladder::{Ladder, MAX_STEPS, with_late_findings};
+use crate::results::redact::{Privacy, Redact, Redactor};
+use crate::results::rows::{Call, Diagnosis};
+
+/// The most bytes of messages that are gathered.
+const BUDGET: usize = 512 << 20;
+/// The columns of a ladder that goes to a file or a pipe: this many, and more for each lane past the third.
+const PLAIN_WIDTH: usize = 100;
+
+#[derive(Default)]
+struct Gathered {
+    records: Vec<Arc<Record>>,
+    calls: Vec<Arc<Call>>,
+    weight: usize,
+    left_out: u64,
+}
+
+impl Gathered {
+    fn has_room_for(&mut self, record: &Record) -> bool {
+        self.weight = self.weight.saturating_add(record.weight());
+        self.left_out += u64::from(self.weight > BUDGET && record.is_message());
+        self.weight <= BUDGET
+    }
+
+    fn add(&mut self, output: &Output, is_wanted: impl Fn(&Record) -> bool) {
+        for record in output.results.records.iter().filter(|record| is_wanted(record)) {
+            let kept = self.has_room_for(record).then(|| record.detached().into());
+            self.records.extend(kept);
+        }
+        for call in output.calls.iter().filter(|call| is_wanted(&call.record)) {
+            let kept = self.has_room_for(&call.record).then(|| call.clone().into());
+            self.calls.extend(kept);
+        }
+    }
+}
+
+/// What can be read only once is gathered whole, and narrowed at its end.
+fn gather(session: &mut Session) -> Result<(Gathered, ExitStatus)> {
+    let again = session.regular_files().cloned().filter(|_| session.plan.filter.is_some());
+    let (mut selection, mut gathered) = (Selection::new(session.plan.filter.take()), Gathered::default());
+    let exit_status = session.run(|output| {
+        gathered.add(output, |_| again.is_none());
+        Ok(selection.consider_all(output)?)
+    })?;
+    selection.complete();
+    if let Some(files) = again {
+        pipeline::try_run(files.feed(&session.stop)?, &Plan { filter: None, ..session.plan.clone() }, |output| {
+            gathered.add(output, |record| selection.has(record));
+            Ok(())
+        })?;
+    }
+    gathered.records.retain(|record| selection.has(record));
+    gathered.calls.retain(|call| selection.has(&call.record));
+    Ok((gathered, exit_status))
+}
+
+/// The lines above a ladder: what the call is, and its findings.
+fn heading(call: &ListedCall, redactor: Option<&Redactor>, paint: Paint) -> String {
+    if let Some(summary) = &call.summary {
+        let mut row = summary.row.clone();
+        redactor.inspect(|redactor| redactor.row(&mut row));
+        return text::lists::call(&row, paint);
+    }
+    let shown = |text: &str, privacy| {
+        let mut text = printable(text).into_owned();
+        redactor.inspect(|redactor| text.redact(privacy, redactor));
+        text
+    };
+    let first = &call.first.parsed;
+    let (method, state) = (shown(&first.sip.method_name().unwrap_or_default(), Privacy::Method), call.state());
+    let title = format!("{}  {method}, {state}, {}", first.stamp.time.to_second(), spoken(call.duration()));
+    let facts = [
+        ("from", shown(&call.uri(Header::From), Privacy::Identity)),
+        ("to", shown(&call.uri(Header::To), Privacy::Identity)),
+        ("Call-ID", shown(&first.sip.text(Header::CallId).unwrap_or_default(), Privacy::Identity)),
+        ("starts in", format!("{} frame {}", shown(&first.file, Privacy::File), first.stamp.frame)),
+    ];
+    let facts = facts.into_iter().map(|(name, text)| format!("  {} {text}", paint.dim(format!("{name:14}"))));
+    let findings = call.rules.iter().filter_map(|(severity, rule)| {
+        let mut all = call.records.iter().flat_map(|record| &record.findings);
+        let mut diagnosis = Diagnosis::of(all.find(|finding| finding.rule == *rule)?);
+        redactor.inspect(|redactor| redactor.row(&mut diagnosis));
+        Some(format!(
+            "  {}: {}",
+            paint.severity(*severity, format!("{severity}[{rule}]")),
+            printable(&diagnosis.message)
+        ))
+    });
+    joined([paint.bold(title)].into_iter().chain(facts).chain(findings), "\n") + "\n\n"
+}
+
+pub fn run(args: &args::Ladder) -> Result<ExitStatus> {
+    let mut session = Session::open(&args.analysis)?;
+    let redactor = log_redaction::redactor(&session.plan.settings.get())?;
+    let mut out = session.destination(args.sink.output.as_deref())?;
+    let (Gathered { records, calls, left_out, .. }, exit_status) = gather(&mut session)?;
+    let mut listed = call_list::list(Kept { records: &with_late_findings(records), calls: &calls }, None);
+    listed.sort_by_key(|call| call.first.parsed.stamp.serial);
+    let hidden = if args.all { 0 } else { call_list::hide_keep_alives(&mut listed) };
+    let paint = Paint::for_terminal(out.is_terminal());
+    let screen =
+        out.is_terminal().then(|| crossterm::terminal::size().ok()).flatten().filter(|(width, _)| *width >= 40);
+    for call in &listed {
+        let mut ladder = DrawnLadder::of(&Ladder::new(call.records.clone(), call.summary.clone()));
+        redactor.iter().for_each(|redactor| ladder.redact(redactor));
+        let width = screen.map_or(PLAIN_WIDTH + 32 * ladder.lanes.len().clamp(3, 8) - 96, |(width, _)| width.into());
+        write!(out, "{}{}", heading(call, redactor.as_deref(), paint), text::ladder::render(&ladder, width, paint))?;
+        if call.records.len() > MAX_STEPS {
+            writeln!(out, "… and {}", counted((call.records.len() - MAX_STEPS) as u64, "more message"))?;
+        }
+        writeln!(out)?;
+    }
+    out.commit()?;
+    if left_out > 0 {
+        say(format_args!(
+            "left out the last {}, which did not fit in memory; narrow the filter",
+            counted(left_out, "message")
+        ));
+    }
+    if hidden > 0 {
+        say(format_args!("left out {}; --all shows them", counted(hidden as u64, "keep-alive")));
+    } else if listed.is_empty() {
+        say(if args.analysis.filter().is_some() { "no call matches" } else { "no SIP found" });
+    }
+    Ok(exit_status)
+}

@@ -1,0 +1,177 @@
+//! A ladder in the words that are drawn. The dashboard, the `ladder` command and the HTML page all draw this form.
+
+use serde::{Deserialize, Serialize};
+
+use super::ladder::{Change, CoreStep, Ladder, Party, Step};
+use super::redact::{Privacy, Redact, Redactor};
+use super::rows::CoreRow;
+use crate::analysis::rules::{Rule, Severity};
+use crate::analysis::ues::Check;
+use crate::base::text::{clip, decode};
+use crate::base::time::Time;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DrawnLane {
+    pub party: Party,
+    pub address: String,
+    /// Set where one host plays several parts.
+    pub port: Option<u16>,
+}
+
+impl DrawnLane {
+    pub fn role(&self) -> &'static str {
+        match self.party {
+            Party::Ue | Party::OtherUe => "UE",
+            Party::Pcscf => "P-CSCF",
+            Party::Core => "core",
+            Party::Unknown => "host",
+        }
+    }
+
+    pub fn host(&self) -> String {
+        match self.port {
+            Some(port) if self.address.contains(':') => format!("[{}]:{port}", self.address),
+            Some(port) => format!("{}:{port}", self.address),
+            None => self.address.clone(),
+        }
+    }
+}
+
+/// A SIP message.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Arrow {
+    pub frame: u64,
+    /// The lanes of the sender and the receiver.
+    pub from: usize,
+    pub to: usize,
+    pub method: String,
+    pub status: Option<u16>,
+    /// The reason phrase.
+    pub reason: Option<String>,
+    pub retransmission: bool,
+    pub has_pani: bool,
+    pub pani_change: Option<Change>,
+    /// Its most severe finding.
+    pub finding: Option<(Severity, Rule)>,
+}
+
+impl Arrow {
+    /// `INVITE`, `183 Session Progress`, or `200 OK (BYE)` for a response to anything but an INVITE.
+    pub fn label(&self) -> String {
+        match (self.status, &self.reason) {
+            (None, _) => self.method.clone(),
+            (Some(status), None) => format!("{status} {}", self.method),
+            (Some(status), Some(reason)) if self.method == "INVITE" => format!("{status} {reason}"),
+            (Some(status), Some(reason)) => format!("{status} {reason} ({})", self.method),
+        }
+    }
+
+    /// What the sender did to PANI, or else that the message has it.
+    pub fn remark(&self) -> Option<&'static str> {
+        match self.pani_change {
+            Some(Change::Added) => Some("+ PANI added"),
+            Some(Change::Removed) => Some("− PANI removed"),
+            Some(Change::Changed) => Some("≠ PANI changed"),
+            None => self.has_pani.then_some("PANI"),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "snake_case")]
+pub enum Content {
+    Message(Arrow),
+    /// A sighting, or a report of the PCRF.
+    Core {
+        text: String,
+        check: Option<Check>,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct DrawnStep {
+    pub time: Time,
+    #[serde(flatten)]
+    pub content: Content,
+}
+
+impl DrawnStep {
+    fn of(step: &Step) -> Self {
+        let (record, sip) = (&step.record, &step.record.parsed.sip);
+        let content = match &step.core {
+            Some(CoreStep::Sighting(cell_check)) => Content::Core {
+                text: format!("core, {}", CoreRow::new(cell_check).describe()),
+                check: cell_check.verdict.check(),
+            },
+            Some(CoreStep::Report(report)) => Content::Core {
+                text: format!(
+                    "PCRF: {} ({}, frame {})",
+                    report.facts.describe(),
+                    report.message.source,
+                    report.message.frame
+                ),
+                check: None,
+            },
+            None => Content::Message(Arrow {
+                frame: record.parsed.stamp.frame,
+                from: step.lanes[0],
+                to: step.lanes[1],
+                method: clip(&sip.method_name().unwrap_or_default(), 32).into(),
+                status: sip.status,
+                reason: sip.reason_phrase().map(|reason| clip(&decode(reason), 64).into()),
+                retransmission: record.context.retransmission,
+                has_pani: !record.parsed.pani.is_empty(),
+                pani_change: step.change,
+                finding: record.findings.iter().map(|finding| (finding.severity, finding.rule)).max(),
+            }),
+        };
+        Self { time: step.core.as_ref().map_or(record.parsed.stamp.time, |core| core.message().time), content }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct DrawnLadder {
+    pub lanes: Vec<DrawnLane>,
+    pub steps: Vec<DrawnStep>,
+}
+
+impl DrawnLadder {
+    pub fn of(ladder: &Ladder) -> Self {
+        let lanes = ladder.lanes.iter().map(|lane| DrawnLane {
+            party: lane.party,
+            address: lane.end.address.to_string(),
+            port: Some(lane.end.port).filter(|port| *port != 0),
+        });
+        Self { lanes: lanes.collect(), steps: ladder.steps.iter().map(DrawnStep::of).collect() }
+    }
+
+    pub fn arrows(&self) -> impl Iterator<Item = &Arrow> {
+        self.steps
+            .iter()
+            .filter_map(|step| if let Content::Message(arrow) = &step.content { Some(arrow) } else { None })
+    }
+
+    /// The time of the first message, from which the others count.
+    pub fn start(&self) -> Time {
+        self.steps
+            .iter()
+            .find(|step| matches!(step.content, Content::Message(_)))
+            .map_or(Time::UNKNOWN, |step| step.time)
+    }
+
+    pub fn redact(&mut self, redactor: &Redactor) {
+        for DrawnLane { party: _, address, port: _ } in &mut self.lanes {
+            address.redact(Privacy::Address, redactor);
+        }
+        for step in &mut self.steps {
+            match &mut step.content {
+                Content::Message(Arrow { method, reason, .. }) => {
+                    method.redact(Privacy::Method, redactor);
+                    // It is free text, so it may name someone.
+                    *reason = None;
+                }
+                Content::Core { text, check } => *text = format!("core, {}", check.map_or("unchecked", Check::name)),
+            }
+        }
+    }
+}
