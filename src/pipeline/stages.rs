@@ -8,8 +8,9 @@ use super::{Output, Plan};
 use crate::analysis::engine::{Auditor, PaniCache, Settings};
 use crate::base::health::{LossReason, Traffic};
 use crate::base::time::{END_OF_TIME, Time};
+use crate::input::capture::media::is_plain_media;
 use crate::input::capture::{Batch, Feed, Frame};
-use crate::input::net::layers::{Route, is_plain_media};
+use crate::input::net::layers::Route;
 use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
 use crate::results::filter::Selector;
 use crate::results::rows::Call;
@@ -69,7 +70,9 @@ impl Job {
                 Err(counter) => health.count(counter),
             }
         }
-        (coverage.inputs, coverage.packets, coverage.times) = (batch.opened, batch.packets.len() as u64, times);
+        (coverage.inputs, coverage.packets, coverage.times) =
+            (batch.opened, batch.packets.len() as u64 + batch.counted_media, times);
+        health.add(Traffic::Rtp, batch.counted_media);
         coverage.damage = std::mem::take(&mut batch.damage);
         coverage.link_changes = std::mem::take(&mut batch.link_changes);
     }

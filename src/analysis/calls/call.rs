@@ -24,7 +24,7 @@ pub const TIMER_B: Nanos = 32 * SECOND;
 /// A little more than timer C, for a call that rings.
 pub const RINGING: Nanos = 3 * MINUTE + 5 * SECOND;
 /// How long an ordinary call is kept once it rings or has ended.
-const LINGER: Nanos = 2 * SECOND;
+pub const LINGER: Nanos = 2 * SECOND;
 
 #[derive(Debug)]
 pub struct Call {
@@ -282,7 +282,11 @@ impl Call {
 
     /// Keeps an UPDATE if it goes the way of the call's request and has a location.
     pub(super) fn take_update(&mut self, parsed: &ParsedMessage) {
-        let update = Leg::new(parsed, Hop::of(&parsed.envelope), &[]);
+        let update = Box::new(Leg::new(
+            parsed.detached(),
+            super::context::Context::default(),
+            super::correlation::CorrelationKeys::default(),
+        ));
         let is_better =
             self.update.as_ref().is_none_or(|known| update.data().pidf.is_some() || known.data().pidf.is_none());
         if is_better && self.legs().any(|leg| leg.hop.from == update.hop.from) && update.may_be_located() {
@@ -315,7 +319,7 @@ impl Call {
     pub(super) fn timeout(&self) -> Nanos {
         if !self.is_emergency() {
             // It is kept only in case a later leg or a 380 makes it an emergency.
-            let decided = self.attempts().any(|leg| leg.alerted.is_some() || leg.response.is_some());
+            let decided = self.attempts().any(Leg::has_rung_or_ended);
             return if decided { LINGER } else { TIMER_B };
         }
         // Nothing has come back, or the caller may try again with the same Call-ID.

@@ -28,9 +28,6 @@ named!(Link, "link");
 
 /// How many values of one header are looked at.
 const MAX_VALUES: usize = 4;
-/// A shorter Call-ID may stand inside another by chance.
-const MIN_CONTAINED: usize = 12;
-const MAX_CONTAINING: usize = 512;
 
 /// A value that two legs of one call may share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,32 +42,8 @@ pub struct CorrelationKeys {
     /// In the order of their links.
     pub list: SmallVec<[CorrelationKey; 4]>,
     imei: Option<Digest>,
-    pub fingerprint: Option<Fingerprint>,
-    /// Recent Call-IDs that may contain this one, or stand inside it.
-    pub may_nest_with: SmallVec<[Digest; 2]>,
-}
-
-/// A summary of a Call-ID that rules out most pairs of which neither contains the other.
-#[derive(Clone, Copy, Debug)]
-pub struct Fingerprint {
-    /// A bit for each pair of neighbouring characters.
-    pairs: u128,
-    length: u16,
-}
-
-impl Fingerprint {
-    fn of(call_id: &[u8]) -> Option<Self> {
-        let bit = |pair: &[u8]| 1u128 << (pair[0].wrapping_mul(37).wrapping_add(pair[1]) % 128);
-        (MIN_CONTAINED..=MAX_CONTAINING).contains(&call_id.len()).then(|| Self {
-            pairs: call_id.windows(2).map(bit).fold(0, |bits, bit| bits | bit),
-            length: call_id.len() as u16,
-        })
-    }
-
-    #[inline]
-    pub fn may_be_inside(self, other: Self) -> bool {
-        self.pairs & !other.pairs == 0 && self.length < other.length
-    }
+    /// Recent Call-IDs that contain this one, or stand inside it.
+    pub nests_with: SmallVec<[Digest; 2]>,
 }
 
 /// Equal for two spellings of one caller. None for a name that stands for nobody.
@@ -90,8 +63,7 @@ fn caller_key(uri: &[u8]) -> Option<Digest> {
 impl CorrelationKeys {
     /// `link_headers` are the operator's own.
     pub fn of(sip: &Message, link_headers: &[String]) -> Self {
-        let mut correlation_keys =
-            Self { fingerprint: sip.get(Header::CallId).and_then(Fingerprint::of), ..Self::default() };
+        let mut correlation_keys = Self::default();
         let values = |header| sip.values(header).take(MAX_VALUES);
         for (header, link) in
             [(Header::CallId, Link::CallId), (Header::XCid, Link::Header), (Header::XCallId, Link::Header)]
@@ -136,6 +108,11 @@ impl CorrelationKeys {
             link,
             value.filter(|value| !value.is_empty()).map(|value| Digest::of((link, Digest::of_loose(value)))),
         );
+    }
+
+    #[inline]
+    pub fn has(&self, key: Digest) -> bool {
+        self.list.iter().any(|shared| shared.key == key)
     }
 
     pub fn icid(&self) -> Option<Digest> {

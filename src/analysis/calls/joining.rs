@@ -49,14 +49,25 @@ fn is_near(a: &Leg, b: &Leg) -> bool {
     a.hop.from != b.hop.from && a.opening.parsed.stamp.time.since(b.opening.parsed.stamp.time).abs() <= NEAR
 }
 
+/// A shorter Call-ID may stand inside another by chance.
+pub const MIN_CONTAINED: usize = 12;
+
+pub fn can_nest(call_id: &[u8]) -> bool {
+    (MIN_CONTAINED..=512).contains(&call_id.len())
+}
+
+/// Whether one of two Call-IDs contains the other.
+pub fn are_nested(a: &[u8], b: &[u8]) -> bool {
+    let contains = |long: &[u8], short: &[u8]| long.len() > short.len() && memchr::memmem::find(long, short).is_some();
+    can_nest(a) && can_nest(b) && (contains(a, b) || contains(b, a))
+}
+
 /// Whether a leg's Call-ID contains that of one of the call's legs, or the other way round.
 pub fn has_nested_call_id(call: &Call, leg: &Leg) -> bool {
-    fn id(leg: &Leg) -> Option<&[u8]> {
-        leg.opening.parsed.sip.get(Header::CallId).filter(|_| leg.correlation_keys.fingerprint.is_some())
+    fn id(leg: &Leg) -> &[u8] {
+        leg.opening.parsed.sip.get(Header::CallId).unwrap_or_default()
     }
-    let contains = |long: &[u8], short: &[u8]| long.len() > short.len() && memchr::memmem::find(long, short).is_some();
-    let mut ids = call.legs().filter(|other| is_near(other, leg)).filter_map(|other| id(other).zip(id(leg)));
-    ids.any(|(a, b)| contains(a, b) || contains(b, a))
+    call.legs().any(|other| is_near(other, leg) && are_nested(id(other), id(leg)))
 }
 
 fn has_caller_of(call: &Call, leg: &Leg) -> bool {

@@ -117,25 +117,24 @@ pub fn is_rejection(code: u16) -> bool {
 }
 
 impl Leg {
-    /// The leg that a message opens, if it is an initial INVITE or MESSAGE.
+    /// If a message opens a leg, being an initial INVITE or MESSAGE, that leg's keys.
     #[inline]
-    pub fn opened_by(parsed: &ParsedMessage, link_headers: &[String]) -> Option<Box<Self>> {
+    pub fn keys_if_opened_by(parsed: &ParsedMessage, link_headers: &[String]) -> Option<CorrelationKeys> {
         let sip = &parsed.sip;
         // A request cut before its To may be initial.
         let is_initial = || parsed.initial || sip.is_request() && !sip.has(Header::To);
         (matches!(sip.method, Some(Method::Invite | Method::Message)) && is_initial() && parsed.is_traceable())
-            .then(|| Self::new(parsed, Hop::of(&parsed.envelope), link_headers))
+            .then(|| CorrelationKeys::of(sip, link_headers))
     }
 
-    /// The leg that a response shows to have been there.
-    pub(super) fn implied_by(response: &ParsedMessage) -> Box<Self> {
-        Self::new(response, Hop::of(&response.envelope).reversed(), &[])
-    }
-
-    pub(super) fn new(parsed: &ParsedMessage, hop: Hop, link_headers: &[String]) -> Box<Self> {
-        Box::new(Self {
-            hop,
-            opening: KeptMessage { parsed: parsed.detached(), context: Context::default() },
+    /// A leg that starts with a copy of a message. That is its request, or a response that shows it to have been there.
+    #[inline]
+    pub(super) fn new(parsed: ParsedMessage, context: Context, correlation_keys: CorrelationKeys) -> Self {
+        let hop = Hop::of(&parsed.envelope);
+        Self {
+            hop: if parsed.sip.is_request() { hop } else { hop.reversed() },
+            weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
+            opening: KeptMessage { parsed, context },
             outcome: LegOutcome::Pending,
             response: None,
             alerted: None,
@@ -145,9 +144,13 @@ impl Leg {
             retransmissions: 0,
             link: None,
             data: OnceLock::new(),
-            correlation_keys: CorrelationKeys::of(&parsed.sip, link_headers),
-            weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
-        })
+            correlation_keys,
+        }
+    }
+
+    /// Whether it has rung or has had a final response.
+    pub(super) fn has_rung_or_ended(&self) -> bool {
+        self.alerted.is_some() || self.response.is_some()
     }
 
     pub fn request(&self) -> Option<&ParsedMessage> {

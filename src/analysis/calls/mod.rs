@@ -25,6 +25,7 @@ mod registration_state;
 mod registrations;
 mod roles;
 mod sos_registrations;
+mod stubs;
 #[cfg(test)]
 mod testing;
 mod tracker;
@@ -33,7 +34,7 @@ mod verdict;
 
 pub use call::Call;
 pub use context::{CallIds, CallPart, Context, Core, Relation, Urgency};
-pub use correlation::Link;
+pub use correlation::{CorrelationKeys, Link};
 pub use hops::{OneWayHop, SURE_RETRANSMISSIONS};
 pub use leg::{KeptMessage, Leg, LegOutcome, is_rejection};
 pub use losses::{CallData, losses};

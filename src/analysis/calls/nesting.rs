@@ -1,45 +1,78 @@
-//! Finds recent Call-IDs that may contain a new one, or stand inside it.
+//! Finds recent Call-IDs that contain a new one, or stand inside it.
+//!
+//! Two such Call-IDs share every stretch of the shorter one. So each stretch leads to the latest Call-ID that had it.
 
 use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
-use super::correlation::Fingerprint;
-use super::joining::NEAR;
+use super::joining::{MIN_CONTAINED, NEAR, are_nested, can_nest};
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::time::Nanos;
 
-/// How many of the latest Call-IDs are searched.
-const MAX_RECENT: usize = 1024;
+const MAX_RECENT: usize = 4096;
 const MAX_FOUND: usize = 8;
 
 struct Recent {
-    fingerprint: Fingerprint,
+    text: SmallVec<[u8; 48]>,
     id: Digest,
     now: Nanos,
 }
 
-#[derive(Default)]
-pub struct RecentCallIds(VecDeque<Recent>);
+pub struct RecentCallIds {
+    ring: VecDeque<Recent>,
+    /// The number of the ring's first entry.
+    first: u32,
+    by_stretch: ExpiringMap<Digest, u32>,
+}
+
+impl Default for RecentCallIds {
+    fn default() -> Self {
+        Self { ring: VecDeque::new(), first: 0, by_stretch: ExpiringMap::new(NEAR, 400_000) }
+    }
+}
 
 impl RecentCallIds {
-    /// Takes a Call-ID. If it is new, gives those that it may nest with, the latest first.
-    pub fn add(&mut self, id: Digest, fingerprint: Fingerprint, now: Nanos) -> SmallVec<[Digest; 2]> {
-        while self.0.front().is_some_and(|old| now - old.now > NEAR || self.0.len() >= MAX_RECENT) {
-            self.0.pop_front();
-        }
+    /// Takes a new Call-ID, and gives those that it nests with.
+    pub fn add(&mut self, id: Digest, text: &[u8], now: Nanos) -> SmallVec<[Digest; 2]> {
         let mut found = SmallVec::new();
-        for old in self.0.iter().rev() {
-            if old.id == id {
-                return SmallVec::new();
-            }
-            if (old.fingerprint.may_be_inside(fingerprint) || fingerprint.may_be_inside(old.fingerprint))
-                && found.len() < MAX_FOUND
-            {
-                found.push(old.id);
+        while self.ring.front().is_some_and(|old| now - old.now > NEAR || self.ring.len() >= MAX_RECENT) {
+            self.ring.pop_front();
+            self.first = self.first.wrapping_add(1);
+        }
+        if !can_nest(text) {
+            return found;
+        }
+        self.by_stretch.advance(now);
+        let (number, mut compared) = (self.first.wrapping_add(self.ring.len() as u32), None);
+        for stretch in text.array_windows::<MIN_CONTAINED>() {
+            let other = self.by_stretch.insert(Digest::of(stretch), number);
+            if other.is_some() && std::mem::replace(&mut compared, other) != other {
+                let old = other.and_then(|other| self.ring.get(other.wrapping_sub(self.first) as usize));
+                let is_new = |old: &&Recent| found.len() < MAX_FOUND && !found.contains(&old.id);
+                found.extend(old.filter(|old| is_new(old) && are_nested(&old.text, text)).map(|old| old.id));
             }
         }
-        self.0.push_back(Recent { fingerprint, id, now });
+        self.ring.push_back(Recent { text: SmallVec::from_slice(text), id, now });
         found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_call_id_is_found_among_similar_ones_in_either_order_for_two_seconds() {
+        let mut recent = RecentCallIds::default();
+        let mut add = |text: &str, now| recent.add(Digest::of(text), text.as_bytes(), now).to_vec();
+        for number in 100..200 {
+            assert_eq!(add(&format!("call-{number}@one.example"), 0), []);
+            assert_eq!(add(&format!("b2b_other-{number}@two.example"), 0), []);
+        }
+        assert_eq!(add("call-123@one.example-b2b_1", 1), [Digest::of("call-123@one.example")]);
+        assert_eq!(add("other-150@two.example", 1), [Digest::of("b2b_other-150@two.example")]);
+        assert_eq!(add("call-124@one.example-b2b_1", NEAR + 1), []);
     }
 }

@@ -38,6 +38,8 @@ pub struct Open<Note> {
     pub notes: Vec<Note>,
     number: u64,
     deadline: Nanos,
+    /// Its first leg is from a UE.
+    is_from_ue: bool,
     /// When the set-up of an emergency call was seen to end.
     decided_at: Option<Nanos>,
     /// The correlation keys under which the index has it.
@@ -124,6 +126,7 @@ impl<Note> OpenCalls<Note> {
 
     fn put(&mut self, mut open: Box<Open<Note>>) {
         open.weight = open.call.weight() + 256;
+        open.is_from_ue = open.call.first().is_from_ue();
         let queue = self.queue(&open.call);
         queue.deadlines.insert((open.deadline, open.number));
         queue.weight += open.weight;
@@ -179,9 +182,7 @@ impl<Note> OpenCalls<Note> {
             self.health.add(Limit::Legs, open.call.absorb(alone, Link::CallId) as u64);
             open
         } else {
-            self.started += 1;
-            let (notes, keys) = Default::default();
-            Box::new(Open { call: alone, notes, number: self.started, deadline: 0, decided_at: None, keys, weight: 0 })
+            self.open(alone)
         };
         let position =
             |call: &Call| call.legs().rposition(|leg| leg.opening.parsed.retransmission_key == retransmission_key);
@@ -204,6 +205,46 @@ impl<Note> OpenCalls<Note> {
         let placement = position(&open.call).map(|leg| Placement { call: open.number, leg });
         self.put(open);
         placement
+    }
+
+    /// Whether a leg with this Call-ID and this correlation key could join a call here. Two calls from UEs are never one.
+    #[inline]
+    pub fn could_join(&self, id: Digest, key: Digest, is_from_ue: bool) -> bool {
+        let is_ruled_out =
+            |number: &u64| is_from_ue && key != id && self.calls.get(number).is_some_and(|open| open.is_from_ue);
+        self.by_key.get(&key).is_some_and(|numbers| !numbers.iter().all(is_ruled_out))
+    }
+
+    /// Whether a call with this Call-ID has this correlation key, which has then been followed.
+    pub fn has_followed(&self, id: Digest, key: Digest) -> bool {
+        self.with_call_id(id).any(|(_, call)| call.legs().any(|leg| leg.correlation_keys.has(key)))
+    }
+
+    /// Takes an ordinary call that has been a stub so far. Its keys have been followed.
+    pub fn add_woken(&mut self, super::stubs::Woken { legs, deadline }: super::stubs::Woken) {
+        let mut calls = legs.into_iter().map(|leg| Call::new(leg.into()));
+        let Some(mut call) = calls.next() else { return };
+        calls.for_each(|later| _ = call.absorb(later, Link::CallId));
+        let mut open = self.open(call);
+        open.deadline = deadline;
+        self.index(&mut open);
+        self.put(open);
+    }
+
+    /// Gives a new call its number.
+    fn open(&mut self, call: Call) -> Box<Open<Note>> {
+        self.started += 1;
+        let (notes, keys) = Default::default();
+        Box::new(Open {
+            is_from_ue: false,
+            call,
+            notes,
+            number: self.started,
+            deadline: 0,
+            decided_at: None,
+            keys,
+            weight: 0,
+        })
     }
 
     fn join(&mut self, open: &mut Open<Note>, link: Link, numbers: &[u64]) {
@@ -245,12 +286,8 @@ impl<Note> OpenCalls<Note> {
             chosen(shared.link.max(Link::Header), self.sharing(shared.key).collect())
         });
         let by_nesting = || {
-            let calls = leg
-                .correlation_keys
-                .may_nest_with
-                .iter()
-                .filter(|_| call_id_is_new)
-                .flat_map(|id| self.with_call_id(*id));
+            let calls =
+                leg.correlation_keys.nests_with.iter().filter(|_| call_id_is_new).flat_map(|id| self.with_call_id(*id));
             chosen(Link::CallId, calls.filter(|(_, call)| joining::has_nested_call_id(call, leg)).collect())
         };
         let by_caller = || {

@@ -127,18 +127,36 @@ impl ParsedMessage {
         self.call = sip.get(Header::CallId).map_or_else(|| Digest::of((self.stamp.time, src, dst)), Digest::of);
         self.transaction = Digest::of((self.call, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
         let hop = (src, dst, transport as u8, sip.status.unwrap_or(0));
-        // One transaction may have several provisional responses of one status, which differ anywhere.
+        // One transaction may have several provisional responses of one status, which differ anywhere. RSeq numbers them.
         let is_provisional = sip.status.is_some_and(|code| code != status::TRYING && !status::is_final(code));
-        self.retransmission_key = if is_provisional {
+        self.retransmission_key = if is_provisional && !sip.has(Header::RSeq) {
             Digest::of((hop, sip.bytes()))
         } else {
-            Digest::of((self.transaction, hop, value(Header::Via), value(Header::To)))
+            let sequence = sip.get(Header::RSeq).and_then(field::number);
+            Digest::of((self.transaction, hop, sequence, value(Header::Via), value(Header::To)))
         };
     }
 
     /// A copy that can be kept without keeping its whole batch.
     pub fn detached(&self) -> Self {
-        Self { sip: self.sip.detached(), ..self.clone() }
+        self.with_sip(self.sip.detached())
+    }
+
+    /// The same, with its bytes at the end of `store`. That spares an allocation for each message.
+    pub(super) fn copied_into(&self, store: &mut bytes::BytesMut) -> Self {
+        const CHUNK: usize = 64 << 10;
+        if store.capacity() < self.sip.bytes().len() {
+            *store = bytes::BytesMut::with_capacity(CHUNK);
+        }
+        store.extend_from_slice(self.sip.bytes());
+        self.with_sip(self.sip.overwritten(store.split().freeze()))
+    }
+
+    /// Clones everything but the message's bytes, whose count of references other threads are using.
+    #[inline]
+    fn with_sip(&self, sip: Message) -> Self {
+        let (file, pani, cellular) = (self.file.clone(), self.pani.clone(), self.cellular.clone());
+        Self { sip, file, pani, cellular, nais: self.nais.clone(), frames: self.frames.clone(), ..*self }
     }
 
     /// A detached copy of at most this many of the message's bytes, without its packets.

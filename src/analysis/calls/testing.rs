@@ -63,7 +63,7 @@ pub fn calls_in(script: &str) -> Vec<Call> {
     for (parsed, mut context) in messages_in(script) {
         now = parsed.now;
         calls.extend(std::iter::from_fn(|| tracker.pop_call(now)));
-        tracker.observe(&parsed, Leg::opened_by(&parsed, &[]), &Topology::default(), &mut context);
+        tracker.observe(&parsed, Leg::keys_if_opened_by(&parsed, &[]).as_mut(), &Topology::default(), &mut context);
     }
     calls.into_iter().chain(tracker.finish(now)).map(|(call, _)| call).collect()
 }

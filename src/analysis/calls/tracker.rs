@@ -20,6 +20,9 @@ use crate::input::net::Transport;
 use crate::protocols::emergency::Marker;
 use crate::protocols::sip::Method;
 
+use super::correlation::CorrelationKeys;
+use super::stubs::Stubs;
+
 /// How far the emergency call with a Call-ID has come.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Progress {
@@ -34,6 +37,7 @@ enum Progress {
 /// `Note` is what the user of the tracker wants to remember with a call.
 pub struct CallTracker<Note> {
     registrations: Registrations,
+    stubs: Stubs,
     calls: OpenCalls<Note>,
     /// By Call-ID.
     emergencies: ExpiringMap<Digest, Progress>,
@@ -46,6 +50,7 @@ impl<Note> Default for CallTracker<Note> {
     fn default() -> Self {
         Self {
             registrations: Registrations::default(),
+            stubs: Stubs::default(),
             calls: OpenCalls::default(),
             emergencies: ExpiringMap::new(2 * HOUR, 400_000),
 
@@ -56,13 +61,13 @@ impl<Note> Default for CallTracker<Note> {
 }
 
 impl<Note> CallTracker<Note> {
-    /// `context` has what `Transactions` and `PcscfTracker` say, and `opened` is the leg that the message opens.
-    /// Returns the leg that it opens or answers.
+    /// `context` has what `Transactions` and `PcscfTracker` say, and `keys` are those of the leg that the message opens.
+    /// Returns the leg that it opens or answers, unless that is only a stub.
     #[inline]
     pub fn observe(
         &mut self,
         parsed: &ParsedMessage,
-        opened: Option<Box<Leg>>,
+        keys: Option<&mut CorrelationKeys>,
         topology: &Topology,
         context: &mut Context,
     ) -> Option<Placement> {
@@ -82,7 +87,7 @@ impl<Note> CallTracker<Note> {
 
         let progress = self.emergencies.renew(parsed.call).copied();
         context.in_emergency = progress.is_some();
-        let placement = self.place(parsed, opened, progress, context);
+        let placement = self.place(parsed, keys, progress, context);
         if placement.is_none() && progress == Some(Progress::SettingUp) && (context.retransmission || !parsed.initial) {
             self.calls.take_evidence(parsed, context.retransmission);
         }
@@ -102,7 +107,7 @@ impl<Note> CallTracker<Note> {
     fn place(
         &mut self,
         parsed: &ParsedMessage,
-        opened: Option<Box<Leg>>,
+        keys: Option<&mut CorrelationKeys>,
         progress: Option<Progress>,
         context: &mut Context,
     ) -> Option<Placement> {
@@ -115,11 +120,28 @@ impl<Note> CallTracker<Note> {
             return None;
         }
         let reveals = parsed.markers.has(Marker::AlternativeService);
+        let (mut keys, is_from_ue) = (keys, context.direction == Some(super::roles::Direction::FromUe));
+        let is_stub = match (parsed.sip.status, keys.as_deref_mut()) {
+            _ if parsed.markers.is_call() || progress.is_some() => false,
+            (Some(code), _) => self.stubs.take_response(parsed, code, context),
+            (None, Some(keys)) => {
+                self.stubs.add(parsed, context, keys, |key| self.calls.could_join(parsed.call, key, is_from_ue))
+            }
+            (None, None) => return None,
+        };
+        if is_stub {
+            return None;
+        }
+        self.wake(parsed.call, false, parsed.now);
         let known = parsed.sip.status.and_then(|_| self.calls.place_response(parsed));
         let at = known.or_else(|| {
-            let mut leg = if reveals { Leg::implied_by(parsed) } else { opened? };
-            leg.opening.context = context.clone();
-            self.calls.add_leg(leg)
+            let keys = if reveals { CorrelationKeys::of(&parsed.sip, &[]) } else { std::mem::take(keys?) };
+            for &key in keys.list.iter().map(|shared| &shared.key).chain(&keys.nests_with) {
+                if !self.calls.has_followed(parsed.call, key) {
+                    self.wake(key, is_from_ue, parsed.now);
+                }
+            }
+            self.calls.add_leg(Leg::new(parsed.detached(), context.clone(), keys).into())
         })?;
         if let Some(code) = parsed.sip.status {
             self.calls.take_response(at, parsed, code, context);
@@ -128,6 +150,14 @@ impl<Note> CallTracker<Note> {
             self.note_new_leg(at, context);
         }
         Some(at)
+    }
+
+    /// Makes open calls of the stubs that have this correlation key. With `is_for_ue`, only of those that a UE's leg could join.
+    #[inline]
+    fn wake(&mut self, key: Digest, is_for_ue: bool, now: Nanos) {
+        while let Some(woken) = self.stubs.wake(key, is_for_ue, now) {
+            self.calls.add_woken(woken);
+        }
     }
 
     /// Tells a message's context about its call, and starts to follow that call if it is an emergency.
@@ -150,6 +180,7 @@ impl<Note> CallTracker<Note> {
 
     /// The notes on a message's call, while that is being set up.
     pub fn notes(&mut self, parsed: &ParsedMessage, placement: Option<Placement>) -> Option<&mut Vec<Note>> {
+        self.wake(parsed.call, false, parsed.now);
         let open = match placement {
             Some(at) => self.calls.get_mut(at),
             None => self.calls.by_call_id(parsed.call),
@@ -179,6 +210,9 @@ impl<Note> CallTracker<Note> {
     /// The next emergency call whose set-up is over by `now`, with its notes.
     #[inline]
     pub fn pop_call(&mut self, now: Nanos) -> Option<(Call, Vec<Note>)> {
+        while let Some(woken) = self.stubs.pop_due(now) {
+            self.calls.add_woken(woken);
+        }
         loop {
             let (mut open, ending) = self.calls.pop_due(now)?;
             if ending == Ending::TimeIsUp {

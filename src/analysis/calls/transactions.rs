@@ -1,36 +1,54 @@
-//! Matches a message with the earlier ones of its transaction over all hops, and a new Call-ID with recent ones.
+//! Matches a message with the earlier ones of its Call-ID over all hops, and a new Call-ID with recent ones.
 
 use smallvec::SmallVec;
 
-use super::context::{Context, Relation};
-use super::leg::Leg;
+use super::context::{CallPart, Context, Relation};
+use super::correlation::CorrelationKeys;
 use super::nesting::RecentCallIds;
 use super::parsed_message::ParsedMessage;
-use crate::analysis::calls::CallPart;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::SECOND;
-use crate::protocols::sip::status;
+use crate::protocols::sip::{Header, Method, status};
 
-/// How many of a transaction's messages are remembered, over all legs.
-const MAX_MESSAGES: usize = 64;
+/// How many of a Call-ID's messages are remembered, over all legs, and how many of its transactions.
+const MAX_MESSAGES: usize = 128;
+const MAX_TRANSACTIONS: usize = 32;
 
-#[derive(Default)]
+#[derive(Clone, Copy)]
 struct Transaction {
-    retransmission_keys: SmallVec<[Digest; 4]>,
+    cseq: u32,
+    method: Option<Method>,
     /// Its request is outside any dialog.
     initial: bool,
     /// It has had a response. A capture may show that before the request.
     answered: bool,
 }
 
-impl Transaction {
-    /// True for a retransmission.
+/// Who has been counted as taking part in a call.
+#[derive(Clone, Copy, Default)]
+enum Parties {
+    #[default]
+    None,
+    /// It has the caller's User-Agent.
+    Caller(Digest),
+    Both,
+}
+
+/// What is known of one Call-ID.
+#[derive(Default)]
+struct Dialog {
+    transactions: SmallVec<[Transaction; 4]>,
+    parties: Parties,
+    /// It has been compared with the recent Call-IDs.
+    has_opened_leg: bool,
+    retransmission_keys: SmallVec<[Digest; 20]>,
+}
+
+impl Dialog {
     #[inline]
-    fn take(&mut self, parsed: &ParsedMessage) -> bool {
-        self.initial |= parsed.initial;
-        self.answered |= parsed.sip.status.is_some();
+    fn is_retransmission(&mut self, parsed: &ParsedMessage) -> bool {
         let known = self.retransmission_keys.contains(&parsed.retransmission_key);
         if !known {
             if self.retransmission_keys.len() == MAX_MESSAGES {
@@ -40,68 +58,81 @@ impl Transaction {
         }
         known
     }
+
+    /// Adds a message to its transaction, and returns that.
+    #[inline]
+    fn take(&mut self, parsed: &ParsedMessage) -> Transaction {
+        let (cseq, method) = (parsed.sip.cseq, parsed.sip.method);
+        let at =
+            self.transactions.iter().rposition(|known| (known.cseq, known.method) == (cseq, method)).unwrap_or_else(
+                || {
+                    if self.transactions.len() == MAX_TRANSACTIONS {
+                        self.transactions.remove(0);
+                    }
+                    self.transactions.push(Transaction { cseq, method, initial: false, answered: false });
+                    self.transactions.len() - 1
+                },
+            );
+        let transaction = &mut self.transactions[at];
+        transaction.initial |= parsed.initial;
+        transaction.answered |= parsed.sip.status.is_some();
+        *transaction
+    }
+
+    /// Takes an initial request or its final response, and says if its sender joins the call with it.
+    fn part_of(&mut self, parsed: &ParsedMessage) -> Option<CallPart> {
+        let agent = || Digest::of(parsed.sip.user_agent_bytes());
+        match self.parties {
+            Parties::None if parsed.initial => {
+                self.parties = Parties::Caller(agent());
+                Some(CallPart::Caller)
+            }
+            Parties::Caller(caller) if !parsed.initial => {
+                self.parties = Parties::Both;
+                (caller != agent()).then_some(CallPart::Callee)
+            }
+            _ => None,
+        }
+    }
 }
 
 pub struct Transactions {
-    table: ExpiringMap<Digest, Transaction>,
+    /// Boxed, so that the table stays small enough for the cache.
+    dialogs: ExpiringMap<Digest, Box<Dialog>>,
     call_ids: RecentCallIds,
-    /// For each Call-ID, the caller's User-Agent. It is None once the callee has been seen.
-    callers: ExpiringMap<Digest, Option<Digest>>,
 }
 
 impl Default for Transactions {
     fn default() -> Self {
-        Self {
-            table: ExpiringMap::new(40 * SECOND, 440_000),
-            call_ids: RecentCallIds::default(),
-            callers: ExpiringMap::new(40 * SECOND, 440_000),
-        }
+        Self { dialogs: ExpiringMap::new(40 * SECOND, 220_000), call_ids: RecentCallIds::default() }
     }
 }
 
 impl Transactions {
-    /// `opened` is the leg that the message opens.
+    /// `keys` are those of the leg that the message opens.
     #[inline]
-    pub fn observe(&mut self, parsed: &ParsedMessage, opened: Option<&mut Leg>, context: &mut Context) {
+    pub fn observe(&mut self, parsed: &ParsedMessage, keys: Option<&mut CorrelationKeys>, context: &mut Context) {
         if !parsed.is_traceable() {
             return;
         }
-        self.table.advance(parsed.now);
-        let transaction = self.table.entry(parsed.transaction);
-        let opens = parsed.initial && !transaction.initial;
-        context.retransmission = transaction.take(parsed);
-        context.answered = transaction.answered;
-        if let Some(correlation_keys) = opened.map(|leg| &mut leg.correlation_keys)
-            && let Some(fingerprint) = correlation_keys.fingerprint
-        {
-            correlation_keys.may_nest_with = self.call_ids.add(parsed.call, fingerprint, parsed.now);
+        self.dialogs.advance(parsed.now);
+        let dialog = self.dialogs.entry(parsed.call);
+        let transaction = dialog.take(parsed);
+        (context.retransmission, context.answered) = (dialog.is_retransmission(parsed), transaction.answered);
+        if let Some(keys) = keys.filter(|_| !std::mem::replace(&mut dialog.has_opened_leg, true)) {
+            keys.nests_with =
+                self.call_ids.add(parsed.call, parsed.sip.get(Header::CallId).unwrap_or_default(), parsed.now);
         }
         if !context.retransmission && transaction.initial && parsed.sip.status.is_some_and(status::is_final) {
             context.relation = Some(Relation::ConcludesInitialRequest);
         }
-        if opens || context.relation.is_some() {
-            context.part = self.part_of(parsed);
-        }
-    }
-
-    /// Takes an initial request or its final response.
-    fn part_of(&mut self, parsed: &ParsedMessage) -> Option<CallPart> {
-        let agent = || Digest::of(parsed.sip.user_agent_bytes());
-        self.callers.advance(parsed.now);
-        match self.callers.renew(parsed.call) {
-            None if parsed.initial => {
-                self.callers.insert(parsed.call, Some(agent()));
-                Some(CallPart::Caller)
-            }
-            Some(caller) if !parsed.initial => {
-                caller.take().filter(|caller| *caller != agent()).map(|_| CallPart::Callee)
-            }
-            _ => None,
+        if parsed.initial || context.relation.is_some() {
+            context.part = dialog.part_of(parsed);
         }
     }
 
     /// Counts in `health` the entries that full tables have dropped since this was last called.
     pub fn report(&mut self, health: &mut Health) {
-        health.add(Limit::Transactions, self.table.take_evicted());
+        health.add(Limit::Transactions, self.dialogs.take_evicted());
     }
 }

@@ -42,7 +42,7 @@ impl Default for Auditor {
 impl Auditor {
     /// Completes a batch's records. `now` is the clock at its end, and `is_last` says that no more will come.
     pub fn audit(&mut self, results: &mut Results, settings: &Settings, now: Nanos, is_last: bool) {
-        let Results { records, ended, overview, core_events, health } = results;
+        let Results { records, ended, overview, core_events, leg_keys, health } = results;
         let (mut late, mut events) = (LateRecords::new(), core_events.drain(..).peekable());
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
             self.take_events(std::iter::from_fn(|| events.next_if(|event| event.before <= index)));
@@ -50,8 +50,10 @@ impl Auditor {
             overview
                 .one_way_hops
                 .extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(record.parsed.now, health)));
-            self.judge(record, settings);
+            let keys = record.keys.take().map(|at| &mut leg_keys[at as usize]);
+            self.judge(record, keys, settings);
         }
+        leg_keys.clear();
         self.take_events(events);
         self.end_calls(now, settings, ended, |record| late.push((records.len(), record)));
         if is_last {
@@ -106,7 +108,7 @@ impl Auditor {
         while let Some(failure) = self.tracker.sos_registrations.pop_failure(now, is_last, &self.tracker.hops) {
             let findings = vec![rules::judge_registration(&failure, &settings.policy)];
             let KeptMessage { parsed, context } = failure.request;
-            let mut record = Record { parsed, context, findings, late: true, opened: None };
+            let mut record = Record { parsed, context, findings, late: true, keys: None };
             mark_waived(&mut record, None, settings);
             emit(record);
         }
@@ -114,10 +116,15 @@ impl Auditor {
 
     /// Puts a message into its call, and applies the rules that need its context.
     #[inline]
-    fn judge(&mut self, record: &mut Record, settings: &Settings) {
-        let Record { parsed, context, findings, opened, .. } = record;
+    fn judge(
+        &mut self,
+        record: &mut Record,
+        keys: Option<&mut crate::analysis::calls::CorrelationKeys>,
+        settings: &Settings,
+    ) {
+        let Record { parsed, context, findings, .. } = record;
         let topology = &settings.topology;
-        let placement = self.tracker.observe(parsed, opened.take(), topology, context);
+        let placement = self.tracker.observe(parsed, keys, topology, context);
         if self.ues.has_core_signalling() && (!parsed.pani.is_empty() || context.in_emergency) {
             self.ask_core(parsed, context, settings, findings);
         }
@@ -198,7 +205,7 @@ impl Auditor {
             context: Context { in_emergency: true, core: core.clone(), ..context.clone() },
             findings,
             late: true,
-            opened: None,
+            keys: None,
         };
         // Legs that were joined late may each have brought a finding of one rule.
         let mut findings = Vec::new();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::analysis::calls::{Context, Leg, ParsedMessage};
+use crate::analysis::calls::{Context, ParsedMessage};
 use crate::analysis::rules::{Finding, Severity};
 use crate::analysis::ues::CoreMessage;
 use crate::base::hash::Digest;
@@ -17,8 +17,8 @@ pub struct Record {
     pub findings: Vec<Finding>,
     /// A message again, for a finding that could be made only when its call's set-up was over.
     pub late: bool,
-    /// The leg that the message opens. It is made in parallel, and the auditor takes it.
-    pub(super) opened: Option<Box<Leg>>,
+    /// If the message opens a leg, the index of that leg's keys in its batch's `Results`.
+    pub(super) keys: Option<u32>,
 }
 
 impl Record {
@@ -79,7 +79,7 @@ impl Record {
             context: self.context.clone(),
             findings: self.findings.clone(),
             late: self.late,
-            opened: None,
+            keys: None,
         }
     }
 

@@ -38,6 +38,8 @@ pub struct Results {
     /// The emergency calls whose set-up ended in this batch.
     pub ended: Vec<EndedCall>,
     pub overview: Overview,
+    /// The correlation keys of the legs that the records open, until the audit. They are found in parallel.
+    pub(super) leg_keys: Vec<crate::analysis::calls::CorrelationKeys>,
     /// What the packet core said, until the audit.
     pub(super) core_events: Vec<CoreEvent>,
     pub health: Health,
@@ -57,14 +59,17 @@ impl Results {
             context: Context::default(),
             findings: Vec::new(),
             late: false,
-            opened: None,
+            keys: None,
         };
         self.records.extend(std::iter::once_with(unread));
-        let Some(Record { parsed, findings, opened, .. }) = self.records.last_mut() else { return };
+        let Some(Record { parsed, findings, keys, .. }) = self.records.last_mut() else { return };
         parsed.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers, |sip| {
             pani_cache.judge(sip, settings, findings)
         });
-        *opened = Leg::opened_by(parsed, &settings.topology.link_headers);
+        if let Some(own) = Leg::keys_if_opened_by(parsed, &settings.topology.link_headers) {
+            *keys = Some(self.leg_keys.len() as u32);
+            self.leg_keys.push(own);
+        }
         rules::judge_alone(parsed, &settings.policy, &mut self.health, findings);
         if parsed.markers.is_call() && parsed.sip.is_request() && !parsed.sip.head_whole && !parsed.is_traceable() {
             self.health.count(LossReason::CutEmergencyRequests);
@@ -93,8 +98,8 @@ impl Results {
     }
 
     pub fn match_transactions(&mut self, transactions: &mut Transactions) {
-        for Record { parsed, opened, context, .. } in self.messages() {
-            transactions.observe(parsed, opened.as_deref_mut(), context);
+        for Record { parsed, keys, context, .. } in self.records.iter_mut().filter(|record| record.is_message()) {
+            transactions.observe(parsed, keys.map(|at| &mut self.leg_keys[at as usize]), context);
         }
         transactions.report(&mut self.health);
     }

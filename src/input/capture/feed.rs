@@ -55,7 +55,10 @@ impl Files {
             return Ok(Feed::new(Follow::new(self.followed.clone(), stop.clone())).bounded(self.bounds.clone(), filter));
         }
         self.inputs.progress.store(0, Relaxed);
-        Ok(Feed::new(Timeline::new(self.inputs.clone(), stop.clone())).bounded(self.bounds.clone(), filter))
+        // A bound and a capture filter have to see every packet.
+        let only_counts_media = filter.is_none() && self.bounds.count.is_none() && self.bounds.duration.is_none();
+        Ok(Feed::new(Timeline::new(self.inputs.clone(), stop.clone()).only_counting_media(only_counts_media))
+            .bounded(self.bounds.clone(), filter))
     }
 }
 

@@ -65,6 +65,8 @@ pub struct ReadOptions<'a> {
     pub buffer: usize,
     pub progress: Arc<AtomicU64>,
     pub stop: &'a Stop,
+    /// If set, a compressed capture is decompressed on a thread of its own, up to this many bytes ahead.
+    pub ahead: Option<usize>,
 }
 
 impl Reader {
@@ -146,6 +148,10 @@ impl Entry {
             format = AnyFormat::by_records(&content.start).filter(|_| !text::is_text(&content.start));
         }
         if let Some(format) = format {
+            if let Some(budget) = manner.ahead.filter(|_| packed) {
+                content.stream =
+                    Box::new(super::decompressing::Decompressing::start(content.stream, budget).map_err(unopened)?);
+            }
             return ready(Reader::File(FileReader::new(format, content, plain, &self.name, self.is_pipe()).into()));
         }
 

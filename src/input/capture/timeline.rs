@@ -27,6 +27,9 @@ const PACKED_COST: usize = 32;
 /// Small files are opened before their turn, this many at a time and in parallel.
 const OPENED_AHEAD: usize = 64;
 
+/// How many bytes of compressed files are decompressed before their turn, over all threads.
+const DECOMPRESSED_AHEAD: usize = 256 << 20;
+
 /// The size of a batch in bytes, and the other sizes that follow from it.
 #[derive(Clone, Copy)]
 struct BlockSize(usize);
@@ -71,7 +74,10 @@ impl Open {
 /// What a first look at an input shows.
 enum Survey {
     /// It starts then. Unknown for one that was not looked at, which starts at once.
-    StartsAt(Time),
+    StartsAt {
+        time: Time,
+        is_packed: bool,
+    },
     Archive {
         members: Vec<Entry>,
         damage: Option<Damage>,
@@ -96,6 +102,9 @@ pub struct Timeline {
     /// The latest first, so that the next is at the end.
     waiting: Vec<Turn>,
     opened_ahead: Map<usize, Opening>,
+    /// The compressed files that are worth a thread of their own.
+    large_packed: crate::base::hash::Set<usize>,
+    only_counts_media: bool,
     running: BinaryHeap<Turn>,
     open: Vec<Option<Box<Open>>>,
     spent: usize,
@@ -106,13 +115,16 @@ pub struct Timeline {
 
 fn survey(entry: &Entry, stop: &Stop) -> Survey {
     if entry.is_pipe() || entry.is_in_turn() || stop.is_requested() {
-        return Survey::StartsAt(Time::UNKNOWN);
+        return Survey::StartsAt { time: Time::UNKNOWN, is_packed: false };
     }
     if entry.is_document() || matches!(entry.origin, Origin::Member(_)) && entry.allowance.is_spent() {
         return Survey::Harmless;
     }
-    match (entry.open(&ReadOptions { keep_open: true, buffer: 2048, progress: Arc::default(), stop }), &entry.origin) {
-        (Ok(Opened::Reader { mut reader, .. }), _) => {
+    match (
+        entry.open(&ReadOptions { keep_open: true, buffer: 2048, progress: Arc::default(), stop, ahead: None }),
+        &entry.origin,
+    ) {
+        (Ok(Opened::Reader { mut reader, packed }), _) => {
             let mut batch = Batch::default();
             // The block grows, so that a long stretch without packets takes few reads.
             for block in (8..).map(|power: u32| 1 << power.min(17)) {
@@ -122,7 +134,10 @@ fn survey(entry: &Entry, stop: &Stop) -> Survey {
                     break;
                 }
             }
-            Survey::StartsAt(batch.packets.first().map_or(Time::UNKNOWN, |packet| packet.time))
+            Survey::StartsAt {
+                time: batch.packets.first().map_or(Time::UNKNOWN, |packet| packet.time),
+                is_packed: packed,
+            }
         }
         (Ok(Opened::Archive(kind, content)), Origin::Own(Input::File { path, .. })) => {
             let archive::Listing { members, failure } = archive::list(kind, path, *content, stop);
@@ -150,10 +165,17 @@ impl Timeline {
             opened_ahead,
             running,
             open,
+            large_packed: crate::base::hash::Set::default(),
+            only_counts_media: false,
             spent: 0,
             sole: None,
             block: BlockSize(Batch::BYTES),
         }
+    }
+
+    /// Lets runs of RTP be counted instead of listed.
+    pub fn only_counting_media(self, only_counts_media: bool) -> Self {
+        Self { only_counts_media, ..self }
     }
 
     /// Puts each input in line by its first packet.
@@ -166,9 +188,11 @@ impl Timeline {
         let mut turn_is_free = true;
         for (entry, survey) in entries.into_iter().zip(surveys) {
             let follows = entry.is_in_turn() && !turn_is_free;
-            turn_is_free = !matches!(survey, Survey::StartsAt(_));
+            turn_is_free = !matches!(survey, Survey::StartsAt { .. });
             match survey {
-                Survey::StartsAt(time) => {
+                Survey::StartsAt { time, is_packed } => {
+                    let is_large = matches!(entry.origin, Origin::Own(Input::File { size, .. }) if size > self.block.small_file() as u64);
+                    self.large_packed.extend((is_packed && is_large).then_some(self.entries.len()));
                     self.waiting.extend((!follows).then_some(Reverse((time, self.entries.len()))));
                     self.entries.push(entry);
                 }
@@ -182,9 +206,33 @@ impl Timeline {
         }
     }
 
-    fn open_entry(entry: &Entry, block: usize, keep_open: bool, progress: &Arc<AtomicU64>, stop: &Stop) -> Opening {
-        let manner = ReadOptions { keep_open, buffer: block, progress: progress.clone(), stop };
-        let Opened::Reader { reader, packed } = entry.open(&manner)? else { return Ok(None) };
+    fn options(&self, block: usize, keep_open: bool) -> ReadOptions<'_> {
+        ReadOptions { keep_open, buffer: block, progress: self.progress.clone(), stop: &self.stop, ahead: None }
+    }
+
+    /// Starts to decompress the next files side by side, one for each thread.
+    fn decompress_ahead(&mut self) {
+        let threads = rayon::current_num_threads();
+        if threads == 1 || self.large_packed.len() < 2 || self.running.len() >= threads {
+            return;
+        }
+        let next = self.waiting.iter().rev().take(threads).map(|Reverse((_, index))| *index);
+        for index in next.take_while(|index| self.large_packed.contains(index)) {
+            if !self.opened_ahead.contains_key(&index) {
+                let options =
+                    ReadOptions { ahead: Some(DECOMPRESSED_AHEAD / (2 * threads)), ..self.options(self.block.0, true) };
+                let opening = Self::open_entry(&self.entries[index], &options, self.only_counts_media);
+                self.opened_ahead.insert(index, opening);
+            }
+        }
+    }
+
+    fn open_entry(entry: &Entry, options: &ReadOptions, only_counts_media: bool) -> Opening {
+        let block = options.buffer;
+        let Opened::Reader { mut reader, packed } = entry.open(options)? else { return Ok(None) };
+        if let (true, Reader::File(file)) = (only_counts_media, &mut *reader) {
+            file.only_count_media();
+        }
         let cost = if packed { PACKED_COST } else { 1 };
         Ok(Some(Box::new(Open { reader: Some(reader), block, batch: Batch::default(), next: 0, cost })))
     }
@@ -198,10 +246,10 @@ impl Timeline {
         };
         let next = self.waiting.iter().rev().take(OPENED_AHEAD).map(|Reverse((_, index))| *index);
         let small: Vec<_> = next.take_while(is_small).collect();
-        let (entries, progress, stop) = (&self.entries, &self.progress, &self.stop);
+        let (entries, options, only_counts_media) =
+            (&self.entries, self.options(block.small_file() + 1, true), self.only_counts_media);
         let read = |index: usize| {
-            let Some(mut open) = Self::open_entry(&entries[index], block.small_file() + 1, true, progress, stop)?
-            else {
+            let Some(mut open) = Self::open_entry(&entries[index], &options, only_counts_media)? else {
                 return Ok(None);
             };
             open.refill(index);
@@ -222,6 +270,7 @@ impl Timeline {
         if self.opened_ahead.is_empty() && self.waiting.len() > 1 {
             self.open_ahead();
         }
+        self.decompress_ahead();
         let Some(Reverse((time, index))) = self.waiting.pop() else { return };
         let (entry, is_comfortable) = (&self.entries[index], self.running.len() < COMFORTABLE);
         let block = if is_comfortable { self.block.0 } else { self.block.small() };
@@ -229,7 +278,9 @@ impl Timeline {
             Some(Ok(None)) | None if matches!(entry.origin, Origin::Member(_)) && entry.allowance.is_spent() => {
                 Ok(None)
             }
-            Some(Ok(None)) | None => Self::open_entry(entry, block, is_comfortable, &self.progress, &self.stop),
+            Some(Ok(None)) | None => {
+                Self::open_entry(entry, &self.options(block, is_comfortable), self.only_counts_media)
+            }
             Some(opening) => opening,
         };
         match opening {

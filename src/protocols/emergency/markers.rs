@@ -53,8 +53,11 @@ fn user(uri: &[u8]) -> Option<&[u8]> {
 /// The number that a URI dials, without separators.
 #[inline]
 fn dialled(uri: &[u8]) -> Option<SmallVec<[u8; MAX_NUMBER]>> {
-    let mut number = SmallVec::new();
-    for byte in percent_encoding::percent_decode(user(uri)?).filter(|b| !b"-.() ".contains(b)) {
+    let (mut number, user) = (SmallVec::new(), user(uri)?);
+    if (1..=MAX_NUMBER).contains(&user.len()) && user.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'+')) {
+        return Some(SmallVec::from_slice(user));
+    }
+    for byte in percent_encoding::percent_decode(user).filter(|b| !b"-.() ".contains(b)) {
         if number.len() == MAX_NUMBER || !(byte.is_ascii_digit() || b"+*#".contains(&byte)) {
             return None;
         }
@@ -126,7 +129,12 @@ impl Markers {
         let number = if message.is_request() { dialled(message.request_uri()) } else { None };
         if message.is_request() {
             set(Marker::Urn, sos_urn(message).is_some());
-            set(Marker::Number, number.as_ref().is_some_and(|number| numbers.has(&text::decode(number), country())));
+            set(
+                Marker::Number,
+                number.as_ref().is_some_and(|number| {
+                    number.len() <= numbers.longest() && numbers.has(&text::decode(number), country())
+                }),
+            );
             set(
                 Marker::Registration,
                 message.is(Method::Register) && Binding::of(message).is_some_and(|b| b.emergency),

@@ -95,6 +95,15 @@ impl Numbers {
         listed(&self.roaming) || self.own.as_deref().map_or_else(built_in, listed)
     }
 
+    /// No number that `has` takes is longer than this.
+    #[inline]
+    pub fn longest(&self) -> usize {
+        static BUILT_IN: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| {
+            NATIONAL.iter().flat_map(|(country, _)| national(country)).map(str::len).fold(0, usize::max)
+        });
+        self.roaming.iter().chain(self.own.iter().flatten()).map(String::len).fold(*BUILT_IN, usize::max)
+    }
+
     /// Whether it is an emergency number here or in any country, and so names no subscriber.
     pub fn is_public(&self, number: &str) -> bool {
         self.has(number, None) || NATIONAL.iter().any(|(country, _)| national(country).any(|known| known == number))

@@ -51,7 +51,7 @@ impl Tail {
             (Reader::File(FileReader::new(format, content, None, &name, false).into()).into(), Some(state))
         } else {
             let input = Input::File { path: path.into(), size: metadata.len() };
-            let options = ReadOptions { keep_open: true, buffer: block, progress: Arc::default(), stop };
+            let options = ReadOptions { keep_open: true, buffer: block, progress: Arc::default(), stop, ahead: None };
             match Entry::new(Named { name: name.clone(), input, found: true }).open(&options)? {
                 Opened::Reader { reader, .. } => (reader, None),
                 Opened::Harmless => return Ok(None),

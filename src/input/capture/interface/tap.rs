@@ -15,6 +15,11 @@ use crate::input::capture::{Batch, Damage, LinkChange, Packet, Stop};
 /// How long the kernel may hold a packet back, with a margin.
 const LATENCY: Nanos = 3 * device::TIMEOUT_MS as Nanos * MILLISECOND;
 
+/// Packets are gathered for this long, so that the analysis runs in bursts and finds its caches warm.
+const GATHER: Duration = Duration::from_millis(100);
+/// This many full batches go out at once, however short the time.
+const MAX_GATHERED: usize = 16;
+
 struct Tap {
     name: String,
     options: InterfaceOptions,
@@ -44,13 +49,13 @@ pub fn open(name: &str, options: &InterfaceOptions) -> anyhow::Result<Box<dyn In
 
 impl Inlet for Tap {
     fn run(mut self: Box<Self>, line: &Line, stop: &Stop) {
-        let mut stop_at = None;
+        let (mut stop_at, mut delivered) = (None, Instant::now());
+        let (mut batch, mut gathered) = (line.batch(), Vec::new());
         loop {
             let now = wall_clock();
             if stop.is_requested() {
                 stop_at.get_or_insert(now);
             }
-            let mut batch = line.batch();
             let drained = self.read(&mut batch);
             let newest = batch.packets.last().map(|packet| packet.time);
             let reached = newest.filter(|_| !drained).unwrap_or(Time::from_nanos(now - LATENCY));
@@ -60,8 +65,15 @@ impl Inlet for Tap {
                 self.count_drops(&mut batch);
                 self.note_link_state(&mut batch);
             }
-            if !line.send(batch, reached) || last {
-                return;
+            let is_due = last || delivered.elapsed() >= GATHER || gathered.len() + 1 >= MAX_GATHERED;
+            if is_due || !drained {
+                gathered.push((std::mem::replace(&mut batch, line.batch()), reached));
+            }
+            if is_due {
+                delivered = Instant::now();
+                if !gathered.drain(..).all(|(batch, reached)| line.send(batch, reached)) || last {
+                    return;
+                }
             }
             match &self.capture {
                 Some(capture) if drained => drop(wait_readable(capture)),

@@ -14,7 +14,7 @@ use crate::input::capture::{Batch, Packet, Stop};
 const QUEUE: usize = 256 << 20;
 
 /// How many emptied batches are kept to be filled again. Fresh memory costs a page fault for every few packets.
-const SPARES: usize = 8;
+const SPARES: usize = 20;
 
 /// What a line shares with its deliveries.
 #[derive(Default)]

@@ -6,7 +6,6 @@
 mod exported;
 mod ip;
 mod link;
-mod media;
 mod pseudo;
 mod transport;
 mod tunnel;
@@ -15,7 +14,6 @@ mod wifi;
 use bytes::Bytes;
 use etherparse::IpNumber;
 
-pub use self::media::is_plain_media;
 use super::{Endpoint, Envelope, Protocol, Transport, Tunnel};
 use crate::base::hash::Digest;
 use crate::base::health::{Counter, Limit, LossReason};

@@ -2,11 +2,11 @@
 
 use etherparse::{TcpSlice, UdpSlice};
 
-use super::media::is_media;
 use super::{End, Found, Kind, Route, Segment, after, sliced};
 use crate::base::health::Traffic;
 use crate::base::wire::{be16, be32};
 use crate::input::capture::hep::Hep;
+use crate::input::capture::media::is_media;
 use crate::input::capture::ports;
 use crate::input::net::{Protocol, Transport, shapes};
 use crate::protocols::sip;

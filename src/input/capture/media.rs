@@ -5,8 +5,8 @@
 
 use etherparse::{EtherType, IpNumber};
 
+use super::{LinkType, ports};
 use crate::base::wire::be16;
-use crate::input::capture::{LinkType, ports};
 
 const ETHERNET_HEADER: usize = 14;
 const VLAN_TAG: usize = 4;
@@ -16,7 +16,7 @@ const UDP_HEADER: usize = 8;
 
 /// Whether the payload of a UDP datagram between these ports is RTP or RTCP: both start with their version, 2.
 #[inline]
-pub(super) fn is_media(src_port: u16, dst_port: u16, first_byte: u8) -> bool {
+pub fn is_media(src_port: u16, dst_port: u16, first_byte: u8) -> bool {
     first_byte >> 6 == 2 && ports::may_carry_rtp(src_port) && ports::may_carry_rtp(dst_port)
 }
 
