@@ -63,9 +63,10 @@ deb: build
 
 # Benchmarks
 
+# CAPTURES names further files on which to race the peers.
 bench: tools
-	@$(NEED) tshark sngrep time zstd gzip
-	$(PYTHON) benches/compare.py
+	@$(NEED) tshark sngrep time zstd gzip bzip2
+	$(PYTHON) benches/compare.py $(abspath $(CAPTURES))
 
 bench-stages: libpcap
 	cargo bench --locked --features internals --bench stages

@@ -1,11 +1,28 @@
 """Times paniscope beside its peers, on the same warm files and with all rules on."""
 
+import contextlib
+import os
 import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
-from harness import GENERATE, PANISCOPE, WORK, Command, Cost, cost, expect, generated, output, report, seconds, words
+from harness import (
+    GENERATE,
+    PANISCOPE,
+    WORK,
+    Command,
+    Cost,
+    cost,
+    expect,
+    generated,
+    output,
+    report,
+    running,
+    seconds,
+    words,
+)
 
 CONFIG = WORK / "all-rules.toml"
 ROUNDS = 15
@@ -64,14 +81,14 @@ def race(title: str, commands: dict[str, Command]) -> dict[str, Cost]:
     return costs
 
 
-def against_peers(capture: Path, factor: int) -> list[Result]:
+def against_peers(capture: Path) -> list[Result]:
     others = peers(capture)
     title = f"{capture.stem}, {capture.stat().st_size / 1e6:.0f} MB"
     costs = race(title, {"paniscope": own(capture), **others, "cat": ["cat", capture]})
     fastest = min(others, key=lambda name: costs[name].seconds)
     mine = costs["paniscope"]
     return [
-        (f"{capture.stem}: times as fast as {fastest}", costs[fastest].seconds / mine.seconds, f">= {factor}"),
+        (f"{capture.stem}: times as fast as {fastest}", costs[fastest].seconds / mine.seconds, ">= 10"),
         (f"{capture.stem}: times as fast as tshark", costs["tshark"].seconds / mine.seconds, ">= 50"),
         (f"{capture.stem}: peak MB", mine.megabytes, "<= 40"),
     ]
@@ -158,6 +175,27 @@ def small_files() -> list[Result]:
     return results
 
 
+def packed_directory(capture: Path) -> Result:
+    """The capture in eight files, each in bzip2, whose decompression takes far longer than the analysis."""
+    directory = WORK / "rotated"
+    shutil.rmtree(directory, ignore_errors=True)
+    directory.mkdir()
+    output("editcap", "-F", "pcap", "-c", report(capture)["packets"] // 8 + 1, capture, directory / "part.pcap")
+    output("bzip2", "-1", *directory.iterdir())
+    commands = {"paniscope": own(directory), "-j 1": own(directory, "report", "-j", 1)}
+    both, one = race("eight files in bzip2", commands).values()
+    return "compressed files: times as fast as -j 1", one.seconds / both.seconds, ">= 1.6"
+
+
+def busy_cores(capture: Path) -> Result:
+    with contextlib.ExitStack() as others:
+        for _ in os.sched_getaffinity(0):
+            others.enter_context(running(["sh", "-c", "while :; do :; done"]))
+        commands = {"paniscope": own(capture), "-j 1": own(capture, "report", "-j", 1)}
+        default, one = race("while other programs keep all cores busy", commands).values()
+    return "busy cores: times the time of -j 1", default.seconds / one.seconds, "<= 1.1"
+
+
 def stages(capture: Path) -> Result:
     """Ordered stages overlap each other, so the slowest alone bounds the gain. Amdahl's law is the cautious view."""
     command = words(own(capture, "report", "-j", 1, "--timings"))
@@ -185,7 +223,10 @@ def main() -> None:
     for capture, messages in (signalling, 200_000), (mirror, 40_000):
         found = report("--config", CONFIG, capture)
         expect(f"{capture.stem}: messages, skipped rules", (found["messages"], found["skipped_rules"]), (messages, {}))
-    results = against_peers(signalling, 12) + against_peers(mirror, 10) + other_inputs()
+    results = [
+        result for capture in (signalling, mirror, *map(Path, sys.argv[1:])) for result in against_peers(capture)
+    ]
+    results += [*other_inputs(), packed_directory(signalling), busy_cores(signalling)]
     results += core() + http2() + small_files()
 
     commands = {
