@@ -116,7 +116,7 @@ check-spark: tools $(VENV)/has-pyspark $(VENV)/has-duckdb
 	$(PYTHON) tests/outside/with_spark.py
 
 check-html: tools
-	@$(NEED) chromium fonts-dejavu-core
+	@$(NEED) chromium fonts-dejavu-core poppler-utils
 	$(PYTHON) tests/outside/with_chromium.py
 
 check-install: tools deb

@@ -134,7 +134,11 @@ impl Reader<'_> {
         let rule = rule.ok_or((at, "the waiver names no `rule`".to_owned()))?;
         let (at, when) = when.unwrap_or_default();
         let condition = super::waivers::condition(rule, &when).map_err(|cause| (at, cause))?;
-        let waiver = Waiver { rule, when: Some(when).filter(|when| !when.is_empty()), reason };
+        let waiver = Waiver {
+            rule,
+            when: Some(when).filter(|when| !when.is_empty()),
+            reason: reason.filter(|reason| !reason.is_empty()),
+        };
         self.settings.waivers.push((waiver.into(), condition));
         Ok(())
     }

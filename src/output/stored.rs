@@ -22,21 +22,21 @@ impl std::fmt::Display for TooNew {
     }
 }
 
-/// Whether a file starts as a JSON report does. A log in JSON has no `schema` beside a count of `inputs`.
+/// The keys that every report has had.
+#[derive(Deserialize)]
+struct Versioned {
+    schema: u32,
+    messages: Option<serde::de::IgnoredAny>,
+}
+
+/// Whether a file is a JSON report, and not a capture or a log in JSON.
 pub fn is_report(path: &std::path::Path) -> bool {
-    let mut start = Vec::new();
-    let read = SavedText::open(path).and_then(|text| text.take(1 << 16).read_to_end(&mut start));
-    let has = |key: &str| memchr::memmem::find(&start, key.as_bytes()).is_some();
-    let has_keys = has("\"schema\"") && has("\"inputs\"") || has("\"emergency_calls_with_findings\"");
-    read.is_ok() && start.trim_ascii_start().starts_with(b"{") && has_keys
+    let Ok(text) = SavedText::open(path) else { return false };
+    let first = Versioned::deserialize(&mut serde_json::Deserializer::from_reader(std::io::BufReader::new(text)));
+    first.is_ok_and(|first| first.messages.is_some())
 }
 
 pub fn read(source: impl Read + Send) -> anyhow::Result<Report> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        schema: u32,
-        messages: Option<serde::de::IgnoredAny>,
-    }
     const NO_REPORT: &str = "this is not a report from `paniscope report --format json`";
     let text = SavedText::new(source)?.into_string()?;
     match serde_json::from_str(&text).context(NO_REPORT)? {

@@ -23,6 +23,9 @@ def main() -> None:
     expect("markup in a header stays text", "&lt;script&gt;" in document and "<script" not in document, True)
     chromium(f"--screenshot={WORK}/report.png", "--window-size=1100,2600", page.as_uri())
     chromium(f"--print-to-pdf={WORK}/report.pdf", "--no-pdf-header-footer", page.as_uri())
+    first = output("pdftotext", "-l", 1, WORK / "report.pdf", "-")
+    has_parts = [part in first for part in ("The worst problems", "North is up", "636 messages", "Time (UTC)")]
+    expect("the first page has the whole summary and no details", has_parts, [True, True, True, False])
     print(f"look at {WORK}/report.png and report.pdf")
 
 

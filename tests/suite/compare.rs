@@ -57,7 +57,8 @@ fn real_changes_are_listed_with_the_worst_first_from_inputs_and_from_reports() {
         ]
     );
     assert_eq!(changes(&dir, "before after"), expected);
-    dir.run("report before --format json -o before.json").ok();
+    // A tool such as jq may have sorted its keys.
+    dir.write("before.json", dir.report("before").to_string());
     assert_eq!(changes(&dir, "before.json after"), expected);
     let first = &dir.run("compare before after --format json").json()["changes"][0];
     assert_eq!((&first["before"], &first["after"]), (&json!(1.0), &json!(2.0 / 3.0)));

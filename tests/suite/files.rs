@@ -140,3 +140,23 @@ fn packets_larger_than_a_block_are_read_like_any_other() {
         assert!(dir.run(&format!("messages -e frame -e call_id -j {threads} a.pcap")).ok().out == piped);
     }
 }
+
+#[test]
+fn files_that_are_decompressed_side_by_side_give_the_same_result_even_if_one_is_cut() {
+    let (dir, packets) = (Dir::new(), generator::traffic::Traffic::mirror(24).packets().collect::<Vec<_>>());
+    for (number, part) in packets.chunks(packets.len().div_ceil(4)).enumerate() {
+        dir.write(&format!("parts/{number}"), part.iter().cloned().collect::<generator::Capture>().pcap());
+    }
+    dir.sh("gzip -1 parts/* && truncate -s -2000 parts/1.gz").ok();
+    assert!(dir.read("parts/1.gz").len() > 48 << 10, "a smaller file is read whole");
+    let [one, three] = [1, 3]
+        .map(|threads| dir.run(&format!("report parts --format json -j {threads}")).fails(3, &["parts/1.gz"]).out);
+    assert_eq!(one, three);
+}
+
+#[test]
+fn media_that_is_only_counted_gives_the_result_of_reading_every_packet() {
+    let dir = Dir::with(&generator::traffic::Traffic::mirror(12).packets().collect());
+    assert_eq!(dir.report("a.pcap"), dir.report("a.pcap -c 1000000"));
+    assert_eq!(dir.list("messages a.pcap").out, dir.list("messages a.pcap -c 1000000").out);
+}

@@ -23,6 +23,7 @@ pub mod media;
 mod opening;
 pub mod ports;
 mod source;
+mod survey;
 mod text;
 mod timeline;
 mod unpack;

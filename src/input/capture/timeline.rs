@@ -13,7 +13,7 @@ use super::error::Damage;
 use super::inputs::{Input, Inputs};
 use super::opening::{Entry, Opened, Origin, ReadOptions, Reader};
 use super::source::{PacketSource, Stop};
-use super::{archive, unpack};
+use super::survey::{Survey, survey};
 use crate::base::hash::Map;
 use crate::base::health::{Limit, LossReason};
 use crate::base::time::Time;
@@ -71,21 +71,6 @@ impl Open {
     }
 }
 
-/// What a first look at an input shows.
-enum Survey {
-    /// It starts then. Unknown for one that was not looked at, which starts at once.
-    StartsAt {
-        time: Time,
-        is_packed: bool,
-    },
-    Archive {
-        members: Vec<Entry>,
-        damage: Option<Damage>,
-    },
-    Harmless,
-    Unreadable(Damage),
-}
-
 /// None for a file that turns out to be harmless.
 type Opening = Result<Option<Box<Open>>, Damage>;
 
@@ -111,45 +96,6 @@ pub struct Timeline {
     /// The input whose block was the last batch, as it is.
     sole: Option<usize>,
     block: BlockSize,
-}
-
-fn survey(entry: &Entry, stop: &Stop) -> Survey {
-    if entry.is_pipe() || entry.is_in_turn() || stop.is_requested() {
-        return Survey::StartsAt { time: Time::UNKNOWN, is_packed: false };
-    }
-    if entry.is_document() || matches!(entry.origin, Origin::Member(_)) && entry.allowance.is_spent() {
-        return Survey::Harmless;
-    }
-    match (
-        entry.open(&ReadOptions { keep_open: true, buffer: 2048, progress: Arc::default(), stop, ahead: None }),
-        &entry.origin,
-    ) {
-        (Ok(Opened::Reader { mut reader, packed }), _) => {
-            let mut batch = Batch::default();
-            // The block grows, so that a long stretch without packets takes few reads.
-            for block in (8..).map(|power: u32| 1 << power.min(17)) {
-                batch.reset();
-                reader.fill(&mut batch, block);
-                if !batch.packets.is_empty() || reader.has_ended() || stop.is_requested() {
-                    break;
-                }
-            }
-            Survey::StartsAt {
-                time: batch.packets.first().map_or(Time::UNKNOWN, |packet| packet.time),
-                is_packed: packed,
-            }
-        }
-        (Ok(Opened::Archive(kind, content)), Origin::Own(Input::File { path, .. })) => {
-            let archive::Listing { members, failure } = archive::list(kind, path, *content, stop);
-            let cause = failure.map(|error| unpack::explain(Some(kind.name()), &error));
-            let cause =
-                cause.or_else(|| members.is_empty().then(|| format!("the {} archive holds no files", kind.name())));
-            let damage = cause.map(|cause| Damage { file: entry.name.clone(), offset: None, cause });
-            Survey::Archive { members: entry.members(members), damage }
-        }
-        (Ok(_), _) => Survey::Harmless,
-        (Err(damage), _) => Survey::Unreadable(damage),
-    }
 }
 
 impl Timeline {

@@ -45,7 +45,9 @@ fn time_of_day(text: &str) -> Option<Range<Nanos>> {
     let start = Time::parse(&format!("1970-01-03T{padding}{text}"))?.nanos() % DAY;
     let clock = text.split(['+', '-']).next()?;
     let length = match clock.split_once('.') {
-        Some((_, fraction)) => (SECOND / 10i64.pow(fraction.bytes().filter(u8::is_ascii_digit).count() as u32)).max(1),
+        Some((_, fraction)) => {
+            (SECOND / 10i64.pow(fraction.bytes().take_while(u8::is_ascii_digit).count() as u32)).max(1)
+        }
         None if clock.matches(':').count() == 1 => MINUTE,
         None => SECOND,
     };
