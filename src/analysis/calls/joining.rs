@@ -78,7 +78,9 @@ fn has_caller_of(call: &Call, leg: &Leg) -> bool {
 pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> SmallVec<[u64; 2]> {
     candidates.sort_by_key(|(number, _)| *number);
     candidates.dedup_by_key(|(number, _)| *number);
-    // A handset sends its position in a MESSAGE while it calls.
+    // A call without room cannot be chosen, and comparing all its legs would let a flood of one key take minutes.
+candidates.retain(|(_, call)| own.legs().len() + call.legs().len() <= MAX_LEGS);
+// A handset sends its position in a MESSAGE while it calls.
     candidates.retain(|(_, call)| {
         call.first().opening.parsed.sip.method == leg.opening.parsed.sip.method && may_be_one(own, call)
     });
