@@ -79,8 +79,8 @@ pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> 
     candidates.sort_by_key(|(number, _)| *number);
     candidates.dedup_by_key(|(number, _)| *number);
     // A call without room cannot be chosen, and comparing all its legs would let a flood of one key take minutes.
-candidates.retain(|(_, call)| own.legs().len() + call.legs().len() <= MAX_LEGS);
-// A handset sends its position in a MESSAGE while it calls.
+    candidates.retain(|(_, call)| own.legs().len() + call.legs().len() <= MAX_LEGS);
+    // A handset sends its position in a MESSAGE while it calls.
     candidates.retain(|(_, call)| {
         call.first().opening.parsed.sip.method == leg.opening.parsed.sip.method && may_be_one(own, call)
     });
