@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import time
+from typing import Any
 
 import duckdb
 from pyspark.sql import SparkSession
@@ -12,6 +13,17 @@ from pyspark.sql import SparkSession
 from harness import PANISCOPE, ROOT, SAMPLES, WORK, expect, generated, output, report
 
 DEPLOY = ROOT / "docs/deploy"
+
+
+def comparable(whole: dict[str, Any]) -> dict[str, Any]:
+    """A report without what depends on where a task ends, or on which task has the core's signalling."""
+    return whole | {
+        "calls": [{**call, "legs": len(call["legs"])} for call in whole["calls"]],
+        "incidents": [{**incident, "ongoing": None} for incident in whole["incidents"]],
+        "core_by_handset": {name: row["miscoded"] for name, row in whole["core_by_handset"].items() if row["miscoded"]},
+        "core_unchecked": None,
+        "skipped_rules": None,
+    }
 
 
 def main() -> None:
@@ -30,7 +42,7 @@ def main() -> None:
     job = [str(DEPLOY / "spark_job.py"), str(archive), str(results), "--files-per-task", "2", "--master", "local[2]"]
     output(sys.executable, *job, "--paniscope", PANISCOPE)
     print(f"the job took {time.monotonic() - start:.0f} s")
-    merged, single = json.loads((results / "report.json").read_text()), report(archive)
+    merged, single = comparable(json.loads((results / "report.json").read_text())), comparable(report(archive))
     expect("keys in which the reports differ", [key for key in single if single[key] != merged[key]], [])
 
     spark = SparkSession.builder.master("local[2]").config("spark.ui.enabled", "false").getOrCreate()
