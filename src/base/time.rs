@@ -115,7 +115,8 @@ pub struct Clock {
 }
 
 impl Clock {
-    const PACKETS_TO_CONFIRM_BACKWARD: u32 = 16;
+    /// After time has gone back, the clock has to see this many packets to believe it.
+    pub const PACKETS_TO_CONFIRM_BACKWARD: u32 = 16;
 
     pub fn now(&self) -> Nanos {
         self.elapsed

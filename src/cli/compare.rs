@@ -39,11 +39,7 @@ pub fn run(Compare { analysis, format, sink: args }: &Compare) -> Result<ExitSta
     );
     ensure!(!analysis.follow, "compare needs inputs that end; leave out --follow");
     if let Some(path) = &args.output {
-        ensure!(
-            !Inputs::find(&analysis.inputs).include(path),
-            "{} is an input, and is not overwritten; choose another name",
-            path.display()
-        );
+        sink::guard(path, |path| Inputs::find(&analysis.inputs).include(path))?;
     }
     let (mut reports, mut is_damaged) = (Vec::new(), false);
     for path in &analysis.inputs {

@@ -23,8 +23,11 @@ use crate::results::rows::{Call, Diagnosis};
 
 /// The most bytes of messages that are gathered.
 const BUDGET: usize = 512 << 20;
-/// The columns of a ladder that goes to a file or a pipe: this many, and more for each lane past the third.
-const PLAIN_WIDTH: usize = 100;
+
+/// The columns of a ladder that goes to a file or a pipe. Each lane from the fourth to the eighth adds some.
+fn plain_width(lanes: usize) -> usize {
+    100 + 32 * (lanes.clamp(3, 8) - 3)
+}
 
 #[derive(Default)]
 struct Gathered {
@@ -122,7 +125,7 @@ pub fn run(args: &args::Ladder) -> Result<ExitStatus> {
     for call in &listed {
         let mut ladder = DrawnLadder::of(&Ladder::new(call.records.clone(), call.summary.clone()));
         redactor.iter().for_each(|redactor| ladder.redact(redactor));
-        let width = screen.map_or(PLAIN_WIDTH + 32 * ladder.lanes.len().clamp(3, 8) - 96, |(width, _)| width.into());
+        let width = screen.map_or(plain_width(ladder.lanes.len()), |(width, _)| width.into());
         write!(out, "{}{}", heading(call, redactor.as_deref(), paint), text::ladder::render(&ladder, width, paint))?;
         if call.records.len() > MAX_STEPS {
             writeln!(out, "… and {}", counted((call.records.len() - MAX_STEPS) as u64, "more message"))?;

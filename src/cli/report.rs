@@ -4,7 +4,7 @@ use crate::results::stats::LadderKeeper;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 
 use super::args::{self, Layout, ReportFormat};
 use super::exit_status::ExitStatus;
@@ -111,7 +111,7 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<E
     let Layout { format, all, sink: args::Sink { output, .. } } = layout;
     let inputs = Inputs::find(reports);
     if let Some(path) = output {
-        ensure!(!inputs.include(path), "{} is an input, and is not overwritten; choose another name", path.display());
+        sink::guard(path, |path| inputs.include(path))?;
     }
     let (sum, damaged) = sum_of(inputs)?;
     let exit_status = ExitStatus::of(sum.worst(), *fail_on, damaged);

@@ -1,6 +1,5 @@
 //! One run of the pipeline over what the arguments name: progress, diagnostics and the outcome.
 
-use crate::results::stats::LadderKeeper;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -12,7 +11,7 @@ use super::args::{Analysis, Judging};
 use super::exit_status::ExitStatus;
 use super::privileges::Identity;
 use super::progress::Progress;
-use super::{log_redaction, say, signals, source};
+use super::{log_redaction, say, signals, sink, source};
 use crate::analysis::engine::{Record, Settings};
 use crate::base::hash::Map;
 use crate::base::health::LossReason;
@@ -21,7 +20,7 @@ use crate::input::capture::{Feed, Files, Stop};
 use crate::output::destination::Destination;
 use crate::pipeline::{self, Output, Plan, SharedSettings, Timings};
 use crate::results::filter::{Filter, Selector};
-use crate::results::stats::Report;
+use crate::results::stats::{LadderKeeper, Report};
 
 /// How many damaged places of one file get a line of their own.
 const MAX_COMPLAINTS: u32 = 20;
@@ -117,10 +116,10 @@ impl<'a> Session<'a> {
         let same = |other: &PathBuf| {
             other.canonicalize().is_ok_and(|other| path.canonicalize().is_ok_and(|path| path == other))
         };
-        let is_input = self.files.as_ref().is_some_and(|files| files.inputs.include(path))
-            || self.args.judging.choices.files().any(same);
-        ensure!(!is_input, "{} is an input, and is not overwritten; choose another name", path.display());
-        Ok(())
+        sink::guard(path, |path| {
+            self.files.as_ref().is_some_and(|files| files.inputs.include(path))
+                || self.args.judging.choices.files().any(same)
+        })
     }
 
     /// Output for a source without an end goes straight to its file, so that it can be followed.

@@ -47,7 +47,8 @@ fn inlets(args: &Analysis, selection: &Selection) -> Result<Vec<(String, Box<dyn
 
 /// Ends a source by the wall clock. A stop, unlike a bound, lets the kernel's buffer drain and its last drops be counted.
 fn stop_after(duration: Option<std::time::Duration>, stop: &Stop) -> Result<()> {
-    if let Some((duration, stop)) = duration.zip(Some(stop.clone())) {
+    if let Some(duration) = duration {
+        let stop = stop.clone();
         std::thread::Builder::new().spawn(move || {
             std::thread::sleep(duration);
             stop.request();

@@ -11,6 +11,9 @@ use crate::base::text::after_prefix;
 use crate::protocols::sip::uri::Uri;
 use crate::protocols::sip::{Header, Message, field, registration};
 
+/// How many of the calls that share one correlation key can be found by it. The latest stay.
+pub const MAX_PER_KEY: usize = 8;
+
 /// What ties a leg to its call, the surest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "kebab-case")]

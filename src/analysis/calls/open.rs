@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::call::{Call, RINGING};
 use super::context::Context;
-use super::correlation::Link;
+use super::correlation::{Link, MAX_PER_KEY};
 use super::joining::{self, Candidates};
 use super::leg::Leg;
 use super::parsed_message::ParsedMessage;
@@ -22,8 +22,6 @@ const EMERGENCY_BUDGET: usize = 96 << 20;
 const ORDINARY_BUDGET: usize = 24 << 20;
 /// How long an emergency call stays open after its set-up has ended. A probe's clock may be ten seconds behind.
 const SKEW_ALLOWANCE: Nanos = 12 * SECOND;
-/// How many of the calls that share one correlation key can be found by it. The latest stay.
-const MAX_PER_KEY: usize = 8;
 
 /// The leg that a message opens or answers.
 #[derive(Clone, Copy, Debug)]

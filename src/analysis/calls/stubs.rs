@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 
 use super::call::{LINGER, TIMER_B};
 use super::context::Context;
-use super::correlation::CorrelationKeys;
+use super::correlation::{CorrelationKeys, MAX_PER_KEY};
 use super::leg::{Hop, Leg};
 use super::parsed_message::ParsedMessage;
 use super::roles::Direction;
@@ -22,8 +22,6 @@ use crate::base::time::{Nanos, SECOND};
 const HORIZON: Nanos = 8 * SECOND;
 const BUDGET: usize = 8 << 20;
 const MAX_LEGS: usize = 8;
-/// How many of the calls that share one correlation key can be found by it. The latest stay.
-const MAX_PER_KEY: usize = 8;
 
 /// A place in the ring. Places are never used again.
 type Place = u64;

@@ -170,7 +170,7 @@ fn relay_id_missing(input: &RuleInput, reports: &PolicyReports) -> Option<Findin
 #[inline]
 pub(super) fn check(input: &RuleInput, out: &mut Vec<Finding>) {
     let Some(reports) = &input.context.policy_reports else { return };
-    let own = input.parsed.pani.iter().filter(|value| value.network_provided && !value.cut);
-    out.extend(own.into_iter().find_map(|value| differs(value, reports, &input.parsed.file)));
+    let mut own = input.parsed.pani.iter().filter(|value| value.network_provided && !value.cut);
+    out.extend(own.find_map(|value| differs(value, reports, &input.parsed.file)));
     out.extend(relay_id_missing(input, reports));
 }

@@ -273,7 +273,7 @@ impl UeTracker {
             .filter(|one| one.message.clock <= sent + FRESH)
             .cloned()
             .collect();
-        all.sort_by_key(|sighting| (sighting.message.clock, sighting.message.frame));
+        all.sort_by_key(|sighting| sighting.message.order());
         all.dedup_by_key(|sighting| (sighting.message.clock, sighting.place));
         let (before, after) = all.split_at(all.partition_point(|sighting| sighting.message.clock <= sent));
         let at_the_time = check::judge(value, before, sent);

@@ -1,5 +1,6 @@
 //! Turns the paths that a user gives into a list of files.
 
+use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -7,6 +8,13 @@ use std::sync::atomic::AtomicU64;
 
 use super::error::Damage;
 use crate::base::hash::Set;
+
+/// A file's device and inode.
+pub(super) type FileId = (u64, u64);
+
+pub(super) fn file_id(metadata: &Metadata) -> FileId {
+    (metadata.dev(), metadata.ino())
+}
 
 #[derive(Clone, Debug)]
 pub enum Input {
@@ -35,7 +43,7 @@ pub struct Inputs {
     pub(super) list: Vec<Named>,
     pub(super) damage: Vec<Damage>,
     /// Device and inode of each file.
-    pub(super) identities: Set<(u64, u64)>,
+    pub(super) identities: Set<FileId>,
     /// The size of all regular files.
     pub size: u64,
     /// How much of it has been read.
@@ -79,7 +87,7 @@ impl Inputs {
             match metadata {
                 Err(error) => self.damage.push(Damage::unopened(&name, &error)),
                 Ok(metadata) if metadata.is_file() => {
-                    if self.identities.insert((metadata.dev(), metadata.ino())) {
+                    if self.identities.insert(file_id(&metadata)) {
                         self.size += metadata.len();
                         let input = Input::File { path: path.as_path().into(), size: metadata.len() };
                         self.list.push(Named { name, input, found: path != root });
@@ -120,8 +128,7 @@ impl Inputs {
 
     /// Whether `path` is one of them, under any name.
     pub fn include(&self, path: &Path) -> bool {
-        let identity =
-            |path: &Path| path.metadata().ok().filter(std::fs::Metadata::is_file).map(|m| (m.dev(), m.ino()));
+        let identity = |path: &Path| path.metadata().ok().filter(Metadata::is_file).as_ref().map(file_id);
         let stdin = self.has_stdin();
         identity(path)
             .is_some_and(|id| self.identities.contains(&id) || stdin && identity("/dev/stdin".as_ref()) == Some(id))

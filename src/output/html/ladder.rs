@@ -1,7 +1,7 @@
 //! A ladder as inline SVG.
 
 use super::markup::{class, escape};
-use crate::base::text::fit;
+use crate::base::text::{fit, joined};
 use crate::output::text::ladder::{Tone, offset};
 use crate::results::drawn_ladder::{Arrow, Content, DrawnLadder};
 
@@ -31,11 +31,7 @@ fn arrow(arrow: &Arrow, x: impl Fn(usize) -> f64, notes: f64, y: f64) -> String 
     } else {
         (format!("M{from:.0} {y:.0}H{to:.0}"), f64::midpoint(from, to), "middle", (from - to).abs())
     };
-    let note = [arrow.finding.map(|(_, rule)| rule.name()), arrow.remark()]
-        .into_iter()
-        .flatten()
-        .collect::<Vec<_>>()
-        .join(", ");
+    let note = joined([arrow.finding.map(|(_, rule)| rule.name()), arrow.remark()].into_iter().flatten(), ", ");
     format!(
         "<g class=\"{}\"><path class=\"shaft\" d=\"{shaft}\"/><path class=\"tip\" d=\"M{to:.0} {y:.0}l{back} -3.5v7z\"/>\
          <text x=\"{label_at:.0}\" y=\"{:.0}\" text-anchor=\"{anchor}\">{}</text><text x=\"{notes:.0}\" y=\"{y:.0}\">{note}</text></g>",

@@ -1,11 +1,8 @@
 //! Counts a run of RTP packets while the records are found, so that no later pass has to look at them.
 
-use crate::base::time::{SECOND, Time};
+use crate::base::time::{Clock, SECOND, Time};
 use crate::input::capture::Packet;
 use crate::input::capture::media::is_plain_media;
-
-/// After time has gone back, the clock has to see this many packets to believe it.
-const KEPT_AFTER_JUMP: u32 = 16;
 
 /// Leaves out the media packets that make no difference to the capture's clock: those whose time lies between the times
 /// of their neighbours, less than a second after the last packet that stays.
@@ -26,7 +23,7 @@ impl MediaRuns {
         let (step, before) = (packet.time.since(self.latest), std::mem::replace(&mut self.latest, packet.time));
         let replaces = self.is_replaceable && step >= 0 && packet.time.since(self.kept) < SECOND;
         self.since_jump = if step < -SECOND { 0 } else { self.since_jump.saturating_add(1) };
-        self.is_replaceable = self.since_jump > KEPT_AFTER_JUMP
+        self.is_replaceable = self.since_jump > Clock::PACKETS_TO_CONFIRM_BACKWARD
             && step >= 0
             && packet.captured == packet.length
             && is_plain_media(packet.link, data);

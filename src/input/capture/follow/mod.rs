@@ -11,8 +11,9 @@ use std::collections::BinaryHeap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
-use self::tail::{FileId, Tail, file_id};
+use self::tail::Tail;
 use super::batch::Names;
+use super::inputs::{FileId, file_id};
 use super::source::PacketSource;
 use super::{Batch, Damage, Packet, Stop};
 use crate::base::expiring_map::ExpiringMap;

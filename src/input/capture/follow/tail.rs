@@ -1,7 +1,7 @@
 //! One followed file that is open.
 
-use std::fs::{File, Metadata};
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::fs::File;
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -10,17 +10,10 @@ use super::growing::{Growing, State};
 use crate::base::hash::Digest;
 use crate::base::time::Time;
 use crate::input::capture::file::{AnyFormat, FileReader};
-use crate::input::capture::inputs::{Input, Named};
+use crate::input::capture::inputs::{FileId, Input, Named, file_id};
 use crate::input::capture::opening::{Entry, Opened, ReadOptions, Reader};
 use crate::input::capture::unpack::Unpacked;
 use crate::input::capture::{Batch, Damage, Packet, Stop};
-
-/// A file's device and inode.
-pub type FileId = (u64, u64);
-
-pub fn file_id(metadata: &Metadata) -> FileId {
-    (metadata.dev(), metadata.ino())
-}
 
 pub struct Tail {
     pub path: PathBuf,
