@@ -6,9 +6,10 @@ use std::ops::ControlFlow;
 
 use bytes::Bytes;
 
-use crate::analysis::calls::{PcscfTracker, Transactions};
+use crate::analysis::calls::Transactions;
 use crate::analysis::cells::CellTable;
-use crate::analysis::engine::{Auditor, PaniCache, Results, Settings};
+use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Results, Settings};
+use crate::analysis::network::PcscfTracker;
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
 use crate::input::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
@@ -67,7 +68,7 @@ fn conclude(mut network: Network) -> usize {
     let mut results = parsed(network, &settings);
     results.match_transactions(&mut Transactions::default());
     results.track_pcscf(&mut PcscfTracker::default(), &settings.topology);
-    Auditor::default().audit(&mut results, &settings, 0, true);
+    Auditor::default().audit(&mut results, &settings, &BatchEnd { is_last: true, ..BatchEnd::default() });
     let (mut report, mut out) = (Report::new(), Vec::new());
     let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };
     for record in &results.records {

@@ -5,7 +5,16 @@ pub mod ues;
 
 pub mod cells;
 
+pub mod message;
+
+pub mod network;
+
 pub mod calls;
+
+#[cfg(test)]
+pub mod testing;
+
+pub mod verdicts;
 
 pub mod incidents;
 

@@ -76,6 +76,7 @@ impl fmt::Display for Address {
     }
 }
 
+/// An address with a port.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Endpoint {
     pub address: Address,

@@ -3,6 +3,7 @@
 use std::collections::hash_map::Entry;
 use std::hash::Hash;
 
+use super::cap::cap;
 use super::hash::Map;
 use super::time::Nanos;
 
@@ -20,7 +21,7 @@ pub struct ExpiringMap<K, V> {
 impl<K: Hash + Eq, V> ExpiringMap<K, V> {
     pub fn new(period: Nanos, capacity: usize) -> Self {
         let (young, old) = Default::default();
-        Self { young, old, period, turns_at: period, per_generation: capacity / 2, evicted: 0 }
+        Self { young, old, period, turns_at: period, per_generation: cap(capacity) / 2, evicted: 0 }
     }
 
     /// Generations turn at multiples of the period, so it does not matter how often this is called.

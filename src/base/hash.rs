@@ -3,7 +3,9 @@
 use std::hash::{BuildHasher, Hash};
 use std::sync::LazyLock;
 
+/// A hash map with a random seed.
 pub type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;
+/// A hash set with a random seed.
 pub type Set<K> = std::collections::HashSet<K, foldhash::fast::RandomState>;
 
 /// 64 bits that stand for a value inside this process. Never written to output.

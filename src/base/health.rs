@@ -62,6 +62,7 @@ pub enum LossReason {
     CutEmergencyRequests,
     InterfaceOutages,
     OneWayHops,
+    CaptureGaps,
 }
 
 named!(LossReason, "cause");
@@ -143,6 +144,7 @@ impl LossReason {
             Self::CutEmergencyRequests => "emergency request(s) cut before Call-ID or CSeq, which cannot be followed",
             Self::InterfaceOutages => "time(s) that an interface was down",
             Self::OneWayHops => "hop(s) on which the tap shows requests but no responses",
+            Self::CaptureGaps => "gap(s) in which the tap showed nothing",
             Self::ClockJumps => "jump(s) of the capture's clock",
             Self::Filtered => "packet(s) left out by -f or --skip-media",
         }
@@ -191,6 +193,7 @@ impl From<Limit> for Counter {
 
 const COUNTERS: usize = Traffic::ALL.len() + LossReason::ALL.len() + Limit::ALL.len();
 
+/// One count for each kind of other traffic, each reason for a loss, and each limit.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Health([u64; COUNTERS]);
 

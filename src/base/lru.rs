@@ -2,6 +2,7 @@
 
 use std::hash::Hash;
 
+use super::cap::cap;
 use super::time::Nanos;
 
 /// Roughly how many bytes a value keeps alive.
@@ -15,6 +16,7 @@ struct Slot<V> {
     weight: usize,
 }
 
+/// Why an entry leaves the table.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Reason {
     Idle,
@@ -31,7 +33,7 @@ pub struct Lru<K, V> {
 
 impl<K: Hash + Eq, V: Weigh> Lru<K, V> {
     pub fn new(idle: Nanos, budget: usize) -> Self {
-        Self { slots: hashlink::LinkedHashMap::default(), idle, budget, weight: 0 }
+        Self { slots: hashlink::LinkedHashMap::default(), idle, budget: cap(budget), weight: 0 }
     }
 
     /// Runs `change` on the entry, made by `make` if need be, and marks it as used.

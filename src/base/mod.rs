@@ -1,6 +1,8 @@
 //! Building blocks that know no protocol: bounded tables, time, health counters and text helpers.
 
 pub mod address;
+pub mod cap;
+pub mod clock;
 pub mod expiring_map;
 pub mod hash;
 pub mod health;

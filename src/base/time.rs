@@ -1,7 +1,8 @@
-//! Packet time stamps, and the steady clock derived from them.
+//! Packet time stamps and durations.
 
 use std::fmt;
 
+/// A duration, or a reading of the clock, in nanoseconds.
 pub type Nanos = i64;
 pub const MILLISECOND: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1000 * MILLISECOND;
@@ -104,50 +105,6 @@ impl<'de> serde::Deserialize<'de> for Time {
     }
 }
 
-/// Turns time stamps into elapsed time that never runs backwards. All expiry uses it.
-///
-/// One stray stamp must not expire every call, so a jump counts only if the packets after it bear it out.
-#[derive(Default)]
-pub struct Clock {
-    latest: Option<Time>,
-    elapsed: Nanos,
-    doubts: u32,
-}
-
-impl Clock {
-    /// After time has gone back, the clock has to see this many packets to believe it.
-    pub const PACKETS_TO_CONFIRM_BACKWARD: u32 = 16;
-
-    pub fn now(&self) -> Nanos {
-        self.elapsed
-    }
-
-    /// Takes the next stamp, and the one after it if that is at hand. True if it starts a jump.
-    #[inline]
-    pub fn observe(&mut self, time: Time, next: Option<Time>) -> bool {
-        if !time.is_known() {
-            return false;
-        }
-        let latest = self.latest.get_or_insert(time);
-        let step = time.since(*latest);
-        if step > HOUR && next.is_some_and(|next| next.since(*latest) <= HOUR) {
-            return true;
-        }
-        if step < -SECOND {
-            self.doubts += 1;
-            if self.doubts < Self::PACKETS_TO_CONFIRM_BACKWARD {
-                return self.doubts == 1;
-            }
-            *latest = time;
-        }
-        self.doubts = 0;
-        *latest = time.max(*latest);
-        // The ceiling leaves room to add deadlines.
-        self.elapsed = (self.elapsed + step.clamp(0, 30 * 24 * HOUR)).min(Nanos::MAX / 4);
-        step > 24 * HOUR
-    }
-}
-
 /// A duration for people: `0.4 s`, `3:07` or `1:03:07`.
 pub fn spoken(duration: Nanos) -> String {
     match duration / SECOND {
@@ -160,26 +117,6 @@ pub fn spoken(duration: Nanos) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    fn elapsed(seconds: impl IntoIterator<Item = i64>) -> (i64, usize) {
-        let mut clock = Clock::default();
-        let times: Vec<_> = seconds.into_iter().map(|s| Time::from_nanos(s * SECOND)).collect();
-        let jumps = (0..times.len()).filter(|at| clock.observe(times[*at], times.get(at + 1).copied())).count();
-        (clock.now() / SECOND, jumps)
-    }
-
-    #[test]
-    fn one_stray_stamp_moves_nothing() {
-        assert_eq!(elapsed([100, 101, 900_000_000, 102]), (2, 1));
-        assert_eq!(elapsed([100, 101, 0, 102]), (2, 1));
-    }
-
-    #[test]
-    fn time_goes_on_after_a_lasting_jump() {
-        assert_eq!(elapsed([9000].into_iter().chain(0..26)), (10, 1));
-        assert_eq!(elapsed([0, 7200, 7201]), (7201, 0));
-        assert_eq!(elapsed([0, 7200]), (7200, 0));
-    }
 
     #[test]
     fn text_round_trips() {

@@ -143,7 +143,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    /// None for an unknown key.
+    /// Returns `None` for an unknown key.
     fn set(&mut self, table: &str, key: &str, item: &Item) -> Option<Result<(), Fault>> {
         let Settings { pani, numbers, topology, policy, .. } = &mut *self.settings;
         let text = |text: &str| if text.is_empty() { Err("the text is empty".to_owned()) } else { Ok(text.to_owned()) };

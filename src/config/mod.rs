@@ -8,15 +8,16 @@ use std::sync::Arc;
 
 use anyhow::Context;
 
-use crate::analysis::calls::Hosts;
 use crate::analysis::cells::CellTable;
 use crate::analysis::engine::Settings;
+use crate::analysis::network::Hosts;
 use crate::analysis::rules::Rule;
 use crate::base::saved_text::SavedText;
 use crate::input::net::esp::KeyTable;
 use crate::input::net::tls::KeyLog;
 use crate::protocols::pani::Release;
 
+/// The command-line options that bear on the analysis.
 #[derive(Clone, Debug, Default, clap::Args)]
 #[command(next_help_heading = "Rules")]
 pub struct Choices {

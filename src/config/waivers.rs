@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use crate::analysis::engine::CallNotKnown;
 use crate::analysis::engine::{Condition, Settings};
-use crate::analysis::rules::{ON_WHOLE_CALLS, Rule, Waiver};
+use crate::analysis::rules::Scope;
+use crate::analysis::rules::{Rule, Waiver};
 use crate::base::text::joined;
 use crate::results::filter::{Filter, Subject};
 use crate::results::rows::Call;
@@ -11,20 +13,31 @@ use crate::results::rows::Call;
 /// The condition that a filter stands for. The error says what is wrong with the filter.
 pub fn condition(rule: Rule, when: &str) -> Result<Arc<Condition>, String> {
     let filter = Filter::parse(when).map_err(|mistake| format!("bad filter: {}", mistake.message))?;
-    if filter.asks_about_calls() && !ON_WHOLE_CALLS.contains(&rule) {
-        let rules = joined(ON_WHOLE_CALLS, ", ");
+    let judges_whole_call = |rule: &&Rule| rule.entry().scope == Scope::WholeCall;
+    if filter.asks_about_calls() && !judges_whole_call(&&rule) {
+        let rules = joined(Rule::ALL.iter().filter(judges_whole_call), ", ");
         return Err(format!("{rule} fires before a call's fields are known; they can be used for {rules}"));
     }
     Ok(Arc::new(move |record, finding, call, settings| {
-        let row = call.map(|call| Call::row_of(call, settings));
+        if call.is_none() && filter.asks_about_calls() {
+            return Err(CallNotKnown);
+        }
+        let (row, first_request) = (call.map(|call| Call::row_of(call, settings)), call.map(|call| &call.record));
         let (findings, prefer) = (std::slice::from_ref(finding), settings.policy.prefer);
-        filter.matches(&Subject { record, findings, prefer, call: row.as_ref(), is_call: row.is_some() })
+        Ok(filter.matches(&Subject {
+            record,
+            findings,
+            prefer,
+            call: row.as_ref(),
+            is_call: row.is_some(),
+            first_request,
+        }))
     }))
 }
 
 /// Adds a waiver without a condition for each rule that is allowed.
 pub fn add_allowed(settings: &mut Settings) {
     for &rule in Rule::ALL.iter().filter(|rule| settings.policy.allows(**rule)) {
-        settings.waivers.push((Arc::new(Waiver { rule, when: None, reason: None }), Arc::new(|_, _, _, _| true)));
+        settings.waivers.push((Arc::new(Waiver { rule, when: None, reason: None }), Arc::new(|_, _, _, _| Ok(true))));
     }
 }

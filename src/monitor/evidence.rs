@@ -5,11 +5,11 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Outbox, Rotation};
-use crate::analysis::calls::CallIds;
 use crate::analysis::engine::Record;
+use crate::analysis::message::CallKey;
 use crate::analysis::rules::Severity;
 use crate::base::expiring_map::ExpiringMap;
-use crate::base::hash::Digest;
+
 use crate::base::lru::{Lru, Weigh};
 use crate::base::time::{HOUR, MINUTE};
 use crate::input::capture::Frame;
@@ -33,6 +33,11 @@ impl Weigh for Packets {
 }
 
 impl Packets {
+    fn append(&mut self, other: Self) {
+        self.weight += other.weight;
+        self.list.extend(other.list);
+    }
+
     fn add(&mut self, record: &Record) {
         let last = record.parsed.last_frame().map(Frame::place);
         for frame in record.packets() {
@@ -44,12 +49,11 @@ impl Packets {
     }
 }
 
+/// The state that picks the packets to keep as evidence.
 pub struct Evidence {
     /// The recent packets of calls that have given no reason yet.
-    held: Lru<Digest, Packets>,
-    chosen: ExpiringMap<Digest, ()>,
-    /// For each Call-ID of a call that has several, all of them.
-    joined: ExpiringMap<Digest, CallIds>,
+    held: Lru<CallKey, Packets>,
+    chosen: ExpiringMap<CallKey, ()>,
     written: ExpiringMap<(u64, u32), ()>,
     pub outbox: Outbox<Packets>,
     pub saved: Arc<AtomicU64>,
@@ -73,7 +77,7 @@ impl Evidence {
         Self {
             held: Lru::new(5 * MINUTE, 64 << 20),
             chosen: ExpiringMap::new(2 * HOUR, 400_000),
-            joined: ExpiringMap::new(5 * MINUTE, 400_000),
+
             written: ExpiringMap::new(10 * MINUTE, 400_000),
             outbox,
             saved,
@@ -81,20 +85,17 @@ impl Evidence {
     }
 
     pub fn take(&mut self, record: &Record) {
-        let (call, now) = (record.parsed.call, record.parsed.now);
+        let (call, now) = (record.context.call, record.parsed.now);
         self.chosen.advance(now);
         self.written.advance(now);
         while self.held.pop_due(now).is_some() {}
-        self.joined.advance(now);
-        if let Some(ids) = &record.context.joins {
-            ids.iter().for_each(|id| _ = self.joined.insert(*id, ids.clone()));
-        }
-        let joined = self.joined.renew(call).cloned();
-        let ids = joined.as_deref().unwrap_or(std::slice::from_ref(&call));
-        let is_chosen = ids.iter().any(|id| self.chosen.get(id).is_some());
+        let keys = || record.context.join.iter().flat_map(|earlier| earlier.iter()).chain([&call]);
+        let is_chosen = keys().any(|key| self.chosen.get(key).is_some());
         let is_emergency = record.context.in_emergency || record.parsed.markers.has(Marker::Registration);
         if !(is_emergency || record.worst() == Some(Severity::Error) || is_chosen) {
+            let earlier: Vec<_> = keys().filter(|key| **key != call).filter_map(|key| self.held.remove(key)).collect();
             return self.held.update(call, now, Packets::default, |held| {
+                earlier.into_iter().for_each(|packets| held.append(packets));
                 if held.weight > MAX_HELD {
                     *held = Packets::default();
                 }
@@ -102,12 +103,8 @@ impl Evidence {
             });
         }
         let mut packets = Packets::default();
-        for id in ids {
-            self.chosen.insert(*id, ());
-            let held = self.held.remove(id).unwrap_or_default();
-            packets.weight += held.weight;
-            packets.list.extend(held.list);
-        }
+        self.chosen.insert(call, ());
+        keys().filter_map(|key| self.held.remove(key)).for_each(|held| packets.append(held));
         packets.add(record);
         // Of a packet that two messages share, keep the copy that has comments.
         packets.list.sort_by_key(|(frame, comments)| (frame.place(), comments.is_empty()));

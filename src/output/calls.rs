@@ -7,6 +7,7 @@ use super::text::{self, Paint};
 use super::{csv, geojson, json};
 use crate::results::rows::CallRow;
 
+/// The writer of emergency calls in one format.
 pub enum CallWriter<W: Write + Send> {
     Text(W, Paint),
     Jsonl(W),

@@ -8,6 +8,7 @@ use crate::base::text::{joined, printable, quote};
 use crate::protocols::pani::Side;
 use crate::results::filter::{Field, Subject};
 
+/// The fields that `messages -e` shows.
 pub struct Columns {
     fields: Vec<(String, Field)>,
     prefer: Side,

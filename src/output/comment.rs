@@ -3,6 +3,7 @@
 use crate::analysis::rules::{Citation, Finding};
 use crate::base::text::printable;
 
+/// A finding as the comment on a packet.
 #[derive(Clone)]
 pub struct Comment {
     text: String,

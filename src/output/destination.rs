@@ -8,9 +8,10 @@ use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
+/// Where output goes: standard output or a file.
 pub struct Destination {
     file: File,
-    /// None for standard output.
+    /// This is `None` for standard output.
     path: Option<PathBuf>,
     /// Removed on drop unless it has been put in place.
     staged: Option<TempPath>,

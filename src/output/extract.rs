@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::comment::Comment;
 use super::pcapng::Encoder;
-use crate::analysis::calls::CallIds;
 use crate::analysis::engine::Record;
+use crate::analysis::message::{CallKey, JoinedCalls};
 use crate::analysis::rules::Citation;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::{Digest, Map, Set};
@@ -24,21 +24,19 @@ const MAX_CALLS: usize = 7_000_000;
 const MAX_LATE: usize = 200_000;
 
 /// The calls to write.
-#[derive(Default)]
 pub struct Selection {
-    /// By Call-ID.
-    calls: Set<Digest>,
-    /// None to choose every call.
+    calls: Set<CallKey>,
+    /// This is `None` to choose every call.
     selector: Option<Selector>,
-    /// For each call that has several Call-IDs, a list that holds them all. Earlier lists hold some.
-    joined: Vec<CallIds>,
+    joined: JoinedCalls,
     /// Comments that the second pass would come upon only after it has written the packet.
     late: Map<(Digest, Time), Vec<Comment>>,
 }
 
 impl Selection {
     pub fn new(filter: Option<Arc<Filter>>) -> Self {
-        Self { selector: filter.map(Selector::new), ..Self::default() }
+        let (calls, late) = Default::default();
+        Self { calls, selector: filter.map(Selector::new), joined: JoinedCalls::with_capacity(2 * MAX_CALLS), late }
     }
 
     /// Chooses the record's call if the filter takes the record.
@@ -53,18 +51,17 @@ impl Selection {
         let is_chosen = self.selector.as_mut().is_none_or(|selector| {
             selector.add_call(call);
             self.calls
-                .extend(std::iter::from_fn(|| selector.pop(false, prefer)).map(|((), record)| record.parsed.call));
+                .extend(std::iter::from_fn(|| selector.pop(false, prefer)).map(|((), record)| record.context.call));
             selector.filter.matches(&Subject::of_call(call, prefer))
         });
         self.add(&call.record, is_chosen)
     }
 
     fn add(&mut self, record: &Record, is_chosen: bool) -> io::Result<()> {
-        self.calls.extend(is_chosen.then_some(record.parsed.call));
-        self.joined.extend(record.context.joins.clone().filter(|ids| self.joined.last() != Some(ids)));
-        if self.joined.len() > MAX_CALLS {
+        self.calls.extend(Some(record.follow(&mut self.joined)).filter(|_| is_chosen));
+        if self.joined.take_evicted() > 0 {
             Err(io::Error::other(
-                "the input has more than 7,000,000 calls that change their Call-ID; extract from a part of it",
+                "the input has more than 14,000,000 calls that change their Call-ID; extract from a part of it",
             ))
         } else if self.calls.len() > MAX_CALLS {
             Err(io::Error::other("more than 7,000,000 calls match; narrow the filter"))
@@ -90,22 +87,15 @@ impl Selection {
         }
     }
 
-    /// Ends the first pass: chooses the other legs of the chosen calls. Returns the number of calls.
+    /// Ends the first pass, and returns the number of chosen calls.
     pub fn complete(&mut self) -> u64 {
-        let (mut taken, mut further_ids) = (Set::default(), 0);
-        for ids in std::mem::take(&mut self.joined).into_iter().rev() {
-            if ids.iter().any(|id| self.calls.contains(id)) && ids.iter().all(|id| !taken.contains(id)) {
-                further_ids += ids.len() - 1;
-                taken.extend(ids.iter().copied());
-            }
-        }
-        self.calls.extend(taken);
-        (self.calls.len() - further_ids) as u64
+        self.calls = self.calls.iter().map(|key| self.joined.resolve(*key)).collect();
+        self.calls.len() as u64
     }
 
     /// Whether the record's call is chosen.
     pub fn has(&self, record: &Record) -> bool {
-        self.calls.contains(&record.parsed.call)
+        self.calls.contains(&self.joined.resolve(record.context.call))
     }
 
     /// Adds a record's packets to the writer if its call is chosen.

@@ -1,6 +1,7 @@
 //! The manual's page of fields, which is written from the rows' field tables.
 
 use crate::base::text::joined;
+use crate::results::rows::GapRow;
 use crate::results::rows::{
     CallRow, CoreRow, Diagnosis, EcallRow, FindingRow, IncidentRow, LastCellRow, LegRow, LocationRow, MessageRow,
     OneWayRow, ValueRow,
@@ -13,7 +14,8 @@ const INTRO: &str = "# Fields
 
 Each table lists the JSON keys of one kind of row, and what `--redact` does to each. A key that does not apply is null.
 A *derived* field is not in JSON: it is a column of CSV or Parquet, or a line of a detail pane, and it is computed after
-redaction. [Filters](filters.md) can test the fields of messages and calls.
+redaction. [Filters](filters.md#fields) can test the fields in the tables Message, Value and Call, and those of the
+objects inside them.
 ";
 
 fn type_name(kind: Type) -> String {
@@ -27,7 +29,7 @@ fn type_name(kind: Type) -> String {
         Type::Flag => "true or false".into(),
         Type::Time => "time".into(),
         Type::List(item) => format!("list of {}", type_name(*item)),
-        Type::Object => "object".into(),
+        Type::Object(_) => "object".into(),
     }
 }
 
@@ -64,6 +66,7 @@ pub fn manual() -> String {
         section::<CoreRow>("Core"),
         section::<IncidentRow>("Incident"),
         section::<OneWayRow>("One-way hop"),
+        section::<GapRow>("Gap"),
     ]
     .concat()
 }

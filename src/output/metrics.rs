@@ -6,15 +6,17 @@ use prometheus::TextEncoder;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
 
 use crate::Family;
-use crate::analysis::calls::{Direction, Outcome, RegistrationResult, Urgency};
 use crate::analysis::incidents::GroupBy;
+use crate::analysis::network::{Direction, RegistrationResult, Urgency};
 use crate::analysis::rules::{Policy, Rule};
+use crate::analysis::verdicts::Outcome;
 use crate::base::health::{Limit, LossReason, Traffic};
 use crate::base::time::SECOND;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::{ACCESSES, Access};
 use crate::results::stats::{AccessStats, Checks, Delays, Report};
 
+/// The names and values of one series' labels.
 pub type Labels = Vec<(&'static str, &'static str)>;
 
 /// The upper bounds of the delay histogram, in microseconds.
@@ -23,6 +25,7 @@ const DELAY_BOUNDS: [u64; 8] = [1000, 2000, 5000, 10_000, 20_000, 50_000, 200_00
 /// The same for the set-up times of emergency calls.
 const SETUP_BOUNDS: [u64; 8] = [250_000, 500_000, 1_000_000, 2_000_000, 3_000_000, 5_000_000, 10_000_000, 30_000_000];
 
+/// The metric families that are being put together for one scrape.
 #[derive(Default)]
 pub struct Exposition(Vec<MetricFamily>);
 

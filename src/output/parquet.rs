@@ -36,7 +36,7 @@ fn declare(Field { name, kind, .. }: &Field) -> String {
         Type::Real => format!("optional double {name};"),
         Type::Flag => format!("optional boolean {name};"),
         Type::Time => format!("optional int64 {name} (TIMESTAMP(MICROS, true));"),
-        Type::Text | Type::Name(_) | Type::Object => format!("optional binary {name} (STRING);"),
+        Type::Text | Type::Name(_) | Type::Object(_) => format!("optional binary {name} (STRING);"),
     }
 }
 
@@ -112,6 +112,7 @@ impl Column {
     }
 }
 
+/// The writer of rows as a Parquet file.
 pub struct ParquetWriter<W: Write + Send> {
     file: SerializedFileWriter<W>,
     /// The indexes of the fields in the row's table.

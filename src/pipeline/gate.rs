@@ -10,6 +10,7 @@ struct Queue<J> {
     early: BTreeMap<u64, J>,
 }
 
+/// An ordered stage: its state, and the jobs that came before their turn.
 pub struct Gate<S, J> {
     queue: Mutex<Queue<J>>,
     /// Only the job whose turn it is takes this lock.

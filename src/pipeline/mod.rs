@@ -1,7 +1,7 @@
 //! Threads, batches and order. Files, live capture, the dashboard and the monitor all run through here.
 //!
 //! ```text
-//! fetch → READ → strip → DEFRAGMENT → REASSEMBLE → parse → MATCH → BORDER → AUDIT → render → CONSUME
+//! fetch → READ → strip → DEFRAGMENT → REASSEMBLE → parse → MATCH → PCSCF → AUDIT → render → CONSUME
 //! ```
 //!
 //! One task carries a batch through all stages, so its bytes stay in one core's cache. The stages in capitals take
@@ -45,6 +45,7 @@ impl SharedSettings {
 /// Turns a record into output bytes, on any thread.
 pub type Render = dyn Fn(&Record, &mut Vec<u8>) + Send + Sync;
 
+/// What a command wants from a run of the pipeline.
 #[derive(Clone, Default)]
 pub struct Plan {
     pub settings: SharedSettings,

@@ -15,8 +15,9 @@ use strum::{IntoStaticStr, VariantArray};
 use super::gate::Gate;
 use super::stages::Job;
 use super::{Output, Plan, Sink};
-use crate::analysis::calls::{PcscfTracker, Transactions};
+use crate::analysis::calls::Transactions;
 use crate::analysis::engine::{Auditor, PaniCache, Settings};
+use crate::analysis::network::PcscfTracker;
 use crate::base::named::named;
 use crate::base::sync::lock;
 use crate::input::capture::{Ahead, Feed};
@@ -24,6 +25,7 @@ use crate::input::net::{Network, Packets};
 use crate::pipeline::Filter;
 use crate::results::filter::Selector;
 
+/// One step of the pipeline.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "snake_case")]
 pub enum Stage {
@@ -34,7 +36,7 @@ pub enum Stage {
     Reassemble,
     Parse,
     Match,
-    Border,
+    Pcscf,
     Audit,
     Render,
     Consume,
@@ -64,15 +66,15 @@ struct Spare {
 
 struct Pipeline<'a> {
     plan: &'a Plan,
-    /// None once it has ended.
+    /// This is `None` once it has ended.
     feed: Gate<Option<Feed>, Box<Job>>,
     /// The block that the batch with this number is likely to be.
     ahead: Mutex<Option<(u64, Ahead)>>,
-    /// None if `network` learns keys, and so does this step too.
+    /// This is `None` if `network` learns keys, and so does this step too.
     packets: Gate<Option<Packets>, Box<Job>>,
     network: Gate<Network, Box<Job>>,
     transactions: Gate<Transactions, Box<Job>>,
-    border: Gate<PcscfTracker, Box<Job>>,
+    pcscf: Gate<PcscfTracker, Box<Job>>,
     auditor: Gate<(Auditor, Option<Selector>), Box<Job>>,
     sink: Gate<&'a mut Sink<'a>, Box<Job>>,
     /// One per thread.
@@ -98,7 +100,7 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         packets: Gate::new((!learn_keys).then(Packets::default)),
         network: Gate::new(Network::new(learn_keys)),
         transactions: Gate::new(Transactions::default()),
-        border: Gate::new(PcscfTracker::default()),
+        pcscf: Gate::new(PcscfTracker::default()),
         auditor: Gate::new((
             Auditor::default(),
             plan.filter.clone().filter(|filter| filter.needs_order()).map(Selector::new),
@@ -220,8 +222,8 @@ impl Pipeline<'_> {
                 Stage::Match => self.pass(scope, stage, &self.transactions, job, |transactions, job| {
                     job.output.results.match_transactions(transactions);
                 }),
-                Stage::Border => self.pass(scope, stage, &self.border, job, |border, job| {
-                    job.output.results.track_pcscf(border, &job.output.settings.topology);
+                Stage::Pcscf => self.pass(scope, stage, &self.pcscf, job, |pcscf, job| {
+                    job.output.results.track_pcscf(pcscf, &job.output.settings.topology);
                 }),
                 Stage::Audit => self.pass(scope, stage, &self.auditor, job, |(auditor, selector), job| {
                     job.audit(auditor, selector.as_mut(), self.plan);

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use super::{Output, Plan};
-use crate::analysis::engine::{Auditor, PaniCache, Settings};
+use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Settings};
 use crate::base::health::{LossReason, Traffic};
-use crate::base::time::{END_OF_TIME, Time};
+use crate::base::time::END_OF_TIME;
 use crate::input::capture::media::is_plain_media;
 use crate::input::capture::{Batch, Feed, Frame};
 use crate::input::net::layers::Route;
@@ -25,7 +25,7 @@ pub struct Job {
     pub batch: Batch,
     /// The batch's bytes, shared with whatever points into them.
     block: Bytes,
-    /// None for one that has turned out to hold nothing new.
+    /// This is `None` for one that has turned out to hold nothing new.
     arrivals: Vec<Option<Arrival>>,
     payloads: Vec<Payload>,
     pub output: Output,
@@ -42,12 +42,8 @@ impl Job {
         let (batch, block, Output { results, coverage, .. }) = (&mut self.batch, &self.block, &mut self.output);
         let health = &mut results.health;
         health.clone_from(&batch.health);
-        let mut times = None::<(Time, Time)>;
+
         for (serial, packet) in (batch.first_serial..).zip(&batch.packets) {
-            if packet.time.is_known() {
-                let (first, last) = times.unwrap_or((packet.time, packet.time));
-                times = Some((first.min(packet.time), last.max(packet.time)));
-            }
             let missing = packet.length.saturating_sub(packet.captured);
             if missing > 0 {
                 health.count(if packet.in_text { LossReason::CutInText } else { LossReason::Snapped });
@@ -71,7 +67,8 @@ impl Job {
             }
         }
         (coverage.inputs, coverage.packets, coverage.times) =
-            (batch.opened, batch.packets.len() as u64 + batch.counted_media, times);
+            (batch.opened, batch.packets.len() as u64 + batch.counted_media, batch.times);
+        coverage.gaps.clone_from(&batch.gaps);
         health.add(Traffic::Rtp, batch.counted_media);
         coverage.damage = std::mem::take(&mut batch.damage);
         coverage.link_changes = std::mem::take(&mut batch.link_changes);
@@ -117,7 +114,9 @@ impl Job {
 
     /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.
     pub fn audit(&mut self, auditor: &mut Auditor, selector: Option<&mut Selector>, plan: &Plan) {
-        auditor.audit(&mut self.output.results, &self.output.settings, self.batch.clock, self.last);
+        let Batch { clock: now, gaps, is_idle, .. } = &self.batch;
+        let end = BatchEnd { now: *now, gaps, is_idle: *is_idle, is_last: self.last };
+        auditor.audit(&mut self.output.results, &self.output.settings, &end);
         self.output.is_last = self.last;
         if let Some(selector) = selector {
             self.make_call_rows();

@@ -1,13 +1,14 @@
-//! Calls and registrations, emergency or not: the messages of one call, over all its Call-IDs.
+//! Calls and registrations, emergency or not: the messages that carry one call key.
 
 use std::borrow::Cow;
 use std::cmp::Reverse;
 use std::sync::Arc;
 
-use crate::analysis::calls::CallIds;
 use crate::analysis::engine::Record;
+use crate::analysis::message::{CallKey, JoinedCalls};
 use crate::analysis::rules::{Rule, Severity};
-use crate::base::hash::{Digest, Map, Set};
+use crate::base::address::Endpoint;
+use crate::base::hash::{Map, Set};
 use crate::base::text::decode;
 use crate::base::time::Nanos;
 use crate::protocols::sip::{Header, Method, field, status};
@@ -23,17 +24,17 @@ pub struct Kept<'a> {
 /// How far a call has come, as its caller sees it.
 #[derive(Clone, Copy, Debug, Default)]
 struct Progress {
-    /// The last final response to the first request's method, under its Call-ID. A call's 2xx stays.
+    /// The final response to the caller's latest attempt. A call's 2xx stays.
     status: Option<u16>,
     has_rung: bool,
     has_bye: bool,
     has_cancel: bool,
 }
 
+/// A call or a registration with the messages that were kept of it.
 pub struct ListedCall {
     pub first: Arc<Record>,
-    /// Set if it has more than one.
-    joined: Option<CallIds>,
+    pub key: CallKey,
     /// Set for an emergency call whose set-up is over.
     pub summary: Option<Arc<Call>>,
     pub emergency: bool,
@@ -44,10 +45,6 @@ pub struct ListedCall {
 }
 
 impl ListedCall {
-    pub fn call_ids(&self) -> &[Digest] {
-        self.joined.as_deref().unwrap_or(std::slice::from_ref(&self.first.parsed.call))
-    }
-
     pub fn worst(&self) -> Option<Severity> {
         self.rules.first().map(|(severity, _)| *severity)
     }
@@ -98,9 +95,19 @@ impl ListedCall {
         progress.has_cancel |= parsed.sip.is(Method::Cancel);
         progress.has_rung |= matches!(parsed.sip.status, Some(180..190));
         let is_answered = first.sip.is(Method::Invite) && progress.status.is_some_and(status::is_success);
-        if parsed.sip.status.is_some_and(status::is_final)
-            && (parsed.sip.method, parsed.call) == (first.sip.method, first.call)
-            && !is_answered
+        let caller = if first.sip.is_request() { first.envelope.src } else { first.envelope.dst };
+        // A text may not say who sent a message, and ports tell only the nodes of one host apart.
+        let is_caller = |own: Endpoint, other: Endpoint| {
+            own.address == caller.address && (own.address != other.address || own == caller)
+        };
+        let (src, dst) = (parsed.envelope.src, parsed.envelope.dst);
+        if parsed.sip.method != first.sip.method || is_answered || record.context.retransmission {
+        } else if parsed.initial && is_caller(src, dst) && first.sip.is(Method::Invite) {
+            *progress = Progress::default();
+        } else if parsed
+            .sip
+            .status
+            .is_some_and(|code| status::is_success(code) || status::is_final(code) && is_caller(dst, src))
         {
             progress.status = parsed.sip.status;
         }
@@ -128,16 +135,9 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
         kept.records.iter().map(AsRef::as_ref).chain(kept.calls.iter().map(|call| &call.record))
     }
     let stores = || whole.into_iter().chain([picked]);
-    let mut joined = Map::<Digest, &CallIds>::default();
-    for ids in stores().flat_map(all).filter_map(|record| record.context.joins.as_ref()) {
-        for id in ids.iter() {
-            joined
-                .entry(*id)
-                .and_modify(|known| *known = if known.len() > ids.len() { known } else { ids })
-                .or_insert(ids);
-        }
-    }
-    let key = |record: &Record| joined.get(&record.parsed.call).map_or(record.parsed.call, |ids| ids[0]);
+    let mut joined = JoinedCalls::with_capacity(usize::MAX);
+    stores().flat_map(all).for_each(|record| _ = record.follow(&mut joined));
+    let key = |record: &Record| joined.resolve(record.context.call);
     let mut records: Vec<_> = stores().flat_map(|kept| kept.records).collect();
     let mut calls: Vec<_> = stores().flat_map(|kept| kept.calls).collect();
     if whole.is_some() {
@@ -147,13 +147,12 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
         calls.retain(|call| wanted.contains(&key(&call.record)));
     }
 
-    let (mut listed_calls, mut places) = (Vec::<ListedCall>::new(), Map::<Digest, usize>::default());
+    let (mut listed_calls, mut places) = (Vec::<ListedCall>::new(), Map::<CallKey, usize>::default());
     let mut place = |listed_calls: &mut Vec<ListedCall>, record: &Record, first: &dyn Fn() -> Arc<Record>| {
         *places.entry(key(record)).or_insert_with(|| {
-            let joined = joined.get(&record.parsed.call).copied().cloned();
             listed_calls.push(ListedCall {
                 first: first(),
-                joined,
+                key: key(record),
                 summary: None,
                 emergency: false,
                 records: Vec::new(),

@@ -10,6 +10,7 @@ use crate::analysis::ues::Check;
 use crate::base::text::{clip, decode};
 use crate::base::time::Time;
 
+/// One party of a ladder, in the words that are drawn.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct DrawnLane {
     pub party: Party,
@@ -77,6 +78,7 @@ impl Arrow {
     }
 }
 
+/// What one row of a drawn ladder shows.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case")]
 pub enum Content {
@@ -88,6 +90,7 @@ pub enum Content {
     },
 }
 
+/// One row of a drawn ladder.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct DrawnStep {
     pub time: Time,
@@ -129,6 +132,7 @@ impl DrawnStep {
     }
 }
 
+/// A ladder in the words that are drawn.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct DrawnLadder {
     pub lanes: Vec<DrawnLane>,

@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::analysis::calls::{Direction, ParsedMessage, Role};
 use crate::analysis::engine::Record;
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::{Direction, Role};
 use crate::analysis::ues::{CellCheck, CoreMessage, PolicyReport};
 use crate::base::hash::{Digest, Map, Set};
 use crate::input::net::Endpoint;
@@ -12,6 +13,7 @@ use crate::results::rows::Call;
 
 pub const MAX_STEPS: usize = 2000;
 
+/// What a hop did to a message's PANI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Change {
@@ -32,12 +34,14 @@ pub enum Party {
     OtherUe,
 }
 
+/// One party of a ladder.
 pub struct Lane {
     pub party: Party,
     /// With port 0, unless one host plays several parts.
     pub end: Endpoint,
 }
 
+/// One row of a ladder.
 pub struct Step {
     pub record: Arc<Record>,
     /// The lanes of sender and receiver.
@@ -64,6 +68,7 @@ impl CoreStep {
     }
 }
 
+/// The messages of one call, as steps between its parties.
 #[derive(Default)]
 pub struct Ladder {
     pub lanes: Vec<Lane>,
@@ -176,7 +181,7 @@ impl Ladder {
             // A border controller starts a new transaction, and may do so from another address.
             let same_message = arrived.get(&(parsed.transaction, parsed.sip.status, from)).copied();
             let before = same_message.or(last_initial.filter(|before| {
-                parsed.initial && before.call != parsed.call && before.envelope.src != parsed.envelope.src
+                parsed.initial && before.call_id != parsed.call_id && before.envelope.src != parsed.envelope.src
             }));
             arrived.insert((parsed.transaction, parsed.sip.status, to), parsed);
             last_initial = Some(parsed).filter(|parsed| parsed.initial).or(last_initial);

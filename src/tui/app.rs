@@ -26,6 +26,7 @@ use crate::results::filter::{Filter, literal};
 use crate::results::ladder::{Ladder, MAX_STEPS};
 use crate::results::stats::{NONE, OTHERS};
 
+/// Something that a key asks the terminal's loop to do.
 pub enum Request {
     Quit,
     Suspend,
@@ -55,6 +56,7 @@ pub enum RawForm {
     Hex,
 }
 
+/// The state of the dashboard.
 pub struct App {
     pub source: DashboardInput,
     pub snapshot: Arc<Snapshot>,
@@ -176,12 +178,16 @@ impl App {
 
     /// The filter that takes all legs of the chosen call.
     pub fn listed_call_filter(&self) -> Option<String> {
-        let listed_call = self.listed_call()?;
-        let ids = self.ladder.steps.iter().filter_map(|step| step.record.parsed.sip.text(Header::CallId));
-        Some(if listed_call.call_ids().len() > 1 && !self.ladder.steps.is_empty() {
-            call_id_filter(ids)
+        let (own, mut calls) = (self.listed_call()?, self.snapshot.listed_calls.iter());
+        let ids: Vec<_> = own.records.iter().filter_map(|record| record.parsed.sip.text(Header::CallId)).collect();
+        let (first, last) = (&own.first.parsed, &own.records.last().unwrap_or(&own.first).parsed);
+        let filter = if ids.is_empty() { call_filter(&own.first) } else { call_id_filter(ids) };
+        // The filter language has no call key, so the time tells two calls with one Call-ID apart.
+        let is_shared = calls.any(|other| other.key != own.key && other.first.parsed.call_id == first.call_id);
+        Some(if is_shared && first.stamp.time.is_known() {
+            format!("{filter} && time in {{{}..{}}}", first.stamp.time, last.stamp.time)
         } else {
-            call_filter(&listed_call.first)
+            filter
         })
     }
 
@@ -284,7 +290,7 @@ impl App {
             changed = true;
         }
         let call =
-            self.listed_call().filter(|_| self.view() == View::Calls).map(|listed_call| listed_call.first.parsed.call);
+            self.listed_call().filter(|_| self.view() == View::Calls).map(|listed_call| Digest::of(listed_call.key));
         if call != self.ladder_of || changed && !self.paused {
             self.ladder = Arc::new(
                 call.and(self.listed_call())

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use crate::protocols::sip::Header;
 use crate::results::call_list::ListedCall;
 
+/// A column by which calls can be sorted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum CallColumn {
     Start,
@@ -32,6 +33,7 @@ impl CallColumn {
     ];
 }
 
+/// The order of the call list.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct CallSort {
     pub column: CallColumn,

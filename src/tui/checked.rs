@@ -3,6 +3,7 @@
 use crate::results::stats::{Checks, Report};
 use crate::tui::grouping::Grouping;
 
+/// One row of the table of the packet core's checks.
 pub struct CheckedRow<'a> {
     /// What `name` is a value of.
     pub grouping: Grouping,

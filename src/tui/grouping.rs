@@ -3,12 +3,14 @@
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::protocols::pani::Side;
-use crate::results::filter::{Builtin, Subject, literal};
+use crate::results::filter::{Field, Subject, literal};
 use crate::results::stats::{NONE, Tally};
+use std::sync::LazyLock;
 
 /// Findings by name, for each grouping.
 pub type Tallies = [Tally<10_000>; Grouping::ALL.len()];
 
+/// What the Findings view groups by.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Grouping {
     #[default]
@@ -27,20 +29,16 @@ impl Grouping {
         ["rule", "user agent", "sender", "access type", "PLMN", "cell"][self as usize]
     }
 
-    fn field(self) -> Builtin {
-        match self {
-            Self::Rule => Builtin::Rule,
-            Self::UserAgent => Builtin::UserAgent,
-            Self::Sender => Builtin::Src,
-            Self::Access => Builtin::CountedAccess,
-            Self::Plmn => Builtin::CountedPlmn,
-            Self::Cell => Builtin::CountedPlace,
-        }
+    /// The filter field that gives a finding's group.
+    fn field(self) -> &'static str {
+        ["rule", "user_agent", "src", "counted_access", "counted_plmn", "counted_place"][self as usize]
     }
 
     pub fn name_of(self, record: &Record, finding: &Finding, prefer: Side) -> String {
+        static FIELDS: LazyLock<Vec<Option<Field>>> =
+            LazyLock::new(|| Grouping::ALL.iter().map(|grouping| Field::parse(grouping.field()).ok()).collect());
         let subject = Subject { findings: std::slice::from_ref(finding), ..Subject::of(record, prefer) };
-        self.field().first(&subject).unwrap_or_else(|| NONE.into())
+        FIELDS[self as usize].as_ref().and_then(|field| field.first(&subject)).unwrap_or_else(|| NONE.into())
     }
 
     /// The filter that takes the group of this name.

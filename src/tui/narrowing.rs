@@ -14,6 +14,7 @@ use crate::input::capture::{Files, Stop};
 use crate::pipeline::{self, Plan};
 use crate::results::filter::Filter;
 
+/// A filter in force, with the store of what it takes.
 pub struct Narrowing {
     pub store: Shared,
     /// Set while files are read again.

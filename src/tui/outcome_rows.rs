@@ -5,6 +5,7 @@ use crate::output::text::outcomes::GROUPINGS;
 use crate::results::filter::literal;
 use crate::results::stats::{CallStats, OTHERS, Report};
 
+/// One row of the overview's table of outcomes.
 pub struct OutcomeRow<'a> {
     by: GroupBy,
     pub title: &'static str,

@@ -1,5 +1,6 @@
 //! The views, their panes, and the place in each.
 
+/// One of the dashboard's screens.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum View {
     Overview,
@@ -8,6 +9,7 @@ pub enum View {
     Calls,
 }
 
+/// One list or box of a screen, which can have the focus.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pane {
     Rules,

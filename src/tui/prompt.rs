@@ -10,12 +10,14 @@ pub struct Choice {
     pub filter: String,
 }
 
+/// What a prompt asks for.
 pub enum Purpose {
     Filter,
     /// The first is the chosen one.
     Save(Vec<Choice>),
 }
 
+/// The line in which the user types.
 pub struct Prompt {
     pub purpose: Purpose,
     pub text: String,

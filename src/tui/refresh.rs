@@ -20,6 +20,7 @@ struct Basis {
     arrangement: Arrangement,
 }
 
+/// The maker of snapshots, which works on a background thread.
 #[derive(Default)]
 pub struct Refresher {
     shown: Option<Basis>,
@@ -36,6 +37,7 @@ pub fn discard(value: impl Send + 'static) {
     let _ = std::thread::Builder::new().spawn(move || drop(value));
 }
 
+/// What the next snapshot should show.
 pub struct Wish<'a> {
     pub source: &'a DashboardInput,
     pub store: &'a Shared,

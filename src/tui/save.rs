@@ -15,6 +15,7 @@ use crate::output::extract::{PacketWriter, Selection};
 use crate::pipeline;
 use crate::results::filter::Filter;
 
+/// A capture that is being written in the background.
 pub struct Saving {
     thread: Option<JoinHandle<Result<String>>>,
     stop: Stop,

@@ -39,6 +39,7 @@ pub struct Frozen {
     listed_calls: Vec<Arc<ListedCall>>,
 }
 
+/// How the lists are sorted and grouped.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Arrangement {
     pub sort: Sort,
@@ -47,6 +48,7 @@ pub struct Arrangement {
     pub shows_keep_alives: bool,
 }
 
+/// The findings that share one name under the grouping in force.
 pub struct Group {
     pub name: String,
     /// Kept or not.
@@ -55,6 +57,7 @@ pub struct Group {
     pub findings: Vec<(Arc<Record>, Finding)>,
 }
 
+/// The lists that the views show at one moment.
 #[derive(Default)]
 pub struct Snapshot {
     pub frozen: Arc<Frozen>,
@@ -164,7 +167,7 @@ impl Snapshot {
                 .get(at)
                 .map(|(record, finding)| Digest::of((record.identity(), finding.rule))),
             Pane::Messages => Some(self.messages.get(at)?.identity()),
-            Pane::Calls => Some(self.listed_calls.get(at)?.first.parsed.call),
+            Pane::Calls => Some(Digest::of(self.listed_calls.get(at)?.key)),
             _ => None,
         }
     }

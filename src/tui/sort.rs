@@ -9,6 +9,7 @@ use crate::base::time::Time;
 use crate::input::net::Address;
 use crate::protocols::pani::Side;
 
+/// A column by which messages can be sorted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Column {
     #[default]
@@ -23,6 +24,7 @@ pub enum Column {
     Findings,
 }
 
+/// The order of the message list.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Sort {
     pub column: Column,

@@ -10,10 +10,11 @@ use crate::base::sync::lock;
 use crate::input::capture::Files;
 use crate::pipeline::{Output, Plan};
 
+/// The input that the dashboard shows, with the store that the pipeline fills.
 #[derive(Clone)]
 pub struct DashboardInput {
     pub(super) name: String,
-    /// None for a pipe or an interface, which can be read only once.
+    /// This is `None` for a pipe or an interface, which can be read only once.
     pub(super) files: Option<Files>,
     pub(super) plan: Plan,
     pub(super) settings: Arc<Settings>,

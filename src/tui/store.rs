@@ -15,8 +15,10 @@ use crate::results::filter::{Filter, Selector, Subject};
 use crate::results::rows::Call;
 use crate::results::stats::Report;
 
+/// A store that several threads use.
 pub type Shared = Arc<Mutex<Store>>;
 
+/// How much a store keeps.
 #[derive(Clone, Copy)]
 pub struct Retention {
     /// In bytes. Two stores and two snapshots can be alive at once.
@@ -32,6 +34,7 @@ impl Retention {
     }
 }
 
+/// A record or an emergency call in a store.
 #[derive(Clone)]
 pub enum Item {
     Record(Arc<Record>),
@@ -106,6 +109,7 @@ impl Dropped {
     }
 }
 
+/// The counts of all records, and as many of the records as fit.
 pub struct Store {
     pub filter: Option<Arc<Filter>>,
     selector: Option<Selector<u64>>,

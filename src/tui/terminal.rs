@@ -21,6 +21,7 @@ const MOUSE_OFF: &[u8] = b"\x1b[?1006l\x1b[?1000l";
 
 static TAKEN: AtomicBool = AtomicBool::new(false);
 
+/// The terminal while the dashboard has it.
 pub struct Screen {
     /// Never dropped: its own clean-up panics when the terminal has hung up.
     terminal: ManuallyDrop<Terminal<CrosstermBackend<BufWriter<Stdout>>>>,

@@ -2,6 +2,8 @@
 
 mod architecture;
 mod archives;
+mod attempts;
+mod clocks;
 mod compare;
 mod configuration;
 mod damage;

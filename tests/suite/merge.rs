@@ -13,7 +13,9 @@ fn merged_reports_equal_one_report_over_all() {
         dir.write(&format!("in/{name}"), Traffic { calls, ..Traffic::night() }.packets().collect::<Capture>().pcap());
         dir.run(&format!("report --format json --config night.toml -o {name}.json in/{name}")).ok();
     }
-    let whole = dir.report("--config night.toml in");
+    let mut whole = dir.report("--config night.toml in");
+    // Only the run over all files sees the gap between two of them.
+    (whole["gaps"], whole["health"]["capture_gaps"]) = (serde_json::json!([]), 0.into());
     assert_eq!(whole["emergency_calls"], 23);
     assert_eq!(dir.run("merge --format json c.json a.json b.json").ok().json(), whole);
     assert_eq!(

@@ -118,7 +118,7 @@ fn the_outcome_is_what_the_caller_got() {
         (ask("P-CSCF>core", 1, 503) + &ask("P-CSCF>gateway", 1, 486), vec![486], 1),
         (ask("UE>P-CSCF", 1, 420) + &ask("UE>P-CSCF", 2, 200), vec![200], 0),
         (ask("UE>P-CSCF", 1, 420), vec![420], 1),
-        (ask("UE>P-CSCF", 1, 503) + "(9 s later)\n" + &ask("UE>P-CSCF", 2, 200), vec![200], 1),
+        (ask("UE>P-CSCF", 1, 503) + "(9 s later)\n" + &ask("UE>P-CSCF", 2, 200), vec![200], 0),
         (ask("UE>P-CSCF", 1, 503) + "(90 s later)\n" + &ask("UE>P-CSCF", 2, 503), vec![503, 503], 2),
         (format!("UE -> P-CSCF: {SOS}\n PANI\n{}P-CSCF -> UE: 200 INVITE", ask("P-CSCF>core", 1, 503)), vec![200], 0),
     ] {

@@ -79,6 +79,13 @@ impl Dir {
         dir
     }
 
+    /// With a script's packets as `a.pcap`, and the roles of its parties as `roles.toml`.
+    pub fn playing(script: &str) -> Self {
+        let dir = Self::with(&generator::script::play(script));
+        dir.write("roles.toml", generator::script::ROLES);
+        dir
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }

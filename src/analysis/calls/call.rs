@@ -1,33 +1,34 @@
-//! One call while it is being set up: its legs, from the caller onwards.
+//! One call: its legs, from the caller onwards, and what later messages add to them.
 
 use std::borrow::Cow;
 
 use smallvec::{SmallVec, smallvec};
 
-use super::context::CallIds;
-use super::correlation::Link;
-use super::evidence::{Evidence, Shows};
+use super::correlation::{CorrelationKeys, Link};
+use super::evidence::{Evidence, Sign};
 use super::leg::{Hop, Leg, LegOutcome};
 use super::order;
-use super::parsed_message::ParsedMessage;
-use super::registration_state::RegistrationState;
-use crate::analysis::calls::Role;
+use crate::analysis::message::CallKey;
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::Context;
+use crate::analysis::network::RegistrationState;
+use crate::analysis::network::Role;
+use crate::base::clock::Moment;
 use crate::base::hash::Digest;
-use crate::base::time::{MINUTE, Nanos, SECOND, Time};
+use crate::base::time::Time;
 use crate::protocols::emergency::Markers;
 use crate::protocols::pani::{self, EffectiveValue, Side};
-use crate::protocols::sip::{Method, status};
+use crate::protocols::sip::reason::Reason;
+use crate::protocols::sip::{Method, body, field, precondition, status};
 
 pub const MAX_LEGS: usize = 32;
-/// Timer B of RFC 3261.
-pub const TIMER_B: Nanos = 32 * SECOND;
-/// A little more than timer C, for a call that rings.
-pub const RINGING: Nanos = 3 * MINUTE + 5 * SECOND;
-/// How long an ordinary call is kept once it rings or has ended.
-pub const LINGER: Nanos = 2 * SECOND;
 
+/// The facts of one call. An ordinary call has its legs, and only an emergency call has more.
 #[derive(Debug)]
 pub struct Call {
+    pub key: CallKey,
+    /// The keys that its messages had before it was joined from several calls.
+    pub earlier_keys: SmallVec<[CallKey; 2]>,
     /// The legs along the path, the caller's first. Never empty.
     legs: SmallVec<[Box<Leg>; 2]>,
     /// Of all legs and their responses.
@@ -35,28 +36,29 @@ pub struct Call {
     pub caller: RegistrationState,
     /// There were more legs than are kept.
     overflowed: bool,
-    /// The caller's last attempt got no response, although the capture would have shown one.
-    pub unanswered: bool,
+
     /// What the call's other messages show. It is kept for emergency calls only.
     pub(super) evidence: Vec<Evidence>,
     /// The latest UPDATE in which the caller gave a location during the set-up.
     update: Option<Box<Leg>>,
-    /// The clock at which the call was closed.
-    pub watched_until: Nanos,
+    /// When its set-up was closed.
+    pub watched_until: Moment,
 }
 
 impl Call {
-    pub(super) fn new(leg: Box<Leg>) -> Self {
+    pub(super) fn new(key: CallKey, leg: Box<Leg>) -> Self {
         let markers = leg.opening.parsed.markers;
         Self {
+            key,
+            earlier_keys: SmallVec::new(),
             legs: smallvec![leg],
             markers,
             caller: RegistrationState::default(),
             overflowed: false,
-            unanswered: false,
+
             evidence: Vec::new(),
             update: None,
-            watched_until: 0,
+            watched_until: Moment::default(),
         }
     }
 
@@ -70,6 +72,10 @@ impl Call {
 
     pub(super) fn leg_mut(&mut self, index: usize) -> &mut Leg {
         &mut self.legs[index]
+    }
+
+    pub(super) fn legs_mut(&mut self) -> impl DoubleEndedIterator<Item = &mut Leg> {
+        self.legs.iter_mut().map(AsMut::as_mut)
     }
 
     pub fn first(&self) -> &Leg {
@@ -105,29 +111,23 @@ impl Call {
         self.overflowed || self.legs().any(|leg| leg.request().is_none_or(|parsed| !parsed.sip.head_whole))
     }
 
-    pub fn has_call_id(&self, id: Digest) -> bool {
-        self.legs().any(|leg| leg.opening.parsed.call == id)
-    }
-
-    /// None if all legs have the same.
-    pub fn several_call_ids(&self) -> Option<CallIds> {
-        let mut ids = SmallVec::<[Digest; 4]>::new();
-        for id in self.legs().map(|leg| leg.opening.parsed.call) {
-            if !ids.contains(&id) {
-                ids.push(id);
-            }
-        }
-        (ids.len() > 1).then(|| ids[..].into())
-    }
-
     /// Takes over another call's legs. Returns how many did not fit.
     pub(super) fn absorb(&mut self, mut other: Self, link: Link) -> usize {
+        // The call that was seen first keeps its key.
+        if other.legs().map(Leg::serial).min() < self.legs().map(Leg::serial).min() {
+            std::mem::swap(&mut self.key, &mut other.key);
+        }
+        for key in other.earlier_keys.into_iter().chain([other.key]) {
+            if key != self.key && !self.earlier_keys.contains(&key) {
+                self.earlier_keys.push(key);
+            }
+        }
         self.markers.add(other.markers);
         self.update = self.update.take().or(other.update.take());
         let excess = (self.legs.len() + other.legs.len()).saturating_sub(MAX_LEGS);
         self.overflowed |= other.overflowed || excess > 0;
         // The link explains the later of the two first legs.
-        let later = if self.first().serial() < other.first().serial() { &mut other.legs[0] } else { &mut self.legs[0] };
+        let later = if self.first().serial() < other.legs[0].serial() { &mut other.legs[0] } else { &mut self.legs[0] };
         later.link = Some(link);
         self.legs.extend(other.legs);
         self.legs.sort_by_key(|leg| leg.serial());
@@ -148,7 +148,7 @@ impl Call {
         }
         // Without addresses, the caller's requests are those that have come as far as its first.
         let (own, firsts) = (&leg.opening.parsed, &first.opening.parsed);
-        own.call == firsts.call && own.sip.via_count() == firsts.sip.via_count()
+        own.call_id == firsts.call_id && own.sip.via_count() == firsts.sip.via_count()
     }
 
     /// The caller's first attempt, its retries and its other next hops.
@@ -183,27 +183,29 @@ impl Call {
 
     /// The responses whose request was not captured on their hop, each with its status.
     pub(super) fn stray_responses(&self) -> impl Iterator<Item = (u16, &Evidence)> {
-        self.evidence.iter().filter_map(|evidence| match evidence.shows {
-            Shows::Response(code) => Some((code, evidence)),
+        self.evidence.iter().filter_map(|evidence| match evidence.sign {
+            Sign::Response(code) => Some((code, evidence)),
             _ => None,
         })
     }
 
     /// The caller's last final response, or its 2xx if it got one. A redirection that was followed does not count.
     pub fn status(&self) -> Option<u16> {
-        let own =
-            self.attempts().filter_map(|leg| leg.response.as_ref()).map(|response| (response.status, response.serial));
+        let own = self
+            .attempts()
+            .filter_map(|leg| leg.response.as_ref())
+            .map(|response| (response.status, response.at.serial));
         let caller = Some(self.first().hop).filter(|hop| hop.is_known()).map(|hop| hop.from);
         let strays =
             self.stray_responses().filter(|(code, stray)| status::is_final(*code) && Some(stray.hop.from) == caller);
-        let all = own.chain(strays.map(|(code, stray)| (code, stray.serial)));
+        let all = own.chain(strays.map(|(code, stray)| (code, stray.at.serial)));
         let (code, serial) = all.max_by_key(|(code, serial)| (status::is_success(*code), *serial))?;
         let is_followed = || self.legs().any(|leg| leg.serial() > serial && !leg.has_failed());
         (!status::is_redirection(code) || !is_followed()).then_some(code)
     }
 
     /// The caller has a final response to every attempt.
-    pub(super) fn is_settled(&self) -> bool {
+    pub fn is_settled(&self) -> bool {
         self.attempts().all(|leg| leg.response.is_some())
     }
 
@@ -212,10 +214,16 @@ impl Call {
         self.attempts().filter_map(|leg| leg.alerted).min()
     }
 
+    /// The caller's last attempt or the latest 18x, from which timer C runs.
+    pub fn timer_c_start(&self) -> Moment {
+        let progress = self.legs().filter_map(|leg| leg.progressed);
+        progress.fold(self.last_attempt().opened(), |a, b| std::cmp::max_by_key(a, b, |moment| moment.serial))
+    }
+
     /// The answering point in the first 300 that names one.
     pub fn psap(&self) -> Option<&str> {
         let naming = self.legs().filter_map(|leg| leg.response.as_ref()).filter(|response| response.psap.is_some());
-        naming.min_by_key(|response| response.serial)?.psap.as_deref()
+        naming.min_by_key(|response| response.at.serial)?.psap.as_deref()
     }
 
     /// The caller's last attempt and the legs after it.
@@ -250,43 +258,84 @@ impl Call {
     }
 
     /// Keeps what a message shows that neither opens a leg nor answers one.
-    pub(super) fn take_evidence(&mut self, parsed: &ParsedMessage) {
+    pub(super) fn take_evidence(&mut self, parsed: &ParsedMessage, at: Moment) {
         let (sip, hop) = (&parsed.sip, Hop::of(&parsed.envelope));
         let hop = if sip.is_request() { hop } else { hop.reversed() };
-        let with_call_id = || self.legs().filter(|leg| leg.opening.parsed.call == parsed.call);
-        let shows = match (sip.method, sip.status) {
+        self.note_preconditions(parsed);
+        let sign = match (sip.method, sip.status) {
             (Some(Method::Invite | Method::Message), Some(code)) => {
-                let is_in_dialog = self.evidence.iter().any(|known| known.shows == Shows::ReInvite);
+                let is_in_dialog = self.evidence.iter().any(|known| known.sign == Sign::ReInvite);
                 if is_in_dialog || sip.method != self.first().opening.parsed.sip.method {
                     return;
                 }
-                Shows::Response(code)
+                Sign::Response(code)
             }
-            (Some(Method::Ack), _) => {
-                match with_call_id().rfind(|leg| leg.hop == hop && leg.opening.parsed.sip.cseq == sip.cseq) {
-                    Some(leg) if leg.response.is_some() => return,
-                    Some(leg) if leg.opening.parsed.sip.branch().zip(sip.branch()).is_some_and(|(a, b)| a != b) => {
-                        Shows::AckOfAnswer
+            (Some(Method::Ack), _) => match self.leg_of_request(parsed) {
+                Some(leg) => {
+                    leg.is_acknowledged = true;
+                    match leg.opening.parsed.sip.branch().zip(sip.branch()) {
+                        _ if leg.response.is_some() => return,
+                        Some((own, other)) if own != other => Sign::AckOfAnswer,
+                        _ => Sign::Ack,
                     }
-                    _ => Shows::Ack,
                 }
+                None => Sign::Ack,
+            },
+            (Some(Method::Cancel), _) => {
+                if let Some(leg) =
+                    if sip.is_request() { self.leg_of_request(parsed) } else { self.leg_of_response(parsed) }
+                {
+                    leg.cancelled.get_or_insert(at);
+                    leg.is_answered_elsewhere |= Reason::all(sip).any(|reason| reason.cause("SIP") == Some(200));
+                    leg.note_still_waiting();
+                }
+                Sign::Cancel
             }
-            (Some(Method::Invite), None) => Shows::ReInvite,
-            (Some(Method::Prack), _) => Shows::Prack,
-            (Some(Method::Cancel), _) => Shows::Cancel,
-            (Some(Method::Bye), None | Some(200..300)) => Shows::Bye,
-            _ => Shows::Request,
+            (Some(Method::Bye), Some(status::NO_SUCH_CALL)) => {
+                self.legs_mut().filter(|leg| leg.hop == hop.reversed()).for_each(Leg::note_still_waiting);
+                Sign::Request
+            }
+            (Some(Method::Invite), None) => Sign::ReInvite,
+            (Some(Method::Prack), _) if !self.is_for_waiting_183(parsed) => Sign::Prack,
+            (Some(Method::Bye), None | Some(200..300)) => Sign::Bye,
+            _ => Sign::Request,
         };
-        Evidence { hop, shows, serial: parsed.stamp.serial, now: parsed.now }.add_to(&mut self.evidence);
+        Evidence { hop, sign, at }.add_to(&mut self.evidence);
+    }
+
+    /// The leg that an ACK or a CANCEL is for. Of several on its hop, that is the one with its branch, or else the
+    /// one that was answered.
+    fn leg_of_request(&mut self, request: &ParsedMessage) -> Option<&mut Leg> {
+        let legs = self.legs_mut().filter(|leg| leg.is_transaction_of(request));
+        legs.max_by_key(|leg| (leg.opening.parsed.sip.branch() == request.sip.branch(), leg.is_answered()))
+    }
+
+    /// The leg whose CANCEL a response answers.
+    fn leg_of_response(&mut self, response: &ParsedMessage) -> Option<&mut Leg> {
+        let has_branch = |leg: &&mut Leg| leg.opening.parsed.sip.branch() == response.sip.branch();
+        self.legs_mut()
+            .filter(|leg| leg.opening.parsed.call_id == response.call_id && leg.is_on_hop_of(response))
+            .rfind(has_branch)
+    }
+
+    /// Whether a PRACK, or its response, is for a 183 that waits for a precondition.
+    fn is_for_waiting_183(&self, prack: &ParsedMessage) -> bool {
+        let rack = prack.sip.named("RAck").next().and_then(|value| field::number(field::split(value, b' ').next()?));
+        self.legs().filter_map(|leg| leg.waiting_183).any(|rseq| rack.is_none_or(|rack| rack == rseq))
+    }
+
+    /// A 183 counts as ringing once a later SDP shows that its preconditions are met.
+    fn note_preconditions(&mut self, parsed: &ParsedMessage) {
+        if self.legs().any(|leg| leg.waiting_183.is_some() && !leg.has_rung && leg.is_on_hop_of(parsed))
+            && body::sdp(&parsed.sip).is_some_and(|sdp| precondition::is_unmet(&sdp) != Some(true))
+        {
+            self.legs_mut().for_each(|leg| leg.has_rung |= leg.waiting_183.is_some());
+        }
     }
 
     /// Keeps an UPDATE if it goes the way of the call's request and has a location.
     pub(super) fn take_update(&mut self, parsed: &ParsedMessage) {
-        let update = Box::new(Leg::new(
-            parsed.detached(),
-            super::context::Context::default(),
-            super::correlation::CorrelationKeys::default(),
-        ));
+        let update = Box::new(Leg::new(parsed.detached(), Context::default(), CorrelationKeys::default()));
         let is_better =
             self.update.as_ref().is_none_or(|known| update.data().pidf.is_some() || known.data().pidf.is_none());
         if is_better && self.legs().any(|leg| leg.hop.from == update.hop.from) && update.may_be_located() {
@@ -294,16 +343,24 @@ impl Call {
         }
     }
 
-    pub(super) fn count_retransmission(&mut self, request: &ParsedMessage) {
-        for leg in
-            self.legs.iter_mut().filter(|leg| leg.opening.parsed.retransmission_key == request.retransmission_key)
+    /// Counts an initial request or a final response to one that is sent again.
+    pub(super) fn count_retransmission(&mut self, parsed: &ParsedMessage) {
+        if parsed.sip.is_request() {
+            for leg in self.legs_mut().filter(|leg| leg.opening.parsed.retransmission_key == parsed.retransmission_key)
+            {
+                leg.retransmissions = leg.retransmissions.saturating_add(1);
+                leg.note_still_waiting();
+            }
+        } else if let Some(index) = self.leg_answered_by(parsed)
+            && let Some(response) =
+                self.legs[index].response.as_mut().filter(|own| Some(own.status) == parsed.sip.status)
         {
-            leg.retransmissions = leg.retransmissions.saturating_add(1);
+            response.times_sent = response.times_sent.saturating_add(1);
         }
     }
 
     /// Whether nothing at all has followed the caller's last attempt and the legs after it.
-    pub(super) fn is_silent(&self) -> bool {
+    pub fn is_silent(&self) -> bool {
         // A capture may show a response before its request, and then no leg has it.
         let was_answered_early = |leg: &Leg| {
             let transaction = leg.opening.parsed.transaction;
@@ -311,19 +368,8 @@ impl Call {
             leg.opening.context.answered && !self.legs().any(has_it)
         };
         self.latest_legs().all(|leg| leg.is_without_response() && leg.hop.is_known() && !was_answered_early(leg))
-            && self.evidence.iter().all(|evidence| evidence.serial < self.last_attempt().serial())
+            && self.evidence.iter().all(|evidence| evidence.at.serial < self.last_attempt().serial())
             && self.status().is_none_or(|code| !status::is_success(code))
-    }
-
-    /// How long after its latest message the set-up counts as over.
-    pub(super) fn timeout(&self) -> Nanos {
-        if !self.is_emergency() {
-            // It is kept only in case a later leg or a 380 makes it an emergency.
-            let decided = self.attempts().any(Leg::has_rung_or_ended);
-            return if decided { LINGER } else { TIMER_B };
-        }
-        // Nothing has come back, or the caller may try again with the same Call-ID.
-        if self.is_silent() || self.is_settled() && self.status().is_some() { TIMER_B } else { RINGING }
     }
 
     /// The timers have run out on the legs that have no response.

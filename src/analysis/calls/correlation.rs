@@ -40,6 +40,7 @@ pub struct CorrelationKey {
     pub key: Digest,
 }
 
+/// The values in one initial request that can tie it to another leg.
 #[derive(Clone, Debug, Default)]
 pub struct CorrelationKeys {
     /// In the order of their links.
@@ -113,11 +114,6 @@ impl CorrelationKeys {
         );
     }
 
-    #[inline]
-    pub fn has(&self, key: Digest) -> bool {
-        self.list.iter().any(|shared| shared.key == key)
-    }
-
     pub fn icid(&self) -> Option<Digest> {
         self.list.iter().find(|shared| shared.link == Link::Charging).map(|shared| shared.key)
     }
@@ -131,7 +127,7 @@ impl CorrelationKeys {
         self.list.iter().filter(|shared| shared.link == Link::Caller).map(|shared| shared.key)
     }
 
-    /// None if one of the two requests does not say who calls.
+    /// Returns `None` if one of the two requests does not say who calls.
     pub fn has_same_caller(&self, other: &Self) -> Option<bool> {
         if let Some((own, theirs)) = self.imei.zip(other.imei) {
             return Some(own == theirs);

@@ -2,17 +2,17 @@
 //! outcome is decided from all of them.
 
 use super::leg::Hop;
-use crate::base::time::Nanos;
+use crate::base::clock::Moment;
 
-/// How many clues one call keeps. Each hop gives a few.
+/// How many pieces of evidence one call keeps. Each hop gives a few.
 const MAX_EVIDENCE: usize = 96;
 
-/// What one message shows.
+/// What one message shows about a call's set-up.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Shows {
+pub enum Sign {
     /// A response to an initial request that was not captured on its hop.
     Response(u16),
-    /// A PRACK, which acknowledges a provisional response.
+    /// A PRACK for a provisional response that was not captured.
     Prack,
     Cancel,
     /// An ACK on a new branch, which acknowledges a 2xx.
@@ -30,16 +30,14 @@ pub enum Shows {
 pub struct Evidence {
     /// The direction of the request.
     pub hop: Hop,
-    pub shows: Shows,
-    /// The message's place in the timeline.
-    pub serial: u64,
-    pub now: Nanos,
+    pub sign: Sign,
+    pub at: Moment,
 }
 
 impl Evidence {
     /// Adds itself to a call's list, unless that hop has shown the same already.
     pub(super) fn add_to(self, list: &mut Vec<Self>) {
-        if list.len() < MAX_EVIDENCE && !list.iter().any(|known| (known.hop, known.shows) == (self.hop, self.shows)) {
+        if list.len() < MAX_EVIDENCE && !list.iter().any(|known| (known.hop, known.sign) == (self.hop, self.sign)) {
             list.push(self);
         }
     }

@@ -5,20 +5,21 @@ use smallvec::SmallVec;
 use super::call::{Call, MAX_LEGS};
 use super::correlation::Link;
 use super::leg::Leg;
+use super::table::{CallRef, CallTable};
+use crate::base::hash::Digest;
 use crate::base::time::{Nanos, SECOND};
-use crate::protocols::sip::Header;
 
 /// How far apart two legs may be that only their caller or a contained Call-ID ties together.
 pub const NEAR: Nanos = 2 * SECOND;
 
-/// Calls that share a correlation key, each with its number.
-pub type Candidates<'a> = SmallVec<[(u64, &'a Call); 4]>;
+/// Calls that share a correlation key, each with its place in the table.
+type Candidates<'a> = SmallVec<[(CallRef, &'a Call); 4]>;
 
 /// Whether two legs show that their calls are two diallings. `anew` says that the later one cannot be part of the
 /// earlier one's dialling if it takes the same hop.
 fn are_two_diallings(a: &Leg, b: &Leg, anew: bool) -> bool {
     let (one, other) = (&a.opening.parsed, &b.opening.parsed);
-    if one.call == other.call {
+    if one.call_id == other.call_id {
         // A NAT shows one request from two addresses, but leaves its Via alone.
         return a.is_from_ue() && b.is_from_ue() && a.hop.from != b.hop.from && one.sip.branch() != other.sip.branch();
     }
@@ -42,42 +43,59 @@ pub fn may_be_one(a: &Call, b: &Call) -> bool {
     let differ = |(i, own): (usize, &Leg)| {
         b.legs().enumerate().any(|(j, leg)| are_two_diallings(own, leg, i + j == 0 || own.hop == leg.hop && settled()))
     };
-    !a.legs().enumerate().any(differ)
+    !a.legs().enumerate().any(differ) && !a.is_too_late(b.first()) && !b.is_too_late(a.first())
 }
 
 fn is_near(a: &Leg, b: &Leg) -> bool {
     a.hop.from != b.hop.from && a.opening.parsed.stamp.time.since(b.opening.parsed.stamp.time).abs() <= NEAR
 }
 
-/// A shorter Call-ID may stand inside another by chance.
-pub const MIN_CONTAINED: usize = 12;
-
-pub fn can_nest(call_id: &[u8]) -> bool {
-    (MIN_CONTAINED..=512).contains(&call_id.len())
+/// The other calls that a call's new leg ties to it, by the surest link that finds any.
+pub fn find_others<Note>(table: &CallTable<Note>, own: CallRef, leg: &Leg) -> Option<(Link, SmallVec<[CallRef; 2]>)> {
+    let (open, keys) = (&table[own], &leg.correlation_keys);
+    let chosen = |link, found: &mut dyn Iterator<Item = CallRef>| {
+        let candidates: Candidates = found.filter(|at| *at != own).map(|at| (at, &table[at].call)).collect();
+        let others = (!candidates.is_empty()).then(|| choose(&open.call, leg, link, candidates))?;
+        (!others.is_empty()).then_some((link, others))
+    };
+    // The correlation keys that the call had already have been followed.
+    let fresh = || keys.list.iter().filter(|shared| !open.is_indexed_by(shared.key));
+    let by_value = fresh()
+        .filter(|shared| shared.link != Link::Caller)
+        .find_map(|shared| chosen(shared.link.max(Link::Header), &mut table.sharing(shared.link, shared.key)));
+    let by_nesting = || {
+        let is_near_in = |id: Digest, at: &CallRef| {
+            table[*at].call.legs().any(|other| other.opening.parsed.call_id == id && is_near(other, leg))
+        };
+        let with = |id: &Digest| {
+            let id = *id;
+            table.with_call_id(id).iter().copied().filter(move |at| is_near_in(id, at))
+        };
+        chosen(Link::CallId, &mut keys.nests_with.iter().flat_map(with))
+    };
+    let by_caller = || {
+        let callers = fresh().filter(|shared| shared.link == Link::Caller);
+        chosen(Link::Caller, &mut callers.flat_map(|shared| table.sharing(Link::Caller, shared.key)))
+    };
+    by_value.or_else(by_nesting).or_else(by_caller)
 }
 
-/// Whether one of two Call-IDs contains the other.
-pub fn are_nested(a: &[u8], b: &[u8]) -> bool {
-    let contains = |long: &[u8], short: &[u8]| long.len() > short.len() && memchr::memmem::find(long, short).is_some();
-    can_nest(a) && can_nest(b) && (contains(a, b) || contains(b, a))
-}
-
-/// Whether a leg's Call-ID contains that of one of the call's legs, or the other way round.
-pub fn has_nested_call_id(call: &Call, leg: &Leg) -> bool {
-    fn id(leg: &Leg) -> &[u8] {
-        leg.opening.parsed.sip.get(Header::CallId).unwrap_or_default()
-    }
-    call.legs().any(|other| is_near(other, leg) && are_nested(id(other), id(leg)))
+/// The other call that the caller of this call's first leg ties to it.
+pub fn find_by_caller<Note>(table: &CallTable<Note>, own: CallRef) -> Option<CallRef> {
+    let call = &table[own].call;
+    let found = call.first().correlation_keys.callers().flat_map(|key| table.sharing(Link::Caller, key));
+    let candidates = found.filter(|at| *at != own).map(|at| (at, &table[at].call)).collect();
+    choose(call, call.first(), Link::Caller, candidates).first().copied()
 }
 
 fn has_caller_of(call: &Call, leg: &Leg) -> bool {
     call.legs().any(|other| other.correlation_keys.has_same_caller(&leg.correlation_keys) == Some(true))
 }
 
-/// Of the calls that share a correlation key with `leg`, the numbers of those that are one call with `own`, which has that leg.
-pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> SmallVec<[u64; 2]> {
-    candidates.sort_by_key(|(number, _)| *number);
-    candidates.dedup_by_key(|(number, _)| *number);
+/// Of the calls that share a correlation key with `leg`, those that are one call with `own`, which has that leg.
+fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> SmallVec<[CallRef; 2]> {
+    candidates.sort_by_key(|(at, call)| (call.first().serial(), *at));
+    candidates.dedup_by_key(|(at, _)| *at);
     // A call without room cannot be chosen, and comparing all its legs would let a flood of one key take minutes.
     candidates.retain(|(_, call)| own.legs().len() + call.legs().len() <= MAX_LEGS);
     // A handset sends its position in a MESSAGE while it calls.
@@ -92,7 +110,7 @@ pub fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> 
         candidates.truncate(usize::from(candidates.len() == 1));
     }
     let legs = own.legs().len() + candidates.iter().map(|(_, call)| call.legs().len()).sum::<usize>();
-    candidates.iter().filter(|_| legs <= MAX_LEGS).map(|(number, _)| *number).collect()
+    candidates.iter().filter(|_| legs <= MAX_LEGS).map(|(at, _)| *at).collect()
 }
 
 /// Whether two calls have different `icid-value`s on one hop, which makes them two diallings.
@@ -131,5 +149,45 @@ fn keep_best_by_caller(own: &Call, leg: &Leg, candidates: &mut Candidates) {
 fn prefer(candidates: &mut Candidates, fits: impl Fn(&Call) -> bool) {
     if candidates.iter().any(|(_, call)| fits(call)) {
         candidates.retain(|(_, call)| fits(call));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::analysis::testing::{calls_in, keys_in};
+
+    const DIALLED: &str = "UE -> P-CSCF: INVITE urn:service:sos\n";
+
+    #[test]
+    fn a_retry_belongs_to_the_call_for_ten_seconds() {
+        for target in ["urn:service:sos", "tel:+15555550123"] {
+            let retried = |seconds| {
+                let invite = format!("UE -> P-CSCF: INVITE {target}");
+                keys_in(&format!("{invite}\nP-CSCF -> UE: 503 INVITE\n({seconds} s later)\n{invite}\n CSeq: 2 INVITE"))
+            };
+            assert_eq!([9, 11, 100].map(retried), [[0, 0, 0], [0, 0, 1], [0, 0, 1]], "{target}");
+        }
+    }
+
+    #[test]
+    fn two_ues_with_one_call_id_keep_their_own_keys_to_the_end() {
+        let both = "UE -> P-CSCF: INVITE tel:1\nUE2 -> P-CSCF: INVITE tel:1\nP-CSCF -> UE: 200 INVITE\n";
+        let script = format!("{both}(600 s later)\nUE -> P-CSCF: BYE sip:a\nUE2 -> P-CSCF: BYE sip:a");
+        assert_eq!(keys_in(&script), [0, 1, 0, 0, 1]);
+    }
+
+    #[test]
+    fn the_caller_links_only_a_leg_that_is_near_in_time() {
+        let calls = |seconds| {
+            calls_in(&format!("{DIALLED}({seconds} s later)\n(call b)\nSBC -> core: INVITE urn:service:sos")).len()
+        };
+        assert_eq!([1, 3].map(calls), [1, 2]);
+    }
+
+    #[test]
+    fn later_messages_of_a_joined_leg_have_the_first_leg_s_key() {
+        let script =
+            "UE -> P-CSCF: INVITE tel:1\n(call b)\nSBC -> core: INVITE tel:1\n(600 s later)\ncore -> SBC: BYE sip:a";
+        assert_eq!(keys_in(script), [0, 0, 0]);
     }
 }

@@ -4,27 +4,22 @@ use std::sync::OnceLock;
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::context::Context;
 use super::correlation::{CorrelationKeys, Link};
-use super::parsed_message::ParsedMessage;
-use super::roles::{Direction, Role};
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::Context;
+use crate::analysis::network::KeptMessage;
+use crate::analysis::network::{Direction, Role};
+use crate::base::clock::Moment;
 use crate::base::named::named;
 use crate::base::text;
-use crate::base::time::{Nanos, Time};
+use crate::base::time::Time;
 use crate::input::net::{Endpoint, Envelope};
 use crate::protocols::emergency::data::EmergencyData;
 use crate::protocols::emergency::msd;
 use crate::protocols::emergency::pidf::Pidf;
 use crate::protocols::pani::Value;
 use crate::protocols::sip::uri::Uri;
-use crate::protocols::sip::{Header, Method, body, field, status};
-
-/// A message that is kept, with what was known when it came.
-#[derive(Clone, Debug)]
-pub struct KeptMessage {
-    pub parsed: ParsedMessage,
-    pub context: Context,
-}
+use crate::protocols::sip::{Header, Method, body, field, precondition, status};
 
 /// Two nodes. A port tells nodes apart only within one host: elsewhere IPsec and TCP vary it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,6 +44,7 @@ impl Hop {
     }
 }
 
+/// What became of the request on one hop.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "snake_case")]
 pub enum LegOutcome {
@@ -66,13 +62,14 @@ pub enum LegOutcome {
 
 named!(LegOutcome, "outcome");
 
+/// The final response to a leg's request.
 #[derive(Clone, Debug)]
 pub struct FinalResponse {
     pub status: u16,
-    /// Its place in the timeline.
-    pub serial: u64,
-    pub now: Nanos,
-    /// Kept if it is a rejection.
+    pub at: Moment,
+    /// How often it was sent.
+    pub times_sent: u8,
+    /// The response itself, if it refuses or challenges the request.
     pub message: Option<Box<KeptMessage>>,
     /// For a 300, the answering point that it names.
     pub psap: Option<String>,
@@ -82,24 +79,40 @@ pub struct FinalResponse {
     pub acknowledges_msd: Option<bool>,
 }
 
+/// One initial request on one hop, with what the later messages on that hop say about it.
 #[derive(Clone, Debug)]
+#[allow(clippy::struct_excessive_bools, reason = "each is a fact that the tap may or may not have shown")]
 pub struct Leg {
     pub hop: Hop,
     /// The request, or a 380 that stands in for one that was not captured.
     pub opening: KeptMessage,
     pub outcome: LegOutcome,
     pub response: Option<FinalResponse>,
-    /// When ringing or an answer came back.
+    /// When a 180 or an answer came back.
     pub alerted: Option<Time>,
+    /// Some provisional response has come back.
+    pub has_provisional: bool,
     /// More than a 100 has come back, so the request has reached its end.
-    pub(super) has_arrived: bool,
-    /// A 100 has come back.
-    pub(super) has_trying: bool,
-    /// An 18x has come back.
-    pub(super) has_rung: bool,
+    pub has_arrived: bool,
+    /// A 180, a 182, or a 183 whose preconditions are met has come back.
+    pub has_rung: bool,
+    /// When the latest 18x came back.
+    pub progressed: Option<Moment>,
+    /// The `RSeq` of a 183 that waits for a precondition, or 0 if it has none. Its PRACK shows no ringing.
+    pub(super) waiting_183: Option<u64>,
+    /// When its sender sent CANCEL.
+    pub cancelled: Option<Moment>,
+    /// That CANCEL says that another branch has answered.
+    pub is_answered_elsewhere: bool,
+    /// Its sender has sent ACK.
+    pub is_acknowledged: bool,
+    /// After its 2xx had been sent three times, its sender still acted as if there were none.
+    pub(super) ignores_answer: bool,
+    /// It has had no response, and the tap would have shown one. This is set when the call is closed.
+    pub is_silence_real: bool,
     /// How often the request of an emergency call was sent again.
     pub retransmissions: u8,
-    /// None on a call's first leg.
+    /// This is `None` on a call's first leg.
     pub link: Option<Link>,
     pub(super) correlation_keys: CorrelationKeys,
     /// What the request carries. It is read when first asked for, so ordinary calls never pay for it.
@@ -139,7 +152,14 @@ impl Leg {
             response: None,
             alerted: None,
             has_arrived: false,
-            has_trying: false,
+            has_provisional: false,
+            progressed: None,
+            waiting_183: None,
+            cancelled: None,
+            is_answered_elsewhere: false,
+            is_acknowledged: false,
+            ignores_answer: false,
+            is_silence_real: false,
             has_rung: false,
             retransmissions: 0,
             link: None,
@@ -148,9 +168,37 @@ impl Leg {
         }
     }
 
-    /// Whether it has rung or has had a final response.
-    pub(super) fn has_rung_or_ended(&self) -> bool {
-        self.alerted.is_some() || self.response.is_some()
+    /// When its request was seen.
+    #[inline]
+    pub fn opened(&self) -> Moment {
+        self.opening.moment()
+    }
+
+    pub fn is_answered(&self) -> bool {
+        self.outcome == LegOutcome::Answered
+    }
+
+    /// Its sender has cancelled it, or got a 487.
+    pub fn given_up(&self) -> Option<Moment> {
+        let terminated = self.response.as_ref().filter(|response| response.status == status::TERMINATED);
+        self.cancelled.or(terminated.map(|response| response.at))
+    }
+
+    /// Whether a request is this leg's own, or the ACK or CANCEL that goes with it.
+    pub(super) fn is_transaction_of(&self, request: &ParsedMessage) -> bool {
+        let own = &self.opening.parsed;
+        (own.call_id, own.sip.cseq, self.hop) == (request.call_id, request.sip.cseq, Hop::of(&request.envelope))
+    }
+
+    /// Notes that its sender acts as if the request were still pending.
+    pub(super) fn note_still_waiting(&mut self) {
+        self.ignores_answer |=
+            self.is_answered() && self.response.as_ref().is_some_and(|answer| answer.times_sent >= 3);
+    }
+
+    /// Its 2xx was lost beyond the tap.
+    pub fn has_missed_answer(&self) -> bool {
+        self.ignores_answer && !self.is_acknowledged
     }
 
     pub fn request(&self) -> Option<&ParsedMessage> {
@@ -232,8 +280,19 @@ impl Leg {
         /// The most of a rejection's bytes that are kept.
         const KEPT: usize = 4096;
         self.has_arrived |= code != status::TRYING;
-        self.has_trying |= code == status::TRYING;
-        self.has_rung |= matches!(code, 180..190);
+        let at = context.moment(parsed);
+        self.has_provisional |= !status::is_final(code);
+        if (180..190).contains(&code) {
+            self.progressed = Some(at);
+            let is_waiting = || body::sdp(&parsed.sip).and_then(|sdp| precondition::is_unmet(&sdp)) == Some(true);
+            match code {
+                183 if context.in_emergency && is_waiting() => {
+                    self.waiting_183 = Some(parsed.sip.get(Header::RSeq).and_then(field::number).unwrap_or(0));
+                }
+                180 | 182 | 183 => self.has_rung = true,
+                _ => {}
+            }
+        }
         if code == status::RINGING || status::is_success(code) {
             self.alerted.get_or_insert(parsed.stamp.time);
         }
@@ -249,7 +308,7 @@ impl Leg {
         if self.outcome == LegOutcome::Proceeding {
             return;
         }
-        let message = is_rejection(code)
+        let message = (code >= status::BAD_REQUEST && code != status::TERMINATED)
             .then(|| Box::new(KeptMessage { parsed: parsed.abridged(KEPT), context: context.clone() }));
         let contact = parsed.sip.values(Header::Contact).next().filter(|_| code == status::MULTIPLE_CHOICES);
         let uri = contact.and_then(|contact| field::address(contact).0.split(|b| *b == b'?').next());
@@ -257,8 +316,8 @@ impl Leg {
         let asserted = contact.and_then(Uri::of_address).and_then(|uri| uri.header(Header::AssertedIdentity.name()));
         let reference_id = asserted.map(|value| text::clip(&text::decode(field::address(&value).0), 256).to_owned());
         let acknowledges_msd = context.in_emergency.then(|| self.is_msd_acknowledged(parsed, code)).flatten();
-        let (serial, now) = (parsed.stamp.serial, parsed.now);
+
         self.response =
-            Some(FinalResponse { status: code, serial, now, message, psap, reference_id, acknowledges_msd });
+            Some(FinalResponse { status: code, at, times_sent: 1, message, psap, reference_id, acknowledges_msd });
     }
 }

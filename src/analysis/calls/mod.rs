@@ -1,49 +1,27 @@
-//! Messages in, facts out: roles, transactions, registrations and calls. All of it is bounded.
+//! The facts of each call, emergency or not, and the tracker that gathers them. All of it is bounded.
 //!
 //! ```text
-//! Call ── legs ──> Leg { hop, request, outcome, link }
-//!  └─ caller: a device, with its registration
+//! Call { key } ── legs ──> Leg { hop, request, responses, link }
+//!  ├─ attempts: the legs that the caller sent
+//!  └─ evidence: what later messages show where the tap lost a response
 //! ```
-//!
-//! Each message passes `Transactions`, `PcscfTracker` and `CallTracker`, in this order. None of them reads a later one's state,
-//! so they can work on different batches at once. `rules` draws the conclusions from their facts.
 
+mod attempts;
 mod call;
-mod context;
+mod closed;
 mod correlation;
 mod evidence;
-mod hops;
 mod joining;
 mod leg;
-mod losses;
 mod nesting;
-mod open;
 mod order;
-mod parsed_message;
-mod pcscf;
-mod registration_state;
-mod registrations;
-mod roles;
-mod sos_registrations;
-mod stubs;
-#[cfg(test)]
-mod testing;
+mod table;
+mod timers;
 mod tracker;
 mod transactions;
-mod verdict;
 
 pub use call::Call;
-pub use context::{CallIds, CallPart, Context, Core, Relation, Urgency};
 pub use correlation::{CorrelationKeys, Link};
-pub use hops::{OneWayHop, SURE_RETRANSMISSIONS};
-pub use leg::{KeptMessage, Leg, LegOutcome, is_rejection};
-pub use losses::{CallData, losses};
-pub use open::Placement;
-pub use parsed_message::{ParsedMessage, Values};
-pub use pcscf::{PcscfTracker, unstripped};
-pub use registration_state::Registration;
-pub use roles::{Direction, Hosts, Role, Topology};
-pub use sos_registrations::{FailedRegistration, RegistrationResult};
-pub use tracker::CallTracker;
+pub use leg::{Leg, LegOutcome, is_rejection};
+pub use tracker::{CallTracker, Placement};
 pub use transactions::Transactions;
-pub use verdict::{CallVerdict, Outcome, Wait, WaitLimits, rejection};

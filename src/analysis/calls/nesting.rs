@@ -6,7 +6,7 @@ use std::collections::VecDeque;
 
 use smallvec::SmallVec;
 
-use super::joining::{MIN_CONTAINED, NEAR, are_nested, can_nest};
+use super::joining::NEAR;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::time::Nanos;
@@ -14,22 +14,38 @@ use crate::base::time::Nanos;
 const MAX_RECENT: usize = 4096;
 const MAX_FOUND: usize = 8;
 
+/// A shorter Call-ID may stand inside another by chance.
+const MIN_CONTAINED: usize = 12;
+
+fn can_nest(call_id: &[u8]) -> bool {
+    (MIN_CONTAINED..=512).contains(&call_id.len())
+}
+
+/// Whether one of two Call-IDs contains the other.
+fn are_nested(a: &[u8], b: &[u8]) -> bool {
+    let contains = |long: &[u8], short: &[u8]| long.len() > short.len() && memchr::memmem::find(long, short).is_some();
+    can_nest(a) && can_nest(b) && (contains(a, b) || contains(b, a))
+}
+
 struct Recent {
     text: SmallVec<[u8; 48]>,
     id: Digest,
     now: Nanos,
 }
 
+/// The Call-IDs of the last two seconds.
 pub struct RecentCallIds {
     ring: VecDeque<Recent>,
     /// The number of the ring's first entry.
     first: u32,
     by_stretch: ExpiringMap<Digest, u32>,
+    /// How many Call-IDs left the ring before their time.
+    evicted: u64,
 }
 
 impl Default for RecentCallIds {
     fn default() -> Self {
-        Self { ring: VecDeque::new(), first: 0, by_stretch: ExpiringMap::new(NEAR, 400_000) }
+        Self { ring: VecDeque::new(), first: 0, by_stretch: ExpiringMap::new(NEAR, 400_000), evicted: 0 }
     }
 }
 
@@ -37,8 +53,10 @@ impl RecentCallIds {
     /// Takes a new Call-ID, and gives those that it nests with.
     pub fn add(&mut self, id: Digest, text: &[u8], now: Nanos) -> SmallVec<[Digest; 2]> {
         let mut found = SmallVec::new();
-        while self.ring.front().is_some_and(|old| now - old.now > NEAR || self.ring.len() >= MAX_RECENT) {
-            self.ring.pop_front();
+        let mut must_make_room = self.ring.len() >= MAX_RECENT;
+        while let Some(old) = self.ring.pop_front_if(|old| std::mem::take(&mut must_make_room) || now - old.now > NEAR)
+        {
+            self.evicted += u64::from(now - old.now <= NEAR);
             self.first = self.first.wrapping_add(1);
         }
         if !can_nest(text) {
@@ -56,6 +74,10 @@ impl RecentCallIds {
         }
         self.ring.push_back(Recent { text: SmallVec::from_slice(text), id, now });
         found
+    }
+
+    pub fn take_evicted(&mut self) -> u64 {
+        std::mem::take(&mut self.evicted) + self.by_stretch.take_evicted()
     }
 }
 

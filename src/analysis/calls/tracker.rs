@@ -1,68 +1,55 @@
-//! Puts messages into their calls, and says when the set-up of an emergency call is over.
+//! Gives each message the key of its call, and says when the set-up of an emergency call is over.
 
-use super::call::{Call, RINGING, TIMER_B};
-use super::context::{Context, Forwarding, Relation, Urgency};
-use super::hops::Hops;
+use std::collections::VecDeque;
+
+use super::call::Call;
+use super::closed::ClosedCalls;
+use super::correlation::{CorrelationKeys, Link};
+use super::joining;
 use super::leg::Leg;
-use super::open::{Ending, Open, OpenCalls, Placement};
-use super::parsed_message::ParsedMessage;
-use super::pcscf::unstripped;
-use super::registrations::Registrations;
-use super::roles::Topology;
-use super::sos_registrations::SosRegistrations;
-use super::verdict;
-use crate::analysis::calls::SURE_RETRANSMISSIONS;
-use crate::base::expiring_map::ExpiringMap;
-use crate::base::hash::Digest;
+use super::table::{CallRef, CallTable, Open};
+use super::timers::{self, Stage};
+use crate::analysis::message::{CallKey, ParsedMessage};
+use crate::analysis::network::{
+    CallPart, Context, Forwarding, Hops, Registrations, Relation, SosRegistrations, Topology, Urgency, unstripped,
+};
+use crate::base::clock::Moment;
 use crate::base::health::{Health, Limit};
-use crate::base::time::{HOUR, Nanos};
-use crate::input::net::Transport;
+use crate::base::time::{END_OF_TIME, Nanos, Time};
 use crate::protocols::emergency::Marker;
-use crate::protocols::sip::Method;
+use crate::protocols::sip::timer::TIMER_B;
+use crate::protocols::sip::{Method, status};
 
-use super::correlation::CorrelationKeys;
-use super::stubs::Stubs;
-
-/// How far the emergency call with a Call-ID has come.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Progress {
-    SettingUp,
-    Succeeded,
-    /// It has been reported. A request with a higher CSeq than this is a new try, and is reported anew.
-    Failed {
-        cseq: u32,
-    },
+/// The open call that a message belongs to.
+#[derive(Clone, Copy, Debug)]
+pub struct Placement {
+    pub call: CallRef,
+    /// The index of the leg that the message opens or answers.
+    pub leg: Option<usize>,
 }
 
-/// `Note` is what the user of the tracker wants to remember with a call.
+/// The state behind all calls. `Note` is what the user of the tracker wants to remember with a call.
 pub struct CallTracker<Note> {
+    open: CallTable<Note>,
+    closed: ClosedCalls,
+    /// The emergency calls from UEs whose link by caller waits, each with the time until then.
+    deferred: VecDeque<(Nanos, CallRef)>,
     registrations: Registrations,
-    stubs: Stubs,
-    calls: OpenCalls<Note>,
-    /// By Call-ID.
-    emergencies: ExpiringMap<Digest, Progress>,
-
     pub hops: Hops,
     pub sos_registrations: SosRegistrations,
+    /// What had to make room since the last report.
+    health: Health,
 }
 
 impl<Note> Default for CallTracker<Note> {
     fn default() -> Self {
-        Self {
-            registrations: Registrations::default(),
-            stubs: Stubs::default(),
-            calls: OpenCalls::default(),
-            emergencies: ExpiringMap::new(2 * HOUR, 400_000),
-
-            hops: Hops::default(),
-            sos_registrations: SosRegistrations::default(),
-        }
+        let (open, closed, deferred, registrations, hops, sos_registrations, health) = Default::default();
+        Self { open, closed, deferred, registrations, hops, sos_registrations, health }
     }
 }
 
 impl<Note> CallTracker<Note> {
-    /// `context` has what `Transactions` and `PcscfTracker` say, and `keys` are those of the leg that the message opens.
-    /// Returns the leg that it opens or answers, unless that is only a stub.
+    /// Completes a message's context. `keys` are those of the leg that the message opens.
     #[inline]
     pub fn observe(
         &mut self,
@@ -71,179 +58,260 @@ impl<Note> CallTracker<Note> {
         topology: &Topology,
         context: &mut Context,
     ) -> Option<Placement> {
-        let (sip, now) = (&parsed.sip, parsed.now);
         self.hops.observe(parsed, context);
         if !parsed.is_traceable() {
             return None;
         }
-        self.emergencies.advance(now);
-
-        if !context.retransmission && parsed.initial && sip.is(Method::Subscribe) {
+        if !context.retransmission && parsed.initial && parsed.sip.is(Method::Subscribe) {
             context.relation =
                 context.relation.or_else(|| self.registrations.of_target(parsed).map(Relation::SubscribesTo));
         }
-        self.sos_registrations.observe(parsed, context);
-        self.registrations.observe(parsed, context.ends);
-
-        let progress = self.emergencies.renew(parsed.call).copied();
-        context.in_emergency = progress.is_some();
-        let placement = self.place(parsed, keys, progress, context);
-        if placement.is_none() && progress == Some(Progress::SettingUp) && (context.retransmission || !parsed.initial) {
-            self.calls.take_evidence(parsed, context.retransmission);
+        if parsed.sip.is(Method::Register) {
+            self.sos_registrations.observe(parsed, context);
+            self.registrations.observe(parsed, context.ends);
         }
-        if let Some(at) = placement.filter(|_| sip.is_request())
-            && let Some(open) = self.calls.get_mut(at)
-        {
-            compare_with_ue(&open.call, at.leg, topology, context);
-        }
+        let placement = self.place(parsed, keys.filter(|_| !context.retransmission), topology, context);
         if let Some(forwarding) = context.forwarded.as_mut().filter(|_| context.in_emergency) {
             forwarding.urgency = Urgency::Emergency;
         }
         placement
     }
 
-    /// Puts an initial INVITE or MESSAGE, or a response to one, into its call.
+    /// Finds a message's call, and adds the message to its facts.
     #[inline]
     fn place(
         &mut self,
         parsed: &ParsedMessage,
         keys: Option<&mut CorrelationKeys>,
-        progress: Option<Progress>,
+        topology: &Topology,
         context: &mut Context,
     ) -> Option<Placement> {
-        let is_over = match progress {
-            Some(Progress::Succeeded) => true,
-            Some(Progress::Failed { cseq }) => parsed.sip.cseq <= cseq,
-            Some(Progress::SettingUp) | None => false,
-        };
-        if is_over || context.retransmission || !matches!(parsed.sip.method, Some(Method::Invite | Method::Message)) {
-            return None;
-        }
-        let reveals = parsed.markers.has(Marker::AlternativeService);
-        let (mut keys, is_from_ue) = (keys, context.direction == Some(super::roles::Direction::FromUe));
-        let is_stub = match (parsed.sip.status, keys.as_deref_mut()) {
-            _ if parsed.markers.is_call() || progress.is_some() => false,
-            (Some(code), _) => self.stubs.take_response(parsed, code, context),
-            (None, Some(keys)) => {
-                self.stubs.add(parsed, context, keys, |key| self.calls.could_join(parsed.call, key, is_from_ue))
+        let (known, now) = (self.open_call_of(parsed), parsed.now - context.unobserved);
+        // A 380 stands in for a request that was not captured.
+        let reveals = parsed.markers.has(Marker::AlternativeService) && !context.retransmission;
+        let opens_leg = keys.is_some() || reveals && known.is_none_or(|known| known.leg.is_none());
+        let mut is_call_id_taken = known.is_some();
+        if let Some(Placement { call, .. }) = known {
+            (context.call, context.in_emergency) = (self.open[call].call.key, self.open[call].call.is_emergency());
+        } else if let Some(closed) = self.closed.find(parsed, now) {
+            is_call_id_taken = opens_leg && !closed.goes_on_with(parsed, now);
+            (context.call, context.in_emergency) = (closed.key, closed.is_emergency);
+            if closed.is_emergency && !is_call_id_taken {
+                return None;
+            } else if parsed.sip.status.is_some_and(status::is_final) && parsed.sip.is(Method::Invite) {
+                closed.set_up_ended.get_or_insert(now);
             }
-            (None, None) => return None,
-        };
-        if is_stub {
-            return None;
         }
-        self.wake(parsed.call, false, parsed.now);
-        let known = parsed.sip.status.and_then(|_| self.calls.place_response(parsed));
-        let at = known.or_else(|| {
-            let keys = if reveals { CorrelationKeys::of(&parsed.sip, &[]) } else { std::mem::take(keys?) };
-            for &key in keys.list.iter().map(|shared| &shared.key).chain(&keys.nests_with) {
-                if !self.calls.has_followed(parsed.call, key) {
-                    self.wake(key, is_from_ue, parsed.now);
+        let placement = if opens_leg {
+            let keys = keys.map_or_else(|| CorrelationKeys::of(&parsed.sip, &[]), std::mem::take);
+            self.add_leg(parsed, keys, is_call_id_taken, context)
+        } else {
+            known?
+        };
+        if opens_leg || placement.leg.is_some() || context.in_emergency {
+            self.add_message(placement, parsed, topology, context);
+        }
+        Some(placement)
+    }
+
+    /// The open call with a message's Call-ID. Of several, it is the latest whose path the message is on.
+    #[inline]
+    fn open_call_of(&self, parsed: &ParsedMessage) -> Option<Placement> {
+        let calls = self.open.with_call_id(parsed.call_id);
+        if !calls.is_empty()
+            && parsed.sip.status.is_some()
+            && matches!(parsed.sip.method, Some(Method::Invite | Method::Message))
+        {
+            let answered =
+                |at: &CallRef| Some(Placement { call: *at, leg: Some(self.open[*at].call.leg_answered_by(parsed)?) });
+            if let Some(placement) = calls.iter().rev().find_map(answered) {
+                return Some(placement);
+            }
+        }
+        let ends = [parsed.envelope.src.address, parsed.envelope.dst.address];
+        let is_on_path = |at: &&CallRef| {
+            calls.len() > 1 && self.open[**at].call.legs().any(|leg| ends.contains(&leg.hop.from.address))
+        };
+        calls.iter().max_by_key(is_on_path).map(|at| Placement { call: *at, leg: None })
+    }
+
+    /// Adds a leg to the call that it belongs to, or starts one, and joins the calls that the leg ties together.
+    fn add_leg(
+        &mut self,
+        parsed: &ParsedMessage,
+        keys: CorrelationKeys,
+        is_call_id_taken: bool,
+        context: &mut Context,
+    ) -> Placement {
+        let leg = Box::new(Leg::new(parsed.detached(), context.clone(), keys));
+        let (is_from_ue, mut alone) = (leg.is_from_ue(), Call::new(context.call, leg));
+        let mut with_call_id = self.open.with_call_id(parsed.call_id).iter().copied();
+        let own = if let Some(own) = with_call_id.rfind(|at| joining::may_be_one(&self.open[*at].call, &alone)) {
+            alone.key = self.open[own].call.key;
+            self.health.add(Limit::Legs, self.open[own].call.absorb(alone, Link::CallId) as u64);
+            own
+        } else {
+            if is_call_id_taken {
+                (alone.key, context.part) = (CallKey::starting_with(parsed), Some(CallPart::Caller));
+            }
+            self.open.insert(alone)
+        };
+        let position = |call: &Call| {
+            call.legs().rposition(|leg| leg.opening.parsed.retransmission_key == parsed.retransmission_key)
+        };
+        while let Some(leg) = position(&self.open[own].call)
+            && let Some((link, others)) = joining::find_others(&self.open, own, self.open[own].call.leg(leg))
+        {
+            // A UE's leg that is seen after the next one shows that clocks disagree, so nearness in time proves
+            // little. A surer link may come with the UE's next leg.
+            let is_emergency = |at: &CallRef| self.open[*at].call.is_emergency();
+            if link == Link::Caller && is_from_ue && is_emergency(&own) && others.iter().all(is_emergency) {
+                self.deferred.push_back((parsed.now - context.unobserved + joining::NEAR, own));
+                break;
+            }
+            others.iter().for_each(|other| self.join(own, *other, link));
+            context.join = Some(self.open[own].call.earlier_keys[..].into());
+        }
+        self.open.index(own);
+        let open = &mut self.open[own];
+        open.stage.0 = Stage::Pending;
+        (context.call, context.in_emergency) = (open.call.key, open.call.is_emergency());
+        Placement { call: own, leg: position(&open.call) }
+    }
+
+    fn join(&mut self, own: CallRef, other: CallRef, link: Link) {
+        let Some(other) = self.open.remove(other) else { return };
+        let open = &mut self.open[own];
+        open.call.absorb(other.call, link);
+        open.notes.extend(other.notes);
+        open.number = open.number.min(other.number);
+    }
+
+    /// Adds a message to the facts of its call, and sets the call's deadline anew.
+    fn add_message(
+        &mut self,
+        placement: Placement,
+        parsed: &ParsedMessage,
+        topology: &Topology,
+        context: &mut Context,
+    ) {
+        let (Open { call, stage, deadline, .. }, at) = (&mut self.open[placement.call], context.moment(parsed));
+        match (placement.leg, parsed.sip.status) {
+            _ if context.retransmission => call.count_retransmission(parsed),
+            (Some(leg), Some(code)) => {
+                call.leg_mut(leg).take_response(parsed, code, context);
+                if parsed.markers.has(Marker::AlternativeService) {
+                    call.markers.add(parsed.markers);
+                    context.in_emergency = true;
                 }
             }
-            self.calls.add_leg(Leg::new(parsed.detached(), context.clone(), keys).into())
-        })?;
-        if let Some(code) = parsed.sip.status {
-            self.calls.take_response(at, parsed, code, context);
+            (Some(leg), None) => compare_with_ue(call, leg, topology, context),
+            (None, _) if parsed.initial => {}
+            (None, _) => {
+                call.take_evidence(parsed, at);
+                if stage.0 == Stage::Pending && parsed.sip.is_request() && parsed.sip.is(Method::Update) {
+                    call.take_update(parsed);
+                }
+            }
         }
-        if parsed.sip.is_request() || reveals {
-            self.note_new_leg(at, context);
+        if !call.is_emergency() {
+            // A response only ever brings an ordinary call's deadline nearer.
+            let new = timers::ordinary_deadline(call, at.observed);
+            if parsed.sip.is_request() || new < *deadline || call.last_attempt().has_failed() {
+                self.open.schedule(placement.call, new);
+            }
+            return;
         }
-        Some(at)
-    }
-
-    /// Makes open calls of the stubs that have this correlation key. With `is_for_ue`, only of those that a UE's leg could join.
-    #[inline]
-    fn wake(&mut self, key: Digest, is_for_ue: bool, now: Nanos) {
-        while let Some(woken) = self.stubs.wake(key, is_for_ue, now) {
-            self.calls.add_woken(woken);
-        }
-    }
-
-    /// Tells a message's context about its call, and starts to follow that call if it is an emergency.
-    fn note_new_leg(&mut self, at: Placement, context: &mut Context) {
-        let Some(Open { call, .. }) = self.calls.get_mut(at) else { return };
-        context.joins = call.several_call_ids();
-        if call.is_emergency() {
-            context.in_emergency = true;
+        if let Some(leg) = placement.leg.filter(|_| parsed.sip.is_request() || parsed.markers.is_call()) {
             call.caller = self.registrations.of_caller(&call.first().opening);
-            self.sos_registrations.note_progress(&call.leg(at.leg).opening);
-            call.legs().for_each(|leg| _ = self.emergencies.insert(leg.opening.parsed.call, Progress::SettingUp));
+            self.sos_registrations.note_progress(&call.leg(leg).opening, at.serial);
+        }
+        self.reschedule(placement.call, at.observed);
+    }
+
+    /// Sets the deadline of an emergency call whose facts have changed at `now`.
+    fn reschedule(&mut self, at: CallRef, now: Nanos) {
+        let open = &mut self.open[at];
+        let stage = Stage::of(&open.call);
+        if stage != open.stage.0 {
+            open.stage = (stage, now);
+        }
+        let deadline = stage.deadline(&open.call, open.stage.1).max(now);
+        self.open.schedule(at, deadline);
+    }
+
+    /// Makes the links by caller that have waited until `now`, where no surer link rules them out.
+    #[inline]
+    fn link_deferred(&mut self, now: Nanos) {
+        while let Some((due, own)) = self.deferred.pop_front_if(|(due, _)| *due <= now) {
+            while let Some(other) = self.open.contains(own).then(|| joining::find_by_caller(&self.open, own)).flatten()
+            {
+                self.join(own, other, Link::Caller);
+                self.open.index(own);
+                self.reschedule(own, due);
+            }
         }
     }
 
-    /// The emergency call in which a message has this place.
+    pub fn call(&self, at: CallRef) -> &Call {
+        &self.open[at].call
+    }
+
+    pub fn notes(&mut self, at: CallRef) -> &mut Vec<Note> {
+        &mut self.open[at].notes
+    }
+
+    /// The next emergency call whose set-up is over by `now`, with its notes. Ordinary calls just go.
     #[inline]
-    pub fn emergency_call(&mut self, at: Placement) -> Option<&Call> {
-        Some(&self.calls.get_mut(at)?.call).filter(|call| call.is_emergency())
-    }
-
-    /// The notes on a message's call, while that is being set up.
-    pub fn notes(&mut self, parsed: &ParsedMessage, placement: Option<Placement>) -> Option<&mut Vec<Note>> {
-        self.wake(parsed.call, false, parsed.now);
-        let open = match placement {
-            Some(at) => self.calls.get_mut(at),
-            None => self.calls.by_call_id(parsed.call),
-        };
-        open.map(|open| &mut open.notes)
-    }
-
-    /// Whether the caller's last attempt has really had no response for 32 s.
-    fn is_unanswered(&self, call: &Call) -> bool {
-        call.is_silent()
-            && call.watched_until - call.last_attempt().opening.parsed.now >= TIMER_B
-            && call.latest_legs().any(|leg| self.hops.is_silence_real(&leg.opening, leg.retransmissions))
-    }
-
-    /// Whether later traffic may still show what became of a call that has been silent so far.
-    fn may_still_show(&self, call: &Call) -> bool {
-        let last = call.last_attempt();
-        // A UDP request that was not sent again probably had a response.
-        let is_doubtful =
-            last.opening.parsed.envelope.transport == Transport::Udp && last.retransmissions < SURE_RETRANSMISSIONS;
-        call.is_silent()
-            && !verdict::is_decided(call)
-            && call.watched_until < last.opening.parsed.now + RINGING
-            && (is_doubtful || !self.is_unanswered(call))
-    }
-
-    /// The next emergency call whose set-up is over by `now`, with its notes.
-    #[inline]
-    pub fn pop_call(&mut self, now: Nanos) -> Option<(Call, Vec<Note>)> {
-        while let Some(woken) = self.stubs.pop_due(now) {
-            self.calls.add_woken(woken);
-        }
+    pub fn pop_call(&mut self, now: Moment) -> Option<(Call, Vec<Note>)> {
+        self.link_deferred(now.observed);
         loop {
-            let (mut open, ending) = self.calls.pop_due(now)?;
-            if ending == Ending::TimeIsUp {
-                if self.may_still_show(&open.call) {
-                    self.calls.postpone(open);
+            let at = self.open.next_due(now.observed)?;
+            let Open { call, deadline, .. } = &self.open[at];
+            let (deadline, is_emergency) = (*deadline, call.is_emergency());
+            let limit = if is_emergency { Limit::EmergencyCalls } else { Limit::Calls };
+            self.health.add(limit, u64::from(deadline > now.observed));
+            if is_emergency {
+                self.watch_until(at, Moment { observed: deadline.min(now.observed), time: Time::UNKNOWN, ..now });
+                if let Some(later) = timers::postponed(&self.open[at].call).filter(|_| deadline <= now.observed) {
+                    self.open.schedule(at, later);
                     continue;
                 }
-                open.call.time_out();
+                return self.close(at);
             }
-            return Some(self.close(*open));
+            let open = self.open.remove(at)?;
+            self.closed.add(&open.call, deadline.min(now.observed));
         }
     }
 
-    fn close(&mut self, Open { mut call, notes, .. }: Open<Note>) -> (Call, Vec<Note>) {
-        call.unanswered = self.is_unanswered(&call);
-        let succeeded = verdict::is_answered(&call);
-        for parsed in call.legs().map(|leg| &leg.opening.parsed) {
-            let progress = if succeeded { Progress::Succeeded } else { Progress::Failed { cseq: parsed.sip.cseq } };
-            self.emergencies.insert(parsed.call, progress);
+    /// Notes in a call what the tap has shown of its hops by this time.
+    fn watch_until(&mut self, at: CallRef, until: Moment) {
+        let call = &mut self.open[at].call;
+        call.watched_until = until;
+        for leg in call.legs_mut().filter(|leg| leg.is_without_response()) {
+            leg.is_silence_real = self.hops.is_silence_real(&leg.opening, leg.retransmissions);
         }
-        (call, notes)
     }
 
-    /// The emergency calls that the capture ends in.
-    pub fn finish(&mut self, now: Nanos) -> Vec<(Call, Vec<Note>)> {
-        let each = self.calls.drain().into_iter().map(|mut open| {
-            open.call.watched_until = now;
-            if open.call.legs().all(|leg| now - leg.opening.parsed.now >= TIMER_B) {
-                open.call.time_out();
-            }
-            self.close(open)
+    fn close(&mut self, at: CallRef) -> Option<(Call, Vec<Note>)> {
+        let Open { mut call, notes, deadline, .. } = self.open.remove(at)?;
+        let has_waited = |leg: &Leg| call.watched_until.since(leg.opened()) >= TIMER_B;
+        if deadline <= call.watched_until.observed || call.legs().all(has_waited) {
+            call.time_out();
+        }
+        self.closed.add(&call, call.watched_until.observed);
+        Some((call, notes))
+    }
+
+    /// Closes the emergency calls that are decided, because no more packets are coming for now. With `is_last` the
+    /// capture has ended, and all of them are closed.
+    pub fn flush(&mut self, now: Moment, is_last: bool) -> Vec<(Call, Vec<Note>)> {
+        self.link_deferred(END_OF_TIME);
+        let each = self.open.emergencies().into_iter().filter_map(|at| {
+            (is_last || matches!(self.open[at].stage.0, Stage::Decided | Stage::Refused)).then(|| {
+                self.watch_until(at, now);
+                self.close(at)
+            })?
         });
         each.collect()
     }
@@ -251,10 +319,9 @@ impl<Note> CallTracker<Note> {
     /// Counts in `health` the entries that full tables have dropped since this was last called.
     pub fn report(&mut self, health: &mut Health) {
         self.sos_registrations.report(health);
-
+        self.closed.report(health);
         health.add(Limit::Registrations, self.registrations.take_evicted());
-        health.add(Limit::EmergencyCalls, self.emergencies.take_evicted());
-        health.merge(&std::mem::take(&mut self.calls.health));
+        health.merge(&std::mem::take(&mut self.health));
     }
 }
 

@@ -2,10 +2,10 @@
 
 use smallvec::SmallVec;
 
-use super::context::{CallPart, Context, Relation};
 use super::correlation::CorrelationKeys;
 use super::nesting::RecentCallIds;
-use super::parsed_message::ParsedMessage;
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::{CallPart, Context, Relation};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
@@ -96,6 +96,7 @@ impl Dialog {
     }
 }
 
+/// The recent transactions of each Call-ID, over all hops.
 pub struct Transactions {
     /// Boxed, so that the table stays small enough for the cache.
     dialogs: ExpiringMap<Digest, Box<Dialog>>,
@@ -116,12 +117,12 @@ impl Transactions {
             return;
         }
         self.dialogs.advance(parsed.now);
-        let dialog = self.dialogs.entry(parsed.call);
+        let dialog = self.dialogs.entry(parsed.call_id);
         let transaction = dialog.take(parsed);
         (context.retransmission, context.answered) = (dialog.is_retransmission(parsed), transaction.answered);
         if let Some(keys) = keys.filter(|_| !std::mem::replace(&mut dialog.has_opened_leg, true)) {
             keys.nests_with =
-                self.call_ids.add(parsed.call, parsed.sip.get(Header::CallId).unwrap_or_default(), parsed.now);
+                self.call_ids.add(parsed.call_id, parsed.sip.get(Header::CallId).unwrap_or_default(), parsed.now);
         }
         if !context.retransmission && transaction.initial && parsed.sip.status.is_some_and(status::is_final) {
             context.relation = Some(Relation::ConcludesInitialRequest);
@@ -134,5 +135,6 @@ impl Transactions {
     /// Counts in `health` the entries that full tables have dropped since this was last called.
     pub fn report(&mut self, health: &mut Health) {
         health.add(Limit::Transactions, self.dialogs.take_evicted());
+        health.add(Limit::Calls, self.call_ids.take_evicted());
     }
 }

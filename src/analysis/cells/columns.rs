@@ -7,6 +7,7 @@ use super::table::{Radio, Row};
 use crate::base::text::{decode, quote};
 use crate::protocols::emergency::Point;
 
+/// The places of the cell table's columns.
 #[derive(Default)]
 pub struct Columns {
     radio: Option<usize>,
@@ -21,6 +22,7 @@ pub struct Columns {
     psap: Option<usize>,
 }
 
+/// What is wrong with a row of the cell table.
 pub enum Fault {
     /// The row is of no use, and the rest of the table still is.
     Skip(String),
@@ -78,7 +80,7 @@ impl Columns {
         })
     }
 
-    /// None if the row is no header.
+    /// Returns `None` if the row is no header.
     pub fn of_header(row: &ByteRecord) -> Option<Result<Self, String>> {
         fn plain(name: &[u8]) -> impl Iterator<Item = char> {
             name.iter().filter(|b| b.is_ascii_alphanumeric()).map(|b| b.to_ascii_lowercase().into())

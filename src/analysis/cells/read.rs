@@ -33,7 +33,7 @@ struct Shape {
     is_header: bool,
 }
 
-/// None unless this line is the header or the first cell.
+/// Returns `None` unless this line is the header or the first cell.
 fn recognise(line: &[u8]) -> Option<Shape> {
     b",;\t|".iter().find_map(|&delimiter| {
         let row = reader(line, delimiter).byte_records().next()?.ok().filter(|row| row.len() >= 3)?;

@@ -9,6 +9,7 @@ use crate::base::text;
 use crate::protocols::emergency::Point;
 use crate::protocols::pani::{Cell, Mcc, Part, Plmn};
 
+/// The radio technology of a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Radio {
     Gsm,
@@ -71,6 +72,7 @@ fn key(radio: Radio, mcc: u16, cell: u64, mnc: u16) -> u64 {
     (((radio as u64) << 10 | u64::from(mcc)) << 36 | cell) << MNC_BITS | u64::from(mnc)
 }
 
+/// The operator's cells, for look-ups.
 #[derive(Default)]
 pub struct CellTable {
     /// Each has room for four times as many as the one before.
@@ -88,6 +90,7 @@ pub struct Site {
     pub position: Option<Point>,
 }
 
+/// What the cell table says about a cell.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Verdict {
     Known,

@@ -6,16 +6,19 @@ use super::record::Record;
 use super::results::{CoreEvent, Results};
 use super::settings::Settings;
 use super::{EndedCall, NotedFinding};
-use crate::analysis::calls::{
-    Call, CallTracker, CallVerdict, Context, Core, Direction, KeptMessage, Outcome, ParsedMessage, Placement, Role,
-};
+use crate::analysis::calls::CorrelationKeys;
+use crate::analysis::calls::{Call, CallTracker, Placement};
 use crate::analysis::incidents::{IncidentDetector, ScoredCall, groups_of};
+use crate::analysis::message::CallKey;
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::{Context, Core, Direction, KeptMessage, Role};
 use crate::analysis::rules::{self, Finding, InCall, Rule, RuleInput, Scope, Waiver};
 use crate::analysis::ues::{PolicyReports, UeKeys, UeTracker, Unchecked};
+use crate::analysis::verdicts::{CallVerdict, Outcome};
+use crate::base::clock::{Gap, Moment};
 use crate::base::expiring_map::ExpiringMap;
-use crate::base::hash::Digest;
 use crate::base::health::Limit;
-use crate::base::time::{HOUR, Nanos};
+use crate::base::time::{HOUR, Nanos, Time};
 use crate::protocols::pani;
 
 /// A call whose set-up is over, with the findings that its messages have had.
@@ -24,52 +27,84 @@ type SetUp = (Call, Vec<NotedFinding>);
 /// Records with findings that only the end of a call could decide, each with the index of the record that follows it.
 type LateRecords = Vec<(usize, Record)>;
 
+/// What the clock says about a batch.
+#[derive(Default)]
+pub struct BatchEnd<'a> {
+    /// The clock after its last packet.
+    pub now: Nanos,
+    pub gaps: &'a [Gap],
+    /// No packet has come for a while.
+    pub is_idle: bool,
+    /// No batch follows.
+    pub is_last: bool,
+}
+
+/// The state of the last ordered step: calls, the core's sightings and incidents.
 pub struct Auditor {
     tracker: CallTracker<NotedFinding>,
     ues: UeTracker,
     incidents: IncidentDetector,
-    /// The rules that fire once for a call and have fired, by Call-ID. This outlasts the call's set-up.
-    fired: ExpiringMap<(Digest, Rule), ()>,
+    /// The rules that fire once for a call and have fired. This outlasts the call's set-up.
+    fired: ExpiringMap<(CallKey, Rule), ()>,
+    /// The place of the latest message in the timeline.
+    serial: u64,
+    /// The length of all gaps so far.
+    unobserved: Nanos,
 }
 
 impl Default for Auditor {
     fn default() -> Self {
         let (tracker, ues, incidents) = Default::default();
-        Self { tracker, ues, incidents, fired: ExpiringMap::new(2 * HOUR, 200_000) }
+        Self { tracker, ues, incidents, fired: ExpiringMap::new(2 * HOUR, 200_000), serial: 0, unobserved: 0 }
     }
 }
 
 impl Auditor {
-    /// Completes a batch's records. `now` is the clock at its end, and `is_last` says that no more will come.
-    pub fn audit(&mut self, results: &mut Results, settings: &Settings, now: Nanos, is_last: bool) {
+    /// Completes a batch's records.
+    pub fn audit(&mut self, results: &mut Results, settings: &Settings, end: &BatchEnd) {
         let Results { records, ended, overview, core_events, leg_keys, health } = results;
-        let (mut late, mut events) = (LateRecords::new(), core_events.drain(..).peekable());
+        let (mut late, mut events, mut gaps) = (LateRecords::new(), core_events.drain(..).peekable(), end.gaps);
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
             self.take_events(std::iter::from_fn(|| events.next_if(|event| event.before <= index)));
-            self.end_calls(record.parsed.now, settings, ended, |record| late.push((index, record)));
-            overview
-                .one_way_hops
-                .extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(record.parsed.now, health)));
+            self.advance(record.parsed.now, &mut gaps, settings, ended, |record| late.push((index, record)));
+            let observed = record.parsed.now - self.unobserved;
+            overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(observed, health)));
+            (record.context.unobserved, self.serial) = (self.unobserved, record.parsed.stamp.serial);
             let keys = record.keys.take().map(|at| &mut leg_keys[at as usize]);
             self.judge(record, keys, settings);
         }
         leg_keys.clear();
         self.take_events(events);
-        self.end_calls(now, settings, ended, |record| late.push((records.len(), record)));
-        if is_last {
-            self.end_capture(now, settings, ended, |record| late.push((records.len(), record)));
+        let mut emit = |record| late.push((records.len(), record));
+        self.advance(end.now, &mut gaps, settings, ended, &mut emit);
+        let now = self.moment(end.now);
+        if end.is_last || end.is_idle {
+            for set_up in self.tracker.flush(now, end.is_last) {
+                ended.push(self.sum_up(set_up, settings, &mut emit));
+            }
+            self.end_registrations(now, end.is_last, settings, emit);
         }
         insert_late_records(records, late);
         if !settings.waivers.is_empty() {
             take_out_waived(records, settings, &mut overview.waived);
         }
-        overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(now, health)));
+        overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(now.observed, health)));
         overview.one_way_now = self.tracker.hops.report(health);
         overview.registrations = std::mem::take(&mut self.tracker.sos_registrations.results);
-        overview.incidents = self.incidents.take_updates(now, is_last, health);
+        overview.incidents = self.incidents.take_updates(end.now, end.is_last || end.is_idle, health);
         self.tracker.report(health);
         health.add(Limit::Calls, self.fired.take_evicted());
         health.add(Limit::Ues, self.ues.take_evicted());
+    }
+
+    #[inline]
+    fn moment(&self, clock: Nanos) -> Moment {
+        Moment {
+            serial: self.serial,
+            time: Time::UNKNOWN,
+            observed: clock - self.unobserved,
+            unobserved: self.unobserved,
+        }
     }
 
     #[inline]
@@ -79,32 +114,32 @@ impl Auditor {
         }
     }
 
-    /// Sums up the calls whose set-up is over by `now`. `emit` takes the findings that only their end could decide.
+    /// Lets time pass up to `clock`, through the gaps that began before it, and sums up the calls whose set-up is over.
+    /// `emit` takes the findings that only their end could decide.
     #[inline]
-    fn end_calls(&mut self, now: Nanos, settings: &Settings, ended: &mut Vec<EndedCall>, mut emit: impl FnMut(Record)) {
-        while let Some(set_up) = self.tracker.pop_call(now) {
-            ended.push(self.sum_up(set_up, settings, &mut emit));
-        }
-        self.end_registrations(now, false, settings, emit);
-    }
-
-    /// Sums up the calls that are still open when the capture ends.
-    fn end_capture(
+    fn advance(
         &mut self,
-        now: Nanos,
+        clock: Nanos,
+        gaps: &mut &[Gap],
         settings: &Settings,
         ended: &mut Vec<EndedCall>,
         mut emit: impl FnMut(Record),
     ) {
-        for set_up in self.tracker.finish(now) {
-            ended.push(self.sum_up(set_up, settings, &mut emit));
+        loop {
+            let gap = gaps.first().filter(|gap| gap.clock < clock);
+            let now = self.moment(gap.map_or(clock, |gap| gap.clock));
+            while let Some(set_up) = self.tracker.pop_call(now) {
+                ended.push(self.sum_up(set_up, settings, &mut emit));
+            }
+            self.end_registrations(now, false, settings, &mut emit);
+            let Some(gap) = gap else { return };
+            (self.unobserved, *gaps) = (gap.unobserved, &gaps[1..]);
         }
-        self.end_registrations(now, true, settings, emit);
     }
 
     /// Reports the emergency registrations that have failed by `now`.
     #[inline]
-    fn end_registrations(&mut self, now: Nanos, is_last: bool, settings: &Settings, mut emit: impl FnMut(Record)) {
+    fn end_registrations(&mut self, now: Moment, is_last: bool, settings: &Settings, mut emit: impl FnMut(Record)) {
         while let Some(failure) = self.tracker.sos_registrations.pop_failure(now, is_last, &self.tracker.hops) {
             let findings = vec![rules::judge_registration(&failure, &settings.policy)];
             let KeptMessage { parsed, context } = failure.request;
@@ -116,25 +151,21 @@ impl Auditor {
 
     /// Puts a message into its call, and applies the rules that need its context.
     #[inline]
-    fn judge(
-        &mut self,
-        record: &mut Record,
-        keys: Option<&mut crate::analysis::calls::CorrelationKeys>,
-        settings: &Settings,
-    ) {
+    fn judge(&mut self, record: &mut Record, keys: Option<&mut CorrelationKeys>, settings: &Settings) {
         let Record { parsed, context, findings, .. } = record;
         let topology = &settings.topology;
         let placement = self.tracker.observe(parsed, keys, topology, context);
         if self.ues.has_core_signalling() && (!parsed.pani.is_empty() || context.in_emergency) {
             self.ask_core(parsed, context, settings, findings);
         }
-        let in_emergency = placement.filter(|_| context.in_emergency);
+        let in_emergency = placement
+            .filter(|_| context.in_emergency && !context.retransmission)
+            .and_then(|at| Some((at.call, at.leg?)));
         if in_emergency.is_some() && parsed.sip.is_request() {
             let value = pani::effective(&parsed.pani, settings.policy.prefer).map(|effective| effective.place);
             self.ues.watch(ue_keys(parsed, context), value, parsed.now);
         }
-        let emergency =
-            in_emergency.and_then(|at| Some(InCall { call: self.tracker.emergency_call(at)?, index: at.leg }));
+        let emergency = in_emergency.map(|(call, index)| InCall { call: self.tracker.call(call), index });
         rules::judge_in_context(&RuleInput { parsed, context, emergency, topology }, &settings.policy, findings);
         if !findings.is_empty() {
             mark_waived(record, None, settings);
@@ -178,19 +209,17 @@ impl Auditor {
         findings: &mut Vec<Finding>,
     ) {
         self.fired.advance(parsed.now);
-        let mut notes = self.tracker.notes(parsed, placement);
+        let mut notes = placement.map(|at| self.tracker.notes(at.call));
         findings.retain(|finding| {
             let scope = finding.rule.entry().scope;
             if scope == Scope::Message && finding.waiver.is_some() {
                 return true;
             }
-            let fired_on_call_id =
-                scope != Scope::Message && self.fired.insert((parsed.call, finding.rule), ()).is_some();
-            // A leg belongs to one call for sure, whereas a Call-ID may be used again for a second call.
+            let has_fired = scope != Scope::Message && self.fired.insert((context.call, finding.rule), ()).is_some();
             let is_first = match &mut notes {
-                Some(notes) if placement.is_some() || !fired_on_call_id => note(notes, parsed.stamp.frame, finding),
-                _ if context.in_emergency && scope == Scope::CallIdentity => false,
-                _ => !fired_on_call_id,
+                Some(notes) => note(notes, parsed.stamp.frame, finding) && !has_fired,
+                None if context.in_emergency && scope == Scope::CallIdentity => false,
+                None => !has_fired,
             };
             is_first || scope == Scope::Message
         });
@@ -202,7 +231,7 @@ impl Auditor {
         let (core, on_cell) = self.check_cell(&call, settings);
         let record = |KeptMessage { parsed, context }: &KeptMessage, findings| Record {
             parsed: parsed.clone(),
-            context: Context { in_emergency: true, core: core.clone(), ..context.clone() },
+            context: Context { call: call.key, in_emergency: true, core: core.clone(), ..context.clone() },
             findings,
             late: true,
             keys: None,
@@ -219,12 +248,13 @@ impl Auditor {
             }
         }
         let mut record = record(&call.first().opening, findings.iter().map(|noted| noted.finding.clone()).collect());
-        (record.parsed.markers, record.context.joins) = (call.markers, call.several_call_ids());
+        record.parsed.markers = call.markers;
+        record.context.join = (!call.earlier_keys.is_empty()).then(|| call.earlier_keys[..].into());
         let groups = groups_of(&call, &verdict, settings.policy.prefer);
         if verdict.outcome == Outcome::Answered || verdict.outcome.is_failure() {
             let (dialled, has_failed) = ((record.parsed.now, record.parsed.stamp.time), verdict.outcome.is_failure());
             let scored = ScoredCall { dialled, has_failed, caller: call.caller_key(), groups: groups.clone() };
-            self.incidents.add(scored, call.watched_until);
+            self.incidents.add(scored, call.watched_until.observed + call.watched_until.unobserved);
         }
         let mut ended = EndedCall { call, verdict, groups, findings, record };
         late.iter_mut().for_each(|record| mark_waived(record, Some(&ended), settings));
@@ -253,10 +283,12 @@ impl Auditor {
 }
 
 /// Gives each of a record's findings the waiver that takes it. `call` is set for findings on a whole call.
+///
+/// A finding whose waiver asks about the call is left out until the call is known. Its rule finds it again then.
 fn mark_waived(record: &mut Record, call: Option<&EndedCall>, settings: &Settings) {
-    for at in 0..record.findings.len() {
-        record.findings[at].waiver = settings.waiver(record, &record.findings[at], call);
-    }
+    let mut findings = std::mem::take(&mut record.findings);
+    findings.retain_mut(|finding| settings.waiver(record, finding, call).map(|waiver| finding.waiver = waiver).is_ok());
+    record.findings = findings;
 }
 
 /// Removes the findings that are waived, and adds the waiver of each to `waived`.

@@ -1,9 +1,10 @@
 //! An emergency call as the auditor hands it on.
 
 use super::Record;
-use crate::analysis::calls::{Call, CallVerdict};
+use crate::analysis::calls::Call;
 use crate::analysis::incidents::Group;
 use crate::analysis::rules::Finding;
+use crate::analysis::verdicts::CallVerdict;
 
 /// The first finding of a rule on a call.
 pub struct NotedFinding {

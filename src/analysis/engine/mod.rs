@@ -6,10 +6,12 @@ mod pani_cache;
 mod record;
 mod results;
 mod settings;
+#[cfg(test)]
+pub mod testing;
 
-pub use auditor::Auditor;
+pub use auditor::{Auditor, BatchEnd};
 pub use ended_call::{EndedCall, NotedFinding};
 pub use pani_cache::PaniCache;
 pub use record::Record;
 pub use results::{Overview, Results};
-pub use settings::{Condition, Settings, Shown};
+pub use settings::{CallNotKnown, Condition, Settings, Shown};

@@ -1,7 +1,7 @@
 //! Remembers recent PANI values with their findings. A handset repeats its value in every message, on every leg.
 
 use super::Settings;
-use crate::analysis::calls::Values;
+use crate::analysis::message::Values;
 use crate::analysis::rules::{self, Finding};
 use crate::base::hash::Digest;
 use crate::protocols::pani::Origin;

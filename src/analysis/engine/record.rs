@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::analysis::calls::{Context, ParsedMessage};
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::message::{CallKey, JoinedCalls};
+use crate::analysis::network::Context;
 use crate::analysis::rules::{Finding, Severity};
 use crate::analysis::ues::CoreMessage;
 use crate::base::hash::Digest;
@@ -10,6 +12,7 @@ use crate::input::capture::Frame;
 use crate::input::net::Content;
 use crate::protocols::pani::{self, EffectiveValue, Side};
 
+/// A message with its context and its findings.
 #[derive(Clone, Debug)]
 pub struct Record {
     pub parsed: ParsedMessage,
@@ -32,9 +35,13 @@ impl Record {
         self.context.in_emergency || !self.parsed.markers.is_empty()
     }
 
-    /// Its Call-ID, with those of the other legs if it ties several together.
-    pub fn call_ids(&self) -> &[Digest] {
-        self.context.joins.as_deref().unwrap_or(std::slice::from_ref(&self.parsed.call))
+    /// Tells a reader of records about the join that this one brings, and returns the key that its call has by now.
+    #[inline]
+    pub fn follow(&self, joined: &mut JoinedCalls) -> CallKey {
+        if let Some(earlier) = &self.context.join {
+            joined.add(earlier, self.context.call);
+        }
+        joined.resolve(self.context.call)
     }
 
     /// Equal for one message in any pass over its input, and for a late finding on it.

@@ -6,16 +6,17 @@ use super::EndedCall;
 use super::pani_cache::PaniCache;
 use super::record::Record;
 use super::settings::Settings;
-use crate::analysis::calls::{
-    Context, Leg, OneWayHop, ParsedMessage, PcscfTracker, RegistrationResult, Topology, Transactions,
-};
-use crate::analysis::engine::results::packet_core::Event;
+use crate::analysis::calls::{Leg, Transactions};
 use crate::analysis::incidents::IncidentUpdate;
+use crate::analysis::message::CallKey;
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::{Context, OneWayHop, PcscfTracker, RegistrationResult, Topology};
 use crate::analysis::rules::{self};
 use crate::base::health::{Health, Limit, LossReason};
 use crate::input::net::{Content, Payload, Protocol, SourceFrames, Stamp};
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::packet_core;
+use crate::protocols::packet_core::Event;
 
 /// What a batch shows about the network and the tap as a whole. No filter applies to it.
 #[derive(Clone, Default)]
@@ -62,10 +63,11 @@ impl Results {
             keys: None,
         };
         self.records.extend(std::iter::once_with(unread));
-        let Some(Record { parsed, findings, keys, .. }) = self.records.last_mut() else { return };
+        let Some(Record { parsed, context, findings, keys, .. }) = self.records.last_mut() else { return };
         parsed.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers, |sip| {
             pani_cache.judge(sip, settings, findings)
         });
+        context.call = CallKey::first_with_call_id_of(parsed);
         if let Some(own) = Leg::keys_if_opened_by(parsed, &settings.topology.link_headers) {
             *keys = Some(self.leg_keys.len() as u32);
             self.leg_keys.push(own);
@@ -104,9 +106,9 @@ impl Results {
         transactions.report(&mut self.health);
     }
 
-    pub fn track_pcscf(&mut self, border: &mut PcscfTracker, topology: &Topology) {
-        self.messages().for_each(|record| border.observe(&record.parsed, topology, &mut record.context));
-        border.report(&mut self.health);
+    pub fn track_pcscf(&mut self, pcscf: &mut PcscfTracker, topology: &Topology) {
+        self.messages().for_each(|record| pcscf.observe(&record.parsed, topology, &mut record.context));
+        pcscf.report(&mut self.health);
     }
 }
 

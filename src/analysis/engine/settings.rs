@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use super::{EndedCall, Record};
-use crate::analysis::calls::Topology;
+use crate::analysis::network::Topology;
 use crate::analysis::rules::{Finding, Needs, Policy, Rule, Waiver};
 use crate::input::net::Keys;
 use crate::protocols::emergency::Numbers;
 use crate::protocols::pani;
 
+/// Everything that bears on the analysis.
 #[derive(Clone, Default)]
 pub struct Settings {
     pub pani: pani::Options,
@@ -22,7 +23,11 @@ pub struct Settings {
 }
 
 /// Whether a waiver holds for a finding on a record. A finding on a whole call comes with that call.
-pub type Condition = dyn Fn(&Record, &Finding, Option<&EndedCall>, &Settings) -> bool + Send + Sync;
+pub type Condition =
+    dyn Fn(&Record, &Finding, Option<&EndedCall>, &Settings) -> Result<bool, CallNotKnown> + Send + Sync;
+
+/// The answer of a condition that asks about a call before the call is over.
+pub struct CallNotKnown;
 
 /// What a capture has shown that some rules need.
 #[derive(Clone, Copy)]
@@ -35,9 +40,18 @@ pub struct Shown {
 
 impl Settings {
     /// The waiver that takes a finding on this record, if any.
-    pub(super) fn waiver(&self, record: &Record, finding: &Finding, call: Option<&EndedCall>) -> Option<Arc<Waiver>> {
-        let mut of_rule = self.waivers.iter().filter(|(waiver, _)| waiver.rule == finding.rule);
-        of_rule.find(|(_, holds)| holds(record, finding, call, self)).map(|(waiver, _)| waiver.clone())
+    pub(super) fn waiver(
+        &self,
+        record: &Record,
+        finding: &Finding,
+        call: Option<&EndedCall>,
+    ) -> Result<Option<Arc<Waiver>>, CallNotKnown> {
+        for (waiver, holds) in self.waivers.iter().filter(|(waiver, _)| waiver.rule == finding.rule) {
+            if holds(record, finding, call, self)? {
+                return Ok(Some(waiver.clone()));
+            }
+        }
+        Ok(None)
     }
     /// The rules that are on and cannot run, given what the capture has shown.
     pub fn skipped(&self, shown: Shown) -> impl Iterator<Item = Rule> {

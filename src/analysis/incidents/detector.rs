@@ -86,6 +86,7 @@ impl Candidate {
     }
 }
 
+/// The state that finds incidents among finished calls.
 pub struct IncidentDetector {
     /// The calls that wait to be scored, by the clock of their dialling.
     held: BTreeMap<(Nanos, u64), ScoredCall>,

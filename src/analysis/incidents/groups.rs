@@ -2,7 +2,10 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
-use crate::analysis::calls::{Call, CallVerdict, Leg, LegOutcome, SURE_RETRANSMISSIONS};
+use crate::analysis::calls::{Call, Leg, LegOutcome};
+use crate::analysis::network::SURE_RETRANSMISSIONS;
+use crate::analysis::verdicts::CallVerdict;
+use crate::analysis::verdicts::Outcome;
 use crate::base::named::named;
 use crate::base::text::clip;
 use crate::protocols::pani::{Part, Side};
@@ -45,7 +48,11 @@ pub fn groups_of(call: &Call, verdict: &CallVerdict, prefer: Side) -> Vec<Group>
         }
     };
     add(GroupBy::All, GroupBy::All.name());
-    let passed = call.legs().filter(|leg| !verdict.outcome.is_failure() && has_passed(leg)).map(|leg| leg.hop.to);
+    let has_lost = |leg: &Leg| verdict.outcome == Outcome::Answered && leg.given_up().is_some() && !leg.is_answered();
+    let passed = call
+        .legs()
+        .filter(|leg| !verdict.outcome.is_failure() && has_passed(leg) && !has_lost(leg))
+        .map(|leg| leg.hop.to);
     passed.chain(verdict.failed_at(call)).for_each(|node| add(GroupBy::NextHop, &node.address.to_string()));
     if let Some((_, value)) = call.effective(prefer) {
         let cell = value.place.cell().filter(|_| value.place.is_located());

@@ -1,8 +1,11 @@
 //! Rules on who may send what across the P-CSCF.
 
+use super::catalogue::Blame;
 use super::input::{InCall, RuleInput};
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
-use crate::analysis::calls::{self, Call, Direction, KeptMessage, ParsedMessage, Relation, Topology};
+use crate::analysis::calls::Call;
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::{Direction, KeptMessage, Relation, Topology};
 use crate::analysis::rules::Citation;
 use crate::base::text::{self, after_prefix, quote};
 use crate::protocols::sip::{Header, Message, Method, field, status};
@@ -16,6 +19,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.1.2A",
         needs: Needs::Roles,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "A UE's initial request, other than REGISTER, has no PANI.",
         reason: "If the request turns out to be an emergency call, the network has no location from the UE.",
         example: Example::Flow("UE -> P-CSCF: INVITE tel:+15555550123", CLEAN),
@@ -26,6 +30,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.2",
         needs: Needs::Roles,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "A UE sends a value marked network-provided.",
         reason: "Nodes trust such a value above the UE's own, so a UE that sets it can choose where it seems to be.",
         example: Example::Flow(
@@ -39,6 +44,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.1 steps 1, 3, 5 and 8",
         needs: Needs::Roles,
         scope: Scope::Message,
+        blames: Blame::Node,
         summary: "The P-CSCF forwards something that a UE may not put in.",
         reason: "The core trusts what comes from the P-CSCF. It must remove a UE's network-provided value, charging headers, P-Media-Authorization, loc-src, and Feature-Caps unless the UE is privileged. Its own, different values are fine.",
         example: Example::Flow(
@@ -51,7 +57,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "TS 24.229 5.2.10, 5.12.2",
         needs: Needs::Roles,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::Node,
         summary: "A UE's emergency request has a usable location, and the P-CSCF sends it on without any.",
         reason: "The nodes that pick the answering point never learn where the caller is. A PANI location from either side or Geolocation is enough. Silent unless the sender of the next leg is known to be a P-CSCF.",
         example: Example::Flow(
@@ -65,6 +72,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.1",
         needs: Needs::Roles,
         scope: Scope::Message,
+        blames: Blame::Node,
         summary: "A message to a UE has a charging header or P-Media-Authorization.",
         reason: "These headers show the operator's inner nodes and charging identifiers to a subscriber.",
         example: Example::Flow(
@@ -78,6 +86,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "RFC 7315",
         needs: Needs::Roles,
         scope: Scope::Message,
+        blames: Blame::Node,
         summary: "A message to a UE names a place that this UE did not send in the call.",
         reason: "Anyone who calls or is called can read where the other party is. Silent where the capture joins a call too late to know what the UE sent.",
         example: Example::Flow(
@@ -91,6 +100,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.1",
         needs: Needs::Roles,
         scope: Scope::Message,
+        blames: Blame::Node,
         summary: "The P-CSCF follows a redirection itself.",
         reason: "Except for a 305, it must pass a 3xx back. Following it bypasses the caller's choice and the S-CSCF's services.",
         example: Example::Flow(
@@ -104,6 +114,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.1 step 6",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Node,
         summary: "P-Visited-Network-ID stands in an ACK, BYE, CANCEL, NOTIFY, PRACK, INFO or UPDATE.",
         reason: "The header is not defined for these requests, and a strict node may refuse them.",
         example: Example::Flow(
@@ -117,6 +128,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.1",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "Path stands outside REGISTER and its 200, or Service-Route outside that 200.",
         reason: "Elsewhere they have no effect but to show inner addresses. The sender probably meant Route or Record-Route.",
         example: Example::Flow(
@@ -130,6 +142,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.1, 7.2.17",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "Response-Source is not fe=<urn:3gpp:fe:...>, or names the P-CSCF without its side.",
         reason: "Nodes upstream decide by it whether and where to retry.",
         example: Example::Flow(
@@ -195,8 +208,9 @@ pub(super) fn check_call<'a>(call: &'a Call, topology: &Topology) -> Vec<(&'a Ke
     let mut found = Vec::new();
     for (index, leg) in call.legs().enumerate() {
         let from_ue = call.before(index).filter(|before| before.is_from_ue()).and_then(|before| before.request());
-        let kept =
-            from_ue.zip(leg.request()).and_then(|(from_ue, sent_on)| calls::unstripped(from_ue, sent_on, topology));
+        let kept = from_ue
+            .zip(leg.request())
+            .and_then(|(from_ue, sent_on)| crate::analysis::network::unstripped(from_ue, sent_on, topology));
         let findings = kept
             .map(|header| unstripped(&leg.opening.parsed, header))
             .into_iter()

@@ -1,10 +1,13 @@
 //! Rules on what an emergency call has to bring to the answering point, an eCall's data included.
 
 use super::border::dropped_location;
+use super::catalogue::Blame;
 use super::catalogue::{Entry, Example, Needs, Rule, Scope, Severity};
 use super::finding::{Explanation, Finding};
 use super::input::InCall;
-use crate::analysis::calls::{Call, CallData, KeptMessage, Leg, losses};
+use crate::analysis::calls::{Call, Leg};
+use crate::analysis::network::KeptMessage;
+use crate::analysis::verdicts::{CallData, losses};
 use crate::base::text::{joined, quote};
 use crate::protocols::emergency::Service;
 
@@ -24,7 +27,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "TS 24.229 5.12.2 step 4, RFC 6442, RFC 4103, RFC 8147",
         needs: Needs::Nothing,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::Node,
         summary: "On the way to the answering point, a node drops the callback number, the position, real-time text or a vehicle's data.",
         reason: "The answering point cannot call back, locate the caller, or type with a caller who cannot speak. Another number or a reference to the position is no loss, and nor is a number that Privacy withholds. A leg to an LRF does not count.",
         example: Example::Flow(
@@ -37,7 +41,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "RFC 8147 6",
         needs: Needs::Nothing,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::Sender,
         summary: "An eCall has no MSD that decodes, on any leg.",
         reason: "The answering point does not learn where the vehicle is or what it is. The rule is silent for a cut message and for a text log, which does not keep binary parts.",
         example: Example::Flow(
@@ -50,7 +55,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "RFC 8147 9.1.1",
         needs: Needs::Nothing,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::Sender,
         summary: "The answering point's 2xx, 486, 600 or 603 does not say that it received the eCall's MSD.",
         reason: "The vehicle must then send its data again through the voice channel, which silences the call for several seconds.",
         example: Example::Flow(

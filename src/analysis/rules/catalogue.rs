@@ -19,6 +19,7 @@ pub enum Severity {
 
 named!(Severity, "severity");
 
+/// The name of a rule.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "kebab-case")]
 pub enum Rule {
@@ -170,6 +171,19 @@ pub enum Scope {
     Call,
     /// What identifies a call. It is reported once, and is not judged again after the call's set-up.
     CallIdentity,
+    /// An emergency call as a whole. The finding is reported once, and its waiver can ask about the call's outcome.
+    WholeCall,
+}
+
+/// Whom to talk to about a rule's findings.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Blame {
+    /// The device that wrote the message, which its User-Agent names.
+    Sender,
+    /// The node that sent the message on. The User-Agent in that message is not the node's.
+    Node,
+    /// The node at which the call failed. The rule only says again that it failed.
+    FailedNode,
 }
 
 /// The description of one rule. No field has a default, so a new rule states its own clause and severity.
@@ -179,6 +193,7 @@ pub struct Entry {
     pub clause: &'static str,
     pub needs: Needs,
     pub scope: Scope,
+    pub blames: Blame,
     /// When it fires, in one sentence.
     pub summary: &'static str,
     /// Why that matters, and where the rule stays silent.

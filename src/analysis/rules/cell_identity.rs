@@ -1,5 +1,6 @@
 //! Rules on what a location parameter holds.
 
+use super::catalogue::Blame;
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
 use crate::base::text::quote;
 use crate::protocols::pani::{ACCESSES, Flaw, Layout, Location, Mcc, Origin, Part, Place, Release, Value};
@@ -13,6 +14,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "No layout of this access has a cell identity of that length.",
         reason: "The length alone tells where MNC, area and cell begin. With another length the look-up fails or finds another cell.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620176B4321", CLEAN),
@@ -23,6 +25,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "MCC or MNC is not decimal, or the rest of a cell identity is not hex.",
         reason: "Separators and the filler digit F of the radio encoding make the identity unreadable.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=262-01-33C4-76B4321", CLEAN),
@@ -33,6 +36,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3 items 5 to 7 and 9",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "A 3GPP2 identity has lower-case hex digits.",
         reason: "These identities must be upper case, so nodes may compare them as text. 3GPP identities may use either case.",
         example: Example::Value("3GPP2-1X;ci-3gpp2=1234567812ffff", "3GPP2-1X;ci-3gpp2=1234567812FFFF"),
@@ -43,6 +47,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "ITU-T E.212",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The MCC is not assigned.",
         reason: "No location database has such a cell. The test, private and international codes count as assigned.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=6992133C476B4321", CLEAN),
@@ -53,6 +58,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3, ITU-T E.212",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The identity's length implies an MNC size that its country does not use.",
         reason: "Some field has a digit too many or too few, so area and cell are read shifted. Silent for test codes and for countries that use both sizes.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C4076B4321", CLEAN),
@@ -63,6 +69,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 23.003",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The location is well formed and names no place.",
         reason: "Devices send all zeros, a cell of all F, a reserved area code or the MAC 020000000000 when they do not know the real value or may not read it. In an emergency request, a PIDF that is empty or at latitude and longitude 0 counts too.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0000000000000000", CLEAN),
@@ -73,6 +80,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3 item 8",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The access point's MAC is not 12 hex digits.",
         reason: "From release 12 it has no delimiters, and a look-up by text misses any other spelling.",
         example: Example::Value(
@@ -86,6 +94,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3 item 16",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The DVB-RCS2 node identity is not four quoted hex fields of 2, 2, 4 and 6 digits.",
         reason: "Without the quotes, its commas start new values.",
         example: Example::Value(

@@ -2,9 +2,12 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
+use super::catalogue::Blame;
 use super::input::RuleInput;
 use super::{Entry, Example, Explanation, Finding, Home, Needs, Policy, Rule, Scope, Severity};
-use crate::analysis::calls::{Call, KeptMessage, Leg, ParsedMessage, Registration, Relation, Role};
+use crate::analysis::calls::{Call, Leg};
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::{KeptMessage, Registration, Relation, Role};
 use crate::base::named::named;
 use crate::base::text;
 use crate::protocols::emergency::nai::{self, Form, Nai};
@@ -20,7 +23,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Error,
         clause: "TS 24.229 7.2A.4.3 note 6, 5.12.2",
         needs: Needs::Nothing,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::Sender,
         summary: "On no leg does an emergency call's request have a usable location.",
         reason: "The call goes to a default answering point. Usable are a cell, access point, line or geographical identifier in PANI, the cell in Cellular-Network-Info, a reference in Geolocation, a PIDF with a position or a street address, and an eCall's position.",
         example: Example::Flow("P-CSCF -> core: INVITE urn:service:sos", LOCATED),
@@ -31,6 +35,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "RFC 5031",
         needs: Needs::Nothing,
         scope: Scope::CallIdentity,
+        blames: Blame::Sender,
         summary: "A URI is meant as urn:service:sos, but is misspelled or is no valid service URN.",
         reason: "A node that parses it strictly does not see an emergency. Its labels have letters, digits and inner hyphens only.",
         example: Example::Flow(
@@ -44,6 +49,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 23.003 19.3.6",
         needs: Needs::Nothing,
         scope: Scope::CallIdentity,
+        blames: Blame::Sender,
         summary: "A name at sos.invalid has none of the four forms of the emergency NAI.",
         reason: "It is the only identity of a device without a subscription. It is imei, mac, ipv4 or ipv6, followed by that value.",
         example: Example::Value("mac44-45-53-54-00-AB@sos.invalid", "mac4445535400AB@sos.invalid"),
@@ -53,7 +59,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "TS 24.229 B.3.2.1, E.3.2.2, H.3.2.2",
         needs: Needs::Home,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::Sender,
         summary: "An emergency caller is in another country.",
         reason: "This network's answering points cannot send help there. DOCSIS and a request without PANI count as home, and Wi-Fi as unknown.",
         example: Example::Flow(
@@ -67,6 +74,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.10.1",
         needs: Needs::Roles,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The P-CSCF subscribes to the registration state of an emergency-only identity.",
         reason: "The standard forbids it: the network must not end an emergency registration, so there is nothing to watch.",
         example: Example::Flow(

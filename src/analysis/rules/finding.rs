@@ -57,6 +57,7 @@ impl Explanation {
     }
 }
 
+/// A breach of a rule, with the text at fault.
 #[derive(Clone)]
 pub struct Finding {
     pub rule: Rule,

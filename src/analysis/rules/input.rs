@@ -1,6 +1,8 @@
 //! A message with all that is known around it.
 
-use crate::analysis::calls::{Call, Context, Leg, ParsedMessage, Topology};
+use crate::analysis::calls::{Call, Leg};
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::{Context, Topology};
 
 /// The leg of an emergency call that a message opens or answers.
 #[derive(Clone, Copy)]
@@ -15,6 +17,7 @@ impl<'a> InCall<'a> {
     }
 }
 
+/// A message with all that is known around it.
 pub struct RuleInput<'a> {
     pub parsed: &'a ParsedMessage,
     pub context: &'a Context,

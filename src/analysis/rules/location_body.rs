@@ -1,5 +1,6 @@
 //! Rules on the XML bodies of an emergency: the 380's, and the location that Geolocation points at.
 
+use super::catalogue::Blame;
 use super::input::RuleInput;
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
 use crate::base::health::{Health, Limit};
@@ -18,6 +19,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.10.1",
         needs: Needs::Nothing,
         scope: Scope::Call,
+        blames: Blame::Sender,
         summary: "A 380 to an emergency request, or with a 3GPP body, lacks part of that body.",
         reason: "The body tells the UE to retry as an emergency call. Without it the UE gives up. The only action for an emergency is emergency-registration; a 380 for IMS restoration is left alone.",
         example: Example::Flow(
@@ -31,6 +33,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.12.2 step 2A",
         needs: Needs::Nothing,
         scope: Scope::Call,
+        blames: Blame::Sender,
         summary: "An emergency request has Geolocation without Geolocation-Routing: yes.",
         reason: "The LRF must then ignore that location when it picks the answering point.",
         example: Example::Flow(
@@ -44,6 +47,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "RFC 6442",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "A cid: in Geolocation names no body part, or one that is no PIDF location.",
         reason: "The position that the sender meant to give does not arrive.",
         example: Example::Flow(

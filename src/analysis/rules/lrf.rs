@@ -1,8 +1,9 @@
 //! Rules on the answer of the location retrieval function (LRF), which picks the answering point.
 
+use super::catalogue::Blame;
 use super::input::RuleInput;
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
-use crate::analysis::calls::{Relation, Role};
+use crate::analysis::network::{Relation, Role};
 use crate::base::text::after_prefix;
 use crate::protocols::emergency::is_to_emergency_urn;
 use crate::protocols::emergency::pidf::{self, Pidf};
@@ -28,6 +29,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.12.2 step 1",
         needs: Needs::Lrf,
         scope: Scope::Call,
+        blames: Blame::Sender,
         summary: "An LRF's final response to an initial request is not 300.",
         reason: "The E-CSCF takes the answering point from a 300 only. A challenge, or a 487 after CANCEL, does not count.",
         example: Example::Flow(asked!("LRF -> core: 302 INVITE\n  Contact: <sip:psap@example.net>"), RIGHT),
@@ -38,6 +40,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.12.2 step 2",
         needs: Needs::Nothing,
         scope: Scope::Call,
+        blames: Blame::Sender,
         summary: "A 300 to an emergency request has no Contact.",
         reason: "It names no answering point, so the call falls back to a default or fails.",
         example: Example::Flow(
@@ -51,6 +54,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.12.2 step 3",
         needs: Needs::Nothing,
         scope: Scope::Call,
+        blames: Blame::Sender,
         summary: "The LRF's 300 lacks term-ioi, or does not echo the request's icid-value and orig-ioi.",
         reason: "The records of the LRF and the E-CSCF then cannot be matched when a call is traced. A 300 that a proxy passes on is not judged.",
         example: Example::Flow(
@@ -66,6 +70,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.12.2 steps 5 and 6",
         needs: Needs::Nothing,
         scope: Scope::Call,
+        blames: Blame::Sender,
         summary: "The location in the LRF's 300 is not in a form that can be passed on.",
         reason: "A Contact's Geolocation needs Geolocation-Routing=yes, and either an http(s) reference or a multipart/mixed body with a PIDF. An external body needs access-type=URL and an http(s) URL.",
         example: Example::Flow(

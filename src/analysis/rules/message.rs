@@ -1,5 +1,6 @@
 //! Rules that set one message's values against each other and against the cell table.
 
+use super::catalogue::Blame;
 use super::{Entry, Example, Explanation, Finding, Needs, Policy, Rule, Scope, Severity};
 use crate::analysis::cells::{CellTable, Verdict};
 use crate::base::text::quote;
@@ -15,6 +16,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 E.3.2.2, H.3.2.2",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The UE and the network name different kinds of access.",
         reason: "One of the two is stale or wrong, and the route depends on which a node believes. A virtual access agrees with anything, and NR with LTE after EPS fallback.",
         example: Example::Value(
@@ -28,6 +30,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 E.3.2.2, 5.12.2 step 2B",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The UE and the network name different places, or two values of the UE do.",
         reason: "The call goes to the answering point of whichever a node believes.",
         example: Example::Value(
@@ -41,6 +44,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3 item 12",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The UE and the network name the same area and cell in different PLMNs.",
         reason: "On a shared radio network, one side took the PLMN from the tracking area instead of the cell's global identity. Home-routed roaming looks the same.",
         example: Example::Value(
@@ -54,6 +58,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.1 step 3A",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The network names a relay, and the UE's access is not 3GPP-NR-ProSe-L3UNR.",
         reason: "The LRF would locate another device than the caller's. Silent where the message has no value from the UE.",
         example: Example::Value(
@@ -67,6 +72,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3 item 12",
         needs: Needs::Cells,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The cell table has this network and radio, but not this cell.",
         reason: "A routing database that lacks the cell falls back to a default answering point. LTE and NR cells are looked up without their tracking area.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4399", LISTED),
@@ -77,6 +83,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3 item 12",
         needs: Needs::CellsOrCore,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The cell table or the packet core has this tracking area and cell under another PLMN.",
         reason: "On a shared radio network the sender took the PLMN from the tracking area. The look-up then finds no cell, or that operator's cell of the same number in another town.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620233C476B4321", LISTED),

@@ -22,18 +22,21 @@ mod true_cell;
 mod value;
 mod waiver;
 
-use crate::analysis::calls::FailedRegistration;
+use crate::analysis::network::FailedRegistration;
 use crate::protocols::emergency::pidf::Pidf;
 
-pub use catalogue::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
+pub use catalogue::{Blame, EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
 pub use emergency::{CountryCheck, country_check};
 pub use finding::{Citation, Explanation, Finding};
 pub use input::{InCall, RuleInput};
 pub use policy::{Home, Policy};
 pub use waiver::Waiver;
 
-use crate::analysis::calls::{Call, CallVerdict, KeptMessage, ParsedMessage, Topology};
+use crate::analysis::calls::Call;
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::network::{KeptMessage, Topology};
 use crate::analysis::ues::CellCheck;
+use crate::analysis::verdicts::CallVerdict;
 use crate::base::health::Health;
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::pani::{Origin, Value};
@@ -81,7 +84,7 @@ pub fn judge_alone(parsed: &ParsedMessage, policy: &Policy, health: &mut Health,
 #[inline]
 pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Finding>) {
     border::check(input, out);
-    outcome::check(input, out);
+
     emergency::check(input, out);
     location_body::check(input, out);
     lrf::check(input, out);
@@ -89,22 +92,6 @@ pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Findin
     pcrf::check(input, out);
     policy.apply(out);
 }
-
-/// The rules of `judge_call`, and the one on a call's cell. When they fire, the call's outcome is known.
-pub const ON_WHOLE_CALLS: [Rule; 12] = [
-    Rule::NoLocation,
-    Rule::OtherCountry,
-    Rule::Rejected,
-    Rule::Unanswered,
-    Rule::EmergencyStalled,
-    Rule::EmergencyNotPickedUp,
-    Rule::DroppedLocation,
-    Rule::PositionFarFromCell,
-    Rule::EmergencyDataLost,
-    Rule::EcallMsdMissing,
-    Rule::EcallMsdUnacknowledged,
-    Rule::EmergencyCellDiffers,
-];
 
 /// The rules that can be decided only once a call's set-up is over. Each finding comes with the message it is about.
 pub fn judge_call<'a>(

@@ -1,13 +1,12 @@
 //! Rules on whether an emergency call, or the registration before it, got through.
 
+use super::catalogue::Blame;
 use super::catalogue::{Entry, Example, Needs, Rule, Scope, Severity};
 use super::finding::{Explanation, Finding};
-use super::input::RuleInput;
-use crate::analysis::calls::{
-    self, Call, CallVerdict, FailedRegistration, KeptMessage, LegOutcome, Outcome, Wait, is_rejection,
-};
+use crate::analysis::calls::Call;
+use crate::analysis::network::{FailedRegistration, KeptMessage};
+use crate::analysis::verdicts::{CallVerdict, Outcome, Stall, Wait};
 use crate::base::time::SECOND;
-use crate::protocols::sip::{Message, status};
 
 /// An emergency request with a location, followed by `$rest`.
 macro_rules! dialled {
@@ -22,9 +21,10 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "TS 24.229 5.2.10",
         needs: Needs::Nothing,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::FailedNode,
         summary: "A refusal of 400 or more reaches an emergency caller.",
-        reason: "The caller reached nobody. Challenges (401, 407, 422) and the caller's own CANCEL (487) do not count. Nor does a refusal that stays inside the network, one for which a proxy tries another next hop, or a 413, 415, 416, 420, 421, 423, 488 or 494 that a corrected request follows.",
+        reason: "The caller reached nobody. The rule waits until every attempt has ended, and ten seconds more for another. A challenge (401, 407, 422) counts only if no new request follows it in 32 seconds. The caller's own CANCEL (487) does not count, and nor does a refusal that stays inside the network.",
         example: Example::Flow(dialled!("core -> P-CSCF: 403 INVITE"), dialled!("core -> P-CSCF: 200 INVITE")),
     },
     Entry {
@@ -32,7 +32,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "RFC 3261 timer B",
         needs: Needs::Nothing,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::FailedNode,
         summary: "An emergency request gets no response within 32 seconds.",
         reason: "The call was lost. The rule is silent unless the tap would have shown a response: the request was sent again three times, or the hop shows traffic in the other direction and is not one-way.",
         example: Example::Flow(
@@ -45,9 +46,10 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "RFC 3261 timer C",
         needs: Needs::Nothing,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::FailedNode,
         summary: "An emergency caller gets a 100, hears no ringing, and gives up after 10 seconds or more.",
-        reason: "The network took the call and did not deliver it. The rule also fires if 185 seconds pass without an end. The setting stall_seconds changes the 10 seconds, after which Android phones start to give up.",
+        reason: "The network took the call and did not deliver it. A 183 is no ringing while its preconditions are not met. The rule also fires if 185 seconds pass without an end, or if the answer never reaches the caller. The setting stall_seconds changes the 10 seconds, after which Android phones start to give up.",
         example: Example::Flow(
             dialled!("core -> P-CSCF: 100 INVITE\n(15 s later)\nP-CSCF -> core: CANCEL urn:service:sos"),
             dialled!("core -> P-CSCF: 100 INVITE\n(2 s later)\nP-CSCF -> core: CANCEL urn:service:sos"),
@@ -58,7 +60,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "RFC 3261 13.3.1.1",
         needs: Needs::Nothing,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::Sender,
         summary: "An emergency call rings, and the caller gives up 60 seconds or more after dialling.",
         reason: "The network delivered the call, and nobody at the answering point took it. The rule also fires if 185 seconds pass without an answer. The setting ring_seconds changes the 60 seconds.",
         example: Example::Flow(
@@ -72,6 +75,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.1.6.2, TS 23.167 annex K",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "An emergency REGISTER is refused or gets no response, and the device makes no call in the next 32 seconds.",
         reason: "Someone may have dialled and never reached the network. A refusal alone is by design, because a roamer then calls anonymously. The phone may also have left for another network.",
         example: Example::Flow(
@@ -80,26 +84,6 @@ pub(super) const ENTRIES: &[Entry] = &[
         ),
     },
 ];
-
-/// Reports a refusal at once if it reaches a UE that cannot correct it. Any other waits for what the sender does next.
-#[inline]
-pub(super) fn check(&RuleInput { parsed, emergency, .. }: &RuleInput, out: &mut Vec<Finding>) {
-    let is_certain = |code| is_rejection(code) && !status::asks_for_correction(code);
-    if emergency.is_some_and(|place| place.leg().is_from_ue() && place.leg().outcome == LegOutcome::Refused)
-        && parsed.sip.status.is_some_and(is_certain)
-    {
-        out.push(rejected(&parsed.sip));
-    }
-}
-
-fn rejected(sip: &Message) -> Finding {
-    let status = sip.status.unwrap_or_default();
-    let words = move || {
-        Explanation::new(format!("the emergency call is refused with {status}"))
-            .hint("look at the node that sent this response first")
-    };
-    Finding::new(Rule::Rejected, words).on(None, sip.first_line())
-}
 
 fn describe(wait: Wait) -> String {
     match wait {
@@ -111,29 +95,37 @@ fn describe(wait: Wait) -> String {
 pub(super) fn check_call<'a>(call: &'a Call, verdict: &CallVerdict) -> Vec<(&'a KeptMessage, Finding)> {
     const LOOK_THERE: &str = "look at the node that the request was last sent to";
     let mut found = Vec::new();
-    // Without its 2xx, an answered call shows that the tap lost the attempt that made the refusal good.
-    let is_made_good = verdict.outcome == Outcome::Answered && !call.status().is_some_and(status::is_success);
-    found.extend(
-        calls::rejection(call).filter(|_| !is_made_good).map(|response| (response, rejected(&response.parsed.sip))),
-    );
     let mut add = |rule, about: &'a KeptMessage, message: String, hint: &'static str| {
         let finding = Finding::new(rule, move || Explanation::new(&message).hint(hint));
         found.push((about, finding.on(None, about.parsed.sip.first_line())));
     };
-    let farthest = &verdict.failed_leg.map_or(call.first(), |index| call.leg(index)).opening;
-    if call.unanswered && verdict.outcome != Outcome::Answered {
-        add(Rule::Unanswered, farthest, "the emergency request got no response in 32 s".into(), LOOK_THERE);
+    let refusal = call.refused_attempt().filter(|_| verdict.outcome == Outcome::Rejected);
+    if let Some(response) = refusal.and_then(|leg| leg.response.as_ref()?.message.as_deref()) {
+        let message = format!("the emergency call is refused with {}", response.parsed.sip.status.unwrap_or_default());
+        add(Rule::Rejected, response, message, "look at the node that sent this response first");
     }
-    if let Some(wait) = verdict.stalled {
-        let has_one_hop = call.legs().all(|leg| leg.hop == call.first().hop);
-        let doubt =
-            if has_one_hop { "; only one hop shows the call, so the tap may have lost the ringing" } else { "" };
-        add(
-            Rule::EmergencyStalled,
-            farthest,
-            format!("the emergency call never rang, and {}{doubt}", describe(wait)),
-            LOOK_THERE,
-        );
+    let farthest = &verdict.failed_leg.map_or(call.first(), |index| call.leg(index)).opening;
+    match verdict.stall {
+        Some(Stall::NoResponse) => {
+            add(Rule::Unanswered, farthest, "the emergency request got no response in 32 s".into(), LOOK_THERE);
+        }
+        Some(Stall::NoRinging(wait)) => {
+            let has_one_hop = call.legs().all(|leg| leg.hop == call.first().hop);
+            let doubt =
+                if has_one_hop { "; only one hop shows the call, so the tap may have lost the ringing" } else { "" };
+            let message = format!("the emergency call never rang, and {}{doubt}", describe(wait));
+            add(Rule::EmergencyStalled, farthest, message, LOOK_THERE);
+        }
+        Some(Stall::MissedAnswer) => {
+            let message = "the answer was sent three times or more, and the caller went on as if none had come";
+            add(
+                Rule::EmergencyStalled,
+                farthest,
+                message.into(),
+                "look for a size limit or a NAT between the tap and the caller",
+            );
+        }
+        None => {}
     }
     if let Some(wait) = verdict.not_picked_up {
         let message = format!("the emergency call rang without an answer, and {}", describe(wait));

@@ -2,6 +2,7 @@
 
 use std::net::{Ipv4Addr, Ipv6Addr};
 
+use super::catalogue::Blame;
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
 use crate::protocols::pani::{Key, Value};
 
@@ -12,6 +13,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3 items 17 and 18",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "local-time-zone or daylight-saving-time is not in the set form.",
         reason: "The zone is a quoted UTC+hh:mm or UTC-hh:mm in quarter hours up to 14, and the adjustment a quoted 00, 01 or 02. Charging records take their local time from them.",
         example: Example::Value(
@@ -25,6 +27,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.2",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "An address or port of the ePDG tunnel is malformed.",
         reason: "On untrusted Wi-Fi, the public address and port are often all that locates a caller.",
         example: Example::Value(
@@ -38,6 +41,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.2",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "eps-fallback is not 0 or 1.",
         reason: "With any other value, a node cannot tell why a 5G call is on LTE.",
         example: Example::Value(
@@ -51,6 +55,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.2",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "U2N-relay-ID is not a quoted IMSI.",
         reason: "The LRF locates a remote UE by its relay's IMSI, which has 6 to 15 digits.",
         example: Example::Value(

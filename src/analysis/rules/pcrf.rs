@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use super::catalogue::Blame;
 use super::true_cell::{citation, reference};
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, RuleInput, Scope, Severity};
 use crate::analysis::ues::{CoreMessage, PolicyReports, Reported};
@@ -17,6 +18,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.1 items 3A, 4c and 4d",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Node,
         summary: "The P-CSCF's network-provided value has another access, time zone, tunnel endpoint or relay than the PCRF reported.",
         reason: "That value routes the call. It is judged only against what Rx or N5 has reported in the last 5 s. A value that a report has replaced in that time is still right, and a parameter may be left out.",
         example: Example::Flow(
@@ -30,6 +32,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 5.2.1 item 3A",
         needs: Needs::Nothing,
         scope: Scope::Call,
+        blames: Blame::Node,
         summary: "The P-CSCF sends on an emergency INVITE from behind a layer-3 relay without the relay's IMSI.",
         reason: "The LRF locates such a caller by its relay. The rule fires only if the PCRF has reported a cell and an IMSI in the last 5 s.",
         example: Example::Flow(

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::{Finding, Rule, Severity};
-use crate::analysis::calls::WaitLimits;
 use crate::analysis::cells::CellTable;
+use crate::analysis::verdicts::WaitLimits;
 use crate::protocols::pani::{Mcc, Side};
 
 /// What counts as the operator's own country.
@@ -14,6 +14,7 @@ pub struct Home {
     pub dsl_prefixes: Vec<String>,
 }
 
+/// The operator's choices that bear on the rules.
 #[derive(Clone)]
 pub struct Policy {
     /// By rule; None for one that is allowed.

@@ -1,10 +1,12 @@
 //! Rules on the position that an emergency request carries in a PIDF.
 
+use super::catalogue::Blame;
 use super::catalogue::{Entry, Example, Needs, Rule, Scope, Severity};
 use super::finding::{Explanation, Finding};
 use super::input::RuleInput;
 use super::policy::Policy;
-use crate::analysis::calls::{Call, KeptMessage};
+use crate::analysis::calls::Call;
+use crate::analysis::network::KeptMessage;
 use crate::base::text::quote;
 use crate::protocols::emergency::Point;
 use crate::protocols::emergency::data::EmergencyData;
@@ -34,6 +36,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "RFC 5491 5",
         needs: Needs::Nothing,
         scope: Scope::Call,
+        blames: Blame::Sender,
         summary: "In an emergency request's PIDF, a coordinate or a size is not a number or is out of range.",
         reason: "The answering point cannot use the position. The usual causes are decimal commas and swapped axes. The older form gml:coordinates is not judged.",
         example: Example::Flow(at!("52,52 13,38"), at!("52.52 13.38")),
@@ -43,7 +46,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "TS 36.211 5.7.1",
         needs: Needs::Cells,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::Sender,
         summary: "An emergency caller's position, less its uncertainty, is over 100 km from the cell in PANI.",
         reason: "No LTE cell reaches that far, so the position, the cell or the cell table is wrong. The rule is silent for satellite access.",
         example: Example::Flow(at!("13.38 52.52"), at!("52.52 13.38")),

@@ -1,5 +1,6 @@
 //! Rules that set a PANI value against the cell in which the packet core saw the UE.
 
+use super::catalogue::Blame;
 use super::{Entry, Example, Explanation, Finding, Needs, Policy, Rule, Scope, Severity};
 use crate::analysis::cells::CellTable;
 use crate::analysis::rules::Citation;
@@ -15,6 +16,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3 item 12",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The value is the cell in which the packet core saw the UE, written wrongly.",
         reason: "In decimal, with another area or without the sector, it is well formed and names no cell or another one. Needs the core's signalling in the capture.",
         example: Example::Flow(
@@ -27,7 +29,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         severity: Severity::Warning,
         clause: "TS 24.229 5.12.2 step 2B",
         needs: Needs::Nothing,
-        scope: Scope::Call,
+        scope: Scope::WholeCall,
+        blames: Blame::Sender,
         summary: "Every sighting within 5 s of an emergency request names another base station than the request does.",
         reason: "The call is routed by a cell that the caller has left. Silent if the core's latest word before the request, or any word in the 5 s after it, agrees.",
         example: Example::Flow(

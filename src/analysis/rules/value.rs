@@ -1,5 +1,6 @@
 //! Rules on the shape of one PANI value: grammar, access type, and which parameters it has.
 
+use super::catalogue::Blame;
 use super::{Entry, Example, Explanation, Finding, Needs, Policy, Rule, Scope, Severity};
 use crate::base::text::{nearest, quote};
 use crate::protocols::pani::{ACCESSES, Access, Breach, Family, Key, Kind, Parameter, Release, Value};
@@ -13,6 +14,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.2, RFC 7315, RFC 7913",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The value breaks the header's grammar.",
         reason: "A strict parser drops the whole header, and the location with it. Release 7 also forbids a comma list, and network-provided anywhere but first.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321;", CLEAN),
@@ -23,6 +25,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3 items 1 and 1A",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The access type is not in the release's list.",
         reason: "The access type says how to read the location, so a node that does not know it cannot route by it. No other rule judges such a value's location.",
         example: Example::Value("3GPP-EUTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321", CLEAN),
@@ -33,6 +36,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.2",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "The value has parameters that the release does not define.",
         reason: "Extensions are legal and common, but a misspelled name looks the same and is ignored.",
         example: Example::Value(
@@ -46,6 +50,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.2",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "A parameter stands twice in one value.",
         reason: "Nodes differ in which of the two they read.",
         example: Example::Value("ADSL;dsl-location=a1;dsl-location=b2", "ADSL;dsl-location=a1"),
@@ -56,6 +61,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "A UE's value has no location, or an empty one.",
         reason: "Emergency routing has nothing to go by unless the network adds a location. The network itself may leave it out. Ethernet and fiber need one only with nass = true, and Ethernet always in release 8.",
         example: Example::Value("3GPP-E-UTRAN-FDD", CLEAN),
@@ -66,6 +72,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.3",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "A parameter belongs to another access.",
         reason: "A node reads only the parameters of the access that is named, so this one is lost, or the access type is wrong.",
         example: Example::Value("3GPP-E-UTRAN-FDD;cgi-3gpp=2620133C41A2B", "3GPP-GERAN;cgi-3gpp=2620133C41A2B"),
@@ -76,6 +83,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         clause: "TS 24.229 7.2A.4.2",
         needs: Needs::Nothing,
         scope: Scope::Message,
+        blames: Blame::Sender,
         summary: "A value without network-provided has something that only the network may set.",
         reason: "Access classes, GSTN, the time zone, eps-fallback and the relay's identity come from the network. Either a UE sets them, or a node forgot network-provided.",
         example: Example::Value(

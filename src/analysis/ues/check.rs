@@ -8,6 +8,7 @@ use crate::base::time::Nanos;
 use crate::protocols::packet_core::Place;
 use crate::protocols::pani::{Cell, Part, Value};
 
+/// How a PANI value compares with the core's sighting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "snake_case")]
 pub enum Check {

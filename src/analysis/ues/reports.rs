@@ -53,7 +53,7 @@ impl PolicyReports {
         }
     }
 
-    /// None if no fresh report gives the fact.
+    /// Returns `None` if no fresh report gives the fact.
     pub fn get<T>(&self, fact: impl Fn(&AccessFacts) -> Option<T>) -> Option<Reported<'_, T>> {
         let mut values = self.fresh.iter().rev().filter_map(|report| Some((fact(&report.facts)?, &report.message)));
         let (latest, message) = values.next()?;
@@ -104,7 +104,7 @@ impl ReportTable {
         });
     }
 
-    /// None if there has been no report in the last 5 s.
+    /// Returns `None` if there has been no report in the last 5 s.
     pub fn fresh(&self, address: Handle, now: Nanos) -> Option<PolicyReports> {
         let is_fresh =
             |reports: &&PolicyReports| reports.fresh.last().is_some_and(|last| now - last.message.clock <= FRESH);

@@ -38,6 +38,7 @@ pub struct OwnLink {
     pub apn: Apn,
 }
 
+/// One UE's session in the packet core.
 pub struct Session {
     began: Nanos,
     /// Stands for the two nodes that set it up.

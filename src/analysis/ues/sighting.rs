@@ -34,6 +34,7 @@ impl CoreMessage {
     }
 }
 
+/// The core's word that a UE was in a cell at a time.
 #[derive(Clone, Debug)]
 pub struct Sighting {
     pub place: Place,

@@ -20,6 +20,7 @@ const MAX_HOLDERS: usize = 12;
 /// Numbers a session.
 pub type Number = u32;
 
+/// The sessions of the packet core, with their indexes.
 pub struct Sessions {
     by_number: Lru<Number, Session>,
     /// The sessions that each handle finds, the latest last.

@@ -92,6 +92,7 @@ impl Parties {
 
 type History = SmallVec<[Sighting; 2]>;
 
+/// What the packet core has said about each UE.
 pub struct UeTracker {
     sessions: Sessions,
     reports: ReportTable,

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use super::ahead::{Ahead, Block, HEADROOM};
 use super::error::Damage;
 use super::link::LinkType;
+use crate::base::clock::Gap;
 use crate::base::health::Health;
 use crate::base::time::{Nanos, Time};
 
 /// The names of a source's files or interfaces.
 pub type Names = Arc<[String]>;
 
+/// One captured packet, as a place in its batch's block.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Packet {
     pub start: u32,
@@ -65,6 +67,7 @@ pub struct LinkChange {
     pub is_up: bool,
 }
 
+/// A block of bytes with the packets in it, which passes the pipeline as one.
 #[derive(Default)]
 pub struct Batch {
     /// May be longer than what the packets use, so that a reused block need not be zeroed.
@@ -86,6 +89,12 @@ pub struct Batch {
     pub first_serial: u64,
     /// For a live source, a time that the capture has reached even without packets.
     pub reached: Option<Time>,
+    /// No packet has come for a while, so calls that are decided need not wait for more.
+    pub is_idle: bool,
+    /// The gaps that began, grew or ended in this batch.
+    pub gaps: Vec<Gap>,
+    /// The earliest and the latest time stamp that the clock believed.
+    pub times: Option<(Time, Time)>,
     /// The clock after the last packet.
     pub clock: Nanos,
 }
@@ -100,7 +109,7 @@ impl Batch {
         self.link_changes.clear();
         self.secrets.clear();
         self.health = Health::default();
-        self.reached = None;
+        (self.reached, self.is_idle, self.times) = (None, false, None);
         self.opened = 0;
         self.counted_media = 0;
     }

@@ -5,14 +5,17 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::ahead::Ahead;
 use super::batch::Batch;
+use super::batch::Packet;
 use super::follow::Follow;
 use super::inputs::Inputs;
 use super::interface::FileFilter;
 use super::source::{PacketSource, Selection, Stop};
 use super::timeline::Timeline;
+use crate::base::clock::{Clock, MAX_SKEW};
 use crate::base::health::LossReason;
-use crate::base::time::{Clock, Nanos};
+use crate::base::time::{Nanos, Time};
 
+/// When a run stops before its input ends.
 #[derive(Clone, Debug, Default)]
 pub struct Bounds {
     /// Stop after this many packets.
@@ -62,17 +65,26 @@ impl Files {
     }
 }
 
+/// A source of packets with a run's bounds and the clock.
 pub struct Feed {
     source: Box<dyn PacketSource>,
     bounds: Bounds,
     filter: Option<FileFilter>,
     clock: Clock,
+    /// The start of the gap that was last counted.
+    counted_gap: Option<Time>,
+    /// Whether more packets always follow at once, as from a regular file.
+    can_look_ahead: bool,
+    /// A batch's last packet, with its bytes, whose time stamp only the next packet can bear out.
+    held: Option<(Packet, Vec<u8>)>,
     serial: u64,
 }
 
 impl Feed {
     pub fn new(source: impl PacketSource + 'static) -> Self {
-        Self { source: Box::new(source), bounds: Bounds::default(), filter: None, clock: Clock::default(), serial: 0 }
+        let (bounds, filter, clock, counted_gap, held) = Default::default();
+        let can_look_ahead = source.is_regular();
+        Self { source: Box::new(source), bounds, filter, clock, counted_gap, can_look_ahead, held, serial: 0 }
     }
 
     pub fn bounded(self, bounds: Bounds, filter: Option<FileFilter>) -> Self {
@@ -98,25 +110,14 @@ impl Feed {
             batch.packets.retain(|packet| filter.passes(packet, &batch.data[packet.range()], &mut batch.damage));
             batch.health.add(LossReason::Filtered, (before - batch.packets.len()) as u64);
         }
+        self.hold_doubtful_packet(batch, more);
         if let Some(left) =
             self.bounds.count.map(|count| count - self.serial).filter(|left| *left <= batch.packets.len() as u64)
         {
             batch.packets.truncate(left as usize);
             more = false;
         }
-        for at in 0..batch.packets.len() {
-            let next = batch.packets.get(at + 1).map(|next| next.time);
-            let packet = &mut batch.packets[at];
-            // Any time may pass between two files.
-            if self.clock.observe(packet.time, next) && packet.frame > 1 && !packet.in_text {
-                batch.health.count(LossReason::ClockJumps);
-            }
-            packet.clock = self.clock.now();
-        }
-        if batch.reached.is_some_and(|time| self.clock.observe(time, None)) {
-            batch.health.count(LossReason::ClockJumps);
-        }
-        batch.clock = self.clock.now();
+        self.set_clocks(batch);
         if let Some(duration) = self.bounds.duration.filter(|duration| batch.clock >= *duration) {
             batch.packets.retain(|packet| packet.clock < duration);
             (batch.clock, more) = (duration, false);
@@ -124,5 +125,48 @@ impl Feed {
         batch.first_serial = self.serial;
         self.serial += batch.packets.len() as u64;
         more
+    }
+
+    /// Puts the packet that was held back in front, and holds back the last one if its time stamp is far ahead.
+    fn hold_doubtful_packet(&mut self, batch: &mut Batch, more: bool) {
+        if let Some((packet, data)) = self.held.take() {
+            batch.packets.insert(0, Packet { start: batch.data.len() as u32, ..packet });
+            batch.data.extend(data);
+        }
+        let is_doubtful = match &batch.packets[..] {
+            [.., before, last] => Clock::is_stray(last.time, before.time),
+            [only] => self.clock.is_far_ahead(only.time),
+            [] => false,
+        };
+        if is_doubtful && more && self.can_look_ahead {
+            self.held = batch.packets.pop().map(|packet| (packet, batch.data[packet.range()].to_vec()));
+        }
+    }
+
+    fn set_clocks(&mut self, batch: &mut Batch) {
+        let (mut first, mut last) = (Time::from_nanos(Nanos::MAX), Time::UNKNOWN);
+        for at in 0..batch.packets.len() {
+            let next = batch.packets.get(at + 1).map(|next| next.time);
+            let packet = &mut batch.packets[at];
+            // Any time may pass between two files.
+            let is_jump = self.clock.observe(packet.time, next);
+            if is_jump && packet.frame > 1 && !packet.in_text {
+                batch.health.count(LossReason::ClockJumps);
+            }
+            let is_stray = is_jump
+                && next.is_some_and(|next| next.since(packet.time).abs() > MAX_SKEW)
+                && !self.clock.is_at(packet.time);
+            if packet.time.is_known() && !is_stray {
+                (first, last) = (first.min(packet.time), last.max(packet.time));
+            }
+            packet.clock = self.clock.now();
+        }
+        batch.times = last.is_known().then_some((first, last));
+        batch.is_idle |= batch.reached.is_some_and(|time| self.clock.wait_until(time) > MAX_SKEW);
+        batch.clock = self.clock.now();
+        batch.gaps = std::mem::take(&mut self.clock.gaps);
+        for gap in &batch.gaps {
+            batch.health.add(LossReason::CaptureGaps, u64::from(self.counted_gap.replace(gap.from) != Some(gap.from)));
+        }
     }
 }

@@ -16,6 +16,7 @@ pub(super) fn file_id(metadata: &Metadata) -> FileId {
     (metadata.dev(), metadata.ino())
 }
 
+/// A file, a pipe or standard input.
 #[derive(Clone, Debug)]
 pub enum Input {
     File {
@@ -30,17 +31,19 @@ pub enum Input {
     Memory(bytes::Bytes),
 }
 
+/// An input with the name under which it is shown.
 #[derive(Clone, Debug)]
-pub struct Named {
+pub struct NamedInput {
     pub name: String,
     pub input: Input,
     /// It only lies in a directory, so it may well be something else than a capture.
     pub found: bool,
 }
 
+/// The inputs that the command line names, with directories searched.
 #[derive(Clone, Debug, Default)]
 pub struct Inputs {
-    pub(super) list: Vec<Named>,
+    pub(super) list: Vec<NamedInput>,
     pub(super) damage: Vec<Damage>,
     /// Device and inode of each file.
     pub(super) identities: Set<FileId>,
@@ -58,7 +61,7 @@ impl Inputs {
             if path.as_os_str() != "-" {
                 inputs.walk(path);
             } else if !inputs.has_stdin() {
-                inputs.list.push(Named { name: "-".into(), input: Input::Stdin, found: false });
+                inputs.list.push(NamedInput { name: "-".into(), input: Input::Stdin, found: false });
             }
         }
         inputs
@@ -67,7 +70,7 @@ impl Inputs {
     #[cfg(any(test, feature = "internals"))]
     pub fn in_memory(capture: bytes::Bytes) -> Self {
         Self {
-            list: vec![Named { name: "memory".into(), input: Input::Memory(capture), found: false }],
+            list: vec![NamedInput { name: "memory".into(), input: Input::Memory(capture), found: false }],
             ..Self::default()
         }
     }
@@ -90,12 +93,12 @@ impl Inputs {
                     if self.identities.insert(file_id(&metadata)) {
                         self.size += metadata.len();
                         let input = Input::File { path: path.as_path().into(), size: metadata.len() };
-                        self.list.push(Named { name, input, found: path != root });
+                        self.list.push(NamedInput { name, input, found: path != root });
                     }
                 }
                 // A pipe that only happens to lie in a directory would block for ever.
                 Ok(metadata) if metadata.is_dir() || path != root => continue,
-                Ok(_) => self.list.push(Named { name, input: Input::Pipe(path), found: false }),
+                Ok(_) => self.list.push(NamedInput { name, input: Input::Pipe(path), found: false }),
             }
             found = true;
         }
@@ -107,7 +110,7 @@ impl Inputs {
 
     /// What was found, and what could not be looked at.
     pub fn into_paths(self) -> (Vec<PathBuf>, Vec<Damage>) {
-        let path = |named: Named| match named.input {
+        let path = |named: NamedInput| match named.input {
             Input::File { path, .. } => path.to_path_buf(),
             Input::Pipe(path) => path,
             Input::Stdin => named.name.into(),

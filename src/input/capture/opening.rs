@@ -12,7 +12,7 @@ use super::batch::Batch;
 use super::bytes::{Pipe, Regular, Stream};
 use super::error::Damage;
 use super::file::{AnyFormat, FileReader};
-use super::inputs::{Input, Named};
+use super::inputs::{Input, NamedInput};
 use super::source::Stop;
 use super::text::{self, TextReader};
 use super::unpack::{self, Allowance, Unpacked};
@@ -20,6 +20,7 @@ use super::unpack::{self, Allowance, Unpacked};
 /// How much is looked at to tell a file without a mark.
 const LONG_LOOK: usize = 512;
 
+/// Where an input's bytes are: in a file of their own or in an archive.
 #[derive(Clone)]
 pub enum Origin {
     Own(Input),
@@ -42,11 +43,13 @@ pub struct Entry {
     pub allowance: Allowance,
 }
 
+/// The reader of a capture file or of a text.
 pub enum Reader {
     File(Box<FileReader>),
     Text(Box<TextReader>),
 }
 
+/// What an input turned out to be when it was opened.
 pub enum Opened {
     Reader {
         reader: Box<Reader>,
@@ -92,7 +95,7 @@ impl Reader {
 }
 
 impl Entry {
-    pub fn new(Named { name, input, found }: Named) -> Self {
+    pub fn new(NamedInput { name, input, found }: NamedInput) -> Self {
         let origin = Origin::Own(input);
         Self { name, allowance: origin.allowance(), origin, found }
     }

@@ -31,6 +31,11 @@ pub trait PacketSource: Send {
         None
     }
 
+    /// Whether it reads regular files, so that it never waits for the next packet.
+    fn is_regular(&self) -> bool {
+        false
+    }
+
     /// What `Packet::input` counts into. It covers every batch that has been filled.
     fn names(&self) -> Names;
 }

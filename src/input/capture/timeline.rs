@@ -14,6 +14,7 @@ use super::inputs::{Input, Inputs};
 use super::opening::{Entry, Opened, Origin, ReadOptions, Reader};
 use super::source::{PacketSource, Stop};
 use super::survey::{Survey, survey};
+use crate::base::clock::Clock;
 use crate::base::hash::Map;
 use crate::base::health::{Limit, LossReason};
 use crate::base::time::Time;
@@ -48,7 +49,7 @@ impl BlockSize {
 
 /// A file in progress, with the packets of its current block.
 struct Open {
-    /// None once it has ended.
+    /// This is `None` once it has ended.
     reader: Option<Box<Reader>>,
     block: usize,
     batch: Batch,
@@ -69,16 +70,23 @@ impl Open {
     fn upcoming(&self) -> Option<&Packet> {
         self.batch.packets.get(self.next)
     }
+
+    /// When the upcoming packet has its turn. One with a stray time stamp must not hold back the rest of its file.
+    fn turn(&self) -> Option<Time> {
+        let (time, next) = (self.upcoming()?.time, self.batch.packets.get(self.next + 1).map(|next| next.time));
+        Some(next.filter(|next| Clock::is_stray(time, *next)).unwrap_or(time))
+    }
 }
 
-/// None for a file that turns out to be harmless.
+/// This is `None` for a file that turns out to be harmless.
 type Opening = Result<Option<Box<Open>>, Damage>;
 
 /// A time and an input's index. Inputs that tie go in the order given.
 type Turn = Reverse<(Time, usize)>;
 
+/// Many files, read as one in the order of their packets.
 pub struct Timeline {
-    /// None once they have been looked at.
+    /// This is `None` once they have been looked at.
     inputs: Option<Inputs>,
     progress: Arc<AtomicU64>,
     stop: Stop,
@@ -255,7 +263,7 @@ impl Timeline {
     fn advance(&mut self, Reverse((time, index)): Turn, out: &mut Batch) -> bool {
         let waiting = self.waiting.last().filter(|_| self.spent < BUDGET);
         let rival = self.running.peek().max(waiting).map(|turn| turn.0);
-        let leads = |packet: &&Packet| rival.is_none_or(|rival| (packet.time, index) < rival);
+        let leads = |time: Time| rival.is_none_or(|rival| (time, index) < rival);
         let Some(open) = &mut self.open[index] else { return false };
         let mut done = false;
         if open.upcoming().is_none() {
@@ -268,18 +276,19 @@ impl Timeline {
             }
             open.refill(index);
             open.batch.pass_notes_to(out);
-            done = whole && (rival.is_none() || open.batch.packets.iter().all(|packet| leads(&packet)));
+            done = whole && (rival.is_none() || open.batch.packets.iter().all(|packet| leads(packet.time)));
             if done {
                 open.batch.swap_packets(out);
                 self.sole = Some(index);
             }
         }
-        while let Some(packet) = open.upcoming().filter(|packet| leads(packet) && out.used() < self.block.0) {
+        while let Some(packet) = open.upcoming().filter(|_| open.turn().is_some_and(leads) && out.used() < self.block.0)
+        {
             out.push(*packet, &open.batch.data[packet.range()]);
             open.next += 1;
         }
         done |= open.upcoming().is_none() && self.entries[index].is_pipe();
-        match open.upcoming() {
+        match open.turn() {
             None if open.reader.is_none() => {
                 self.spent -= open.cost;
                 self.open[index] = None;
@@ -287,7 +296,7 @@ impl Timeline {
                 out.health.add(Limit::OpenFiles, u64::from(overtaken || self.entries[index].is_in_turn()));
                 self.hand_turn_on(index);
             }
-            upcoming => self.running.push(Reverse((upcoming.map_or(time, |packet| packet.time), index))),
+            turn => self.running.push(Reverse((turn.unwrap_or(time), index))),
         }
         done || out.used() >= self.block.0
     }
@@ -323,6 +332,10 @@ impl PacketSource for Timeline {
             }
         }
         false
+    }
+
+    fn is_regular(&self) -> bool {
+        self.inputs.as_ref().is_some_and(Inputs::are_files)
     }
 
     fn ahead(&self) -> Option<Ahead> {

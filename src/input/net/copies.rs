@@ -8,6 +8,7 @@ use crate::base::time::{MILLISECOND, Nanos, Time};
 
 const WINDOW: Nanos = 100 * MILLISECOND;
 
+/// The recent packets, by which a mirror's copies are recognised.
 pub struct Copies(ExpiringMap<Digest, Time>);
 
 impl Default for Copies {

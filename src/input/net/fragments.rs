@@ -72,12 +72,14 @@ impl Datagram {
     }
 }
 
+/// A datagram that was joined from its fragments.
 pub struct Whole {
     pub data: Bytes,
     pub missing: u32,
     pub frames: SourceFrames,
 }
 
+/// The datagrams that still lack a fragment.
 pub struct Fragments(Lru<Key, Datagram>);
 
 impl Default for Fragments {

@@ -8,6 +8,7 @@ use crate::base::time::{HOUR, Nanos};
 
 const MAX_PATHS: usize = 400_000;
 
+/// The SCTP associations, each known by all of its paths.
 pub struct Associations {
     /// The verification tag of each direction of a path.
     tags: ExpiringMap<ConnectionEnds, [u32; 2]>,

@@ -32,6 +32,7 @@ struct Layers {
     hep: HepFeed,
 }
 
+/// The state that turns packets into whole messages.
 #[derive(Default)]
 pub struct Network {
     layers: Layers,

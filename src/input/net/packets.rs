@@ -20,6 +20,7 @@ pub struct Arrival {
     pub frames: SourceFrames,
 }
 
+/// The state that drops copies, joins fragments and decrypts ESP.
 #[derive(Default)]
 pub struct Packets {
     copies: Copies,

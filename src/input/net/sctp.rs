@@ -33,6 +33,7 @@ enum Numbering {
     Message { stream: u16, unordered: bool, id: u32 },
 }
 
+/// One chunk of an SCTP packet.
 pub struct Chunk {
     flags: u8,
     /// The payload protocol identifier.
@@ -104,6 +105,7 @@ impl Pieces {
     }
 }
 
+/// The state that joins SCTP chunks into messages.
 pub struct Sctp {
     /// By transmission sequence number.
     seen: ExpiringMap<(Association, u32), ()>,

@@ -12,6 +12,7 @@ use crate::input::capture::exported::Logged;
 use crate::input::capture::{Frame, Packet};
 use crate::protocols::packet_core::Protocol;
 
+/// What carried a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "snake_case")]
 pub enum Transport {
@@ -78,6 +79,7 @@ pub fn frames_weight(frames: &SourceFrames) -> usize {
     frames.iter().map(|frame| size_of::<Frame>() + frame.data.len()).sum()
 }
 
+/// The kind of message in a payload.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Content {
     /// A SIP message; `cut` if its end was not captured.
@@ -86,6 +88,7 @@ pub enum Content {
     Other(Protocol),
 }
 
+/// One whole message, with where and when it was seen.
 pub struct Payload {
     pub content: Content,
     pub bytes: Bytes,

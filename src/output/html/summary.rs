@@ -2,7 +2,7 @@
 
 use super::markup::{class, escape, section, sentence};
 use super::{chart, map};
-use crate::analysis::rules::{Rule, Severity};
+use crate::analysis::rules::{Blame, Severity};
 use crate::base::text::{counted, fit, joined};
 use crate::output::text::{outcomes, summary};
 use crate::results::stats::Report;
@@ -41,9 +41,7 @@ fn problems(report: &Report) -> String {
         )
     });
     let mut rules = report.ranked_rules();
-    rules.retain(|(rule, ..)| {
-        failed == 0 || !matches!(rule, Rule::EmergencyStalled | Rule::Rejected | Rule::Unanswered)
-    });
+    rules.retain(|(rule, ..)| failed == 0 || rule.entry().blames != Blame::FailedNode);
     rules.sort_by_key(|(_, _, stats)| std::cmp::Reverse((stats.severity, stats.calls)));
     let rules = rules.into_iter().map(|(rule, _, stats)| {
         let culprits = escape(&summary::culprits(report, stats, 3));

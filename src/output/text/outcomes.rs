@@ -1,8 +1,8 @@
 //! Whether emergency calls got through, in the words that the terminal, the HTML page and the dashboard share.
 
-use crate::analysis::calls::Outcome;
 use crate::analysis::incidents::GroupBy;
 use crate::analysis::rules::Severity;
+use crate::analysis::verdicts::Outcome;
 use crate::base::health::LossReason;
 use crate::base::text::{counted, grouped, joined};
 use crate::base::time::Time;
@@ -56,12 +56,31 @@ fn incident(report: &Report) -> Option<String> {
     Some(format!("{title}: {}.", largest.describe(|time| moment(report, time))))
 }
 
-/// The sentences that every report starts with: the outcomes, and then any incident.
+/// The sentences that every report starts with: the outcomes, and then any incident, failover or gap.
 pub fn headline(report: &Report) -> Vec<String> {
     if report.messages == 0 && report.emergency_calls == 0 && report.findings.is_empty() && !report.filtered {
         return vec!["No SIP found.".into()];
     }
-    [counts(report) + "."].into_iter().chain(incident(report)).collect()
+    [counts(report) + "."].into_iter().chain(incident(report)).chain(passed_over(report)).chain(gaps(report)).collect()
+}
+
+/// A sentence that names the nodes which calls got past only by a failover.
+fn passed_over(report: &Report) -> Option<String> {
+    let nodes = report.passed_over.ranked().into_iter().take(3);
+    let nodes = joined(nodes.map(|(node, calls)| format!("{node} in {}", counted(calls, "call"))), ", ");
+    (!nodes.is_empty()).then(|| format!("Passed over after silence or an error: {nodes}."))
+}
+
+/// A sentence with the times at which the tap showed nothing.
+fn gaps(report: &Report) -> Option<String> {
+    const MOST: usize = 3;
+    let times = report.gaps.iter().take(MOST).map(|gap| match gap.until {
+        Some(until) => format!("from {} to {}", moment(report, gap.from), moment(report, until)),
+        None => format!("since {}", moment(report, gap.from)),
+    });
+    let more = report.health.counters.get(LossReason::CaptureGaps).saturating_sub(MOST as u64);
+    let times = joined(times.chain((more > 0).then(|| format!("in {}", counted(more, "more gap")))), " and ");
+    (!report.gaps.is_empty()).then(|| format!("No packets {times}: either the tap or the whole network was down."))
 }
 
 /// The colour of the headline. None says that no call failed.

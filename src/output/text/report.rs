@@ -11,7 +11,7 @@ use crate::results::stats::{CallStats, Checks, Report};
 #[derive(Clone, Copy)]
 pub struct Page {
     pub width: usize,
-    /// None to leave nothing out.
+    /// This is `None` to leave nothing out.
     pub height: Option<usize>,
     pub paint: Paint,
 }

@@ -6,6 +6,7 @@ use super::{Paint, wrap};
 use crate::analysis::rules::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
 use crate::base::text::joined;
 
+/// A rule as `paniscope rules` shows it.
 #[derive(Serialize)]
 pub struct RuleRow {
     rule: Rule,
@@ -24,7 +25,7 @@ pub struct RuleRow {
 }
 
 impl RuleRow {
-    pub fn new(&Entry { rule, severity, clause, needs, scope, summary, reason, example }: &Entry) -> Self {
+    pub fn new(&Entry { rule, severity, clause, needs, scope, summary, reason, example, blames: _ }: &Entry) -> Self {
         let (example, wrong, right) = match example {
             Example::Value(wrong, right) => ("value", wrong, right),
             Example::Flow(wrong, right) => ("flow", wrong, right),
@@ -96,7 +97,7 @@ impl RuleRow {
 
 /// `docs/rules.md`
 pub fn manual(rows: impl Iterator<Item = RuleRow>) -> String {
-    let intro = "# Rules\n\n<!-- Written by `make docs` from the catalogue in src/rules. -->\n\n\
+    let intro = "# Rules\n\n<!-- Written by `make docs` from the catalogue in src/analysis/rules. -->\n\n\
 An **error** breaks a \"shall\" of the standard. A **warning** is legal, but likely to misroute or expose a call.\n\
 A **note** is worth knowing. A rule stays silent where the capture does not show enough to decide, and one\n\
 fault gives one finding. A finding on a header counts on every message that carries it.\n\n\

@@ -1,7 +1,7 @@
 //! What a report says, in the words that the terminal, the HTML page, the dashboard and the monitor share.
 
 use super::outcomes;
-use crate::analysis::calls::Urgency;
+use crate::analysis::network::Urgency;
 use crate::analysis::rules::{Needs, Severity};
 use crate::base::text::{counted, fit, grouped, joined};
 use crate::results::rows::OneWayRow;

@@ -5,6 +5,7 @@ use crate::protocols::sip::{Message, body};
 
 pub const MEDIA_TYPE: &str = "application/3gpp-ims+xml";
 
+/// The 3GPP XML body of a 380.
 #[derive(Debug, Default)]
 pub struct Body {
     /// It was sent with the right Content-Type.

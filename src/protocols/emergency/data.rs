@@ -10,10 +10,11 @@ use crate::protocols::sip::{Header, Message, body, field};
 #[derive(Clone, Debug)]
 pub struct MsdPart {
     pub content_id: String,
-    /// None if it does not decode.
+    /// This is `None` if it does not decode.
     pub msd: Option<Msd>,
 }
 
+/// What an emergency request carries for the answering point, apart from PANI.
 #[derive(Clone, Debug, Default)]
 pub struct EmergencyData {
     /// The PIDF that Geolocation names. Of several, it is the first that is usable.

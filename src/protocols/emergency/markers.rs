@@ -14,6 +14,7 @@ use crate::protocols::pani::Mcc;
 use crate::protocols::sip::registration::Binding;
 use crate::protocols::sip::{Header, Message, Method, field, status};
 
+/// A sign by which a message relates to an emergency.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "kebab-case")]
 pub enum Marker {

@@ -8,6 +8,7 @@ use crate::protocols::sip::{Message, body};
 pub const MEDIA_TYPE: &str = "application/EmergencyCallData.eCall.MSD";
 const CONTROL_TYPE: &str = "application/EmergencyCallData.Control+xml";
 
+/// The minimum set of data that a vehicle sends with an eCall.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Msd {
     pub version: u8,
@@ -70,7 +71,7 @@ impl Bits<'_> {
 }
 
 impl Msd {
-    /// None unless the bytes start with a whole MSD. Bytes past its length are padding.
+    /// Returns `None` unless the bytes start with a whole MSD. Bytes past its length are padding.
     pub fn decode(bytes: &[u8]) -> Option<Self> {
         const VIN_LETTERS: &[u8] = b"0123456789ABCDEFGHJKLMNPRSTUVWXYZ";
         const RECENT_POSITION_BITS: usize = 20;

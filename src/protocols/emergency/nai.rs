@@ -16,6 +16,7 @@ use crate::protocols::sip::{Header, Message, field};
 
 pub const REALM: &str = "@sos.invalid";
 
+/// One of the forms that an emergency NAI can have.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "snake_case")]
 pub enum Form {
@@ -61,7 +62,7 @@ fn ipv6(dotted: &str) -> Option<String> {
 }
 
 impl Nai {
-    /// None unless `name` is at `sos.invalid`.
+    /// Returns `None` unless `name` is at `sos.invalid`.
     pub fn parse(name: &[u8]) -> Option<Self> {
         let (local, realm) = name.split_at(name.len().checked_sub(REALM.len())?);
         after_prefix(realm, REALM)?;

@@ -71,6 +71,7 @@ fn national(country: &str) -> impl Iterator<Item = &'static str> + use<> {
     row.split_whitespace().map(|number| number.trim_end_matches('?'))
 }
 
+/// The numbers that count as emergency numbers.
 #[derive(Clone, Debug, Default)]
 pub struct Numbers {
     /// The operator's list, which replaces 112, 911 and the national numbers.

@@ -94,7 +94,7 @@ impl Reader {
 }
 
 impl Pidf {
-    /// None unless the text is a presence document with location information, or too deep to tell.
+    /// Returns `None` unless the text is a presence document with location information, or too deep to tell.
     pub fn parse(document: &[u8]) -> Option<Self> {
         let mut reader = Reader::default();
         let too_deep = xml::walk(document, |element| reader.take(element)).is_err();

@@ -11,7 +11,7 @@ pub struct Point {
 }
 
 impl Point {
-    /// None if either is out of range.
+    /// Returns `None` if either is out of range.
     pub fn new(lat: f64, lon: f64) -> Option<Self> {
         (lat.abs() <= 90.0 && lon.abs() <= 180.0).then_some(Self { lat, lon })
     }

@@ -12,6 +12,7 @@ use crate::base::text::clip;
 /// RFC 5491 advises at most 16.
 pub const MAX_CORNERS: usize = 1000;
 
+/// One of the shapes of RFC 5491.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "kebab-case")]
 pub enum Shape {
@@ -57,6 +58,7 @@ pub enum FaultKind {
     TooManyCorners,
 }
 
+/// What is wrong with a shape.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fault {
     pub kind: FaultKind,

@@ -60,6 +60,7 @@ pub enum IpCan {
     Other,
 }
 
+/// A UE's time zone as the core reports it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct TimeZone {
     /// The offset from UTC, summer hours included.

@@ -162,7 +162,7 @@ fn prefix(value: &[u8]) -> Option<[u8; 16]> {
     Some(scan::window(if *value.first()? == 0 { value.get(2..)? } else { value }))
 }
 
-/// None if the message is broken.
+/// Returns `None` if the message is broken.
 pub fn read(message: &[u8], peers: &Peers) -> Option<Event> {
     const INITIAL: u32 = 1;
     const TERMINATION: u32 = 3;

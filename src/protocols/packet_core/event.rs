@@ -81,6 +81,7 @@ impl Apn {
     }
 }
 
+/// A key that ties a message of the core to a UE's session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Link {
     pub handle: Handle,
@@ -95,6 +96,7 @@ pub enum Claim {
     Mentioned,
 }
 
+/// What a message of the core does to a session.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
     Begin,

@@ -142,7 +142,7 @@ fn read_one(bytes: &[u8], peers: &Peers) -> Option<Event> {
     Some(event)
 }
 
-/// None if the message, or one that rides on it, is broken.
+/// Returns `None` if the message, or one that rides on it, is broken.
 pub fn read(mut datagram: &[u8], peers: &Peers, mut take: impl FnMut(Event)) -> Option<()> {
     loop {
         let bytes = datagram.split_off(..4 + usize::from(be16(datagram, 2)))?;

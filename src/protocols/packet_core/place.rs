@@ -12,6 +12,7 @@ pub enum Doubt {
     MncOrder,
 }
 
+/// A cell as the packet core names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Place {
     pub plmn: Plmn,

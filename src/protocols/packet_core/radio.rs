@@ -32,6 +32,7 @@ pub struct DecodedElements {
     pub area: Option<Area>,
 }
 
+/// The numbers by which S1AP and NGAP differ.
 pub struct Protocol {
     pub source: CoreInterface,
     /// By its code. None for one that says nothing about a UE's cell or tunnels, such as paging.
@@ -71,7 +72,7 @@ pub fn tunnel_end<'a>(reader: &mut Reader<'a>) -> Option<(&'a [u8], u32)> {
     Some((reader.octets(bits.div_ceil(8))?, be32(reader.octets(4)?, 0)))
 }
 
-/// None if the message is broken.
+/// Returns `None` if the message is broken.
 pub fn read(protocol: &Protocol, message: &[u8], peers: &Peers, take: impl FnOnce(Event)) -> Option<()> {
     const REQUEST: u8 = 0x00;
     const SUCCESS: u8 = 0x20;

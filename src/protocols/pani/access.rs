@@ -33,6 +33,7 @@ pub enum Family {
 
 named!(Family, "family");
 
+/// Whether a name is an access type, an access class or both.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// Anyone may send it. A name that is both type and class stands here.
@@ -42,6 +43,7 @@ pub enum Kind {
     Class,
 }
 
+/// An access type or class of the standard.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Access {
     pub name: &'static str,

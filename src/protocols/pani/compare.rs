@@ -16,6 +16,7 @@ pub enum Side {
 
 named!(Side, "side");
 
+/// How two values of one message disagree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Conflict {
     Access,

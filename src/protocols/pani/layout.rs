@@ -68,6 +68,7 @@ impl Part {
     }
 }
 
+/// The parts of a cell identity and their sizes.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Layout {
     pub key: Key,

@@ -38,6 +38,7 @@ impl Cell {
     }
 }
 
+/// What a location parameter names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Place {
     Cell(Cell),
@@ -61,6 +62,7 @@ pub enum Flaw {
     DvbFormat,
 }
 
+/// A value's location parameter, decoded.
 #[derive(Clone, Debug)]
 pub struct Location {
     pub key: Key,

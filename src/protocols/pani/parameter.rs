@@ -100,6 +100,7 @@ impl Key {
     }
 }
 
+/// One parameter of a value, as places in its text.
 #[derive(Clone, Debug)]
 pub struct Parameter {
     /// Set if the name is defined in any release.

@@ -9,6 +9,7 @@ use super::{Access, Breach, Family, Key, Location, Parameter, Part, Place, Relea
 /// Values read from one message, per header name; the rest is skipped.
 pub const MAX_VALUES: usize = 32;
 
+/// The settings that bear on how a value is read.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
     pub release: Release,
@@ -23,6 +24,7 @@ pub enum Origin {
     CellularNetworkInfo,
 }
 
+/// One comma-separated value of P-Access-Network-Info.
 #[derive(Clone, Debug)]
 pub struct Value {
     /// As sent, unfolded and trimmed. All spans point into it.

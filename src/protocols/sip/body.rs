@@ -6,6 +6,7 @@ use super::{Message, field};
 const MAX_PARTS: usize = 64;
 const MAX_NESTING: usize = 4;
 
+/// One part of a message's body.
 #[derive(Clone, Copy, Debug)]
 pub struct Part<'a> {
     /// With its parameters.
@@ -69,4 +70,11 @@ pub fn parts(message: &Message) -> Vec<Part<'_>> {
 /// Whether the whole body is there to be judged: not cut, and not compressed.
 pub fn is_readable(message: &Message) -> bool {
     message.whole && message.named("Content-Encoding").all(|coding| field::is(coding, "identity"))
+}
+
+/// The message's session description, if it has one and was captured whole.
+pub fn sdp(message: &Message) -> Option<std::borrow::Cow<'_, str>> {
+    let is_there = !message.body().is_empty() && is_readable(message);
+    let part = is_there.then(|| parts(message))?.into_iter().find(|part| part.is("application/sdp"))?;
+    Some(crate::base::text::decode(part.content))
 }

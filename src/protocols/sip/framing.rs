@@ -9,6 +9,7 @@ use crate::base::scan::Feeds;
 /// The largest message that is read whole.
 pub const MAX_MESSAGE: usize = 1 << 20;
 
+/// How much of a stream the message at its start takes.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Extent {
     /// The header block is there; the whole message has this many bytes.

@@ -6,6 +6,7 @@ use crate::base::named::named;
 use crate::base::scan::{self, Feeds};
 use crate::protocols::pani::is_token_byte;
 
+/// A header that is indexed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "Train-Case")]
 pub enum Header {

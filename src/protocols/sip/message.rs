@@ -37,6 +37,7 @@ fn trimmed(bytes: &[u8], range: Range<usize>) -> Range<usize> {
 /// How many distinct indexed headers have their place stored. Any more are found by walking the lines.
 const STORED: usize = 16;
 
+/// A SIP message's bytes with an index of its headers.
 #[derive(Clone, Debug)]
 pub struct Message {
     bytes: Bytes,

@@ -5,9 +5,12 @@ pub mod field;
 pub mod framing;
 mod header;
 mod message;
+pub mod precondition;
+pub mod reason;
 pub mod registration;
 mod start;
 pub mod status;
+pub mod timer;
 pub mod uri;
 
 pub use header::{Header, split as split_header};

@@ -50,7 +50,7 @@ pub fn imei_of_digits(value: &[u8]) -> Option<Digest> {
 /// The contact that a REGISTER binds.
 #[derive(Clone, Copy, Debug)]
 pub struct Binding {
-    /// None for `*`, which stands for every device.
+    /// This is `None` for `*`, which stands for every device.
     pub device: Option<Device>,
     /// The Contact URI has the `sos` parameter.
     pub emergency: bool,

@@ -15,6 +15,7 @@ pub const MAX_START_LINE: usize = 4096;
 const MAX_METHOD: usize = 128;
 const VERSION: &str = "SIP/2.0";
 
+/// A standard SIP method.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "UPPERCASE")]
 pub enum Method {
@@ -49,6 +50,7 @@ impl Method {
     }
 }
 
+/// What some bytes turn out to be when they are read as a start line.
 #[derive(Debug, PartialEq, Eq)]
 pub enum Start {
     /// The method runs from 0 to `method`; `end` is past the line feed.

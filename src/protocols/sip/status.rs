@@ -10,6 +10,8 @@ pub const BAD_REQUEST: u16 = 400;
 pub const UNAUTHORIZED: u16 = 401;
 pub const PROXY_AUTHENTICATION_REQUIRED: u16 = 407;
 pub const INTERVAL_TOO_SMALL: u16 = 422;
+pub const TIMED_OUT: u16 = 408;
+pub const NO_SUCH_CALL: u16 = 481;
 /// The answer to a request that its sender has cancelled.
 pub const TERMINATED: u16 = 487;
 
@@ -27,10 +29,4 @@ pub fn is_redirection(status: u16) -> bool {
 
 pub fn is_challenge(status: u16) -> bool {
     matches!(status, UNAUTHORIZED | PROXY_AUTHENTICATION_REQUIRED)
-}
-
-/// It names something that the sender can put right in a new request: the body's size or type, the URI scheme, an
-/// extension, an expiry, the codecs or the security agreement.
-pub fn asks_for_correction(status: u16) -> bool {
-    matches!(status, 413 | 415 | 416 | 420 | 421 | 423 | 488 | 494)
 }

@@ -9,6 +9,7 @@ use nom::{IResult, Parser};
 use crate::base::hash::Digest;
 use crate::base::text::after_prefix;
 
+/// The parts of a SIP or tel URI.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub struct Uri<'a> {
     /// The number of a tel URI, or the user of a SIP URI, without parameters.
@@ -39,7 +40,7 @@ fn before_parameters(text: &[u8]) -> (&[u8], &[u8]) {
 }
 
 impl<'a> Uri<'a> {
-    /// None for other schemes.
+    /// Returns `None` for other schemes.
     pub fn parse(text: &'a [u8]) -> Option<Self> {
         if let Some(number) = after_prefix(text, "tel:") {
             let (user, parameters) = before_parameters(number);

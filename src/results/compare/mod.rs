@@ -32,6 +32,7 @@ pub enum What {
     Handset,
 }
 
+/// Whether a change is for the better or the worse.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Verdict {
@@ -39,6 +40,7 @@ pub enum Verdict {
     Better,
 }
 
+/// A difference between two reports that chance would not explain.
 #[derive(Debug, Serialize)]
 pub struct Change {
     pub what: What,
@@ -60,7 +62,7 @@ impl Change {
         Self { what, name: name.into(), before, after, verdict, p_value, severity: None }
     }
 
-    /// None if one side has no such calls, or if neither has any in the share.
+    /// Returns `None` if one side has no such calls, or if neither has any in the share.
     fn of_shares(what: What, name: &str, shares @ [before, after]: [Share; 2]) -> Option<Self> {
         let can_differ = before.whole > 0 && after.whole > 0 && (before.part > 0 || after.part > 0);
         can_differ.then(|| Self::new(what, name, shares.map(Share::rate), fisher(before, after)))
@@ -75,6 +77,7 @@ pub struct Sample {
     pub emergency_calls: u64,
 }
 
+/// The changes between two reports, with what was compared.
 #[derive(Debug, Serialize)]
 pub struct Comparison {
     /// The worst first.

@@ -7,25 +7,24 @@ use std::ops::Range;
 use ipnet::IpNet;
 use regex::{Regex, RegexBuilder};
 
-use super::call_field::CallField;
 use super::datum::Datum;
-use super::field::{Builtin, Field, FieldKind, Subject};
-use crate::analysis::calls::Direction;
+use super::field::{Builtin, Field, FieldKind};
+use super::subject::Subject;
 use crate::analysis::rules::{Rule, Severity};
+use crate::base::named::Named;
 use crate::base::text::{hex_value, quote, unknown};
 use crate::base::time::{HOUR, MINUTE, Nanos, SECOND, Time};
-use crate::input::net::Transport;
 use crate::protocols::emergency::Marker;
-use crate::protocols::pani::Family;
 use crate::results::table::Type;
 
+/// A value in a filter, read by the type of its field.
 #[derive(Debug)]
 pub enum Literal {
     /// Compared in any letter case.
     Text(String),
     /// A Call-ID, whose letter case counts.
     Exact(String),
-    Number(u64),
+
     Real(f64),
     /// An identity in hex, compared by value so that leading zeros do not matter.
     Hex(u64),
@@ -54,70 +53,81 @@ fn time_of_day(text: &str) -> Option<Range<Nanos>> {
     Some(start..start + length)
 }
 
+/// How a field's literals are read, and which operators apply to it.
+#[derive(Clone, Copy)]
+enum Kind {
+    Number,
+    Flag,
+    Time,
+    Address,
+    Hex,
+    CallId,
+    Severity,
+    /// An emergency marker, `call`, or true or false.
+    Emergency,
+    /// One of a list of names that have no order.
+    Name(&'static str, fn() -> Vec<&'static str>),
+    /// Text that may also be an address, such as a call's `failed_at`.
+    TextOrAddress,
+    Text,
+}
+
+impl Kind {
+    fn of(field: &Field) -> Self {
+        match &field.source {
+            FieldKind::Builtin(Builtin::Port | Builtin::CSeqNumber) => Self::Number,
+            FieldKind::Builtin(Builtin::Addr) => Self::Address,
+            FieldKind::Builtin(Builtin::Severity) => Self::Severity,
+            FieldKind::Builtin(Builtin::Emergency) => Self::Emergency,
+            FieldKind::Builtin(Builtin::Rule) => Self::Name("rule", Rule::names),
+            FieldKind::Row(row) => match (row.kind(), row.declaration.name) {
+                (Type::Int32 | Type::Int64 | Type::Real, _) => Self::Number,
+                (Type::Flag, _) => Self::Flag,
+                (Type::Time, _) => Self::Time,
+                (Type::Name(names), name) => Self::Name(name, names),
+                _ if row.is_of_call() => Self::TextOrAddress,
+                (_, "src" | "dst") => Self::Address,
+                (_, "mcc" | "mnc" | "area" | "cell" | "nid" | "mac") => Self::Hex,
+                (_, "call_id") => Self::CallId,
+                _ => Self::Text,
+            },
+            _ => Self::Text,
+        }
+    }
+}
+
 impl Literal {
     pub fn parse(field: &Field, text: &str) -> Result<Self, String> {
-        use Builtin as B;
         let wrong = |what: &str| format!("{} is not {what}", quote(text));
-        let name = |name: &str| Self::Text(name.into());
-        let builtin = match &field.source {
-            FieldKind::Builtin(builtin) => *builtin,
-            FieldKind::Header(_) | FieldKind::Uri(_) => return Ok(name(text)),
-            FieldKind::Call(field) => return Self::of_call_field(field, text),
+        let network = || text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).map(Self::Network);
+        let flag = ["false", "0", "true", "1"]
+            .iter()
+            .position(|word| word.eq_ignore_ascii_case(text))
+            .map(|at| Self::Flag(at > 1));
+        let one_of = |kind, names: Vec<&'static str>| {
+            let is_known = names.iter().any(|name| name.eq_ignore_ascii_case(text));
+            if is_known { Ok(Self::Text(text.into())) } else { Err(unknown(kind, text, names.into_iter())) }
         };
-        match builtin {
-            B::Frame | B::CoreFrame | B::SrcPort | B::DstPort | B::Port | B::Status | B::CSeqNumber => {
-                text.parse().map(Self::Number).map_err(|_| wrong("a number"))
-            }
-            B::Src | B::Dst | B::Addr => {
-                let network = text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from));
-                network.map(Self::Network).map_err(|_| wrong("an address or a network such as 10.0.0.0/8"))
-            }
-            B::Mcc | B::Mnc | B::Area | B::Cell | B::Nid | B::Mac | B::CoreArea | B::CoreCell => {
+        match Kind::of(field) {
+            Kind::Number => text.parse().map(Self::Real).map_err(|_| wrong("a number")),
+            Kind::Address => network().map_err(|_| wrong("an address or a network such as 10.0.0.0/8")),
+            Kind::Hex => {
                 let digits = text.trim_start_matches("0x").replace([':', '-'], "");
                 hex_value(digits.as_bytes())
                     .map(Self::Hex)
                     .ok_or_else(|| wrong("a string of digits as the header has them"))
             }
-            B::Time => {
+            Kind::Time => {
                 let time = Time::parse(text).map(Self::Time).or_else(|| time_of_day(text).map(Self::TimeOfDay));
                 time.ok_or_else(|| wrong("a time such as 22:03 or \"2026-01-31 22:03\" (UTC)"))
             }
-            B::Cut | B::Retransmission | B::NetworkProvided => match text.to_lowercase().as_str() {
-                "true" | "1" => Ok(Self::Flag(true)),
-                "false" | "0" => Ok(Self::Flag(false)),
-                _ => Err(wrong("true or false")),
-            },
-            B::Emergency if matches!(text, "true" | "1" | "false" | "0") => {
-                Ok(Self::Flag(matches!(text, "true" | "1")))
-            }
-            B::Emergency if text == "call" || Marker::from_name(text).is_some() => Ok(name(text)),
-            B::Emergency => {
-                Err(unknown("marker", text, Marker::ALL.iter().map(|marker| marker.name()).chain(["call"])))
-            }
-            B::Severity => Severity::parse_name(text).map(Self::Severity),
-            B::Rule => Rule::parse_name(text).map(|_| name(text)),
-            B::Leg => Direction::parse_name(text).map(|_| name(text)),
-            B::CoreCheck => crate::analysis::ues::Check::parse_name(text).map(|_| name(text)),
-            B::CoreSource => crate::protocols::packet_core::CoreInterface::parse_name(text).map(|_| name(text)),
-            B::Family => Family::parse_name(text).map(|_| name(text)),
-            B::Transport => Transport::parse_name(text).map(|_| name(text)),
-            B::CallId => Ok(Self::Exact(text.into())),
-            _ => Ok(name(text)),
-        }
-    }
-
-    fn of_call_field(field: &CallField, text: &str) -> Result<Self, String> {
-        let like = |builtin| Self::parse(&Field::of(builtin), text);
-        match field.kind() {
-            Type::Int32 | Type::Int64 | Type::Real => {
-                text.parse().map(Self::Real).map_err(|_| format!("{} is not a number", quote(text)))
-            }
-            Type::Flag => like(Builtin::Cut),
-            Type::Time => like(Builtin::Time),
-            Type::Name(names) if !names().iter().any(|name| name.eq_ignore_ascii_case(text)) => {
-                Err(unknown(field.name(), text, names().iter().copied()))
-            }
-            _ => Ok(like(Builtin::Addr).unwrap_or_else(|_| Self::Text(text.into()))),
+            Kind::Flag => flag.ok_or_else(|| wrong("true or false")),
+            Kind::Emergency => flag.map_or_else(|| one_of("marker", [Marker::names(), vec!["call"]].concat()), Ok),
+            Kind::Severity => Severity::parse_name(text).map(Self::Severity),
+            Kind::Name(kind, names) => one_of(kind, names()),
+            Kind::CallId => Ok(Self::Exact(text.into())),
+            Kind::TextOrAddress => Ok(network().unwrap_or_else(|_| Self::Text(text.into()))),
+            Kind::Text => Ok(Self::Text(text.into())),
         }
     }
 
@@ -145,7 +155,7 @@ impl Literal {
                 _ => text.bytes().map(|b| b.to_ascii_lowercase()).cmp(literal.bytes().map(|b| b.to_ascii_lowercase())),
             },
             (Datum::Text(text), Self::Hex(literal)) => hex_value(text.as_bytes())?.cmp(literal),
-            (Datum::Number(number), Self::Number(literal)) => number.cmp(literal),
+            (Datum::Text(text), Self::Network(_)) => self.rank(&Datum::Address(text.parse().ok()?))?,
             (Datum::Real(number), Self::Real(literal)) => number.partial_cmp(literal)?,
             (Datum::Address(address), Self::Network(network)) if network.contains(address) => Ordering::Equal,
             (Datum::Address(address), Self::Network(network)) => address.cmp(&network.addr()),
@@ -159,6 +169,7 @@ impl Literal {
     }
 }
 
+/// An operator with its literals.
 #[derive(Debug)]
 pub enum Check {
     Present,
@@ -171,47 +182,16 @@ pub enum Check {
     Matches(Regex),
 }
 
-/// The kinds of field that not every operator applies to.
-#[derive(Clone, Copy)]
-enum Kind {
-    Number,
-    Flag,
-    Severity,
-    /// One of a list of names that have no order.
-    Name,
-}
-
-impl Kind {
-    fn of(field: &Field) -> Option<Self> {
-        use Builtin as B;
-        match &field.source {
-            FieldKind::Builtin(
-                B::Frame | B::CoreFrame | B::SrcPort | B::DstPort | B::Port | B::Status | B::CSeqNumber,
-            ) => Some(Self::Number),
-            FieldKind::Builtin(B::Cut | B::Retransmission | B::NetworkProvided) => Some(Self::Flag),
-            FieldKind::Builtin(B::Severity) => Some(Self::Severity),
-            FieldKind::Builtin(
-                B::Rule | B::Leg | B::CoreCheck | B::CoreSource | B::Family | B::Transport | B::Emergency,
-            ) => Some(Self::Name),
-            FieldKind::Call(field) => match field.kind() {
-                Type::Int32 | Type::Int64 | Type::Real => Some(Self::Number),
-                Type::Flag => Some(Self::Flag),
-                Type::Name(_) => Some(Self::Name),
-                _ => None,
-            },
-            _ => None,
-        }
-    }
-}
-
 impl Check {
     /// What the field is, in words, if this check cannot apply to it.
     pub fn misfit(&self, field: &Field) -> Option<&'static str> {
-        match (self, Kind::of(field)?) {
+        match (self, Kind::of(field)) {
             (Self::Contains(_), Kind::Number) => Some("a number; use `==` or a range such as `in {400..499}`"),
             (Self::Contains(_), Kind::Severity) => Some("a severity; use `==` or `>=`"),
             (Self::Contains(_) | Self::Matches(_) | Self::Ranks(..), Kind::Flag) => Some("true or false"),
-            (Self::Ranks(..), Kind::Name) => Some("a name without an order; use `==` or `in {…}`"),
+            (Self::Ranks(..), Kind::Name(..) | Kind::Emergency) => {
+                Some("a name without an order; use `==` or `in {…}`")
+            }
             _ => None,
         }
     }
@@ -228,6 +208,7 @@ impl Check {
     }
 }
 
+/// One condition on one field.
 #[derive(Debug)]
 pub struct Test {
     pub field: Field,
@@ -243,7 +224,7 @@ impl Test {
         let any = |test: &dyn Fn(&Datum) -> bool| self.field.any(subject, &mut |datum| test(&datum));
         let present = || any(&|datum| *datum != Datum::Flag(false));
         let equals = |literal: &Literal| match literal {
-            Literal::Flag(wanted) if self.field.source == FieldKind::Builtin(Builtin::Emergency) => {
+            Literal::Flag(wanted) if matches!(self.field.source, FieldKind::Builtin(Builtin::Emergency)) => {
                 present() == *wanted
             }
             _ => any(&|datum| literal.rank(datum) == Some(Ordering::Equal)),

@@ -4,68 +4,33 @@ use std::borrow::Cow;
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::call_field::CallField;
 use super::datum::Datum;
+use super::row_field::RowField;
+use super::subject::Subject;
 use super::uri_field::UriField;
 use crate::analysis::engine::Record;
-use crate::analysis::rules::Finding;
 use crate::base::named::named;
 use crate::base::text::{self, nearest, quote};
 use crate::input::net::Content;
 use crate::protocols::emergency::Marker;
-use crate::protocols::pani::{Access, Part, Side, Value};
+use crate::protocols::pani::Value;
 use crate::protocols::sip::{Header, field};
-use crate::results::rows::{Call, CallRow, LocationRow};
+use crate::results::rows::CallRow;
 
+/// The fields that are in no field table, because they combine several or read the message's own text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "snake_case")]
 pub enum Builtin {
-    File,
-    Frame,
-    Time,
-    Src,
-    Dst,
     Addr,
-    SrcPort,
-    DstPort,
     Port,
-    Transport,
-    Leg,
-    Method,
-    Status,
-    CallId,
-    Retransmission,
-    Cut,
-    UserAgent,
-    Pani,
-    Access,
     CountedAccess,
-    Family,
-    NetworkProvided,
-    Mcc,
-    Mnc,
     Plmn,
     CountedPlmn,
-    Area,
-    Cell,
-    Nid,
-    Mac,
     Place,
     CountedPlace,
-    Country,
     Core,
-    #[strum(serialize = "core.check")]
-    CoreCheck,
-    #[strum(serialize = "core.source")]
-    CoreSource,
-    #[strum(serialize = "core.frame")]
-    CoreFrame,
     #[strum(serialize = "core.plmn")]
     CorePlmn,
-    #[strum(serialize = "core.area")]
-    CoreArea,
-    #[strum(serialize = "core.cell")]
-    CoreCell,
     Emergency,
     Nai,
     Rule,
@@ -97,45 +62,46 @@ enum Only {
     Sctp,
 }
 
-/// Wireshark's names.
-const ALIASES: &[(&str, Builtin, Only)] = &[
-    ("frame.number", Builtin::Frame, Only::Always),
-    ("frame.time", Builtin::Time, Only::Always),
-    ("ip", Builtin::Addr, Only::Ipv4),
-    ("ip.addr", Builtin::Addr, Only::Ipv4),
-    ("ip.src", Builtin::Src, Only::Ipv4),
-    ("ip.dst", Builtin::Dst, Only::Ipv4),
-    ("ipv6", Builtin::Addr, Only::Ipv6),
-    ("ipv6.addr", Builtin::Addr, Only::Ipv6),
-    ("ipv6.src", Builtin::Src, Only::Ipv6),
-    ("ipv6.dst", Builtin::Dst, Only::Ipv6),
-    ("udp", Builtin::Transport, Only::Udp),
-    ("udp.port", Builtin::Port, Only::Udp),
-    ("udp.srcport", Builtin::SrcPort, Only::Udp),
-    ("udp.dstport", Builtin::DstPort, Only::Udp),
-    ("tcp", Builtin::Transport, Only::Tcp),
-    ("tcp.port", Builtin::Port, Only::Tcp),
-    ("tcp.srcport", Builtin::SrcPort, Only::Tcp),
-    ("tcp.dstport", Builtin::DstPort, Only::Tcp),
-    ("sctp", Builtin::Transport, Only::Sctp),
-    ("sctp.port", Builtin::Port, Only::Sctp),
-    ("sip.Status-Code", Builtin::Status, Only::Always),
-    ("sip.Call-ID", Builtin::CallId, Only::Always),
-    ("sip.CSeq.method", Builtin::Method, Only::Always),
-    ("sip.resend", Builtin::Retransmission, Only::Always),
-    ("sip.msg_body", Builtin::Body, Only::Always),
+/// Wireshark's names, each with the field that it stands for.
+const ALIASES: &[(&str, &str, Only)] = &[
+    ("frame.number", "frame", Only::Always),
+    ("frame.time", "time", Only::Always),
+    ("ip", "addr", Only::Ipv4),
+    ("ip.addr", "addr", Only::Ipv4),
+    ("ip.src", "src", Only::Ipv4),
+    ("ip.dst", "dst", Only::Ipv4),
+    ("ipv6", "addr", Only::Ipv6),
+    ("ipv6.addr", "addr", Only::Ipv6),
+    ("ipv6.src", "src", Only::Ipv6),
+    ("ipv6.dst", "dst", Only::Ipv6),
+    ("udp", "transport", Only::Udp),
+    ("udp.port", "port", Only::Udp),
+    ("udp.srcport", "src_port", Only::Udp),
+    ("udp.dstport", "dst_port", Only::Udp),
+    ("tcp", "transport", Only::Tcp),
+    ("tcp.port", "port", Only::Tcp),
+    ("tcp.srcport", "src_port", Only::Tcp),
+    ("tcp.dstport", "dst_port", Only::Tcp),
+    ("sctp", "transport", Only::Sctp),
+    ("sctp.port", "port", Only::Sctp),
+    ("sip.Status-Code", "status", Only::Always),
+    ("sip.Call-ID", "call_id", Only::Always),
+    ("sip.CSeq.method", "method", Only::Always),
+    ("sip.resend", "retransmission", Only::Always),
+    ("sip.msg_body", "body", Only::Always),
 ];
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// Where a field's values come from.
+#[derive(Clone, Debug)]
 pub enum FieldKind {
     Builtin(Builtin),
     /// Any SIP header, by name.
     Header(String),
     Uri(UriField),
-    /// A field of the emergency call that a message belongs to.
-    Call(CallField),
+    Row(RowField),
 }
 
+/// A field that a filter tests.
 #[derive(Clone, Debug)]
 pub struct Field {
     pub source: FieldKind,
@@ -144,55 +110,21 @@ pub struct Field {
     is_protocol: bool,
 }
 
-/// What a filter is applied to.
-#[derive(Clone, Copy)]
-pub struct Subject<'a> {
-    pub record: &'a Record,
-    pub findings: &'a [Finding],
-    pub prefer: Side,
-    /// The emergency call that the record belongs to.
-    pub call: Option<&'a CallRow>,
-    /// The call itself is judged, and the record is its first request.
-    pub is_call: bool,
-}
-
-impl<'a> Subject<'a> {
-    pub fn of(record: &'a Record, prefer: Side) -> Self {
-        Self { record, findings: &record.findings, prefer, call: None, is_call: false }
-    }
-
-    pub fn of_call(call: &'a Call, prefer: Side) -> Self {
-        Self { call: Some(&call.row), is_call: true, ..Self::of(&call.record, prefer) }
-    }
-}
-
 fn text<'a>(text: impl Into<Cow<'a, str>>) -> Datum<'a> {
     Datum::Text(text.into())
 }
 
 impl Field {
     pub fn parse(name: &str) -> Result<Self, String> {
-        let alias = ALIASES
-            .iter()
-            .find(|(alias, ..)| alias.eq_ignore_ascii_case(name))
-            .map(|(_, builtin, only)| (*builtin, *only));
-        if let Some((builtin, only)) = alias.or_else(|| Some((Builtin::from_name(name)?, Only::Always))) {
-            let is_protocol = !name.contains('.') && (alias.is_some() || builtin == Builtin::Frame);
-            return Ok(Self { source: FieldKind::Builtin(builtin), only, is_protocol });
+        let alias = ALIASES.iter().find(|(alias, ..)| alias.eq_ignore_ascii_case(name));
+        let (own, only) = alias.map_or((name, Only::Always), |(_, own, only)| (*own, *only));
+        let source =
+            Builtin::from_name(own).map(FieldKind::Builtin).or_else(|| RowField::parse(own).map(FieldKind::Row));
+        if let Some(source) = source.or_else(|| UriField::parse(own).map(FieldKind::Uri)) {
+            let is_protocol = !name.contains('.') && (alias.is_some() || name.eq_ignore_ascii_case("frame"));
+            return Ok(Self { source, only, is_protocol });
         }
-        if let Some(source) =
-            CallField::parse(name).map(FieldKind::Call).or_else(|| UriField::parse(name).map(FieldKind::Uri))
-        {
-            return Ok(Self::plain(source));
-        }
-        let known = || {
-            Builtin::ALL
-                .iter()
-                .map(|builtin| builtin.name())
-                .chain(ALIASES.iter().map(|alias| alias.0))
-                .chain(CallField::names())
-                .chain(["subscriber", "sip.from.user", "sip.to.user"])
-        };
+        let known = || Self::names().chain(ALIASES.iter().map(|alias| alias.0)).chain(["sip.from.user", "sip.to.user"]);
         let header = name.get(..4).filter(|prefix| prefix.eq_ignore_ascii_case("sip.")).map(|_| &name[4..]);
         let slip = |near: &str| {
             near.starts_with("sip.") && strsim::damerau_levenshtein(&near.to_lowercase(), &name.to_lowercase()) <= 1
@@ -211,8 +143,16 @@ impl Field {
         }
     }
 
-    pub fn of(builtin: Builtin) -> Self {
-        Self::plain(FieldKind::Builtin(builtin))
+    /// The names of the fields, apart from Wireshark's and those inside objects.
+    pub fn names() -> impl Iterator<Item = &'static str> + Clone {
+        RowField::names().chain(Builtin::ALL.iter().map(|builtin| builtin.name())).chain(["subscriber"])
+    }
+
+    /// Its first value, as text.
+    pub fn first(&self, subject: &Subject) -> Option<String> {
+        let mut first = None;
+        self.any(subject, &mut |datum| first.replace(datum.to_string()).is_none());
+        first
     }
 
     fn plain(source: FieldKind) -> Self {
@@ -225,11 +165,17 @@ impl Field {
     }
 
     pub fn is_of_call(&self) -> bool {
-        matches!(self.source, FieldKind::Call(_))
+        matches!(self.source, FieldKind::Row(field) if field.is_of_call())
     }
 
     /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
-    pub fn any<'a>(&self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
+    pub fn any(&self, subject: &Subject, visit: &mut dyn FnMut(Datum) -> bool) -> bool {
+        let of_first_request = subject.first_request.map(|record| Subject { record, ..*subject });
+        self.any_of_record(subject, visit)
+            || of_first_request.is_some_and(|subject| self.any_of_record(&subject, visit))
+    }
+
+    fn any_of_record(&self, subject: &Subject, visit: &mut dyn FnMut(Datum) -> bool) -> bool {
         use crate::input::net::Transport::{Sctp, SecureWebSocket, Tcp, Tls, Udp, WebSocket};
         let parsed = &subject.record.parsed;
         let applies = match self.only {
@@ -246,130 +192,72 @@ impl Field {
                 FieldKind::Header(name) => parsed.sip.named(name).any(|value| visit(text(field::unfold(value)))),
                 FieldKind::Uri(field) => field.values(&parsed.sip).any(|part| visit(text(text::decode(part)))),
                 FieldKind::Builtin(builtin) => builtin.any(subject, visit),
-                FieldKind::Call(field) => subject.call.is_some_and(|call| field.values(call).into_iter().any(visit)),
+                FieldKind::Row(field) => field.any(subject, visit),
             }
     }
 }
 
 impl Builtin {
-    pub fn first(self, subject: &Subject) -> Option<String> {
-        let mut first = None;
-        self.any(subject, &mut |datum| first.replace(datum.to_string()).is_none());
-        first
-    }
-
-    fn any<'a>(self, subject: &Subject<'a>, visit: &mut dyn FnMut(Datum<'a>) -> bool) -> bool {
-        let record = subject.record;
-        let envelope = &record.parsed.envelope;
-        if let Some(values) = subject.call.filter(|_| subject.is_call).and_then(|call| self.of_call(call)) {
-            return values.into_iter().any(visit);
-        }
+    fn any(self, subject: &Subject, visit: &mut dyn FnMut(Datum) -> bool) -> bool {
+        let Record { parsed, context, .. } = subject.record;
+        let ends = [parsed.envelope.src, parsed.envelope.dst];
+        let call = subject.call.filter(|_| subject.is_call);
         match self {
-            Self::Addr => Self::Src.any(subject, visit) || Self::Dst.any(subject, visit),
-            Self::Port => {
-                [envelope.src.port, envelope.dst.port].into_iter().any(|port| visit(Datum::Number(port.into())))
-            }
+            Self::Addr => ends.iter().filter_map(|end| end.address.ip()).any(|ip| visit(Datum::Address(ip))),
+            Self::Port => ends.iter().any(|end| visit(Datum::Real(end.port.into()))),
             Self::Rule => subject.findings.iter().any(|finding| visit(text(finding.rule.name()))),
             Self::Severity => subject.findings.iter().any(|finding| visit(Datum::Severity(finding.severity))),
-            Self::Nai => record.parsed.nais.iter().any(|(_, nai)| visit(text(&nai.text))),
+            Self::Nai => parsed.nais.iter().any(|(_, nai)| visit(text(&nai.text))),
             Self::Emergency => {
-                let call = record.context.in_emergency.then_some("call");
-                record.parsed.markers.iter().map(Marker::name).chain(call).any(|name| visit(text(name)))
+                let call = context.in_emergency.then_some("call");
+                parsed.markers.iter().map(Marker::name).chain(call).any(|name| visit(text(name)))
             }
-            Self::NetworkProvided => record.parsed.pani.iter().any(|value| visit(Datum::Flag(value.network_provided))),
-            Self::Pani
-            | Self::Access
-            | Self::Family
-            | Self::Mcc
-            | Self::Mnc
-            | Self::Plmn
-            | Self::Area
-            | Self::Cell
-            | Self::Nid
-            | Self::Mac
-            | Self::Place
-            | Self::Country => record
-                .parsed
-                .pani
-                .iter()
-                .filter_map(|value| self.of_value(value))
-                .any(|value| visit(Datum::Text(value))),
+            Self::CountedAccess | Self::Plmn | Self::CountedPlmn | Self::Place | Self::CountedPlace
+                if let Some(call) = call =>
+            {
+                self.of_call(call).is_some_and(|value| visit(text(value)))
+            }
+            Self::Plmn | Self::Place => {
+                parsed.pani.iter().filter_map(|value| self.of_value(value)).any(|value| visit(text(value)))
+            }
             _ => self.single(subject).is_some_and(visit),
         }
     }
 
-    /// The values of a field that a call's row has too. None for a field that is read from the call's first request.
-    fn of_call(self, call: &CallRow) -> Option<Vec<Datum<'_>>> {
-        let of_location =
-            |pick: fn(&LocationRow) -> &Option<String>| call.location.as_ref().and_then(|place| pick(place).as_deref());
-        let value = match self {
-            Self::Status => return Some(call.status.iter().map(|status| Datum::Number((*status).into())).collect()),
-            Self::CallId => return Some(call.legs.iter().map(|leg| text(&leg.call_id)).collect()),
-            Self::UserAgent => call.user_agent.as_deref(),
-            Self::Access | Self::CountedAccess => call.access.as_deref(),
-            Self::Family => call.access.as_deref().and_then(Access::named).map(|access| access.family.name()),
-            Self::Mcc => of_location(|place| &place.mcc),
-            Self::Mnc => of_location(|place| &place.mnc),
-            Self::Area => of_location(|place| &place.area),
-            Self::Cell => of_location(|place| &place.cell),
-            _ => return None,
-        };
-        Some(value.into_iter().map(text).collect())
+    /// A call has the access and the location that the network routes by, whichever leg brought them.
+    fn of_call(self, call: &CallRow) -> Option<String> {
+        let place = || call.location.as_ref();
+        match self {
+            Self::CountedAccess => call.access.clone(),
+            Self::Plmn | Self::CountedPlmn => Some(format!("{}-{}", place()?.mcc.as_ref()?, place()?.mnc.as_ref()?)),
+            _ => Some(place()?.cell_name())
+                .filter(|name| !name.is_empty())
+                .or(place()?.mac.clone())
+                .or(place()?.line.clone()),
+        }
     }
 
-    fn of_value(self, value: &Value) -> Option<Cow<'_, str>> {
-        match self {
-            Self::Access => Some(value.access_name().into()),
-            Self::Family => value.family().map(|family| family.name().into()),
-            Self::Mcc => value.digits(|part| part == Part::Mcc),
-            Self::Mnc => value.digits(|part| part == Part::Mnc),
-            Self::Plmn => value.cell().map(|cell| cell.plmn.to_string().into()),
-            Self::Area => value.digits(Part::is_area),
-            Self::Cell => value.digits(Part::is_cell),
-            Self::Nid => value.digits(|part| part == Part::Nid),
-            Self::Mac => value.mac().map(Cow::from),
-            Self::Place => value.place_name().map(Cow::from),
-            Self::Country => value.country().map(Cow::from),
-            _ => Some(Cow::Borrowed(&value.raw)),
+    fn of_value(self, value: &Value) -> Option<String> {
+        if matches!(self, Self::Plmn | Self::CountedPlmn) {
+            value.cell().map(|cell| cell.plmn.to_string())
+        } else {
+            value.place_name()
         }
     }
 
     fn single<'a>(self, subject: &Subject<'a>) -> Option<Datum<'a>> {
         let Record { parsed, context, .. } = subject.record;
-        let sip = &parsed.sip;
+        let (sip, effective) = (&parsed.sip, || subject.record.effective(subject.prefer));
         let sighting = || context.core.cell_check().map(|cell_check| &cell_check.sighting);
         let bytes = |bytes: &'a [u8]| (!bytes.is_empty()).then(|| text(text::decode(bytes)));
         match self {
-            Self::File => Some(text(&*parsed.file)),
-            Self::Frame => Some(Datum::Number(parsed.stamp.frame)),
-            Self::Time => parsed.stamp.time.is_known().then_some(Datum::Time(parsed.stamp.time)),
-            Self::Src => parsed.envelope.src.address.ip().map(Datum::Address),
-            Self::Dst => parsed.envelope.dst.address.ip().map(Datum::Address),
-            Self::SrcPort => Some(Datum::Number(parsed.envelope.src.port.into())),
-            Self::DstPort => Some(Datum::Number(parsed.envelope.dst.port.into())),
-            Self::Transport => Some(text(parsed.envelope.transport.name())),
-            Self::Leg => context.direction.map(|leg| text(leg.name())),
-            Self::Method => sip.method_name().map(text),
             Self::RequestMethod => sip.method_name().filter(|_| sip.is_request()).map(text),
-            Self::Status => sip.status.map(|status| Datum::Number(status.into())),
-            Self::CallId => sip.text(Header::CallId).map(text),
-            Self::CSeqNumber => sip.has(Header::CSeq).then(|| Datum::Number(sip.cseq.into())),
-            Self::Retransmission => Some(Datum::Flag(context.retransmission)),
-            Self::Cut => Some(Datum::Flag(!sip.whole)),
-            Self::UserAgent => sip.user_agent().map(text),
-            Self::CountedAccess => {
-                subject.record.effective(subject.prefer).map(|effective| text(effective.access.access_name()))
-            }
-            Self::CountedPlmn => Self::Plmn.of_value(subject.record.effective(subject.prefer)?.place).map(text),
-            Self::CountedPlace => Self::Place.of_value(subject.record.effective(subject.prefer)?.place).map(text),
+            Self::CSeqNumber => sip.has(Header::CSeq).then(|| Datum::Real(sip.cseq.into())),
+            Self::CountedAccess => effective().map(|effective| text(effective.access.access_name())),
+            Self::CountedPlmn | Self::CountedPlace => self.of_value(effective()?.place).map(text),
             Self::Sip if matches!(parsed.content, Content::Sip { .. }) => bytes(sip.bytes()),
             Self::Core => sighting().map(|sighting| text(sighting.place.name())),
-            Self::CoreCheck => context.core.check().map(|check| text(check.name())),
-            Self::CoreSource => sighting().map(|sighting| text(sighting.message.source.name())),
-            Self::CoreFrame => sighting().map(|sighting| Datum::Number(sighting.message.frame)),
             Self::CorePlmn => sighting().map(|sighting| text(sighting.place.plmn.to_string())),
-            Self::CoreArea => sighting()?.place.area_text().map(text),
-            Self::CoreCell => sighting().map(|sighting| text(sighting.place.id_text())),
             Self::Body => bytes(sip.body()),
             Self::Uri => bytes(sip.request_uri()),
             Self::RequestLine if sip.is_request() => bytes(sip.first_line()),

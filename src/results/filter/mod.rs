@@ -1,10 +1,11 @@
 //! The display filter (`-Y`, and `/` in the dashboard), in Wireshark's style.
 
-mod call_field;
 mod compare;
 mod datum;
 mod field;
+mod row_field;
 mod selector;
+mod subject;
 mod subscriber;
 mod syntax;
 mod uri_field;
@@ -16,8 +17,9 @@ use unicode_width::UnicodeWidthStr;
 
 use self::compare::Test;
 
-pub use self::field::{Builtin, Field, Subject};
+pub use self::field::Field;
 pub use self::selector::Selector;
+pub use self::subject::Subject;
 pub use self::subscriber::Subscriber;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
@@ -62,6 +64,7 @@ impl Expression {
     }
 }
 
+/// A parsed display filter.
 #[derive(Debug)]
 pub struct Filter {
     expression: Expression,

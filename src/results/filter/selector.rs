@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use super::{Filter, Subject};
 use crate::analysis::engine::Record;
+use crate::analysis::message::CallKey;
 use crate::base::expiring_map::ExpiringMap;
-use crate::base::hash::Digest;
 use crate::base::time::HOUR;
 use crate::protocols::pani::Side;
 use crate::results::rows::{Call, CallRow};
@@ -18,8 +18,8 @@ const BUDGET: usize = 128 << 20;
 /// Gives out the matching records in the order in which they came. `Tag` is what the user keeps with each.
 pub struct Selector<Tag = ()> {
     pub filter: Arc<Filter>,
-    /// The calls whose set-up is over, by Call-ID.
-    calls: ExpiringMap<Digest, Arc<CallRow>>,
+    /// The calls whose set-up is over.
+    calls: ExpiringMap<CallKey, Arc<CallRow>>,
     waiting: VecDeque<(Tag, Record)>,
     weight: usize,
     /// How many records had to be judged without their call, or whose call was forgotten.
@@ -36,18 +36,18 @@ impl<Tag> Selector<Tag> {
         if self.filter.asks_about_calls() {
             self.calls.advance(call.record.parsed.now);
             let row = Arc::new(call.row.clone());
-            call.call_ids().iter().for_each(|id| _ = self.calls.insert(*id, row.clone()));
+            call.keys().for_each(|key| _ = self.calls.insert(key, row.clone()));
         }
     }
 
     /// The record as the filter sees it.
     pub fn subject<'a>(&'a self, record: &'a Record, prefer: Side) -> Subject<'a> {
-        let call = self.calls.get(&record.parsed.call).filter(|_| record.context.in_emergency);
+        let call = self.calls.get(&record.context.call).filter(|_| record.context.in_emergency);
         Subject { call: call.map(AsRef::as_ref), ..Subject::of(record, prefer) }
     }
 
     fn must_wait(&self, record: &Record) -> bool {
-        self.filter.asks_about_calls() && record.context.in_emergency && self.calls.get(&record.parsed.call).is_none()
+        self.filter.asks_about_calls() && record.context.in_emergency && self.calls.get(&record.context.call).is_none()
     }
 
     /// True if the record matches and nothing waits before it. Otherwise `pop` gives it out later if it matches.
@@ -88,5 +88,43 @@ impl<Tag> Selector<Tag> {
 
     pub fn take_evicted(&mut self) -> u64 {
         std::mem::take(&mut self.evicted) + self.calls.take_evicted()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::engine::Settings;
+    use crate::analysis::engine::testing::audited;
+
+    /// The serial numbers of the messages that a filter takes, before and after their calls are known.
+    fn selected(filter: &str, script: &str) -> [Vec<u64>; 2] {
+        let (results, mut selector) = (audited(script), Selector::new(Filter::parse(filter).unwrap().into()));
+        let messages = results.records.iter().filter(|record| record.is_message());
+        let at_once = messages
+            .filter(|record| selector.offer((), record, Side::Ue))
+            .map(|record| record.parsed.stamp.serial)
+            .collect();
+        results.ended.into_iter().for_each(|ended| selector.add_call(&Call::new(ended, &Settings::default())));
+        [
+            at_once,
+            std::iter::from_fn(|| selector.pop(false, Side::Ue))
+                .map(|((), record)| record.parsed.stamp.serial)
+                .collect(),
+        ]
+    }
+
+    const RETRIED: &str = "UE -> P-CSCF: INVITE tel:112\nP-CSCF -> UE: 503 INVITE\n(20 s later)\n\
+        UE -> P-CSCF: INVITE tel:112\n CSeq: 2 INVITE\nP-CSCF -> UE: 200 INVITE\n CSeq: 2 INVITE";
+
+    #[test]
+    fn a_message_waits_for_its_own_call_and_not_for_another_with_its_call_id() {
+        assert_eq!(selected("outcome == rejected", RETRIED), [vec![], vec![0, 1]]);
+        assert_eq!(selected("outcome == answered", RETRIED), [vec![], vec![2, 3]]);
+    }
+
+    #[test]
+    fn a_filter_on_messages_alone_waits_for_nothing() {
+        assert_eq!(selected("status >= 200", RETRIED), [vec![1, 3], vec![]]);
     }
 }

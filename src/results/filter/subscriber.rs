@@ -6,6 +6,7 @@ use std::sync::Mutex;
 use smallvec::SmallVec;
 
 use crate::analysis::engine::Record;
+use crate::analysis::message::CallKey;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::sync::lock;
@@ -15,7 +16,7 @@ use crate::protocols::sip::uri::Uri;
 use crate::protocols::sip::{Header, Message, Method, field, registration};
 
 const MAX_TIED: usize = 64;
-const MAX_CALL_IDS: usize = 400_000;
+const MAX_CALLS: usize = 400_000;
 
 /// A phone number or an IMSI.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -120,21 +121,27 @@ fn mentioned(record: &Record) -> impl Iterator<Item = Identity> {
     users(sip, HEADERS).chain(registered(sip)).chain(target).chain(ends).chain(contact_addresses(sip))
 }
 
+/// The key of a record's call, and those that it joins.
+fn keys(record: &Record) -> impl Iterator<Item = &CallKey> {
+    record.context.join.iter().flat_map(|earlier| earlier.iter()).chain([&record.context.call])
+}
+
 struct Learned {
     /// Those that were asked for, and then those that registrations have tied to them.
     identities: Vec<Identity>,
-    call_ids: ExpiringMap<Digest, ()>,
-    /// The Call-ID of the latest registration that had an identity that was asked for.
-    registration: Option<Digest>,
+    calls: ExpiringMap<CallKey, ()>,
+    /// The latest registration that had an identity that was asked for.
+    registration: Option<CallKey>,
 }
 
 impl Learned {
     fn has(&self, record: &Record) -> bool {
-        record.call_ids().iter().any(|id| self.call_ids.get(id).is_some())
+        keys(record).any(|key| self.calls.get(key).is_some())
             || mentioned(record).any(|identity| self.identities.iter().any(|known| known.is(identity)))
     }
 }
 
+/// One subscriber, with the identities and calls that have been tied to them.
 pub struct Subscriber {
     asked: Vec<Identity>,
     learned: Mutex<Learned>,
@@ -153,7 +160,7 @@ impl Subscriber {
             return Err(format!("{} is no number, IMSI, IMEI or address", quote(text)));
         }
         let learned =
-            Learned { identities: asked.clone(), call_ids: ExpiringMap::new(HOUR, MAX_CALL_IDS), registration: None };
+            Learned { identities: asked.clone(), calls: ExpiringMap::new(HOUR, MAX_CALLS), registration: None };
         Ok(Self { asked, learned: Mutex::new(learned) })
     }
 
@@ -163,16 +170,16 @@ impl Subscriber {
         readings(text).first().is_some_and(|identity| is_uri || !matches!(identity, Identity::Name(_)))
     }
 
-    /// Notes the identities that a registration ties to the subscriber, and the Call-IDs of the subscriber's calls.
+    /// Notes the identities that a registration ties to the subscriber, and the subscriber's calls.
     ///
     /// An address is never tied to a number, because it may be a border controller's or be given to someone else.
     pub fn learn(&self, record: &Record) {
         let (sip, mut learned) = (&record.parsed.sip, lock(&self.learned));
         let is_asked = |identity| self.asked.iter().any(|asked| asked.is(identity));
         if sip.is(Method::Register) && registered(sip).chain(contact_addresses(sip)).any(is_asked) {
-            learned.registration = Some(record.parsed.call);
+            learned.registration = Some(record.context.call);
         }
-        if sip.is(Method::Register) && learned.registration == Some(record.parsed.call) {
+        if sip.is(Method::Register) && learned.registration == Some(record.context.call) {
             for identity in registered(sip) {
                 if learned.identities.len() < MAX_TIED && !learned.identities.contains(&identity) {
                     learned.identities.push(identity);
@@ -180,7 +187,7 @@ impl Subscriber {
             }
         }
         if learned.has(record) {
-            record.call_ids().iter().for_each(|id| _ = learned.call_ids.insert(*id, ()));
+            keys(record).for_each(|key| _ = learned.calls.insert(*key, ()));
         }
     }
 

@@ -10,9 +10,10 @@ enum Part {
     Host,
 }
 
+/// A part of the URI in one header, such as `sip.from.user`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct UriField {
-    /// None for the Request-URI.
+    /// This is `None` for the Request-URI.
     header: Option<Header>,
     part: Part,
 }

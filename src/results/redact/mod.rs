@@ -12,12 +12,13 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
 pub use self::privacy::{Privacy, Redact};
-use crate::analysis::calls::Topology;
 use crate::analysis::engine::Settings;
+use crate::analysis::network::Topology;
 use crate::base::text::NONE;
 use crate::input::capture::Damage;
 use crate::protocols::pani::{self, Access, Key, Origin};
 
+/// The maker of pseudonyms under one key.
 pub struct Redactor {
     mac: Hmac<Sha256>,
     topology: Topology,

@@ -4,19 +4,22 @@ use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
-use super::call::calls::Outcome;
 use super::core::CoreRow;
 use super::finding::Diagnosis;
 use super::leg::LegRow;
+use super::leg::LocationChange;
 use super::location::LocationRow;
 use super::{address, kept};
 use crate::Family;
-use crate::analysis::calls::{self, Registration};
+use crate::analysis::calls::{self};
 use crate::analysis::engine::{EndedCall, NotedFinding, Record, Settings};
 use crate::analysis::incidents::Group;
+use crate::analysis::message::CallKey;
+use crate::analysis::network::Registration;
 use crate::analysis::rules::{self, CountryCheck, Severity};
 use crate::analysis::ues::Check;
-use crate::base::hash::Digest;
+use crate::analysis::verdicts::CallData;
+use crate::analysis::verdicts::Outcome;
 use crate::base::text::joined;
 use crate::base::time::{MILLISECOND, Time};
 use crate::protocols::emergency::{Marker, Point, Service};
@@ -24,7 +27,6 @@ use crate::protocols::packet_core::CoreInterface;
 use crate::protocols::pani::{Access, Key, Side};
 use crate::protocols::sip::{Header, field};
 use crate::results::rows::EcallRow;
-use crate::results::rows::call::calls::CallData;
 use crate::results::table::{Layout, row};
 
 /// An emergency call whose set-up is over.
@@ -47,9 +49,13 @@ impl Call {
         CallRow::new(&ended.call, ended, settings)
     }
 
-    /// The digests of all its Call-IDs.
-    pub fn call_ids(&self) -> &[Digest] {
-        self.record.call_ids()
+    pub fn key(&self) -> CallKey {
+        self.record.context.call
+    }
+
+    /// Every key that its messages carry.
+    pub fn keys(&self) -> impl Iterator<Item = CallKey> {
+        self.record.context.join.iter().flat_map(|earlier| earlier.iter().copied()).chain([self.key()])
     }
 }
 
@@ -104,7 +110,7 @@ row! {
         /// The answering point that the LRF named.
         psap: Option<String> [Identity] = call.psap().map(kept),
         /// The milliseconds from the first request to the caller's 180 or 2xx.
-        setup_ms: Option<f64> [Public] = setup_ms(call),
+        setup_ms: Option<f64> [Public] = call.alerted().and_then(|time| since_dialling(call, time)),
         /// The first finding of each rule, each with its `frame`.
         findings: Vec<CallFinding> [Nested] = ended.findings.iter().map(CallFinding::new).collect(),
         /// The legs, from the caller onwards.
@@ -121,13 +127,22 @@ row! {
         failed_at: Option<String> [Address] = ended.verdict.failed_at(call).and_then(address),
         /// What a node dropped on the way to the answering point. Each leg's `lost` says where.
         #[serde(default)]
-        lost: Vec<CallData> [Public] = calls::losses(call).into_iter().map(|(data, _)| data).collect(),
+        lost: Vec<CallData> [Public] = crate::analysis::verdicts::losses(call).into_iter().map(|(data, _)| data).collect(),
         /// The reference identifier that the LRF gave.
         #[serde(default)]
         reference_id: Option<String> [Identity] = call.reference_id().map(kept),
         /// The vehicle's data. Null without an MSD that decodes.
         #[serde(default)]
         ecall: Option<EcallRow> [Nested] = EcallRow::of(call),
+        /// The milliseconds from the first request to the answer.
+        #[serde(default)]
+        answer_ms: Option<f64> [Public] = ended.verdict.answer(call).and_then(|answer| since_dialling(call, answer.time)),
+        /// The farthest node of the attempt that was answered.
+        #[serde(default)]
+        answered_by: Option<String> [Address] = ended.verdict.answered_by(call).and_then(address),
+        /// The nodes that were silent, or answered 408 or 5xx, before a later leg went elsewhere.
+        #[serde(default)]
+        passed_over: Vec<String> [Address] = ended.verdict.passed_over_nodes(call).into_iter().filter_map(address).collect(),
         /// Whether a home country is configured. It is not written to JSON.
         #[serde(skip)]
         has_home: bool [Public] = !(settings.policy.home.mccs.is_empty() && settings.policy.home.dsl_prefixes.is_empty()),
@@ -196,7 +211,7 @@ impl Layout for CallRow {
         "file", "frame", "time", "call_id", "caller", "src", "user_agent", "service", "markers", "registration", "access",
         "place", "relay", "country_check", "status", "psap", "setup_ms", "rules", "leg_count", "core_check",
         "core_source", "core_frame", "core_cell", "outcome", "failed_at",
-        "lat", "lon", "uncertainty_m", "lost", "reference_id", "ecall_text",
+        "lat", "lon", "uncertainty_m", "lost", "reference_id", "ecall_text", "answer_ms", "answered_by", "passed_over",
     ];
     const CSV_TITLES: &'static [(&'static str, &'static str)] =
         &[("place", "location"), ("rules", "findings"), ("leg_count", "legs"), ("ecall_text", "ecall")];
@@ -205,7 +220,7 @@ impl Layout for CallRow {
         "file", "frame", "time", "call_id", "caller", "src", "user_agent", "service", "markers", "registration",
         "access", "family", "mcc", "mnc", "area", "cell", "place", "country_check", "status", "outcome", "failed_at",
         "psap", "setup_ms", "findings", "leg_count", "core_check", "lat", "lon", "uncertainty_m", "lost",
-        "reference_id",
+        "reference_id", "answer_ms", "answered_by", "passed_over",
     ];
     const DETAILS: &'static [(&'static str, &'static str)] = &[
         ("outcome", "outcome_text"),
@@ -248,9 +263,10 @@ fn relay(call: &calls::Call) -> Option<String> {
     from_network.find_map(|value| value.get(Key::RelayId)).map(kept)
 }
 
-fn setup_ms(call: &calls::Call) -> Option<f64> {
+/// The milliseconds from the first request to this time.
+fn since_dialling(call: &calls::Call, time: Time) -> Option<f64> {
     let dialled = call.first().opening.parsed.stamp.time;
-    let nanos = call.alerted().filter(|time| time.is_known() && dialled.is_known())?.since(dialled);
+    let nanos = Some(time).filter(|time| time.is_known() && dialled.is_known())?.since(dialled);
     (nanos >= 0).then_some((nanos / 1000) as f64 / (MILLISECOND / 1000) as f64)
 }
 
@@ -329,13 +345,44 @@ impl CallRow {
     }
 
     fn describe_location(&self) -> String {
-        let side = self.location.as_ref().and_then(|place| place.source);
-        let source = side.map(|side| format!("from the {}", if side == Side::Ue { "UE" } else { "network" }));
+        // A value without `network-provided` looks like the UE's, even if a node has added it.
+        let is_new =
+            |leg: &&LegRow| matches!(leg.location_change, Some(LocationChange::Appeared | LocationChange::Changed));
+        let added = self
+            .legs
+            .iter()
+            .skip(1)
+            .find(is_new)
+            .filter(|_| self.legs[0].location.as_ref().is_none_or(|own| own.source.is_none()));
+        let source = match (self.location.as_ref().and_then(|place| place.source), added) {
+            (Some(Side::Ue), Some(leg)) => Some(format!("added by {}", leg.src.as_deref().unwrap_or("a node"))),
+            (side, _) => side.map(|side| format!("from the {}", if side == Side::Ue { "UE" } else { "network" })),
+        };
         joined([self.access.clone(), Some(self.place()), source].into_iter().flatten(), ", ")
     }
 
     fn describe_outcome(&self) -> String {
-        let status = self.outcome() + &self.failed_at.as_ref().map(|node| format!(" at {node}")).unwrap_or_default();
-        joined([Some(status), self.setup_ms.map(|ms| format!("set up in {ms:.0} ms"))].into_iter().flatten(), ", ")
+        let status_of =
+            |node: &String| self.legs.iter().rfind(|leg| leg.dst.as_ref() == Some(node)).and_then(|leg| leg.status);
+        let place = match (&self.failed_at, &self.answered_by) {
+            // The caller's status was made by a node on the way.
+            (Some(node), _)
+                if self.outcome == Outcome::Rejected && !self.legs.is_empty() && status_of(node) != self.status =>
+            {
+                let refuser =
+                    self.legs.iter().rfind(|leg| leg.status == self.status).and_then(|leg| leg.dst.as_deref());
+                let cause = status_of(node).map_or("no final response".into(), |status| status.to_string());
+                format!(" by {} after {cause} from {node}", refuser.unwrap_or("a node"))
+            }
+            (Some(node), _) => format!(" at {node}"),
+            (None, Some(node)) => format!(" by {node}"),
+            (None, None) => String::new(),
+        };
+        let parts = [
+            Some(self.outcome() + &place),
+            self.setup_ms.map(|ms| format!("set up in {ms:.0} ms")),
+            (!self.passed_over.is_empty()).then(|| format!("passed over {}", joined(&self.passed_over, " and "))),
+        ];
+        joined(parts.into_iter().flatten(), ", ")
     }
 }

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{address, kept};
-use crate::analysis::calls::Direction;
 use crate::analysis::engine::Record;
+use crate::analysis::network::Direction;
 use crate::analysis::rules::{Explanation, Finding, Rule, Severity};
 use crate::base::time::Time;
 use crate::protocols::sip::Header;

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::calls::OneWayHop;
 use crate::analysis::incidents::{GroupBy, Incident};
+use crate::analysis::network::OneWayHop;
+use crate::base::clock::Gap;
 use crate::base::text::grouped;
 use crate::base::time::Time;
 use crate::results::redact::Redactor;
@@ -86,5 +87,16 @@ impl OneWayRow {
     pub fn describe(&self) -> String {
         let [src, dst] = [&self.src, &self.dst].map(|node| node.as_deref().unwrap_or("UEs"));
         format!("{src} → {dst}")
+    }
+}
+
+row! {
+    /// A time in which the tap showed nothing, although the traffic before it was steady.
+    #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+    pub struct GapRow(gap: &Gap) {
+        /// The time of the last packet before it.
+        from: Time [Public] = gap.from,
+        /// The time of the first packet after it. Null if none has come.
+        until: Option<Time> [Public] = gap.until,
     }
 }

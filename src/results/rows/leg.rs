@@ -5,8 +5,9 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::location::LocationRow;
 use super::{address, kept};
-use crate::analysis::calls::{Call, CallData, Leg, LegOutcome, Link, losses};
+use crate::analysis::calls::{Call, Leg, LegOutcome, Link};
 use crate::analysis::engine::Settings;
+use crate::analysis::verdicts::{CallData, losses};
 use crate::base::named::named;
 use crate::base::text::joined;
 use crate::base::time::Time;
@@ -92,6 +93,7 @@ impl LegRow {
         let [src, dst] = [&self.src, &self.dst].map(|address| address.as_deref().unwrap_or("?"));
         let outcome = match self.status {
             Some(status::TERMINATED) => "cancelled".into(),
+            Some(status) if status::is_challenge(status) => format!("challenged {status}"),
             Some(status) => format!("{} {status}", self.outcome),
             None => self.outcome.to_string(),
         };

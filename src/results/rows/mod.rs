@@ -15,7 +15,7 @@ pub use call::{Call, CallRow};
 pub use decoded::{Decoded, is_xml};
 pub use ecall::EcallRow;
 pub use finding::{Diagnosis, FindingRow};
-pub use incident::{IncidentRow, OneWayRow, redact_group};
+pub use incident::{GapRow, IncidentRow, OneWayRow, redact_group};
 pub use leg::LegRow;
 pub use location::{LastCellRow, LocationRow};
 pub use message::{Host, MessageRow};

@@ -9,6 +9,7 @@ use crate::protocols::pani::{Family, Key, Part, Value};
 use crate::results::redact::{Privacy, Redact, Redactor};
 use crate::results::table::{Cell, Datum, Type, row};
 
+/// Text that is borrowed from a message where it can be.
 pub type Text<'a> = Cow<'a, str>;
 
 /// Names with their values, which JSON shows as an object.
@@ -21,7 +22,7 @@ impl Serialize for Pairs<'_> {
 }
 
 impl Cell for Pairs<'_> {
-    const TYPE: Type = Type::Object;
+    const TYPE: Type = Type::Object(&[]);
 
     fn datum(&self) -> Datum<'_> {
         Datum::List(self.0.iter().map(|(_, value)| value.datum()).collect())

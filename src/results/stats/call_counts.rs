@@ -1,18 +1,19 @@
 //! Counts in calls instead of messages. One faulty phone repeats its fault in every message of a call.
 //!
-//! A call here is a Call-ID with those of its other legs, so a registration is one too.
+//! A call here is whatever has a call key, so a registration is one too.
 
 use std::hash::Hash;
 
 use serde::{Deserialize, Serialize};
 
 use super::{Merge, Tally};
-use crate::analysis::calls::CallPart;
 use crate::analysis::engine::Record;
+use crate::analysis::message::JoinedCalls;
+use crate::analysis::network::CallPart;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
-use crate::base::time::{HOUR, MINUTE};
+use crate::base::time::HOUR;
 use crate::protocols::pani::Side;
 use crate::protocols::sip::Method;
 use crate::results::redact::Redactor;
@@ -21,13 +22,12 @@ use crate::results::redact::Redactor;
 #[derive(Clone)]
 struct Counted {
     keys: ExpiringMap<Digest, ()>,
-    /// For each Call-ID of a call that has several, the one that stands for the call.
-    first_ids: ExpiringMap<Digest, Digest>,
+    joined: JoinedCalls,
 }
 
 impl Default for Counted {
     fn default() -> Self {
-        Self { keys: ExpiringMap::new(HOUR, 400_000), first_ids: ExpiringMap::new(10 * MINUTE, 200_000) }
+        Self { keys: ExpiringMap::new(HOUR, 400_000), joined: JoinedCalls::default() }
     }
 }
 
@@ -37,6 +37,7 @@ impl std::fmt::Debug for Counted {
     }
 }
 
+/// The counts of a report that are in calls instead of messages.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct CallCounts {
@@ -52,24 +53,29 @@ pub struct CallCounts {
 impl CallCounts {
     /// Whether the record's call has not been counted under this key before.
     pub(super) fn is_new(&mut self, record: &Record, key: impl Hash) -> bool {
-        let (Counted { keys, first_ids }, id) = (&mut self.counted, record.parsed.call);
+        let Counted { keys, joined } = &mut self.counted;
         keys.advance(record.parsed.now);
-        keys.insert(Digest::of((first_ids.renew(id).map_or(id, |first| *first), key)), ()).is_none()
+        keys.insert(Digest::of((joined.resolve(record.context.call), key)), ()).is_none()
     }
 
-    /// Takes a request that ties several Call-IDs into one call.
-    pub(super) fn join(&mut self, ids: &[Digest], now: crate::base::time::Nanos) {
-        let first_ids = &mut self.counted.first_ids;
-        first_ids.advance(now);
-        let first = ids.iter().find_map(|id| first_ids.get(id)).unwrap_or(&ids[0]).to_owned();
-        ids.iter().for_each(|id| _ = first_ids.insert(*id, first));
+    #[inline]
+    pub(super) fn note_join(&mut self, record: &Record) {
+        if record.context.join.is_some() {
+            self.counted.joined.advance(record.parsed.now);
+            record.follow(&mut self.counted.joined);
+        }
+    }
+
+    /// How many entries the tables behind these counts have dropped since this was last called.
+    pub(super) fn take_evicted(&mut self) -> u64 {
+        self.counted.keys.take_evicted() + self.counted.joined.take_evicted()
     }
 
     /// Counts the message with which a phone joins a call.
     pub(super) fn add_party(&mut self, record: &Record, part: CallPart, health: &mut Health) {
-        let has_other_legs = self.counted.first_ids.get(&record.parsed.call).is_some();
-        if has_other_legs
-            && (record.context.joins.is_some() || !self.is_new(record, record.parsed.sip.user_agent_bytes()))
+        // A request that joins calls is a further leg of one that has been counted.
+        if record.context.join.is_some()
+            || part == CallPart::Callee && !self.is_new(record, record.parsed.sip.user_agent_bytes())
         {
             return;
         }

@@ -5,11 +5,13 @@ use std::collections::BTreeMap;
 use super::rates::Bucket;
 use super::report::access_row;
 use super::{AccessStats, Checks, Report, RuleStats, Tally};
-use crate::analysis::calls::Core;
 use crate::analysis::engine::{Overview, Record, Settings, Shown};
 use crate::analysis::incidents::{Group, IncidentUpdate};
+use crate::analysis::network::Core;
+use crate::analysis::rules::Blame;
 use crate::analysis::rules::Finding;
 use crate::analysis::ues::Check;
+use crate::base::clock::Gap;
 use crate::base::health::{Health, Limit};
 use crate::base::text::NONE;
 use crate::base::time::Time;
@@ -17,6 +19,7 @@ use crate::input::capture::{Damage, LinkChange};
 use crate::input::net::{Content, Protocol};
 use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::field;
+use crate::results::rows::GapRow;
 use crate::results::rows::{Call, FindingRow, IncidentRow, OneWayRow};
 use crate::results::stats::{CallStats, Merge};
 
@@ -26,6 +29,7 @@ pub struct Coverage {
     pub inputs: u64,
     pub packets: u64,
     pub times: Option<(Time, Time)>,
+    pub gaps: Vec<Gap>,
     pub damage: Vec<Damage>,
     pub link_changes: Vec<LinkChange>,
 }
@@ -60,7 +64,9 @@ impl Report {
         self.inputs += coverage.inputs;
         self.packets += coverage.packets;
         self.cover(coverage.times.map(|times| times.0), coverage.times.map(|times| times.1));
+        coverage.gaps.iter().for_each(|gap| self.keep_gap(GapRow::new(gap)));
         self.health.counters.merge(health);
+        self.health.counters.add(Limit::Calls, self.call_counts.take_evicted());
         self.health.add_damage(coverage.damage.iter().cloned());
     }
 
@@ -71,7 +77,7 @@ impl Report {
         if parsed.stamp.time.is_known() {
             self.timeline.add(parsed.stamp.time, bucket);
         }
-        record.context.joins.iter().for_each(|ids| self.call_counts.join(ids, parsed.now));
+        self.call_counts.note_join(record);
         if !record.findings.is_empty() {
             record.findings.iter().for_each(|finding| self.add_finding(record, finding));
             self.call_counts.add_flagged(record, prefer, &mut self.health.counters);
@@ -155,7 +161,7 @@ impl Report {
         let agent = parsed.sip.user_agent();
         health.add(Limit::UserAgents, stats.user_agents.add(agent.as_deref().unwrap_or(NONE), 1));
         let address = if parsed.envelope.src.address.ip().is_some() { &sender } else { NONE };
-        let culprit = agent.as_deref().filter(|_| !super::report::blames_node(finding.rule)).unwrap_or(address);
+        let culprit = agent.as_deref().filter(|_| finding.rule.entry().blames != Blame::Node).unwrap_or(address);
         stats.culprits.add(culprit, 1);
         if self.call_counts.is_new(record, (finding.rule, culprit)) {
             stats.calls_by_culprit.add(culprit, 1);
@@ -190,6 +196,9 @@ impl Report {
         if call.time.is_known() {
             self.emergency_timeline.add(call.time, stats);
         }
+        call.passed_over
+            .iter()
+            .for_each(|node| self.health.counters.add(Limit::CallGroups, self.passed_over.add(node, 1)));
         self.emergency_calls += 1;
         self.emergency_calls_with_findings += u64::from(!call.findings.is_empty());
         self.keep_call(call.clone());

@@ -8,15 +8,20 @@ use serde::{Deserialize, Serialize};
 use super::Merge;
 use crate::base::time::Nanos;
 
+/// A histogram of delays.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
 pub struct Delays {
     /// Counts by microseconds, rounded to seven significant bits: off by less than 1%.
     histogram: BTreeMap<u64, u64>,
+    /// The longest delay, which no rounded percentile may exceed. A report from an earlier release has none.
+    #[serde(default)]
+    max_ms: Option<f64>,
 }
 
 impl Delays {
     pub fn add(&mut self, delay: Nanos) {
         let micros = (delay / 1000) as u64;
+        self.max_ms = Some(self.max_ms.unwrap_or(0.0).max(micros as f64 / 1000.0));
         let step = 1 << (micros | 64).ilog2().saturating_sub(6);
         *self.histogram.entry((micros + step / 2) / step * step).or_default() += 1;
     }
@@ -45,24 +50,28 @@ impl Delays {
             left = left.saturating_sub(**count);
             left == 0
         });
-        reached.map(|(micros, _)| *micros as f64 / 1000.0)
+        reached.map(|(micros, _)| (*micros as f64 / 1000.0).min(self.max_ms.unwrap_or(f64::MAX)))
     }
 }
 
 impl Merge for Delays {
     fn absorb(&mut self, other: Self) {
-        let Self { histogram } = other;
+        let (own, theirs) =
+            (self.max_ms.or_else(|| self.percentile(100)), other.max_ms.or_else(|| other.percentile(100)));
+        let Self { histogram, max_ms: _ } = other;
+        self.max_ms = own.into_iter().chain(theirs).reduce(f64::max);
         self.histogram.absorb(histogram);
     }
 }
 
 impl Serialize for Delays {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let mut object = serializer.serialize_struct("Delays", 6)?;
+        let mut object = serializer.serialize_struct("Delays", 7)?;
         object.serialize_field("requests", &self.count())?;
         object.serialize_field("median_ms", &self.percentile(50))?;
         object.serialize_field("p95_ms", &self.percentile(95))?;
         object.serialize_field("p99_ms", &self.percentile(99))?;
+        object.serialize_field("max_ms", &self.max_ms)?;
         object.serialize_field("exact", &false)?;
         object.serialize_field("histogram", &self.histogram)?;
         object.end()
@@ -72,6 +81,13 @@ impl Serialize for Delays {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn no_percentile_is_above_the_longest_delay() {
+        let mut delays = Delays::default();
+        delays.add(420_500_000);
+        assert_eq!(delays.percentile(50), Some(420.5));
+    }
 
     #[test]
     fn percentiles_are_within_one_percent() {

@@ -11,6 +11,7 @@ use crate::base::text::hex_value;
 /// Past this, the estimate's standard error is 1 / sqrt(KEPT).
 const KEPT: usize = 10_000;
 
+/// A count of distinct places that can be merged with another.
 #[derive(Clone, Debug)]
 pub struct Distinct {
     hashes: Set<u64>,

@@ -11,6 +11,7 @@ use crate::input::capture::Damage;
 
 const MAX_DAMAGE: usize = 100;
 
+/// What a report says could not be seen.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(from = "Stored", into = "Stored")]
 pub struct CaptureHealth {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Merge;
 use crate::analysis::engine::Record;
-use crate::base::hash::Digest;
+use crate::analysis::message::CallKey;
 use crate::base::lru::{Lru, Weigh};
 use crate::base::time::{MINUTE, Time};
 use crate::results::drawn_ladder::DrawnLadder;
@@ -15,10 +15,11 @@ use crate::results::redact::Redactor;
 use crate::results::rows::{Call, CallRow};
 
 const MAX_LADDERS: usize = 20;
-/// How many messages of one Call-ID are kept.
-const MAX_MESSAGES: usize = 60;
+/// How many messages of one call are kept.
+const MAX_MESSAGES: usize = 120;
 const BUDGET: usize = 16 << 20;
 
+/// The ladder of one failed call.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct CallLadder {
     /// These three are those of the call's row.
@@ -55,7 +56,7 @@ impl Merge for Ladders {
     }
 }
 
-/// The messages of one Call-ID.
+/// The messages that carry one call key.
 #[derive(Default)]
 struct Messages(Vec<Arc<Record>>);
 
@@ -67,7 +68,7 @@ impl Weigh for Messages {
 
 /// Keeps the messages of emergency calls until it is known which calls have failed.
 pub struct LadderKeeper {
-    open: Lru<Digest, Messages>,
+    open: Lru<CallKey, Messages>,
     /// The earliest failed calls, with their messages so far.
     failed: Vec<(Arc<Call>, Vec<Arc<Record>>)>,
 }
@@ -86,20 +87,20 @@ impl LadderKeeper {
         let keep = |records: &mut Vec<Arc<Record>>, most| {
             records.extend((records.len() < most).then(|| record.detached().into()));
         };
-        if let Some((call, records)) =
-            self.failed.iter_mut().find(|(call, _)| call.call_ids().contains(&record.parsed.call))
+        if let Some((_, records)) =
+            self.failed.iter_mut().find(|(call, _)| call.keys().any(|key| key == record.context.call))
         {
-            return keep(records, MAX_MESSAGES * call.call_ids().len());
+            return keep(records, MAX_MESSAGES);
         }
         while self.open.pop_due(record.parsed.now).is_some() {}
-        self.open.update(record.parsed.call, record.parsed.now, Messages::default, |messages| {
+        self.open.update(record.context.call, record.parsed.now, Messages::default, |messages| {
             keep(&mut messages.0, MAX_MESSAGES);
         });
     }
 
     pub fn add_call(&mut self, call: &Call) {
         let records: Vec<_> =
-            call.call_ids().iter().filter_map(|id| self.open.remove(id)).flat_map(|messages| messages.0).collect();
+            call.keys().filter_map(|key| self.open.remove(&key)).flat_map(|messages| messages.0).collect();
         let at = self.failed.partition_point(|(known, _)| known.row.order() < call.row.order());
         if call.row.outcome.is_failure() && at < MAX_LADDERS {
             self.failed.insert(at, (call.clone().into(), records));

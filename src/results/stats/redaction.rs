@@ -12,6 +12,7 @@ impl Report {
         let Self {
             redacted, access, cellular_network_info, rules, user_agents, core_by_handset, senders, calls, health,
             incidents, emergency_by, emergency_setup_by, one_way, waivers, call_counts, ladders, waived: _,
+            gaps: _, passed_over,
             filtered: _, emergency_outcomes: _, emergency_setup: _, emergency_timeline: _, emergency_registrations: _,
             schema: _, inputs: _, first: _, last: _, packets: _, messages: _, retransmissions: _, with_pani: _,
             with_findings: _, emergency_calls: _, emergency_calls_with_findings: _, findings: _, legs: _, markers: _,
@@ -45,6 +46,7 @@ impl Report {
         user_agents.rename(|agent| redactor.agent(agent));
         core_by_handset.rename(|agent| redactor.agent(agent));
         senders.rename(|ip| redactor.address(ip));
+        passed_over.rename(|ip| redactor.address(ip));
         redactor.row(calls);
         redactor.row(&mut incidents.0);
         redactor.row(one_way);

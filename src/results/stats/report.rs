@@ -12,10 +12,12 @@ use super::distinct::Distinct;
 use super::outcomes::{ByGroup, Incidents};
 use super::waivers::Waivers;
 use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
-use crate::analysis::calls::{Direction, Outcome, RegistrationResult, Urgency};
 use crate::analysis::incidents::GroupBy;
+use crate::analysis::network::{Direction, RegistrationResult, Urgency};
+use crate::analysis::rules::Blame;
 use crate::analysis::rules::{Rule, Severity};
 use crate::analysis::ues::Unchecked;
+use crate::analysis::verdicts::Outcome;
 use crate::base::health::{Health, Limit, Traffic};
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
@@ -23,6 +25,7 @@ use crate::input::net::Protocol;
 use crate::protocols::emergency::Marker;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::Family;
+use crate::results::rows::GapRow;
 use crate::results::rows::{CallRow, FindingRow, IncidentRow, OneWayRow};
 use crate::results::stats::{CallStats, Outcomes};
 
@@ -30,9 +33,11 @@ use crate::results::stats::{CallStats, Outcomes};
 pub const SCHEMA: u32 = 1;
 /// Access types that no release has. The standard's own always get a row.
 const MAX_UNKNOWN_ACCESSES: usize = 200;
+const MAX_GAPS: usize = 100;
 const MAX_CALLS: usize = 1000;
 const MAX_ONE_WAY_HOPS: usize = 100;
 
+/// The counts of one access type.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct AccessStats {
     pub family: Option<Family>,
@@ -44,6 +49,7 @@ pub struct AccessStats {
     pub core: Checks,
 }
 
+/// The counts of one rule's findings, with an example.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct RuleStats {
     pub severity: Severity,
@@ -62,22 +68,7 @@ pub struct RuleStats {
     pub calls_by_culprit: Tally<1000>,
 }
 
-/// Whether a rule is about what a node did to a message. The User-Agent in that message is not the node's.
-pub(super) fn blames_node(rule: Rule) -> bool {
-    matches!(
-        rule,
-        Rule::DidNotStrip
-            | Rule::DroppedLocation
-            | Rule::LeaksToUe
-            | Rule::LocationLeaks
-            | Rule::Recursed
-            | Rule::VisitedNetworkMisplaced
-            | Rule::PaniDiffersFromPcrf
-            | Rule::RelayIdMissing
-            | Rule::EmergencyDataLost
-    )
-}
-
+/// Everything that is counted over an input. Its fields are the keys of the JSON report.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Report {
@@ -134,6 +125,10 @@ pub struct Report {
     pub waivers: Waivers,
     pub call_counts: CallCounts,
     pub ladders: super::ladders::Ladders,
+    /// The earliest few of the gaps that `health` counts.
+    pub gaps: Vec<GapRow>,
+    /// Emergency calls by the node that they passed over.
+    pub passed_over: Tally<1000>,
 }
 
 impl RuleStats {
@@ -205,12 +200,24 @@ impl Report {
         self.one_way.truncate(MAX_ONE_WAY_HOPS);
     }
 
+    /// Adds a gap, or replaces its earlier state.
+    pub(super) fn keep_gap(&mut self, gap: GapRow) {
+        match self.gaps.binary_search_by_key(&gap.from, |known| known.from) {
+            Ok(at) => self.gaps[at] = gap,
+            Err(at) => self.gaps.insert(at, gap),
+        }
+        self.gaps.truncate(MAX_GAPS);
+    }
+
     /// Completes a stored report from an earlier release. Calls without an outcome count as unknown.
     pub fn upgrade(&mut self) {
         for (rule, stats) in self.rules.iter_mut().filter(|(_, stats)| stats.culprits == Tally::default()) {
             let has_agents = stats.user_agents.ranked().iter().any(|(name, _)| *name != super::NONE);
-            stats.culprits =
-                if has_agents && !blames_node(*rule) { stats.user_agents.clone() } else { stats.senders.clone() };
+            stats.culprits = if has_agents && rule.entry().blames != Blame::Node {
+                stats.user_agents.clone()
+            } else {
+                stats.senders.clone()
+            };
         }
         let unjudged = self.emergency_calls.saturating_sub(self.emergency_outcomes.total());
         self.emergency_outcomes.absorb(Outcomes::of(Outcome::Unknown, unjudged));
@@ -304,10 +311,12 @@ impl Merge for Report {
             emergency_setup, emergency_setup_by, emergency_timeline, emergency_registrations, one_way, findings, access,
             cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
             skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
-            waived, waivers, call_counts, ladders,
+            waived, waivers, call_counts, ladders, gaps, passed_over,
         } = other;
         self.waived.absorb(waived);
         self.ladders.absorb(ladders);
+        gaps.into_iter().for_each(|gap| self.keep_gap(gap));
+        self.passed_over.absorb(passed_over);
         self.waivers.absorb(waivers);
         self.call_counts.absorb(call_counts);
         self.filtered |= filtered;

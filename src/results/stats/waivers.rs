@@ -7,10 +7,11 @@ use crate::analysis::rules::{Rule, Waiver};
 use crate::base::text::counted;
 use crate::results::redact::Redactor;
 
+/// A waiver with the number of findings that it took.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct WaiverRow {
     pub rule: Rule,
-    /// None if the rule is silenced everywhere.
+    /// This is `None` if the rule is silenced everywhere.
     pub when: Option<String>,
     pub reason: Option<String>,
     pub findings: u64,

@@ -11,6 +11,7 @@ use crate::base::named::Named;
 use crate::base::text::joined;
 use crate::base::time::Time;
 use crate::protocols::emergency::{Markers, Point};
+use crate::results::redact::Privacy;
 
 /// The type of a field.
 #[derive(Clone, Copy, Debug)]
@@ -24,7 +25,18 @@ pub enum Type {
     Flag,
     Time,
     List(&'static Type),
-    Object,
+    /// An object with these fields. The list is empty if its keys are not fixed.
+    Object(&'static [Field]),
+}
+
+/// One line of a row's field table.
+#[derive(Clone, Copy, Debug)]
+pub struct Field {
+    pub name: &'static str,
+    pub kind: Type,
+    pub description: &'static str,
+    /// This is `None` for a derived field. That is computed from the stored ones after they have been redacted.
+    pub privacy: Option<Privacy>,
 }
 
 /// The value of a field.
@@ -124,8 +136,8 @@ cells! {
     Time: Type::Time, |time| if time.is_known() { Datum::Time(*time) } else { Datum::Null };
     [usize; 2]: Type::List(&Type::Int64), |span| Datum::List(span.map(|at| Datum::Number(at as u64)).into());
     Markers: Type::List(&Type::Text), |all| Datum::List(all.iter().map(|one| Datum::Text(one.name().into())).collect());
-    Point: Type::Object, |point| Datum::Object(vec![("lat", Datum::Real(point.lat)), ("lon", Datum::Real(point.lon))]);
-    BTreeMap<String, String>: Type::Object, |parts| Datum::Text(joined(parts.values(), " ").into());
+    Point: Type::Object(&[]), |point| Datum::Object(vec![("lat", Datum::Real(point.lat)), ("lon", Datum::Real(point.lon))]);
+    BTreeMap<String, String>: Type::Object(&[]), |parts| Datum::Text(joined(parts.values(), " ").into());
 }
 
 impl<T: Named> Cell for T {

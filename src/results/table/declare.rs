@@ -31,6 +31,20 @@ macro_rules! row {
             pub fn new($($argument: $source),*) -> Self {
                 Self { $($field: $getter,)+ }
             }
+
+            /// Gives `visit` the field with this index in `FIELDS`. A stored field is made without the rest of the row.
+            #[allow(dead_code, reason = "only the rows that filters test need it")]
+            pub fn with_field<R>(
+                index: usize,
+                $($argument: $source,)*
+                visit: impl FnOnce($crate::results::table::Datum) -> R,
+            ) -> R {
+                let mut indexes = 0..;
+                $(if indexes.next() == Some(index) {
+                    return visit(<$ty as $crate::results::table::Cell>::datum(&$getter));
+                })+
+                visit($crate::results::table::Row::get(&Self::new($($argument),*), index))
+            }
         }
 
         impl $(<$life>)? $crate::results::table::Row for $name $(<$life>)? {
@@ -60,7 +74,8 @@ macro_rules! row {
         }
 
         impl $(<$life>)? $crate::results::table::Cell for $name $(<$life>)? {
-            const TYPE: $crate::results::table::Type = $crate::results::table::Type::Object;
+            const TYPE: $crate::results::table::Type =
+                $crate::results::table::Type::Object(<Self as $crate::results::table::Row>::FIELDS);
 
             fn datum(&self) -> $crate::results::table::Datum<'_> {
                 $crate::results::table::Datum::Object(vec![$((stringify!($field), self.$field.datum())),+])

@@ -3,20 +3,8 @@
 mod cell;
 mod declare;
 
-pub use cell::{Cell, Datum, Type};
+pub use cell::{Cell, Datum, Field, Type};
 pub(crate) use declare::row;
-
-use super::redact::Privacy;
-
-/// One line of a row's field table.
-#[derive(Clone, Copy, Debug)]
-pub struct Field {
-    pub name: &'static str,
-    pub kind: Type,
-    pub description: &'static str,
-    /// None for a derived field. That is computed from the stored ones after they have been redacted.
-    pub privacy: Option<Privacy>,
-}
 
 /// A type that `row!` has declared.
 pub trait Row {

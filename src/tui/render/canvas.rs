@@ -12,6 +12,7 @@ use crate::output::text::wrap;
 use crate::tui::app::{App, Target};
 use crate::tui::pane::Pane;
 
+/// The frame that is being drawn, with the state that drawing reads.
 pub struct Canvas<'a> {
     pub buffer: &'a mut Buffer,
     pub app: &'a mut App,
@@ -21,6 +22,7 @@ pub struct Canvas<'a> {
     boxed: bool,
 }
 
+/// The title and the width of a table's column.
 #[derive(Clone)]
 pub struct Column {
     title: String,
@@ -55,6 +57,7 @@ impl Column {
     }
 }
 
+/// The content of one cell of a table.
 pub enum Cell {
     Text(String, Style),
     /// A share of the whole, and the part of it that has findings, each from 0 to 1.

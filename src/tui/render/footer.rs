@@ -12,6 +12,7 @@ use crate::tui::app::{App, RawForm};
 use crate::tui::pane::{Pane, View};
 use crate::tui::prompt::{Prompt, Purpose};
 
+/// The lines under the panes.
 pub struct Footer {
     lines: Vec<Line<'static>>,
     /// The text cursor's column, on the first line.

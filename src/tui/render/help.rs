@@ -5,8 +5,6 @@ use ratatui::text::Line;
 
 use super::canvas::{Canvas, fact};
 use super::theme::{BOLD, span};
-use crate::base::text::joined;
-use crate::results::filter::Builtin;
 use crate::tui::pane::Pane;
 
 const KEYS: &[(&str, &str)] = &[
@@ -33,11 +31,15 @@ const FILTERS: &[(&str, &str)] = &[
 ];
 
 pub fn draw(canvas: &mut Canvas, area: Rect) {
-    let (room, fields) = (canvas.room(area), joined(Builtin::ALL, " ") + " subscriber sip.HEADER");
+    let (room, fields) = (canvas.room(area), FIELDS);
     let facts = |rows: &[(&str, &str)], indent| {
         rows.iter().flat_map(|(name, text)| fact(name, text, indent, room)).collect::<Vec<_>>()
     };
     let heading = vec![Line::default(), span("Filters", BOLD).into()];
-    let lines = [facts(KEYS, 24), heading, facts(FILTERS, 11), facts(&[("Fields", &fields)], 11)].concat();
+    let lines = [facts(KEYS, 24), heading, facts(FILTERS, 11), facts(&[("Fields", fields)], 11)].concat();
     canvas.text((area, Pane::Help), "Keys", &lines);
 }
+
+/// The filter fields that are asked for most.
+const FIELDS: &str = "subscriber time src dst addr port leg method status call_id user_agent access plmn area cell \
+    place core.check emergency rule severity outcome failed_at caller service sip.HEADER. `paniscope fields` has them all.";

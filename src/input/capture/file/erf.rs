@@ -14,6 +14,7 @@ const PADDING: u8 = 48;
 /// The seconds from 1995 to 2100, outside which bytes are no record.
 const PLAUSIBLE: std::ops::Range<u32> = 788_918_400..4_102_444_800;
 
+/// The parser of Endace's ERF format.
 pub struct Erf;
 
 /// The link type of a record's packet, and where that starts.

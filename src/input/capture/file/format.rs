@@ -7,6 +7,7 @@ use crate::input::capture::Packet;
 /// The largest packet that is believed.
 pub const MAX_PACKET: u32 = 1 << 20;
 
+/// What a parser found at the start of some bytes.
 pub enum Step {
     /// A packet whose `start` counts from the record's, and the record's size.
     Packet(Packet, usize),
@@ -21,6 +22,7 @@ pub enum Step {
     Corrupt(String),
 }
 
+/// A parser of one capture file format.
 pub trait Format {
     /// Reads the record that `bytes` starts with.
     fn step(&mut self, bytes: &[u8]) -> Step;
@@ -41,6 +43,7 @@ pub trait Format {
 /// How many bytes `candidate` looks at.
 pub const LOOKAHEAD: usize = 24;
 
+/// The byte order of a file.
 #[derive(Clone, Copy)]
 pub struct Order {
     pub big: bool,

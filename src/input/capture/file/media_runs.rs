@@ -1,6 +1,7 @@
 //! Counts a run of RTP packets while the records are found, so that no later pass has to look at them.
 
-use crate::base::time::{Clock, SECOND, Time};
+use crate::base::clock::Clock;
+use crate::base::time::{SECOND, Time};
 use crate::input::capture::Packet;
 use crate::input::capture::media::is_plain_media;
 

@@ -9,12 +9,13 @@ const FILE_HEADER: usize = 24;
 const VERSIONS: [u32; 2] = [0x0004_0002, 0x0002_0004];
 const DAY: u32 = 24 * 3600;
 
+/// The parser of the classic pcap format.
 pub struct Pcap {
     order: Order,
     /// Nanoseconds per unit of a time stamp's fraction.
     unit: u32,
     record_header: usize,
-    /// None until the file header has been read.
+    /// This is `None` until the file header has been read.
     link: Option<LinkType>,
     last_second: Option<u32>,
 }

@@ -38,6 +38,7 @@ impl Interface {
     }
 }
 
+/// The parser of the pcapng format.
 pub struct Pcapng {
     order: Order,
     interfaces: Vec<Interface>,

@@ -12,6 +12,7 @@ use crate::input::capture::bytes::{Regular, Stream};
 use crate::input::capture::unpack::{self, Unpacked};
 use crate::input::capture::{Batch, Damage, Packet};
 
+/// The parser of whichever format a file has.
 pub enum AnyFormat {
     Pcap(Pcap),
     Pcapng(Pcapng),
@@ -32,6 +33,7 @@ impl AnyFormat {
     }
 }
 
+/// The reader of one capture file, which goes on after damage.
 pub struct FileReader {
     format: AnyFormat,
     stream: Stream,

@@ -8,8 +8,9 @@ use crate::input::capture::{LinkType, Packet};
 const FILE_HEADER: usize = 16;
 const RECORD_HEADER: usize = 24;
 
+/// The parser of the snoop format.
 pub struct Snoop {
-    /// None until the file header has been read.
+    /// This is `None` until the file header has been read.
     link: Option<LinkType>,
 }
 

@@ -10,11 +10,12 @@ use super::growing::{Growing, State};
 use crate::base::hash::Digest;
 use crate::base::time::Time;
 use crate::input::capture::file::{AnyFormat, FileReader};
-use crate::input::capture::inputs::{FileId, Input, Named, file_id};
+use crate::input::capture::inputs::{FileId, Input, NamedInput, file_id};
 use crate::input::capture::opening::{Entry, Opened, ReadOptions, Reader};
 use crate::input::capture::unpack::Unpacked;
 use crate::input::capture::{Batch, Damage, Packet, Stop};
 
+/// One followed file that is open.
 pub struct Tail {
     pub path: PathBuf,
     pub id: FileId,
@@ -45,7 +46,7 @@ impl Tail {
         } else {
             let input = Input::File { path: path.into(), size: metadata.len() };
             let options = ReadOptions { keep_open: true, buffer: block, progress: Arc::default(), stop, ahead: None };
-            match Entry::new(Named { name: name.clone(), input, found: true }).open(&options)? {
+            match Entry::new(NamedInput { name: name.clone(), input, found: true }).open(&options)? {
                 Opened::Reader { reader, .. } => (reader, None),
                 Opened::Harmless => return Ok(None),
                 Opened::Archive(..) => {
@@ -99,6 +100,7 @@ impl Tail {
     }
 
     pub fn has_ended(&self) -> bool {
-        self.reader.has_ended() || self.is_overwritten()
+        self.reader.has_ended()
+            || self.is_overwritten() && matches!(&*self.reader, Reader::File(file) if file.is_waiting())
     }
 }

@@ -4,6 +4,7 @@ use aes::cipher::block_padding::NoPadding;
 use aes::cipher::{BlockModeDecrypt, KeyIvInit, StreamCipher};
 use aes::{Aes128, Aes192, Aes256};
 
+/// An encryption algorithm of ESP.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Algorithm {
     AesCbc,

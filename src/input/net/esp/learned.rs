@@ -54,6 +54,7 @@ impl Weigh for Associations {
     }
 }
 
+/// The ESP keys that registrations in the capture have given away.
 pub struct Learned {
     /// By the UE's address, Call-ID and CSeq.
     requests: ExpiringMap<(Address, Digest, u32), Request>,

@@ -5,6 +5,7 @@ use etherparse::IpNumber;
 
 use crate::base::wire::be32;
 
+/// What an ESP packet in plain text carries.
 #[derive(Clone, Copy)]
 pub struct Inner<'a> {
     pub protocol: IpNumber,

@@ -25,6 +25,7 @@ struct Row {
     key: Key,
 }
 
+/// The ESP keys from a file in the format of Wireshark's `esp_sa`.
 #[derive(Default)]
 pub struct KeyTable {
     by_spi: Map<u32, Vec<Row>>,
@@ -120,7 +121,7 @@ fn fields(line: &str) -> Vec<&str> {
     fields.map(|field| field.trim().trim_matches('"')).collect()
 }
 
-/// None for null encryption, which needs no key.
+/// Returns `None` for null encryption, which needs no key.
 fn key(algorithm: &str, text: &str) -> Result<Option<Key>, String> {
     let name = algorithm.trim().to_uppercase();
     let known = [

@@ -40,6 +40,7 @@ pub struct Route {
     pub tunnel: Option<Tunnel>,
 }
 
+/// The header fields of an IP fragment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Fragment {
     pub protocol: IpNumber,
@@ -47,6 +48,7 @@ pub struct Fragment {
     pub more: bool,
 }
 
+/// The header fields of a TCP segment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Segment {
     pub seq: u32,
@@ -73,6 +75,7 @@ pub struct Item {
     pub digest: Digest,
 }
 
+/// What the innermost layer of a packet is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kind {
     Sip(Transport),

@@ -7,7 +7,7 @@ use crate::input::capture::ports;
 use crate::input::net::Tunnel;
 
 impl Route {
-    /// None if the datagram is no tunnel.
+    /// Returns `None` if the datagram is no tunnel.
     pub(super) fn udp_tunnel<'a>(&mut self, data: &'a [u8]) -> Option<Found<'a>> {
         const G_PDU: u8 = 255;
         const HAS_NETWORK_ID: u8 = 8;

@@ -102,7 +102,7 @@ fn inflate(packed: &[u8]) -> (Bytes, bool) {
     (bytes.into(), !is_whole)
 }
 
-/// None if the agent says that the payload is no SIP.
+/// Returns `None` if the agent says that the payload is no SIP.
 fn open(packet: &Bytes, missing: u32) -> Option<Reported> {
     let hep = Hep::parse(packet, missing as usize).filter(|hep| !hep.is_other)?;
     let (bytes, cut) = match hep.payload {

@@ -33,6 +33,7 @@ pub struct Misfit {
     distance: u64,
 }
 
+/// One direction of a TCP connection.
 pub struct Stream {
     pub scope: u32,
     /// The highest position seen. Positions are sequence numbers that do not wrap.

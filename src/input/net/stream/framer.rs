@@ -14,7 +14,7 @@ use crate::protocols::sip::{framing, is_message};
 /// Holds the unfinished message of one direction of a stream.
 #[derive(Default)]
 pub struct Framer {
-    /// None while the start of a message is being searched for.
+    /// This is `None` while the start of a message is being searched for.
     parser: Option<Box<dyn StreamParser>>,
     /// The start of a message that is not whole yet.
     buffer: Vec<u8>,

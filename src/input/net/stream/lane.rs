@@ -25,6 +25,7 @@ const MAX_SEARCHES: u8 = 32;
 const MAX_UNSEARCHED: usize = 512 << 10;
 const MAX_SOURCE_FRAMES: usize = 4096;
 
+/// A stretch of a stream's bytes.
 #[derive(Clone)]
 pub struct Piece {
     pub data: Bytes,
@@ -57,6 +58,7 @@ impl Weigh for Piece {
     }
 }
 
+/// A range of a stream's bytes that is read by one parser.
 #[derive(Default)]
 pub struct Lane {
     pub range: Range<i64>,

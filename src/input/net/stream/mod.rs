@@ -95,6 +95,7 @@ impl Flow {
     }
 }
 
+/// The TCP connections that are being followed.
 pub struct Streams {
     flows: Lru<ConnectionEnds, Flow>,
     /// When to stop waiting for a flow's gaps or for its last packets, in order.

@@ -165,7 +165,7 @@ impl Cipher {
         self.suite.with_traffic_secret(hash.expand(self.secret.as_ref()?, "traffic upd", hash.size())?)
     }
 
-    /// None unless the record is the one with this sequence number under these keys.
+    /// Returns `None` unless the record is the one with this sequence number under these keys.
     pub fn open(&self, record: &[u8], sequence: u64) -> Option<Plain> {
         let (header, mut body) = record.split_at_checked(RECORD_HEADER)?;
         if let Key::AesCbc(key) = &self.key {

@@ -28,6 +28,7 @@ fn extensions(block: Option<&[u8]>) -> impl Iterator<Item = TlsExtension<'_>> {
     each.filter_map(|one| Some(parse_tls_extension(one).ok()?.1))
 }
 
+/// What is needed from a TLS client's hello.
 #[derive(Clone, Copy)]
 pub struct ClientHello {
     pub random: Random,
@@ -46,6 +47,7 @@ impl ClientHello {
     }
 }
 
+/// A version of TLS.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Version {
     Older,
@@ -53,11 +55,12 @@ pub enum Version {
     Tls13,
 }
 
+/// What is needed from a TLS server's hello.
 #[derive(Clone, Copy)]
 pub struct ServerHello {
     pub random: Random,
     pub version: Version,
-    /// None if it is not known, or if the records are compressed.
+    /// This is `None` if it is not known, or if the records are compressed.
     pub suite: Option<&'static TlsCipherSuite>,
     pub encrypt_then_mac: bool,
 }

@@ -22,14 +22,17 @@ const MAX_WARNINGS: usize = 10;
 
 /// What a client's hello is known by.
 pub type Random = [u8; 32];
+/// One secret from a TLS key log.
 pub type Secret = SmallVec<[u8; 48]>;
 
+/// The client or the server of a TLS connection.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Party {
     Client,
     Server,
 }
 
+/// What a secret in a key log is for.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Purpose {
     /// The one secret of TLS 1.2.
@@ -38,6 +41,7 @@ pub enum Purpose {
     Traffic(Party),
 }
 
+/// The secrets of a key log, by client random.
 pub struct Secrets(ExpiringMap<(Random, Purpose), Secret>);
 
 impl Default for Secrets {

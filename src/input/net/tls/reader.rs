@@ -9,6 +9,7 @@ const REACH: u64 = 32;
 /// After this many failures in a row, the keys are taken to be wrong and the search ends.
 const MAX_FAILURES: u64 = 16;
 
+/// The result of decrypting one TLS record.
 pub enum Opened {
     InOrder(Plain),
     /// Records before it are missing.
@@ -20,6 +21,7 @@ pub enum Opened {
     Failed,
 }
 
+/// The decrypter of one direction of a TLS connection.
 pub struct Reader {
     cipher: Cipher,
     /// The traffic keys of TLS 1.3, while `cipher` is the handshake's.

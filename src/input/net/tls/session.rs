@@ -59,6 +59,7 @@ struct Direction {
     latest: Option<(Envelope, Stamp)>,
 }
 
+/// The state of one TLS connection.
 #[derive(Default)]
 pub struct Session {
     /// The end that sent the first hello.

@@ -31,6 +31,7 @@ impl Sources {
     }
 }
 
+/// The TLS connections that are being followed.
 pub struct Sessions {
     table: Lru<ConnectionEnds, Session>,
     sources: Sources,

@@ -61,6 +61,7 @@ struct Gateway<'a> {
     an_gw_ipv6_addr: Option<Text<'a>>,
 }
 
+/// The location object of the 5G core's JSON.
 #[derive(Deserialize)]
 #[serde(bound(deserialize = "'de: 'a"))]
 pub struct UserLocation<'a> {
@@ -121,7 +122,7 @@ impl GlobalId<'_> {
 }
 
 impl CellLocation<'_> {
-    /// None for a dummy cell, and for one where the UE was a minute ago or more.
+    /// Returns `None` for a dummy cell, and for one where the UE was a minute ago or more.
     fn place(&self, part: Part) -> Option<Place> {
         let is_current = self.ignore_ncgi != Some(true) && self.age_of_location_information.is_none_or(|age| age <= 0);
         let (plmn, id) =

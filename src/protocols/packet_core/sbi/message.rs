@@ -14,6 +14,7 @@ pub struct Headers<Text> {
     pub target: Text,
 }
 
+/// A request or a response on the 5G core's HTTP/2.
 #[derive(Debug, PartialEq, Eq)]
 pub struct HttpMessage<'a> {
     pub stream: u32,

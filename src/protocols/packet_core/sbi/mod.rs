@@ -26,7 +26,7 @@ const COLLECTIONS: [(Service, &str, &str); 4] = [
 #[derive(Clone, Copy)]
 struct Target<'a> {
     service: Service,
-    /// None for the collection, in which a POST creates a resource.
+    /// This is `None` for the collection, in which a POST creates a resource.
     resource: Option<&'a str>,
     operation: Option<&'a str>,
 }

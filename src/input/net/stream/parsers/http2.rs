@@ -97,6 +97,7 @@ fn starts_with_frames(bytes: &[u8]) -> bool {
     is_telling && (rest.len() < FRAME_HEADER || Frame::read(rest).is_some())
 }
 
+/// The parser of HTTP/2 on a stream.
 #[derive(Default)]
 pub struct Http2 {
     decoder: Decoder,
@@ -119,7 +120,7 @@ impl Http2 {
         self.messages.remove(self.position(stream)?).map(|(_, packed)| packed)
     }
 
-    /// None if the frame cannot be read.
+    /// Returns `None` if the frame cannot be read.
     fn read_headers(&mut self, frame: Frame, piece: &[u8], emit: &mut dyn FnMut(Event)) -> Option<()> {
         let (first, mut block) = match (self.unfinished_block.take(), frame.kind) {
             (Some(unfinished), CONTINUATION) => unfinished,

@@ -8,6 +8,7 @@ use crate::input::net::stream::parser::{Loss, Step, StreamFacts, StreamParser};
 use crate::protocols::sip::framing::{self, Extent, MAX_MESSAGE, MessageMeter};
 use crate::protocols::sip::is_message;
 
+/// The parser of SIP on a stream.
 #[derive(Default)]
 pub struct Sip(MessageMeter);
 

@@ -14,6 +14,7 @@ fn step(bytes: &[u8], length: fn(&[u8]) -> Option<usize>) -> Step {
     length(bytes).map_or(Step::Lost(1), |size| Step::sized(size, bytes))
 }
 
+/// The parser of HEP on a stream.
 pub struct Hep;
 
 impl StreamParser for Hep {
@@ -30,6 +31,7 @@ impl StreamParser for Hep {
     }
 }
 
+/// The parser of Diameter on a stream.
 pub struct Diameter;
 
 impl StreamParser for Diameter {

@@ -16,6 +16,7 @@ fn record_length(bytes: &[u8]) -> Option<usize> {
     Some(HEADER + usize::from(u16::from_be_bytes([high, low])))
 }
 
+/// The parser of TLS records on a stream.
 pub struct Tls;
 
 impl StreamParser for Tls {

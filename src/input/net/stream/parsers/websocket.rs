@@ -23,7 +23,7 @@ struct Frame {
 }
 
 impl Frame {
-    /// None if the header is not whole.
+    /// Returns `None` if the header is not whole.
     fn read(bytes: &[u8]) -> Option<Self> {
         let [first, second] = *bytes.first_chunk()?;
         let (length, header) = match second & 0x7f {

@@ -2,19 +2,15 @@
 
 use generator::script::{address, play_with};
 
-use super::call::Call;
-use super::context::Context;
-use super::leg::Leg;
-use super::parsed_message::{ParsedMessage, Values};
-use super::pcscf::PcscfTracker;
-use super::roles::Topology;
-use super::tracker::CallTracker;
-use super::transactions::Transactions;
+use super::calls::{Call, CallTracker, Leg, Transactions};
+use super::message::{CallKey, ParsedMessage, Values};
+use super::network::{Context, PcscfTracker, Topology};
 use crate::base::address::Endpoint;
+use crate::base::clock::Moment;
 use crate::base::time::{Nanos, Time};
 use crate::input::net::{Content, Envelope, Payload, Stamp, Transport};
 use crate::protocols::emergency::Numbers;
-use crate::protocols::pani::Options;
+use crate::protocols::pani::{Options, Origin};
 
 /// The messages of a script, each with the context that the first two trackers give it.
 pub fn messages_in(script: &str) -> Vec<(ParsedMessage, Context)> {
@@ -47,9 +43,10 @@ pub fn messages_in(script: &str) -> Vec<(ParsedMessage, Context)> {
             frames: Vec::new(),
         };
         let (mut parsed, mut context) = (ParsedMessage::unread(&mut payload, "".into()), Context::default());
-        parsed.read(datagram.payload[8..].to_vec().into(), Options::default(), &Numbers::default(), |_| {
-            Values::default()
+        parsed.read(datagram.payload[8..].to_vec().into(), Options::default(), &Numbers::default(), |sip| {
+            Values::of(sip, Origin::Pani, Options::default())
         });
+        context.call = CallKey::first_with_call_id_of(&parsed);
         transactions.observe(&parsed, None, &mut context);
         pcscf.observe(&parsed, &topology, &mut context);
         (parsed, context)
@@ -57,13 +54,32 @@ pub fn messages_in(script: &str) -> Vec<(ParsedMessage, Context)> {
     each.collect()
 }
 
-/// The emergency calls of a script.
-pub fn calls_in(script: &str) -> Vec<Call> {
-    let (mut tracker, mut calls, mut now) = (CallTracker::<()>::default(), Vec::new(), 0);
+/// The emergency calls of a script, and the key of each of its messages.
+fn track(script: &str) -> (Vec<Call>, Vec<CallKey>) {
+    let (mut tracker, mut calls, mut keys) = (CallTracker::<()>::default(), Vec::new(), Vec::new());
+    let mut now = Moment::default();
     for (parsed, mut context) in messages_in(script) {
-        now = parsed.now;
+        now = context.moment(&parsed);
         calls.extend(std::iter::from_fn(|| tracker.pop_call(now)));
         tracker.observe(&parsed, Leg::keys_if_opened_by(&parsed, &[]).as_mut(), &Topology::default(), &mut context);
+        keys.push(context.call);
     }
-    calls.into_iter().chain(tracker.finish(now)).map(|(call, _)| call).collect()
+    (calls.into_iter().chain(tracker.flush(now, true)).map(|(call, _)| call).collect(), keys)
+}
+
+/// The emergency calls of a script.
+pub fn calls_in(script: &str) -> Vec<Call> {
+    track(script).0
+}
+
+/// For each message of a script, the number of its call. Calls count from 0.
+pub fn keys_in(script: &str) -> Vec<usize> {
+    let (keys, mut known) = (track(script).1, Vec::new());
+    let number = |key| {
+        known.iter().position(|other| *other == key).unwrap_or_else(|| {
+            known.push(key);
+            known.len() - 1
+        })
+    };
+    keys.into_iter().map(number).collect()
 }

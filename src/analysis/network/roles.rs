@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use ipnet::IpNet;
 use strum::{IntoStaticStr, VariantArray};
 
-use super::parsed_message::ParsedMessage;
+use crate::analysis::message::ParsedMessage;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::named::named;
@@ -26,6 +26,7 @@ pub enum Direction {
 
 named!(Direction, "direction");
 
+/// The part that a node plays.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
     Ue,
@@ -140,6 +141,7 @@ impl EndpointRoles {
     }
 }
 
+/// The roles that the traffic has shown.
 pub struct Roles {
     /// Apart from the UEs, so that a flood of those cannot push a P-CSCF out.
     pcscfs: ExpiringMap<Address, ()>,
@@ -225,7 +227,7 @@ impl Roles {
     fn ends_in_log(&mut self, parsed: &ParsedMessage) -> Option<EndpointRoles> {
         let Envelope { src, dst, logged, .. } = parsed.envelope;
         let has_no_address = src.address.ip().is_none() && dst.address.ip().is_none();
-        let request = Digest::of((parsed.call, parsed.sip.branch()));
+        let request = Digest::of((parsed.call_id, parsed.sip.branch()));
         let is_from_ue = match logged {
             Some(direction) => direction == Logged::Sent,
             None if has_no_address && is_protected_request(&parsed.sip) => {

@@ -2,8 +2,8 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::call::Call;
-use super::leg::Leg;
+use crate::analysis::calls::Call;
+use crate::analysis::calls::Leg;
 use crate::base::named::named;
 use crate::protocols::emergency::data::has_number;
 use crate::protocols::emergency::pidf::Pidf;

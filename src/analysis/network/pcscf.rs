@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::context::{Context, Forwarding, Relation};
-use super::parsed_message::ParsedMessage;
 use super::roles::{Direction, Role, Roles, Topology};
+use crate::analysis::message::ParsedMessage;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
@@ -24,29 +24,30 @@ const FORBIDDEN: [Header; 5] = [
 
 /// A UE's message that the P-CSCF has yet to forward.
 struct Arrival {
-    /// None once the delay has been measured.
+    /// This is `None` once the delay has been measured.
     time: Option<Time>,
     /// What the P-CSCF must take out.
-    planted: Box<[(Header, Digest)]>,
+    to_strip: Box<[(Header, Digest)]>,
     /// Of an initial request, its Via's branch.
     branch: Option<Digest>,
 }
 
 /// The places that one UE has named in one call.
 #[derive(Clone, Default)]
-struct Named {
-    places: SmallVec<[u32; 4]>,
+struct SentPlaces {
+    places: SmallVec<[u64; 2]>,
     /// Some are not known: there were too many, or a message was cut.
     incomplete: bool,
 }
 
+/// The roles of the nodes, and the messages that are passing a P-CSCF.
 pub struct PcscfTracker {
     roles: Roles,
     /// By transaction and status.
     arrivals: ExpiringMap<(Digest, u16), Arrival>,
     /// By call and UE. A dialog lasts long; any other exchange is over within its transaction.
-    dialogs: ExpiringMap<Digest, Named>,
-    exchanges: ExpiringMap<Digest, Named>,
+    dialogs: ExpiringMap<Digest, SentPlaces>,
+    exchanges: ExpiringMap<Digest, SentPlaces>,
     /// Transaction, P-CSCF and target of each redirection that a P-CSCF got.
     redirections: ExpiringMap<Digest, ()>,
 }
@@ -80,7 +81,7 @@ fn restricted(parsed: &ParsedMessage) -> Vec<(Header, Digest)> {
 }
 
 /// What a UE has put in and the P-CSCF must take out.
-fn planted(parsed: &ParsedMessage, topology: &Topology) -> Vec<(Header, Digest)> {
+fn to_strip(parsed: &ParsedMessage, topology: &Topology) -> Vec<(Header, Digest)> {
     if !parsed.sip.has_any(&FORBIDDEN) && !parsed.pani.iter().any(|value| value.network_provided) {
         return Vec::new();
     }
@@ -89,13 +90,13 @@ fn planted(parsed: &ParsedMessage, topology: &Topology) -> Vec<(Header, Digest)>
     found
 }
 
-fn first_kept(planted: &[(Header, Digest)], sent_on: &ParsedMessage) -> Option<Header> {
-    restricted(sent_on).into_iter().find(|item| planted.contains(item)).map(|(header, _)| header)
+fn first_kept(to_strip: &[(Header, Digest)], sent_on: &ParsedMessage) -> Option<Header> {
+    restricted(sent_on).into_iter().find(|item| to_strip.contains(item)).map(|(header, _)| header)
 }
 
 /// The first header of `sent_on` that still holds what the UE put into its message and may not.
 pub fn unstripped(from_ue: &ParsedMessage, sent_on: &ParsedMessage, topology: &Topology) -> Option<Header> {
-    first_kept(&planted(from_ue, topology), sent_on)
+    first_kept(&to_strip(from_ue, topology), sent_on)
 }
 
 /// A URI without its parameters and headers, as a redirection's target.
@@ -115,11 +116,11 @@ fn ends_dialog(parsed: &ParsedMessage) -> bool {
 }
 
 /// The index and a digest of each value that gives a place away. A faulty identity does; a placeholder does not.
-fn places(parsed: &ParsedMessage) -> impl Iterator<Item = (usize, u32)> {
+fn places(parsed: &ParsedMessage) -> impl Iterator<Item = (usize, u64)> {
     parsed.values().enumerate().filter_map(|(index, value)| {
         let location = value.location.as_ref()?;
         let faulty = matches!(location.flaw, Some(Flaw::Length | Flaw::Digits(_)));
-        (location.usable || faulty).then_some((index, location.identity as u32))
+        (location.usable || faulty).then_some((index, location.identity))
     })
 }
 
@@ -181,28 +182,28 @@ impl PcscfTracker {
 
     fn arrive(&mut self, parsed: &ParsedMessage, topology: &Topology, context: &Context) {
         let sip = &parsed.sip;
-        let planted = planted(parsed, topology);
+        let to_strip = to_strip(parsed, topology);
         let timed = sip.is_request() && !matches!(sip.method, Some(Method::Ack | Method::Cancel));
-        if (timed || !planted.is_empty()) && !context.retransmission {
+        if (timed || !to_strip.is_empty()) && !context.retransmission {
             let branch = if parsed.initial { sip.branch().map(Digest::of) } else { None };
             self.arrivals.insert(
                 hop(parsed),
-                Arrival { time: timed.then_some(parsed.stamp.time), planted: planted.into(), branch },
+                Arrival { time: timed.then_some(parsed.stamp.time), to_strip: to_strip.into(), branch },
             );
         }
-        let named = self.named(parsed, parsed.envelope.src.address);
-        named.incomplete |= !sip.head_whole;
+        let sent = self.sent_places(parsed, parsed.envelope.src.address);
+        sent.incomplete |= !sip.head_whole;
         for (_, place) in places(parsed) {
-            if named.places.len() == 32 {
-                named.incomplete = true;
-            } else if !named.places.contains(&place) {
-                named.places.push(place);
+            if sent.places.len() == 32 {
+                sent.incomplete = true;
+            } else if !sent.places.contains(&place) {
+                sent.places.push(place);
             }
         }
     }
 
-    fn named(&mut self, parsed: &ParsedMessage, ue: Address) -> &mut Named {
-        let key = Digest::of((parsed.call, ue));
+    fn sent_places(&mut self, parsed: &ParsedMessage, ue: Address) -> &mut SentPlaces {
+        let key = Digest::of((parsed.call_id, ue));
         if parsed.sip.is(Method::Invite) || self.dialogs.get(&key).is_some() {
             if !ends_dialog(parsed) {
                 return self.dialogs.entry(key);
@@ -219,10 +220,10 @@ impl PcscfTracker {
             return;
         }
         // Joined in mid-call, the capture cannot say what the UE has sent.
-        let key = Digest::of((parsed.call, ue));
+        let key = Digest::of((parsed.call_id, ue));
         if parsed.initial || self.dialogs.get(&key).or_else(|| self.exchanges.get(&key)).is_some() {
-            let named = self.named(parsed, ue);
-            let foreign = places(parsed).find(|(_, place)| !named.incomplete && !named.places.contains(place));
+            let sent = self.sent_places(parsed, ue);
+            let foreign = places(parsed).find(|(_, place)| !sent.incomplete && !sent.places.contains(place));
             context.foreign_location = foreign.map(|(index, _)| index as u8);
         }
     }
@@ -230,10 +231,10 @@ impl PcscfTracker {
     fn forward(&mut self, parsed: &ParsedMessage, context: &mut Context) {
         let Some(arrival) = self.arrivals.renew(hop(parsed)) else { return };
         context.forwarded = arrival.time.take().and_then(|time| Forwarding::since(time, parsed));
-        if arrival.planted.is_empty() {
+        if arrival.to_strip.is_empty() {
             self.arrivals.remove(&hop(parsed));
         } else {
-            context.kept_from_ue = first_kept(&arrival.planted, parsed);
+            context.kept_from_ue = first_kept(&arrival.to_strip, parsed);
         }
     }
 
@@ -242,5 +243,45 @@ impl PcscfTracker {
         health.add(Limit::Addresses, self.roles.take_evicted());
         health.add(Limit::Transactions, self.arrivals.take_evicted() + self.redirections.take_evicted());
         health.add(Limit::Calls, self.dialogs.take_evicted() + self.exchanges.take_evicted());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::testing::messages_in;
+
+    fn last_context(script: &str) -> Context {
+        messages_in(script).pop().unwrap().1
+    }
+
+    #[test]
+    fn only_the_value_that_the_ue_sent_counts_as_not_stripped() {
+        let forwarded = |icid| {
+            last_context(&format!(
+                "UE -> P-CSCF: INVITE tel:1\n P-Charging-Vector: icid-value=ue\n\
+                 P-CSCF -> core: INVITE tel:1\n P-Charging-Vector: icid-value={icid}"
+            ))
+        };
+        assert_eq!(["ue", "own"].map(|icid| forwarded(icid).kept_from_ue), [Some(Header::ChargingVector), None]);
+        assert_eq!(forwarded("own").forwarded.map(|forwarding| forwarding.delay), Some(10_000_000));
+    }
+
+    #[test]
+    fn a_place_is_foreign_to_a_ue_that_has_not_sent_it() {
+        let told = |line| {
+            let pani = "P-Access-Network-Info: ADSL;dsl-location";
+            last_context(&format!("UE -> P-CSCF: INVITE tel:1\n {pani}=own\nP-CSCF -> UE: 180 INVITE\n {pani}={line}"))
+        };
+        assert_eq!(["own", "other"].map(|line| told(line).foreign_location), [None, Some(0)]);
+    }
+
+    #[test]
+    fn a_request_to_the_contact_of_a_redirection_follows_it() {
+        let sent_to = |target| {
+            let redirected = "P-CSCF -> core: INVITE tel:1\ncore -> P-CSCF: 302 INVITE\n Contact: <sip:a@b>";
+            last_context(&format!("{redirected}\nP-CSCF -> gateway: INVITE {target}")).relation
+        };
+        assert_eq!(["sip:a@b", "sip:c@b"].map(sent_to), [Some(Relation::FollowsRedirection), None]);
     }
 }

@@ -2,10 +2,10 @@
 
 use smallvec::SmallVec;
 
-use super::leg::KeptMessage;
-use super::parsed_message::ParsedMessage;
+use super::context::KeptMessage;
 use super::registration_state::{Registration, RegistrationState};
 use super::roles::{Direction, EndpointRoles, Role};
+use crate::analysis::message::ParsedMessage;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::time::{HOUR, MINUTE, Nanos};
@@ -26,6 +26,7 @@ struct Registered {
     until: Nanos,
 }
 
+/// The devices that are registered under each identity.
 pub struct Registrations {
     /// By transaction.
     asked: ExpiringMap<Digest, Binding>,

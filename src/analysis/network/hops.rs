@@ -2,20 +2,22 @@
 
 use std::collections::VecDeque;
 
-use super::call::TIMER_B;
 use super::context::Context;
-use super::leg::KeptMessage;
-use super::parsed_message::ParsedMessage;
+use super::context::KeptMessage;
 use super::roles::Role;
+use crate::analysis::message::ParsedMessage;
 use crate::base::address::Address;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit, LossReason};
 use crate::base::time::{HOUR, Nanos, Time};
 use crate::protocols::sip::Method;
+use crate::protocols::sip::timer::TIMER_B;
 
 /// How many hops can be watched for staying one-way, and how many can count as one-way at a time.
 const MAX_ONE_WAY: usize = 1000;
+/// How many requests without a response are remembered for one sender.
+const MAX_UNANSWERED: usize = 256;
 /// A request that was sent again this often has surely had no response.
 pub const SURE_RETRANSMISSIONS: u8 = 3;
 
@@ -28,12 +30,12 @@ pub struct OneWayHop {
 }
 
 /// What the tap has shown of the requests that one end of a hop sends.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 struct Sender {
-    /// One bit for each Call-ID, by its digest, whose INVITE has come since the other end's last response.
-    unanswered: u64,
+    /// The Call-IDs of the latest INVITE requests that have come since the other end's last response.
+    unanswered: VecDeque<Digest>,
     /// The transaction of that response, in case a capture shows it before its request.
-    last_answered: u32,
+    last_answered: Option<Digest>,
     has_sent: bool,
     is_one_way: bool,
 }
@@ -56,6 +58,7 @@ fn nodes(parsed: &ParsedMessage, context: &Context) -> [Address; 2] {
     [node(parsed.envelope.src.address, context.ends.src), node(parsed.envelope.dst.address, context.ends.dst)]
 }
 
+/// What the tap has shown of each direction of each hop.
 pub struct Hops {
     table: ExpiringMap<Digest, [Sender; 2]>,
     /// The hops that have turned one-way less than 32 s ago, the oldest first.
@@ -76,16 +79,18 @@ impl Hops {
         if parsed.envelope.src.address == Address::default() {
             return;
         }
-        self.table.advance(parsed.now);
+        let now = parsed.now - context.unobserved;
+        self.table.advance(now);
         let nodes = nodes(parsed, context);
         let end @ End(key, side) = End::of(nodes);
-        let (senders, call_bit) = (self.table.entry(key), 1 << parsed.call.slot(64));
+        let senders = self.table.entry(key);
         senders[side].has_sent = true;
         if parsed.sip.status.is_some() {
             // Within one host, both ends have one address.
             let side = if nodes[0] == nodes[1] { side } else { 1 - side };
             let requester = &mut senders[side];
-            (requester.unanswered, requester.last_answered) = (0, parsed.transaction.bits() as u32);
+            requester.unanswered.clear();
+            requester.last_answered = Some(parsed.transaction);
             if std::mem::take(&mut requester.is_one_way) {
                 self.suspects.retain(|(_, suspect, _)| *suspect != End(key, side));
                 self.one_way.retain(|known| *known != End(key, side));
@@ -94,18 +99,19 @@ impl Hops {
         }
         let sender = &mut senders[side];
         match parsed.sip.method {
-            Some(Method::Invite)
-                if !context.retransmission && sender.last_answered != parsed.transaction.bits() as u32 =>
-            {
-                sender.unanswered |= call_bit;
+            Some(Method::Invite) if !context.retransmission && sender.last_answered != Some(parsed.transaction) => {
+                if sender.unanswered.len() == MAX_UNANSWERED {
+                    sender.unanswered.pop_front();
+                }
+                sender.unanswered.push_back(parsed.call_id);
             }
             Some(Method::Ack | Method::Prack | Method::Cancel)
-                if sender.unanswered & call_bit != 0 && !sender.is_one_way =>
+                if !sender.is_one_way && sender.unanswered.contains(&parsed.call_id) =>
             {
                 sender.is_one_way = true;
                 let [from, to] = nodes.map(|node| node.ip().map(|_| node));
                 if self.suspects.len() < MAX_ONE_WAY {
-                    self.suspects.push_back((parsed.now, end, OneWayHop { from, to, since: parsed.stamp.time }));
+                    self.suspects.push_back((now, end, OneWayHop { from, to, since: parsed.stamp.time }));
                 } else {
                     self.overflowed += 1;
                 }
@@ -132,7 +138,8 @@ impl Hops {
         let senders = || ends.iter().filter_map(|End(key, side)| Some((self.table.get(key)?, *side)));
         let is_one_host = parsed.envelope.src.address == parsed.envelope.dst.address;
         retransmissions >= SURE_RETRANSMISSIONS
-            || senders().any(|(both, side)| both[1 - side].has_sent || is_one_host && both[side].last_answered != 0)
+            || senders()
+                .any(|(both, side)| both[1 - side].has_sent || is_one_host && both[side].last_answered.is_some())
                 && !senders().any(|(both, side)| both[side].is_one_way)
     }
 
@@ -147,7 +154,7 @@ impl Hops {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::calls::testing::messages_in;
+    use crate::analysis::testing::messages_in;
 
     /// Whether the silence after the first message is real, and how many hops stay one-way.
     fn watch(script: &str) -> (bool, usize) {
@@ -162,6 +169,14 @@ mod tests {
     fn all_ues_of_a_p_cscf_are_one_sender() {
         assert_eq!(watch("UE -> P-CSCF: INVITE tel:112"), (false, 0));
         assert_eq!(watch("UE -> P-CSCF: INVITE tel:112\n(call b)\nP-CSCF -> UE2: OPTIONS sip:a"), (true, 0));
+    }
+
+    #[test]
+    fn the_ack_of_another_call_says_nothing_about_those_without_a_response() {
+        let dead: String =
+            (0..100).map(|call| format!("(call {call})\ncore -> PSAP: INVITE tel:112\n")).collect::<Vec<_>>().concat();
+        let script = format!("{dead}PSAP -> core: OPTIONS sip:a\n(call earlier)\ncore -> PSAP: ACK sip:a");
+        assert_eq!(watch(&script), (true, 0));
     }
 
     #[test]

@@ -4,13 +4,15 @@ use std::sync::Arc;
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::parsed_message::ParsedMessage;
 use super::registration_state::Registration;
 use super::roles::{Direction, EndpointRoles};
+use crate::analysis::message::ParsedMessage;
+use crate::analysis::message::{CallKey, Join};
 use crate::analysis::ues::{CellCheck, Check, PolicyReports, Unchecked, Verdict};
-use crate::base::hash::Digest;
+use crate::base::clock::Moment;
 use crate::base::named::named;
 use crate::base::time::{Nanos, SECOND, Time};
+use crate::input::net::Stamp;
 use crate::protocols::sip::Header;
 
 /// The classes of request whose forwarding delays are compared.
@@ -23,9 +25,6 @@ pub enum Urgency {
 }
 
 named!(Urgency, "urgency");
-
-/// Every Call-ID of one call.
-pub type CallIds = Arc<[Digest]>;
 
 /// How a message stands to earlier ones outside its own call's legs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,8 +53,8 @@ pub struct Forwarding {
 }
 
 impl Forwarding {
-    /// None if the times cannot be believed.
-    pub(super) fn since(arrival: Time, sent_on: &ParsedMessage) -> Option<Self> {
+    /// Returns `None` if the times cannot be believed.
+    pub fn since(arrival: Time, sent_on: &ParsedMessage) -> Option<Self> {
         let urgency = if !sent_on.markers.is_empty() {
             Urgency::Emergency
         } else if sent_on.sip.has(Header::ResourcePriority) {
@@ -68,6 +67,7 @@ impl Forwarding {
     }
 }
 
+/// What the packet core says about a message's sender.
 #[derive(Clone, Debug, Default)]
 pub enum Core {
     /// The capture has had no signalling of the core so far, or the message has nothing to check.
@@ -101,6 +101,7 @@ impl Core {
     }
 }
 
+/// What earlier traffic says about one message.
 #[derive(Clone, Debug, Default)]
 pub struct Context {
     pub ends: EndpointRoles,
@@ -110,10 +111,14 @@ pub struct Context {
     pub part: Option<CallPart>,
     /// Its transaction has had a response, on any hop.
     pub answered: bool,
-    /// Its Call-ID is an emergency call's.
+    /// The call that it belongs to.
+    pub call: CallKey,
+    /// That call is an emergency call.
     pub in_emergency: bool,
-    /// Set on a request that ties several Call-IDs into one call.
-    pub joins: Option<CallIds>,
+    /// Set on the request that shows several calls to be one.
+    pub join: Option<Join>,
+    /// The length of all gaps in the capture before it.
+    pub unobserved: Nanos,
     pub relation: Option<Relation>,
     pub forwarded: Option<Forwarding>,
     /// It is a UE's message sent on, and this header still holds what the UE put in.
@@ -124,4 +129,27 @@ pub struct Context {
     pub core: Core,
     /// It is a request that a P-CSCF sends on, and this is what the PCRF has just reported about its UE.
     pub policy_reports: Option<Arc<PolicyReports>>,
+}
+
+impl Context {
+    /// When the message with this context was seen.
+    #[inline]
+    pub fn moment(&self, parsed: &ParsedMessage) -> Moment {
+        let (Stamp { serial, time, .. }, unobserved) = (parsed.stamp, self.unobserved);
+        Moment { serial, time, observed: parsed.now - unobserved, unobserved }
+    }
+}
+
+/// A message that is kept, with what was known when it came.
+#[derive(Clone, Debug)]
+pub struct KeptMessage {
+    pub parsed: ParsedMessage,
+    pub context: Context,
+}
+
+impl KeptMessage {
+    #[inline]
+    pub fn moment(&self) -> Moment {
+        self.context.moment(&self.parsed)
+    }
 }

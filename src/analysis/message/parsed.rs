@@ -13,6 +13,7 @@ use crate::protocols::emergency::{Markers, Numbers};
 use crate::protocols::pani::{self, Origin, Value};
 use crate::protocols::sip::{Header, Message, field, status};
 
+/// Everything that one message says by itself.
 #[derive(Clone, Debug)]
 pub struct ParsedMessage {
     /// The file or interface.
@@ -31,7 +32,7 @@ pub struct ParsedMessage {
     /// Each with its header, if it came in SIP.
     pub nais: Vec<(Option<Header>, Nai)>,
     /// Stands for Call-ID. Without one, a message is a call of its own.
-    pub call: Digest,
+    pub call_id: Digest,
     /// Stands for Call-ID and CSeq, which a request and its responses share on every leg.
     pub transaction: Digest,
     /// Equal for a message and its retransmissions.
@@ -78,7 +79,8 @@ impl ParsedMessage {
     /// What is known before the payload is read. A `ParsedMessage` is large, so it is made where it is to stay.
     #[inline]
     pub fn unread(payload: &mut Payload, file: Arc<str>) -> Self {
-        let (sip, pani, cellular, markers, nais, call, transaction, retransmission_key, initial) = Default::default();
+        let (sip, pani, cellular, markers, nais, call_id, transaction, retransmission_key, initial) =
+            Default::default();
         let Payload { content, envelope, stamp, now, .. } = *payload;
         let frames = std::mem::take(&mut payload.frames);
         Self {
@@ -92,7 +94,7 @@ impl ParsedMessage {
             cellular,
             markers,
             nais,
-            call,
+            call_id,
             transaction,
             retransmission_key,
             initial,
@@ -124,8 +126,8 @@ impl ParsedMessage {
         let country = || self.values().find_map(Value::mcc);
         self.markers = Markers::of(sip, numbers, country, !self.nais.is_empty());
         self.initial = sip.is_initial();
-        self.call = sip.get(Header::CallId).map_or_else(|| Digest::of((self.stamp.time, src, dst)), Digest::of);
-        self.transaction = Digest::of((self.call, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
+        self.call_id = sip.get(Header::CallId).map_or_else(|| Digest::of((self.stamp.time, src, dst)), Digest::of);
+        self.transaction = Digest::of((self.call_id, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
         let hop = (src, dst, transport as u8, sip.status.unwrap_or(0));
         // One transaction may have several provisional responses of one status, which differ anywhere. RSeq numbers them.
         let is_provisional = sip.status.is_some_and(|code| code != status::TRYING && !status::is_final(code));
@@ -140,16 +142,6 @@ impl ParsedMessage {
     /// A copy that can be kept without keeping its whole batch.
     pub fn detached(&self) -> Self {
         self.with_sip(self.sip.detached())
-    }
-
-    /// The same, with its bytes at the end of `store`. That spares an allocation for each message.
-    pub(super) fn copied_into(&self, store: &mut bytes::BytesMut) -> Self {
-        const CHUNK: usize = 64 << 10;
-        if store.capacity() < self.sip.bytes().len() {
-            *store = bytes::BytesMut::with_capacity(CHUNK);
-        }
-        store.extend_from_slice(self.sip.bytes());
-        self.with_sip(self.sip.overwritten(store.split().freeze()))
     }
 
     /// Clones everything but the message's bytes, whose count of references other threads are using.

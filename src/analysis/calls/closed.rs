@@ -1,0 +1,92 @@
+//! What is remembered of a call once it has left the table, so that its later messages still get its key.
+
+use smallvec::SmallVec;
+
+use super::attempts::RETRY_WINDOW;
+use super::call::Call;
+use super::leg::Leg;
+use crate::analysis::message::{CallKey, ParsedMessage};
+use crate::base::address::Address;
+use crate::base::expiring_map::ExpiringMap;
+use crate::base::hash::Digest;
+use crate::base::health::{Health, Limit};
+use crate::base::time::{HOUR, Nanos};
+use crate::protocols::sip::timer::TIMER_B;
+
+/// How many calls with one Call-ID are told apart. The latest stay.
+const MAX_PER_CALL_ID: usize = 4;
+
+/// One Call-ID of a call that has left the table.
+#[derive(Clone, Copy)]
+pub struct ClosedCall {
+    pub key: CallKey,
+    pub is_emergency: bool,
+    /// The first sender of this Call-ID, which tells two calls with one Call-ID apart.
+    sender: Address,
+    /// The highest `CSeq` of its initial requests.
+    cseq: u32,
+    /// When its set-up ended, or `None` for an ordinary call that was still ringing.
+    pub set_up_ended: Option<Nanos>,
+}
+
+impl ClosedCall {
+    /// Whether an initial request with its Call-ID is part of it, and not a new call.
+    pub fn goes_on_with(&self, request: &ParsedMessage, now: Nanos) -> bool {
+        match self.set_up_ended {
+            None => true,
+            // A request that was cut before its To may be a re-INVITE.
+            Some(_) if !request.initial && request.sip.is_request() => true,
+            Some(end) if self.is_emergency => request.sip.cseq <= self.cseq && now - end <= TIMER_B,
+            Some(end) => now - end <= RETRY_WINDOW,
+        }
+    }
+}
+
+type ByCallId = ExpiringMap<Digest, SmallVec<[ClosedCall; 1]>>;
+
+/// The closed calls by Call-ID. Emergency calls have a table of their own, so no other traffic pushes them out.
+pub struct ClosedCalls {
+    emergencies: ByCallId,
+    ordinary: ByCallId,
+}
+
+impl Default for ClosedCalls {
+    fn default() -> Self {
+        Self { emergencies: ExpiringMap::new(2 * HOUR, 400_000), ordinary: ExpiringMap::new(HOUR, 800_000) }
+    }
+}
+
+impl ClosedCalls {
+    pub fn add(&mut self, call: &Call, now: Nanos) {
+        let (key, is_emergency) = (call.key, call.is_emergency());
+        let table = if is_emergency { &mut self.emergencies } else { &mut self.ordinary };
+        let ended = call.last_attempt().response.as_ref().map(|response| response.at.observed);
+        let set_up_ended = if is_emergency { Some(now) } else { ended.or((!call.has_rung()).then_some(now)) };
+        for Leg { opening, hop, .. } in call.legs() {
+            let (calls, cseq) = (table.entry(opening.parsed.call_id), opening.parsed.sip.cseq);
+            if let Some(own) = calls.iter_mut().find(|closed| closed.key == key) {
+                (own.cseq, own.set_up_ended) = (own.cseq.max(cseq), set_up_ended);
+                continue;
+            } else if calls.len() == MAX_PER_CALL_ID {
+                calls.remove(0);
+            }
+            calls.push(ClosedCall { key, is_emergency, sender: hop.from.address, cseq, set_up_ended });
+        }
+    }
+
+    /// The call that a message belongs to: the latest with its Call-ID whose sender it passes, or else the latest.
+    #[inline]
+    pub fn find(&mut self, parsed: &ParsedMessage, now: Nanos) -> Option<&mut ClosedCall> {
+        self.emergencies.advance(now);
+        self.ordinary.advance(now);
+        let calls = self.emergencies.renew(parsed.call_id).or_else(|| self.ordinary.renew(parsed.call_id))?;
+        let ends = [parsed.envelope.src.address, parsed.envelope.dst.address];
+        calls.iter_mut().max_by_key(|closed| ends.contains(&closed.sender))
+    }
+
+    /// Counts in `health` the entries that full tables have dropped since this was last called.
+    pub fn report(&mut self, health: &mut Health) {
+        health.add(Limit::EmergencyCalls, self.emergencies.take_evicted());
+        health.add(Limit::Calls, self.ordinary.take_evicted());
+    }
+}

@@ -1,0 +1,220 @@
+//! The calls that are being followed, with their indexes and deadlines. Emergency calls have a budget of their own,
+//! so no other traffic pushes them out.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::hash_map::Entry;
+
+use slotmap::SlotMap;
+use smallvec::SmallVec;
+
+use super::call::Call;
+use super::correlation::{Link, MAX_PER_KEY};
+use super::timers::Stage;
+use crate::base::cap::cap;
+use crate::base::hash::{Digest, Map};
+use crate::base::time::Nanos;
+
+/// The bytes that ordinary calls and emergency calls may take.
+const BUDGETS: [usize; 2] = [24 << 20, 96 << 20];
+
+slotmap::new_key_type! {
+    /// A call's place in the table. It finds nothing once the call has left.
+    pub struct CallRef;
+}
+
+/// A call in the table, with the notes that the table's user has made on it.
+pub struct Open<Note> {
+    pub call: Call,
+    pub notes: Vec<Note>,
+    /// The place of its first message in the timeline, which orders calls with equal deadlines.
+    pub number: u64,
+    pub deadline: Nanos,
+    /// How far an emergency call's set-up has come, and since when.
+    pub stage: (Stage, Nanos),
+    /// The Call-IDs and the other correlation keys under which the indexes have it.
+    call_ids: SmallVec<[Digest; 2]>,
+    links: SmallVec<[Digest; 4]>,
+    /// The queue that it stands in, and the time for which it stands there.
+    queued: (usize, Nanos),
+    weight: usize,
+}
+
+impl<Note> Open<Note> {
+    /// Whether other calls with this correlation key have been looked for.
+    pub fn is_indexed_by(&self, key: Digest) -> bool {
+        self.links.contains(&key) || self.call_ids.contains(&key)
+    }
+}
+
+/// The calls of one kind by deadline. A deadline that moves later is put right when its old time comes.
+#[derive(Default)]
+struct Queue {
+    deadlines: BinaryHeap<Reverse<(Nanos, u64, CallRef)>>,
+    weight: usize,
+}
+
+/// The calls that have some key, the latest last.
+#[derive(Default)]
+struct Index(Map<Digest, SmallVec<[CallRef; 2]>>);
+
+impl Index {
+    #[inline]
+    fn get(&self, key: Digest) -> &[CallRef] {
+        self.0.get(&key).map_or(&[], SmallVec::as_slice)
+    }
+
+    fn add(&mut self, key: Digest, call: CallRef) {
+        let calls = self.0.entry(key).or_default();
+        if calls.len() == MAX_PER_KEY {
+            calls.remove(0);
+        }
+        calls.push(call);
+    }
+
+    fn remove(&mut self, key: Digest, call: CallRef) {
+        if let Entry::Occupied(mut entry) = self.0.entry(key) {
+            entry.get_mut().retain(|other| *other != call);
+            if entry.get().is_empty() {
+                entry.remove();
+            }
+        }
+    }
+}
+
+/// The open calls, which can be found by Call-ID, by any other correlation key, and by deadline.
+pub struct CallTable<Note> {
+    calls: SlotMap<CallRef, Open<Note>>,
+    by_call_id: Index,
+    by_link: Index,
+    /// For ordinary calls, and for emergency calls.
+    queues: [Queue; 2],
+    /// No call is due before this.
+    quiet_until: Nanos,
+}
+
+impl<Note> Default for CallTable<Note> {
+    fn default() -> Self {
+        let (calls, by_call_id, by_link, queues) = Default::default();
+        Self { calls, by_call_id, by_link, queues, quiet_until: Nanos::MAX }
+    }
+}
+
+impl<Note> std::ops::Index<CallRef> for CallTable<Note> {
+    type Output = Open<Note>;
+
+    #[inline]
+    fn index(&self, at: CallRef) -> &Open<Note> {
+        &self.calls[at]
+    }
+}
+
+impl<Note> std::ops::IndexMut<CallRef> for CallTable<Note> {
+    #[inline]
+    fn index_mut(&mut self, at: CallRef) -> &mut Open<Note> {
+        &mut self.calls[at]
+    }
+}
+
+impl<Note> CallTable<Note> {
+    /// Adds a call. The caller has to `index` and `schedule` it.
+    pub fn insert(&mut self, call: Call) -> CallRef {
+        let (notes, call_ids, links) = Default::default();
+        let (number, stage, queued) = (call.first().serial(), (Stage::Pending, 0), (0, Nanos::MAX));
+        self.calls.insert(Open { call, notes, number, deadline: 0, stage, call_ids, links, queued, weight: 0 })
+    }
+
+    pub fn contains(&self, at: CallRef) -> bool {
+        self.calls.contains_key(at)
+    }
+
+    pub fn remove(&mut self, at: CallRef) -> Option<Open<Note>> {
+        let open = self.calls.remove(at)?;
+        open.call_ids.iter().for_each(|id| self.by_call_id.remove(*id, at));
+        open.links.iter().for_each(|key| self.by_link.remove(*key, at));
+        self.queues[open.queued.0].weight -= open.weight;
+        Some(open)
+    }
+
+    /// Lets a call be found by the keys of all its legs.
+    pub fn index(&mut self, at: CallRef) {
+        let Open { call, call_ids, links, .. } = &mut self.calls[at];
+        for shared in call.legs().flat_map(|leg| &leg.correlation_keys.list) {
+            if shared.link == Link::CallId && !call_ids.contains(&shared.key) {
+                call_ids.push(shared.key);
+                self.by_call_id.add(shared.key, at);
+            } else if shared.link != Link::CallId && !links.contains(&shared.key) {
+                links.push(shared.key);
+                self.by_link.add(shared.key, at);
+            }
+        }
+    }
+
+    /// The calls that have this Call-ID, the latest last.
+    #[inline]
+    pub fn with_call_id(&self, id: Digest) -> &[CallRef] {
+        self.by_call_id.get(id)
+    }
+
+    /// The calls that have a correlation key of this link. X-CID has the key of the Call-ID that it names.
+    #[inline]
+    pub fn sharing(&self, link: Link, key: Digest) -> impl Iterator<Item = CallRef> {
+        let by_call_id = if link <= Link::Header { self.by_call_id.get(key) } else { &[] };
+        by_call_id.iter().chain(self.by_link.get(key)).copied()
+    }
+
+    /// Sets the deadline of a call that has changed.
+    #[inline]
+    pub fn schedule(&mut self, at: CallRef, deadline: Nanos) {
+        let open = &mut self.calls[at];
+        let (kind, weight) = (usize::from(open.call.is_emergency()), open.call.weight() + size_of::<Open<Note>>());
+        self.queues[open.queued.0].weight -= std::mem::replace(&mut open.weight, weight);
+        let queue = &mut self.queues[kind];
+        queue.weight += weight;
+        open.deadline = deadline;
+        if kind != open.queued.0 || deadline < open.queued.1 {
+            open.queued = (kind, deadline);
+            queue.deadlines.push(Reverse((deadline, open.number, at)));
+        }
+        if queue.deadlines.len() > 8 * self.calls.len() + 100_000 {
+            queue.deadlines.retain(|Reverse((.., at))| self.calls.contains_key(*at));
+        }
+        self.quiet_until = if queue.weight > cap(BUDGETS[kind]) { Nanos::MIN } else { self.quiet_until.min(deadline) };
+    }
+
+    /// The next call whose deadline has passed by `now`, or that has to make room. The caller has to remove it or to
+    /// schedule it anew.
+    #[inline]
+    pub fn next_due(&mut self, now: Nanos) -> Option<CallRef> {
+        if now < self.quiet_until { None } else { self.find_due(now) }
+    }
+
+    fn find_due(&mut self, now: Nanos) -> Option<CallRef> {
+        for (kind, queue) in self.queues.iter_mut().enumerate() {
+            while let Some(&Reverse((time, number, at))) = queue.deadlines.peek() {
+                if time > now && queue.weight <= cap(BUDGETS[kind]) {
+                    break;
+                }
+                queue.deadlines.pop();
+                let Some(open) = self.calls.get_mut(at).filter(|open| open.queued == (kind, time)) else { continue };
+                if open.deadline == time {
+                    open.queued.1 = Nanos::MAX;
+                    return Some(at);
+                }
+                open.queued.1 = open.deadline;
+                queue.deadlines.push(Reverse((open.deadline, number, at)));
+            }
+        }
+        let firsts = self.queues.iter().filter_map(|queue| queue.deadlines.peek());
+        self.quiet_until = firsts.map(|Reverse((time, ..))| *time).min().unwrap_or(Nanos::MAX);
+        None
+    }
+
+    /// The emergency calls, in the order they began.
+    pub fn emergencies(&self) -> Vec<CallRef> {
+        let all = self.calls.iter().filter(|(_, open)| open.call.is_emergency());
+        let mut numbered: Vec<_> = all.map(|(at, open)| (open.number, at)).collect();
+        numbered.sort_unstable();
+        numbered.into_iter().map(|(_, at)| at).collect()
+    }
+}

@@ -1,0 +1,24 @@
+//! Runs a script through the auditor, for the unit tests of what reads its results.
+
+use super::{Auditor, BatchEnd, Record, Results, Settings};
+use crate::analysis::calls::Leg;
+use crate::analysis::testing::messages_in;
+
+/// The records and the emergency calls of a script.
+pub fn audited(script: &str) -> Results {
+    let (mut results, mut now) = (Results::default(), 0);
+    for (parsed, context) in messages_in(script) {
+        let keys = Leg::keys_if_opened_by(&parsed, &[]).map(|keys| {
+            results.leg_keys.push(keys);
+            results.leg_keys.len() as u32 - 1
+        });
+        now = parsed.now;
+        results.records.push(Record { parsed, context, findings: Vec::new(), late: false, keys });
+    }
+    Auditor::default().audit(
+        &mut results,
+        &Settings::default(),
+        &BatchEnd { now, is_last: true, ..BatchEnd::default() },
+    );
+    results
+}
