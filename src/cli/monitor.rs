@@ -57,7 +57,7 @@ fn reload_on_signal(
     std::thread::spawn(move || {
         for _ in &mut signals {
             if let Some(Err(error)) = file.as_ref().map(LogFile::reopen) {
-                log.post(format!("{error}; lines are dropped and counted until it can be opened"), 0, 1);
+                log.post(error.to_string(), 0, 1);
             }
             let (counter, lines) = match log_redaction::load_settings(&choices) {
                 Ok((new, mut warnings)) => {
@@ -73,7 +73,7 @@ fn reload_on_signal(
     });
 }
 
-/// None if the lines go to standard output.
+/// Returns `None` if the lines go to standard output.
 fn open_file(session: &Session, path: Option<&Path>) -> Result<Option<LogFile>> {
     let Some(path) = path.filter(|path| path.as_os_str() != "-") else { return Ok(None) };
     session.guard_inputs(path)?;

@@ -7,6 +7,7 @@ use crate::pipeline::Output;
 use crate::results::redact::Redactor;
 use crate::results::rows::{CallRow, FindingRow, IncidentRow};
 
+/// What has happened to an incident.
 #[derive(Clone, Copy, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum IncidentEvent {
@@ -16,6 +17,7 @@ pub enum IncidentEvent {
     Superseded,
 }
 
+/// One JSON line of the monitor.
 #[derive(Serialize)]
 #[serde(tag = "type", rename_all = "lowercase")]
 pub enum Line {

@@ -11,7 +11,7 @@ use crate::base::sync::lock;
 #[derive(Clone)]
 pub struct LogFile {
     path: PathBuf,
-    /// None if it could not be opened again. Each write then tries once more, and fails if that does.
+    /// This is `None` if it could not be opened again. Each write then tries once more, and fails if that does.
     file: Arc<Mutex<Option<Arc<File>>>>,
 }
 
@@ -40,10 +40,20 @@ impl LogFile {
         use std::os::unix::fs::MetadataExt;
         let identity = |metadata: io::Result<std::fs::Metadata>| metadata.ok().map(|found| (found.dev(), found.ino()));
         let named = self.path.metadata();
-        let is_hidden = named.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::PermissionDenied);
+        if let Err(error) = &named
+            && error.kind() == io::ErrorKind::PermissionDenied
+            && lock(&self.file).is_some()
+        {
+            let cause =
+                format!("cannot open {} again: {error}; lines still go to the file that is open", self.path.display());
+            return Err(io::Error::new(error.kind(), cause));
+        }
         let named = identity(named);
-        lock(&self.file).take_if(|file| !is_hidden && identity(file.metadata()) != named);
-        self.current().map(drop)
+        lock(&self.file).take_if(|file| identity(file.metadata()) != named);
+        let dropped = |error: io::Error| {
+            io::Error::new(error.kind(), format!("{error}; lines are dropped and counted until it can be opened"))
+        };
+        self.current().map(drop).map_err(dropped)
     }
 }
 
@@ -54,5 +64,19 @@ impl Write for LogFile {
 
     fn flush(&mut self) -> io::Result<()> {
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_cannot_be_opened_again_is_named_with_what_becomes_of_the_lines() {
+        let directory = tempfile::tempdir().unwrap();
+        let log = LogFile::open(&directory.path().join("lines")).unwrap();
+        directory.close().unwrap();
+        let error = log.reopen().unwrap_err().to_string();
+        assert!(error.contains("/lines: ") && error.ends_with("until it can be opened"), "{error}");
     }
 }

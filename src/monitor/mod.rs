@@ -93,6 +93,7 @@ impl http::Served for Status {
     }
 }
 
+/// The sink that turns each batch into lines, metrics and evidence.
 pub struct Monitor {
     pub status: Arc<Status>,
     lines: Outbox<Vec<u8>>,
@@ -112,6 +113,7 @@ pub enum Pace {
     Files,
 }
 
+/// What a monitor is started with.
 pub struct Setup<W> {
     pub settings: SharedSettings,
     pub out: W,

@@ -33,6 +33,7 @@ impl Load {
     }
 }
 
+/// A bounded queue in front of an output that may block or fail.
 pub struct Outbox<T> {
     sender: Sender<(T, usize, u64)>,
     load: Arc<Load>,

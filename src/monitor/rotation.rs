@@ -13,6 +13,7 @@ use crate::output::pcapng::Encoder;
 /// The cap is shared among about this many files.
 const FILES: u64 = 10;
 
+/// The evidence files, which together stay under a size.
 pub struct Rotation {
     directory: PathBuf,
     cap: u64,

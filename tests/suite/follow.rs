@@ -72,3 +72,52 @@ fn output_inside_the_directory_is_refused_and_an_empty_directory_is_an_input() {
     dir.run("report --follow missing").fails(2, &["missing"]);
     assert_eq!(dir.report("--follow empty --duration 0.2")["packets"], 0);
 }
+
+#[test]
+fn two_probes_that_deliver_in_turn_give_the_calls_of_their_files_and_nothing_is_held_back() {
+    let (dir, packets) = (Dir::new(), generator::night::capture().packets);
+    let is_far = |packet: &Packet| [26, 30].iter().any(|at| packet.data[*at..].starts_with(&[203, 0, 113]));
+    dir.sh("mkdir probes").ok();
+    let _child = Running(dir.shell("exec paniscope monitor --follow probes -o out 2>log").spawn().unwrap());
+    for (number, half) in packets.chunks(packets.len().div_ceil(2)).enumerate() {
+        for far in [false, true] {
+            let own: Capture = half.iter().filter(|packet| is_far(packet) == far).cloned().collect();
+            dir.write(&format!("probes/{far}{number}"), own.pcap());
+            std::thread::sleep(std::time::Duration::from_millis(700));
+        }
+    }
+    let expected = dir.list("calls probes").rows();
+    let lines = || {
+        dir.text("out")
+            .lines()
+            .filter_map(|line| serde_json::from_str::<serde_json::Value>(line).ok())
+            .filter(|line| line["type"] == "call")
+            .collect::<Vec<_>>()
+    };
+    eventually("every call is written", || lines().len() >= expected.len());
+    let legs = |calls: &[serde_json::Value]| {
+        calls.iter().map(|call| call["legs"].to_string()).collect::<std::collections::BTreeSet<_>>()
+    };
+    assert_eq!((lines().len(), legs(&lines())), (expected.len(), legs(&expected)));
+}
+
+#[test]
+fn an_unfinished_file_is_no_damage_a_reused_name_loses_nothing_and_a_removed_directory_is_named() {
+    let dir = Dir::new();
+    dir.write("ring/0", capture(0..3));
+    dir.write("whole", capture(9..2000));
+    dir.sh("gzip whole && head -c 200 whole.gz >ring/1.gz && touch -d '1 minute ago' ring/1.gz && touch -d '2 minutes ago' ring/0").ok();
+    let _child = Running(dir.shell("exec paniscope messages --follow ring -e call_id -o out 2>log").spawn().unwrap());
+    let has =
+        |call_id: &str| eventually("the packets are read", || dir.text("out").lines().any(|line| line == call_id));
+    has("2");
+    dir.sh("cp whole.gz ring/1.gz").ok();
+    has("1999");
+    for (first, last) in [(2000, 2002), (2003, 4000), (4001, 4001)] {
+        dir.write("ring/0", capture(first..last + 1));
+        has(&last.to_string());
+    }
+    assert_eq!((dir.text("out").lines().count(), dir.text("log")), (3 + 4002 - 9, String::new()));
+    dir.sh("rm -r ring").ok();
+    eventually("the loss is named", || dir.text("log").contains("ring: it has been removed"));
+}

@@ -4,6 +4,7 @@
 //! file can be renamed, compressed or read again, and a name can be used again, without a packet coming twice.
 
 mod growing;
+mod probes;
 mod tail;
 
 use std::cmp::Reverse;
@@ -11,6 +12,7 @@ use std::collections::BinaryHeap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
+use self::probes::Probes;
 use self::tail::Tail;
 use super::batch::Names;
 use super::inputs::{FileId, file_id};
@@ -19,11 +21,16 @@ use super::{Batch, Damage, Packet, Stop};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::time::{HOUR, Time};
+use std::collections::BTreeMap;
 
-/// How often the directories are listed, and how long a quiet source waits.
+/// How often the directories are listed.
 const INTERVAL: Duration = Duration::from_millis(100);
 /// A file that was written less than this long ago may be unfinished, and so is not called damaged.
 const UNFINISHED: Duration = Duration::from_secs(2);
+/// The same for the newest file, which its writer may take its time over.
+const NEWEST_UNFINISHED: Duration = Duration::from_mins(15);
+/// How long a quiet source waits once a file has been overwritten. What is not read by then is lost.
+const SHORT_INTERVAL: Duration = Duration::from_millis(2);
 /// How many files stay open in case they grow.
 const MAX_OPEN: usize = 32;
 /// After this many paths, their numbers are used again.
@@ -32,6 +39,7 @@ const MAX_NAMES: usize = 1 << 16;
 /// Changes whenever a file does.
 type Version = (FileId, u64, Option<SystemTime>);
 
+/// The source that reads directories as captures are rotated into them.
 pub struct Follow {
     roots: Vec<PathBuf>,
     stop: Stop,
@@ -48,11 +56,13 @@ pub struct Follow {
     /// How many paths have had a number.
     named: usize,
     has_started: bool,
-}
-
-fn may_be_unfinished(path: &Path) -> bool {
-    let age = path.metadata().and_then(|metadata| metadata.modified()).map(|written| written.elapsed());
-    age.map_or(true, |age| age.is_ok_and(|age| age < UNFINISHED))
+    probes: Probes,
+    /// The damage in files that may only be unfinished. It is dropped if the file changes.
+    doubtful: BTreeMap<PathBuf, Vec<Damage>>,
+    /// The roots that are gone, and have been reported.
+    missing: Set<PathBuf>,
+    /// A file has been started anew while it was being read.
+    is_overwriting: bool,
 }
 
 impl Follow {
@@ -71,6 +81,10 @@ impl Follow {
             names,
             named: 0,
             has_started: false,
+            probes: Probes::default(),
+            doubtful: BTreeMap::new(),
+            missing: Set::default(),
+            is_overwriting: false,
         }
     }
 
@@ -97,9 +111,11 @@ impl Follow {
         let mut changed: Vec<_> = changed.map(|(path, _)| path.clone()).collect();
         changed.sort();
         self.seen = files;
+        changed.iter().for_each(|path| _ = self.doubtful.remove(path));
+        self.report_faults(out);
         self.number(&changed);
         for path in changed {
-            if let Some(tail) = self.open_file(&path, 2048, out) {
+            if let Some(tail) = self.open_file(&path, 2048) {
                 self.waiting.push(Reverse((tail.start, path)));
             }
         }
@@ -124,26 +140,44 @@ impl Follow {
         self.names = names.into();
     }
 
-    fn open_file(&mut self, path: &Path, block: usize, out: &mut Batch) -> Option<Tail> {
+    fn open_file(&mut self, path: &Path, block: usize) -> Option<Tail> {
         Tail::open(path, block, &self.stop).unwrap_or_else(|damage| {
-            self.report(path, vec![damage], out);
+            self.report(path, vec![damage]);
             None
         })
     }
 
-    /// Hands damage on, unless the file may only be unfinished. Then it is looked at again.
-    fn report(&mut self, path: &Path, damage: Vec<Damage>, out: &mut Batch) {
-        if !damage.is_empty() && may_be_unfinished(path) {
-            self.seen.remove(path);
-        } else {
-            out.damage.extend(damage);
+    /// Holds damage back until it is clear that the file is finished.
+    fn report(&mut self, path: &Path, damage: Vec<Damage>) {
+        if !damage.is_empty() {
+            self.doubtful.entry(path.into()).or_default().extend(damage);
+        }
+    }
+
+    /// Hands on the damage in finished files, and says when a followed directory has gone.
+    fn report_faults(&mut self, out: &mut Batch) {
+        let newest = self.seen.values().filter_map(|(.., written)| *written).max();
+        self.doubtful.retain(|path, damage| {
+            let Some((.., written)) = self.seen.get(path) else { return false };
+            let wait = if *written == newest { NEWEST_UNFINISHED } else { UNFINISHED };
+            let is_finished = written.is_none_or(|written| written.elapsed().is_ok_and(|age| age >= wait));
+            out.damage.extend(damage.extract_if(.., |_| is_finished));
+            !is_finished
+        });
+        for root in &self.roots {
+            if root.exists() {
+                self.missing.remove(root);
+            } else if self.missing.insert(root.clone()) {
+                let cause = "it has been removed; nothing is read from there until it is back".into();
+                out.damage.push(Damage { file: root.to_string_lossy().into_owned(), offset: None, cause });
+            }
         }
     }
 
     /// Opens the file that is first in line.
     fn start_next(&mut self, out: &mut Batch) {
         let Some(Reverse((start, path))) = self.waiting.pop() else { return };
-        match self.open_file(&path, Batch::BYTES, out) {
+        match self.open_file(&path, Batch::BYTES) {
             // It is a copy that is being compressed. It is looked at again until the original has gone.
             Some(tail) if self.open.iter().any(|open| open.capture == tail.capture) => _ = self.seen.remove(&path),
             Some(tail) if tail.start == start => {
@@ -166,14 +200,14 @@ impl Follow {
         for mut tail in std::mem::take(&mut self.open) {
             tail.refill(Batch::BYTES);
             if !tail.is_growing() {
-                self.report(&tail.path, std::mem::take(&mut tail.batch.damage), out);
+                self.report(&tail.path, std::mem::take(&mut tail.batch.damage));
             }
             tail.batch.pass_notes_to(out);
             if tail.upcoming().is_some() || !tail.has_ended() {
                 self.open.push(tail);
             } else if tail.is_overwritten() {
                 self.seen.remove(&tail.path);
-                must_list = true;
+                (must_list, self.is_overwriting) = (true, true);
             }
         }
         if must_list {
@@ -181,7 +215,7 @@ impl Follow {
         }
     }
 
-    /// Moves packets of the file whose turn it is to `out`, or opens the next. False if there is nothing to do.
+    /// Moves packets of the file whose turn it is to their probe, or opens the next. False if there is nothing to do.
     fn advance(&mut self, out: &mut Batch) -> bool {
         let mut turns: Vec<_> = self
             .open
@@ -199,13 +233,16 @@ impl Follow {
             return waiting.is_some();
         };
         let until = turns.get(1).map(|(time, ..)| *time).into_iter().chain(waiting).min().map(|until| until.max(time));
-        let tail = &mut self.open[at];
+        let busy: Vec<_> = turns.iter().map(|(.., at)| self.open[*at].capture).collect();
+        let (tail, now) = (&mut self.open[at], Instant::now());
         let (input, frames_read) =
             (self.numbers.get(&tail.path).copied().unwrap_or(0), self.frames_read.entry(tail.capture));
         while let Some(packet) = tail.upcoming().filter(|packet| until.is_none_or(|until| packet.time <= until)) {
             if packet.frame > *frames_read {
                 *frames_read = packet.frame;
-                out.push(Packet { input, ..*packet }, &tail.batch.data[packet.range()]);
+                let data = &tail.batch.data[packet.range()];
+                self.probes
+                    .add(tail.capture, Packet { input, ..*packet }, data, now, |capture| busy.contains(&capture));
             }
             tail.step();
         }
@@ -224,14 +261,17 @@ impl PacketSource for Follow {
             }
             self.refill(out);
             let is_busy = self.advance(out);
+            self.probes.release(out, Instant::now(), false);
             if !is_busy && out.packets.is_empty() {
-                std::thread::sleep(INTERVAL);
+                out.is_idle = self.probes.are_idle(Instant::now());
+                std::thread::sleep(if self.is_overwriting { SHORT_INTERVAL } else { INTERVAL / 5 });
             }
             if !is_busy || out.used() >= Batch::BYTES / 2 {
                 return true;
             }
         }
-        false
+        self.probes.release(out, Instant::now(), true);
+        !self.probes.is_empty()
     }
 
     fn names(&self) -> Names {
