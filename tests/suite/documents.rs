@@ -49,19 +49,40 @@ fn the_commands_on_each_page_give_the_output_shown() {
     assert!(commands > 15);
 }
 
-/// Commands that need an interface or a terminal stand in `sh` blocks.
+/// The commands in `sh` blocks name inputs that the reader has to supply. They are run on the samples instead.
 #[test]
-fn the_other_commands_have_options_that_exist() {
+fn the_other_commands_run_on_the_samples() {
     let dir = Dir::new();
+    std::os::unix::fs::symlink(repository("captures"), dir.path("captures")).unwrap();
+    ["dir/a", "monday/a", "tuesday/a"].iter().for_each(|name| dir.write(name, dir.read("night.pcap")));
+    dir.write("archive.zip", generator::archive::zip(&[("a", dir.read("night.pcap"))]));
+    dir.write("paniscope.toml", dir.read("night.toml"));
+    dir.write("hep.key", "a key");
+    let stand_ins = [
+        ("-i eth1 -i eth2", "night.pcap"),
+        ("-i eth1", "night.pcap"),
+        ("-i any", "night.pcap"),
+        ("WHO", "+15555550100"),
+        ("findings -  ", "findings - <night.pcap "),
+        ("/var/captures", "dir --duration 0.3"),
+        ("/var/lib/paniscope", "."),
+        ("/etc/paniscope/", ""),
+        ("udp:9060", "udp:0 --duration 0.3"),
+        ("tcp:0.0.0.0:9060", "tcp:0 --duration 0.3"),
+        ("9464", "0"),
+    ];
+    let mut commands = 0;
     for (path, page) in pages() {
-        for line in blocks(&page, "sh")
-            .flat_map(str::lines)
-            .filter_map(|line| line.trim_start_matches("sudo ").strip_prefix("paniscope "))
-        {
-            let ran = dir.run(&format!("{} --help", line.split(" #").next().unwrap()));
+        let lines = blocks(&page, "sh").flat_map(str::lines).map(|line| line.trim_start_matches("sudo "));
+        for line in lines.filter(|line| {
+            line.starts_with("paniscope ") && (cfg!(feature = "live") || *line != "paniscope interfaces")
+        }) {
+            let ran = dir.sh(&stand_ins.iter().fold(line.to_owned(), |line, (shown, own)| line.replace(shown, own)));
             assert_eq!(ran.code, 0, "{}: {line}: {}", path.display(), ran.err);
+            commands += 1;
         }
     }
+    assert!(commands > 10);
 }
 
 #[test]
