@@ -45,7 +45,6 @@ def own(capture: Path, *args: str | int | Path) -> Command:
 def peers(capture: Path) -> dict[str, Command]:
     commands: list[Command] = [
         ["sipnab", "-N", "-I", capture, "--report", "--no-cli-print", "--cores", 2, "--no-rtp"],
-        ["sipmon", "file", "-r", capture, "--no-tui"],
         ["sngrep", "-N", "-q", "-I", capture],
         tshark_on(capture),
     ]

@@ -35,6 +35,7 @@ pub struct Cli {
     pub report: Report,
 }
 
+/// A subcommand with its arguments.
 #[derive(Subcommand)]
 pub enum Command {
     /// Totals, findings by rule, emergency calls, access types and capture health
@@ -73,6 +74,7 @@ pub enum Command {
     },
 }
 
+/// A format of the report.
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
 pub enum ReportFormat {
     #[default]
@@ -81,6 +83,7 @@ pub enum ReportFormat {
     Html,
 }
 
+/// A format of `messages`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum MessageFormat {
     Text,
@@ -89,6 +92,7 @@ pub enum MessageFormat {
     Parquet,
 }
 
+/// A format of `findings`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum ListFormat {
     Text,
@@ -96,6 +100,7 @@ pub enum ListFormat {
     Csv,
 }
 
+/// A format of `calls`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum CallFormat {
     Text,
@@ -105,12 +110,14 @@ pub enum CallFormat {
     Geojson,
 }
 
+/// A format of `decode`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum LineFormat {
     Text,
     Jsonl,
 }
 
+/// A format of `rules`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum RulesFormat {
     Text,
@@ -189,6 +196,7 @@ impl Analysis {
     }
 }
 
+/// The options of every command that applies rules.
 #[derive(Args, Clone)]
 #[command(about = None, long_about = None)]
 pub struct Judging {
@@ -199,6 +207,7 @@ pub struct Judging {
     pub fail_on: Option<Severity>,
 }
 
+/// The options that hide identities.
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub struct Redaction {
@@ -210,6 +219,7 @@ pub struct Redaction {
     pub redact_key: Option<PathBuf>,
 }
 
+/// The options that say where output goes.
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub struct Sink {
@@ -220,6 +230,7 @@ pub struct Sink {
     pub redaction: Redaction,
 }
 
+/// The options that shape a report.
 #[derive(Args)]
 #[command(next_help_heading = "Output")]
 pub struct Layout {
@@ -233,6 +244,7 @@ pub struct Layout {
     pub sink: Sink,
 }
 
+/// The arguments of `report`.
 #[derive(Args)]
 pub struct Report {
     #[command(flatten)]
@@ -241,6 +253,7 @@ pub struct Report {
     pub layout: Layout,
 }
 
+/// The arguments of `messages`.
 #[derive(Args)]
 pub struct Messages {
     #[command(flatten)]
@@ -257,6 +270,7 @@ pub struct Messages {
     pub sink: Sink,
 }
 
+/// The arguments of `findings`.
 #[derive(Args)]
 pub struct List {
     #[command(flatten)]
@@ -267,6 +281,7 @@ pub struct List {
     pub sink: Sink,
 }
 
+/// The arguments of `calls`.
 #[derive(Args)]
 pub struct Calls {
     #[command(flatten)]
@@ -277,6 +292,7 @@ pub struct Calls {
     pub sink: Sink,
 }
 
+/// The arguments of `ladder`.
 #[derive(Args)]
 pub struct Ladder {
     #[command(flatten)]
@@ -290,6 +306,7 @@ pub struct Ladder {
     pub sink: Sink,
 }
 
+/// The arguments of `decode`.
 #[derive(Args)]
 pub struct Decode {
     /// With or without the header's name; - reads one per line, or a PIDF over many lines
@@ -304,6 +321,7 @@ pub struct Decode {
     pub judging: Judging,
 }
 
+/// The arguments of `rules`.
 #[derive(Args)]
 pub struct Rules {
     /// The rule to explain
@@ -316,6 +334,7 @@ pub struct Rules {
     pub output: Option<PathBuf>,
 }
 
+/// The arguments of `extract`.
 #[derive(Args)]
 pub struct Extract {
     /// The pcapng file to write, or - for standard output
@@ -327,6 +346,7 @@ pub struct Extract {
     pub analysis: Analysis,
 }
 
+/// The arguments of `monitor`.
 #[derive(Args)]
 pub struct Monitor {
     /// Serve /metrics and /healthz here; a port alone means loopback
@@ -344,6 +364,7 @@ pub struct Monitor {
     pub sink: Sink,
 }
 
+/// The arguments of `merge`.
 #[derive(Args)]
 pub struct Merge {
     /// JSON reports, directories of them, or - for standard input
@@ -356,12 +377,14 @@ pub struct Merge {
     pub layout: Layout,
 }
 
+/// A format of `compare`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum CompareFormat {
     Text,
     Json,
 }
 
+/// The arguments of `compare`.
 #[derive(Args)]
 #[command(override_usage = "paniscope compare [OPTIONS] <BEFORE> <AFTER>")]
 #[command(mut_arg("inputs", |arg| arg.value_name("BEFORE AFTER").help("Two inputs, JSON reports or directories of them")))]

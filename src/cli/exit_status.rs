@@ -4,6 +4,7 @@ use std::process::ExitCode;
 
 use crate::analysis::rules::Severity;
 
+/// How a run ended. Each has its exit code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ExitStatus {
     Done = 0,

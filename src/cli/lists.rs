@@ -98,6 +98,7 @@ fn warn_of_gaps(session: &Session, found: bool) {
         LossReason::UnreadStartLines,
         LossReason::CutEmergencyRequests,
         LossReason::OneWayHops,
+        LossReason::CaptureGaps,
     ];
     if !found && session.plan.filter.is_none() {
         let notes = text::summary::health_notes(&session.report).into_iter().filter(|(name, _)| *name != "Damage");

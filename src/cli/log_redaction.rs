@@ -53,7 +53,7 @@ pub fn begin(matches: &ArgMatches) -> Result<()> {
     Ok(())
 }
 
-/// None without `--redact`.
+/// Returns `None` without `--redact`.
 pub fn redactor(settings: &Settings) -> Result<Option<Arc<Redactor>>> {
     LOG_REDACTION.get().map(|log_redaction| Redactor::new(&log_redaction.key, settings).map(Arc::new)).transpose()
 }

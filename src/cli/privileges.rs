@@ -16,7 +16,7 @@ pub struct Identity {
 }
 
 impl Identity {
-    /// None if there is no root to give up, or if `-Z root` asks to keep it.
+    /// Returns `None` if there is no root to give up, or if `-Z root` asks to keep it.
     pub fn choose(asked: Option<&str>) -> Result<Option<Self>> {
         const NOBODY: u32 = 65534;
         if !Uid::effective().is_root() {

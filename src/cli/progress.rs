@@ -10,8 +10,9 @@ use crate::input::capture::Inputs;
 
 const DELAY: Duration = Duration::from_millis(400);
 
+/// The progress bar of a long read.
 pub struct Progress<'a> {
-    /// None where no bar is wanted.
+    /// This is `None` where no bar is wanted.
     inputs: Option<&'a Inputs>,
     start: Instant,
     bar: Option<ProgressBar>,

@@ -31,12 +31,13 @@ pub fn load_settings(judging: &Judging) -> Result<Settings> {
     Ok(settings)
 }
 
+/// One run of the pipeline over the inputs that the arguments name.
 pub struct Session<'a> {
     args: &'a Analysis,
     pub plan: Plan,
     pub stop: Stop,
     feed: Option<Feed>,
-    /// None for live capture.
+    /// This is `None` for live capture.
     pub files: Option<Files>,
     /// Whom to become before the first packet is read.
     pub identity: Option<Identity>,

@@ -28,6 +28,7 @@ const MAX_KEPT_MEMBER: u64 = 16 << 20;
 /// With more members than this to decompress up to, they are read in the archive's order, which takes one pass.
 const MAX_RESTARTS: usize = 32;
 
+/// The format of an archive.
 #[derive(Clone, Copy)]
 pub enum Kind {
     Zip,
@@ -77,6 +78,7 @@ enum Storage {
     Unreadable(&'static str),
 }
 
+/// One file inside an archive.
 #[derive(Clone)]
 pub struct Member {
     pub name: String,

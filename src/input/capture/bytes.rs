@@ -13,13 +13,14 @@ use nix::poll::{PollFd, PollFlags, poll};
 use super::ahead::{Ahead, Block};
 use super::source::Stop;
 
+/// A source of bytes that can move between threads.
 pub type Stream = Box<dyn Read + Send>;
 
 /// A regular file from some offset on.
 #[derive(Clone)]
 pub struct Regular {
     path: Arc<Path>,
-    /// None if it is opened anew for each read, so that thousands can be in progress.
+    /// This is `None` if it is opened anew for each read, so that thousands can be in progress.
     file: Option<Arc<File>>,
     offset: u64,
     progress: Arc<AtomicU64>,

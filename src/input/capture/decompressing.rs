@@ -7,6 +7,7 @@ use super::bytes::Stream;
 
 const CHUNK: usize = 256 << 10;
 
+/// A file that a thread of its own decompresses ahead of the reader.
 pub struct Decompressing {
     chunks: Receiver<io::Result<Vec<u8>>>,
     current: Cursor<Vec<u8>>,

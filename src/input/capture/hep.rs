@@ -41,6 +41,7 @@ pub struct Hep<'a> {
     pub payload: Payload<'a>,
 }
 
+/// What a HEP packet carries.
 #[derive(Clone, Copy, Default)]
 pub enum Payload<'a> {
     #[default]
@@ -61,7 +62,7 @@ fn time(seconds: u32, micros: u32) -> Option<Time> {
 }
 
 impl<'a> Hep<'a> {
-    /// None if the bytes are no HEP. `missing` more of them were not captured.
+    /// Returns `None` if the bytes are no HEP. `missing` more of them were not captured.
     pub fn parse(bytes: &'a [u8], missing: usize) -> Option<Self> {
         match length(bytes) {
             Some(length) => Some(Self::chunked(&bytes[HEADER..length.min(bytes.len())])),

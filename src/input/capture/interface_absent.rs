@@ -16,6 +16,7 @@ pub fn open(_: &str, _: &InterfaceOptions) -> anyhow::Result<Box<dyn Inlet>> {
     absent("-i")
 }
 
+/// The stand-in for a capture filter in a build without libpcap.
 pub struct FileFilter(Infallible);
 
 impl FileFilter {

@@ -15,6 +15,7 @@ const MAX_LAYERS: usize = 3;
 /// Enough to tell every format that has a mark.
 const MARK: usize = 16;
 
+/// A file's content after decompression.
 pub struct Unpacked {
     pub stream: Stream,
     /// The first bytes of `stream`, which are still in it.

@@ -9,6 +9,7 @@ struct Instruction {
     constant: u32,
 }
 
+/// A compiled BPF filter.
 pub struct Program(Vec<Instruction>);
 
 /// The low three bits of an instruction's code.
@@ -84,7 +85,7 @@ impl Program {
         self.run(data, length).is_some_and(|kept| kept > 0)
     }
 
-    /// None if the program reads past the captured bytes, which rejects the packet.
+    /// Returns `None` if the program reads past the captured bytes, which rejects the packet.
     fn run(&self, data: &[u8], length: u32) -> Option<u32> {
         const MAX_STEPS: usize = 1 << 16;
         let (mut accumulator, mut index, mut memory, mut next) = (0, 0, [0; 16], 0);

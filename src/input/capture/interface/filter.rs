@@ -49,9 +49,10 @@ fn compile(selection: &Selection, Medium { link, big_endian }: Medium) -> Result
     Ok(Some(Program::of(&program)))
 }
 
+/// A capture filter that is applied to the packets of files.
 pub struct FileFilter {
     selection: Selection,
-    /// None where every packet passes, also because the filter makes no sense for the link type.
+    /// This is `None` where every packet passes, also because the filter makes no sense for the link type.
     programs: Map<Medium, Option<Program>>,
 }
 

@@ -69,7 +69,7 @@ fn behind_tags(kind: usize, at: usize, tags: usize) -> String {
     format!("({plain} or (({}) and len > {} and {tagged}))", is_any(&["0x8100", "0x88a8"]), at + VLAN_TAG)
 }
 
-/// None for a link type on which nothing is left out.
+/// Returns `None` for a link type on which nothing is left out.
 pub fn expression(link: LinkType) -> Option<String> {
     match link {
         LinkType::ETHERNET => Some(behind_tags(12, 14, MAX_VLAN_TAGS)),

@@ -23,7 +23,7 @@ const MAX_GATHERED: usize = 16;
 struct Tap {
     name: String,
     options: InterfaceOptions,
-    /// None while the interface is gone.
+    /// This is `None` while the interface is gone.
     capture: Option<Capture<Active>>,
     frame: u64,
     /// The drop counters at the last look. They are 32 bits wide and wrap.

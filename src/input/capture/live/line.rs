@@ -29,6 +29,7 @@ pub trait Inlet: Send {
     fn run(self: Box<Self>, line: &Line, stop: &Stop);
 }
 
+/// The packets that one interface hands over at a time.
 pub struct Delivery {
     pub index: usize,
     pub batch: Batch,
@@ -48,6 +49,7 @@ impl Drop for Delivery {
     }
 }
 
+/// The channel from one interface's thread to the timeline.
 pub struct Line {
     index: usize,
     sender: Sender<Delivery>,

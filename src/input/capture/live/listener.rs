@@ -24,6 +24,7 @@ const PAUSE_MS: u8 = 50;
 /// How long after a stop request the sockets are still emptied.
 const DRAINING: Duration = Duration::from_secs(1);
 
+/// The protocol, address and port at which HEP is received.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Address {
     Udp(SocketAddr),
@@ -70,6 +71,7 @@ struct Intake {
     now: Time,
 }
 
+/// A socket that receives HEP.
 pub struct Listener {
     socket: Socket,
     intake: Intake,

@@ -22,6 +22,7 @@ pub struct InterfaceOptions {
     pub selection: Selection,
 }
 
+/// Interfaces and listeners, read as one timeline.
 pub struct Live {
     names: Names,
     /// Opened, but without threads until the first read, so that privileges can be dropped in between.

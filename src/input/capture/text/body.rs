@@ -14,6 +14,7 @@ enum Ending {
     Length,
 }
 
+/// The body of a message that is being read from a text.
 pub struct Body {
     ending: Ending,
     stated: Option<usize>,
@@ -34,7 +35,7 @@ pub enum Fit {
 }
 
 impl Body {
-    /// None if the headers announce no body.
+    /// Returns `None` if the headers announce no body.
     pub fn announced_by(head: &Message) -> Option<Self> {
         let stated = head.get(Header::ContentLength).and_then(field::number).map(|length| length as usize);
         let kind = head.get(Header::ContentType).unwrap_or_default();

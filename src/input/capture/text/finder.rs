@@ -16,6 +16,7 @@ const MAX_INTERLEAVED: u8 = 20;
 /// Stands for the headers that a text has left out.
 const CUT_MARK: &str = "...";
 
+/// A message that was found in a text.
 pub struct Found {
     /// The number of the start line.
     pub line: u64,
@@ -79,6 +80,7 @@ struct Draft {
     part: Part,
 }
 
+/// The state that finds SIP messages in the lines of a text.
 #[derive(Default)]
 pub struct Finder {
     recent: Recent,

@@ -56,6 +56,7 @@ fn refusal(line: &[u8]) -> Option<String> {
     ))
 }
 
+/// Why a text gave no SIP message.
 pub enum NoSip {
     NoneFound,
     LineTooLong,
@@ -80,8 +81,9 @@ impl fmt::Display for NoSip {
     }
 }
 
+/// The reader of a text that has SIP in it.
 pub struct TextReader {
-    /// None once it has ended.
+    /// This is `None` once it has ended.
     text: Option<SavedText<'static>>,
     name: String,
     packing: Option<&'static str>,

@@ -8,6 +8,7 @@ use regex::bytes::Regex;
 use crate::protocols::pani::is_token_byte;
 use crate::protocols::sip::{self, Method};
 
+/// What a log writes before and after each line of a message.
 #[derive(Clone, Default)]
 pub struct Margins {
     /// As on the first line. On later ones, its numbers and its spacing may differ.

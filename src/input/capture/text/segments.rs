@@ -59,6 +59,7 @@ struct Stream {
     open_line: Option<(Vec<u8>, u64)>,
 }
 
+/// The parts of messages that a log shows apart, until they are joined.
 #[derive(Default)]
 pub struct Segments {
     current: Option<Segment>,

@@ -44,6 +44,7 @@ static PATTERNS: LazyLock<Vec<Regex>> = LazyLock::new(|| {
     FORMATS.iter().filter_map(|(_, format)| Regex::new(&pattern(format)).ok()).collect()
 });
 
+/// What the lines around a message in a log say about it.
 #[derive(Clone, Copy)]
 pub struct LogContext {
     pub time: Time,

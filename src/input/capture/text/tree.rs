@@ -26,6 +26,7 @@ struct Open {
     is_in_headers: bool,
 }
 
+/// The state that reads messages from Wireshark's packet details.
 #[derive(Default)]
 pub struct Tree {
     /// What the frame's outer layers have said. Inner layers replace it.
