@@ -14,6 +14,8 @@ const MIN_GAP: Nanos = 30 * SECOND;
 const GAP_FACTOR: Nanos = 10;
 /// A shorter silence cannot raise the bar for a gap, so it is not remembered.
 const SHORT_SILENCE: Nanos = MIN_GAP / GAP_FACTOR;
+/// After time has gone back, the clock has to see this many packets to believe it.
+const PACKETS_TO_CONFIRM_BACKWARD: u32 = 16;
 /// After this many packets, the traffic since a gap shows by itself how long its silences are.
 const PACKETS_TO_FORGET_GAP: u32 = 100;
 
@@ -89,9 +91,6 @@ pub struct Clock {
 }
 
 impl Clock {
-    /// After time has gone back, the clock has to see this many packets to believe it.
-    pub const PACKETS_TO_CONFIRM_BACKWARD: u32 = 16;
-
     pub fn now(&self) -> Nanos {
         self.now
     }
@@ -112,23 +111,33 @@ impl Clock {
         time.since(next) > MAX_SKEW && next.is_known()
     }
 
-    /// Takes the next time stamp, and the one after it if that is at hand. True if it starts a jump.
+    /// Takes the time stamps at the start of `times` that follow one another closely, as nearly all do, and returns how
+    /// many that were. Each comes with the place for its reading of the clock.
     #[inline]
-    pub fn observe(&mut self, time: Time, next: Option<Time>) -> bool {
-        if let Some((latest, clock)) = &mut self.latest
-            && let step @ 0..SHORT_SILENCE = time.since(*latest)
-            && !self.is_in_gap
-        {
-            (*latest, *clock, self.behind) = (time, *clock + step, None);
-            self.now = self.now.max(*clock);
-            self.packets_since_gap = self.packets_since_gap.saturating_add(1);
-            return false;
+    pub fn observe_steady<'a>(&mut self, times: impl Iterator<Item = (Time, &'a mut Nanos)>) -> usize {
+        let Some((latest, clock)) = self.latest.as_mut().filter(|_| !self.is_in_gap && self.behind.is_none()) else {
+            return 0;
+        };
+        let (mut before, offset, mut count) = (latest.nanos(), *clock - latest.nanos(), 0);
+        for (time, reading) in times {
+            if !(0..SHORT_SILENCE).contains(&time.since(Time::from_nanos(before))) {
+                break;
+            }
+            before = time.nanos();
+            *reading = self.now.max(before + offset);
+            count += 1;
         }
-        time.is_known() && self.observe_unusual(time, next)
+        (*latest, *clock) = (Time::from_nanos(before), before + offset);
+        self.now = self.now.max(*clock);
+        self.packets_since_gap = self.packets_since_gap.saturating_add(count as u32);
+        count
     }
 
-    #[cold]
-    fn observe_unusual(&mut self, time: Time, next: Option<Time>) -> bool {
+    /// Takes the next time stamp, and the one after it if that is at hand. True if it starts a jump.
+    pub fn observe(&mut self, time: Time, next: Option<Time>) -> bool {
+        if !time.is_known() || self.observe_steady(std::iter::once((time, &mut 0))) == 1 {
+            return false;
+        }
         let (latest, clock) = *self.latest.get_or_insert((time, self.now));
         let step = time.since(latest);
         if step < -MAX_SKEW {
@@ -151,7 +160,7 @@ impl Clock {
         let behind = self.behind.get_or_insert(Behind { first: time, packets: 0 });
         behind.packets += 1;
         let (passed, packets) = (time.since(behind.first), behind.packets);
-        if packets >= Self::PACKETS_TO_CONFIRM_BACKWARD || passed > MAX_SKEW {
+        if packets >= PACKETS_TO_CONFIRM_BACKWARD || passed > MAX_SKEW {
             self.step_back = Some((self.now, latest.since(time)));
             self.now += passed.clamp(0, MIN_GAP);
             (self.latest, self.behind, self.is_in_gap) = (Some((time, self.now)), None, false);
@@ -186,7 +195,7 @@ impl Clock {
         } else {
             self.now = (clock + length).clamp(self.now, Nanos::MAX / 4);
         }
-        self.silences.push_back(Silence { end: self.now, length, is_gap });
+        self.silences.extend((length >= SHORT_SILENCE).then_some(Silence { end: self.now, length, is_gap }));
         self.latest = Some((time, self.now));
     }
 

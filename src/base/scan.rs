@@ -43,7 +43,25 @@ pub fn find<const N: usize>(text: &[u8], wanted: [u8; N]) -> Option<usize> {
     Some(places(last, wanted)).filter(|bits| *bits != 0).map(|bits| text.len() - 16 + bits.trailing_zeros() as usize)
 }
 
-/// The places of line feeds, found 64 bytes at a time, so that the next is known before a line has been looked at.
+/// Whether `first` stands anywhere in a text with `second` right behind it, in any letter case.
+#[inline]
+pub fn has_pair(text: &[u8], first: u8, second: u8) -> bool {
+    let in_window = |window: &[u8; 17]| {
+        let (Some(own), Some(next)) = (window.first_chunk(), window.last_chunk()) else { return false };
+        let is_second = (u8x16::from_array(*next) | u8x16::splat(b'a' - b'A')).simd_eq(u8x16::splat(second));
+        (u8x16::from_array(*own).simd_eq(u8x16::splat(first)) & is_second).to_bitmask() != 0
+    };
+    let mut rest = text;
+    while let Some(window) = rest.first_chunk() {
+        if in_window(window) {
+            return true;
+        }
+        rest = &rest[16..];
+    }
+    in_window(&text.last_chunk().copied().unwrap_or_else(|| window(text)))
+}
+
+/// The places of a text's line feeds, in order.
 pub struct Feeds<'a> {
     text: &'a [u8],
     /// The end of the block that `bits` stands for.

@@ -43,15 +43,16 @@ impl Job {
         let health = &mut results.health;
         health.clone_from(&batch.health);
 
-        for (serial, packet) in (batch.first_serial..).zip(&batch.packets) {
-            let missing = packet.length.saturating_sub(packet.captured);
+        let mut media = 0;
+        for (index, packet) in batch.packets.iter().enumerate() {
+            let data = &block[packet.range()];
+            if packet.length <= packet.captured && is_plain_media(packet.link, data) {
+                media += 1;
+                continue;
+            }
+            let (serial, missing) = (batch.first_serial + index as u64, packet.length.saturating_sub(packet.captured));
             if missing > 0 {
                 health.count(if packet.in_text { LossReason::CutInText } else { LossReason::Snapped });
-            }
-            let data = &block[packet.range()];
-            if is_plain_media(packet.link, data) {
-                health.count(Traffic::Rtp);
-                continue;
             }
             let mut route = Route::missing(missing);
             match route.link(packet.link, data) {
@@ -66,10 +67,10 @@ impl Job {
                 Err(counter) => health.count(counter),
             }
         }
-        (coverage.inputs, coverage.packets, coverage.times) =
-            (batch.opened, batch.packets.len() as u64 + batch.counted_media, batch.times);
+        health.add(Traffic::Rtp, media);
+        (coverage.inputs, coverage.packets, coverage.times) = (batch.opened, batch.packets.len() as u64, batch.times);
         coverage.gaps.clone_from(&batch.gaps);
-        health.add(Traffic::Rtp, batch.counted_media);
+
         coverage.damage = std::mem::take(&mut batch.damage);
         coverage.link_changes = std::mem::take(&mut batch.link_changes);
     }

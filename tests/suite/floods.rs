@@ -17,7 +17,7 @@ fn an_emergency_call_is_found_in_every_flood_and_its_cap_is_named() {
             "checked-handsets" => (2400, 1),
             "http2-streams" | "http2-endless-block" | "legs" => (300, 1),
             "access-types" | "huge-records" | "clock-jumps" | "content-length" | "endless-header" => (1500, 1),
-            "cells" | "user-agents" => (11_000, 1),
+            "cells" | "user-agents" | "storm" => (11_000, 1),
             "reversed-bytes" => (25_000, 1),
             _ => (8, 1),
         };

@@ -132,6 +132,10 @@ pub const FLOODS: &[Flood] = &[
     flood("user-agents", "/evicted/user_agents", MILLION, |step| {
         call(step, "ADSL", &[&format!("User-Agent: {:x}", scatter(step))], "")
     }),
+    flood("storm", "/evicted/user_agents", MILLION, |step| {
+        let agent = format!("User-Agent: {:x}", scatter(step));
+        call(step, &format!("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=00101{step:07X}"), &[&agent], "")
+    }),
     flood("reversed-bytes", "/evicted/tcp_reordering", MILLION, |step| {
         if step == 0 { tcp(1, 0, SYN, &[]) } else { tcp(1, 8 * MILLION - step, ACK, b"a") }
     }),

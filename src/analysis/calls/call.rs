@@ -141,6 +141,7 @@ impl Call {
     }
 
     /// Whether the sender of this leg is the caller: the sender of the first leg.
+    #[inline]
     pub fn is_callers(&self, leg: &Leg) -> bool {
         let first = self.first();
         if first.hop.is_known() {

@@ -9,6 +9,7 @@ use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::Context;
 use crate::analysis::network::KeptMessage;
 use crate::analysis::network::{Direction, Role};
+use crate::base::address::Address;
 use crate::base::clock::Moment;
 use crate::base::named::named;
 use crate::base::text;
@@ -40,7 +41,7 @@ impl Hop {
 
     /// A text may not say who sent a message.
     pub fn is_known(self) -> bool {
-        self.from.address.ip().is_some()
+        self.from.address != Address::default()
     }
 }
 

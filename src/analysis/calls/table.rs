@@ -182,14 +182,15 @@ impl<Note> CallTable<Note> {
         self.quiet_until = if queue.weight > cap(BUDGETS[kind]) { Nanos::MIN } else { self.quiet_until.min(deadline) };
     }
 
-    /// The next call whose deadline has passed by `now`, or that has to make room. The caller has to remove it or to
-    /// schedule it anew.
+    /// Whether it is certain that no call is due by `now`.
     #[inline]
-    pub fn next_due(&mut self, now: Nanos) -> Option<CallRef> {
-        if now < self.quiet_until { None } else { self.find_due(now) }
+    pub fn is_quiet(&self, now: Nanos) -> bool {
+        now < self.quiet_until
     }
 
-    fn find_due(&mut self, now: Nanos) -> Option<CallRef> {
+    /// The next call whose deadline has passed by `now`, or that has to make room. The caller has to remove it or to
+    /// schedule it anew.
+    pub fn next_due(&mut self, now: Nanos) -> Option<CallRef> {
         for (kind, queue) in self.queues.iter_mut().enumerate() {
             while let Some(&Reverse((time, number, at))) = queue.deadlines.peek() {
                 if time > now && queue.weight <= cap(BUDGETS[kind]) {

@@ -128,10 +128,11 @@ impl<Note> CallTracker<Note> {
                 return Some(placement);
             }
         }
+        if calls.len() < 2 {
+            return calls.first().map(|at| Placement { call: *at, leg: None });
+        }
         let ends = [parsed.envelope.src.address, parsed.envelope.dst.address];
-        let is_on_path = |at: &&CallRef| {
-            calls.len() > 1 && self.open[**at].call.legs().any(|leg| ends.contains(&leg.hop.from.address))
-        };
+        let is_on_path = |at: &&CallRef| self.open[**at].call.legs().any(|leg| ends.contains(&leg.hop.from.address));
         calls.iter().max_by_key(is_on_path).map(|at| Placement { call: *at, leg: None })
     }
 
@@ -264,6 +265,10 @@ impl<Note> CallTracker<Note> {
     /// The next emergency call whose set-up is over by `now`, with its notes. Ordinary calls just go.
     #[inline]
     pub fn pop_call(&mut self, now: Moment) -> Option<(Call, Vec<Note>)> {
+        if self.deferred.is_empty() && self.open.is_quiet(now.observed) { None } else { self.pop_due(now) }
+    }
+
+    fn pop_due(&mut self, now: Moment) -> Option<(Call, Vec<Note>)> {
         self.link_deferred(now.observed);
         loop {
             let at = self.open.next_due(now.observed)?;

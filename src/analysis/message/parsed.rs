@@ -128,11 +128,12 @@ impl ParsedMessage {
         self.initial = sip.is_initial();
         self.call_id = sip.get(Header::CallId).map_or_else(|| Digest::of((self.stamp.time, src, dst)), Digest::of);
         self.transaction = Digest::of((self.call_id, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
-        let hop = (src, dst, transport as u8, sip.status.unwrap_or(0));
+        let numbers = [src.port, dst.port, transport as u16, sip.status.unwrap_or(0)];
+        let hop = (src.address, dst.address, numbers.iter().fold(0, |all, number| all << 16 | u64::from(*number)));
         // One transaction may have several provisional responses of one status, which differ anywhere. RSeq numbers them.
         let is_provisional = sip.status.is_some_and(|code| code != status::TRYING && !status::is_final(code));
         self.retransmission_key = if is_provisional && !sip.has(Header::RSeq) {
-            Digest::of((hop, sip.bytes()))
+            Digest::of((hop, Digest::of_long(sip.bytes())))
         } else {
             let sequence = sip.get(Header::RSeq).and_then(field::number);
             Digest::of((self.transaction, hop, sequence, value(Header::Via), value(Header::To)))

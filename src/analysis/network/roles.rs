@@ -87,6 +87,11 @@ pub struct Topology {
 }
 
 impl Topology {
+    #[inline]
+    fn is_empty(&self) -> bool {
+        self.ue.is_empty() && self.lrf.is_empty() && self.pcscf.is_empty()
+    }
+
     /// The narrowest entry wins.
     fn role(&self, endpoint: Endpoint) -> Option<Role> {
         let mut best = None;
@@ -178,7 +183,8 @@ fn is_called_phone_s_response(ParsedMessage { sip, envelope, .. }: &ParsedMessag
 impl Roles {
     #[inline]
     fn role(&mut self, endpoint: Endpoint, topology: &Topology) -> Option<Role> {
-        let role = topology.role(endpoint).or_else(|| self.by_port.renew(endpoint).copied());
+        let configured = if topology.is_empty() { None } else { topology.role(endpoint) };
+        let role = configured.or_else(|| (!self.by_port.is_empty()).then(|| self.by_port.renew(endpoint).copied())?);
         role.or_else(|| self.pcscfs.renew(endpoint.address).map(|()| Role::Pcscf))
             .or_else(|| self.ues.renew(endpoint.address).map(|()| Role::Ue))
     }

@@ -75,8 +75,7 @@ pub struct Batch {
     /// A block that `data` holds already.
     pub(super) fetched: Option<Block>,
     pub packets: Vec<Packet>,
-    /// How many RTP and RTCP packets there were besides `packets`.
-    pub counted_media: u64,
+
     pub damage: Vec<Damage>,
     pub link_changes: Vec<LinkChange>,
     pub health: Health,
@@ -111,7 +110,6 @@ impl Batch {
         self.health = Health::default();
         (self.reached, self.is_idle, self.times) = (None, false, None);
         self.opened = 0;
-        self.counted_media = 0;
     }
 
     /// Makes the block at least this long. A new one comes zeroed from the allocator, which costs nothing.
@@ -126,7 +124,7 @@ impl Batch {
     /// Moves all but the packets to another batch.
     pub(super) fn pass_notes_to(&mut self, other: &mut Self) {
         other.damage.append(&mut self.damage);
-        other.counted_media += std::mem::take(&mut self.counted_media);
+
         other.link_changes.append(&mut self.link_changes);
         other.secrets.append(&mut self.secrets);
         other.health.merge(&std::mem::take(&mut self.health));

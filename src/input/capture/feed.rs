@@ -58,10 +58,8 @@ impl Files {
             return Ok(Feed::new(Follow::new(self.followed.clone(), stop.clone())).bounded(self.bounds.clone(), filter));
         }
         self.inputs.progress.store(0, Relaxed);
-        // A bound and a capture filter have to see every packet.
-        let only_counts_media = filter.is_none() && self.bounds.count.is_none() && self.bounds.duration.is_none();
-        Ok(Feed::new(Timeline::new(self.inputs.clone(), stop.clone()).only_counting_media(only_counts_media))
-            .bounded(self.bounds.clone(), filter))
+
+        Ok(Feed::new(Timeline::new(self.inputs.clone(), stop.clone())).bounded(self.bounds.clone(), filter))
     }
 }
 
@@ -145,7 +143,16 @@ impl Feed {
 
     fn set_clocks(&mut self, batch: &mut Batch) {
         let (mut first, mut last) = (Time::from_nanos(Nanos::MAX), Time::UNKNOWN);
-        for at in 0..batch.packets.len() {
+        let mut at = 0;
+        while at < batch.packets.len() {
+            let steady = self
+                .clock
+                .observe_steady(batch.packets[at..].iter_mut().map(|packet| (packet.time, &mut packet.clock)));
+            if steady > 0 {
+                (first, last) = (first.min(batch.packets[at].time), last.max(batch.packets[at + steady - 1].time));
+                at += steady;
+                continue;
+            }
             let next = batch.packets.get(at + 1).map(|next| next.time);
             let packet = &mut batch.packets[at];
             // Any time may pass between two files.
@@ -160,6 +167,7 @@ impl Feed {
                 (first, last) = (first.min(packet.time), last.max(packet.time));
             }
             packet.clock = self.clock.now();
+            at += 1;
         }
         batch.times = last.is_known().then_some((first, last));
         batch.is_idle |= batch.reached.is_some_and(|time| self.clock.wait_until(time) > MAX_SKEW);

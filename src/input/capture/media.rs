@@ -3,7 +3,7 @@
 //! It knows only the plainest frames, and reads their few fields directly. The slicers give the same answer for these
 //! at several times the cost, and decide on all others.
 
-use etherparse::{EtherType, IpNumber};
+use etherparse::IpNumber;
 
 use super::{LinkType, ports};
 use crate::base::wire::be16;
@@ -20,35 +20,54 @@ pub fn is_media(src_port: u16, dst_port: u16, first_byte: u8) -> bool {
     first_byte >> 6 == 2 && ports::may_carry_rtp(src_port) && ports::may_carry_rtp(dst_port)
 }
 
-/// The UDP datagram in an IP packet without options or extensions, if that is no fragment.
+/// Whether a UDP datagram that starts so, and has this length by its IP header, is media.
 #[inline]
-fn datagram(kind: EtherType, packet: &[u8]) -> Option<&[u8]> {
+fn is_in_udp(start: &[u8], length: usize) -> bool {
+    is_media(be16(start, 0), be16(start, 2), start[UDP_HEADER])
+        && length > UDP_HEADER
+        && usize::from(be16(start, 4)) == length
+}
+
+/// Whether an IPv4 packet without options is whole media, and no fragment.
+#[inline]
+fn is_in_ipv4(packet: &[u8]) -> bool {
     const VERSION_4_WITHOUT_OPTIONS: u8 = 0x45;
     const MORE_AND_OFFSET: u16 = 0x3fff;
-    let (start, end) = if kind == EtherType::IPV4 {
-        let header: &[u8; IPV4_HEADER] = packet.first_chunk()?;
-        let (length, fragment, protocol) = (be16(header, 2), be16(header, 6), IpNumber(header[9]));
-        (header[0] == VERSION_4_WITHOUT_OPTIONS && fragment & MORE_AND_OFFSET == 0 && protocol == IpNumber::UDP)
-            .then_some((IPV4_HEADER, usize::from(length)))?
-    } else {
-        let header: &[u8; IPV6_HEADER] = packet.first_chunk()?;
-        let (version, length, protocol) = (header[0] >> 4, be16(header, 4), IpNumber(header[6]));
-        (kind == EtherType::IPV6 && version == 6 && protocol == IpNumber::UDP)
-            .then_some((IPV6_HEADER, IPV6_HEADER + usize::from(length)))?
-    };
-    packet.get(start..end)
+    let Some(start) = packet.first_chunk::<{ IPV4_HEADER + UDP_HEADER + 1 }>() else { return false };
+    let length = usize::from(be16(start, 2));
+    is_in_udp(&start[IPV4_HEADER..], length.saturating_sub(IPV4_HEADER))
+        && start[0] == VERSION_4_WITHOUT_OPTIONS
+        && be16(start, 6) & MORE_AND_OFFSET == 0
+        && IpNumber(start[9]) == IpNumber::UDP
+        && length <= packet.len()
+}
+
+/// Whether an IPv6 packet without extensions is whole media.
+#[inline]
+fn is_in_ipv6(packet: &[u8]) -> bool {
+    let Some(start) = packet.first_chunk::<{ IPV6_HEADER + UDP_HEADER + 1 }>() else { return false };
+    let length = usize::from(be16(start, 4));
+    is_in_udp(&start[IPV6_HEADER..], length)
+        && start[0] >> 4 == 6
+        && IpNumber(start[6]) == IpNumber::UDP
+        && IPV6_HEADER + length <= packet.len()
 }
 
 /// Whether a packet is whole RTP or RTCP in an Ethernet frame with at most one tag.
 #[inline]
 pub fn is_plain_media(link: LinkType, frame: &[u8]) -> bool {
-    let is_tagged = EtherType(be16(frame, ETHERNET_HEADER - 2)) == EtherType::VLAN_TAGGED_FRAME;
-    let start = ETHERNET_HEADER + if is_tagged { VLAN_TAG } else { 0 };
-    let packet = frame.get(start..).filter(|_| link == LinkType::ETHERNET);
-    let Some(udp) = packet.and_then(|packet| datagram(EtherType(be16(frame, start - 2)), packet)) else { return false };
-    udp.len() > UDP_HEADER
-        && usize::from(be16(udp, 4)) == udp.len()
-        && is_media(be16(udp, 0), be16(udp, 2), udp[UDP_HEADER])
+    if link != LinkType::ETHERNET {
+        return false;
+    }
+    let ip = |tag: usize| frame.get(ETHERNET_HEADER + tag..).unwrap_or_default();
+    // Each arm has a constant offset, which spares most checks of bounds.
+    match frame.first_chunk::<{ ETHERNET_HEADER + VLAN_TAG }>() {
+        Some([.., 0x08, 0x00, _, _, _, _]) => is_in_ipv4(ip(0)),
+        Some([.., 0x86, 0xdd, _, _, _, _]) => is_in_ipv6(ip(0)),
+        Some([.., 0x81, 0x00, _, _, 0x08, 0x00]) => is_in_ipv4(ip(VLAN_TAG)),
+        Some([.., 0x81, 0x00, _, _, 0x86, 0xdd]) => is_in_ipv6(ip(VLAN_TAG)),
+        _ => false,
+    }
 }
 
 #[cfg(test)]

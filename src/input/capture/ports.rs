@@ -21,5 +21,7 @@ pub fn may_carry_rtp(port: u16) -> bool {
     const FIRST_UNPRIVILEGED: u16 = 1024;
     const MULTICAST_DNS: u16 = 5353;
     const LLMNR: u16 = 5355;
-    port >= FIRST_UNPRIVILEGED && !matches!(port, MULTICAST_DNS | LLMNR) && !MAY_START_LIKE_RTP.contains(&port)
+    // Most RTP uses ports above all of these.
+    port > VXLAN_LINUX
+        || port >= FIRST_UNPRIVILEGED && !matches!(port, MULTICAST_DNS | LLMNR) && !MAY_START_LIKE_RTP.contains(&port)
 }

@@ -97,7 +97,6 @@ pub struct Timeline {
     opened_ahead: Map<usize, Opening>,
     /// The compressed files that are worth a thread of their own.
     large_packed: crate::base::hash::Set<usize>,
-    only_counts_media: bool,
     running: BinaryHeap<Turn>,
     open: Vec<Option<Box<Open>>>,
     spent: usize,
@@ -120,16 +119,11 @@ impl Timeline {
             running,
             open,
             large_packed: crate::base::hash::Set::default(),
-            only_counts_media: false,
+
             spent: 0,
             sole: None,
             block: BlockSize(Batch::BYTES),
         }
-    }
-
-    /// Lets runs of RTP be counted instead of listed.
-    pub fn only_counting_media(self, only_counts_media: bool) -> Self {
-        Self { only_counts_media, ..self }
     }
 
     /// Puts each input in line by its first packet.
@@ -175,18 +169,16 @@ impl Timeline {
             if !self.opened_ahead.contains_key(&index) {
                 let options =
                     ReadOptions { ahead: Some(DECOMPRESSED_AHEAD / (2 * threads)), ..self.options(self.block.0, true) };
-                let opening = Self::open_entry(&self.entries[index], &options, self.only_counts_media);
+                let opening = Self::open_entry(&self.entries[index], &options);
                 self.opened_ahead.insert(index, opening);
             }
         }
     }
 
-    fn open_entry(entry: &Entry, options: &ReadOptions, only_counts_media: bool) -> Opening {
+    fn open_entry(entry: &Entry, options: &ReadOptions) -> Opening {
         let block = options.buffer;
-        let Opened::Reader { mut reader, packed } = entry.open(options)? else { return Ok(None) };
-        if let (true, Reader::File(file)) = (only_counts_media, &mut *reader) {
-            file.only_count_media();
-        }
+        let Opened::Reader { reader, packed } = entry.open(options)? else { return Ok(None) };
+
         let cost = if packed { PACKED_COST } else { 1 };
         Ok(Some(Box::new(Open { reader: Some(reader), block, batch: Batch::default(), next: 0, cost })))
     }
@@ -200,10 +192,9 @@ impl Timeline {
         };
         let next = self.waiting.iter().rev().take(OPENED_AHEAD).map(|Reverse((_, index))| *index);
         let small: Vec<_> = next.take_while(is_small).collect();
-        let (entries, options, only_counts_media) =
-            (&self.entries, self.options(block.small_file() + 1, true), self.only_counts_media);
+        let (entries, options) = (&self.entries, self.options(block.small_file() + 1, true));
         let read = |index: usize| {
-            let Some(mut open) = Self::open_entry(&entries[index], &options, only_counts_media)? else {
+            let Some(mut open) = Self::open_entry(&entries[index], &options)? else {
                 return Ok(None);
             };
             open.refill(index);
@@ -232,9 +223,7 @@ impl Timeline {
             Some(Ok(None)) | None if matches!(entry.origin, Origin::Member(_)) && entry.allowance.is_spent() => {
                 Ok(None)
             }
-            Some(Ok(None)) | None => {
-                Self::open_entry(entry, &self.options(block, is_comfortable), self.only_counts_media)
-            }
+            Some(Ok(None)) | None => Self::open_entry(entry, &self.options(block, is_comfortable)),
             Some(opening) => opening,
         };
         match opening {

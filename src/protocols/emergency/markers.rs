@@ -45,10 +45,11 @@ const SHORT_NUMBER: usize = 4;
 /// The number of a tel URI or the user of a SIP URI, as it is written.
 #[inline]
 fn user(uri: &[u8]) -> Option<&[u8]> {
-    let rest = ["sip:", "tel:", "sips:"].iter().find_map(|scheme| after_prefix(uri, scheme))?;
+    let scheme = uri.first_chunk::<4>()?.map(|byte| byte.to_ascii_lowercase());
+    let rest = if matches!(&scheme, b"sip:" | b"tel:") { &uri[4..] } else { after_prefix(uri, "sips:")? };
+    let end = scan::find(rest, [b'@', b';']).unwrap_or(rest.len());
     // In `sip:1.1.2` the digits are a host.
-    let has_user = after_prefix(uri, "tel:").is_some() || scan::find(rest, [b'@']).is_some();
-    has_user.then(|| &rest[..scan::find(rest, [b'@', b';']).unwrap_or(rest.len())])
+    (&scheme == b"tel:" || rest[end..].contains(&b'@')).then(|| &rest[..end])
 }
 
 /// The number that a URI dials, without separators.
@@ -70,7 +71,10 @@ fn dialled(uri: &[u8]) -> Option<SmallVec<[u8; MAX_NUMBER]>> {
 /// The emergency URN that a URI is, or that it has as its user.
 #[inline]
 fn urn_in(uri: &[u8]) -> Option<Cow<'_, [u8]>> {
-    if urn::is_sos(uri) {
+    // Nearly every URI is ruled out by the letter that `urn` has there, at its start or behind `sip:` or `sips:`.
+    if !matches!(uri, [b'u' | b'U', ..] | [_, _, _, _, b'u' | b'U', ..] | [_, _, _, _, _, b'u' | b'U', ..]) {
+        return None;
+    } else if urn::is_sos(uri) {
         return Some(uri.into());
     }
     after_prefix(uri, "sip:urn").or_else(|| after_prefix(uri, "sips:urn"))?;
@@ -127,7 +131,12 @@ impl Markers {
     pub fn of(message: &Message, numbers: &Numbers, country: impl Fn() -> Option<Mcc>, has_nai: bool) -> Self {
         let mut markers = Self::default();
         let mut set = |marker, on: bool| markers.bits |= u8::from(on) << marker as u8;
-        let number = if message.is_request() { dialled(message.request_uri()) } else { None };
+        // A user of plain digits that is too long for an emergency number need not be copied.
+        let is_too_long = |user: &[u8]| {
+            user.len() > numbers.longest().max(SHORT_NUMBER) + 1 && user[1..].iter().all(u8::is_ascii_digit)
+        };
+        let may_be_number = message.is_request() && user(message.request_uri()).is_some_and(|user| !is_too_long(user));
+        let number = if may_be_number { dialled(message.request_uri()) } else { None };
         if message.is_request() {
             set(Marker::Urn, sos_urn(message).is_some());
             set(

@@ -81,16 +81,27 @@ impl Nai {
 }
 
 /// The distinct names at `sos.invalid` among a message's identities, each with the first header that has it.
+#[inline]
 pub fn in_message(message: &Message) -> Vec<(Option<Header>, Nai)> {
     use Header::{AssertedIdentity, Authorization, Contact, From, PreferredIdentity};
+    let may_have =
+        |header| message.repeats(header) || message.get(header).is_some_and(|line| scan::has_pair(line, b'@', b's'));
+    let others = [PreferredIdentity, AssertedIdentity, Authorization];
+    if !(may_have(From) || may_have(Contact) || message.has_any(&others) && others.into_iter().any(may_have)) {
+        return Vec::new();
+    }
+    in_headers(message, [From, Contact, PreferredIdentity, AssertedIdentity, Authorization])
+}
+
+#[inline(never)]
+fn in_headers(message: &Message, headers: [Header; 5]) -> Vec<(Option<Header>, Nai)> {
     let mut found: Vec<(_, Nai)> = Vec::new();
-    for header in [From, Contact, PreferredIdentity, AssertedIdentity, Authorization] {
-        if !message.repeats(header) && !message.get(header).is_some_and(names_realm) {
-            continue;
-        }
+    for header in headers {
         message.all(header).filter(|line| names_realm(line)).for_each(|line| {
             let names: Vec<_> = match header {
-                Authorization => field::auth_parameter(line, "username").and_then(Nai::parse).into_iter().collect(),
+                Header::Authorization => {
+                    field::auth_parameter(line, "username").and_then(Nai::parse).into_iter().collect()
+                }
                 _ => {
                     field::split(line, b',').take(8).filter_map(|value| Nai::in_uri(field::address(value).0)).collect()
                 }

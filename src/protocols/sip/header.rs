@@ -5,6 +5,7 @@ use strum::{IntoStaticStr, VariantArray};
 use crate::base::named::named;
 use crate::base::scan::{self, Feeds};
 use crate::protocols::pani::is_token_byte;
+use std::ops::Range;
 
 /// A header that is indexed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
@@ -169,6 +170,27 @@ impl Header {
         line.get(name.len()) == Some(&b':') && tail(&line[..name.len()]) == tail(name)
     }
 
+    /// The indexed header in a line of `bytes` that starts with this window, and where its value starts.
+    #[allow(clippy::inline_always, reason = "as a call, it doubles the time that indexing a message takes")]
+    #[inline(always)]
+    pub(super) fn at_start_of(window: &[u8; WINDOW], bytes: &[u8], line: Range<usize>) -> Option<(Self, usize)> {
+        let length = scan::find_in_window(window, b':');
+        match Self::by_head(*window, length) {
+            Some(header) if length < WINDOW => Some((header, line.start + length + 1)),
+            Some(header) if header.goes_on_in(&bytes[line.start..]) => {
+                Some((header, line.start + header.name().len() + 1))
+            }
+            // It is neither a compact name, nor one with space before its colon.
+            None if length > 1 && window[length - 1] > b' ' => None,
+            _ => Self::in_odd_line(bytes, line),
+        }
+    }
+
+    #[cold]
+    fn in_odd_line(bytes: &[u8], line: Range<usize>) -> Option<(Self, usize)> {
+        split(&bytes[line.clone()]).and_then(|(name, value)| Some((Self::identify(name)?, line.start + value)))
+    }
+
     #[inline(never)]
     pub fn identify(name: &[u8]) -> Option<Self> {
         let name = long_name(name);
@@ -238,8 +260,7 @@ impl<'a> Lines<'a> {
 impl Iterator for Lines<'_> {
     type Item = Line;
 
-    #[allow(clippy::inline_always, reason = "as a call, it doubles the time that indexing a message takes")]
-    #[inline(always)]
+    #[inline]
     fn next(&mut self) -> Option<Line> {
         let start = self.at;
         let rest = self.bytes.get(start..).filter(|_| !self.closed)?;
@@ -251,20 +272,11 @@ impl Iterator for Lines<'_> {
             return None;
         }
         let end = self.pass_line();
-        let line = |known| Some(Line { start, end, known });
-        if let Some(window) = rest.first_chunk() {
-            let length = scan::find_in_window(window, b':');
-            match Header::by_head(*window, length) {
-                Some(header) if length < WINDOW => return line(Some((header, start + length + 1))),
-                Some(header) if header.goes_on_in(rest) => {
-                    return line(Some((header, start + header.name().len() + 1)));
-                }
-                // It is neither a compact name, nor one with space before its colon.
-                None if length > 1 && window[length - 1] > b' ' => return line(None),
-                _ => {}
-            }
-        }
-        line(split(&rest[..end - start]).and_then(|(name, value)| Some((Header::identify(name)?, start + value))))
+        let known = match rest.first_chunk() {
+            Some(window) => Header::at_start_of(window, self.bytes, start..end),
+            None => Header::in_odd_line(self.bytes, start..end),
+        };
+        Some(Line { start, end, known })
     }
 }
 

@@ -8,6 +8,7 @@ use bytes::Bytes;
 use super::field;
 use super::header::{self, Header, Lines, long_name};
 use super::start::{self, Method, Start};
+use crate::base::scan::Feeds;
 use crate::base::text;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -34,18 +35,14 @@ fn trimmed(bytes: &[u8], range: Range<usize>) -> Range<usize> {
     }
 }
 
-/// How many distinct indexed headers have their place stored. Any more are found by walking the lines.
-const STORED: usize = 16;
-
 /// A SIP message's bytes with an index of its headers.
 #[derive(Clone, Debug)]
 pub struct Message {
     bytes: Bytes,
     present: u64,
     repeated: u64,
-    /// For each header, its index in `values`.
-    slots: [u8; Header::ALL.len()],
-    values: [Span; STORED],
+    /// For each header, where its first value starts and ends. One that lies too far in has zeros, and is searched for.
+    values: [[u16; 2]; Header::ALL.len()],
     headers: Span,
     body: Span,
     uri: Span,
@@ -62,14 +59,13 @@ pub struct Message {
 
 impl Default for Message {
     fn default() -> Self {
-        let (bytes, values, headers, body, uri, method_name) = Default::default();
-        let (present, repeated, cseq, slots) = (0, 0, 0, [0; Header::ALL.len()]);
+        let (bytes, headers, body, uri, method_name) = Default::default();
+        let (present, repeated, cseq, values) = (0, 0, 0, [[0; 2]; Header::ALL.len()]);
         let (method, status, head_whole, whole) = (None, None, false, false);
         Self {
             bytes,
             present,
             repeated,
-            slots,
             values,
             headers,
             body,
@@ -112,7 +108,9 @@ impl Message {
             }
             Start::Unfinished | Start::No => bytes.len(),
         };
-        self.index(&bytes, first, cut);
+        if !self.index_plain(&bytes, first) {
+            self.index(&bytes, first, cut);
+        }
         self.bytes = bytes;
         self.read_cseq();
         let captured = u64::from(self.body.end - self.body.start);
@@ -121,29 +119,53 @@ impl Message {
         self.body.end = self.body.start + stated.map_or(captured, |stated| stated.min(captured)) as u32;
     }
 
+    /// Notes where a header's value stands, unless an earlier line has that header.
+    #[inline]
+    fn note(&mut self, header: Header, bytes: &[u8], value: Range<usize>) {
+        if self.present & header.bit() == 0 {
+            self.present |= header.bit();
+            let Range { start, end } = trimmed(bytes, value);
+            self.values[header as usize] = if end <= u16::MAX.into() { [start as u16, end as u16] } else { [0; 2] };
+        } else {
+            self.repeated |= header.bit();
+        }
+    }
+
+    /// Indexes headers that are whole and not folded, as nearly all are. Returns false if these are not.
+    #[inline]
+    fn index_plain(&mut self, bytes: &[u8], first: usize) -> bool {
+        let mut start = first;
+        for end in Feeds::new(bytes, first) {
+            let Some(window) = bytes.get(start..).and_then(<[u8]>::first_chunk).filter(|window| window[0] > b' ')
+            else {
+                break;
+            };
+            if let Some((header, value)) = Header::at_start_of(window, bytes, start..end) {
+                self.note(header, bytes, value..end);
+            }
+            start = end + 1;
+        }
+        let is_plain = start > first && bytes[start..].starts_with(b"\r\n");
+        if is_plain {
+            (self.headers, self.body) = ((first..start - 1).into(), (start + 2..bytes.len()).into());
+            self.head_whole = true;
+        } else {
+            (self.present, self.repeated) = (0, 0);
+        }
+        is_plain
+    }
+
+    #[inline(never)]
     fn index(&mut self, bytes: &[u8], first: usize, cut: bool) {
-        let mut lines = Lines::new(bytes, first);
-        let (mut used, mut end) = (0, first);
-        let (mut present, mut repeated) = (0, 0);
+        let (mut lines, mut end) = (Lines::new(bytes, first), first);
         for line in &mut lines {
             // Of a line that the cut runs through, only PANI can be read in part without misleading.
             if line.end == bytes.len() && cut && !matches!(line.known, Some((Header::Pani, _))) {
                 break;
             }
             end = line.end;
-            let Some((header, value)) = line.known else { continue };
-            if present & header.bit() != 0 {
-                repeated |= header.bit();
-                continue;
-            }
-            present |= header.bit();
-            self.slots[header as usize] = used as u8;
-            if let Some(slot) = self.values.get_mut(used) {
-                *slot = trimmed(bytes, value..line.end).into();
-                used += 1;
-            }
+            line.known.inspect(|(header, value)| self.note(*header, bytes, *value..end));
         }
-        (self.present, self.repeated) = (present, repeated);
         self.headers = (first..end).into();
         self.body = (lines.at..bytes.len()).into();
         self.head_whole = lines.closed || !cut;
@@ -151,19 +173,21 @@ impl Message {
 
     fn read_cseq(&mut self) {
         let cseq = self.get(Header::CSeq).unwrap_or_default();
-        let digits = cseq.iter().position(|b| !b.is_ascii_digit()).unwrap_or(cseq.len());
-        let (number, name) = (field::number(&cseq[..digits]), cseq[digits..].trim_ascii_start());
+        let (mut digits, mut number) = (0, 0u64);
+        while let Some(digit @ b'0'..=b'9') = cseq.get(digits) {
+            (digits, number) = (digits + 1, number.saturating_mul(10).saturating_add((digit - b'0').into()));
+        }
+        let name = cseq[digits..].trim_ascii_start();
         let start = if name.is_empty() { 0 } else { nom::Offset::offset(&self.bytes[..], name) };
         let named = Span::from(start..start + name.len());
-        if self.status.is_some() {
-            self.method_name = named;
-        }
-        self.cseq = number.unwrap_or(0) as u32;
-        let name = self.slice(named);
-        let stated = self.slice(self.method_name);
+        let stated = if self.status.is_some() { name } else { self.slice(self.method_name) };
         // A stream that is first seen two bytes into PRACK starts with `ACK`. CSeq has the whole name.
         let whole = Some(name).filter(|name| name.len() > stated.len() && name.ends_with(stated) && !stated.is_empty());
         self.method = whole.and_then(Method::identify).or_else(|| Method::identify(stated));
+        self.cseq = number as u32;
+        if self.status.is_some() {
+            self.method_name = named;
+        }
     }
 
     #[inline]
@@ -242,21 +266,14 @@ impl Message {
         self.present & headers.iter().fold(0, |bits, header| bits | header.bit()) != 0
     }
 
-    #[inline]
-    fn stored(&self, header: Header) -> Option<Span> {
-        self.values.get(usize::from(self.slots[header as usize])).copied()
-    }
-
     /// The first line of this header: trimmed, possibly folded.
     #[inline]
     pub fn get(&self, header: Header) -> Option<&[u8]> {
         if !self.has(header) {
             return None;
         }
-        match self.stored(header) {
-            Some(span) => Some(self.slice(span)),
-            None => self.search(header),
-        }
+        let [start, end] = self.values[header as usize].map(usize::from);
+        if end == 0 { self.search(header) } else { self.bytes.get(start..end) }
     }
 
     #[cold]
@@ -375,6 +392,18 @@ mod tests {
         assert_eq!(m.values(Header::Via).count(), 3);
         assert_eq!(m.named("Subject").map(field::unfold).next().unwrap(), "one two");
         assert_eq!((m.body(), m.whole), (&b"ab"[..], true));
+    }
+
+    #[test]
+    fn both_ways_to_index_agree_whichever_byte_is_changed() {
+        let text = b"BYE sip:a SIP/2.0\r\nv: x\r\nCall-ID : a \r\nP-Access-Network-Info: b\r\nVia:\r\nContent-Length: 0\r\n\r\n";
+        for (at, byte) in (19..text.len()).flat_map(|at| b" \t\r\n:a".map(|byte| (at, byte))) {
+            let (mut changed, mut plain, mut general) = (*text, Message::default(), Message::default());
+            changed[at] = byte;
+            general.index(&changed, 19, false);
+            assert!(!plain.index_plain(&changed, 19) || format!("{plain:?}") == format!("{general:?}"), "{at} {byte}");
+        }
+        assert!(Message::default().index_plain(text, 19));
     }
 
     #[test]

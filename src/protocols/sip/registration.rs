@@ -43,8 +43,10 @@ pub fn imei(contact: &[u8]) -> Option<Digest> {
 /// Stands for the IMEI whose digits a text starts with, whatever stands between them.
 pub fn imei_of_digits(value: &[u8]) -> Option<Digest> {
     const DIGITS: usize = 14;
-    let digits: Vec<_> = value.iter().copied().filter(u8::is_ascii_digit).take(DIGITS).collect();
-    (digits.len() == DIGITS && digits.iter().any(|digit| *digit != b'0')).then(|| Digest::of(("imei", digits)))
+    let digits = value.iter().filter(|byte| byte.is_ascii_digit()).take(DIGITS);
+    let (count, number) =
+        digits.fold((0, 0), |(count, number), digit| (count + 1, 10 * number + u64::from(digit - b'0')));
+    (count == DIGITS && number > 0).then(|| Digest::of(("imei", number)))
 }
 
 /// The contact that a REGISTER binds.

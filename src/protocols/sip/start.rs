@@ -71,12 +71,20 @@ pub enum Start {
 #[inline]
 pub fn read(bytes: &[u8]) -> Start {
     let bytes = &bytes[..bytes.len().min(MAX_START_LINE)];
-    if let Some([a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b' ', ..]) = bytes.strip_prefix(b"SIP/2.0 ")
-        && let Some(feed) = scan::find(bytes, [b'\n'])
-    {
-        return Start::Response { status: status([a, b, c]), end: feed + 1 };
+    let Some((first, feed)) = bytes.first_chunk::<12>().zip(scan::find(bytes, [b'\n'])) else { return read_any(bytes) };
+    let method = match first {
+        [b'S', b'I', b'P', b'/', b'2', b'.', b'0', b' ', a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b' '] => {
+            return Start::Response { status: status([a, b, c]), end: feed + 1 };
+        }
+        _ if first.starts_with(b"ACK ") || first.starts_with(b"BYE ") => 3,
+        _ if first.starts_with(b"PRACK ") => 5,
+        _ if first.starts_with(b"INVITE ") || first.starts_with(b"UPDATE ") => 6,
+        _ => return read_any(bytes),
+    };
+    match bytes[..feed].strip_suffix(b" SIP/2.0\r") {
+        Some(rest) if rest.len() > method + 1 => Start::Request { method, uri: method + 1..rest.len(), end: feed + 1 },
+        _ => read_any(bytes),
     }
-    read_any(bytes)
 }
 
 #[inline]
@@ -84,6 +92,7 @@ fn status(digits: [&u8; 3]) -> u16 {
     digits.iter().fold(0, |value, digit| value * 10 + u16::from(**digit - b'0'))
 }
 
+#[inline(never)]
 fn read_any(bytes: &[u8]) -> Start {
     let unfinished = || if bytes.len() < MAX_START_LINE { Start::Unfinished } else { Start::No };
     let Some(word) = bytes.iter().take(MAX_METHOD + 1).position(|b| !is_token_byte(*b)) else {
@@ -117,7 +126,7 @@ fn read_any(bytes: &[u8]) -> Start {
 /// Where the first line starts, after any keep-alive line ends.
 #[inline]
 pub fn skip_blank(bytes: &[u8]) -> usize {
-    bytes.iter().position(|b| !matches!(b, b'\r' | b'\n')).unwrap_or(bytes.len())
+    bytes.iter().position(|b| *b > b'\r' || !matches!(b, b'\r' | b'\n')).unwrap_or(bytes.len())
 }
 
 /// A first line that the snap length cut, but that can only be SIP.

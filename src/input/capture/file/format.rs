@@ -24,6 +24,13 @@ pub enum Step {
 
 /// A parser of one capture file format.
 pub trait Format {
+    /// Gives `add` the run of ordinary records that starts at `at`, each with its place, and returns where the run ends.
+    /// A format that has such a loop spares most of the work for each packet.
+    #[inline]
+    fn plain_run(&mut self, _bytes: &[u8], at: usize, _add: impl FnMut(Packet, usize)) -> usize {
+        at
+    }
+
     /// Reads the record that `bytes` starts with.
     fn step(&mut self, bytes: &[u8]) -> Step;
 

@@ -2,7 +2,7 @@
 
 pub mod erf;
 mod format;
-mod media_runs;
+
 mod pcap;
 mod pcapng;
 mod reader;

@@ -87,6 +87,24 @@ impl Format for Pcap {
     }
 
     #[inline]
+    fn plain_run(&mut self, bytes: &[u8], mut at: usize, mut add: impl FnMut(Packet, usize)) -> usize {
+        let Some(link) = self.link.filter(|_| !self.order.big && self.record_header == 16) else { return at };
+        let (mut rest, unit, mut last_second) = (&bytes[at..], Nanos::from(self.unit), None);
+        while let Some((header, after)) = rest.split_first_chunk::<16>() {
+            let [second, fraction, captured, length] =
+                [0, 1, 2, 3].map(|word| u32::from_le_bytes(header.as_chunks().0[word]));
+            // The file header of a further file would read as a record of length 0.
+            let is_plain = captured == length && (1..=MAX_PACKET).contains(&length);
+            let Some(after) = after.get(captured as usize..).filter(|_| is_plain) else { break };
+            let time = Time::from_nanos(Nanos::from(second) * SECOND + Nanos::from(fraction) * unit);
+            add(Packet { start: 16, captured, length, time, link, ..Packet::default() }, at);
+            (rest, at, last_second) = (after, bytes.len() - after.len(), Some(second));
+        }
+        self.last_second = last_second.or(self.last_second);
+        at
+    }
+
+    #[inline]
     fn plain_packet(&mut self, bytes: &[u8]) -> Option<(Packet, usize)> {
         let (link, fields @ [_, fraction, captured, length]) = self.link.zip(self.fields(bytes))?;
         let size = self.record_header + captured as usize;

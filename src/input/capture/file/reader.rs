@@ -61,15 +61,9 @@ struct Cursor {
     /// Damage whose end has not been found.
     lost: Option<Damage>,
     ended: bool,
-    /// Set if runs of media are only counted.
-    media_runs: Option<super::media_runs::MediaRuns>,
 }
 
 impl FileReader {
-    /// From now on, most media packets are counted in `Batch::counted_media` instead of being listed.
-    pub fn only_count_media(&mut self) {
-        self.cursor.media_runs = Some(super::media_runs::MediaRuns::default());
-    }
     /// `plain` is a second way to the start of a regular file. `eager` is for a pipe.
     pub fn new(
         format: AnyFormat,
@@ -129,8 +123,8 @@ impl FileReader {
                 break;
             }
         }
-        let Batch { data, packets, damage, secrets, counted_media, .. } = batch;
-        let (data, mut found) = (&data[start..filled], Found { start, packets, counted_media, damage, secrets });
+        let Batch { data, packets, damage, secrets, .. } = batch;
+        let (data, mut found) = (&data[start..filled], Found { start, packets, damage, secrets });
         let used = match &mut self.format {
             AnyFormat::Pcap(format) => self.cursor.split(format, data, &mut found),
             AnyFormat::Pcapng(format) => self.cursor.split(format, data, &mut found),
@@ -154,7 +148,7 @@ struct Found<'a> {
     /// Where the block lies in its batch.
     start: usize,
     packets: &'a mut Vec<Packet>,
-    counted_media: &'a mut u64,
+
     damage: &'a mut Vec<Damage>,
     secrets: &'a mut Vec<u8>,
 }
@@ -167,13 +161,9 @@ impl Cursor {
     /// Numbers and adds the packet whose record starts at `at` in the block.
     #[allow(clippy::inline_always, reason = "as a call, it copies each packet through memory")]
     #[inline(always)]
-    fn add(&mut self, packet: Packet, (data, at): (&[u8], usize), found: &mut Found) {
+    fn add(&mut self, packet: Packet, at: usize, found: &mut Found) {
         self.frame += 1;
-        let placed = Packet { start: packet.start + (found.start + at) as u32, frame: self.frame, ..packet };
-        match &mut self.media_runs {
-            Some(runs) => *found.counted_media += runs.add(placed, &data[at..][packet.range()], found.packets),
-            None => found.packets.push(placed),
-        }
+        found.packets.push(Packet { start: packet.start + (found.start + at) as u32, frame: self.frame, ..packet });
     }
 
     /// Finds the records in `data`. Returns how many bytes are done with.
@@ -184,14 +174,17 @@ impl Cursor {
             if self.lost.is_some() && !self.search(format, data, &mut at, found.damage) {
                 break;
             }
-            if let Some((packet, size)) = format.plain_packet(&data[at..]) {
-                self.add(packet, (data, at), found);
+            at = format.plain_run(data, at, |packet, at| self.add(packet, at, found));
+            if at == data.len() {
+                break;
+            } else if let Some((packet, size)) = format.plain_packet(&data[at..]) {
+                self.add(packet, at, found);
                 at += size;
                 continue;
             }
             let cause = match format.step(&data[at..]) {
                 Step::Packet(packet, size) => {
-                    self.add(packet, (data, at), found);
+                    self.add(packet, at, found);
                     at += size;
                     continue;
                 }

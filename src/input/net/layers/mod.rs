@@ -141,12 +141,20 @@ impl Route {
     }
 
     /// Makes an item of `data`, which lies in `block`.
+    #[inline]
     pub fn item(&self, kind: Kind, data: &[u8], block: &Bytes) -> Item {
         // TTL, checksums and outer layers differ between copies, so they stay out. So does the end of a cut packet.
         // A TCP segment is told by its sequence number and length.
         let compared =
             if self.missing > 0 || matches!(kind, Kind::Tcp(_)) { &data[..data.len().min(384)] } else { data };
-        let digest = Digest::of((self.src, self.dst, self.id, kind, data.len() + self.missing as usize, compared));
+        let digest = Digest::of((
+            self.src,
+            self.dst,
+            self.id,
+            kind,
+            data.len() + self.missing as usize,
+            Digest::of_long(compared),
+        ));
         Item { kind, route: *self, data: block.slice_ref(data), digest }
     }
 }
