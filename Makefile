@@ -6,7 +6,7 @@ PYTHON := PYTHONPATH=benches $(VENV)/bin/python
 FUZZ_SECONDS := 300
 FUZZ_TARGETS := $(basename $(notdir $(wildcard tests/fuzz/targets/*.rs)))
 
-.PHONY: run build test lint lint-scripts docs picture deb libpcap tools bench bench-stages bench-live floods fuzz \
+.PHONY: run build test lint lint-scripts docs picture deb libpcap tools bench floor bench-instructions bench-stages bench-live floods fuzz \
 	check-tshark check-sipp check-kamailio check-prometheus check-spark check-html check-install
 
 run: build
@@ -64,9 +64,17 @@ deb: build
 # Benchmarks
 
 # CAPTURES names further files on which to race the peers.
-bench: tools
+bench: tools floor
 	@$(NEED) tshark sngrep time zstd gzip bzip2
 	$(PYTHON) benches/compare.py $(abspath $(CAPTURES))
+
+floor: libpcap
+	cargo build --release --locked --example floor
+
+# CAPTURES names a signalling and a mirror capture to count on, in place of the generator's.
+bench-instructions: tools floor
+	@$(NEED) valgrind
+	$(PYTHON) benches/instructions.py $(abspath $(CAPTURES))
 
 bench-stages: libpcap
 	cargo bench --locked --features internals --bench stages

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from harness import (
-    GENERATE,
+    FLOOR, GENERATE,
     PANISCOPE,
     WORK,
     Command,
@@ -83,7 +83,7 @@ def race(title: str, commands: dict[str, Command]) -> dict[str, Cost]:
 def against_peers(capture: Path) -> list[Result]:
     others = peers(capture)
     title = f"{capture.stem}, {capture.stat().st_size / 1e6:.0f} MB"
-    costs = race(title, {"paniscope": own(capture), **others, "cat": ["cat", capture]})
+    costs = race(title, {"paniscope": own(capture), **others, "the floor": [FLOOR, capture], "cat": ["cat", capture]})
     fastest = min(others, key=lambda name: costs[name].seconds)
     mine = costs["paniscope"]
     return [

@@ -15,6 +15,7 @@ from typing import IO, Any
 ROOT = Path(__file__).resolve().parent.parent
 PANISCOPE = ROOT / "target/release/paniscope"
 GENERATE = ROOT / "target/release/generate"
+FLOOR = ROOT / "target/release/examples/floor"
 SAMPLES = ROOT / "captures"
 WORK = ROOT / "target/bench"
 WORK.mkdir(parents=True, exist_ok=True)
