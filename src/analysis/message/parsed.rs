@@ -133,7 +133,7 @@ impl ParsedMessage {
         // One transaction may have several provisional responses of one status, which differ anywhere. RSeq numbers them.
         let is_provisional = sip.status.is_some_and(|code| code != status::TRYING && !status::is_final(code));
         self.retransmission_key = if is_provisional && !sip.has(Header::RSeq) {
-            Digest::of((hop, Digest::of_long(sip.bytes())))
+            Digest::of((hop, Digest::of(sip.bytes())))
         } else {
             let sequence = sip.get(Header::RSeq).and_then(field::number);
             Digest::of((self.transaction, hop, sequence, value(Header::Via), value(Header::To)))

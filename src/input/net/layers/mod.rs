@@ -82,6 +82,8 @@ pub enum Kind {
     /// A message of another signalling protocol.
     Other(Protocol, Transport),
     Hep,
+    /// RTP or RTCP.
+    Media,
     /// A stretch of a stream that Wireshark has exported.
     Exported(Transport),
     Fragment(Fragment),
@@ -147,14 +149,8 @@ impl Route {
         // A TCP segment is told by its sequence number and length.
         let compared =
             if self.missing > 0 || matches!(kind, Kind::Tcp(_)) { &data[..data.len().min(384)] } else { data };
-        let digest = Digest::of((
-            self.src,
-            self.dst,
-            self.id,
-            kind,
-            data.len() + self.missing as usize,
-            Digest::of_long(compared),
-        ));
+        let digest =
+            Digest::of((self.src, self.dst, self.id, kind, data.len() + self.missing as usize, Digest::of(compared)));
         Item { kind, route: *self, data: block.slice_ref(data), digest }
     }
 }
