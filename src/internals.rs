@@ -13,6 +13,7 @@ use crate::analysis::network::PcscfTracker;
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
 use crate::input::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
+use crate::input::net::MediaPackets;
 use crate::input::net::esp::KeyTable;
 use crate::input::net::layers::{End, Item, Kind, Route, Segment};
 use crate::input::net::{Address, Arrival, Endpoint, Keys, Network, Protocol, Stamp, Transport, Tunnel};
@@ -22,6 +23,8 @@ use crate::pipeline::{self, Plan};
 use crate::protocols::emergency::Point;
 use crate::protocols::emergency::msd::Msd;
 use crate::protocols::emergency::pidf::Pidf;
+use crate::protocols::media::rtp::MediaPacket;
+use crate::protocols::media::sdp::Sdp;
 use crate::protocols::pani::{Options, Origin, Release, Side};
 use crate::results::filter::{Filter, Subject};
 use crate::results::redact::Redactor;
@@ -68,7 +71,12 @@ fn conclude(mut network: Network) -> usize {
     let mut results = parsed(network, &settings);
     results.match_transactions(&mut Transactions::default());
     results.track_pcscf(&mut PcscfTracker::default(), &settings.topology);
-    Auditor::default().audit(&mut results, &settings, &BatchEnd { is_last: true, ..BatchEnd::default() });
+    Auditor::default().audit(
+        &mut results,
+        MediaPackets::default(),
+        &settings,
+        &BatchEnd { is_last: true, ..BatchEnd::default() },
+    );
     let (mut report, mut out) = (Report::new(), Vec::new());
     let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };
     for record in &results.records {
@@ -81,7 +89,10 @@ fn conclude(mut network: Network) -> usize {
             out.extend(text::finding::render(&row.diagnosis, None, Paint(false)).bytes());
         }
     }
-    results.ended.into_iter().for_each(|ended| report.add_call(&crate::results::rows::Call::new(ended, &settings)));
+    results
+        .ended
+        .into_iter()
+        .for_each(|ended| report.add_call(&crate::results::rows::Call::new(ended, &settings), true));
     report.redact(&redactor);
     out.len() + html::render(&report).len()
 }
@@ -90,7 +101,7 @@ fn conclude(mut network: Network) -> usize {
 pub fn report(capture: Bytes, threads: usize) -> u64 {
     let mut report = Report::new();
     let ran = pipeline::run(feed(capture), &Plan { threads, ..Plan::default() }, &mut |output| {
-        output.count_into(&mut report);
+        output.count_into(&mut report, false);
         ControlFlow::Continue(())
     });
     ran.map_or(0, |_| report.messages)
@@ -195,6 +206,16 @@ pub fn pidf(input: &[u8]) -> usize {
     assert!(position.is_none_or(|position| Point::new(position.point.lat, position.point.lon).is_some()));
     assert!(position.and_then(|position| position.uncertainty_m).is_none_or(|metres| metres >= 0.0));
     decode(input)
+}
+
+/// A session description. Counts its AMR formats.
+pub fn sdp(input: &[u8]) -> usize {
+    Sdp::parse(&String::from_utf8_lossy(input)).active_audio().map_or(0, |audio| audio.amr.len())
+}
+
+/// An RTP or RTCP packet.
+pub fn rtp(input: &[u8]) -> usize {
+    MediaPacket::parse(input).into_iter().count()
 }
 
 /// An eCall's minimum set of data.

@@ -9,6 +9,8 @@ pub mod message;
 
 pub mod network;
 
+pub mod media;
+
 pub mod calls;
 
 #[cfg(test)]

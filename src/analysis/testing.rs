@@ -60,11 +60,15 @@ fn track(script: &str) -> (Vec<Call>, Vec<CallKey>) {
     let mut now = Moment::default();
     for (parsed, mut context) in messages_in(script) {
         now = context.moment(&parsed);
-        calls.extend(std::iter::from_fn(|| tracker.pop_call(now)));
+        while let Some((at, phase)) = tracker.next_due(now) {
+            calls.extend(phase.is_over().then(|| tracker.call(at).clone()));
+            tracker.release(at, phase, now.observed);
+        }
         tracker.observe(&parsed, Leg::keys_if_opened_by(&parsed, &[]).as_mut(), &Topology::default(), &mut context);
         keys.push(context.call);
     }
-    (calls.into_iter().chain(tracker.flush(now, true)).map(|(call, _)| call).collect(), keys)
+    calls.extend(tracker.flush(now, true).into_iter().map(|(at, _)| tracker.call(at).clone()));
+    (calls, keys)
 }
 
 /// The emergency calls of a script.

@@ -32,6 +32,22 @@ impl Address {
         u128::from_be_bytes(self.0)
     }
 
+    /// Whether it is for use behind a NAT or inside one host (RFC 1918, RFC 6598, RFC 4193).
+    pub fn is_private(self) -> bool {
+        match self.ip() {
+            Some(IpAddr::V4(ip)) => ip.is_private() || ip.is_loopback() || matches!(ip.octets(), [100, 64..128, ..]),
+            Some(IpAddr::V6(ip)) => ip.is_unique_local() || ip.is_loopback(),
+            None => false,
+        }
+    }
+
+    /// Its /16, or for IPv6 its /32.
+    #[inline]
+    pub fn network(self) -> Self {
+        let mask = if self.0.starts_with(&[0; 10]) { u128::MAX << 16 } else { u128::MAX << 96 };
+        Self((self.number() & mask).to_be_bytes())
+    }
+
     pub fn ip(self) -> Option<IpAddr> {
         (self != Self::default()).then(|| Ipv6Addr::from(self.0).to_canonical())
     }

@@ -105,6 +105,7 @@ pub enum Limit {
     PolygonCorners,
     #[strum(serialize = "http2_messages")]
     Http2Messages,
+    CallsInProgress,
 }
 
 named!(Limit, "limit");

@@ -340,6 +340,9 @@ pub struct Extract {
     /// The pcapng file to write, or - for standard output
     #[arg(short = 'w', short_alias = 'o', long = "write", value_name = "FILE")]
     pub write: PathBuf,
+    /// Also write the RTP and RTCP of the matching emergency calls
+    #[arg(long, conflicts_with = "skip_media")]
+    pub with_media: bool,
     #[arg(long, hide = true)]
     pub redact: bool,
     #[command(flatten)]

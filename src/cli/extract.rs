@@ -12,11 +12,13 @@ use crate::output::destination::Destination;
 use crate::output::extract::{PacketWriter, Selection};
 
 pub fn run(args: &Extract) -> Result<ExitStatus> {
+    ensure!(!(args.redact && args.with_media), "speech cannot be redacted; leave out --with-media or --redact");
     ensure!(
         !args.redact,
         "extract writes the original packets, which cannot be redacted; share a report or `findings --redact` instead"
     );
     let mut session = Session::open(&args.analysis)?;
+    session.plan.keep_media = args.with_media;
     let mut out = session.destination(Some(&args.write))?;
     ensure!(!out.is_terminal(), "a capture is not for a terminal; name a file after -w");
     let result = extract(&mut session, &mut out);
@@ -40,6 +42,7 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<ExitStatus> {
         selection.consider_all(output)?;
         if let Some(spooler) = &mut spooler {
             output.all_records().try_for_each(|record| spooler.add(record, Vec::new()))?;
+            output.results.media.iter().try_for_each(|(_, frame)| spooler.add_frame(frame))?;
         }
         Ok(())
     })?;

@@ -49,7 +49,7 @@ impl Gathered {
             let kept = self.has_room_for(record).then(|| record.detached().into());
             self.records.extend(kept);
         }
-        for call in output.calls.iter().filter(|call| is_wanted(&call.record)) {
+        for call in output.ended_calls().filter(|call| is_wanted(&call.record)) {
             let kept = self.has_room_for(&call.record).then(|| call.clone().into());
             self.calls.extend(kept);
         }

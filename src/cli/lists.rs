@@ -25,7 +25,7 @@ use crate::protocols::pani::Side;
 use crate::results::redact::Redactor;
 use crate::results::rows::{CallRow, FindingRow, MessageRow};
 
-/// How many emergency calls may wait for earlier ones whose set-up is not over yet.
+/// How many emergency calls may wait for earlier ones that are not over yet.
 const CALL_WINDOW: usize = 10_000;
 
 struct Listing<'a> {
@@ -201,7 +201,7 @@ pub fn findings(args: &List) -> Result<ExitStatus> {
     Ok(exit_status)
 }
 
-/// From files, calls are listed by their start. From a stream, each shows as soon as its set-up is over.
+/// From files, calls are listed by their start. From a stream, each shows as soon as it is over.
 pub fn calls(args: &Calls) -> Result<ExitStatus> {
     let Listing { mut session, redactor, mut out, paint } = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
     ensure!(args.format != CallFormat::Parquet || !out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
@@ -220,7 +220,7 @@ pub fn calls(args: &Calls) -> Result<ExitStatus> {
             writer.start()?;
         }
         found |= !output.results.records.is_empty();
-        for call in &output.calls {
+        for call in output.ended_calls() {
             let mut row = call.row.clone();
             redactor.iter().for_each(|redactor| redactor.row(&mut row));
             number += 1;

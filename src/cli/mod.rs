@@ -110,6 +110,7 @@ fn without_command(Cli { write, report, .. }: Cli) -> Result<ExitStatus> {
     if let Some(write) = write {
         return extract::run(&args::Extract {
             write,
+            with_media: false,
             redact: report.layout.sink.redaction.redact,
             analysis: report.analysis,
         });

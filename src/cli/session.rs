@@ -80,6 +80,7 @@ impl<'a> Session<'a> {
             threads: args.threads.map_or(0, usize::from),
             filter,
             narrow_findings: true,
+            skips_media: args.skip_media,
             ..Plan::default()
         };
         let stop = Stop::default();
@@ -146,18 +147,19 @@ impl<'a> Session<'a> {
         let mut progress = Progress::new(self.files.as_ref().filter(|_| self.show_progress).map(|files| &files.inputs));
         let (mut worst, mut failure, mut complaints) = (None, None, Map::<String, u32>::default());
         let mut late_selector = self.late_filter.clone().map(Selector::new);
+        self.report.media_skipped = self.plan.skips_media;
         self.report.filtered = self.plan.filter.is_some() || late_selector.is_some();
         let timings = pipeline::run(feed, &self.plan, &mut |output| {
             let narrowed = late_selector.as_mut().map(|selector| output.narrowed(selector));
             let judged = narrowed.as_ref().unwrap_or(output);
             if self.count {
-                judged.count_into(&mut self.report);
+                judged.count_into(&mut self.report, false);
             } else {
                 self.report.add_coverage(&output.coverage, &output.results.health);
             }
             if let Some(ladders) = &mut self.ladders {
                 judged.results.records.iter().for_each(|record| ladders.add_record(record));
-                judged.calls.iter().for_each(|call| ladders.add_call(call));
+                judged.ended_calls().for_each(|call| ladders.add_call(call));
             }
             if self.args.judging.fail_on.is_some() {
                 worst = worst.max(judged.results.records.iter().filter_map(Record::worst).max());

@@ -13,10 +13,11 @@ use crate::results::rows::Call;
 /// The condition that a filter stands for. The error says what is wrong with the filter.
 pub fn condition(rule: Rule, when: &str) -> Result<Arc<Condition>, String> {
     let filter = Filter::parse(when).map_err(|mistake| format!("bad filter: {}", mistake.message))?;
-    let judges_whole_call = |rule: &&Rule| rule.entry().scope == Scope::WholeCall;
-    if filter.asks_about_calls() && !judges_whole_call(&&rule) {
-        let rules = joined(Rule::ALL.iter().filter(judges_whole_call), ", ");
-        return Err(format!("{rule} fires before a call's fields are known; they can be used for {rules}"));
+    let scopes: &[Scope] =
+        if filter.asks_about_end() { &[Scope::EndedCall] } else { &[Scope::WholeCall, Scope::EndedCall] };
+    if filter.asks_about_calls() && !scopes.contains(&rule.entry().scope) {
+        let rules = joined(Rule::ALL.iter().filter(|rule| scopes.contains(&rule.entry().scope)), ", ");
+        return Err(format!("{rule} fires before these fields of a call are known; they can be used for {rules}"));
     }
     Ok(Arc::new(move |record, finding, call, settings| {
         if call.is_none() && filter.asks_about_calls() {

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use crate::analysis::incidents::IncidentUpdate;
+use crate::analysis::verdicts::Outcome;
 use crate::pipeline::Output;
 use crate::results::redact::Redactor;
 use crate::results::rows::{CallRow, FindingRow, IncidentRow};
@@ -22,7 +23,11 @@ pub enum IncidentEvent {
 #[serde(tag = "type", rename_all = "lowercase")]
 pub enum Line {
     Finding(Box<FindingRow>),
+    /// A call whose set-up is over.
     Call(Box<CallRow>),
+    /// An answered call that is over.
+    #[serde(rename = "call-end")]
+    CallEnd(Box<CallRow>),
     Incident {
         event: IncidentEvent,
         #[serde(flatten)]
@@ -34,7 +39,7 @@ impl Line {
     pub fn redact(&mut self, redactor: &Redactor) {
         match self {
             Self::Finding(row) => redactor.row(&mut **row),
-            Self::Call(row) => redactor.row(&mut **row),
+            Self::Call(row) | Self::CallEnd(row) => redactor.row(&mut **row),
             Self::Incident { incident, .. } => redactor.row(incident),
         }
     }
@@ -52,7 +57,11 @@ impl Lines {
         let findings = output.results.records.iter().flat_map(|record| {
             record.findings.iter().map(move |finding| Line::Finding(Box::new(FindingRow::new(record, finding))))
         });
-        let calls = output.calls.iter().map(|call| Line::Call(Box::new(call.row.clone())));
+        let calls = output.calls.iter().flat_map(|call| {
+            let (row, has_end) =
+                (|| Box::new(call.row.clone()), call.phase.is_over() && call.row.outcome == Outcome::Answered);
+            call.phase.has_set_up().then(|| Line::Call(row())).into_iter().chain(has_end.then(|| Line::CallEnd(row())))
+        });
         let incidents = output.results.overview.incidents.iter().filter_map(|update| self.of_incident(update));
         findings.chain(calls).chain(incidents).collect()
     }

@@ -163,7 +163,7 @@ impl Monitor {
     }
 
     pub fn take(&mut self, output: &Output) {
-        output.count_into(&mut lock(&self.status.report));
+        output.count_into(&mut lock(&self.status.report), true);
         lock(&self.status.heartbeat).iter_mut().for_each(|beat| *beat = Instant::now());
         for change in &output.coverage.link_changes {
             self.status.interfaces_down.update(Relaxed, Relaxed, |down| if change.is_up { down - 1 } else { down + 1 });

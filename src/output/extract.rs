@@ -15,7 +15,7 @@ use crate::base::time::{HOUR, Time};
 use crate::input::capture::{Feed, Frame};
 use crate::pipeline::{self, Output, Plan};
 use crate::protocols::pani::Side;
-use crate::results::filter::{Filter, Selector, Subject};
+use crate::results::filter::{Filter, Selector};
 use crate::results::rows::Call;
 
 /// Packets wait this many bytes for earlier ones whose message is not complete yet.
@@ -52,7 +52,7 @@ impl Selection {
             selector.add_call(call);
             self.calls
                 .extend(std::iter::from_fn(|| selector.pop(false, prefer)).map(|((), record)| record.context.call));
-            selector.filter.matches(&Subject::of_call(call, prefer))
+            selector.takes(call, prefer)
         });
         self.add(&call.record, is_chosen)
     }
@@ -116,7 +116,10 @@ impl Selection {
         let plan = Plan { keep_packets: true, filter: None, render: None, ..plan.clone() };
         let mut writer = PacketWriter::new(out);
         pipeline::try_run(feed, &plan, |output| {
-            output.all_records().try_for_each(|record| self.write(record, &mut writer))
+            output.all_records().try_for_each(|record| self.write(record, &mut writer))?;
+            let mut media =
+                output.results.media.iter().filter(|(call, _)| self.calls.contains(&self.joined.resolve(*call)));
+            media.try_for_each(|(_, frame)| writer.add_frame(frame))
         })?;
         writer.finish()
     }
@@ -167,16 +170,26 @@ impl<W: Write> PacketWriter<W> {
             self.citable.insert((time, Some(frame)), place);
             self.citable.insert((time, None), place);
         }
-        for frame in record.packets().filter(|frame| self.written.renew(frame.place()).is_none()) {
+        record.packets().for_each(|frame| self.hold(frame));
+        if let Some((_, own)) = record.parsed.last_frame().and_then(|frame| self.waiting.get_mut(&frame.place())) {
+            own.extend(comments.into_iter().take(64usize.saturating_sub(own.len())));
+        }
+        self.release(WINDOW)
+    }
+
+    /// Adds a packet that belongs to no message.
+    pub fn add_frame(&mut self, frame: &Arc<Frame>) -> io::Result<()> {
+        self.hold(frame);
+        self.release(WINDOW)
+    }
+
+    fn hold(&mut self, frame: &Arc<Frame>) {
+        if self.written.renew(frame.place()).is_none() {
             self.waiting.entry(frame.place()).or_insert_with(|| {
                 self.size += 256 + frame.data.len();
                 (frame.clone(), Vec::new())
             });
         }
-        if let Some((_, own)) = record.parsed.last_frame().and_then(|frame| self.waiting.get_mut(&frame.place())) {
-            own.extend(comments.into_iter().take(64usize.saturating_sub(own.len())));
-        }
-        self.release(WINDOW)
     }
 
     /// The frame number that a cited packet has in the output, or will have.

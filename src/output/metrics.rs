@@ -11,10 +11,13 @@ use crate::analysis::network::{Direction, RegistrationResult, Urgency};
 use crate::analysis::rules::{Policy, Rule};
 use crate::analysis::verdicts::Outcome;
 use crate::base::health::{Limit, LossReason, Traffic};
+use crate::base::named::Named;
 use crate::base::time::SECOND;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::{ACCESSES, Access};
+use crate::results::stats::Counts;
 use crate::results::stats::{AccessStats, Checks, Delays, Report};
+use strum::VariantArray;
 
 /// The names and values of one series' labels.
 pub type Labels = Vec<(&'static str, &'static str)>;
@@ -130,6 +133,16 @@ impl Exposition {
         out
     }
 
+    fn counts<K: Ord + Copy + VariantArray + Named>(
+        &mut self,
+        name: &str,
+        help: &str,
+        label: &'static str,
+        counts: &Counts<K>,
+    ) {
+        self.family(name, help, counts.iter().map(|(key, count)| (vec![(label, key.as_name())], count)));
+    }
+
     fn access(&mut self, report: &Report) {
         // Access types that no release has share one series.
         let series = |count: &dyn Fn(&AccessStats) -> u64| {
@@ -193,6 +206,18 @@ impl Exposition {
             (vec![("result", result.name())], report.emergency_registrations.get(result).copied().unwrap_or(0))
         });
         self.family("emergency_registrations_total", "Emergency REGISTER requests by what they got.", results);
+        self.counts(
+            "emergency_ends_total",
+            "Answered emergency calls by why they ended.",
+            "cause",
+            &report.emergency_ends,
+        );
+        self.counts(
+            "emergency_audio_total",
+            "Emergency calls that are over, by their audio.",
+            "audio",
+            &report.emergency_audio,
+        );
         let ongoing = report.incidents.0.iter().filter(|incident| incident.ongoing).count();
         self.single("incidents_ongoing", "Incidents that have begun and are not over.", ongoing as u64);
     }

@@ -15,7 +15,7 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use crate::base::health::Limit;
-use crate::results::filter::{Selector, Subject};
+use crate::results::filter::Selector;
 
 pub use schedule::{Timings, run, teach, try_run};
 
@@ -47,6 +47,7 @@ pub type Render = dyn Fn(&Record, &mut Vec<u8>) + Send + Sync;
 
 /// What a command wants from a run of the pipeline.
 #[derive(Clone, Default)]
+#[allow(clippy::struct_excessive_bools, reason = "a command asks for each by itself")]
 pub struct Plan {
     pub settings: SharedSettings,
     /// 0 for one per core.
@@ -56,6 +57,10 @@ pub struct Plan {
     pub narrow_findings: bool,
     /// Each record keeps the packets that it was put together from.
     pub keep_packets: bool,
+    /// The results keep the RTP and RTCP packets of emergency calls.
+    pub keep_media: bool,
+    /// Media is not looked at.
+    pub skips_media: bool,
     pub render: Option<Arc<Render>>,
 }
 
@@ -63,7 +68,7 @@ pub struct Plan {
 #[derive(Default)]
 pub struct Output {
     pub results: Results,
-    /// The emergency calls whose set-up ended in this batch.
+    /// The emergency calls whose set-up or whole ended in this batch. An answered call comes twice, as its `phase` says.
     pub calls: Vec<Call>,
     pub coverage: Coverage,
     /// The records as `Plan::render` wrote them.
@@ -94,7 +99,7 @@ impl Output {
     fn select(&mut self, selector: &mut Selector, narrow_findings: bool) {
         let (prefer, Results { records, health, .. }) = (self.settings.policy.prefer, &mut self.results);
         self.calls.iter().for_each(|call| selector.add_call(call));
-        self.calls.retain(|call| selector.filter.matches(&Subject::of_call(call, prefer)));
+        self.calls.retain(|call| selector.takes(call, prefer));
         records.retain(|record| selector.offer((), record, prefer));
         records.extend(std::iter::from_fn(|| selector.pop(self.is_last, prefer)).map(|((), record)| record));
         if narrow_findings {
@@ -103,13 +108,19 @@ impl Output {
         health.add(Limit::HeldMessages, selector.take_evicted());
     }
 
-    pub fn count_into(&self, report: &mut Report) {
+    /// The calls that are over, each once.
+    pub fn ended_calls(&self) -> impl Iterator<Item = &Call> {
+        self.calls.iter().filter(|call| call.phase.is_over())
+    }
+
+    /// Counts the batch. With `is_prompt`, a call's set-up is counted at once, and not only when the call is over.
+    pub fn count_into(&self, report: &mut Report, is_prompt: bool) {
         report.add_coverage(&self.coverage, &self.results.health);
         for record in &self.results.records {
             report.add_record(record, self.settings.policy.prefer);
         }
         for call in &self.calls {
-            report.add_call(call);
+            report.add_call(call, is_prompt);
         }
         report.add_overview(&self.results.overview);
     }

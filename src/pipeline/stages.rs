@@ -8,10 +8,11 @@ use super::{Output, Plan};
 use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Settings};
 use crate::base::health::{LossReason, Traffic};
 use crate::base::time::END_OF_TIME;
-use crate::input::capture::media::is_plain_media;
+use crate::input::capture::media::plain_media_ports;
 use crate::input::capture::{Batch, Feed, Frame};
-use crate::input::net::layers::Route;
+use crate::input::net::layers::{Kind, Route};
 use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
+use crate::input::net::{MediaDatagram, MediaPackets, MediaPlace};
 use crate::results::filter::Selector;
 use crate::results::rows::Call;
 
@@ -28,6 +29,8 @@ pub struct Job {
     /// This is `None` for one that has turned out to hold nothing new.
     arrivals: Vec<Option<Arrival>>,
     payloads: Vec<Payload>,
+    media: Vec<MediaPlace>,
+    unpacked_media: Vec<MediaDatagram>,
     pub output: Output,
 }
 
@@ -43,11 +46,11 @@ impl Job {
         let health = &mut results.health;
         health.clone_from(&batch.health);
 
-        let mut media = 0;
+        self.media.clear();
         for (index, packet) in batch.packets.iter().enumerate() {
             let data = &block[packet.range()];
-            if packet.length <= packet.captured && is_plain_media(packet.link, data) {
-                media += 1;
+            if let Some(ports) = plain_media_ports(packet.link, data).filter(|_| packet.length <= packet.captured) {
+                self.media.push(MediaPlace { index: index as u32, ports });
                 continue;
             }
             let (serial, missing) = (batch.first_serial + index as u64, packet.length.saturating_sub(packet.captured));
@@ -56,6 +59,9 @@ impl Job {
             }
             let mut route = Route::missing(missing);
             match route.link(packet.link, data) {
+                Ok((Kind::Media, _)) => {
+                    self.media.push(MediaPlace { index: index as u32, ports: [route.src.port, route.dst.port] });
+                }
                 Ok((kind, inner)) => {
                     let frames =
                         if plan.keep_packets { vec![Arc::new(Frame::of(packet, serial, data))] } else { Vec::new() };
@@ -67,7 +73,7 @@ impl Job {
                 Err(counter) => health.count(counter),
             }
         }
-        health.add(Traffic::Rtp, media);
+        health.add(Traffic::Rtp, self.media.len() as u64);
         (coverage.inputs, coverage.packets, coverage.times) = (batch.opened, batch.packets.len() as u64, batch.times);
         coverage.gaps.clone_from(&batch.gaps);
 
@@ -93,6 +99,8 @@ impl Job {
             network.finish();
         }
         std::mem::swap(&mut network.payloads, &mut self.payloads);
+        self.unpacked_media = std::mem::take(&mut network.media);
+        self.unpacked_media.sort_by_key(|datagram| datagram.stamp.serial);
         self.output.results.health.merge(&std::mem::take(&mut network.health));
     }
 
@@ -117,7 +125,15 @@ impl Job {
     pub fn audit(&mut self, auditor: &mut Auditor, selector: Option<&mut Selector>, plan: &Plan) {
         let Batch { clock: now, gaps, is_idle, .. } = &self.batch;
         let end = BatchEnd { now: *now, gaps, is_idle: *is_idle, is_last: self.last };
-        auditor.audit(&mut self.output.results, &self.output.settings, &end);
+        let media = MediaPackets {
+            places: if plan.skips_media { &[] } else { &self.media },
+            unpacked: if plan.skips_media { &[] } else { &self.unpacked_media },
+            packets: &self.batch.packets,
+            block: self.block.clone(),
+            first_serial: self.batch.first_serial,
+            keeps_frames: plan.keep_media,
+        };
+        auditor.audit(&mut self.output.results, media, &self.output.settings, &end);
         self.output.is_last = self.last;
         if let Some(selector) = selector {
             self.make_call_rows();
@@ -145,6 +161,8 @@ impl Job {
     pub fn recycle(&mut self) {
         self.output.results.records.clear();
         self.output.calls.clear();
+        self.output.results.media.clear();
+        self.unpacked_media.clear();
         self.output.results.overview.one_way_hops.clear();
         self.output.results.overview.waived.clear();
         self.output.rendered.clear();

@@ -5,6 +5,8 @@ pub mod pani;
 
 pub mod sip;
 
+pub mod media;
+
 pub mod emergency;
 
 pub mod packet_core;

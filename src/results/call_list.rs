@@ -54,7 +54,7 @@ impl ListedCall {
         let Progress { status, has_rung, has_bye, has_cancel } = self.progress;
         let is_call = self.first.parsed.sip.is(Method::Invite);
         match status {
-            _ if let Some(call) = &self.summary => call.row.outcome(),
+            _ if let Some(call) = &self.summary => call.row.state(),
             None | Some(200..300) if has_bye => "completed".into(),
             Some(200..300) if is_call => "in call".into(),
             Some(200..300) => "accepted".into(),
@@ -114,7 +114,7 @@ impl ListedCall {
     }
 
     fn has_failed(&self) -> bool {
-        self.summary.as_ref().is_some_and(|call| call.row.outcome.is_failure())
+        self.summary.as_ref().is_some_and(|call| call.row.is_lost())
     }
 
     fn add_findings(&mut self, record: &Record) {

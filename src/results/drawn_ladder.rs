@@ -9,6 +9,8 @@ use crate::analysis::rules::{Rule, Severity};
 use crate::analysis::ues::Check;
 use crate::base::text::{clip, decode};
 use crate::base::time::Time;
+use crate::protocols::sip::{Method, field};
+use crate::results::rows::MediaRow;
 
 /// One party of a ladder, in the words that are drawn.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -54,6 +56,9 @@ pub struct Arrow {
     pub pani_change: Option<Change>,
     /// Its most severe finding.
     pub finding: Option<(Severity, Rule)>,
+    /// The Reason header of a BYE or CANCEL.
+    #[serde(default)]
+    pub cause: Option<String>,
 }
 
 impl Arrow {
@@ -67,9 +72,10 @@ impl Arrow {
         }
     }
 
-    /// What the sender did to PANI, or else that the message has it.
-    pub fn remark(&self) -> Option<&'static str> {
+    /// Why the call is released, or what the sender did to PANI, or else that the message has it.
+    pub fn remark(&self) -> Option<&str> {
         match self.pani_change {
+            _ if self.cause.is_some() => self.cause.as_deref(),
             Some(Change::Added) => Some("+ PANI added"),
             Some(Change::Removed) => Some("− PANI removed"),
             Some(Change::Changed) => Some("≠ PANI changed"),
@@ -88,6 +94,8 @@ pub enum Content {
         text: String,
         check: Option<Check>,
     },
+    /// One direction of the call's media.
+    Media(MediaRow),
 }
 
 /// One row of a drawn ladder.
@@ -125,6 +133,10 @@ impl DrawnStep {
                 retransmission: record.context.retransmission,
                 has_pani: !record.parsed.pani.is_empty(),
                 pani_change: step.change,
+                cause: matches!(sip.method, Some(Method::Bye | Method::Cancel))
+                    .then(|| sip.named("Reason").next())
+                    .flatten()
+                    .map(|value| clip(&field::unfold(value), 128).into()),
                 finding: record.findings.iter().map(|finding| (finding.severity, finding.rule)).max(),
             }),
         };
@@ -146,7 +158,9 @@ impl DrawnLadder {
             address: lane.end.address.to_string(),
             port: Some(lane.end.port).filter(|port| *port != 0),
         });
-        Self { lanes: lanes.collect(), steps: ladder.steps.iter().map(DrawnStep::of).collect() }
+        let media = ladder.summary.iter().flat_map(|call| call.row.shown_media());
+        let media = media.map(|stream| DrawnStep { time: Time::UNKNOWN, content: Content::Media(stream.clone()) });
+        Self { lanes: lanes.collect(), steps: ladder.steps.iter().map(DrawnStep::of).chain(media).collect() }
     }
 
     pub fn arrows(&self) -> impl Iterator<Item = &Arrow> {
@@ -169,11 +183,12 @@ impl DrawnLadder {
         }
         for step in &mut self.steps {
             match &mut step.content {
-                Content::Message(Arrow { method, reason, .. }) => {
+                Content::Message(Arrow { method, reason, cause, .. }) => {
                     method.redact(Privacy::Method, redactor);
-                    // It is free text, so it may name someone.
-                    *reason = None;
+                    // These are free text, so they may name someone.
+                    (*reason, *cause) = (None, None);
                 }
+                Content::Media(stream) => redactor.row(stream),
                 Content::Core { text, check } => *text = format!("core, {}", check.map_or("unchecked", Check::name)),
             }
         }

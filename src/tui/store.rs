@@ -11,7 +11,7 @@ use crate::base::sync::lock;
 use crate::input::capture::Files;
 use crate::pipeline::Output;
 use crate::protocols::pani::Side;
-use crate::results::filter::{Filter, Selector, Subject};
+use crate::results::filter::{Filter, Selector};
 use crate::results::rows::Call;
 use crate::results::stats::Report;
 
@@ -192,8 +192,8 @@ impl Store {
                     let record = Arc::new(record);
                     self.count_record(number, &record, || record.clone());
                 }
-                if self.filter.as_ref().is_none_or(|filter| filter.matches(&Subject::of_call(call, self.prefer))) {
-                    self.report.add_call(call);
+                if self.selector.as_ref().is_none_or(|selector| selector.takes(call, self.prefer)) {
+                    self.report.add_call(call, self.filter.as_ref().is_none_or(|filter| !filter.asks_about_end()));
                     self.keep(number, &call.record, || item.clone());
                 }
             }

@@ -5,26 +5,30 @@ use std::borrow::Cow;
 use smallvec::{SmallVec, smallvec};
 
 use super::correlation::{CorrelationKeys, Link};
+use super::dialog::Dialog;
 use super::evidence::{Evidence, Sign};
 use super::leg::{Hop, Leg, LegOutcome};
 use super::order;
+use crate::analysis::media::CallMedia;
 use crate::analysis::message::CallKey;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::Context;
+use crate::analysis::network::Core;
 use crate::analysis::network::RegistrationState;
 use crate::analysis::network::Role;
 use crate::base::clock::Moment;
 use crate::base::hash::Digest;
 use crate::base::time::Time;
 use crate::protocols::emergency::Markers;
+use crate::protocols::media::precondition;
 use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::reason::Reason;
-use crate::protocols::sip::{Method, body, field, precondition, status};
+use crate::protocols::sip::{Method, body, field, status};
 
 pub const MAX_LEGS: usize = 32;
 
 /// The facts of one call. An ordinary call has its legs, and only an emergency call has more.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Call {
     pub key: CallKey,
     /// The keys that its messages had before it was joined from several calls.
@@ -43,6 +47,10 @@ pub struct Call {
     update: Option<Box<Leg>>,
     /// When its set-up was closed.
     pub watched_until: Moment,
+    /// What the packet core says about the caller's cell. It is asked when the set-up is closed.
+    pub core: Core,
+    pub dialog: Dialog,
+    pub media: CallMedia,
 }
 
 impl Call {
@@ -59,6 +67,9 @@ impl Call {
             evidence: Vec::new(),
             update: None,
             watched_until: Moment::default(),
+            core: Core::default(),
+            dialog: Dialog::default(),
+            media: CallMedia::default(),
         }
     }
 
@@ -123,6 +134,10 @@ impl Call {
             }
         }
         self.markers.add(other.markers);
+        self.dialog.released = self.dialog.released.or(other.dialog.released);
+        // The legs get new places, so a BYE no longer knows its own.
+        self.dialog.byes.append(&mut other.dialog.byes);
+        self.dialog.byes.iter_mut().for_each(|bye| bye.leg = None);
         self.update = self.update.take().or(other.update.take());
         let excess = (self.legs.len() + other.legs.len()).saturating_sub(MAX_LEGS);
         self.overflowed |= other.overflowed || excess > 0;

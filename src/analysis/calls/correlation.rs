@@ -45,7 +45,7 @@ pub struct CorrelationKey {
 pub struct CorrelationKeys {
     /// In the order of their links.
     pub list: SmallVec<[CorrelationKey; 4]>,
-    imei: Option<Digest>,
+    pub imei: Option<Digest>,
     /// Recent Call-IDs that contain this one, or stand inside it.
     pub nests_with: SmallVec<[Digest; 2]>,
 }

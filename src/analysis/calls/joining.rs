@@ -54,7 +54,8 @@ fn is_near(a: &Leg, b: &Leg) -> bool {
 pub fn find_others<Note>(table: &CallTable<Note>, own: CallRef, leg: &Leg) -> Option<(Link, SmallVec<[CallRef; 2]>)> {
     let (open, keys) = (&table[own], &leg.correlation_keys);
     let chosen = |link, found: &mut dyn Iterator<Item = CallRef>| {
-        let candidates: Candidates = found.filter(|at| *at != own).map(|at| (at, &table[at].call)).collect();
+        let candidates: Candidates =
+            found.filter(|at| *at != own && !table[*at].is_in_progress).map(|at| (at, &table[at].call)).collect();
         let others = (!candidates.is_empty()).then(|| choose(&open.call, leg, link, candidates))?;
         (!others.is_empty()).then_some((link, others))
     };
@@ -84,7 +85,8 @@ pub fn find_others<Note>(table: &CallTable<Note>, own: CallRef, leg: &Leg) -> Op
 pub fn find_by_caller<Note>(table: &CallTable<Note>, own: CallRef) -> Option<CallRef> {
     let call = &table[own].call;
     let found = call.first().correlation_keys.callers().flat_map(|key| table.sharing(Link::Caller, key));
-    let candidates = found.filter(|at| *at != own).map(|at| (at, &table[at].call)).collect();
+    let candidates =
+        found.filter(|at| *at != own && !table[*at].is_in_progress).map(|at| (at, &table[at].call)).collect();
     choose(call, call.first(), Link::Caller, candidates).first().copied()
 }
 

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::correlation::{CorrelationKeys, Link};
+use crate::analysis::media::{Negotiation, Party};
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::Context;
 use crate::analysis::network::KeptMessage;
@@ -18,9 +19,10 @@ use crate::input::net::{Endpoint, Envelope};
 use crate::protocols::emergency::data::EmergencyData;
 use crate::protocols::emergency::msd;
 use crate::protocols::emergency::pidf::Pidf;
+use crate::protocols::media::precondition;
 use crate::protocols::pani::Value;
 use crate::protocols::sip::uri::Uri;
-use crate::protocols::sip::{Header, Method, body, field, precondition, status};
+use crate::protocols::sip::{Header, Method, body, field, status};
 
 /// Two nodes. A port tells nodes apart only within one host: elsewhere IPsec and TCP vary it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,6 +118,8 @@ pub struct Leg {
     /// This is `None` on a call's first leg.
     pub link: Option<Link>,
     pub(super) correlation_keys: CorrelationKeys,
+    /// The offers and answers on its hop. Only an emergency call has them.
+    pub negotiation: Option<Box<Negotiation>>,
     /// What the request carries. It is read when first asked for, so ordinary calls never pay for it.
     data: OnceLock<Box<EmergencyData>>,
     /// Roughly the bytes that it takes. The room for a rejection is counted beforehand.
@@ -164,6 +168,7 @@ impl Leg {
             has_rung: false,
             retransmissions: 0,
             link: None,
+            negotiation: None,
             data: OnceLock::new(),
             correlation_keys,
         }
@@ -173,6 +178,15 @@ impl Leg {
     #[inline]
     pub fn opened(&self) -> Moment {
         self.opening.moment()
+    }
+
+    /// Its negotiation, which starts with its request's offer.
+    pub(super) fn negotiation_mut(&mut self) -> &mut Negotiation {
+        self.negotiation.get_or_insert_with(|| {
+            let (mut negotiation, request) = (Negotiation::default(), &self.opening.parsed);
+            negotiation.take(&request.sip, request.transaction, Party::Caller, true);
+            negotiation.into()
+        })
     }
 
     pub fn is_answered(&self) -> bool {

@@ -3,14 +3,17 @@
 //! ```text
 //! Call { key } ── legs ──> Leg { hop, request, responses, link }
 //!  ├─ attempts: the legs that the caller sent
-//!  └─ evidence: what later messages show where the tap lost a response
+//!  ├─ evidence: what later messages show where the tap lost a response
+//!  └─ dialog, media: how it ended, and what its RTP and RTCP showed
 //! ```
 
 mod attempts;
 mod call;
 mod closed;
 mod correlation;
+mod dialog;
 mod evidence;
+mod in_dialog;
 mod joining;
 mod leg;
 mod nesting;
@@ -22,6 +25,8 @@ mod transactions;
 
 pub use call::Call;
 pub use correlation::{CorrelationKeys, Link};
+pub use dialog::Bye;
 pub use leg::{Leg, LegOutcome, is_rejection};
-pub use tracker::{CallTracker, Placement};
+pub use table::CallRef;
+pub use tracker::{CallTracker, Phase, Placement};
 pub use transactions::Transactions;

@@ -15,8 +15,9 @@ use crate::base::cap::cap;
 use crate::base::hash::{Digest, Map};
 use crate::base::time::Nanos;
 
-/// The bytes that ordinary calls and emergency calls may take.
-const BUDGETS: [usize; 2] = [24 << 20, 96 << 20];
+/// The bytes that may be taken by ordinary calls, by emergency calls that are being set up, and by those in progress.
+const BUDGETS: [usize; 3] = [24 << 20, 96 << 20, 160 << 20];
+const IN_PROGRESS: usize = 2;
 
 slotmap::new_key_type! {
     /// A call's place in the table. It finds nothing once the call has left.
@@ -32,6 +33,8 @@ pub struct Open<Note> {
     pub deadline: Nanos,
     /// How far an emergency call's set-up has come, and since when.
     pub stage: (Stage, Nanos),
+    /// An emergency call's set-up has been closed, and the call is followed to its end.
+    pub is_in_progress: bool,
     /// The Call-IDs and the other correlation keys under which the indexes have it.
     call_ids: SmallVec<[Digest; 2]>,
     links: SmallVec<[Digest; 4]>,
@@ -87,8 +90,8 @@ pub struct CallTable<Note> {
     calls: SlotMap<CallRef, Open<Note>>,
     by_call_id: Index,
     by_link: Index,
-    /// For ordinary calls, and for emergency calls.
-    queues: [Queue; 2],
+    /// One for each of the budgets.
+    queues: [Queue; 3],
     /// No call is due before this.
     quiet_until: Nanos,
 }
@@ -121,7 +124,18 @@ impl<Note> CallTable<Note> {
     pub fn insert(&mut self, call: Call) -> CallRef {
         let (notes, call_ids, links) = Default::default();
         let (number, stage, queued) = (call.first().serial(), (Stage::Pending, 0), (0, Nanos::MAX));
-        self.calls.insert(Open { call, notes, number, deadline: 0, stage, call_ids, links, queued, weight: 0 })
+        self.calls.insert(Open {
+            call,
+            notes,
+            number,
+            deadline: 0,
+            stage,
+            is_in_progress: false,
+            call_ids,
+            links,
+            queued,
+            weight: 0,
+        })
     }
 
     pub fn contains(&self, at: CallRef) -> bool {
@@ -167,7 +181,8 @@ impl<Note> CallTable<Note> {
     #[inline]
     pub fn schedule(&mut self, at: CallRef, deadline: Nanos) {
         let open = &mut self.calls[at];
-        let (kind, weight) = (usize::from(open.call.is_emergency()), open.call.weight() + size_of::<Open<Note>>());
+        let kind = if open.is_in_progress { IN_PROGRESS } else { usize::from(open.call.is_emergency()) };
+        let weight = open.call.weight() + size_of::<Open<Note>>();
         self.queues[open.queued.0].weight -= std::mem::replace(&mut open.weight, weight);
         let queue = &mut self.queues[kind];
         queue.weight += weight;
@@ -180,6 +195,11 @@ impl<Note> CallTable<Note> {
             queue.deadlines.retain(|Reverse((.., at))| self.calls.contains_key(*at));
         }
         self.quiet_until = if queue.weight > cap(BUDGETS[kind]) { Nanos::MIN } else { self.quiet_until.min(deadline) };
+    }
+
+    /// Whether another call in progress fits. None of them ever has to make room, so some is left for them to grow.
+    pub fn has_room_in_progress(&self) -> bool {
+        self.queues[IN_PROGRESS].weight < cap(BUDGETS[IN_PROGRESS]) / 16 * 15
     }
 
     /// Whether it is certain that no call is due by `now`.

@@ -5,7 +5,7 @@ use super::call::Call;
 use super::leg::{Leg, is_rejection};
 use crate::analysis::network::SURE_RETRANSMISSIONS;
 use crate::base::clock::MAX_SKEW;
-use crate::base::time::{Nanos, SECOND};
+use crate::base::time::{HOUR, Nanos, SECOND};
 use crate::input::net::Transport;
 use crate::protocols::sip::timer::{TIMER_B, TIMER_C};
 
@@ -60,6 +60,11 @@ impl Stage {
             }
         }
     }
+}
+
+/// When a call in progress is let go: a little after its BYE, for the other hops' and a move to 2G, or after four hours.
+pub fn end_deadline(call: &Call) -> Nanos {
+    call.dialog.released.map_or(call.watched_until.observed + 4 * HOUR, |released| released.observed + SKEW_ALLOWANCE)
 }
 
 /// When an ordinary call is let go, after one of its messages at `now`.

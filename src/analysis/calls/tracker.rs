@@ -1,4 +1,4 @@
-//! Gives each message the key of its call, and says when the set-up of an emergency call is over.
+//! Gives each message the key of its call, and says when an emergency call's set-up and the call itself are over.
 
 use std::collections::VecDeque;
 
@@ -9,16 +9,22 @@ use super::joining;
 use super::leg::Leg;
 use super::table::{CallRef, CallTable, Open};
 use super::timers::{self, Stage};
+use crate::analysis::media::{Observed, Watch};
 use crate::analysis::message::{CallKey, ParsedMessage};
 use crate::analysis::network::{
     CallPart, Context, Forwarding, Hops, Registrations, Relation, SosRegistrations, Topology, Urgency, unstripped,
 };
 use crate::base::clock::Moment;
+use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{END_OF_TIME, Nanos, Time};
 use crate::protocols::emergency::Marker;
+use crate::protocols::media::rtp::MediaPacket;
+use crate::protocols::pani::{self, Family};
 use crate::protocols::sip::timer::TIMER_B;
+use crate::protocols::sip::{Header, field};
 use crate::protocols::sip::{Method, status};
+use smallvec::SmallVec;
 
 /// The open call that a message belongs to.
 #[derive(Clone, Copy, Debug)]
@@ -28,12 +34,34 @@ pub struct Placement {
     pub leg: Option<usize>,
 }
 
+/// The part of an emergency call that is over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Phase {
+    /// It has been answered, and goes on.
+    SetUp,
+    /// It has ended, after its set-up was reported.
+    End,
+    /// Both at once: it was not answered, has ended already, or is not followed any further.
+    Whole,
+}
+
+impl Phase {
+    pub fn has_set_up(self) -> bool {
+        self != Self::End
+    }
+
+    pub fn is_over(self) -> bool {
+        self != Self::SetUp
+    }
+}
+
 /// The state behind all calls. `Note` is what the user of the tracker wants to remember with a call.
 pub struct CallTracker<Note> {
     open: CallTable<Note>,
     closed: ClosedCalls,
     /// The emergency calls from UEs whose link by caller waits, each with the time until then.
     deferred: VecDeque<(Nanos, CallRef)>,
+    pub watch: Watch<CallRef>,
     registrations: Registrations,
     pub hops: Hops,
     pub sos_registrations: SosRegistrations,
@@ -43,8 +71,8 @@ pub struct CallTracker<Note> {
 
 impl<Note> Default for CallTracker<Note> {
     fn default() -> Self {
-        let (open, closed, deferred, registrations, hops, sos_registrations, health) = Default::default();
-        Self { open, closed, deferred, registrations, hops, sos_registrations, health }
+        let (open, closed, deferred, watch, registrations, hops, sos_registrations, health) = Default::default();
+        Self { open, closed, deferred, watch, registrations, hops, sos_registrations, health }
     }
 }
 
@@ -93,6 +121,13 @@ impl<Note> CallTracker<Note> {
         let mut is_call_id_taken = known.is_some();
         if let Some(Placement { call, .. }) = known {
             (context.call, context.in_emergency) = (self.open[call].call.key, self.open[call].call.is_emergency());
+            // Once its set-up is closed, a call gets no more legs.
+            if opens_leg
+                && self.open[call].is_in_progress
+                && (!parsed.initial || now - self.open[call].call.watched_until.observed <= TIMER_B)
+            {
+                return Some(Placement { call, leg: None });
+            }
         } else if let Some(closed) = self.closed.find(parsed, now) {
             is_call_id_taken = opens_leg && !closed.goes_on_with(parsed, now);
             (context.call, context.in_emergency) = (closed.key, closed.is_emergency);
@@ -104,6 +139,7 @@ impl<Note> CallTracker<Note> {
         }
         let placement = if opens_leg {
             let keys = keys.map_or_else(|| CorrelationKeys::of(&parsed.sip, &[]), std::mem::take);
+            self.note_transfer(parsed, &keys, context);
             self.add_leg(parsed, keys, is_call_id_taken, context)
         } else {
             known?
@@ -147,7 +183,9 @@ impl<Note> CallTracker<Note> {
         let leg = Box::new(Leg::new(parsed.detached(), context.clone(), keys));
         let (is_from_ue, mut alone) = (leg.is_from_ue(), Call::new(context.call, leg));
         let mut with_call_id = self.open.with_call_id(parsed.call_id).iter().copied();
-        let own = if let Some(own) = with_call_id.rfind(|at| joining::may_be_one(&self.open[*at].call, &alone)) {
+        let own = if let Some(own) =
+            with_call_id.rfind(|at| !self.open[*at].is_in_progress && joining::may_be_one(&self.open[*at].call, &alone))
+        {
             alone.key = self.open[own].call.key;
             self.health.add(Limit::Legs, self.open[own].call.absorb(alone, Link::CallId) as u64);
             own
@@ -181,6 +219,7 @@ impl<Note> CallTracker<Note> {
     }
 
     fn join(&mut self, own: CallRef, other: CallRef, link: Link) {
+        self.watch.set(other, Vec::new());
         let Some(other) = self.open.remove(other) else { return };
         let open = &mut self.open[own];
         open.call.absorb(other.call, link);
@@ -196,9 +235,12 @@ impl<Note> CallTracker<Note> {
         topology: &Topology,
         context: &mut Context,
     ) {
-        let (Open { call, stage, deadline, .. }, at) = (&mut self.open[placement.call], context.moment(parsed));
+        let (Open { call, stage, deadline, is_in_progress, .. }, at) =
+            (&mut self.open[placement.call], context.moment(parsed));
         match (placement.leg, parsed.sip.status) {
+            (_, None) if *is_in_progress => {}
             _ if context.retransmission => call.count_retransmission(parsed),
+            _ if *is_in_progress => {}
             (Some(leg), Some(code)) => {
                 call.leg_mut(leg).take_response(parsed, code, context);
                 if parsed.markers.has(Marker::AlternativeService) {
@@ -223,6 +265,11 @@ impl<Note> CallTracker<Note> {
             }
             return;
         }
+        if !context.retransmission && (placement.leg.is_some() || !parsed.initial) {
+            call.follow_dialog(parsed, context, placement.leg);
+            let current = call.media.hops.iter().filter(|hop| hop.is_current);
+            self.watch.set(placement.call, current.map(|hop| hop.ends).collect());
+        }
         if let Some(leg) = placement.leg.filter(|_| parsed.sip.is_request() || parsed.markers.is_call()) {
             call.caller = self.registrations.of_caller(&call.first().opening);
             self.sos_registrations.note_progress(&call.leg(leg).opening, at.serial);
@@ -233,12 +280,52 @@ impl<Note> CallTracker<Note> {
     /// Sets the deadline of an emergency call whose facts have changed at `now`.
     fn reschedule(&mut self, at: CallRef, now: Nanos) {
         let open = &mut self.open[at];
+        if open.is_in_progress {
+            let deadline = timers::end_deadline(&open.call).max(now);
+            return self.open.schedule(at, deadline);
+        }
         let stage = Stage::of(&open.call);
         if stage != open.stage.0 {
             open.stage = (stage, now);
         }
         let deadline = stage.deadline(&open.call, open.stage.1).max(now);
         self.open.schedule(at, deadline);
+    }
+
+    /// Tells an emergency call of a new INVITE that replaces it, or that shows its caller's phone on 2G or 3G.
+    #[inline]
+    fn note_transfer(&mut self, request: &ParsedMessage, keys: &CorrelationKeys, context: &Context) {
+        let replaced = request.sip.get(Header::Replaces).and_then(|value| field::split(value, b';').next());
+        if let Some(at) = replaced.and_then(|call_id| self.open.with_call_id(Digest::of(call_id)).last().copied()) {
+            self.open[at].call.dialog.is_transferred = true;
+        }
+        let is_packet_access =
+            |value: &pani::Value| matches!(value.family(), Some(Family::Lte | Family::Nr | Family::Wlan));
+        let Some(imei) = keys.imei.filter(|_| !request.pani.iter().any(is_packet_access) && !request.markers.is_call())
+        else {
+            return;
+        };
+        for at in self.open.sharing(Link::Caller, imei).collect::<SmallVec<[_; 2]>>() {
+            let call = &mut self.open[at].call;
+            if call.is_emergency() && call.is_answered() {
+                call.dialog.moved = Some(context.moment(request));
+            }
+        }
+    }
+
+    /// Gives a media packet to the watched calls that it bears on. `is_own` is told the key of each that it belongs to.
+    pub fn take_media(&mut self, seen: &Observed, mut is_own: impl FnMut(CallKey)) {
+        let mut owners = self.watch.calls_of([seen.src, seen.dst]);
+        owners.retain(|at| self.open[*at].call.media.take(seen));
+        owners.iter().for_each(|at| is_own(self.open[*at].call.key));
+        if matches!(seen.packet, MediaPacket::Rtp { .. }) {
+            let addresses @ [src, dst] = [seen.src.address, seen.dst.address];
+            self.watch.tell_neighbours(addresses, seen.at.observed, |at| {
+                if !owners.contains(&at) {
+                    self.open[at].call.media.take_other(src, dst, seen.at);
+                }
+            });
+        }
     }
 
     /// Makes the links by caller that have waited until `now`, where no surer link rules them out.
@@ -258,34 +345,38 @@ impl<Note> CallTracker<Note> {
         &self.open[at].call
     }
 
-    pub fn notes(&mut self, at: CallRef) -> &mut Vec<Note> {
-        &mut self.open[at].notes
+    /// A call with its notes.
+    pub fn call_and_notes(&mut self, at: CallRef) -> (&mut Call, &mut Vec<Note>) {
+        let Open { call, notes, .. } = &mut self.open[at];
+        (call, notes)
     }
 
-    /// The next emergency call whose set-up is over by `now`, with its notes. Ordinary calls just go.
+    /// The next emergency call of which a part is over by `now`. Ordinary calls just go. The caller has to `release` it.
     #[inline]
-    pub fn pop_call(&mut self, now: Moment) -> Option<(Call, Vec<Note>)> {
-        if self.deferred.is_empty() && self.open.is_quiet(now.observed) { None } else { self.pop_due(now) }
+    pub fn next_due(&mut self, now: Moment) -> Option<(CallRef, Phase)> {
+        if self.deferred.is_empty() && self.open.is_quiet(now.observed) { None } else { self.find_due(now) }
     }
 
-    fn pop_due(&mut self, now: Moment) -> Option<(Call, Vec<Note>)> {
+    fn find_due(&mut self, now: Moment) -> Option<(CallRef, Phase)> {
         self.link_deferred(now.observed);
         loop {
             let at = self.open.next_due(now.observed)?;
-            let Open { call, deadline, .. } = &self.open[at];
-            let (deadline, is_emergency) = (*deadline, call.is_emergency());
+            let Open { call, deadline, is_in_progress, .. } = &self.open[at];
+            let (deadline, is_emergency, is_in_progress) = (*deadline, call.is_emergency(), *is_in_progress);
+            let until = Moment { observed: deadline.min(now.observed), time: Time::UNKNOWN, ..now };
             let limit = if is_emergency { Limit::EmergencyCalls } else { Limit::Calls };
             self.health.add(limit, u64::from(deadline > now.observed));
-            if is_emergency {
-                self.watch_until(at, Moment { observed: deadline.min(now.observed), time: Time::UNKNOWN, ..now });
+            if !is_emergency {
+                self.release(at, Phase::Whole, until.observed);
+                continue;
+            } else if !is_in_progress {
+                self.watch_until(at, until);
                 if let Some(later) = timers::postponed(&self.open[at].call).filter(|_| deadline <= now.observed) {
                     self.open.schedule(at, later);
                     continue;
                 }
-                return self.close(at);
             }
-            let open = self.open.remove(at)?;
-            self.closed.add(&open.call, deadline.min(now.observed));
+            return Some((at, self.close(at, until, false)));
         }
     }
 
@@ -298,25 +389,52 @@ impl<Note> CallTracker<Note> {
         }
     }
 
-    fn close(&mut self, at: CallRef) -> Option<(Call, Vec<Note>)> {
-        let Open { mut call, notes, deadline, .. } = self.open.remove(at)?;
-        let has_waited = |leg: &Leg| call.watched_until.since(leg.opened()) >= TIMER_B;
-        if deadline <= call.watched_until.observed || call.legs().all(has_waited) {
-            call.time_out();
+    /// Ends a call's set-up, or the call itself if it is in progress. With `is_last`, it is followed no further.
+    fn close(&mut self, at: CallRef, now: Moment, is_last: bool) -> Phase {
+        let has_room = self.open.has_room_in_progress();
+        let Open { call, deadline, is_in_progress, .. } = &mut self.open[at];
+        if !*is_in_progress {
+            if *deadline <= now.observed || call.legs().all(|leg| now.since(leg.opened()) >= TIMER_B) {
+                call.time_out();
+            }
+            let goes_on = !is_last && call.first().opening.parsed.sip.is(Method::Invite) && call.is_answered();
+            self.health.add(Limit::CallsInProgress, u64::from(goes_on && !has_room));
+            if goes_on && has_room {
+                return Phase::SetUp;
+            }
         }
-        self.closed.add(&call, call.watched_until.observed);
-        Some((call, notes))
+        call.media.abandon(now);
+        if *is_in_progress { Phase::End } else { Phase::Whole }
     }
 
-    /// Closes the emergency calls that are decided, because no more packets are coming for now. With `is_last` the
-    /// capture has ended, and all of them are closed.
-    pub fn flush(&mut self, now: Moment, is_last: bool) -> Vec<(Call, Vec<Note>)> {
+    /// Follows a call on after its set-up has been reported, or lets it go.
+    pub fn release(&mut self, at: CallRef, phase: Phase, now: Nanos) {
+        if phase == Phase::SetUp {
+            self.open[at].is_in_progress = true;
+            self.reschedule(at, now);
+        } else if let Some(open) = self.open.remove(at) {
+            self.watch.set(at, Vec::new());
+            self.closed.add(&open.call, now);
+        }
+    }
+
+    /// Closes what is decided of the emergency calls, because no more packets are coming for now. With `is_last` the
+    /// capture has ended, and all of them are closed. The caller has to `release` each.
+    pub fn flush(&mut self, now: Moment, is_last: bool) -> Vec<(CallRef, Phase)> {
         self.link_deferred(END_OF_TIME);
         let each = self.open.emergencies().into_iter().filter_map(|at| {
-            (is_last || matches!(self.open[at].stage.0, Stage::Decided | Stage::Refused)).then(|| {
+            let Open { call, stage, is_in_progress, .. } = &self.open[at];
+            let is_decided = if *is_in_progress {
+                call.dialog.released.is_some()
+            } else {
+                matches!(stage.0, Stage::Decided | Stage::Refused)
+            };
+            if !is_last && !is_decided {
+                return None;
+            } else if !is_in_progress {
                 self.watch_until(at, now);
-                self.close(at)
-            })?
+            }
+            Some((at, self.close(at, now, is_last)))
         });
         each.collect()
     }

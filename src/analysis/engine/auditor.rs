@@ -5,10 +5,12 @@ use std::sync::Arc;
 use super::record::Record;
 use super::results::{CoreEvent, Results};
 use super::settings::Settings;
-use super::{EndedCall, NotedFinding};
+use super::{JudgedCall, NotedFinding};
 use crate::analysis::calls::CorrelationKeys;
 use crate::analysis::calls::{Call, CallTracker, Placement};
+use crate::analysis::calls::{CallRef, Phase};
 use crate::analysis::incidents::{IncidentDetector, ScoredCall, groups_of};
+use crate::analysis::media::Observed;
 use crate::analysis::message::CallKey;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{Context, Core, Direction, KeptMessage, Role};
@@ -19,10 +21,10 @@ use crate::base::clock::{Gap, Moment};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::health::Limit;
 use crate::base::time::{HOUR, Nanos, Time};
+use crate::input::capture::Frame;
+use crate::input::net::{MediaDatagram, MediaPackets};
+use crate::protocols::media::rtp::MediaPacket;
 use crate::protocols::pani;
-
-/// A call whose set-up is over, with the findings that its messages have had.
-type SetUp = (Call, Vec<NotedFinding>);
 
 /// Records with findings that only the end of a call could decide, each with the index of the record that follows it.
 type LateRecords = Vec<(usize, Record)>;
@@ -37,6 +39,15 @@ pub struct BatchEnd<'a> {
     pub is_idle: bool,
     /// No batch follows.
     pub is_last: bool,
+}
+
+/// What passes between a batch's messages, and where what comes of it goes.
+struct Passing<'a> {
+    gaps: &'a [Gap],
+    media: MediaPackets<'a>,
+    kept: &'a mut Vec<(CallKey, Arc<Frame>)>,
+    ended: &'a mut Vec<JudgedCall>,
+    settings: &'a Settings,
 }
 
 /// The state of the last ordered step: calls, the core's sightings and incidents.
@@ -61,12 +72,15 @@ impl Default for Auditor {
 
 impl Auditor {
     /// Completes a batch's records.
-    pub fn audit(&mut self, results: &mut Results, settings: &Settings, end: &BatchEnd) {
-        let Results { records, ended, overview, core_events, leg_keys, health } = results;
-        let (mut late, mut events, mut gaps) = (LateRecords::new(), core_events.drain(..).peekable(), end.gaps);
+    pub fn audit(&mut self, results: &mut Results, media: MediaPackets, settings: &Settings, end: &BatchEnd) {
+        let Results { records, ended, overview, core_events, leg_keys, health, media: kept } = results;
+        let (mut late, mut events) = (LateRecords::new(), core_events.drain(..).peekable());
+        let mut passing = Passing { gaps: end.gaps, media, kept, ended, settings };
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
             self.take_events(std::iter::from_fn(|| events.next_if(|event| event.before <= index)));
-            self.advance(record.parsed.now, &mut gaps, settings, ended, |record| late.push((index, record)));
+            self.advance((record.parsed.now, record.parsed.stamp.serial), &mut passing, |record| {
+                late.push((index, record));
+            });
             let observed = record.parsed.now - self.unobserved;
             overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(observed, health)));
             (record.context.unobserved, self.serial) = (self.unobserved, record.parsed.stamp.serial);
@@ -76,11 +90,11 @@ impl Auditor {
         leg_keys.clear();
         self.take_events(events);
         let mut emit = |record| late.push((records.len(), record));
-        self.advance(end.now, &mut gaps, settings, ended, &mut emit);
+        self.advance((end.now, u64::MAX), &mut passing, &mut emit);
         let now = self.moment(end.now);
         if end.is_last || end.is_idle {
-            for set_up in self.tracker.flush(now, end.is_last) {
-                ended.push(self.sum_up(set_up, settings, &mut emit));
+            for due in self.tracker.flush(now, end.is_last) {
+                ended.push(self.sum_up(due, now, settings, &mut emit));
             }
             self.end_registrations(now, end.is_last, settings, emit);
         }
@@ -114,26 +128,21 @@ impl Auditor {
         }
     }
 
-    /// Lets time pass up to `clock`, through the gaps that began before it, and sums up the calls whose set-up is over.
-    /// `emit` takes the findings that only their end could decide.
+    /// Lets time pass up to a reading of the clock and a place in the timeline: through the gaps and the media packets
+    /// before it, and the calls that are over by then. `emit` takes the findings that only their end could decide.
     #[inline]
-    fn advance(
-        &mut self,
-        clock: Nanos,
-        gaps: &mut &[Gap],
-        settings: &Settings,
-        ended: &mut Vec<EndedCall>,
-        mut emit: impl FnMut(Record),
-    ) {
+    fn advance(&mut self, (clock, serial): (Nanos, u64), passing: &mut Passing, mut emit: impl FnMut(Record)) {
         loop {
-            let gap = gaps.first().filter(|gap| gap.clock < clock);
+            let gap = passing.gaps.first().filter(|gap| gap.clock < clock);
             let now = self.moment(gap.map_or(clock, |gap| gap.clock));
-            while let Some(set_up) = self.tracker.pop_call(now) {
-                ended.push(self.sum_up(set_up, settings, &mut emit));
+            let before = gap.map_or(serial, |gap| passing.media.first_after(gap.clock));
+            self.take_media(&mut passing.media, before, passing.kept);
+            while let Some(due) = self.tracker.next_due(now) {
+                passing.ended.push(self.sum_up(due, now, passing.settings, &mut emit));
             }
-            self.end_registrations(now, false, settings, &mut emit);
+            self.end_registrations(now, false, passing.settings, &mut emit);
             let Some(gap) = gap else { return };
-            (self.unobserved, *gaps) = (gap.unobserved, &gaps[1..]);
+            (self.unobserved, passing.gaps) = (gap.unobserved, &passing.gaps[1..]);
         }
     }
 
@@ -209,7 +218,7 @@ impl Auditor {
         findings: &mut Vec<Finding>,
     ) {
         self.fired.advance(parsed.now);
-        let mut notes = placement.map(|at| self.tracker.notes(at.call));
+        let mut notes = placement.map(|at| self.tracker.call_and_notes(at.call).1);
         findings.retain(|finding| {
             let scope = finding.rule.entry().scope;
             if scope == Scope::Message && finding.waiver.is_some() {
@@ -225,67 +234,100 @@ impl Auditor {
         });
     }
 
-    /// Applies the rules on a whole call. `emit` takes a record for each new finding.
-    fn sum_up(&mut self, (call, earlier): SetUp, settings: &Settings, mut emit: impl FnMut(Record)) -> EndedCall {
-        let verdict = CallVerdict::of(&call, settings.policy.waits);
-        let (core, on_cell) = self.check_cell(&call, settings);
+    /// Applies the rules on a call of which a part is over. `emit` takes a record for each new finding.
+    fn sum_up(
+        &mut self,
+        (at, phase): (CallRef, Phase),
+        now: Moment,
+        settings: &Settings,
+        mut emit: impl FnMut(Record),
+    ) -> JudgedCall {
+        let mut call = self.tracker.call(at).clone();
+        let mut verdict = CallVerdict::of(&call, settings.policy.waits);
+        if phase.is_over() {
+            verdict = verdict.with_end(&call);
+        }
+        if phase.has_set_up() {
+            call.core = self.check_cell(&call, settings);
+        }
         let record = |KeptMessage { parsed, context }: &KeptMessage, findings| Record {
             parsed: parsed.clone(),
-            context: Context { call: call.key, in_emergency: true, core: core.clone(), ..context.clone() },
+            context: Context { call: call.key, in_emergency: true, core: call.core.clone(), ..context.clone() },
             findings,
             late: true,
             keys: None,
         };
+        let (kept, notes) = self.tracker.call_and_notes(at);
+        kept.core = call.core.clone();
         // Legs that were joined late may each have brought a finding of one rule.
-        let mut findings = Vec::new();
-        earlier.iter().for_each(|noted| _ = note(&mut findings, noted.frame, &noted.finding));
-        let mut late = Vec::new();
-        for (about, finding) in
-            rules::judge_call(&call, &verdict, &settings.topology, &settings.policy).into_iter().chain(on_cell)
-        {
-            if note(&mut findings, about.parsed.stamp.frame, &finding) {
-                late.push(record(about, vec![finding]));
-            }
+        for noted in std::mem::take(notes) {
+            note(notes, noted.frame, &noted.finding);
         }
-        let mut record = record(&call.first().opening, findings.iter().map(|noted| noted.finding.clone()).collect());
+        let (known, found) = (notes.len(), rules::judge_call(&call, &verdict, &settings.topology, &settings.policy));
+        let new = found
+            .into_iter()
+            .chain(judge_cell(&call, settings))
+            .filter(|(about, finding)| note(notes, about.parsed.stamp.frame, finding));
+        let mut late: Vec<_> = new.map(|(about, finding)| record(about, vec![finding])).collect();
+        let mut record = record(&call.first().opening, notes.iter().map(|noted| noted.finding.clone()).collect());
         record.parsed.markers = call.markers;
         record.context.join = (!call.earlier_keys.is_empty()).then(|| call.earlier_keys[..].into());
         let groups = groups_of(&call, &verdict, settings.policy.prefer);
-        if verdict.outcome == Outcome::Answered || verdict.outcome.is_failure() {
+        if phase.has_set_up() && (verdict.outcome == Outcome::Answered || verdict.outcome.is_failure()) {
             let (dialled, has_failed) = ((record.parsed.now, record.parsed.stamp.time), verdict.outcome.is_failure());
             let scored = ScoredCall { dialled, has_failed, caller: call.caller_key(), groups: groups.clone() };
             self.incidents.add(scored, call.watched_until.observed + call.watched_until.unobserved);
         }
-        let mut ended = EndedCall { call, verdict, groups, findings, record };
-        late.iter_mut().for_each(|record| mark_waived(record, Some(&ended), settings));
-        let is_shown = |finding: &Finding| {
-            let mut same_rule =
-                late.iter().flat_map(|record| &record.findings).filter(|late| late.rule == finding.rule);
-            finding.waiver.is_none() && same_rule.all(|late| late.waiver.is_none())
-        };
-        ended.findings.retain(|noted| is_shown(&noted.finding));
-        ended.record.findings.retain(is_shown);
+        let mut judged = JudgedCall { phase, call, verdict, groups, findings: notes.clone(), record };
+        for (record, noted) in late.iter_mut().zip(&mut notes[known..]) {
+            mark_waived(record, Some(&judged), settings);
+            noted.finding.waiver = record.findings.first().and_then(|finding| finding.waiver.clone());
+        }
+        judged.findings = notes.iter().filter(|noted| noted.finding.waiver.is_none()).cloned().collect();
+        judged.record.findings = judged.findings.iter().map(|noted| noted.finding.clone()).collect();
         late.into_iter().for_each(&mut emit);
-        ended
+        self.tracker.release(at, phase, if phase == Phase::Whole { judged.call.watched_until } else { now }.observed);
+        judged
     }
 
     /// Checks the cell that a call is routed by against the sightings around its request.
-    fn check_cell<'a>(&self, call: &'a Call, settings: &Settings) -> (Core, Vec<(&'a KeptMessage, Finding)>) {
-        let located = call.effective(settings.policy.prefer).map(|(leg, effective)| (&leg.opening, effective.place));
+    fn check_cell(&self, call: &Call, settings: &Settings) -> Core {
+        let value = call.effective(settings.policy.prefer).map(|(_, effective)| effective.place);
         let keys = call.legs().filter_map(|leg| Some(ue_keys(leg.request()?, &leg.opening.context)));
-        let cell_check = self.ues.on_call(keys, located.map(|(_, value)| value), call.first().opening.parsed.now);
-        let core = Core::of(cell_check.ok_or(Unchecked::NoSession));
-        let Some(((request, value), cell_check)) = located.zip(core.cell_check()) else { return (core, Vec::new()) };
-        let mut findings = Vec::new();
-        rules::judge_cell(value, cell_check, &request.parsed.file, &settings.policy, &mut findings);
-        (core, findings.into_iter().map(|finding| (request, finding)).collect())
+        Core::of(self.ues.on_call(keys, value, call.first().opening.parsed.now).ok_or(Unchecked::NoSession))
     }
+
+    /// Gives the watched calls the media packets that came before this place in the timeline.
+    #[inline]
+    fn take_media(&mut self, media: &mut MediaPackets, before: u64, kept: &mut Vec<(CallKey, Arc<Frame>)>) {
+        if self.tracker.watch.is_empty() {
+            return media.skip_to(before);
+        }
+        while let Some(datagram) = media.next_wanted(before, |ports, clock| self.tracker.watch.wants(ports, clock)) {
+            let Some(packet) = MediaPacket::parse(&datagram.bytes) else { continue };
+            let MediaDatagram { src, dst, stamp, is_on_tap, .. } = datagram;
+            let at = Moment { serial: stamp.serial, time: stamp.time, ..self.moment(stamp.clock) };
+            self.tracker.take_media(&Observed { src, dst, packet, is_on_tap, at }, |key| {
+                kept.extend(datagram.frames.iter().map(|frame| (key, frame.clone())));
+            });
+        }
+    }
+}
+
+/// The findings that the core's sighting gives on the cell that a call is routed by.
+fn judge_cell<'a>(call: &'a Call, settings: &Settings) -> impl Iterator<Item = (&'a KeptMessage, Finding)> {
+    let mut findings = Vec::new();
+    let located = call.effective(settings.policy.prefer).zip(call.core.cell_check());
+    if let Some(((leg, value), cell_check)) = located {
+        rules::judge_cell(value.place, cell_check, &leg.opening.parsed.file, &settings.policy, &mut findings);
+    }
+    findings.into_iter().filter_map(move |finding| Some((&located?.0.0.opening, finding)))
 }
 
 /// Gives each of a record's findings the waiver that takes it. `call` is set for findings on a whole call.
 ///
 /// A finding whose waiver asks about the call is left out until the call is known. Its rule finds it again then.
-fn mark_waived(record: &mut Record, call: Option<&EndedCall>, settings: &Settings) {
+fn mark_waived(record: &mut Record, call: Option<&JudgedCall>, settings: &Settings) {
     let mut findings = std::mem::take(&mut record.findings);
     findings.retain_mut(|finding| settings.waiver(record, finding, call).map(|waiver| finding.waiver = waiver).is_ok());
     record.findings = findings;

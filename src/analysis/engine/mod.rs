@@ -1,7 +1,7 @@
 //! The engine, which parses each message, runs the rules on it, and ends emergency calls when their set-up is over.
 
 mod auditor;
-mod ended_call;
+mod judged_call;
 mod pani_cache;
 mod record;
 mod results;
@@ -10,7 +10,7 @@ mod settings;
 pub mod testing;
 
 pub use auditor::{Auditor, BatchEnd};
-pub use ended_call::{EndedCall, NotedFinding};
+pub use judged_call::{JudgedCall, NotedFinding};
 pub use pani_cache::PaniCache;
 pub use record::Record;
 pub use results::{Overview, Results};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::EndedCall;
+use super::JudgedCall;
 use super::pani_cache::PaniCache;
 use super::record::Record;
 use super::settings::Settings;
@@ -13,6 +13,7 @@ use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{Context, OneWayHop, PcscfTracker, RegistrationResult, Topology};
 use crate::analysis::rules::{self};
 use crate::base::health::{Health, Limit, LossReason};
+use crate::input::capture::Frame;
 use crate::input::net::{Content, Payload, Protocol, SourceFrames, Stamp};
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::packet_core;
@@ -36,9 +37,11 @@ pub struct Overview {
 pub struct Results {
     /// In capture order.
     pub records: Vec<Record>,
-    /// The emergency calls whose set-up ended in this batch.
-    pub ended: Vec<EndedCall>,
+    /// The emergency calls whose set-up or whole ended in this batch.
+    pub ended: Vec<JudgedCall>,
     pub overview: Overview,
+    /// The RTP and RTCP packets of emergency calls, if they are being kept.
+    pub media: Vec<(CallKey, Arc<Frame>)>,
     /// The correlation keys of the legs that the records open, until the audit. They are found in parallel.
     pub(super) leg_keys: Vec<crate::analysis::calls::CorrelationKeys>,
     /// What the packet core said, until the audit.

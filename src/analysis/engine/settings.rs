@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{EndedCall, Record};
+use super::{JudgedCall, Record};
 use crate::analysis::network::Topology;
 use crate::analysis::rules::{Finding, Needs, Policy, Rule, Waiver};
 use crate::input::net::Keys;
@@ -24,7 +24,7 @@ pub struct Settings {
 
 /// Whether a waiver holds for a finding on a record. A finding on a whole call comes with that call.
 pub type Condition =
-    dyn Fn(&Record, &Finding, Option<&EndedCall>, &Settings) -> Result<bool, CallNotKnown> + Send + Sync;
+    dyn Fn(&Record, &Finding, Option<&JudgedCall>, &Settings) -> Result<bool, CallNotKnown> + Send + Sync;
 
 /// The answer of a condition that asks about a call before the call is over.
 pub struct CallNotKnown;
@@ -44,7 +44,7 @@ impl Settings {
         &self,
         record: &Record,
         finding: &Finding,
-        call: Option<&EndedCall>,
+        call: Option<&JudgedCall>,
     ) -> Result<Option<Arc<Waiver>>, CallNotKnown> {
         for (waiver, holds) in self.waivers.iter().filter(|(waiver, _)| waiver.rule == finding.rule) {
             if holds(record, finding, call, self)? {

@@ -3,6 +3,7 @@
 use super::{Auditor, BatchEnd, Record, Results, Settings};
 use crate::analysis::calls::Leg;
 use crate::analysis::testing::messages_in;
+use crate::input::net::MediaPackets;
 
 /// The records and the emergency calls of a script.
 pub fn audited(script: &str) -> Results {
@@ -17,6 +18,7 @@ pub fn audited(script: &str) -> Results {
     }
     Auditor::default().audit(
         &mut results,
+        MediaPackets::default(),
         &Settings::default(),
         &BatchEnd { now, is_last: true, ..BatchEnd::default() },
     );

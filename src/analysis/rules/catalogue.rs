@@ -120,6 +120,10 @@ pub enum Rule {
     EcallMsdUnacknowledged,
     PaniDiffersFromPcrf,
     RelayIdMissing,
+    EmergencyDropped,
+    EmergencyNoAudio,
+    EmergencyTextRefused,
+    AmrFormatMismatch,
 }
 
 named!(Rule, "rule");
@@ -173,6 +177,8 @@ pub enum Scope {
     CallIdentity,
     /// An emergency call as a whole. The finding is reported once, and its waiver can ask about the call's outcome.
     WholeCall,
+    /// An emergency call that is over. Its waiver can also ask about the end and the audio.
+    EndedCall,
 }
 
 /// Whom to talk to about a rule's findings.

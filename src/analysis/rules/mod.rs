@@ -6,6 +6,7 @@ mod border;
 mod call_data;
 mod catalogue;
 mod cell_identity;
+mod conversation;
 mod emergency;
 mod finding;
 mod input;
@@ -96,7 +97,7 @@ pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Findin
 /// The rules that can be decided only once a call's set-up is over. Each finding comes with the message it is about.
 pub fn judge_call<'a>(
     call: &'a Call,
-    verdict: &CallVerdict,
+    verdict: &'a CallVerdict,
     topology: &Topology,
     policy: &Policy,
 ) -> Vec<(&'a KeptMessage, Finding)> {
@@ -105,6 +106,7 @@ pub fn judge_call<'a>(
     found.extend(border::check_call(call, topology));
     found.extend(position::far_from_cell(call, policy));
     found.extend(call_data::check_call(call));
+    found.extend(conversation::check_call(call, verdict));
     found.iter_mut().for_each(|(_, finding)| policy.rate(finding));
     found
 }

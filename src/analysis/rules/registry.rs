@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use super::catalogue::{Entry, Rule};
+use super::conversation;
 use super::{
     border, call_data, cell_identity, emergency, location_body, lrf, message, outcome, parameter_format, pcrf,
     position, true_cell, value,
@@ -10,6 +11,7 @@ use super::{
 
 const GROUPS: &[&[Entry]] = &[
     outcome::ENTRIES,
+    conversation::ENTRIES,
     position::ENTRIES,
     call_data::ENTRIES,
     value::ENTRIES,

@@ -1,8 +1,12 @@
 //! Pure functions from a call's facts to a verdict, one file for each.
 
+mod audio;
+mod end;
 mod losses;
 mod outcome;
 mod path;
 
+pub use audio::{Audio, AudioEvidence, audio_fault, audio_refused_on};
+pub use end::{Cause, End, EndedBy};
 pub use losses::{CallData, losses};
 pub use outcome::{CallVerdict, Outcome, Stall, Wait, WaitLimits};

@@ -2,6 +2,8 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
+use super::audio::Audio;
+use super::end::End;
 use super::path;
 use crate::analysis::calls::{Call, Leg, is_rejection};
 use crate::base::address::Endpoint;
@@ -67,7 +69,7 @@ pub enum Stall {
     MissedAnswer,
 }
 
-/// What became of a call's set-up, with the facts that the rules report. Legs are given by their indexes.
+/// What became of a call, with the facts that the rules report. Legs are given by their indexes.
 #[derive(Clone, Debug, Default)]
 pub struct CallVerdict {
     pub outcome: Outcome,
@@ -80,6 +82,9 @@ pub struct CallVerdict {
     pub stall: Option<Stall>,
     /// Set if the call rang for too long.
     pub not_picked_up: Option<Wait>,
+    /// These two are known only once an answered call is over.
+    pub end: Option<End>,
+    pub audio: Audio,
 }
 
 impl CallVerdict {
@@ -117,11 +122,24 @@ impl CallVerdict {
         Self {
             outcome,
             failed_leg,
-            answered_legs: Vec::new(),
+
             passed_over,
             stall: stall.filter(|_| outcome == Outcome::Stalled),
             not_picked_up: lasted(limits.ring).filter(|_| has_rung && missed.is_none()),
+            ..Self::default()
         }
+    }
+
+    /// Adds what only the end of the call can tell.
+    pub fn with_end(self, call: &Call) -> Self {
+        if self.outcome != Outcome::Answered {
+            return self;
+        }
+        Self { end: End::of(call, self.answer(call)), audio: Audio::of(call, &self.answered_legs), ..self }
+    }
+
+    pub fn is_dropped(&self) -> bool {
+        self.end.as_ref().is_some_and(|end| end.cause.is_drop())
     }
 
     /// The node that refused the call, or that was sent it and gave no more than a 100.

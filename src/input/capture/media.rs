@@ -20,61 +20,64 @@ pub fn is_media(src_port: u16, dst_port: u16, first_byte: u8) -> bool {
     first_byte >> 6 == 2 && ports::may_carry_rtp(src_port) && ports::may_carry_rtp(dst_port)
 }
 
-/// Whether a UDP datagram that starts so, and has this length by its IP header, is media.
+/// The ports of a UDP datagram that starts so, if it is media and has this length by its IP header too.
 #[inline]
-fn is_in_udp(start: &[u8], length: usize) -> bool {
-    is_media(be16(start, 0), be16(start, 2), start[UDP_HEADER])
-        && length > UDP_HEADER
-        && usize::from(be16(start, 4)) == length
+fn ports_in_udp(start: &[u8], length: usize) -> Option<[u16; 2]> {
+    let ports = [be16(start, 0), be16(start, 2)];
+    (is_media(ports[0], ports[1], start[UDP_HEADER]) && length > UDP_HEADER && usize::from(be16(start, 4)) == length)
+        .then_some(ports)
 }
 
-/// Whether an IPv4 packet without options is whole media, and no fragment.
+/// The same for a whole IPv4 packet without options that is no fragment.
 #[inline]
-fn is_in_ipv4(packet: &[u8]) -> bool {
+fn ports_in_ipv4(packet: &[u8]) -> Option<[u16; 2]> {
     const VERSION_4_WITHOUT_OPTIONS: u8 = 0x45;
     const MORE_AND_OFFSET: u16 = 0x3fff;
-    let Some(start) = packet.first_chunk::<{ IPV4_HEADER + UDP_HEADER + 1 }>() else { return false };
+    let start = packet.first_chunk::<{ IPV4_HEADER + UDP_HEADER + 1 }>()?;
     let length = usize::from(be16(start, 2));
-    is_in_udp(&start[IPV4_HEADER..], length.saturating_sub(IPV4_HEADER))
-        && start[0] == VERSION_4_WITHOUT_OPTIONS
-        && be16(start, 6) & MORE_AND_OFFSET == 0
-        && IpNumber(start[9]) == IpNumber::UDP
-        && length <= packet.len()
+    ports_in_udp(&start[IPV4_HEADER..], length.saturating_sub(IPV4_HEADER)).filter(|_| {
+        start[0] == VERSION_4_WITHOUT_OPTIONS
+            && be16(start, 6) & MORE_AND_OFFSET == 0
+            && IpNumber(start[9]) == IpNumber::UDP
+            && length <= packet.len()
+    })
 }
 
-/// Whether an IPv6 packet without extensions is whole media.
+/// The same for a whole IPv6 packet without extensions.
 #[inline]
-fn is_in_ipv6(packet: &[u8]) -> bool {
-    let Some(start) = packet.first_chunk::<{ IPV6_HEADER + UDP_HEADER + 1 }>() else { return false };
+fn ports_in_ipv6(packet: &[u8]) -> Option<[u16; 2]> {
+    let start = packet.first_chunk::<{ IPV6_HEADER + UDP_HEADER + 1 }>()?;
     let length = usize::from(be16(start, 4));
-    is_in_udp(&start[IPV6_HEADER..], length)
-        && start[0] >> 4 == 6
-        && IpNumber(start[6]) == IpNumber::UDP
-        && IPV6_HEADER + length <= packet.len()
+    ports_in_udp(&start[IPV6_HEADER..], length)
+        .filter(|_| start[0] >> 4 == 6 && IpNumber(start[6]) == IpNumber::UDP && IPV6_HEADER + length <= packet.len())
 }
 
-/// Whether a packet is whole RTP or RTCP in an Ethernet frame with at most one tag.
+/// The ports of a packet that is whole RTP or RTCP in an Ethernet frame with at most one tag.
 #[inline]
-pub fn is_plain_media(link: LinkType, frame: &[u8]) -> bool {
+pub fn plain_media_ports(link: LinkType, frame: &[u8]) -> Option<[u16; 2]> {
     if link != LinkType::ETHERNET {
-        return false;
+        return None;
     }
     let ip = |tag: usize| frame.get(ETHERNET_HEADER + tag..).unwrap_or_default();
     // Each arm has a constant offset, which spares most checks of bounds.
     match frame.first_chunk::<{ ETHERNET_HEADER + VLAN_TAG }>() {
-        Some([.., 0x08, 0x00, _, _, _, _]) => is_in_ipv4(ip(0)),
-        Some([.., 0x86, 0xdd, _, _, _, _]) => is_in_ipv6(ip(0)),
-        Some([.., 0x81, 0x00, _, _, 0x08, 0x00]) => is_in_ipv4(ip(VLAN_TAG)),
-        Some([.., 0x81, 0x00, _, _, 0x86, 0xdd]) => is_in_ipv6(ip(VLAN_TAG)),
-        _ => false,
+        Some([.., 0x08, 0x00, _, _, _, _]) => ports_in_ipv4(ip(0)),
+        Some([.., 0x86, 0xdd, _, _, _, _]) => ports_in_ipv6(ip(0)),
+        Some([.., 0x81, 0x00, _, _, 0x08, 0x00]) => ports_in_ipv4(ip(VLAN_TAG)),
+        Some([.., 0x81, 0x00, _, _, 0x86, 0xdd]) => ports_in_ipv6(ip(VLAN_TAG)),
+        _ => None,
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::base::health::Traffic;
-    use crate::input::net::layers::Route;
+
+    use crate::input::net::layers::{Kind, Route};
+
+    fn is_plain_media(link: LinkType, frame: &[u8]) -> bool {
+        plain_media_ports(link, frame).is_some()
+    }
 
     fn frames() -> [Vec<u8>; 3] {
         let udp = [0x40, 0, 0x11, 0x95, 0, 12, 0, 0, 0x80, 0, 0, 1];
@@ -88,7 +91,7 @@ mod tests {
     fn the_slicers_agree_whichever_byte_is_changed_and_wherever_the_frame_ends() {
         let agrees = |frame: &[u8]| {
             !is_plain_media(LinkType::ETHERNET, frame)
-                || Route::default().link(LinkType::ETHERNET, frame) == Err(Traffic::Rtp.into())
+                || Route::default().link(LinkType::ETHERNET, frame).is_ok_and(|(kind, _)| kind == Kind::Media)
         };
         for frame in frames() {
             assert!(is_plain_media(LinkType::ETHERNET, &frame) && !is_plain_media(LinkType::RAW, &frame));

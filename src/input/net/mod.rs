@@ -7,6 +7,7 @@ mod copies;
 pub mod esp;
 mod fragments;
 pub mod layers;
+mod media;
 mod multihoming;
 mod network;
 mod packets;
@@ -23,3 +24,4 @@ pub use types::{ConnectionEnds, Content, Envelope, Payload, SourceFrames, Stamp,
 
 pub use crate::base::address::{Address, Endpoint, Tunnel};
 pub use crate::protocols::packet_core::Protocol;
+pub use media::{MediaDatagram, MediaPackets, MediaPlace};

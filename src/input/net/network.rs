@@ -4,17 +4,20 @@ use std::sync::Arc;
 
 use super::esp::KeyTable;
 use super::layers::{Item, Kind};
+use super::media::MediaDatagram;
 use super::multihoming::Associations;
 use super::packets::{Arrival, Packets};
 use super::relayed::{ExportedStreams, HepFeed};
 use super::sctp::Sctp;
 use super::stream::{Framing, Output, Streams, Unit};
 use super::tls::{KeyLog, Sessions};
+use super::types::{SourceFrames, Stamp};
 use super::{ConnectionEnds, Content, Envelope, Payload, Transport};
 use crate::base::health::{Health, Limit, Traffic};
 use crate::base::time::{END_OF_TIME, Nanos};
 use crate::protocols::packet_core::Protocol;
 use crate::protocols::sip::{self, Message};
+use bytes::Bytes;
 
 /// The keys that the user has given.
 #[derive(Clone, Default)]
@@ -47,6 +50,8 @@ pub struct Network {
     now: Nanos,
     /// What has come out since the caller last took it.
     pub payloads: Vec<Payload>,
+    /// The media packets that came out of fragments, ESP or HEP.
+    pub media: Vec<MediaDatagram>,
     pub health: Health,
 }
 
@@ -137,7 +142,18 @@ impl Network {
                 };
                 self.with_layers(now, |layers, out| layers.exported.add(piece, route.id, out));
             }
-            Kind::Hep => self.with_layers(now, |layers, out| layers.hep.add(&data, route.missing, stamp, frames, out)),
+            Kind::Hep => self.take_hep(&data, route.missing, (stamp, frames), now),
+            Kind::Media => {
+                self.health.count(Traffic::Rtp);
+                self.media.push(MediaDatagram {
+                    src: route.src,
+                    dst: route.dst,
+                    bytes: data,
+                    stamp,
+                    is_on_tap: true,
+                    frames,
+                });
+            }
             Kind::Sctp => {
                 self.health.count(Traffic::Sctp);
                 let first_path = self.associations.observe(&route, now);
@@ -168,6 +184,12 @@ impl Network {
         }
     }
 
+    fn take_hep(&mut self, packet: &Bytes, missing: u32, (stamp, frames): (Stamp, SourceFrames), now: Nanos) {
+        let mut report = None;
+        self.with_layers(now, |layers, out| report = layers.hep.add(packet, missing, stamp, frames, out));
+        self.media.extend(report);
+    }
+
     fn take_units(&mut self, now: Nanos) {
         let (mut units, mut ended) = (std::mem::take(&mut self.units), std::mem::take(&mut self.ended));
         units.drain(..).for_each(|unit| self.take_unit(unit));
@@ -184,10 +206,7 @@ impl Network {
             (Framing::WebSocket, _) => (Content::Sip { cut }, Transport::WebSocket),
             (Framing::Core(protocol), _) => (Content::Other(protocol), outer),
             (Framing::Handshake, _) => return,
-            (Framing::Hep, _) => {
-                return self
-                    .with_layers(unit.now, |layers, out| layers.hep.add(&unit.bytes, 0, unit.stamp, unit.frames, out));
-            }
+            (Framing::Hep, _) => return self.take_hep(&unit.bytes, 0, (unit.stamp, unit.frames), unit.now),
             (Framing::Tls, Transport::Tls) => return self.health.count(Traffic::OtherTls),
             (Framing::Tls, _) => return self.with_layers(unit.now, |layers, out| layers.tls.add(unit, out)),
         };

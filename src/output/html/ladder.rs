@@ -31,7 +31,8 @@ fn arrow(arrow: &Arrow, x: impl Fn(usize) -> f64, notes: f64, y: f64) -> String 
     } else {
         (format!("M{from:.0} {y:.0}H{to:.0}"), f64::midpoint(from, to), "middle", (from - to).abs())
     };
-    let note = joined([arrow.finding.map(|(_, rule)| rule.name()), arrow.remark()].into_iter().flatten(), ", ");
+    let note =
+        escape(&joined([arrow.finding.map(|(_, rule)| rule.name()), arrow.remark()].into_iter().flatten(), ", "));
     format!(
         "<g class=\"{}\"><path class=\"shaft\" d=\"{shaft}\"/><path class=\"tip\" d=\"M{to:.0} {y:.0}l{back} -3.5v7z\"/>\
          <text x=\"{label_at:.0}\" y=\"{:.0}\" text-anchor=\"{anchor}\">{}</text><text x=\"{notes:.0}\" y=\"{y:.0}\">{note}</text></g>",
@@ -58,6 +59,12 @@ pub fn render(ladder: &DrawnLadder) -> String {
         let y = HEAD + ROW * (index + 1) as f64 - 4.0;
         let content = match &step.content {
             Content::Message(own) => arrow(own, x, x(last) + 12.0, y),
+            Content::Media(stream) => format!(
+                "<g class=\"{}\"><text x=\"{}\" y=\"{y}\">≈ RTP {}</text></g>",
+                stream.evidence.map_or("note", |_| "warning"),
+                FIRST_LANE - 5.0,
+                escape(&format!("{}: {}", stream.route(), stream.counts()))
+            ),
             Content::Core { text, check } => {
                 format!(
                     "<g class=\"{}\"><text x=\"{}\" y=\"{y}\">◆ {}</text></g>",

@@ -78,7 +78,7 @@ fn caller(call: &CallRow, point: Point, projection: &Projection) -> String {
         ring.unwrap_or_default(),
         if call.outcome.is_failure() { 4 } else { 6 },
         call.time.to_second(),
-        call.outcome()
+        call.state()
     )
 }
 

@@ -67,7 +67,7 @@ fn call(call: &CallRow) -> String {
         format_args!(
             "<span class=\"{} whole\">{}</span><br>{}",
             class(call.outcome_severity()),
-            call.outcome(),
+            call.state(),
             lines(&[call.failed_at.as_deref(), call.psap.as_deref()])
         ),
         joined(findings, "<br>"),
@@ -103,7 +103,7 @@ fn ladders(report: &Report) -> String {
             "{}, {}: {}{at}",
             call.time.to_second(),
             call.caller.as_deref().unwrap_or("no caller"),
-            call.outcome()
+            call.state()
         );
         Some(format!("<figure><h3>{}</h3>{}</figure>", escape(&title), ladder::render(report.ladders.of(call)?)))
     });

@@ -120,6 +120,10 @@ impl Layout {
         let mut pieces = vec![(format!("{:>8}  ", offset(step.time, self.start)), Tone::Dim)];
         match &step.content {
             Content::Message(arrow) => pieces.extend(self.arrow(arrow)),
+            Content::Media(stream) => {
+                let tone = stream.evidence.map_or(Tone::Accent, |_| Tone::Severity(Some(Severity::Warning)));
+                pieces.push((format!("≈ RTP {}: {}", stream.route(), stream.counts()), tone));
+            }
             Content::Core { text, check } => pieces.push((format!("◆ {text}"), Tone::of_check(*check))),
         }
         let (last, mut room) = (pieces.len() - 1, self.width);

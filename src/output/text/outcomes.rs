@@ -3,6 +3,7 @@
 use crate::analysis::incidents::GroupBy;
 use crate::analysis::rules::Severity;
 use crate::analysis::verdicts::Outcome;
+use crate::analysis::verdicts::{Audio, Cause};
 use crate::base::health::LossReason;
 use crate::base::text::{counted, grouped, joined};
 use crate::base::time::Time;
@@ -43,7 +44,16 @@ fn counts(report: &Report) -> String {
     let rare = [Outcome::Redirected, Outcome::Unknown].map(|outcome| (outcomes.get(outcome), outcome.name()));
     let parts = always.into_iter().chain(rare.into_iter().filter(|(count, _)| *count > 0));
     let parts = joined(parts.map(|(count, name)| format!("{} {name}", grouped(count))).chain(cut), ", ");
-    format!("{}: {parts}", counted(report.emergency_calls, "emergency call"))
+    let lost = [
+        (report.emergency_ends.sum(Cause::is_drop), "dropped"),
+        (report.emergency_audio.sum(Audio::is_fault), "had a fault in the audio"),
+    ];
+    let lost = joined(
+        lost.into_iter().filter(|(count, _)| *count > 0).map(|(count, what)| format!("{} {what}", grouped(count))),
+        " and ",
+    );
+    let lost = if lost.is_empty() { lost } else { format!(". Of those answered, {lost}") };
+    format!("{}: {parts}{lost}", counted(report.emergency_calls, "emergency call"))
 }
 
 /// A sentence that names the largest incident, if there is one.
@@ -85,7 +95,11 @@ fn gaps(report: &Report) -> Option<String> {
 
 /// The colour of the headline. None says that no call failed.
 pub fn severity(report: &Report) -> Option<Severity> {
-    (report.emergency_outcomes.failed() > 0).then_some(Severity::Error)
+    (report.emergency_outcomes.failed()
+        + report.emergency_ends.sum(Cause::is_drop)
+        + report.emergency_audio.sum(Audio::is_fault)
+        > 0)
+    .then_some(Severity::Error)
 }
 
 fn milliseconds(setup: &Delays, percent: u64) -> String {

@@ -102,7 +102,7 @@ impl Layout<'_> {
                 "  {} {} {} {} {}",
                 moment(report, call.time),
                 column(call.service.as_deref().unwrap_or("-"), 15),
-                paint.severity(call.outcome_severity(), column(&call.outcome(), 12)),
+                paint.severity(call.outcome_severity(), column(&call.state(), 12)),
                 column(&call.place(), 20),
                 paint.severity(call.worst(), fit(&remarks, width - time_width - 53))
             );

@@ -3,8 +3,10 @@
 use super::outcomes;
 use crate::analysis::network::Urgency;
 use crate::analysis::rules::{Needs, Severity};
+use crate::analysis::verdicts::Audio;
 use crate::base::text::{counted, fit, grouped, joined};
 use crate::results::rows::OneWayRow;
+use crate::results::stats::Counts;
 use crate::results::stats::{Checks, Merge, NONE, Report, RuleStats};
 
 /// `2 errors, 1 warning, with findings on 1 emergency call`
@@ -113,6 +115,20 @@ fn unchecked(report: &Report) -> String {
     joined(reasons.chain(earlier), ", ")
 }
 
+/// `12 normal, 1 no-ack`
+pub(super) fn nonzero<K: Ord + Copy + strum::VariantArray + std::fmt::Display>(counts: &Counts<K>) -> String {
+    joined(counts.iter().filter(|(_, count)| *count > 0).map(|(key, count)| format!("{} {key}", grouped(count))), ", ")
+}
+
+fn audio(report: &Report) -> String {
+    match report.emergency_audio.sum(|audio| audio != Audio::Unknown) {
+        _ if report.emergency_outcomes.answered() == 0 => String::new(),
+        _ if report.media_skipped => "not judged, because of --skip-media".into(),
+        0 => "not judged, because the tap shows too little RTP of these calls".into(),
+        _ => nonzero(&report.emergency_audio),
+    }
+}
+
 /// Facts about emergencies besides the calls, each with a name.
 pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
     let delay = |(urgency, name): (Urgency, &str)| {
@@ -133,6 +149,8 @@ pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
                 ", ",
             ),
         ),
+        ("Ends", nonzero(&report.emergency_ends)),
+        ("Audio", audio(report)),
         ("True cell", true_cell_in_brief(report)),
         ("Unchecked", unchecked(report)),
         ("P-CSCF delay, median/99th percentile in ms", joined(classes.into_iter().filter_map(delay), ", ")),

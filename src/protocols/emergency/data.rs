@@ -3,6 +3,7 @@
 use super::msd::{self, Msd};
 use super::pidf::{self, Pidf};
 use crate::base::text::{self, after_prefix, clip};
+use crate::protocols::media::sdp::Sdp;
 use crate::protocols::sip::uri::Uri;
 use crate::protocols::sip::{Header, Message, body, field};
 
@@ -33,11 +34,6 @@ fn can_be_fetched(uri: &str) -> bool {
     ["http:", "https:", "sip:", "sips:", "pres:"].iter().any(|scheme| after_prefix(uri.as_bytes(), scheme).is_some())
 }
 
-fn offers_text(sdp: &[u8]) -> bool {
-    // Port 0 turns a stream off.
-    sdp.split(|b| *b == b'\n').any(|line| line.starts_with(b"m=text ") && !line.starts_with(b"m=text 0 "))
-}
-
 impl EmergencyData {
     pub fn of(request: &Message) -> Self {
         let (is_body_unknown, mut parts) = (!body::is_readable(request), body::parts(request));
@@ -61,7 +57,10 @@ impl EmergencyData {
                 content_id: clip(&text::decode(part.id), 256).into(),
                 msd: Msd::decode(part.content),
             }),
-            offers_text: parts.iter().find(|part| part.is("application/sdp")).map(|part| offers_text(part.content)),
+            offers_text: parts
+                .iter()
+                .find(|part| part.is("application/sdp"))
+                .map(|part| Sdp::parse(&text::decode(part.content)).has_text),
             is_body_unknown,
         }
     }

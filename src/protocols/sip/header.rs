@@ -69,6 +69,7 @@ pub enum Header {
     XCid,
     #[strum(serialize = "X-Call-ID")]
     XCallId,
+    Replaces,
 }
 
 named!(Header, "header");

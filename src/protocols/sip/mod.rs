@@ -5,7 +5,7 @@ pub mod field;
 pub mod framing;
 mod header;
 mod message;
-pub mod precondition;
+
 pub mod reason;
 pub mod registration;
 mod start;

@@ -17,6 +17,11 @@ impl<'a> Reason<'a> {
         message.named("Reason").take(8).flat_map(Self::list)
     }
 
+    /// Its text in lower case.
+    pub fn text(self) -> String {
+        crate::base::text::decode(field::parameter(self.0, "text").unwrap_or_default()).to_lowercase()
+    }
+
     /// Its cause, if it is one of this protocol, such as `SIP` or `Q.850`.
     pub fn cause(self, protocol: &str) -> Option<u64> {
         field::number(field::parameter(self.0, "cause").filter(|_| field::is(self.0, protocol))?)

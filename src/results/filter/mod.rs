@@ -54,11 +54,11 @@ impl Expression {
         }
     }
 
-    fn asks_about_calls(&self) -> bool {
+    fn has_field(&self, fits: fn(&Field) -> bool) -> bool {
         match self {
-            Self::Any(parts) | Self::All(parts) => parts.iter().any(Self::asks_about_calls),
-            Self::Not(inner) => inner.asks_about_calls(),
-            Self::Test(test) => test.field.is_of_call(),
+            Self::Any(parts) | Self::All(parts) => parts.iter().any(|part| part.has_field(fits)),
+            Self::Not(inner) => inner.has_field(fits),
+            Self::Test(test) => fits(&test.field),
             Self::Subscriber(_) => false,
         }
     }
@@ -85,7 +85,7 @@ impl Filter {
         let expression = syntax::parse(text).map_err(|(span, message)| Mistake { text: text.into(), span, message })?;
         let mut names_subscriber = false;
         expression.for_each_subscriber(&mut |_| names_subscriber = true);
-        Ok(Self { asks_about_calls: expression.asks_about_calls(), names_subscriber, expression })
+        Ok(Self { asks_about_calls: expression.has_field(Field::is_of_call), names_subscriber, expression })
     }
 
     /// Whether it learns from earlier messages, so that it finds more on a second pass.
@@ -108,6 +108,11 @@ impl Filter {
     /// Whether it tests a field that only an emergency call has, such as `outcome`.
     pub fn asks_about_calls(&self) -> bool {
         self.asks_about_calls
+    }
+
+    /// Whether it tests a field that is known only once a call is over, such as `audio`.
+    pub fn asks_about_end(&self) -> bool {
+        self.expression.has_field(Field::is_of_end)
     }
 
     /// Whether it needs parentheses to be joined to another by `&&`.

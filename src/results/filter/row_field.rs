@@ -83,6 +83,12 @@ impl RowField {
         self.message.is_none()
     }
 
+    /// Whether it is known only once a call is over.
+    pub fn is_of_end(&self) -> bool {
+        let name = self.call.map_or("", |path| CallRow::FIELDS[path.index].name);
+        ["end", "audio", "media", "duration"].iter().any(|start| name.starts_with(start))
+    }
+
     pub fn kind(&self) -> Type {
         item_type(self.declaration)
     }

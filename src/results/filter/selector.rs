@@ -1,5 +1,5 @@
 //! Applies a filter to a run of records. If the filter asks about a call's outcome or another field of its row, each
-//! message of an emergency call has to wait until that call's set-up is over.
+//! message of an emergency call has to wait until that call's set-up is over, or for its end and audio until the call is.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -28,16 +28,25 @@ pub struct Selector<Tag = ()> {
 
 impl<Tag> Selector<Tag> {
     pub fn new(filter: Arc<Filter>) -> Self {
-        Self { filter, calls: ExpiringMap::new(2 * HOUR, 40_000), waiting: VecDeque::new(), weight: 0, evicted: 0 }
+        Self { filter, calls: ExpiringMap::new(4 * HOUR, 40_000), waiting: VecDeque::new(), weight: 0, evicted: 0 }
     }
 
     pub fn add_call(&mut self, call: &Call) {
         self.filter.learn(&call.record);
-        if self.filter.asks_about_calls() {
+        if self.filter.asks_about_calls() && self.can_judge(call) {
             self.calls.advance(call.record.parsed.now);
             let row = Arc::new(call.row.clone());
             call.keys().for_each(|key| _ = self.calls.insert(key, row.clone()));
         }
+    }
+
+    fn can_judge(&self, call: &Call) -> bool {
+        call.phase.is_over() || !self.filter.asks_about_end()
+    }
+
+    /// Whether the filter takes a call. One that asks about the end takes none before that.
+    pub fn takes(&self, call: &Call, prefer: Side) -> bool {
+        self.can_judge(call) && self.filter.matches(&Subject::of_call(call, prefer))
     }
 
     /// The record as the filter sees it.

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use serde::{Deserialize, Serialize};
 
+use super::conversation::{EndRow, MediaRow};
 use super::core::CoreRow;
 use super::finding::Diagnosis;
 use super::leg::LegRow;
@@ -11,8 +12,9 @@ use super::leg::LocationChange;
 use super::location::LocationRow;
 use super::{address, kept};
 use crate::Family;
+use crate::analysis::calls::Phase;
 use crate::analysis::calls::{self};
-use crate::analysis::engine::{EndedCall, NotedFinding, Record, Settings};
+use crate::analysis::engine::{JudgedCall, NotedFinding, Record, Settings};
 use crate::analysis::incidents::Group;
 use crate::analysis::message::CallKey;
 use crate::analysis::network::Registration;
@@ -20,6 +22,7 @@ use crate::analysis::rules::{self, CountryCheck, Severity};
 use crate::analysis::ues::Check;
 use crate::analysis::verdicts::CallData;
 use crate::analysis::verdicts::Outcome;
+use crate::analysis::verdicts::{Audio, Cause, EndedBy};
 use crate::base::text::joined;
 use crate::base::time::{MILLISECOND, Time};
 use crate::protocols::emergency::{Marker, Point, Service};
@@ -29,9 +32,10 @@ use crate::protocols::sip::{Header, field};
 use crate::results::rows::EcallRow;
 use crate::results::table::{Layout, row};
 
-/// An emergency call whose set-up is over.
+/// An emergency call of which the set-up or the whole is over.
 #[derive(Clone)]
 pub struct Call {
+    pub phase: Phase,
     pub row: CallRow,
     /// What it has in common with other calls.
     pub groups: Vec<Group>,
@@ -40,12 +44,12 @@ pub struct Call {
 }
 
 impl Call {
-    pub fn new(ended: EndedCall, settings: &Settings) -> Self {
-        Self { row: Self::row_of(&ended, settings), groups: ended.groups, record: ended.record }
+    pub fn new(ended: JudgedCall, settings: &Settings) -> Self {
+        Self { phase: ended.phase, row: Self::row_of(&ended, settings), groups: ended.groups, record: ended.record }
     }
 
     /// The row that a call would get.
-    pub fn row_of(ended: &EndedCall, settings: &Settings) -> CallRow {
+    pub fn row_of(ended: &JudgedCall, settings: &Settings) -> CallRow {
         CallRow::new(&ended.call, ended, settings)
     }
 
@@ -74,7 +78,7 @@ row! {
 row! {
     /// An emergency call as every format sees it.
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-    pub struct CallRow(call: &calls::Call, ended: &EndedCall, settings: &Settings) {
+    pub struct CallRow(call: &calls::Call, ended: &JudgedCall, settings: &Settings) {
         /// The Call-ID of the first leg.
         call_id: String [Identity] = call.first().opening.parsed.sip.text(Header::CallId).map(kept).unwrap_or_default(),
         /// When the first leg's request was captured.
@@ -143,6 +147,15 @@ row! {
         /// The nodes that were silent, or answered 408 or 5xx, before a later leg went elsewhere.
         #[serde(default)]
         passed_over: Vec<String> [Address] = ended.verdict.passed_over_nodes(call).into_iter().filter_map(address).collect(),
+        /// How an answered call ended. Null if no end was seen.
+        #[serde(default)]
+        end: Option<EndRow> [Nested] = ended.verdict.end.as_ref().map(EndRow::new),
+        /// Whether the two ends could hear each other.
+        #[serde(default)]
+        audio: Audio [Public] = ended.verdict.audio,
+        /// Each direction of each media hop.
+        #[serde(default)]
+        media: Vec<MediaRow> [Nested] = if ended.phase.is_over() { MediaRow::all(call) } else { Vec::new() },
         /// Whether a home country is configured. It is not written to JSON.
         #[serde(skip)]
         has_home: bool [Public] = !(settings.policy.home.mccs.is_empty() && settings.policy.home.dsl_prefixes.is_empty()),
@@ -200,6 +213,20 @@ row! {
         cell_psap: Option<&str> = row.location.as_ref().and_then(|place| place.psap.as_deref()),
         /// The Call-ID, the file and the frame in one line.
         frame_text: String = format!("{}, {} frame {}", row.call_id, row.file, row.frame),
+        /// When the call ended.
+        end_time: Option<Time> = row.end.as_ref().map(|end| end.time),
+        /// The side that ended it.
+        end_by: Option<EndedBy> = row.end.as_ref().map(|end| end.by),
+        /// Why it ended.
+        end_cause: Option<Cause> = row.end.as_ref().map(|end| end.cause),
+        /// The seconds from the answer to the end.
+        duration_s: Option<f64> = row.end.as_ref().and_then(|end| end.duration_s),
+        /// The BYE's Reason header.
+        end_reason: Option<&str> = row.end.as_ref().and_then(|end| end.reason.as_deref()),
+        /// The end in one line.
+        end_text: Option<String> = row.end.as_ref().map(EndRow::describe),
+        /// The audio of an answered call, and one line for each direction that has packets or a fault.
+        audio_text: Vec<String> = row.describe_audio(),
         /// One line for each leg.
         path_text: Vec<String> = (1..).zip(&row.legs).map(|(number, leg)| format!("{number}. {}", leg.describe())).collect(),
     }
@@ -212,6 +239,7 @@ impl Layout for CallRow {
         "place", "relay", "country_check", "status", "psap", "setup_ms", "rules", "leg_count", "core_check",
         "core_source", "core_frame", "core_cell", "outcome", "failed_at",
         "lat", "lon", "uncertainty_m", "lost", "reference_id", "ecall_text", "answer_ms", "answered_by", "passed_over",
+        "end_time", "end_by", "end_cause", "duration_s", "end_reason", "audio",
     ];
     const CSV_TITLES: &'static [(&'static str, &'static str)] =
         &[("place", "location"), ("rules", "findings"), ("leg_count", "legs"), ("ecall_text", "ecall")];
@@ -221,9 +249,12 @@ impl Layout for CallRow {
         "access", "family", "mcc", "mnc", "area", "cell", "place", "country_check", "status", "outcome", "failed_at",
         "psap", "setup_ms", "findings", "leg_count", "core_check", "lat", "lon", "uncertainty_m", "lost",
         "reference_id", "answer_ms", "answered_by", "passed_over",
+        "end_time", "end_by", "end_cause", "duration_s", "end_reason", "audio",
     ];
     const DETAILS: &'static [(&'static str, &'static str)] = &[
         ("outcome", "outcome_text"),
+        ("end", "end_text"),
+        ("audio", "audio_text"),
         ("caller", "caller_text"),
         ("recognised by", "markers_text"),
         ("registration", "registration_text"),
@@ -253,7 +284,7 @@ fn service(call: &calls::Call) -> Option<String> {
     services.min_by_key(|service| Reverse(service.exactness())).map(|service| kept(service.text()))
 }
 
-fn location(EndedCall { call, record, .. }: &EndedCall, settings: &Settings) -> Option<LocationRow> {
+fn location(JudgedCall { call, record, .. }: &JudgedCall, settings: &Settings) -> Option<LocationRow> {
     let value = call.effective(settings.policy.prefer).map(|(_, value)| value.place);
     LocationRow::of(value, &call.location_carriers(), record.context.core.cell_check(), settings)
 }
@@ -298,7 +329,7 @@ impl CallRow {
     /// The colour of the outcome. None is that of an answered call.
     pub fn outcome_severity(&self) -> Option<Severity> {
         match self.outcome {
-            Outcome::Answered => None,
+            Outcome::Answered => self.is_lost().then_some(Severity::Error),
             Outcome::Rejected | Outcome::Stalled => Some(Severity::Error),
             Outcome::Cancelled | Outcome::Redirected | Outcome::Unknown => Some(Severity::Note),
         }
@@ -329,6 +360,35 @@ impl CallRow {
             (place.and_then(|place| place.position), "cell"),
         ];
         points.into_iter().find_map(|(point, source)| Some((point?, source)))
+    }
+
+    fn describe_audio(&self) -> Vec<String> {
+        let streams = self.shown_media().map(|stream| format!("{}: {}", stream.route(), stream.counts()));
+        (self.outcome == Outcome::Answered).then(|| self.audio.to_string()).into_iter().chain(streams).collect()
+    }
+
+    /// The directions of its media, unless the tap showed nothing of them.
+    pub fn shown_media(&self) -> impl Iterator<Item = &MediaRow> {
+        let is_seen = self.media.iter().any(|stream| stream.packets > 0 || stream.evidence.is_some());
+        self.media.iter().filter(move |_| is_seen)
+    }
+
+    pub fn is_dropped(&self) -> bool {
+        self.end.as_ref().is_some_and(|end| end.cause.is_drop())
+    }
+
+    /// Whether it failed, was dropped or had a fault in its audio.
+    pub fn is_lost(&self) -> bool {
+        self.outcome.is_failure() || self.is_dropped() || self.audio.is_fault()
+    }
+
+    /// The outcome, or what went wrong after the answer: `answered`, `dropped`, `no audio`.
+    pub fn state(&self) -> String {
+        match self.outcome {
+            Outcome::Answered if self.is_dropped() => "dropped".into(),
+            Outcome::Answered if self.audio.is_fault() => "no audio".into(),
+            _ => self.outcome(),
+        }
     }
 
     fn describe_country(&self) -> &'static str {

@@ -1,6 +1,7 @@
 //! The rows that are shown and stored: messages, findings, calls and legs. Each file has one field table.
 
 mod call;
+mod conversation;
 mod core;
 mod decoded;
 mod ecall;
@@ -12,6 +13,7 @@ mod message;
 mod value;
 
 pub use call::{Call, CallRow};
+pub use conversation::{EndRow, MediaRow};
 pub use decoded::{Decoded, is_xml};
 pub use ecall::EcallRow;
 pub use finding::{Diagnosis, FindingRow};

@@ -19,6 +19,7 @@ use crate::input::capture::{Damage, LinkChange};
 use crate::input::net::{Content, Protocol};
 use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::field;
+use crate::results::rows::CallRow;
 use crate::results::rows::GapRow;
 use crate::results::rows::{Call, FindingRow, IncidentRow, OneWayRow};
 use crate::results::stats::{CallStats, Merge};
@@ -183,7 +184,24 @@ impl Report {
         overview.one_way_hops.iter().for_each(|hop| self.keep_one_way(OneWayRow::new(hop)));
     }
 
-    pub fn add_call(&mut self, Call { row: call, groups, .. }: &Call) {
+    /// Counts a call. With `is_prompt`, its set-up is counted at once, and not only when the call is over.
+    pub fn add_call(&mut self, Call { phase, row, groups, .. }: &Call, is_prompt: bool) {
+        if if is_prompt { phase.has_set_up() } else { phase.is_over() } {
+            self.add_set_up(row, groups);
+        }
+        if phase.is_over() {
+            self.add_end(row);
+        }
+    }
+
+    fn add_end(&mut self, call: &CallRow) {
+        call.end.iter().for_each(|end| self.emergency_ends.add(end.cause, 1));
+        self.emergency_audio.add(call.audio, 1);
+        self.emergency_calls_with_findings += u64::from(!call.findings.is_empty());
+        self.keep_call(call.clone());
+    }
+
+    fn add_set_up(&mut self, call: &CallRow, groups: &[Group]) {
         let stats = CallStats::of(call);
         for Group { by, name } in groups {
             self.health.counters.add(Limit::CallGroups, self.emergency_by.add(*by, name, stats.outcomes));
@@ -200,8 +218,6 @@ impl Report {
             .iter()
             .for_each(|node| self.health.counters.add(Limit::CallGroups, self.passed_over.add(node, 1)));
         self.emergency_calls += 1;
-        self.emergency_calls_with_findings += u64::from(!call.findings.is_empty());
-        self.keep_call(call.clone());
     }
 
     /// Fills in what follows from the counts and the settings.

@@ -1,4 +1,4 @@
-//! The ladders of the first failed calls, for the HTML page.
+//! The ladders of the first calls that failed, dropped or had no audio, for the HTML page.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use super::Merge;
 use crate::analysis::engine::Record;
 use crate::analysis::message::CallKey;
 use crate::base::lru::{Lru, Weigh};
-use crate::base::time::{MINUTE, Time};
+use crate::base::time::{HOUR, Time};
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::ladder::{Ladder, with_late_findings};
 use crate::results::redact::Redactor;
@@ -17,7 +17,7 @@ use crate::results::rows::{Call, CallRow};
 const MAX_LADDERS: usize = 20;
 /// How many messages of one call are kept.
 const MAX_MESSAGES: usize = 120;
-const BUDGET: usize = 16 << 20;
+const BUDGET: usize = 64 << 20;
 
 /// The ladder of one failed call.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -75,7 +75,7 @@ pub struct LadderKeeper {
 
 impl Default for LadderKeeper {
     fn default() -> Self {
-        Self { open: Lru::new(4 * MINUTE, BUDGET), failed: Vec::new() }
+        Self { open: Lru::new(4 * HOUR, BUDGET), failed: Vec::new() }
     }
 }
 
@@ -102,7 +102,7 @@ impl LadderKeeper {
         let records: Vec<_> =
             call.keys().filter_map(|key| self.open.remove(&key)).flat_map(|messages| messages.0).collect();
         let at = self.failed.partition_point(|(known, _)| known.row.order() < call.row.order());
-        if call.row.outcome.is_failure() && at < MAX_LADDERS {
+        if call.row.is_lost() && at < MAX_LADDERS {
             self.failed.insert(at, (call.clone().into(), records));
             self.failed.truncate(MAX_LADDERS);
         }

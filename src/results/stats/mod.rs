@@ -3,6 +3,7 @@
 mod call_counts;
 mod checks;
 mod collect;
+mod counts;
 mod delays;
 mod distinct;
 mod health;
@@ -16,6 +17,7 @@ mod waivers;
 
 pub use checks::Checks;
 pub use collect::Coverage;
+pub use counts::Counts;
 pub use delays::Delays;
 pub use health::CaptureHealth;
 pub use ladders::LadderKeeper;

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::call_counts::CallCounts;
 use super::checks::{Checks, Handsets};
+use super::counts::Counts;
 use super::delays::Delays;
 use super::distinct::Distinct;
 use super::outcomes::{ByGroup, Incidents};
@@ -18,6 +19,7 @@ use crate::analysis::rules::Blame;
 use crate::analysis::rules::{Rule, Severity};
 use crate::analysis::ues::Unchecked;
 use crate::analysis::verdicts::Outcome;
+use crate::analysis::verdicts::{Audio, Cause};
 use crate::base::health::{Health, Limit, Traffic};
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
@@ -129,6 +131,11 @@ pub struct Report {
     pub gaps: Vec<GapRow>,
     /// Emergency calls by the node that they passed over.
     pub passed_over: Tally<1000>,
+    /// Answered calls by the cause of their end.
+    pub emergency_ends: Counts<Cause>,
+    pub emergency_audio: Counts<Audio>,
+    /// The input was read with `--skip-media`, so audio was not judged.
+    pub media_skipped: bool,
 }
 
 impl RuleStats {
@@ -186,8 +193,9 @@ impl Report {
     }
 
     pub(super) fn keep_call(&mut self, call: CallRow) {
-        let urgency =
-            |call: &CallRow| Reverse((call.outcome.is_failure(), call.worst().filter(|_| !call.outcome.is_failure())));
+        let urgency = |call: &CallRow| {
+            Reverse((call.outcome.is_failure(), call.is_lost(), call.worst().filter(|_| !call.is_lost())))
+        };
         let at = self.calls.partition_point(|known| (urgency(known), known.order()) < (urgency(&call), call.order()));
         if at < MAX_CALLS {
             self.calls.insert(at, call);
@@ -221,6 +229,8 @@ impl Report {
         }
         let unjudged = self.emergency_calls.saturating_sub(self.emergency_outcomes.total());
         self.emergency_outcomes.absorb(Outcomes::of(Outcome::Unknown, unjudged));
+        self.emergency_audio
+            .add(Audio::Unknown, self.emergency_calls.saturating_sub(self.emergency_audio.sum(|_| true)));
     }
 
     /// The outcomes and set-up times of one grouping's rows. Those with the most failures come first.
@@ -311,12 +321,15 @@ impl Merge for Report {
             emergency_setup, emergency_setup_by, emergency_timeline, emergency_registrations, one_way, findings, access,
             cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
             skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
-            waived, waivers, call_counts, ladders, gaps, passed_over,
+            waived, waivers, call_counts, ladders, gaps, passed_over, emergency_ends, emergency_audio, media_skipped
         } = other;
         self.waived.absorb(waived);
         self.ladders.absorb(ladders);
         gaps.into_iter().for_each(|gap| self.keep_gap(gap));
         self.passed_over.absorb(passed_over);
+        self.emergency_ends.absorb(emergency_ends);
+        self.emergency_audio.absorb(emergency_audio);
+        self.media_skipped |= media_skipped;
         self.waivers.absorb(waivers);
         self.call_counts.absorb(call_counts);
         self.filtered |= filtered;

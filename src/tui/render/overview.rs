@@ -119,7 +119,7 @@ fn calls(canvas: &mut Canvas, area: Rect, report: &Report) {
             text(&call.user_agent),
             text(&call.access),
             cell(call.place()),
-            styled(call.outcome(), theme::severity(call.outcome_severity())),
+            styled(call.state(), theme::severity(call.outcome_severity())),
             text(&call.failed_at),
             styled(call.worst().map_or("none".into(), |_| call.rules()), theme::severity(call.worst())),
         ]

@@ -24,7 +24,7 @@ impl Route {
         self.expect(datagram.length(), data.len());
         let payload = datagram.payload();
         if payload.first().is_some_and(|first| is_media(self.src.port, self.dst.port, *first)) {
-            return Err(Traffic::Rtp.into());
+            return Ok((Kind::Media, payload));
         }
         self.udp_payload(payload)
     }

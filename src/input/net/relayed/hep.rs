@@ -14,8 +14,10 @@ use crate::base::health::{LossReason, Traffic};
 use crate::base::time::{Nanos, Time};
 use crate::input::capture::hep::{Hep, Payload};
 use crate::input::net::copies::Copies;
+use crate::input::net::media::MediaDatagram;
 use crate::input::net::stream::{Framing, Output, Unit};
 use crate::input::net::{Endpoint, Envelope, SourceFrames, Stamp, Transport};
+use crate::protocols::media::rtp::MediaPacket;
 use crate::protocols::sip::framing::{self, MAX_MESSAGE};
 use crate::protocols::sip::is_message;
 
@@ -25,6 +27,8 @@ struct Reported {
     cut: bool,
     envelope: Envelope,
     time: Option<Time>,
+    /// Its sender says that it is not SIP.
+    is_other: bool,
 }
 
 /// What is remembered from one HEP packet to the next.
@@ -40,10 +44,36 @@ impl HepFeed {
     /// Hands on the messages that a packet completes. `missing` more of its bytes were not captured.
     ///
     /// A message gets its sender's time. The clock stays the receiver's, so a wrong one expires nothing.
-    pub fn add(&mut self, packet: &Bytes, missing: u32, stamp: Stamp, frames: SourceFrames, out: &mut Output) {
-        let Some(Reported { bytes, cut, envelope, time }) = open(packet, missing) else {
-            return out.health.count(Traffic::OtherHep);
+    /// It returns the packet's RTCP report instead, if that is what it carries.
+    pub fn add(
+        &mut self,
+        packet: &Bytes,
+        missing: u32,
+        stamp: Stamp,
+        frames: SourceFrames,
+        out: &mut Output,
+    ) -> Option<MediaDatagram> {
+        let Some(Reported { bytes, cut, envelope, time, is_other }) = open(packet, missing) else {
+            out.health.count(Traffic::OtherHep);
+            return None;
         };
+        if !is_other {
+            self.add_sip(Reported { bytes, cut, envelope, time, is_other }, stamp, frames, out);
+            return None;
+        }
+        out.health.count(Traffic::OtherHep);
+        let (Envelope { src, dst, .. }, stamp) = (envelope, Stamp { time: time.unwrap_or(stamp.time), ..stamp });
+        let is_report = matches!(MediaPacket::parse(&bytes), Some(MediaPacket::Rtcp(_)));
+        is_report.then_some(MediaDatagram { src, dst, bytes, stamp, is_on_tap: false, frames })
+    }
+
+    fn add_sip(
+        &mut self,
+        Reported { bytes, cut, envelope, time, .. }: Reported,
+        stamp: Stamp,
+        frames: SourceFrames,
+        out: &mut Output,
+    ) {
         let is_tcp = envelope.transport == Transport::Tcp;
         let continues = is_tcp && self.streams.is_inside_message(&envelope);
         let has_sip = || is_message(&bytes, cut || is_tcp) || is_tcp && framing::find_start(&bytes).is_some();
@@ -104,7 +134,7 @@ fn inflate(packed: &[u8]) -> (Bytes, bool) {
 
 /// Returns `None` if the agent says that the payload is no SIP.
 fn open(packet: &Bytes, missing: u32) -> Option<Reported> {
-    let hep = Hep::parse(packet, missing as usize).filter(|hep| !hep.is_other)?;
+    let hep = Hep::parse(packet, missing as usize)?;
     let (bytes, cut) = match hep.payload {
         Payload::None => return None,
         Payload::Plain(bytes, missing) => (packet.slice_ref(bytes), missing > 0),
@@ -122,5 +152,5 @@ fn open(packet: &Bytes, missing: u32) -> Option<Reported> {
     let [src, dst] = [(hep.src, hep.src_port), (hep.dst, hep.dst_port)]
         .map(|(ip, port)| Endpoint { address: ip.map(Into::into).unwrap_or_default(), port });
     let envelope = Envelope { src, dst, transport, access: false, esp: false, tunnel: None, logged: None };
-    Some(Reported { bytes, cut, envelope, time: hep.time })
+    Some(Reported { bytes, cut, envelope, time: hep.time, is_other: hep.is_other })
 }

@@ -2,18 +2,21 @@
 
 use super::Record;
 use crate::analysis::calls::Call;
+use crate::analysis::calls::Phase;
 use crate::analysis::incidents::Group;
 use crate::analysis::rules::Finding;
 use crate::analysis::verdicts::CallVerdict;
 
 /// The first finding of a rule on a call.
+#[derive(Clone)]
 pub struct NotedFinding {
     pub frame: u64,
     pub finding: Finding,
 }
 
-/// An emergency call whose set-up is over.
-pub struct EndedCall {
+/// An emergency call of which the set-up or the whole is over, with its verdicts.
+pub struct JudgedCall {
+    pub phase: Phase,
     pub call: Call,
     pub verdict: CallVerdict,
     pub groups: Vec<Group>,

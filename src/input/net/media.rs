@@ -1,0 +1,99 @@
+//! The RTP and RTCP packets of one batch. Nearly all belong to ordinary calls, so only their ports are noted, and a
+//! packet is read only if someone asks for it.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+
+use super::layers::Route;
+use super::types::{SourceFrames, Stamp};
+use crate::base::address::Endpoint;
+use crate::base::time::Nanos;
+use crate::input::capture::{Frame, Packet};
+
+/// A media packet in a batch's list of packets.
+#[derive(Clone, Copy, Debug)]
+pub struct MediaPlace {
+    pub index: u32,
+    /// Its innermost source and destination port.
+    pub ports: [u16; 2],
+}
+
+/// The payload of one media packet, with where and when it was seen.
+#[derive(Clone, Debug)]
+pub struct MediaDatagram {
+    pub src: Endpoint,
+    pub dst: Endpoint,
+    pub bytes: Bytes,
+    pub stamp: Stamp,
+    /// False if it came as HEP.
+    pub is_on_tap: bool,
+    pub frames: SourceFrames,
+}
+
+/// The media packets of a batch that have not been passed yet, in the order of the timeline.
+#[derive(Default)]
+pub struct MediaPackets<'a> {
+    pub places: &'a [MediaPlace],
+    /// Those that came out of fragments, encrypted ESP or HEP.
+    pub unpacked: &'a [MediaDatagram],
+    pub packets: &'a [Packet],
+    pub block: Bytes,
+    /// The first packet's place in the timeline.
+    pub first_serial: u64,
+    /// Whether each datagram comes with its packets.
+    pub keeps_frames: bool,
+}
+
+impl MediaPackets<'_> {
+    /// The place in the timeline of the first packet that is later than this reading of the clock.
+    pub fn first_after(&self, clock: Nanos) -> u64 {
+        self.first_serial + self.packets.partition_point(|packet| packet.clock <= clock) as u64
+    }
+
+    /// Passes the packets before a place in the timeline without reading them.
+    #[inline]
+    pub fn skip_to(&mut self, serial: u64) {
+        if !self.places.is_empty() || !self.unpacked.is_empty() {
+            let index = serial.saturating_sub(self.first_serial);
+            self.places = &self.places[self.places.partition_point(|place| u64::from(place.index) < index)..];
+            self.unpacked = &self.unpacked[self.unpacked.partition_point(|datagram| datagram.stamp.serial < serial)..];
+        }
+    }
+
+    /// The next packet before a place in the timeline that `wants` asks for by its ports and the clock.
+    #[inline]
+    pub fn next_wanted(
+        &mut self,
+        before: u64,
+        mut wants: impl FnMut([u16; 2], Nanos) -> bool,
+    ) -> Option<MediaDatagram> {
+        let unpacked = self.unpacked.first().filter(|datagram| datagram.stamp.serial < before);
+        let end = unpacked.map_or(before, |datagram| datagram.stamp.serial).saturating_sub(self.first_serial);
+        while let [place, rest @ ..] = self.places
+            && u64::from(place.index) < end
+        {
+            self.places = rest;
+            if wants(place.ports, self.packets[place.index as usize].clock)
+                && let Some(datagram) = self.read(place.index as usize)
+            {
+                return Some(datagram);
+            }
+        }
+        self.unpacked = &self.unpacked[usize::from(unpacked.is_some())..];
+        unpacked.map(|datagram| MediaDatagram {
+            frames: if self.keeps_frames { datagram.frames.clone() } else { Vec::new() },
+            ..datagram.clone()
+        })
+    }
+
+    fn read(&self, index: usize) -> Option<MediaDatagram> {
+        let (packet, serial) = (&self.packets[index], self.first_serial + index as u64);
+        let (data, mut route) =
+            (&self.block[packet.range()], Route::missing(packet.length.saturating_sub(packet.captured)));
+        let (_, payload) = route.link(packet.link, data).ok()?;
+        let frames = self.keeps_frames.then(|| Arc::new(Frame::of(packet, serial, data))).into_iter().collect();
+        let (bytes, stamp) = (self.block.slice_ref(payload), Stamp::of(packet, serial));
+        Some(MediaDatagram { src: route.src, dst: route.dst, bytes, stamp, is_on_tap: true, frames })
+    }
+}

@@ -1,0 +1,5 @@
+//! SDP, and the headers of RTP and RTCP. Speech is never read.
+
+pub mod precondition;
+pub mod rtp;
+pub mod sdp;
