@@ -7,7 +7,7 @@ FUZZ_SECONDS := 300
 FUZZ_TARGETS := $(basename $(notdir $(wildcard tests/fuzz/targets/*.rs)))
 
 .PHONY: run build test lint lint-scripts docs picture deb libpcap tools bench floor bench-instructions bench-stages bench-live floods fuzz \
-	check-tshark check-sipp check-kamailio check-prometheus check-spark check-html check-install
+	check-tshark check-sipp check-kamailio check-phones check-prometheus check-spark check-html check-install
 
 run: build
 	$(PANISCOPE) captures/night.pcap --config captures/night.toml
@@ -114,6 +114,10 @@ check-sipp: tools
 check-kamailio: tools
 	@$(NEED) iproute2 sip-tester kamailio openssl
 	unshare --net env $(PYTHON) tests/outside/with_kamailio.py
+
+check-phones: tools
+	@$(NEED) iproute2 baresip-core kamailio
+	unshare --net env $(PYTHON) tests/outside/with_baresip.py
 
 check-prometheus: tools
 	@$(NEED) iproute2 prometheus systemd

@@ -11,8 +11,9 @@ fn an_emergency_call_is_found_in_every_flood_and_its_cap_is_named() {
         let (steps, divisor) = match flood.name {
             "tls-handshakes" | "exported-streams" | "sctp-pieces" | "streams" | "fragments" | "call-ids"
             | "one-caller" | "one-icid" | "hep" | "http2-connections" | "sos-burst" => (3000, 200),
-            "ues" | "http2-resources" | "devices" | "emergency-callers" => (8000, 400),
+            "ues" | "http2-resources" | "devices" | "emergency-callers" | "calls-in-progress" => (8000, 400),
             "stalled-calls" => (4400, 1),
+
             "refused-sos" => (21_000, 1),
             "checked-handsets" => (2400, 1),
             "http2-streams" | "http2-endless-block" | "legs" => (300, 1),
@@ -26,7 +27,7 @@ fn an_emergency_call_is_found_in_every_flood_and_its_cap_is_named() {
         dir.write("flood", file);
         let report =
             dir.sh(&format!("PANISCOPE_TEST_CAP_DIVISOR={divisor} paniscope report --format json flood")).json();
-        if matches!(flood.name, "emergency-callers" | "stalled-calls") {
+        if matches!(flood.name, "emergency-callers" | "stalled-calls" | "calls-in-progress") {
             assert_eq!(dir.list(&format!("calls flood -Y 'call_id == {NEEDLE}'")).rows().len(), 1, "{}", flood.name);
         } else {
             assert_eq!(report["calls"][0]["call_id"], NEEDLE, "{}", flood.name);

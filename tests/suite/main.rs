@@ -6,6 +6,7 @@ mod attempts;
 mod clocks;
 mod compare;
 mod configuration;
+mod conversations;
 mod damage;
 mod dashboard;
 mod documents;

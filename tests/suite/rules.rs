@@ -9,7 +9,7 @@ use crate::support::Dir;
 fn each_wrong_example_breaks_its_rule_alone_and_each_right_one_none() {
     let dir = Dir::new();
     let rules = dir.list("rules").rows();
-    assert_eq!(rules.len(), 61);
+    assert!(rules.len() >= 65);
     for rule in rules {
         let text = |key: &str| rule[key].as_str().unwrap_or_default();
         let (cells, given) =

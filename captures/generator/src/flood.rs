@@ -182,6 +182,9 @@ pub const FLOODS: &[Flood] = &[
         0 => GtpSession(1).modify(Cell::lte(1, 1)).packet(0),
         _ => udp(step, &invite("urn:service:sos", &step.to_string(), GOOD_PANI, &[], "")),
     }),
+    flood("calls-in-progress", "/evicted/calls_in_progress", 400_000, |step| {
+        emergency_exchange(step, "INVITE", "200 OK")
+    }),
     flood("stalled-calls", "/evicted/call_groups", 2 * MILLION, |step| {
         emergency_exchange(step, "INVITE", "100 Trying")
     }),
@@ -219,7 +222,7 @@ impl Flood {
     fn time(&self, step: u64) -> Micros {
         let jump = if self.name == "clock-jumps" { scatter(step / 100) % 60 * 365 * 86_400 * SECOND } else { START };
         // These are slow enough for their timers to run out.
-        let spacing = if matches!(self.name, "stalled-calls" | "refused-sos") { 5000 } else { 1 };
+        let spacing = if matches!(self.name, "stalled-calls" | "refused-sos" | "calls-in-progress") { 5000 } else { 1 };
         jump + step * spacing
     }
 

@@ -8,6 +8,7 @@ pub mod esp;
 pub mod file;
 pub mod flood;
 pub mod logs;
+pub mod morning;
 pub mod night;
 pub mod packet;
 mod per;

@@ -22,13 +22,13 @@ pub const MSD_RECEIVED: &str = "\n Content-Type: application/EmergencyCallData.C
  <EmergencyCallData.Control><ack ref=\"msd@car\" received=\"true\"/></EmergencyCallData.Control>";
 
 /// One caller on LTE, who registers for emergencies and then dials.
-struct Caller {
-    number: u64,
-    handset: &'static str,
+pub(crate) struct Caller {
+    pub number: u64,
+    pub handset: &'static str,
 }
 
 impl Caller {
-    fn party(&self) -> String {
+    pub fn party(&self) -> String {
         format!("UE{}", 10 + self.number)
     }
 
@@ -61,7 +61,7 @@ core -> {psap}: INVITE {service}\n Via: SIP/2.0/UDP 192.0.2.2;branch=z9hG4bKc{nu
     }
 
     /// `answer` are further headers and the body of the 200.
-    fn answered(&self, service: &str, more: &str, answer: &str) -> String {
+    pub fn answered(&self, service: &str, more: &str, answer: &str) -> String {
         let ue = self.party();
         let back = |response: &str| {
             format!("PSAP2 -> core: {response}\ncore -> P-CSCF: {response}\nP-CSCF -> {ue}: {response}\n")
@@ -76,7 +76,7 @@ core -> {psap}: INVITE {service}\n Via: SIP/2.0/UDP 192.0.2.2;branch=z9hG4bKc{nu
     }
 
     /// The answering point does not respond, and the caller hangs up.
-    fn stalled(&self) -> String {
+    pub fn stalled(&self) -> String {
         let (dial, ue) = (self.dial("urn:service:sos", "PSAP", ""), self.party());
         let last_request = &dial[dial.rfind("core -> PSAP").unwrap_or_default()..];
         let retransmissions = [1, 2, 4].map(|seconds| format!("({seconds} s later)\n{last_request}")).concat();
@@ -94,7 +94,7 @@ core -> {psap}: INVITE {service}\n Via: SIP/2.0/UDP 192.0.2.2;branch=z9hG4bKc{nu
     }
 
     /// The script's packets, with this caller in From, from the moment at which it dials.
-    fn packets(&self, script: &str) -> Vec<Packet> {
+    pub fn packets(&self, script: &str) -> Vec<Packet> {
         let from = format!("\n From: {};tag=1", self.identity());
         let lines: Vec<_> = script
             .lines()

@@ -70,6 +70,7 @@ pub fn files() -> Vec<(&'static str, Vec<u8>)> {
     vec![
         ("night.pcap", crate::night::capture().pcap()),
         ("night.toml", CONFIG.into()),
+        ("morning.pcap", crate::morning::capture().pcap()),
         ("cells.csv", Traffic::night().cell_table().collect::<String>().into()),
         ("tunnels.pcapng", tunnels().pcapng()),
         ("encrypted.pcap", encrypted(Cipher::AesCbc).pcap()),

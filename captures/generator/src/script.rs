@@ -8,6 +8,8 @@
 //! (40 s later)
 //! P-CSCF -> UE: 200 INVITE
 //! (call second)
+//! (6 s of RTP between UE and PSAP)
+//! (6 s of RTP from UE to PSAP)
 //! core saw UE in 262-01-33C4-76B4321
 //! PCRF reports NR for UE
 //! PCRF reports IMSI 262010000000009 for UE
@@ -42,6 +44,28 @@ pub fn address(party: &str) -> SocketAddr {
             None => panic!("no party is called {party}"),
         },
     })
+}
+
+const MEDIA_PORT: u16 = 4000;
+/// Real speech has 50. Fewer keep the samples small.
+const RTP_PER_SECOND: u64 = 5;
+
+/// The headers and the body with which a party offers or accepts speech, for a script.
+pub fn sdp(party: &str) -> String {
+    let host = address(party).ip();
+    format!(
+        "\n Content-Type: application/sdp\n\n v=0\n o=- 1 1 IN IP4 {host}\n s=-\n c=IN IP4 {host}\n t=0 0\n m=audio {MEDIA_PORT} RTP/AVP 97\n a=rtpmap:97 AMR/8000\n (empty line)"
+    )
+}
+
+fn rtp(from: &str, to: &str, sequence: u16) -> Datagram {
+    let [src, dst] = [from, to].map(|party| SocketAddr::new(address(party).ip(), MEDIA_PORT));
+    let timestamp = (u32::from(sequence) * 1600).to_be_bytes();
+    Datagram::udp(
+        src,
+        dst,
+        &[&[0x80, 97][..], &sequence.to_be_bytes(), &timestamp, &[from.len() as u8; 4], &[0; 7]].concat(),
+    )
 }
 
 #[derive(Default)]
@@ -108,6 +132,7 @@ impl<'a> Writer<'a> {
 /// Each message after `protect` has had its say.
 pub fn play_with(script: &str, mut protect: impl FnMut(Datagram) -> Datagram) -> Capture {
     let (mut capture, mut writer) = (Capture::default(), Writer { call: "first", ..Writer::default() });
+    let mut sequence = 0;
     let lines: Vec<_> = script.trim().lines().collect();
     for (number, step) in lines.chunk_by(|_, next| next.is_empty() || next.starts_with(' ')).enumerate() {
         match step[0].trim_matches(['(', ')']).split(' ').collect::<Vec<_>>()[..] {
@@ -137,6 +162,16 @@ pub fn play_with(script: &str, mut protect: impl FnMut(Datagram) -> Datagram) ->
                     .open(address(party).ip(), &facts)
                     .iter()
                     .for_each(|datagram| capture.send(datagram));
+            }
+            [seconds, "s", "of", "RTP", _, one, link, other] => {
+                for _ in 0..RTP_PER_SECOND * seconds.parse::<u64>().expect("a number of seconds") {
+                    sequence += 1;
+                    capture.send(&rtp(one, other, sequence));
+                    if link == "and" {
+                        capture.send(&rtp(other, one, sequence));
+                    }
+                    capture.now += SECOND / RTP_PER_SECOND;
+                }
             }
             ["call", name] => writer.call = name,
             _ => {

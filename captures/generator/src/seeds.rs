@@ -135,6 +135,9 @@ pub fn all() -> Vec<(&'static str, Vec<u8>)> {
         ("settings", format!("release = 12\n{CONFIG}[rules]\ncell-unknown = 'allow'").into()),
         ("body", format!("multipart/mixed;boundary=b\n--b\nContent-ID: <a>\n\n{PIDF}\n--b--").into()),
     ];
+    seeds.push(("sdp", script::sdp("UE").replace("\n ", "\n").into()));
+    seeds.push(("rtp", [&[0x80, 97][..], &[1; 18]].concat()));
+    seeds.push(("rtp", [&[0x81, 200, 0, 12][..], &[1; 48], &[0x81, 203, 0, 1, 1, 1, 1, 1]].concat()));
     seeds.extend(of_the_core());
     seeds.extend(of_the_5g_core());
     seeds.extend([2, 3].map(|version| ("msd", Vehicle { version, ..Vehicle::default() }.msd())));
