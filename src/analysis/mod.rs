@@ -5,6 +5,9 @@ pub mod ues;
 
 pub mod cells;
 
+/// Which answering point serves which place.
+pub mod psaps;
+
 pub mod message;
 
 pub mod network;

@@ -44,10 +44,13 @@ impl<'a> SavedText<'a> {
 
     /// The whole of a file that is meant to be small.
     pub fn into_string(self) -> io::Result<String> {
-        const MOST: u64 = 64 << 20;
+        self.into_string_up_to(64)
+    }
+
+    pub fn into_string_up_to(self, mebibytes: u64) -> io::Result<String> {
         let mut bytes = Vec::new();
-        if self.take(MOST).read_to_end(&mut bytes)? as u64 == MOST {
-            return Err(io::Error::other("the file is larger than 64 MiB"));
+        if self.take(mebibytes << 20).read_to_end(&mut bytes)? as u64 == mebibytes << 20 {
+            return Err(io::Error::other(format!("the file is larger than {mebibytes} MiB")));
         }
         Ok(super::text::decode(&bytes).trim_end_matches('\x1a').to_owned())
     }

@@ -6,17 +6,23 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::analysis::engine::Settings;
+use crate::analysis::psaps::PsapTable;
 use crate::analysis::rules::{Rule, Severity, Waiver};
 use crate::base::text::{nearest, printable, quote, unknown};
 use crate::base::time::{Nanos, SECOND};
+use crate::protocols::emergency::Target;
 use crate::protocols::pani::{Mcc, Release, Side};
 
 /// Each table with its keys; the top level has no name.
-const KEYS: [(&str, &[&str]); 4] = [
-    ("", &["release", "prefer", "nass", "cells", "gnb_id_bits", "network", "emergency", "rules", "waive"]),
+const KEYS: [(&str, &[&str]); 5] = [
+    ("", &["release", "prefer", "nass", "cells", "gnb_id_bits", "network", "emergency", "rules", "waive", "psap"]),
     ("network", &["pcscf", "ue", "lrf", "privileged", "link_headers"]),
-    ("emergency", &["home_mcc", "home_dsl_prefixes", "numbers", "roaming_numbers", "stall_seconds", "ring_seconds"]),
+    (
+        "emergency",
+        &["home_mcc", "home_dsl_prefixes", "numbers", "roaming_numbers", "stall_seconds", "ring_seconds", "boundaries"],
+    ),
     ("[waive]", &["rule", "when", "reason"]),
+    ("[psap]", &["name", "targets", "backup", "default"]),
 ];
 
 type Item<'a> = Spanned<DeValue<'a>>;
@@ -88,9 +94,27 @@ fn unknown_key(table: &str, key: &str) -> String {
     }
 }
 
+/// What a configuration gives that is read or checked together with other files.
+#[derive(Default)]
+pub struct Sources {
+    pub cells: Option<PathBuf>,
+    pub boundaries: Option<PathBuf>,
+    pub psaps: Vec<PsapTable>,
+}
+
+fn text(text: &str) -> Result<String, String> {
+    if text.is_empty() { Err("the text is empty".to_owned()) } else { Ok(text.to_owned()) }
+}
+
+fn flag(text: &str) -> Result<bool, String> {
+    text.to_lowercase().parse().map_err(|_| format!("{} is not true or false", quote(text)))
+}
+
 struct Reader<'a> {
     settings: &'a mut Settings,
-    cells: Option<String>,
+    text: &'a str,
+    path: &'a Path,
+    sources: Sources,
 }
 
 impl Reader<'_> {
@@ -106,6 +130,8 @@ impl Reader<'_> {
                 }
                 ("", "waive", DeValue::Array(items)) => items.iter().try_for_each(|item| self.waiver(item))?,
                 ("", "waive", _) => self.waiver(item)?,
+                ("", "psap", DeValue::Array(items)) => items.iter().try_for_each(|item| self.psap(item))?,
+                ("", "psap", _) => self.psap(item)?,
                 ("rules", ..) if KEYS.iter().all(|(_, keys)| !keys.contains(&&*word)) => {
                     let rule = Rule::parse_name(&word).map_err(|cause| (at, cause))?;
                     self.settings.policy.set_severity(rule, one(item, level)?);
@@ -117,6 +143,32 @@ impl Reader<'_> {
     }
 
     /// Reads one `[[waive]]`.
+    fn psap(&mut self, item: &Item) -> Result<(), Fault> {
+        let at = item.span().start;
+        let DeValue::Table(table) = item.get_ref() else {
+            return Err((at, "a PSAP is a table; write [[psap]]".into()));
+        };
+        let mut psap = PsapTable::default();
+        for (key, item) in table {
+            match key.get_ref().trim().to_lowercase().as_str() {
+                "name" => psap.name = one(item, text)?,
+                "targets" => psap.targets = many(item, Target::parse)?,
+                "default" => psap.is_default = one(item, flag)?,
+                "backup" => {
+                    psap.backup = many(item, text)?;
+                    psap.place =
+                        format!("{}:{}", self.path.display(), self.text[..item.span().start].matches('\n').count() + 1);
+                }
+                other => return Err((key.span().start, unknown_key("[psap]", other))),
+            }
+        }
+        if psap.name.is_empty() {
+            return Err((at, "the PSAP has no `name`".into()));
+        }
+        self.sources.psaps.push(psap);
+        Ok(())
+    }
+
     fn waiver(&mut self, item: &Item) -> Result<(), Fault> {
         let at = item.span().start;
         let DeValue::Table(table) = item.get_ref() else {
@@ -146,20 +198,20 @@ impl Reader<'_> {
     /// Returns `None` for an unknown key.
     fn set(&mut self, table: &str, key: &str, item: &Item) -> Option<Result<(), Fault>> {
         let Settings { pani, numbers, topology, policy, .. } = &mut *self.settings;
-        let text = |text: &str| if text.is_empty() { Err("the text is empty".to_owned()) } else { Ok(text.to_owned()) };
+        let beside = |name: &str| text(name).map(|name| self.path.with_file_name("").join(name.replace('\\', "/")));
         let bits = |text: &str| {
             text.parse()
                 .ok()
                 .filter(|bits| (22..=32).contains(bits))
                 .ok_or("a gNB identifier has 22 to 32 bits".to_owned())
         };
-        let flag =
-            |text: &str| text.to_lowercase().parse().map_err(|_| format!("{} is not true or false", quote(text)));
+
         Some(match (table, key) {
             ("", "release") => one(item, Release::parse_name).map(|release| pani.release = release),
             ("", "prefer") => one(item, Side::parse_name).map(|side| policy.prefer = side),
             ("", "nass") => one(item, flag).map(|nass| policy.nass = nass),
-            ("", "cells") => one(item, text).map(|path| self.cells = Some(path)),
+            ("", "cells") => one(item, beside).map(|path| self.sources.cells = Some(path)),
+            ("emergency", "boundaries") => one(item, beside).map(|path| self.sources.boundaries = Some(path)),
             ("", "gnb_id_bits") => one(item, bits).map(|bits| pani.gnb_bits = Some(bits)),
             ("network", "pcscf") => many(item, str::parse).map(|hosts| topology.pcscf = hosts),
             ("network", "ue") => many(item, str::parse).map(|hosts| topology.ue = hosts),
@@ -178,8 +230,8 @@ impl Reader<'_> {
 }
 
 /// Applies the file's settings, and returns the cell table that it names.
-pub fn apply(text: &str, path: &Path, settings: &mut Settings) -> anyhow::Result<Option<PathBuf>> {
-    let mut reader = Reader { settings, cells: None };
+pub fn apply(text: &str, path: &Path, settings: &mut Settings) -> anyhow::Result<Sources> {
+    let mut reader = Reader { settings, text, path, sources: Sources::default() };
     let parsed =
         DeTable::parse(text).map_err(|error| (error.span().map_or(0, |span| span.start), error.message().to_owned()));
     if let Err((at, cause)) = parsed.and_then(|table| reader.table("", table.get_ref())) {
@@ -204,5 +256,5 @@ pub fn apply(text: &str, path: &Path, settings: &mut Settings) -> anyhow::Result
         );
     }
     reader.settings.numbers.home.clone_from(&reader.settings.policy.home.mccs);
-    Ok(reader.cells.map(|cells| path.parent().unwrap_or(path).join(cells.replace('\\', "/"))))
+    Ok(reader.sources)
 }

@@ -10,11 +10,13 @@ use anyhow::Context;
 
 use crate::analysis::cells::CellTable;
 use crate::analysis::engine::Settings;
-use crate::analysis::network::Hosts;
+use crate::analysis::psaps::{RoutingPlan, read_features};
 use crate::analysis::rules::Rule;
+use crate::base::hosts::Hosts;
 use crate::base::saved_text::SavedText;
 use crate::input::net::esp::KeyTable;
 use crate::input::net::tls::KeyLog;
+use crate::protocols::emergency::Target;
 use crate::protocols::pani::Release;
 
 /// The command-line options that bear on the analysis.
@@ -48,19 +50,34 @@ pub struct Choices {
     pub tls_keys: Option<PathBuf>,
 }
 
+fn add_plan(sources: &file::Sources, settings: &mut Settings, warnings: &mut Vec<String>) -> anyhow::Result<()> {
+    let features = sources.boundaries.as_deref().map(read_features).transpose()?.unwrap_or_default();
+    let Some(plan) = RoutingPlan::new(&sources.psaps, features, settings.policy.cells.as_deref(), warnings)? else {
+        return Ok(());
+    };
+    for (target, psap) in plan.targets() {
+        if let (Target::Address(ip), Some(psap)) = (target, psap) {
+            settings.names.add((*ip).into(), &psap.name);
+        }
+    }
+    settings.numbers.psaps = Arc::new(plan.targets().map(|(target, _)| target.clone()).collect());
+    settings.policy.plan = Some(Arc::new(plan));
+    Ok(())
+}
+
 impl Choices {
     /// The settings, and warnings about rows of the cell table and the key files.
     ///
     /// With `is_redacted`, messages about the cell table only say that something is wrong, since its name and its rows
     /// tell where callers are.
     pub fn load(&self, is_redacted: bool) -> anyhow::Result<(Settings, Vec<String>)> {
-        let (mut settings, mut cells, mut warnings) = (Settings::default(), None, Vec::new());
+        let (mut settings, mut sources, mut warnings) = (Settings::default(), file::Sources::default(), Vec::new());
         if let Some(path) = &self.config {
             let text =
                 SavedText::open(path).and_then(SavedText::into_string).with_context(|| path.display().to_string())?;
-            cells = file::apply(&text, path, &mut settings)?;
+            sources = file::apply(&text, path, &mut settings)?;
         }
-        if let Some(path) = self.cells.as_ref().or(cells.as_ref()) {
+        if let Some(path) = self.cells.as_ref().or(sources.cells.as_ref()) {
             let table;
             (table, warnings) = match CellTable::load(path) {
                 Err(_) if is_redacted => {
@@ -73,6 +90,7 @@ impl Choices {
             };
             settings.policy.cells = Some(Arc::new(table));
         }
+        add_plan(&sources, &mut settings, &mut warnings)?;
         settings.pani.release = self.release.unwrap_or(settings.pani.release);
         settings.topology.pcscf.extend(&self.pcscf);
         self.allow.iter().for_each(|rule| settings.policy.set_severity(*rule, None));

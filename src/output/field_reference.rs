@@ -6,7 +6,7 @@ use crate::results::rows::{
     CallRow, CoreRow, Diagnosis, EcallRow, FindingRow, IncidentRow, LastCellRow, LegRow, LocationRow, MessageRow,
     OneWayRow, ValueRow,
 };
-use crate::results::rows::{EndRow, MediaRow};
+use crate::results::rows::{EndRow, MediaRow, RoutingRow};
 use crate::results::table::{Field, Layout, Row, Type};
 
 const INTRO: &str = "# Fields
@@ -61,6 +61,7 @@ pub fn manual() -> String {
         section::<Diagnosis>("Diagnosis"),
         section_with_columns::<CallRow>("Call"),
         section::<LegRow>("Leg"),
+        section::<RoutingRow>("Routing"),
         section::<EndRow>("End"),
         section::<MediaRow>("Media"),
         section::<LocationRow>("Location"),

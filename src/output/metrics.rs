@@ -218,6 +218,12 @@ impl Exposition {
             "audio",
             &report.emergency_audio,
         );
+        self.counts(
+            "emergency_routing_total",
+            "Emergency calls by whether they reached the right PSAP.",
+            "check",
+            &report.emergency_routing,
+        );
         let ongoing = report.incidents.0.iter().filter(|incident| incident.ongoing).count();
         self.single("incidents_ongoing", "Incidents that have begun and are not over.", ongoing as u64);
     }

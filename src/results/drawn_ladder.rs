@@ -7,6 +7,7 @@ use super::redact::{Privacy, Redact, Redactor};
 use super::rows::CoreRow;
 use crate::analysis::rules::{Rule, Severity};
 use crate::analysis::ues::Check;
+use crate::base::names::name_of;
 use crate::base::text::{clip, decode};
 use crate::base::time::Time;
 use crate::protocols::sip::{Method, field};
@@ -33,6 +34,7 @@ impl DrawnLane {
 
     pub fn host(&self) -> String {
         match self.port {
+            _ if let Some(name) = name_of(&self.address) => format!("{name} {}", self.address),
             Some(port) if self.address.contains(':') => format!("[{}]:{port}", self.address),
             Some(port) => format!("{}:{port}", self.address),
             None => self.address.clone(),

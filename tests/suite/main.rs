@@ -31,6 +31,7 @@ mod outcomes;
 mod pcrf;
 mod recognition;
 mod redaction;
+mod routing;
 mod rules;
 mod service_interfaces;
 mod streams;

@@ -66,7 +66,16 @@ pub struct Dir(tempfile::TempDir);
 impl Dir {
     pub fn new() -> Self {
         let dir = Self(tempfile::tempdir().unwrap());
-        for name in ["night.pcap", "night.toml", "cells.csv", "tunnels.pcapng", "encrypted.pcap"] {
+        for name in [
+            "night.pcap",
+            "night.toml",
+            "cells.csv",
+            "tunnels.pcapng",
+            "encrypted.pcap",
+            "morning.pcap",
+            "morning.toml",
+            "psaps.geojson",
+        ] {
             std::fs::copy(repository("captures").join(name), dir.path(name)).unwrap();
         }
         dir

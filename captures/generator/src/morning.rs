@@ -29,3 +29,27 @@ pub fn capture() -> Capture {
     packets.sort_by_key(|packet| packet.time);
     packets.into_iter().collect()
 }
+
+pub const PLAN: &str = r#"# The plan of answering points for morning.pcap.
+cells = "cells.csv"
+
+[emergency]
+boundaries = "psaps.geojson"
+
+[[psap]]
+name = "North"
+targets = ["203.0.113.9", "+1 555 555 0191"]
+
+[[psap]]
+name = "South"
+targets = ["203.0.113.10", "+1 555 555 0192"]
+"#;
+
+/// Two areas that meet at 50.7 degrees north.
+pub fn boundaries() -> String {
+    let features = [("North", 50.7, 51.2), ("South", 50.2, 50.7)].map(|(name, south, north)| {
+        let ring = format!("[[10, {south}], [11.1, {south}], [11.1, {north}], [10, {north}], [10, {south}]]");
+        format!(r#"{{"type": "Feature", "properties": {{"name": "{name}"}}, "geometry": {{"type": "Polygon", "coordinates": [{ring}]}}}}"#)
+    });
+    format!("{{\"type\": \"FeatureCollection\", \"features\": [\n{}\n]}}\n", features.join(",\n"))
+}

@@ -71,6 +71,8 @@ pub fn files() -> Vec<(&'static str, Vec<u8>)> {
         ("night.pcap", crate::night::capture().pcap()),
         ("night.toml", CONFIG.into()),
         ("morning.pcap", crate::morning::capture().pcap()),
+        ("morning.toml", crate::morning::PLAN.into()),
+        ("psaps.geojson", crate::morning::boundaries().into()),
         ("cells.csv", Traffic::night().cell_table().collect::<String>().into()),
         ("tunnels.pcapng", tunnels().pcapng()),
         ("encrypted.pcap", encrypted(Cipher::AesCbc).pcap()),

@@ -7,6 +7,8 @@ use super::table::{Radio, Row};
 use crate::base::text::{decode, quote};
 use crate::protocols::emergency::Point;
 
+const MAX_SERVICES: usize = 16;
+
 /// The places of the cell table's columns.
 #[derive(Default)]
 pub struct Columns {
@@ -19,7 +21,9 @@ pub struct Columns {
     lon: Option<usize>,
     lat: Option<usize>,
     name: Option<usize>,
-    psap: Option<usize>,
+    range: Option<usize>,
+    /// The `psap` columns, each with its service, such as `fire`. That of `psap` itself is empty.
+    pub psaps: Vec<(usize, String)>,
 }
 
 /// What is wrong with a row of the cell table.
@@ -76,6 +80,7 @@ impl Columns {
             cells: vec![(4, None)],
             lon: Some(6),
             lat: Some(7),
+            range: Some(8),
             ..Self::default()
         })
     }
@@ -105,9 +110,12 @@ impl Columns {
             lon: find(&["lon", "lng", "longitude"])?,
             lat: find(&["lat", "latitude"])?,
             name: find(&["name", "cellname"])?,
-            psap: find(&["psap"])?,
+            range: find(&["range", "rangem"])?,
             ..Self::default()
         };
+        for service in names.iter().filter_map(|name| name.strip_prefix("psap")).take(MAX_SERVICES) {
+            columns.psaps.extend(find(&[&format!("psap{service}")])?.map(|at| (at, service.to_owned())));
+        }
         // OpenCelliD's API gives the whole number as `cellid`, and beside it the short one of UMTS as `cid`.
         let general: &[_] =
             if names.iter().any(|name| name == "cellid") { &["cell", "ci", "cellid"] } else { &["cell", "ci", "cid"] };
@@ -176,7 +184,10 @@ impl Columns {
                 cell,
                 position,
                 name: text(self.name),
-                psap: text(self.psap),
+                range_m: Some(text(self.range)).filter(|cell| !cell.is_empty()).and_then(|cell| {
+                    number::whole(cell).ok().map(|metres| metres as f64).or_else(|| number::degrees(cell))
+                }),
+                psaps: self.psaps.iter().map(|(at, _)| text(Some(*at))).collect(),
             },
             remark,
         ))

@@ -94,6 +94,7 @@ impl CellTable {
         // The last line feed makes the reader's line count the same for every row.
         let mut rows = reader(Cursor::new(line).chain(text).chain(&b"\n"[..]), delimiter);
         let (mut table, mut record) = (Self::default(), ByteRecord::new());
+        table.services = columns.psaps.iter().map(|(_, service)| service.clone()).collect();
         if is_header {
             rows.read_byte_record(&mut record)?;
         }

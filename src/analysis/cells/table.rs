@@ -8,6 +8,7 @@ use crate::base::hash::Set;
 use crate::base::text;
 use crate::protocols::emergency::Point;
 use crate::protocols::pani::{Cell, Mcc, Part, Plmn};
+use std::collections::BTreeSet;
 
 /// The radio technology of a cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -48,7 +49,9 @@ pub struct Row<'a> {
     pub cell: u64,
     pub position: Option<Point>,
     pub name: &'a [u8],
-    pub psap: &'a [u8],
+    pub range_m: Option<f64>,
+    /// One for each of the table's services.
+    pub psaps: SmallVec<[&'a [u8]; 2]>,
 }
 
 const MNC_BITS: u32 = 10;
@@ -57,6 +60,8 @@ const PAGE: usize = 1 << 18;
 const NONE: u32 = u32::MAX;
 /// Positions are kept in ten-millionths of a degree.
 const SCALE: f64 = 1e7;
+/// A cell's range is kept in 16 bits, in steps of this size.
+const RANGE_UNIT_M: f64 = 10.0;
 
 struct Entry {
     /// Radio, MCC, cell and MNC, in that order, so that one cell's networks stand together.
@@ -80,13 +85,19 @@ pub struct CellTable {
     /// Pages of texts, each text after a byte that holds its length.
     labels: Vec<Vec<u8>>,
     networks: Set<(Radio, u16, u16)>,
+    /// The service of each `psap` column.
+    pub(super) services: Vec<String>,
+    /// Every text that stands in such a column.
+    pub psaps: BTreeSet<String>,
 }
 
 /// What the table says about a cell.
 #[derive(Debug, Default, PartialEq)]
 pub struct Site {
     pub name: Option<String>,
-    pub psap: Option<String>,
+    /// The answering point for each service that has one. The general one has an empty service.
+    pub psaps: Vec<(String, String)>,
+    pub range_m: Option<f64>,
     pub position: Option<Point>,
 }
 
@@ -110,9 +121,19 @@ fn with_room<T>(arrays: &mut Vec<Vec<T>>, needed: usize, size: usize) -> &mut Ve
     &mut arrays[last]
 }
 
+impl Site {
+    pub fn psap(&self, service: &str) -> Option<&str> {
+        self.psaps.iter().find(|(own, _)| own == service).map(|(_, psap)| psap.as_str())
+    }
+}
+
 impl CellTable {
     pub(super) fn add(&mut self, row: &Row) {
-        let labels = if row.name.is_empty() && row.psap.is_empty() { NONE } else { self.add_labels(row) };
+        let labels = if row.name.is_empty() && row.range_m.is_none() && row.psaps.iter().all(|psap| psap.is_empty()) {
+            NONE
+        } else {
+            self.add_labels(row)
+        };
         let scaled = |degrees: f64| (degrees * SCALE).round() as i32;
         let (lat, lon) = row.position.map_or((i32::MIN, 0), |point| (scaled(point.lat), scaled(point.lon)));
         let room = FIRST_RUN << (2 * self.runs.len());
@@ -128,10 +149,14 @@ impl CellTable {
 
     /// Returns where they start.
     fn add_labels(&mut self, row: &Row) -> u32 {
-        let page = with_room(&mut self.labels, 512, PAGE);
+        let page = with_room(&mut self.labels, 2 + 256 * (1 + row.psaps.len()), PAGE);
         let start = page.len();
-        for label in [row.name, row.psap].map(text::decode) {
+        page.extend(((row.range_m.unwrap_or(0.0) / RANGE_UNIT_M).ceil() as u16).to_le_bytes());
+        for (column, label) in [row.name].iter().chain(&row.psaps).map(|label| text::decode(label)).enumerate() {
             let label = text::clip(&label, u8::MAX.into());
+            if column > 0 && !label.is_empty() && !self.psaps.contains(label) {
+                self.psaps.insert(label.to_owned());
+            }
             page.push(label.len() as u8);
             page.extend_from_slice(label.as_bytes());
         }
@@ -190,11 +215,15 @@ impl CellTable {
         let entry = self.find(cell).1?;
         let page = self.labels.get(entry.labels as usize / PAGE).filter(|_| entry.labels != NONE);
         let mut labels = page.map_or(&[][..], |page| &page[entry.labels as usize % PAGE..]);
+        let range =
+            labels.split_off(..2).map(|bytes| f64::from(u16::from_le_bytes([bytes[0], bytes[1]])) * RANGE_UNIT_M);
         let mut label = || {
             let size = *labels.split_off_first()?;
             Some(text::decode(labels.split_off(..usize::from(size))?).into_owned()).filter(|label| !label.is_empty())
         };
         let position = Point::new(f64::from(entry.lat) / SCALE, f64::from(entry.lon) / SCALE);
-        Some(Site { name: label(), psap: label(), position })
+        let name = label();
+        let psaps = self.services.iter().filter_map(|service| Some((service.clone(), label()?))).collect();
+        Some(Site { name, psaps, range_m: range.filter(|metres| *metres > 0.0), position })
     }
 }

@@ -16,6 +16,7 @@ use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{Context, Core, Direction, KeptMessage, Role};
 use crate::analysis::rules::{self, Finding, InCall, Rule, RuleInput, Scope, Waiver};
 use crate::analysis::ues::{PolicyReports, UeKeys, UeTracker, Unchecked};
+use crate::analysis::verdicts::Routing;
 use crate::analysis::verdicts::{CallVerdict, Outcome};
 use crate::base::clock::{Gap, Moment};
 use crate::base::expiring_map::ExpiringMap;
@@ -263,7 +264,11 @@ impl Auditor {
         for noted in std::mem::take(notes) {
             note(notes, noted.frame, &noted.finding);
         }
-        let (known, found) = (notes.len(), rules::judge_call(&call, &verdict, &settings.topology, &settings.policy));
+        let policy = &settings.policy;
+        let routing =
+            policy.plan.as_ref().map(|plan| Routing::of(&call, &verdict, plan, policy.cells.as_deref(), policy.prefer));
+        let (known, found) =
+            (notes.len(), rules::judge_call(&call, &verdict, routing.as_ref(), &settings.topology, policy));
         let new = found
             .into_iter()
             .chain(judge_cell(&call, settings))
@@ -278,7 +283,7 @@ impl Auditor {
             let scored = ScoredCall { dialled, has_failed, caller: call.caller_key(), groups: groups.clone() };
             self.incidents.add(scored, call.watched_until.observed + call.watched_until.unobserved);
         }
-        let mut judged = JudgedCall { phase, call, verdict, groups, findings: notes.clone(), record };
+        let mut judged = JudgedCall { phase, call, verdict, routing, groups, findings: notes.clone(), record };
         for (record, noted) in late.iter_mut().zip(&mut notes[known..]) {
             mark_waived(record, Some(&judged), settings);
             noted.finding.waiver = record.findings.first().and_then(|finding| finding.waiver.clone());

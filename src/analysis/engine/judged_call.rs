@@ -6,6 +6,7 @@ use crate::analysis::calls::Phase;
 use crate::analysis::incidents::Group;
 use crate::analysis::rules::Finding;
 use crate::analysis::verdicts::CallVerdict;
+use crate::analysis::verdicts::Routing;
 
 /// The first finding of a rule on a call.
 #[derive(Clone)]
@@ -19,6 +20,8 @@ pub struct JudgedCall {
     pub phase: Phase,
     pub call: Call,
     pub verdict: CallVerdict,
+    /// `None` without a plan.
+    pub routing: Option<Routing>,
     pub groups: Vec<Group>,
     pub findings: Vec<NotedFinding>,
     /// Its first request, with the findings and the markers of the whole call.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{JudgedCall, Record};
 use crate::analysis::network::Topology;
 use crate::analysis::rules::{Finding, Needs, Policy, Rule, Waiver};
+use crate::base::names::Names;
 use crate::input::net::Keys;
 use crate::protocols::emergency::Numbers;
 use crate::protocols::pani;
@@ -18,6 +19,8 @@ pub struct Settings {
     pub policy: Policy,
     pub keys: Keys,
     pub learn_keys: bool,
+    /// What nodes are called in text that people read.
+    pub names: Names,
     /// The first that fits a finding takes it.
     pub waivers: Vec<(Arc<Waiver>, Arc<Condition>)>,
 }
@@ -62,6 +65,7 @@ impl Settings {
                 Needs::Roles => !shown.legs,
                 Needs::CellsOrCore => self.policy.cells.is_none() && !shown.core,
                 Needs::Lrf => self.topology.lrf.is_empty(),
+                Needs::Plan => self.policy.plan.is_none(),
                 Needs::Cells => self.policy.cells.is_none(),
                 Needs::Home => home.mccs.is_empty() && home.dsl_prefixes.is_empty(),
             }

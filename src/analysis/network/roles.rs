@@ -8,6 +8,7 @@ use strum::{IntoStaticStr, VariantArray};
 use crate::analysis::message::ParsedMessage;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
+use crate::base::hosts::Hosts;
 use crate::base::named::named;
 use crate::base::text::quote;
 use crate::base::time::{HOUR, Nanos};
@@ -34,46 +35,6 @@ pub enum Role {
     Lrf,
 }
 
-/// An address or network, with a port where one host runs several roles.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Hosts {
-    first: u128,
-    /// How many addresses follow the first.
-    more: u128,
-    port: Option<u16>,
-}
-
-impl std::str::FromStr for Hosts {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let text = text.trim();
-        let address = text.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>().map(|ip| (ip.into(), None));
-        let socket = || text.parse::<SocketAddr>().map(|socket| (socket.ip().into(), Some(socket.port())));
-        let (net, port): (IpNet, _) =
-            address.or_else(|_| socket()).ok().or_else(|| Some((text.parse().ok()?, None))).ok_or_else(|| {
-                format!(
-                    "{} is no address; write it as 192.0.2.1, 192.0.2.1:5060, 10.0.0.0/8 or [2001:db8::1]:5060",
-                    quote(text)
-                )
-            })?;
-        let [first, last] = [net.network(), net.broadcast()].map(|ip| Address::from(ip).number());
-        Ok(Self { first, more: last - first, port })
-    }
-}
-
-impl Hosts {
-    #[inline]
-    pub fn has_address(&self, address: Address) -> bool {
-        address.number().wrapping_sub(self.first) <= self.more && address != Address::default()
-    }
-
-    #[inline]
-    fn has(&self, endpoint: Endpoint) -> bool {
-        self.has_address(endpoint.address) && self.port.is_none_or(|port| port == endpoint.port)
-    }
-}
-
 /// The roles that the operator has named.
 #[derive(Clone, Debug, Default)]
 pub struct Topology {
@@ -97,7 +58,7 @@ impl Topology {
         let mut best = None;
         for (list, role) in [(&self.ue, Role::Ue), (&self.lrf, Role::Lrf), (&self.pcscf, Role::Pcscf)] {
             for hosts in list.iter().filter(|hosts| hosts.has(endpoint)) {
-                let breadth = (hosts.port.is_none(), hosts.more);
+                let breadth = (hosts.port.is_none(), hosts.span());
                 best = best.filter(|(known, _)| *known < breadth).or(Some((breadth, role)));
             }
         }
@@ -106,7 +67,7 @@ impl Topology {
 
     /// Whether the address was named by itself as a P-CSCF's or an LRF's. A whole network may hold UEs too.
     pub fn is_named_node(&self, address: Address) -> bool {
-        let names = |list: &[Hosts]| list.iter().any(|hosts| hosts.more == 0 && hosts.has_address(address));
+        let names = |list: &[Hosts]| list.iter().any(|hosts| hosts.span() == 0 && hosts.has_address(address));
         (names(&self.pcscf) || names(&self.lrf)) && !names(&self.ue)
     }
 

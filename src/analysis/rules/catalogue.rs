@@ -124,6 +124,8 @@ pub enum Rule {
     EmergencyNoAudio,
     EmergencyTextRefused,
     AmrFormatMismatch,
+    /// `emergency-misrouted`
+    EmergencyMisrouted,
 }
 
 named!(Rule, "rule");
@@ -138,6 +140,8 @@ pub enum Needs {
     Cells,
     /// The cell table, or the packet core's signalling.
     CellsOrCore,
+    /// A plan of which answering point serves which place.
+    Plan,
     Home,
 }
 
@@ -147,6 +151,7 @@ impl Needs {
         match self {
             Self::Nothing => None,
             Self::Roles => Some("--pcscf ADDRESS, or [network] pcscf and ue"),
+            Self::Plan => Some("[[psap]] with a `psap` column in the cell table, or [emergency] boundaries"),
             Self::Lrf => Some("[network] lrf"),
             Self::Cells | Self::CellsOrCore => Some("--cells FILE"),
             Self::Home => Some("[emergency] home_mcc or home_dsl_prefixes"),
@@ -156,6 +161,10 @@ impl Needs {
 
 /// The cell table that the examples assume.
 pub const EXAMPLE_CELLS: &str = "radio,mcc,net,area,cell,lat,lon\nLTE,262,1,13252,124470049,52.5,13.4\n";
+
+/// The cell table that the examples of routing assume.
+pub const EXAMPLE_PLAN: &str =
+    "radio,mcc,net,area,cell,psap\nLTE,262,1,13252,124470049,203.0.113.9\nLTE,262,1,13252,124470050,203.0.113.10\n";
 
 /// A wrong and a right case.
 #[derive(Clone, Copy)]

@@ -19,14 +19,16 @@ mod pcrf;
 mod policy;
 mod position;
 mod registry;
+mod routing;
 mod true_cell;
 mod value;
 mod waiver;
 
 use crate::analysis::network::FailedRegistration;
+use crate::analysis::verdicts::Routing;
 use crate::protocols::emergency::pidf::Pidf;
 
-pub use catalogue::{Blame, EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
+pub use catalogue::{Blame, EXAMPLE_CELLS, EXAMPLE_PLAN, Entry, Example, Needs, Rule, Scope, Severity};
 pub use emergency::{CountryCheck, country_check};
 pub use finding::{Citation, Explanation, Finding};
 pub use input::{InCall, RuleInput};
@@ -98,6 +100,7 @@ pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Findin
 pub fn judge_call<'a>(
     call: &'a Call,
     verdict: &'a CallVerdict,
+    routing: Option<&Routing>,
     topology: &Topology,
     policy: &Policy,
 ) -> Vec<(&'a KeptMessage, Finding)> {
@@ -106,6 +109,7 @@ pub fn judge_call<'a>(
     found.extend(border::check_call(call, topology));
     found.extend(position::far_from_cell(call, policy));
     found.extend(call_data::check_call(call));
+    found.extend(routing.and_then(|routing| routing::check_call(call, routing)));
     found.extend(conversation::check_call(call, verdict));
     found.iter_mut().for_each(|(_, finding)| policy.rate(finding));
     found
@@ -124,9 +128,7 @@ pub fn judge_cell(value: &Value, cell_check: &CellCheck, file: &str, policy: &Po
     policy.rate(&mut finding);
     if !policy.allows(finding.rule) {
         // The core has explained what the cell table only found odd.
-        let is_explained = |earlier: &Finding| {
-            matches!(earlier.rule, Rule::CellUnknown | Rule::PlmnFromTai) && earlier.subject == finding.subject
-        };
+        let is_explained = |earlier: &Finding| earlier.rule == Rule::PlmnFromTai && earlier.subject == finding.subject;
         out.retain(|earlier| !is_explained(earlier));
     }
     out.push(finding);

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::{Finding, Rule, Severity};
 use crate::analysis::cells::CellTable;
+use crate::analysis::psaps::RoutingPlan;
 use crate::analysis::verdicts::WaitLimits;
 use crate::protocols::pani::{Mcc, Side};
 
@@ -25,6 +26,7 @@ pub struct Policy {
     pub home: Home,
     pub waits: WaitLimits,
     pub cells: Option<Arc<CellTable>>,
+    pub plan: Option<Arc<RoutingPlan>>,
 }
 
 impl Default for Policy {
@@ -37,6 +39,7 @@ impl Default for Policy {
             home: Home::default(),
             waits: WaitLimits::default(),
             cells: None,
+            plan: None,
         }
     }
 }

@@ -3,15 +3,16 @@
 use std::sync::LazyLock;
 
 use super::catalogue::{Entry, Rule};
-use super::conversation;
 use super::{
     border, call_data, cell_identity, emergency, location_body, lrf, message, outcome, parameter_format, pcrf,
     position, true_cell, value,
 };
+use super::{conversation, routing};
 
 const GROUPS: &[&[Entry]] = &[
     outcome::ENTRIES,
     conversation::ENTRIES,
+    routing::ENTRIES,
     position::ENTRIES,
     call_data::ENTRIES,
     value::ENTRIES,

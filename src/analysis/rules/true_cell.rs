@@ -58,18 +58,18 @@ pub(super) fn reference(message: &CoreMessage, file: &str) -> String {
 fn consequence(table: Option<&CellTable>, value: &Value, truth: &Place) -> Option<String> {
     let true_site = table?.site(&truth.cell())?;
     let Some(named) = table?.site(value.cell()?) else {
-        let due = true_site.psap.map(|psap| format!(", and the true cell's PSAP is {}", quote(&psap)));
+        let due = true_site.psap("").map(|psap| format!(", and the true cell's PSAP is {}", quote(psap)));
         return Some(format!("the cell table does not have the value{}", due.unwrap_or_default()));
     };
     let distance = named
         .position
         .zip(true_site.position)
         .map(|(one, other)| format!("the two cells are {:.1} km apart", one.metres_to(other) / 1000.0));
-    let route = named.psap.zip(true_site.psap).map(|(taken, due)| {
+    let route = named.psap("").zip(true_site.psap("")).map(|(taken, due)| {
         if taken == due {
             "their PSAP is the same".into()
         } else {
-            format!("an emergency call goes to PSAP {}, not {}", quote(&taken), quote(&due))
+            format!("an emergency call goes to PSAP {}, not {}", quote(taken), quote(due))
         }
     });
     Some(crate::base::text::joined(distance.into_iter().chain(route), ", and ")).filter(|text| !text.is_empty())

@@ -112,7 +112,19 @@ pub fn render(report: &Report) -> String {
             label.unwrap_or_default()
         )
     });
-    let marks: String = masts.chain(callers.iter().map(|(call, point)| caller(call, *point, &projection))).collect();
+    let outlines = report.psaps.outlines.iter().map(|(name, rings)| {
+        let corner = |corner: &Point| {
+            let (x, y) = projection.place(*corner);
+            format!("{x:.0} {y:.0}")
+        };
+        let path = crate::base::text::joined(
+            rings.iter().map(|ring| format!("M{}z", crate::base::text::joined(ring.iter().map(corner), " "))),
+            "",
+        );
+        format!("<path class=\"boundary\" d=\"{path}\"><title>{}</title></path>", escape(name))
+    });
+    let marks: String =
+        outlines.chain(masts).chain(callers.iter().map(|(call, point)| caller(call, *point, &projection))).collect();
     let (metres, bottom) = (projection.bar(), HEIGHT - 12.0);
     let length =
         if metres < 1000.0 { format!("{metres:.0} m") } else { format!("{} km", grouped((metres / 1000.0) as u64)) };
@@ -120,7 +132,7 @@ pub fn render(report: &Report) -> String {
         "<svg class=\"map\" viewBox=\"0 0 {WIDTH} {HEIGHT}\" role=\"img\" aria-label=\"Map of callers and cells\">{marks}\
          <g class=\"ink scale\"><path class=\"shaft\" d=\"M12 {}v6h{:.1}v-6\"/><text x=\"18\" y=\"{}\">{length}</text></g>\
          <text x=\"990\" y=\"{bottom}\" text-anchor=\"end\">North is up; the middle is at {:.4}, {:.4}</text></svg>\n\
-         <p class=\"soft\"><span class=\"error\">●</span> failed, <span class=\"fine\">●</span> answered, \
+         <p class=\"soft\"><span class=\"error\">●</span> lost, <span class=\"warning\">●</span> misrouted, <span class=\"fine\">●</span> answered, \
          <span class=\"note\">●</span> other, △ cell. {} of {} are shown; one without a position of its own is at its cell.</p>",
         bottom - 6.0,
         metres / projection.metres_per_unit,

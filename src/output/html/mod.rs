@@ -10,8 +10,11 @@ use self::markup::{class, escape, section, sentence, words};
 use super::text::summary::{culprits, emergency_notes, health_notes, true_cell_tables};
 use super::text::{finding, outcomes};
 use crate::analysis::rules::Rule;
+use crate::base::names::labelled;
 use crate::base::text::{counted, grouped, joined, percent};
+use crate::output::text::routing;
 use crate::results::rows::CallRow;
+use crate::results::rows::RoutingRow;
 use crate::results::stats::{CallStats, Checks, Report, RuleStats};
 
 fn table(head: &str, rows: impl Iterator<Item = String>) -> String {
@@ -68,7 +71,11 @@ fn call(call: &CallRow) -> String {
             "<span class=\"{} whole\">{}</span><br>{}",
             class(call.outcome_severity()),
             call.state(),
-            lines(&[call.failed_at.as_deref(), call.psap.as_deref()])
+            lines(&[
+                call.failed_at.as_deref().map(labelled).as_deref(),
+                call.psap.as_deref(),
+                call.routing.as_ref().map(RoutingRow::describe).as_deref()
+            ])
         ),
         joined(findings, "<br>"),
         path(call)
@@ -98,7 +105,7 @@ fn calls(report: &Report) -> String {
 
 fn ladders(report: &Report) -> String {
     let each = report.calls.iter().filter_map(|call| {
-        let at = call.failed_at.as_ref().map(|node| format!(" at {node}")).unwrap_or_default();
+        let at = call.failed_at.as_ref().map(|node| format!(" at {}", labelled(node))).unwrap_or_default();
         let title = format!(
             "{}, {}: {}{at}",
             call.time.to_second(),
@@ -120,7 +127,7 @@ fn outcome_tables(report: &Report) -> String {
         let cells =
             joined(outcomes::cells(stats).map(|cell| format!("<td class=\"number\">{}</td>", escape(&cell))), "");
         let class = if stats.outcomes.failed() > 0 { " class=\"error\"" } else { "" };
-        format!("<tr><td><span{class}>{}</span></td>{cells}</tr>", words(name))
+        format!("<tr><td><span{class}>{}</span></td>{cells}</tr>", words(&labelled(name)))
     };
     let head = |title: &str| format!("<th class=\"chart\">{title}</th>{numbers}");
     let by_group = outcomes::GROUPINGS.map(|(by, title)| {
@@ -130,6 +137,24 @@ fn outcome_tables(report: &Report) -> String {
     let steps = series.steps.iter().enumerate().filter(|(_, stats)| stats.outcomes.total() > 0);
     let steps = steps.map(|(index, stats)| row(&outcomes::moment(report, series.time_of(index)), stats));
     by_group.concat() + &table(&head(&format!("Per {}", series.step())), steps)
+}
+
+fn psaps(report: &Report) -> String {
+    let numbers = joined(routing::COLUMNS.map(|name| format!("<th class=\"number\">{name}</th>")), "");
+    let ranked = report.psaps.ranked();
+    let rows = ranked.iter().take(12).map(|(name, stats)| {
+        let cells = joined(routing::cells(stats).map(|cell| format!("<td class=\"number\">{cell}</td>")), "");
+        format!(
+            "<tr><td class=\"{}\">{}</td>{cells}</tr>",
+            if stats.troubled() > 0 { "error" } else { "" },
+            words(name)
+        )
+    });
+    let more = if ranked.len() > 12 { " <code>paniscope report --all</code> lists the other PSAPs." } else { "" };
+    if ranked.is_empty() {
+        return String::new();
+    }
+    table(&format!("<th>PSAP</th>{numbers}"), rows) + &format!("<p class=\"soft\">{}{more}</p>", routing::LEGEND)
 }
 
 fn access(report: &Report) -> String {
@@ -173,6 +198,7 @@ pub fn render(report: &Report) -> String {
     let rates = chart::over_time(&series, "Findings", &[("flagged", "findings", |bucket| bucket.findings)])
         + &chart::over_time(&series, "Messages", &[("plain", "messages", |bucket| bucket.messages)]);
     let sections = [
+        section("Answering points", &psaps(report)),
         section("Emergency calls", &calls(report)),
         section("Ladders of failed calls", &ladders(report)),
         section("Outcomes and set-up times", &outcome_tables(report)),

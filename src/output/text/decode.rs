@@ -38,7 +38,9 @@ pub fn facts(value: &Value, settings: &Settings) -> Vec<Fact> {
     facts.extend(value.mac().map(|mac| fact("MAC", mac)));
     if let Some(site) = settings.policy.cells.as_ref().zip(value.cell()).and_then(|(table, cell)| table.site(cell)) {
         let known = joined(
-            [site.name, site.position.map(|position| position.to_string()), site.psap].into_iter().flatten(),
+            [site.name.clone(), site.position.map(|position| position.to_string()), site.psap("").map(String::from)]
+                .into_iter()
+                .flatten(),
             "; ",
         );
         facts.push(fact("cell table", if known.is_empty() { "listed".into() } else { known }));

@@ -7,6 +7,7 @@ pub mod ladder;
 pub mod lists;
 pub mod outcomes;
 pub mod report;
+pub mod routing;
 pub mod rules;
 pub mod summary;
 

@@ -5,6 +5,7 @@ use crate::analysis::rules::Severity;
 use crate::analysis::verdicts::Outcome;
 use crate::analysis::verdicts::{Audio, Cause};
 use crate::base::health::LossReason;
+use crate::base::names::labelled;
 use crate::base::text::{counted, grouped, joined};
 use crate::base::time::Time;
 use crate::results::stats::{CallStats, Delays, Report};
@@ -77,7 +78,7 @@ pub fn headline(report: &Report) -> Vec<String> {
 /// A sentence that names the nodes which calls got past only by a failover.
 fn passed_over(report: &Report) -> Option<String> {
     let nodes = report.passed_over.ranked().into_iter().take(3);
-    let nodes = joined(nodes.map(|(node, calls)| format!("{node} in {}", counted(calls, "call"))), ", ");
+    let nodes = joined(nodes.map(|(node, calls)| format!("{} in {}", labelled(node), counted(calls, "call"))), ", ");
     (!nodes.is_empty()).then(|| format!("Passed over after silence or an error: {nodes}."))
 }
 
@@ -133,6 +134,7 @@ pub fn failures(report: &Report) -> String {
     rows.sort_by_key(|(count, ..)| std::cmp::Reverse(*count));
     rows.truncate(MOST);
     let rest = rows.iter().fold(report.emergency_outcomes.failed(), |rest, (count, ..)| rest.saturating_sub(*count));
-    let named = rows.iter().map(|(count, outcome, node)| format!("{} {outcome} at {node}", grouped(*count)));
+    let named =
+        rows.iter().map(|(count, outcome, node)| format!("{} {outcome} at {}", grouped(*count), labelled(node)));
     joined(named.chain((rest > 0).then(|| format!("{} at other or unknown nodes", grouped(rest)))), ", ")
 }

@@ -1,9 +1,11 @@
 //! The report on one screen, with what needs action first.
 
 use super::outcomes::{self, moment};
+use super::routing;
 use super::summary::{self, culprits, emergency_notes, extent, health_notes, top, true_cell_tables};
 use super::{Paint, column, wrap};
 use crate::analysis::rules::Severity;
+use crate::base::names::labelled;
 use crate::base::text::{fit, grouped, joined, percent};
 use crate::results::stats::{CallStats, Checks, Report};
 
@@ -97,7 +99,10 @@ impl Layout<'_> {
             "LOCATION"
         ));
         for call in shown {
-            let remarks = joined(call.failed_at.iter().chain(call.worst().map(|_| call.rules()).as_ref()), ", ");
+            let remarks = joined(
+                call.failed_at.as_deref().map(labelled).into_iter().chain(call.worst().map(|_| call.rules())),
+                ", ",
+            );
             let line = format!(
                 "  {} {} {} {} {}",
                 moment(report, call.time),
@@ -124,7 +129,7 @@ impl Layout<'_> {
             |name: &str, cells: [String; 6]| column(name, 26) + &joined(cells.map(|cell| format!("{cell:>9}")), "");
         self.heading(&line(&title.to_uppercase(), outcomes::COLUMNS.map(str::to_uppercase)));
         for (name, stats) in rows {
-            let line = line(&format!("  {name}"), outcomes::cells(&stats));
+            let line = line(&format!("  {}", labelled(&name)), outcomes::cells(&stats));
             self.lines.push(if stats.outcomes.failed() > 0 {
                 self.page.paint.severity(Severity::Error, line)
             } else {
@@ -167,6 +172,22 @@ impl Layout<'_> {
         if !rows.is_empty() {
             self.outcome_table("Worst groups (see --all)", rows.into_iter());
         }
+    }
+
+    fn psaps(&mut self) {
+        let rows = self.report.psaps.ranked();
+        if rows.is_empty() || self.rows < 3 {
+            return;
+        }
+        let line =
+            |name: &str, cells: [String; 7]| column(name, 16) + &joined(cells.map(|cell| format!("{cell:>9}")), "");
+        self.heading(&line("PSAP", routing::COLUMNS.map(str::to_uppercase)));
+        for (name, stats) in rows.iter().take(self.rows) {
+            let severity = (stats.troubled() > 0).then_some(Severity::Error);
+            self.lines.push(self.page.paint.severity(severity, line(&format!("  {name}"), routing::cells(stats))));
+        }
+        self.more(rows.len().saturating_sub(self.rows) as u64, " (--all)");
+        self.lines.push(self.page.paint.dim(format!("  {}", routing::LEGEND)));
     }
 
     fn access(&mut self) {
@@ -221,6 +242,8 @@ impl Layout<'_> {
         self.lines.push(paint.severity(self.report.worst(), summary::findings(self.report)));
         self.lines.extend(wrap(&extent(self.report), width));
         self.calls();
+        self.psaps();
+
         if height.is_none() {
             self.outcomes_in_full();
         } else if self.rows > 4 && self.report.emergency_outcomes.failed() > 0 {

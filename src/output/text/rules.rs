@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Paint, wrap};
-use crate::analysis::rules::{EXAMPLE_CELLS, Entry, Example, Needs, Rule, Scope, Severity};
+use crate::analysis::rules::{EXAMPLE_CELLS, EXAMPLE_PLAN, Entry, Example, Needs, Rule, Scope, Severity};
 use crate::base::text::joined;
 
 /// A rule as `paniscope rules` shows it.
@@ -32,6 +32,7 @@ impl RuleRow {
         };
         let given = match needs {
             Needs::Cells | Needs::CellsOrCore => Some(EXAMPLE_CELLS),
+            Needs::Plan => Some(EXAMPLE_PLAN),
             Needs::Home => Some("[emergency]\nhome_mcc = [\"262\"]\n"),
             _ => None,
         };

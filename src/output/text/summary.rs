@@ -4,6 +4,7 @@ use super::outcomes;
 use crate::analysis::network::Urgency;
 use crate::analysis::rules::{Needs, Severity};
 use crate::analysis::verdicts::Audio;
+use crate::analysis::verdicts::RoutingCheck;
 use crate::base::text::{counted, fit, grouped, joined};
 use crate::results::rows::OneWayRow;
 use crate::results::stats::Counts;
@@ -120,6 +121,28 @@ pub(super) fn nonzero<K: Ord + Copy + strum::VariantArray + std::fmt::Display>(c
     joined(counts.iter().filter(|(_, count)| *count > 0).map(|(key, count)| format!("{} {key}", grouped(count))), ", ")
 }
 
+fn routing(report: &Report) -> String {
+    let Some(call) = report.calls.first() else { return String::new() };
+    if call.routing.is_none() && report.psaps.by_name.is_empty() {
+        return "not judged; give [[psap]] tables with a `psap` column in the cell table, or boundaries".into();
+    } else if report.psaps.by_name.is_empty() {
+        let seen = call.psap.as_ref().or(call.legs.last().and_then(|leg| leg.dst.as_ref())).or(call.service.as_ref());
+        return format!(
+            "no call went to a target of the plan; one went to {}",
+            fit(seen.map_or("an unknown node", String::as_str), 80)
+        );
+    }
+    let by_cell = report.emergency_routing.get(RoutingCheck::ByCell);
+    let unjudged = report.emergency_calls.saturating_sub(report.emergency_routing.sum(|_| true));
+    let parts = [
+        nonzero(&report.emergency_routing),
+        if unjudged > 0 { format!("{} not judged", grouped(unjudged)) } else { String::new() },
+    ];
+    let by_position =
+        (by_cell > 0).then(|| format!("; routing by position would send {} to another PSAP", counted(by_cell, "call")));
+    joined(parts.iter().filter(|part| !part.is_empty()), ", ") + &by_position.unwrap_or_default()
+}
+
 fn audio(report: &Report) -> String {
     match report.emergency_audio.sum(|audio| audio != Audio::Unknown) {
         _ if report.emergency_outcomes.answered() == 0 => String::new(),
@@ -151,6 +174,8 @@ pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
         ),
         ("Ends", nonzero(&report.emergency_ends)),
         ("Audio", audio(report)),
+        ("Routing", routing(report)),
+        ("Cells with misrouted calls", top(report.psaps.misrouted_cells.ranked(), 5)),
         ("True cell", true_cell_in_brief(report)),
         ("Unchecked", unchecked(report)),
         ("P-CSCF delay, median/99th percentile in ms", joined(classes.into_iter().filter_map(delay), ", ")),

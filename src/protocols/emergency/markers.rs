@@ -6,6 +6,7 @@ use smallvec::SmallVec;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::numbers::Numbers;
+use super::target::Target;
 use super::{alternative, urn};
 use crate::base::named::named;
 use crate::base::scan;
@@ -25,6 +26,8 @@ pub enum Marker {
     Priority,
     Callback,
     AlternativeService,
+    /// The Request-URI is the URI or the number of an answering point.
+    Psap,
 }
 
 named!(Marker, "marker");
@@ -150,6 +153,12 @@ impl Markers {
                 message.is(Method::Register) && Binding::of(message).is_some_and(|b| b.emergency),
             );
         }
+        if !numbers.psaps.is_empty()
+            && message.is_initial()
+            && (message.is(Method::Invite) || message.is(Method::Message))
+        {
+            set(Marker::Psap, Target::all_in(message.request_uri()).any(|target| numbers.psaps.contains(&target)));
+        }
         set(Marker::Nai, has_nai);
         if message.has_any(&[Header::Priority, Header::ResourcePriority]) {
             let priority = |word| message.values(Header::Priority).any(|value| field::is(value, word));
@@ -162,9 +171,10 @@ impl Markers {
         }
         let is_short =
             number.is_some_and(|number| number.len() <= SHORT_NUMBER && number.iter().all(u8::is_ascii_digit));
-        markers.is_call =
-            [Marker::Urn, Marker::Number, Marker::AlternativeService].into_iter().any(|one| markers.has(one))
-                || markers.has(Marker::Priority) && is_short;
+        markers.is_call = [Marker::Urn, Marker::Number, Marker::AlternativeService, Marker::Psap]
+            .into_iter()
+            .any(|one| markers.has(one))
+            || markers.has(Marker::Priority) && is_short;
         markers
     }
 

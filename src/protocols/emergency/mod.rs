@@ -10,9 +10,11 @@ mod numbers;
 pub mod pidf;
 mod point;
 pub mod shape;
+mod target;
 pub mod urn;
 mod xml;
 
 pub use markers::{Marker, Markers, Service, is_to_emergency_urn};
 pub use numbers::Numbers;
 pub use point::Point;
+pub use target::Target;

@@ -4,7 +4,10 @@
 //! emergencies, and the emergency numbers in libphonenumber's metadata. Helplines and non-emergency numbers are left
 //! out.
 
+use super::target::Target;
+use crate::base::hash::Set;
 use crate::protocols::pani::Mcc;
+use std::sync::Arc;
 
 /// Every handset treats these as emergency numbers (TS 22.101 10.1.1).
 const EVERYWHERE: [&str; 2] = ["112", "911"];
@@ -80,6 +83,8 @@ pub struct Numbers {
     pub roaming: Vec<String>,
     /// Where a caller is whose request names no country.
     pub home: Vec<Mcc>,
+    /// The targets of the answering points.
+    pub psaps: Arc<Set<Target>>,
 }
 
 impl Numbers {

@@ -9,6 +9,9 @@ use crate::results::table::{self, Row, Type};
 const SHORT_NAMES: &[(&str, &str, &str)] = &[
     ("call_id", "call_id", "legs.call_id"),
     ("core_cell", "core_place", "core_cell"),
+    ("routing", "", "routing.check"),
+    ("psap_reached", "", "routing.reached"),
+    ("psap_expected", "", "routing.expected"),
     ("pani", "pani.raw", ""),
     ("network_provided", "pani.network_provided", ""),
     ("access", "pani.access", "access"),

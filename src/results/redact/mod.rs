@@ -22,6 +22,7 @@ use crate::protocols::pani::{self, Access, Key, Origin};
 pub struct Redactor {
     mac: Hmac<Sha256>,
     topology: Topology,
+    names: crate::base::names::Names,
     numbers: crate::protocols::emergency::Numbers,
 }
 
@@ -40,6 +41,7 @@ impl Redactor {
         Ok(Self {
             mac: Hmac::new_from_slice(key)?,
             topology: settings.topology.clone(),
+            names: settings.names.clone(),
             numbers: settings.numbers.clone(),
         })
     }
@@ -88,7 +90,9 @@ impl Redactor {
     }
 
     pub fn address(&self, text: &str) -> String {
-        let stays = text.parse::<IpAddr>().map_or(text == "unknown", |ip| self.topology.is_named_node(ip.into()));
+        let stays = text
+            .parse::<IpAddr>()
+            .map_or(text == "unknown", |ip| self.topology.is_named_node(ip.into()) || self.names.has_own(ip));
         if stays { text.to_owned() } else { self.name(text) }
     }
 

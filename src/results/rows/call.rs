@@ -10,6 +10,7 @@ use super::finding::Diagnosis;
 use super::leg::LegRow;
 use super::leg::LocationChange;
 use super::location::LocationRow;
+use super::routing::RoutingRow;
 use super::{address, kept};
 use crate::Family;
 use crate::analysis::calls::Phase;
@@ -20,9 +21,12 @@ use crate::analysis::message::CallKey;
 use crate::analysis::network::Registration;
 use crate::analysis::rules::{self, CountryCheck, Severity};
 use crate::analysis::ues::Check;
+use crate::analysis::verdicts::Basis;
 use crate::analysis::verdicts::CallData;
 use crate::analysis::verdicts::Outcome;
+use crate::analysis::verdicts::RoutingCheck;
 use crate::analysis::verdicts::{Audio, Cause, EndedBy};
+use crate::base::names::labelled;
 use crate::base::text::joined;
 use crate::base::time::{MILLISECOND, Time};
 use crate::protocols::emergency::{Marker, Point, Service};
@@ -156,6 +160,9 @@ row! {
         /// Each direction of each media hop.
         #[serde(default)]
         media: Vec<MediaRow> [Nested] = if ended.phase.is_over() { MediaRow::all(call) } else { Vec::new() },
+        /// Whether it reached the right answering point. Null without a plan.
+        #[serde(default)]
+        routing: Option<RoutingRow> [Nested] = ended.routing.as_ref().map(RoutingRow::new),
         /// Whether a home country is configured. It is not written to JSON.
         #[serde(skip)]
         has_home: bool [Public] = !(settings.policy.home.mccs.is_empty() && settings.policy.home.dsl_prefixes.is_empty()),
@@ -225,6 +232,16 @@ row! {
         end_reason: Option<&str> = row.end.as_ref().and_then(|end| end.reason.as_deref()),
         /// The end in one line.
         end_text: Option<String> = row.end.as_ref().map(EndRow::describe),
+        /// The PSAP that the call was sent to.
+        psap_reached: Option<&str> = row.psap_reached(),
+        /// The PSAP that serves the caller's place.
+        psap_expected: Option<&str> = row.routing.as_ref().and_then(|routing| routing.expected.as_deref()),
+        /// What the expected PSAP follows from.
+        routing_basis: Option<Basis> = row.routing.as_ref().and_then(|routing| routing.basis),
+        /// Whether the PSAP is the right one.
+        routing_check: Option<RoutingCheck> = row.routing_check(),
+        /// The routing in words.
+        routing_text: Option<String> = row.routing.as_ref().map(RoutingRow::describe),
         /// The audio of an answered call, and one line for each direction that has packets or a fault.
         audio_text: Vec<String> = row.describe_audio(),
         /// One line for each leg.
@@ -240,6 +257,7 @@ impl Layout for CallRow {
         "core_source", "core_frame", "core_cell", "outcome", "failed_at",
         "lat", "lon", "uncertainty_m", "lost", "reference_id", "ecall_text", "answer_ms", "answered_by", "passed_over",
         "end_time", "end_by", "end_cause", "duration_s", "end_reason", "audio",
+        "psap_reached", "psap_expected", "routing_basis", "routing_check",
     ];
     const CSV_TITLES: &'static [(&'static str, &'static str)] =
         &[("place", "location"), ("rules", "findings"), ("leg_count", "legs"), ("ecall_text", "ecall")];
@@ -250,11 +268,13 @@ impl Layout for CallRow {
         "psap", "setup_ms", "findings", "leg_count", "core_check", "lat", "lon", "uncertainty_m", "lost",
         "reference_id", "answer_ms", "answered_by", "passed_over",
         "end_time", "end_by", "end_cause", "duration_s", "end_reason", "audio",
+        "psap_reached", "psap_expected", "routing_basis", "routing_check",
     ];
     const DETAILS: &'static [(&'static str, &'static str)] = &[
         ("outcome", "outcome_text"),
         ("end", "end_text"),
         ("audio", "audio_text"),
+        ("routing", "routing_text"),
         ("caller", "caller_text"),
         ("recognised by", "markers_text"),
         ("registration", "registration_text"),
@@ -302,6 +322,14 @@ fn since_dialling(call: &calls::Call, time: Time) -> Option<f64> {
 }
 
 impl CallRow {
+    pub fn psap_reached(&self) -> Option<&str> {
+        self.routing.as_ref()?.reached.as_deref()
+    }
+
+    pub fn routing_check(&self) -> Option<RoutingCheck> {
+        self.routing.as_ref()?.check
+    }
+
     pub fn worst(&self) -> Option<Severity> {
         self.findings.iter().map(|finding| finding.diagnosis.severity).max()
     }
@@ -329,7 +357,10 @@ impl CallRow {
     /// The colour of the outcome. None is that of an answered call.
     pub fn outcome_severity(&self) -> Option<Severity> {
         match self.outcome {
-            Outcome::Answered => self.is_lost().then_some(Severity::Error),
+            Outcome::Answered => self
+                .is_lost()
+                .then_some(Severity::Error)
+                .or((self.routing_check() == Some(RoutingCheck::Wrong)).then_some(Severity::Warning)),
             Outcome::Rejected | Outcome::Stalled => Some(Severity::Error),
             Outcome::Cancelled | Outcome::Redirected | Outcome::Unknown => Some(Severity::Note),
         }
@@ -387,6 +418,7 @@ impl CallRow {
         match self.outcome {
             Outcome::Answered if self.is_dropped() => "dropped".into(),
             Outcome::Answered if self.audio.is_fault() => "no audio".into(),
+            Outcome::Answered if self.routing_check() == Some(RoutingCheck::Wrong) => "misrouted".into(),
             _ => self.outcome(),
         }
     }
@@ -432,16 +464,18 @@ impl CallRow {
                 let refuser =
                     self.legs.iter().rfind(|leg| leg.status == self.status).and_then(|leg| leg.dst.as_deref());
                 let cause = status_of(node).map_or("no final response".into(), |status| status.to_string());
-                format!(" by {} after {cause} from {node}", refuser.unwrap_or("a node"))
+                format!(" by {} after {cause} from {}", labelled(refuser.unwrap_or("a node")), labelled(node))
             }
-            (Some(node), _) => format!(" at {node}"),
-            (None, Some(node)) => format!(" by {node}"),
+            (Some(node), _) => format!(" at {}", labelled(node)),
+            (None, Some(node)) => format!(" by {}", labelled(node)),
             (None, None) => String::new(),
         };
         let parts = [
             Some(self.outcome() + &place),
             self.setup_ms.map(|ms| format!("set up in {ms:.0} ms")),
-            (!self.passed_over.is_empty()).then(|| format!("passed over {}", joined(&self.passed_over, " and "))),
+            (!self.passed_over.is_empty()).then(|| {
+                format!("passed over {}", joined(self.passed_over.iter().map(|node| labelled(node)), " and "))
+            }),
         ];
         joined(parts.into_iter().flatten(), ", ")
     }

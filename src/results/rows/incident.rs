@@ -56,7 +56,7 @@ impl IncidentRow {
 
     /// `from 22:03:10 to 22:08:40, 12 of 13 calls to 203.0.113.9 failed`
     pub fn describe(&self, show: impl Fn(Time) -> String) -> String {
-        let name = crate::base::text::fit(&self.name, 48);
+        let name = crate::base::text::fit(&crate::base::names::labelled(&self.name), 48);
         let common = match self.by {
             GroupBy::All => String::new(),
             GroupBy::NextHop => format!(" to {name}"),

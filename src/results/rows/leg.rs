@@ -9,6 +9,7 @@ use crate::analysis::calls::{Call, Leg, LegOutcome, Link};
 use crate::analysis::engine::Settings;
 use crate::analysis::verdicts::{CallData, losses};
 use crate::base::named::named;
+use crate::base::names::labelled;
 use crate::base::text::joined;
 use crate::base::time::Time;
 use crate::protocols::pani;
@@ -90,7 +91,7 @@ impl LegRow {
 
     /// `10.0.0.7 → 192.0.2.1: answered 200, linked by caller, location lost (frame 7)`
     pub fn describe(&self) -> String {
-        let [src, dst] = [&self.src, &self.dst].map(|address| address.as_deref().unwrap_or("?"));
+        let [src, dst] = [&self.src, &self.dst].map(|address| labelled(address.as_deref().unwrap_or("?")));
         let outcome = match self.status {
             Some(status::TERMINATED) => "cancelled".into(),
             Some(status) if status::is_challenge(status) => format!("challenged {status}"),

@@ -109,7 +109,7 @@ row! {
         /// The cell's position in the cell table, as `lat` and `lon`.
         position: Option<Point> [Position] = from.site.position,
         /// The cell's answering point in the cell table.
-        psap: Option<String> [Identity] = from.site.psap.clone(),
+        psap: Option<String> [Public] = from.site.psap("").map(String::from),
         /// The centroid of the PIDF's shape, as `lat` and `lon`.
         point: Option<Point> [Position] = from.position().map(|position| position.point),
         /// The elements of the PIDF's civic address.

@@ -10,6 +10,7 @@ mod incident;
 mod leg;
 mod location;
 mod message;
+mod routing;
 mod value;
 
 pub use call::{Call, CallRow};
@@ -21,6 +22,7 @@ pub use incident::{GapRow, IncidentRow, OneWayRow, redact_group};
 pub use leg::LegRow;
 pub use location::{LastCellRow, LocationRow};
 pub use message::{Host, MessageRow};
+pub use routing::RoutingRow;
 pub use value::ValueRow;
 
 pub use self::core::CoreRow;

@@ -198,6 +198,7 @@ impl Report {
         call.end.iter().for_each(|end| self.emergency_ends.add(end.cause, 1));
         self.emergency_audio.add(call.audio, 1);
         self.emergency_calls_with_findings += u64::from(!call.findings.is_empty());
+        self.psaps.add(call);
         self.keep_call(call.clone());
     }
 
@@ -217,6 +218,7 @@ impl Report {
         call.passed_over
             .iter()
             .for_each(|node| self.health.counters.add(Limit::CallGroups, self.passed_over.add(node, 1)));
+        call.routing_check().inspect(|check| self.emergency_routing.add(*check, 1));
         self.emergency_calls += 1;
     }
 
@@ -226,6 +228,7 @@ impl Report {
         let skipped = settings.skipped(Shown { legs, core: self.has_core_signalling() });
         self.skipped_rules =
             skipped.filter_map(|rule| Some((rule, rule.entry().needs.setting()?.to_owned()))).collect();
+        settings.policy.plan.as_ref().inspect(|plan| self.psaps.outline(&self.calls, plan));
         self.note_estimates();
         settings.waivers.iter().for_each(|(waiver, _)| self.waivers.add(waiver, 0));
         self.incidents.0 = self.own_incidents().cloned().collect();

@@ -12,7 +12,7 @@ impl Report {
         let Self {
             redacted, access, cellular_network_info, rules, user_agents, core_by_handset, senders, calls, health,
             incidents, emergency_by, emergency_setup_by, one_way, waivers, call_counts, ladders, waived: _,
-            gaps: _, passed_over, emergency_ends: _, emergency_audio: _, media_skipped: _,
+            gaps: _, passed_over, emergency_ends: _, emergency_audio: _, media_skipped: _, emergency_routing: _, psaps,
             filtered: _, emergency_outcomes: _, emergency_setup: _, emergency_timeline: _, emergency_registrations: _,
             schema: _, inputs: _, first: _, last: _, packets: _, messages: _, retransmissions: _, with_pani: _,
             with_findings: _, emergency_calls: _, emergency_calls_with_findings: _, findings: _, legs: _, markers: _,
@@ -28,6 +28,8 @@ impl Report {
                 table.entry(name).or_default().absorb(stats);
             }
         }
+        psaps.misrouted_cells.rename(|cell| redactor.name(cell));
+        psaps.outlines.clear();
         waivers.redact(redactor);
         ladders.redact(redactor);
         call_counts.redact(redactor);

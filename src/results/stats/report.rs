@@ -11,6 +11,7 @@ use super::counts::Counts;
 use super::delays::Delays;
 use super::distinct::Distinct;
 use super::outcomes::{ByGroup, Incidents};
+use super::psaps::Psaps;
 use super::waivers::Waivers;
 use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
 use crate::analysis::incidents::GroupBy;
@@ -19,6 +20,7 @@ use crate::analysis::rules::Blame;
 use crate::analysis::rules::{Rule, Severity};
 use crate::analysis::ues::Unchecked;
 use crate::analysis::verdicts::Outcome;
+use crate::analysis::verdicts::RoutingCheck;
 use crate::analysis::verdicts::{Audio, Cause};
 use crate::base::health::{Health, Limit, Traffic};
 use crate::base::text::{clip, grouped};
@@ -136,6 +138,9 @@ pub struct Report {
     pub emergency_audio: Counts<Audio>,
     /// The input was read with `--skip-media`, so audio was not judged.
     pub media_skipped: bool,
+    /// Emergency calls by whether they reached the right answering point.
+    pub emergency_routing: Counts<RoutingCheck>,
+    pub psaps: Psaps,
 }
 
 impl RuleStats {
@@ -321,7 +326,9 @@ impl Merge for Report {
             emergency_setup, emergency_setup_by, emergency_timeline, emergency_registrations, one_way, findings, access,
             cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
             skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
-            waived, waivers, call_counts, ladders, gaps, passed_over, emergency_ends, emergency_audio, media_skipped
+            waived, waivers, call_counts, ladders, gaps, passed_over, emergency_ends, emergency_audio, media_skipped,
+            emergency_routing, psaps,
+
         } = other;
         self.waived.absorb(waived);
         self.ladders.absorb(ladders);
@@ -330,6 +337,8 @@ impl Merge for Report {
         self.emergency_ends.absorb(emergency_ends);
         self.emergency_audio.absorb(emergency_audio);
         self.media_skipped |= media_skipped;
+        self.emergency_routing.absorb(emergency_routing);
+        self.psaps.absorb(psaps);
         self.waivers.absorb(waivers);
         self.call_counts.absorb(call_counts);
         self.filtered |= filtered;

@@ -8,6 +8,7 @@ use ratatui::widgets::{Sparkline, Widget};
 use super::canvas::{Canvas, Cell, cell, column, prose, styled};
 use super::theme::{self, DIM, PLAIN, span};
 use crate::analysis::rules::Severity;
+use crate::base::names::labelled;
 use crate::base::text::{grouped, percent};
 use crate::output::text::outcomes;
 use crate::output::text::summary::{culprits, emergency_notes, health_notes};
@@ -120,7 +121,7 @@ fn calls(canvas: &mut Canvas, area: Rect, report: &Report) {
             text(&call.access),
             cell(call.place()),
             styled(call.state(), theme::severity(call.outcome_severity())),
-            text(&call.failed_at),
+            text(&call.failed_at.as_deref().map(labelled)),
             styled(call.worst().map_or("none".into(), |_| call.rules()), theme::severity(call.worst())),
         ]
     });
@@ -135,7 +136,11 @@ fn outcome_table(canvas: &mut Canvas, area: Rect, rows: &[OutcomeRow]) {
     canvas.table((area, Pane::Outcomes), &columns, (rows.len(), "No emergency calls"), |at| {
         let row = &rows[at];
         let style = if row.stats.outcomes.failed() > 0 { theme::severity(Severity::Error) } else { PLAIN };
-        let name = format!("{} {}", row.title.to_lowercase(), row.name);
+        let name = if row.remark.is_empty() {
+            format!("{} {}", row.title.to_lowercase(), labelled(row.name))
+        } else {
+            format!("{} {}: {}", row.title, row.name, row.remark)
+        };
         [name].into_iter().chain(outcomes::cells(&row.stats)).map(|text| styled(text, style)).collect()
     });
 }

@@ -1,0 +1,212 @@
+//! Whether a call reached the answering point for the place where its caller is.
+
+use std::sync::Arc;
+
+use strum::{IntoStaticStr, VariantArray};
+
+use super::outcome::CallVerdict;
+use crate::analysis::calls::{Call, Leg};
+use crate::analysis::cells::{CellTable, Site};
+use crate::analysis::psaps::{PsapId, RoutingPlan, services_of};
+use crate::analysis::ues::Check;
+use crate::base::address::Endpoint;
+use crate::base::named::named;
+use crate::base::time::Time;
+use crate::protocols::emergency::{Point, Service, Target};
+use crate::protocols::pani::Side;
+use crate::protocols::sip::field;
+
+/// How far a cell reaches if the table does not say.
+const USUAL_RANGE_M: f64 = 10_000.0;
+/// How far any cell may reach.
+const LONGEST_RANGE_M: f64 = 35_000.0;
+
+/// Whether the answering point that was reached is the right one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "kebab-case")]
+pub enum RoutingCheck {
+    /// It serves the caller's place, or may do so.
+    Right,
+    /// It serves the caller's cell, though not the caller's position.
+    ByCell,
+    /// It stands in for the one that was expected.
+    Backup,
+    /// It takes the calls that the network cannot place.
+    Default,
+    /// It serves another place.
+    Wrong,
+}
+named!(RoutingCheck, "routing check");
+
+/// What the expected answering point follows from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "kebab-case")]
+pub enum Basis {
+    /// The caller's own position.
+    Position,
+    /// The caller's cell.
+    Cell,
+}
+named!(Basis, "basis");
+
+/// A fault in the location that explains a wrong route.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mistake {
+    MiscodedCell,
+    SwappedAxes,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Routing {
+    pub expected: Option<Arc<str>>,
+    pub reached: Option<Arc<str>>,
+    pub basis: Option<Basis>,
+    pub check: Option<RoutingCheck>,
+    /// The leg on which the answering point was chosen, and the node that chose it.
+    pub chosen: Option<(usize, Endpoint)>,
+    pub mistake: Option<Mistake>,
+}
+
+/// The answering point for one place.
+#[derive(Clone, Copy)]
+struct Served<'a> {
+    psap: PsapId,
+    service: &'a str,
+    /// The place and its uncertainty in metres, if a boundary gave the answer.
+    circle: Option<(Point, f64)>,
+}
+
+/// The plan as it holds for one call's service and time.
+struct Lookup<'a> {
+    plan: &'a RoutingPlan,
+    services: &'a [String],
+    time: Time,
+}
+
+impl<'a> Lookup<'a> {
+    fn in_boundary(&self, circle: (Point, f64), service: &'a str) -> Option<Served<'a>> {
+        Some(Served {
+            psap: self.plan.boundaries.at(circle.0, service, self.time)?.psap,
+            service,
+            circle: Some(circle),
+        })
+    }
+
+    fn position(&self, circle: (Point, f64)) -> Option<Served<'a>> {
+        self.services.iter().find_map(|service| self.in_boundary(circle, service))
+    }
+
+    fn cell(&self, site: &Site) -> Option<Served<'a>> {
+        self.services.iter().find_map(|service| match site.psap(service) {
+            Some(name) => Some(Served { psap: self.plan.find(name)?, service, circle: None }),
+            None => self.in_boundary((site.position?, site.range_m.unwrap_or(USUAL_RANGE_M)), service),
+        })
+    }
+
+    /// Whether `psap` serves that place, or one within the place's uncertainty or within `least_m`.
+    fn may_serve(&self, psap: PsapId, served: Served, least_m: f64) -> bool {
+        let touches = |(point, radius): (Point, f64)| {
+            let radius = radius.max(least_m);
+            let near = self.plan.boundaries.near(point, radius, self.time);
+            near.filter(|boundary| boundary.psap == psap && self.services.contains(&boundary.service)).any(|boundary| {
+                // Where the place is inside two boundaries, the more exact service has won.
+                let metres = boundary.metres_from(point);
+                metres <= radius && (metres > 0.0 || boundary.service == served.service)
+            })
+        };
+        served.psap == psap || served.circle.is_some_and(touches)
+    }
+}
+
+fn named_by(leg: &Leg, plan: &RoutingPlan) -> Option<PsapId> {
+    let in_uris = leg.request().and_then(|request| {
+        let routes =
+            request.sip.named("Route").flat_map(|value| field::split(value, b',')).map(|route| field::address(route).0);
+        [request.sip.request_uri()].into_iter().chain(routes).find_map(|uri| plan.with_uri(uri))
+    });
+    in_uris.or_else(|| plan.with_target(&Target::Address(leg.hop.to.address.ip()?)))
+}
+
+/// The legs of the attempt that was answered, or else of the last one, from the caller on.
+fn path(call: &Call, verdict: &CallVerdict) -> Vec<usize> {
+    if !verdict.answered_legs.is_empty() {
+        return verdict.answered_legs.clone();
+    }
+    let first = call.legs().len() - call.latest_legs().count();
+    (first..call.legs().len())
+        .filter(|index| !call.legs().any(|later| call.leg(*index).is_followed_by(later)))
+        .collect()
+}
+
+/// The answering point that was reached, with the leg on which it was chosen and the node that chose.
+fn reached(call: &Call, path: &[usize], plan: &RoutingPlan) -> Option<(PsapId, (usize, Endpoint))> {
+    let by_lrf = call.legs().enumerate().rev().find_map(|(index, leg)| {
+        Some((plan.with_uri(leg.response.as_ref()?.psap.as_ref()?.as_bytes())?, (index, leg.hop.to)))
+    });
+    let mut named =
+        path.iter().filter_map(|index| Some((named_by(call.leg(*index), plan)?, (*index, call.leg(*index).hop.from))));
+    let Some((psap, _)) = named.clone().next_back() else { return by_lrf };
+    by_lrf.filter(|(own, _)| *own == psap).or_else(|| named.find(|(own, _)| *own == psap))
+}
+
+impl Routing {
+    pub fn of(call: &Call, verdict: &CallVerdict, plan: &RoutingPlan, cells: Option<&CellTable>, prefer: Side) -> Self {
+        let urns = call.requests().map(|request| Service::of(&request.sip, request.markers));
+        let services = urns.filter(|service| matches!(service, Service::Urn { .. })).max_by_key(Service::exactness);
+        let services = services_of(services.as_ref().map_or("", Service::text));
+        let lookup = Lookup { plan, services: &services, time: call.first().opening.parsed.stamp.time };
+
+        let sent = call
+            .effective(prefer)
+            .map(|(_, value)| value.place)
+            .filter(|place| place.is_located())
+            .and_then(|place| place.cell().copied());
+        let true_cell = call
+            .core
+            .cell_check()
+            .filter(|core| core.verdict.check() == Some(Check::Miscoded))
+            .map(|core| core.sighting.place.cell());
+        let [as_sent, by_cell] = [sent, true_cell.or(sent)].map(|cell| lookup.cell(&cells?.site(&cell?)?));
+        let position = call.location_carriers().find_map(|leg| leg.data().pidf.as_ref()?.valid_position());
+        let by_position =
+            position.and_then(|position| lookup.position((position.point, position.uncertainty_m.unwrap_or(0.0))));
+        let expected = by_position.or(by_cell);
+
+        let path = path(call, verdict);
+        let (reached, chosen) = reached(call, &path, plan).unzip();
+        let check = expected.zip(reached).and_then(|(expected, reached)| {
+            let was_tried =
+                |(index, leg): (usize, &Leg)| !path.contains(&index) && named_by(leg, plan) == Some(expected.psap);
+            if lookup.may_serve(reached, expected, 0.0) {
+                Some(RoutingCheck::Right)
+            } else if by_cell.is_some_and(|cell| lookup.may_serve(reached, cell, 0.0)) {
+                Some(RoutingCheck::ByCell)
+            } else if plan.get(expected.psap).backup.contains(&reached) || call.legs().enumerate().any(was_tried) {
+                Some(RoutingCheck::Backup)
+            } else if plan.get(reached).is_default {
+                Some(RoutingCheck::Default)
+            } else {
+                // A cell whose answering point is not known may be that of the one that was reached.
+                let is_in_reach =
+                    !plan.get(reached).has_boundary || lookup.may_serve(reached, expected, LONGEST_RANGE_M);
+                (!(sent.is_some() && by_cell.is_none() && is_in_reach)).then_some(RoutingCheck::Wrong)
+            }
+        });
+
+        let psap = |served: Option<Served>| served.map(|served| served.psap);
+        let swapped = psap(
+            position.and_then(|position| lookup.position((Point::new(position.point.lon, position.point.lat)?, 0.0))),
+        );
+        let is_miscoded = true_cell.is_some() && psap(as_sent) != psap(expected);
+        let is_swapped =
+            swapped.is_some() && swapped != psap(by_position) && [reached, psap(expected)].contains(&swapped);
+        Self {
+            expected: expected.map(|served| plan.get(served.psap).name.clone()),
+            reached: reached.map(|psap| plan.get(psap).name.clone()),
+            basis: by_position.map(|_| Basis::Position).or(by_cell.map(|_| Basis::Cell)),
+            check,
+            chosen,
+            mistake: is_miscoded.then_some(Mistake::MiscodedCell).or(is_swapped.then_some(Mistake::SwappedAxes)),
+        }
+    }
+}

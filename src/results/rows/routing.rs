@@ -1,0 +1,34 @@
+//! Which answering point a call reached, and which it should have.
+
+use serde::{Deserialize, Serialize};
+
+use crate::analysis::verdicts::{Basis, Routing, RoutingCheck};
+use crate::results::table::row;
+
+row! {
+    /// Whether a call reached the answering point (PSAP) for its caller's place.
+    #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+    pub struct RoutingRow(routing: &Routing) {
+        /// The PSAP that serves the caller's place.
+        expected: Option<String> [Public] = routing.expected.as_deref().map(String::from),
+        /// The PSAP that the call was sent to.
+        reached: Option<String> [Public] = routing.reached.as_deref().map(String::from),
+        /// What `expected` follows from.
+        basis: Option<Basis> [Public] = routing.basis,
+        /// The verdict, or null if it cannot be told.
+        check: Option<RoutingCheck> [Public] = routing.check,
+    }
+}
+
+impl RoutingRow {
+    pub fn describe(&self) -> String {
+        let reached = self.reached.as_deref().unwrap_or("no PSAP of the plan");
+        let check = self.check.map_or("not judged", RoutingCheck::name);
+        match self.expected.as_ref().zip(self.basis) {
+            Some((expected, basis)) if expected != reached => {
+                format!("{check}: reached {reached}, and the {basis} belongs to {expected}")
+            }
+            _ => format!("{check}: reached {reached}"),
+        }
+    }
+}
