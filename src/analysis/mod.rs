@@ -21,7 +21,11 @@ pub mod testing;
 
 pub mod verdicts;
 
-pub mod incidents;
+/// What calls may have in common.
+pub mod groups;
+
+/// The calls from an answering point to a recent caller.
+pub mod callbacks;
 
 pub mod rules;
 

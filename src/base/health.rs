@@ -100,6 +100,7 @@ pub enum Limit {
     Ues,
     EmergencyRegistrations,
     Incidents,
+    Callers,
     CallGroups,
     HeldMessages,
     PolygonCorners,

@@ -21,7 +21,8 @@ const EXAMPLES: &str = "Examples:
 
 Exit codes: 0 done, 1 findings at or above --fail-on, 2 wrong usage or nothing readable, 3 damaged input";
 
-/// Judges P-Access-Network-Info and emergency signalling in IMS traffic against 3GPP TS 24.229
+/// Says of a VoLTE, VoNR or IMS network: Is anything wrong now? How many people called for help, and how many got it?
+/// Did their calls have a location and reach the right answering point? What could the tap not see?
 #[derive(Parser)]
 #[command(name = "paniscope", version, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
 #[command(after_help = EXAMPLES, max_term_width = 110)]
@@ -46,6 +47,8 @@ pub enum Command {
     Findings(List),
     /// A row per emergency call: whether it got through, and with what location
     Calls(Calls),
+    /// One row for each person who called: who never got through, and where they were
+    Callers(Callers),
     /// Draw each matching call or registration as a ladder, for a ticket
     Ladder(Ladder),
     /// Explain a PANI value, a cell identity, an emergency NAI, a PIDF or an eCall's MSD in hex
@@ -397,6 +400,25 @@ pub struct Compare {
     pub analysis: Analysis,
     #[arg(long, default_value = "text", help_heading = "Output")]
     pub format: CompareFormat,
+    #[command(flatten)]
+    pub sink: Sink,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum CallerFormat {
+    Text,
+    Jsonl,
+    Csv,
+    Geojson,
+}
+
+#[derive(Args)]
+pub struct Callers {
+    #[command(flatten)]
+    pub analysis: Analysis,
+    /// How to write the rows
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: CallerFormat,
     #[command(flatten)]
     pub sink: Sink,
 }

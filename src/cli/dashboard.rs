@@ -40,6 +40,7 @@ pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<ExitStatu
         "standard input is the terminal; pipe a capture or a text into it"
     );
     let mut session = Session::open_untaught(analysis)?;
+    session.plan.is_prompt = true;
     session.drop_root(&[])?;
     let screen = Screen::open();
     if screen.is_err() || analysis.judging.fail_on.is_some() {

@@ -1,6 +1,7 @@
 //! Reads the arguments, and wires a source to a sink.
 
 mod args;
+mod callers;
 mod compare;
 mod dashboard;
 mod exit_status;
@@ -84,6 +85,7 @@ fn dispatch(cli: Cli) -> Result<ExitStatus> {
         Some(Command::Messages(args)) => lists::messages(&args),
         Some(Command::Findings(args)) => lists::findings(&args),
         Some(Command::Calls(args)) => lists::calls(&args),
+        Some(Command::Callers(args)) => callers::run(&args),
         Some(Command::Ladder(args)) => ladder::run(&args),
         Some(Command::Extract(args)) => extract::run(&args),
         Some(Command::Monitor(args)) => monitor::run(&args),

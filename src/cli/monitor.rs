@@ -87,6 +87,7 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
     );
     let hangups = Signals::new([signal_hook::consts::SIGHUP])?;
     let (mut session, choices) = (Session::open(&args.analysis)?, &args.analysis.judging.choices);
+    session.plan.is_prompt = true;
     let settings = session.plan.settings.clone();
     let redactor = log_redaction::redactor(&settings.get())?;
     let file = open_file(&session, args.sink.output.as_deref())?;

@@ -75,7 +75,7 @@ impl<'a> Session<'a> {
         args.display_filter.as_deref().map(Filter::parse).transpose()?;
         let filter = args.filter().as_deref().map(Filter::parse).transpose()?.map(Arc::new);
         let settings = SharedSettings::new(load_settings(&args.judging)?);
-        let plan = Plan {
+        let mut plan = Plan {
             settings,
             threads: args.threads.map_or(0, usize::from),
             filter,
@@ -85,6 +85,7 @@ impl<'a> Session<'a> {
         };
         let stop = Stop::default();
         let (feed, files) = source::open(args, &stop)?;
+        plan.is_prompt = files.as_ref().is_none_or(|files| !files.followed.is_empty());
         let identity = if files.is_none() { Identity::choose(args.user.as_deref())? } else { None };
         let (feed, report, log) = (Some(feed), Report::new(), Box::new(say));
         Ok(Self {
@@ -142,6 +143,10 @@ impl<'a> Session<'a> {
     }
 
     pub fn run(&mut self, mut sink: impl FnMut(&Output) -> Result<()> + Send) -> Result<ExitStatus> {
+        ensure!(
+            !self.plan.filter.as_ref().is_some_and(|filter| filter.asks_about_episodes()),
+            "the filter tests a field that only `paniscope callers` has"
+        );
         signals::stop_on_signal(self.stop.clone())?;
         let feed = self.take_feed()?;
         let mut progress = Progress::new(self.files.as_ref().filter(|_| self.show_progress).map(|files| &files.inputs));

@@ -31,6 +31,7 @@ pub fn condition(rule: Rule, when: &str) -> Result<Arc<Condition>, String> {
             prefer,
             call: row.as_ref(),
             is_call: row.is_some(),
+            episode: None,
             first_request,
         }))
     }))

@@ -2,7 +2,6 @@
 
 use serde::Serialize;
 
-use crate::analysis::incidents::IncidentUpdate;
 use crate::analysis::verdicts::Outcome;
 use crate::pipeline::Output;
 use crate::results::redact::Redactor;
@@ -62,23 +61,28 @@ impl Lines {
                 (|| Box::new(call.row.clone()), call.phase.is_over() && call.row.outcome == Outcome::Answered);
             call.phase.has_set_up().then(|| Line::Call(row())).into_iter().chain(has_end.then(|| Line::CallEnd(row())))
         });
-        let incidents = output.results.overview.incidents.iter().filter_map(|update| self.of_incident(update));
+        let incidents = output.reviewed.incidents.iter().flat_map(|standing| self.of_incidents(standing));
         findings.chain(calls).chain(incidents).collect()
     }
 
-    fn of_incident(&mut self, update: &IncidentUpdate) -> Option<Line> {
-        let incident = IncidentRow::new(&update.incident);
-        let announced = self.announced.iter().position(|known| known.is(&incident));
-        let event = match (announced, update.stands, incident.ongoing) {
-            (None, true, true) => IncidentEvent::Began,
-            (Some(_), true, false) => IncidentEvent::Ended,
-            (Some(_), false, _) => IncidentEvent::Superseded,
-            _ => return None,
-        };
-        match announced {
-            Some(at) => _ = self.announced.remove(at),
-            None => self.announced.push(incident.clone()),
+    /// The lines that tell how the incidents differ from those that were announced.
+    fn of_incidents(&mut self, standing: &[IncidentRow]) -> Vec<Line> {
+        let mut lines = Vec::new();
+        for known in std::mem::take(&mut self.announced) {
+            match standing.iter().find(|incident| incident.is(&known)) {
+                Some(incident) if incident.ongoing => self.announced.push(incident.clone()),
+                Some(incident) => {
+                    lines.push(Line::Incident { event: IncidentEvent::Ended, incident: incident.clone() })
+                }
+                None => lines.push(Line::Incident { event: IncidentEvent::Superseded, incident: known }),
+            }
         }
-        Some(Line::Incident { event, incident })
+        for incident in standing.iter().filter(|incident| incident.ongoing) {
+            if !self.announced.iter().any(|known| known.is(incident)) {
+                self.announced.push(incident.clone());
+                lines.push(Line::Incident { event: IncidentEvent::Began, incident: incident.clone() });
+            }
+        }
+        lines
     }
 }

@@ -6,6 +6,7 @@ use crate::results::rows::{
     CallRow, CoreRow, Diagnosis, EcallRow, FindingRow, IncidentRow, LastCellRow, LegRow, LocationRow, MessageRow,
     OneWayRow, ValueRow,
 };
+use crate::results::rows::{CallbackRow, CallerRow};
 use crate::results::rows::{EndRow, MediaRow, RoutingRow};
 use crate::results::table::{Field, Layout, Row, Type};
 
@@ -61,6 +62,8 @@ pub fn manual() -> String {
         section::<Diagnosis>("Diagnosis"),
         section_with_columns::<CallRow>("Call"),
         section::<LegRow>("Leg"),
+        section::<CallerRow>("Caller"),
+        section::<CallbackRow>("Callback"),
         section::<RoutingRow>("Routing"),
         section::<EndRow>("End"),
         section::<MediaRow>("Media"),

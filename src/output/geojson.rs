@@ -3,6 +3,7 @@
 use serde_json::json;
 
 use super::json;
+use crate::results::rows::CallerRow;
 use crate::results::rows::{CallRow, LocationRow};
 
 pub const START: &[u8] = b"{\"type\":\"FeatureCollection\",\"features\":[\n";
@@ -30,5 +31,17 @@ pub fn feature(call: &CallRow) -> Option<Vec<u8>> {
     });
     let mut line = Vec::new();
     json::line(&feature, &mut line);
+    Some(line)
+}
+
+pub fn caller_feature(caller: &CallerRow) -> Option<Vec<u8>> {
+    let point = caller.point()?;
+    let CallerRow { state, number, imei, first, last, calls, lost, .. } = caller;
+    let properties = json!({"state": state, "number": number, "imei": imei, "first": first, "last": last, "calls": calls, "lost": lost});
+    let mut line = Vec::new();
+    json::line(
+        &json!({"type": "Feature", "geometry": {"type": "Point", "coordinates": [point.lon, point.lat]}, "properties": properties}),
+        &mut line,
+    );
     Some(line)
 }

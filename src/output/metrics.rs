@@ -6,7 +6,7 @@ use prometheus::TextEncoder;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
 
 use crate::Family;
-use crate::analysis::incidents::GroupBy;
+use crate::analysis::groups::GroupBy;
 use crate::analysis::network::{Direction, RegistrationResult, Urgency};
 use crate::analysis::rules::{Policy, Rule};
 use crate::analysis::verdicts::Outcome;
@@ -223,6 +223,18 @@ impl Exposition {
             "Emergency calls by whether they reached the right PSAP.",
             "check",
             &report.emergency_routing,
+        );
+        self.counts(
+            "callers_total",
+            "Callers whose episode is over, by what became of them.",
+            "state",
+            &report.callers.counts,
+        );
+        let ordinary = report.call_counts.ordinary;
+        self.family(
+            "ordinary_calls_total",
+            "Calls that are no emergency, by their result.",
+            [(vec![("result", "answered")], ordinary.succeeded), (vec![("result", "failed")], ordinary.failed)],
         );
         let ongoing = report.incidents.0.iter().filter(|incident| incident.ongoing).count();
         self.single("incidents_ongoing", "Incidents that have begun and are not over.", ongoing as u64);

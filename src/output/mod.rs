@@ -7,7 +7,8 @@ pub mod csv;
 pub mod destination;
 pub mod extract;
 pub mod field_reference;
-mod geojson;
+
+pub mod geojson;
 pub mod html;
 pub mod json;
 pub mod metrics;

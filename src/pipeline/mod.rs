@@ -8,6 +8,7 @@
 //! batches in the order they were read, which makes the output the same for any number of threads.
 
 mod gate;
+mod reviewer;
 mod schedule;
 mod stages;
 
@@ -16,6 +17,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use crate::base::health::Limit;
 use crate::results::filter::Selector;
+use crate::results::review::{Event, Reviewed};
 
 pub use schedule::{Timings, run, teach, try_run};
 
@@ -61,6 +63,8 @@ pub struct Plan {
     pub keep_media: bool,
     /// Media is not looked at.
     pub skips_media: bool,
+    /// Callers and incidents are wanted as they come, and not only at the end.
+    pub is_prompt: bool,
     pub render: Option<Arc<Render>>,
 }
 
@@ -70,6 +74,9 @@ pub struct Output {
     pub results: Results,
     /// The emergency calls whose set-up or whole ended in this batch. An answered call comes twice, as its `phase` says.
     pub calls: Vec<Call>,
+    /// What counts for callers and incidents beside the calls.
+    pub events: Vec<Event>,
+    pub reviewed: Reviewed,
     pub coverage: Coverage,
     /// The records as `Plan::render` wrote them.
     pub rendered: Vec<u8>,
@@ -90,7 +97,16 @@ impl Output {
         (results.records, results.overview) = (self.results.records.clone(), self.results.overview.clone());
         results.health.clone_from(&self.results.health);
         let (calls, coverage, settings) = (self.calls.clone(), self.coverage.clone(), self.settings.clone());
-        let mut copy = Self { results, calls, coverage, rendered: Vec::new(), settings, is_last: self.is_last };
+        let mut copy = Self {
+            results,
+            calls,
+            coverage,
+            rendered: Vec::new(),
+            events: Vec::new(),
+            reviewed: self.reviewed.clone(),
+            settings,
+            is_last: self.is_last,
+        };
         copy.select(selector, true);
         copy
     }
@@ -123,6 +139,7 @@ impl Output {
             report.add_call(call, is_prompt);
         }
         report.add_overview(&self.results.overview);
+        report.add_reviewed(&self.reviewed);
     }
 }
 

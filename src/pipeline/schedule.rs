@@ -13,6 +13,7 @@ use rayon::Scope;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::gate::Gate;
+use super::reviewer::Reviewer;
 use super::stages::Job;
 use super::{Output, Plan, Sink};
 use crate::analysis::calls::Transactions;
@@ -75,7 +76,7 @@ struct Pipeline<'a> {
     network: Gate<Network, Box<Job>>,
     transactions: Gate<Transactions, Box<Job>>,
     pcscf: Gate<PcscfTracker, Box<Job>>,
-    auditor: Gate<(Auditor, Option<Selector>), Box<Job>>,
+    auditor: Gate<(Auditor, Reviewer, Option<Selector>), Box<Job>>,
     sink: Gate<&'a mut Sink<'a>, Box<Job>>,
     /// One per thread.
     pani_caches: Vec<Mutex<(Arc<Settings>, PaniCache)>>,
@@ -103,6 +104,7 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         pcscf: Gate::new(PcscfTracker::default()),
         auditor: Gate::new((
             Auditor::default(),
+            Reviewer::new(plan.is_prompt),
             plan.filter.clone().filter(|filter| filter.needs_order()).map(Selector::new),
         )),
         sink: Gate::new(sink),
@@ -225,8 +227,8 @@ impl Pipeline<'_> {
                 Stage::Pcscf => self.pass(scope, stage, &self.pcscf, job, |pcscf, job| {
                     job.output.results.track_pcscf(pcscf, &job.output.settings.topology);
                 }),
-                Stage::Audit => self.pass(scope, stage, &self.auditor, job, |(auditor, selector), job| {
-                    job.audit(auditor, selector.as_mut(), self.plan);
+                Stage::Audit => self.pass(scope, stage, &self.auditor, job, |(auditor, reviewer, selector), job| {
+                    job.audit(auditor, reviewer, selector.as_mut(), self.plan);
                 }),
                 Stage::Consume => self.pass(scope, stage, &self.sink, job, |sink, job| {
                     if !self.stopped.load(Relaxed) && sink(&job.output).is_break() {

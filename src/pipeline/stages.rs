@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use bytes::Bytes;
 
+use super::reviewer::Reviewer;
 use super::{Output, Plan};
 use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Settings};
 use crate::base::health::{LossReason, Traffic};
@@ -122,7 +123,13 @@ impl Job {
     }
 
     /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.
-    pub fn audit(&mut self, auditor: &mut Auditor, selector: Option<&mut Selector>, plan: &Plan) {
+    pub fn audit(
+        &mut self,
+        auditor: &mut Auditor,
+        reviewer: &mut Reviewer,
+        selector: Option<&mut Selector>,
+        plan: &Plan,
+    ) {
         let Batch { clock: now, gaps, is_idle, .. } = &self.batch;
         let end = BatchEnd { now: *now, gaps, is_idle: *is_idle, is_last: self.last };
         let media = MediaPackets {
@@ -135,19 +142,15 @@ impl Job {
         };
         auditor.audit(&mut self.output.results, media, &self.output.settings, &end);
         self.output.is_last = self.last;
+        let Output { results, calls, settings, .. } = &mut self.output;
+        calls.extend(results.ended.drain(..).map(|ended| Call::new(ended, settings)));
+        reviewer.take(&mut self.output, &end);
         if let Some(selector) = selector {
-            self.make_call_rows();
             self.output.select(selector, plan.narrow_findings);
         }
     }
 
-    fn make_call_rows(&mut self) {
-        let Output { results, calls, settings, .. } = &mut self.output;
-        calls.extend(results.ended.drain(..).map(|ended| Call::new(ended, settings)));
-    }
-
     pub fn render(&mut self, plan: &Plan) {
-        self.make_call_rows();
         if let Some(filter) = plan.filter.as_ref().filter(|filter| !filter.needs_order()) {
             self.output.select(&mut Selector::new(filter.clone()), plan.narrow_findings);
         }

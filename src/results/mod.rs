@@ -7,6 +7,9 @@ pub mod table;
 
 pub mod rows;
 
+/// Callers and incidents, from finished calls.
+pub mod review;
+
 pub mod ladder;
 
 pub mod drawn_ladder;

@@ -206,6 +206,12 @@ impl App {
             },
             Pane::Outcomes => outcome_rows(report).get(at)?.filter()?,
             Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
+            Pane::Callers => {
+                let callers = self.snapshot.frozen.totals.callers.ranked();
+                return Some(&callers.get(at)?.call_ids)
+                    .filter(|ids| !ids.is_empty())
+                    .map(|ids| call_id_filter(ids.iter()));
+            }
             Pane::Emergencies => {
                 return Some(call_id_filter(report.calls.get(at)?.legs.iter().map(|leg| &leg.call_id)));
             }

@@ -120,7 +120,7 @@ impl App {
             Pane::Emergencies => Pane::Ladder,
             Pane::Rules | Pane::Groups => Pane::Findings,
             Pane::Handsets => Pane::Messages,
-            Pane::Outcomes => Pane::Calls,
+            Pane::Outcomes | Pane::Callers => Pane::Calls,
             Pane::Access => {
                 let rows = self.snapshot.frozen.report.ranked_access();
                 let flagged = rows.get(self.at(Pane::Access)).is_some_and(|(_, stats)| stats.with_findings > 0);

@@ -1,6 +1,6 @@
 //! The rows of the overview's table of outcomes.
 
-use crate::analysis::incidents::GroupBy;
+use crate::analysis::groups::GroupBy;
 use crate::output::text::outcomes::GROUPINGS;
 use crate::output::text::routing;
 use crate::results::filter::literal;

@@ -14,6 +14,9 @@ pub enum View {
 pub enum Pane {
     Rules,
     Emergencies,
+    /// The callers who may need help.
+    Callers,
+
     Access,
     Outcomes,
     Handsets,
@@ -41,9 +44,15 @@ impl View {
 
     pub fn panes(self) -> &'static [Pane] {
         match self {
-            Self::Overview => {
-                &[Pane::Emergencies, Pane::Rules, Pane::Access, Pane::Outcomes, Pane::Handsets, Pane::Health]
-            }
+            Self::Overview => &[
+                Pane::Emergencies,
+                Pane::Rules,
+                Pane::Access,
+                Pane::Outcomes,
+                Pane::Handsets,
+                Pane::Health,
+                Pane::Callers,
+            ],
             Self::Findings => &[Pane::Groups, Pane::Findings, Pane::Explanation],
             Self::Messages => &[Pane::Messages, Pane::Tree, Pane::Raw],
             Self::Calls => &[Pane::Calls, Pane::Ladder, Pane::Text, Pane::Facts],

@@ -174,6 +174,10 @@ impl Store {
             let item = Item::Call(Arc::new(call.clone()));
             std::iter::once(&mut *self).chain(follower.as_deref_mut()).for_each(|store| store.add(number, &item));
         }
+        for store in std::iter::once(&mut *self).chain(follower.as_deref_mut()) {
+            store.report.add_reviewed(&output.reviewed);
+            store.version += u64::from(output.reviewed.open_callers.is_some());
+        }
     }
 
     pub fn finish(&mut self) {

@@ -42,8 +42,13 @@ def ended_calls() -> list[dict[str, Any]]:
 
 def call(what: str, blocked: str | None, audio: str) -> None:
     """From the fourth second on, the media that `blocked` sends is dropped before the tap."""
-    before, rule = len(ended_calls()), ["ipproto", "udp", "sport", PORTS.get(blocked or "", ""), "pref", "1", "blackhole"]
-    with running([*phone("caller", CALLER), "-e", f"/dial sip:112@{PROXY}", "-t", 18], log=WORK / "caller.log") as caller:
+    before, rule = (
+        len(ended_calls()),
+        ["ipproto", "udp", "sport", PORTS.get(blocked or "", ""), "pref", "1", "blackhole"],
+    )
+    with running(
+        [*phone("caller", CALLER), "-e", f"/dial sip:112@{PROXY}", "-t", 18], log=WORK / "caller.log"
+    ) as caller:
         time.sleep(4)
         if blocked:
             output("ip", "rule", "add", *rule)
@@ -52,7 +57,11 @@ def call(what: str, blocked: str | None, audio: str) -> None:
         output("ip", "rule", "del", *rule)
     wait_until("the call has its line", lambda: len(ended_calls()) > before)
     row = ended_calls()[-1]
-    expect(what, (row["outcome"], row["end"]["by"], row["end"]["cause"], row["audio"]), ("answered", "caller", "normal", audio))
+    expect(
+        what,
+        (row["outcome"], row["end"]["by"], row["end"]["cause"], row["audio"]),
+        ("answered", "caller", "normal", audio),
+    )
 
 
 def main() -> None:

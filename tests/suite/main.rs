@@ -3,6 +3,7 @@
 mod architecture;
 mod archives;
 mod attempts;
+mod callers;
 mod clocks;
 mod compare;
 mod configuration;

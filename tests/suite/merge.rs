@@ -16,6 +16,7 @@ fn merged_reports_equal_one_report_over_all() {
     let mut whole = dir.report("--config night.toml in");
     // Only the run over all files sees the gap between two of them.
     (whole["gaps"], whole["health"]["capture_gaps"]) = (serde_json::json!([]), 0.into());
+    whole["callers_summed"] = true.into();
     assert_eq!(whole["emergency_calls"], 23);
     assert_eq!(dir.run("merge --format json c.json a.json b.json").ok().json(), whole);
     assert_eq!(

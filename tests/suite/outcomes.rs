@@ -25,7 +25,12 @@ fn the_first_line_has_the_outcomes_and_the_incident() {
     let dir = Dir::new();
     let text = dir.run(&format!("report {NIGHT}")).ok().out;
     let first = text.lines().next().unwrap();
-    assert!(first.contains("7 failed") && first.ends_with("6 of 6 calls to 203.0.113.9 failed."), "{first}");
+    assert!(
+        first.contains("7 failed")
+            && first.starts_with("Incident")
+            && first.contains("6 of 6 calls to 203.0.113.9 failed"),
+        "{first}"
+    );
     assert!(dir.run(&format!("report {NIGHT} --format html")).ok().out.contains(first));
     let report = dir.report(NIGHT);
     assert_eq!(report["emergency_by"]["next_hop"]["203.0.113.9"]["stalled"], 6);
@@ -94,7 +99,7 @@ fn a_filter_on_the_outcome_means_the_same_in_every_command() {
         assert_eq!(distinct(&args), wanted, "{args}");
     }
     assert_eq!(dir.list(&format!("messages {stalled}")).rows().len(), dir.list("messages chosen").rows().len());
-    assert!(dir.run(&format!("report {stalled}")).out.starts_with("6 emergency calls: 0 answered, 6 failed"));
+    assert!(dir.run(&format!("report {stalled}")).out.contains("6 emergency calls: 0 answered, 6 failed"));
     let others = dir.list(&format!("messages {NIGHT} -Y '!(outcome == stalled)'")).rows();
     assert!(
         others.is_sorted_by_key(|row| row["frame"].as_u64())

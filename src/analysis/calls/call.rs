@@ -22,6 +22,7 @@ use crate::base::time::Time;
 use crate::protocols::emergency::Markers;
 use crate::protocols::media::precondition;
 use crate::protocols::pani::{self, EffectiveValue, Side};
+use crate::protocols::sip::phone;
 use crate::protocols::sip::reason::Reason;
 use crate::protocols::sip::{Method, body, field, status};
 
@@ -182,10 +183,14 @@ impl Call {
         Some(earlier().find(|other| leg.hop.is_known() && other.hop.to == leg.hop.from).unwrap_or_else(by_order))
     }
 
-    /// Equal for two calls of one caller.
-    pub fn caller_key(&self) -> Digest {
-        let named = self.legs().find_map(|leg| leg.correlation_keys.device_or_caller());
-        named.unwrap_or_else(|| Digest::of(self.first().hop.from))
+    /// The caller's number.
+    pub fn number(&self) -> Option<String> {
+        phone::number(&self.legs().filter_map(Leg::request).map(|request| &request.sip))
+    }
+
+    /// Whether it is certain that no leg says where the caller is.
+    pub fn lacks_location(&self) -> bool {
+        !self.is_partial() && !self.location_carriers().any(Leg::may_be_located)
     }
 
     /// The caller's own User-Agent. A later node's is never taken for it.

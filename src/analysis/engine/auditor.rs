@@ -6,10 +6,11 @@ use super::record::Record;
 use super::results::{CoreEvent, Results};
 use super::settings::Settings;
 use super::{JudgedCall, NotedFinding};
+use crate::analysis::callbacks::{Callback, Callbacks};
 use crate::analysis::calls::CorrelationKeys;
 use crate::analysis::calls::{Call, CallTracker, Placement};
 use crate::analysis::calls::{CallRef, Phase};
-use crate::analysis::incidents::{IncidentDetector, ScoredCall, groups_of};
+use crate::analysis::groups::groups_of;
 use crate::analysis::media::Observed;
 use crate::analysis::message::CallKey;
 use crate::analysis::message::ParsedMessage;
@@ -26,6 +27,7 @@ use crate::input::capture::Frame;
 use crate::input::net::{MediaDatagram, MediaPackets};
 use crate::protocols::media::rtp::MediaPacket;
 use crate::protocols::pani;
+use crate::protocols::sip::phone;
 
 /// Records with findings that only the end of a call could decide, each with the index of the record that follows it.
 type LateRecords = Vec<(usize, Record)>;
@@ -55,7 +57,10 @@ struct Passing<'a> {
 pub struct Auditor {
     tracker: CallTracker<NotedFinding>,
     ues: UeTracker,
-    incidents: IncidentDetector,
+    callbacks: Callbacks,
+    /// What this batch has shown of callbacks and failed registrations.
+    moved_callbacks: Vec<Callback>,
+    failed_registrations: Vec<ParsedMessage>,
     /// The rules that fire once for a call and have fired. This outlasts the call's set-up.
     fired: ExpiringMap<(CallKey, Rule), ()>,
     /// The place of the latest message in the timeline.
@@ -66,8 +71,17 @@ pub struct Auditor {
 
 impl Default for Auditor {
     fn default() -> Self {
-        let (tracker, ues, incidents) = Default::default();
-        Self { tracker, ues, incidents, fired: ExpiringMap::new(2 * HOUR, 200_000), serial: 0, unobserved: 0 }
+        let (tracker, ues, callbacks, moved_callbacks, failed_registrations) = Default::default();
+        Self {
+            tracker,
+            ues,
+            callbacks,
+            moved_callbacks,
+            failed_registrations,
+            fired: ExpiringMap::new(2 * HOUR, 200_000),
+            serial: 0,
+            unobserved: 0,
+        }
     }
 }
 
@@ -106,7 +120,9 @@ impl Auditor {
         overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(now.observed, health)));
         overview.one_way_now = self.tracker.hops.report(health);
         overview.registrations = std::mem::take(&mut self.tracker.sos_registrations.results);
-        overview.incidents = self.incidents.take_updates(end.now, end.is_last || end.is_idle, health);
+        overview.callbacks = std::mem::take(&mut self.moved_callbacks);
+        overview.failed_registrations = std::mem::take(&mut self.failed_registrations);
+        health.add(Limit::Callers, self.callbacks.take_evicted());
         self.tracker.report(health);
         health.add(Limit::Calls, self.fired.take_evicted());
         health.add(Limit::Ues, self.ues.take_evicted());
@@ -153,6 +169,10 @@ impl Auditor {
         while let Some(failure) = self.tracker.sos_registrations.pop_failure(now, is_last, &self.tracker.hops) {
             let findings = vec![rules::judge_registration(&failure, &settings.policy)];
             let KeptMessage { parsed, context } = failure.request;
+            phone::number(&std::iter::once(&parsed.sip))
+                .into_iter()
+                .for_each(|number| self.callbacks.note_caller(number, parsed.now));
+            self.failed_registrations.push(parsed.clone());
             let mut record = Record { parsed, context, findings, late: true, keys: None };
             mark_waived(&mut record, None, settings);
             emit(record);
@@ -174,6 +194,17 @@ impl Auditor {
         if in_emergency.is_some() && parsed.sip.is_request() {
             let value = pani::effective(&parsed.pani, settings.policy.prefer).map(|effective| effective.place);
             self.ues.watch(ue_keys(parsed, context), value, parsed.now);
+        }
+        if context.in_emergency && parsed.initial {
+            phone::number(&std::iter::once(&parsed.sip))
+                .into_iter()
+                .for_each(|number| self.callbacks.note_caller(number, parsed.now));
+        } else if !context.in_emergency
+            && !context.retransmission
+            && let Some(callback) = self.callbacks.observe(parsed, &settings.numbers, settings.policy.plan.as_deref())
+        {
+            findings.extend(rules::judge_callback(callback, parsed, &settings.policy));
+            self.moved_callbacks.push(callback.clone());
         }
         let emergency = in_emergency.map(|(call, index)| InCall { call: self.tracker.call(call), index });
         rules::judge_in_context(&RuleInput { parsed, context, emergency, topology }, &settings.policy, findings);
@@ -278,11 +309,10 @@ impl Auditor {
         record.parsed.markers = call.markers;
         record.context.join = (!call.earlier_keys.is_empty()).then(|| call.earlier_keys[..].into());
         let groups = groups_of(&call, &verdict, settings.policy.prefer);
-        if phase.has_set_up() && (verdict.outcome == Outcome::Answered || verdict.outcome.is_failure()) {
-            let (dialled, has_failed) = ((record.parsed.now, record.parsed.stamp.time), verdict.outcome.is_failure());
-            let scored = ScoredCall { dialled, has_failed, caller: call.caller_key(), groups: groups.clone() };
-            self.incidents.add(scored, call.watched_until.observed + call.watched_until.unobserved);
+        if let Some(number) = call.number().filter(|_| phase.is_over()) {
+            self.callbacks.note_caller(number, now.observed + now.unobserved);
         }
+
         let mut judged = JudgedCall { phase, call, verdict, routing, groups, findings: notes.clone(), record };
         for (record, noted) in late.iter_mut().zip(&mut notes[known..]) {
             mark_waived(record, Some(&judged), settings);

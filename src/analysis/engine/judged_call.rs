@@ -3,7 +3,7 @@
 use super::Record;
 use crate::analysis::calls::Call;
 use crate::analysis::calls::Phase;
-use crate::analysis::incidents::Group;
+use crate::analysis::groups::Group;
 use crate::analysis::rules::Finding;
 use crate::analysis::verdicts::CallVerdict;
 use crate::analysis::verdicts::Routing;

@@ -10,7 +10,9 @@ use crate::analysis::ues::CoreMessage;
 use crate::base::hash::Digest;
 use crate::input::capture::Frame;
 use crate::input::net::Content;
+use crate::input::net::{Endpoint, Envelope, Payload, Stamp, Transport};
 use crate::protocols::pani::{self, EffectiveValue, Side};
+use bytes::Bytes;
 
 /// A message with its context and its findings.
 #[derive(Clone, Debug)]
@@ -25,6 +27,34 @@ pub struct Record {
 }
 
 impl Record {
+    /// Stands for a message that is not at hand, so that a filter can test a row by itself.
+    pub fn blank() -> Self {
+        let envelope = Envelope {
+            src: Endpoint::default(),
+            dst: Endpoint::default(),
+            transport: Transport::Udp,
+            access: false,
+            esp: false,
+            tunnel: None,
+            logged: None,
+        };
+        let mut payload = Payload {
+            content: Content::Sip { cut: false },
+            bytes: Bytes::new(),
+            envelope,
+            stamp: Stamp::default(),
+            now: 0,
+            frames: Vec::new(),
+        };
+        Self {
+            parsed: ParsedMessage::unread(&mut payload, "".into()),
+            context: Context::default(),
+            findings: Vec::new(),
+            late: true,
+            keys: None,
+        }
+    }
+
     /// False for a late finding, and for an identity in another protocol.
     pub fn is_message(&self) -> bool {
         !self.late && matches!(self.parsed.content, Content::Sip { .. })

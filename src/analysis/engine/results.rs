@@ -6,8 +6,8 @@ use super::JudgedCall;
 use super::pani_cache::PaniCache;
 use super::record::Record;
 use super::settings::Settings;
+use crate::analysis::callbacks::Callback;
 use crate::analysis::calls::{Leg, Transactions};
-use crate::analysis::incidents::IncidentUpdate;
 use crate::analysis::message::CallKey;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{Context, OneWayHop, PcscfTracker, RegistrationResult, Topology};
@@ -22,7 +22,10 @@ use crate::protocols::packet_core::Event;
 /// What a batch shows about the network and the tap as a whole. No filter applies to it.
 #[derive(Clone, Default)]
 pub struct Overview {
-    pub incidents: Vec<IncidentUpdate>,
+    /// Each again whenever it has moved on.
+    pub callbacks: Vec<Callback>,
+    /// The requests of the emergency registrations that failed.
+    pub failed_registrations: Vec<ParsedMessage>,
     pub registrations: Vec<RegistrationResult>,
     /// The hops that have been found one-way in this batch.
     pub one_way_hops: Vec<OneWayHop>,

@@ -126,6 +126,8 @@ pub enum Rule {
     AmrFormatMismatch,
     /// `emergency-misrouted`
     EmergencyMisrouted,
+    /// `emergency-callback-failed`
+    EmergencyCallbackFailed,
 }
 
 named!(Rule, "rule");

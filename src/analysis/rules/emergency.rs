@@ -179,7 +179,7 @@ pub(super) fn check(&RuleInput { parsed, context, .. }: &RuleInput, out: &mut Ve
 
 pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a KeptMessage, Finding)> {
     let (mut found, first) = (Vec::new(), &call.first().opening);
-    if !call.is_partial() && !call.location_carriers().any(Leg::may_be_located) {
+    if call.lacks_location() {
         let finding = Finding::new(Rule::NoLocation, || {
             Explanation::new("the emergency call has no usable location on any leg")
                 .hint("the UE must send its cell or access point, or the P-CSCF must add it")

@@ -4,6 +4,7 @@
 
 mod border;
 mod call_data;
+mod callback;
 mod catalogue;
 mod cell_identity;
 mod conversation;
@@ -24,6 +25,7 @@ mod true_cell;
 mod value;
 mod waiver;
 
+use crate::analysis::callbacks::Callback;
 use crate::analysis::network::FailedRegistration;
 use crate::analysis::verdicts::Routing;
 use crate::protocols::emergency::pidf::Pidf;
@@ -113,6 +115,13 @@ pub fn judge_call<'a>(
     found.extend(conversation::check_call(call, verdict));
     found.iter_mut().for_each(|(_, finding)| policy.rate(finding));
     found
+}
+
+/// The finding on a response that shows a callback to have failed.
+pub fn judge_callback(callback: &Callback, response: &ParsedMessage, policy: &Policy) -> Option<Finding> {
+    let mut finding = callback::check(callback, response)?;
+    policy.rate(&mut finding);
+    Some(finding)
 }
 
 /// The finding on an emergency registration that failed.

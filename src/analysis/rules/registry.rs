@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use super::callback;
 use super::catalogue::{Entry, Rule};
 use super::{
     border, call_data, cell_identity, emergency, location_body, lrf, message, outcome, parameter_format, pcrf,
@@ -13,6 +14,7 @@ const GROUPS: &[&[Entry]] = &[
     outcome::ENTRIES,
     conversation::ENTRIES,
     routing::ENTRIES,
+    callback::ENTRIES,
     position::ENTRIES,
     call_data::ENTRIES,
     value::ENTRIES,

@@ -26,7 +26,10 @@ fn details(report: &Report) -> Vec<String> {
     let waived = (waived > 0).then(|| format!("Waivers took {}.", counted(waived, "more finding")));
     let remarks = report.health.remarks();
     let health = (!remarks.is_empty()).then(|| format!("About the capture: {}.", fit(&remarks.join("; "), 240)));
-    [success, setup, rules, waived, health].into_iter().flatten().collect()
+    outcomes::first_lines(report)
+        .into_iter()
+        .chain([success, setup, rules, waived, health].into_iter().flatten())
+        .collect()
 }
 
 /// Failed calls are the worst problem. The rules that only say so again are left out.
@@ -51,13 +54,26 @@ fn problems(report: &Report) -> String {
     if items.is_empty() { items } else { format!("<ol class=\"problems\">\n{items}\n</ol>") }
 }
 
+/// The headline tells of one incident.
+fn incidents(report: &Report) -> String {
+    const MOST: usize = 5;
+    let count = report.own_incidents().count();
+    let each = report
+        .own_incidents()
+        .take(MOST)
+        .map(|incident| format!("<li>{}.</li>", escape(&incident.describe(|time| outcomes::moment(report, time)))));
+    let more =
+        if count > MOST { "<p class=\"soft\"><code>paniscope report --all</code> lists the others.</p>" } else { "" };
+    if count < 2 { String::new() } else { format!("<ul>{}</ul>{more}", joined(each, "")) }
+}
+
 pub fn render(report: &Report) -> String {
     format!(
         "<section class=\"summary\">\n<h1>paniscope report</h1>\n<p class=\"verdict {}\">{}</p>\n<p>{}</p>\n{}{}{}<p class=\"soft\">{}.{}</p>\n</section>\n",
         class(outcomes::severity(report)),
         escape(&outcomes::headline(report).join(" ")),
         sentence(&details(report).join(" ")),
-        section("Outcomes over time", &chart::outcomes(report)),
+        section("Incidents", &incidents(report)) + &section("Outcomes over time", &chart::outcomes(report)),
         section("The worst problems", &problems(report)),
         section("Callers and cells", &map::render(report)),
         summary::extent(report),

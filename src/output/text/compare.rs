@@ -8,12 +8,15 @@ use crate::results::compare::{Change, Comparison, Sample, Verdict, What};
 fn line(change: &Change, paint: Paint) -> String {
     let value = |value: f64| match change.what {
         What::SetupTime => format!("{} ms", grouped(value.round() as u64)),
+        What::Incident => grouped(value as u64),
         _ if value > 0.0 && value < 0.001 => format!("{:.3}%", 100.0 * value),
         _ => format!("{:.1}%", 100.0 * value),
     };
     let what = match change.what {
         What::SuccessRatio => "emergency calls that are answered".into(),
         What::SetupTime => "median set-up time of emergency calls".into(),
+        What::Incident => format!("calls in the incident {}", change.name),
+        What::Fault => change.name.clone(),
         What::Rule => format!("calls with {}", change.name),
         What::Access => format!("calls on {} with findings", change.name),
         What::Handset => format!("calls of {} with findings", change.name),

@@ -1,13 +1,16 @@
 //! Whether emergency calls got through, in the words that the terminal, the HTML page and the dashboard share.
 
-use crate::analysis::incidents::GroupBy;
+use crate::analysis::groups::GroupBy;
 use crate::analysis::rules::Severity;
 use crate::analysis::verdicts::Outcome;
+use crate::analysis::verdicts::RoutingCheck;
 use crate::analysis::verdicts::{Audio, Cause};
 use crate::base::health::LossReason;
 use crate::base::names::labelled;
+use crate::base::text::percent;
 use crate::base::text::{counted, grouped, joined};
 use crate::base::time::Time;
+use crate::results::rows::CallerState;
 use crate::results::stats::{CallStats, Delays, Report};
 
 /// The groupings that have a table, each with its title.
@@ -59,10 +62,12 @@ fn counts(report: &Report) -> String {
 
 /// A sentence that names the largest incident, if there is one.
 fn incident(report: &Report) -> Option<String> {
-    let largest = report.own_incidents().max_by_key(|incident| (incident.failed, std::cmp::Reverse(incident.first)))?;
+    let largest = report
+        .own_incidents()
+        .max_by_key(|incident| (incident.ongoing, incident.bad, std::cmp::Reverse(incident.first)))?;
     let title = match report.own_incidents().count() {
         1 => "Incident".into(),
-        count => format!("Largest of {} incidents", grouped(count as u64)),
+        count => format!("The most urgent of {} incidents", grouped(count as u64)),
     };
     Some(format!("{title}: {}.", largest.describe(|time| moment(report, time))))
 }
@@ -72,7 +77,66 @@ pub fn headline(report: &Report) -> Vec<String> {
     if report.messages == 0 && report.emergency_calls == 0 && report.findings.is_empty() && !report.filtered {
         return vec!["No SIP found.".into()];
     }
-    [counts(report) + "."].into_iter().chain(incident(report)).chain(passed_over(report)).chain(gaps(report)).collect()
+    incident(report).into_iter().chain([counts(report) + "."]).chain(passed_over(report)).chain(gaps(report)).collect()
+}
+
+/// How many people called, and how many were helped.
+pub fn people(report: &Report) -> Option<String> {
+    let count = |state| report.callers.count(state);
+    let all = CallerState::ALL.iter().fold(0, |sum: u64, state| sum.saturating_add(count(*state)));
+    let rare = [
+        (CallerState::CalledBack, "called back"),
+        (CallerState::Abandoned, "gave up"),
+        (CallerState::Unknown, "unknown"),
+    ];
+    let rare = rare
+        .into_iter()
+        .filter(|(state, _)| count(*state) > 0)
+        .map(|(state, words)| format!(", {} {words}", grouped(count(state))));
+    let (through, not_through) = (grouped(count(CallerState::Through)), count(CallerState::NotThrough));
+    let list = if not_through > 0 { " (`paniscope callers` lists them)" } else { "" };
+    let twice =
+        if report.callers.is_sum { " A person who is in two of the added reports is counted twice." } else { "" };
+    (all > 0).then(|| {
+        format!(
+            "{}: {through} got through, {} never did{list}{}.{twice}",
+            counted(all, "caller"),
+            grouped(not_through),
+            joined(rare, "")
+        )
+    })
+}
+
+fn places(report: &Report) -> Option<String> {
+    let (calls, judged) = (report.emergency_calls, report.emergency_routing.sum(|_| true));
+    let right = report.emergency_routing.sum(|check| matches!(check, RoutingCheck::Right | RoutingCheck::ByCell));
+    let routed = (judged > 0).then(|| {
+        format!(", and {} of the {} that were judged reached the right PSAP", percent(right, judged), grouped(judged))
+    });
+    let located = percent(calls.saturating_sub(report.emergency_calls_unlocated), calls);
+    // A report of an earlier release counts neither callers nor locations.
+    people(report)
+        .filter(|_| calls > 0)
+        .map(|_| format!("{located} of the calls had a location{}.", routed.unwrap_or_default()))
+}
+
+fn unseen(report: &Report) -> Option<String> {
+    let has = |reasons: &[LossReason]| report.health.counters.nonzero(reasons).next().is_some();
+    let has_no_media =
+        report.emergency_outcomes.answered() > 0 && report.emergency_audio.sum(|audio| audio != Audio::Unknown) == 0;
+    let parts = [
+        (has(&[LossReason::EncryptedEsp, LossReason::TlsWithoutKey, LossReason::TlsBeganEarlier]), "encrypted traffic"),
+        (!report.gaps.is_empty(), "the time of the gaps"),
+        (has(&[LossReason::OneWayHops]), "the responses on some hops"),
+        (has_no_media, "the calls' audio"),
+    ];
+    let parts = joined(parts.into_iter().filter(|(is_unseen, _)| *is_unseen).map(|(_, what)| what), ", ");
+    (!parts.is_empty()).then(|| format!("The tap did not show: {parts}."))
+}
+
+/// The sentences that follow the headline.
+pub fn first_lines(report: &Report) -> Vec<String> {
+    [people(report), places(report), unseen(report)].into_iter().flatten().collect()
 }
 
 /// A sentence that names the nodes which calls got past only by a failover.

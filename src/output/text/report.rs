@@ -78,7 +78,7 @@ impl Layout<'_> {
         }
         let rest = rules.get(self.rows..).unwrap_or_default();
         self.more(rest.len() as u64, &format!(" (--all): {}", joined(rest.iter().map(|(rule, ..)| rule), ", ")));
-        if self.rows > 4 {
+        if self.rows > 4 && !self.report.senders.ranked().is_empty() {
             self.lines.push(fit(&format!("  Worst senders: {}", top(self.report.senders.ranked(), 3)), width));
         }
     }
@@ -239,6 +239,9 @@ impl Layout<'_> {
         let Page { width, height, paint } = self.page;
         // A program that reads the first line gets all of it. A terminal breaks the line by itself.
         self.lines.push(paint.severity(outcomes::severity(self.report), outcomes::headline(self.report).join(" ")));
+        self.lines.extend(
+            wrap(&outcomes::first_lines(self.report).join(" "), width).into_iter().filter(|line| !line.is_empty()),
+        );
         self.lines.push(paint.severity(self.report.worst(), summary::findings(self.report)));
         self.lines.extend(wrap(&extent(self.report), width));
         self.calls();

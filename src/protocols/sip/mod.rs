@@ -8,6 +8,8 @@ mod message;
 
 pub mod reason;
 pub mod registration;
+
+pub mod phone;
 mod start;
 pub mod status;
 pub mod timer;

@@ -31,7 +31,7 @@ impl Device {
     }
 }
 
-fn instance(contact: &[u8]) -> Option<&[u8]> {
+pub(super) fn instance(contact: &[u8]) -> Option<&[u8]> {
     field::parameter(field::address(contact).1, "+sip.instance").filter(|instance| !instance.is_empty())
 }
 

@@ -10,7 +10,10 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use self::significance::{Share, fisher, holm, mann_whitney};
+use crate::analysis::rules::Scope;
 use crate::analysis::rules::{Rule, Severity};
+use crate::analysis::verdicts::{Audio, Cause, RoutingCheck};
+use crate::results::rows::IncidentKind;
 use crate::results::stats::{Report, Tally};
 
 /// The chance that any change is listed between two samples of the same traffic.
@@ -26,6 +29,11 @@ const TEST: &str =
 #[serde(rename_all = "snake_case")]
 pub enum What {
     SuccessRatio,
+    /// An incident that only one side has. Its figures are its bad or missing calls.
+    Incident,
+    /// The share of calls or registrations with a fault.
+    Fault,
+
     Rule,
     SetupTime,
     Access,
@@ -110,7 +118,16 @@ impl Side<'_> {
 
     fn of_rule(self, rule: Rule) -> Share {
         let findings = self.report.findings.get(&rule).copied().unwrap_or(0);
-        Share::new(self.calls(self.report.rules.get(&rule).map_or(0, |stats| stats.calls), findings), self.all_calls())
+        let calls = self
+            .report
+            .rules
+            .get(&rule)
+            .map_or(0, |stats| if stats.observations > 0 { stats.observations } else { stats.calls });
+        let is_of_emergency = matches!(rule.entry().scope, Scope::WholeCall | Scope::EndedCall) && !self.is_estimated;
+        Share::new(
+            self.calls(calls, findings),
+            if is_of_emergency { self.report.emergency_calls } else { self.all_calls() },
+        )
     }
 
     /// A call can have several access types, so each has the share of calls that it has of messages with PANI.
@@ -160,6 +177,66 @@ fn of_emergency_calls(reports: [&Report; 2]) -> impl Iterator<Item = Change> {
     Change::of_shares(What::SuccessRatio, NAME, answered).into_iter().chain(setup)
 }
 
+fn of_faults(reports: [&Report; 2]) -> impl Iterator<Item = Change> {
+    let shares = reports.map(|report| {
+        let [ordinary, registrations] = [report.call_counts.ordinary, report.call_counts.registrations]
+            .map(|own| Share::new(own.failed, own.failed.saturating_add(own.succeeded)));
+        let (ends, audio, routing) = (&report.emergency_ends, &report.emergency_audio, &report.emergency_routing);
+        [
+            ("ordinary calls that fail", ordinary),
+            ("registrations that fail", registrations),
+            ("emergency calls that drop", Share::new(ends.sum(Cause::is_drop), ends.sum(|_| true))),
+            (
+                "emergency calls without audio",
+                Share::new(audio.sum(Audio::is_fault), audio.sum(|audio| audio != Audio::Unknown)),
+            ),
+            (
+                "emergency calls to a wrong or default PSAP",
+                Share::new(
+                    routing.sum(|check| matches!(check, RoutingCheck::Wrong | RoutingCheck::Default)),
+                    routing.sum(|_| true),
+                ),
+            ),
+        ]
+    });
+    let [before, after] = shares;
+    before
+        .into_iter()
+        .zip(after)
+        .filter_map(|((name, before), (_, after))| Change::of_shares(What::Fault, name, [before, after]))
+}
+
+fn is_as_often_unlocated(own: &Report, other: &Report) -> bool {
+    let [own, other] = [own, other].map(|report| Share::new(report.emergency_calls_unlocated, report.emergency_calls));
+    other.part > 0 && fisher(own, other) > LEVEL
+}
+
+/// An incident has passed a test of its own already.
+fn of_incidents(reports: [&Report; 2]) -> Vec<Change> {
+    let mut changes = Vec::new();
+    for side in 0..2 {
+        // A fault that the other side has as often, but from its start, is no change.
+        for incident in reports[side].own_incidents().filter(|incident| {
+            incident.kind != IncidentKind::NoLocation || !is_as_often_unlocated(reports[side], reports[1 - side])
+        }) {
+            if !reports[1 - side]
+                .own_incidents()
+                .any(|other| (other.kind, other.by, &other.name) == (incident.kind, incident.by, &incident.name))
+            {
+                let mut sizes = [0.0; 2];
+                sizes[side] = if incident.bad > 0 { incident.bad } else { incident.calls } as f64;
+                changes.push(Change::new(
+                    What::Incident,
+                    &format!("{}: {} {}", incident.kind, incident.by, incident.name),
+                    sizes,
+                    0.0,
+                ));
+            }
+        }
+    }
+    changes
+}
+
 impl Comparison {
     pub fn of(before: &Report, after: &Report) -> Self {
         let lacks_calls = |report: &Report| report.messages > 0 && report.call_counts.all == 0;
@@ -167,9 +244,11 @@ impl Comparison {
         let sides = [before, after].map(|report| Side { report, is_estimated: estimated });
         let mut changes = of_findings(sides);
         changes.extend(of_emergency_calls([before, after]));
+        changes.extend(of_faults([before, after]));
         let compared = changes.len();
         changes.sort_by(|a, b| a.p_value.total_cmp(&b.p_value));
         changes.truncate(holm(&changes.iter().map(|change| change.p_value).collect::<Vec<_>>(), LEVEL));
+        changes.extend(of_incidents([before, after]));
         let size = |change: &Change| (change.after - change.before).abs();
         changes.retain(|change| size(change) > 0.0);
         changes.sort_by(|a, b| size(b).total_cmp(&size(a)));

@@ -164,6 +164,10 @@ impl Field {
         if self.is_protocol { Self { source: FieldKind::Builtin(Builtin::Sip), ..self } } else { self }
     }
 
+    pub fn is_of_episode(&self) -> bool {
+        matches!(self.source, FieldKind::Row(field) if field.is_of_episode())
+    }
+
     pub fn is_of_end(&self) -> bool {
         matches!(self.source, FieldKind::Row(field) if field.is_of_end())
     }

@@ -115,6 +115,11 @@ impl Filter {
         self.expression.has_field(Field::is_of_end)
     }
 
+    /// Whether it tests a field that only `callers` has, such as `state`.
+    pub fn asks_about_episodes(&self) -> bool {
+        self.expression.has_field(Field::is_of_episode)
+    }
+
     /// Whether it needs parentheses to be joined to another by `&&`.
     pub fn has_alternatives(&self) -> bool {
         matches!(&self.expression, Expression::Any(parts) if parts.len() > 1)

@@ -2,6 +2,7 @@
 
 use super::datum::Datum;
 use super::subject::Subject;
+use crate::results::rows::CallerRow;
 use crate::results::rows::{CallRow, MessageRow, ValueRow};
 use crate::results::table::{self, Row, Type};
 
@@ -63,6 +64,8 @@ impl Path {
 pub struct RowField {
     message: Option<Path>,
     call: Option<Path>,
+    /// Set for the fields that only a caller has, and for its number and IMEI.
+    episode: Option<Path>,
     pub declaration: &'static table::Field,
 }
 
@@ -72,18 +75,28 @@ impl RowField {
         let (_, of_message, of_call) =
             SHORT_NAMES.iter().find(|short| short.0 == name).copied().unwrap_or(("", &name, &name));
         let (message, call) = (Path::parse::<MessageRow>(of_message), Path::parse::<CallRow>(of_call));
-        Some(Self { message, call, declaration: message.or(call)?.declaration })
+        let episode = Path::parse::<CallerRow>(&name)
+            .filter(|_| message.or(call).is_none() || ["number", "imei"].contains(&&*name));
+        Some(Self { message, call, episode, declaration: message.or(call).or(episode)?.declaration })
     }
 
     /// The names of the stored fields, and the short ones.
     pub fn names() -> impl Iterator<Item = &'static str> + Clone {
-        let stored = MessageRow::FIELDS.iter().chain(CallRow::FIELDS).filter(|field| field.privacy.is_some());
+        let stored = MessageRow::FIELDS
+            .iter()
+            .chain(CallRow::FIELDS)
+            .chain(CallerRow::FIELDS)
+            .filter(|field| field.privacy.is_some());
         stored.map(|field| field.name).chain(SHORT_NAMES.iter().map(|short| short.0))
     }
 
     /// Whether only calls have it. A message is then tested by the call that it belongs to.
     pub fn is_of_call(&self) -> bool {
         self.message.is_none()
+    }
+
+    pub fn is_of_episode(&self) -> bool {
+        self.message.or(self.call).is_none()
     }
 
     /// Whether it is known only once a call is over.
@@ -98,6 +111,9 @@ impl RowField {
 
     /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
     pub fn any(&self, subject: &Subject, visit: &mut dyn FnMut(Datum) -> bool) -> bool {
+        if let Some((path, episode)) = self.episode.zip(subject.episode) {
+            return path.any(episode.get(path.index), visit);
+        }
         let of_call = self.call.zip(subject.call).filter(|_| subject.is_call || self.is_of_call());
         if let Some((path, call)) = of_call {
             let is_found = path.any(call.get(path.index), visit);

@@ -16,7 +16,7 @@ use crate::Family;
 use crate::analysis::calls::Phase;
 use crate::analysis::calls::{self};
 use crate::analysis::engine::{JudgedCall, NotedFinding, Record, Settings};
-use crate::analysis::incidents::Group;
+use crate::analysis::groups::Group;
 use crate::analysis::message::CallKey;
 use crate::analysis::network::Registration;
 use crate::analysis::rules::{self, CountryCheck, Severity};
@@ -32,6 +32,7 @@ use crate::base::time::{MILLISECOND, Time};
 use crate::protocols::emergency::{Marker, Point, Service};
 use crate::protocols::packet_core::CoreInterface;
 use crate::protocols::pani::{Access, Key, Side};
+use crate::protocols::sip::phone;
 use crate::protocols::sip::{Header, field};
 use crate::results::rows::EcallRow;
 use crate::results::table::{Layout, row};
@@ -163,6 +164,21 @@ row! {
         /// Whether it reached the right answering point. Null without a plan.
         #[serde(default)]
         routing: Option<RoutingRow> [Nested] = ended.routing.as_ref().map(RoutingRow::new),
+        /// The caller's number, without separators.
+        #[serde(default)]
+        number: Option<String> [Identity] = call.number(),
+        /// The first 14 digits of the phone's IMEI.
+        #[serde(default)]
+        imei: Option<String> [Identity] = call.requests().find_map(|request| phone::imei(&request.sip)),
+        /// Whether `src` is the phone itself.
+        #[serde(default)]
+        from_ue: bool [Public] = call.first().is_from_ue(),
+        /// Whether it rang at the answering point.
+        #[serde(default)]
+        rang: bool [Public] = call.has_rung(),
+        /// Whether it is certain that no leg says where the caller is.
+        #[serde(default)]
+        unlocated: bool [Public] = call.lacks_location(),
         /// Whether a home country is configured. It is not written to JSON.
         #[serde(skip)]
         has_home: bool [Public] = !(settings.policy.home.mccs.is_empty() && settings.policy.home.dsl_prefixes.is_empty()),

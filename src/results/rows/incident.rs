@@ -2,33 +2,87 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::incidents::{GroupBy, Incident};
+use crate::analysis::groups::{Group, GroupBy};
 use crate::analysis::network::OneWayHop;
 use crate::base::clock::Gap;
+use crate::base::named::named;
 use crate::base::text::grouped;
+use crate::base::text::{counted, percent};
 use crate::base::time::Time;
 use crate::results::redact::Redactor;
 use crate::results::table::row;
+use strum::{IntoStaticStr, VariantArray};
+
+/// What goes wrong in an incident.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "kebab-case")]
+pub enum IncidentKind {
+    #[default]
+    Failed,
+    Dropped,
+    NoAudio,
+    NoLocation,
+    Misrouted,
+    Abandoned,
+    PassedOver,
+    Absent,
+}
+named!(IncidentKind, "kind");
+
+#[derive(Clone, Debug)]
+pub struct IncidentFacts {
+    pub kind: IncidentKind,
+    pub group: Group,
+    pub first: Time,
+    pub last: Time,
+    /// If calls are absent, those that were expected.
+    pub calls: u64,
+    pub bad: u64,
+    pub usual_share: Option<f64>,
+    pub is_ongoing: bool,
+}
 
 row! {
-    /// A stretch of time in which calls that have something in common mostly failed.
+    /// A stretch of time in which calls with something in common went wrong far more often than is usual.
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-    pub struct IncidentRow(incident: &Incident) {
+    pub struct IncidentRow(incident: &IncidentFacts) {
         /// What the calls have in common.
         by: GroupBy [Public] = incident.group.by,
-        /// The next hop's address, the PLMN and area, the access type, the User-Agent, or `all`.
+        /// The next hop, area, access type or handset.
         name: String [Related] = incident.group.name.clone(),
-        /// When its first failed call was dialled.
+        /// When the first bad call was dialled. If calls are absent, the last one before.
         first: Time [Public] = incident.first,
-        /// When its last failed call was dialled.
+        /// When the last bad call was dialled.
         last: Time [Public] = incident.last,
-        /// How many of these calls failed in that time.
-        failed: u64 [Public] = incident.failed,
-        /// How many were answered in that time.
-        answered: u64 [Public] = incident.answered,
-        /// Whether it was not yet over when the input ended, or when the monitor wrote the line.
+        /// The failed calls, if that is its kind.
+        failed: u64 [Public] = if incident.kind == IncidentKind::Failed { incident.bad } else { 0 },
+        /// The answered calls in that time, if its kind is about failed or answered calls.
+        answered: u64 [Public] = match incident.kind {
+            IncidentKind::Failed => incident.calls - incident.bad,
+            IncidentKind::Dropped | IncidentKind::NoAudio => incident.calls,
+            _ => 0,
+        },
+        /// Whether it was still going on when the input ended.
         #[serde(default)]
         ongoing: bool [Public] = incident.is_ongoing,
+        /// What went wrong.
+        #[serde(default)]
+        kind: IncidentKind [Public] = incident.kind,
+        /// The calls in that time. If calls are absent, those that were expected.
+        #[serde(default)]
+        calls: u64 [Public] = incident.calls,
+        /// Those that went wrong.
+        #[serde(default)]
+        bad: u64 [Public] = incident.bad,
+        /// The share of bad calls that was usual before, if enough calls came before.
+        #[serde(default)]
+        usual_share: Option<f64> [Public] = incident.usual_share,
+        /// How many people made the bad calls.
+        #[serde(default)]
+        callers: u64 [Public] = 0,
+        /// How many of them never got through.
+        #[serde(default)]
+        not_through: u64 [Public] = 0,
     }
     related = IncidentRow::redact_name;
 }
@@ -51,7 +105,7 @@ impl IncidentRow {
 
     /// Whether the two are states of one incident.
     pub fn is(&self, other: &Self) -> bool {
-        (self.by, &self.name, self.first) == (other.by, &other.name, other.first)
+        (self.kind, self.by, &self.name, self.first) == (other.kind, other.by, &other.name, other.first)
     }
 
     /// `from 22:03:10 to 22:08:40, 12 of 13 calls to 203.0.113.9 failed`
@@ -64,8 +118,37 @@ impl IncidentRow {
             GroupBy::Access => format!(" on {name}"),
             GroupBy::Handset => format!(" from {name}"),
         };
-        let (failed, all) = (grouped(self.failed), grouped(self.failed.saturating_add(self.answered)));
-        format!("from {} to {}, {failed} of {all} calls{common} failed", show(self.first), show(self.last))
+        let (bad, all) = (grouped(self.bad), grouped(self.calls));
+        let share = |verb: &str| format!("{bad} of {all} calls{common} {verb}");
+        let what = match self.kind {
+            IncidentKind::Failed => share("failed"),
+            IncidentKind::Dropped => share("dropped after the answer"),
+            IncidentKind::NoAudio => share("had no audio"),
+            IncidentKind::NoLocation => share("had no location"),
+            IncidentKind::Misrouted => share("went to a wrong or default PSAP"),
+            IncidentKind::Abandoned => share("rang until the caller gave up"),
+            IncidentKind::PassedOver => share("had to go elsewhere"),
+            IncidentKind::Absent => {
+                format!("no emergency call came{common}, though other calls did and about {all} were expected")
+            }
+        };
+        let usual =
+            self.usual_share.map(|share| format!(" (usually {} at most)", percent((share * 1e4) as u64, 10_000)));
+        let people = (self.callers > 0).then(|| {
+            format!(
+                "; this hit {}, of whom {} never got through",
+                counted(self.callers, "caller"),
+                grouped(self.not_through)
+            )
+        });
+        let state = if self.ongoing { "is still going on" } else { "is over" };
+        format!(
+            "from {} to {}, {what}{}{}, and it {state}",
+            show(self.first),
+            show(self.last),
+            usual.unwrap_or_default(),
+            people.unwrap_or_default()
+        )
     }
 }
 

@@ -138,7 +138,7 @@ row! {
 
 impl LocationRow {
     /// `value` is the PANI value that counts. Each other part is taken from the first of `legs` that has it.
-    pub(super) fn of<'a>(
+    pub fn of<'a>(
         value: Option<&'a Value>,
         legs: &(impl Iterator<Item = &'a Leg> + Clone),
         core: Option<&CellCheck>,

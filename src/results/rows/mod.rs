@@ -1,6 +1,7 @@
 //! The rows that are shown and stored: messages, findings, calls and legs. Each file has one field table.
 
 mod call;
+mod caller;
 mod conversation;
 mod core;
 mod decoded;
@@ -14,11 +15,13 @@ mod routing;
 mod value;
 
 pub use call::{Call, CallRow};
+pub use caller::{CallbackRow, CallerRow, CallerState, EpisodeFacts};
 pub use conversation::{EndRow, MediaRow};
 pub use decoded::{Decoded, is_xml};
 pub use ecall::EcallRow;
 pub use finding::{Diagnosis, FindingRow};
 pub use incident::{GapRow, IncidentRow, OneWayRow, redact_group};
+pub use incident::{IncidentFacts, IncidentKind};
 pub use leg::LegRow;
 pub use location::{LastCellRow, LocationRow};
 pub use message::{Host, MessageRow};

@@ -10,12 +10,14 @@ use super::{Merge, Tally};
 use crate::analysis::engine::Record;
 use crate::analysis::message::JoinedCalls;
 use crate::analysis::network::CallPart;
+use crate::analysis::network::Relation;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::HOUR;
 use crate::protocols::pani::Side;
 use crate::protocols::sip::Method;
+use crate::protocols::sip::status;
 use crate::results::redact::Redactor;
 
 /// What has been counted for which call. It is not stored.
@@ -37,11 +39,28 @@ impl std::fmt::Debug for Counted {
     }
 }
 
+/// Requests that succeeded, and those that the network failed. A busy or absent callee is neither.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Results {
+    pub succeeded: u64,
+    pub failed: u64,
+}
+
+impl Merge for Results {
+    fn absorb(&mut self, other: Self) {
+        self.succeeded.absorb(other.succeeded);
+        self.failed.absorb(other.failed);
+    }
+}
+
 /// The counts of a report that are in calls instead of messages.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct CallCounts {
     pub all: u64,
+    /// The calls that are no emergency, by their first final response.
+    pub ordinary: Results,
+    pub registrations: Results,
     /// The calls that each User-Agent made or answered. Besides INVITE, only a request with PANI or a finding counts.
     pub by_user_agent: Tally<10_000>,
     pub with_findings_by_user_agent: Tally<10_000>,
@@ -67,6 +86,28 @@ impl CallCounts {
     }
 
     /// How many entries the tables behind these counts have dropped since this was last called.
+    pub(super) fn is_new_in_hour(&mut self, record: &Record, key: impl Hash) -> bool {
+        self.counted.keys.advance(record.parsed.now);
+        self.counted.keys.insert(Digest::of(key), ()).is_none()
+    }
+
+    #[inline]
+    pub(super) fn add_result(&mut self, record: &Record) {
+        let Record { parsed, context, .. } = record;
+        if !matches!(context.relation, Some(Relation::ConcludesInitialRequest)) || context.in_emergency {
+            return;
+        }
+        let (is_call, code) = (parsed.sip.is(Method::Invite), parsed.sip.status.unwrap_or(0));
+        let has_failed = matches!(code, 403 | 408 | 500..600);
+        if (is_call || parsed.sip.is(Method::Register))
+            && (has_failed || status::is_success(code))
+            && self.is_new(record, "result")
+        {
+            let results = if is_call { &mut self.ordinary } else { &mut self.registrations };
+            *if has_failed { &mut results.failed } else { &mut results.succeeded } += 1;
+        }
+    }
+
     pub(super) fn take_evicted(&mut self) -> u64 {
         self.counted.keys.take_evicted() + self.counted.joined.take_evicted()
     }
@@ -99,7 +140,15 @@ impl CallCounts {
     }
 
     pub(super) fn redact(&mut self, redactor: &Redactor) {
-        let Self { all: _, by_user_agent, with_findings_by_user_agent, with_findings_by_access, counted: _ } = self;
+        let Self {
+            all: _,
+            ordinary: _,
+            registrations: _,
+            by_user_agent,
+            with_findings_by_user_agent,
+            with_findings_by_access,
+            counted: _,
+        } = self;
         by_user_agent.rename(|agent| redactor.agent(agent));
         with_findings_by_user_agent.rename(|agent| redactor.agent(agent));
         with_findings_by_access.rename(|access| redactor.access(access));
@@ -108,8 +157,18 @@ impl CallCounts {
 
 impl Merge for CallCounts {
     fn absorb(&mut self, other: Self) {
-        let Self { all, by_user_agent, with_findings_by_user_agent, with_findings_by_access, counted: _ } = other;
+        let Self {
+            all,
+            ordinary,
+            registrations,
+            by_user_agent,
+            with_findings_by_user_agent,
+            with_findings_by_access,
+            counted: _,
+        } = other;
         self.all.absorb(all);
+        self.ordinary.absorb(ordinary);
+        self.registrations.absorb(registrations);
         self.by_user_agent.absorb(by_user_agent);
         self.with_findings_by_user_agent.absorb(with_findings_by_user_agent);
         self.with_findings_by_access.absorb(with_findings_by_access);

@@ -6,8 +6,9 @@ use super::rates::Bucket;
 use super::report::access_row;
 use super::{AccessStats, Checks, Report, RuleStats, Tally};
 use crate::analysis::engine::{Overview, Record, Settings, Shown};
-use crate::analysis::incidents::{Group, IncidentUpdate};
+use crate::analysis::groups::Group;
 use crate::analysis::network::Core;
+use crate::analysis::network::Direction;
 use crate::analysis::rules::Blame;
 use crate::analysis::rules::Finding;
 use crate::analysis::ues::Check;
@@ -19,6 +20,7 @@ use crate::input::capture::{Damage, LinkChange};
 use crate::input::net::{Content, Protocol};
 use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::field;
+use crate::results::review::Reviewed;
 use crate::results::rows::CallRow;
 use crate::results::rows::GapRow;
 use crate::results::rows::{Call, FindingRow, IncidentRow, OneWayRow};
@@ -103,6 +105,7 @@ impl Report {
         if let Some(part) = context.part {
             self.call_counts.add_party(record, part, health);
         }
+        self.call_counts.add_result(record);
         self.messages += 1;
         self.retransmissions += u64::from(context.retransmission);
         self.with_findings += u64::from(flagged);
@@ -148,6 +151,7 @@ impl Report {
             senders: Tally::default(),
             example: example(),
             calls: 0,
+            observations: 0,
             culprits: Tally::default(),
             calls_by_culprit: Tally::default(),
         });
@@ -166,16 +170,23 @@ impl Report {
         stats.culprits.add(culprit, 1);
         if self.call_counts.is_new(record, (finding.rule, culprit)) {
             stats.calls_by_culprit.add(culprit, 1);
-            stats.calls += u64::from(self.call_counts.is_new(record, finding.rule));
+            if self.call_counts.is_new(record, finding.rule) {
+                stats.calls += 1;
+                let is_from_ue = record.context.direction == Some(Direction::FromUe);
+                stats.observations += u64::from(
+                    !is_from_ue || self.call_counts.is_new_in_hour(record, (finding.rule, parsed.envelope.src.address)),
+                );
+            }
         }
-        health.add(Limit::Senders, stats.senders.add(&sender, 1) + self.senders.add(&sender, 1));
+        // A node that passes a failure on has done nothing wrong.
+        let is_own_fault = finding.rule.entry().blames != Blame::FailedNode;
+        health.add(
+            Limit::Senders,
+            stats.senders.add(&sender, 1) + if is_own_fault { self.senders.add(&sender, 1) } else { 0 },
+        );
     }
 
     pub fn add_overview(&mut self, overview: &Overview) {
-        for IncidentUpdate { incident, stands } in &overview.incidents {
-            let evicted = self.incidents.update(IncidentRow::new(incident), *stands);
-            self.health.counters.add(Limit::Incidents, evicted);
-        }
         overview.registrations.iter().for_each(|result| *self.emergency_registrations.entry(*result).or_default() += 1);
         for waiver in &overview.waived {
             *self.waived.entry(waiver.rule).or_default() += 1;
@@ -192,6 +203,11 @@ impl Report {
         if phase.is_over() {
             self.add_end(row);
         }
+    }
+
+    pub fn add_reviewed(&mut self, reviewed: &Reviewed) {
+        reviewed.incidents.last().inspect(|incidents| self.incidents.0.clone_from(incidents));
+        self.callers.add(reviewed, self.filtered);
     }
 
     fn add_end(&mut self, call: &CallRow) {
@@ -220,6 +236,10 @@ impl Report {
             .for_each(|node| self.health.counters.add(Limit::CallGroups, self.passed_over.add(node, 1)));
         call.routing_check().inspect(|check| self.emergency_routing.add(*check, 1));
         self.emergency_calls += 1;
+        self.emergency_calls_unlocated += u64::from(call.unlocated);
+        if self.filtered {
+            self.callers.note_match(&call.call_id);
+        }
     }
 
     /// Fills in what follows from the counts and the settings.

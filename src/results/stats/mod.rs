@@ -1,6 +1,7 @@
 //! Counters that merge: records in, a report out. The report's types are its JSON form.
 
 mod call_counts;
+mod callers;
 mod checks;
 mod collect;
 mod counts;

@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 use super::Merge;
 use super::delays::Delays;
 use super::tally::OTHERS;
-use crate::analysis::incidents::{GroupBy, QUIET};
+use crate::analysis::groups::GroupBy;
 use crate::analysis::verdicts::Outcome;
 use crate::base::text::percent;
 use crate::base::time::{MILLISECOND, Nanos};
+use crate::results::review::QUIET;
 use crate::results::rows::{CallRow, IncidentRow};
 
 /// How many names each grouping keeps apart.
@@ -144,15 +145,14 @@ pub struct Incidents(pub Vec<IncidentRow>);
 
 impl Incidents {
     /// Replaces the earlier state of an incident, or removes it. Returns how many had to make room.
-    pub fn update(&mut self, incident: IncidentRow, stands: bool) -> u64 {
-        self.0.retain(|known| !known.is(&incident));
-        if stands {
-            let at = self.0.partition_point(|known| {
-                (known.first, known.by, &known.name) < (incident.first, incident.by, &incident.name)
-            });
-            self.0.insert(at, incident);
-        }
-        let smallest = (0..self.0.len()).filter(|_| self.0.len() > MAX_INCIDENTS).min_by_key(|at| self.0[*at].failed);
+    fn insert(&mut self, incident: IncidentRow) -> u64 {
+        let at = self.0.partition_point(|known| {
+            (known.first, known.kind, known.by, &known.name)
+                < (incident.first, incident.kind, incident.by, &incident.name)
+        });
+        self.0.insert(at, incident);
+
+        let smallest = (0..self.0.len()).filter(|_| self.0.len() > MAX_INCIDENTS).min_by_key(|at| self.0[*at].bad);
         smallest.map_or(0, |at| {
             self.0.remove(at);
             1
@@ -169,8 +169,12 @@ impl Incidents {
                 (incident.first, incident.last) = (incident.first.min(known.first), incident.last.max(known.last));
                 incident.failed.absorb(known.failed);
                 incident.answered.absorb(known.answered);
+                incident.calls.absorb(known.calls);
+                incident.bad.absorb(known.bad);
+                incident.callers.absorb(known.callers);
+                incident.not_through.absorb(known.not_through);
             }
-            evicted += self.update(incident, true);
+            evicted += self.insert(incident);
         }
         evicted
     }
@@ -179,19 +183,32 @@ impl Incidents {
 /// Whether two incidents of one group overlap, or the later began soon after the earlier's report ended in it.
 fn continue_each_other(a: &IncidentRow, b: &IncidentRow) -> bool {
     let (earlier, later) = if a.first <= b.first { (a, b) } else { (b, a) };
-    (a.by, &a.name) == (b.by, &b.name) && later.first.since(earlier.last) <= if earlier.ongoing { QUIET } else { 0 }
+    (a.kind, a.by, &a.name) == (b.kind, b.by, &b.name)
+        && later.first.since(earlier.last) <= if earlier.ongoing { QUIET } else { 0 }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::analysis::groups::Group;
     use crate::base::time::{MINUTE, Time};
+    use crate::results::rows::{IncidentFacts, IncidentKind};
 
     #[test]
     fn an_incident_continues_only_if_it_was_not_over() {
         let incident = |minute: i64, ongoing| {
             let [first, last] = [minute, minute + 5].map(|minute| Time::from_nanos(minute * MINUTE));
-            IncidentRow { by: GroupBy::All, name: "all".into(), first, last, failed: 6, answered: 1, ongoing }
+            let (kind, group) = (IncidentKind::Failed, Group { by: GroupBy::All, name: "all".into() });
+            IncidentRow::new(&IncidentFacts {
+                kind,
+                group,
+                first,
+                last,
+                calls: 7,
+                bad: 6,
+                usual_share: None,
+                is_ongoing: ongoing,
+            })
         };
         let merged = |parts: &[IncidentRow]| {
             let mut sum = Incidents::default();

@@ -12,7 +12,8 @@ impl Report {
         let Self {
             redacted, access, cellular_network_info, rules, user_agents, core_by_handset, senders, calls, health,
             incidents, emergency_by, emergency_setup_by, one_way, waivers, call_counts, ladders, waived: _,
-            gaps: _, passed_over, emergency_ends: _, emergency_audio: _, media_skipped: _, emergency_routing: _, psaps,
+            gaps: _, passed_over, emergency_ends: _, emergency_audio: _, media_skipped: _, emergency_routing: _, psaps, callers, emergency_calls_unlocated: _,
+
             filtered: _, emergency_outcomes: _, emergency_setup: _, emergency_timeline: _, emergency_registrations: _,
             schema: _, inputs: _, first: _, last: _, packets: _, messages: _, retransmissions: _, with_pani: _,
             with_findings: _, emergency_calls: _, emergency_calls_with_findings: _, findings: _, legs: _, markers: _,
@@ -36,8 +37,16 @@ impl Report {
         let culprit = |name: &str| {
             if name.parse::<std::net::IpAddr>().is_ok() { redactor.address(name) } else { redactor.agent(name) }
         };
-        for RuleStats { severity: _, user_agents, senders, example, calls: _, culprits, calls_by_culprit } in
-            rules.values_mut()
+        for RuleStats {
+            severity: _,
+            user_agents,
+            senders,
+            example,
+            calls: _,
+            observations: _,
+            culprits,
+            calls_by_culprit,
+        } in rules.values_mut()
         {
             culprits.rename(culprit);
             calls_by_culprit.rename(culprit);
@@ -50,6 +59,7 @@ impl Report {
         senders.rename(|ip| redactor.address(ip));
         passed_over.rename(|ip| redactor.address(ip));
         redactor.row(calls);
+        redactor.row(&mut callers.listed);
         redactor.row(&mut incidents.0);
         redactor.row(one_way);
         emergency_by.rename(|by, name| redact_group(by, name, redactor));

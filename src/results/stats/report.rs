@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::call_counts::CallCounts;
+use super::callers::Callers;
 use super::checks::{Checks, Handsets};
 use super::counts::Counts;
 use super::delays::Delays;
@@ -14,7 +15,7 @@ use super::outcomes::{ByGroup, Incidents};
 use super::psaps::Psaps;
 use super::waivers::Waivers;
 use super::{CaptureHealth, Merge, OTHERS, Rates, Tally};
-use crate::analysis::incidents::GroupBy;
+use crate::analysis::groups::GroupBy;
 use crate::analysis::network::{Direction, RegistrationResult, Urgency};
 use crate::analysis::rules::Blame;
 use crate::analysis::rules::{Rule, Severity};
@@ -30,6 +31,7 @@ use crate::protocols::emergency::Marker;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::Family;
 use crate::results::rows::GapRow;
+use crate::results::rows::IncidentKind;
 use crate::results::rows::{CallRow, FindingRow, IncidentRow, OneWayRow};
 use crate::results::stats::{CallStats, Outcomes};
 
@@ -64,6 +66,9 @@ pub struct RuleStats {
     /// The calls that have a finding. It is 0 in a report from a release that did not count them.
     #[serde(default)]
     pub calls: u64,
+    /// The same, but all calls of one phone count once an hour.
+    #[serde(default)]
+    pub observations: u64,
     /// Findings by whom to talk to: the handset's User-Agent, or else the sender's address.
     #[serde(default)]
     pub culprits: Tally<1000>,
@@ -141,12 +146,17 @@ pub struct Report {
     /// Emergency calls by whether they reached the right answering point.
     pub emergency_routing: Counts<RoutingCheck>,
     pub psaps: Psaps,
+    #[serde(flatten)]
+    pub callers: Callers,
+    /// The emergency calls that certainly had no location.
+    pub emergency_calls_unlocated: u64,
 }
 
 impl RuleStats {
     /// Adds another report's findings of this rule, and counts the names that had to make room.
     fn absorb(&mut self, other: Self, health: &mut Health) {
-        let Self { severity, user_agents, senders, example, calls, culprits, calls_by_culprit } = other;
+        let Self { severity, user_agents, senders, example, calls, observations, culprits, calls_by_culprit } = other;
+        self.observations.absorb(observations);
         self.calls.absorb(calls);
         self.culprits.absorb(culprits);
         self.calls_by_culprit.absorb(calls_by_culprit);
@@ -232,6 +242,9 @@ impl Report {
                 stats.senders.clone()
             };
         }
+        for incident in self.incidents.0.iter_mut().filter(|incident| incident.calls == 0) {
+            (incident.bad, incident.calls) = (incident.failed, incident.failed.saturating_add(incident.answered));
+        }
         let unjudged = self.emergency_calls.saturating_sub(self.emergency_outcomes.total());
         self.emergency_outcomes.absorb(Outcomes::of(Outcome::Unknown, unjudged));
         self.emergency_audio
@@ -256,7 +269,7 @@ impl Report {
             let outcomes = self.emergency_by.get(incident.by, &incident.name).unwrap_or(&self.emergency_outcomes);
             let is_counted =
                 incident.by == GroupBy::All || self.emergency_by.get(incident.by, &incident.name).is_some();
-            !self.filtered || is_counted && outcomes.failed() > 0
+            !self.filtered || is_counted && (outcomes.failed() > 0 || incident.kind != IncidentKind::Failed)
         })
     }
 
@@ -327,7 +340,7 @@ impl Merge for Report {
             cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
             skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
             waived, waivers, call_counts, ladders, gaps, passed_over, emergency_ends, emergency_audio, media_skipped,
-            emergency_routing, psaps,
+            emergency_routing, psaps, callers, emergency_calls_unlocated,
 
         } = other;
         self.waived.absorb(waived);
@@ -339,6 +352,8 @@ impl Merge for Report {
         self.media_skipped |= media_skipped;
         self.emergency_routing.absorb(emergency_routing);
         self.psaps.absorb(psaps);
+        self.callers.absorb(callers);
+        self.emergency_calls_unlocated.absorb(emergency_calls_unlocated);
         self.waivers.absorb(waivers);
         self.call_counts.absorb(call_counts);
         self.filtered |= filtered;

@@ -61,7 +61,11 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
         outcome_table(canvas, groups_area, &groups);
     }
     rules(canvas, rules_area, report);
-    calls(canvas, calls_area, report);
+    if canvas.app.focus == Pane::Callers {
+        callers(canvas, calls_area, &frozen.totals);
+    } else {
+        calls(canvas, calls_area, report);
+    }
     if access_need > 0 {
         access(canvas, access_area, report);
     }
@@ -123,6 +127,31 @@ fn calls(canvas: &mut Canvas, area: Rect, report: &Report) {
             styled(call.state(), theme::severity(call.outcome_severity())),
             text(&call.failed_at.as_deref().map(labelled)),
             styled(call.worst().map_or("none".into(), |_| call.rules()), theme::severity(call.worst())),
+        ]
+    });
+}
+
+/// It takes the place of the emergency calls while it has the focus.
+fn callers(canvas: &mut Canvas, area: Rect, report: &Report) {
+    let rows = report.callers.ranked();
+    let columns = [
+        column("Callers not helped", 19),
+        column("State", 11),
+        column("First", 8).growing(1),
+        column("Calls", 5).right(),
+        column("Callback", 8),
+        column("Last location", 19).growing(3),
+    ];
+    canvas.table((area, Pane::Callers), &columns, (rows.len(), "None"), |at| {
+        let caller = rows[at];
+        let state = styled(caller.state, theme::severity(crate::output::text::callers::severity(caller)));
+        vec![
+            cell(caller.who()),
+            state,
+            cell(outcomes::moment(report, caller.first)),
+            cell(grouped(caller.calls)),
+            cell(caller.callback_text()),
+            cell(caller.place()),
         ]
     });
 }

@@ -8,6 +8,7 @@ use crate::analysis::verdicts::CallVerdict;
 use crate::analysis::verdicts::Outcome;
 use crate::base::named::named;
 use crate::base::text::clip;
+use crate::protocols::pani::EffectiveValue;
 use crate::protocols::pani::{Part, Side};
 
 /// A way to group calls. Between two incidents that are otherwise equal, the earlier one here is reported.
@@ -24,10 +25,17 @@ pub enum GroupBy {
 named!(GroupBy, "grouping");
 
 /// The calls that share one next hop, area, access type or handset.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Group {
     pub by: GroupBy,
     pub name: String,
+}
+
+/// The area and the access type that a PANI value names.
+pub fn places_of(value: EffectiveValue) -> impl Iterator<Item = Group> + use<> {
+    let cell = value.place.cell().filter(|_| value.place.is_located()).zip(value.place.digits(Part::is_area));
+    let area = cell.map(|(cell, area)| Group { by: GroupBy::Area, name: format!("{}-{area}", cell.plmn) });
+    area.into_iter().chain([Group { by: GroupBy::Access, name: clip(value.access.access_name(), 120).into() }])
 }
 
 /// Whether a leg's receiver took the call, as far as the tap shows.
@@ -54,13 +62,11 @@ pub fn groups_of(call: &Call, verdict: &CallVerdict, prefer: Side) -> Vec<Group>
         .filter(|leg| !verdict.outcome.is_failure() && has_passed(leg) && !has_lost(leg))
         .map(|leg| leg.hop.to);
     passed.chain(verdict.failed_at(call)).for_each(|node| add(GroupBy::NextHop, &node.address.to_string()));
-    if let Some((_, value)) = call.effective(prefer) {
-        let cell = value.place.cell().filter(|_| value.place.is_located());
-        if let Some((cell, area)) = cell.zip(value.place.digits(Part::is_area)) {
-            add(GroupBy::Area, &format!("{}-{area}", cell.plmn));
-        }
-        add(GroupBy::Access, value.access.access_name());
-    }
+    call.effective(prefer)
+        .into_iter()
+        .flat_map(|(_, value)| places_of(value))
+        .for_each(|group| add(group.by, &group.name));
+
     add(GroupBy::Handset, &call.user_agent().unwrap_or_default());
     groups
 }

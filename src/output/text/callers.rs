@@ -1,0 +1,41 @@
+//! Callers as a table.
+
+use super::{Paint, column};
+use crate::analysis::rules::Severity;
+use crate::base::text::fit;
+use crate::results::rows::{CallerRow, CallerState};
+
+pub fn severity(caller: &CallerRow) -> Option<Severity> {
+    match caller.state {
+        CallerState::NotThrough => Some(Severity::Error),
+        CallerState::Abandoned | CallerState::Unknown => Some(Severity::Note),
+        CallerState::CalledBack | CallerState::Through => None,
+    }
+}
+
+/// Those who never got through come first.
+pub fn render(mut callers: Vec<CallerRow>, paint: Paint) -> String {
+    callers.sort_by_key(|caller| caller.state);
+    let heading = format!(
+        "{:11} {:19} {:19} {:>5} {:>4} {:8} LAST LOCATION",
+        "STATE", "CALLER", "FIRST CALL (UTC)", "CALLS", "LOST", "CALLBACK"
+    );
+    let line = |caller: &CallerRow| {
+        let state = paint.severity(severity(caller), column(caller.state.name(), 11));
+        let (who, first) = (column(&caller.who(), 19), caller.first.to_second());
+        format!(
+            "{state} {who} {first:19} {:>5} {:>4} {:8} {}\n",
+            caller.calls,
+            caller.lost,
+            caller.callback_text(),
+            fit(&caller.place(), 80)
+        )
+    };
+    let has_lost = callers.first().is_some_and(|caller| caller.state == CallerState::NotThrough);
+    let caution = if has_lost {
+        "A phone that is not through may have reached help by 2G or another network, which this tap does not show.\n"
+    } else {
+        ""
+    };
+    format!("{}\n{}{}", paint.bold(heading), callers.iter().map(line).collect::<String>(), paint.dim(caution))
+}

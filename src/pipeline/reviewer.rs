@@ -1,0 +1,36 @@
+//! Hands each batch's calls and events to the review, before any filter has taken some away.
+
+use super::Output;
+use crate::analysis::engine::BatchEnd;
+use crate::results::review::{Event, OrdinaryCalls, Review, Try, WallClock};
+
+pub struct Reviewer {
+    review: Review,
+    ordinary: OrdinaryCalls,
+    clock: WallClock,
+}
+
+impl Reviewer {
+    pub fn new(is_prompt: bool) -> Self {
+        Self { review: Review::new(is_prompt), ordinary: OrdinaryCalls::default(), clock: WallClock::default() }
+    }
+
+    pub fn take(&mut self, output: &mut Output, end: &BatchEnd) {
+        let Output { results, calls, settings, events, reviewed, .. } = output;
+        events.clear();
+        results.records.iter().for_each(|record| self.ordinary.add(record, settings.policy.prefer, events));
+        events.extend(end.is_last.then(|| self.ordinary.take()).flatten());
+        events.extend(results.overview.callbacks.drain(..).map(Event::Callback));
+        events.extend(
+            results
+                .overview
+                .failed_registrations
+                .drain(..)
+                .map(|request| Event::FailedRegistration(Try::of_registration(&request, settings))),
+        );
+        events.iter().for_each(|event| self.review.add_event(event.clone()));
+        calls.iter().for_each(|call| self.review.add_call(&call.row, &call.groups, call.phase));
+        self.clock.observe(&results.records);
+        *reviewed = self.review.advance(self.clock.time_at(end.now), end.is_idle, end.is_last, &mut results.health);
+    }
+}

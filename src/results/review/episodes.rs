@@ -1,0 +1,228 @@
+//! Gathers each person's calls into episodes.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::event::{Help, Try};
+use crate::analysis::callbacks::{Callback, EPISODE_PAUSE};
+use crate::base::hash::{Digest, Map};
+use crate::base::time::{MILLISECOND, Time};
+use crate::results::rows::{CallerRow, CallerState, EpisodeFacts};
+
+const MAX_OPEN: usize = 100_000;
+/// An episode with more tries keeps the first of them and the latest.
+const MAX_TRIES: usize = 100;
+const MAX_CALLBACKS: usize = 16;
+const MAX_NOT_THROUGH: usize = 1_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct EpisodeId(u64);
+
+#[derive(Default)]
+struct Episode {
+    /// In the order in which they were dialled. Only the latest location is kept.
+    tries: Vec<Try>,
+    /// The calls and the lost tries that had no room.
+    left_out: [u64; 2],
+    callbacks: Vec<Callback>,
+}
+
+fn number_key(number: &str) -> Digest {
+    Digest::of(("number", number.trim_start_matches('+')))
+}
+
+fn keys(own: &Try) -> impl Iterator<Item = Digest> + use<> {
+    let address = own.address.as_ref().filter(|_| own.number.is_none() && own.imei.is_none());
+    [
+        own.number.as_deref().map(number_key),
+        own.imei.as_ref().map(|imei| Digest::of(("imei", imei))),
+        address.map(Digest::of),
+    ]
+    .into_iter()
+    .flatten()
+}
+
+impl Episode {
+    fn add(&mut self, new: Try) {
+        self.tries.retain(|known| (known.time, &known.call_id) != (new.time, &new.call_id));
+        self.tries.reserve_exact(1);
+        self.tries.insert(self.tries.partition_point(|known| known.time <= new.time), new);
+        self.tries.iter_mut().rev().filter(|own| own.location.is_some()).skip(1).for_each(|own| own.location = None);
+        if self.tries.len() > MAX_TRIES {
+            // The one that is left out must not be the last that decides the state.
+            let decisive = self.tries.iter().rposition(|own| matches!(own.help, Help::Lost | Help::Good));
+            let left = self.tries.remove(if decisive == Some(MAX_TRIES - 1) { MAX_TRIES - 2 } else { MAX_TRIES - 1 });
+            self.left_out[0] += u64::from(left.call_id.is_some());
+            self.left_out[1] += u64::from(left.help == Help::Lost);
+        }
+    }
+
+    fn expiry(&self) -> i64 {
+        self.tries.iter().map(|own| own.end.nanos()).max().unwrap_or(0).saturating_add(EPISODE_PAUSE)
+    }
+
+    fn answered_callback(&self) -> Option<&Callback> {
+        let last = self.tries.last()?.time;
+        self.callbacks.iter().find(|callback| {
+            callback.time >= last && !callback.is_diverted && matches!(callback.status, Some(200..300))
+        })
+    }
+
+    fn state(&self) -> CallerState {
+        let unhelped = match self.tries.iter().rfind(|own| matches!(own.help, Help::Lost | Help::Good)) {
+            Some(Try { help: Help::Good, .. }) => return CallerState::Through,
+            Some(_) => CallerState::NotThrough,
+            None if self.tries.iter().all(|own| own.help == Help::Cancelled) => CallerState::Abandoned,
+            None => return CallerState::Unknown,
+        };
+        self.answered_callback().map_or(unhelped, |_| CallerState::CalledBack)
+    }
+
+    fn row(&self) -> CallerRow {
+        let (tries, times) = (
+            || self.tries.iter().rev(),
+            [self.tries.first(), self.tries.last()].map(|own| own.map_or(Time::UNKNOWN, |own| own.time)),
+        );
+        let call_ids: Vec<_> = self.tries.iter().filter_map(|own| own.call_id.clone()).collect();
+        let good = self.tries.iter().find(|own| own.help == Help::Good && times[0].is_known());
+        CallerRow::new(&EpisodeFacts {
+            state: self.state(),
+            number: tries().find_map(|own| own.number.as_ref()),
+            imei: tries().find_map(|own| own.imei.as_ref()),
+            address: tries().find_map(|own| own.address.as_ref()),
+            times,
+            calls: call_ids.len() as u64 + self.left_out[0],
+            lost: tries().filter(|own| own.help == Help::Lost).count() as u64 + self.left_out[1],
+            call_ids,
+            wait_s: good.map(|good| (good.answer.since(times[0]) / MILLISECOND) as f64 / 1000.0),
+            location: tries().find_map(|own| own.location.as_deref()),
+            callback: self.answered_callback().or(self.callbacks.last()),
+        })
+    }
+}
+
+#[derive(Default)]
+pub struct Episodes {
+    open: BTreeMap<EpisodeId, Episode>,
+    by_key: Map<Digest, EpisodeId>,
+    expiries: BTreeSet<(i64, EpisodeId)>,
+    /// Those that have ended so, for the incidents that they were in.
+    not_through: BTreeSet<EpisodeId>,
+    count: u64,
+    pub ended: Vec<CallerRow>,
+    pub evicted: u64,
+}
+
+impl Episodes {
+    fn take_out(&mut self, id: EpisodeId) -> Option<Episode> {
+        let episode = self.open.remove(&id)?;
+        self.expiries.remove(&(episode.expiry(), id));
+        episode.tries.iter().flat_map(keys).for_each(|key| _ = self.by_key.remove(&key));
+        Some(episode)
+    }
+
+    /// A call that was added before is replaced.
+    pub fn add(&mut self, new: Try) -> EpisodeId {
+        let mut known: Vec<_> = keys(&new).filter_map(|key| self.by_key.get(&key).copied()).collect();
+        known.sort_unstable();
+        self.count += 1;
+        let id = known.first().copied().unwrap_or(EpisodeId(self.count));
+        let mut episode = self.take_out(id).unwrap_or_default();
+        // The number may be one episode's and the IMEI another's.
+        for other in known.into_iter().filter_map(|other| self.take_out(other)) {
+            other.tries.into_iter().for_each(|own| episode.add(own));
+            episode.callbacks.extend(other.callbacks);
+        }
+        episode.add(new);
+        self.by_key.extend(episode.tries.iter().flat_map(keys).map(|key| (key, id)));
+        self.expiries.insert((episode.expiry(), id));
+        self.open.insert(id, episode);
+        id
+    }
+
+    pub fn add_callback(&mut self, callback: Callback) {
+        let Some(episode) = self.by_key.get(&number_key(&callback.number)).and_then(|id| self.open.get_mut(id)) else {
+            return;
+        };
+        episode.callbacks.retain(|known| known.time != callback.time);
+        episode.callbacks.truncate(MAX_CALLBACKS);
+        episode.callbacks.push(callback);
+    }
+
+    pub fn expire(&mut self, now: i64) {
+        while let Some(&(due, id)) = self.expiries.first().filter(|(due, _)| *due <= now || self.open.len() > MAX_OPEN)
+        {
+            let Some(row) = self.take_out(id).map(|episode| episode.row()) else { return };
+            self.evicted += u64::from(due > now);
+            if row.state == CallerState::NotThrough
+                && self.not_through.insert(id)
+                && self.not_through.len() > MAX_NOT_THROUGH
+            {
+                self.not_through.pop_first();
+            }
+            self.ended.push(row);
+        }
+    }
+
+    pub fn is_not_through(&self, id: EpisodeId) -> bool {
+        self.open
+            .get(&id)
+            .map_or_else(|| self.not_through.contains(&id), |episode| episode.state() == CallerState::NotThrough)
+    }
+
+    /// The latest of the episodes that may still go on.
+    pub fn latest_open(&self, most: usize) -> Vec<CallerRow> {
+        self.open.values().rev().take(most).map(Episode::row).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::base::time::MINUTE;
+
+    fn states(tries: &[(i64, &str, &str, Help)]) -> Vec<(CallerState, u64)> {
+        let mut episodes = Episodes::default();
+        for &(minute, number, imei, help) in tries {
+            let (time, text) =
+                (Time::from_nanos(minute * MINUTE), |text: &str| (!text.is_empty()).then(|| text.to_owned()));
+            episodes.expire(time.nanos());
+            episodes.add(Try {
+                time,
+                answer: time,
+                end: time,
+                help,
+                call_id: text("a"),
+                number: text(number),
+                imei: text(imei),
+                address: None,
+                location: None,
+            });
+        }
+        episodes.expire(i64::MAX);
+        episodes.ended.iter().map(|row| (row.state, row.calls)).collect()
+    }
+
+    #[test]
+    fn only_a_good_call_clears_a_lost_one() {
+        assert_eq!(states(&[(0, "1", "", Help::Lost), (1, "1", "", Help::Cancelled)]), [(CallerState::NotThrough, 2)]);
+        assert_eq!(states(&[(0, "1", "", Help::Lost), (29, "1", "", Help::Good)]), [(CallerState::Through, 2)]);
+        assert_eq!(
+            states(&[(0, "1", "", Help::Lost), (30, "1", "", Help::Good)]),
+            [(CallerState::NotThrough, 1), (CallerState::Through, 1)]
+        );
+    }
+
+    #[test]
+    fn a_call_with_a_number_and_an_imei_joins_their_episodes() {
+        let tries = [(0, "1", "", Help::Lost), (1, "", "9", Help::Lost), (2, "1", "9", Help::Good)];
+        assert_eq!(states(&tries), [(CallerState::Through, 3)]);
+    }
+
+    #[test]
+    fn a_caller_who_tries_without_end_is_counted_in_full() {
+        let tries: Vec<_> = (0..300)
+            .map(|minute| (minute, "1", "", if minute == 200 { Help::Lost } else { Help::Cancelled }))
+            .collect();
+        assert_eq!(states(&tries), [(CallerState::NotThrough, 300)]);
+    }
+}

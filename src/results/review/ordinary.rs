@@ -1,0 +1,81 @@
+//! What the other traffic tells: how late it is, and how many ordinary calls are made.
+
+use std::collections::BTreeMap;
+
+use super::event::Event;
+use crate::analysis::engine::Record;
+use crate::analysis::groups::{Group, GroupBy, places_of};
+use crate::analysis::network::CallPart;
+use crate::base::time::{MINUTE, Nanos, Time};
+use crate::protocols::pani::Side;
+use crate::protocols::sip::Method;
+
+const MAX_GROUPS: usize = 5000;
+
+/// Tells the time of day from the pipeline's clock. One message with a time in the future does not move it.
+#[derive(Default)]
+pub struct WallClock {
+    /// How far the last two messages' times were ahead of the clock.
+    offsets: [Option<Nanos>; 2],
+}
+
+impl WallClock {
+    pub fn observe(&mut self, records: &[Record]) {
+        let latest = records.iter().rev().filter(|record| record.is_message() && record.parsed.stamp.time.is_known());
+        for Record { parsed, .. } in latest.take(2) {
+            self.offsets = [self.offsets[1], Some(parsed.stamp.time.nanos() - parsed.stamp.clock)];
+        }
+    }
+
+    pub fn time_at(&self, clock: Nanos) -> Time {
+        Time::from_nanos(self.offsets.iter().flatten().min().map_or(0, |offset| offset.saturating_add(clock)))
+    }
+}
+
+/// Counts the ordinary calls of the current minute.
+#[derive(Default)]
+pub struct OrdinaryCalls {
+    latest: Nanos,
+    all: u64,
+    by_place: BTreeMap<Group, u64>,
+}
+
+impl OrdinaryCalls {
+    #[inline]
+    pub fn add(&mut self, record: &Record, prefer: Side, events: &mut Vec<Event>) {
+        let Record { parsed, context, .. } = record;
+        if context.part != Some(CallPart::Caller)
+            || context.in_emergency
+            || context.join.is_some()
+            || record.late
+            || !parsed.sip.is(Method::Invite)
+            || !parsed.stamp.time.is_known()
+        {
+            return;
+        }
+        // Clocks that disagree by a few seconds do not bring a minute back.
+        let time = parsed.stamp.time.nanos();
+        if time / MINUTE > self.latest / MINUTE || time < self.latest - MINUTE {
+            events.extend(self.take());
+            self.latest = time;
+        }
+        (self.latest, self.all) = (self.latest.max(time), self.all + 1);
+        if self.by_place.len() < MAX_GROUPS {
+            record
+                .effective(prefer)
+                .into_iter()
+                .flat_map(places_of)
+                .for_each(|group| *self.by_place.entry(group).or_default() += 1);
+        }
+    }
+
+    pub fn take(&mut self) -> Option<Event> {
+        let all = (Group { by: GroupBy::All, name: GroupBy::All.name().into() }, std::mem::take(&mut self.all));
+        (all.1 > 0).then(|| {
+            Event::OrdinaryCalls(
+                Time::from_nanos(self.latest),
+                [all].into_iter().chain(std::mem::take(&mut self.by_place)).collect(),
+            )
+        })
+    }
+}

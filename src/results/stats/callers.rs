@@ -1,0 +1,82 @@
+//! The callers that a report counts and lists.
+
+use serde::{Deserialize, Serialize};
+
+use super::Merge;
+use super::counts::Counts;
+use crate::base::hash::{Digest, Set};
+use crate::results::review::Reviewed;
+use crate::results::rows::{CallerRow, CallerState};
+
+const MAX_LISTED: usize = 1000;
+const MAX_MATCHED: usize = 1_000_000;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Callers {
+    #[serde(rename = "callers")]
+    pub counts: Counts<CallerState>,
+    /// The most urgent of those that are over.
+    #[serde(rename = "listed_callers")]
+    pub listed: Vec<CallerRow>,
+    /// Reports were added, so a person who is in two of them is counted twice.
+    #[serde(rename = "callers_summed")]
+    pub is_sum: bool,
+    /// Those that may still call again.
+    #[serde(skip)]
+    open: Vec<CallerRow>,
+    /// Under a filter, the Call-IDs of the calls that it took.
+    #[serde(skip)]
+    matched: Set<Digest>,
+}
+
+impl Callers {
+    pub(super) fn note_match(&mut self, call_id: &str) {
+        self.matched.extend((self.matched.len() < MAX_MATCHED).then(|| Digest::of(call_id)));
+    }
+
+    pub(super) fn add(&mut self, reviewed: &Reviewed, is_filtered: bool) {
+        let counts = |own: &Self, row: &CallerRow| {
+            !is_filtered || row.call_ids.iter().any(|id| own.matched.contains(&Digest::of(id.as_str())))
+        };
+        for row in &reviewed.callers {
+            if counts(self, row) {
+                self.counts.add(row.state, 1);
+                self.list(row);
+            }
+        }
+        if let Some(open) = &reviewed.open_callers {
+            self.open = open.iter().filter(|row| counts(self, row)).cloned().collect();
+        }
+    }
+
+    fn list(&mut self, row: &CallerRow) {
+        let at = self.listed.partition_point(|known| {
+            (known.state, known.first, &known.call_ids) <= (row.state, row.first, &row.call_ids)
+        });
+        if at < MAX_LISTED && row.state != CallerState::Through {
+            self.listed.insert(at, row.clone());
+            self.listed.truncate(MAX_LISTED);
+        }
+    }
+
+    pub fn count(&self, state: CallerState) -> u64 {
+        self.counts.get(state).saturating_add(self.open.iter().filter(|row| row.state == state).count() as u64)
+    }
+
+    /// Those who may need help, the most urgent first.
+    pub fn ranked(&self) -> Vec<&CallerRow> {
+        let mut rows: Vec<_> =
+            self.listed.iter().chain(&self.open).filter(|row| row.state != CallerState::Through).collect();
+        rows.sort_by_key(|row| (row.state, row.first));
+        rows
+    }
+}
+
+impl Merge for Callers {
+    fn absorb(&mut self, other: Self) {
+        self.is_sum |= other.is_sum || self.counts.sum(|_| true) > 0 && other.counts.sum(|_| true) > 0;
+        self.counts.absorb(other.counts);
+        other.listed.iter().for_each(|row| self.list(row));
+    }
+}
