@@ -9,7 +9,8 @@ import sys
 from pathlib import Path
 
 from harness import (
-    FLOOR, GENERATE,
+    FLOOR,
+    GENERATE,
     PANISCOPE,
     WORK,
     Command,

@@ -19,18 +19,33 @@ groups:
           summary: "Emergency calls with something in common mostly fail at {{ $labels.instance }}"
           description: "The monitor's line of type incident names the next hop, area, access type or handset."
 
-      # The site's emergency calls per message over the last day, times the messages of the last half hour, is how
-      # many calls to expect. Where that is ten or more, chance gives none less than once in 20,000 times.
+      # The site's emergency calls per ordinary call over the last day, times the ordinary calls of the last half hour, is how
+      # many calls to expect. Thirty leaves room for a night, when that ratio is another.
       - alert: EmergencyCallsHaveStopped
         expr: |
           sum by (instance) (increase(paniscope_emergency_calls_total[30m])) == 0
           and sum by (instance) (increase(paniscope_emergency_calls_total[1d] offset 30m))
-            / sum by (instance) (increase(paniscope_messages_total[1d] offset 30m))
-            * sum by (instance) (increase(paniscope_messages_total[30m])) >= 10
+            / sum by (instance) (increase(paniscope_ordinary_calls_total[1d] offset 30m))
+            * sum by (instance) (increase(paniscope_ordinary_calls_total[30m])) >= 30
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.instance }} has seen no emergency call in 30 minutes, although its other traffic would bring ten or more"
+          summary: "{{ $labels.instance }} has seen no emergency call in 30 minutes, although its other calls would bring thirty or more"
+
+      - alert: IncidentIsGoingOn
+        expr: paniscope_incidents_ongoing > 0
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $labels.instance }} sees an incident; its line of type incident says which"
+
+      - alert: TapHasAGap
+        expr: increase(paniscope_health_events_total{cause="capture_gaps"}[10m]) > 0
+        labels:
+          severity: warning
+          fault: probe
+        annotations:
+          summary: "{{ $labels.instance }} has had a time without any packet; either the tap or the whole network was down"
 
       - alert: TapIsOneWay
         expr: paniscope_one_way_hops > 0
@@ -107,7 +122,7 @@ groups:
           summary: "paniscope on {{ $labels.instance }} does not answer"
 
       - alert: ProbeSeesNoSip
-        expr: sum by (instance) (rate(paniscope_messages_total[10m])) == 0
+        expr: sum by (instance) (rate(paniscope_ordinary_calls_total[10m])) == 0
         for: 5m
         labels:
           severity: warning

@@ -9,11 +9,11 @@ tests:
       # By day there are four emergency calls in five minutes. In the last four hours there are none, and the
       # other traffic has fallen to a fiftieth. One call fails in that night.
       - series: 'paniscope_emergency_calls_total{instance="a"}'
-        values: 0+4x288 1152x48
-      - series: 'paniscope_messages_total{instance="a",leg="network"}'
+        values: 0+8x288 2304x48
+      - series: 'paniscope_ordinary_calls_total{instance="a",result="answered"}'
         values: 0+50000x288 14400000+1000x48
       - series: 'paniscope_emergency_outcomes_total{instance="a",outcome="answered",family="lte"}'
-        values: 0+4x288 1152x48
+        values: 0+8x288 2304x48
       - series: 'paniscope_emergency_outcomes_total{instance="a",outcome="stalled",family="lte"}'
         values: 0x333 1x3
       - series: 'paniscope_one_way_hops{instance="a"}'
@@ -28,8 +28,8 @@ tests:
     interval: 5m
     input_series:
       - series: 'paniscope_emergency_calls_total{instance="a"}'
-        values: 0+4x288 1152x48
-      - series: 'paniscope_messages_total{instance="a",leg="network"}'
+        values: 0+8x288 2304x48
+      - series: 'paniscope_ordinary_calls_total{instance="a",result="answered"}'
         values: 0+50000x337
     alert_rule_test:
       - eval_time: 25h
@@ -37,14 +37,14 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations:
-              summary: "a has seen no emergency call in 30 minutes, although its other traffic would bring ten or more"
+              summary: "a has seen no emergency call in 30 minutes, although its other calls would bring thirty or more"
 
   - name: A site with one emergency call in two hours is not judged by another site's rate
     interval: 5m
     input_series:
       - series: 'paniscope_emergency_calls_total{instance="small"}'
         values: 0+0.04x288 11.52x48
-      - series: 'paniscope_messages_total{instance="small",leg="network"}'
+      - series: 'paniscope_ordinary_calls_total{instance="small",result="answered"}'
         values: 0+50000x337
     alert_rule_test:
       - {eval_time: 26h, alertname: EmergencyCallsHaveStopped}
@@ -71,3 +71,26 @@ tests:
           - exp_labels: {severity: warning, fault: probe, instance: b}
             exp_annotations:
               summary: "The tap of b shows requests but no responses; check the mirror port, not the network"
+
+  - name: An incident begins, and a tap has a gap
+    interval: 1m
+    input_series:
+      - series: 'paniscope_incidents_ongoing{instance="a"}'
+        values: 0x9 1x9
+      - series: 'paniscope_health_events_total{instance="a",cause="capture_gaps"}'
+        values: 0x9 1x9
+    alert_rule_test:
+      - {eval_time: 5m, alertname: IncidentIsGoingOn}
+      - {eval_time: 5m, alertname: TapHasAGap}
+      - eval_time: 12m
+        alertname: IncidentIsGoingOn
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: "a sees an incident; its line of type incident says which"
+      - eval_time: 12m
+        alertname: TapHasAGap
+        exp_alerts:
+          - exp_labels: {severity: warning, fault: probe, instance: a, cause: capture_gaps}
+            exp_annotations:
+              summary: "a has had a time without any packet; either the tap or the whole network was down"
