@@ -99,7 +99,18 @@ pub struct Endpoint {
     pub port: u16,
 }
 
+/// Which of 65,536 slots a port and the last 16 bits of its address fall in. Many phones send from one port.
+#[inline]
+pub fn slot(address_end: u16, port: u16) -> u16 {
+    port ^ address_end.wrapping_mul(0x9e37)
+}
+
 impl Endpoint {
+    #[inline]
+    pub fn slot(self) -> u16 {
+        slot(self.address.number() as u16, self.port)
+    }
+
     pub fn socket(self) -> Option<SocketAddr> {
         Some(SocketAddr::new(self.address.ip()?, self.port))
     }

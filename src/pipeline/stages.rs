@@ -9,7 +9,7 @@ use super::{Output, Plan};
 use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Settings};
 use crate::base::health::{LossReason, Traffic};
 use crate::base::time::END_OF_TIME;
-use crate::input::capture::media::plain_media_ports;
+use crate::input::capture::media::plain_media_slots;
 use crate::input::capture::{Batch, Feed, Frame};
 use crate::input::net::layers::{Kind, Route};
 use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
@@ -50,8 +50,8 @@ impl Job {
         self.media.clear();
         for (index, packet) in batch.packets.iter().enumerate() {
             let data = &block[packet.range()];
-            if let Some(ports) = plain_media_ports(packet.link, data).filter(|_| packet.length <= packet.captured) {
-                self.media.push(MediaPlace { index: index as u32, ports });
+            if let Some(slots) = plain_media_slots(packet.link, data).filter(|_| packet.length <= packet.captured) {
+                self.media.push(MediaPlace { index: index as u32, slots });
                 continue;
             }
             let (serial, missing) = (batch.first_serial + index as u64, packet.length.saturating_sub(packet.captured));
@@ -61,7 +61,7 @@ impl Job {
             let mut route = Route::missing(missing);
             match route.link(packet.link, data) {
                 Ok((Kind::Media, _)) => {
-                    self.media.push(MediaPlace { index: index as u32, ports: [route.src.port, route.dst.port] });
+                    self.media.push(MediaPlace { index: index as u32, slots: [route.src.slot(), route.dst.slot()] });
                 }
                 Ok((kind, inner)) => {
                     let frames =

@@ -338,7 +338,7 @@ impl Auditor {
         if self.tracker.watch.is_empty() {
             return media.skip_to(before);
         }
-        while let Some(datagram) = media.next_wanted(before, |ports, clock| self.tracker.watch.wants(ports, clock)) {
+        while let Some(datagram) = media.next_wanted(before, |slots, clock| self.tracker.watch.wants(slots, clock)) {
             let Some(packet) = MediaPacket::parse(&datagram.bytes) else { continue };
             let MediaDatagram { src, dst, stamp, is_on_tap, .. } = datagram;
             let at = Moment { serial: stamp.serial, time: stamp.time, ..self.moment(stamp.clock) };

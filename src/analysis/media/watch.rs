@@ -1,4 +1,4 @@
-//! Finds the watched calls that a media packet may bear on. Nearly all packets are ruled out by their ports alone.
+//! Finds the watched calls that a media packet may bear on. Nearly all packets are ruled out by their slots alone.
 
 use std::collections::hash_map::Entry;
 use std::hash::Hash;
@@ -24,7 +24,7 @@ struct Neighbours<Call> {
 /// An index of the watched calls by their media's endpoints. `Call` names a call.
 pub struct Watch<Call> {
     /// For each port, how many watched endpoints have it. It is empty until a call is watched.
-    ports: Vec<u32>,
+    slots: Vec<u32>,
     by_endpoint: Map<Endpoint, SmallVec<[Call; 1]>>,
     by_addresses: Map<(Address, Address), Neighbours<Call>>,
     by_call: Map<Call, Vec<[MediaEnd; 2]>>,
@@ -34,8 +34,8 @@ pub struct Watch<Call> {
 
 impl<Call> Default for Watch<Call> {
     fn default() -> Self {
-        let (ports, by_endpoint, by_addresses, by_call, allowance) = Default::default();
-        Self { ports, by_endpoint, by_addresses, by_call, allowance }
+        let (slots, by_endpoint, by_addresses, by_call, allowance) = Default::default();
+        Self { slots, by_endpoint, by_addresses, by_call, allowance }
     }
 }
 
@@ -55,10 +55,10 @@ impl<Call: Copy + Eq + Hash> Watch<Call> {
         if self.by_call.get(&call).map_or(hops.is_empty(), |known| *known == hops) {
             return;
         }
-        self.ports.resize(1 << 16, 0);
+        self.slots.resize(1 << 16, 0);
         for ends in self.by_call.remove(&call).unwrap_or_default() {
             for endpoint in ends.iter().flat_map(|end| end.endpoints()) {
-                self.ports[usize::from(endpoint.port)] -= 1;
+                self.slots[usize::from(endpoint.slot())] -= 1;
                 if let Entry::Occupied(mut calls) = self.by_endpoint.entry(endpoint) {
                     calls.get_mut().retain(|other| *other != call);
                     calls.get().is_empty().then(|| calls.remove());
@@ -73,7 +73,7 @@ impl<Call: Copy + Eq + Hash> Watch<Call> {
         }
         for ends in &hops {
             for endpoint in ends.iter().flat_map(|end| end.endpoints()) {
-                self.ports[usize::from(endpoint.port)] += 1;
+                self.slots[usize::from(endpoint.slot())] += 1;
                 let calls = self.by_endpoint.entry(endpoint).or_default();
                 calls.retain(|other| *other != call);
                 calls.drain(..usize::from(calls.len() == MAX_PER_ENDPOINT));
@@ -90,15 +90,15 @@ impl<Call: Copy + Eq + Hash> Watch<Call> {
         self.by_call.extend((!hops.is_empty()).then_some((call, hops)));
     }
 
-    /// Whether a packet with these ports is worth reading: it may be a watched call's, or show what the tap sees.
+    /// Whether a packet with these slots is worth reading: it may be a watched call's, or show what the tap sees.
     #[inline]
-    pub fn wants(&mut self, ports: [u16; 2], now: Nanos) -> bool {
+    pub fn wants(&mut self, slots: [u16; 2], now: Nanos) -> bool {
         if now >= self.allowance.0 {
             self.allowance = (now - now % SECOND + SECOND, OTHERS_PER_SECOND);
         }
         let is_allowed = self.allowance.1 > 0;
         self.allowance.1 -= u32::from(is_allowed);
-        is_allowed || ports.iter().any(|port| self.ports.get(usize::from(*port)).is_some_and(|count| *count > 0))
+        is_allowed || slots.iter().any(|slot| self.slots.get(usize::from(*slot)).is_some_and(|count| *count > 0))
     }
 
     /// The calls that have one of these endpoints.

@@ -6,6 +6,7 @@
 use etherparse::IpNumber;
 
 use super::{LinkType, ports};
+use crate::base::address::slot;
 use crate::base::wire::be16;
 
 const ETHERNET_HEADER: usize = 14;
@@ -20,51 +21,53 @@ pub fn is_media(src_port: u16, dst_port: u16, first_byte: u8) -> bool {
     first_byte >> 6 == 2 && ports::may_carry_rtp(src_port) && ports::may_carry_rtp(dst_port)
 }
 
-/// The ports of a UDP datagram that starts so, if it is media and has this length by its IP header too.
+/// The slots of the ends of a UDP datagram that starts so, if it is media and has this length by its IP header too.
 #[inline]
-fn ports_in_udp(start: &[u8], length: usize) -> Option<[u16; 2]> {
+fn slots_in_udp(start: &[u8], length: usize, address_ends: [u16; 2]) -> Option<[u16; 2]> {
     let ports = [be16(start, 0), be16(start, 2)];
     (is_media(ports[0], ports[1], start[UDP_HEADER]) && length > UDP_HEADER && usize::from(be16(start, 4)) == length)
-        .then_some(ports)
+        .then_some([slot(address_ends[0], ports[0]), slot(address_ends[1], ports[1])])
 }
 
 /// The same for a whole IPv4 packet without options that is no fragment.
 #[inline]
-fn ports_in_ipv4(packet: &[u8]) -> Option<[u16; 2]> {
+fn slots_in_ipv4(packet: &[u8]) -> Option<[u16; 2]> {
     const VERSION_4_WITHOUT_OPTIONS: u8 = 0x45;
     const MORE_AND_OFFSET: u16 = 0x3fff;
     let start = packet.first_chunk::<{ IPV4_HEADER + UDP_HEADER + 1 }>()?;
     let length = usize::from(be16(start, 2));
-    ports_in_udp(&start[IPV4_HEADER..], length.saturating_sub(IPV4_HEADER)).filter(|_| {
-        start[0] == VERSION_4_WITHOUT_OPTIONS
-            && be16(start, 6) & MORE_AND_OFFSET == 0
-            && IpNumber(start[9]) == IpNumber::UDP
-            && length <= packet.len()
-    })
+    slots_in_udp(&start[IPV4_HEADER..], length.saturating_sub(IPV4_HEADER), [be16(start, 14), be16(start, 18)]).filter(
+        |_| {
+            start[0] == VERSION_4_WITHOUT_OPTIONS
+                && be16(start, 6) & MORE_AND_OFFSET == 0
+                && IpNumber(start[9]) == IpNumber::UDP
+                && length <= packet.len()
+        },
+    )
 }
 
 /// The same for a whole IPv6 packet without extensions.
 #[inline]
-fn ports_in_ipv6(packet: &[u8]) -> Option<[u16; 2]> {
+fn slots_in_ipv6(packet: &[u8]) -> Option<[u16; 2]> {
     let start = packet.first_chunk::<{ IPV6_HEADER + UDP_HEADER + 1 }>()?;
     let length = usize::from(be16(start, 4));
-    ports_in_udp(&start[IPV6_HEADER..], length)
+    slots_in_udp(&start[IPV6_HEADER..], length, [be16(start, 22), be16(start, 38)])
         .filter(|_| start[0] >> 4 == 6 && IpNumber(start[6]) == IpNumber::UDP && IPV6_HEADER + length <= packet.len())
 }
 
-/// The ports of a packet that is whole RTP or RTCP in an Ethernet frame with at most one tag.
+/// The slots of the ends of a packet that is whole RTP or RTCP in an Ethernet frame with at most one tag.
 #[inline]
-pub fn plain_media_ports(link: LinkType, frame: &[u8]) -> Option<[u16; 2]> {
+pub fn plain_media_slots(link: LinkType, frame: &[u8]) -> Option<[u16; 2]> {
     if link != LinkType::ETHERNET {
         return None;
     }
     let ip = |tag: usize| frame.get(ETHERNET_HEADER + tag..).unwrap_or_default();
     // Each arm has a constant offset, which spares most checks of bounds.
     match frame.first_chunk::<{ ETHERNET_HEADER + VLAN_TAG }>() {
-        Some([.., 0x08, 0x00, _, _, _, _]) => ports_in_ipv4(ip(0)),
-        Some([.., 0x86, 0xdd, _, _, _, _]) => ports_in_ipv6(ip(0)),
-        Some([.., 0x81, 0x00, _, _, 0x08, 0x00]) => ports_in_ipv4(ip(VLAN_TAG)),
-        Some([.., 0x81, 0x00, _, _, 0x86, 0xdd]) => ports_in_ipv6(ip(VLAN_TAG)),
+        Some([.., 0x08, 0x00, _, _, _, _]) => slots_in_ipv4(ip(0)),
+        Some([.., 0x86, 0xdd, _, _, _, _]) => slots_in_ipv6(ip(0)),
+        Some([.., 0x81, 0x00, _, _, 0x08, 0x00]) => slots_in_ipv4(ip(VLAN_TAG)),
+        Some([.., 0x81, 0x00, _, _, 0x86, 0xdd]) => slots_in_ipv6(ip(VLAN_TAG)),
         _ => None,
     }
 }
@@ -76,7 +79,7 @@ mod tests {
     use crate::input::net::layers::{Kind, Route};
 
     fn is_plain_media(link: LinkType, frame: &[u8]) -> bool {
-        plain_media_ports(link, frame).is_some()
+        plain_media_slots(link, frame).is_some()
     }
 
     fn frames() -> [Vec<u8>; 3] {

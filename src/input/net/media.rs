@@ -1,4 +1,4 @@
-//! The RTP and RTCP packets of one batch. Nearly all belong to ordinary calls, so only their ports are noted, and a
+//! The RTP and RTCP packets of one batch. Nearly all belong to ordinary calls, so only their slots are noted, and a
 //! packet is read only if someone asks for it.
 
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use crate::input::capture::{Frame, Packet};
 pub struct MediaPlace {
     pub index: u32,
     /// Its innermost source and destination port.
-    pub ports: [u16; 2],
+    pub slots: [u16; 2],
 }
 
 /// The payload of one media packet, with where and when it was seen.
@@ -61,7 +61,7 @@ impl MediaPackets<'_> {
         }
     }
 
-    /// The next packet before a place in the timeline that `wants` asks for by its ports and the clock.
+    /// The next packet before a place in the timeline that `wants` asks for by its slots and the clock.
     #[inline]
     pub fn next_wanted(
         &mut self,
@@ -74,7 +74,7 @@ impl MediaPackets<'_> {
             && u64::from(place.index) < end
         {
             self.places = rest;
-            if wants(place.ports, self.packets[place.index as usize].clock)
+            if wants(place.slots, self.packets[place.index as usize].clock)
                 && let Some(datagram) = self.read(place.index as usize)
             {
                 return Some(datagram);
