@@ -11,6 +11,12 @@ pub const HOUR: Nanos = 60 * MINUTE;
 /// Later than every deadline, with room left to add a period.
 pub const END_OF_TIME: Nanos = Nanos::MAX / 8 * 7;
 
+/// A log without a year is placed in this leap year, and one without a date on this day. Such times give durations, and
+/// what the log did not state is never shown.
+pub const UNSTATED_YEAR: &str = "2196";
+pub const UNSTATED_DATE: &str = "2204-01-01";
+const UNSTATED: std::ops::Range<Nanos> = 7_131_715_200 * SECOND..7_573_000_000 * SECOND;
+
 /// Nanoseconds since 1970, as the capture states them.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Time(Nanos);
@@ -21,6 +27,20 @@ impl Time {
 
     pub fn is_known(self) -> bool {
         self != Self::UNKNOWN
+    }
+
+    /// Whether its whole date is known.
+    pub fn has_date(self) -> bool {
+        self.is_known() && !UNSTATED.contains(&self.0)
+    }
+
+    fn with_date(self, length: usize) -> String {
+        let mut text = self.with_text(|text| text[..length].replace('T', " "));
+        if !self.has_date() {
+            let hidden = if &text[..4] < "2203" { "????" } else { "????-??-??" };
+            text.replace_range(..hidden.len(), hidden);
+        }
+        text
     }
 
     pub fn from_nanos(nanos: Nanos) -> Self {
@@ -68,12 +88,12 @@ impl Time {
 
     /// `2026-01-31 12:00:00`
     pub fn to_second(self) -> String {
-        if self.is_known() { self.with_text(|text| text[..19].replace('T', " ")) } else { "time unknown".into() }
+        if self.is_known() { self.with_date(19) } else { "time unknown".into() }
     }
 
     /// `2026-01-31 12:00:00.123`
     pub fn to_millisecond(self) -> String {
-        if self.is_known() { self.with_text(|text| text[..23].replace('T', " ")) } else { self.of_day() }
+        if self.is_known() { self.with_date(23) } else { self.of_day() }
     }
 
     /// `12:00:00.123`
@@ -84,13 +104,13 @@ impl Time {
 
 impl fmt::Display for Time {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        if self.is_known() { self.with_text(|text| f.pad(text)) } else { f.pad("") }
+        if self.has_date() { self.with_text(|text| f.pad(text)) } else { f.pad("") }
     }
 }
 
 impl serde::Serialize for Time {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        if self.is_known() {
+        if self.has_date() {
             self.with_text(|text| serializer.serialize_str(text))
         } else {
             serializer.serialize_none()

@@ -68,6 +68,10 @@ impl Escapes {
     }
 
     fn take_nested(&mut self, line: Line, nesting: u8, finder: &mut Finder, results: &mut FoundMessages) {
+        // What a body quotes is no message.
+        if self.key.is_none() && finder.is_inside_json_body() {
+            return finder.take(line, results);
+        }
         let is_taken =
             nesting > 0 && self.take_json(line, nesting, finder, results) || take_escaped(line, finder, results);
         if !is_taken {

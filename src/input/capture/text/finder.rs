@@ -118,6 +118,12 @@ impl Finder {
         self.draft = Some(Draft { line: line.number, around, margins, spacing, interleaved: 0, head, head_end, part });
     }
 
+    pub fn is_inside_json_body(&self) -> bool {
+        self.draft
+            .as_ref()
+            .is_some_and(|draft| matches!(&draft.part, Part::Body(body) if body.is_json && body.lacks() > 0))
+    }
+
     pub fn is_inside_message(&self) -> bool {
         self.draft.is_some()
     }

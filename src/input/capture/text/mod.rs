@@ -1,9 +1,11 @@
 //! SIP in any text: a paste, a mail, a log. Each message becomes a packet.
 
 mod body;
+mod calendar;
 mod escapes;
 mod finder;
 mod line;
+mod pieces;
 mod prefix;
 mod scanner;
 mod segments;

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 use regex::{Captures, Regex};
 
+use super::calendar::Calendar;
 use crate::base::text;
 use crate::base::time::{Nanos, SECOND, Time};
 use crate::input::capture::exported::Logged;
@@ -15,9 +16,10 @@ const LINES: usize = 24;
 const LINE_LENGTH: usize = 256;
 
 /// Each is matched against the end of the text before a message, without its empty lines. `ADDRESS` has an optional
-/// port. The groups are `src`, `dst`, `src_port`, `dst_port`, `epoch` for seconds since 1970, and a modem's
+/// port. The groups are `src`, `dst`, `src_port`, `dst_port`, `epoch` for seconds since 1970, `clock` for a time without a
+/// year, and a modem's
 /// `modem_time` and `direction`.
-const FORMATS: [(&str, &str); 9] = [
+const FORMATS: [(&str, &str); 17] = [
     ("Homer's text export", r"(?<src>ADDRESS) +---> +(?<dst>ADDRESS)"),
     (
         "Qualcomm's modem log",
@@ -30,8 +32,31 @@ const FORMATS: [(&str, &str); 9] = [
     ),
     ("Asterisk, received", r"<--- (?:Received SIP|SIP read) .*from [A-Za-z]+:(?<src>ADDRESS) --->"),
     ("Asterisk, sent", r"(?:Transmitting|Retransmitting) .*to (?:[A-Za-z]+:)?(?<dst>ADDRESS?)(?: --->|:)"),
-    ("FreeSWITCH, received", r"recv [0-9]+ bytes from [a-z]+/(?<src>ADDRESS) at [^\n]*(?:\n *-+)?"),
-    ("FreeSWITCH, sent", r"send [0-9]+ bytes to [a-z]+/(?<dst>ADDRESS) at [^\n]*(?:\n *-+)?"),
+    ("FreeSWITCH, received", r"recv [0-9]+ bytes from [a-z]+/(?<src>ADDRESS) at (?<clock>CLOCK)?[^\n]*(?:\n *-+)?"),
+    ("FreeSWITCH, sent", r"sen[dt] [0-9]+ bytes to [a-z]+/(?<dst>ADDRESS) at (?<clock>CLOCK)?[^\n]*(?:\n *-+)?"),
+    ("AudioCodes, received", r"(?:(?<clock>CLOCK).*)?-- Incoming SIP Message from (?<src>ADDRESS) [^\n]*"),
+    ("AudioCodes, sent", r"(?:(?<clock>CLOCK).*)?-- Outgoing SIP Message to (?<dst>ADDRESS) [^\n]*"),
+    (
+        "CUCM, received",
+        r"(?<clock>CLOCK) *\|.*Incoming SIP [A-Z]+ message (?:size [0-9]+ )?from (?<src>ADDRESS?)(?: on port (?<src_port>[0-9]+)[^\n]*|:?)(?:\n\[.*\])?",
+    ),
+    (
+        "CUCM, sent",
+        r"(?<clock>CLOCK) *\|.*Outgoing SIP [A-Z]+ message to (?<dst>ADDRESS?)(?: on port (?<dst_port>[0-9]+)[^\n]*|:?)(?:\n\[.*\])?",
+    ),
+    ("Cisco IOS", r"(?<clock>CLOCK)[^\n]*ccsipDisplayMsg:\n(?:Received|Sent):"),
+    (
+        "Session Manager, received",
+        r"(?<clock>CLOCK) -->\ningress: \{ L(?<dst>ADDRESS)/R(?<src>ADDRESS)/[^\n]*\n(?:.*\n){0,3}?-+",
+    ),
+    (
+        "Session Manager, sent",
+        r"(?<clock>CLOCK) <--\n(?:.*\n)?egress: \{ L(?<src>ADDRESS)/R(?<dst>ADDRESS)/[^\n]*\n(?:.*\n){0,3}?-+",
+    ),
+    (
+        "Avaya's phones",
+        r"(?:Inbound SIP message from ip = (?<src>ADDRESS) port: (?<src_port>[0-9]+)|Outbound SIP message to (?<dst>ADDRESS))",
+    ),
     // It names no addresses. Its time stands two lines before the message.
     ("SIPp", r"-+ [0-9][^\n]*\n[A-Z]+ message (?:sent|received)[^\n]*"),
 ];
@@ -39,8 +64,14 @@ const FORMATS: [(&str, &str); 9] = [
 const DATE_AND_TIME: &str = r"(?<date>[12][0-9]{3}[-/][01][0-9][-/][0-3][0-9])[ T\t](?<time>[0-2][0-9]:[0-5][0-9]:[0-6][0-9](?:[.,][0-9]{1,9})?)(?<zone>Z|[-+][01][0-9]:?[0-9]{2})?";
 
 static PATTERNS: LazyLock<Vec<Regex>> = LazyLock::new(|| {
-    let pattern =
-        |format: &str| format!(r"(?:^|\n)[^\n]*?{}\n$", format.replace("ADDRESS", r"[\[0-9a-fA-F:][\]0-9a-fA-F.:]+"));
+    let pattern = |format: &str| {
+        format!(
+            r"(?:^|\n)[^\n]*?{}\n$",
+            format
+                .replace("CLOCK", r"(?:[A-Z][a-z]{2} +[0-9]{1,2} )?[0-9]{2}:[0-9]{2}:[0-9]{2}(?:\.[0-9]+)?")
+                .replace("ADDRESS", r"[\[0-9a-fA-F:][\]0-9a-fA-F.:]+")
+        )
+    };
     FORMATS.iter().filter_map(|(_, format)| Regex::new(&pattern(format)).ok()).collect()
 });
 
@@ -62,7 +93,10 @@ impl LogContext {
 
 /// The latest lines that are not empty.
 #[derive(Default)]
-pub struct Recent(VecDeque<Vec<u8>>);
+pub struct Recent {
+    lines: VecDeque<Vec<u8>>,
+    calendar: Calendar,
+}
 
 fn ip(text: &str) -> Option<IpAddr> {
     text.trim_matches(['[', ']']).parse().ok()
@@ -78,7 +112,10 @@ fn address(found: &Captures, name: &str, port: &str) -> Option<SocketAddr> {
     let text = found.name(name)?.as_str();
     match found.name(port) {
         Some(port) => Some(SocketAddr::new(ip(text)?, port.as_str().parse().ok()?)),
-        None => socket(text),
+        // CUCM writes the port of a UDP peer in brackets.
+        None => socket(
+            &text.replace(":[", ":").trim_end_matches(':').replace("]", if text.starts_with('[') { "]" } else { "" }),
+        ),
     }
 }
 
@@ -106,9 +143,11 @@ impl Recent {
     pub fn add(&mut self, line: &[u8]) {
         let line = line.trim_ascii_end();
         if !line.is_empty() {
-            let mut slot = if self.0.len() == LINES { self.0.pop_front().unwrap_or_default() } else { Vec::new() };
+            self.calendar.read_file_head(line);
+            let mut slot =
+                if self.lines.len() == LINES { self.lines.pop_front().unwrap_or_default() } else { Vec::new() };
             line[..line.len().min(LINE_LENGTH)].clone_into(&mut slot);
-            self.0.push_back(slot);
+            self.lines.push_back(slot);
         }
     }
 
@@ -116,7 +155,7 @@ impl Recent {
     pub fn describe(&mut self, prefix: &[u8]) -> LogContext {
         // A mail or a web page may have turned spaces into no-break spaces.
         let plain = |bytes: &[u8]| text::decode(bytes).replace('\u{a0}', " ");
-        let lines: Vec<_> = self.0.drain(..).map(|line| plain(&line) + "\n").collect();
+        let lines: Vec<_> = self.lines.drain(..).map(|line| plain(&line) + "\n").collect();
         let (before, prefix) = (lines.concat(), plain(&prefix[..prefix.len().min(LINE_LENGTH)]));
         let heading = PATTERNS.iter().find_map(|pattern| pattern.captures(&before));
         let in_heading = heading.as_ref().and_then(|found| {
@@ -125,6 +164,7 @@ impl Recent {
                 .and_then(epoch)
                 .or_else(|| modem_time(group("modem_time")?))
                 .or_else(|| date_and_time(&found[0]))
+                .or_else(|| self.calendar.complete(group("clock")?))
         });
         // Any log's line starts with its time. A date in a sentence may be that of something else.
         let is_log_line =
