@@ -9,6 +9,7 @@ use clap::ArgMatches;
 use crate::analysis::engine::Settings;
 use crate::config::Choices;
 use crate::input::capture::Damage;
+use crate::results::filter::Mistake;
 use crate::results::redact::Redactor;
 
 /// Phone numbers are few enough to try them all, so the key must be too long to guess.
@@ -105,4 +106,13 @@ pub fn text(mut rest: &str) -> String {
         }
     });
     pieces.collect::<Vec<_>>().join("`")
+}
+
+/// Under `--redact`, the filter is not repeated, since it may name a subscriber.
+pub fn mistake(mistake: Mistake) -> anyhow::Error {
+    if LOG_REDACTION.get().is_some() {
+        anyhow::anyhow!("bad filter at character {}: {}", mistake.span.start + 1, mistake.message)
+    } else {
+        mistake.into()
+    }
 }

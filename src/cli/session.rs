@@ -72,9 +72,14 @@ impl<'a> Session<'a> {
     /// Opens the input without reading it beforehand.
     pub fn open_untaught(args: &'a Analysis) -> Result<Self> {
         // A mistake is shown in the filter as it was typed.
-        args.display_filter.as_deref().map(Filter::parse).transpose()?;
-        let filter = args.filter().as_deref().map(Filter::parse).transpose()?.map(Arc::new);
         let settings = SharedSettings::new(load_settings(&args.judging)?);
+        let typed = args.display_filter.as_deref().map(Filter::parse).transpose().map_err(log_redaction::mistake)?;
+        typed
+            .iter()
+            .flat_map(|filter| &filter.slips)
+            .for_each(|slip| say(format_args!("warning: in the filter, {}", slip.message)));
+        let filter =
+            args.filter().as_deref().map(Filter::parse).transpose().map_err(log_redaction::mistake)?.map(Arc::new);
         let mut plan = Plan {
             settings,
             threads: args.threads.map_or(0, usize::from),

@@ -75,6 +75,14 @@ fn times_of_day_and_wiresharks_searches_are_understood() {
         assert!(count(short) > 0, "{short}");
     }
     for filter in ["status contains 4", "frame.number contains 1", "retransmission > 0", "outcome < stalled"] {
-        dir.run(&format!("messages night.pcap -Y '{filter}'")).fails(2, &["cannot apply to"]);
+        assert!(
+            Dir::new().run(&format!("messages night.pcap -Y '{filter}'")).ok().err.contains("is probably not meant"),
+            "{filter}"
+        );
     }
+    let told = Dir::new()
+        .run("messages night.pcap --redact -Y 'caller contains 15555550116 &&'")
+        .fails(2, &["bad filter"])
+        .err;
+    assert!(!told.contains("5550116"), "{told}");
 }

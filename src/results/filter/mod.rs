@@ -70,6 +70,8 @@ pub struct Filter {
     expression: Expression,
     asks_about_calls: bool,
     names_subscriber: bool,
+    /// What it allows, but is probably not meant.
+    pub slips: Vec<Mistake>,
 }
 
 /// A mistake in a filter.
@@ -82,10 +84,16 @@ pub struct Mistake {
 
 impl Filter {
     pub fn parse(text: &str) -> Result<Self, Mistake> {
-        let expression = syntax::parse(text).map_err(|(span, message)| Mistake { text: text.into(), span, message })?;
+        let mistake = |(span, message)| Mistake { text: text.into(), span, message };
+        let (expression, slips) = syntax::parse(text).map_err(mistake)?;
         let mut names_subscriber = false;
         expression.for_each_subscriber(&mut |_| names_subscriber = true);
-        Ok(Self { asks_about_calls: expression.has_field(Field::is_of_call), names_subscriber, expression })
+        Ok(Self {
+            asks_about_calls: expression.has_field(Field::is_of_call),
+            names_subscriber,
+            expression,
+            slips: slips.into_iter().map(mistake).collect(),
+        })
     }
 
     /// Whether it learns from earlier messages, so that it finds more on a second pass.

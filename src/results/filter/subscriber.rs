@@ -27,6 +27,40 @@ struct Number {
     is_international: bool,
 }
 
+/// How many of a global number's digits are its country code (ITU-T E.164).
+fn country_code_length(digits: &[u8]) -> usize {
+    match digits {
+        [b'1' | b'7', ..] => 1,
+        [b'2', b'0' | b'7', ..]
+        | [b'3', b'0'..=b'4' | b'6' | b'9', ..]
+        | [b'4', b'0' | b'1' | b'3'..=b'9', ..]
+        | [b'5', b'1'..=b'8', ..]
+        | [b'6', b'0'..=b'6', ..]
+        | [b'8', b'1' | b'2' | b'4' | b'6', ..]
+        | [b'9', b'0'..=b'5' | b'8', ..] => 2,
+        _ => 3,
+    }
+}
+
+/// The global numbers that a person may mean: after North America's 011, and without a trunk prefix behind the
+/// country code.
+fn global_readings(user: &[u8]) -> impl Iterator<Item = Identity> + use<> {
+    let digits: Vec<_> = user.iter().copied().filter(u8::is_ascii_digit).collect();
+    let global = if user.contains(&b'+') {
+        Some(&digits[..])
+    } else {
+        digits.strip_prefix(b"011").or(digits.strip_prefix(b"00"))
+    };
+    let readings = global
+        .filter(|_| Number::parse(user).is_some())
+        .and_then(|global| global.split_at_checked(country_code_length(global)))
+        .map(|(code, rest)| {
+            [rest, rest.strip_prefix(b"0").unwrap_or(rest)]
+                .map(|rest| Number::parse(&[b"+", code, rest].concat()).map(Identity::Number))
+        });
+    readings.into_iter().flatten().flatten()
+}
+
 impl Number {
     fn parse(text: &[u8]) -> Option<Self> {
         let is_number = text.iter().all(|byte| byte.is_ascii_digit() || b"+-.()/ ".contains(byte));
@@ -41,7 +75,7 @@ impl Number {
         let (own, theirs) = (self.value.ilog10() + 1, other.value.ilog10() + 1);
         !self.is_international
             && own >= SHORTEST
-            && (own + 1..=own + 3).contains(&theirs)
+            && theirs == own + country_code_length(other.value.to_string().as_bytes()) as u32
             && other.value % 10u64.pow(own) == self.value
     }
 }
@@ -82,13 +116,13 @@ fn readings(text: &str) -> Vec<Identity> {
     if let Ok(address) = address {
         return vec![Identity::Address(address)];
     }
-    let labels = ["urn:gsma:imei", "imeisv", "imei", "imsi", "msisdn", "tel:", "sips:", "sip:"];
+    let labels = ["urn:gsma:imei", "imeisv", "imei/sv", "imei-sv", "imei", "imsi", "msisdn", "tel:", "sips:", "sip:"];
     let bare = labels.iter().find_map(|label| text.strip_prefix(label)).unwrap_or(&text);
     let user = bare.trim_start_matches([':', '-', '=', ' ']).split(['@', ';']).next().unwrap_or_default().as_bytes();
     let digits = user.iter().filter(|byte| byte.is_ascii_digit()).count();
     let may_be_imei = (14..=16).contains(&digits) && Number::parse(user).is_some();
     let imei = registration::imei_of_digits(user).filter(|_| may_be_imei).map(Identity::Imei);
-    Identity::of_user(user).into_iter().chain(imei).collect()
+    Identity::of_user(user).into_iter().chain(imei).chain(global_readings(user)).collect()
 }
 
 fn users<'a>(sip: &'a Message, headers: &'a [Header]) -> impl Iterator<Item = Identity> {
@@ -212,6 +246,16 @@ mod tests {
         assert!(are_one("imsi-001010000000007", "sip:001010000000007@ims.example"));
         assert!(are_one("990000001234569", "urn:gsma:imei:99000000-123456-0"));
         assert!(are_one("[2001:db8::7]:5060", "2001:DB8:0::7"));
+    }
+
+    #[test]
+    fn a_national_number_needs_a_whole_country_code_before_it() {
+        let is =
+            |typed, sent: &str| readings(typed).iter().any(|own| own.is(Identity::of_user(sent.as_bytes()).unwrap()));
+        for typed in ["0171 5550100", "011 49 171 5550100", "+49 0171 5550100"] {
+            assert!(is(typed, "+491715550100") && !is(typed, "+4961715550100"), "{typed}");
+        }
+        assert!(is("IMEI/SV 00-440001-123456-07", "imei00440001123456"));
     }
 
     #[test]

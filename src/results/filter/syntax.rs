@@ -71,6 +71,8 @@ struct Descent {
     tokens: std::iter::Peekable<std::vec::IntoIter<Token>>,
     end: usize,
     depth: usize,
+    /// What is allowed, but probably not meant.
+    slips: Vec<Fault>,
 }
 
 impl Descent {
@@ -197,8 +199,10 @@ impl Descent {
         };
         let field = if matches!(check, Check::Contains(_) | Check::Matches(_)) { field.searched() } else { field };
         if let Some((operator, kind)) = operator.zip(check.misfit(&field)) {
-            let cause = format!("{} cannot apply to {}, which is {kind}", quote(&operator.text), quote(&name.text));
-            return Err((operator.span, cause));
+            self.slips.push((
+                operator.span,
+                format!("{} is probably not meant for {}, which is {kind}", quote(&operator.text), quote(&name.text)),
+            ));
         }
         let present = negated.then(|| Expression::Test(Test { field: field.clone(), check: Check::Present }));
         let test = Expression::Test(Test { field, check });
@@ -209,13 +213,15 @@ impl Descent {
     }
 }
 
-pub fn parse(text: &str) -> Result<Expression, Fault> {
-    let mut descent = Descent { tokens: tokens(text)?.into_iter().peekable(), end: text.len(), depth: 0 };
+/// Also gives the slips.
+pub fn parse(text: &str) -> Result<(Expression, Vec<Fault>), Fault> {
+    let mut descent =
+        Descent { tokens: tokens(text)?.into_iter().peekable(), end: text.len(), depth: 0, slips: Vec::new() };
     if descent.tokens.peek().is_none() {
-        return Ok(Expression::All(Vec::new()));
+        return Ok((Expression::All(Vec::new()), Vec::new()));
     }
     let expression = descent.any()?;
-    if descent.tokens.peek().is_some() { Err(descent.expected("an operator")) } else { Ok(expression) }
+    if descent.tokens.peek().is_some() { Err(descent.expected("an operator")) } else { Ok((expression, descent.slips)) }
 }
 
 #[cfg(test)]
@@ -224,7 +230,9 @@ mod tests {
 
     #[test]
     fn and_binds_more_tightly_than_or() {
-        let Ok(Expression::Any(alternatives)) = parse("pani || emergency && !rule") else { panic!("no alternatives") };
+        let Ok((Expression::Any(alternatives), _)) = parse("pani || emergency && !rule") else {
+            panic!("no alternatives")
+        };
         assert!(
             matches!(&alternatives[..], [Expression::All(one), Expression::All(two)] if one.len() == 1 && two.len() == 2)
         );
