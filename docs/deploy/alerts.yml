@@ -16,7 +16,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "Emergency calls with something in common mostly fail at {{ $labels.instance }}"
+          summary: "Emergency calls with something in common go wrong at {{ $labels.instance }}"
           description: "The monitor's line of type incident names the next hop, area, access type or handset."
 
       # The site's emergency calls per ordinary call over the last day, times the ordinary calls of the last half hour, is how
@@ -31,13 +31,6 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.instance }} has seen no emergency call in 30 minutes, although its other calls would bring thirty or more"
-
-      - alert: IncidentIsGoingOn
-        expr: paniscope_incidents_ongoing > 0
-        labels:
-          severity: critical
-        annotations:
-          summary: "{{ $labels.instance }} sees an incident; its line of type incident says which"
 
       - alert: TapHasAGap
         expr: increase(paniscope_health_events_total{cause="capture_gaps"}[10m]) > 0

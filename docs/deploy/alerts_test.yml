@@ -80,14 +80,15 @@ tests:
       - series: 'paniscope_health_events_total{instance="a",cause="capture_gaps"}'
         values: 0x9 1x9
     alert_rule_test:
-      - {eval_time: 5m, alertname: IncidentIsGoingOn}
+      - {eval_time: 5m, alertname: EmergencyIncident}
       - {eval_time: 5m, alertname: TapHasAGap}
       - eval_time: 12m
-        alertname: IncidentIsGoingOn
+        alertname: EmergencyIncident
         exp_alerts:
           - exp_labels: {severity: critical, instance: a}
             exp_annotations:
-              summary: "a sees an incident; its line of type incident says which"
+              summary: "Emergency calls with something in common go wrong at a"
+              description: "The monitor's line of type incident names the next hop, area, access type or handset."
       - eval_time: 12m
         alertname: TapHasAGap
         exp_alerts:

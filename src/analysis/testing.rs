@@ -29,6 +29,7 @@ pub fn messages_in(script: &str) -> Vec<(ParsedMessage, Context)> {
         let mut payload = Payload {
             content: Content::Sip { cut: false },
             envelope: Envelope {
+                is_uplink: false,
                 src,
                 dst,
                 transport: Transport::Udp,

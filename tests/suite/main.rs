@@ -30,6 +30,7 @@ mod monitor;
 mod networks;
 mod outcomes;
 mod pcrf;
+mod pidf_forms;
 mod recognition;
 mod redaction;
 mod routing;

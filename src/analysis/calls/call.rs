@@ -20,6 +20,7 @@ use crate::base::clock::Moment;
 use crate::base::hash::Digest;
 use crate::base::time::Time;
 use crate::protocols::emergency::Markers;
+use crate::protocols::emergency::call_identifier;
 use crate::protocols::media::precondition;
 use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::phone;
@@ -181,6 +182,12 @@ impl Call {
         let first_of_sender = self.legs().position(|other| other.hop.from == leg.hop.from).filter(|at| *at > 0);
         let by_order = || self.leg(first_of_sender.unwrap_or(index) - 1);
         Some(earlier().find(|other| leg.hop.is_known() && other.hop.to == leg.hop.from).unwrap_or_else(by_order))
+    }
+
+    pub fn chat_identifier(&self) -> Option<&[u8]> {
+        self.requests()
+            .filter(|request| request.sip.is(Method::Message))
+            .find_map(|request| call_identifier(&request.sip))
     }
 
     /// The caller's number.

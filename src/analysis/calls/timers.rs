@@ -46,6 +46,8 @@ impl Stage {
     /// When the set-up of an emergency call is closed, if it reached this stage at `since`.
     pub fn deadline(self, call: &Call, since: Nanos) -> Nanos {
         match self {
+            // A later message of a chat may bring its location.
+            Self::Decided if call.chat_identifier().is_some() && call.lacks_location() => since + TIMER_C,
             Self::Decided => since + SKEW_ALLOWANCE,
             Self::Refused => since + RETRY_WINDOW + MAX_SKEW,
             Self::Unacknowledged => since + TIMER_B + SKEW_ALLOWANCE,

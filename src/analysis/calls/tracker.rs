@@ -15,10 +15,13 @@ use crate::analysis::network::{
     CallPart, Context, Forwarding, Hops, Registrations, Relation, SosRegistrations, Topology, Urgency, unstripped,
 };
 use crate::base::clock::Moment;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
+use crate::base::time::HOUR;
 use crate::base::time::{END_OF_TIME, Nanos, Time};
 use crate::protocols::emergency::Marker;
+use crate::protocols::emergency::call_identifier;
 use crate::protocols::media::rtp::MediaPacket;
 use crate::protocols::pani::{self, Family};
 use crate::protocols::sip::timer::TIMER_B;
@@ -59,6 +62,9 @@ impl Phase {
 pub struct CallTracker<Note> {
     open: CallTable<Note>,
     closed: ClosedCalls,
+    /// Each chat whose first message was accepted, with the Call-ID of that message. It is found by its call
+    /// identifier, and by the Call-IDs of its later messages.
+    chats: ExpiringMap<Digest, (CallKey, Digest)>,
     /// The emergency calls from UEs whose link by caller waits, each with the time until then.
     deferred: VecDeque<(Nanos, CallRef)>,
     pub watch: Watch<CallRef>,
@@ -72,7 +78,17 @@ pub struct CallTracker<Note> {
 impl<Note> Default for CallTracker<Note> {
     fn default() -> Self {
         let (open, closed, deferred, watch, registrations, hops, sos_registrations, health) = Default::default();
-        Self { open, closed, deferred, watch, registrations, hops, sos_registrations, health }
+        Self {
+            open,
+            closed,
+            chats: ExpiringMap::new(HOUR, 200_000),
+            deferred,
+            watch,
+            registrations,
+            hops,
+            sos_registrations,
+            health,
+        }
     }
 }
 
@@ -97,6 +113,9 @@ impl<Note> CallTracker<Note> {
         if parsed.sip.is(Method::Register) {
             self.sos_registrations.observe(parsed, context);
             self.registrations.observe(parsed, context.ends);
+        }
+        if parsed.sip.is(Method::Message) && self.continues_chat(parsed, context) {
+            return None;
         }
         let placement = self.place(parsed, keys.filter(|_| !context.retransmission), topology, context);
         if let Some(forwarding) = context.forwarded.as_mut().filter(|_| context.in_emergency) {
@@ -265,6 +284,9 @@ impl<Note> CallTracker<Note> {
             }
             return;
         }
+        if let Some(identifier) = call.chat_identifier().filter(|_| call.is_answered()) {
+            self.chats.insert(Digest::of_loose(identifier), (call.key, call.first().opening.parsed.call_id));
+        }
         if !context.retransmission && (placement.leg.is_some() || !parsed.initial) {
             call.follow_dialog(parsed, context, placement.leg);
             let current = call.media.hops.iter().filter(|hop| hop.is_current);
@@ -275,6 +297,26 @@ impl<Note> CallTracker<Note> {
             self.sos_registrations.note_progress(&call.leg(leg).opening, at.serial);
         }
         self.reschedule(placement.call, at.observed);
+    }
+
+    /// A chat (ETSI TS 103 698) is one call, to which its later messages add no legs.
+    fn continues_chat(&mut self, parsed: &ParsedMessage, context: &mut Context) -> bool {
+        self.chats.advance(parsed.now);
+        let key =
+            call_identifier(&parsed.sip).filter(|_| parsed.sip.is_request()).map_or(parsed.call_id, Digest::of_loose);
+        let Some(&mut (call, first)) = self.chats.renew(key) else { return false };
+        if parsed.call_id == first && parsed.sip.cseq <= 1 {
+            return false;
+        }
+        self.chats.insert(parsed.call_id, (call, first));
+        (context.call, context.in_emergency, context.part) = (call, true, None);
+        if let Some(at) = self.open.with_call_id(first).last().copied().filter(|_| parsed.markers.is_call())
+            && self.open[at].call.lacks_location()
+        {
+            self.open[at].call.take_update(parsed);
+            self.reschedule(at, parsed.now - context.unobserved);
+        }
+        true
     }
 
     /// Sets the deadline of an emergency call whose facts have changed at `now`.
@@ -443,6 +485,7 @@ impl<Note> CallTracker<Note> {
     pub fn report(&mut self, health: &mut Health) {
         self.sos_registrations.report(health);
         self.closed.report(health);
+        health.add(Limit::EmergencyCalls, self.chats.take_evicted());
         health.add(Limit::Registrations, self.registrations.take_evicted());
         health.merge(&std::mem::take(&mut self.health));
     }

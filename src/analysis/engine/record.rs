@@ -35,6 +35,7 @@ impl Record {
             transport: Transport::Udp,
             access: false,
             esp: false,
+            is_uplink: false,
             tunnel: None,
             logged: None,
         };

@@ -90,8 +90,10 @@ impl Results {
     /// Takes the events of a message that is not SIP. If it has an emergency NAI, the payload is narrowed to that name,
     /// and the result is true.
     fn add_core_message(&mut self, protocol: Protocol, payload: &mut Payload, file: &Arc<str>) -> bool {
-        let (before, peers) =
-            (self.records.len(), packet_core::Peers { src: payload.envelope.src, dst: payload.envelope.dst });
+        let (before, peers) = (
+            self.records.len(),
+            packet_core::Peers { src: payload.envelope.src, dst: payload.envelope.dst, time: payload.stamp.time },
+        );
         packet_core::read(protocol, &payload.bytes, &peers, &mut self.health, |event| {
             let (file, stamp, frames) = (file.clone(), payload.stamp, payload.frames.clone());
             self.core_events.push(CoreEvent { before, event, file, stamp, frames });

@@ -39,6 +39,8 @@ pub struct Shown {
     pub legs: bool,
     /// The packet core's signalling.
     pub core: bool,
+    /// The PCRF's word on a UE's access.
+    pub pcrf: bool,
 }
 
 impl Settings {
@@ -65,6 +67,7 @@ impl Settings {
                 Needs::Roles => !shown.legs,
                 Needs::CellsOrCore => self.policy.cells.is_none() && !shown.core,
                 Needs::Lrf => self.topology.lrf.is_empty(),
+                Needs::Pcrf => !shown.pcrf,
                 Needs::Plan => self.policy.plan.is_none(),
                 Needs::Cells => self.policy.cells.is_none(),
                 Needs::Home => home.mccs.is_empty() && home.dsl_prefixes.is_empty(),

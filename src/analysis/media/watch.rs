@@ -23,7 +23,7 @@ struct Neighbours<Call> {
 
 /// An index of the watched calls by their media's endpoints. `Call` names a call.
 pub struct Watch<Call> {
-    /// For each port, how many watched endpoints have it. It is empty until a call is watched.
+    /// For each slot, how many watched endpoints have it. It is empty until a call is watched.
     slots: Vec<u32>,
     by_endpoint: Map<Endpoint, SmallVec<[Call; 1]>>,
     by_addresses: Map<(Address, Address), Neighbours<Call>>,

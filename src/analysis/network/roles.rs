@@ -135,10 +135,15 @@ fn is_protected_request(sip: &Message) -> bool {
     sip.has_any(&[Header::SecurityClient, Header::SecurityVerify]) && sip.is_request() && sip.has_one_via()
 }
 
-/// Whether a response comes from a phone that is being called. With one Via, it may be a P-CSCF's that leaks PANI.
+/// Whether a response comes from a phone that is being called. With one Via, it may be a P-CSCF's that leaks PANI,
+/// unless it goes uplink.
 #[inline]
 fn is_called_phone_s_response(ParsedMessage { sip, envelope, .. }: &ParsedMessage) -> bool {
-    envelope.esp && envelope.tunnel.is_some() && sip.status.is_some() && sip.has(Header::Pani) && sip.via_count() >= 2
+    envelope.esp
+        && envelope.tunnel.is_some()
+        && sip.status.is_some()
+        && sip.has(Header::Pani)
+        && (envelope.is_uplink || sip.via_count() >= 2)
 }
 
 impl Roles {

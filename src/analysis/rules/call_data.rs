@@ -95,8 +95,12 @@ fn msd_missing(call: &Call) -> Option<(&Leg, Finding)> {
     let is_ecall = call
         .requests()
         .any(|parsed| Service::of(&parsed.sip, parsed.markers).text().starts_with("urn:service:sos.ecall."));
-    let may_have_it =
-        |leg: &Leg| leg.data().msd().is_some() || leg.data().is_body_unknown || leg.opening.parsed.stamp.in_text;
+    let may_have_it = |leg: &Leg| {
+        leg.data().msd().is_some()
+            || leg.data().has_veds
+            || leg.data().is_body_unknown
+            || leg.opening.parsed.stamp.in_text
+    };
     if !is_ecall || call.is_partial() || call.legs().any(may_have_it) {
         return None;
     }

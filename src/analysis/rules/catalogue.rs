@@ -144,6 +144,9 @@ pub enum Needs {
     CellsOrCore,
     /// A plan of which answering point serves which place.
     Plan,
+    /// What the PCRF or PCF tells the P-CSCF.
+    Pcrf,
+
     Home,
 }
 
@@ -153,6 +156,7 @@ impl Needs {
         match self {
             Self::Nothing => None,
             Self::Roles => Some("--pcscf ADDRESS, or [network] pcscf and ue"),
+            Self::Pcrf => Some("the tap to show Rx or N5"),
             Self::Plan => Some("[[psap]] with a `psap` column in the cell table, or [emergency] boundaries"),
             Self::Lrf => Some("[network] lrf"),
             Self::Cells | Self::CellsOrCore => Some("--cells FILE"),

@@ -59,7 +59,7 @@ pub(super) const ENTRIES: &[Entry] = &[
 
 #[inline]
 pub(super) fn check_alone(sip: &Message, health: &mut Health, out: &mut Vec<Finding>) {
-    if sip.has(Header::Geolocation) && body::is_readable(sip) {
+    if sip.has(Header::Geolocation) && body::is_readable(sip) && !body::parts(sip).iter().any(|part| part.is_unread) {
         out.extend(body_missing(sip, health));
     }
     if sip.status == Some(status::ALTERNATIVE_SERVICE) && Body::of(sip).is_some_and(|body| body.too_deep) {
@@ -111,11 +111,11 @@ fn inventory(parts: &[body::Part]) -> String {
 fn body_missing(sip: &Message, health: &mut Health) -> Option<Finding> {
     let parts = body::parts(sip);
     pidf::references(sip).filter(|uri| pidf::is_cid(uri)).find_map(|uri| {
-        let (fault, hint) = match pidf::named_part(&parts, uri).map(|part| Pidf::parse(part.content)) {
+        let (fault, hint) = match pidf::named_part(&parts, uri).map(|part| Pidf::parse(&part.text())) {
             None if parts.is_empty() && !sip.body().is_empty() => {
                 ("names no body part", "the body does not use the boundary that Content-Type names")
             }
-            None if parts.iter().any(|part| Pidf::parse(part.content).is_some()) => {
+            None if parts.iter().any(|part| Pidf::parse(&part.text()).is_some()) => {
                 ("names no body part", "give the PIDF part a Content-ID with the same value")
             }
             None => ("names no body part", "no part is a PIDF location: add one, or leave out the header"),

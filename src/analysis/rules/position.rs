@@ -37,7 +37,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         needs: Needs::Nothing,
         scope: Scope::Call,
         blames: Blame::Sender,
-        summary: "In an emergency request's PIDF, a coordinate or a size is not a number or is out of range.",
+        summary: "In an emergency request's PIDF, a coordinate or a size is missing, not a number or out of range, a ring crosses itself, or the XML is ill-formed.",
         reason: "The answering point cannot use the position. The usual causes are decimal commas and swapped axes. The older form gml:coordinates is not judged.",
         example: Example::Flow(at!("52,52 13,38"), at!("52.52 13.38")),
     },
@@ -89,6 +89,13 @@ fn invalid(Fault { kind, text }: &Fault) -> Option<Finding> {
         }
         FaultKind::NegativeSize => {
             ("is a negative size", "a device that does not know its uncertainty should send a point")
+        }
+        FaultKind::NoCoordinates => ("has no coordinates", "put them in `gml:pos` or `gml:posList`"),
+        FaultKind::CrossesItself => {
+            ("has a ring that crosses itself", "list the corners in the order in which they lie on the outline")
+        }
+        FaultKind::NotWellFormed => {
+            ("makes the XML ill-formed", "an answering point's parser may refuse the whole document")
         }
         FaultKind::TooManyCorners => return None,
     };

@@ -191,7 +191,7 @@ mod tests {
             packet_core::read(
                 Protocol::Gtp,
                 &datagram.payload[8..],
-                &Peers { src, dst },
+                &Peers { time: crate::base::time::Time::UNKNOWN, src, dst },
                 &mut Health::default(),
                 |event| {
                     sessions.apply(&event, None, &SourceFrames::new(), 0);

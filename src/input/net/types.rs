@@ -46,6 +46,8 @@ pub struct Envelope {
     pub access: bool,
     /// Inside transport-mode ESP.
     pub esp: bool,
+    /// GTP-U's PDU Session Container says that it comes from a phone.
+    pub is_uplink: bool,
     pub tunnel: Option<Tunnel>,
     /// Which way a handset's log says that it went.
     pub logged: Option<Logged>,

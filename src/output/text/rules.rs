@@ -54,6 +54,7 @@ impl RuleRow {
     fn remarks(&self) -> String {
         let needs = self.needs.map(|setting| match self.rule.entry().needs {
             Needs::Roles => format!("Needs the roles, from the traffic or from {setting}."),
+            Needs::Pcrf => "Needs Rx or N5 on the tap.".into(),
             _ => format!("Needs {setting}."),
         });
         let once = self.once_per_call.then(|| "Fires once per call.".to_owned());

@@ -213,7 +213,7 @@ pub fn health_notes(report: &Report) -> Vec<(&'static str, String)> {
     if report.with_pani > 0 && !report.has_core_signalling() {
         notes.push(("Skipped", "the true cell: mirror S11, Gx, Rx, N7, N11, S1-MME or N2 as well".into()));
     }
-    for needs in [Needs::Roles, Needs::Cells, Needs::Home, Needs::Lrf] {
+    for needs in [Needs::Roles, Needs::Cells, Needs::Home, Needs::Lrf, Needs::Pcrf] {
         let rules: Vec<_> =
             report.skipped_rules.keys().filter(|rule| rule.entry().needs.setting() == needs.setting()).collect();
         let what = match needs {

@@ -25,6 +25,8 @@ pub struct EmergencyData {
     pub msd_part: Option<MsdPart>,
     /// Whether the SDP offers real-time text. None without SDP.
     pub offers_text: Option<bool>,
+    /// It has the crash data of North America (RFC 8148) in place of an MSD.
+    pub has_veds: bool,
     /// The body is cut or compressed, so what it holds is not known.
     pub is_body_unknown: bool,
 }
@@ -41,10 +43,11 @@ impl EmergencyData {
             // The last part is the one that was cut.
             parts.pop();
         }
+        let is_body_unknown = is_body_unknown || parts.iter().any(|part| part.is_unread);
         let (mut pidfs, mut references) = (Vec::new(), Vec::new());
         for uri in pidf::references(request) {
             match pidf::named_part(&parts, uri) {
-                Some(part) => pidfs.extend(Pidf::parse(part.content)),
+                Some(part) => pidfs.extend(Pidf::parse(&part.text())),
                 None if pidf::is_cid(uri) => {}
                 None => references.push(clip(&field::unfold(uri), 512).to_owned()),
             }
@@ -62,6 +65,7 @@ impl EmergencyData {
                 .find(|part| part.is("application/sdp"))
                 .map(|part| Sdp::parse(&text::decode(part.content)).has_text),
             is_body_unknown,
+            has_veds: parts.iter().any(|part| part.is("application/EmergencyCallData.VEDS+xml")),
         }
     }
 

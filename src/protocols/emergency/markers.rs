@@ -128,6 +128,14 @@ impl Service {
     }
 }
 
+/// What ties the legs of an NG911 call, and the messages of a chat.
+pub fn call_identifier(message: &Message) -> Option<&[u8]> {
+    message
+        .values(Header::CallInfo)
+        .take(8)
+        .find_map(|value| after_prefix(field::address(value).0, "urn:emergency:uid:callid:"))
+}
+
 impl Markers {
     /// `country` gives the caller's. `has_nai` says that one of the message's identities is at `sos.invalid`.
     #[inline]
@@ -145,7 +153,10 @@ impl Markers {
             set(
                 Marker::Number,
                 number.as_ref().is_some_and(|number| {
-                    number.len() <= numbers.longest() && numbers.has(&text::decode(number), country())
+                    let has = |number: &[u8]| {
+                        number.len() <= numbers.longest() && numbers.has(&text::decode(number), country())
+                    };
+                    has(number) || number.strip_prefix(b"+").is_some_and(has)
                 }),
             );
             set(
@@ -174,7 +185,7 @@ impl Markers {
         markers.is_call = [Marker::Urn, Marker::Number, Marker::AlternativeService, Marker::Psap]
             .into_iter()
             .any(|one| markers.has(one))
-            || markers.has(Marker::Priority) && is_short;
+            || is_short && (markers.has(Marker::Priority) || call_identifier(message).is_some());
         markers
     }
 

@@ -14,7 +14,7 @@ mod target;
 pub mod urn;
 mod xml;
 
-pub use markers::{Marker, Markers, Service, is_to_emergency_urn};
+pub use markers::{Marker, Markers, Service, call_identifier, is_to_emergency_urn};
 pub use numbers::Numbers;
 pub use point::Point;
 pub use target::Target;

@@ -33,13 +33,15 @@ struct Reader {
     best: Option<((bool, usize), Pidf)>,
     /// The location of the element that is being read, once its `location-info` has been seen.
     current: Option<Pidf>,
+    /// The current `geopriv` has had a whole address.
+    has_address: bool,
     shape: ShapeReader,
 }
 
 impl Reader {
     fn take(&mut self, element: &Element) {
         let [root, holder, ..] = element.path else { return };
-        if root != "presence" {
+        if root != "presence" || element.path.iter().any(|name| name == "Dynamic" || name == "relative-location") {
             return;
         }
         if let Some(at) = element.path.iter().position(|name| name == "location-info") {
@@ -49,7 +51,7 @@ impl Reader {
         {
             pidf.method = Some(clip(element.text, 64).into());
         }
-        if element.path.len() == 2 {
+        if element.path.len() == 2 || element.name() == "geopriv" {
             self.end_holder(holder);
         }
     }
@@ -60,8 +62,9 @@ impl Reader {
         pidf.has_content |= !text.is_empty() && element.name() != "confidence";
         match inner {
             [] => {}
+            [.., name] if name == "civicAddress" => return self.has_address = !pidf.civic.is_empty(),
             [.., parent, name] if parent == "civicAddress" => {
-                if !text.is_empty() && pidf.civic.len() < 40 && name.len() < 32 {
+                if !self.has_address && !text.is_empty() && pidf.civic.len() < 40 && name.len() < 32 {
                     pidf.civic.insert(name.clone(), clip(text, 128).to_owned());
                 }
                 return;
@@ -85,10 +88,23 @@ impl Reader {
 
     fn end_holder(&mut self, name: &str) {
         let Some(pidf) = self.current.take() else { return };
+        self.has_address = false;
         let rank =
             (!pidf.has_content, ["device", "tuple", "person"].iter().position(|holder| *holder == name).unwrap_or(3));
-        if self.best.as_ref().is_none_or(|(best, _)| rank < *best) {
-            self.best = Some((rank, pidf));
+        match &mut self.best {
+            // Among equals, the first position counts with its own method and confidence, and so does the first address.
+            Some((best, known)) if *best == rank => {
+                if known.position.is_none() && pidf.position.is_some() {
+                    (known.position, known.method, known.stated_confidence) =
+                        (pidf.position, pidf.method, pidf.stated_confidence);
+                }
+                if known.civic.is_empty() {
+                    known.civic = pidf.civic;
+                }
+                known.fault = known.fault.take().or(pidf.fault);
+            }
+            Some((best, _)) if *best < rank => {}
+            _ => self.best = Some((rank, pidf)),
         }
     }
 }
@@ -99,8 +115,13 @@ impl Pidf {
         let mut reader = Reader::default();
         let too_deep = xml::walk(document, |element| reader.take(element)).is_err();
         reader.end_holder("");
-        let pidf = reader.best.map(|(_, pidf)| pidf).or_else(|| too_deep.then(Self::default))?;
-        Some(Self { too_deep, ..pidf })
+        let is_pidf = !too_deep && memchr::memmem::find(document, b"presence").is_some();
+        let syntax = is_pidf
+            .then(|| xml::syntax_error(document))
+            .flatten()
+            .map(|text| Fault { kind: FaultKind::NotWellFormed, text });
+        let pidf = reader.best.map(|(_, pidf)| pidf).or_else(|| (too_deep || syntax.is_some()).then(Self::default))?;
+        Some(Self { too_deep, fault: pidf.fault.or(syntax), ..pidf })
     }
 
     /// The position, unless it is a placeholder.

@@ -54,6 +54,10 @@ pub enum FaultKind {
     /// The latitude is out of range, and would not be if it were the longitude.
     SwappedAxes,
     NegativeSize,
+    NoCoordinates,
+    CrossesItself,
+    NotWellFormed,
+
     /// The polygon has more corners than are read, so it is not judged.
     TooManyCorners,
 }
@@ -97,6 +101,8 @@ pub(super) struct ShapeReader {
     list: Option<(String, Option<usize>)>,
     /// Lengths in metres and angles in degrees, by their element's name.
     sizes: Vec<(String, f64)>,
+    /// It has the `coordinates` of RFC 4119, which are not judged.
+    has_old_form: bool,
     fault: Option<Fault>,
 }
 
@@ -117,6 +123,7 @@ impl ShapeReader {
             }
             // RFC 4119's form has many spellings in the field, so it is read as far as possible and never judged.
             "coordinates" if self.corners.is_empty() => {
+                self.has_old_form = true;
                 self.corners
                     .extend(coordinates::parse(text).and_then(|(lat, lon)| Some((Point::new(lat, lon)?, None))));
             }
@@ -153,6 +160,21 @@ impl ShapeReader {
         Ok(())
     }
 
+    /// Whether two edges cross. Edges that only touch do not.
+    fn crosses_itself(&self, first: Point) -> bool {
+        let near_first = |lon: f64| (lon - first.lon + 540.0).rem_euclid(360.0) - 180.0;
+        let mut ring: geo::LineString =
+            self.corners.iter().map(|(corner, _)| (near_first(corner.lon), corner.lat)).collect();
+        ring.close();
+        let edges: Vec<_> = ring.lines().collect();
+        let cross = |one, other| {
+            geo::line_intersection::line_intersection(one, other).is_some_and(|meeting| {
+                meeting.is_proper() && matches!(meeting, geo::LineIntersection::SinglePoint { .. })
+            })
+        };
+        edges.iter().enumerate().any(|(at, one)| edges[..at].iter().any(|other| cross(*one, *other)))
+    }
+
     fn size(&self, name: &str) -> Option<f64> {
         self.sizes.iter().find(|(own, _)| own == name).map(|(_, size)| *size)
     }
@@ -163,7 +185,13 @@ impl ShapeReader {
         self.read_list(
             shape == Shape::Prism || element.attribute("srsName").is_some_and(|name| name.ends_with("4979")),
         )?;
-        let Some(&(centre, altitude)) = self.corners.first() else { return Ok(None) };
+        let Some(&(centre, altitude)) = self.corners.first() else {
+            let is_shape = Shape::of_element(element.name()).is_some() && !self.has_old_form;
+            return if is_shape { Err(fault(FaultKind::NoCoordinates, element.name())) } else { Ok(None) };
+        };
+        if matches!(shape, Shape::Polygon | Shape::Prism) && self.crosses_itself(centre) {
+            return Err(fault(FaultKind::CrossesItself, element.name()));
+        }
         let (point, uncertainty) = match shape {
             Shape::Point => (centre, None),
             Shape::Circle | Shape::Sphere => (centre, self.size("radius")),
@@ -184,7 +212,7 @@ impl ShapeReader {
         let near_first = |lon: f64| first.lon + (lon - first.lon + 540.0).rem_euclid(360.0) - 180.0;
         let outline = self.corners.iter().map(|(corner, _)| (near_first(corner.lon), corner.lat)).collect();
         let centroid = geo::Polygon::new(outline, Vec::new()).centroid().map(Point::from_geo);
-        // The centroid of an outline that crosses itself may lie anywhere.
+
         let centroid = centroid.and_then(|point| Point::new(point.lat, point.lon)).unwrap_or(first);
         let farthest = self.corners.iter().map(|(corner, _)| centroid.metres_to(*corner)).reduce(f64::max);
         (centroid, farthest.filter(|_| self.corners.len() > 1))

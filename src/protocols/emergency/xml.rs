@@ -78,3 +78,12 @@ pub fn walk(xml: &[u8], mut visit: impl FnMut(&Element)) -> Result<(), TooDeep> 
         }
     }
 }
+
+/// Why a strict parser would refuse a document that is not too deep. One with a DTD is not judged.
+pub fn syntax_error(xml: &[u8]) -> Option<String> {
+    let text = text::decode(xml);
+    let error =
+        roxmltree::Document::parse(text.trim_matches(|c: char| c.is_whitespace() || c == '\0' || c == '\u{feff}'))
+            .err()?;
+    (error != roxmltree::Error::DtdDetected).then(|| text::clip(&error.to_string(), 120).to_owned())
+}

@@ -19,6 +19,8 @@ use crate::base::time::{SECOND, Time};
 pub struct Peers {
     pub src: Endpoint,
     pub dst: Endpoint,
+    /// When the message was seen.
+    pub time: crate::base::time::Time,
 }
 
 /// The protocol that told of a cell.

@@ -87,7 +87,7 @@ pub fn read(protocol: &Protocol, message: &[u8], peers: &Peers, take: impl FnOnc
     let ue_starts = matches!(procedure, Procedure::InitialMessage | Procedure::PathSwitch | Procedure::FromUe);
     let radio_starts = ue_starts || procedure == Procedure::FromRadio;
     event.is_from_ue = ue_starts && kind == REQUEST;
-    let Peers { src, dst } = *peers;
+    let Peers { src, dst, .. } = *peers;
     let (radio, core) = if radio_starts == (kind == REQUEST) { (src, dst) } else { (dst, src) };
     // Several base stations may share an address, so the identifier belongs to the association.
     let radio_name = radio_id.map(|id| Handle::of((protocol.source, "radio", radio, core.address, id)));

@@ -2,6 +2,9 @@
 
 use super::header::{Header, Lines};
 use super::{Message, field};
+use crate::base::text::find_ignoring_case;
+use base64::Engine;
+use std::borrow::Cow;
 
 const MAX_PARTS: usize = 64;
 const MAX_NESTING: usize = 4;
@@ -14,11 +17,42 @@ pub struct Part<'a> {
     /// Content-ID without the angle brackets.
     pub id: &'a [u8],
     pub content: &'a [u8],
+    /// Its Content-Transfer-Encoding.
+    encoding: &'a [u8],
+    /// It stands for parts beyond the limits on their number and nesting.
+    pub is_unread: bool,
 }
 
 impl<'a> Part<'a> {
     pub fn new(content_type: Option<&'a [u8]>, id: Option<&'a [u8]>, content: &'a [u8]) -> Self {
-        Self { content_type: content_type.unwrap_or_default(), id: field::address(id.unwrap_or_default()).0, content }
+        Self {
+            content_type: content_type.unwrap_or_default(),
+            id: field::address(id.unwrap_or_default()).0,
+            content,
+            encoding: b"",
+            is_unread: false,
+        }
+    }
+
+    /// The content as UTF-8, or as it is if it does not decode.
+    pub fn text(&self) -> Cow<'a, [u8]> {
+        let decoded = if field::is(self.encoding, "base64") {
+            let letters: Vec<_> =
+                self.content.iter().copied().filter(|byte| !byte.is_ascii_whitespace() && *byte != b'=').collect();
+            base64::engine::general_purpose::STANDARD_NO_PAD.decode(letters).ok()
+        } else {
+            field::is(self.encoding, "quoted-printable")
+                .then(|| quoted_printable::decode(self.content, quoted_printable::ParseMode::Robust).ok())
+                .flatten()
+        };
+        let bytes = decoded.map_or(Cow::Borrowed(self.content), Cow::Owned);
+        let encoding = match *bytes {
+            [0xff, 0xfe, ..] | [b'<', 0, ..] => encoding_rs::UTF_16LE,
+            [0xfe, 0xff, ..] | [0, b'<', ..] => encoding_rs::UTF_16BE,
+            _ => return bytes,
+        };
+        // The line end before the next boundary is not the part's.
+        encoding.decode(bytes.strip_suffix(b"\r\n").unwrap_or(&bytes)).0.into_owned().into_bytes().into()
     }
 
     pub fn is(&self, media_type: &str) -> bool {
@@ -33,20 +67,27 @@ impl<'a> Part<'a> {
     }
 
     fn collect(self, nesting: usize, leaves: &mut Vec<Self>) {
-        let multipart = crate::base::text::after_prefix(self.content_type, "multipart/").is_some() && nesting > 0;
+        let multipart = crate::base::text::after_prefix(self.content_type, "multipart/").is_some();
         let Some(boundary) = field::parameter(self.content_type, "boundary").filter(|_| multipart) else {
             return leaves.push(self);
         };
+        let unread = Self { is_unread: true, ..self };
+        if nesting == 0 {
+            return leaves.push(unread);
+        }
         let (content, mark) = (self.content, [b"--", boundary].concat());
         let is_delimiter = |at: &usize| {
             (*at == 0 || content[at - 1] == b'\n')
                 && content.get(at + mark.len()).is_none_or(|b| b"- \t\r\n".contains(b))
         };
-        let marks: Vec<_> = memchr::memmem::find_iter(content, &mark).filter(is_delimiter).take(MAX_PARTS).collect();
+        let marks: Vec<_> =
+            memchr::memmem::find_iter(content, &mark).filter(is_delimiter).take(MAX_PARTS + 1).collect();
         for (index, at) in marks.iter().enumerate() {
             let part = &content[at + mark.len()..marks.get(index + 1).copied().unwrap_or(content.len())];
-            if part.starts_with(b"--") || leaves.len() >= MAX_PARTS {
+            if part.starts_with(b"--") {
                 break;
+            } else if leaves.len() >= MAX_PARTS {
+                return leaves.push(unread);
             }
             let mut lines = Lines::new(part, memchr::memchr(b'\n', part).map_or(part.len(), |at| at + 1));
             let (mut content_type, mut id) = (None, None);
@@ -54,7 +95,13 @@ impl<'a> Part<'a> {
                 content_type = line.value_of(Header::ContentType, part).or(content_type);
                 id = line.value_of(Header::ContentId, part).or(id);
             }
-            Part::new(content_type, id, &part[lines.at..]).collect(nesting - 1, leaves);
+            let encoding = find_ignoring_case(&part[..lines.at], "Content-Transfer-Encoding:")
+                .and_then(|at| part[at..].split(|byte| b":\n".contains(byte)).nth(1));
+            Part {
+                encoding: encoding.unwrap_or_default().trim_ascii(),
+                ..Part::new(content_type, id, &part[lines.at..])
+            }
+            .collect(nesting - 1, leaves);
         }
     }
 }
@@ -64,7 +111,8 @@ pub fn parts(message: &Message) -> Vec<Part<'_>> {
     if message.body().is_empty() && !message.has(Header::ContentType) {
         return Vec::new();
     }
-    Part::new(message.get(Header::ContentType), message.get(Header::ContentId), message.body()).leaves()
+    let whole = Part::new(message.get(Header::ContentType), message.get(Header::ContentId), message.body());
+    Part { encoding: message.named("Content-Transfer-Encoding").next().unwrap_or_default(), ..whole }.leaves()
 }
 
 /// Whether the whole body is there to be judged: not cut, and not compressed.

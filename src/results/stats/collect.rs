@@ -111,6 +111,7 @@ impl Report {
         self.with_findings += u64::from(flagged);
         if let Some(effective) = record.effective(prefer) {
             self.with_pani += 1;
+            self.with_pcrf_reports += u64::from(context.policy_reports.is_some());
             count_access(&mut self.access, effective, flagged, context.core.check(), health);
             if !matches!(context.core, Core::NotAsked) {
                 context.core.unchecked().inspect(|reason| *self.core_unchecked.entry(*reason).or_default() += 1);
@@ -245,7 +246,11 @@ impl Report {
     /// Fills in what follows from the counts and the settings.
     pub fn conclude(&mut self, settings: &Settings) {
         let legs = self.unknown_legs() == 0 && (self.messages == 0 || self.has_seen_a_ue());
-        let skipped = settings.skipped(Shown { legs, core: self.has_core_signalling() });
+        let skipped = settings.skipped(Shown {
+            legs,
+            core: self.has_core_signalling(),
+            pcrf: self.with_pcrf_reports > 0 || self.with_pani == 0,
+        });
         self.skipped_rules =
             skipped.filter_map(|rule| Some((rule, rule.entry().needs.setting()?.to_owned()))).collect();
         settings.policy.plan.as_ref().inspect(|plan| self.psaps.outline(&self.calls, plan));

@@ -150,6 +150,8 @@ pub struct Report {
     pub callers: Callers,
     /// The emergency calls that certainly had no location.
     pub emergency_calls_unlocated: u64,
+    /// The messages of UEs on which the PCRF had reported.
+    pub with_pcrf_reports: u64,
 }
 
 impl RuleStats {
@@ -340,7 +342,7 @@ impl Merge for Report {
             cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
             skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
             waived, waivers, call_counts, ladders, gaps, passed_over, emergency_ends, emergency_audio, media_skipped,
-            emergency_routing, psaps, callers, emergency_calls_unlocated,
+            emergency_routing, psaps, callers, emergency_calls_unlocated, with_pcrf_reports,
 
         } = other;
         self.waived.absorb(waived);
@@ -352,6 +354,7 @@ impl Merge for Report {
         self.media_skipped |= media_skipped;
         self.emergency_routing.absorb(emergency_routing);
         self.psaps.absorb(psaps);
+        self.with_pcrf_reports.absorb(with_pcrf_reports);
         self.callers.absorb(callers);
         self.emergency_calls_unlocated.absorb(emergency_calls_unlocated);
         self.waivers.absorb(waivers);

@@ -36,6 +36,7 @@ pub struct Route {
     depth: u8,
     pub access: bool,
     pub esp: bool,
+    pub is_uplink: bool,
     logged: Option<Logged>,
     pub tunnel: Option<Tunnel>,
 }
@@ -138,8 +139,8 @@ impl Route {
     }
 
     pub fn envelope(&self, transport: Transport) -> Envelope {
-        let Self { src, dst, access, esp, tunnel, logged, .. } = *self;
-        Envelope { src, dst, transport, access, esp, tunnel, logged }
+        let Self { src, dst, access, esp, is_uplink, tunnel, logged, .. } = *self;
+        Envelope { src, dst, transport, access, esp, is_uplink, tunnel, logged }
     }
 
     /// Makes an item of `data`, which lies in `block`.

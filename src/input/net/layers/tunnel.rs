@@ -6,6 +6,10 @@ use crate::base::wire::{be16, be32};
 use crate::input::capture::ports;
 use crate::input::net::Tunnel;
 
+/// GTP-U's extension header on N3 and N9, and its PDU type towards the core (TS 38.415).
+const PDU_SESSION_CONTAINER: u8 = 0x85;
+const UPLINK: u8 = 1;
+
 impl Route {
     /// Returns `None` if the datagram is no tunnel.
     pub(super) fn udp_tunnel<'a>(&mut self, data: &'a [u8]) -> Option<Found<'a>> {
@@ -39,6 +43,8 @@ impl Route {
         let has_options = data[0] & 7 != 0;
         let mut header = if has_options { 12 } else { 8 };
         while data[0] & 4 != 0 && *data.get(header - 1).ok_or_else(malformed)? != 0 {
+            self.is_uplink |= data[header - 1] == PDU_SESSION_CONTAINER
+                && data.get(header + 1).is_some_and(|first| first >> 4 == UPLINK);
             header += 4 * usize::from(*data.get(header).filter(|words| **words > 0).ok_or_else(malformed)?);
         }
         (self.access, self.tunnel) = (true, Some(Tunnel::new(self.dst.address, be32(data, 4))));

@@ -151,6 +151,7 @@ fn open(packet: &Bytes, missing: u32) -> Option<Reported> {
     };
     let [src, dst] = [(hep.src, hep.src_port), (hep.dst, hep.dst_port)]
         .map(|(ip, port)| Endpoint { address: ip.map(Into::into).unwrap_or_default(), port });
-    let envelope = Envelope { src, dst, transport, access: false, esp: false, tunnel: None, logged: None };
+    let envelope =
+        Envelope { is_uplink: false, src, dst, transport, access: false, esp: false, tunnel: None, logged: None };
     Some(Reported { bytes, cut, envelope, time: hep.time, is_other: hep.is_other })
 }

@@ -40,6 +40,7 @@ struct Flow {
     esp: bool,
     /// For each direction, the tunnel of its latest segment that had one.
     tunnels: [Option<Tunnel>; 2],
+    uplinks: [bool; 2],
     /// A timer for this flow is in the queue.
     timed: bool,
 }
@@ -66,6 +67,7 @@ impl Flow {
             transport: Transport::Tcp,
             access: self.access,
             esp: self.esp,
+            is_uplink: self.uplinks[side],
             tunnel: self.tunnels[side],
             logged: None,
         };
@@ -157,6 +159,7 @@ impl Streams {
             flow.access |= route.access;
             flow.esp |= route.esp;
             flow.tunnels[side] = route.tunnel.or(flow.tunnels[side]);
+            flow.uplinks[side] = route.is_uplink;
             if let Some(ack) = segment.ack {
                 flow.with(key, 1 - side, out, |streams, outlet| {
                     streams.iter_mut().for_each(|stream| stream.acknowledge(ack, outlet));

@@ -6,6 +6,7 @@ use std::net::IpAddr;
 use serde::Deserialize;
 
 use crate::base::text::hex_value;
+use crate::base::time::{MINUTE, Time};
 use crate::protocols::packet_core::place::{Area, Place};
 use crate::protocols::packet_core::{AccessFacts, Rat, TimeZone};
 use crate::protocols::pani::{Mcc, Part, Plmn};
@@ -93,6 +94,7 @@ struct CellLocation<'a> {
     ignore_ncgi: Option<bool>,
     /// In minutes.
     age_of_location_information: Option<i64>,
+    ue_location_timestamp: Option<Text<'a>>,
 }
 
 /// A tracking area or a cell.
@@ -123,7 +125,15 @@ impl GlobalId<'_> {
 
 impl CellLocation<'_> {
     /// Returns `None` for a dummy cell, and for one where the UE was a minute ago or more.
-    fn place(&self, part: Part) -> Option<Place> {
+    fn place(&self, part: Part, now: Time) -> Option<Place> {
+        if self
+            .ue_location_timestamp
+            .as_deref()
+            .and_then(Time::parse)
+            .is_some_and(|located| now.since(located) >= MINUTE)
+        {
+            return None;
+        }
         let is_current = self.ignore_ncgi != Some(true) && self.age_of_location_information.is_none_or(|age| age <= 0);
         let (plmn, id) =
             self.ncgi.as_ref().filter(|_| is_current)?.read(if part == Part::Nci { &[9] } else { &[7] })?;
@@ -157,10 +167,10 @@ impl<'a> Body<'a> {
     }
 
     /// The UE's cell. With dual connectivity there are two, and the RAT says which one serves.
-    pub fn place(&self) -> Option<Place> {
+    pub fn place(&self, now: Time) -> Option<Place> {
         let location = self.ue_location.as_ref().or(self.user_location_info.as_ref()).or(self.ue_loc.as_ref())?;
-        let nr = location.nr.as_ref().and_then(|cell| cell.place(Part::Nci));
-        let eutra = location.eutra.as_ref().and_then(|cell| cell.place(Part::Eci));
+        let nr = location.nr.as_ref().and_then(|cell| cell.place(Part::Nci, now));
+        let eutra = location.eutra.as_ref().and_then(|cell| cell.place(Part::Eci, now));
         if self.rat_type.as_deref() == Some("EUTRA") { eutra } else { nr.or(eutra) }
     }
 
@@ -197,11 +207,13 @@ mod tests {
 
     fn place(more: &str) -> Option<String> {
         let body = format!("--b\r\nContent-Type: application/json\r\n\r\n{{\"ueLocation\":{{{NR}{more}}}}}}}\r\n--b");
-        Some(Body::parse(body.as_bytes()).unwrap().place()?.name())
+        Some(Body::parse(body.as_bytes()).unwrap().place(Time::parse("2026-01-31 22:00")?)?.name())
     }
 
     #[test]
     fn a_cell_counts_unless_it_is_a_dummy_or_old() {
+        let located_at = |time| place(&format!(r#","ueLocationTimestamp":"2026-01-31T{time}Z""#)).is_some();
+        assert_eq!(["21:59:30", "21:50:00"].map(located_at), [true, false]);
         assert_eq!(place(r#","ageOfLocationInformation":0"#).as_deref(), Some("001-01-0033C4-076B43210"));
         assert_eq!([place(r#","ignoreNcgi":true"#), place(r#","ageOfLocationInformation":3"#)], [None, None]);
     }

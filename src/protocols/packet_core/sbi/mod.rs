@@ -100,7 +100,7 @@ fn read_request(message: &HttpMessage, target: &Target, body: &Body, peers: &Pee
     let (Target { service, resource, operation }, headers) = (*target, &message.headers);
     let mut event = Event::new(CoreInterface::Sbi, Action::Begin, peers);
     let body = body.asc_req_data.as_deref().unwrap_or(body);
-    (event.service, event.facts.place) = (Some(service), body.place());
+    (event.service, event.facts.place) = (Some(service), body.place(peers.time));
     event.apn = body.dnn.as_ref().map_or(Apn::Unknown, |dnn| Apn::named(dnn.as_bytes()));
     event.client = (service == Service::N5).then_some(peers.src.address);
     event.claim = if service == Service::N5 { Claim::Mentioned } else { Claim::Assigned };
@@ -148,7 +148,7 @@ fn read_from_producer(message: &HttpMessage, body: &Body, peers: &Peers) -> Even
         let listener = Endpoint { port: port.unwrap_or(peers.src.port), ..peers.src };
         let names = at_authority(uri, resource).into_iter().chain([at_endpoint(listener, resource)]);
         event.known_as.extend(names.map(|resource| name(Service::N5, resource)));
-        event.facts.place = events.place();
+        event.facts.place = events.place(peers.time);
     }
     if events.ev_subs_uri.is_some() || body.evs_notif.is_some() || body.asc_req_data.is_some() {
         event.client = Some(peers.dst.address);
