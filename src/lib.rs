@@ -18,6 +18,9 @@ mod pipeline;
 
 mod output;
 
+/// The SQLite file in which finished calls are kept.
+mod history;
+
 mod monitor;
 
 mod tui;

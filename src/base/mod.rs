@@ -10,6 +10,7 @@ pub mod hosts;
 pub mod lru;
 pub mod named;
 pub mod names;
+pub mod outbox;
 pub mod saved_text;
 pub mod scan;
 pub mod sync;

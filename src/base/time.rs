@@ -43,6 +43,16 @@ impl Time {
         text
     }
 
+    pub fn now() -> Self {
+        Self::from_nanos(jiff::Timestamp::now().as_nanosecond() as Nanos)
+    }
+
+    /// Reads a time that a person has typed.
+    pub fn typed(text: &str) -> Result<Self, String> {
+        Self::parse(text)
+            .ok_or_else(|| format!("`{text}` is not a time such as 2026-01-31, \"2026-01-31 22:03\" or 22:03"))
+    }
+
     pub fn from_nanos(nanos: Nanos) -> Self {
         Self(nanos.max(0))
     }

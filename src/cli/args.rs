@@ -84,6 +84,8 @@ pub enum ReportFormat {
     Text,
     Json,
     Html,
+    /// The emergency calls by day and area
+    Csv,
 }
 
 /// A format of `messages`.
@@ -163,6 +165,12 @@ pub struct Analysis {
     /// Take only the messages and calls of this number, IMSI, IMEI or address
     #[arg(long, value_name = "WHO", value_parser = units::subscriber, help_heading = "Input")]
     pub subscriber: Option<String>,
+    /// Keep the calls that began at this time or later: a date, a date and time, a time of day, or a span before the end such as -2h
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Input")]
+    pub from: Option<String>,
+    /// Keep the calls that began before this time
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true, help_heading = "Input")]
+    pub until: Option<String>,
     /// Stop after this many packets
     #[arg(short = 'c', long, value_name = "PACKETS", value_parser = clap::value_parser!(u64).range(1..), help_heading = "Input")]
     pub count: Option<u64>,
@@ -250,6 +258,10 @@ pub struct Layout {
 /// The arguments of `report`.
 #[derive(Args)]
 pub struct Report {
+    /// Add what is found to this history, an SQLite file that other commands read as an INPUT
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["display_filter", "subscriber", "from", "until"], help_heading = "Output")]
+    pub history: Option<PathBuf>,
+
     #[command(flatten)]
     pub analysis: Analysis,
     #[command(flatten)]
@@ -355,6 +367,10 @@ pub struct Extract {
 /// The arguments of `monitor`.
 #[derive(Args)]
 pub struct Monitor {
+    /// Add what is found to this history, an SQLite file that other commands read as an INPUT
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["display_filter", "subscriber", "from", "until"], help_heading = "Output")]
+    pub history: Option<PathBuf>,
+
     /// Serve /metrics and /healthz here; a port alone means loopback
     #[arg(long, value_name = "ADDR", value_parser = units::listening_address)]
     pub metrics: Option<SocketAddr>,
@@ -393,7 +409,7 @@ pub enum CompareFormat {
 /// The arguments of `compare`.
 #[derive(Args)]
 #[command(override_usage = "paniscope compare [OPTIONS] <BEFORE> <AFTER>")]
-#[command(mut_arg("inputs", |arg| arg.value_name("BEFORE AFTER").help("Two inputs, JSON reports or directories of them")))]
+#[command(mut_arg("inputs", |arg| arg.value_name("BEFORE AFTER").help("Two inputs, JSON reports or directories of them. INPUT@FROM..UNTIL is one period of an input")))]
 #[command(mut_arg("fail_on", |arg| arg.help("Exit with 1 if a rule of this severity or worse has become more frequent")))]
 pub struct Compare {
     #[command(flatten)]

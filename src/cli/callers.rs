@@ -115,7 +115,7 @@ pub fn run(args: &Callers) -> Result<ExitStatus> {
     let mut session = Session::open(&args.analysis)?;
     let (filter, redactor) = (session.plan.filter.take(), log_redaction::redactor(&session.plan.settings.get())?);
     let out = session.destination(args.sink.output.as_deref())?;
-    session.show_progress = out.is_file();
+    (session.show_progress, session.scope) = (out.is_file(), crate::history::Scope::Review);
     let window = if session.regular_files().is_some() { WINDOW } else { 0 };
     let mut writer = Writer { format: args.format, out, written: 0, left_out: 0, table: Vec::new() };
     let (mut choice, mut waiting, mut number, mut has_started) = (Choice::default(), BTreeMap::new(), 0u64, false);

@@ -22,7 +22,14 @@ fn report_of(path: &Path, analysis: &Analysis) -> Result<(Report, ExitStatus)> {
         let (report, is_damaged) = report::sum_of(Inputs::find(&[path]))?;
         return Ok((report, ExitStatus::of(None, None, is_damaged)));
     }
-    let analysis = Analysis { inputs: vec![path.into()], ..analysis.clone() };
+    let mut analysis = Analysis { inputs: vec![path.into()], ..analysis.clone() };
+    let with_period = path.to_str().filter(|_| !path.exists()).and_then(|text| text.rsplit_once('@'));
+    if let Some((input, (from, until))) =
+        with_period.and_then(|(input, period)| Some((input, period.split_once("..")?)))
+    {
+        let edge = |text: &str| (!text.is_empty()).then(|| text.to_owned());
+        (analysis.inputs, analysis.from, analysis.until) = (vec![input.into()], edge(from), edge(until));
+    }
     let mut session = Session::open(&analysis)?;
     session.count = true;
     let exit_status = session.run(|_| Ok(()))?;

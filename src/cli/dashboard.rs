@@ -33,7 +33,7 @@ fn name(analysis: &Analysis) -> String {
     if names.len() > 2 { format!("{} inputs", names.len()) } else { names.join(", ") }
 }
 
-pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<ExitStatus> {
+pub fn run(args::Report { analysis, layout, .. }: &args::Report) -> Result<ExitStatus> {
     let reads_stdin = analysis.inputs.iter().chain(&analysis.read).any(|path| path.as_os_str() == "-");
     ensure!(
         !(reads_stdin && std::io::stdin().is_terminal()),
@@ -46,7 +46,9 @@ pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<ExitStatu
     if screen.is_err() || analysis.judging.fail_on.is_some() {
         session.teach_filter()?;
     }
-    let Ok(screen) = screen else { return report::of_session(session, layout) };
+    let Ok(screen) = screen else { return report::of_session(session, layout, None) };
+    session.read_packets(true)?;
+    let filter_text = session.filter_text.clone();
     let (files, stop) = (session.regular_files().cloned(), session.stop.clone());
     let (is_stream, diagnostics) = (files.is_none(), Arc::new(Mutex::new(Vec::new())));
     // The dashboard applies -Y itself, so that it can be lifted.
@@ -70,7 +72,7 @@ pub fn run(args::Report { analysis, layout }: &args::Report) -> Result<ExitStatu
             source.finish(exit_status.is_err());
             exit_status
         });
-        let shown = tui::run(screen, source.clone(), analysis.filter().as_deref());
+        let shown = tui::run(screen, source.clone(), filter_text.as_deref());
         if !reader.is_finished() {
             stop.request();
         }

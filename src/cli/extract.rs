@@ -17,7 +17,9 @@ pub fn run(args: &Extract) -> Result<ExitStatus> {
         !args.redact,
         "extract writes the original packets, which cannot be redacted; share a report or `findings --redact` instead"
     );
-    let mut session = Session::open(&args.analysis)?;
+    let mut session = Session::open_untaught(&args.analysis)?;
+    session.read_packets(false)?;
+    session.teach_filter()?;
     session.plan.keep_media = args.with_media;
     let mut out = session.destination(Some(&args.write))?;
     ensure!(!out.is_terminal(), "a capture is not for a terminal; name a file after -w");

@@ -112,7 +112,9 @@ fn heading(call: &ListedCall, redactor: Option<&Redactor>, paint: Paint) -> Stri
 }
 
 pub fn run(args: &args::Ladder) -> Result<ExitStatus> {
-    let mut session = Session::open(&args.analysis)?;
+    let mut session = Session::open_untaught(&args.analysis)?;
+    session.read_packets(false)?;
+    session.teach_filter()?;
     let redactor = log_redaction::redactor(&session.plan.settings.get())?;
     let mut out = session.destination(args.sink.output.as_deref())?;
     let (Gathered { records, calls, left_out, .. }, exit_status) = gather(&mut session)?;

@@ -100,7 +100,7 @@ fn warn_of_gaps(session: &Session, found: bool) {
         LossReason::OneWayHops,
         LossReason::CaptureGaps,
     ];
-    if !found && session.plan.filter.is_none() {
+    if !found && session.plan.filter.is_none() && !session.reads_history() {
         let notes = text::summary::health_notes(&session.report).into_iter().filter(|(name, _)| *name != "Damage");
         say(format_args!("no SIP found. {}", joined(notes.map(|(name, text)| format!("{name}: {text}")), ". ")));
     } else if health.counters.nonzero(&hiding).next().is_some() {
@@ -146,6 +146,10 @@ fn parquet(list: &mut Listing, prefer: Side) -> Result<ExitStatus> {
 
 pub fn messages(args: &Messages) -> Result<ExitStatus> {
     let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
+    ensure!(
+        !list.session.reads_history(),
+        "a history keeps emergency calls and totals, and not every message; use `calls`, `ladder` or `extract`"
+    );
     let report_out = args.report.as_deref().map(|path| list.session.destination(Some(path))).transpose()?;
     list.session.count = report_out.is_some();
     list.session.ladders = report_out.as_ref().map(|_| LadderKeeper::default());

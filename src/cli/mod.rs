@@ -10,6 +10,7 @@ mod ladder;
 mod lists;
 mod log_redaction;
 mod monitor;
+mod period;
 mod privileges;
 mod progress;
 mod reference;
@@ -117,7 +118,11 @@ fn without_command(Cli { write, report, .. }: Cli) -> Result<ExitStatus> {
             analysis: report.analysis,
         });
     }
-    if dashboard::is_wanted(&report.layout) { dashboard::run(&report) } else { report::report(&report) }
+    if dashboard::is_wanted(&report.layout) && report.history.is_none() {
+        dashboard::run(&report)
+    } else {
+        report::report(&report)
+    }
 }
 
 #[cfg(test)]

@@ -124,12 +124,16 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
         (_, None) => Pace::Pipe,
         _ => Pace::Files,
     };
+    ensure!(!session.reads_history(), "the monitor reads packets; `paniscope FILE` shows a history");
     session.plan.keep_packets = evidence.is_some();
+    let complaints = log.clone();
+    let history = session.history_writer(args.history.as_deref(), move |line| complaints.post(line, 0, 1))?;
     let mut monitor = Monitor::start(Setup {
         settings: settings.clone(),
         out,
         listener,
         evidence,
+        history,
         redactor,
         pace,
         log: log.clone(),

@@ -35,6 +35,7 @@ pub fn write(
     let mut bytes = Vec::new();
     match format {
         ReportFormat::Json => json::pretty(&report, &mut bytes),
+        ReportFormat::Csv => crate::output::days::as_csv(&report, &mut bytes),
         ReportFormat::Html => bytes = html::render(&report).into(),
         ReportFormat::Text => {
             let screen = out.is_terminal().then(|| crossterm::terminal::size().ok()).flatten();
@@ -51,16 +52,22 @@ pub fn write(
 }
 
 pub fn report(args: &args::Report) -> Result<ExitStatus> {
-    of_session(Session::open(&args.analysis)?, &args.layout)
+    of_session(Session::open(&args.analysis)?, &args.layout, args.history.as_deref())
 }
 
-pub fn of_session(mut session: Session, layout: &Layout) -> Result<ExitStatus> {
+pub fn of_session(mut session: Session, layout: &Layout, history: Option<&Path>) -> Result<ExitStatus> {
+    let mut history = session.history_writer(history, say)?;
     let redactor = log_redaction::redactor(&session.plan.settings.get())?;
     let out = session.destination(layout.sink.output.as_deref())?;
     session.count = true;
     session.ladders = layout.format.filter(|format| *format != ReportFormat::Text).map(|_| LadderKeeper::default());
-    let exit_status = session.run(|_| Ok(()))?;
+    let exit_status = session.run(|output| {
+        history.iter_mut().for_each(|history| history.take(output));
+        Ok(())
+    })?;
+    let dropped = history.map_or(0, crate::history::Writer::finish);
     write(session.report, layout.format.unwrap_or_default(), layout.all, redactor.as_deref(), out)?;
+    anyhow::ensure!(dropped == 0, "could not write {} to the history", crate::base::text::counted(dropped, "row"));
     Ok(exit_status)
 }
 

@@ -9,6 +9,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::args::{Analysis, Judging};
 use super::exit_status::ExitStatus;
+use super::period;
 use super::privileges::Identity;
 use super::progress::Progress;
 use super::{log_redaction, say, signals, sink, source};
@@ -16,11 +17,15 @@ use crate::analysis::engine::{Record, Settings};
 use crate::base::hash::Map;
 use crate::base::health::LossReason;
 use crate::base::text::counted;
+use crate::base::time::{HOUR, Nanos, Time};
+use crate::history::{self, History, Scope, Writer};
+use crate::input::capture::Inputs;
 use crate::input::capture::{Feed, Files, Stop};
 use crate::output::destination::Destination;
 use crate::pipeline::{self, Output, Plan, SharedSettings, Timings};
 use crate::results::filter::{Filter, Selector};
 use crate::results::stats::{LadderKeeper, Report};
+use std::ops::Range;
 
 /// How many damaged places of one file get a line of their own.
 const MAX_COMPLAINTS: u32 = 20;
@@ -39,6 +44,14 @@ pub struct Session<'a> {
     feed: Option<Feed>,
     /// This is `None` for live capture.
     pub files: Option<Files>,
+    /// The history that is read in place of packets.
+    history: Option<History>,
+    pub scope: Scope,
+    /// The history's packets, while they are read.
+    spool: Option<tempfile::NamedTempFile>,
+    period: Option<Range<Nanos>>,
+    /// The whole filter: -Y, --subscriber and the period.
+    pub filter_text: Option<String>,
     /// Whom to become before the first packet is read.
     pub identity: Option<Identity>,
     /// Covers the capture after a run. It has the records' counts only if `count` is set.
@@ -59,10 +72,62 @@ impl<'a> Session<'a> {
         Ok(session)
     }
 
+    pub fn reads_history(&self) -> bool {
+        self.history.is_some()
+    }
+
+    /// Turns from a history's rows to its packets. With `may_follow`, one that is being written is followed.
+    pub fn read_packets(&mut self, may_follow: bool) -> Result<()> {
+        let Some(history) = self.history.take() else { return Ok(()) };
+        let spool = tempfile::NamedTempFile::new().context("cannot make a temporary file")?;
+        let follow = (may_follow && history.is_being_written()).then(|| self.stop.clone());
+        let files = match follow {
+            Some(_) => Files { followed: vec![spool.path().into()], ..Files::default() },
+            None => Files::default(),
+        };
+        self.plan.recall = Some(history.recall()?);
+        history.copy_packets(spool.reopen()?, follow)?;
+        let files = Files { inputs: Inputs::find(&[spool.path()]), ..files };
+        (self.feed, self.files, self.spool) = (Some(files.feed(&self.stop)?), Some(files), Some(spool));
+        Ok(())
+    }
+
+    /// Opens the history that this run adds to.
+    pub fn history_writer(
+        &mut self,
+        path: Option<&Path>,
+        complain: impl Fn(String) + Send + 'static,
+    ) -> Result<Option<Writer>> {
+        let Some(path) = path else { return Ok(None) };
+        ensure!(!self.reads_history(), "a history cannot be added to another; give captures");
+        self.guard_inputs(path)?;
+        let redactor = log_redaction::redactor(&self.plan.settings.get())?;
+        self.plan.keep_packets |= redactor.is_none();
+        Writer::open(path, redactor, self.regular_files().is_some(), complain).map(Some)
+    }
+
+    /// Starts the report from a history's totals. A filter cannot be applied to them.
+    fn take_totals(&mut self) -> Result<()> {
+        let Some(history) = self.history.as_ref().filter(|_| self.count && self.args.filter().is_none()) else {
+            return Ok(());
+        };
+        self.report = history.totals()?;
+        if [history.period.start, history.period.end].iter().any(|edge| edge % HOUR != 0 && *edge != Nanos::MAX) {
+            say(
+                "messages, findings and health are kept by the hour, so they also count the rest of the period's first and last hour",
+            );
+        }
+        Ok(())
+    }
+
     /// If the filter names a subscriber, reads files once beforehand, so that it also knows the earliest messages.
     pub fn teach_filter(&self) -> Result<()> {
-        if let Some((filter, files)) =
-            self.plan.filter.as_ref().filter(|filter| filter.names_subscriber()).zip(self.regular_files())
+        if let Some((filter, files)) = self
+            .plan
+            .filter
+            .as_ref()
+            .filter(|filter| filter.names_subscriber() && self.history.is_none())
+            .zip(self.regular_files())
         {
             pipeline::teach(filter, files.apart().feed(&self.stop)?, &self.plan)?;
         }
@@ -78,27 +143,52 @@ impl<'a> Session<'a> {
             .iter()
             .flat_map(|filter| &filter.slips)
             .for_each(|slip| say(format_args!("warning: in the filter, {}", slip.message)));
-        let filter =
-            args.filter().as_deref().map(Filter::parse).transpose().map_err(log_redaction::mistake)?.map(Arc::new);
+
         let mut plan = Plan {
             settings,
             threads: args.threads.map_or(0, usize::from),
-            filter,
             narrow_findings: true,
             skips_media: args.skip_media,
             ..Plan::default()
         };
         let stop = Stop::default();
-        let (feed, files) = source::open(args, &stop)?;
+        let mut history = history_among(args)?;
+        let (feed, files) = if history.is_some() {
+            (None, Some(Files { inputs: Inputs::find(&[&args.inputs[..], &args.read].concat()), ..Files::default() }))
+        } else {
+            source::open(args, &stop).map(|(feed, files)| (Some(feed), files))?
+        };
+        let mut known_end = None;
+        let period = period::of(args.from.as_deref(), args.until.as_deref(), || {
+            Ok(*known_end.insert(known_end.map_or_else(
+                || history.as_ref().map_or_else(|| end_of(files.as_ref(), &plan, &stop), History::end),
+                Ok,
+            )?))
+        })?;
+        if let Some((history, period)) = history.as_mut().zip(period.clone()) {
+            history.period = period;
+        }
+        let filter_text =
+            match (period.as_ref().map(period::filter), args.filter().filter(|own| !own.trim().is_empty())) {
+                (Some(period), Some(own)) => Some(format!("{period} && ({own})")),
+                (period, _) => period.or(args.filter()),
+            };
+        plan.filter =
+            filter_text.as_deref().map(Filter::parse).transpose().map_err(log_redaction::mistake)?.map(Arc::new);
         plan.is_prompt = files.as_ref().is_none_or(|files| !files.followed.is_empty());
         let identity = if files.is_none() { Identity::choose(args.user.as_deref())? } else { None };
-        let (feed, report, log) = (Some(feed), Report::new(), Box::new(say));
+        let (report, log) = (Report::new(), Box::new(say));
         Ok(Self {
             args,
             plan,
             stop,
             feed,
             files,
+            history,
+            scope: Scope::Calls,
+            spool: None,
+            period,
+            filter_text,
             identity,
             report,
             count: false,
@@ -153,13 +243,16 @@ impl<'a> Session<'a> {
             "the filter tests a field that only `paniscope callers` has"
         );
         signals::stop_on_signal(self.stop.clone())?;
-        let feed = self.take_feed()?;
+        self.take_totals()?;
+        let feed = self.history.is_none().then(|| self.take_feed()).transpose()?;
+        let reads_history = feed.is_none();
+        let scope = if self.count { Scope::Review } else { self.scope };
         let mut progress = Progress::new(self.files.as_ref().filter(|_| self.show_progress).map(|files| &files.inputs));
         let (mut worst, mut failure, mut complaints) = (None, None, Map::<String, u32>::default());
         let mut late_selector = self.late_filter.clone().map(Selector::new);
         self.report.media_skipped = self.plan.skips_media;
         self.report.filtered = self.plan.filter.is_some() || late_selector.is_some();
-        let timings = pipeline::run(feed, &self.plan, &mut |output| {
+        let mut consume = |output: &Output| {
             let narrowed = late_selector.as_mut().map(|selector| output.narrowed(selector));
             let judged = narrowed.as_ref().unwrap_or(output);
             if self.count {
@@ -172,7 +265,8 @@ impl<'a> Session<'a> {
                 judged.ended_calls().for_each(|call| ladders.add_call(call));
             }
             if self.args.judging.fail_on.is_some() {
-                worst = worst.max(judged.results.records.iter().filter_map(Record::worst).max());
+                let of_history = judged.calls.iter().map(|call| &call.record).filter(|_| reads_history);
+                worst = worst.max(judged.results.records.iter().chain(of_history).filter_map(Record::worst).max());
             }
             failure = sink(output).err();
             for damage in &output.coverage.damage {
@@ -194,13 +288,21 @@ impl<'a> Session<'a> {
             }
             self.stop.request();
             ControlFlow::Break(())
-        })?;
+        };
+        let timings = feed.map(|feed| pipeline::run(feed, &self.plan, &mut consume)).transpose()?;
+        self.history.iter().try_for_each(|history| history.replay(&self.plan, scope, &self.stop, &mut consume))?;
         drop(progress);
         failure.map_or(Ok(()), Err)?;
-        if self.args.timings {
+        if let Some(timings) = timings.filter(|_| self.args.timings) {
             (self.log)(describe(&timings));
         }
         self.report.ladders = self.ladders.take().map(LadderKeeper::finish).unwrap_or_default();
+        if let Some(period) = &self.period {
+            self.report
+                .incidents
+                .0
+                .retain(|incident| incident.first.nanos() < period.end && incident.last.nanos() >= period.start);
+        }
         self.report.conclude(&self.plan.settings.get());
         if self.stop.is_requested() && self.regular_files().is_some() {
             (self.log)("interrupted: the input was read in part only".into());
@@ -229,4 +331,26 @@ fn describe(timings: &Timings) -> String {
         )
     });
     format!("time per stage, over all threads{}", lines.collect::<String>())
+}
+
+fn history_among(args: &Analysis) -> Result<Option<History>> {
+    let paths = [&args.inputs[..], &args.read].concat();
+    let Some(path) = paths.iter().find(|path| history::is_sqlite(path)) else { return Ok(None) };
+    ensure!(
+        paths.len() == 1,
+        "{}: a history is read alone; add captures to it with `report --history`",
+        path.display()
+    );
+    History::open(path).map(Some)
+}
+
+/// Reads files once to find where they end. Any other input ends now.
+fn end_of(files: Option<&Files>, plan: &Plan, stop: &Stop) -> Result<Time> {
+    let Some(files) = files.filter(|files| files.are_regular()) else { return Ok(Time::now()) };
+    let mut end = Time::UNKNOWN;
+    pipeline::try_run(files.apart().feed(stop)?, plan, |output| {
+        end = output.coverage.times.map_or(end, |(_, last)| last);
+        Ok(())
+    })?;
+    Ok(end)
 }

@@ -14,14 +14,30 @@ use crate::protocols::emergency::Target;
 use crate::protocols::pani::{Mcc, Release, Side};
 
 /// Each table with its keys; the top level has no name.
-const KEYS: [(&str, &[&str]); 5] = [
-    ("", &["release", "prefer", "nass", "cells", "gnb_id_bits", "network", "emergency", "rules", "waive", "psap"]),
+const KEYS: [(&str, &[&str]); 6] = [
+    (
+        "",
+        &[
+            "release",
+            "prefer",
+            "nass",
+            "cells",
+            "gnb_id_bits",
+            "network",
+            "emergency",
+            "rules",
+            "waive",
+            "psap",
+            "history",
+        ],
+    ),
     ("network", &["pcscf", "ue", "lrf", "privileged", "link_headers"]),
     (
         "emergency",
         &["home_mcc", "home_dsl_prefixes", "numbers", "roaming_numbers", "stall_seconds", "ring_seconds", "boundaries"],
     ),
     ("[waive]", &["rule", "when", "reason"]),
+    ("history", &["keep_days"]),
     ("[psap]", &["name", "targets", "backup", "default"]),
 ];
 
@@ -106,6 +122,13 @@ fn text(text: &str) -> Result<String, String> {
     if text.is_empty() { Err("the text is empty".to_owned()) } else { Ok(text.to_owned()) }
 }
 
+fn days(text: &str) -> Result<u16, String> {
+    text.parse()
+        .ok()
+        .filter(|days| (1..=36_500).contains(days))
+        .ok_or_else(|| format!("{} is not a number of days from 1 to 36500", quote(text)))
+}
+
 fn flag(text: &str) -> Result<bool, String> {
     text.to_lowercase().parse().map_err(|_| format!("{} is not true or false", quote(text)))
 }
@@ -124,8 +147,10 @@ impl Reader<'_> {
         for (key, item) in entries {
             let (word, at) = (key.get_ref().trim().to_lowercase(), key.span().start);
             match (name, word.as_str(), item.get_ref()) {
-                ("", "network" | "emergency" | "rules", DeValue::Table(inner)) => self.table(&word, inner)?,
-                ("", "network" | "emergency" | "rules", _) => {
+                ("", "network" | "emergency" | "rules" | "history", DeValue::Table(inner)) => {
+                    self.table(&word, inner)?
+                }
+                ("", "network" | "emergency" | "rules" | "history", _) => {
                     return Err((at, format!("`{word}` is a table; write [{word}]")));
                 }
                 ("", "waive", DeValue::Array(items)) => items.iter().try_for_each(|item| self.waiver(item))?,
@@ -197,7 +222,7 @@ impl Reader<'_> {
 
     /// Returns `None` for an unknown key.
     fn set(&mut self, table: &str, key: &str, item: &Item) -> Option<Result<(), Fault>> {
-        let Settings { pani, numbers, topology, policy, .. } = &mut *self.settings;
+        let Settings { pani, numbers, topology, policy, keep_days, .. } = &mut *self.settings;
         let beside = |name: &str| text(name).map(|name| self.path.with_file_name("").join(name.replace('\\', "/")));
         let bits = |text: &str| {
             text.parse()
@@ -222,6 +247,7 @@ impl Reader<'_> {
             ("emergency", "home_dsl_prefixes") => many(item, text).map(|prefixes| policy.home.dsl_prefixes = prefixes),
             ("emergency", "stall_seconds") => one(item, wait).map(|wait| policy.waits.stall = wait),
             ("emergency", "ring_seconds") => one(item, wait).map(|wait| policy.waits.ring = wait),
+            ("history", "keep_days") => one(item, days).map(|days| *keep_days = Some(days)),
             ("emergency", "numbers") => many(item, number).map(|own| numbers.own = Some(own)),
             ("emergency", "roaming_numbers") => many(item, number).map(|roaming| numbers.roaming = roaming),
             _ => return None,

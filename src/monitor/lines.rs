@@ -35,6 +35,16 @@ pub enum Line {
 }
 
 impl Line {
+    /// The latest time that it tells of.
+    pub fn time(&self) -> crate::base::time::Time {
+        match self {
+            Self::Finding(row) => row.time,
+            Self::Call(row) => row.time,
+            Self::CallEnd(row) => row.end.as_ref().map_or(row.time, |end| end.time),
+            Self::Incident { incident, .. } => incident.last,
+        }
+    }
+
     pub fn redact(&mut self, redactor: &Redactor) {
         match self {
             Self::Finding(row) => redactor.row(&mut **row),

@@ -6,7 +6,6 @@ mod evidence;
 mod http;
 mod lines;
 mod log_file;
-mod outbox;
 mod rotation;
 
 use std::io::Write;
@@ -18,11 +17,12 @@ use std::time::{Duration, Instant};
 
 use self::evidence::Evidence;
 use self::lines::Lines;
+use crate::history::Writer;
 
 pub use self::log_file::LogFile;
-use self::outbox::Load;
-pub use self::outbox::Outbox;
 pub use self::rotation::Rotation;
+use crate::base::outbox::Load;
+pub use crate::base::outbox::Outbox;
 use crate::base::sync::lock;
 use crate::output::json;
 use crate::output::metrics::Exposition;
@@ -45,6 +45,7 @@ pub struct Status {
     queues: [(&'static str, Arc<Load>); 2],
     dropped_lines: Arc<AtomicU64>,
     dropped_evidence: Arc<AtomicU64>,
+    dropped_history: Arc<AtomicU64>,
     saved_evidence: Arc<AtomicU64>,
     pub reloads: AtomicU64,
     pub failed_reloads: AtomicU64,
@@ -77,6 +78,11 @@ impl http::Served for Status {
             "Hops on which the tap now shows requests but no responses.",
             self.one_way_hops.load(Relaxed),
         );
+        out.single(
+            "history_dropped_total",
+            "Rows that could not be written to the history.",
+            self.dropped_history.load(Relaxed),
+        );
         out.single("evidence_packets_total", "Packets saved as evidence.", self.saved_evidence.load(Relaxed));
         out.family(
             "config_reloads_total",
@@ -99,6 +105,7 @@ pub struct Monitor {
     lines: Outbox<Vec<u8>>,
     line_maker: Lines,
     evidence: Option<Evidence>,
+    history: Option<Writer>,
     redactor: Option<Arc<Redactor>>,
 }
 
@@ -119,6 +126,7 @@ pub struct Setup<W> {
     pub out: W,
     pub listener: Option<TcpListener>,
     pub evidence: Option<Rotation>,
+    pub history: Option<Writer>,
     pub redactor: Option<Arc<Redactor>>,
     pub pace: Pace,
     pub log: Outbox<String>,
@@ -126,7 +134,7 @@ pub struct Setup<W> {
 
 impl Monitor {
     pub fn start(setup: Setup<impl Write + Send + 'static>) -> std::io::Result<Self> {
-        let Setup { settings, mut out, listener, evidence, redactor, pace, log } = setup;
+        let Setup { settings, mut out, listener, evidence, history, redactor, pace, log } = setup;
         let patient = pace == Pace::Files;
         let (mut torn, mut failing) = (false, false);
         let complaints = log.clone();
@@ -152,6 +160,7 @@ impl Monitor {
             ],
             dropped_lines: lines.dropped(),
             dropped_evidence: evidence.as_ref().map(|evidence| evidence.outbox.dropped()).unwrap_or_default(),
+            dropped_history: history.as_ref().map(Writer::dropped).unwrap_or_default(),
             saved_evidence: evidence.as_ref().map(|evidence| evidence.saved.clone()).unwrap_or_default(),
             reloads: AtomicU64::new(0),
             failed_reloads: AtomicU64::new(0),
@@ -159,7 +168,7 @@ impl Monitor {
         if let Some(listener) = listener {
             http::serve(listener, status.clone())?;
         }
-        Ok(Self { status, lines, line_maker: Lines::default(), evidence, redactor })
+        Ok(Self { status, lines, line_maker: Lines::default(), evidence, history, redactor })
     }
 
     pub fn take(&mut self, output: &Output) {
@@ -169,7 +178,12 @@ impl Monitor {
             self.status.interfaces_down.update(Relaxed, Relaxed, |down| if change.is_up { down - 1 } else { down + 1 });
         }
         self.status.one_way_hops.store(output.results.overview.one_way_now, Relaxed);
+        self.history.iter_mut().for_each(|history| history.take(output));
         for mut line in self.line_maker.of(output) {
+            // After a restart, the lines that were written before are not repeated.
+            if self.history.as_ref().is_some_and(|history| history.has_seen(line.time())) {
+                continue;
+            }
             self.redactor.iter().for_each(|redactor| line.redact(redactor));
             let mut bytes = Vec::new();
             json::line(&line, &mut bytes);
@@ -184,6 +198,7 @@ impl Monitor {
     /// Waits for the outputs while they make progress. Returns the report, and how many lines and packets were dropped.
     pub fn finish(self) -> (Report, u64, u64) {
         self.lines.drain();
+        self.history.map(Writer::finish);
         self.evidence.iter().for_each(|evidence| evidence.outbox.drain());
         let report = lock(&self.status.report).clone();
         (report, self.status.dropped_lines.load(Relaxed), self.status.dropped_evidence.load(Relaxed))

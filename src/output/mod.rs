@@ -4,6 +4,8 @@ pub mod calls;
 pub mod columns;
 pub mod comment;
 pub mod csv;
+
+pub mod days;
 pub mod destination;
 pub mod extract;
 pub mod field_reference;

@@ -18,6 +18,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use crate::base::health::Limit;
 use crate::results::filter::Selector;
 use crate::results::review::{Event, Reviewed};
+use crate::results::rows::CallRow;
 
 pub use schedule::{Timings, run, teach, try_run};
 
@@ -44,6 +45,9 @@ impl SharedSettings {
     }
 }
 
+/// Gives the row that a history has for a call.
+pub type Recall = dyn Fn(&CallRow) -> Option<CallRow> + Send + Sync;
+
 /// Turns a record into output bytes, on any thread.
 pub type Render = dyn Fn(&Record, &mut Vec<u8>) + Send + Sync;
 
@@ -65,6 +69,8 @@ pub struct Plan {
     pub skips_media: bool,
     /// Callers and incidents are wanted as they come, and not only at the end.
     pub is_prompt: bool,
+    /// Set if the packets are those of a history, which has only the emergency calls' SIP.
+    pub recall: Option<Arc<Recall>>,
     pub render: Option<Arc<Render>>,
 }
 
@@ -112,7 +118,7 @@ impl Output {
     }
 
     /// Leaves the records and calls that the filter takes, and adds the records that have waited for their calls.
-    fn select(&mut self, selector: &mut Selector, narrow_findings: bool) {
+    pub fn select(&mut self, selector: &mut Selector, narrow_findings: bool) {
         let (prefer, Results { records, health, .. }) = (self.settings.policy.prefer, &mut self.results);
         self.calls.iter().for_each(|call| selector.add_call(call));
         self.calls.retain(|call| selector.takes(call, prefer));

@@ -144,6 +144,14 @@ impl Job {
         self.output.is_last = self.last;
         let Output { results, calls, settings, .. } = &mut self.output;
         calls.extend(results.ended.drain(..).map(|ended| Call::new(ended, settings)));
+        if let Some(recall) = &plan.recall {
+            for call in calls.iter_mut().filter(|call| call.phase.is_over()) {
+                recall(&call.row).into_iter().for_each(|stored| call.row = stored);
+            }
+            // The silence between emergency calls is no gap.
+            self.output.coverage.gaps.clear();
+            self.output.results.health.set(LossReason::CaptureGaps, 0);
+        }
         reviewer.take(&mut self.output, &end);
         if let Some(selector) = selector {
             self.output.select(selector, plan.narrow_findings);

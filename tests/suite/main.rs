@@ -20,6 +20,7 @@ mod floods;
 mod follow;
 mod formats;
 mod hep;
+mod history;
 mod inputs;
 mod ladder;
 #[cfg(all(feature = "live", target_os = "linux"))]

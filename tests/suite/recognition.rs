@@ -16,15 +16,18 @@ fn rules(capture: &Capture) -> Vec<String> {
 
 #[test]
 fn a_phone_that_is_only_called_is_a_ue() {
-    let flow = |vias: &str| {
+    let flow = |vias: &str, pdu_type: u8| {
         let script = format!(
             "UE -> P-CSCF: 180 INVITE\n  Via: {vias}\n  P-Access-Network-Info: {GOOD_PANI}\n\
              P-CSCF -> UE: BYE tel:1\n  P-Charging-Vector: icid-value=1"
         );
-        rules(&play_with(&script, |datagram| gtp(&Cipher::Null.protect(&datagram, 7, 1).packet(1))))
+        rules(&play_with(&script, |datagram| {
+            generator::tunnel::gtp_of_type(pdu_type, 1, &Cipher::Null.protect(&datagram, 7, 1).packet(1))
+        }))
     };
-    assert_eq!(flow("SIP/2.0/UDP a, SIP/2.0/UDP b"), ["pcscf-leaks-to-ue"]);
-    assert_eq!(flow("SIP/2.0/UDP a"), [""; 0]);
+    assert_eq!(flow("SIP/2.0/UDP a, SIP/2.0/UDP b", 0), ["pcscf-leaks-to-ue"]);
+    assert_eq!(flow("SIP/2.0/UDP a", 0), [""; 0]);
+    assert_eq!(flow("SIP/2.0/UDP a", 1), ["pcscf-leaks-to-ue"]);
 }
 
 #[test]

@@ -19,9 +19,14 @@ pub fn gtp(packet: &[u8]) -> Datagram {
 }
 
 pub fn gtp_with(teid: u32, packet: &[u8]) -> Datagram {
+    gtp_of_type(1, teid, packet)
+}
+
+/// The PDU type is 1 for uplink and 0 for downlink.
+pub fn gtp_of_type(pdu_type: u8, teid: u32, packet: &[u8]) -> Datagram {
     over_udp(
         2152,
-        &[&[0x34, 255], &be16(8 + packet.len()), &teid.to_be_bytes(), &[0, 0, 0, 0x85, 1, 0x10, 5, 0], packet],
+        &[&[0x34, 255], &be16(8 + packet.len()), &teid.to_be_bytes(), &[0, 0, 0, 0x85, 1, pdu_type << 4, 5, 0], packet],
     )
 }
 

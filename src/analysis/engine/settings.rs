@@ -21,6 +21,8 @@ pub struct Settings {
     pub learn_keys: bool,
     /// What nodes are called in text that people read.
     pub names: Names,
+    /// How long a history keeps what it has.
+    pub keep_days: Option<u16>,
     /// The first that fits a finding takes it.
     pub waivers: Vec<(Arc<Waiver>, Arc<Condition>)>,
 }
@@ -44,6 +46,10 @@ pub struct Shown {
 }
 
 impl Settings {
+    pub fn keep_days(&self) -> u16 {
+        self.keep_days.unwrap_or(90)
+    }
+
     /// The waiver that takes a finding on this record, if any.
     pub(super) fn waiver(
         &self,

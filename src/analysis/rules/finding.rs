@@ -40,7 +40,7 @@ impl fmt::Display for Citation {
 }
 
 impl Explanation {
-    pub(super) fn new(message: impl Into<String>) -> Self {
+    pub fn new(message: impl Into<String>) -> Self {
         Self { message: message.into(), ..Self::default() }
     }
 
@@ -74,7 +74,7 @@ pub struct Finding {
 }
 
 impl Finding {
-    pub(super) fn new(rule: Rule, words: impl Fn() -> Explanation + Send + Sync + 'static) -> Self {
+    pub fn new(rule: Rule, words: impl Fn() -> Explanation + Send + Sync + 'static) -> Self {
         Self {
             rule,
             severity: rule.entry().severity,

@@ -12,6 +12,7 @@ use super::text::{finding, outcomes};
 use crate::analysis::rules::Rule;
 use crate::base::names::labelled;
 use crate::base::text::{counted, grouped, joined, percent};
+use crate::output::days;
 use crate::output::text::routing;
 use crate::results::rows::CallRow;
 use crate::results::rows::RoutingRow;
@@ -139,6 +140,16 @@ fn outcome_tables(report: &Report) -> String {
     by_group.concat() + &table(&head(&format!("Per {}", series.step())), steps)
 }
 
+fn by_day(report: &Report) -> String {
+    let cells =
+        |cells: &[String], tag: &str| joined(cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))), "");
+    let rows = days::rows(report).into_iter().filter(|row| row[1] == days::ALL_AREAS && days::are_shown(report));
+    table(
+        &cells(&days::titles().iter().map(|title| title.replace('_', " ")).collect::<Vec<_>>(), "th"),
+        rows.map(|row| format!("<tr>{}</tr>", cells(&row, "td"))),
+    )
+}
+
 fn psaps(report: &Report) -> String {
     let numbers = joined(routing::COLUMNS.map(|name| format!("<th class=\"number\">{name}</th>")), "");
     let ranked = report.psaps.ranked();
@@ -199,6 +210,7 @@ pub fn render(report: &Report) -> String {
         + &chart::over_time(&series, "Messages", &[("plain", "messages", |bucket| bucket.messages)]);
     let sections = [
         section("Answering points", &psaps(report)),
+        section("By day", &by_day(report)),
         section("Emergency calls", &calls(report)),
         section("Ladders of failed calls", &ladders(report)),
         section("Outcomes and set-up times", &outcome_tables(report)),

@@ -7,6 +7,7 @@ use super::{Paint, column, wrap};
 use crate::analysis::rules::Severity;
 use crate::base::names::labelled;
 use crate::base::text::{fit, grouped, joined, percent};
+use crate::output::days;
 use crate::results::stats::{CallStats, Checks, Report};
 
 /// The room that the report has.
@@ -174,6 +175,30 @@ impl Layout<'_> {
         }
     }
 
+    fn days(&mut self) {
+        if !days::are_shown(self.report) {
+            return;
+        }
+        let line = |cells: &[String]| {
+            format!(
+                "{:12} {:13}{}",
+                cells[0],
+                fit(&cells[1], 13),
+                joined(cells[2..].iter().map(|cell| format!("{cell:>10}")), "")
+            )
+        };
+        let titles: Vec<_> = days::titles()
+            .iter()
+            .map(|title| title.trim_start_matches("minutes_").replace('_', " ").to_uppercase())
+            .collect();
+        self.heading(&line(&titles));
+        let mut rows = days::rows(self.report);
+        rows.retain(|row| self.page.height.is_none() || row[1] == days::ALL_AREAS);
+        let left = rows.len().saturating_sub(self.rows);
+        self.lines.extend(rows[left..].iter().map(|row| line(row)));
+        self.more(left as u64, " before these (--all, or --format csv)");
+    }
+
     fn psaps(&mut self) {
         let rows = self.report.psaps.ranked();
         if rows.is_empty() || self.rows < 3 {
@@ -246,6 +271,7 @@ impl Layout<'_> {
         self.lines.extend(wrap(&extent(self.report), width));
         self.calls();
         self.psaps();
+        self.days();
 
         if height.is_none() {
             self.outcomes_in_full();

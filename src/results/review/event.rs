@@ -93,7 +93,7 @@ impl Try {
 pub enum Event {
     FailedRegistration(Try),
     Callback(Callback),
-    /// The other calls of one minute, and when the last of them was dialled.
+    /// The other calls of one minute, with the end of that minute.
     OrdinaryCalls(Time, Vec<(Group, u64)>),
 }
 

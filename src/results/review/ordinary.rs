@@ -73,7 +73,7 @@ impl OrdinaryCalls {
         let all = (Group { by: GroupBy::All, name: GroupBy::All.name().into() }, std::mem::take(&mut self.all));
         (all.1 > 0).then(|| {
             Event::OrdinaryCalls(
-                Time::from_nanos(self.latest),
+                Time::from_nanos(self.latest / MINUTE * MINUTE + MINUTE - 1),
                 [all].into_iter().chain(std::mem::take(&mut self.by_place)).collect(),
             )
         })

@@ -248,6 +248,8 @@ row! {
         end_reason: Option<&str> = row.end.as_ref().and_then(|end| end.reason.as_deref()),
         /// The end in one line.
         end_text: Option<String> = row.end.as_ref().map(EndRow::describe),
+                /// `time`, for a filter on the call's messages.
+        dialled: Time = row.time,
         /// The PSAP that the call was sent to.
         psap_reached: Option<&str> = row.psap_reached(),
         /// The PSAP that serves the caller's place.

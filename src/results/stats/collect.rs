@@ -202,6 +202,7 @@ impl Report {
             self.add_set_up(row, groups);
         }
         if phase.is_over() {
+            self.emergency_by_day.add(row, groups);
             self.add_end(row);
         }
     }

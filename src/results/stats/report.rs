@@ -9,6 +9,7 @@ use super::call_counts::CallCounts;
 use super::callers::Callers;
 use super::checks::{Checks, Handsets};
 use super::counts::Counts;
+use super::days::Days;
 use super::delays::Delays;
 use super::distinct::Distinct;
 use super::outcomes::{ByGroup, Incidents};
@@ -146,6 +147,7 @@ pub struct Report {
     /// Emergency calls by whether they reached the right answering point.
     pub emergency_routing: Counts<RoutingCheck>,
     pub psaps: Psaps,
+    pub emergency_by_day: Days,
     #[serde(flatten)]
     pub callers: Callers,
     /// The emergency calls that certainly had no location.
@@ -226,7 +228,7 @@ impl Report {
     }
 
     /// Adds a gap, or replaces its earlier state.
-    pub(super) fn keep_gap(&mut self, gap: GapRow) {
+    pub fn keep_gap(&mut self, gap: GapRow) {
         match self.gaps.binary_search_by_key(&gap.from, |known| known.from) {
             Ok(at) => self.gaps[at] = gap,
             Err(at) => self.gaps.insert(at, gap),
@@ -342,7 +344,7 @@ impl Merge for Report {
             cellular_network_info, legs, markers, emergency_nai, emergency_nai_carriers, forwarding_delay,
             skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
             waived, waivers, call_counts, ladders, gaps, passed_over, emergency_ends, emergency_audio, media_skipped,
-            emergency_routing, psaps, callers, emergency_calls_unlocated, with_pcrf_reports,
+            emergency_routing, psaps, emergency_by_day, callers, emergency_calls_unlocated, with_pcrf_reports,
 
         } = other;
         self.waived.absorb(waived);
@@ -354,6 +356,7 @@ impl Merge for Report {
         self.media_skipped |= media_skipped;
         self.emergency_routing.absorb(emergency_routing);
         self.psaps.absorb(psaps);
+        self.emergency_by_day.absorb(emergency_by_day);
         self.with_pcrf_reports.absorb(with_pcrf_reports);
         self.callers.absorb(callers);
         self.emergency_calls_unlocated.absorb(emergency_calls_unlocated);

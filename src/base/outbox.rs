@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Sender};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use crate::base::sync::lock;
+use super::sync::lock;
 
 const CAPACITY: usize = 16 << 20;
 /// What an item costs besides its own bytes.
@@ -69,6 +69,7 @@ impl<T: Send + 'static> Outbox<T> {
                 load.units.fetch_sub(units, Relaxed);
                 load.bytes.fetch_sub(bytes, Relaxed);
             }
+            drop(deliver);
         });
         outbox
     }
@@ -86,6 +87,17 @@ impl<T: Send + 'static> Outbox<T> {
         self.load.units.fetch_add(units, Relaxed);
         // The thread ends only when every sender is gone.
         let _ = self.sender.send((item, bytes + OVERHEAD, units));
+    }
+
+    /// Waits for what is queued, and a little longer for the output to be closed.
+    pub fn close(self) {
+        self.drain();
+        let load = self.load();
+        drop(self);
+        let start = Instant::now();
+        while Arc::strong_count(&load) > 1 && start.elapsed() < Duration::from_secs(5) {
+            std::thread::sleep(NAP);
+        }
     }
 
     pub fn load(&self) -> Arc<Load> {

@@ -1,0 +1,11 @@
+//! The history: an `SQLite` file with what runs have found. It is a second source of finished calls.
+
+mod changes;
+mod database;
+mod packets;
+mod reader;
+mod writer;
+
+pub use database::is_sqlite;
+pub use reader::{History, Scope};
+pub use writer::Writer;

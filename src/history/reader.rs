@@ -1,0 +1,225 @@
+//! Gives a history's calls to the same review, filters and outputs as those of a capture.
+
+use std::ops::{ControlFlow, Range};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use rusqlite::{Connection, params};
+
+use super::database::{key, open_to_read};
+use super::packets::PacketCopier;
+use crate::analysis::calls::Phase;
+use crate::analysis::engine::{Record, Settings};
+use crate::analysis::message::CallKey;
+use crate::analysis::rules::{Explanation, Finding};
+use crate::base::health::LossReason;
+use crate::base::sync::lock;
+use crate::base::time::{HOUR, MINUTE, Nanos, Time};
+use crate::input::capture::Stop;
+use crate::pipeline::{Output, Plan, Recall, Sink};
+use crate::results::filter::Selector;
+use crate::results::review::Review;
+use crate::results::rows::{Call, CallRow, GapRow};
+use crate::results::stats::{Merge, Report};
+
+/// How many rows are handed on at a time.
+const BATCH: usize = 1000;
+/// How long a call and the episode around it may reach beyond a period.
+const MARGIN: Nanos = 5 * HOUR;
+/// How long before a period the usual shares are learned.
+const LEARNING: Nanos = 24 * HOUR;
+
+/// How much a command needs of a history.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Scope {
+    #[default]
+    Calls,
+    /// Callers and incidents too, which depend on the calls around the period.
+    Review,
+}
+
+pub struct History {
+    path: PathBuf,
+    connection: Connection,
+    pub period: Range<Nanos>,
+}
+
+/// Stands for a call's first request, with what filters and findings ask of it.
+fn first_request(row: &CallRow, serial: u64, settings: &Settings) -> Record {
+    let contact = row.imei.as_ref().map(|imei| format!("<sip:a>;+sip.instance=\"<urn:gsma:imei:{imei}>\""));
+    let identities = [&row.caller, &row.number.as_ref().map(|number| format!("tel:{number}"))]
+        .map(|uri| uri.as_ref().map(|uri| format!("<{uri}>")));
+    let headers = [
+        ("Call-ID", Some(&row.call_id)),
+        ("From", identities[0].as_ref()),
+        ("P-Asserted-Identity", identities[1].as_ref()),
+        ("Contact", contact.as_ref()),
+        ("User-Agent", row.user_agent.as_ref()),
+    ];
+    let headers = headers.into_iter().filter_map(|(name, value)| Some(format!("{name}: {}\r\n", value?)));
+    let text =
+        format!("INVITE urn:service:sos SIP/2.0\r\nCSeq: 1 INVITE\r\n{}\r\n", crate::base::text::joined(headers, ""));
+    let mut record = Record::blank();
+    let parsed = &mut record.parsed;
+    (parsed.stamp.time, parsed.stamp.frame, parsed.stamp.serial, parsed.file) =
+        (row.time, row.frame, serial, row.file.as_str().into());
+    let address = |text: Option<&String>| {
+        text.and_then(|text| text.parse::<std::net::IpAddr>().ok()).map(Into::into).unwrap_or_default()
+    };
+    (parsed.envelope.src.address, parsed.envelope.dst.address) =
+        (address(row.src.as_ref()), address(row.legs.first().and_then(|leg| leg.dst.as_ref())));
+    parsed.read(text.into(), settings.pani, &settings.numbers, |_| crate::analysis::message::Values::default());
+    (record.context.call, record.context.in_emergency) = (CallKey::starting_with(&record.parsed), true);
+    for noted in &row.findings {
+        let (message, hint) = (noted.diagnosis.message.clone(), noted.diagnosis.hint.clone());
+        let mut finding = Finding::new(noted.diagnosis.rule, move || Explanation {
+            hint: hint.clone(),
+            ..Explanation::new(&message)
+        });
+        finding.severity = noted.diagnosis.severity;
+        record.findings.push(finding);
+    }
+    record
+}
+
+impl History {
+    pub fn open(path: &Path) -> Result<Self> {
+        let connection = open_to_read(path).with_context(|| path.display().to_string())?;
+        Ok(Self { path: path.into(), connection, period: 0..Nanos::MAX })
+    }
+
+    fn damaged(&self) -> String {
+        format!("{}: the history is damaged", self.path.display())
+    }
+
+    /// The time of the newest packet.
+    pub fn end(&self) -> Result<Time> {
+        let end: Option<Nanos> = self
+            .connection
+            .query_row("SELECT max(time_ns) FROM runs", [], |row| row.get(0))
+            .with_context(|| self.damaged())?;
+        Ok(Time::from_nanos(end.unwrap_or(0)))
+    }
+
+    /// The totals of the hours that the period touches, with a gap wherever no run was reading the tap.
+    pub fn totals(&self) -> Result<Report> {
+        let read = || -> Result<Report> {
+            let (mut sum, Range { start, end }) = (Report::new(), self.period.clone());
+            let mut statement = self
+                .connection
+                .prepare("SELECT json FROM hours WHERE time_ns > ? AND time_ns < ? ORDER BY time_ns, run, part")?;
+            for json in statement.query_map([start - HOUR, end], |row| row.get::<_, String>(0))? {
+                sum.absorb(serde_json::from_str(&json?)?);
+            }
+            let (mut statement, mut covered) =
+                (self.connection.prepare("SELECT run, time_ns FROM runs ORDER BY run")?, None::<Nanos>);
+            for run in statement.query_map([], |row| Ok((row.get::<_, Nanos>(0)?, row.get::<_, Nanos>(1)?)))? {
+                let (first, last) = run?;
+                if let Some(from) = covered.filter(|from| first - from >= MINUTE && *from < end && first > start) {
+                    sum.keep_gap(GapRow { from: Time::from_nanos(from), until: Some(Time::from_nanos(first)) });
+                    sum.health.counters.count(LossReason::CaptureGaps);
+                }
+                covered = covered.max(Some(last));
+            }
+            sum.inputs = 0;
+            Ok(sum)
+        };
+        read().with_context(|| self.damaged())
+    }
+
+    pub fn replay(&self, plan: &Plan, scope: Scope, stop: &Stop, sink: &mut Sink) -> Result<()> {
+        let (before, after) = if scope == Scope::Review { (LEARNING, MARGIN) } else { (0, 0) };
+        let sql = "SELECT time_ns, json, groups FROM calls WHERE time_ns >= ?1 AND time_ns < ?2
+                   UNION ALL SELECT time_ns, json, NULL FROM events WHERE time_ns >= ?1 AND time_ns < ?2 AND ?3 ORDER BY 1";
+        let mut replay = || -> Result<()> {
+            let mut statement = self.connection.prepare(sql)?;
+            let mut rows = statement.query(params![
+                self.period.start - before,
+                self.period.end.saturating_add(after),
+                scope == Scope::Review
+            ])?;
+            let (mut review, mut selector) = (Review::new(false), plan.filter.clone().map(Selector::new));
+            let (mut serial, mut now, end) = (0, Time::UNKNOWN, self.end()?);
+            loop {
+                let mut output = Output { settings: plan.settings.get(), ..Output::default() };
+                output.coverage.inputs = u64::from(serial == 0);
+                for _ in 0..BATCH {
+                    let Some(row) = rows.next()? else {
+                        output.is_last = true;
+                        break;
+                    };
+                    let json = row.get_ref(1)?.as_str()?;
+                    (serial, now) = (serial + 1, Time::from_nanos(row.get(0)?));
+                    let Some(groups) = row.get_ref(2)?.as_str_or_null()? else {
+                        review.add_event(serde_json::from_str(json)?);
+                        continue;
+                    };
+                    let (row, groups): (CallRow, Vec<_>) = (serde_json::from_str(json)?, serde_json::from_str(groups)?);
+                    if scope == Scope::Review {
+                        review.add_call(&row, &groups, Phase::Whole);
+                    }
+                    output.calls.push(Call {
+                        phase: Phase::Whole,
+                        record: first_request(&row, serial, &output.settings),
+                        row,
+                        groups,
+                    });
+                }
+                now =
+                    if output.is_last { end.min(Time::from_nanos(self.period.end.saturating_add(after))) } else { now };
+                output.reviewed = review.advance(now, false, output.is_last, &mut output.results.health);
+                selector.iter_mut().for_each(|selector| output.select(selector, false));
+                if let Some(render) = &plan.render {
+                    for call in &mut output.calls {
+                        selector
+                            .iter()
+                            .for_each(|selector| selector.narrow(&mut call.record, output.settings.policy.prefer));
+                        render(&call.record, &mut output.rendered);
+                    }
+                }
+                if sink(&output) == ControlFlow::Break(()) || output.is_last || stop.is_requested() {
+                    return Ok(());
+                }
+            }
+        };
+        replay().with_context(|| self.damaged())
+    }
+
+    /// Finds a call's stored row. That has the verdicts which need more than the call's SIP packets, such as its audio.
+    pub fn recall(&self) -> Result<Arc<Recall>> {
+        let connection = Mutex::new(open_to_read(&self.path)?);
+        Ok(Arc::new(move |call: &CallRow| {
+            let sql = "SELECT json FROM calls WHERE time_ns = ? AND key = ?";
+            let json: String =
+                lock(&connection).query_row(sql, [call.time.nanos(), key(&call.call_id)], |row| row.get(0)).ok()?;
+            serde_json::from_str(&json).ok()
+        }))
+    }
+
+    /// Whether a run is writing it.
+    pub fn is_being_written(&self) -> bool {
+        std::fs::File::open(&self.path).is_ok_and(|file| {
+            let is_locked = file.try_lock_shared().is_err();
+            let _ = file.unlock();
+            // Closing any descriptor of the file would drop the locks that SQLite holds on it.
+            std::mem::forget(file);
+            is_locked
+        })
+    }
+
+    /// Writes the period's packets as a capture. With `follow`, a thread goes on adding new ones until it is stopped.
+    pub fn copy_packets(self, mut out: std::fs::File, follow: Option<Stop>) -> Result<()> {
+        let (mut copier, period) = (PacketCopier::default(), self.period.start..self.period.end.saturating_add(MARGIN));
+        copier.copy(&self.connection, &period, &mut out).with_context(|| self.damaged())?;
+        if let Some(stop) = follow {
+            std::thread::Builder::new().spawn(move || {
+                while !stop.is_requested() && copier.copy(&self.connection, &period, &mut out).is_ok() {
+                    std::thread::sleep(Duration::from_secs(1));
+                }
+            })?;
+        }
+        Ok(())
+    }
+}
