@@ -39,6 +39,14 @@ pub fn name_of(address: &str) -> Option<String> {
     names.find(address.parse().ok()?).map(|(_, name)| name.clone())
 }
 
+pub fn is_name(text: &str) -> bool {
+    SHOWN.read().unwrap_or_else(PoisonError::into_inner).0.iter().any(|(_, name)| name.eq_ignore_ascii_case(text))
+}
+
+pub fn name_of_node(node: super::address::Endpoint) -> Option<String> {
+    SHOWN.read().unwrap_or_else(PoisonError::into_inner).find(node.address.ip()?).map(|(_, name)| name.clone())
+}
+
 /// An address with its name, such as `203.0.113.9 (North)`. Any other text stays as it is.
 pub fn labelled(address: &str) -> String {
     name_of(address).map_or_else(|| address.to_owned(), |name| format!("{address} ({name})"))

@@ -1,5 +1,6 @@
 //! Packet time stamps and durations.
 
+use super::zone::{Zone, offset_at};
 use std::fmt;
 
 /// A duration, or a reading of the clock, in nanoseconds.
@@ -35,7 +36,7 @@ impl Time {
     }
 
     fn with_date(self, length: usize) -> String {
-        let mut text = self.with_text(|text| text[..length].replace('T', " "));
+        let mut text = self.local().with_text(|text| text[..length].replace('T', " "));
         if !self.has_date() {
             let hidden = if &text[..4] < "2203" { "????" } else { "????-??-??" };
             text.replace_range(..hidden.len(), hidden);
@@ -47,10 +48,34 @@ impl Time {
         Self::from_nanos(jiff::Timestamp::now().as_nanosecond() as Nanos)
     }
 
-    /// Reads a time that a person has typed.
+    fn of_stamp(stamp: jiff::Timestamp) -> Option<Self> {
+        i64::try_from(stamp.as_nanosecond()).ok().map(Self::from_nanos)
+    }
+
+    /// Reads a time that a person has typed. Without an offset, it is in the zone that is shown.
     pub fn typed(text: &str) -> Result<Self, String> {
-        Self::parse(text)
+        let stamp = match (text.parse(), text.parse()) {
+            (Ok(stamp), _) => Some(stamp),
+            (_, Ok(civil)) => Zone::shown().exactly(civil)?,
+            _ => None,
+        };
+        stamp
+            .and_then(Self::of_stamp)
             .ok_or_else(|| format!("`{text}` is not a time such as 2026-01-31, \"2026-01-31 22:03\" or 22:03"))
+    }
+
+    /// The same for a log, whose times are never refused.
+    pub fn logged(text: &str) -> Option<Self> {
+        Self::of_stamp(text.parse().ok().or_else(|| Zone::shown().roughly(text.parse().ok()?))?)
+    }
+
+    /// The time whose reading in UTC is this one's in the zone that is shown.
+    pub fn local(self) -> Self {
+        if self.is_known() {
+            Self::from_nanos(self.0.saturating_add(offset_at(self.0 / SECOND) * SECOND))
+        } else {
+            self
+        }
     }
 
     pub fn from_nanos(nanos: Nanos) -> Self {
@@ -72,7 +97,7 @@ impl Time {
             let civil = text.parse::<jiff::civil::DateTime>().ok()?;
             jiff::tz::TimeZone::UTC.to_timestamp(civil).ok()
         })?;
-        i64::try_from(stamp.as_nanosecond()).ok().map(Self::from_nanos)
+        Self::of_stamp(stamp)
     }
 
     /// RFC 3339 in UTC with nine decimals, so that text order is time order.
@@ -108,7 +133,7 @@ impl Time {
 
     /// `12:00:00.123`
     pub fn of_day(self) -> String {
-        if self.is_known() { self.with_text(|text| text[11..23].to_owned()) } else { "--:--:--.---".into() }
+        if self.is_known() { self.local().with_text(|text| text[11..23].to_owned()) } else { "--:--:--.---".into() }
     }
 }
 

@@ -303,6 +303,9 @@ pub struct Calls {
     pub analysis: Analysis,
     #[arg(long, default_value = "text", help_heading = "Output")]
     pub format: CallFormat,
+    /// As text, tell all about each call, and not one line
+    #[arg(short = 'v', long, help_heading = "Output")]
+    pub verbose: bool,
     #[command(flatten)]
     pub sink: Sink,
 }
@@ -358,7 +361,8 @@ pub struct Extract {
     /// Also write the RTP and RTCP of the matching emergency calls
     #[arg(long, conflicts_with = "skip_media")]
     pub with_media: bool,
-    #[arg(long, hide = true)]
+    /// Rebuild each message in plain UDP, with stand-ins for numbers, addresses, cells and positions
+    #[arg(long)]
     pub redact: bool,
     #[command(flatten)]
     pub analysis: Analysis,

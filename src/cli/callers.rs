@@ -76,13 +76,13 @@ impl Writer {
             CallerFormat::Jsonl => json::line(&row, &mut bytes),
             CallerFormat::Csv => csv::Table::new::<CallerRow>().row(&row, &mut bytes),
             CallerFormat::Geojson if let Some(feature) = geojson::caller_feature(&row) => {
-                bytes = [&b","[..usize::from(self.written > 0)], &feature].concat()
+                bytes = [&b","[..usize::from(self.written > 0)], &feature].concat();
             }
             CallerFormat::Text
                 if self.table.len() < WINDOW
                     || text::callers::severity(&row).is_some() && self.table.len() < 2 * WINDOW =>
             {
-                self.table.push(row)
+                self.table.push(row);
             }
             CallerFormat::Geojson | CallerFormat::Text => self.left_out += 1,
         }

@@ -13,10 +13,7 @@ use crate::output::extract::{PacketWriter, Selection};
 
 pub fn run(args: &Extract) -> Result<ExitStatus> {
     ensure!(!(args.redact && args.with_media), "speech cannot be redacted; leave out --with-media or --redact");
-    ensure!(
-        !args.redact,
-        "extract writes the original packets, which cannot be redacted; share a report or `findings --redact` instead"
-    );
+
     let mut session = Session::open_untaught(&args.analysis)?;
     session.read_packets(false)?;
     session.teach_filter()?;
@@ -57,7 +54,12 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<ExitStatus> {
         None => (Files { inputs: Inputs::find(spool.as_slice()), ..Files::default() }, Stop::default()),
     };
     let calls = selection.complete();
-    let packets = selection.copy(files.feed(&stop)?, &session.plan, out)?;
+    let packets = match super::log_redaction::redactor(&session.plan.settings.get())? {
+        Some(redactor) => {
+            crate::output::redacted_capture::write(&selection, files.feed(&stop)?, &session.plan, &redactor, out)?
+        }
+        None => selection.copy(files.feed(&stop)?, &session.plan, out)?,
+    };
     if stop.is_requested() {
         say("interrupted: nothing was written");
         return Ok(ExitStatus::Interrupted);

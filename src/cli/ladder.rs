@@ -11,6 +11,7 @@ use super::{args, log_redaction, say};
 use crate::analysis::engine::Record;
 use crate::base::text::{counted, joined, printable};
 use crate::base::time::spoken;
+use crate::base::zone::zone_name;
 use crate::output::extract::Selection;
 use crate::output::text::{self, Paint};
 use crate::pipeline::{self, Output, Plan};
@@ -90,7 +91,8 @@ fn heading(call: &ListedCall, redactor: Option<&Redactor>, paint: Paint) -> Stri
     };
     let first = &call.first.parsed;
     let (method, state) = (shown(&first.sip.method_name().unwrap_or_default(), Privacy::Method), call.state());
-    let title = format!("{}  {method}, {state}, {}", first.stamp.time.to_second(), spoken(call.duration()));
+    let title =
+        format!("{} {}  {method}, {state}, {}", first.stamp.time.to_second(), zone_name(), spoken(call.duration()));
     let facts = [
         ("from", shown(&call.uri(Header::From), Privacy::Identity)),
         ("to", shown(&call.uri(Header::To), Privacy::Identity)),

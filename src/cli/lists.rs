@@ -210,7 +210,9 @@ pub fn calls(args: &Calls) -> Result<ExitStatus> {
     let Listing { mut session, redactor, mut out, paint } = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
     ensure!(args.format != CallFormat::Parquet || !out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
     let mut writer = match args.format {
-        CallFormat::Text => CallWriter::Text(&mut out, paint),
+        // A stream's first call must not wait for a second.
+        CallFormat::Text if args.verbose || session.regular_files().is_none() => CallWriter::Text(&mut out, paint),
+        CallFormat::Text => CallWriter::Table(&mut out, paint, 0, None),
         CallFormat::Geojson => CallWriter::GeoJson(&mut out, 0),
         CallFormat::Jsonl => CallWriter::Jsonl(&mut out),
         CallFormat::Csv => CallWriter::Csv(&mut out, csv::Table::new::<CallRow>()),

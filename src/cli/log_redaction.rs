@@ -61,7 +61,10 @@ pub fn redactor(settings: &Settings) -> Result<Option<Arc<Redactor>>> {
 
 /// The settings and their warnings. Under `--redact`, nothing in them quotes the cell table or names its file.
 pub fn load_settings(choices: &Choices) -> Result<(Settings, Vec<String>)> {
-    choices.load(LOG_REDACTION.get().is_some()).inspect(|(settings, _)| settings.names.show())
+    choices.load(LOG_REDACTION.get().is_some()).inspect(|(settings, _)| {
+        settings.names.show();
+        crate::base::zone::Zone::show(settings.zone.as_ref());
+    })
 }
 
 /// A path as a diagnostic may show it.

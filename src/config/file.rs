@@ -10,6 +10,7 @@ use crate::analysis::psaps::PsapTable;
 use crate::analysis::rules::{Rule, Severity, Waiver};
 use crate::base::text::{nearest, printable, quote, unknown};
 use crate::base::time::{Nanos, SECOND};
+use crate::base::zone::Zone;
 use crate::protocols::emergency::Target;
 use crate::protocols::pani::{Mcc, Release, Side};
 
@@ -29,6 +30,8 @@ const KEYS: [(&str, &[&str]); 6] = [
             "waive",
             "psap",
             "history",
+            "names",
+            "time_zone",
         ],
     ),
     ("network", &["pcscf", "ue", "lrf", "privileged", "link_headers"]),
@@ -147,16 +150,22 @@ impl Reader<'_> {
         for (key, item) in entries {
             let (word, at) = (key.get_ref().trim().to_lowercase(), key.span().start);
             match (name, word.as_str(), item.get_ref()) {
-                ("", "network" | "emergency" | "rules" | "history", DeValue::Table(inner)) => {
-                    self.table(&word, inner)?
+                ("", "network" | "emergency" | "rules" | "history" | "names", DeValue::Table(inner)) => {
+                    self.table(&word, inner)?;
                 }
-                ("", "network" | "emergency" | "rules" | "history", _) => {
+                ("", "network" | "emergency" | "rules" | "history" | "names", _) => {
                     return Err((at, format!("`{word}` is a table; write [{word}]")));
                 }
                 ("", "waive", DeValue::Array(items)) => items.iter().try_for_each(|item| self.waiver(item))?,
                 ("", "waive", _) => self.waiver(item)?,
                 ("", "psap", DeValue::Array(items)) => items.iter().try_for_each(|item| self.psap(item))?,
                 ("", "psap", _) => self.psap(item)?,
+                ("names", _, DeValue::Table(_)) => {
+                    return Err((at, "put the address in quotes, as in \"192.0.2.1\" = \"name\"".into()));
+                }
+                ("names", ..) if KEYS.iter().all(|(_, keys)| !keys.contains(&&*word)) => {
+                    self.settings.names.add(word.parse().map_err(|cause| (at, cause))?, &printable(&one(item, text)?));
+                }
                 ("rules", ..) if KEYS.iter().all(|(_, keys)| !keys.contains(&&*word)) => {
                     let rule = Rule::parse_name(&word).map_err(|cause| (at, cause))?;
                     self.settings.policy.set_severity(rule, one(item, level)?);
@@ -222,7 +231,7 @@ impl Reader<'_> {
 
     /// Returns `None` for an unknown key.
     fn set(&mut self, table: &str, key: &str, item: &Item) -> Option<Result<(), Fault>> {
-        let Settings { pani, numbers, topology, policy, keep_days, .. } = &mut *self.settings;
+        let Settings { pani, numbers, topology, policy, keep_days, zone, .. } = &mut *self.settings;
         let beside = |name: &str| text(name).map(|name| self.path.with_file_name("").join(name.replace('\\', "/")));
         let bits = |text: &str| {
             text.parse()
@@ -234,6 +243,7 @@ impl Reader<'_> {
         Some(match (table, key) {
             ("", "release") => one(item, Release::parse_name).map(|release| pani.release = release),
             ("", "prefer") => one(item, Side::parse_name).map(|side| policy.prefer = side),
+            ("", "time_zone") => one(item, Zone::parse).map(|own| *zone = Some(own)),
             ("", "nass") => one(item, flag).map(|nass| policy.nass = nass),
             ("", "cells") => one(item, beside).map(|path| self.sources.cells = Some(path)),
             ("emergency", "boundaries") => one(item, beside).map(|path| self.sources.boundaries = Some(path)),

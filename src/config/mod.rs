@@ -14,6 +14,7 @@ use crate::analysis::psaps::{RoutingPlan, read_features};
 use crate::analysis::rules::Rule;
 use crate::base::hosts::Hosts;
 use crate::base::saved_text::SavedText;
+use crate::base::zone::Zone;
 use crate::input::net::esp::KeyTable;
 use crate::input::net::tls::KeyLog;
 use crate::protocols::emergency::Target;
@@ -29,6 +30,9 @@ pub struct Choices {
     /// Judge by this release of TS 24.229: 7, 8, 12 or 18 [default: 18]
     #[arg(long, value_parser = Release::parse_name)]
     pub release: Option<Release>,
+    /// The zone in which times are shown and typed: a name such as Europe/Berlin, an offset, or local. Data formats stay in UTC
+    #[arg(long, value_name = "ZONE", value_parser = Zone::parse, allow_hyphen_values = true, help_heading = "Output")]
+    pub tz: Option<Zone>,
     /// Check cells against this CSV table
     #[arg(long, value_name = "FILE")]
     pub cells: Option<PathBuf>,
@@ -91,6 +95,7 @@ impl Choices {
             settings.policy.cells = Some(Arc::new(table));
         }
         add_plan(&sources, &mut settings, &mut warnings)?;
+        settings.zone = self.tz.clone().or(settings.zone);
         settings.pani.release = self.release.unwrap_or(settings.pani.release);
         settings.topology.pcscf.extend(&self.pcscf);
         self.allow.iter().for_each(|rule| settings.policy.set_severity(*rule, None));

@@ -56,7 +56,7 @@ fn redact_event(event: &mut Event, redactor: &Redactor) {
         }
         Event::Callback(callback) => callback.number.redact(Privacy::Identity, redactor),
         Event::OrdinaryCalls(_, counts) => {
-            counts.iter_mut().for_each(|(group, _)| group.name = redact_group(group.by, &group.name, redactor))
+            counts.iter_mut().for_each(|(group, _)| group.name = redact_group(group.by, &group.name, redactor));
         }
     }
 }

@@ -82,7 +82,7 @@ impl Lines {
             match standing.iter().find(|incident| incident.is(&known)) {
                 Some(incident) if incident.ongoing => self.announced.push(incident.clone()),
                 Some(incident) => {
-                    lines.push(Line::Incident { event: IncidentEvent::Ended, incident: incident.clone() })
+                    lines.push(Line::Incident { event: IncidentEvent::Ended, incident: incident.clone() });
                 }
                 None => lines.push(Line::Incident { event: IncidentEvent::Superseded, incident: known }),
             }

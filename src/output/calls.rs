@@ -10,6 +10,8 @@ use crate::results::rows::CallRow;
 /// The writer of emergency calls in one format.
 pub enum CallWriter<W: Write + Send> {
     Text(W, Paint),
+    /// With the number of calls so far, and the first one while it may stay the only one.
+    Table(W, Paint, u64, Option<Box<CallRow>>),
     Jsonl(W),
     Csv(W, csv::Table),
     Parquet(Box<ParquetWriter<W>>),
@@ -35,6 +37,18 @@ impl<W: Write + Send> CallWriter<W> {
                 bytes = text::lists::call(row, *paint).into();
                 out
             }
+            Self::Table(out, paint, count, first) => {
+                *count += 1;
+                if *count == 1 {
+                    *first = Some(Box::new(row.clone()));
+                    return Ok(());
+                }
+                let start = first
+                    .take()
+                    .map(|first| text::call_table::heading(*paint) + &text::call_table::row(&first, *paint));
+                bytes = (start.unwrap_or_default() + &text::call_table::row(row, *paint)).into();
+                out
+            }
             Self::GeoJson(out, count) => {
                 let Some(feature) = geojson::feature(row) else { return Ok(()) };
                 bytes = [if *count == 0 { &b""[..] } else { b"," }, &feature].concat();
@@ -56,6 +70,10 @@ impl<W: Write + Send> CallWriter<W> {
     pub fn finish(self) -> anyhow::Result<()> {
         match self {
             Self::Parquet(writer) => Ok(writer.finish()?),
+            Self::Table(mut out, paint, _, Some(only)) => {
+                Ok(out.write_all(text::lists::call(&only, paint).as_bytes())?)
+            }
+            Self::Table(mut out, paint, 2.., _) => Ok(out.write_all(text::call_table::footer(paint).as_bytes())?),
             Self::GeoJson(mut out, _) => Ok(out.write_all(geojson::END)?),
             _ => Ok(()),
         }

@@ -17,5 +17,6 @@ pub mod metrics;
 pub mod parquet;
 pub mod pcapng;
 
+pub mod redacted_capture;
 pub mod stored;
 pub mod text;

@@ -34,7 +34,7 @@ impl DrawnLane {
 
     pub fn host(&self) -> String {
         match self.port {
-            _ if let Some(name) = name_of(&self.address) => format!("{name} {}", self.address),
+            _ if let Some(name) = name_of(&self.address) => format!("{} {name}", self.address),
             Some(port) if self.address.contains(':') => format!("[{}]:{port}", self.address),
             Some(port) => format!("{}:{port}", self.address),
             None => self.address.clone(),
@@ -64,6 +64,11 @@ pub struct Arrow {
 }
 
 impl Arrow {
+    /// A refusal, or an INVITE that had to be sent again.
+    pub fn is_failure(&self) -> bool {
+        self.status.map_or(self.retransmission, crate::analysis::calls::is_rejection)
+    }
+
     /// `INVITE`, `183 Session Progress`, or `200 OK (BYE)` for a response to anything but an INVITE.
     pub fn label(&self) -> String {
         match (self.status, &self.reason) {

@@ -21,6 +21,7 @@ use crate::analysis::rules::Finding;
 use crate::base::hash::Digest;
 use crate::protocols::sip::Header;
 use crate::results::call_list::ListedCall;
+use crate::results::drawn_ladder::Content;
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::filter::{Filter, literal};
 use crate::results::ladder::{Ladder, MAX_STEPS};
@@ -309,6 +310,16 @@ impl App {
                     .unwrap_or_default(),
             );
             self.drawn_ladder = DrawnLadder::of(&self.ladder).into();
+            // Until the user moves it, the cursor is on the first step that failed.
+            let cursor = &mut self.cursors[Pane::Ladder as usize];
+            if !cursor.placed {
+                cursor.at = self
+                    .drawn_ladder
+                    .steps
+                    .iter()
+                    .position(|step| matches!(&step.content, Content::Message(arrow) if arrow.is_failure()))
+                    .unwrap_or(0);
+            }
             self.ladder_of = call;
         }
         changed || searching

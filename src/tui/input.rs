@@ -181,6 +181,15 @@ impl App {
             }
             (KeyCode::Enter, Purpose::Filter) => match Filter::parse(&prompt.text) {
                 Ok(_) => return self.go(prompt.text.trim().into(), self.view().panes()[0]),
+                // Plain words that are no filter are searched for in the messages.
+                Err(mistake)
+                    if mistake.span.start == 0
+                        && !prompt.text.contains(['=', '<', '>', '!', '&', '|', '{', '(', '"', '~'])
+                        && !prompt.text.contains(" contains ") =>
+                {
+                    let pattern = crate::results::filter::literal(&regex::escape(prompt.text.trim()));
+                    return self.go(format!("sip matches {pattern}"), Pane::Messages);
+                }
                 Err(mistake) => prompt.complaint = Some((mistake.message, Some(mistake.span))),
             },
             (KeyCode::Enter, Purpose::Save(choices)) => {

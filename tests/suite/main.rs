@@ -19,6 +19,7 @@ mod filters;
 mod floods;
 mod follow;
 mod formats;
+mod handover;
 mod hep;
 mod history;
 mod inputs;

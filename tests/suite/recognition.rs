@@ -5,7 +5,6 @@ use generator::esp::Cipher;
 use generator::packet::{Datagram, at};
 use generator::script::{play, play_with};
 use generator::sip::{GOOD_PANI, invite};
-use generator::tunnel::gtp;
 use serde_json::json;
 
 use crate::support::{Dir, datagrams};

@@ -77,7 +77,7 @@ fn counts_stay_and_pseudonyms_follow_the_key() {
 #[test]
 fn what_cannot_be_redacted_is_refused() {
     let dir = Dir::new();
-    for args in ["extract -w out", "messages -e sip.From", "monitor --evidence out"] {
+    for args in ["extract -w out --with-media", "messages -e sip.From", "monitor --evidence out"] {
         dir.run(&format!("{args} --redact night.pcap")).fails(2, &["cannot be redacted"]);
     }
     assert!(!dir.path("out").exists());

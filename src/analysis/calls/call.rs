@@ -17,7 +17,6 @@ use crate::analysis::network::Core;
 use crate::analysis::network::RegistrationState;
 use crate::analysis::network::Role;
 use crate::base::clock::Moment;
-use crate::base::hash::Digest;
 use crate::base::time::Time;
 use crate::protocols::emergency::Markers;
 use crate::protocols::emergency::call_identifier;

@@ -21,6 +21,8 @@ pub struct Settings {
     pub learn_keys: bool,
     /// What nodes are called in text that people read.
     pub names: Names,
+    /// In which people read and type times. `None` is UTC.
+    pub zone: Option<crate::base::zone::Zone>,
     /// How long a history keeps what it has.
     pub keep_days: Option<u16>,
     /// The first that fits a finding takes it.

@@ -1,8 +1,5 @@
 //! Who is a UE, a P-CSCF or an LRF: by configuration, or else by what the traffic has shown so far.
 
-use std::net::{IpAddr, SocketAddr};
-
-use ipnet::IpNet;
 use strum::{IntoStaticStr, VariantArray};
 
 use crate::analysis::message::ParsedMessage;
@@ -10,7 +7,6 @@ use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::hosts::Hosts;
 use crate::base::named::named;
-use crate::base::text::quote;
 use crate::base::time::{HOUR, Nanos};
 use crate::input::capture::exported::Logged;
 use crate::input::net::{Address, Endpoint, Envelope};

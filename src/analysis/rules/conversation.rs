@@ -176,8 +176,11 @@ fn no_audio<'a>(call: &'a Call, verdict: &CallVerdict) -> Option<Fault<'a>> {
         .answer(call)
         .map(|answer| format!(", {} after the answer", spoken(since.since(answer).max(0))))
         .unwrap_or_default();
-    let message =
-        format!("{who}: from {from} to {to}, from {} UTC on{after}, {}", since.time.of_day(), evidence.describe());
+    let message = format!(
+        "{who}: from {from} to {to}, from {} UTC on{after}, {}",
+        since.time.to_string().get(11..23).unwrap_or("an unknown time"),
+        evidence.describe()
+    );
     Some((&call.first().opening, message, "`extract --with-media` saves the packets for Wireshark's RTP analysis"))
 }
 

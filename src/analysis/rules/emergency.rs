@@ -5,7 +5,7 @@ use strum::{IntoStaticStr, VariantArray};
 use super::catalogue::Blame;
 use super::input::RuleInput;
 use super::{Entry, Example, Explanation, Finding, Home, Needs, Policy, Rule, Scope, Severity};
-use crate::analysis::calls::{Call, Leg};
+use crate::analysis::calls::Call;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{KeptMessage, Registration, Relation, Role};
 use crate::base::named::named;

@@ -1,6 +1,7 @@
 //! Charts as inline SVG. They hold numbers and times only, never captured text.
 
 use crate::base::text::grouped;
+use crate::base::zone::zone_name;
 use crate::output::html::{Report, joined};
 use crate::results::stats::{CallStats, Series};
 
@@ -40,14 +41,16 @@ pub fn over_time<B>(series: &Series<B>, name: &str, layers: &[Layer<B>]) -> Stri
         .filter(|_| layers.len() > 1)
         .map(|(class, label, _)| format!("<tspan class=\"{class}\">■</tspan> {label}"));
     format!(
-        "<svg viewBox=\"0 0 1000 134\" role=\"img\" aria-label=\"{name} over time\"><text y=\"13\">{name} per {}, peak {}</text>\
+        "<svg viewBox=\"0 0 1000 134\" role=\"img\" aria-label=\"{name} over time\"><text y=\"13\">↑ {name} per {}, from 0 to {}</text>\
          <text x=\"1000\" y=\"13\" text-anchor=\"end\">{}</text>{}<line class=\"axis\" x2=\"1000\" y1=\"110\" y2=\"110\"/>\
-         <text y=\"126\">{}</text><text x=\"1000\" y=\"126\" text-anchor=\"end\">{} UTC</text></svg>",
+         <line class=\"axis\" y1=\"20\" y2=\"110\"/><text y=\"126\">{}</text><text x=\"500\" y=\"126\" text-anchor=\"middle\">Time ({}) →</text>\
+         <text x=\"1000\" y=\"126\" text-anchor=\"end\">{}</text></svg>",
         series.step(),
         grouped(peak),
         joined(legend, " "),
         bars.concat(),
         series.start.to_second(),
+        super::markup::escape(&zone_name()),
         series.time_of(series.steps.len()).to_second()
     )
 }

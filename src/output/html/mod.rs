@@ -12,11 +12,16 @@ use super::text::{finding, outcomes};
 use crate::analysis::rules::Rule;
 use crate::base::names::labelled;
 use crate::base::text::{counted, grouped, joined, percent};
+use crate::base::zone::zone_name;
 use crate::output::days;
 use crate::output::text::routing;
 use crate::results::rows::CallRow;
 use crate::results::rows::RoutingRow;
 use crate::results::stats::{CallStats, Checks, Report, RuleStats};
+
+/// Longer lists would make a busy day too long to print.
+const MAX_CALLS: usize = 30;
+const MAX_LADDERS: usize = 8;
 
 fn table(head: &str, rows: impl Iterator<Item = String>) -> String {
     let rows = joined(rows, "\n");
@@ -95,10 +100,13 @@ fn path(call: &CallRow) -> String {
 
 fn calls(report: &Report) -> String {
     let rows = table(
-        "<th>Time (UTC)</th><th>Caller</th><th class=\"word\">Service</th><th>Location</th><th>Outcome</th><th>Findings</th>",
-        report.calls.iter().map(call),
+        &format!(
+            "<th>Time ({})</th><th>Caller</th><th class=\"word\">Service</th><th>Location</th><th>Outcome</th><th>Findings</th>",
+            escape(&zone_name())
+        ),
+        report.calls.iter().take(MAX_CALLS).map(call),
     );
-    let left = report.emergency_calls.saturating_sub(report.calls.len() as u64);
+    let left = report.emergency_calls.saturating_sub(report.calls.len().min(MAX_CALLS) as u64);
     let more = (left > 0)
         .then(|| format!("<p class=\"soft\">And {} more: see <code>paniscope calls</code>.</p>", grouped(left)));
     notes(emergency_notes(report)) + &rows + &more.unwrap_or_default()
@@ -115,7 +123,7 @@ fn ladders(report: &Report) -> String {
         );
         Some(format!("<figure><h3>{}</h3>{}</figure>", escape(&title), ladder::render(report.ladders.of(call)?)))
     });
-    let drawn: Vec<_> = each.collect();
+    let drawn: Vec<_> = each.take(MAX_LADDERS).collect();
     let more = (!drawn.is_empty() && (drawn.len() as u64) < report.emergency_outcomes.failed())
         .then_some("<p class=\"soft\">These are the earliest. <code>paniscope ladder</code> draws any other.</p>");
     drawn.join("\n") + more.unwrap_or_default()
@@ -209,7 +217,7 @@ pub fn render(report: &Report) -> String {
     let rates = chart::over_time(&series, "Findings", &[("flagged", "findings", |bucket| bucket.findings)])
         + &chart::over_time(&series, "Messages", &[("plain", "messages", |bucket| bucket.messages)]);
     let sections = [
-        section("Answering points", &psaps(report)),
+        section("Callers and cells", &map::render(report)),
         section("By day", &by_day(report)),
         section("Emergency calls", &calls(report)),
         section("Ladders of failed calls", &ladders(report)),
@@ -226,7 +234,7 @@ pub fn render(report: &Report) -> String {
 <meta name=\"viewport\" content=\"width=device-width\"><title>paniscope report</title>\n<style>\n{}</style></head><body>\n\
 {}{}</body></html>\n",
         include_str!("style.css"),
-        summary::render(report),
+        summary::render(report, &psaps(report)),
         sections.concat()
     )
 }

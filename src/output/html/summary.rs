@@ -1,7 +1,7 @@
 //! The first page: the verdict, outcomes over time, the worst problems and a map.
 
+use super::chart;
 use super::markup::{class, escape, section, sentence};
-use super::{chart, map};
 use crate::analysis::rules::{Blame, Severity};
 use crate::base::text::{counted, fit, joined};
 use crate::output::text::{outcomes, summary};
@@ -67,7 +67,7 @@ fn incidents(report: &Report) -> String {
     if count < 2 { String::new() } else { format!("<ul>{}</ul>{more}", joined(each, "")) }
 }
 
-pub fn render(report: &Report) -> String {
+pub fn render(report: &Report, psaps: &str) -> String {
     format!(
         "<section class=\"summary\">\n<h1>paniscope report</h1>\n<p class=\"verdict {}\">{}</p>\n<p>{}</p>\n{}{}{}<p class=\"soft\">{}.{}</p>\n</section>\n",
         class(outcomes::severity(report)),
@@ -75,7 +75,7 @@ pub fn render(report: &Report) -> String {
         sentence(&details(report).join(" ")),
         section("Incidents", &incidents(report)) + &section("Outcomes over time", &chart::outcomes(report)),
         section("The worst problems", &problems(report)),
-        section("Callers and cells", &map::render(report)),
+        section("Answering points", psaps),
         summary::extent(report),
         if report.redacted { " Identities and locations are pseudonyms." } else { "" }
     )

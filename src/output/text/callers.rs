@@ -3,6 +3,7 @@
 use super::{Paint, column};
 use crate::analysis::rules::Severity;
 use crate::base::text::fit;
+use crate::base::zone::zone_name;
 use crate::results::rows::{CallerRow, CallerState};
 
 pub fn severity(caller: &CallerRow) -> Option<Severity> {
@@ -18,7 +19,7 @@ pub fn render(mut callers: Vec<CallerRow>, paint: Paint) -> String {
     callers.sort_by_key(|caller| caller.state);
     let heading = format!(
         "{:11} {:19} {:19} {:>5} {:>4} {:8} LAST LOCATION",
-        "STATE", "CALLER", "FIRST CALL (UTC)", "CALLS", "LOST", "CALLBACK"
+        "STATE", "CALLER", "FIRST CALL", "CALLS", "LOST", "CALLBACK"
     );
     let line = |caller: &CallerRow| {
         let state = paint.severity(severity(caller), column(caller.state.name(), 11));
@@ -32,10 +33,12 @@ pub fn render(mut callers: Vec<CallerRow>, paint: Paint) -> String {
         )
     };
     let has_lost = callers.first().is_some_and(|caller| caller.state == CallerState::NotThrough);
-    let caution = if has_lost {
-        "A phone that is not through may have reached help by 2G or another network, which this tap does not show.\n"
-    } else {
-        ""
-    };
-    format!("{}\n{}{}", paint.bold(heading), callers.iter().map(line).collect::<String>(), paint.dim(caution))
+    let caution =
+        if has_lost { " A phone that is not through may have reached help by 2G or another network." } else { "" };
+    format!(
+        "{}\n{}{}",
+        paint.bold(heading),
+        callers.iter().map(line).collect::<String>(),
+        paint.dim(format!("Times are in {}.{caution}", zone_name())) + "\n"
+    )
 }

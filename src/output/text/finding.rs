@@ -3,6 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::Paint;
+use crate::base::names::labelled;
 use crate::base::text::{fit, printable};
 use crate::protocols::sip::Header;
 use crate::results::rows::{Diagnosis, FindingRow};
@@ -26,7 +27,12 @@ pub fn excerpt(diagnosis: &Diagnosis, width: usize) -> Option<[String; 3]> {
 
 /// `core.pcap frame 7, INVITE 10.0.0.1 → 192.0.2.1, Phone/1.0`
 pub fn describe_place(row: &FindingRow) -> String {
-    let route = row.src.as_ref().zip(row.dst.as_ref()).map(|(src, dst)| format!(" {src} → {dst}")).unwrap_or_default();
+    let route = row
+        .src
+        .as_ref()
+        .zip(row.dst.as_ref())
+        .map(|(src, dst)| format!(" {} → {}", labelled(src), labelled(dst)))
+        .unwrap_or_default();
     let agent = row.user_agent.as_ref().map(|agent| format!(", {}", fit(agent, 60))).unwrap_or_default();
     format!("{} {}, {}{}{agent}", printable(&row.file), row.position(), fit(&row.summary, 24), printable(&route))
 }

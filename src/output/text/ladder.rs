@@ -56,6 +56,8 @@ pub fn offset(time: Time, start: Time) -> String {
 pub struct Layout {
     /// The lanes past this many share the last one.
     count: usize,
+    /// How many lanes are folded into the first, so that the hop that failed has room.
+    skipped: usize,
     pub gap: usize,
     width: usize,
     start: Time,
@@ -68,8 +70,11 @@ impl Layout {
         let count = ladder.lanes.len().min(room / MIN_GAP + 1).max(2);
         let labels = ladder.arrows().map(|arrow| arrow.label().width() + 5);
         let wanted = labels.chain(ladder.lanes.iter().map(|lane| lane.host().len() + 1)).max().unwrap_or(0);
+        let failed = ladder.arrows().filter(|arrow| arrow.is_failure()).map(|arrow| arrow.from.max(arrow.to)).max();
+        let shown_until = failed.map_or(0, |lane| (lane + 2).min(ladder.lanes.len()));
         Self {
             count,
+            skipped: shown_until.saturating_sub(count),
             gap: (room / (count - 1)).min(wanted.max(MIN_GAP)).clamp(4, MAX_GAP),
             width,
             start: ladder.start(),
@@ -78,20 +83,27 @@ impl Layout {
 
     /// For each lane, its column, its role and its address.
     pub fn headings(self, ladder: &DrawnLadder) -> Vec<(usize, &'static str, String)> {
-        let each = ladder.lanes.iter().enumerate().take(self.count).map(|(index, lane)| {
+        let each = ladder.lanes.iter().skip(self.skipped).enumerate().take(self.count).map(|(index, lane)| {
             let (x, is_last, host) = (TIME + index * self.gap, index + 1 == self.count, lane.host());
-            if is_last && ladder.lanes.len() > self.count {
-                return (x, "others", format!("{} hosts", ladder.lanes.len() - index));
+            if index == 0 && self.skipped > 0 {
+                return (x, "others", format!("{} hosts", self.skipped + 1));
+            } else if is_last && ladder.lanes.len() > self.skipped + self.count {
+                return (x, "others", format!("{} hosts", ladder.lanes.len() - self.skipped - index));
             }
             // The end of an address tells more than its start.
-            let excess = host.len().saturating_sub(if is_last { self.width.saturating_sub(x) } else { self.gap - 1 });
-            (x, lane.role(), if excess > 0 { format!("…{}", host.get(excess + 1..).unwrap_or_default()) } else { host })
+            let excess =
+                host.chars().count().saturating_sub(if is_last { self.width.saturating_sub(x) } else { self.gap - 1 });
+            (
+                x,
+                lane.role(),
+                if excess > 0 { format!("…{}", host.chars().skip(excess + 1).collect::<String>()) } else { host },
+            )
         });
         each.collect()
     }
 
     fn arrow(self, arrow: &Arrow) -> Vec<(String, Tone)> {
-        let [from, to] = [arrow.from, arrow.to].map(|lane| lane.min(self.count - 1));
+        let [from, to] = [arrow.from, arrow.to].map(|lane| lane.saturating_sub(self.skipped).min(self.count - 1));
         let (left, tone) = (from.min(to), Tone::of_arrow(arrow));
         let right = from.max(to).max((left + 1).min(self.count - 1));
         let idle = |lanes: usize| (format!("{}│", " ".repeat(self.gap - 1)).repeat(lanes), Tone::Dim);

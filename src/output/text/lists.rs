@@ -2,18 +2,30 @@
 
 use super::{Paint, column};
 use crate::base::text::{fit, joined, printable};
+use crate::base::zone::zone_name;
 use crate::results::rows::{CallRow, Host, MessageRow, ValueRow};
 use crate::results::table::Layout;
 
 pub fn message_heading(paint: Paint) -> String {
     paint.bold(format!(
         "{:>7}  {:23}  {:15}  {:15}  {:14}  {:18}  {:23}  FINDINGS",
-        "FRAME", "TIME (UTC)", "FROM", "TO", "MESSAGE", "ACCESS", "LOCATION"
+        "FRAME",
+        format!("TIME ({})", zone_name()),
+        "FROM",
+        "TO",
+        "MESSAGE",
+        "ACCESS",
+        "LOCATION"
     )) + "\n"
 }
 
 pub fn message(row: &MessageRow, paint: Paint) -> String {
-    let host = |host: &Option<Host>| host.as_ref().map_or_else(|| "-".into(), Host::to_string);
+    let host = |host: &Option<Host>| {
+        host.as_ref().map_or_else(
+            || "-".into(),
+            |host| crate::base::names::name_of(&host.to_string()).unwrap_or_else(|| host.to_string()),
+        )
+    };
     let what = joined(
         row.status.map(|status| status.to_string()).into_iter().chain(row.method.as_deref().map(str::to_owned)),
         " ",
@@ -37,8 +49,12 @@ pub fn call_facts(call: &CallRow) -> Vec<(&'static str, String)> {
 }
 
 pub fn call(call: &CallRow, paint: Paint) -> String {
-    let title =
-        format!("{}  {}", call.time.to_second(), printable(call.service.as_deref().unwrap_or("emergency call")));
+    let title = format!(
+        "{} {}  {}",
+        call.time.to_second(),
+        zone_name(),
+        printable(call.service.as_deref().unwrap_or("emergency call"))
+    );
     let facts =
         call_facts(call).into_iter().map(|(name, text)| format!("  {} {text}", paint.dim(format!("{name:14}"))));
     let findings = call.findings.iter().map(|finding| {

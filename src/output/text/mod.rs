@@ -1,5 +1,6 @@
 //! Output for a person at a terminal. Every captured text passes through `printable` or `fit`.
 
+pub mod call_table;
 pub mod callers;
 pub mod compare;
 pub mod decode;

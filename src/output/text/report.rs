@@ -305,7 +305,10 @@ impl Layout<'_> {
             skipped.iter().for_each(|note| self.note(note));
         } else if !skipped.is_empty() {
             let what = joined(skipped.iter().filter_map(|(_, text)| text.split([':', ',']).next()), "; ");
-            self.note(&("Skipped", format!("{} (see --all)", fit(&what, self.page.width - 23))));
+            self.note(&("Skipped", {
+                let lines = wrap(&what, self.page.width - 26);
+                format!("{}{} (see --all)", lines[0], if lines.len() > 1 { " …" } else { "" })
+            }));
         }
     }
 }

@@ -5,7 +5,9 @@ use crate::analysis::network::Urgency;
 use crate::analysis::rules::{Needs, Severity};
 use crate::analysis::verdicts::Audio;
 use crate::analysis::verdicts::RoutingCheck;
+use crate::base::names::labelled;
 use crate::base::text::{counted, fit, grouped, joined};
+use crate::base::zone::zone_name;
 use crate::results::rows::OneWayRow;
 use crate::results::stats::Counts;
 use crate::results::stats::{Checks, Merge, NONE, Report, RuleStats};
@@ -29,7 +31,7 @@ pub fn findings(report: &Report) -> String {
 pub fn extent(report: &Report) -> String {
     let times = report.first.zip(report.last).map(|(first, last)| {
         let (first, last) = (first.to_second(), last.to_second());
-        format!(", {first} to {} UTC", if first[..10] == last[..10] { &last[11..] } else { &last })
+        format!(", {first} to {} {}", if first[..10] == last[..10] { &last[11..] } else { &last }, zone_name())
     });
     format!(
         "{} ({} with PANI) in {}{}",
@@ -47,7 +49,7 @@ pub(super) fn top(ranked: Vec<(&str, u64)>, most: usize) -> String {
             .into_iter()
             .filter(|(name, _)| *name != NONE)
             .take(most)
-            .map(|(name, count)| format!("{} ({})", fit(name, 32), grouped(count))),
+            .map(|(name, count)| format!("{} ({})", fit(&labelled(name), 40), grouped(count))),
         ", ",
     )
 }
@@ -64,7 +66,7 @@ pub fn culprits(report: &Report, stats: &RuleStats, most: usize) -> String {
             }
             (calls, _) => counted(calls, "call"),
         };
-        format!("{}: {count}", if name == NONE { "no User-Agent".into() } else { fit(name, 40) })
+        format!("{}: {count}", if name == NONE { "no User-Agent".into() } else { fit(&labelled(name), 40) })
     });
     joined(each, ", ")
 }

@@ -155,6 +155,10 @@ impl Access {
         ACCESSES.iter().find(|access| letters(access.name).eq(letters(name)))
     }
 
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        ACCESSES.iter().map(|access| access.name)
+    }
+
     /// Whether this access's family has a use for the parameter.
     pub fn admits(&self, key: Key) -> bool {
         match key {

@@ -12,9 +12,12 @@ use super::field::{Builtin, Field, FieldKind};
 use super::subject::Subject;
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::named::Named;
+use crate::base::names::{is_name, name_of};
 use crate::base::text::{hex_value, quote, unknown};
 use crate::base::time::{HOUR, MINUTE, Nanos, SECOND, Time};
 use crate::protocols::emergency::Marker;
+use crate::protocols::pani::Access;
+use crate::protocols::sip::Method;
 use crate::results::table::Type;
 
 /// A value in a filter, read by the type of its field.
@@ -34,6 +37,12 @@ pub enum Literal {
     TimeOfDay(Range<Nanos>),
     Severity(Severity),
     Flag(bool),
+    /// A node's name, which stands for its addresses.
+    Node(String),
+    /// A date without a time.
+    Day(Range<Time>),
+    /// `failed`, which is an outcome of `rejected` or `stalled`.
+    Failed,
 }
 
 const DAY: Nanos = 24 * HOUR;
@@ -109,6 +118,8 @@ impl Literal {
             if is_known { Ok(Self::Text(text.into())) } else { Err(unknown(kind, text, names.into_iter())) }
         };
         match Kind::of(field) {
+            Kind::Address | Kind::TextOrAddress if is_name(text) => Ok(Self::Node(text.into())),
+            Kind::Name("outcome", _) if text.eq_ignore_ascii_case("failed") => Ok(Self::Failed),
             Kind::Number => text.parse().map(Self::Real).map_err(|_| wrong("a number")),
             Kind::Address => network().map_err(|_| wrong("an address or a network such as 10.0.0.0/8")),
             Kind::Hex => {
@@ -118,8 +129,18 @@ impl Literal {
                     .ok_or_else(|| wrong("a string of digits as the header has them"))
             }
             Kind::Time => {
-                let time = Time::parse(text).map(Self::Time).or_else(|| time_of_day(text).map(Self::TimeOfDay));
-                time.ok_or_else(|| wrong("a time such as 22:03 or \"2026-01-31 22:03\" (UTC)"))
+                if let Some(range) = time_of_day(text) {
+                    return Ok(Self::TimeOfDay(range));
+                }
+                let next_day = text
+                    .parse::<jiff::civil::Date>()
+                    .and_then(jiff::civil::Date::tomorrow)
+                    .ok()
+                    .filter(|_| text.len() <= 10);
+                let start = Time::typed(text)?;
+                Ok(next_day
+                    .and_then(|day| Time::logged(&day.to_string()))
+                    .map_or(Self::Time(start), |end| Self::Day(start..end)))
             }
             Kind::Flag => flag.ok_or_else(|| wrong("true or false")),
             Kind::Emergency => flag.map_or_else(|| one_of("marker", [Marker::names(), vec!["call"]].concat()), Ok),
@@ -131,9 +152,31 @@ impl Literal {
         }
     }
 
+    /// Why a word without quotes is probably not what was meant, although the field can be compared with it.
+    pub fn slip(field: &Field, text: &str) -> Option<String> {
+        let FieldKind::Row(row) = &field.source else { return None };
+        let values: Vec<_> = match row.declaration.name {
+            "access" => Access::names().collect(),
+            "method" => Method::ALL.iter().map(|method| method.name()).collect(),
+            _ => Vec::new(),
+        };
+        if matches!(Kind::of(field), Kind::Text | Kind::TextOrAddress | Kind::CallId)
+            && !is_name(text)
+            && Field::names().any(|name| name == text)
+        {
+            return Some(format!("{} is taken as a text, because two fields cannot be compared", quote(text)));
+        }
+        let is_unknown = !values.is_empty() && !values.iter().any(|value| value.eq_ignore_ascii_case(text));
+        is_unknown.then(|| unknown(row.declaration.name, text, values.into_iter()))
+    }
+
     /// The literal as a bound: `time > 22:03` holds from the start of that minute.
     pub fn start(self) -> Self {
-        if let Self::TimeOfDay(range) = self { Self::TimeOfDay(range.start..range.start + 1) } else { self }
+        match self {
+            Self::TimeOfDay(range) => Self::TimeOfDay(range.start..range.start + 1),
+            Self::Day(day) => Self::Time(day.start),
+            other => other,
+        }
     }
 
     /// The ranges from this literal to another. Times of day give two if they span midnight.
@@ -142,6 +185,7 @@ impl Literal {
             (Self::TimeOfDay(low), Self::TimeOfDay(high)) if low.start >= high.end => {
                 [low.start..DAY, 0..high.end].map(|range| (Self::TimeOfDay(range), None)).into()
             }
+            (low, Self::Day(day)) => vec![(low, Some(Self::Time(day.start)))],
             (low, high) => vec![(low, Some(high))],
         }
     }
@@ -149,6 +193,24 @@ impl Literal {
     /// How the datum stands to this literal.
     fn rank(&self, datum: &Datum) -> Option<Ordering> {
         Some(match (datum, self) {
+            (_, Self::Node(name)) => {
+                let text = datum.to_string();
+                name_of(&text).unwrap_or(text).to_lowercase().cmp(&name.to_lowercase())
+            }
+            (Datum::Text(text), Self::Failed) => {
+                if matches!(&**text, "rejected" | "stalled") {
+                    Ordering::Equal
+                } else {
+                    Ordering::Less
+                }
+            }
+            (Datum::Time(time), Self::Day(day)) => {
+                if day.contains(time) {
+                    Ordering::Equal
+                } else {
+                    time.cmp(&day.start)
+                }
+            }
             (Datum::Text(text), Self::Exact(literal)) => text.as_ref().cmp(literal.as_str()),
             (Datum::Text(text), Self::Text(literal)) => match (literal.parse::<u64>(), text.parse::<u64>()) {
                 (Ok(literal), Ok(number)) => number.cmp(&literal),
@@ -160,8 +222,10 @@ impl Literal {
             (Datum::Address(address), Self::Network(network)) if network.contains(address) => Ordering::Equal,
             (Datum::Address(address), Self::Network(network)) => address.cmp(&network.addr()),
             (Datum::Time(time), Self::Time(literal)) => time.cmp(literal),
-            (Datum::Time(time), Self::TimeOfDay(range)) if range.contains(&(time.nanos() % DAY)) => Ordering::Equal,
-            (Datum::Time(time), Self::TimeOfDay(range)) => (time.nanos() % DAY).cmp(&range.start),
+            (Datum::Time(time), Self::TimeOfDay(range)) if range.contains(&(time.local().nanos() % DAY)) => {
+                Ordering::Equal
+            }
+            (Datum::Time(time), Self::TimeOfDay(range)) => (time.local().nanos() % DAY).cmp(&range.start),
             (Datum::Severity(severity), Self::Severity(literal)) => severity.cmp(literal),
             (Datum::Flag(flag), Self::Flag(literal)) => flag.cmp(literal),
             _ => return None,

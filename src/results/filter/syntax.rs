@@ -135,6 +135,9 @@ impl Descent {
 
     fn literal(&mut self, field: &Field) -> Result<Literal, Fault> {
         let token = self.value("a value")?;
+        self.slips.extend(
+            Literal::slip(field, &token.text).filter(|_| !token.quoted).map(|cause| (token.span.clone(), cause)),
+        );
         Literal::parse(field, &token.text).map_err(|cause| (token.span, cause))
     }
 

@@ -4,7 +4,10 @@
 //! Only what `safe` knows to be harmless is kept.
 
 mod privacy;
+mod rebuild;
 mod safe;
+mod stand_ins;
+mod words;
 
 use std::net::IpAddr;
 

@@ -27,6 +27,7 @@ use crate::analysis::verdicts::Outcome;
 use crate::analysis::verdicts::RoutingCheck;
 use crate::analysis::verdicts::{Audio, Cause, EndedBy};
 use crate::base::names::labelled;
+use crate::base::names::name_of_node;
 use crate::base::text::joined;
 use crate::base::time::{MILLISECOND, Time};
 use crate::protocols::emergency::{Marker, Point, Service};
@@ -179,6 +180,12 @@ row! {
         /// Whether it is certain that no leg says where the caller is.
         #[serde(default)]
         unlocated: bool [Public] = call.lacks_location(),
+        /// The name of `failed_at`, if the configuration gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        failed_at_name: Option<String> [Public] = ended.verdict.failed_at(call).and_then(name_of_node),
+        /// The name of `answered_by`, if the configuration gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        answered_by_name: Option<String> [Public] = ended.verdict.answered_by(call).and_then(name_of_node),
         /// Whether a home country is configured. It is not written to JSON.
         #[serde(skip)]
         has_home: bool [Public] = !(settings.policy.home.mccs.is_empty() && settings.policy.home.dsl_prefixes.is_empty()),

@@ -7,6 +7,7 @@ use super::location::LocationRow;
 use crate::analysis::callbacks::Callback;
 use crate::base::named::named;
 use crate::base::time::Time;
+use crate::base::zone::zone_name;
 use crate::results::table::{Layout, row};
 
 /// What became of a caller. The most urgent comes first.
@@ -90,7 +91,11 @@ row! {
         /// The callback's final response.
         callback_status: Option<u16> = row.callback.as_ref().and_then(|callback| callback.status),
         /// `lost`, for filters, in which that word is a call's field.
-        lost_calls: u64 = row.lost,
+                lost_calls: u64 = row.lost,
+        /// `first` in the zone of `--tz`.
+        first_local: String = format!("{} {}", row.first.to_second(), zone_name()),
+        /// `last` in the zone of `--tz`.
+        last_local: String = format!("{} {}", row.last.to_second(), zone_name()),
     }
 }
 
@@ -98,7 +103,7 @@ impl Layout for CallerRow {
     #[rustfmt::skip]
     const CSV: &'static [&'static str] = &[
         "state", "number", "imei", "first", "last", "calls", "lost", "wait_s", "place", "lat", "lon", "callback_time",
-        "callback_status", "address", "call_ids",
+        "callback_status", "address", "call_ids", "first_local", "last_local",
     ];
     const CSV_TITLES: &'static [(&'static str, &'static str)] = &[("place", "location")];
     const PARQUET: &'static [&'static str] = &[];

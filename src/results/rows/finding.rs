@@ -6,6 +6,7 @@ use super::{address, kept};
 use crate::analysis::engine::Record;
 use crate::analysis::network::Direction;
 use crate::analysis::rules::{Explanation, Finding, Rule, Severity};
+use crate::base::names::name_of_node;
 use crate::base::time::Time;
 use crate::protocols::sip::Header;
 use crate::results::redact::Redactor;
@@ -73,6 +74,12 @@ row! {
         src: Option<String> [Address] = address(record.parsed.envelope.src),
         /// The receiver's address.
         dst: Option<String> [Address] = address(record.parsed.envelope.dst),
+        /// The name of `src`, if the configuration gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        src_name: Option<String> [Public] = name_of_node(record.parsed.envelope.src),
+        /// The name of `dst`, if the configuration gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        dst_name: Option<String> [Public] = name_of_node(record.parsed.envelope.dst),
         /// The Call-ID header.
         call_id: Option<String> [Identity] = record.parsed.sip.text(Header::CallId).map(kept),
         /// The kind of message, such as `INVITE`, `200 INVITE` or `RADIUS`.

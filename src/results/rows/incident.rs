@@ -83,6 +83,9 @@ row! {
         /// How many of them never got through.
         #[serde(default)]
         not_through: u64 [Public] = 0,
+        /// The name of the next hop, if the configuration gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        node_name: Option<String> [Public] = crate::base::names::name_of(&incident.group.name),
     }
     related = IncidentRow::redact_name;
 }

@@ -10,6 +10,7 @@ use crate::analysis::engine::Settings;
 use crate::analysis::verdicts::{CallData, losses};
 use crate::base::named::named;
 use crate::base::names::labelled;
+use crate::base::names::name_of_node;
 use crate::base::text::joined;
 use crate::base::time::Time;
 use crate::protocols::pani;
@@ -44,6 +45,12 @@ row! {
         src: Option<String> [Address] = address(leg.hop.from),
         /// The receiver's address.
         dst: Option<String> [Address] = address(leg.hop.to),
+        /// The name of `src`, if the configuration gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        src_name: Option<String> [Public] = name_of_node(leg.hop.from),
+        /// The name of `dst`, if the configuration gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        dst_name: Option<String> [Public] = name_of_node(leg.hop.to),
         /// The final response on this hop.
         status: Option<u16> [Public] = leg.status(),
         /// What became of the request on this hop.

@@ -12,6 +12,7 @@ use super::value::{Text, ValueRow};
 use crate::analysis::engine::Record;
 use crate::analysis::network::Direction;
 use crate::analysis::ues::Check;
+use crate::base::names::name_of_node;
 use crate::base::text::joined;
 use crate::base::time::Time;
 use crate::input::net::Transport;
@@ -75,6 +76,12 @@ row! {
         src_port: Option<u16> [Public] = Some(record.parsed.envelope.src.port).filter(|port| *port != 0),
         /// The receiver's address.
         dst: Option<Host> [Address] = record.parsed.envelope.dst.address.ip().map(Host::Ip),
+        /// The name of `src`, if the configuration gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        src_name: Option<String> [Public] = name_of_node(record.parsed.envelope.src),
+        /// The name of `dst`, if the configuration gives one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        dst_name: Option<String> [Public] = name_of_node(record.parsed.envelope.dst),
         /// The receiver's port.
         dst_port: Option<u16> [Public] = Some(record.parsed.envelope.dst.port).filter(|port| *port != 0),
         /// What carried the message.

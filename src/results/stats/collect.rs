@@ -23,7 +23,7 @@ use crate::protocols::sip::field;
 use crate::results::review::Reviewed;
 use crate::results::rows::CallRow;
 use crate::results::rows::GapRow;
-use crate::results::rows::{Call, FindingRow, IncidentRow, OneWayRow};
+use crate::results::rows::{Call, FindingRow, OneWayRow};
 use crate::results::stats::{CallStats, Merge};
 
 /// What a stretch of the capture held, apart from its records.

@@ -10,6 +10,7 @@ use super::theme::{self, DIM, PLAIN, span};
 use crate::analysis::rules::Severity;
 use crate::base::names::labelled;
 use crate::base::text::{grouped, percent};
+use crate::base::zone::zone_name;
 use crate::output::text::outcomes;
 use crate::output::text::summary::{culprits, emergency_notes, health_notes};
 use crate::results::stats::Report;
@@ -223,7 +224,7 @@ fn rates(canvas: &mut Canvas, area: Rect, report: &Report) {
     let title = if series.steps.is_empty() {
         "Over time".into()
     } else {
-        format!("Per {} from {} UTC", series.step(), series.start.to_second())
+        format!("Per {} from {} {}", series.step(), series.start.to_second(), zone_name())
     };
     let inner = canvas.frame(area, None, &title);
     let (calls, red) = (report.emergency_timeline.aligned_with(&series), theme::severity(Severity::Error).not_bold());

@@ -22,7 +22,7 @@ pub struct Body {
     may_quote: bool,
     pub bytes: Vec<u8>,
     complete: bool,
-    pub is_json: bool,
+
     /// A multipart body whose first boundary has not come yet.
     awaits_boundary: bool,
 }
@@ -49,15 +49,7 @@ impl Body {
         };
         let may_quote = after_prefix(kind, "message/").is_some();
         let awaits_boundary = matches!(ending, Ending::Line(_));
-        Some(Self {
-            ending,
-            stated,
-            may_quote,
-            bytes: Vec::new(),
-            complete: false,
-            is_json: find_ignoring_case(kind, "json").is_some(),
-            awaits_boundary,
-        })
+        Some(Self { ending, stated, may_quote, bytes: Vec::new(), complete: false, awaits_boundary })
     }
 
     /// How many bytes of its stated length have not come.

@@ -35,7 +35,7 @@ impl Calendar {
             Some((date, zone)) => (format!("{date}T{clock}{zone}"), DAY),
             None => (format!("{UNSTATED_DATE}T{clock}"), DAY),
         };
-        let stated = Time::parse(&text)?;
+        let stated = Time::logged(&text)?;
         if self.latest.replace(stated).is_some_and(|latest| latest.since(stated) > period / 2) {
             self.carried = (self.carried + period).min(3 * 366 * DAY);
         }

@@ -119,9 +119,10 @@ impl Finder {
     }
 
     pub fn is_inside_json_body(&self) -> bool {
-        self.draft
-            .as_ref()
-            .is_some_and(|draft| matches!(&draft.part, Part::Body(body) if body.is_json && body.lacks() > 0))
+        self.draft.as_ref().is_some_and(|draft| {
+            matches!(&draft.part, Part::Body(body) if body.lacks() > 0)
+                && text::find_ignoring_case(&draft.head, "json").is_some()
+        })
     }
 
     pub fn is_inside_message(&self) -> bool {

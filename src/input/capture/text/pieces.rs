@@ -81,7 +81,7 @@ struct Joined {
 impl Joined {
     fn push(&mut self, number: u64, text: &[u8]) {
         let is_wrapped = |last: &[u8]| {
-            self.writer.width.is_some_and(|width| !last.is_empty() && last.len() % width == 0)
+            self.writer.width.is_some_and(|width| !last.is_empty() && last.len().is_multiple_of(width))
                 && !text.starts_with(b" ")
         };
         let text = text.strip_prefix(&b"   "[..self.indent]).unwrap_or(text);
@@ -289,7 +289,7 @@ mod tests {
         for (number, text) in (1..).zip(log.lines()) {
             assert!(pieces.take(Line { text: text.as_bytes(), number, is_whole: true }), "{text}");
         }
-        while pieces.pop(u64::MAX, |line| out += &format!("{}\r\n", String::from_utf8_lossy(line.text))) {}
+        while pieces.pop(u64::MAX, |line| out.extend([&String::from_utf8_lossy(line.text), "\r\n"])) {}
         out
     }
 

@@ -114,7 +114,7 @@ fn address(found: &Captures, name: &str, port: &str) -> Option<SocketAddr> {
         Some(port) => Some(SocketAddr::new(ip(text)?, port.as_str().parse().ok()?)),
         // CUCM writes the port of a UDP peer in brackets.
         None => socket(
-            &text.replace(":[", ":").trim_end_matches(':').replace("]", if text.starts_with('[') { "]" } else { "" }),
+            &text.replace(":[", ":").trim_end_matches(':').replace(']', if text.starts_with('[') { "]" } else { "" }),
         ),
     }
 }
@@ -122,15 +122,15 @@ fn address(found: &Captures, name: &str, port: &str) -> Option<SocketAddr> {
 /// Reads a time such as `2026 May 28  20:26:40.100`.
 fn modem_time(text: &str) -> Option<Time> {
     let text = text::joined(text.split_whitespace(), " ");
-    Time::parse(&jiff::civil::DateTime::strptime("%Y %b %d %H:%M:%S%.f", text).ok()?.to_string())
+    Time::logged(&jiff::civil::DateTime::strptime("%Y %b %d %H:%M:%S%.f", text).ok()?.to_string())
 }
 
-/// A time without a zone is taken as UTC.
+/// A time without a zone is in the one that is shown.
 pub fn date_and_time(text: &str) -> Option<Time> {
     static PATTERN: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(DATE_AND_TIME).ok());
     let found = PATTERN.as_ref()?.captures(text)?;
-    let zone = found.name("zone").map_or("Z", |zone| zone.as_str());
-    Time::parse(&format!("{}T{}{zone}", found["date"].replace('/', "-"), found["time"].replace(',', ".")))
+    let zone = found.name("zone").map_or("", |zone| zone.as_str());
+    Time::logged(&format!("{}T{}{zone}", found["date"].replace('/', "-"), found["time"].replace(',', ".")))
 }
 
 pub fn epoch(text: &str) -> Option<Time> {
