@@ -40,6 +40,27 @@ fn a_connection_is_read_from_its_middle_and_after_a_hole() {
 }
 
 #[test]
+fn equal_resources_of_two_producers_behind_an_scp_are_two_sessions() {
+    let (mut capture, mut connection) = (Capture::default(), Http2::new("198.51.100.21:40000", "198.51.100.23:80"));
+    let mut exchange = |path: &str, body: &str, location: &str| {
+        for (side, data) in connection.exchange(path, &[], body, location, "").iter().enumerate() {
+            capture.send(&connection.tcp.send(side, data));
+        }
+    };
+    for number in [1, 2] {
+        exchange(sbi::N7, &ue(number).0, &format!("http://198.51.100.{number}:80{}/1", sbi::N7));
+    }
+    exchange(
+        &format!("{}/1/update", sbi::N7),
+        &format!("{{{}}}", sbi::location("userLocationInfo", Cell::nr(0x3300, 9))),
+        "",
+    );
+    capture.now += 60_000_000;
+    capture.send(&ue(2).1);
+    assert_eq!(confirmed(&Dir::with(&capture).report("a.pcap")), 1);
+}
+
+#[test]
 fn tls_is_read_with_its_keys() {
     let (mut capture, mut session) = (Capture::default(), Session::new(Suite::Gcm13, 1));
     let (mut connection, (body, request)) = (Http2::new("198.51.100.21:40000", "198.51.100.23:443"), ue(1));

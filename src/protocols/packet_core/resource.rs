@@ -28,11 +28,15 @@ pub struct Create {
 pub struct Created {
     pub(super) by_sender: Handle,
     pub(super) by_authority: Option<Handle>,
+    /// The producer's address is not the sender's. That shows an SCP where the request's headers were lost with the
+    /// compression table.
+    pub(super) is_relayed: bool,
 }
 
 impl Created {
     /// The names by which later messages address the resource.
     pub fn names(self, Create { service, is_indirect }: Create) -> impl Iterator<Item = Handle> {
+        let is_indirect = is_indirect || self.is_relayed;
         // An SCP answers for several producers, so its address tells none of them.
         let by_sender = Some(self.by_sender).filter(|_| !is_indirect || self.by_authority.is_none());
         let by_authority = self.by_authority.filter(|_| is_indirect || service == Service::N5);

@@ -135,6 +135,17 @@ fn read_from_producer(message: &HttpMessage, body: &Body, peers: &Peers) -> Even
         event.created = Some(Created {
             by_sender: at_endpoint(peers.src, resource),
             by_authority: at_authority(location, resource),
+            is_relayed: location
+                .split('/')
+                .nth(2)
+                .and_then(|authority| {
+                    authority
+                        .parse::<std::net::SocketAddr>()
+                        .map(|socket| socket.ip())
+                        .or_else(|_| authority.parse())
+                        .ok()
+                })
+                .is_some_and(|producer| Some(producer) != peers.src.address.ip()),
         });
         event.claim = Claim::Assigned;
         link_addresses(body, &mut event);
