@@ -6,7 +6,7 @@ PYTHON := PYTHONPATH=benches $(VENV)/bin/python
 FUZZ_SECONDS := 300
 FUZZ_TARGETS := $(basename $(notdir $(wildcard tests/fuzz/targets/*.rs)))
 
-.PHONY: run build test lint lint-scripts docs picture deb libpcap tools bench floor bench-instructions bench-stages bench-live floods fuzz \
+.PHONY: run build test lint lint-scripts docs picture deb libpcap tools bench floor bench-instructions bench-scale bench-stages bench-live floods fuzz \
 	check-tshark check-sipp check-kamailio check-phones check-prometheus check-spark check-html check-install
 
 run: build
@@ -75,6 +75,10 @@ floor: libpcap
 bench-instructions: tools floor
 	@$(NEED) valgrind
 	$(PYTHON) benches/instructions.py $(abspath $(CAPTURES))
+
+bench-scale: tools
+	@$(NEED) time
+	$(PYTHON) benches/scale.py
 
 bench-stages: libpcap
 	cargo bench --locked --features internals --bench stages
