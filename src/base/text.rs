@@ -102,7 +102,8 @@ pub fn nearest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let likeness = |candidate: &str| {
         let candidate = candidate.to_lowercase();
         let part = name.len() >= 3 && (candidate.contains(&name) || name.contains(&candidate));
-        strsim::normalized_damerau_levenshtein(&name, &candidate) + if part { 0.35 } else { 0.0 }
+        let is_typo = name.len() > 8 && strsim::damerau_levenshtein(&name, &candidate) == 1;
+        strsim::normalized_damerau_levenshtein(&name, &candidate) + if part || is_typo { 0.35 } else { 0.0 }
     };
     let scored = candidates.into_iter().map(|candidate| (likeness(candidate), candidate));
     scored.filter(|(score, _)| *score >= 0.5).min_by(|a, b| b.0.total_cmp(&a.0)).map(|(_, candidate)| candidate)

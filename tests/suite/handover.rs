@@ -10,7 +10,11 @@ fn a_redacted_capture_has_the_same_calls_and_findings() {
     dir.run("extract night.pcap --redact -w out.pcapng").ok();
     let [mut own, mut redacted] = ["night.pcap", "out.pcapng"].map(|file| dir.report(file));
     for report in [&mut own, &mut redacted] {
-        report["findings"].as_object_mut().unwrap().remove("ecall-msd-missing");
+        // These need the MSD and the packet core.
+        report["findings"]
+            .as_object_mut()
+            .unwrap()
+            .retain(|rule, _| !["ecall-msd-missing", "cell-miscoded"].contains(&&**rule));
     }
     for key in ["messages", "retransmissions", "findings", "emergency_outcomes", "callers"] {
         assert_eq!(own[key], redacted[key], "{key}");

@@ -36,11 +36,10 @@ fn the_page_starts_with_a_summary_and_draws_each_failed_call_also_after_a_merge(
     let page = dir.run("report night.pcap --config night.toml --format html").ok().out;
     assert_eq!(page, dir.run("merge a.json --format html").ok().out);
     let (summary, details) = page.split_once("</section>").unwrap();
-    for text in
-        ["53.3% were answered", "6 stalled at 203.0.113.9", "Birch-X/6.0: 3 of 3 calls", "Map of callers", " km</text>"]
-    {
+    for text in ["53.3% were answered", "6 stalled at 203.0.113.9", "Birch-X/6.0: 3 of 3 calls", "Time (UTC)"] {
         assert!(summary.contains(text), "no {text} in {summary}");
     }
+    assert!(details.contains("Map of callers") && details.contains(" km</text>"));
     assert_eq!((summary.matches("<li>").count(), details.matches("class=\"ladder\"").count()), (3, 7));
     assert!(!page.contains('`'));
 }

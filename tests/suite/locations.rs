@@ -110,7 +110,7 @@ fn an_ecall_is_shown_mapped_and_redacted() {
         (&json!([10.41, 50.62]), &json!("answered"))
     );
     for format in [
-        "calls --format text",
+        "calls --verbose",
         "calls --format jsonl",
         "calls --format csv",
         "calls --format geojson",

@@ -61,6 +61,7 @@ fn trimmed(mut cell: &[u8]) -> &[u8] {
         cell = match cell.trim_ascii() {
             [0xc2, 0xa0, rest @ ..]
             | [rest @ .., 0xc2, 0xa0]
+            | [rest @ .., 0]
             | [b'"', rest @ .., b'"']
             | [0xef, 0xbb, 0xbf, rest @ ..] => rest,
             rest => return rest,

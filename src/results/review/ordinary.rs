@@ -23,7 +23,7 @@ impl WallClock {
     pub fn observe(&mut self, records: &[Record]) {
         let latest = records.iter().rev().filter(|record| record.is_message() && record.parsed.stamp.time.is_known());
         for Record { parsed, .. } in latest.take(2) {
-            self.offsets = [self.offsets[1], Some(parsed.stamp.time.nanos() - parsed.stamp.clock)];
+            self.offsets = [self.offsets[1], Some(parsed.stamp.time.nanos().saturating_sub(parsed.stamp.clock))];
         }
     }
 
@@ -73,7 +73,7 @@ impl OrdinaryCalls {
         let all = (Group { by: GroupBy::All, name: GroupBy::All.name().into() }, std::mem::take(&mut self.all));
         (all.1 > 0).then(|| {
             Event::OrdinaryCalls(
-                Time::from_nanos(self.latest / MINUTE * MINUTE + MINUTE - 1),
+                Time::from_nanos((self.latest / MINUTE * MINUTE).saturating_add(MINUTE - 1)),
                 [all].into_iter().chain(std::mem::take(&mut self.by_place)).collect(),
             )
         })

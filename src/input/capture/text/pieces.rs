@@ -110,6 +110,13 @@ impl Joined {
             }
             self.is_inside_line = sum != stated;
         } else {
+            // An editor that has put spaces behind every line has put them behind the piece too.
+            if let [.., (_, before), (_, last)] = &mut self.lines[..]
+                && before.ends_with(b" ")
+                && self.writer.line_end.is_none()
+            {
+                last.truncate(last.trim_ascii_end().len());
+            }
             self.is_inside_line = true;
         }
         // A line that two records share counts for the later one with what it has already.
