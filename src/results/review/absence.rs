@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::analysis::groups::{Group, GroupBy};
-use crate::base::time::Time;
+use crate::base::time::{MINUTE, Time};
 use crate::results::rows::{IncidentFacts, IncidentKind};
 
 const MIN_EXPECTED: u64 = 30;
@@ -55,6 +55,11 @@ impl Absence {
         let known = self.incidents.len();
         for (group, count) in counts {
             let Some(traffic) = self.groups.get_mut(group) else { continue };
+            // A minute that had an emergency call is no part of a silence.
+            if time.since(traffic.last) < MINUTE {
+                traffic.ordinary_calls += count;
+                continue;
+            }
             traffic.ordinary_since += count;
             let expected =
                 traffic.ordinary_since.saturating_mul(traffic.emergency_calls) / traffic.ordinary_calls.max(1);
@@ -101,15 +106,27 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_busy_minute_is_no_silence() {
+        let (mut absence, all) = (Absence::default(), Group { by: GroupBy::All, name: "all".into() });
+        for minute in 0..10 {
+            (0..100).for_each(|call| {
+                _ = absence.add_emergency(Time::from_nanos(minute * MINUTE + call), std::slice::from_ref(&all))
+            });
+            assert!(!absence.add_ordinary(Time::from_nanos((minute + 1) * MINUTE - 1), &[(all.clone(), 200)]));
+        }
+    }
+
+    #[test]
     fn silence_is_an_incident_once_other_calls_would_have_brought_thirty() {
         let (mut absence, all) = (Absence::default(), Group { by: GroupBy::All, name: "all".into() });
-        for time in (0..100).map(Time::from_nanos) {
+        let at = |minute| Time::from_nanos(minute * MINUTE);
+        for time in (0..100).map(at) {
             absence.add_ordinary(time, &[(all.clone(), 2)]);
             absence.add_emergency(time, std::slice::from_ref(&all));
         }
-        assert!(!absence.add_ordinary(Time::from_nanos(200), &[(all.clone(), 50)]));
-        assert!(absence.add_ordinary(Time::from_nanos(201), &[(all.clone(), 10)]));
-        assert!(absence.add_emergency(Time::from_nanos(300), &[all]));
+        assert!(!absence.add_ordinary(at(200), &[(all.clone(), 50)]));
+        assert!(absence.add_ordinary(at(201), &[(all.clone(), 10)]));
+        assert!(absence.add_emergency(at(300), &[all]));
         assert_eq!(
             absence.standing().map(|incident| (incident.calls, incident.is_ongoing)).collect::<Vec<_>>(),
             [(30, false)]
