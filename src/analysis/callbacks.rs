@@ -14,7 +14,7 @@ use crate::protocols::sip::{Header, Method, field, phone, status};
 /// Calls belong to one episode, and a callback to that episode, if less than this lies between them.
 pub const EPISODE_PAUSE: Nanos = 30 * MINUTE;
 /// How many of its last digits tell a number, whether it is dialled in its national or its global form.
-const TELLING_DIGITS: usize = 9;
+const TELLING_DIGITS: u32 = 9;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Callback {
@@ -33,9 +33,11 @@ impl Callback {
     }
 }
 
-fn key(number: &str) -> Digest {
-    let digits = number.trim_start_matches(['+', '0']);
-    Digest::of(&digits[digits.len().saturating_sub(TELLING_DIGITS)..])
+/// The last digits of a number, or of a URI's user. Every ordinary call is tested, so no URI is parsed for it.
+#[inline]
+fn key(text: &[u8]) -> u64 {
+    let digits = text.iter().take_while(|byte| !matches!(byte, b'@' | b';')).filter(|byte| byte.is_ascii_digit());
+    digits.fold(0u64, |number, digit| number % 10u64.pow(TELLING_DIGITS - 1) * 10 + u64::from(digit - b'0'))
 }
 
 fn is_from_psap(request: &ParsedMessage, numbers: &Numbers, plan: Option<&RoutingPlan>) -> bool {
@@ -53,7 +55,7 @@ fn is_from_psap(request: &ParsedMessage, numbers: &Numbers, plan: Option<&Routin
 
 pub struct Callbacks {
     /// Each recent caller's number, and until when a call to it is a callback.
-    callers: ExpiringMap<Digest, (String, Nanos)>,
+    callers: ExpiringMap<u64, (String, Nanos)>,
     /// By Call-ID, with the node that sent the request first.
     pending: ExpiringMap<Digest, (Callback, Address)>,
 }
@@ -67,7 +69,7 @@ impl Default for Callbacks {
 impl Callbacks {
     pub fn note_caller(&mut self, number: String, now: Nanos) {
         self.callers.advance(now);
-        self.callers.insert(key(&number), (number, now + EPISODE_PAUSE));
+        self.callers.insert(key(number.as_bytes()), (number, now + EPISODE_PAUSE));
     }
 
     /// Takes a message that is in no emergency call, and gives the callback that it begins or moves on.
@@ -95,10 +97,12 @@ impl Callbacks {
     }
 
     fn begin(&mut self, request: &ParsedMessage, numbers: &Numbers, plan: Option<&RoutingPlan>) -> Option<&Callback> {
-        let to = request.sip.get(Header::To).map(|to| field::address(to).0);
-        let mut called = [request.sip.request_uri()].into_iter().chain(to).filter_map(phone::dialled);
+        let caller = |uri| {
+            self.callers.get(&key(uri)).filter(|(_, until)| request.now < *until && phone::dialled(uri).is_some())
+        };
         let (number, _) =
-            called.find_map(|number| self.callers.get(&key(&number)).filter(|(_, until)| request.now < *until))?;
+            caller(request.sip.request_uri()).or_else(|| caller(field::address(request.sip.get(Header::To)?).0))?;
+
         if self.pending.get(&request.call_id).is_some() || !is_from_psap(request, numbers, plan) {
             return None;
         }

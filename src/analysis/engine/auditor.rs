@@ -338,7 +338,9 @@ impl Auditor {
         if self.tracker.watch.is_empty() {
             return media.skip_to(before);
         }
-        while let Some(datagram) = media.next_wanted(before, |slots, clock| self.tracker.watch.wants(slots, clock)) {
+        loop {
+            let takes_first = media.next_clock(before).is_some_and(|clock| self.tracker.watch.allows_other(clock));
+            let Some(datagram) = media.next_wanted(before, takes_first, self.tracker.watch.slot_test()) else { return };
             let Some(packet) = MediaPacket::parse(&datagram.bytes) else { continue };
             let MediaDatagram { src, dst, stamp, is_on_tap, .. } = datagram;
             let at = Moment { serial: stamp.serial, time: stamp.time, ..self.moment(stamp.clock) };

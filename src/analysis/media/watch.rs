@@ -90,15 +90,22 @@ impl<Call: Copy + Eq + Hash> Watch<Call> {
         self.by_call.extend((!hops.is_empty()).then_some((call, hops)));
     }
 
-    /// Whether a packet with these slots is worth reading: it may be a watched call's, or show what the tap sees.
+    /// Whether a packet that is no watched call's may still be read in this second, to see what else the tap shows.
     #[inline]
-    pub fn wants(&mut self, slots: [u16; 2], now: Nanos) -> bool {
+    pub fn allows_other(&mut self, now: Nanos) -> bool {
         if now >= self.allowance.0 {
             self.allowance = (now - now % SECOND + SECOND, OTHERS_PER_SECOND);
         }
         let is_allowed = self.allowance.1 > 0;
         self.allowance.1 -= u32::from(is_allowed);
-        is_allowed || slots.iter().any(|slot| self.slots.get(usize::from(*slot)).is_some_and(|count| *count > 0))
+        is_allowed
+    }
+
+    /// Tells whether one of a packet's ends may be a watched one.
+    #[inline]
+    pub fn slot_test(&self) -> impl Fn([u16; 2]) -> bool {
+        let counts = self.slots.first_chunk::<{ 1 << 16 }>();
+        move |[src, dst]| counts.is_some_and(|counts| counts[usize::from(src)] | counts[usize::from(dst)] != 0)
     }
 
     /// The calls that have one of these endpoints.

@@ -61,30 +61,45 @@ impl MediaPackets<'_> {
         }
     }
 
-    /// The next packet before a place in the timeline that `wants` asks for by its slots and the clock.
+    /// The next packet before a place in the timeline whose slots are watched, or with `takes_first` any.
     #[inline]
     pub fn next_wanted(
         &mut self,
         before: u64,
-        mut wants: impl FnMut([u16; 2], Nanos) -> bool,
+        takes_first: bool,
+        is_watched: impl Fn([u16; 2]) -> bool,
     ) -> Option<MediaDatagram> {
         let unpacked = self.unpacked.first().filter(|datagram| datagram.stamp.serial < before);
         let end = unpacked.map_or(before, |datagram| datagram.stamp.serial).saturating_sub(self.first_serial);
-        while let [place, rest @ ..] = self.places
-            && u64::from(place.index) < end
-        {
-            self.places = rest;
-            if wants(place.slots, self.packets[place.index as usize].clock)
-                && let Some(datagram) = self.read(place.index as usize)
-            {
+        let mut takes_any = takes_first;
+        loop {
+            let skipped = self
+                .places
+                .iter()
+                .position(|place| takes_any || is_watched(place.slots) || u64::from(place.index) >= end);
+            self.places = &self.places[skipped.unwrap_or(self.places.len())..];
+            let Some((place, rest)) = self.places.split_first().filter(|(place, _)| u64::from(place.index) < end)
+            else {
+                break;
+            };
+            (self.places, takes_any) = (rest, false);
+            if let Some(datagram) = self.read(place.index as usize) {
                 return Some(datagram);
             }
         }
+
         self.unpacked = &self.unpacked[usize::from(unpacked.is_some())..];
         unpacked.map(|datagram| MediaDatagram {
             frames: if self.keeps_frames { datagram.frames.clone() } else { Vec::new() },
             ..datagram.clone()
         })
+    }
+
+    /// The clock of the next packet, if that comes before this one.
+    #[inline]
+    pub fn next_clock(&self, before: u64) -> Option<Nanos> {
+        let place = self.places.first().filter(|place| self.first_serial + u64::from(place.index) < before)?;
+        Some(self.packets[place.index as usize].clock)
     }
 
     fn read(&self, index: usize) -> Option<MediaDatagram> {

@@ -33,7 +33,11 @@ fn totals(app: &App, width: usize) -> Vec<Line<'static>> {
         return vec![span(format!(" No SIP yet in {}", counted(totals.packets, "packet")), DIM).into()];
     }
     let style = theme::severity(outcomes::severity(totals)).bold();
-    let headline = outcomes::headline(totals).into_iter().flat_map(|sentence| crate::output::text::wrap(&sentence, width.saturating_sub(1).max(20))).take(MAX_HEADLINE_PARTS).map(|sentence| span(format!(" {sentence}"), style));
+    let headline = outcomes::headline(totals)
+        .into_iter()
+        .flat_map(|sentence| crate::output::text::wrap(&sentence, width.saturating_sub(1).max(20)))
+        .take(MAX_HEADLINE_PARTS)
+        .map(|sentence| span(format!(" {sentence}"), style));
     let findings = span(format!(" {}.", summary::findings(totals)), theme::severity(totals.worst()));
     let mut lines = Vec::<Line>::new();
     for part in headline.chain([findings]) {
