@@ -39,6 +39,15 @@ pub fn name_of(address: &str) -> Option<String> {
     names.find(address.parse().ok()?).map(|(_, name)| name.clone())
 }
 
+/// Adds a name that a stored row has, unless the configuration names that address.
+pub fn remember(address: &str, name: &str) {
+    const MOST: usize = 10_000;
+    let mut names = SHOWN.write().unwrap_or_else(PoisonError::into_inner);
+    if let Some(ip) = address.parse().ok().filter(|ip| names.0.len() < MOST && names.find(*ip).is_none()) {
+        names.add(ip.into(), name);
+    }
+}
+
 pub fn is_name(text: &str) -> bool {
     SHOWN.read().unwrap_or_else(PoisonError::into_inner).0.iter().any(|(_, name)| name.eq_ignore_ascii_case(text))
 }

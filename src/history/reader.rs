@@ -157,6 +157,10 @@ impl History {
                         continue;
                     };
                     let (row, groups): (CallRow, Vec<_>) = (serde_json::from_str(json)?, serde_json::from_str(groups)?);
+                    for (address, name) in row.legs.iter().filter_map(|leg| leg.dst.as_ref().zip(leg.dst_name.as_ref()))
+                    {
+                        crate::base::names::remember(address, name);
+                    }
                     if scope == Scope::Review {
                         review.add_call(&row, &groups, Phase::Whole);
                     }

@@ -96,3 +96,17 @@ fn culprits_are_counted_in_calls_and_an_address_ranks_with_the_handsets() {
     let text = Dir::with(&play(script.trim())).run("report a.pcap").out;
     assert!(text.contains("10.0.0.7: 2 calls, Phone/1.0: 1 of 1 call"), "{text}");
 }
+
+#[test]
+fn failing_registrations_and_ordinary_calls_are_worse() {
+    let dir = Dir::new();
+    for (request, method, name) in
+        [("REGISTER sip:a", "REGISTER", "registrations"), ("INVITE tel:+15555550123", "INVITE", "ordinary calls")]
+    {
+        for (file, status) in [("before", 200), ("after", 503)] {
+            let each = (0..30).map(|call| format!("(call {call})\nUE{call} -> P-CSCF: {request}\n From: <tel:+1555555{call:04}>;tag=1\nP-CSCF -> UE{call}: {status} {method}\n"));
+            dir.write(file, generator::script::play(&each.collect::<Vec<_>>().concat()).pcap());
+        }
+        assert_eq!(changes(&dir, "before after"), [format!("worse fault {name} that fail")]);
+    }
+}

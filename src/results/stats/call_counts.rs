@@ -94,7 +94,9 @@ impl CallCounts {
     #[inline]
     pub(super) fn add_result(&mut self, record: &Record) {
         let Record { parsed, context, .. } = record;
-        if !matches!(context.relation, Some(Relation::ConcludesInitialRequest)) || context.in_emergency {
+        let concludes =
+            matches!(context.relation, Some(Relation::ConcludesInitialRequest)) || parsed.sip.is(Method::Register);
+        if !concludes || context.in_emergency {
             return;
         }
         let (is_call, code) = (parsed.sip.is(Method::Invite), parsed.sip.status.unwrap_or(0));
