@@ -41,15 +41,12 @@ def ended_calls() -> list[dict[str, Any]]:
 
 
 def call(what: str, blocked: str | None, audio: str) -> None:
-    """From the fourth second on, the media that `blocked` sends is dropped before the tap."""
-    before, rule = (
-        len(ended_calls()),
-        ["ipproto", "udp", "sport", PORTS.get(blocked or "", ""), "pref", "1", "blackhole"],
-    )
-    with running(
-        [*phone("caller", CALLER), "-e", f"/dial sip:112@{PROXY}", "-t", 18], log=WORK / "caller.log"
-    ) as caller:
-        time.sleep(4)
+    """The media that `blocked` sends is dropped before the tap, after its first RTCP report."""
+    before = len(ended_calls())
+    rule = ["ipproto", "udp", "sport", PORTS.get(blocked or "", ""), "pref", "1", "blackhole"]
+    dialling: Command = [*phone("caller", CALLER), "-e", f"/dial sip:112@{PROXY}", "-t", 22]
+    with running(dialling, log=WORK / "caller.log") as caller:
+        time.sleep(8)
         if blocked:
             output("ip", "rule", "add", *rule)
         caller.wait(30)
@@ -68,6 +65,9 @@ def main() -> None:
     claim_namespace()
     for host in CALLER, PROXY, PSAP:
         output("ip", "address", "add", f"{host}/32", "dev", "lo")
+    # The phones' media sockets have no address of their own, and would otherwise send from their peer's.
+    for host, peer in (CALLER, PSAP), (PSAP, CALLER):
+        output("ip", "route", "replace", "local", peer, "dev", "lo", "src", host, "table", "local")
     # The rule for local addresses must come after the one that drops media.
     output("ip", "rule", "add", "pref", "2", "table", "local")
     output("ip", "rule", "del", "pref", "0")
