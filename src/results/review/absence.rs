@@ -110,7 +110,7 @@ mod tests {
         let (mut absence, all) = (Absence::default(), Group { by: GroupBy::All, name: "all".into() });
         for minute in 0..10 {
             (0..100).for_each(|call| {
-                _ = absence.add_emergency(Time::from_nanos(minute * MINUTE + call), std::slice::from_ref(&all))
+                _ = absence.add_emergency(Time::from_nanos(minute * MINUTE + call), std::slice::from_ref(&all));
             });
             assert!(!absence.add_ordinary(Time::from_nanos((minute + 1) * MINUTE - 1), &[(all.clone(), 200)]));
         }
