@@ -197,6 +197,11 @@ pub struct Analysis {
 }
 
 impl Analysis {
+    /// The inputs, with those of `-r`.
+    pub fn paths(&self) -> Vec<PathBuf> {
+        [&self.inputs[..], &self.read].concat()
+    }
+
     /// The one filter that -Y and --subscriber make together.
     pub fn filter(&self) -> Option<String> {
         let subscriber = self.subscriber.as_deref().map(filter::for_subscriber);

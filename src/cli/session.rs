@@ -154,16 +154,19 @@ impl<'a> Session<'a> {
         let stop = Stop::default();
         let mut history = history_among(args)?;
         let (feed, files) = if history.is_some() {
-            (None, Some(Files { inputs: Inputs::find(&[&args.inputs[..], &args.read].concat()), ..Files::default() }))
+            (None, Some(Files { inputs: Inputs::find(&args.paths()), ..Files::default() }))
         } else {
             source::open(args, &stop).map(|(feed, files)| (Some(feed), files))?
         };
         let mut known_end = None;
         let period = period::of(args.from.as_deref(), args.until.as_deref(), || {
-            Ok(*known_end.insert(known_end.map_or_else(
-                || history.as_ref().map_or_else(|| end_of(files.as_ref(), &plan, &stop), History::end),
-                Ok,
-            )?))
+            let end = match (known_end, &history) {
+                (Some(end), _) => end,
+                (None, Some(history)) => history.end()?,
+                (None, None) => end_of(files.as_ref(), &plan, &stop)?,
+            };
+            known_end = Some(end);
+            Ok(end)
         })?;
         if let Some((history, period)) = history.as_mut().zip(period.clone()) {
             history.period = period;
@@ -334,7 +337,7 @@ fn describe(timings: &Timings) -> String {
 }
 
 fn history_among(args: &Analysis) -> Result<Option<History>> {
-    let paths = [&args.inputs[..], &args.read].concat();
+    let paths = args.paths();
     let Some(path) = paths.iter().find(|path| history::is_sqlite(path)) else { return Ok(None) };
     ensure!(
         paths.len() == 1,

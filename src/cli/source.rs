@@ -60,7 +60,7 @@ fn stop_after(duration: Option<std::time::Duration>, stop: &Stop) -> Result<()> 
 /// The feed, and unless it is live, the files behind it.
 pub fn open(args: &Analysis, stop: &Stop) -> Result<(Feed, Option<Files>)> {
     let selection = Selection { filter: args.capture_filter.clone(), skip_media: args.skip_media };
-    let paths = [&args.inputs[..], &args.read].concat();
+    let paths = args.paths();
     ensure!(
         args.hep_listen.is_empty() || !args.interfaces.is_empty() || selection.filter.is_none(),
         "-f does not apply to HEP; use -Y"

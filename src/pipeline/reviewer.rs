@@ -17,7 +17,7 @@ impl Reviewer {
 
     pub fn take(&mut self, output: &mut Output, end: &BatchEnd) {
         let Output { results, calls, settings, events, reviewed, .. } = output;
-        events.clear();
+
         results.records.iter().for_each(|record| self.ordinary.add(record, settings.policy.prefer, events));
         events.extend(end.is_last.then(|| self.ordinary.take()).flatten());
         events.extend(results.overview.callbacks.drain(..).map(Event::Callback));

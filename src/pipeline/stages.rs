@@ -172,6 +172,7 @@ impl Job {
     pub fn recycle(&mut self) {
         self.output.results.records.clear();
         self.output.calls.clear();
+        self.output.events.clear();
         self.output.results.media.clear();
         self.unpacked_media.clear();
         self.output.results.overview.one_way_hops.clear();

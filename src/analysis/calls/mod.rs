@@ -28,5 +28,6 @@ pub use correlation::{CorrelationKeys, Link};
 pub use dialog::Bye;
 pub use leg::{Leg, LegOutcome, is_rejection};
 pub use table::CallRef;
+pub use timers::LONGEST_CALL;
 pub use tracker::{CallTracker, Phase, Placement};
 pub use transactions::Transactions;

@@ -13,6 +13,8 @@ use crate::protocols::sip::timer::{TIMER_B, TIMER_C};
 const LINGER: Nanos = 2 * SECOND;
 /// How long an emergency call stays open after its set-up has ended, for a probe whose clock is behind.
 const SKEW_ALLOWANCE: Nanos = MAX_SKEW + SECOND;
+/// How long an answered call is followed.
+pub const LONGEST_CALL: Nanos = 4 * HOUR;
 
 /// How far the set-up of an emergency call has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,7 +68,9 @@ impl Stage {
 
 /// When a call in progress is let go: a little after its BYE, for the other hops' and a move to 2G, or after four hours.
 pub fn end_deadline(call: &Call) -> Nanos {
-    call.dialog.released.map_or(call.watched_until.observed + 4 * HOUR, |released| released.observed + SKEW_ALLOWANCE)
+    call.dialog
+        .released
+        .map_or(call.watched_until.observed + LONGEST_CALL, |released| released.observed + SKEW_ALLOWANCE)
 }
 
 /// When an ordinary call is let go, after one of its messages at `now`.

@@ -9,7 +9,6 @@ use rstar::{AABB, RTree};
 use crate::base::time::Time;
 use crate::protocols::emergency::Point;
 
-const METRES_PER_DEGREE: f64 = 111_195.0;
 /// Neighbours that were drawn apart overlap in slivers. Only a deeper overlap, in degrees, is a fault.
 const SLIVER: f64 = 0.001;
 /// How many corners of each polygon are tried for an overlap.
@@ -43,7 +42,7 @@ impl<P> Boundary<P> {
         let narrowing = point.lat.to_radians().cos();
         let around =
             self.polygon.map_coords(|Coord { x, y }| Coord { x: (x - point.lon) * narrowing, y: y - point.lat });
-        Euclidean.distance(&geo::Point::new(0.0, 0.0), &around) * METRES_PER_DEGREE
+        Euclidean.distance(&geo::Point::new(0.0, 0.0), &around) * Point::METRES_PER_DEGREE
     }
 
     /// Its rings, with few enough corners to draw.
@@ -82,7 +81,7 @@ impl<P: PartialEq> Boundaries<P> {
 
     /// Those whose bounding box comes this near, in the order of the file.
     fn around(&self, point: Point, metres: f64) -> impl Iterator<Item = &Boundary<P>> {
-        let lat = metres / METRES_PER_DEGREE;
+        let lat = metres / Point::METRES_PER_DEGREE;
         let lon = lat / point.lat.to_radians().cos().max(0.01);
         let area = AABB::from_corners([point.lon - lon, point.lat - lat], [point.lon + lon, point.lat + lat]);
         let mut found: Vec<_> = self.index.locate_in_envelope_intersecting(area).map(|entry| entry.data).collect();

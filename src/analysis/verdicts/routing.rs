@@ -38,6 +38,12 @@ pub enum RoutingCheck {
 }
 named!(RoutingCheck, "routing check");
 
+impl RoutingCheck {
+    pub(crate) fn is_wrong_or_default(self) -> bool {
+        matches!(self, Self::Wrong | Self::Default)
+    }
+}
+
 /// What the expected answering point follows from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "kebab-case")]

@@ -11,7 +11,6 @@ use crate::results::stats::Report;
 const WIDTH: f64 = 1000.0;
 const HEIGHT: f64 = 400.0;
 const MARGIN: f64 = 45.0;
-const METRES_PER_DEGREE: f64 = 111_195.0;
 /// With more cells than this, their names would cover each other.
 const MAX_NAMED_CELLS: usize = 12;
 
@@ -36,11 +35,11 @@ impl Projection {
         let middle = Point { lat: f64::midpoint(south, north), lon: first.lon + f64::midpoint(left, right) };
         let across = (right - left) * middle.lat.to_radians().cos() / (WIDTH - 2.0 * MARGIN);
         let degrees_per_unit = across.max((north - south) / (HEIGHT - 2.0 * MARGIN));
-        Some(Self { middle, metres_per_unit: (degrees_per_unit * METRES_PER_DEGREE).max(2.0) })
+        Some(Self { middle, metres_per_unit: (degrees_per_unit * Point::METRES_PER_DEGREE).max(2.0) })
     }
 
     fn place(&self, point: Point) -> (f64, f64) {
-        let units = METRES_PER_DEGREE / self.metres_per_unit;
+        let units = Point::METRES_PER_DEGREE / self.metres_per_unit;
         let x = east(self.middle.lon, point.lon) * self.middle.lat.to_radians().cos() * units;
         (WIDTH / 2.0 + x, HEIGHT / 2.0 - (point.lat - self.middle.lat) * units)
     }

@@ -11,6 +11,9 @@ pub struct Point {
 }
 
 impl Point {
+    /// The length of a degree of latitude.
+    pub(crate) const METRES_PER_DEGREE: f64 = 111_195.0;
+
     /// Returns `None` if either is out of range.
     pub fn new(lat: f64, lon: f64) -> Option<Self> {
         (lat.abs() <= 90.0 && lon.abs() <= 180.0).then_some(Self { lat, lon })

@@ -192,10 +192,7 @@ fn of_faults(reports: [&Report; 2]) -> impl Iterator<Item = Change> {
             ),
             (
                 "emergency calls to a wrong or default PSAP",
-                Share::new(
-                    routing.sum(|check| matches!(check, RoutingCheck::Wrong | RoutingCheck::Default)),
-                    routing.sum(|_| true),
-                ),
+                Share::new(routing.sum(RoutingCheck::is_wrong_or_default), routing.sum(|_| true)),
             ),
         ]
     });

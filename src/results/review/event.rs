@@ -3,17 +3,15 @@
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::callbacks::Callback;
+use crate::analysis::calls::LONGEST_CALL;
 use crate::analysis::engine::Settings;
 use crate::analysis::groups::Group;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::verdicts::Outcome;
-use crate::base::time::{HOUR, MILLISECOND, Nanos, Time};
+use crate::base::time::{MILLISECOND, Nanos, Time};
 use crate::protocols::pani;
 use crate::protocols::sip::phone;
 use crate::results::rows::{CallRow, LocationRow};
-
-/// How long a call is followed.
-pub const LONGEST_CALL: Nanos = 4 * HOUR;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Help {

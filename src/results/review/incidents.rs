@@ -40,9 +40,7 @@ impl Scored {
             _ if !phase.has_set_up() => None,
             IncidentKind::Failed => (is_answered || call.outcome.is_failure()).then_some(!is_answered),
             IncidentKind::NoLocation => Some(call.unlocated),
-            IncidentKind::Misrouted => {
-                call.routing_check().map(|check| matches!(check, RoutingCheck::Wrong | RoutingCheck::Default))
-            }
+            IncidentKind::Misrouted => call.routing_check().map(RoutingCheck::is_wrong_or_default),
             IncidentKind::Abandoned => Some(call.rang && call.outcome == Outcome::Cancelled),
             IncidentKind::PassedOver | IncidentKind::Absent => Some(!call.passed_over.is_empty()),
         });

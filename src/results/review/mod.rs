@@ -14,13 +14,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use absence::Absence;
 use episodes::Episodes;
-use event::LONGEST_CALL;
 pub use event::{Event, Try};
 use incidents::{Detector, Scored};
 pub use ordinary::{OrdinaryCalls, WallClock};
 pub use stretch::QUIET;
 
-use crate::analysis::calls::Phase;
+use crate::analysis::calls::{LONGEST_CALL, Phase};
 use crate::analysis::groups::Group;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{MINUTE, Nanos, SECOND, Time};

@@ -347,6 +347,10 @@ fn since_dialling(call: &calls::Call, time: Time) -> Option<f64> {
 }
 
 impl CallRow {
+    pub fn is_misrouted(&self) -> bool {
+        self.routing_check() == Some(RoutingCheck::Wrong)
+    }
+
     pub fn psap_reached(&self) -> Option<&str> {
         self.routing.as_ref()?.reached.as_deref()
     }
@@ -382,10 +386,9 @@ impl CallRow {
     /// The colour of the outcome. None is that of an answered call.
     pub fn outcome_severity(&self) -> Option<Severity> {
         match self.outcome {
-            Outcome::Answered => self
-                .is_lost()
-                .then_some(Severity::Error)
-                .or((self.routing_check() == Some(RoutingCheck::Wrong)).then_some(Severity::Warning)),
+            Outcome::Answered => {
+                self.is_lost().then_some(Severity::Error).or(self.is_misrouted().then_some(Severity::Warning))
+            }
             Outcome::Rejected | Outcome::Stalled => Some(Severity::Error),
             Outcome::Cancelled | Outcome::Redirected | Outcome::Unknown => Some(Severity::Note),
         }
@@ -443,7 +446,7 @@ impl CallRow {
         match self.outcome {
             Outcome::Answered if self.is_dropped() => "dropped".into(),
             Outcome::Answered if self.audio.is_fault() => "no audio".into(),
-            Outcome::Answered if self.routing_check() == Some(RoutingCheck::Wrong) => "misrouted".into(),
+            Outcome::Answered if self.is_misrouted() => "misrouted".into(),
             _ => self.outcome(),
         }
     }

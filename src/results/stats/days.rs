@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Merge;
 use super::tally::OTHERS;
 use crate::analysis::groups::{Group, GroupBy};
-use crate::analysis::verdicts::{Outcome, RoutingCheck};
+use crate::analysis::verdicts::Outcome;
 use crate::results::redact::Redactor;
 use crate::results::rows::CallRow;
 
@@ -62,7 +62,7 @@ impl Days {
             failed: call.outcome.is_failure().into(),
             dropped: call.is_dropped().into(),
             no_audio: call.audio.is_fault().into(),
-            misrouted: (call.routing_check() == Some(RoutingCheck::Wrong)).into(),
+            misrouted: call.is_misrouted().into(),
         };
         let area = groups.iter().find(|group| group.by == GroupBy::Area).map_or(UNKNOWN_AREA, |group| &group.name);
         if call.time.has_date() {

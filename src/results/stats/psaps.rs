@@ -9,7 +9,6 @@ use super::delays::Delays;
 use super::outcomes::Outcomes;
 use super::tally::Tally;
 use crate::analysis::psaps::{Boundary, RoutingPlan};
-use crate::analysis::verdicts::RoutingCheck;
 use crate::base::time::{MILLISECOND, Nanos};
 use crate::protocols::emergency::Point;
 use crate::results::rows::CallRow;
@@ -56,7 +55,7 @@ pub struct Psaps {
 impl Psaps {
     pub fn add(&mut self, call: &CallRow) {
         let Some((routing, reached)) = call.routing.as_ref().zip(call.psap_reached()) else { return };
-        let is_wrong = routing.check == Some(RoutingCheck::Wrong);
+        let is_wrong = call.is_misrouted();
         let stats = self.by_name.entry(reached.to_owned()).or_default();
         stats.outcomes.absorb(Outcomes::of(call.outcome, 1));
         call.answer_ms.inspect(|ms| stats.answer.add((ms * MILLISECOND as f64) as Nanos));
