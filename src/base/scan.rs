@@ -1,6 +1,6 @@
 //! Searches in short texts, 16 bytes at a time. On a header line, a call into `memchr` costs more than the search.
 
-use wide::{u8x16, u8x32};
+use wide::u8x16;
 
 /// The first `N` bytes, filled up with zeros.
 #[inline]
@@ -18,12 +18,7 @@ pub fn find_in_window(window: &[u8; 16], wanted: u8) -> usize {
     (places(window, [wanted]) | 1 << 16).trailing_zeros() as usize
 }
 
-/// A bit for each place that holds `wanted`.
-#[inline]
-fn places_in_window(window: &[u8; 32], wanted: u8) -> u32 {
-    u8x32::from_array(*window).simd_eq(u8x32::splat(wanted)).to_bitmask()
-}
-
+/// A bit for each place that holds one of `wanted`.
 #[inline]
 fn places<const N: usize>(chunk: &[u8; 16], wanted: [u8; N]) -> u32 {
     wanted.iter().fold(0, |bits, byte| bits | u8x16::from_array(*chunk).simd_eq(u8x16::splat(*byte)).to_bitmask())
@@ -47,32 +42,52 @@ pub fn find<const N: usize>(text: &[u8], wanted: [u8; N]) -> Option<usize> {
 #[inline]
 pub fn has_pair(text: &[u8], first: u8, second: u8) -> bool {
     let in_window = |window: &[u8; 17]| {
-        let (Some(own), Some(next)) = (window.first_chunk(), window.last_chunk()) else { return false };
+        let (Some(own), Some(next)) = (window.first_chunk(), window.last_chunk()) else { return u8x16::ZERO };
         let is_second = (u8x16::from_array(*next) | u8x16::splat(b'a' - b'A')).simd_eq(u8x16::splat(second));
-        (u8x16::from_array(*own).simd_eq(u8x16::splat(first)) & is_second).to_bitmask() != 0
+        u8x16::from_array(*own).simd_eq(u8x16::splat(first)) & is_second
     };
-    let mut rest = text;
+    let (mut found, mut rest) = (in_window(&text.last_chunk().copied().unwrap_or_else(|| window(text))), text);
     while let Some(window) = rest.first_chunk() {
-        if in_window(window) {
-            return true;
-        }
-        rest = &rest[16..];
+        (found, rest) = (found | in_window(window), &rest[16..]);
     }
-    in_window(&text.last_chunk().copied().unwrap_or_else(|| window(text)))
+    found.to_bitmask() != 0
+}
+
+/// How many digits a window starts with.
+#[inline]
+pub fn leading_digits(window: &[u8; 16]) -> usize {
+    let values = u8x16::from_array(*window) - u8x16::splat(b'0');
+    values.min(u8x16::splat(9)).simd_eq(values).to_bitmask().trailing_ones() as usize
 }
 
 /// The places of a text's line feeds, in order.
 pub struct Feeds<'a> {
     text: &'a [u8],
-    /// The end of the block that `bits` stands for.
-    end: usize,
+    /// The start of the block that `bits` stands for.
+    block: usize,
     bits: u64,
+}
+
+const BLOCK: usize = 64;
+
+/// A bit for each line feed in a block.
+#[inline]
+fn feeds_in(block: &[u8; BLOCK]) -> u64 {
+    block.as_chunks().0.iter().rev().fold(0, |bits, part| bits << 16 | u64::from(places(part, [b'\n'])))
+}
+
+#[cold]
+fn feeds_in_short(text: &[u8]) -> u64 {
+    feeds_in(&window(text))
 }
 
 impl<'a> Feeds<'a> {
     #[inline]
     pub fn new(text: &'a [u8], from: usize) -> Self {
-        Self { text, end: from, bits: 0 }
+        if text.len() < BLOCK {
+            return Self { text, block: from, bits: feeds_in_short(text.get(from..).unwrap_or_default()) };
+        }
+        Self { text, block: from.wrapping_sub(BLOCK), bits: 0 }
     }
 }
 
@@ -81,19 +96,15 @@ impl Iterator for Feeds<'_> {
 
     #[inline]
     fn next(&mut self) -> Option<usize> {
-        let in_block = |block: &[u8; 64]| {
-            block.as_chunks().0.iter().rev().fold(0, |bits, half| bits << 32 | u64::from(places_in_window(half, b'\n')))
-        };
         while self.bits == 0 {
-            let rest = self.text.get(self.end..).filter(|rest| !rest.is_empty())?;
-            self.bits = match (rest.first_chunk(), self.text.last_chunk()) {
-                (Some(block), _) => in_block(block),
-                (None, Some(last)) => in_block(last) >> (64 - rest.len()),
-                (None, None) => in_block(&window(rest)),
+            self.block = self.block.wrapping_add(BLOCK);
+            let rest = self.text.get(self.block..).filter(|rest| !rest.is_empty())?;
+            self.bits = match rest.first_chunk() {
+                Some(block) => feeds_in(block),
+                None => feeds_in(self.text.last_chunk()?) >> (BLOCK - rest.len()),
             };
-            self.end += 64;
         }
-        let at = self.end - 64 + self.bits.trailing_zeros() as usize;
+        let at = self.block + self.bits.trailing_zeros() as usize;
         self.bits &= self.bits - 1;
         Some(at)
     }

@@ -133,7 +133,9 @@ pub fn hex_bytes(digits: &[u8]) -> Option<Vec<u8>> {
 /// What follows `prefix`, compared in any letter case.
 #[inline]
 pub fn after_prefix<'a>(text: &'a [u8], prefix: &str) -> Option<&'a [u8]> {
-    text.split_at_checked(prefix.len()).filter(|(head, _)| head.eq_ignore_ascii_case(prefix.as_bytes())).map(|s| s.1)
+    let (head, rest) = text.split_at_checked(prefix.len())?;
+    // The usual spelling is compared many bytes at a time.
+    (head == prefix.as_bytes() || head.eq_ignore_ascii_case(prefix.as_bytes())).then_some(rest)
 }
 
 /// The first place of `needle` in any letter case.

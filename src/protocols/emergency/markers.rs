@@ -56,7 +56,6 @@ fn user(uri: &[u8]) -> Option<&[u8]> {
 }
 
 /// The number that a URI dials, without separators.
-#[inline]
 fn dialled(uri: &[u8]) -> Option<SmallVec<[u8; MAX_NUMBER]>> {
     let (mut number, user) = (SmallVec::new(), user(uri)?);
     if (1..=MAX_NUMBER).contains(&user.len()) && user.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'+')) {
@@ -71,11 +70,36 @@ fn dialled(uri: &[u8]) -> Option<SmallVec<[u8; MAX_NUMBER]>> {
     Some(number).filter(|number| !number.is_empty())
 }
 
-/// The emergency URN that a URI is, or that it has as its user.
+/// Rules out nearly every URI by the letter that `urn` has at its start, or behind `sip:` or `sips:`.
 #[inline]
+fn may_hold_urn(uri: &[u8]) -> bool {
+    matches!(uri, [b'u' | b'U', ..] | [_, _, _, _, b'u' | b'U', ..] | [_, _, _, _, _, b'u' | b'U', ..])
+}
+
+/// Whether a request may have an emergency URN. This looks at a few bytes only.
+#[inline]
+fn may_have_urn(request: &Message) -> bool {
+    may_hold_urn(request.request_uri())
+        || match request.untrimmed(Header::To) {
+            Some([b' ', b'<', uri @ ..]) if uri.first() > Some(&b' ') => may_hold_urn(uri),
+            _ => true,
+        }
+}
+
+/// Whether a URI starts with more digits than this, as a subscriber's number does.
+#[inline]
+fn has_more_digits_than(uri: &[u8], most: usize) -> bool {
+    let ([b's', b'i', b'p', b':', b'+' | b'0'..=b'9', rest @ ..]
+    | [b't', b'e', b'l', b':', b'+' | b'0'..=b'9', rest @ ..]) = uri
+    else {
+        return false;
+    };
+    scan::leading_digits(&scan::window(rest)) > most
+}
+
+/// The emergency URN that a URI is, or that it has as its user.
 fn urn_in(uri: &[u8]) -> Option<Cow<'_, [u8]>> {
-    // Nearly every URI is ruled out by the letter that `urn` has there, at its start or behind `sip:` or `sips:`.
-    if !matches!(uri, [b'u' | b'U', ..] | [_, _, _, _, b'u' | b'U', ..] | [_, _, _, _, _, b'u' | b'U', ..]) {
+    if !may_hold_urn(uri) {
         return None;
     } else if urn::is_sos(uri) {
         return Some(uri.into());
@@ -142,14 +166,11 @@ impl Markers {
     pub fn of(message: &Message, numbers: &Numbers, country: impl Fn() -> Option<Mcc>, has_nai: bool) -> Self {
         let mut markers = Self::default();
         let mut set = |marker, on: bool| markers.bits |= u8::from(on) << marker as u8;
-        // A user of plain digits that is too long for an emergency number need not be copied.
-        let is_too_long = |user: &[u8]| {
-            user.len() > numbers.longest().max(SHORT_NUMBER) + 1 && user[1..].iter().all(u8::is_ascii_digit)
-        };
-        let may_be_number = message.is_request() && user(message.request_uri()).is_some_and(|user| !is_too_long(user));
+        let may_be_number =
+            message.is_request() && !has_more_digits_than(message.request_uri(), numbers.longest().max(SHORT_NUMBER));
         let number = if may_be_number { dialled(message.request_uri()) } else { None };
         if message.is_request() {
-            set(Marker::Urn, sos_urn(message).is_some());
+            set(Marker::Urn, may_have_urn(message) && sos_urn(message).is_some());
             set(
                 Marker::Number,
                 number.as_ref().is_some_and(|number| {

@@ -84,10 +84,11 @@ impl Nai {
 #[inline]
 pub fn in_message(message: &Message) -> Vec<(Option<Header>, Nai)> {
     use Header::{AssertedIdentity, Authorization, Contact, From, PreferredIdentity};
-    let may_have =
-        |header| message.repeats(header) || message.get(header).is_some_and(|line| scan::has_pair(line, b'@', b's'));
-    let others = [PreferredIdentity, AssertedIdentity, Authorization];
-    if !(may_have(From) || may_have(Contact) || message.has_any(&others) && others.into_iter().any(may_have)) {
+    let may_have = |header| {
+        message.untrimmed(header).is_some_and(|line| message.repeats(header) || scan::has_pair(line, b'@', b's'))
+    };
+    let others = [Contact, PreferredIdentity, AssertedIdentity, Authorization];
+    if !(may_have(From) || message.has_any(&others) && others.into_iter().any(may_have)) {
         return Vec::new();
     }
     in_headers(message, [From, Contact, PreferredIdentity, AssertedIdentity, Authorization])

@@ -14,13 +14,21 @@ pub fn unfold(value: &[u8]) -> Cow<'_, str> {
     Cow::Owned(text::decode(&lines.join(&b' ')).into_owned())
 }
 
+/// The decimal number that a text starts with, saturating, and what follows it.
+#[inline]
+pub(super) fn leading_number(mut text: &[u8]) -> (u64, &[u8]) {
+    let mut number = 0u64;
+    while let [digit @ b'0'..=b'9', rest @ ..] = text {
+        (number, text) = (number.saturating_mul(10).saturating_add((digit - b'0').into()), rest);
+    }
+    (number, text)
+}
+
 /// A decimal number, saturating.
 #[inline]
 pub fn number(digits: &[u8]) -> Option<u64> {
-    let add = |value: u64, digit: &u8| {
-        digit.is_ascii_digit().then(|| value.saturating_mul(10).saturating_add(u64::from(digit - b'0')))
-    };
-    digits.iter().try_fold(0, add).filter(|_| !digits.is_empty())
+    let (number, rest) = leading_number(digits);
+    (rest.is_empty() && !digits.is_empty()).then_some(number)
 }
 
 /// Where the quoted string that `text` starts with ends.
@@ -69,6 +77,7 @@ pub(super) fn take_item<'a>(text: &mut &'a [u8], separator: u8) -> Option<&'a [u
 }
 
 /// The value of `name` in a list of `name=value` items, without quotes; empty if it has none.
+#[inline]
 pub fn item<'a>(text: &'a [u8], separator: u8, name: &str) -> Option<&'a [u8]> {
     split(text, separator).find_map(|item| match text::after_prefix(item, name)?.trim_ascii_start() {
         [] => Some(&[][..]),
@@ -81,6 +90,7 @@ pub fn item<'a>(text: &'a [u8], separator: u8, name: &str) -> Option<&'a [u8]> {
 }
 
 /// The value of a `;name=value` parameter.
+#[inline]
 pub fn parameter<'a>(text: &'a [u8], name: &str) -> Option<&'a [u8]> {
     item(text, b';', name)
 }
@@ -98,13 +108,22 @@ pub fn is(value: &[u8], word: &str) -> bool {
 /// The URI of `"Name" <uri>;parameters` or `uri;parameters`, and the parameters.
 #[inline]
 pub fn address(value: &[u8]) -> (&[u8], &[u8]) {
-    let open = if value.first() == Some(&b'<') { Some(0) } else { find_outside(value, b'<') };
+    match value {
+        [b'<', rest @ ..] => behind_bracket(rest),
+        _ => address_with_name_or_bare(value),
+    }
+}
+
+#[inline]
+fn behind_bracket(rest: &[u8]) -> (&[u8], &[u8]) {
+    scan::find(rest, [b'>']).map_or((rest, &[]), |close| (rest[..close].trim_ascii(), &rest[close + 1..]))
+}
+
+#[inline(never)]
+fn address_with_name_or_bare(value: &[u8]) -> (&[u8], &[u8]) {
     // In `sip:a;+sip.instance=<x>` the bracket belongs to a parameter.
-    match open.filter(|open| *open == 0 || find_outside(&value[..*open], b';').is_none()) {
-        Some(open) => {
-            let rest = &value[open + 1..];
-            scan::find(rest, [b'>']).map_or((rest, &[]), |close| (rest[..close].trim_ascii(), &rest[close + 1..]))
-        }
+    match find_outside(value, b'<').filter(|open| find_outside(&value[..*open], b';').is_none()) {
+        Some(open) => behind_bracket(&value[open + 1..]),
         None => value.split_at(scan::find(value, [b';']).unwrap_or(value.len())),
     }
 }

@@ -42,6 +42,15 @@ fn may_matter(line: &[u8]) -> bool {
         || !matches!(line, [.., b'1'..=b'~', b'\r', b'\n']) && line.trim_ascii_end().ends_with(b"/2.0")
 }
 
+/// What follows the colon, if the line is a Content-Length.
+#[inline]
+fn length_in(line: &[u8]) -> Option<&[u8]> {
+    line.strip_prefix(b"Content-Length:").or_else(|| {
+        let (name, value) = header::split(line)?;
+        (Header::identify(name) == Some(Header::ContentLength)).then(|| &line[value..])
+    })
+}
+
 impl MessageMeter {
     /// `bytes` starts with the message and holds at least what it held in the last call.
     pub fn measure(&mut self, bytes: &[u8]) -> Extent {
@@ -62,13 +71,11 @@ impl MessageMeter {
                 }
                 [b' ' | b'\t', ..] if self.length_open => self.length(line),
                 _ if !may_matter(line) => self.length_open = false,
-                _ => match header::split(line) {
-                    Some((name, value)) if Header::identify(name) == Some(Header::ContentLength) => {
-                        self.length(&line[value..]);
-                    }
-                    None if start::is_message(line, false) => return Extent::Interrupted(self.line),
-                    _ => self.length_open = false,
-                },
+                _ if let Some(value) = length_in(line) => self.length(value),
+                _ if header::split(line).is_none() && start::is_message(line, false) => {
+                    return Extent::Interrupted(self.line);
+                }
+                _ => self.length_open = false,
             }
             self.line = end;
         }

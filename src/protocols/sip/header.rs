@@ -1,6 +1,7 @@
 //! The headers that are indexed, and the walk over a header block.
 
 use strum::{IntoStaticStr, VariantArray};
+use wide::u8x16;
 
 use crate::base::named::named;
 use crate::base::scan::{self, Feeds};
@@ -97,6 +98,18 @@ const COMPACT: &[(u8, &str)] = &[
     (b'y', "Identity"),
 ];
 
+/// Those of them that are indexed.
+const COMPACT_INDEXED: [(u8, Header); 8] = [
+    (b'c', Header::ContentType),
+    (b'f', Header::From),
+    (b'i', Header::CallId),
+    (b'l', Header::ContentLength),
+    (b'm', Header::Contact),
+    (b'o', Header::Event),
+    (b't', Header::To),
+    (b'v', Header::Via),
+];
+
 /// The long form of a header name.
 pub fn long_name(name: &[u8]) -> &[u8] {
     let [letter] = name else { return name };
@@ -106,84 +119,138 @@ pub fn long_name(name: &[u8]) -> &[u8] {
 /// Names are compared this many bytes at a time.
 const WINDOW: usize = 16;
 
-/// The first `length` bytes of a window, with letters in lower case, as one number.
+/// Names are compared with this bit set, which puts letters in lower case.
+const CASE: u8 = b'a' - b'A';
+
+/// The first `length` bytes of a window in lower case, and zeros behind them.
 #[inline]
-const fn folded(window: [u8; WINDOW], length: usize) -> u128 {
-    const MASKS: [u128; WINDOW + 1] = {
-        let (mut masks, mut length) = ([0; WINDOW + 1], 1);
-        while length <= WINDOW {
-            masks[length] = masks[length - 1] << 8 | 0xff;
-            length += 1;
+fn folded(window: &[u8; WINDOW], length: usize) -> u8x16 {
+    const MASKS: [[u8; WINDOW]; 2] = [[0xff; WINDOW], [0; WINDOW]];
+    let mask = scan::window(&MASKS.as_flattened()[WINDOW - length..]);
+    (u8x16::from_array(*window) | u8x16::splat(CASE)) & u8x16::from_array(mask)
+}
+
+/// The same for the start of a name, while the program is compiled.
+const fn folded_name(name: &[u8]) -> [u8; WINDOW] {
+    let (mut window, mut at) = ([0; WINDOW], 0);
+    while at < WINDOW && at < name.len() {
+        window[at] = name[at] | CASE;
+        at += 1;
+    }
+    window
+}
+
+/// One way to spell an indexed header's name.
+#[derive(Clone, Copy)]
+struct Spelling {
+    /// Its first window, folded.
+    head: [u8; WINDOW],
+    /// If it fills a window, its last one.
+    tail: [u8; WINDOW],
+    length: u8,
+    header: Header,
+}
+
+impl Spelling {
+    const fn new(name: &[u8], header: Header) -> Self {
+        let (head, tail) = (folded_name(name), folded_name(name.split_at(name.len().saturating_sub(WINDOW)).1));
+        Self { head, tail, length: name.len() as u8, header }
+    }
+
+    /// The long names of all indexed headers, and then their compact ones.
+    const fn at(index: usize) -> Option<Self> {
+        if index < Header::ALL.len() {
+            Some(Self::new(Header::ALL[index].name().as_bytes(), Header::ALL[index]))
+        } else if index - Header::ALL.len() < COMPACT_INDEXED.len() {
+            let (letter, header) = COMPACT_INDEXED[index - Header::ALL.len()];
+            Some(Self::new(&[letter], header))
+        } else {
+            None
         }
-        masks
-    };
-    (u128::from_le_bytes(window) | u128::from_le_bytes([b'a' - b'A'; WINDOW])) & MASKS[length]
-}
+    }
 
-/// A perfect hash table of the names' first windows.
-struct Names {
-    factor: u64,
-    slots: [Option<Header>; 256],
-    /// By header.
-    heads: [u128; Header::ALL.len()],
-}
-
-impl Names {
+    /// The one that starts with the first `length` bytes of a window. If that is less than a window, it ends there.
     #[inline]
-    const fn slot(head: u128, factor: u64) -> usize {
+    fn by_head(window: &[u8; WINDOW], length: usize) -> Option<&'static Self> {
+        static SPELLINGS: Spellings = Spellings::new();
+        const FACTOR: u64 = Spellings::new().factor;
+        let head = folded(window, length);
+        Some(&SPELLINGS.slots[Spellings::slot(head.to_array(), FACTOR)])
+            .filter(|spelling| u8x16::from_array(spelling.head) == head)
+    }
+
+    /// Whether a line that starts with its first window goes on with the rest of it and a colon.
+    #[inline]
+    fn goes_on_in(&self, line: &[u8]) -> bool {
+        line.get(..=usize::from(self.length)).and_then(<[u8]>::split_last).is_some_and(|(colon, name)| {
+            *colon == b':' && name.last_chunk().is_some_and(|tail| folded(tail, WINDOW) == u8x16::from_array(self.tail))
+        })
+    }
+}
+
+/// A perfect hash table of the spellings, by their first windows.
+struct Spellings {
+    factor: u64,
+    slots: [Spelling; 256],
+}
+
+impl Spellings {
+    #[inline]
+    const fn slot(head: [u8; WINDOW], factor: u64) -> usize {
+        let head = u128::from_le_bytes(head);
         ((head as u64 ^ (head >> 64) as u64).wrapping_mul(factor) >> 56) as usize
     }
 
-    /// Tries factors until no two names share a slot.
+    /// Tries factors until no two spellings share a slot.
     const fn new() -> Self {
         const STEP: u64 = 0x9e37_79b9_7f4a_7c15;
-        let mut names = Self { factor: STEP, slots: [None; 256], heads: [0; Header::ALL.len()] };
-        let mut index = 0;
-        while index < Header::ALL.len() {
-            let (name, mut window) = (Header::ALL[index].name().as_bytes(), [0; WINDOW]);
-            let length = if name.len() < WINDOW { name.len() } else { WINDOW };
-            window.split_at_mut(length).0.copy_from_slice(name.split_at(length).0);
-            names.heads[index] = folded(window, length);
-            if names.slots[Self::slot(names.heads[index], names.factor)].replace(Header::ALL[index]).is_some() {
-                (names.factor, names.slots, index) = (names.factor.wrapping_add(STEP), [None; 256], 0);
+        const FREE: [Spelling; 256] =
+            [Spelling { head: [1; WINDOW], tail: [1; WINDOW], length: 0, header: Header::Via }; 256];
+        let (mut table, mut index) = (Self { factor: STEP, slots: FREE }, 0);
+        while let Some(spelling) = Spelling::at(index) {
+            let slot = &mut table.slots[Self::slot(spelling.head, table.factor)];
+            if slot.length == 0 {
+                (*slot, index) = (spelling, index + 1);
             } else {
-                index += 1;
+                (table, index) = (Self { factor: table.factor.wrapping_add(STEP), slots: FREE }, 0);
             }
         }
-        names
+        table
     }
 }
 
+/// What the start of a line shows at a glance.
+pub(super) enum Glance {
+    /// An indexed header, with the length of its name and colon.
+    Indexed(Header, usize),
+    Other,
+    /// The line may be blank, continue the one before, or have space before its colon.
+    Odd,
+}
+
 impl Header {
-    /// The header whose long name starts so. If `length` is less than a window, that is its whole name.
-    #[inline]
-    fn by_head(window: [u8; WINDOW], length: usize) -> Option<Self> {
-        static NAMES: Names = Names::new();
-        let head = folded(window, length);
-        NAMES.slots[Names::slot(head, NAMES.factor)].filter(|header| NAMES.heads[*header as usize] == head)
-    }
-
-    /// Whether a line that starts with this header's first window goes on with the rest of its name and a colon.
-    #[inline]
-    fn goes_on_in(self, line: &[u8]) -> bool {
-        let name = self.name().as_bytes();
-        let tail = |text: &[u8]| text.last_chunk().map(|window| folded(*window, WINDOW));
-        line.get(name.len()) == Some(&b':') && tail(&line[..name.len()]) == tail(name)
-    }
-
-    /// The indexed header in a line of `bytes` that starts with this window, and where its value starts.
+    /// Looks at the line that `text` starts with. `window` is its start.
     #[allow(clippy::inline_always, reason = "as a call, it doubles the time that indexing a message takes")]
     #[inline(always)]
-    pub(super) fn at_start_of(window: &[u8; WINDOW], bytes: &[u8], line: Range<usize>) -> Option<(Self, usize)> {
+    pub(super) fn glance(window: &[u8; WINDOW], text: &[u8]) -> Glance {
         let length = scan::find_in_window(window, b':');
-        match Self::by_head(*window, length) {
-            Some(header) if length < WINDOW => Some((header, line.start + length + 1)),
-            Some(header) if header.goes_on_in(&bytes[line.start..]) => {
-                Some((header, line.start + header.name().len() + 1))
+        match Spelling::by_head(window, length) {
+            Some(spelling) if length < WINDOW || spelling.goes_on_in(text) => {
+                Glance::Indexed(spelling.header, usize::from(spelling.length) + 1)
             }
-            // It is neither a compact name, nor one with space before its colon.
-            None if length > 1 && window[length - 1] > b' ' => None,
-            _ => Self::in_odd_line(bytes, line),
+            None if window[0] > b' ' && length > 0 && window[length - 1] > b' ' => Glance::Other,
+            _ => Glance::Odd,
+        }
+    }
+
+    /// The indexed header in a line of `bytes`, and where its value starts.
+    #[inline]
+    fn in_line(bytes: &[u8], line: Range<usize>) -> Option<(Self, usize)> {
+        let text = &bytes[line.start..];
+        match text.first_chunk().map_or(Glance::Odd, |window| Self::glance(window, text)) {
+            Glance::Indexed(header, value) => Some((header, line.start + value)),
+            Glance::Other => None,
+            Glance::Odd => Self::in_odd_line(bytes, line),
         }
     }
 
@@ -195,8 +262,8 @@ impl Header {
     #[inline(never)]
     pub fn identify(name: &[u8]) -> Option<Self> {
         let name = long_name(name);
-        Self::by_head(scan::window(name), name.len().min(WINDOW))
-            .filter(|header| header.name().as_bytes().eq_ignore_ascii_case(name))
+        let header = Spelling::by_head(&scan::window(name), name.len().min(WINDOW))?.header;
+        header.name().as_bytes().eq_ignore_ascii_case(name).then_some(header)
     }
 
     #[inline]
@@ -273,11 +340,7 @@ impl Iterator for Lines<'_> {
             return None;
         }
         let end = self.pass_line();
-        let known = match rest.first_chunk() {
-            Some(window) => Header::at_start_of(window, self.bytes, start..end),
-            None => Header::in_odd_line(self.bytes, start..end),
-        };
-        Some(Line { start, end, known })
+        Some(Line { start, end, known: Header::in_line(self.bytes, start..end) })
     }
 }
 

@@ -6,7 +6,7 @@ use std::ops::Range;
 use bytes::Bytes;
 
 use super::field;
-use super::header::{self, Header, Lines, long_name};
+use super::header::{self, Glance, Header, Lines, long_name};
 use super::start::{self, Method, Start};
 use crate::base::scan::Feeds;
 use crate::base::text;
@@ -23,25 +23,34 @@ impl From<Range<usize>> for Span {
     }
 }
 
-/// The range without the white space at its ends.
+/// What follows a header's colon, without the white space at its ends.
 #[inline]
-fn trimmed(bytes: &[u8], range: Range<usize>) -> Range<usize> {
-    match &bytes[range.clone()] {
-        [b' ', b'!'..=0xff, .., b'!'..=0xff, b'\r'] => range.start + 1..range.end - 1,
-        value => {
-            let start = range.end - value.trim_ascii_start().len();
-            start..start + value.trim_ascii().len()
-        }
+fn trimmed(value: &[u8]) -> &[u8] {
+    match value {
+        [b' ', inner @ .., b'\r'] if matches!(inner, [b'!'..=0xff, .., b'!'..=0xff] | [b'!'..=0xff]) => inner,
+        _ => trimmed_slowly(value),
     }
+}
+
+#[cold]
+fn trimmed_slowly(value: &[u8]) -> &[u8] {
+    value.trim_ascii()
+}
+
+/// The indexed headers that a message has, and those that it has on several lines, with a bit for each.
+#[derive(Clone, Copy, Debug, Default)]
+struct Seen {
+    present: u64,
+    repeated: u64,
 }
 
 /// A SIP message's bytes with an index of its headers.
 #[derive(Clone, Debug)]
 pub struct Message {
     bytes: Bytes,
-    present: u64,
-    repeated: u64,
-    /// For each header, where its first value starts and ends. One that lies too far in has zeros, and is searched for.
+    seen: Seen,
+    /// For each header, where the rest of its first line starts and ends, behind the colon. One that lies too far in has
+    /// zeros, and is searched for.
     values: [[u16; 2]; Header::ALL.len()],
     headers: Span,
     body: Span,
@@ -60,23 +69,9 @@ pub struct Message {
 impl Default for Message {
     fn default() -> Self {
         let (bytes, headers, body, uri, method_name) = Default::default();
-        let (present, repeated, cseq, values) = (0, 0, 0, [[0; 2]; Header::ALL.len()]);
+        let (seen, cseq, values) = (Seen::default(), 0, [[0; 2]; Header::ALL.len()]);
         let (method, status, head_whole, whole) = (None, None, false, false);
-        Self {
-            bytes,
-            present,
-            repeated,
-            values,
-            headers,
-            body,
-            uri,
-            method_name,
-            method,
-            status,
-            cseq,
-            head_whole,
-            whole,
-        }
+        Self { bytes, seen, values, headers, body, uri, method_name, method, status, cseq, head_whole, whole }
     }
 }
 
@@ -121,73 +116,69 @@ impl Message {
 
     /// Notes where a header's value stands, unless an earlier line has that header.
     #[inline]
-    fn note(&mut self, header: Header, bytes: &[u8], value: Range<usize>) {
-        if self.present & header.bit() == 0 {
-            self.present |= header.bit();
-            let Range { start, end } = trimmed(bytes, value);
-            self.values[header as usize] = if end <= u16::MAX.into() { [start as u16, end as u16] } else { [0; 2] };
+    fn note(&mut self, seen: &mut Seen, header: Header, value: [u16; 2]) {
+        if seen.present & header.bit() == 0 {
+            seen.present |= header.bit();
+            self.values[header as usize] = value;
         } else {
-            self.repeated |= header.bit();
+            seen.repeated |= header.bit();
         }
     }
 
     /// Indexes headers that are whole and not folded, as nearly all are. Returns false if these are not.
-    #[inline]
+    #[inline(never)]
     fn index_plain(&mut self, bytes: &[u8], first: usize) -> bool {
-        let mut start = first;
-        for end in Feeds::new(bytes, first) {
-            let Some(window) = bytes.get(start..).and_then(<[u8]>::first_chunk).filter(|window| window[0] > b' ')
-            else {
-                break;
-            };
-            if let Some((header, value)) = Header::at_start_of(window, bytes, start..end) {
-                self.note(header, bytes, value..end);
+        let (near, mut start, mut seen) = (&bytes[..bytes.len().min(u16::MAX.into())], first, Seen::default());
+        for end in Feeds::new(near, first) {
+            let Some(text) = near.get(start..) else { break };
+            match text.first_chunk().map_or(Glance::Odd, |window| Header::glance(window, text)) {
+                Glance::Indexed(header, value) => self.note(&mut seen, header, [(start + value) as u16, end as u16]),
+                Glance::Other => {}
+                Glance::Odd => break,
             }
             start = end + 1;
         }
         let is_plain = start > first && bytes[start..].starts_with(b"\r\n");
         if is_plain {
             (self.headers, self.body) = ((first..start - 1).into(), (start + 2..bytes.len()).into());
-            self.head_whole = true;
-        } else {
-            (self.present, self.repeated) = (0, 0);
+            (self.seen, self.head_whole) = (seen, true);
         }
         is_plain
     }
 
     #[inline(never)]
     fn index(&mut self, bytes: &[u8], first: usize, cut: bool) {
-        let (mut lines, mut end) = (Lines::new(bytes, first), first);
+        let (mut lines, mut end, mut seen) = (Lines::new(bytes, first), first, Seen::default());
         for line in &mut lines {
             // Of a line that the cut runs through, only PANI can be read in part without misleading.
             if line.end == bytes.len() && cut && !matches!(line.known, Some((Header::Pani, _))) {
                 break;
             }
             end = line.end;
-            line.known.inspect(|(header, value)| self.note(*header, bytes, *value..end));
+            if let Some((header, value)) = line.known {
+                self.note(&mut seen, header, u16::try_from(end).map_or([0; 2], |end| [value as u16, end]));
+            }
         }
+        self.seen = seen;
         self.headers = (first..end).into();
         self.body = (lines.at..bytes.len()).into();
         self.head_whole = lines.closed || !cut;
     }
 
+    #[inline]
     fn read_cseq(&mut self) {
-        let cseq = self.get(Header::CSeq).unwrap_or_default();
-        let (mut digits, mut number) = (0, 0u64);
-        while let Some(digit @ b'0'..=b'9') = cseq.get(digits) {
-            (digits, number) = (digits + 1, number.saturating_mul(10).saturating_add((digit - b'0').into()));
-        }
-        let name = cseq[digits..].trim_ascii_start();
-        let start = if name.is_empty() { 0 } else { nom::Offset::offset(&self.bytes[..], name) };
-        let named = Span::from(start..start + name.len());
-        let stated = if self.status.is_some() { name } else { self.slice(self.method_name) };
-        // A stream that is first seen two bytes into PRACK starts with `ACK`. CSeq has the whole name.
-        let whole = Some(name).filter(|name| name.len() > stated.len() && name.ends_with(stated) && !stated.is_empty());
-        self.method = whole.and_then(Method::identify).or_else(|| Method::identify(stated));
-        self.cseq = number as u32;
+        let (number, rest) = field::leading_number(self.get(Header::CSeq).unwrap_or_default());
+        let name = rest.trim_ascii_start();
         if self.status.is_some() {
-            self.method_name = named;
+            let start = if name.is_empty() { 0 } else { nom::Offset::offset(&self.bytes[..], name) };
+            (self.method, self.method_name) = (Method::identify(name), (start..start + name.len()).into());
+        } else {
+            // A stream that is first seen two bytes into PRACK starts with `ACK`. CSeq has the whole name.
+            let stated = self.slice(self.method_name);
+            let is_whole = name.len() > stated.len() && name.ends_with(stated) && !stated.is_empty();
+            self.method = is_whole.then(|| Method::identify(name)).flatten().or_else(|| Method::identify(stated));
         }
+        self.cseq = number as u32;
     }
 
     #[inline]
@@ -229,10 +220,13 @@ impl Message {
     }
 
     /// A request outside any dialog: its To has no tag.
+    #[inline]
     pub fn is_initial(&self) -> bool {
+        let has_tag =
+            |parameters: &[u8]| parameters.starts_with(b";tag=") || field::parameter(parameters, "tag").is_some();
         self.is_request()
             && !matches!(self.method, Some(Method::Ack | Method::Cancel))
-            && self.get(Header::To).is_some_and(|to| field::parameter(field::address(to).1, "tag").is_none())
+            && self.get(Header::To).is_some_and(|to| !has_tag(field::address(to).1))
     }
 
     pub fn method_name(&self) -> Option<Cow<'_, str>> {
@@ -258,17 +252,23 @@ impl Message {
 
     #[inline]
     pub fn has(&self, header: Header) -> bool {
-        self.present & header.bit() != 0
+        self.seen.present & header.bit() != 0
     }
 
     #[inline]
     pub fn has_any(&self, headers: &[Header]) -> bool {
-        self.present & headers.iter().fold(0, |bits, header| bits | header.bit()) != 0
+        self.seen.present & headers.iter().fold(0, |bits, header| bits | header.bit()) != 0
     }
 
     /// The first line of this header: trimmed, possibly folded.
     #[inline]
     pub fn get(&self, header: Header) -> Option<&[u8]> {
+        self.untrimmed(header).map(trimmed)
+    }
+
+    /// The same with any white space at its ends, which is enough for a search in it.
+    #[inline]
+    pub fn untrimmed(&self, header: Header) -> Option<&[u8]> {
         if !self.has(header) {
             return None;
         }
@@ -284,7 +284,7 @@ impl Message {
     /// Whether it stands on more than one line.
     #[inline]
     pub fn repeats(&self, header: Header) -> bool {
-        self.repeated & header.bit() != 0
+        self.seen.repeated & header.bit() != 0
     }
 
     /// Every line of this header.
@@ -311,13 +311,18 @@ impl Message {
     /// The comma-separated values of every line of this header.
     #[inline]
     pub fn values(&self, header: Header) -> impl Iterator<Item = &[u8]> {
-        let (mut lines, mut rest) = (self.all(header), &[][..]);
+        let mut line = self.get(header).unwrap_or_default();
+        let (mut rest, mut has_more_lines) = (line, self.repeats(header));
         std::iter::from_fn(move || {
             loop {
-                if let Some(value) = field::take_item(&mut rest, b',') {
+                if !rest.is_empty()
+                    && let Some(value) = field::take_item(&mut rest, b',')
+                {
                     return Some(value);
                 }
-                rest = lines.next()?;
+                let next = if has_more_lines { self.line_behind(line, header) } else { None };
+                has_more_lines = next.is_some();
+                (line, rest) = (next?, next?);
             }
         })
     }

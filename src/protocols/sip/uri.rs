@@ -1,12 +1,7 @@
 //! SIP and tel URIs.
 
-use nom::bytes::complete::{take_till, take_while1};
-use nom::character::complete::char;
-use nom::combinator::{opt, rest};
-use nom::sequence::{preceded, terminated};
-use nom::{IResult, Parser};
-
 use crate::base::hash::Digest;
+use crate::base::scan;
 use crate::base::text::after_prefix;
 
 /// The parts of a SIP or tel URI.
@@ -20,33 +15,37 @@ pub struct Uri<'a> {
     headers: &'a [u8],
 }
 
-fn sip(input: &[u8]) -> IResult<&[u8], Uri<'_>, ()> {
-    let user = opt(terminated(take_till(|b| b == b'@' || b == b'?'), char('@')));
-    let bracketed = preceded(char('['), take_till(|b| b == b']'));
-    let host = bracketed.or(take_while1(|b| !b":;?".contains(&b)));
-    let port = take_till(|b| b == b';' || b == b'?');
-    (user, host, port, take_till(|b| b == b'?'), opt(preceded(char('?'), rest)))
-        .map(|(user, host, _, parameters, headers)| Uri {
-            user: before_parameters(user.unwrap_or_default()).0,
-            host,
-            parameters,
-            headers: headers.unwrap_or_default(),
-        })
-        .parse(input)
+/// What stands before the first of `marks`, and the rest with that mark.
+#[inline]
+fn split_before<const N: usize>(text: &[u8], marks: [u8; N]) -> (&[u8], &[u8]) {
+    text.split_at(scan::find(text, marks).unwrap_or(text.len()))
 }
 
-fn before_parameters(text: &[u8]) -> (&[u8], &[u8]) {
-    text.split_at(text.iter().position(|b| *b == b';').unwrap_or(text.len()))
+/// Reads what follows the scheme of a SIP URI: `user@host:port;parameters?headers`.
+#[inline]
+fn sip(text: &[u8]) -> Option<Uri<'_>> {
+    let (user, rest) = match split_before(text, [b'@', b'?']) {
+        (user, [b'@', rest @ ..]) => (split_before(user, [b';']).0, rest),
+        _ => (&[][..], text),
+    };
+    let (host, rest) = match rest {
+        [b'[', inside @ ..] => split_before(inside, [b']']),
+        [] | [b':' | b';' | b'?', ..] => return None,
+        _ => split_before(rest, [b':', b';', b'?']),
+    };
+    let (_port, rest) = split_before(rest, [b';', b'?']);
+    let (parameters, rest) = split_before(rest, [b'?']);
+    Some(Uri { user, host, parameters, headers: rest.get(1..).unwrap_or_default() })
 }
 
 impl<'a> Uri<'a> {
     /// Returns `None` for other schemes.
     pub fn parse(text: &'a [u8]) -> Option<Self> {
         if let Some(number) = after_prefix(text, "tel:") {
-            let (user, parameters) = before_parameters(number);
+            let (user, parameters) = split_before(number, [b';']);
             return Some(Self { user, parameters, ..Self::default() });
         }
-        sip(after_prefix(text, "sip:").or_else(|| after_prefix(text, "sips:"))?).ok().map(|(_, uri)| uri)
+        sip(after_prefix(text, "sip:").or_else(|| after_prefix(text, "sips:"))?)
     }
 
     /// The URI of an address header's value.
