@@ -9,7 +9,7 @@ use crate::analysis::verdicts::Outcome;
 use crate::base::named::named;
 use crate::base::text::clip;
 use crate::protocols::pani::EffectiveValue;
-use crate::protocols::pani::{Part, Side};
+use crate::protocols::pani::{Plmn, Side};
 
 /// A way to group calls. Between two incidents that are otherwise equal, the earlier one here is reported.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
@@ -31,11 +31,29 @@ pub struct Group {
     pub name: String,
 }
 
-/// The area and the access type that a PANI value names.
-pub fn places_of(value: EffectiveValue) -> impl Iterator<Item = Group> + use<> {
-    let cell = value.place.cell().filter(|_| value.place.is_located()).zip(value.place.digits(Part::is_area));
-    let area = cell.map(|(cell, area)| Group { by: GroupBy::Area, name: format!("{}-{area}", cell.plmn) });
-    area.into_iter().chain([Group { by: GroupBy::Access, name: clip(value.access.access_name(), 120).into() }])
+/// A tracking or location area, as a cell identity spells it.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Area {
+    plmn: Plmn,
+    code: u32,
+    digits: u8,
+}
+
+impl Area {
+    pub fn of(value: EffectiveValue) -> Option<Self> {
+        let cell = value.place.cell().filter(|_| value.place.is_located())?;
+        let (_, digits) = value.place.location.as_ref()?.layout?.parts.iter().find(|(part, _)| part.is_area())?;
+        Some(Self { plmn: cell.plmn, code: cell.area?, digits: *digits as u8 })
+    }
+
+    pub fn group(self) -> Group {
+        Group { by: GroupBy::Area, name: format!("{}-{:02$X}", self.plmn, self.code, self.digits.into()) }
+    }
+}
+
+/// The name of the group of a PANI value's access type.
+pub fn access_of(value: EffectiveValue<'_>) -> &str {
+    clip(value.access.access_name(), 120)
 }
 
 /// Whether a leg's receiver took the call, as far as the tap shows.
@@ -62,11 +80,10 @@ pub fn groups_of(call: &Call, verdict: &CallVerdict, prefer: Side) -> Vec<Group>
         .filter(|leg| !verdict.outcome.is_failure() && has_passed(leg) && !has_lost(leg))
         .map(|leg| leg.hop.to);
     passed.chain(verdict.failed_at(call)).for_each(|node| add(GroupBy::NextHop, &node.address.to_string()));
-    call.effective(prefer)
-        .into_iter()
-        .flat_map(|(_, value)| places_of(value))
-        .for_each(|group| add(group.by, &group.name));
-
+    if let Some((_, value)) = call.effective(prefer) {
+        Area::of(value).map(Area::group).inspect(|area| add(area.by, &area.name));
+        add(GroupBy::Access, access_of(value));
+    }
     add(GroupBy::Handset, &call.user_agent().unwrap_or_default());
     groups
 }

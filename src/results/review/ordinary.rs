@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 
 use super::event::Event;
 use crate::analysis::engine::Record;
-use crate::analysis::groups::{Group, GroupBy, places_of};
+use crate::analysis::groups::{Area, Group, GroupBy, access_of};
 use crate::analysis::network::CallPart;
+use crate::base::hash::Map;
 use crate::base::time::{MINUTE, Nanos, Time};
 use crate::protocols::pani::Side;
 use crate::protocols::sip::Method;
@@ -37,7 +38,8 @@ impl WallClock {
 pub struct OrdinaryCalls {
     latest: Nanos,
     all: u64,
-    by_place: BTreeMap<Group, u64>,
+    by_area: Map<Area, u64>,
+    by_access: BTreeMap<String, u64>,
 }
 
 impl OrdinaryCalls {
@@ -60,22 +62,23 @@ impl OrdinaryCalls {
             self.latest = time;
         }
         (self.latest, self.all) = (self.latest.max(time), self.all + 1);
-        if self.by_place.len() < MAX_GROUPS {
-            record
-                .effective(prefer)
-                .into_iter()
-                .flat_map(places_of)
-                .for_each(|group| *self.by_place.entry(group).or_default() += 1);
+        if let Some(value) = record.effective(prefer).filter(|_| self.by_area.len() + self.by_access.len() < MAX_GROUPS)
+        {
+            Area::of(value).inspect(|area| *self.by_area.entry(*area).or_default() += 1);
+            match self.by_access.get_mut(access_of(value)) {
+                Some(count) => *count += 1,
+                None => _ = self.by_access.insert(access_of(value).into(), 1),
+            }
         }
     }
 
     pub fn take(&mut self) -> Option<Event> {
-        let all = (Group { by: GroupBy::All, name: GroupBy::All.name().into() }, std::mem::take(&mut self.all));
-        (all.1 > 0).then(|| {
-            Event::OrdinaryCalls(
-                Time::from_nanos((self.latest / MINUTE * MINUTE).saturating_add(MINUTE - 1)),
-                [all].into_iter().chain(std::mem::take(&mut self.by_place)).collect(),
-            )
-        })
+        let all = Some(std::mem::take(&mut self.all)).filter(|all| *all > 0)?;
+        let mut counts = vec![(Group { by: GroupBy::All, name: GroupBy::All.name().into() }, all)];
+        counts.extend(self.by_area.drain().map(|(area, count)| (area.group(), count)));
+        let accesses = std::mem::take(&mut self.by_access).into_iter();
+        counts.extend(accesses.map(|(name, count)| (Group { by: GroupBy::Access, name }, count)));
+        counts.sort_unstable();
+        Some(Event::OrdinaryCalls(Time::from_nanos((self.latest / MINUTE * MINUTE).saturating_add(MINUTE - 1)), counts))
     }
 }
