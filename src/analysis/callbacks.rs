@@ -7,6 +7,7 @@ use crate::analysis::psaps::RoutingPlan;
 use crate::base::address::Address;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
+use crate::base::scan;
 use crate::base::time::{HOUR, MINUTE, Nanos, Time};
 use crate::protocols::emergency::{Marker, Numbers, Target};
 use crate::protocols::sip::{Header, Method, field, phone, status};
@@ -14,7 +15,7 @@ use crate::protocols::sip::{Header, Method, field, phone, status};
 /// Calls belong to one episode, and a callback to that episode, if less than this lies between them.
 pub const EPISODE_PAUSE: Nanos = 30 * MINUTE;
 /// How many of its last digits tell a number, whether it is dialled in its national or its global form.
-const TELLING_DIGITS: u32 = 9;
+const TELLING_DIGITS: usize = 9;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Callback {
@@ -36,8 +37,9 @@ impl Callback {
 /// The last digits of a number, or of a URI's user. Every ordinary call is tested, so no URI is parsed for it.
 #[inline]
 fn key(text: &[u8]) -> u64 {
-    let digits = text.iter().take_while(|byte| !matches!(byte, b'@' | b';')).filter(|byte| byte.is_ascii_digit());
-    digits.fold(0u64, |number, digit| number % 10u64.pow(TELLING_DIGITS - 1) * 10 + u64::from(digit - b'0'))
+    let user = &text[..scan::find(text, [b'@', b';']).unwrap_or(text.len())];
+    let digits = user.iter().rev().filter(|byte| byte.is_ascii_digit()).take(TELLING_DIGITS);
+    digits.fold((0, 1), |(number, unit), digit| (number + unit * u64::from(digit - b'0'), 10 * unit)).0
 }
 
 fn is_from_psap(request: &ParsedMessage, numbers: &Numbers, plan: Option<&RoutingPlan>) -> bool {
@@ -96,13 +98,14 @@ impl Callbacks {
         Some(callback)
     }
 
+    #[inline(never)]
     fn begin(&mut self, request: &ParsedMessage, numbers: &Numbers, plan: Option<&RoutingPlan>) -> Option<&Callback> {
         let caller = |uri| {
             self.callers.get(&key(uri)).filter(|(_, until)| request.now < *until && phone::dialled(uri).is_some())
         };
-        let (number, _) =
-            caller(request.sip.request_uri()).or_else(|| caller(field::address(request.sip.get(Header::To)?).0))?;
-
+        let target = request.sip.request_uri();
+        let other_to = || request.sip.get(Header::To).map(|to| field::address(to).0).filter(|to| *to != target);
+        let (number, _) = caller(target).or_else(|| caller(other_to()?))?;
         if self.pending.get(&request.call_id).is_some() || !is_from_psap(request, numbers, plan) {
             return None;
         }

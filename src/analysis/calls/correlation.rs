@@ -53,15 +53,22 @@ pub struct CorrelationKeys {
 /// Equal for two spellings of one caller. None for a name that stands for nobody.
 fn caller_key(uri: &[u8]) -> Option<Digest> {
     let uri = Uri::parse(uri).filter(|uri| !uri.user.is_empty() && !uri.is_anonymous())?;
-    let name = Cow::from(percent_encoding::percent_decode(uri.user));
-    if !name.iter().all(|b| matches!(b, b'0'..=b'9' | b'+' | b'-' | b'.' | b'(' | b')' | b' ')) {
-        return Some(Digest::of((Link::Caller, name)));
+    let name =
+        if uri.user.contains(&b'%') { percent_encoding::percent_decode(uri.user).into() } else { Cow::from(uri.user) };
+    // A leading 1 keeps leading zeros.
+    let (mut number, mut is_all_zeros) = (1u128, true);
+    for byte in &*name {
+        match byte {
+            b'0'..=b'9' => {
+                number = number.wrapping_mul(10).wrapping_add((byte - b'0').into());
+                is_all_zeros &= *byte == b'0';
+            }
+            b'+' | b'-' | b'.' | b'(' | b')' | b' ' => {}
+            _ => return Some(Digest::of((Link::Caller, name))),
+        }
     }
-    let digits = name.iter().filter(|b| b.is_ascii_digit());
-    // A leading 1 keeps leading zeros. Gateways write only zeros for a caller without a number.
-    let number =
-        digits.clone().fold(1u128, |number, digit| number.wrapping_mul(10).wrapping_add((digit - b'0').into()));
-    digits.clone().any(|digit| *digit != b'0').then(|| Digest::of((Link::Caller, number)))
+    // Gateways write only zeros for a caller without a number.
+    (!is_all_zeros).then(|| Digest::of((Link::Caller, number)))
 }
 
 impl CorrelationKeys {
@@ -116,11 +123,6 @@ impl CorrelationKeys {
 
     pub fn icid(&self) -> Option<Digest> {
         self.list.iter().find(|shared| shared.link == Link::Charging).map(|shared| shared.key)
-    }
-
-    /// Stands for the calling device if the request names it, and otherwise for the caller.
-    pub fn device_or_caller(&self) -> Option<Digest> {
-        self.imei.or_else(|| self.callers().next())
     }
 
     pub fn callers(&self) -> impl Iterator<Item = Digest> {

@@ -15,6 +15,9 @@ pub const NEAR: Nanos = 2 * SECOND;
 /// Calls that share a correlation key, each with its place in the table.
 type Candidates<'a> = SmallVec<[(CallRef, &'a Call); 4]>;
 
+/// One or more calls that a link ties to another.
+type Others = (Link, SmallVec<[CallRef; 2]>);
+
 /// Whether two legs show that their calls are two diallings. `anew` says that the later one cannot be part of the
 /// earlier one's dialling if it takes the same hop.
 fn are_two_diallings(a: &Leg, b: &Leg, anew: bool) -> bool {
@@ -46,24 +49,19 @@ pub fn may_be_one(a: &Call, b: &Call) -> bool {
     !a.legs().enumerate().any(differ) && !a.is_too_late(b.first()) && !b.is_too_late(a.first())
 }
 
+#[inline]
 fn is_near(a: &Leg, b: &Leg) -> bool {
     a.hop.from != b.hop.from && a.opening.parsed.stamp.time.since(b.opening.parsed.stamp.time).abs() <= NEAR
 }
 
 /// The other calls that a call's new leg ties to it, by the surest link that finds any.
-pub fn find_others<Note>(table: &CallTable<Note>, own: CallRef, leg: &Leg) -> Option<(Link, SmallVec<[CallRef; 2]>)> {
+pub fn find_others<Note>(table: &CallTable<Note>, own: CallRef, leg: &Leg) -> Option<Others> {
     let (open, keys) = (&table[own], &leg.correlation_keys);
-    let chosen = |link, found: &mut dyn Iterator<Item = CallRef>| {
-        let candidates: Candidates =
-            found.filter(|at| *at != own && !table[*at].is_in_progress).map(|at| (at, &table[at].call)).collect();
-        let others = (!candidates.is_empty()).then(|| choose(&open.call, leg, link, candidates))?;
-        (!others.is_empty()).then_some((link, others))
-    };
     // The correlation keys that the call had already have been followed.
     let fresh = || keys.list.iter().filter(|shared| !open.is_indexed_by(shared.key));
-    let by_value = fresh()
-        .filter(|shared| shared.link != Link::Caller)
-        .find_map(|shared| chosen(shared.link.max(Link::Header), &mut table.sharing(shared.link, shared.key)));
+    let by_value = fresh().filter(|shared| shared.link != Link::Caller).find_map(|shared| {
+        choose(table, own, leg, shared.link.max(Link::Header), table.sharing(shared.link, shared.key))
+    });
     let by_nesting = || {
         let is_near_in = |id: Digest, at: &CallRef| {
             table[*at].call.legs().any(|other| other.opening.parsed.call_id == id && is_near(other, leg))
@@ -72,38 +70,60 @@ pub fn find_others<Note>(table: &CallTable<Note>, own: CallRef, leg: &Leg) -> Op
             let id = *id;
             table.with_call_id(id).iter().copied().filter(move |at| is_near_in(id, at))
         };
-        chosen(Link::CallId, &mut keys.nests_with.iter().flat_map(with))
+        choose(table, own, leg, Link::CallId, keys.nests_with.iter().flat_map(with))
     };
     let by_caller = || {
         let callers = fresh().filter(|shared| shared.link == Link::Caller);
-        chosen(Link::Caller, &mut callers.flat_map(|shared| table.sharing(Link::Caller, shared.key)))
+        choose(table, own, leg, Link::Caller, callers.flat_map(|shared| table.sharing(Link::Caller, shared.key)))
     };
     by_value.or_else(by_nesting).or_else(by_caller)
 }
 
 /// The other call that the caller of this call's first leg ties to it.
 pub fn find_by_caller<Note>(table: &CallTable<Note>, own: CallRef) -> Option<CallRef> {
-    let call = &table[own].call;
-    let found = call.first().correlation_keys.callers().flat_map(|key| table.sharing(Link::Caller, key));
-    let candidates =
-        found.filter(|at| *at != own && !table[*at].is_in_progress).map(|at| (at, &table[at].call)).collect();
-    choose(call, call.first(), Link::Caller, candidates).first().copied()
+    let first = table[own].call.first();
+    let found = first.correlation_keys.callers().flat_map(|key| table.sharing(Link::Caller, key));
+    choose(table, own, first, Link::Caller, found).map(|(_, others)| others[0])
 }
 
 fn has_caller_of(call: &Call, leg: &Leg) -> bool {
     call.legs().any(|other| other.correlation_keys.has_same_caller(&leg.correlation_keys) == Some(true))
 }
 
+/// Whether a link can tie a call to `own`, which has `leg`. The cheapest tests come first, since a flood fails them.
+#[inline]
+fn is_candidate(own: &Call, leg: &Leg, link: Link, call: &Call) -> bool {
+    // A call without room cannot be chosen, and comparing all its legs would let a flood of one key take minutes.
+    own.legs().len() + call.legs().len() <= MAX_LEGS
+        && (link != Link::Caller || call.legs().any(|other| is_near(other, leg)))
+        // A handset sends its position in a MESSAGE while it calls.
+        && call.first().opening.parsed.sip.method == leg.opening.parsed.sip.method
+        && may_be_one(own, call)
+}
+
 /// Of the calls that share a correlation key with `leg`, those that are one call with `own`, which has that leg.
-fn choose(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> SmallVec<[CallRef; 2]> {
+#[inline]
+fn choose<Note>(
+    table: &CallTable<Note>,
+    own: CallRef,
+    leg: &Leg,
+    link: Link,
+    found: impl Iterator<Item = CallRef>,
+) -> Option<Others> {
+    let (call, mut candidates) = (&table[own].call, Candidates::new());
+    found.filter(|at| *at != own).for_each(|at| {
+        let other = &table[at];
+        if !other.is_in_progress && is_candidate(call, leg, link, &other.call) {
+            candidates.push((at, &other.call));
+        }
+    });
+    let others = (!candidates.is_empty()).then(|| choose_among(call, leg, link, candidates))?;
+    (!others.is_empty()).then_some((link, others))
+}
+
+fn choose_among(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -> SmallVec<[CallRef; 2]> {
     candidates.sort_by_key(|(at, call)| (call.first().serial(), *at));
     candidates.dedup_by_key(|(at, _)| *at);
-    // A call without room cannot be chosen, and comparing all its legs would let a flood of one key take minutes.
-    candidates.retain(|(_, call)| own.legs().len() + call.legs().len() <= MAX_LEGS);
-    // A handset sends its position in a MESSAGE while it calls.
-    candidates.retain(|(_, call)| {
-        call.first().opening.parsed.sip.method == leg.opening.parsed.sip.method && may_be_one(own, call)
-    });
     if link == Link::Caller {
         keep_best_by_caller(own, leg, &mut candidates);
     } else if candidates.iter().any(|(a, one)| candidates.iter().any(|(b, other)| a < b && !may_be_one(one, other))) {
