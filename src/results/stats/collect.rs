@@ -1,6 +1,7 @@
 //! Counts records into a report.
 
 use std::collections::BTreeMap;
+use std::fmt::Write;
 
 use super::rates::Bucket;
 use super::report::access_row;
@@ -127,7 +128,10 @@ impl Report {
             count_access(&mut self.cellular_network_info, effective, flagged, None, health);
         }
         if let Some(leg) = context.direction {
-            *self.legs.entry(leg).or_default() += 1;
+            match self.legs.get_mut(&leg) {
+                Some(count) => *count += 1,
+                None => _ = self.legs.insert(leg, 1),
+            }
         }
         if !parsed.markers.is_empty() {
             parsed.markers.iter().for_each(|marker| *self.markers.entry(marker).or_default() += 1);
@@ -142,6 +146,7 @@ impl Report {
         }
     }
 
+    #[inline(never)]
     fn add_finding(&mut self, record: &Record, finding: &Finding) {
         let parsed = &record.parsed;
         *self.findings.entry(finding.rule).or_default() += 1;
@@ -162,7 +167,8 @@ impl Report {
         {
             stats.example = example();
         }
-        let sender = parsed.envelope.src.address.to_string();
+        let mut sender = String::with_capacity(40);
+        let _ = write!(sender, "{}", parsed.envelope.src.address);
         let health = &mut self.health.counters;
         let agent = parsed.sip.user_agent();
         health.add(Limit::UserAgents, stats.user_agents.add(agent.as_deref().unwrap_or(NONE), 1));
