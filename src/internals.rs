@@ -137,7 +137,7 @@ pub fn packets(input: &[u8]) -> usize {
         let [high, low, missing, packet @ ..] = piece else { continue };
         let mut route = Route::missing((*missing).into());
         if let Ok((kind, data)) = route.link(LinkType(u16::from_be_bytes([*high, *low])), packet) {
-            network.add(arrival(route.item(kind, data, &block), serial, serial as i64 * MILLISECOND));
+            network.add(&mut arrival(route.item(kind, data, &block), serial, serial as i64 * MILLISECOND));
         }
     }
     conclude(network)
@@ -172,7 +172,7 @@ fn add_segments(network: &mut Network, input: &[u8]) {
         route.missing = if flag(3) { 40 } else { 0 };
         next[usize::from(side)] = seq.wrapping_add(data.len() as u32 + route.missing + u32::from(segment.syn));
         clock += [1, 600, 31_000, 400_000][usize::from(flags >> 6)] * MILLISECOND;
-        network.add(arrival(route.item(Kind::Tcp(segment), data, &block), serial, clock));
+        network.add(&mut arrival(route.item(Kind::Tcp(segment), data, &block), serial, clock));
     }
 }
 
@@ -184,7 +184,7 @@ pub fn messages(input: &[u8]) -> usize {
         let mut route = between(flags & 3, flags >> 2 & 3);
         route.missing = (flags >> 4 & 1).into();
         clock += [0, 1, 40, 4000][usize::from(flags >> 6)] * SECOND;
-        network.add(arrival(route.item(Kind::Sip(Transport::Udp), message, &block), serial, clock));
+        network.add(&mut arrival(route.item(Kind::Sip(Transport::Udp), message, &block), serial, clock));
     }
     conclude(network)
 }
@@ -244,7 +244,7 @@ pub fn filter(input: &[u8]) -> usize {
     let message =
         Bytes::from_static(b"BYE sip:a SIP/2.0\nP-Access-Network-Info: 3GPP-GERAN;cgi-3gpp=2620133C41A2B;a\n\n");
     let mut network = Network::default();
-    network.add(arrival(between(0, 1).item(Kind::Sip(Transport::Udp), &message, &message), 0, 0));
+    network.add(&mut arrival(between(0, 1).item(Kind::Sip(Transport::Udp), &message, &message), 0, 0));
     let records = parsed(network, &Settings::default()).records;
     match Filter::parse(&crate::base::text::decode(input)) {
         Ok(filter) => records.iter().filter(|record| filter.matches(&Subject::of(record, Side::Ue))).count(),
@@ -323,8 +323,8 @@ fn of_kind(input: &[u8], kind: Kind) -> usize {
     for (serial, piece) in (0..32).zip(pieces(&block)) {
         let [ends, message @ ..] = piece else { continue };
         let at = |serial: u64, item| arrival(item, serial, serial as i64 * SECOND);
-        network.add(at(2 * serial, between(ends & 3, ends >> 2 & 3).item(kind, message, &block)));
-        network.add(at(2 * serial + 1, uplink.item(Kind::Sip(Transport::Udp), &call, &call)));
+        network.add(&mut at(2 * serial, between(ends & 3, ends >> 2 & 3).item(kind, message, &block)));
+        network.add(&mut at(2 * serial + 1, uplink.item(Kind::Sip(Transport::Udp), &call, &call)));
     }
     conclude(network)
 }

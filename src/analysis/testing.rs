@@ -65,7 +65,7 @@ fn track(script: &str) -> (Vec<Call>, Vec<CallKey>) {
             calls.extend(phase.is_over().then(|| tracker.call(at).clone()));
             tracker.release(at, phase, now.observed);
         }
-        tracker.observe(&parsed, Leg::keys_if_opened_by(&parsed, &[]).as_mut(), &Topology::default(), &mut context);
+        tracker.observe(&parsed, Leg::opened_by(&parsed, &[]), &Topology::default(), &mut context);
         keys.push(context.call);
     }
     calls.extend(tracker.flush(now, true).into_iter().map(|(at, _)| tracker.call(at).clone()));

@@ -120,7 +120,7 @@ impl Clock {
         };
         let (mut before, offset, mut count) = (latest.nanos(), *clock - latest.nanos(), 0);
         for (time, reading) in times {
-            if !(0..SHORT_SILENCE).contains(&time.since(Time::from_nanos(before))) {
+            if !time.is_known() || !(0..SHORT_SILENCE).contains(&(time.nanos() - before)) {
                 break;
             }
             before = time.nanos();

@@ -1,7 +1,7 @@
 //! Threads, batches and order. Files, live capture, the dashboard and the monitor all run through here.
 //!
 //! ```text
-//! fetch → READ → strip → DEFRAGMENT → REASSEMBLE → parse → MATCH → PCSCF → AUDIT → render → CONSUME
+//! fetch → READ → strip → DEFRAGMENT → REASSEMBLE → parse → MATCH → PCSCF → AUDIT → REVIEW → render → CONSUME
 //! ```
 //!
 //! One task carries a batch through all stages, so its bytes stay in one core's cache. The stages in capitals take

@@ -39,6 +39,7 @@ pub enum Stage {
     Match,
     Pcscf,
     Audit,
+    Review,
     Render,
     Consume,
     Recycle,
@@ -76,7 +77,8 @@ struct Pipeline<'a> {
     network: Gate<Network, Box<Job>>,
     transactions: Gate<Transactions, Box<Job>>,
     pcscf: Gate<PcscfTracker, Box<Job>>,
-    auditor: Gate<(Auditor, Reviewer, Option<Selector>), Box<Job>>,
+    auditor: Gate<Auditor, Box<Job>>,
+    reviewer: Gate<(Reviewer, Option<Selector>), Box<Job>>,
     sink: Gate<&'a mut Sink<'a>, Box<Job>>,
     /// One per thread.
     pani_caches: Vec<Mutex<(Arc<Settings>, PaniCache)>>,
@@ -102,8 +104,8 @@ pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::R
         network: Gate::new(Network::new(learn_keys)),
         transactions: Gate::new(Transactions::default()),
         pcscf: Gate::new(PcscfTracker::default()),
-        auditor: Gate::new((
-            Auditor::default(),
+        auditor: Gate::new(Auditor::default()),
+        reviewer: Gate::new((
             Reviewer::new(plan.is_prompt),
             plan.filter.clone().filter(|filter| filter.needs_order()).map(Selector::new),
         )),
@@ -227,8 +229,11 @@ impl Pipeline<'_> {
                 Stage::Pcscf => self.pass(scope, stage, &self.pcscf, job, |pcscf, job| {
                     job.output.results.track_pcscf(pcscf, &job.output.settings.topology);
                 }),
-                Stage::Audit => self.pass(scope, stage, &self.auditor, job, |(auditor, reviewer, selector), job| {
-                    job.audit(auditor, reviewer, selector.as_mut(), self.plan);
+                Stage::Audit => {
+                    self.pass(scope, stage, &self.auditor, job, |auditor, job| job.audit(auditor, self.plan))
+                }
+                Stage::Review => self.pass(scope, stage, &self.reviewer, job, |(reviewer, selector), job| {
+                    job.review(reviewer, selector.as_mut(), self.plan);
                 }),
                 Stage::Consume => self.pass(scope, stage, &self.sink, job, |sink, job| {
                     if !self.stopped.load(Relaxed) && sink(&job.output).is_break() {

@@ -6,11 +6,11 @@ use bytes::Bytes;
 
 use super::reviewer::Reviewer;
 use super::{Output, Plan};
-use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Settings};
+use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Results, Settings};
 use crate::base::health::{LossReason, Traffic};
 use crate::base::time::END_OF_TIME;
 use crate::input::capture::media::plain_media_slots;
-use crate::input::capture::{Batch, Feed, Frame};
+use crate::input::capture::{Batch, Feed, Frame, Packet};
 use crate::input::net::layers::{Kind, Route};
 use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
 use crate::input::net::{MediaDatagram, MediaPackets, MediaPlace};
@@ -35,6 +35,22 @@ pub struct Job {
     pub output: Output,
 }
 
+/// Notes the plain media packets from `first` on, and returns the index of the next other packet.
+#[inline(never)]
+fn note_plain_media(packets: &[Packet], first: usize, block: &[u8], media: &mut Vec<MediaPlace>) -> Option<usize> {
+    for (index, packet) in (first..).zip(&packets[first..]) {
+        match plain_media_slots(packet.link, &block[packet.range()]) {
+            Some(slots) if packet.length <= packet.captured => media.push(MediaPlace { index: index as u32, slots }),
+            _ => return Some(index),
+        }
+    }
+    None
+}
+
+fn end_of(batch: &Batch, is_last: bool) -> BatchEnd<'_> {
+    BatchEnd { now: batch.clock, gaps: &batch.gaps, is_idle: batch.is_idle, is_last }
+}
+
 impl Job {
     pub fn read(&mut self, feed: &mut Feed, plan: &Plan) {
         self.last = !feed.fill(&mut self.batch);
@@ -43,43 +59,45 @@ impl Job {
 
     pub fn strip(&mut self, plan: &Plan) {
         self.block = std::mem::take(&mut self.batch.data).into();
-        let (batch, block, Output { results, coverage, .. }) = (&mut self.batch, &self.block, &mut self.output);
-        let health = &mut results.health;
-        health.clone_from(&batch.health);
-
+        self.output.results.health.clone_from(&self.batch.health);
         self.media.clear();
-        for (index, packet) in batch.packets.iter().enumerate() {
-            let data = &block[packet.range()];
-            if let Some(slots) = plain_media_slots(packet.link, data).filter(|_| packet.length <= packet.captured) {
-                self.media.push(MediaPlace { index: index as u32, slots });
-                continue;
-            }
-            let (serial, missing) = (batch.first_serial + index as u64, packet.length.saturating_sub(packet.captured));
-            if missing > 0 {
-                health.count(if packet.in_text { LossReason::CutInText } else { LossReason::Snapped });
-            }
-            let mut route = Route::missing(missing);
-            match route.link(packet.link, data) {
-                Ok((Kind::Media, _)) => {
-                    self.media.push(MediaPlace { index: index as u32, slots: [route.src.slot(), route.dst.slot()] });
-                }
-                Ok((kind, inner)) => {
-                    let frames =
-                        if plan.keep_packets { vec![Arc::new(Frame::of(packet, serial, data))] } else { Vec::new() };
-                    let (item, stamp) = (route.item(kind, inner, block), Stamp::of(packet, serial));
-                    self.arrivals.push(Some(Arrival { item, stamp, frames }));
-                }
-                // A header that the snap length cut is not a broken one.
-                Err(counter) if missing > 0 && counter == LossReason::Malformed.into() => {}
-                Err(counter) => health.count(counter),
-            }
+        let mut next = 0;
+        while let Some(index) = note_plain_media(&self.batch.packets, next, &self.block, &mut self.media) {
+            self.strip_packet(index, plan);
+            next = index + 1;
         }
+        let (batch, Output { results: Results { health, .. }, coverage, .. }) = (&mut self.batch, &mut self.output);
         health.add(Traffic::Rtp, self.media.len() as u64);
         (coverage.inputs, coverage.packets, coverage.times) = (batch.opened, batch.packets.len() as u64, batch.times);
         coverage.gaps.clone_from(&batch.gaps);
 
         coverage.damage = std::mem::take(&mut batch.damage);
         coverage.link_changes = std::mem::take(&mut batch.link_changes);
+    }
+
+    #[inline]
+    fn strip_packet(&mut self, index: usize, plan: &Plan) {
+        let (packet, health) = (&self.batch.packets[index], &mut self.output.results.health);
+        let (data, serial) = (&self.block[packet.range()], self.batch.first_serial + index as u64);
+        let missing = packet.length.saturating_sub(packet.captured);
+        if missing > 0 {
+            health.count(if packet.in_text { LossReason::CutInText } else { LossReason::Snapped });
+        }
+        let mut route = Route::missing(missing);
+        match route.link(packet.link, data) {
+            Ok((Kind::Media, _)) => {
+                self.media.push(MediaPlace { index: index as u32, slots: [route.src.slot(), route.dst.slot()] });
+            }
+            Ok((kind, inner)) => {
+                let frames =
+                    if plan.keep_packets { vec![Arc::new(Frame::of(packet, serial, data))] } else { Vec::new() };
+                let (item, stamp) = (route.item(kind, inner, &self.block), Stamp::of(packet, serial));
+                self.arrivals.push(Some(Arrival { item, stamp, frames }));
+            }
+            // A header that the snap length cut is not a broken one.
+            Err(counter) if missing > 0 && counter == LossReason::Malformed.into() => {}
+            Err(counter) => health.count(counter),
+        }
     }
 
     pub fn defragment(&mut self, packets: &mut Packets) {
@@ -94,7 +112,7 @@ impl Job {
     pub fn reassemble(&mut self, network: &mut Network) {
         std::mem::swap(&mut network.payloads, &mut self.payloads);
         network.prepare(&self.output.settings.keys, &self.batch.secrets);
-        self.arrivals.drain(..).flatten().for_each(|arrival| network.add(arrival));
+        self.arrivals.iter_mut().flatten().for_each(|arrival| network.add(arrival));
         network.advance(self.batch.clock);
         if self.last {
             network.finish();
@@ -120,18 +138,10 @@ impl Job {
             results.add(payload, file.1.clone(), settings, pani_cache);
         }
         self.payloads.clear();
+        self.arrivals.clear();
     }
 
-    /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.
-    pub fn audit(
-        &mut self,
-        auditor: &mut Auditor,
-        reviewer: &mut Reviewer,
-        selector: Option<&mut Selector>,
-        plan: &Plan,
-    ) {
-        let Batch { clock: now, gaps, is_idle, .. } = &self.batch;
-        let end = BatchEnd { now: *now, gaps, is_idle: *is_idle, is_last: self.last };
+    pub fn audit(&mut self, auditor: &mut Auditor, plan: &Plan) {
         let media = MediaPackets {
             places: if plan.skips_media { &[] } else { &self.media },
             unpacked: if plan.skips_media { &[] } else { &self.unpacked_media },
@@ -140,7 +150,11 @@ impl Job {
             first_serial: self.batch.first_serial,
             keeps_frames: plan.keep_media,
         };
-        auditor.audit(&mut self.output.results, media, &self.output.settings, &end);
+        auditor.audit(&mut self.output.results, media, &self.output.settings, &end_of(&self.batch, self.last));
+    }
+
+    /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.
+    pub fn review(&mut self, reviewer: &mut Reviewer, selector: Option<&mut Selector>, plan: &Plan) {
         self.output.is_last = self.last;
         let Output { results, calls, settings, .. } = &mut self.output;
         calls.extend(results.ended.drain(..).map(|ended| Call::new(ended, settings)));
@@ -152,7 +166,7 @@ impl Job {
             self.output.coverage.gaps.clear();
             self.output.results.health.set(LossReason::CaptureGaps, 0);
         }
-        reviewer.take(&mut self.output, &end);
+        reviewer.take(&mut self.output, &end_of(&self.batch, self.last));
         if let Some(selector) = selector {
             self.output.select(selector, plan.narrow_findings);
         }
@@ -171,6 +185,7 @@ impl Job {
     /// Drops the results and takes the block back.
     pub fn recycle(&mut self) {
         self.output.results.records.clear();
+        self.output.results.released.clear();
         self.output.calls.clear();
         self.output.events.clear();
         self.output.results.media.clear();

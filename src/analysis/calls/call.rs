@@ -12,7 +12,6 @@ use super::order;
 use crate::analysis::media::CallMedia;
 use crate::analysis::message::CallKey;
 use crate::analysis::message::ParsedMessage;
-use crate::analysis::network::Context;
 use crate::analysis::network::Core;
 use crate::analysis::network::RegistrationState;
 use crate::analysis::network::Role;
@@ -160,12 +159,8 @@ impl Call {
     #[inline]
     pub fn is_callers(&self, leg: &Leg) -> bool {
         let first = self.first();
-        if first.hop.is_known() {
-            return leg.hop.from == first.hop.from;
-        }
         // Without addresses, the caller's requests are those that have come as far as its first.
-        let (own, firsts) = (&leg.opening.parsed, &first.opening.parsed);
-        own.call_id == firsts.call_id && own.sip.via_count() == firsts.sip.via_count()
+        if first.hop.is_known() { leg.hop.from == first.hop.from } else { leg.has_come_as_far_as(first) }
     }
 
     /// The caller's first attempt, its retries and its other next hops.
@@ -204,8 +199,9 @@ impl Call {
         self.attempts().filter_map(Leg::request).find_map(|parsed| parsed.sip.user_agent())
     }
 
+    #[inline]
     pub fn last_attempt(&self) -> &Leg {
-        self.attempts().next_back().unwrap_or(self.first())
+        self.legs().skip(1).rfind(|leg| self.is_callers(leg)).unwrap_or(self.first())
     }
 
     /// The responses whose request was not captured on their hop, each with its status.
@@ -362,7 +358,7 @@ impl Call {
 
     /// Keeps an UPDATE if it goes the way of the call's request and has a location.
     pub(super) fn take_update(&mut self, parsed: &ParsedMessage) {
-        let update = Box::new(Leg::new(parsed.detached(), Context::default(), CorrelationKeys::default()));
+        let update = Leg::new(parsed, CorrelationKeys::default());
         let is_better =
             self.update.as_ref().is_none_or(|known| update.data().pidf.is_some() || known.data().pidf.is_none());
         if is_better && self.legs().any(|leg| leg.hop.from == update.hop.from) && update.may_be_located() {

@@ -135,24 +135,23 @@ pub fn is_rejection(code: u16) -> bool {
 }
 
 impl Leg {
-    /// If a message opens a leg, being an initial INVITE or MESSAGE, that leg's keys.
+    /// The leg that a message opens, if it is an initial INVITE or MESSAGE. The tracker adds its context later.
     #[inline]
-    pub fn keys_if_opened_by(parsed: &ParsedMessage, link_headers: &[String]) -> Option<CorrelationKeys> {
+    pub fn opened_by(parsed: &ParsedMessage, link_headers: &[String]) -> Option<Box<Self>> {
         let sip = &parsed.sip;
         // A request cut before its To may be initial.
         let is_initial = || parsed.initial || sip.is_request() && !sip.has(Header::To);
         (matches!(sip.method, Some(Method::Invite | Method::Message)) && is_initial() && parsed.is_traceable())
-            .then(|| CorrelationKeys::of(sip, link_headers))
+            .then(|| Self::new(parsed, CorrelationKeys::of(sip, link_headers)))
     }
 
     /// A leg that starts with a copy of a message. That is its request, or a response that shows it to have been there.
-    #[inline]
-    pub(super) fn new(parsed: ParsedMessage, context: Context, correlation_keys: CorrelationKeys) -> Self {
+    pub(super) fn new(parsed: &ParsedMessage, correlation_keys: CorrelationKeys) -> Box<Self> {
         let hop = Hop::of(&parsed.envelope);
-        Self {
+        Box::new(Self {
             hop: if parsed.sip.is_request() { hop } else { hop.reversed() },
             weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
-            opening: KeptMessage { parsed, context },
+            opening: KeptMessage { parsed: parsed.detached(), context: Context::default() },
             outcome: LegOutcome::Pending,
             response: None,
             alerted: None,
@@ -171,7 +170,7 @@ impl Leg {
             negotiation: None,
             data: OnceLock::new(),
             correlation_keys,
-        }
+        })
     }
 
     /// When its request was seen.
@@ -203,6 +202,13 @@ impl Leg {
     pub(super) fn is_transaction_of(&self, request: &ParsedMessage) -> bool {
         let own = &self.opening.parsed;
         (own.call_id, own.sip.cseq, self.hop) == (request.call_id, request.sip.cseq, Hop::of(&request.envelope))
+    }
+
+    /// Whether two legs have one Call-ID, and their requests have passed equally many proxies.
+    #[cold]
+    pub(super) fn has_come_as_far_as(&self, other: &Self) -> bool {
+        let (own, theirs) = (&self.opening.parsed, &other.opening.parsed);
+        own.call_id == theirs.call_id && own.sip.via_count() == theirs.sip.via_count()
     }
 
     /// Notes that its sender acts as if the request were still pending.

@@ -24,7 +24,7 @@ mod tracker;
 mod transactions;
 
 pub use call::Call;
-pub use correlation::{CorrelationKeys, Link};
+pub use correlation::Link;
 pub use dialog::Bye;
 pub use leg::{Leg, LegOutcome, is_rejection};
 pub use table::CallRef;

@@ -71,6 +71,8 @@ pub struct CallTracker<Note> {
     registrations: Registrations,
     pub hops: Hops,
     pub sos_registrations: SosRegistrations,
+    /// The calls that have been let go, for the user to drop where that holds nothing up.
+    pub released: Vec<Call>,
     /// What had to make room since the last report.
     health: Health,
 }
@@ -87,18 +89,19 @@ impl<Note> Default for CallTracker<Note> {
             registrations,
             hops,
             sos_registrations,
+            released: Vec::new(),
             health,
         }
     }
 }
 
 impl<Note> CallTracker<Note> {
-    /// Completes a message's context. `keys` are those of the leg that the message opens.
+    /// Completes a message's context. `leg` is the one that the message opens.
     #[inline]
     pub fn observe(
         &mut self,
         parsed: &ParsedMessage,
-        keys: Option<&mut CorrelationKeys>,
+        leg: Option<Box<Leg>>,
         topology: &Topology,
         context: &mut Context,
     ) -> Option<Placement> {
@@ -117,7 +120,7 @@ impl<Note> CallTracker<Note> {
         if parsed.sip.is(Method::Message) && self.continues_chat(parsed, context) {
             return None;
         }
-        let placement = self.place(parsed, keys.filter(|_| !context.retransmission), topology, context);
+        let placement = self.place(parsed, leg.filter(|_| !context.retransmission), topology, context);
         if let Some(forwarding) = context.forwarded.as_mut().filter(|_| context.in_emergency) {
             forwarding.urgency = Urgency::Emergency;
         }
@@ -129,14 +132,14 @@ impl<Note> CallTracker<Note> {
     fn place(
         &mut self,
         parsed: &ParsedMessage,
-        keys: Option<&mut CorrelationKeys>,
+        leg: Option<Box<Leg>>,
         topology: &Topology,
         context: &mut Context,
     ) -> Option<Placement> {
         let (known, now) = (self.open_call_of(parsed), parsed.now - context.unobserved);
         // A 380 stands in for a request that was not captured.
         let reveals = parsed.markers.has(Marker::AlternativeService) && !context.retransmission;
-        let opens_leg = keys.is_some() || reveals && known.is_none_or(|known| known.leg.is_none());
+        let opens_leg = leg.is_some() || reveals && known.is_none_or(|known| known.leg.is_none());
         let mut is_call_id_taken = known.is_some();
         if let Some(Placement { call, .. }) = known {
             (context.call, context.in_emergency) = (self.open[call].call.key, self.open[call].call.is_emergency());
@@ -157,9 +160,9 @@ impl<Note> CallTracker<Note> {
             }
         }
         let placement = if opens_leg {
-            let keys = keys.map_or_else(|| CorrelationKeys::of(&parsed.sip, &[]), std::mem::take);
-            self.note_transfer(parsed, &keys, context);
-            self.add_leg(parsed, keys, is_call_id_taken, context)
+            let leg = leg.unwrap_or_else(|| Leg::new(parsed, CorrelationKeys::of(&parsed.sip, &[])));
+            self.note_transfer(parsed, &leg.correlation_keys, context);
+            self.add_leg(parsed, leg, is_call_id_taken, context)
         } else {
             known?
         };
@@ -192,14 +195,15 @@ impl<Note> CallTracker<Note> {
     }
 
     /// Adds a leg to the call that it belongs to, or starts one, and joins the calls that the leg ties together.
+    #[inline(never)]
     fn add_leg(
         &mut self,
         parsed: &ParsedMessage,
-        keys: CorrelationKeys,
+        mut leg: Box<Leg>,
         is_call_id_taken: bool,
         context: &mut Context,
     ) -> Placement {
-        let leg = Box::new(Leg::new(parsed.detached(), context.clone(), keys));
+        leg.opening.context = context.clone();
         let (is_from_ue, mut alone) = (leg.is_from_ue(), Call::new(context.call, leg));
         let mut with_call_id = self.open.with_call_id(parsed.call_id).iter().copied();
         let own = if let Some(own) =
@@ -282,8 +286,15 @@ impl<Note> CallTracker<Note> {
             if parsed.sip.is_request() || new < *deadline || call.last_attempt().has_failed() {
                 self.open.schedule(placement.call, new);
             }
-            return;
+        } else {
+            self.follow_emergency(placement, parsed, context);
         }
+    }
+
+    /// Does what a message of an emergency call needs beyond that.
+    #[inline(never)]
+    fn follow_emergency(&mut self, placement: Placement, parsed: &ParsedMessage, context: &mut Context) {
+        let (call, at) = (&mut self.open[placement.call].call, context.moment(parsed));
         if let Some(identifier) = call.chat_identifier().filter(|_| call.is_answered()) {
             self.chats.insert(Digest::of_loose(identifier), (call.key, call.first().opening.parsed.call_id));
         }
@@ -300,6 +311,7 @@ impl<Note> CallTracker<Note> {
     }
 
     /// A chat (ETSI TS 103 698) is one call, to which its later messages add no legs.
+    #[inline(never)]
     fn continues_chat(&mut self, parsed: &ParsedMessage, context: &mut Context) -> bool {
         self.chats.advance(parsed.now);
         let key =
@@ -393,12 +405,19 @@ impl<Note> CallTracker<Note> {
         (call, notes)
     }
 
+    /// Whether it is certain that no call and no emergency registration is due by `now`.
+    #[inline]
+    pub fn is_quiet(&self, now: Nanos) -> bool {
+        self.deferred.is_empty() && self.open.is_quiet(now) && !self.sos_registrations.is_due(now)
+    }
+
     /// The next emergency call of which a part is over by `now`. Ordinary calls just go. The caller has to `release` it.
     #[inline]
     pub fn next_due(&mut self, now: Moment) -> Option<(CallRef, Phase)> {
         if self.deferred.is_empty() && self.open.is_quiet(now.observed) { None } else { self.find_due(now) }
     }
 
+    #[inline(never)]
     fn find_due(&mut self, now: Moment) -> Option<(CallRef, Phase)> {
         self.link_deferred(now.observed);
         loop {
@@ -457,6 +476,7 @@ impl<Note> CallTracker<Note> {
         } else if let Some(open) = self.open.remove(at) {
             self.watch.set(at, Vec::new());
             self.closed.add(&open.call, now);
+            self.released.push(open.call);
         }
     }
 

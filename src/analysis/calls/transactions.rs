@@ -2,7 +2,7 @@
 
 use smallvec::SmallVec;
 
-use super::correlation::CorrelationKeys;
+use super::leg::Leg;
 use super::nesting::RecentCallIds;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{CallPart, Context, Relation};
@@ -43,13 +43,17 @@ struct Dialog {
     parties: Parties,
     /// It has been compared with the recent Call-IDs.
     has_opened_leg: bool,
+    /// Each retransmission key sets one of these bits, so most new ones need no search.
+    key_bits: u64,
     retransmission_keys: SmallVec<[Digest; 20]>,
 }
 
 impl Dialog {
     #[inline]
     fn is_retransmission(&mut self, parsed: &ParsedMessage) -> bool {
-        let known = self.retransmission_keys.contains(&parsed.retransmission_key);
+        let bit = 1 << parsed.retransmission_key.slot(64);
+        let known = self.key_bits & bit != 0 && self.retransmission_keys.contains(&parsed.retransmission_key);
+        self.key_bits |= bit;
         if !known {
             if self.retransmission_keys.len() == MAX_MESSAGES {
                 self.retransmission_keys.remove(0);
@@ -110,9 +114,9 @@ impl Default for Transactions {
 }
 
 impl Transactions {
-    /// `keys` are those of the leg that the message opens.
+    /// `leg` is the one that the message opens.
     #[inline]
-    pub fn observe(&mut self, parsed: &ParsedMessage, keys: Option<&mut CorrelationKeys>, context: &mut Context) {
+    pub fn observe(&mut self, parsed: &ParsedMessage, leg: Option<&mut Leg>, context: &mut Context) {
         if !parsed.is_traceable() {
             return;
         }
@@ -120,8 +124,8 @@ impl Transactions {
         let dialog = self.dialogs.entry(parsed.call_id);
         let transaction = dialog.take(parsed);
         (context.retransmission, context.answered) = (dialog.is_retransmission(parsed), transaction.answered);
-        if let Some(keys) = keys.filter(|_| !std::mem::replace(&mut dialog.has_opened_leg, true)) {
-            keys.nests_with =
+        if let Some(leg) = leg.filter(|_| !std::mem::replace(&mut dialog.has_opened_leg, true)) {
+            leg.correlation_keys.nests_with =
                 self.call_ids.add(parsed.call_id, parsed.sip.get(Header::CallId).unwrap_or_default(), parsed.now);
         }
         if !context.retransmission && transaction.initial && parsed.sip.status.is_some_and(status::is_final) {

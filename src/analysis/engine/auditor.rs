@@ -1,5 +1,6 @@
 //! The last ordered step of the analysis. It judges each record in its context, and sums up emergency calls.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::record::Record;
@@ -7,7 +8,6 @@ use super::results::{CoreEvent, Results};
 use super::settings::Settings;
 use super::{JudgedCall, NotedFinding};
 use crate::analysis::callbacks::{Callback, Callbacks};
-use crate::analysis::calls::CorrelationKeys;
 use crate::analysis::calls::{Call, CallTracker, Placement};
 use crate::analysis::calls::{CallRef, Phase};
 use crate::analysis::groups::groups_of;
@@ -88,22 +88,22 @@ impl Default for Auditor {
 impl Auditor {
     /// Completes a batch's records.
     pub fn audit(&mut self, results: &mut Results, media: MediaPackets, settings: &Settings, end: &BatchEnd) {
-        let Results { records, ended, overview, core_events, leg_keys, health, media: kept } = results;
-        let (mut late, mut events) = (LateRecords::new(), core_events.drain(..).peekable());
+        let Results { records, ended, overview, core_events, released, health, media: kept } = results;
+        let mut late = LateRecords::new();
         let mut passing = Passing { gaps: end.gaps, media, kept, ended, settings };
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
-            self.take_events(std::iter::from_fn(|| events.next_if(|event| event.before <= index)));
+            self.take_events(core_events, index);
             self.advance((record.parsed.now, record.parsed.stamp.serial), &mut passing, |record| {
                 late.push((index, record));
             });
             let observed = record.parsed.now - self.unobserved;
-            overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(observed, health)));
+            while let Some(hop) = self.tracker.hops.pop_one_way(observed, health) {
+                overview.one_way_hops.push(hop);
+            }
             (record.context.unobserved, self.serial) = (self.unobserved, record.parsed.stamp.serial);
-            let keys = record.keys.take().map(|at| &mut leg_keys[at as usize]);
-            self.judge(record, keys, settings);
+            self.judge(record, settings);
         }
-        leg_keys.clear();
-        self.take_events(events);
+        self.take_events(core_events, usize::MAX);
         let mut emit = |record| late.push((records.len(), record));
         self.advance((end.now, u64::MAX), &mut passing, &mut emit);
         let now = self.moment(end.now);
@@ -124,6 +124,7 @@ impl Auditor {
         overview.failed_registrations = std::mem::take(&mut self.failed_registrations);
         health.add(Limit::Callers, self.callbacks.take_evicted());
         self.tracker.report(health);
+        released.append(&mut self.tracker.released);
         health.add(Limit::Calls, self.fired.take_evicted());
         health.add(Limit::Ues, self.ues.take_evicted());
     }
@@ -138,17 +139,33 @@ impl Auditor {
         }
     }
 
+    /// Takes the events that came before the record with this index.
     #[inline]
-    fn take_events(&mut self, events: impl Iterator<Item = CoreEvent>) {
-        for CoreEvent { event, file, stamp, frames, .. } in events {
-            self.ues.take_event(&event, &file, &stamp, &frames);
+    fn take_events(&mut self, events: &mut VecDeque<CoreEvent>, index: usize) {
+        while let Some(CoreEvent { event, file, stamp, frames, .. }) =
+            events.front().filter(|event| event.before <= index)
+        {
+            self.ues.take_event(event, file, stamp, frames);
+            events.pop_front();
         }
     }
 
     /// Lets time pass up to a reading of the clock and a place in the timeline: through the gaps and the media packets
     /// before it, and the calls that are over by then. `emit` takes the findings that only their end could decide.
     #[inline]
-    fn advance(&mut self, (clock, serial): (Nanos, u64), passing: &mut Passing, mut emit: impl FnMut(Record)) {
+    fn advance(&mut self, (clock, serial): (Nanos, u64), passing: &mut Passing, emit: impl FnMut(Record)) {
+        if !passing.gaps.is_empty() || !passing.media.is_empty() || !self.tracker.is_quiet(clock - self.unobserved) {
+            self.advance_through_all((clock, serial), passing, emit);
+        }
+    }
+
+    #[inline(never)]
+    fn advance_through_all(
+        &mut self,
+        (clock, serial): (Nanos, u64),
+        passing: &mut Passing,
+        mut emit: impl FnMut(Record),
+    ) {
         loop {
             let gap = passing.gaps.first().filter(|gap| gap.clock < clock);
             let now = self.moment(gap.map_or(clock, |gap| gap.clock));
@@ -173,7 +190,7 @@ impl Auditor {
                 .into_iter()
                 .for_each(|number| self.callbacks.note_caller(number, parsed.now));
             self.failed_registrations.push(parsed.clone());
-            let mut record = Record { parsed, context, findings, late: true, keys: None };
+            let mut record = Record { parsed, context, findings, late: true, leg: None };
             mark_waived(&mut record, None, settings);
             emit(record);
         }
@@ -181,10 +198,10 @@ impl Auditor {
 
     /// Puts a message into its call, and applies the rules that need its context.
     #[inline]
-    fn judge(&mut self, record: &mut Record, keys: Option<&mut CorrelationKeys>, settings: &Settings) {
-        let Record { parsed, context, findings, .. } = record;
+    fn judge(&mut self, record: &mut Record, settings: &Settings) {
+        let Record { parsed, context, findings, leg, .. } = record;
         let topology = &settings.topology;
-        let placement = self.tracker.observe(parsed, keys, topology, context);
+        let placement = self.tracker.observe(parsed, leg.take(), topology, context);
         if self.ues.has_core_signalling() && (!parsed.pani.is_empty() || context.in_emergency) {
             self.ask_core(parsed, context, settings, findings);
         }
@@ -215,6 +232,7 @@ impl Auditor {
     }
 
     /// Checks a message's cell against the packet core's sightings, and looks up what the PCRF has reported.
+    #[inline(never)]
     fn ask_core(
         &self,
         parsed: &ParsedMessage,
@@ -242,6 +260,7 @@ impl Auditor {
     }
 
     /// Notes a message's findings for its call, and drops those of rules that have fired once for the call already.
+    #[inline(never)]
     fn drop_repeats(
         &mut self,
         parsed: &ParsedMessage,
@@ -267,6 +286,7 @@ impl Auditor {
     }
 
     /// Applies the rules on a call of which a part is over. `emit` takes a record for each new finding.
+    #[inline(never)]
     fn sum_up(
         &mut self,
         (at, phase): (CallRef, Phase),
@@ -287,7 +307,7 @@ impl Auditor {
             context: Context { call: call.key, in_emergency: true, core: call.core.clone(), ..context.clone() },
             findings,
             late: true,
-            keys: None,
+            leg: None,
         };
         let (kept, notes) = self.tracker.call_and_notes(at);
         kept.core = call.core.clone();

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::analysis::calls::Leg;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::message::{CallKey, JoinedCalls};
 use crate::analysis::network::Context;
@@ -22,8 +23,8 @@ pub struct Record {
     pub findings: Vec<Finding>,
     /// A message again, for a finding that could be made only when its call's set-up was over.
     pub late: bool,
-    /// If the message opens a leg, the index of that leg's keys in its batch's `Results`.
-    pub(super) keys: Option<u32>,
+    /// The leg that the message opens, until the audit. It is made in parallel, while the bytes are in the cache.
+    pub(super) leg: Option<Box<Leg>>,
 }
 
 impl Record {
@@ -52,7 +53,7 @@ impl Record {
             context: Context::default(),
             findings: Vec::new(),
             late: true,
-            keys: None,
+            leg: None,
         }
     }
 
@@ -117,7 +118,7 @@ impl Record {
             context: self.context.clone(),
             findings: self.findings.clone(),
             late: self.late,
-            keys: None,
+            leg: None,
         }
     }
 

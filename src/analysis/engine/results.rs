@@ -1,5 +1,6 @@
 //! What one batch gives, and the ordered steps that come before its audit.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use super::JudgedCall;
@@ -7,7 +8,7 @@ use super::pani_cache::PaniCache;
 use super::record::Record;
 use super::settings::Settings;
 use crate::analysis::callbacks::Callback;
-use crate::analysis::calls::{Leg, Transactions};
+use crate::analysis::calls::{Call, Leg, Transactions};
 use crate::analysis::message::CallKey;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{Context, OneWayHop, PcscfTracker, RegistrationResult, Topology};
@@ -45,10 +46,10 @@ pub struct Results {
     pub overview: Overview,
     /// The RTP and RTCP packets of emergency calls, if they are being kept.
     pub media: Vec<(CallKey, Arc<Frame>)>,
-    /// The correlation keys of the legs that the records open, until the audit. They are found in parallel.
-    pub(super) leg_keys: Vec<crate::analysis::calls::CorrelationKeys>,
+    /// The calls that the audit has let go. Freeing them is left to a parallel stage.
+    pub released: Vec<Call>,
     /// What the packet core said, until the audit.
-    pub(super) core_events: Vec<CoreEvent>,
+    pub(super) core_events: VecDeque<CoreEvent>,
     pub health: Health,
 }
 
@@ -66,18 +67,15 @@ impl Results {
             context: Context::default(),
             findings: Vec::new(),
             late: false,
-            keys: None,
+            leg: None,
         };
         self.records.extend(std::iter::once_with(unread));
-        let Some(Record { parsed, context, findings, keys, .. }) = self.records.last_mut() else { return };
+        let Some(Record { parsed, context, findings, leg, .. }) = self.records.last_mut() else { return };
         parsed.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers, |sip| {
             pani_cache.judge(sip, settings, findings)
         });
         context.call = CallKey::first_with_call_id_of(parsed);
-        if let Some(own) = Leg::keys_if_opened_by(parsed, &settings.topology.link_headers) {
-            *keys = Some(self.leg_keys.len() as u32);
-            self.leg_keys.push(own);
-        }
+        *leg = Leg::opened_by(parsed, &settings.topology.link_headers);
         rules::judge_alone(parsed, &settings.policy, &mut self.health, findings);
         if parsed.markers.is_call() && parsed.sip.is_request() && !parsed.sip.head_whole && !parsed.is_traceable() {
             self.health.count(LossReason::CutEmergencyRequests);
@@ -89,6 +87,7 @@ impl Results {
 
     /// Takes the events of a message that is not SIP. If it has an emergency NAI, the payload is narrowed to that name,
     /// and the result is true.
+    #[inline(never)]
     fn add_core_message(&mut self, protocol: Protocol, payload: &mut Payload, file: &Arc<str>) -> bool {
         let (before, peers) = (
             self.records.len(),
@@ -96,7 +95,7 @@ impl Results {
         );
         packet_core::read(protocol, &payload.bytes, &peers, &mut self.health, |event| {
             let (file, stamp, frames) = (file.clone(), payload.stamp, payload.frames.clone());
-            self.core_events.push(CoreEvent { before, event, file, stamp, frames });
+            self.core_events.push_back(CoreEvent { before, event, file, stamp, frames });
         });
         let names = packet_core::user_names(protocol, &payload.bytes);
         let nai = names.into_iter().find(|name| Nai::parse(name).is_some()).map(|name| payload.bytes.slice_ref(name));
@@ -108,8 +107,8 @@ impl Results {
     }
 
     pub fn match_transactions(&mut self, transactions: &mut Transactions) {
-        for Record { parsed, keys, context, .. } in self.records.iter_mut().filter(|record| record.is_message()) {
-            transactions.observe(parsed, keys.map(|at| &mut self.leg_keys[at as usize]), context);
+        for Record { parsed, leg, context, .. } in self.messages() {
+            transactions.observe(parsed, leg.as_deref_mut(), context);
         }
         transactions.report(&mut self.health);
     }

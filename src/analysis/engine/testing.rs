@@ -9,12 +9,9 @@ use crate::input::net::MediaPackets;
 pub fn audited(script: &str) -> Results {
     let (mut results, mut now) = (Results::default(), 0);
     for (parsed, context) in messages_in(script) {
-        let keys = Leg::keys_if_opened_by(&parsed, &[]).map(|keys| {
-            results.leg_keys.push(keys);
-            results.leg_keys.len() as u32 - 1
-        });
+        let leg = Leg::opened_by(&parsed, &[]);
         now = parsed.now;
-        results.records.push(Record { parsed, context, findings: Vec::new(), late: false, keys });
+        results.records.push(Record { parsed, context, findings: Vec::new(), late: false, leg });
     }
     Auditor::default().audit(
         &mut results,

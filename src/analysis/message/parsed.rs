@@ -56,9 +56,11 @@ impl Values {
             Origin::Pani => &[Header::Pani],
             Origin::CellularNetworkInfo => &[Header::CellularNetworkInfo, Header::OlderCellularNetworkInfo],
         };
-        if !sip.has_any(headers) {
-            return Self::default();
-        }
+        if sip.has_any(headers) { Self::read(sip, headers, origin, options) } else { Self::default() }
+    }
+
+    #[inline(never)]
+    fn read(sip: &Message, headers: &[Header], origin: Origin, options: pani::Options) -> Self {
         let (mut list, mut lines) = (Vec::new(), headers.iter().flat_map(|header| sip.all(*header)));
         let whole =
             lines.all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), &mut list));

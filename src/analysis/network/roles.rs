@@ -143,14 +143,26 @@ fn is_called_phone_s_response(ParsedMessage { sip, envelope, .. }: &ParsedMessag
 }
 
 impl Roles {
-    #[inline]
+    #[allow(clippy::inline_always, reason = "the call costs as much as the search")]
+    #[inline(always)]
     fn role(&mut self, endpoint: Endpoint, topology: &Topology) -> Option<Role> {
-        let configured = if topology.is_empty() { None } else { topology.role(endpoint) };
-        let role = configured.or_else(|| (!self.by_port.is_empty()).then(|| self.by_port.renew(endpoint).copied())?);
-        role.or_else(|| self.pcscfs.renew(endpoint.address).map(|()| Role::Pcscf))
-            .or_else(|| self.ues.renew(endpoint.address).map(|()| Role::Ue))
+        if (!topology.is_empty() || !self.by_port.is_empty())
+            && let Some(role) = self.role_by_name_or_port(endpoint, topology)
+        {
+            return Some(role);
+        }
+        if self.pcscfs.renew(endpoint.address).is_some() {
+            return Some(Role::Pcscf);
+        }
+        self.ues.renew(endpoint.address).map(|()| Role::Ue)
     }
 
+    #[inline(never)]
+    fn role_by_name_or_port(&mut self, endpoint: Endpoint, topology: &Topology) -> Option<Role> {
+        topology.role(endpoint).or_else(|| self.by_port.renew(endpoint).copied())
+    }
+
+    #[inline(never)]
     pub fn learn(&mut self, endpoint: Endpoint, role: Role, peer: Endpoint, topology: &Topology) -> Option<Role> {
         endpoint.address.ip()?;
         if endpoint.address == peer.address || topology.is_shared(endpoint.address) {
@@ -192,6 +204,7 @@ impl Roles {
     }
 
     /// The roles in a handset's own log, which names no addresses. None if the log does not show them.
+    #[inline(never)]
     fn ends_in_log(&mut self, parsed: &ParsedMessage) -> Option<EndpointRoles> {
         let Envelope { src, dst, logged, .. } = parsed.envelope;
         let has_no_address = src.address.ip().is_none() && dst.address.ip().is_none();
@@ -212,6 +225,7 @@ impl Roles {
     }
 
     /// A REGISTER with one Via comes straight from a UE, or from a P-CSCF that hides what is behind it.
+    #[inline(never)]
     fn learn_from_register(&mut self, parsed: &ParsedMessage, ends: &mut EndpointRoles, topology: &Topology) {
         let (sip, src, dst) = (&parsed.sip, parsed.envelope.src, parsed.envelope.dst);
         let on_a_bearer = parsed.envelope.tunnel.is_some() && sip.has(Header::Pani);

@@ -14,7 +14,7 @@ use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::named::named;
-use crate::base::time::END_OF_TIME;
+use crate::base::time::{END_OF_TIME, Nanos};
 use crate::input::net::Transport;
 use crate::protocols::emergency::Marker;
 use crate::protocols::sip::registration::{self, Binding};
@@ -129,6 +129,12 @@ impl SosRegistrations {
     pub fn note_progress(&mut self, request: &KeptMessage, serial: u64) {
         self.progress.advance(request.moment().observed);
         device_keys(request).into_iter().for_each(|key| _ = self.progress.insert(key, serial));
+    }
+
+    /// Whether `pop_failure` has anything to look at.
+    #[inline]
+    pub fn is_due(&self, now: Nanos) -> bool {
+        self.attempts.next_expiry().is_some_and(|expiry| expiry <= now || self.attempts.is_full())
     }
 
     /// The next registration that has failed by `now`. With `is_last`, the capture ends then.

@@ -23,40 +23,43 @@ pub fn is_media(src_port: u16, dst_port: u16, first_byte: u8) -> bool {
 
 /// The slots of the ends of a UDP datagram that starts so, if it is media and has this length by its IP header too.
 #[inline]
-fn slots_in_udp(start: &[u8], length: usize, address_ends: [u16; 2]) -> Option<[u16; 2]> {
+fn slots_in_udp(start: &[u8], length: u16, address_ends: [u16; 2]) -> Option<[u16; 2]> {
     let ports = [be16(start, 0), be16(start, 2)];
-    (is_media(ports[0], ports[1], start[UDP_HEADER]) && length > UDP_HEADER && usize::from(be16(start, 4)) == length)
-        .then_some([slot(address_ends[0], ports[0]), slot(address_ends[1], ports[1])])
+    (is_media(ports[0], ports[1], start[UDP_HEADER]) && usize::from(length) > UDP_HEADER && be16(start, 4) == length)
+        .then(|| [slot(address_ends[0], ports[0]), slot(address_ends[1], ports[1])])
 }
 
 /// The same for a whole IPv4 packet without options that is no fragment.
-#[inline]
+#[allow(clippy::inline_always, reason = "the call costs half as much as the test")]
+#[inline(always)]
 fn slots_in_ipv4(packet: &[u8]) -> Option<[u16; 2]> {
     const VERSION_4_WITHOUT_OPTIONS: u8 = 0x45;
     const MORE_AND_OFFSET: u16 = 0x3fff;
     let start = packet.first_chunk::<{ IPV4_HEADER + UDP_HEADER + 1 }>()?;
-    let length = usize::from(be16(start, 2));
-    slots_in_udp(&start[IPV4_HEADER..], length.saturating_sub(IPV4_HEADER), [be16(start, 14), be16(start, 18)]).filter(
-        |_| {
-            start[0] == VERSION_4_WITHOUT_OPTIONS
-                && be16(start, 6) & MORE_AND_OFFSET == 0
-                && IpNumber(start[9]) == IpNumber::UDP
-                && length <= packet.len()
-        },
-    )
+    let length = be16(start, 2);
+    let is_plain = start[0] == VERSION_4_WITHOUT_OPTIONS
+        && be16(start, 6) & MORE_AND_OFFSET == 0
+        && IpNumber(start[9]) == IpNumber::UDP
+        && usize::from(length) <= packet.len();
+    let length = length.checked_sub(IPV4_HEADER as u16).filter(|_| is_plain)?;
+    slots_in_udp(&start[IPV4_HEADER..], length, [be16(start, 14), be16(start, 18)])
 }
 
 /// The same for a whole IPv6 packet without extensions.
-#[inline]
+#[allow(clippy::inline_always, reason = "the call costs half as much as the test")]
+#[inline(always)]
 fn slots_in_ipv6(packet: &[u8]) -> Option<[u16; 2]> {
     let start = packet.first_chunk::<{ IPV6_HEADER + UDP_HEADER + 1 }>()?;
-    let length = usize::from(be16(start, 4));
+    let length = be16(start, 4);
+    if start[0] >> 4 != 6 || IpNumber(start[6]) != IpNumber::UDP || IPV6_HEADER + usize::from(length) > packet.len() {
+        return None;
+    }
     slots_in_udp(&start[IPV6_HEADER..], length, [be16(start, 22), be16(start, 38)])
-        .filter(|_| start[0] >> 4 == 6 && IpNumber(start[6]) == IpNumber::UDP && IPV6_HEADER + length <= packet.len())
 }
 
 /// The slots of the ends of a packet that is whole RTP or RTCP in an Ethernet frame with at most one tag.
-#[inline]
+#[allow(clippy::inline_always, reason = "the call costs half as much as the test")]
+#[inline(always)]
 pub fn plain_media_slots(link: LinkType, frame: &[u8]) -> Option<[u16; 2]> {
     if link != LinkType::ETHERNET {
         return None;

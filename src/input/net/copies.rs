@@ -18,6 +18,7 @@ impl Default for Copies {
 }
 
 impl Copies {
+    #[inline]
     pub fn is_copy(&mut self, digest: Digest, stamp: &Stamp) -> bool {
         self.0.advance(stamp.clock);
         let first = self.0.insert(digest, stamp.time).filter(|first| stamp.time.since(*first).abs() <= WINDOW);

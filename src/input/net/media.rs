@@ -46,6 +46,11 @@ pub struct MediaPackets<'a> {
 }
 
 impl MediaPackets<'_> {
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.places.is_empty() && self.unpacked.is_empty()
+    }
+
     /// The place in the timeline of the first packet that is later than this reading of the clock.
     pub fn first_after(&self, clock: Nanos) -> u64 {
         self.first_serial + self.packets.partition_point(|packet| packet.clock <= clock) as u64
@@ -54,7 +59,7 @@ impl MediaPackets<'_> {
     /// Passes the packets before a place in the timeline without reading them.
     #[inline]
     pub fn skip_to(&mut self, serial: u64) {
-        if !self.places.is_empty() || !self.unpacked.is_empty() {
+        if !self.is_empty() {
             let index = serial.saturating_sub(self.first_serial);
             self.places = &self.places[self.places.partition_point(|place| u64::from(place.index) < index)..];
             self.unpacked = &self.unpacked[self.unpacked.partition_point(|datagram| datagram.stamp.serial < serial)..];
@@ -73,11 +78,11 @@ impl MediaPackets<'_> {
         let end = unpacked.map_or(before, |datagram| datagram.stamp.serial).saturating_sub(self.first_serial);
         let mut takes_any = takes_first;
         loop {
-            let skipped = self
-                .places
-                .iter()
-                .position(|place| takes_any || is_watched(place.slots) || u64::from(place.index) >= end);
-            self.places = &self.places[skipped.unwrap_or(self.places.len())..];
+            if !takes_any {
+                let end = u32::try_from(end).unwrap_or(u32::MAX);
+                let skipped = self.places.iter().position(|place| place.index >= end || is_watched(place.slots));
+                self.places = &self.places[skipped.unwrap_or(self.places.len())..];
+            }
             let Some((place, rest)) = self.places.split_first().filter(|(place, _)| u64::from(place.index) < end)
             else {
                 break;
@@ -102,6 +107,7 @@ impl MediaPackets<'_> {
         Some(self.packets[place.index as usize].clock)
     }
 
+    #[inline(never)]
     fn read(&self, index: usize) -> Option<MediaDatagram> {
         let (packet, serial) = (&self.packets[index], self.first_serial + index as u64);
         let (data, mut route) =

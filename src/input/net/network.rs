@@ -69,14 +69,15 @@ impl Network {
         self.with_layers(self.now, |layers, out| layers.tls.refresh(keys.tls.as_ref(), secrets, out));
     }
 
+    /// Takes the bytes and the frames out of an arrival.
     #[inline]
-    pub fn add(&mut self, mut arrival: Arrival) {
+    pub fn add(&mut self, arrival: &mut Arrival) {
         self.now = arrival.stamp.clock;
         if self.layers.tcp.is_due(self.now) || self.layers.exported.is_due(self.now) || self.layers.hep.is_due(self.now)
         {
             self.expire_streams();
         }
-        if self.learning.as_mut().is_none_or(|packets| packets.complete(&mut arrival, &mut self.health)) {
+        if self.learning.as_mut().is_none_or(|packets| packets.complete(arrival, &mut self.health)) {
             self.take(arrival);
         }
     }
@@ -111,7 +112,8 @@ impl Network {
     }
 
     #[inline]
-    fn take(&mut self, Arrival { item: Item { kind, route, data, .. }, stamp, frames }: Arrival) {
+    fn take(&mut self, Arrival { item: Item { kind, route, data, .. }, stamp, frames }: &mut Arrival) {
+        let (route, stamp, data, frames) = (&*route, *stamp, std::mem::take(data), std::mem::take(frames));
         let (now, cut) = (self.now, route.missing > 0);
         let payload = |content, bytes, transport, frames| Payload {
             content,
@@ -121,14 +123,14 @@ impl Network {
             now,
             frames,
         };
-        match kind {
+        match *kind {
             Kind::Sip(transport) => self.hand_on(payload(Content::Sip { cut }, data, transport, frames)),
             Kind::Other(protocol, transport) => {
                 self.hand_on(payload(Content::Other(protocol), data, transport, frames));
             }
             Kind::Tcp(segment) => {
                 self.health.count(Traffic::Tcp);
-                self.with_layers(now, |layers, out| layers.tcp.add(&route, segment, (data, stamp, frames), out));
+                self.with_layers(now, |layers, out| layers.tcp.add(route, segment, (data, stamp, frames), out));
             }
             Kind::Exported(transport) => {
                 let piece = Unit {
@@ -156,10 +158,10 @@ impl Network {
             }
             Kind::Sctp => {
                 self.health.count(Traffic::Sctp);
-                let first_path = self.associations.observe(&route, now);
-                for chunk in self.sctp.add(&route, (data, &frames), now, &mut self.health) {
+                let first_path = self.associations.observe(route, now);
+                for chunk in self.sctp.add(route, (data, &frames), now, &mut self.health) {
                     let sip = sip::is_message(&chunk.data, chunk.cut).then_some(Content::Sip { cut: chunk.cut });
-                    if let Some(content) = sip.or_else(|| chunk.signalling_protocol(&route).map(Content::Other)) {
+                    if let Some(content) = sip.or_else(|| chunk.signalling_protocol(route).map(Content::Other)) {
                         let mut payload = payload(content, chunk.data, Transport::Sctp, chunk.frames);
                         if matches!(content, Content::Other(Protocol::S1ap | Protocol::Ngap)) {
                             [payload.envelope.src, payload.envelope.dst] = first_path;

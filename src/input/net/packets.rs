@@ -39,19 +39,11 @@ impl Packets {
     #[inline]
     pub fn complete(&mut self, arrival: &mut Arrival, health: &mut Health) -> bool {
         loop {
-            let Item { kind, data, digest, .. } = &arrival.item;
-            let copies_matter = match kind {
-                // A bare acknowledgement may well repeat, and its copies do no harm.
-                Kind::Tcp(segment) => segment.syn || !data.is_empty(),
-                // These tell copies by what is inside.
-                Kind::Hep | Kind::Exported(_) => false,
-                _ => true,
-            };
-            if copies_matter && self.copies.is_copy(*digest, &arrival.stamp) {
+            if arrival.item.digest.is_some_and(|digest| self.copies.is_copy(digest, &arrival.stamp)) {
                 health.count(LossReason::Duplicates);
                 return false;
             }
-            let inner = match *kind {
+            let inner = match arrival.item.kind {
                 Kind::Fragment(fragment) => self.join(fragment, arrival, health),
                 Kind::Esp => self.decrypt(&arrival.item, arrival.stamp.clock, health),
                 _ => return true,
@@ -62,6 +54,7 @@ impl Packets {
     }
 
     /// What is in the datagram, if this fragment completes it.
+    #[inline(never)]
     fn join(&mut self, fragment: Fragment, arrival: &mut Arrival, health: &mut Health) -> Option<Item> {
         let (mut route, piece) = (arrival.item.route, (&arrival.item.data[..], std::mem::take(&mut arrival.frames)));
         let whole = self.fragments.add(&route, fragment, piece, arrival.stamp.clock, health)?;
@@ -72,6 +65,7 @@ impl Packets {
         Some(route.item(kind, data, &whole.data))
     }
 
+    #[inline(never)]
     fn decrypt(&mut self, esp: &Item, now: Nanos, health: &mut Health) -> Option<Item> {
         let mut route = esp.route;
         let (src, dst, spi) = (route.src.address, route.dst.address, be32(&esp.data, 0));

@@ -166,6 +166,18 @@ impl Cursor {
         found.packets.push(Packet { start: packet.start + (found.start + at) as u32, frame: self.frame, ..packet });
     }
 
+    /// Adds the ordinary records from `at` on, and returns where they end.
+    #[inline]
+    fn add_plain_run(&mut self, format: &mut impl Format, data: &[u8], at: usize, found: &mut Found) -> usize {
+        let (packets, start, mut frame) = (&mut *found.packets, found.start, self.frame);
+        let end = format.plain_run(data, at, |packet, at| {
+            frame += 1;
+            packets.push(Packet { start: packet.start + (start + at) as u32, frame, ..packet });
+        });
+        self.frame = frame;
+        end
+    }
+
     /// Finds the records in `data`. Returns how many bytes are done with.
     fn split(&mut self, format: &mut impl Format, data: &[u8], found: &mut Found) -> usize {
         let mut at = 0;
@@ -174,7 +186,7 @@ impl Cursor {
             if self.lost.is_some() && !self.search(format, data, &mut at, found.damage) {
                 break;
             }
-            at = format.plain_run(data, at, |packet, at| self.add(packet, at, found));
+            at = self.add_plain_run(format, data, at, found);
             if at == data.len() {
                 break;
             } else if let Some((packet, size)) = format.plain_packet(&data[at..]) {

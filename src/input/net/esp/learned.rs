@@ -194,9 +194,13 @@ impl Learned {
 /// Overwrites every `ck` and `ik` value, so that no later stage can show a key.
 #[inline]
 pub fn conceal_keys(message: &mut Message) {
-    if !message.has(Header::WwwAuthenticate) && !message.status.is_some_and(status::is_challenge) {
-        return;
+    if message.has(Header::WwwAuthenticate) || message.status.is_some_and(status::is_challenge) {
+        overwrite_keys(message);
     }
+}
+
+#[inline(never)]
+fn overwrite_keys(message: &mut Message) {
     let mut bytes = message.bytes().to_vec();
     let mut at = 0;
     while let Some(found) = find_ignoring_case(&bytes[at..], "k") {

@@ -72,8 +72,8 @@ pub struct Item {
     pub kind: Kind,
     pub route: Route,
     pub data: Bytes,
-    /// Equal for copies of one packet.
-    pub digest: Digest,
+    /// Equal for copies of one packet. It is `None` where copies need not be looked for.
+    pub digest: Option<Digest>,
 }
 
 /// What the innermost layer of a packet is.
@@ -146,12 +146,32 @@ impl Route {
     /// Makes an item of `data`, which lies in `block`.
     #[inline]
     pub fn item(&self, kind: Kind, data: &[u8], block: &Bytes) -> Item {
-        // TTL, checksums and outer layers differ between copies, so they stay out. So does the end of a cut packet.
-        // A TCP segment is told by its sequence number and length.
-        let compared =
-            if self.missing > 0 || matches!(kind, Kind::Tcp(_)) { &data[..data.len().min(384)] } else { data };
-        let digest =
-            Digest::of((self.src, self.dst, self.id, kind, data.len() + self.missing as usize, Digest::of(compared)));
-        Item { kind, route: *self, data: block.slice_ref(data), digest }
+        Item { kind, route: *self, data: block.slice_ref(data), digest: self.digest(kind, data) }
+    }
+
+    /// TTL, checksums and outer layers differ between copies, so they stay out. So does the end of a cut packet.
+    #[inline]
+    fn digest(&self, kind: Kind, data: &[u8]) -> Option<Digest> {
+        /// How much is compared of a packet that its place in a stream or datagram tells from others.
+        const START: usize = 384;
+        let (place, flags) = match kind {
+            // A bare acknowledgement may well repeat, and its copies do no harm.
+            Kind::Tcp(Segment { syn: false, .. }) if data.is_empty() => return None,
+            // These tell copies by what is inside.
+            Kind::Hep | Kind::Exported(_) => return None,
+            Kind::Tcp(Segment { seq, ack, syn, end, is_one_message }) => {
+                let flags = [true, ack.is_some(), syn, end.is_some(), is_one_message];
+                ([seq, ack.unwrap_or(0)], flags.iter().fold(0, |bits, flag| bits << 1 | u32::from(*flag)))
+            }
+            Kind::Fragment(Fragment { protocol, offset, more }) => {
+                ([offset.into(), protocol.0.into()], 1 + u32::from(more))
+            }
+            _ => ([0; 2], 0),
+        };
+        let compared = if self.missing > 0 || flags > 0 { &data[..data.len().min(START)] } else { data };
+        let (ports, length) =
+            (u32::from(self.src.port) << 16 | u32::from(self.dst.port), data.len() as u32 + self.missing);
+        let [seq, ack] = place;
+        Some(Digest::of((self.src.address, self.dst.address, (ports, self.id, length, flags), (seq, ack), compared)))
     }
 }

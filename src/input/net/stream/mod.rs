@@ -53,6 +53,7 @@ impl Weigh for Flow {
 
 impl Flow {
     /// Runs `work` on one direction's streams.
+    #[inline]
     fn with(
         &mut self,
         key: ConnectionEnds,
@@ -142,6 +143,7 @@ fn stream_for<'a>(streams: &'a mut Vec<Stream>, segment: Segment, scope: u32, ou
 }
 
 impl Streams {
+    #[inline(never)]
     pub fn add(
         &mut self,
         route: &Route,
