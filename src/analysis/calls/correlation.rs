@@ -95,7 +95,10 @@ impl CorrelationKeys {
         correlation_keys
             .add(Link::Charging, icid.filter(|icid| !icid.is_empty()).map(|icid| Digest::of((Link::Charging, icid))));
         let mut previous = None;
-        for header in [Header::AssertedIdentity, Header::PreferredIdentity, Header::From] {
+        for header in [Header::AssertedIdentity, Header::PreferredIdentity, Header::From]
+            .into_iter()
+            .filter(|header| sip.has(*header))
+        {
             for (uri, _) in values(header).map(field::address) {
                 if previous.replace(uri) != Some(uri) {
                     correlation_keys.add(Link::Caller, caller_key(uri));

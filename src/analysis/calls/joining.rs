@@ -18,6 +18,12 @@ type Candidates<'a> = SmallVec<[(CallRef, &'a Call); 4]>;
 /// One or more calls that a link ties to another.
 type Others = (Link, SmallVec<[CallRef; 2]>);
 
+/// Whether two legs both come from a UE and have different Call-IDs. No single call has two such legs.
+#[inline]
+fn are_dialled_apart(a: &Leg, b: &Leg) -> bool {
+    a.is_from_ue() && b.is_from_ue() && a.opening.parsed.call_id != b.opening.parsed.call_id
+}
+
 /// Whether two legs show that their calls are two diallings. `anew` says that the later one cannot be part of the
 /// earlier one's dialling if it takes the same hop.
 fn are_two_diallings(a: &Leg, b: &Leg, anew: bool) -> bool {
@@ -26,7 +32,7 @@ fn are_two_diallings(a: &Leg, b: &Leg, anew: bool) -> bool {
         // A NAT shows one request from two addresses, but leaves its Via alone.
         return a.is_from_ue() && b.is_from_ue() && a.hop.from != b.hop.from && one.sip.branch() != other.sip.branch();
     }
-    if a.is_from_ue() && b.is_from_ue() {
+    if are_dialled_apart(a, b) {
         return true;
     }
     if a.hop.from != b.hop.from || !a.hop.is_known() {
@@ -95,6 +101,7 @@ fn has_caller_of(call: &Call, leg: &Leg) -> bool {
 fn is_candidate(own: &Call, leg: &Leg, link: Link, call: &Call) -> bool {
     // A call without room cannot be chosen, and comparing all its legs would let a flood of one key take minutes.
     own.legs().len() + call.legs().len() <= MAX_LEGS
+        && !are_dialled_apart(leg, call.first())
         && (link != Link::Caller || call.legs().any(|other| is_near(other, leg)))
         // A handset sends its position in a MESSAGE while it calls.
         && call.first().opening.parsed.sip.method == leg.opening.parsed.sip.method

@@ -298,8 +298,6 @@ impl Leg {
     }
 
     pub(super) fn take_response(&mut self, parsed: &ParsedMessage, code: u16, context: &Context) {
-        /// The most of a rejection's bytes that are kept.
-        const KEPT: usize = 4096;
         self.has_arrived |= code != status::TRYING;
         let at = context.moment(parsed);
         self.has_provisional |= !status::is_final(code);
@@ -326,19 +324,24 @@ impl Leg {
             300..400 => LegOutcome::Redirected,
             400.. => LegOutcome::Refused,
         };
-        if self.outcome == LegOutcome::Proceeding {
-            return;
+        if self.outcome != LegOutcome::Proceeding {
+            self.response = Some(self.final_response(parsed, code, context));
         }
+    }
+
+    #[inline(never)]
+    fn final_response(&self, parsed: &ParsedMessage, code: u16, context: &Context) -> FinalResponse {
+        /// The most of a rejection's bytes that are kept.
+        const KEPT: usize = 4096;
         let message = (code >= status::BAD_REQUEST && code != status::TERMINATED)
             .then(|| Box::new(KeptMessage { parsed: parsed.abridged(KEPT), context: context.clone() }));
-        let contact = parsed.sip.values(Header::Contact).next().filter(|_| code == status::MULTIPLE_CHOICES);
+        let contact = (code == status::MULTIPLE_CHOICES).then(|| parsed.sip.values(Header::Contact).next()).flatten();
         let uri = contact.and_then(|contact| field::address(contact).0.split(|b| *b == b'?').next());
         let psap = uri.map(|uri| text::clip(&text::decode(uri), 256).to_owned());
         let asserted = contact.and_then(Uri::of_address).and_then(|uri| uri.header(Header::AssertedIdentity.name()));
         let reference_id = asserted.map(|value| text::clip(&text::decode(field::address(&value).0), 256).to_owned());
         let acknowledges_msd = context.in_emergency.then(|| self.is_msd_acknowledged(parsed, code)).flatten();
-
-        self.response =
-            Some(FinalResponse { status: code, at, times_sent: 1, message, psap, reference_id, acknowledges_msd });
+        let at = context.moment(parsed);
+        FinalResponse { status: code, at, times_sent: 1, message, psap, reference_id, acknowledges_msd }
     }
 }

@@ -10,6 +10,7 @@
 mod attempts;
 mod call;
 mod closed;
+mod closing;
 mod correlation;
 mod dialog;
 mod evidence;
@@ -24,10 +25,11 @@ mod tracker;
 mod transactions;
 
 pub use call::Call;
+pub use closing::Phase;
 pub use correlation::Link;
 pub use dialog::Bye;
 pub use leg::{Leg, LegOutcome, is_rejection};
 pub use table::CallRef;
 pub use timers::LONGEST_CALL;
-pub use tracker::{CallTracker, Phase, Placement};
+pub use tracker::{CallTracker, Placement};
 pub use transactions::Transactions;

@@ -73,10 +73,9 @@ pub fn end_deadline(call: &Call) -> Nanos {
         .map_or(call.watched_until.observed + LONGEST_CALL, |released| released.observed + SKEW_ALLOWANCE)
 }
 
-/// When an ordinary call is let go, after one of its messages at `now`.
+/// When an ordinary call with this last attempt is let go, after one of its messages at `now`.
 #[inline]
-pub fn ordinary_deadline(call: &Call, now: Nanos) -> Nanos {
-    let last = call.last_attempt();
+pub fn ordinary_deadline(last: &Leg, now: Nanos) -> Nanos {
     let wait = match last.alerted {
         _ if last.has_failed() => RETRY_WINDOW,
         Some(_) => LINGER,
