@@ -3,28 +3,91 @@
 use std::hash::{BuildHasher, Hash};
 
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
+use hashbrown::hash_table::{Entry, HashTable};
 
 use super::cap::cap;
 use super::time::Nanos;
 
+type Generation<K, V> = HashTable<(K, V)>;
+
 /// Keeps an entry for one to two periods after its last write, in two generations that are dropped whole.
 #[derive(Clone)]
 pub struct ExpiringMap<K, V> {
-    young: HashTable<(K, V)>,
-    old: HashTable<(K, V)>,
-    /// The generations share it, so a key is hashed once for both.
-    hasher: RandomState,
+    young: Generation<K, V>,
+    aged: Aged<K, V>,
     period: Nanos,
     turns_at: Nanos,
+}
+
+/// The rest of the table. It is a type of its own so that it can be used while a search borrows the young generation.
+#[derive(Clone)]
+struct Aged<K, V> {
+    old: Generation<K, V>,
+    /// The generations share it, so a key is hashed once for both.
+    hasher: RandomState,
     per_generation: usize,
     evicted: u64,
+}
+
+impl<K: Hash + Eq, V> Aged<K, V> {
+    /// Drops the old generation, and makes the young one old.
+    #[cold]
+    fn turn(&mut self, young: &mut Generation<K, V>) {
+        std::mem::swap(young, &mut self.old);
+        // Clearing costs the table's capacity, so do not carry a flood's capacity into quiet times.
+        let used = young.len();
+        young.clear();
+        if young.capacity() > 8 * used.max(128) {
+            young.shrink_to(used, |(key, _)| self.hasher.hash_one(key));
+        }
+    }
+
+    #[inline]
+    fn make_room(&mut self, young: &mut Generation<K, V>) {
+        if young.len() >= self.per_generation {
+            self.evicted += self.old.len() as u64;
+            self.turn(young);
+        }
+    }
+
+    #[inline]
+    fn take(&mut self, hash: u64, key: &K) -> Option<V> {
+        let entry = self.old.find_entry(hash, |(own, _)| own == key).ok()?;
+        Some(entry.remove().0.1)
+    }
+
+    /// Adds an entry that neither generation has.
+    #[inline]
+    fn add<'a>(&self, young: &'a mut Generation<K, V>, hash: u64, entry: (K, V)) -> &'a mut V {
+        &mut young.insert_unique(hash, entry, |(key, _)| self.hasher.hash_one(key)).into_mut().1
+    }
+
+    #[inline(never)]
+    fn renew<'a>(&mut self, young: &'a mut Generation<K, V>, hash: u64, key: K) -> Option<&'a mut V> {
+        let value = self.take(hash, &key)?;
+        self.make_room(young);
+        Some(self.add(young, hash, (key, value)))
+    }
+
+    #[inline(never)]
+    fn renew_or_start<'a>(&mut self, young: &'a mut Generation<K, V>, hash: u64, key: K) -> &'a mut V
+    where
+        V: Default,
+    {
+        let value = self.take(hash, &key).unwrap_or_default();
+        self.add(young, hash, (key, value))
+    }
 }
 
 impl<K: Hash + Eq, V> ExpiringMap<K, V> {
     pub fn new(period: Nanos, capacity: usize) -> Self {
         let (young, old, hasher) = Default::default();
-        Self { young, old, hasher, period, turns_at: period, per_generation: cap(capacity) / 2, evicted: 0 }
+        Self {
+            young,
+            aged: Aged { old, hasher, per_generation: cap(capacity) / 2, evicted: 0 },
+            period,
+            turns_at: period,
+        }
     }
 
     /// Generations turn at multiples of the period, so it does not matter how often this is called.
@@ -37,83 +100,34 @@ impl<K: Hash + Eq, V> ExpiringMap<K, V> {
 
     #[cold]
     fn age(&mut self, now: Nanos) {
-        self.turn();
+        self.aged.turn(&mut self.young);
         if now >= self.turns_at + self.period {
-            self.old.clear();
+            self.aged.old.clear();
         }
         self.turns_at = (now / self.period + 1) * self.period;
     }
 
-    #[cold]
-    fn turn(&mut self) {
-        std::mem::swap(&mut self.young, &mut self.old);
-        // Clearing costs the table's capacity, so do not carry a flood's capacity into quiet times.
-        let used = self.young.len();
-        self.young.clear();
-        if self.young.capacity() > 8 * used.max(128) {
-            self.young.shrink_to(used, |(key, _)| self.hasher.hash_one(key));
-        }
-    }
-
-    #[inline]
-    fn make_room(&mut self) {
-        if self.young.len() >= self.per_generation {
-            self.evicted += self.old.len() as u64;
-            self.turn();
-        }
-    }
-
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.young.is_empty() && self.old.is_empty()
-    }
-
-    /// A key's hash, and its bucket in the young generation.
-    #[inline]
-    fn find_young(&self, key: &K) -> (u64, Option<usize>) {
-        let hash = self.hasher.hash_one(key);
-        (hash, self.young.find_bucket_index(hash, |(own, _)| own == key))
-    }
-
-    #[inline]
-    fn young_at(&mut self, bucket: usize) -> &mut V {
-        &mut self.young.get_bucket_mut(bucket).expect("the bucket has just been found").1
-    }
-
-    #[inline]
-    fn take_old(&mut self, hash: u64, key: &K) -> Option<V> {
-        let entry = self.old.find_entry(hash, |(own, _)| own == key).ok()?;
-        Some(entry.remove().0.1)
-    }
-
-    /// Adds an entry that neither generation has.
-    #[inline]
-    fn add(&mut self, hash: u64, key: K, value: V) -> &mut V {
-        &mut self.young.insert_unique(hash, (key, value), |(key, _)| self.hasher.hash_one(key)).into_mut().1
+        self.young.is_empty() && self.aged.old.is_empty()
     }
 
     #[inline]
     pub fn get(&self, key: &K) -> Option<&V> {
-        let (hash, has_key) = (self.hasher.hash_one(key), |(own, _): &(K, V)| own == key);
-        self.young.find(hash, has_key).or_else(|| self.old.find(hash, has_key)).map(|(_, value)| value)
+        let (hash, has_key) = (self.aged.hasher.hash_one(key), |(own, _): &(K, V)| own == key);
+        self.young.find(hash, has_key).or_else(|| self.aged.old.find(hash, has_key)).map(|(_, value)| value)
     }
 
     /// Access for writing, which renews the entry.
     #[allow(clippy::inline_always, reason = "the call costs as much as the search")]
     #[inline(always)]
     pub fn renew(&mut self, key: K) -> Option<&mut V> {
-        match self.find_young(&key) {
-            (_, Some(bucket)) => Some(self.young_at(bucket)),
-            _ if self.old.is_empty() => None,
-            (hash, None) => self.renew_old(hash, key),
+        let hash = self.aged.hasher.hash_one(&key);
+        match self.young.find_entry(hash, |(own, _)| *own == key) {
+            Ok(entry) => Some(&mut entry.into_mut().1),
+            Err(_) if self.aged.old.is_empty() => None,
+            Err(absent) => self.aged.renew(absent.into_table(), hash, key),
         }
-    }
-
-    #[inline(never)]
-    fn renew_old(&mut self, hash: u64, key: K) -> Option<&mut V> {
-        let value = self.take_old(hash, &key)?;
-        self.make_room();
-        Some(self.add(hash, key, value))
     }
 
     /// Renews the entry, or starts one.
@@ -122,47 +136,41 @@ impl<K: Hash + Eq, V> ExpiringMap<K, V> {
     where
         V: Default,
     {
-        self.make_room();
-        match self.find_young(&key) {
-            (_, Some(bucket)) => self.young_at(bucket),
-            (hash, None) => self.renew_old_or_start(hash, key),
+        self.aged.make_room(&mut self.young);
+        let hash = self.aged.hasher.hash_one(&key);
+        match self.young.find_entry(hash, |(own, _)| *own == key) {
+            Ok(entry) => &mut entry.into_mut().1,
+            Err(absent) => self.aged.renew_or_start(absent.into_table(), hash, key),
         }
-    }
-
-    #[inline(never)]
-    fn renew_old_or_start(&mut self, hash: u64, key: K) -> &mut V
-    where
-        V: Default,
-    {
-        let value = self.take_old(hash, &key).unwrap_or_default();
-        self.add(hash, key, value)
     }
 
     /// Returns the value that stood there.
     #[inline]
     pub fn insert(&mut self, key: K, value: V) -> Option<V> {
-        self.make_room();
-        match self.find_young(&key) {
-            (_, Some(bucket)) => Some(std::mem::replace(self.young_at(bucket), value)),
-            (hash, None) => {
-                let earlier = self.take_old(hash, &key);
-                self.add(hash, key, value);
+        self.aged.make_room(&mut self.young);
+        let hasher = &self.aged.hasher;
+        let hash = hasher.hash_one(&key);
+        match self.young.entry(hash, |(own, _)| *own == key, |(key, _)| hasher.hash_one(key)) {
+            Entry::Occupied(entry) => Some(std::mem::replace(&mut entry.into_mut().1, value)),
+            Entry::Vacant(entry) => {
+                let earlier = if self.aged.old.is_empty() { None } else { self.aged.take(hash, &key) };
+                entry.insert((key, value));
                 earlier
             }
         }
     }
 
     pub fn remove(&mut self, key: &K) -> Option<V> {
-        let hash = self.hasher.hash_one(key);
+        let hash = self.aged.hasher.hash_one(key);
         match self.young.find_entry(hash, |(own, _)| own == key) {
             Ok(entry) => Some(entry.remove().0.1),
-            Err(_) => self.take_old(hash, key),
+            Err(_) => self.aged.take(hash, key),
         }
     }
 
     /// How many entries the capacity pushed out since the last call.
     pub fn take_evicted(&mut self) -> u64 {
-        std::mem::take(&mut self.evicted)
+        std::mem::take(&mut self.aged.evicted)
     }
 }
 
