@@ -3,6 +3,9 @@
 use std::hash::{BuildHasher, Hash};
 use std::sync::LazyLock;
 
+use fearless_simd::prelude::{Bytes, Simd, SimdBase};
+use fearless_simd::{Level, dispatch, u8x64, u64x8};
+
 /// A hash map with a random seed.
 pub type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;
 /// A hash set with a random seed.
@@ -17,6 +20,12 @@ impl Digest {
     pub fn of(value: impl Hash) -> Self {
         static SEED: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
         Self(SEED.hash_one(value))
+    }
+
+    /// Of a value and a whole packet or message. With vector instructions, this takes half the work of `of`.
+    #[inline]
+    pub fn with_long(value: impl Hash, bytes: &[u8]) -> Self {
+        Self::of((value, condensed(bytes), bytes.len() as u64))
     }
 
     pub fn bits(self) -> u64 {
@@ -35,7 +44,58 @@ impl Digest {
     }
 }
 
+const NH_BLOCK: usize = 64;
+const NH_BLOCKS: usize = 32;
+type NhKeys = [[u64; NH_BLOCK / 8]; NH_BLOCKS];
+
+/// 64 bits that tell these bytes from others of the same length.
+fn condensed(bytes: &[u8]) -> u64 {
+    static KEYS: LazyLock<NhKeys> =
+        LazyLock::new(|| std::array::from_fn(|block| std::array::from_fn(|word| Digest::of((block, word)).0)));
+    match bytes.last_chunk().filter(|_| bytes.len() < NH_BLOCKS * NH_BLOCK) {
+        Some(last) => dispatch!(Level::new(), simd => nh(simd, bytes, last, &KEYS)),
+        None => Digest::of(bytes).0,
+    }
+}
+
+/// The hash NH of UMAC (RFC 4418 5.2.2), over the whole blocks of `bytes` and its `last` one. Whatever two texts of one
+/// length are, fewer than one in four billion random keys give them the same sum.
+#[allow(clippy::inline_always, reason = "only inlined code is compiled for the chosen instructions")]
+#[inline(always)]
+fn nh<S: Simd>(simd: S, bytes: &[u8], last: &[u8; NH_BLOCK], [last_keys, keys @ ..]: &NhKeys) -> u64 {
+    let mut sums = u64x8::splat(simd, 0);
+    for (block, keys) in bytes.as_chunks().0.iter().zip(keys) {
+        sums += nh_products(simd, block, keys);
+    }
+    (sums + nh_products(simd, last, last_keys)).as_slice().iter().fold(0, |all, sum| all.wrapping_add(*sum))
+}
+
+#[allow(clippy::inline_always, reason = "only inlined code is compiled for the chosen instructions")]
+#[inline(always)]
+fn nh_products<S: Simd>(simd: S, block: &[u8; NH_BLOCK], keys: &[u64; NH_BLOCK / 8]) -> u64x8<S> {
+    let words = u8x64::from_slice(simd, block).bitcast::<u64x8<S>>() + u64x8::from_slice(simd, keys);
+    (words >> 32) * (words & u64::from(u32::MAX))
+}
+
 /// A hash that is the same in every run and release: stored reports depend on it.
 pub fn stable(bytes: &[u8]) -> u64 {
     xxhash_rust::xxh3::xxh3_64(bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_digest_changes_with_every_byte_and_with_the_order_of_blocks() {
+        for length in [0, 63, 64, 65, 700, NH_BLOCKS * NH_BLOCK - 1, NH_BLOCKS * NH_BLOCK] {
+            let text: Vec<u8> = (0..length).map(|at| (at % 251) as u8).collect();
+            let mut variants = vec![text.clone(), [&text[..], &[0]].concat()];
+            variants.extend((0..length).map(|at| [&text[..at], &[text[at] ^ 1], &text[at + 1..]].concat()));
+            variants.extend((length >= 192).then(|| [&text[64..128], &text[..64], &text[128..]].concat()));
+            let digests: Set<_> = variants.iter().map(|variant| Digest::with_long((), variant)).collect();
+            assert_eq!(digests.len(), variants.len(), "{length}");
+            assert!(digests.contains(&Digest::with_long((), &text)));
+        }
+    }
 }

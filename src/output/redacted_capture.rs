@@ -18,7 +18,7 @@ const MAX_PAYLOAD: usize = 65_000;
 fn frame(record: &Record, redactor: &Redactor) -> Option<Frame> {
     let (parsed, envelope) = (&record.parsed, &record.parsed.envelope);
     let mut payload = redactor.rebuild(&parsed.sip).into_bytes();
-    let is_cut = !parsed.sip.whole || payload.len() > MAX_PAYLOAD;
+    let is_cut = !parsed.sip.is_whole() || payload.len() > MAX_PAYLOAD;
     // A cut message gets one more byte, which the frame then lacks.
     payload.resize(payload.len().min(MAX_PAYLOAD) + usize::from(is_cut), 0);
     let [src, dst] = [(envelope.src, 1), (envelope.dst, 2)].map(|(end, host)| {

@@ -12,8 +12,8 @@ const MAX_LENGTH: usize = 256;
 
 /// Holds for one `Settings` only.
 pub struct PaniCache {
-    /// Each holds one value, and a new one takes its slot.
-    slots: Vec<(Values, Vec<Finding>)>,
+    /// Each holds one value with the digest of its text, and a new one takes its slot.
+    slots: Vec<(Digest, Values, Vec<Finding>)>,
 }
 
 impl Default for PaniCache {
@@ -28,16 +28,29 @@ impl PaniCache {
     pub(super) fn judge(&mut self, sip: &Message, settings: &Settings, findings: &mut Vec<Finding>) -> Values {
         let Some(line) = sip.get(Header::Pani) else { return Values::default() };
         let alone = sip.head_whole && !sip.repeats(Header::Pani) && line.len() <= MAX_LENGTH;
-        let slot = alone.then(|| &mut self.slots[Digest::of(line).slot(SLOTS)]);
-        let is_line = |values: &Values| matches!(&values[..], [value] if value.raw.as_bytes() == line);
-        if let Some((values, known)) = slot.as_deref().filter(|(values, _)| is_line(values)) {
-            findings.extend_from_slice(known);
-            return values.clone();
+        let text = alone.then(|| Digest::of(line));
+        match text.map(|text| &self.slots[text.slot(SLOTS)]) {
+            Some((known, values, found)) if Some(*known) == text => {
+                findings.extend_from_slice(found);
+                values.clone()
+            }
+            _ => self.judge_anew(sip, text, settings, findings),
         }
+    }
+
+    /// `text` is the digest under which the result is remembered, if it is to be.
+    #[inline(never)]
+    fn judge_anew(
+        &mut self,
+        sip: &Message,
+        text: Option<Digest>,
+        settings: &Settings,
+        findings: &mut Vec<Finding>,
+    ) -> Values {
         let values = Values::of(sip, Origin::Pani, settings.pani);
         rules::judge_values(&values, &settings.policy, findings);
-        if let Some(slot) = slot.filter(|_| is_line(&values)) {
-            *slot = (values.clone(), findings.clone());
+        if let Some(text) = text.filter(|_| values.len() == 1) {
+            self.slots[text.slot(SLOTS)] = (text, values.clone(), findings.clone());
         }
         values
     }

@@ -117,7 +117,9 @@ impl ParsedMessage {
             Content::Sip { cut } => {
                 self.sip.read(bytes, cut);
                 conceal_keys(&mut self.sip);
-                self.nais = nai::in_message(&self.sip);
+                if nai::may_be_in(&self.sip) {
+                    self.nais = nai::in_message(&self.sip);
+                }
             }
             Content::Other(_) => self.nais.extend(Nai::parse(&bytes).map(|nai| (None, nai))),
         }
@@ -135,10 +137,10 @@ impl ParsedMessage {
         // One transaction may have several provisional responses of one status, which differ anywhere. RSeq numbers them.
         let is_provisional = sip.status.is_some_and(|code| code != status::TRYING && !status::is_final(code));
         self.retransmission_key = if is_provisional && !sip.has(Header::RSeq) {
-            Digest::of((hop, Digest::of(sip.bytes())))
+            Digest::with_long(hop, sip.bytes())
         } else {
-            let sequence = sip.get(Header::RSeq).and_then(field::number);
-            Digest::of((self.transaction, hop, sequence, value(Header::Via), value(Header::To)))
+            let sequence = sip.get(Header::RSeq).and_then(field::number).unwrap_or(u64::MAX);
+            Digest::of((hop, self.transaction, sequence, value(Header::Via), value(Header::To)))
         };
     }
 
@@ -159,7 +161,7 @@ impl ParsedMessage {
         let bytes = self.sip.bytes();
         let sip = Message::parse(
             Bytes::copy_from_slice(&bytes[..bytes.len().min(most)]),
-            bytes.len() > most || !self.sip.whole,
+            bytes.len() > most || !self.sip.is_whole(),
         );
         Self { sip, frames: SourceFrames::new(), ..self.clone() }
     }

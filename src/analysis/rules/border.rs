@@ -172,7 +172,9 @@ pub(super) fn check(&RuleInput { parsed, context, emergency, .. }: &RuleInput, o
             };
             out.push(Finding::new(Rule::PaniMissing, words).on(None, sip.first_line()));
         }
-        out.extend(claims_network(parsed));
+        if let Some(finding) = claims_network(parsed) {
+            out.push(finding);
+        }
     }
     if context.direction == Some(Direction::ToUe) && sip.has_any(&INNER) {
         out.extend(leaks(sip));
@@ -192,8 +194,8 @@ pub(super) fn check(&RuleInput { parsed, context, emergency, .. }: &RuleInput, o
     if let Some(header) = context.kept_from_ue {
         out.push(unstripped(parsed, header));
     }
-    if sip.is_request() {
-        out.extend(emergency.and_then(dropped_location));
+    if let Some(emergency) = emergency.filter(|_| sip.is_request()) {
+        out.extend(dropped_location(emergency));
     }
     if context.relation == Some(Relation::FollowsRedirection) {
         let words = || {
@@ -250,6 +252,7 @@ fn claims_network(parsed: &ParsedMessage) -> Option<Finding> {
     ))
 }
 
+#[inline(never)]
 fn leaks(sip: &Message) -> Option<Finding> {
     let leaked: Vec<_> = INNER.into_iter().filter(|header| sip.has(*header)).collect();
     let first = *leaked.first()?;

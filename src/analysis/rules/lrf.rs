@@ -178,7 +178,7 @@ fn location_format(sip: &Message) -> Option<Finding> {
         .take(16)
         .find_map(|contact| Some((contact_fault(contact)?, Header::Contact, contact)));
     let external = || {
-        let parts = if sip.whole { body::parts(sip) } else { Vec::new() };
+        let parts = if sip.is_whole() { body::parts(sip) } else { Vec::new() };
         let by_url = |kind| {
             field::parameter(kind, "access-type").is_some_and(|access| field::is(access, "URL"))
                 && field::parameter(kind, "URL").is_some_and(is_http)

@@ -86,7 +86,8 @@ pub fn judge_alone(parsed: &ParsedMessage, policy: &Policy, health: &mut Health,
 }
 
 /// The rules that need the leg, or the call so far.
-#[inline]
+#[allow(clippy::inline_always, reason = "the call costs as much as the rules do on most messages")]
+#[inline(always)]
 pub fn judge_in_context(input: &RuleInput, policy: &Policy, out: &mut Vec<Finding>) {
     border::check(input, out);
 

@@ -76,14 +76,13 @@ fn may_hold_urn(uri: &[u8]) -> bool {
     matches!(uri, [b'u' | b'U', ..] | [_, _, _, _, b'u' | b'U', ..] | [_, _, _, _, _, b'u' | b'U', ..])
 }
 
-/// Whether a request may have an emergency URN. This looks at a few bytes only.
+/// Whether a message's To may be an emergency URN. This looks at a few bytes only.
 #[inline]
-fn may_have_urn(request: &Message) -> bool {
-    may_hold_urn(request.request_uri())
-        || match request.untrimmed(Header::To) {
-            Some([b' ', b'<', uri @ ..]) if uri.first() > Some(&b' ') => may_hold_urn(uri),
-            _ => true,
-        }
+fn may_be_to_urn(message: &Message) -> bool {
+    match message.untrimmed(Header::To) {
+        Some([b' ', b'<', uri @ ..]) if uri.first() > Some(&b' ') => may_hold_urn(uri),
+        _ => true,
+    }
 }
 
 /// Whether a URI starts with more digits than this, as a subscriber's number does.
@@ -110,7 +109,8 @@ fn urn_in(uri: &[u8]) -> Option<Cow<'_, [u8]>> {
 
 /// The emergency URN of a request: in its Request-URI, or else its To.
 fn sos_urn(message: &Message) -> Option<Cow<'_, [u8]>> {
-    urn_in(message.request_uri()).or_else(|| urn_in(field::address(message.get(Header::To)?).0))
+    let in_to = || urn_in(field::address(message.get(Header::To)?).0);
+    urn_in(message.request_uri()).or_else(|| may_be_to_urn(message).then(in_to)?)
 }
 
 /// Whether a message's To is an emergency URN. That is how a response shows an emergency without its request.
@@ -164,13 +164,26 @@ impl Markers {
     /// `country` gives the caller's. `has_nai` says that one of the message's identities is at `sos.invalid`.
     #[inline]
     pub fn of(message: &Message, numbers: &Numbers, country: impl Fn() -> Option<Mcc>, has_nai: bool) -> Self {
+        let is_plain_request = || {
+            !message.is(Method::Register)
+                && (numbers.psaps.is_empty() || !matches!(message.method, Some(Method::Invite | Method::Message)))
+                && has_more_digits_than(message.request_uri(), numbers.longest().max(SHORT_NUMBER))
+                && !may_be_to_urn(message)
+        };
+        let is_plain = !has_nai
+            && !message.has_any(&[Header::Priority, Header::ResourcePriority])
+            && message.status.map_or_else(is_plain_request, |code| code != status::ALTERNATIVE_SERVICE);
+        if is_plain { Self::default() } else { Self::search(message, numbers, country, has_nai) }
+    }
+
+    /// The same for a message that a glance cannot rule out.
+    #[inline(never)]
+    fn search(message: &Message, numbers: &Numbers, country: impl Fn() -> Option<Mcc>, has_nai: bool) -> Self {
         let mut markers = Self::default();
         let mut set = |marker, on: bool| markers.bits |= u8::from(on) << marker as u8;
-        let may_be_number =
-            message.is_request() && !has_more_digits_than(message.request_uri(), numbers.longest().max(SHORT_NUMBER));
-        let number = if may_be_number { dialled(message.request_uri()) } else { None };
+        let number = if message.is_request() { dialled(message.request_uri()) } else { None };
         if message.is_request() {
-            set(Marker::Urn, may_have_urn(message) && sos_urn(message).is_some());
+            set(Marker::Urn, sos_urn(message).is_some());
             set(
                 Marker::Number,
                 number.as_ref().is_some_and(|number| {
@@ -236,5 +249,42 @@ impl Markers {
 impl serde::Serialize for Markers {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_seq(self.iter())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_glance_rules_out_nothing_that_the_search_finds() {
+        let uris = [
+            "sip:+15555550123@a",
+            "tel:15555550123",
+            "sip:112@a",
+            "tel:+112",
+            "sip:1-1-2;x=5555550123@a",
+            "sip:%31%31%32@a",
+            "sip:urn%3Aservice%3Asos@a",
+            "urn:service:sos",
+            "sip:10111@a",
+        ];
+        let numbers = Numbers { roaming: vec!["123456789012".into()], ..Numbers::default() };
+        let mut found = 0;
+        for (uri, to) in uris.iter().chain(&["sip:+123456789012@a"]).flat_map(|uri| uris.map(|to| (uri, to))) {
+            for line in
+                [format!(" <{to}>"), format!(" < {to}>"), format!("<{to}>"), format!(" Help <{to}>"), format!(" {to}")]
+            {
+                let text = format!("INVITE {uri} SIP/2.0\r\nTo:{line}\r\nContent-Length: 0\r\n\r\n");
+                let message = Message::parse(text.clone().into(), false);
+                for numbers in [&numbers, &Numbers::default()] {
+                    let markers = Markers::of(&message, numbers, || None, false);
+                    assert_eq!(markers, Markers::search(&message, numbers, || None, false), "{text}");
+                    assert!(markers.has(Marker::Urn) || !to.contains("urn"), "{text}");
+                    found += usize::from(markers.has(Marker::Number));
+                }
+            }
+        }
+        assert_eq!(found, (2 * 4 + 1) * uris.len() * 5);
     }
 }

@@ -80,24 +80,23 @@ impl Nai {
     }
 }
 
-/// The distinct names at `sos.invalid` among a message's identities, each with the first header that has it.
+/// The headers that name a message's sender.
+const IDENTITIES: [Header; 5] =
+    [Header::From, Header::Contact, Header::PreferredIdentity, Header::AssertedIdentity, Header::Authorization];
+
+/// Whether `in_message` can find anything. Few hosts start with the letter that the realm starts with.
 #[inline]
-pub fn in_message(message: &Message) -> Vec<(Option<Header>, Nai)> {
-    use Header::{AssertedIdentity, Authorization, Contact, From, PreferredIdentity};
-    let may_have = |header| {
-        message.untrimmed(header).is_some_and(|line| message.repeats(header) || scan::has_pair(line, b'@', b's'))
+pub fn may_be_in(message: &Message) -> bool {
+    let may_have = |header: &Header| {
+        message.untrimmed(*header).is_some_and(|line| message.repeats(*header) || scan::has_pair(line, b'@', b's'))
     };
-    let others = [Contact, PreferredIdentity, AssertedIdentity, Authorization];
-    if !(may_have(From) || message.has_any(&others) && others.into_iter().any(may_have)) {
-        return Vec::new();
-    }
-    in_headers(message, [From, Contact, PreferredIdentity, AssertedIdentity, Authorization])
+    may_have(&IDENTITIES[0]) || message.has_any(&IDENTITIES[1..]) && IDENTITIES[1..].iter().any(may_have)
 }
 
-#[inline(never)]
-fn in_headers(message: &Message, headers: [Header; 5]) -> Vec<(Option<Header>, Nai)> {
+/// The distinct names at `sos.invalid` among a message's identities, each with the first header that has it.
+pub fn in_message(message: &Message) -> Vec<(Option<Header>, Nai)> {
     let mut found: Vec<(_, Nai)> = Vec::new();
-    for header in headers {
+    for header in IDENTITIES {
         message.all(header).filter(|line| names_realm(line)).for_each(|line| {
             let names: Vec<_> = match header {
                 Header::Authorization => {

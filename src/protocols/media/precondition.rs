@@ -1,5 +1,7 @@
 //! The preconditions of RFC 3312, which keep a call from ringing until its bearer is there.
 
+use smallvec::SmallVec;
+
 /// A direction attribute as two bits: send and receive.
 fn directions(word: &str) -> u8 {
     match word {
@@ -13,15 +15,20 @@ fn directions(word: &str) -> u8 {
 /// Whether an SDP body has a mandatory precondition that its current status does not meet. `None` if it states none.
 pub fn is_unmet(sdp: &str) -> Option<bool> {
     let mut unmet = None;
-    // A stream with port 0 is turned off, so nothing waits for it.
-    for section in sdp.split("\nm=").filter(|section| section.split(' ').nth(1) != Some("0")) {
-        let attributes = |name| {
-            let values = section.lines().filter_map(move |line| line.strip_prefix(name));
-            values.map(|value| value.split_ascii_whitespace().collect::<Vec<_>>()).take(16)
+    let lines: Vec<_> = sdp.lines().collect();
+    for section in lines.chunk_by(|_, next| !next.starts_with("m=")) {
+        // A stream with port 0 is turned off, so nothing waits for it.
+        if section[0].starts_with("m=") && section[0].split(' ').nth(1) == Some("0") {
+            continue;
+        }
+        let attributes = |name: &'static str| {
+            let values = section.iter().filter_map(move |line| line.strip_prefix(name));
+            values.map(|value| value.split_ascii_whitespace().collect::<SmallVec<[_; 4]>>()).take(16)
         };
+        let currents: SmallVec<[_; 2]> = attributes("a=curr:").collect();
         for desired in attributes("a=des:") {
             let [kind, strength, side, wanted] = desired[..] else { continue };
-            let current = attributes("a=curr:").find(|current| current.starts_with(&[kind, side]));
+            let current = currents.iter().find(|current| current.starts_with(&[kind, side]));
             let met = current.and_then(|current| current.get(2).copied()).map_or(0, directions);
             *unmet.get_or_insert(false) |= strength == "mandatory" && directions(wanted) & !met != 0;
         }

@@ -1,6 +1,7 @@
 //! The parts of a message body.
 
-use super::header::{Header, Lines};
+use super::header::Header;
+use super::lines::Lines;
 use super::{Message, field};
 use crate::base::text::find_ignoring_case;
 use base64::Engine;
@@ -117,7 +118,7 @@ pub fn parts(message: &Message) -> Vec<Part<'_>> {
 
 /// Whether the whole body is there to be judged: not cut, and not compressed.
 pub fn is_readable(message: &Message) -> bool {
-    message.whole && message.named("Content-Encoding").all(|coding| field::is(coding, "identity"))
+    message.is_whole() && message.named("Content-Encoding").all(|coding| field::is(coding, "identity"))
 }
 
 /// The message's session description, if it has one and was captured whole.

@@ -78,15 +78,20 @@ pub(super) fn take_item<'a>(text: &mut &'a [u8], separator: u8) -> Option<&'a [u
 
 /// The value of `name` in a list of `name=value` items, without quotes; empty if it has none.
 #[inline]
-pub fn item<'a>(text: &'a [u8], separator: u8, name: &str) -> Option<&'a [u8]> {
-    split(text, separator).find_map(|item| match text::after_prefix(item, name)?.trim_ascii_start() {
-        [] => Some(&[][..]),
-        [b'=', value @ ..] => Some(match value.trim_ascii_start() {
-            [b'"', inner @ .., b'"'] => inner,
-            value => value,
-        }),
-        _ => None,
-    })
+pub fn item<'a>(mut text: &'a [u8], separator: u8, name: &str) -> Option<&'a [u8]> {
+    while let Some(item) = take_item(&mut text, separator) {
+        match text::after_prefix(item, name).map(<[u8]>::trim_ascii_start) {
+            Some([]) => return Some(&[]),
+            Some([b'=', value @ ..]) => {
+                return Some(match value.trim_ascii_start() {
+                    [b'"', inner @ .., b'"'] => inner,
+                    value => value,
+                });
+            }
+            _ => {}
+        }
+    }
+    None
 }
 
 /// The value of a `;name=value` parameter.

@@ -1,10 +1,13 @@
 //! Where messages start and end in a byte stream.
 
+use fearless_simd::{Level, dispatch};
+
 use super::field;
-use super::header::{self, Header};
+use super::header::Header;
+use super::lines;
 pub use super::start::skip_blank;
 use super::start::{self, MAX_START_LINE, Method, Start};
-use crate::base::scan::Feeds;
+use crate::base::scan::{Feeds, Vectors, Widest};
 
 /// The largest message that is read whole.
 pub const MAX_MESSAGE: usize = 1 << 20;
@@ -46,7 +49,7 @@ fn may_matter(line: &[u8]) -> bool {
 #[inline]
 fn length_in(line: &[u8]) -> Option<&[u8]> {
     line.strip_prefix(b"Content-Length:").or_else(|| {
-        let (name, value) = header::split(line)?;
+        let (name, value) = lines::split(line)?;
         (Header::identify(name) == Some(Header::ContentLength)).then(|| &line[value..])
     })
 }
@@ -61,7 +64,13 @@ impl MessageMeter {
                 Start::No => return Extent::NotSip,
             }
         }
-        for feed in Feeds::new(bytes, self.searched) {
+        dispatch!(Level::new(), simd => self.read_lines(bytes, Widest(simd)))
+    }
+
+    #[allow(clippy::inline_always, reason = "only inlined code is compiled for the chosen instructions")]
+    #[inline(always)]
+    fn read_lines(&mut self, bytes: &[u8], vectors: impl Vectors) -> Extent {
+        for feed in Feeds::new(bytes, self.searched, vectors) {
             let end = feed + 1;
             let line = &bytes[self.line..end];
             match line {
@@ -72,7 +81,7 @@ impl MessageMeter {
                 [b' ' | b'\t', ..] if self.length_open => self.length(line),
                 _ if !may_matter(line) => self.length_open = false,
                 _ if let Some(value) = length_in(line) => self.length(value),
-                _ if header::split(line).is_none() && start::is_message(line, false) => {
+                _ if lines::split(line).is_none() && start::is_message(line, false) => {
                     return Extent::Interrupted(self.line);
                 }
                 _ => self.length_open = false,
@@ -84,14 +93,16 @@ impl MessageMeter {
     }
 
     fn length(&mut self, text: &[u8]) {
-        self.length_open = text.trim_ascii().is_empty();
-        self.body = self.body.or_else(|| field::number(text.trim_ascii()));
+        let text = text.trim_ascii();
+        (self.length_open, self.body) = (text.is_empty(), self.body.or_else(|| field::number(text)));
     }
 }
 
 /// Whether `bytes` is a whole message and nothing else.
+#[inline]
 pub fn is_one_message(bytes: &[u8]) -> bool {
-    matches!(MessageMeter::default().measure(bytes), Extent::Known { total, .. } if total == bytes.len() as u64)
+    !bytes.is_empty()
+        && matches!(MessageMeter::default().measure(bytes), Extent::Known { total, .. } if total == bytes.len() as u64)
 }
 
 /// The first place where a message starts in bytes that begin anywhere in a stream.
@@ -108,7 +119,7 @@ pub fn find_start(bytes: &[u8]) -> Option<usize> {
             _ => return None,
         };
         let (Start::Request { end, .. } | Start::Response { end, .. }) = start::read(&bytes[at..]) else { return None };
-        header::split(&bytes[at + end..]).map(|_| at)
+        lines::split(&bytes[at + end..]).map(|_| at)
     })
 }
 

@@ -4,11 +4,14 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use bytes::Bytes;
+use fearless_simd::{Level, dispatch};
 
 use super::field;
-use super::header::{self, Glance, Header, Lines, long_name};
+use super::header::{Header, long_name};
+use super::lines::{self, Lines};
+use super::spelling::WINDOW;
 use super::start::{self, Method, Start};
-use crate::base::scan::Feeds;
+use crate::base::scan::{Feeds, Vectors, Widest};
 use crate::base::text;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -27,7 +30,7 @@ impl From<Range<usize>> for Span {
 #[inline]
 fn trimmed(value: &[u8]) -> &[u8] {
     match value {
-        [b' ', inner @ .., b'\r'] if matches!(inner, [b'!'..=0xff, .., b'!'..=0xff] | [b'!'..=0xff]) => inner,
+        [b' ', b'!'..=0xff, .., b'!'..=0xff, b'\r'] => &value[1..value.len() - 1],
         _ => trimmed_slowly(value),
     }
 }
@@ -53,6 +56,7 @@ pub struct Message {
     /// zeros, and is searched for.
     values: [[u16; 2]; Header::ALL.len()],
     headers: Span,
+    /// All that follows the headers.
     body: Span,
     uri: Span,
     method_name: Span,
@@ -62,16 +66,16 @@ pub struct Message {
     pub cseq: u32,
     /// Every header is here, so a header that is not found was not sent.
     pub head_whole: bool,
-    /// The body is here too.
-    pub whole: bool,
+    /// Its end was not captured.
+    is_cut: bool,
 }
 
 impl Default for Message {
     fn default() -> Self {
         let (bytes, headers, body, uri, method_name) = Default::default();
         let (seen, cseq, values) = (Seen::default(), 0, [[0; 2]; Header::ALL.len()]);
-        let (method, status, head_whole, whole) = (None, None, false, false);
-        Self { bytes, seen, values, headers, body, uri, method_name, method, status, cseq, head_whole, whole }
+        let (method, status, head_whole, is_cut) = (None, None, false, false);
+        Self { bytes, seen, values, headers, body, uri, method_name, method, status, cseq, head_whole, is_cut }
     }
 }
 
@@ -103,15 +107,11 @@ impl Message {
             }
             Start::Unfinished | Start::No => bytes.len(),
         };
-        if !self.index_plain(&bytes, first) {
+        if !dispatch!(Level::new(), simd => self.index_plain(&bytes, first, Widest(simd))) {
             self.index(&bytes, first, cut);
         }
-        self.bytes = bytes;
+        (self.bytes, self.is_cut) = (bytes, cut);
         self.read_cseq();
-        let captured = u64::from(self.body.end - self.body.start);
-        let stated = self.get(Header::ContentLength).and_then(field::number);
-        self.whole = self.head_whole && stated.map_or(!cut, |stated| stated <= captured);
-        self.body.end = self.body.start + stated.map_or(captured, |stated| stated.min(captured)) as u32;
     }
 
     /// Notes where a header's value stands, unless an earlier line has that header.
@@ -126,17 +126,19 @@ impl Message {
     }
 
     /// Indexes headers that are whole and not folded, as nearly all are. Returns false if these are not.
-    #[inline(never)]
-    fn index_plain(&mut self, bytes: &[u8], first: usize) -> bool {
-        let (near, mut start, mut seen) = (&bytes[..bytes.len().min(u16::MAX.into())], first, Seen::default());
-        for end in Feeds::new(near, first) {
-            let Some(text) = near.get(start..) else { break };
-            match text.first_chunk().map_or(Glance::Odd, |window| Header::glance(window, text)) {
-                Glance::Indexed(header, value) => self.note(&mut seen, header, [(start + value) as u16, end as u16]),
-                Glance::Other => {}
-                Glance::Odd => break,
+    #[allow(clippy::inline_always, reason = "only inlined code is compiled for the chosen instructions")]
+    #[inline(always)]
+    fn index_plain(&mut self, bytes: &[u8], first: usize, vectors: impl Vectors) -> bool {
+        // The index has 16 bits for a place.
+        let near = &bytes[..bytes.len().min(u16::MAX.into())];
+        let (Ok(mut start), mut seen) = (u16::try_from(first).map(usize::from), Seen::default()) else { return false };
+        for end in Feeds::new(near, first, vectors) {
+            let Some(window) = near.get(start..start + WINDOW).and_then(<[u8]>::first_chunk) else { break };
+            let Ok(found) = Header::at_a_glance(window, near, start) else { break };
+            if let Some((header, name)) = found {
+                self.note(&mut seen, header, [start as u16 + name, end as u16]);
             }
-            start = end + 1;
+            start = usize::from(end as u16) + 1;
         }
         let is_plain = start > first && bytes[start..].starts_with(b"\r\n");
         if is_plain {
@@ -247,7 +249,18 @@ impl Message {
     }
 
     pub fn body(&self) -> &[u8] {
-        self.slice(self.body)
+        let captured = self.slice(self.body);
+        self.stated_length().and_then(|length| captured.get(..usize::try_from(length).ok()?)).unwrap_or(captured)
+    }
+
+    fn stated_length(&self) -> Option<u64> {
+        self.get(Header::ContentLength).and_then(field::number)
+    }
+
+    /// Whether the body is here too, and not only the headers.
+    pub fn is_whole(&self) -> bool {
+        let captured = self.slice(self.body).len() as u64;
+        self.head_whole && self.stated_length().map_or(!self.is_cut, |stated| stated <= captured)
     }
 
     #[inline]
@@ -357,7 +370,7 @@ impl Message {
         let name = long_name(name.as_bytes());
         Lines::new(&self.bytes[..self.headers.end as usize], self.headers.start as usize).filter_map(move |line| {
             let line = &self.bytes[line.start..line.end];
-            let (_, value) = header::split(line).filter(|(own, _)| long_name(own).eq_ignore_ascii_case(name))?;
+            let (_, value) = lines::split(line).filter(|(own, _)| long_name(own).eq_ignore_ascii_case(name))?;
             Some(line[value..].trim_ascii())
         })
     }
@@ -371,6 +384,7 @@ impl Message {
         self.get(header).map(field::unfold)
     }
 
+    #[inline]
     pub fn user_agent_bytes(&self) -> Option<&[u8]> {
         self.get(Header::UserAgent).or_else(|| self.get(Header::Server))
     }
@@ -384,6 +398,7 @@ impl Message {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::scan::Baseline;
 
     fn parse(text: &'static str, cut: bool) -> Message {
         Message::parse(Bytes::from_static(text.as_bytes()), cut)
@@ -396,19 +411,22 @@ mod tests {
         assert_eq!(m.get(Header::CallId), Some(&b"a"[..]));
         assert_eq!(m.values(Header::Via).count(), 3);
         assert_eq!(m.named("Subject").map(field::unfold).next().unwrap(), "one two");
-        assert_eq!((m.body(), m.whole), (&b"ab"[..], true));
+        assert_eq!((m.body(), m.is_whole()), (&b"ab"[..], true));
     }
 
     #[test]
     fn both_ways_to_index_agree_whichever_byte_is_changed() {
-        let text = b"BYE sip:a SIP/2.0\r\nv: x\r\nCall-ID : a \r\nP-Access-Network-Info: b\r\nVia:\r\nContent-Length: 0\r\n\r\n";
+        let text = b"BYE sip:a SIP/2.0\r\nv: x\r\nCall-ID:  a \r\nP-Access-Network-Info: b\r\nVia:\r\nContent-Length: 0\r\n\r\n";
         for (at, byte) in (19..text.len()).flat_map(|at| b" \t\r\n:a".map(|byte| (at, byte))) {
             let (mut changed, mut plain, mut general) = (*text, Message::default(), Message::default());
             changed[at] = byte;
             general.index(&changed, 19, false);
-            assert!(!plain.index_plain(&changed, 19) || format!("{plain:?}") == format!("{general:?}"), "{at} {byte}");
+            assert!(
+                !plain.index_plain(&changed, 19, Baseline) || format!("{plain:?}") == format!("{general:?}"),
+                "{at} {byte}"
+            );
         }
-        assert!(Message::default().index_plain(text, 19));
+        assert!(Message::default().index_plain(text, 19, Baseline));
     }
 
     #[test]

@@ -4,17 +4,20 @@ pub mod body;
 pub mod field;
 pub mod framing;
 mod header;
+mod lines;
 mod message;
 
 pub mod reason;
 pub mod registration;
 
 pub mod phone;
+mod spelling;
 mod start;
 pub mod status;
 pub mod timer;
 pub mod uri;
 
-pub use header::{Header, split as split_header};
+pub use header::Header;
+pub use lines::split as split_header;
 pub use message::Message;
 pub use start::{Method, is_message};

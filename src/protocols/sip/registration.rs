@@ -43,9 +43,10 @@ pub fn imei(contact: &[u8]) -> Option<Digest> {
 /// Stands for the IMEI whose digits a text starts with, whatever stands between them.
 pub fn imei_of_digits(value: &[u8]) -> Option<Digest> {
     const DIGITS: usize = 14;
-    let digits = value.iter().filter(|byte| byte.is_ascii_digit()).take(DIGITS);
-    let (count, number) =
-        digits.fold((0, 0), |(count, number), digit| (count + 1, 10 * number + u64::from(digit - b'0')));
+    let (mut count, mut number) = (0, 0);
+    for digit in value.iter().map(|byte| byte.wrapping_sub(b'0')).filter(|digit| *digit < 10).take(DIGITS) {
+        (count, number) = (count + 1, 10 * number + u64::from(digit));
+    }
     (count == DIGITS && number > 0).then(|| Digest::of(("imei", number)))
 }
 

@@ -68,7 +68,8 @@ pub enum Start {
     No,
 }
 
-#[inline]
+#[allow(clippy::inline_always, reason = "the call costs a third of the usual case")]
+#[inline(always)]
 pub fn read(bytes: &[u8]) -> Start {
     let bytes = &bytes[..bytes.len().min(MAX_START_LINE)];
     let Some((first, feed)) = bytes.first_chunk::<12>().zip(scan::find(bytes, [b'\n'])) else { return read_any(bytes) };
@@ -130,6 +131,7 @@ pub fn skip_blank(bytes: &[u8]) -> usize {
 }
 
 /// A first line that the snap length cut, but that can only be SIP.
+#[cold]
 pub fn read_cut(bytes: &[u8]) -> Start {
     let end = bytes.len();
     if let Some(code) = after_prefix(bytes, "SIP/2.0 ").and_then(|rest| rest.get(..3)) {

@@ -86,4 +86,11 @@ mod tests {
         assert_eq!(Uri::parse(b"tel:+1;x").unwrap().identity(), Uri::parse(b"sip:+1@a").unwrap().identity());
         assert_eq!(Uri::parse(b"urn:service:sos"), None);
     }
+
+    #[test]
+    fn a_sip_uri_needs_a_host() {
+        for text in ["sip:", "sip:a@", "sip:a@:5060", "sip:;lr", "sips:?a=b"] {
+            assert_eq!(Uri::parse(text.as_bytes()), None, "{text}");
+        }
+    }
 }

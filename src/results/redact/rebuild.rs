@@ -174,6 +174,6 @@ impl Redactor {
         let (kind, body) = self.rebuild_body(message).unzip();
         text.extend(kind.map(|kind| format!("Content-Type: {kind}\r\n")));
         let body = body.unwrap_or_default();
-        format!("{text}Content-Length: {}\r\n\r\n{body}", body.len() + usize::from(!message.whole))
+        format!("{text}Content-Length: {}\r\n\r\n{body}", body.len() + usize::from(!message.is_whole()))
     }
 }

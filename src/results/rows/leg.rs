@@ -75,8 +75,9 @@ fn location(leg: &Leg, settings: &Settings) -> Option<LocationRow> {
 
 fn location_change(call: &Call, index: usize, settings: &Settings) -> Option<LocationChange> {
     let is_whole = |leg: &Leg| {
-        leg.request()
-            .is_some_and(|parsed| parsed.sip.head_whole && (parsed.sip.whole || !parsed.sip.has(Header::Geolocation)))
+        leg.request().is_some_and(|parsed| {
+            parsed.sip.head_whole && (parsed.sip.is_whole() || !parsed.sip.has(Header::Geolocation))
+        })
     };
     let (before, leg) = (call.before(index), call.leg(index));
     if !is_whole(leg) || !before.is_none_or(is_whole) {

@@ -97,7 +97,7 @@ row! {
         /// Whether the sender has sent this message before.
         retransmission: bool [Public] = record.context.retransmission,
         /// Whether the end of the message was not captured.
-        cut: bool [Public] = !record.parsed.sip.whole,
+        cut: bool [Public] = !record.parsed.sip.is_whole(),
         /// The User-Agent header, or else Server.
         user_agent: Option<Text<'a>> [UserAgent] = record.parsed.sip.user_agent(),
         /// The values of P-Access-Network-Info.
