@@ -225,8 +225,12 @@ impl Health {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        for (total, amount) in self.0.iter_mut().zip(other.0) {
-            *total = total.saturating_add(amount);
+        // Most stages count nothing in most batches.
+        if other.0.iter().fold(0, |any, amount| any | amount) == 0 {
+            return;
+        }
+        for (total, amount) in self.0.iter_mut().zip(&other.0) {
+            *total = total.saturating_add(*amount);
         }
     }
 

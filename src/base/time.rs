@@ -87,6 +87,18 @@ impl Time {
         self.0.max(0)
     }
 
+    /// The times that lie in the same second. The unknown time is in one of its own.
+    pub fn whole_second(self) -> std::ops::RangeInclusive<Self> {
+        let start = self.0 - self.0 % SECOND;
+        if self.is_known() { Self(start)..=Self(start.saturating_add(SECOND - 1)) } else { self..=self }
+    }
+
+    /// Its nanoseconds, if it is known and less than `limit` later than these.
+    #[inline]
+    pub fn nanos_if_soon_after(self, earlier: Nanos, limit: Nanos) -> Option<Nanos> {
+        (0..limit).contains(&(self.0 - earlier)).then_some(self.0)
+    }
+
     pub fn since(self, earlier: Self) -> Nanos {
         self.0.saturating_sub(earlier.0)
     }
@@ -179,5 +191,14 @@ mod tests {
         assert_eq!(time.to_string(), "2026-01-01T00:00:00.000000005Z");
         assert_eq!(Time::parse(&time.to_string()), Some(time));
         assert_eq!(Time::parse("2026-01-01 00:00"), Some(Time::from_nanos(1_767_225_600 * SECOND)));
+    }
+
+    #[test]
+    fn a_second_holds_its_own_times_and_never_the_unknown_one() {
+        let second = Time::from_nanos(SECOND - 1).whole_second();
+        assert_eq!([Time::UNKNOWN, Time(0), Time(SECOND)].map(|time| second.contains(&time)), [false, true, false]);
+        for time in [Time::UNKNOWN, Time(Nanos::MAX)] {
+            assert!(time.whole_second().contains(&time) && !time.whole_second().contains(&Time(0)));
+        }
     }
 }

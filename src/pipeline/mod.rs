@@ -138,9 +138,7 @@ impl Output {
     /// Counts the batch. With `is_prompt`, a call's set-up is counted at once, and not only when the call is over.
     pub fn count_into(&self, report: &mut Report, is_prompt: bool) {
         report.add_coverage(&self.coverage, &self.results.health);
-        for record in &self.results.records {
-            report.add_record(record, self.settings.policy.prefer);
-        }
+        report.add_records(&self.results.records, self.settings.policy.prefer);
         for call in &self.calls {
             report.add_call(call, is_prompt);
         }

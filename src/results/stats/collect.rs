@@ -74,13 +74,38 @@ impl Report {
         self.health.add_damage(coverage.damage.iter().cloned());
     }
 
-    #[inline]
     pub fn add_record(&mut self, record: &Record, prefer: Side) {
-        let parsed = &record.parsed;
-        let bucket = Bucket { messages: record.is_message().into(), findings: record.findings.len() as u64 };
-        if parsed.stamp.time.is_known() {
-            self.timeline.add(parsed.stamp.time, bucket);
+        self.add_records(std::slice::from_ref(record), prefer);
+    }
+
+    /// What every message adds to is summed up here first, which spares a search for each.
+    pub fn add_records(&mut self, mut records: &[Record], prefer: Side) {
+        let mut legs = [0; Direction::ALL.len()];
+        while let Some(time) = records.first().map(|first| first.parsed.stamp.time) {
+            let (second, mut bucket) = (time.whole_second(), Bucket::default());
+            while let Some((record, rest)) =
+                records.split_first().filter(|(next, _)| second.contains(&next.parsed.stamp.time))
+            {
+                self.add_one(record, prefer);
+                bucket.findings += record.findings.len() as u64;
+                bucket.messages += u64::from(record.is_message());
+                if let Some(leg) = record.context.direction.filter(|_| record.is_message()) {
+                    legs[leg as usize] += 1;
+                }
+                records = rest;
+            }
+            if time.is_known() {
+                self.timeline.add(time, bucket);
+            }
         }
+        for (leg, count) in Direction::ALL.iter().zip(legs).filter(|(_, count)| *count > 0) {
+            *self.legs.entry(*leg).or_default() += count;
+        }
+    }
+
+    #[inline]
+    fn add_one(&mut self, record: &Record, prefer: Side) {
+        let parsed = &record.parsed;
         self.call_counts.note_join(record);
         if !record.findings.is_empty() {
             record.findings.iter().for_each(|finding| self.add_finding(record, finding));
@@ -126,12 +151,6 @@ impl Report {
         }
         if let Some(effective) = pani::effective(&parsed.cellular, prefer) {
             count_access(&mut self.cellular_network_info, effective, flagged, None, health);
-        }
-        if let Some(leg) = context.direction {
-            match self.legs.get_mut(&leg) {
-                Some(count) => *count += 1,
-                None => _ = self.legs.insert(leg, 1),
-            }
         }
         if !parsed.markers.is_empty() {
             parsed.markers.iter().for_each(|marker| *self.markers.entry(marker).or_default() += 1);
