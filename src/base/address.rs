@@ -34,6 +34,12 @@ impl Address {
         u128::from_be_bytes(self.0)
     }
 
+    /// A number by which addresses can be put in some order more cheaply than in their own.
+    #[inline]
+    pub fn ordinal(self) -> u128 {
+        u128::from_ne_bytes(self.0)
+    }
+
     /// Whether it is for use behind a NAT or inside one host (RFC 1918, RFC 6598, RFC 4193).
     pub fn is_private(self) -> bool {
         match self.ip() {
@@ -81,7 +87,7 @@ impl PartialOrd for Address {
 impl Hash for Address {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u128(u128::from_ne_bytes(self.0));
+        state.write_u128(self.ordinal());
     }
 }
 
@@ -118,16 +124,34 @@ pub struct Endpoint {
     pub port: u16,
 }
 
-/// Which of 65,536 slots a port and the last 16 bits of its address fall in. Many phones send from one port.
-#[inline]
-pub fn slot(address_end: u16, port: u16) -> u16 {
-    port ^ address_end.wrapping_mul(0x9e37)
+/// The slots of a packet's source and destination, in one number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Slots(u32);
+
+impl Slots {
+    /// From the two ports as a UDP header has them, and the last two bytes of each address.
+    #[inline]
+    pub fn new(ports: u32, src: [u8; 2], dst: [u8; 2]) -> Self {
+        let spread = |end: [u8; 2]| u32::from(u16::from_le_bytes(end).wrapping_mul(0x9e37));
+        Self(ports ^ (spread(src) << 16 | spread(dst)))
+    }
+
+    pub fn of(src: Endpoint, dst: Endpoint) -> Self {
+        Self(u32::from(src.slot()) << 16 | u32::from(dst.slot()))
+    }
+
+    #[inline]
+    pub fn each(self) -> [u16; 2] {
+        [(self.0 >> 16) as u16, self.0 as u16]
+    }
 }
 
 impl Endpoint {
+    /// Which of 65,536 slots its port and the last 16 bits of its address fall in. Many phones send from one port.
     #[inline]
     pub fn slot(self) -> u16 {
-        slot(self.address.number() as u16, self.port)
+        let [.., before, last] = self.address.0;
+        Slots::new(self.port.into(), [0; 2], [before, last]).each()[1]
     }
 
     pub fn socket(self) -> Option<SocketAddr> {
@@ -147,5 +171,18 @@ impl Tunnel {
 
     pub fn teid(self) -> u32 {
         (self.0.get() >> 32) as u32
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_address_is_spelled_and_padded_as_the_standard_library_does_it() {
+        for octet in 0..=u8::MAX {
+            let ip = Ipv4Addr::new(octet, 0, u8::MAX - octet, octet);
+            assert_eq!(format!("{:>17}", Address::v4(ip.octets())), format!("{ip:>17}"));
+        }
     }
 }

@@ -118,14 +118,12 @@ impl Clock {
         let Some((latest, clock)) = self.latest.as_mut().filter(|_| !self.is_in_gap && self.behind.is_none()) else {
             return 0;
         };
-        let (mut before, offset, mut count) = (latest.nanos(), *clock - latest.nanos(), 0);
+        let (mut before, offset, mut count, now) = (latest.nanos(), *clock - latest.nanos(), 0, self.now);
+        let is_catching_up = *clock < now;
         for (time, reading) in times {
-            if !time.is_known() || !(0..SHORT_SILENCE).contains(&(time.nanos() - before)) {
-                break;
-            }
-            before = time.nanos();
-            *reading = self.now.max(before + offset);
-            count += 1;
+            let Some(time) = time.nanos_if_soon_after(before, SHORT_SILENCE) else { break };
+            (before, count) = (time, count + 1);
+            *reading = if is_catching_up { now.max(time + offset) } else { time + offset };
         }
         (*latest, *clock) = (Time::from_nanos(before), before + offset);
         self.now = self.now.max(*clock);

@@ -48,6 +48,13 @@ impl<K: Hash + Eq, V: Weigh> Lru<K, V> {
         result
     }
 
+    /// Marks an entry as used, for a change that leaves its weight about as it is.
+    pub fn touch(&mut self, key: &K, now: Nanos) -> Option<&mut V> {
+        let slot = self.slots.to_back(key)?;
+        slot.used = now;
+        Some(&mut slot.value)
+    }
+
     pub fn peek(&self, key: &K) -> Option<&V> {
         self.slots.get(key).map(|slot| &slot.value)
     }
@@ -107,5 +114,15 @@ mod tests {
         assert_eq!(table.pop_due(3), Some(('b', 1000, Reason::Full)));
         assert_eq!(table.pop_due(11), None);
         assert_eq!(table.pop_due(12), Some(('a', 1000, Reason::Idle)));
+    }
+
+    #[test]
+    fn a_touch_renews_an_entry_and_makes_none() {
+        let mut table = Lru::new(10, 2500);
+        for key in ['a', 'b'] {
+            table.update(key, 0, || 1usize, |_| ());
+        }
+        assert!(table.touch(&'a', 5).is_some() && table.touch(&'c', 5).is_none());
+        assert_eq!([table.pop_due(10), table.pop_due(10)], [Some(('b', 1, Reason::Idle)), None]);
     }
 }

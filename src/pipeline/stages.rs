@@ -7,10 +7,11 @@ use bytes::Bytes;
 use super::reviewer::Reviewer;
 use super::{Output, Plan};
 use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Results, Settings};
+use crate::base::address::Slots;
 use crate::base::health::{LossReason, Traffic};
 use crate::base::time::END_OF_TIME;
 use crate::input::capture::media::plain_media_slots;
-use crate::input::capture::{Batch, Feed, Frame, Packet};
+use crate::input::capture::{Batch, Feed, Frame};
 use crate::input::net::layers::{Kind, Route};
 use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
 use crate::input::net::{MediaDatagram, MediaPackets, MediaPlace};
@@ -31,20 +32,10 @@ pub struct Job {
     arrivals: Vec<Option<Arrival>>,
     payloads: Vec<Payload>,
     media: Vec<MediaPlace>,
+    /// The indexes of the packets that are not plain media.
+    others: Vec<u32>,
     unpacked_media: Vec<MediaDatagram>,
     pub output: Output,
-}
-
-/// Notes the plain media packets from `first` on, and returns the index of the next other packet.
-#[inline(never)]
-fn note_plain_media(packets: &[Packet], first: usize, block: &[u8], media: &mut Vec<MediaPlace>) -> Option<usize> {
-    for (index, packet) in (first..).zip(&packets[first..]) {
-        match plain_media_slots(packet.link, &block[packet.range()]) {
-            Some(slots) if packet.length <= packet.captured => media.push(MediaPlace { index: index as u32, slots }),
-            _ => return Some(index),
-        }
-    }
-    None
 }
 
 fn end_of(batch: &Batch, is_last: bool) -> BatchEnd<'_> {
@@ -61,10 +52,14 @@ impl Job {
         self.block = std::mem::take(&mut self.batch.data).into();
         self.output.results.health.clone_from(&self.batch.health);
         self.media.clear();
-        let mut next = 0;
-        while let Some(index) = note_plain_media(&self.batch.packets, next, &self.block, &mut self.media) {
-            self.strip_packet(index, plan);
-            next = index + 1;
+        self.others.clear();
+        self.part_plain_media();
+        let plain = self.media.len();
+        for at in 0..self.others.len() {
+            self.strip_packet(self.others[at] as usize, plan);
+        }
+        if self.media.len() > plain {
+            self.media.sort_by_key(|place| place.index);
         }
         let (batch, Output { results: Results { health, .. }, coverage, .. }) = (&mut self.batch, &mut self.output);
         health.add(Traffic::Rtp, self.media.len() as u64);
@@ -73,6 +68,23 @@ impl Job {
 
         coverage.damage = std::mem::take(&mut batch.damage);
         coverage.link_changes = std::mem::take(&mut batch.link_changes);
+    }
+
+    /// Parts the plain media packets from the others.
+    #[inline(never)]
+    fn part_plain_media(&mut self) {
+        let block = &self.block[..];
+        for (index, packet) in (0..).zip(&self.batch.packets) {
+            if packet.length <= packet.captured
+                && let Some(slots) = plain_media_slots(packet.link, &block[packet.range()])
+            {
+                self.media.push(MediaPlace { index, slots });
+            } else {
+                // Without this hint, the compiler keeps too little of the media's path in registers.
+                std::hint::cold_path();
+                self.others.push(index);
+            }
+        }
     }
 
     #[inline]
@@ -86,7 +98,7 @@ impl Job {
         let mut route = Route::missing(missing);
         match route.link(packet.link, data) {
             Ok((Kind::Media, _)) => {
-                self.media.push(MediaPlace { index: index as u32, slots: [route.src.slot(), route.dst.slot()] });
+                self.media.push(MediaPlace { index: index as u32, slots: Slots::of(route.src, route.dst) });
             }
             Ok((kind, inner)) => {
                 let frames =
@@ -138,6 +150,7 @@ impl Job {
             results.add(payload, file.1.clone(), settings, pani_cache);
         }
         self.payloads.clear();
+        // Their bytes have been taken. Dropping them here keeps that out of the ordered stage.
         self.arrivals.clear();
     }
 

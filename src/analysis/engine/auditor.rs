@@ -92,7 +92,9 @@ impl Auditor {
         let mut late = LateRecords::new();
         let mut passing = Passing { gaps: end.gaps, media, kept, ended, settings };
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
-            self.take_events(core_events, index);
+            if !core_events.is_empty() {
+                self.take_events(core_events, index);
+            }
             self.advance((record.parsed.now, record.parsed.stamp.serial), &mut passing, |record| {
                 late.push((index, record));
             });
@@ -140,7 +142,7 @@ impl Auditor {
     }
 
     /// Takes the events that came before the record with this index.
-    #[inline]
+    #[inline(never)]
     fn take_events(&mut self, events: &mut VecDeque<CoreEvent>, index: usize) {
         while let Some(CoreEvent { event, file, stamp, frames, .. }) =
             events.front().filter(|event| event.before <= index)
@@ -154,7 +156,10 @@ impl Auditor {
     /// before it, and the calls that are over by then. `emit` takes the findings that only their end could decide.
     #[inline]
     fn advance(&mut self, (clock, serial): (Nanos, u64), passing: &mut Passing, emit: impl FnMut(Record)) {
-        if !passing.gaps.is_empty() || !passing.media.is_empty() || !self.tracker.is_quiet(clock - self.unobserved) {
+        if !passing.gaps.is_empty()
+            || passing.media.has_any_before(serial)
+            || !self.tracker.is_quiet(clock - self.unobserved)
+        {
             self.advance_through_all((clock, serial), passing, emit);
         }
     }

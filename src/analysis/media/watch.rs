@@ -6,7 +6,7 @@ use std::hash::Hash;
 use smallvec::SmallVec;
 
 use super::hop::MediaEnd;
-use crate::base::address::{Address, Endpoint};
+use crate::base::address::{Address, Endpoint, Slots};
 use crate::base::hash::Map;
 use crate::base::time::{Nanos, SECOND};
 
@@ -103,16 +103,23 @@ impl<Call: Copy + Eq + Hash> Watch<Call> {
 
     /// Tells whether one of a packet's ends may be a watched one.
     #[inline]
-    pub fn slot_test(&self) -> impl Fn([u16; 2]) -> bool {
+    pub fn slot_test(&self) -> impl Fn(Slots) -> bool {
         let counts = self.slots.first_chunk::<{ 1 << 16 }>();
-        move |[src, dst]| counts.is_some_and(|counts| counts[usize::from(src)] | counts[usize::from(dst)] != 0)
+        move |slots| {
+            let [src, dst] = slots.each();
+            counts.is_some_and(|counts| counts[usize::from(src)] | counts[usize::from(dst)] != 0)
+        }
     }
 
     /// The calls that have one of these endpoints.
     pub fn calls_of(&self, endpoints: [Endpoint; 2]) -> SmallVec<[Call; 2]> {
         let mut calls = SmallVec::new();
-        for call in endpoints.iter().filter_map(|endpoint| self.by_endpoint.get(endpoint)).flatten() {
-            calls.extend((!calls.contains(call)).then_some(*call));
+        for endpoint in endpoints.iter().filter(|endpoint| self.slots.get(usize::from(endpoint.slot())) > Some(&0)) {
+            for call in self.by_endpoint.get(endpoint).map_or(&[][..], SmallVec::as_slice) {
+                if !calls.contains(call) {
+                    calls.push(*call);
+                }
+            }
         }
         calls
     }

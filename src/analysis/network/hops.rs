@@ -40,14 +40,17 @@ struct Sender {
     is_one_way: bool,
 }
 
-/// Names one end of a hop: the digest of the two addresses, and which of them it is.
+/// The two addresses of a hop, in one order for both directions.
+type Pair = (Address, Address);
+
+/// Names one end of a hop: its two addresses, and which of them it is.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct End(Digest, usize);
+struct End(Pair, usize);
 
 impl End {
     #[inline]
     fn of([own, other]: [Address; 2]) -> Self {
-        if own <= other { Self(Digest::of((own, other)), 0) } else { Self(Digest::of((other, own)), 1) }
+        if own.ordinal() <= other.ordinal() { Self((own, other), 0) } else { Self((other, own), 1) }
     }
 }
 
@@ -60,7 +63,7 @@ fn nodes(parsed: &ParsedMessage, context: &Context) -> [Address; 2] {
 
 /// What the tap has shown of each direction of each hop.
 pub struct Hops {
-    table: ExpiringMap<Digest, [Sender; 2]>,
+    table: ExpiringMap<Pair, [Sender; 2]>,
     /// The hops that have turned one-way less than 32 s ago, the oldest first.
     suspects: VecDeque<(Nanos, End, OneWayHop)>,
     one_way: Vec<End>,

@@ -3,14 +3,15 @@
 //! It knows only the plainest frames, and reads their few fields directly. The slicers give the same answer for these
 //! at several times the cost, and decide on all others.
 
-use etherparse::IpNumber;
+#![allow(clippy::inline_always, reason = "a call costs half as much as the whole test")]
+
+use etherparse::{EtherType, IpNumber};
 
 use super::{LinkType, ports};
-use crate::base::address::slot;
-use crate::base::wire::be16;
+use crate::base::address::Slots;
+use crate::base::wire::{be16, be32};
 
-const ETHERNET_HEADER: usize = 14;
-const VLAN_TAG: usize = 4;
+const MAC_ADDRESSES: usize = 12;
 const IPV4_HEADER: usize = 20;
 const IPV6_HEADER: usize = 40;
 const UDP_HEADER: usize = 8;
@@ -21,56 +22,56 @@ pub fn is_media(src_port: u16, dst_port: u16, first_byte: u8) -> bool {
     first_byte >> 6 == 2 && ports::may_carry_rtp(src_port) && ports::may_carry_rtp(dst_port)
 }
 
-/// The slots of the ends of a UDP datagram that starts so, if it is media and has this length by its IP header too.
-#[inline]
-fn slots_in_udp(start: &[u8], length: u16, address_ends: [u16; 2]) -> Option<[u16; 2]> {
-    let ports = [be16(start, 0), be16(start, 2)];
-    (is_media(ports[0], ports[1], start[UDP_HEADER]) && usize::from(length) > UDP_HEADER && be16(start, 4) == length)
-        .then(|| [slot(address_ends[0], ports[0]), slot(address_ends[1], ports[1])])
-}
-
-/// The same for a whole IPv4 packet without options that is no fragment.
-#[allow(clippy::inline_always, reason = "the call costs half as much as the test")]
+/// The slots of the ends of a UDP datagram that starts so, if it is media. Its addresses end with `src` and
+/// `dst`.
 #[inline(always)]
-fn slots_in_ipv4(packet: &[u8]) -> Option<[u16; 2]> {
-    const VERSION_4_WITHOUT_OPTIONS: u8 = 0x45;
-    const MORE_AND_OFFSET: u16 = 0x3fff;
-    let start = packet.first_chunk::<{ IPV4_HEADER + UDP_HEADER + 1 }>()?;
-    let length = be16(start, 2);
-    let is_plain = start[0] == VERSION_4_WITHOUT_OPTIONS
-        && be16(start, 6) & MORE_AND_OFFSET == 0
-        && IpNumber(start[9]) == IpNumber::UDP
-        && usize::from(length) <= packet.len();
-    let length = length.checked_sub(IPV4_HEADER as u16).filter(|_| is_plain)?;
-    slots_in_udp(&start[IPV4_HEADER..], length, [be16(start, 14), be16(start, 18)])
-}
-
-/// The same for a whole IPv6 packet without extensions.
-#[allow(clippy::inline_always, reason = "the call costs half as much as the test")]
-#[inline(always)]
-fn slots_in_ipv6(packet: &[u8]) -> Option<[u16; 2]> {
-    let start = packet.first_chunk::<{ IPV6_HEADER + UDP_HEADER + 1 }>()?;
-    let length = be16(start, 4);
-    if start[0] >> 4 != 6 || IpNumber(start[6]) != IpNumber::UDP || IPV6_HEADER + usize::from(length) > packet.len() {
+fn slots_in_udp(start: &[u8], src: [u8; 2], dst: [u8; 2]) -> Option<Slots> {
+    let ports = be32(start, 0);
+    if usize::from(be16(start, 4)) <= UDP_HEADER || !is_media((ports >> 16) as u16, ports as u16, start[UDP_HEADER]) {
         return None;
     }
-    slots_in_udp(&start[IPV6_HEADER..], length, [be16(start, 22), be16(start, 38)])
+    Some(Slots::new(ports, src, dst))
 }
 
-/// The slots of the ends of a packet that is whole RTP or RTCP in an Ethernet frame with at most one tag.
-#[allow(clippy::inline_always, reason = "the call costs half as much as the test")]
+/// The same for an IPv4 packet without options that is no fragment, or an IPv6 packet without extensions.
 #[inline(always)]
-pub fn plain_media_slots(link: LinkType, frame: &[u8]) -> Option<[u16; 2]> {
+fn slots_in_ip(kind: EtherType, packet: &[u8]) -> Option<Slots> {
+    const VERSION_4_WITHOUT_OPTIONS: u8 = 0x45;
+    const MORE_AND_OFFSET: u16 = 0x3fff;
+    if kind == EtherType::IPV4 {
+        let start = packet.first_chunk::<{ IPV4_HEADER + UDP_HEADER + 1 }>()?;
+        if start[0] != VERSION_4_WITHOUT_OPTIONS
+            || be16(start, 6) & MORE_AND_OFFSET != 0
+            || IpNumber(start[9]) != IpNumber::UDP
+            || usize::from(be16(start, 2)) < start.len()
+        {
+            return None;
+        }
+        slots_in_udp(&start[IPV4_HEADER..], [start[14], start[15]], [start[18], start[19]])
+    } else {
+        let start = packet.first_chunk::<{ IPV6_HEADER + UDP_HEADER + 1 }>()?;
+        if kind != EtherType::IPV6
+            || start[0] >> 4 != 6
+            || IpNumber(start[6]) != IpNumber::UDP
+            || usize::from(be16(start, 4)) <= UDP_HEADER
+        {
+            return None;
+        }
+        slots_in_udp(&start[IPV6_HEADER..], [start[22], start[23]], [start[38], start[39]])
+    }
+}
+
+/// The slots of the ends of a packet that is RTP or RTCP in an Ethernet frame with at most one tag.
+#[inline(always)]
+pub fn plain_media_slots(link: LinkType, frame: &[u8]) -> Option<Slots> {
     if link != LinkType::ETHERNET {
         return None;
     }
-    let ip = |tag: usize| frame.get(ETHERNET_HEADER + tag..).unwrap_or_default();
     // Each arm has a constant offset, which spares most checks of bounds.
-    match frame.first_chunk::<{ ETHERNET_HEADER + VLAN_TAG }>() {
-        Some([.., 0x08, 0x00, _, _, _, _]) => slots_in_ipv4(ip(0)),
-        Some([.., 0x86, 0xdd, _, _, _, _]) => slots_in_ipv6(ip(0)),
-        Some([.., 0x81, 0x00, _, _, 0x08, 0x00]) => slots_in_ipv4(ip(VLAN_TAG)),
-        Some([.., 0x81, 0x00, _, _, 0x86, 0xdd]) => slots_in_ipv6(ip(VLAN_TAG)),
+    match frame.get(MAC_ADDRESSES..)? {
+        [0x08, 0x00, packet @ ..] => slots_in_ip(EtherType::IPV4, packet),
+        [0x86, 0xdd, packet @ ..] => slots_in_ip(EtherType::IPV6, packet),
+        [0x81, 0x00, _, _, high, low, packet @ ..] => slots_in_ip(EtherType(u16::from_be_bytes([*high, *low])), packet),
         _ => None,
     }
 }
@@ -96,8 +97,11 @@ mod tests {
     #[test]
     fn the_slicers_agree_whichever_byte_is_changed_and_wherever_the_frame_ends() {
         let agrees = |frame: &[u8]| {
-            !is_plain_media(LinkType::ETHERNET, frame)
-                || Route::default().link(LinkType::ETHERNET, frame).is_ok_and(|(kind, _)| kind == Kind::Media)
+            plain_media_slots(LinkType::ETHERNET, frame).is_none_or(|slots| {
+                let mut route = Route::default();
+                route.link(LinkType::ETHERNET, frame).is_ok_and(|(kind, _)| kind == Kind::Media)
+                    && slots == Slots::of(route.src, route.dst)
+            })
         };
         for frame in frames() {
             assert!(is_plain_media(LinkType::ETHERNET, &frame) && !is_plain_media(LinkType::RAW, &frame));

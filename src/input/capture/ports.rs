@@ -18,10 +18,21 @@ pub const MAY_START_LIKE_RTP: [u16; 6] = [ESP_IN_UDP, GRE_IN_UDP, VXLAN, VXLAN_G
 /// Whether RTP is expected on a port. DNS and its relatives start with a random number, which may look like RTP.
 #[inline]
 pub fn may_carry_rtp(port: u16) -> bool {
-    const FIRST_UNPRIVILEGED: u16 = 1024;
-    const MULTICAST_DNS: u16 = 5353;
-    const LLMNR: u16 = 5355;
-    // Most RTP uses ports above all of these.
-    port > VXLAN_LINUX
-        || port >= FIRST_UNPRIVILEGED && !matches!(port, MULTICAST_DNS | LLMNR) && !MAY_START_LIKE_RTP.contains(&port)
+    const FIRST_UNPRIVILEGED: usize = 1024;
+    const MULTICAST_DNS: usize = 5353;
+    const LLMNR: usize = 5355;
+    /// Most RTP uses ports above all of these.
+    static LOW_PORTS: [bool; VXLAN_LINUX as usize + 1] = {
+        let (mut table, mut at) = ([true; VXLAN_LINUX as usize + 1], 0);
+        while at < FIRST_UNPRIVILEGED {
+            (table[at], at) = (false, at + 1);
+        }
+        let mut tunnels = MAY_START_LIKE_RTP.as_slice();
+        while let [port, rest @ ..] = tunnels {
+            (table[*port as usize], tunnels) = (false, rest);
+        }
+        (table[MULTICAST_DNS], table[LLMNR]) = (false, false);
+        table
+    };
+    LOW_PORTS.get(usize::from(port)).is_none_or(|may| *may)
 }

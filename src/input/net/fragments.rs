@@ -1,5 +1,7 @@
 //! Puts IPv4 and IPv6 fragments together.
 
+use std::ops::Range;
+
 use bytes::Bytes;
 use etherparse::IpNumber;
 use smallvec::SmallVec;
@@ -19,27 +21,32 @@ type Key = (Address, Address, u32, IpNumber);
 
 #[derive(Default)]
 struct Datagram {
-    /// In arrival order, each with its offset.
-    pieces: SmallVec<[(usize, Vec<u8>); 3]>,
+    /// The pieces' bytes in arrival order. That is nearly always their order in the datagram too.
+    bytes: Vec<u8>,
+    /// Each piece's offset in the datagram, and its place in `bytes`.
+    pieces: SmallVec<[(usize, Range<usize>); 2]>,
     /// The stretches that are accounted for, captured or not: sorted and apart.
     covered: SmallVec<[(usize, usize); 2]>,
     length: Option<usize>,
     /// Where the first bytes that the snap length took would be.
     cut_at: Option<usize>,
     frames: SourceFrames,
+    /// What it takes besides `bytes`.
     weight: usize,
 }
 
 impl Weigh for Datagram {
     fn weight(&self) -> usize {
-        self.weight
+        self.weight + self.bytes.capacity()
     }
 }
 
 impl Datagram {
     /// A fragment that contradicts what is there belongs to a new datagram that reuses the identification.
     fn contradicts(&self, start: usize, data: &[u8]) -> bool {
-        let differs = |(at, known): &(usize, Vec<u8>)| *at == start && known.iter().zip(data).any(|(a, b)| a != b);
+        let differs = |(at, known): &(usize, Range<usize>)| {
+            *at == start && self.bytes[known.clone()].iter().zip(data).any(|(a, b)| a != b)
+        };
         self.covers(start, start + 1) && self.pieces.iter().take(64).any(differs)
     }
 
@@ -58,15 +65,32 @@ impl Datagram {
         self.covered.push((start, end));
     }
 
-    fn join(mut self, length: usize) -> Whole {
-        let captured = self.cut_at.unwrap_or(length).min(length);
-        let mut data = Vec::with_capacity(captured);
+    fn keep(&mut self, start: usize, data: &[u8]) {
+        // Most messages are only a little too long for one packet.
+        if self.bytes.is_empty() {
+            self.bytes.reserve_exact(data.len() + data.len() / 4);
+        }
+        self.pieces.push((start, self.bytes.len()..self.bytes.len() + data.len()));
+        self.bytes.extend_from_slice(data);
+    }
+
+    /// The pieces' bytes by their offsets, up to the first gap. Where pieces overlap, the lower one counts.
+    fn sorted(&mut self) -> Vec<u8> {
+        let mut data = Vec::with_capacity(self.bytes.len());
         self.pieces.sort_by_key(|(start, _)| *start);
-        for (start, piece) in &self.pieces {
+        for (start, place) in &self.pieces {
+            let piece = &self.bytes[place.clone()];
             data.extend_from_slice(
                 data.len().checked_sub(*start).and_then(|known| piece.get(known..)).unwrap_or_default(),
             );
         }
+        data
+    }
+
+    fn join(mut self, length: usize) -> Whole {
+        let captured = self.cut_at.unwrap_or(length).min(length);
+        let is_in_order = self.pieces.iter().all(|(start, place)| *start == place.start);
+        let mut data = if is_in_order { self.bytes } else { self.sorted() };
         data.truncate(captured);
         Whole { missing: (length - data.len()) as u32, data: data.into(), frames: self.frames }
     }
@@ -112,8 +136,8 @@ impl Fragments {
             }
             if !datagram.covers(start, end) {
                 datagram.cover(start, end);
-                datagram.weight += 64 + data.len() + frames_weight(&frames);
-                datagram.pieces.push((start, data.to_vec()));
+                datagram.weight += 64 + frames_weight(&frames);
+                datagram.keep(start, data);
                 datagram.frames.extend(frames);
                 if route.missing > 0 {
                     datagram.cut_at = Some(datagram.cut_at.unwrap_or(usize::MAX).min(start + data.len()));
@@ -154,6 +178,16 @@ mod tests {
         let (table, health) = (&mut Fragments::default(), &mut Health::default());
         add(table, 0, b"ab", true, health);
         table.expire(31 * SECOND, health);
+        assert_eq!(health.get(LossReason::IncompleteFragments), 1);
+    }
+
+    #[test]
+    fn a_fragment_that_contradicts_an_earlier_one_starts_a_new_datagram() {
+        let (table, health) = (&mut Fragments::default(), &mut Health::default());
+        for (offset, data) in [(2, b"cd"), (0, b"ab"), (0, b"xy"), (2, b"zz")] {
+            assert_eq!(add(table, offset, data, true, health), None);
+        }
+        assert_eq!(add(table, 4, b"e", false, health).unwrap(), &b"xyzze"[..]);
         assert_eq!(health.get(LossReason::IncompleteFragments), 1);
     }
 }

@@ -7,7 +7,7 @@ use bytes::Bytes;
 
 use super::layers::Route;
 use super::types::{SourceFrames, Stamp};
-use crate::base::address::Endpoint;
+use crate::base::address::{Endpoint, Slots};
 use crate::base::time::Nanos;
 use crate::input::capture::{Frame, Packet};
 
@@ -15,8 +15,8 @@ use crate::input::capture::{Frame, Packet};
 #[derive(Clone, Copy, Debug)]
 pub struct MediaPlace {
     pub index: u32,
-    /// Its innermost source and destination port.
-    pub slots: [u16; 2],
+    /// Of its innermost source and destination.
+    pub slots: Slots,
 }
 
 /// The payload of one media packet, with where and when it was seen.
@@ -46,9 +46,11 @@ pub struct MediaPackets<'a> {
 }
 
 impl MediaPackets<'_> {
+    /// Whether one of them comes before this place in the timeline.
     #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.places.is_empty() && self.unpacked.is_empty()
+    pub fn has_any_before(&self, serial: u64) -> bool {
+        self.places.first().is_some_and(|place| self.first_serial + u64::from(place.index) < serial)
+            || self.unpacked.first().is_some_and(|datagram| datagram.stamp.serial < serial)
     }
 
     /// The place in the timeline of the first packet that is later than this reading of the clock.
@@ -59,7 +61,7 @@ impl MediaPackets<'_> {
     /// Passes the packets before a place in the timeline without reading them.
     #[inline]
     pub fn skip_to(&mut self, serial: u64) {
-        if !self.is_empty() {
+        if self.has_any_before(serial) {
             let index = serial.saturating_sub(self.first_serial);
             self.places = &self.places[self.places.partition_point(|place| u64::from(place.index) < index)..];
             self.unpacked = &self.unpacked[self.unpacked.partition_point(|datagram| datagram.stamp.serial < serial)..];
@@ -72,16 +74,14 @@ impl MediaPackets<'_> {
         &mut self,
         before: u64,
         takes_first: bool,
-        is_watched: impl Fn([u16; 2]) -> bool,
+        is_watched: impl Fn(Slots) -> bool,
     ) -> Option<MediaDatagram> {
         let unpacked = self.unpacked.first().filter(|datagram| datagram.stamp.serial < before);
         let end = unpacked.map_or(before, |datagram| datagram.stamp.serial).saturating_sub(self.first_serial);
         let mut takes_any = takes_first;
         loop {
             if !takes_any {
-                let end = u32::try_from(end).unwrap_or(u32::MAX);
-                let skipped = self.places.iter().position(|place| place.index >= end || is_watched(place.slots));
-                self.places = &self.places[skipped.unwrap_or(self.places.len())..];
+                self.skip_unwatched(end, &is_watched);
             }
             let Some((place, rest)) = self.places.split_first().filter(|(place, _)| u64::from(place.index) < end)
             else {
@@ -100,6 +100,20 @@ impl MediaPackets<'_> {
         })
     }
 
+    /// Passes the packets up to the first that is watched, or that has at least this index.
+    #[inline]
+    fn skip_unwatched(&mut self, end: u64, is_watched: impl Fn(Slots) -> bool) {
+        // Four at a time need only one test of their indexes.
+        while let Some((four, rest)) = self.places.split_first_chunk::<4>()
+            && u64::from(four[3].index) < end
+            && !four.iter().any(|place| is_watched(place.slots))
+        {
+            self.places = rest;
+        }
+        let skipped = self.places.iter().position(|place| u64::from(place.index) >= end || is_watched(place.slots));
+        self.places = &self.places[skipped.unwrap_or(self.places.len())..];
+    }
+
     /// The clock of the next packet, if that comes before this one.
     #[inline]
     pub fn next_clock(&self, before: u64) -> Option<Nanos> {
@@ -113,7 +127,7 @@ impl MediaPackets<'_> {
         let (data, mut route) =
             (&self.block[packet.range()], Route::missing(packet.length.saturating_sub(packet.captured)));
         let (_, payload) = route.link(packet.link, data).ok()?;
-        let frames = self.keeps_frames.then(|| Arc::new(Frame::of(packet, serial, data))).into_iter().collect();
+        let frames = if self.keeps_frames { vec![Arc::new(Frame::of(packet, serial, data))] } else { Vec::new() };
         let (bytes, stamp) = (self.block.slice_ref(payload), Stamp::of(packet, serial));
         Some(MediaDatagram { src: route.src, dst: route.dst, bytes, stamp, is_on_tap: true, frames })
     }

@@ -69,7 +69,7 @@ impl Network {
         self.with_layers(self.now, |layers, out| layers.tls.refresh(keys.tls.as_ref(), secrets, out));
     }
 
-    /// Takes the bytes and the frames out of an arrival.
+    /// Reads a packet. Its bytes and frames are taken out of `arrival`.
     #[inline]
     pub fn add(&mut self, arrival: &mut Arrival) {
         self.now = arrival.stamp.clock;

@@ -36,13 +36,26 @@ impl Packets {
     }
 
     /// Puts what is inside a fragment or ESP in its place. False if nothing is left to read.
-    #[inline]
+    #[allow(clippy::inline_always, reason = "the call costs a third of the usual case")]
+    #[inline(always)]
     pub fn complete(&mut self, arrival: &mut Arrival, health: &mut Health) -> bool {
+        let is_wrapped = matches!(arrival.item.kind, Kind::Fragment(_) | Kind::Esp);
+        self.is_new(arrival, health) && (!is_wrapped || self.open(arrival, health))
+    }
+
+    #[inline]
+    fn is_new(&mut self, arrival: &Arrival, health: &mut Health) -> bool {
+        let is_copy = arrival.item.digest.is_some_and(|digest| self.copies.is_copy(digest, &arrival.stamp));
+        if is_copy {
+            health.count(LossReason::Duplicates);
+        }
+        !is_copy
+    }
+
+    /// Replaces a fragment or ESP by what it holds, and completes that.
+    #[inline(never)]
+    fn open(&mut self, arrival: &mut Arrival, health: &mut Health) -> bool {
         loop {
-            if arrival.item.digest.is_some_and(|digest| self.copies.is_copy(digest, &arrival.stamp)) {
-                health.count(LossReason::Duplicates);
-                return false;
-            }
             let inner = match arrival.item.kind {
                 Kind::Fragment(fragment) => self.join(fragment, arrival, health),
                 Kind::Esp => self.decrypt(&arrival.item, arrival.stamp.clock, health),
@@ -50,11 +63,13 @@ impl Packets {
             };
             let Some(inner) = inner else { return false };
             arrival.item = inner;
+            if !self.is_new(arrival, health) {
+                return false;
+            }
         }
     }
 
     /// What is in the datagram, if this fragment completes it.
-    #[inline(never)]
     fn join(&mut self, fragment: Fragment, arrival: &mut Arrival, health: &mut Health) -> Option<Item> {
         let (mut route, piece) = (arrival.item.route, (&arrival.item.data[..], std::mem::take(&mut arrival.frames)));
         let whole = self.fragments.add(&route, fragment, piece, arrival.stamp.clock, health)?;
@@ -65,7 +80,6 @@ impl Packets {
         Some(route.item(kind, data, &whole.data))
     }
 
-    #[inline(never)]
     fn decrypt(&mut self, esp: &Item, now: Nanos, health: &mut Health) -> Option<Item> {
         let mut route = esp.route;
         let (src, dst, spi) = (route.src.address, route.dst.address, be32(&esp.data, 0));

@@ -13,7 +13,7 @@ const DAY: u32 = 24 * 3600;
 pub struct Pcap {
     order: Order,
     /// Nanoseconds per unit of a time stamp's fraction.
-    unit: u32,
+    unit: u16,
     record_header: usize,
     /// This is `None` until the file header has been read.
     link: Option<LinkType>,
@@ -94,11 +94,13 @@ impl Format for Pcap {
             let [second, fraction, captured, length] =
                 [0, 1, 2, 3].map(|word| u32::from_le_bytes(header.as_chunks().0[word]));
             // The file header of a further file would read as a record of length 0.
-            let is_plain = captured == length && (1..=MAX_PACKET).contains(&length);
-            let Some(after) = after.get(captured as usize..).filter(|_| is_plain) else { break };
+            if captured != length || !(1..=MAX_PACKET).contains(&length) {
+                break;
+            }
+            let Some(after) = after.get(captured as usize..) else { break };
             let time = Time::from_nanos(Nanos::from(second) * SECOND + Nanos::from(fraction) * unit);
             add(Packet { start: 16, captured, length, time, link, ..Packet::default() }, at);
-            (rest, at, last_second) = (after, bytes.len() - after.len(), Some(second));
+            (rest, at, last_second) = (after, at + 16 + captured as usize, Some(second));
         }
         self.last_second = last_second.or(self.last_second);
         at
@@ -115,7 +117,10 @@ impl Format for Pcap {
     #[inline]
     fn candidate(&self, bytes: &[u8]) -> Option<usize> {
         let [_, fraction, captured, length] = self.fields(bytes)?;
-        let sound = captured >= 8 && captured <= length && length <= MAX_PACKET && fraction < 1_000_000_000 / self.unit;
+        let sound = captured >= 8
+            && captured <= length
+            && length <= MAX_PACKET
+            && fraction < 1_000_000_000 / u32::from(self.unit);
         sound.then_some(self.record_header + captured as usize)
     }
 

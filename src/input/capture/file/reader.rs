@@ -167,7 +167,7 @@ impl Cursor {
     }
 
     /// Adds the ordinary records from `at` on, and returns where they end.
-    #[inline]
+    #[inline(never)]
     fn add_plain_run(&mut self, format: &mut impl Format, data: &[u8], at: usize, found: &mut Found) -> usize {
         let (packets, start, mut frame) = (&mut *found.packets, found.start, self.frame);
         let end = format.plain_run(data, at, |packet, at| {

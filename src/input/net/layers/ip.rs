@@ -1,7 +1,8 @@
 //! IPv4, IPv6 and the headers that may follow them.
 
 use etherparse::{
-    IpAuthHeaderSlice, IpNumber, Ipv6FragmentHeaderSlice, Ipv6Header, Ipv6RawExtHeaderSlice, LaxIpv4Slice, LaxIpv6Slice,
+    IpAuthHeaderSlice, IpNumber, Ipv4HeaderSlice, Ipv6FragmentHeaderSlice, Ipv6Header, Ipv6HeaderSlice,
+    Ipv6RawExtHeaderSlice,
 };
 
 use super::{Found, Fragment, Kind, Route, after, malformed, sliced};
@@ -10,7 +11,7 @@ use crate::input::net::esp::null::{self, Inner};
 use crate::input::net::{Address, Transport};
 
 impl Route {
-    #[inline]
+    #[inline(always)]
     pub(super) fn ip<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
         self.descend()?;
         match data.first().map(|byte| byte >> 4) {
@@ -20,33 +21,29 @@ impl Route {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn ipv4<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        let (packet, _) = sliced(LaxIpv4Slice::from_slice(data))?;
-        let (header, payload) = (packet.header(), packet.payload());
+        let header = sliced(Ipv4HeaderSlice::from_slice(data))?;
         (self.src.address, self.dst.address) = (Address::v4(header.source()), Address::v4(header.destination()));
         self.id = header.identification().into();
         self.expect(header.total_len(), data.len());
-        if !payload.fragmented {
-            return self.protocol(payload.ip_number, payload.payload);
+        let (start, end) = (header.slice().len(), header.total_len().into());
+        let payload = data.get(start..end).unwrap_or_else(|| &data[start..]);
+        if !header.is_fragmenting_payload() {
+            return self.protocol(header.protocol(), payload);
         }
-        // In a fragment, what the slicer took for an authentication header is payload.
-        let size = packet.extensions().auth.map_or(0, |auth| auth.slice().len()) + payload.payload.len();
         let offset = header.fragments_offset().byte_offset();
-        let fragment = Fragment { protocol: header.protocol(), offset, more: header.more_fragments() };
-        Ok(self.fragment(fragment, &data[header.slice().len()..][..size]))
+        Ok(self.fragment(Fragment { protocol: header.protocol(), offset, more: header.more_fragments() }, payload))
     }
 
-    #[inline]
+    #[inline(always)]
     fn ipv6<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
-        let (packet, _) = sliced(LaxIpv6Slice::from_slice(data))?;
-        let header = packet.header();
+        let header = sliced(Ipv6HeaderSlice::from_slice(data))?;
         (self.src.address, self.dst.address) = (Address::v6(header.source()), Address::v6(header.destination()));
         self.id = 0;
-        self.expect(header.payload_length(), data.len() - Ipv6Header::LEN);
-        // The slicer reads on past a fragment header, so the extensions are walked again.
-        let size = packet.extensions().slice().len() + packet.payload().payload.len();
-        self.protocol(header.next_header(), &data[Ipv6Header::LEN..][..size])
+        let (rest, length) = (&data[Ipv6Header::LEN..], header.payload_length());
+        self.expect(length, rest.len());
+        self.protocol(header.next_header(), rest.get(..length.into()).filter(|_| length > 0).unwrap_or(rest))
     }
 
     /// Outer ports say nothing about a fragment, and differ between its copies.
@@ -56,7 +53,7 @@ impl Route {
     }
 
     /// Strips an IP payload.
-    #[inline]
+    #[inline(always)]
     pub fn protocol<'a>(&mut self, protocol: IpNumber, data: &'a [u8]) -> Found<'a> {
         match protocol {
             IpNumber::UDP => self.udp(data),

@@ -42,13 +42,13 @@ impl Route {
         if link == LinkType::ETHERNET { self.ethernet(data) } else { self.other_link(link, data) }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn ethernet<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
         let frame = sliced(Ethernet2Slice::from_slice_without_fcs(data))?;
         self.ethertype(frame.ether_type(), frame.payload_slice())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn ethertype<'a>(&mut self, mut kind: EtherType, mut data: &'a [u8]) -> Found<'a> {
         while is_vlan(kind) {
             let tag = sliced(SingleVlanSlice::from_slice(data))?;

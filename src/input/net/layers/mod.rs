@@ -3,6 +3,8 @@
 //! Lengths are believed only as far as the bytes go: offload leaves an IP length of 0 and wrong checksums,
 //! and snap lengths cut packets.
 
+#![allow(clippy::inline_always, reason = "tunnels make the layers recursive, so none would be inlined otherwise")]
+
 mod exported;
 mod ip;
 mod link;
@@ -144,34 +146,43 @@ impl Route {
     }
 
     /// Makes an item of `data`, which lies in `block`.
-    #[inline]
+    #[inline(always)]
     pub fn item(&self, kind: Kind, data: &[u8], block: &Bytes) -> Item {
         Item { kind, route: *self, data: block.slice_ref(data), digest: self.digest(kind, data) }
     }
 
     /// TTL, checksums and outer layers differ between copies, so they stay out. So does the end of a cut packet.
-    #[inline]
+    #[inline(always)]
     fn digest(&self, kind: Kind, data: &[u8]) -> Option<Digest> {
-        /// How much is compared of a packet that its place in a stream or datagram tells from others.
+        /// How much is compared of a cut packet, and of a TCP segment, which its sequence number tells from others.
         const START: usize = 384;
-        let (place, flags) = match kind {
+        let start = &data[..data.len().min(START)];
+        let (place, compared) = match kind {
             // A bare acknowledgement may well repeat, and its copies do no harm.
             Kind::Tcp(Segment { syn: false, .. }) if data.is_empty() => return None,
             // These tell copies by what is inside.
             Kind::Hep | Kind::Exported(_) => return None,
-            Kind::Tcp(Segment { seq, ack, syn, end, is_one_message }) => {
-                let flags = [true, ack.is_some(), syn, end.is_some(), is_one_message];
-                ([seq, ack.unwrap_or(0)], flags.iter().fold(0, |bits, flag| bits << 1 | u32::from(*flag)))
-            }
-            Kind::Fragment(Fragment { protocol, offset, more }) => {
-                ([offset.into(), protocol.0.into()], 1 + u32::from(more))
-            }
-            _ => ([0; 2], 0),
+            Kind::Tcp(segment) => (Digest::of(segment), start),
+            Kind::Fragment(fragment) => (Digest::of(fragment), data),
+            _ => (Digest::default(), data),
         };
-        let compared = if self.missing > 0 || flags > 0 { &data[..data.len().min(START)] } else { data };
-        let (ports, length) =
-            (u32::from(self.src.port) << 16 | u32::from(self.dst.port), data.len() as u32 + self.missing);
-        let [seq, ack] = place;
-        Some(Digest::of((self.src.address, self.dst.address, (ports, self.id, length, flags), (seq, ack), compared)))
+        let ports = u64::from(self.src.port) << 16 | u64::from(self.dst.port);
+        let header = (self.src.address, self.dst.address, ports << 32 | u64::from(self.id), place);
+        let length = data.len() as u64 + u64::from(self.missing);
+        Some(Digest::with_long((header, length), if self.missing > 0 { start } else { compared }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn datagrams_and_fragments_that_differ_only_in_their_last_byte_are_no_copies() {
+        let fragment = Fragment { protocol: IpNumber::UDP, offset: 0, more: true };
+        for kind in [Kind::Sip(Transport::Udp), Kind::Fragment(fragment)] {
+            let digest = |last: u8| Route::default().digest(kind, &[&[b'a'; 1400][..], &[last]].concat());
+            assert!(digest(1) == digest(1) && digest(1) != digest(2), "{kind:?}");
+        }
     }
 }

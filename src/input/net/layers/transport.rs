@@ -26,7 +26,7 @@ impl Route {
         if payload.first().is_some_and(|first| is_media(self.src.port, self.dst.port, *first)) {
             return Ok((Kind::Media, payload));
         }
-        self.udp_payload(payload)
+        self.sip(Transport::Udp, payload).map_or_else(|| self.other_than_sip(payload), Ok)
     }
 
     #[inline]
@@ -35,10 +35,7 @@ impl Route {
     }
 
     #[inline(never)]
-    fn udp_payload<'a>(&mut self, payload: &'a [u8]) -> Found<'a> {
-        if let Some(message) = self.sip(Transport::Udp, payload) {
-            return Ok(message);
-        }
+    fn other_than_sip<'a>(&mut self, payload: &'a [u8]) -> Found<'a> {
         self.udp_tunnel(payload).unwrap_or_else(|| {
             let missing = self.missing as usize;
             let kind = if self.has_port(&[ports::GTP_C]) && shapes::is_gtp_control(payload, payload.len() + missing) {

@@ -47,7 +47,9 @@ struct Flow {
 
 impl Weigh for Flow {
     fn weight(&self) -> usize {
-        self.directions.iter().flatten().map(Weigh::weight).sum::<usize>() + frames_weight(&self.handshake)
+        let [sent, received] =
+            self.directions.each_ref().map(|streams| streams.iter().map(Weigh::weight).sum::<usize>());
+        sent + received + frames_weight(&self.handshake)
     }
 }
 
@@ -83,6 +85,42 @@ impl Flow {
         work(&mut self.directions[side], &mut outlet);
     }
 
+    /// Takes a segment that this side has sent.
+    fn take(
+        &mut self,
+        key: ConnectionEnds,
+        side: usize,
+        (route, segment, piece): (&Route, Segment, Piece),
+        out: &mut Output,
+    ) {
+        self.access |= route.access;
+        self.esp |= route.esp;
+        self.tunnels[side] = route.tunnel.or(self.tunnels[side]);
+        self.uplinks[side] = route.is_uplink;
+        if let Some(ack) = segment.ack {
+            self.with(key, 1 - side, out, |streams, outlet| {
+                streams.iter_mut().for_each(|stream| stream.acknowledge(ack, outlet));
+            });
+        }
+        if segment.syn || piece.len() > 0 {
+            self.with(key, side, out, |streams, outlet| {
+                stream_for(streams, segment, route.scope, outlet).add(segment, piece, outlet);
+            });
+        } else if segment.end == Some(End::Reset) {
+            let reset = self.directions.iter_mut().flatten().filter(|stream| stream.scope == route.scope);
+            reset.for_each(|stream| stream.end = segment.end);
+        } else if segment.end.is_some() {
+            self.with(key, side, out, |streams, outlet| {
+                if let Some(stream) = streams
+                    .iter_mut()
+                    .find(|stream| stream.scope == route.scope && stream.fit(segment, route.scope).is_some())
+                {
+                    stream.add(segment, piece, outlet);
+                }
+            });
+        }
+    }
+
     fn each(&mut self, key: ConnectionEnds, out: &mut Output, work: fn(&mut Stream, &mut Outlet)) {
         for side in 0..2 {
             self.with(key, side, out, |streams, outlet| streams.iter_mut().for_each(|stream| work(stream, outlet)));
@@ -90,11 +128,11 @@ impl Flow {
     }
 
     fn is_over(&self) -> bool {
-        self.directions.iter().flatten().all(Stream::is_over)
+        self.directions.iter().all(|streams| streams.iter().all(Stream::is_over))
     }
 
     fn is_waiting(&self) -> bool {
-        self.directions.iter().flatten().any(Stream::is_waiting)
+        self.directions.iter().any(|streams| streams.iter().any(Stream::is_waiting))
     }
 }
 
@@ -153,42 +191,23 @@ impl Streams {
     ) {
         let (key, side) = ConnectionEnds::of(route.src, route.dst);
         let piece = Piece { data, missing: route.missing, is_one_message: segment.is_one_message, stamp, frames };
-        let carries = segment.syn || piece.len() > 0;
-        if self.flows.peek_mut(&key).is_none() && (!carries || self.is_straggler(key, side, segment, out.now)) {
-            return;
+        let (carries, now) = (segment.syn || piece.len() > 0, out.now);
+        let take = |flow: &mut Flow| {
+            flow.take(key, side, (route, segment, piece), out);
+            let needs_timer = !flow.timed && (flow.is_waiting() || flow.is_over());
+            flow.timed |= needs_timer;
+            needs_timer
+        };
+        let needs_timer = if !carries {
+            self.flows.touch(&key, now).is_some_and(take)
+        } else if self.flows.peek(&key).is_some() || !self.is_straggler(key, side, segment, now) {
+            self.flows.update(key, now, Flow::default, take)
+        } else {
+            false
+        };
+        if needs_timer {
+            self.timers.push_back((now + lane::TIMEOUT, key));
         }
-        self.flows.update(key, out.now, Flow::default, |flow| {
-            flow.access |= route.access;
-            flow.esp |= route.esp;
-            flow.tunnels[side] = route.tunnel.or(flow.tunnels[side]);
-            flow.uplinks[side] = route.is_uplink;
-            if let Some(ack) = segment.ack {
-                flow.with(key, 1 - side, out, |streams, outlet| {
-                    streams.iter_mut().for_each(|stream| stream.acknowledge(ack, outlet));
-                });
-            }
-            if carries {
-                flow.with(key, side, out, |streams, outlet| {
-                    stream_for(streams, segment, route.scope, outlet).add(segment, piece, outlet);
-                });
-            } else if segment.end == Some(End::Reset) {
-                let reset = flow.directions.iter_mut().flatten().filter(|stream| stream.scope == route.scope);
-                reset.for_each(|stream| stream.end = segment.end);
-            } else if segment.end.is_some() {
-                flow.with(key, side, out, |streams, outlet| {
-                    if let Some(stream) = streams
-                        .iter_mut()
-                        .find(|stream| stream.scope == route.scope && stream.fit(segment, route.scope).is_some())
-                    {
-                        stream.add(segment, piece, outlet);
-                    }
-                });
-            }
-            if !flow.timed && (flow.is_waiting() || flow.is_over()) {
-                flow.timed = true;
-                self.timers.push_back((out.now + lane::TIMEOUT, key));
-            }
-        });
         if self.flows.is_full() || self.timers.len() > MAX_TIMERS {
             self.expire(out);
         }
