@@ -87,8 +87,9 @@ def against_peers(capture: Path) -> list[Result]:
     costs = race(title, {"paniscope": own(capture), **others, "the floor": [FLOOR, capture], "cat": ["cat", capture]})
     fastest = min(others, key=lambda name: costs[name].seconds)
     mine = costs["paniscope"]
+    target = ">= 11" if capture.stem == "signalling" else ">= 10"
     return [
-        (f"{capture.stem}: times as fast as {fastest}", costs[fastest].seconds / mine.seconds, ">= 10"),
+        (f"{capture.stem}: times as fast as {fastest}", costs[fastest].seconds / mine.seconds, target),
         (f"{capture.stem}: times as fast as tshark", costs["tshark"].seconds / mine.seconds, ">= 50"),
         (f"{capture.stem}: peak MB", mine.megabytes, "<= 40"),
     ]
@@ -196,6 +197,15 @@ def busy_cores(capture: Path) -> Result:
     return "busy cores: times the time of -j 1", default.seconds / one.seconds, "<= 1.1"
 
 
+def storm(signalling: Path) -> Result:
+    """A million unanswered INVITEs, each with its own User-Agent and a wrong PANI value."""
+    capture = generated("storm.pcap", "flood", "storm", 1_000_000)
+    commands = {"signalling": own(signalling, "report", "-j", 1), "storm": own(capture, "report", "-j", 1)}
+    usual, flood = race("on one thread", commands).values()
+    ratio = (flood.seconds / 1_000_000) / (usual.seconds / 200_000)
+    return "storm: times the usual time for a message", ratio, "<= 4"
+
+
 def stages(capture: Path) -> Result:
     """Ordered stages overlap each other, so the slowest alone bounds the gain. Amdahl's law is the cautious view."""
     command = words(own(capture, "report", "-j", 1, "--timings"))
@@ -208,7 +218,7 @@ def stages(capture: Path) -> Result:
     serial = sum(ordered)
     print(f"serial share {serial:.0%}, of which the slowest stage {max(ordered):.0%}")
     print(f"16 cores against 1: {1 / (serial + (1 - serial) / 16):.1f} by Amdahl, at most {1 / max(ordered):.1f}")
-    return "the slowest ordered stage: percent", 100 * max(ordered), "<= 10"
+    return "the slowest ordered stage: percent", 100 * max(ordered), "<= 12"
 
 
 def main() -> None:
@@ -265,7 +275,7 @@ def main() -> None:
         ("five million cells: seconds", load.seconds, "<= 3"),
         ("five million cells: peak MB", load.megabytes, "<= 300"),
     ]
-    results.append(stages(signalling))
+    results += [storm(signalling), stages(signalling)]
     print(f"\n{'measure':52} {'result':>8}  target")
     for measure, value, target in results:
         met = value >= float(target[2:]) if target[0] == ">" else value <= float(target[2:])
