@@ -160,7 +160,7 @@ impl Clock {
         let (passed, packets) = (time.since(behind.first), behind.packets);
         if packets >= PACKETS_TO_CONFIRM_BACKWARD || passed > MAX_SKEW {
             self.step_back = Some((self.now, latest.since(time)));
-            self.now += passed.clamp(0, MIN_GAP);
+            self.move_to(self.now + passed.clamp(0, MIN_GAP));
             (self.latest, self.behind, self.is_in_gap) = (Some((time, self.now)), None, false);
         }
         packets == 1
@@ -174,11 +174,17 @@ impl Clock {
         (clock >= MINUTE).then(|| usual.map(|silence| silence.length).fold(SHORT_SILENCE, Nanos::max))
     }
 
+    /// Moves the clock forward, but not past a ceiling that leaves room to add deadlines. Packets that follow one
+    /// another closely may have carried it a little further.
+    fn move_to(&mut self, now: Nanos) {
+        const CEILING: Nanos = Nanos::MAX / 4;
+        self.now = self.now.max(now.min(CEILING));
+    }
+
     /// Moves the clock to `now`, and leaves the time until then out of what was observed.
     fn skip_to(&mut self, now: Nanos, from: Time, until: Option<Time>) {
         let began = self.now;
-        // The ceiling leaves room to add deadlines.
-        self.now = now.clamp(began, Nanos::MAX / 4);
+        self.move_to(now);
         self.unobserved += self.now - began;
         self.gaps.push(Gap { from, until, clock: began, unobserved: self.unobserved });
     }
@@ -191,7 +197,7 @@ impl Clock {
             self.skip_to(clock + length, latest, Some(time));
             self.packets_since_gap = 0;
         } else {
-            self.now = (clock + length).clamp(self.now, Nanos::MAX / 4);
+            self.move_to(clock + length);
         }
         self.silences.extend((length >= SHORT_SILENCE).then_some(Silence { end: self.now, length, is_gap }));
         self.latest = Some((time, self.now));
@@ -268,5 +274,18 @@ mod tests {
         clock.observe(at(300), None);
         let ends: Vec<_> = clock.gaps.iter().map(|gap| (gap.from, gap.until, gap.unobserved / SECOND)).collect();
         assert_eq!(ends, [(at(70), None, 127), (at(70), Some(at(300)), 227)]);
+    }
+
+    #[test]
+    fn endless_jumps_neither_overflow_the_clock_nor_turn_it_back() {
+        let mut clock = Clock::default();
+        for start in [0, 1000 * HOUR].repeat(2000) {
+            for packet in 0..20 {
+                let before = clock.now();
+                clock.observe(Time::from_nanos(start + packet * SECOND), None);
+                assert!((before..Nanos::MAX / 2).contains(&clock.now()));
+            }
+        }
+        assert!(clock.now() >= Nanos::MAX / 4);
     }
 }
