@@ -40,17 +40,15 @@ struct Sender {
     is_one_way: bool,
 }
 
-/// The two addresses of a hop, in one order for both directions.
-type Pair = (Address, Address);
-
-/// Names one end of a hop: its two addresses, and which of them it is.
+/// Names one end of a hop: the digest of the two addresses, and which of them it is.
 #[derive(Clone, Copy, PartialEq, Eq)]
-struct End(Pair, usize);
+struct End(Digest, usize);
 
 impl End {
     #[inline]
     fn of([own, other]: [Address; 2]) -> Self {
-        if own.ordinal() <= other.ordinal() { Self((own, other), 0) } else { Self((other, own), 1) }
+        let (own, other) = (own.ordinal(), other.ordinal());
+        Self(Digest::of((own.min(other), own.max(other))), usize::from(own > other))
     }
 }
 
@@ -63,7 +61,7 @@ fn nodes(parsed: &ParsedMessage, context: &Context) -> [Address; 2] {
 
 /// What the tap has shown of each direction of each hop.
 pub struct Hops {
-    table: ExpiringMap<Pair, [Sender; 2]>,
+    table: ExpiringMap<Digest, [Sender; 2]>,
     /// The hops that have turned one-way less than 32 s ago, the oldest first.
     suspects: VecDeque<(Nanos, End, OneWayHop)>,
     one_way: Vec<End>,
