@@ -61,7 +61,7 @@ def main() -> None:
         is_lost = [call["call_id"] for call in report["calls"]] != ["needle"]
         if name == "emergency-callers":
             is_lost = report["emergency_calls"] != int(steps)
-        if name == "stalled-calls":
+        if name in {"stalled-calls", "calls-in-progress"}:
             is_lost = report["emergency_calls"] != int(steps) // 2 + 1
         faults = {
             "an emergency call is lost": is_lost,
