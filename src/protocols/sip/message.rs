@@ -324,18 +324,13 @@ impl Message {
     /// The comma-separated values of every line of this header.
     #[inline]
     pub fn values(&self, header: Header) -> impl Iterator<Item = &[u8]> {
-        let mut line = self.get(header).unwrap_or_default();
-        let (mut rest, mut has_more_lines) = (line, self.repeats(header));
+        let (mut lines, mut rest) = (self.all(header), &[][..]);
         std::iter::from_fn(move || {
             loop {
-                if !rest.is_empty()
-                    && let Some(value) = field::take_item(&mut rest, b',')
-                {
+                if let Some(value) = field::take_item(&mut rest, b',') {
                     return Some(value);
                 }
-                let next = if has_more_lines { self.line_behind(line, header) } else { None };
-                has_more_lines = next.is_some();
-                (line, rest) = (next?, next?);
+                rest = lines.next()?;
             }
         })
     }
@@ -427,6 +422,17 @@ mod tests {
             );
         }
         assert!(Message::default().index_plain(text, 19, Baseline));
+    }
+
+    #[test]
+    fn a_space_before_a_colon_is_left_to_the_general_index() {
+        let text = "BYE sip:a SIP/2.0\r\nv: x\r\nCall-ID : a \r\nP-Access-Network-Info: b\r\nContent-Length: 0\r\n\r\n";
+        assert!(!Message::default().index_plain(text.as_bytes(), 19, Baseline));
+        let m = parse(text, false);
+        assert_eq!(
+            [Header::Via, Header::CallId, Header::Pani].map(|header| m.get(header).unwrap()),
+            [b"x", b"a", b"b"]
+        );
     }
 
     #[test]
