@@ -91,7 +91,7 @@ impl Hash for Address {
     }
 }
 
-/// The usual spelling. The standard library takes five times as long, and every finding is counted under its sender.
+/// The usual spelling. The standard library's formatter is slow, and every finding is counted under its sender.
 fn dotted(ip: Ipv4Addr) -> SmallVec<[u8; 16]> {
     let mut text = SmallVec::new();
     for octet in ip.octets() {

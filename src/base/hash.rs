@@ -58,7 +58,7 @@ fn condensed(bytes: &[u8]) -> u64 {
     }
 }
 
-/// The hash NH of UMAC (RFC 4418 5.2.2), over the whole blocks of `bytes` and its `last` one. Whatever two texts of one
+/// A hash like UMAC's NH, over the whole blocks of `bytes` and its `last` one. Whatever two texts of one
 /// length are, fewer than one in four billion random keys give them the same sum.
 #[allow(clippy::inline_always, reason = "only inlined code is compiled for the chosen instructions")]
 #[inline(always)]
