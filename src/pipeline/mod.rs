@@ -4,13 +4,14 @@
 //! fetch → READ → strip → DEFRAGMENT → REASSEMBLE → parse → MATCH → PCSCF → AUDIT → REVIEW → render → CONSUME
 //! ```
 //!
-//! One task carries a batch through all stages, so its bytes stay in one core's cache. The stages in capitals take
-//! batches in the order they were read, which makes the output the same for any number of threads.
+//! The stages in capitals take batches in the order they were read, which makes the output the same for any number of
+//! threads. `job` has the work of each stage, `board` says which thread does it, and `schedule` runs the threads.
 
-mod gate;
+mod board;
+mod job;
 mod reviewer;
 mod schedule;
-mod stages;
+mod stage;
 
 use std::ops::ControlFlow;
 use std::sync::{Arc, PoisonError, RwLock};
@@ -72,6 +73,18 @@ pub struct Plan {
     /// Set if the packets are those of a history, which has only the emergency calls' SIP.
     pub recall: Option<Arc<Recall>>,
     pub render: Option<Arc<Render>>,
+}
+
+impl Plan {
+    /// The filter, if it can test each batch by itself.
+    fn unordered_filter(&self) -> Option<&Arc<Filter>> {
+        self.filter.as_ref().filter(|filter| !filter.needs_order())
+    }
+
+    /// Whether there is anything to do for the stage that filters and formats.
+    fn renders(&self) -> bool {
+        self.unordered_filter().is_some() || self.render.is_some()
+    }
 }
 
 /// What one batch gave.

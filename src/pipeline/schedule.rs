@@ -1,125 +1,109 @@
-//! Runs the stages on a rayon pool.
+//! Runs the stages on threads. Each takes one task after the other from the board.
 //!
 //! A task can block on its own I/O, but never on another task. Only one reads from a pipe or an interface, and one
-//! consumes. So a quiet source or a slow sink holds one thread at most, and the pool cannot deadlock.
+//! consumes. So a quiet source or a slow sink holds one thread at most, and the others take over its work.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::panic::resume_unwind;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex};
+use std::thread::ScopedJoinHandle;
 use std::time::{Duration, Instant};
 
-use rayon::Scope;
-use strum::{IntoStaticStr, VariantArray};
-
-use super::gate::Gate;
+use super::board::{Board, Supply, Task};
+use super::job::Job;
 use super::reviewer::Reviewer;
-use super::stages::Job;
+use super::stage::Stage;
 use super::{Output, Plan, Sink};
 use crate::analysis::calls::Transactions;
 use crate::analysis::engine::{Auditor, PaniCache, Settings};
 use crate::analysis::network::PcscfTracker;
-use crate::base::named::named;
 use crate::base::sync::lock;
 use crate::input::capture::{Ahead, Feed};
 use crate::input::net::{Network, Packets};
 use crate::pipeline::Filter;
 use crate::results::filter::Selector;
 
-/// One step of the pipeline.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
-#[strum(const_into_str, serialize_all = "snake_case")]
-pub enum Stage {
-    Fetch,
-    Read,
-    Strip,
-    Defragment,
-    Reassemble,
-    Parse,
-    Match,
-    Pcscf,
-    Audit,
-    Review,
-    Render,
-    Consume,
-    Recycle,
-}
-
-named!(Stage, "stage");
-
-impl Stage {
-    pub fn is_ordered(self) -> bool {
-        !matches!(self, Self::Fetch | Self::Strip | Self::Parse | Self::Render | Self::Recycle)
-    }
-}
+/// How long an idle thread stays awake. Then it takes over another's work, or sleeps. A batch takes about half of this.
+const PATIENCE: Duration = Duration::from_micros(200);
 
 /// The time spent in each stage, over all threads.
 pub type Timings = Vec<(Stage, Duration)>;
 
-/// Jobs that are not under way, and whether reading has paused for want of one.
-struct Spare {
-    #[allow(clippy::vec_box, reason = "a job moves from stage to stage, and is large")]
-    jobs: Vec<Box<Job>>,
-    unmade: usize,
-    /// The next job's number.
-    number: u64,
-    paused: bool,
-}
+/// The time that one thread has spent in each stage.
+type StageTimes = [Duration; Stage::ALL.len()];
 
+/// The state of the ordered stages. Only the job whose turn it is takes a stage's lock.
 struct Pipeline<'a> {
     plan: &'a Plan,
+    board: Mutex<Board<Box<Job>>>,
+    /// Each wakes one thread.
+    bells: Vec<SyncSender<()>>,
+    /// A thread has ended, so all end.
+    has_ended: AtomicBool,
     /// This is `None` once it has ended.
-    feed: Gate<Option<Feed>, Box<Job>>,
+    feed: Mutex<Option<Feed>>,
     /// The block that the batch with this number is likely to be.
     ahead: Mutex<Option<(u64, Ahead)>>,
     /// This is `None` if `network` learns keys, and so does this step too.
-    packets: Gate<Option<Packets>, Box<Job>>,
-    network: Gate<Network, Box<Job>>,
-    transactions: Gate<Transactions, Box<Job>>,
-    pcscf: Gate<PcscfTracker, Box<Job>>,
-    auditor: Gate<Auditor, Box<Job>>,
-    reviewer: Gate<(Reviewer, Option<Selector>), Box<Job>>,
-    sink: Gate<&'a mut Sink<'a>, Box<Job>>,
-    /// One per thread.
-    pani_caches: Vec<Mutex<(Arc<Settings>, PaniCache)>>,
-    spare: Mutex<Spare>,
-    stopped: AtomicBool,
-    nanos: [AtomicU64; Stage::ALL.len()],
+    packets: Mutex<Option<Packets>>,
+    network: Mutex<Network>,
+    transactions: Mutex<Transactions>,
+    pcscf: Mutex<PcscfTracker>,
+    auditor: Mutex<Auditor>,
+    reviewer: Mutex<(Reviewer, Option<Selector>)>,
+    /// This is `None` once it has had enough.
+    sink: Mutex<Option<&'a mut Sink<'a>>>,
+}
+
+/// One of the pipeline's threads.
+struct Worker<'p, 'a> {
+    pipeline: &'p Pipeline<'a>,
+    index: usize,
+    bell: Receiver<()>,
+    /// The cache comes with the settings that it was filled under.
+    pani_cache: (Arc<Settings>, PaniCache),
 }
 
 /// Analyses the feed to its end, or until the sink has had enough.
-pub fn run<'a>(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::Result<Timings> {
+pub fn run<'a>(mut feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::io::Result<Timings> {
     let threads = if plan.threads == 0 {
         std::thread::available_parallelism().map_or(1, usize::from).min(16)
     } else {
         plan.threads
     };
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().map_err(std::io::Error::other)?;
+    feed.use_threads(threads);
+    let (bells, rung): (Vec<_>, Vec<_>) = (0..threads).map(|_| sync_channel(1)).unzip();
     let learn_keys = plan.settings.get().learn_keys;
-    let pipeline = Pipeline {
+    let selector = plan.filter.clone().filter(|filter| filter.needs_order()).map(Selector::new);
+    let stages = Stage::ALL.iter().copied().filter(|stage| *stage != Stage::Render || plan.renders()).collect();
+    let pipeline = &Pipeline {
         plan,
-        feed: Gate::new(Some(feed)),
+        board: Mutex::new(Board::new(threads, stages)),
+        bells,
+        has_ended: AtomicBool::new(false),
+        feed: Mutex::new(Some(feed)),
         ahead: Mutex::default(),
-        packets: Gate::new((!learn_keys).then(Packets::default)),
-        network: Gate::new(Network::new(learn_keys)),
-        transactions: Gate::new(Transactions::default()),
-        pcscf: Gate::new(PcscfTracker::default()),
-        auditor: Gate::new(Auditor::default()),
-        reviewer: Gate::new((
-            Reviewer::new(plan.is_prompt),
-            plan.filter.clone().filter(|filter| filter.needs_order()).map(Selector::new),
-        )),
-        sink: Gate::new(sink),
-        pani_caches: (0..threads).map(|_| Mutex::new((plan.settings.get(), PaniCache::default()))).collect(),
-        spare: Mutex::new(Spare { jobs: Vec::new(), unmade: 2 * threads + 2, number: 0, paused: false }),
-        stopped: AtomicBool::new(false),
-        nanos: Default::default(),
+        packets: Mutex::new((!learn_keys).then(Packets::default)),
+        network: Mutex::new(Network::new(learn_keys)),
+        transactions: Mutex::default(),
+        pcscf: Mutex::default(),
+        auditor: Mutex::default(),
+        reviewer: Mutex::new((Reviewer::new(plan.is_prompt), selector)),
+        sink: Mutex::new(Some(sink)),
     };
-    pool.scope(|scope| pipeline.start(scope));
-    Ok(Stage::ALL
-        .iter()
-        .map(|stage| (*stage, Duration::from_nanos(pipeline.nanos[*stage as usize].load(Relaxed))))
-        .collect())
+    std::thread::scope(|scope| {
+        let spawn = |(index, bell)| {
+            let worker = Worker { pipeline, index, bell, pani_cache: (plan.settings.get(), PaniCache::default()) };
+            std::thread::Builder::new().spawn_scoped(scope, || worker.work())
+        };
+        let workers: Vec<_> = rung.into_iter().enumerate().map(spawn).collect::<Result<_, _>>()?;
+        let join = |worker: ScopedJoinHandle<_>| worker.join().unwrap_or_else(|panic| resume_unwind(panic));
+        let times: Vec<StageTimes> = workers.into_iter().map(join).collect();
+        Ok(Stage::ALL.iter().map(|stage| (*stage, times.iter().map(|own| own[*stage as usize]).sum())).collect())
+    })
 }
 
 /// Analyses the feed to its end, or to the sink's first error.
@@ -146,119 +130,117 @@ pub fn teach(filter: &Filter, feed: Feed, plan: &Plan) -> std::io::Result<()> {
 }
 
 impl Pipeline<'_> {
-    fn timed(&self, stage: Stage, work: impl FnOnce()) {
+    /// Takes a job through one stage. Returns false if it has started before the end was known, and got no batch.
+    fn pass(
+        &self,
+        Task { job, stage, number, .. }: &mut Task<Box<Job>>,
+        pani_cache: &mut (Arc<Settings>, PaniCache),
+    ) -> bool {
+        let plan = self.plan;
+        match stage {
+            Stage::Fetch => {
+                let ahead = lock(&self.ahead).clone();
+                ahead.into_iter().for_each(|(first, ahead)| job.batch.fetch(ahead, *number - first));
+            }
+            Stage::Read => return self.read(job, *number),
+            Stage::Strip => job.strip(plan),
+            Stage::Defragment => lock(&self.packets).iter_mut().for_each(|packets| job.defragment(packets)),
+            Stage::Reassemble => job.reassemble(&mut lock(&self.network)),
+            Stage::Parse => job.parse(pani_cache),
+            Stage::Match => job.output.results.match_transactions(&mut lock(&self.transactions)),
+            Stage::Pcscf => job.output.results.track_pcscf(&mut lock(&self.pcscf), &job.output.settings.topology),
+            Stage::Audit => job.audit(&mut lock(&self.auditor), plan),
+            Stage::Review => {
+                let (reviewer, selector) = &mut *lock(&self.reviewer);
+                job.review(reviewer, selector.as_mut(), plan);
+            }
+            Stage::Render => job.render(plan),
+            Stage::Consume => {
+                if lock(&self.sink).take_if(|sink| sink(&job.output).is_break()).is_some() {
+                    lock(&self.board).set_supply(Supply::Ended);
+                }
+            }
+            Stage::Recycle => job.recycle(),
+        }
+        true
+    }
+
+    fn read(&self, job: &mut Job, number: u64) -> bool {
+        let mut state = lock(&self.feed);
+        let Some(feed) = &mut *state else { return false };
+        job.read(feed, self.plan);
+        let ahead = feed.ahead().filter(|_| !job.last).map(|ahead| (number + 1, ahead));
+        let supply = match ahead {
+            Some(_) => Supply::Ahead,
+            None if job.last => Supply::Ended,
+            None => Supply::InTurn,
+        };
+        state.take_if(|_| job.last);
+        *lock(&self.ahead) = ahead;
+        lock(&self.board).set_supply(supply);
+        true
+    }
+
+    /// Takes a task off the board, and wakes the threads for which work is left there.
+    fn exchange(&self, take: impl FnOnce(&mut Board<Box<Job>>) -> Option<Task<Box<Job>>>) -> Option<Task<Box<Job>>> {
+        let mut board = lock(&self.board);
+        let task = take(&mut board);
+        board.wake_idle(|thread| _ = self.bells[thread].try_send(()));
+        if board.is_over() {
+            self.has_ended.store(true, SeqCst);
+        }
+        task
+    }
+}
+
+impl Worker<'_, '_> {
+    fn work(mut self) -> StageTimes {
+        let (mut times, mut next) = (StageTimes::default(), self.pipeline.exchange(|board| board.take(self.index)));
+        while let Some(mut task) = next.or_else(|| self.wait()) {
+            let start = Instant::now();
+            let has_batch = self.pipeline.pass(&mut task, &mut self.pani_cache);
+            times[task.stage as usize] += start.elapsed();
+            next = self.pipeline.exchange(|board| {
+                board.put(task, has_batch);
+                board.take(self.index)
+            });
+        }
+        times
+    }
+
+    /// Waits for a task. Returns `None` at the end of the run.
+    fn wait(&self) -> Option<Task<Box<Job>>> {
+        while !self.pipeline.has_ended.load(SeqCst) {
+            if !self.is_rung_soon() {
+                if let Some(task) = self.pipeline.exchange(|board| board.take_over(self.index)) {
+                    return Some(task);
+                }
+                self.bell.recv().ok()?;
+            }
+            if let Some(task) = self.pipeline.exchange(|board| board.take(self.index)) {
+                return Some(task);
+            }
+        }
+        None
+    }
+
+    /// Waits without sleeping, since to be woken takes longer than most stages do.
+    fn is_rung_soon(&self) -> bool {
         let start = Instant::now();
-        work();
-        self.nanos[stage as usize].fetch_add(start.elapsed().as_nanos() as u64, Relaxed);
+        while start.elapsed() < PATIENCE {
+            if self.bell.try_recv().is_ok() {
+                return true;
+            }
+            std::thread::yield_now();
+        }
+        false
     }
+}
 
-    /// A job to read into. If there is none, the next starts when one comes back.
-    fn take_job(&self) -> Option<Box<Job>> {
-        let mut spare = lock(&self.spare);
-        if spare.jobs.is_empty() && spare.unmade > 0 {
-            spare.unmade -= 1;
-            spare.jobs.push(Box::default());
-        }
-        spare.paused = spare.jobs.is_empty();
-        let mut job = spare.jobs.pop()?;
-        job.number = spare.number;
-        spare.number += 1;
-        Some(job)
-    }
-
-    fn start<'s>(&'s self, scope: &Scope<'s>) {
-        let Some(mut job) = self.take_job().filter(|_| !self.stopped.load(Relaxed)) else { return };
-        let ahead = lock(&self.ahead).clone();
-        job.holds_next = ahead.is_none();
-        if let Some((number, ahead)) = ahead {
-            scope.spawn(|scope| self.start(scope));
-            self.timed(Stage::Fetch, || job.batch.fetch(ahead, job.number - number));
-        }
-        self.carry(scope, job, Stage::Read);
-    }
-
-    /// A job that started before the end was known goes no further.
-    fn read<'s>(&'s self, scope: &Scope<'s>, job: Box<Job>) -> Option<Box<Job>> {
-        let mut filled = false;
-        let job = self
-            .pass(scope, Stage::Read, &self.feed, job, |state, job| {
-                let Some(feed) = state else { return };
-                job.read(feed, self.plan);
-                *lock(&self.ahead) = feed.ahead().filter(|_| !job.last).map(|ahead| (job.number + 1, ahead));
-                state.take_if(|_| job.last);
-                filled = true;
-            })
-            .filter(|_| filled)?;
-        if job.holds_next && !job.last {
-            scope.spawn(|scope| self.start(scope));
-        }
-        Some(job)
-    }
-
-    /// Passes an ordered stage, and sends on the job that has been waiting behind this one.
-    fn pass<'s, S>(
-        &'s self,
-        scope: &Scope<'s>,
-        stage: Stage,
-        gate: &Gate<S, Box<Job>>,
-        job: Box<Job>,
-        work: impl FnOnce(&mut S, &mut Job),
-    ) -> Option<Box<Job>> {
-        let (job, successor) = gate.pass(job.number, job, |state, job| self.timed(stage, || work(state, job)))?;
-        if let Some(successor) = successor {
-            scope.spawn(move |scope| self.carry(scope, successor, stage));
-        }
-        Some(job)
-    }
-
-    fn carry<'s>(&'s self, scope: &Scope<'s>, mut job: Box<Job>, from: Stage) {
-        for &stage in &Stage::ALL[from as usize..] {
-            let passed = match stage {
-                Stage::Read => self.read(scope, job),
-                Stage::Defragment => self.pass(scope, stage, &self.packets, job, |packets, job| {
-                    if let Some(packets) = packets {
-                        job.defragment(packets);
-                    }
-                }),
-                Stage::Reassemble => {
-                    self.pass(scope, stage, &self.network, job, |network, job| job.reassemble(network))
-                }
-                Stage::Match => self.pass(scope, stage, &self.transactions, job, |transactions, job| {
-                    job.output.results.match_transactions(transactions);
-                }),
-                Stage::Pcscf => self.pass(scope, stage, &self.pcscf, job, |pcscf, job| {
-                    job.output.results.track_pcscf(pcscf, &job.output.settings.topology);
-                }),
-                Stage::Audit => {
-                    self.pass(scope, stage, &self.auditor, job, |auditor, job| job.audit(auditor, self.plan))
-                }
-                Stage::Review => self.pass(scope, stage, &self.reviewer, job, |(reviewer, selector), job| {
-                    job.review(reviewer, selector.as_mut(), self.plan);
-                }),
-                Stage::Consume => self.pass(scope, stage, &self.sink, job, |sink, job| {
-                    if !self.stopped.load(Relaxed) && sink(&job.output).is_break() {
-                        self.stopped.store(true, Relaxed);
-                    }
-                }),
-                _ => {
-                    self.timed(stage, || match stage {
-                        Stage::Strip => job.strip(self.plan),
-                        Stage::Parse => {
-                            job.parse(&mut lock(&self.pani_caches[rayon::current_thread_index().unwrap_or(0)]));
-                        }
-                        Stage::Render => job.render(self.plan),
-                        _ => job.recycle(),
-                    });
-                    Some(job)
-                }
-            };
-            let Some(passed) = passed else { return };
-            job = passed;
-        }
-        let mut spare = lock(&self.spare);
-        spare.jobs.push(job);
-        if std::mem::take(&mut spare.paused) {
-            scope.spawn(|scope| self.start(scope));
-        }
+/// The others must not wait for a thread that has ended, has panicked or could not be started.
+impl Drop for Worker<'_, '_> {
+    fn drop(&mut self) {
+        self.pipeline.has_ended.store(true, SeqCst);
+        self.pipeline.bells.iter().for_each(|bell| _ = bell.try_send(()));
     }
 }

@@ -89,6 +89,10 @@ impl Feed {
         Self { bounds, filter, ..self }
     }
 
+    pub fn use_threads(&mut self, count: usize) {
+        self.source.use_threads(count);
+    }
+
     pub fn ahead(&self) -> Option<Ahead> {
         self.source.ahead()
     }

@@ -23,6 +23,9 @@ impl Selection {
 
 /// Files or interfaces.
 pub trait PacketSource: Send {
+    /// Says on how many threads it may open and decompress its inputs.
+    fn use_threads(&mut self, _count: usize) {}
+
     /// Fills an empty batch, possibly with no packets. False once nothing more will come.
     fn fill(&mut self, batch: &mut Batch) -> bool;
 

@@ -5,8 +5,6 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use rayon::prelude::*;
-
 use super::ahead::Ahead;
 use super::batch::{Batch, Names, Packet};
 use super::error::Damage;
@@ -17,6 +15,7 @@ use super::survey::{Survey, survey};
 use crate::base::clock::Clock;
 use crate::base::hash::Map;
 use crate::base::health::{Limit, LossReason};
+use crate::base::threads::Threads;
 use crate::base::time::Time;
 
 /// Past this many files in progress, the rest use small blocks and hold no descriptor between reads.
@@ -103,6 +102,7 @@ pub struct Timeline {
     /// The input whose block was the last batch, as it is.
     sole: Option<usize>,
     block: BlockSize,
+    threads: Threads,
 }
 
 impl Timeline {
@@ -123,6 +123,7 @@ impl Timeline {
             spent: 0,
             sole: None,
             block: BlockSize(Batch::BYTES),
+            threads: Threads::new(1),
         }
     }
 
@@ -131,7 +132,7 @@ impl Timeline {
         let surveys: Vec<_> = match entries.first().map(|entry| &entry.origin) {
             // Members of a compressed tar take turns with one stream.
             Some(Origin::Member(_)) => entries.iter().map(|entry| survey(entry, &self.stop)).collect(),
-            _ => entries.par_iter().map(|entry| survey(entry, &self.stop)).collect(),
+            _ => self.threads.map(&entries, |entry| survey(entry, &self.stop)),
         };
         let mut turn_is_free = true;
         for (entry, survey) in entries.into_iter().zip(surveys) {
@@ -160,7 +161,7 @@ impl Timeline {
 
     /// Starts to decompress the next files side by side, one for each thread.
     fn decompress_ahead(&mut self) {
-        let threads = rayon::current_num_threads();
+        let threads = self.threads.count();
         if threads == 1 || self.large_packed.len() < 2 || self.running.len() >= threads {
             return;
         }
@@ -207,7 +208,7 @@ impl Timeline {
             open.cost = 1 + open.batch.data.len() / (2 * block.small());
             Ok(Some(open))
         };
-        let opened: Vec<_> = small.into_par_iter().map(|index| (index, read(index))).collect();
+        let opened = self.threads.map(&small, |index| (*index, read(*index)));
         self.opened_ahead.extend(opened);
     }
 
@@ -292,6 +293,10 @@ impl Timeline {
 }
 
 impl PacketSource for Timeline {
+    fn use_threads(&mut self, count: usize) {
+        self.threads = Threads::new(count);
+    }
+
     fn fill(&mut self, out: &mut Batch) -> bool {
         if let Some(Inputs { list, mut damage, .. }) = self.inputs.take() {
             out.damage.append(&mut damage);

@@ -21,10 +21,7 @@ use crate::results::rows::Call;
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
 #[derive(Default)]
 pub struct Job {
-    pub number: u64,
     pub last: bool,
-    /// The next job starts only once this one has been read.
-    pub holds_next: bool,
     pub batch: Batch,
     /// The batch's bytes, shared with whatever points into them.
     block: Bytes,
@@ -186,7 +183,7 @@ impl Job {
     }
 
     pub fn render(&mut self, plan: &Plan) {
-        if let Some(filter) = plan.filter.as_ref().filter(|filter| !filter.needs_order()) {
+        if let Some(filter) = plan.unordered_filter() {
             self.output.select(&mut Selector::new(filter.clone()), plan.narrow_findings);
         }
         let Output { results, rendered, .. } = &mut self.output;
