@@ -2,6 +2,8 @@
 
 use std::hash::Hash;
 
+use hashlink::linked_hash_map::Entry;
+
 use super::cap::cap;
 use super::time::Nanos;
 
@@ -14,6 +16,18 @@ struct Slot<V> {
     value: V,
     used: Nanos,
     weight: usize,
+}
+
+impl<V: Weigh> Slot<V> {
+    /// Runs `change` on the value, and weighs it anew. `total` is the table's weight, and `K` its key.
+    #[inline]
+    fn change<K, R>(&mut self, now: Nanos, total: &mut usize, change: impl FnOnce(&mut V) -> R) -> R {
+        let result = change(&mut self.value);
+        *total -= self.weight;
+        (self.weight, self.used) = (size_of::<(K, Self)>() + self.value.weight(), now);
+        *total += self.weight;
+        result
+    }
 }
 
 /// Why an entry leaves the table.
@@ -40,12 +54,26 @@ impl<K: Hash + Eq, V: Weigh> Lru<K, V> {
     pub fn update<R>(&mut self, key: K, now: Nanos, make: impl FnOnce() -> V, change: impl FnOnce(&mut V) -> R) -> R {
         // `or_insert_with` also moves an existing entry to the back.
         let slot = self.slots.entry(key).or_insert_with(|| Slot { value: make(), used: now, weight: 0 });
-        let result = change(&mut slot.value);
-        self.weight -= slot.weight;
-        slot.weight = size_of::<(K, Slot<V>)>() + slot.value.weight();
-        slot.used = now;
-        self.weight += slot.weight;
-        result
+        slot.change::<K, R>(now, &mut self.weight, change)
+    }
+
+    /// The same, but `make` may decline to make an entry.
+    #[inline]
+    pub fn update_or_skip<R>(
+        &mut self,
+        key: K,
+        now: Nanos,
+        make: impl FnOnce() -> Option<V>,
+        change: impl FnOnce(&mut V) -> R,
+    ) -> Option<R> {
+        let slot = match self.slots.entry(key) {
+            Entry::Occupied(mut entry) => {
+                entry.to_back();
+                entry.into_mut()
+            }
+            Entry::Vacant(entry) => entry.insert(Slot { value: make()?, used: now, weight: 0 }),
+        };
+        Some(slot.change::<K, R>(now, &mut self.weight, change))
     }
 
     /// Marks an entry as used, for a change that leaves its weight about as it is.

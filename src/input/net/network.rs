@@ -48,6 +48,8 @@ pub struct Network {
     ended: Vec<ConnectionEnds>,
 
     now: Nanos,
+    /// No stream's timer runs out before this.
+    next_due: Nanos,
     /// What has come out since the caller last took it.
     pub payloads: Vec<Payload>,
     /// The media packets that came out of fragments, ESP or HEP.
@@ -73,12 +75,17 @@ impl Network {
     #[inline]
     pub fn add(&mut self, arrival: &mut Arrival) {
         self.now = arrival.stamp.clock;
-        if self.layers.tcp.is_due(self.now) || self.layers.exported.is_due(self.now) || self.layers.hep.is_due(self.now)
-        {
+        if self.now >= self.next_due {
             self.expire_streams();
         }
-        if self.learning.as_mut().is_none_or(|packets| packets.complete(arrival, &mut self.health)) {
-            self.take(arrival);
+        match (arrival.item.kind, &mut self.learning) {
+            // Most packets are a message as they are.
+            (Kind::Sip(transport), None) => self.payloads.push(arrival.take_sip(transport)),
+            (_, learning) => {
+                if learning.as_mut().is_none_or(|packets| packets.complete(arrival, &mut self.health)) {
+                    self.take(arrival);
+                }
+            }
         }
     }
 
@@ -103,6 +110,7 @@ impl Network {
         self.payloads[held..].iter_mut().for_each(|payload| payload.now = now);
     }
 
+    #[inline(never)]
     fn expire_streams(&mut self) {
         self.with_layers(self.now, |layers, out| {
             layers.tcp.expire(out);
@@ -111,7 +119,7 @@ impl Network {
         });
     }
 
-    #[inline]
+    #[inline(never)]
     fn take(&mut self, Arrival { item: Item { kind, route, data, .. }, stamp, frames }: &mut Arrival) {
         let (route, stamp, data, frames) = (&*route, *stamp, std::mem::take(data), std::mem::take(frames));
         let (now, cut) = (self.now, route.missing > 0);
@@ -181,6 +189,8 @@ impl Network {
         let decrypts = self.layers.tls.has_keys();
         let (units, ended, health) = (&mut self.units, &mut self.ended, &mut self.health);
         work(&mut self.layers, &mut Output { units, ended, health, now, decrypts });
+        let Layers { tcp, exported, hep, .. } = &self.layers;
+        self.next_due = tcp.next_due().min(exported.next_due()).min(hep.next_due());
         if !self.units.is_empty() || !self.ended.is_empty() {
             self.take_units(now);
         }
@@ -216,8 +226,6 @@ impl Network {
         self.hand_on(Payload { content, bytes, envelope: Envelope { transport, ..envelope }, stamp, now, frames });
     }
 
-    #[allow(clippy::inline_always, reason = "as a call, it copies each payload once more")]
-    #[inline(always)]
     fn hand_on(&mut self, payload: Payload) {
         self.payloads.push(payload);
         if let Some(Packets { learned: Some(learned), .. }) = &mut self.learning

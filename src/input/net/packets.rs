@@ -8,7 +8,7 @@ use super::copies::Copies;
 use super::esp::{KeyTable, Learned, null};
 use super::fragments::Fragments;
 use super::layers::{Fragment, Item, Kind};
-use super::{SourceFrames, Stamp};
+use super::{Content, Payload, SourceFrames, Stamp, Transport};
 use crate::base::health::{Health, LossReason};
 use crate::base::time::Nanos;
 use crate::base::wire::be32;
@@ -18,6 +18,17 @@ pub struct Arrival {
     pub item: Item,
     pub stamp: Stamp,
     pub frames: SourceFrames,
+}
+
+impl Arrival {
+    /// Takes the bytes and frames out of one that is a SIP message.
+    #[inline]
+    pub(super) fn take_sip(&mut self, transport: Transport) -> Payload {
+        let (route, stamp) = (&self.item.route, self.stamp);
+        let (bytes, frames) = (std::mem::take(&mut self.item.data), std::mem::take(&mut self.frames));
+        let (content, envelope) = (Content::Sip { cut: route.missing > 0 }, route.envelope(transport));
+        Payload { content, bytes, envelope, stamp, now: stamp.clock, frames }
+    }
 }
 
 /// The state that drops copies, joins fragments and decrypts ESP.

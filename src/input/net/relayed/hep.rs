@@ -96,8 +96,8 @@ impl HepFeed {
     }
 
     #[inline]
-    pub fn is_due(&self, now: Nanos) -> bool {
-        self.streams.is_due(now)
+    pub fn next_due(&self) -> Nanos {
+        self.streams.next_due()
     }
 
     /// Hands on, as cut, the messages whose next segment has not come in time.

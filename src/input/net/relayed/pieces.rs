@@ -115,8 +115,9 @@ impl ExportedStreams {
         }
     }
 
+    /// When `expire` next has something to do.
     #[inline]
-    pub fn is_due(&self, now: Nanos) -> bool {
-        self.0.next_expiry().is_some_and(|due| due <= now)
+    pub fn next_due(&self) -> Nanos {
+        self.0.next_expiry().unwrap_or(Nanos::MAX)
     }
 }

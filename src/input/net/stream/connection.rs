@@ -105,14 +105,13 @@ impl Stream {
         self.settle(outlet);
     }
 
-    /// The receiver has everything before `ack`, so a gap before it will not be sent again.
-    pub fn acknowledge(&mut self, ack: u32, outlet: &mut Outlet) {
+    /// The receiver has everything before `ack`, so a gap before it will not be sent again. True if that ends the wait
+    /// for a gap, so that the caller has to `settle` the stream.
+    #[inline]
+    pub fn acknowledge(&mut self, ack: u32) -> bool {
         let position = self.position(ack);
-        if position.abs_diff(self.high) <= WINDOW.into()
+        position.abs_diff(self.high) <= WINDOW.into()
             && self.lanes.last_mut().is_some_and(|lane| lane.acknowledge(position))
-        {
-            self.settle(outlet);
-        }
     }
 
     /// Nothing more will come: it was reset, or all that precedes its FIN has been read.
@@ -138,7 +137,7 @@ impl Stream {
     }
 
     /// Splits lanes that have given up on a gap, and closes those that are done.
-    fn settle(&mut self, outlet: &mut Outlet) {
+    pub fn settle(&mut self, outlet: &mut Outlet) {
         let mut index = 0;
         while index < self.lanes.len() {
             if let Some(later) = self.lanes[index].resume(outlet) {

@@ -55,11 +55,6 @@ impl Framer {
         self.buffer.is_empty() && self.parser.as_ref().is_none_or(|parser| parser.held() == 0)
     }
 
-    /// Whether the next byte is taken for the first of a SIP message.
-    pub fn awaits_sip_message(&self) -> bool {
-        self.buffer.is_empty() && self.skip == 0 && self.framing() == Some(Framing::Sip)
-    }
-
     pub fn is_tls(&self) -> bool {
         self.framing() == Some(Framing::Tls)
     }
@@ -76,6 +71,21 @@ impl Framer {
     /// How many bytes are certain to belong to the current message.
     pub fn known_rest(&self) -> i64 {
         self.need.saturating_sub(self.buffer.len() + 1) as i64 + self.skip as i64
+    }
+
+    /// The same as `feed` for bytes that are known to be exactly one SIP message, which need not be measured again.
+    #[inline]
+    pub fn feed_sip_message(&mut self, message: Bytes, emit: &mut dyn FnMut(Event)) {
+        let is_at_start = self.buffer.is_empty() && self.skip == 0;
+        if is_at_start && self.parser.is_none() && framing::find_start(&message) == Some(0) {
+            self.parser = Some(Box::new(Sip::default()));
+            self.facts.carries_sip = true;
+        }
+        if is_at_start && self.framing() == Some(Framing::Sip) {
+            emit(Event::whole(Framing::Sip, message));
+        } else {
+            self.feed(&message, emit);
+        }
     }
 
     /// Takes the next bytes of the stream, and gives `emit` the messages that they complete.

@@ -145,6 +145,7 @@ impl Lane {
 
     /// Reads the pending pieces that are next in line.
     fn drain(&mut self, outlet: &mut Outlet) {
+        let has_drained = !self.pending.is_empty();
         while let Some((next, entry)) =
             self.next.zip(self.pending.first_entry()).filter(|(next, entry)| entry.key() <= next)
         {
@@ -156,7 +157,10 @@ impl Lane {
             }
         }
         if self.pending.is_empty() {
-            self.pending = BTreeMap::new();
+            if has_drained {
+                // An empty map keeps its last node.
+                self.pending = BTreeMap::new();
+            }
             (self.overdue, self.searches) = (false, 0);
             self.waiting &= self.acknowledged > self.next;
         }
@@ -173,8 +177,8 @@ impl Lane {
         }
         let delivered = outlet.units.len();
         self.frame(outlet, |framer, emit| {
-            if piece.is_one_message && framer.awaits_sip_message() {
-                emit(Event::whole(Framing::Sip, piece.data));
+            if piece.is_one_message {
+                framer.feed_sip_message(piece.data, emit);
             } else {
                 framer.feed(&piece.data, emit);
             }

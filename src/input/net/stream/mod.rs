@@ -98,9 +98,11 @@ impl Flow {
         self.tunnels[side] = route.tunnel.or(self.tunnels[side]);
         self.uplinks[side] = route.is_uplink;
         if let Some(ack) = segment.ack {
-            self.with(key, 1 - side, out, |streams, outlet| {
-                streams.iter_mut().for_each(|stream| stream.acknowledge(ack, outlet));
-            });
+            for index in 0..self.directions[1 - side].len() {
+                if self.directions[1 - side][index].acknowledge(ack) {
+                    self.with(key, 1 - side, out, |streams, outlet| streams[index].settle(outlet));
+                }
+            }
         }
         if segment.syn || piece.len() > 0 {
             self.with(key, side, out, |streams, outlet| {
@@ -142,8 +144,10 @@ pub struct Streams {
     /// When to stop waiting for a flow's gaps or for its last packets, in order.
     timers: VecDeque<(Nanos, ConnectionEnds)>,
     /// What each direction of a closed flow has had, so that a late retransmission is not read again.
-    closed: ExpiringMap<ConnectionEnds, [Option<Extent>; 2]>,
+    closed: ClosedFlows,
 }
+
+type ClosedFlows = ExpiringMap<ConnectionEnds, [Option<Extent>; 2]>;
 
 impl Default for Streams {
     fn default() -> Self {
@@ -180,6 +184,13 @@ fn stream_for<'a>(streams: &'a mut Vec<Stream>, segment: Segment, scope: u32, ou
     &mut streams[index]
 }
 
+/// Whether a segment is one that a closed flow has had already.
+fn is_straggler(closed: &mut ClosedFlows, key: ConnectionEnds, side: usize, segment: Segment, now: Nanos) -> bool {
+    closed.advance(now);
+    !segment.syn
+        && closed.get(&key).and_then(|extents| extents[side]).is_some_and(|extent| extent.contains(segment.seq))
+}
+
 impl Streams {
     #[inline(never)]
     pub fn add(
@@ -200,10 +211,10 @@ impl Streams {
         };
         let needs_timer = if !carries {
             self.flows.touch(&key, now).is_some_and(take)
-        } else if self.flows.peek(&key).is_some() || !self.is_straggler(key, side, segment, now) {
-            self.flows.update(key, now, Flow::default, take)
         } else {
-            false
+            let closed = &mut self.closed;
+            let start = || (!is_straggler(closed, key, side, segment, now)).then(Flow::default);
+            self.flows.update_or_skip(key, now, start, take).unwrap_or(false)
         };
         if needs_timer {
             self.timers.push_back((now + lane::TIMEOUT, key));
@@ -211,17 +222,6 @@ impl Streams {
         if self.flows.is_full() || self.timers.len() > MAX_TIMERS {
             self.expire(out);
         }
-    }
-
-    /// The segment is one that a closed flow has had already.
-    fn is_straggler(&mut self, key: ConnectionEnds, side: usize, segment: Segment, now: Nanos) -> bool {
-        self.closed.advance(now);
-        !segment.syn
-            && self
-                .closed
-                .get(&key)
-                .and_then(|extents| extents[side])
-                .is_some_and(|extent| extent.contains(segment.seq))
     }
 
     /// Ends a flow's wait, and the flow itself if it is over.
@@ -238,10 +238,11 @@ impl Streams {
         }
     }
 
+    /// When `expire` next has something to do.
     #[inline]
-    pub fn is_due(&self, now: Nanos) -> bool {
-        self.timers.front().is_some_and(|(due, _)| *due <= now)
-            || self.flows.next_expiry().is_some_and(|due| due <= now)
+    pub fn next_due(&self) -> Nanos {
+        let expiry = self.flows.next_expiry().unwrap_or(Nanos::MAX);
+        self.timers.front().map_or(expiry, |(due, _)| expiry.min(*due))
     }
 
     /// Does what is due by `out.now`, each thing at its own time, so the result does not depend on when this is called.
