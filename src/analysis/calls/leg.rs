@@ -141,8 +141,15 @@ impl Leg {
         let sip = &parsed.sip;
         // A request cut before its To may be initial.
         let is_initial = || parsed.initial || sip.is_request() && !sip.has(Header::To);
-        (matches!(sip.method, Some(Method::Invite | Method::Message)) && is_initial() && parsed.is_traceable())
-            .then(|| Self::new(parsed, CorrelationKeys::of(sip, link_headers)))
+        if !(matches!(sip.method, Some(Method::Invite | Method::Message)) && is_initial() && parsed.is_traceable()) {
+            return None;
+        }
+        let leg = Self::new(parsed, CorrelationKeys::of(sip, link_headers));
+        if parsed.markers.is_call() {
+            // The audit will ask for it, and this stage runs in parallel.
+            leg.data();
+        }
+        Some(leg)
     }
 
     /// A leg that starts with a copy of a message. That is its request, or a response that shows it to have been there.

@@ -5,9 +5,11 @@ use std::net::IpAddr;
 use smallvec::SmallVec;
 
 use crate::base::address::{Address, Endpoint};
+use crate::base::scan::{self, Baseline, Feeds};
 
 /// How many formats of one stream are read.
 const MAX_FORMATS: usize = 32;
+const MAX_LINES: usize = 2000;
 
 /// One side's offer or answer.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -33,16 +35,40 @@ pub struct Audio {
 }
 
 /// The lines of one part of a description that start with `prefix`, without it.
+#[inline]
 fn values<'a>(lines: &'a [&'a str], prefix: &'a str) -> impl Iterator<Item = &'a str> {
-    lines.iter().filter_map(move |line| line.strip_prefix(prefix)).map(str::trim)
+    lines.iter().filter_map(move |line| line.strip_prefix(prefix)).map(trim)
 }
 
-/// The value of the attribute with this prefix for one payload type.
-fn of_format<'a>(lines: &'a [&'a str], prefix: &'a str, format: &str) -> Option<&'a str> {
-    values(lines, prefix)
-        .filter_map(|value| value.split_once(' '))
-        .find(|(own, _)| *own == format)
-        .map(|(_, rest)| rest.trim())
+/// One kind of attribute, such as `rtpmap`, as the payload type and the value of each of its lines.
+struct ByFormat<'a>(SmallVec<[(&'a str, &'a str); 16]>);
+
+impl<'a> ByFormat<'a> {
+    #[inline]
+    fn of(lines: &'a [&'a str], prefix: &'a str) -> Self {
+        Self(values(lines, prefix).filter_map(|value| split_at(value, b' ')).collect())
+    }
+
+    /// Empty for a payload type that has none.
+    fn get(&self, format: &str) -> &'a str {
+        self.0.iter().find(|(own, _)| *own == format).map_or("", |(_, value)| trim(value))
+    }
+}
+
+/// What stands before and behind the first `mark`, which is ASCII.
+fn split_at(text: &str, mark: u8) -> Option<(&str, &str)> {
+    scan::find(text.as_bytes(), [mark]).map(|at| (&text[..at], &text[at + 1..]))
+}
+
+/// The same as `str::trim`, with less work for a text that starts and ends in visible ASCII.
+#[inline]
+fn trim(text: &str) -> &str {
+    let rest = text.trim_ascii_end();
+    if matches!(rest.as_bytes(), [b'!'..=b'~', .., b'!'..=b'~']) { rest } else { rest.trim() }
+}
+
+fn is_one_of(codec: &str, names: &[&str]) -> bool {
+    names.iter().any(|name| codec.eq_ignore_ascii_case(name))
 }
 
 fn port(media_line: &str) -> Option<u16> {
@@ -58,20 +84,16 @@ impl Audio {
         let is_direction = |value: &&str| ["sendrecv", "sendonly", "recvonly", "inactive"].contains(value);
         let direction = values(media, "a=").chain(values(session, "a=")).find(is_direction);
         let formats = || media[0].split_ascii_whitespace().skip(3).take(MAX_FORMATS);
+        let (maps, parameters) = (ByFormat::of(media, "a=rtpmap:"), ByFormat::of(media, "a=fmtp:"));
         let codec = |format| {
-            of_format(media, "a=rtpmap:", format)
-                .and_then(|map| map.split('/').next())
-                .unwrap_or_default()
-                .to_uppercase()
+            let map = maps.get(format);
+            split_at(map, b'/').map_or(map, |(name, _)| name)
         };
         let is_aligned = |format| {
-            let mut parameters = of_format(media, "a=fmtp:", format)
-                .unwrap_or_default()
-                .split(';')
-                .filter_map(|item| item.split_once('='));
-            parameters.any(|(name, value)| name.trim().eq_ignore_ascii_case("octet-align") && value.trim() == "1")
+            let mut parameters = parameters.get(format).split(';').filter_map(|item| split_at(item, b'='));
+            parameters.any(|(name, value)| trim(name).eq_ignore_ascii_case("octet-align") && trim(value) == "1")
         };
-        let amr = formats().filter(|format| matches!(&*codec(format), "AMR" | "AMR-WB"));
+        let amr = formats().filter(|format| is_one_of(codec(format), &["AMR", "AMR-WB"]));
         let rtcp = values(media, "a=rtcp:").find_map(|value| value.split_ascii_whitespace().next()?.parse().ok());
         Some(Self {
             rtp: Endpoint {
@@ -83,8 +105,8 @@ impl Audio {
                 || ip.is_some_and(|ip| ip.is_unspecified()),
             sends_in_silence: formats()
                 .map(codec)
-                .find(|name| name != "TELEPHONE-EVENT")
-                .is_some_and(|name| matches!(&*name, "AMR" | "AMR-WB" | "EVS")),
+                .find(|name| !name.eq_ignore_ascii_case("telephone-event"))
+                .is_some_and(|name| is_one_of(name, &["AMR", "AMR-WB", "EVS"])),
             amr: amr.filter_map(|format| Some((format.parse().ok()?, is_aligned(format)))).collect(),
         })
     }
@@ -92,7 +114,9 @@ impl Audio {
 
 impl Sdp {
     pub fn parse(text: &str) -> Self {
-        let lines: Vec<_> = text.lines().map(str::trim).take(2000).collect();
+        let ends = Feeds::new(text.as_bytes(), 0, Baseline).chain([text.len()]).take(MAX_LINES);
+        let lines: SmallVec<[_; 64]> =
+            ends.scan(0, |start, end| Some(trim(&text[std::mem::replace(start, end + 1)..end]))).collect();
         let (session, media) =
             lines.split_at(lines.iter().position(|line| line.starts_with("m=")).unwrap_or(lines.len()));
         let streams =

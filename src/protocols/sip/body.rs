@@ -113,12 +113,12 @@ pub fn parts(message: &Message) -> Vec<Part<'_>> {
         return Vec::new();
     }
     let whole = Part::new(message.get(Header::ContentType), message.get(Header::ContentId), message.body());
-    Part { encoding: message.named("Content-Transfer-Encoding").next().unwrap_or_default(), ..whole }.leaves()
+    Part { encoding: message.get(Header::ContentTransferEncoding).unwrap_or_default(), ..whole }.leaves()
 }
 
 /// Whether the whole body is there to be judged: not cut, and not compressed.
 pub fn is_readable(message: &Message) -> bool {
-    message.is_whole() && message.named("Content-Encoding").all(|coding| field::is(coding, "identity"))
+    message.is_whole() && message.all(Header::ContentEncoding).all(|coding| field::is(coding, "identity"))
 }
 
 /// The message's session description, if it has one and was captured whole.

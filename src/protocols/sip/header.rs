@@ -20,6 +20,8 @@ pub enum Header {
     ContentType,
     #[strum(serialize = "Content-ID")]
     ContentId,
+    ContentEncoding,
+    ContentTransferEncoding,
     UserAgent,
     Server,
     #[strum(serialize = "P-Access-Network-Info")]

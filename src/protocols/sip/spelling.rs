@@ -6,8 +6,9 @@ use super::header::{Header, long_name};
 use crate::base::scan;
 
 /// The compact names of indexed headers.
-const COMPACT_INDEXED: [(u8, Header); 8] = [
+const COMPACT_INDEXED: [(u8, Header); 9] = [
     (b'c', Header::ContentType),
+    (b'e', Header::ContentEncoding),
     (b'f', Header::From),
     (b'i', Header::CallId),
     (b'l', Header::ContentLength),
