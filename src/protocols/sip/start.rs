@@ -74,9 +74,7 @@ pub fn read(bytes: &[u8]) -> Start {
     let bytes = &bytes[..bytes.len().min(MAX_START_LINE)];
     let Some((first, feed)) = bytes.first_chunk::<12>().zip(scan::find(bytes, [b'\n'])) else { return read_any(bytes) };
     let method = match first {
-        [b'S', b'I', b'P', b'/', b'2', b'.', b'0', b' ', a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b' '] => {
-            return Start::Response { status: status([a, b, c]), end: feed + 1 };
-        }
+        _ if let Some(status) = plain_status(first) => return Start::Response { status, end: feed + 1 },
         _ if first.starts_with(b"ACK ") || first.starts_with(b"BYE ") => 3,
         _ if first.starts_with(b"PRACK ") => 5,
         _ if first.starts_with(b"INVITE ") || first.starts_with(b"UPDATE ") => 6,
@@ -85,6 +83,15 @@ pub fn read(bytes: &[u8]) -> Start {
     match bytes[..feed].strip_suffix(b" SIP/2.0\r") {
         Some(rest) if rest.len() > method + 1 => Start::Request { method, uri: method + 1..rest.len(), end: feed + 1 },
         _ => read_any(bytes),
+    }
+}
+
+/// The status of a response that starts as nearly all do.
+#[inline]
+fn plain_status(bytes: &[u8]) -> Option<u16> {
+    match bytes.strip_prefix(b"SIP/2.0 ")? {
+        [a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', b' ', ..] => Some(status([a, b, c])),
+        _ => None,
     }
 }
 
@@ -150,6 +157,12 @@ pub fn read_cut(bytes: &[u8]) -> Start {
 /// Whether a datagram is a SIP message. `cut` says that its end was not captured.
 #[inline]
 pub fn is_message(bytes: &[u8], cut: bool) -> bool {
+    // Nothing else is asked of a status line than that it ends.
+    plain_status(bytes).is_some() && bytes.ends_with(b"\n") && bytes.len() <= MAX_START_LINE
+        || has_start_line(bytes, cut)
+}
+
+fn has_start_line(bytes: &[u8], cut: bool) -> bool {
     let bytes = &bytes[skip_blank(bytes)..];
     match read(bytes) {
         Start::Unfinished => cut && read_cut(bytes) != Start::No,
