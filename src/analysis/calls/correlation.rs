@@ -86,8 +86,10 @@ impl CorrelationKeys {
                 correlation_keys.add(Link::Header, Some(Digest::of((Link::Header, value))));
             }
         }
-        for (uri, _) in values(Header::CallInfo).map(field::address) {
-            correlation_keys.add_value(Link::Ng911, after_prefix(uri, "urn:emergency:uid:callid:"));
+        if sip.has(Header::CallInfo) {
+            for (uri, _) in values(Header::CallInfo).map(field::address) {
+                correlation_keys.add_value(Link::Ng911, after_prefix(uri, "urn:emergency:uid:callid:"));
+            }
         }
         let local_uuid = sip.get(Header::SessionId).and_then(|value| field::split(value, b';').next());
         correlation_keys.add_value(Link::Session, local_uuid.filter(|uuid| uuid.iter().any(|b| !b"0-".contains(b))));
@@ -110,6 +112,7 @@ impl CorrelationKeys {
         correlation_keys
     }
 
+    #[inline]
     fn add(&mut self, link: Link, key: Option<Digest>) {
         if let Some(key) = key.filter(|key| self.list.iter().all(|known| known.key != *key)) {
             self.list.push(CorrelationKey { link, key });
@@ -117,6 +120,7 @@ impl CorrelationKeys {
     }
 
     /// For a value whose letter case does not count.
+    #[inline]
     fn add_value(&mut self, link: Link, value: Option<&[u8]>) {
         self.add(
             link,

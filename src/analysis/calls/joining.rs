@@ -102,7 +102,7 @@ fn is_candidate(own: &Call, leg: &Leg, link: Link, call: &Call) -> bool {
     // A call without room cannot be chosen, and comparing all its legs would let a flood of one key take minutes.
     own.legs().len() + call.legs().len() <= MAX_LEGS
         && !are_dialled_apart(leg, call.first())
-        && (link != Link::Caller || call.legs().any(|other| is_near(other, leg)))
+        && (link != Link::Caller || may_be_dialled_once(own, leg, call))
         // A handset sends its position in a MESSAGE while it calls.
         && call.first().opening.parsed.sip.method == leg.opening.parsed.sip.method
         && may_be_one(own, call)
@@ -132,7 +132,7 @@ fn choose_among(own: &Call, leg: &Leg, link: Link, mut candidates: Candidates) -
     candidates.sort_by_key(|(at, call)| (call.first().serial(), *at));
     candidates.dedup_by_key(|(at, _)| *at);
     if link == Link::Caller {
-        keep_best_by_caller(own, leg, &mut candidates);
+        keep_best_by_caller(leg, &mut candidates);
     } else if candidates.iter().any(|(a, one)| candidates.iter().any(|(b, other)| a < b && !may_be_one(one, other))) {
         // The value is not unique to one call, so the caller has to decide.
         candidates.retain(|(_, call)| has_caller_of(call, leg));
@@ -151,19 +151,24 @@ fn has_other_icid(a: &Call, b: &Call) -> bool {
     a.legs().any(|own| b.legs().any(|other| differ(own, other)))
 }
 
+/// Whether a call that only its caller ties to `own`, which has `leg`, can be the same dialling.
+#[inline]
+fn may_be_dialled_once(own: &Call, leg: &Leg, call: &Call) -> bool {
+    // Two requests that only meet at one node are two devices of one number.
+    let converges = call.legs().all(|other| other.hop.to == leg.hop.to && other.hop.to != leg.hop.from);
+    let has_same_caller = |other: &Leg| other.correlation_keys.has_same_caller(&leg.correlation_keys) == Some(true);
+    let is_dialled_again = || has_other_icid(own, call) || has_sent_before(call, leg) && call.is_settled();
+    !converges && call.legs().any(|other| is_near(other, leg) && has_same_caller(other)) && !is_dialled_again()
+}
+
+/// Whether a leg's sender has sent one of a call's legs.
+fn has_sent_before(call: &Call, leg: &Leg) -> bool {
+    call.legs().any(|other| other.hop.from == leg.hop.from)
+}
+
 /// Leaves the one call that fits better than every other, or none.
-fn keep_best_by_caller(own: &Call, leg: &Leg, candidates: &mut Candidates) {
-    let has_sent_before = |call: &Call| call.legs().any(|other| other.hop.from == leg.hop.from);
-    candidates.retain(|(_, call)| {
-        let near = call.legs().any(|other| {
-            is_near(other, leg) && other.correlation_keys.has_same_caller(&leg.correlation_keys) == Some(true)
-        });
-        // Two requests that only meet at one node are two devices of one number.
-        let converges = call.legs().all(|other| other.hop.to == leg.hop.to && other.hop.to != leg.hop.from);
-        let is_dialled_again = has_other_icid(own, call) || has_sent_before(call) && call.is_settled();
-        near && !converges && !is_dialled_again
-    });
-    prefer(candidates, |call| !has_sent_before(call));
+fn keep_best_by_caller(leg: &Leg, candidates: &mut Candidates) {
+    prefer(candidates, |call| !has_sent_before(call, leg));
     // The lines of one switchboard share a number. A new leg belongs to the call that is still on its way.
     prefer(candidates, |call| call.attempts().any(|attempt| !attempt.has_arrived));
     let distance = |call: &Call| {
