@@ -50,7 +50,9 @@ impl PaniCache {
         let values = Values::of(sip, Origin::Pani, settings.pani);
         rules::judge_values(&values, &settings.policy, findings);
         if let Some(text) = text.filter(|_| values.len() == 1) {
-            self.slots[text.slot(SLOTS)] = (text, values.clone(), findings.clone());
+            let (known, own, found) = &mut self.slots[text.slot(SLOTS)];
+            (*known, *own) = (text, values.clone());
+            found.clone_from(findings);
         }
         values
     }

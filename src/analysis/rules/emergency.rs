@@ -139,7 +139,7 @@ fn urn_format(sip: &Message) -> Option<Finding> {
         "each label has letters, digits and inner hyphens, as in urn:service:sos.fire"
     };
     let words = move || Explanation::new("the emergency URN is malformed").hint(hint);
-    Some(Finding::new(Rule::UrnFormat, words).at(header, &text::decode(uri), at..at + 1))
+    Some(Finding::new(Rule::UrnFormat, words).at(header, text::decode(uri), at..at + 1))
 }
 
 pub(super) fn check_nai(header: Option<Header>, nai: &Nai, out: &mut Vec<Finding>) {
@@ -156,7 +156,7 @@ pub(super) fn check_nai(header: Option<Header>, nai: &Nai, out: &mut Vec<Finding
     let finding = Finding::new(Rule::NaiFormat, move || {
         Explanation::new("the name at sos.invalid is no emergency NAI").hint(hint)
     });
-    out.push(finding.at(header, &nai.text, 0..nai.text.len() - nai::REALM.len()));
+    out.push(finding.at(header, nai.text.as_str(), 0..nai.text.len() - nai::REALM.len()));
 }
 
 #[inline]

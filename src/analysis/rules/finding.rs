@@ -65,7 +65,7 @@ pub struct Finding {
     /// The header that `subject` is from, if any.
     pub header: Option<Header>,
     /// The text at fault; empty where the fault is an absence.
-    pub subject: Box<str>,
+    pub subject: Arc<str>,
     /// The part of `subject` to underline.
     pub span: Span,
     /// The waiver that takes it. The auditor sets this, and hands no such finding on.
@@ -79,7 +79,7 @@ impl Finding {
             rule,
             severity: rule.entry().severity,
             header: None,
-            subject: Box::default(),
+            subject: Arc::default(),
             span: 0..0,
             waiver: None,
             words: Arc::new(words),
@@ -94,21 +94,22 @@ impl Finding {
     ) -> Self {
         let header = if value.origin == Origin::Pani { Header::Pani } else { Header::CellularNetworkInfo };
         let kept = value.clone();
-        Self::new(rule, move || words(&kept)).at(Some(header), &value.raw, span)
+        Self::new(rule, move || words(&kept)).at(Some(header), value.raw.clone(), span)
     }
 
     /// Points at a part of `subject`. Of a long subject, the stretch around that part is kept.
-    pub(super) fn at(self, header: Option<Header>, subject: &str, span: Span) -> Self {
-        let from = subject.floor_char_boundary(span.start.saturating_sub(MAX_SUBJECT / 2));
-        let subject = text::clip(&subject[from..], MAX_SUBJECT);
-        let span = subject.floor_char_boundary(span.start - from)..subject.ceil_char_boundary(span.end - from);
-        Self { header, subject: subject.into(), span, ..self }
+    pub(super) fn at(self, header: Option<Header>, subject: impl Into<Arc<str>>, span: Span) -> Self {
+        let whole = subject.into();
+        let from = whole.floor_char_boundary(span.start.saturating_sub(MAX_SUBJECT / 2));
+        let kept = text::clip(&whole[from..], MAX_SUBJECT);
+        let span = kept.floor_char_boundary(span.start - from)..kept.ceil_char_boundary(span.end - from);
+        Self { header, subject: if kept.len() < whole.len() { kept.into() } else { whole }, span, ..self }
     }
 
     /// Points at a whole header value, or at the first line if there is no header.
     pub(super) fn on(self, header: Option<Header>, value: &[u8]) -> Self {
         let subject = field::unfold(value);
-        self.at(header, &subject, 0..subject.len())
+        self.at(header, &*subject, 0..subject.len())
     }
 
     /// Points at a header of the message; at nothing if it has none.

@@ -1,6 +1,7 @@
 //! One decoded value of the header.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use super::grammar::{self, Syntax};
 use super::location::Written;
@@ -28,7 +29,7 @@ pub enum Origin {
 #[derive(Clone, Debug)]
 pub struct Value {
     /// As sent, unfolded and trimmed. All spans point into it.
-    pub raw: Box<str>,
+    pub raw: Arc<str>,
     pub origin: Origin,
     pub options: Options,
     pub syntax: Syntax,
