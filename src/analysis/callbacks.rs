@@ -5,8 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::psaps::RoutingPlan;
 use crate::base::address::Address;
-use crate::base::expiring_map::ExpiringMap;
-use crate::base::hash::Digest;
+use crate::base::expiring_map::{ExpiringDigestMap, ExpiringMap};
 use crate::base::scan;
 use crate::base::time::{HOUR, MINUTE, Nanos, Time};
 use crate::protocols::emergency::{Marker, Numbers, Target};
@@ -59,7 +58,7 @@ pub struct Callbacks {
     /// Each recent caller's number, and until when a call to it is a callback.
     callers: ExpiringMap<u64, (String, Nanos)>,
     /// By Call-ID, with the node that sent the request first.
-    pending: ExpiringMap<Digest, (Callback, Address)>,
+    pending: ExpiringDigestMap<(Callback, Address)>,
 }
 
 impl Default for Callbacks {

@@ -5,8 +5,6 @@ use std::hash::{Hash, Hasher};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::num::NonZeroU64;
 
-use smallvec::SmallVec;
-
 use super::hash::Digest;
 
 /// An IP address in a form that is cheap to compare and hash. IPv4 is mapped; all zeros is "not known".
@@ -34,12 +32,6 @@ impl Address {
         u128::from_be_bytes(self.0)
     }
 
-    /// A number by which addresses can be put in some order more cheaply than in their own.
-    #[inline]
-    pub fn ordinal(self) -> u128 {
-        u128::from_ne_bytes(self.0)
-    }
-
     /// Whether it is for use behind a NAT or inside one host (RFC 1918, RFC 6598, RFC 4193).
     pub fn is_private(self) -> bool {
         match self.ip() {
@@ -58,6 +50,15 @@ impl Address {
 
     pub fn ip(self) -> Option<IpAddr> {
         (self != Self::default()).then(|| Ipv6Addr::from(self.0).to_canonical())
+    }
+
+    /// The same as `to_string`, with less work.
+    pub fn text(self) -> String {
+        match self.ip() {
+            Some(IpAddr::V4(ip)) => dotted(ip),
+            Some(IpAddr::V6(ip)) => ip.to_string(),
+            None => "unknown".into(),
+        }
     }
 }
 
@@ -87,21 +88,21 @@ impl PartialOrd for Address {
 impl Hash for Address {
     #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u128(self.ordinal());
+        state.write_u128(u128::from_ne_bytes(self.0));
     }
 }
 
 /// The usual spelling. The standard library's formatter is slow, and every finding is counted under its sender.
-fn dotted(ip: Ipv4Addr) -> SmallVec<[u8; 16]> {
-    let mut text = SmallVec::new();
+fn dotted(ip: Ipv4Addr) -> String {
+    let mut text = String::with_capacity(16);
     for octet in ip.octets() {
         for unit in [100, 10] {
             if octet >= unit {
-                text.push(b'0' + octet / unit % 10);
+                text.push(char::from(b'0' + octet / unit % 10));
             }
         }
-        text.push(b'0' + octet % 10);
-        text.push(b'.');
+        text.push(char::from(b'0' + octet % 10));
+        text.push('.');
     }
     text.pop();
     text
@@ -109,11 +110,7 @@ fn dotted(ip: Ipv4Addr) -> SmallVec<[u8; 16]> {
 
 impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.ip() {
-            Some(IpAddr::V4(ip)) => f.pad(std::str::from_utf8(&dotted(ip)).unwrap_or_default()),
-            Some(IpAddr::V6(ip)) => ip.fmt(f),
-            None => f.pad("unknown"),
-        }
+        f.pad(&self.text())
     }
 }
 

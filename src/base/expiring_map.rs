@@ -6,30 +6,34 @@ use foldhash::fast::RandomState;
 use hashbrown::hash_table::{Entry, HashTable};
 
 use super::cap::cap;
+use super::hash::{Digest, Prehashed};
 use super::time::Nanos;
 
 type Generation<K, V> = HashTable<(K, V)>;
 
 /// Keeps an entry for one to two periods after its last write, in two generations that are dropped whole.
 #[derive(Clone)]
-pub struct ExpiringMap<K, V> {
+pub struct ExpiringMap<K, V, S = RandomState> {
     young: Generation<K, V>,
-    aged: Aged<K, V>,
+    aged: Aged<K, V, S>,
     period: Nanos,
     turns_at: Nanos,
 }
 
+/// The same for keys that are digests.
+pub type ExpiringDigestMap<V> = ExpiringMap<Digest, V, Prehashed>;
+
 /// The rest of the table. It is a type of its own so that it can be used while a search borrows the young generation.
 #[derive(Clone)]
-struct Aged<K, V> {
+struct Aged<K, V, S> {
     old: Generation<K, V>,
     /// The generations share it, so a key is hashed once for both.
-    hasher: RandomState,
+    hasher: S,
     per_generation: usize,
     evicted: u64,
 }
 
-impl<K: Hash + Eq, V> Aged<K, V> {
+impl<K: Hash + Eq, V, S: BuildHasher> Aged<K, V, S> {
     /// Drops the old generation, and makes the young one old.
     #[cold]
     fn turn(&mut self, young: &mut Generation<K, V>) {
@@ -79,7 +83,7 @@ impl<K: Hash + Eq, V> Aged<K, V> {
     }
 }
 
-impl<K: Hash + Eq, V> ExpiringMap<K, V> {
+impl<K: Hash + Eq, V, S: BuildHasher + Default> ExpiringMap<K, V, S> {
     pub fn new(period: Nanos, capacity: usize) -> Self {
         let (young, old, hasher) = Default::default();
         Self {
@@ -180,7 +184,7 @@ mod tests {
 
     #[test]
     fn entries_last_at_least_one_period() {
-        let mut table = ExpiringMap::new(10, 100);
+        let mut table = ExpiringMap::<_, _>::new(10, 100);
         table.advance(9);
         table.insert(1, ());
         table.advance(19);
@@ -192,7 +196,7 @@ mod tests {
 
     #[test]
     fn the_capacity_holds_and_renewed_entries_stay() {
-        let mut table = ExpiringMap::new(10, 100);
+        let mut table = ExpiringMap::<_, _>::new(10, 100);
         for key in 0..1000 {
             table.insert(key, ());
             assert!(table.renew(0).is_some());

@@ -1,6 +1,6 @@
 //! Hash tables and digests. Seeds are random, so traffic cannot be crafted to collide.
 
-use std::hash::{BuildHasher, Hash};
+use std::hash::{BuildHasher, BuildHasherDefault, Hash, Hasher};
 use std::sync::LazyLock;
 
 use fearless_simd::prelude::{Bytes, Simd, SimdBase};
@@ -10,6 +10,33 @@ use fearless_simd::{Level, dispatch, u8x64, u64x8};
 pub type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::RandomState>;
 /// A hash set with a random seed.
 pub type Set<K> = std::collections::HashSet<K, foldhash::fast::RandomState>;
+
+/// A hash map whose keys are digests.
+pub type DigestMap<V> = std::collections::HashMap<Digest, V, Prehashed>;
+
+/// The hashing for a key that is a digest or starts with one. A digest is as good a hash as can be had.
+pub type Prehashed = BuildHasherDefault<DigestBits>;
+
+/// Takes a digest's bits as they are, and mixes in what follows them.
+#[derive(Default)]
+pub struct DigestBits(u64);
+
+impl Hasher for DigestBits {
+    #[inline]
+    fn write_u64(&mut self, digest: u64) {
+        self.0 ^= digest;
+    }
+
+    #[inline]
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = bytes.iter().fold(self.0, |bits, byte| bits.rotate_left(8) ^ u64::from(*byte));
+    }
+
+    #[inline]
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
 
 /// 64 bits that stand for a value inside this process. Never written to output.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -26,6 +53,12 @@ impl Digest {
     #[inline]
     pub fn with_long(value: impl Hash, bytes: &[u8]) -> Self {
         Self::of((value, condensed(bytes), bytes.len() as u64))
+    }
+
+    /// Of two digests, whichever comes first.
+    #[inline]
+    pub fn of_both(one: Self, other: Self) -> Self {
+        Self(one.0.wrapping_add(other.0))
     }
 
     pub fn bits(self) -> u64 {

@@ -7,8 +7,7 @@ use super::call::Call;
 use super::leg::Leg;
 use crate::analysis::message::{CallKey, ParsedMessage};
 use crate::base::address::Address;
-use crate::base::expiring_map::ExpiringMap;
-use crate::base::hash::Digest;
+use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{HOUR, Nanos};
 use crate::protocols::sip::timer::TIMER_B;
@@ -42,7 +41,7 @@ impl ClosedCall {
     }
 }
 
-type ByCallId = ExpiringMap<Digest, SmallVec<[ClosedCall; 1]>>;
+type ByCallId = ExpiringDigestMap<SmallVec<[ClosedCall; 1]>>;
 
 /// The closed calls by Call-ID. Emergency calls have a table of their own, so no other traffic pushes them out.
 pub struct ClosedCalls {
@@ -52,7 +51,7 @@ pub struct ClosedCalls {
 
 impl Default for ClosedCalls {
     fn default() -> Self {
-        Self { emergencies: ExpiringMap::new(2 * HOUR, 400_000), ordinary: ExpiringMap::new(HOUR, 800_000) }
+        Self { emergencies: ExpiringDigestMap::new(2 * HOUR, 400_000), ordinary: ExpiringDigestMap::new(HOUR, 800_000) }
     }
 }
 

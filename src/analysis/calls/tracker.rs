@@ -14,7 +14,7 @@ use crate::analysis::message::{CallKey, ParsedMessage};
 use crate::analysis::network::{
     CallPart, Context, Forwarding, Hops, Registrations, Relation, SosRegistrations, Topology, Urgency, unstripped,
 };
-use crate::base::expiring_map::ExpiringMap;
+use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{HOUR, Nanos};
@@ -41,7 +41,7 @@ pub struct CallTracker<Note> {
     pub(super) closed: ClosedCalls,
     /// Each chat whose first message was accepted, with the Call-ID of that message. It is found by its call
     /// identifier, and by the Call-IDs of its later messages.
-    chats: ExpiringMap<Digest, (CallKey, Digest)>,
+    chats: ExpiringDigestMap<(CallKey, Digest)>,
     /// The emergency calls from UEs whose link by caller waits, each with the time until then.
     pub(super) deferred: VecDeque<(Nanos, CallRef)>,
     pub watch: Watch<CallRef>,
@@ -60,7 +60,7 @@ impl<Note> Default for CallTracker<Note> {
         Self {
             open,
             closed,
-            chats: ExpiringMap::new(HOUR, 200_000),
+            chats: ExpiringDigestMap::new(HOUR, 200_000),
             deferred,
             watch,
             registrations,
@@ -74,7 +74,8 @@ impl<Note> Default for CallTracker<Note> {
 
 impl<Note> CallTracker<Note> {
     /// Completes a message's context. `leg` is the one that the message opens.
-    #[inline]
+    #[allow(clippy::inline_always, reason = "the call costs a tenth of the usual case")]
+    #[inline(always)]
     pub fn observe(
         &mut self,
         parsed: &ParsedMessage,

@@ -6,7 +6,7 @@ use super::leg::Leg;
 use super::nesting::RecentCallIds;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{CallPart, Context, Relation};
-use crate::base::expiring_map::ExpiringMap;
+use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::SECOND;
@@ -85,15 +85,14 @@ impl Dialog {
 
     /// Takes an initial request or its final response, and says if its sender joins the call with it.
     fn part_of(&mut self, parsed: &ParsedMessage) -> Option<CallPart> {
-        let agent = || Digest::of(parsed.sip.user_agent_bytes());
         match self.parties {
             Parties::None if parsed.initial => {
-                self.parties = Parties::Caller(agent());
+                self.parties = Parties::Caller(parsed.user_agent);
                 Some(CallPart::Caller)
             }
             Parties::Caller(caller) if !parsed.initial => {
                 self.parties = Parties::Both;
-                (caller != agent()).then_some(CallPart::Callee)
+                (caller != parsed.user_agent).then_some(CallPart::Callee)
             }
             _ => None,
         }
@@ -103,13 +102,13 @@ impl Dialog {
 /// The recent transactions of each Call-ID, over all hops.
 pub struct Transactions {
     /// Boxed, so that the table stays small enough for the cache.
-    dialogs: ExpiringMap<Digest, Box<Dialog>>,
+    dialogs: ExpiringDigestMap<Box<Dialog>>,
     call_ids: RecentCallIds,
 }
 
 impl Default for Transactions {
     fn default() -> Self {
-        Self { dialogs: ExpiringMap::new(40 * SECOND, 220_000), call_ids: RecentCallIds::default() }
+        Self { dialogs: ExpiringDigestMap::new(40 * SECOND, 220_000), call_ids: RecentCallIds::default() }
     }
 }
 

@@ -202,7 +202,8 @@ impl Auditor {
     }
 
     /// Puts a message into its call, and applies the rules that need its context.
-    #[inline]
+    #[allow(clippy::inline_always, reason = "the call costs a tenth of the usual case")]
+    #[inline(always)]
     fn judge(&mut self, record: &mut Record, settings: &Settings) {
         let Record { parsed, context, findings, leg, .. } = record;
         let topology = &settings.topology;
@@ -416,6 +417,7 @@ fn ue_keys(parsed: &ParsedMessage, context: &Context) -> UeKeys {
 fn note(notes: &mut Vec<NotedFinding>, frame: u64, finding: &Finding) -> bool {
     let is_first = notes.iter().all(|earlier| earlier.finding.rule != finding.rule);
     if is_first {
+        notes.reserve_exact(1);
         notes.push(NotedFinding { frame, finding: finding.clone() });
     }
     is_first

@@ -37,6 +37,11 @@ pub struct ParsedMessage {
     pub transaction: Digest,
     /// Equal for a message and its retransmissions.
     pub retransmission_key: Digest,
+    /// Stands for the source's address, by which tables know that node.
+    pub sender: Digest,
+    pub receiver: Digest,
+    /// Stands for the bytes of User-Agent, or else of Server.
+    pub user_agent: Digest,
     pub initial: bool,
     pub frames: SourceFrames,
 }
@@ -83,6 +88,7 @@ impl ParsedMessage {
     pub fn unread(payload: &mut Payload, file: Arc<str>) -> Self {
         let (sip, pani, cellular, markers, nais, call_id, transaction, retransmission_key, initial) =
             Default::default();
+        let (sender, receiver, user_agent) = Default::default();
         let Payload { content, envelope, stamp, now, .. } = *payload;
         let frames = std::mem::take(&mut payload.frames);
         Self {
@@ -99,6 +105,9 @@ impl ParsedMessage {
             call_id,
             transaction,
             retransmission_key,
+            sender,
+            receiver,
+            user_agent,
             initial,
             frames,
         }
@@ -132,8 +141,10 @@ impl ParsedMessage {
         self.initial = sip.is_initial();
         self.call_id = sip.get(Header::CallId).map_or_else(|| Digest::of((self.stamp.time, src, dst)), Digest::of);
         self.transaction = Digest::of((self.call_id, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
+        (self.sender, self.receiver) = (Digest::of(src.address), Digest::of(dst.address));
+        self.user_agent = sip.user_agent_bytes().map(Digest::of).unwrap_or_default();
         let numbers = [src.port, dst.port, transport as u16, sip.status.unwrap_or(0)];
-        let hop = (src.address, dst.address, numbers.iter().fold(0, |all, number| all << 16 | u64::from(*number)));
+        let hop = (self.sender, self.receiver, numbers.iter().fold(0, |all, number| all << 16 | u64::from(*number)));
         // One transaction may have several provisional responses of one status, which differ anywhere. RSeq numbers them.
         let is_provisional = sip.status.is_some_and(|code| code != status::TRYING && !status::is_final(code));
         self.retransmission_key = if is_provisional && !sip.has(Header::RSeq) {

@@ -2,15 +2,18 @@
 
 use std::collections::VecDeque;
 
+use smallvec::SmallVec;
+
 use super::context::Context;
 use super::context::KeptMessage;
 use super::roles::Role;
 use crate::analysis::message::ParsedMessage;
 use crate::base::address::Address;
-use crate::base::expiring_map::ExpiringMap;
+use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit, LossReason};
 use crate::base::time::{HOUR, Nanos, Time};
+use crate::input::net::Envelope;
 use crate::protocols::sip::Method;
 use crate::protocols::sip::timer::TIMER_B;
 
@@ -33,7 +36,7 @@ pub struct OneWayHop {
 #[derive(Default)]
 struct Sender {
     /// The Call-IDs of the latest INVITE requests that have come since the other end's last response.
-    unanswered: VecDeque<Digest>,
+    unanswered: SmallVec<[Digest; 2]>,
     /// The transaction of that response, in case a capture shows it before its request.
     last_answered: Option<Digest>,
     has_sent: bool,
@@ -46,22 +49,30 @@ struct End(Digest, usize);
 
 impl End {
     #[inline]
-    fn of([own, other]: [Address; 2]) -> Self {
-        let (own, other) = (own.ordinal(), other.ordinal());
-        Self(Digest::of((own.min(other), own.max(other))), usize::from(own > other))
+    fn of([own, other]: [Digest; 2]) -> Self {
+        Self(Digest::of_both(own, other), usize::from(own.bits() > other.bits()))
     }
 }
 
-/// A message's sender and receiver, with the unknown address for any UE.
+/// A message's sender and receiver. All UEs are one node, which has the unknown address.
 #[inline]
-fn nodes(parsed: &ParsedMessage, context: &Context) -> [Address; 2] {
-    let node = |address, role| if role == Some(Role::Ue) { Address::default() } else { address };
-    [node(parsed.envelope.src.address, context.ends.src), node(parsed.envelope.dst.address, context.ends.dst)]
+fn nodes(parsed: &ParsedMessage, context: &Context) -> [Digest; 2] {
+    let node = |own, role| if role == Some(Role::Ue) { Digest::of(Address::default()) } else { own };
+    [node(parsed.sender, context.ends.src), node(parsed.receiver, context.ends.dst)]
+}
+
+impl OneWayHop {
+    fn of(request: &ParsedMessage, context: &Context) -> Self {
+        let named = |address: Address, role| address.ip().filter(|_| role != Some(Role::Ue)).map(|_| address);
+        let Envelope { src, dst, .. } = request.envelope;
+        let (from, to) = (named(src.address, context.ends.src), named(dst.address, context.ends.dst));
+        Self { from, to, since: request.stamp.time }
+    }
 }
 
 /// What the tap has shown of each direction of each hop.
 pub struct Hops {
-    table: ExpiringMap<Digest, [Sender; 2]>,
+    table: ExpiringDigestMap<[Sender; 2]>,
     /// The hops that have turned one-way less than 32 s ago, the oldest first.
     suspects: VecDeque<(Nanos, End, OneWayHop)>,
     one_way: Vec<End>,
@@ -70,7 +81,12 @@ pub struct Hops {
 
 impl Default for Hops {
     fn default() -> Self {
-        Self { table: ExpiringMap::new(HOUR, 900_000), suspects: VecDeque::new(), one_way: Vec::new(), overflowed: 0 }
+        Self {
+            table: ExpiringDigestMap::new(HOUR, 900_000),
+            suspects: VecDeque::new(),
+            one_way: Vec::new(),
+            overflowed: 0,
+        }
     }
 }
 
@@ -102,17 +118,16 @@ impl Hops {
         match parsed.sip.method {
             Some(Method::Invite) if !context.retransmission && sender.last_answered != Some(parsed.transaction) => {
                 if sender.unanswered.len() == MAX_UNANSWERED {
-                    sender.unanswered.pop_front();
+                    sender.unanswered.remove(0);
                 }
-                sender.unanswered.push_back(parsed.call_id);
+                sender.unanswered.push(parsed.call_id);
             }
             Some(Method::Ack | Method::Prack | Method::Cancel)
                 if !sender.is_one_way && sender.unanswered.contains(&parsed.call_id) =>
             {
                 sender.is_one_way = true;
-                let [from, to] = nodes.map(|node| node.ip().map(|_| node));
                 if self.suspects.len() < MAX_ONE_WAY {
-                    self.suspects.push_back((now, end, OneWayHop { from, to, since: parsed.stamp.time }));
+                    self.suspects.push_back((now, end, OneWayHop::of(parsed, context)));
                 } else {
                     self.overflowed += 1;
                 }
@@ -135,7 +150,7 @@ impl Hops {
     /// Whether the tap would have shown a response to this request, which was sent again so many times.
     pub fn is_silence_real(&self, KeptMessage { parsed, context }: &KeptMessage, retransmissions: u8) -> bool {
         // The hop may have been seen before its sender was known to be a UE.
-        let ends = [nodes(parsed, context), [parsed.envelope.src.address, parsed.envelope.dst.address]].map(End::of);
+        let ends = [nodes(parsed, context), [parsed.sender, parsed.receiver]].map(End::of);
         let senders = || ends.iter().filter_map(|End(key, side)| Some((self.table.get(key)?, *side)));
         let is_one_host = parsed.envelope.src.address == parsed.envelope.dst.address;
         retransmissions >= SURE_RETRANSMISSIONS

@@ -5,8 +5,8 @@ use smallvec::SmallVec;
 use super::context::{Context, Forwarding, Relation};
 use super::roles::{Direction, Role, Roles, Topology};
 use crate::analysis::message::ParsedMessage;
-use crate::base::expiring_map::ExpiringMap;
-use crate::base::hash::Digest;
+use crate::base::expiring_map::{ExpiringDigestMap, ExpiringMap};
+use crate::base::hash::{Digest, Prehashed};
 use crate::base::health::{Health, Limit};
 use crate::base::scan;
 use crate::base::time::{HOUR, MINUTE, SECOND, Time};
@@ -44,12 +44,12 @@ struct SentPlaces {
 pub struct PcscfTracker {
     roles: Roles,
     /// By transaction and status.
-    arrivals: ExpiringMap<(Digest, u16), Arrival>,
+    arrivals: ExpiringMap<(Digest, u16), Arrival, Prehashed>,
     /// By call and UE. A dialog lasts long; any other exchange is over within its transaction.
-    dialogs: ExpiringMap<Digest, SentPlaces>,
-    exchanges: ExpiringMap<Digest, SentPlaces>,
+    dialogs: ExpiringDigestMap<SentPlaces>,
+    exchanges: ExpiringDigestMap<SentPlaces>,
     /// Transaction, P-CSCF and target of each redirection that a P-CSCF got.
-    redirections: ExpiringMap<Digest, ()>,
+    redirections: ExpiringDigestMap<()>,
 }
 
 impl Default for PcscfTracker {
@@ -191,7 +191,7 @@ impl PcscfTracker {
                 Arrival { time: timed.then_some(parsed.stamp.time), to_strip: to_strip.into(), branch },
             );
         }
-        let sent = self.sent_places(parsed, parsed.envelope.src.address);
+        let sent = self.sent_places(parsed, parsed.sender);
         sent.incomplete |= !sip.head_whole;
         for (_, place) in places(parsed) {
             if sent.places.len() == 32 {
@@ -202,7 +202,7 @@ impl PcscfTracker {
         }
     }
 
-    fn sent_places(&mut self, parsed: &ParsedMessage, ue: Address) -> &mut SentPlaces {
+    fn sent_places(&mut self, parsed: &ParsedMessage, ue: Digest) -> &mut SentPlaces {
         let key = Digest::of((parsed.call_id, ue));
         if parsed.sip.is(Method::Invite) || self.dialogs.get(&key).is_some() {
             if !ends_dialog(parsed) {
@@ -215,7 +215,7 @@ impl PcscfTracker {
     }
 
     fn deliver(&mut self, parsed: &ParsedMessage, context: &mut Context) {
-        let ue = parsed.envelope.dst.address;
+        let ue = parsed.receiver;
         if !ends_dialog(parsed) && parsed.values().next().is_none() {
             return;
         }

@@ -6,8 +6,7 @@ use super::context::KeptMessage;
 use super::registration_state::{Registration, RegistrationState};
 use super::roles::{Direction, EndpointRoles, Role};
 use crate::analysis::message::ParsedMessage;
-use crate::base::expiring_map::ExpiringMap;
-use crate::base::hash::Digest;
+use crate::base::expiring_map::{ExpiringDigestMap, ExpiringMap};
 use crate::base::time::{HOUR, MINUTE, Nanos};
 use crate::input::net::Address;
 use crate::protocols::emergency::Marker;
@@ -29,8 +28,8 @@ struct Registered {
 /// The devices that are registered under each identity.
 pub struct Registrations {
     /// By transaction.
-    asked: ExpiringMap<Digest, Binding>,
-    identities: ExpiringMap<Digest, SmallVec<[Registered; 1]>>,
+    asked: ExpiringDigestMap<Binding>,
+    identities: ExpiringDigestMap<SmallVec<[Registered; 1]>>,
     /// The hosts that REGISTER is sent to.
     registrars: ExpiringMap<Address, ()>,
 }

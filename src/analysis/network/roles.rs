@@ -3,7 +3,7 @@
 use strum::{IntoStaticStr, VariantArray};
 
 use crate::analysis::message::ParsedMessage;
-use crate::base::expiring_map::ExpiringMap;
+use crate::base::expiring_map::{ExpiringDigestMap, ExpiringMap};
 use crate::base::hash::Digest;
 use crate::base::hosts::Hosts;
 use crate::base::named::named;
@@ -105,13 +105,13 @@ impl EndpointRoles {
 
 /// The roles that the traffic has shown.
 pub struct Roles {
-    /// Apart from the UEs, so that a flood of those cannot push a P-CSCF out.
-    pcscfs: ExpiringMap<Address, ()>,
-    ues: ExpiringMap<Address, ()>,
+    /// By the digest of the address. They are apart from the UEs, so that a flood of those cannot push a P-CSCF out.
+    pcscfs: ExpiringDigestMap<()>,
+    ues: ExpiringDigestMap<()>,
     /// For hosts that run several roles.
     by_port: ExpiringMap<Endpoint, Role>,
     /// The requests that a UE sent in a text without addresses, by Call-ID and branch.
-    logged_requests: ExpiringMap<Digest, ()>,
+    logged_requests: ExpiringDigestMap<()>,
 }
 
 impl Default for Roles {
@@ -145,16 +145,16 @@ fn is_called_phone_s_response(ParsedMessage { sip, envelope, .. }: &ParsedMessag
 impl Roles {
     #[allow(clippy::inline_always, reason = "the call costs as much as the search")]
     #[inline(always)]
-    fn role(&mut self, endpoint: Endpoint, topology: &Topology) -> Option<Role> {
+    fn role(&mut self, endpoint: Endpoint, address: Digest, topology: &Topology) -> Option<Role> {
         if (!topology.is_empty() || !self.by_port.is_empty())
             && let Some(role) = self.role_by_name_or_port(endpoint, topology)
         {
             return Some(role);
         }
-        if self.pcscfs.renew(endpoint.address).is_some() {
+        if self.pcscfs.renew(address).is_some() {
             return Some(Role::Pcscf);
         }
-        self.ues.renew(endpoint.address).map(|()| Role::Ue)
+        self.ues.renew(address).map(|()| Role::Ue)
     }
 
     #[inline(never)]
@@ -168,9 +168,9 @@ impl Roles {
         if endpoint.address == peer.address || topology.is_shared(endpoint.address) {
             self.by_port.insert(endpoint, role);
         } else if role == Role::Pcscf {
-            self.pcscfs.insert(endpoint.address, ());
+            self.pcscfs.insert(Digest::of(endpoint.address), ());
         } else {
-            self.ues.insert(endpoint.address, ());
+            self.ues.insert(Digest::of(endpoint.address), ());
         }
         Some(role)
     }
@@ -185,7 +185,10 @@ impl Roles {
         {
             return ends;
         }
-        let mut ends = EndpointRoles { src: self.role(src, topology), dst: self.role(dst, topology) };
+        let mut ends = EndpointRoles {
+            src: self.role(src, parsed.sender, topology),
+            dst: self.role(dst, parsed.receiver, topology),
+        };
         let unsettled = matches!((ends.src, ends.dst), (None | Some(Role::Ue), None) | (None, Some(Role::Pcscf)));
         let sip = &parsed.sip;
         if unsettled && (is_protected_request(sip) || is_called_phone_s_response(parsed)) {

@@ -9,7 +9,7 @@ use super::hops::Hops;
 use super::roles::Direction;
 use crate::analysis::message::ParsedMessage;
 use crate::base::clock::Moment;
-use crate::base::expiring_map::ExpiringMap;
+use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::lru::{Lru, Reason, Weigh};
@@ -74,7 +74,7 @@ pub struct SosRegistrations {
     /// By transaction.
     attempts: Lru<Digest, Attempt>,
     /// For each device, the last place in the timeline at which it made progress or was reported.
-    progress: ExpiringMap<Digest, u64>,
+    progress: ExpiringDigestMap<u64>,
 
     /// The results since they were last taken.
     pub results: Vec<RegistrationResult>,
@@ -83,7 +83,7 @@ pub struct SosRegistrations {
 
 impl Default for SosRegistrations {
     fn default() -> Self {
-        let (attempts, progress) = (Lru::new(TIMER_B, BUDGET), ExpiringMap::new(TIMER_C, 400_000));
+        let (attempts, progress) = (Lru::new(TIMER_B, BUDGET), ExpiringDigestMap::new(TIMER_C, 400_000));
         Self { attempts, progress, results: Vec::new(), evicted: 0 }
     }
 }

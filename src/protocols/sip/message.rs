@@ -380,6 +380,11 @@ impl Message {
     }
 
     #[inline]
+    pub fn has_user_agent(&self) -> bool {
+        self.has_any(&[Header::UserAgent, Header::Server])
+    }
+
+    #[inline]
     pub fn user_agent_bytes(&self) -> Option<&[u8]> {
         self.get(Header::UserAgent).or_else(|| self.get(Header::Server))
     }

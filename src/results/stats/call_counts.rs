@@ -6,12 +6,13 @@ use std::hash::Hash;
 
 use serde::{Deserialize, Serialize};
 
+use super::tally::Name;
 use super::{Merge, Tally};
 use crate::analysis::engine::Record;
 use crate::analysis::message::JoinedCalls;
 use crate::analysis::network::CallPart;
 use crate::analysis::network::Relation;
-use crate::base::expiring_map::ExpiringMap;
+use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::HOUR;
@@ -23,13 +24,13 @@ use crate::results::redact::Redactor;
 /// What has been counted for which call. It is not stored.
 #[derive(Clone)]
 struct Counted {
-    keys: ExpiringMap<Digest, ()>,
+    keys: ExpiringDigestMap<()>,
     joined: JoinedCalls,
 }
 
 impl Default for Counted {
     fn default() -> Self {
-        Self { keys: ExpiringMap::new(HOUR, 400_000), joined: JoinedCalls::default() }
+        Self { keys: ExpiringDigestMap::new(HOUR, 400_000), joined: JoinedCalls::default() }
     }
 }
 
@@ -85,7 +86,7 @@ impl CallCounts {
         }
     }
 
-    /// How many entries the tables behind these counts have dropped since this was last called.
+    /// Whether nothing has been counted under this key in the last hour, for any call.
     pub(super) fn is_new_in_hour(&mut self, record: &Record, key: impl Hash) -> bool {
         self.counted.keys.advance(record.parsed.now);
         self.counted.keys.insert(Digest::of(key), ()).is_none()
@@ -110,6 +111,7 @@ impl CallCounts {
         }
     }
 
+    /// How many entries the tables behind these counts have dropped since this was last called.
     pub(super) fn take_evicted(&mut self) -> u64 {
         self.counted.keys.take_evicted() + self.counted.joined.take_evicted()
     }
@@ -117,23 +119,21 @@ impl CallCounts {
     /// Counts the message with which a phone joins a call.
     pub(super) fn add_party(&mut self, record: &Record, part: CallPart, health: &mut Health) {
         // A request that joins calls is a further leg of one that has been counted.
-        if record.context.join.is_some()
-            || part == CallPart::Callee && !self.is_new(record, record.parsed.sip.user_agent_bytes())
-        {
+        if record.context.join.is_some() || part == CallPart::Callee && !self.is_new(record, record.parsed.user_agent) {
             return;
         }
         self.all += u64::from(part == CallPart::Caller);
         let counts =
             record.parsed.sip.is(Method::Invite) || !record.parsed.pani.is_empty() || !record.findings.is_empty();
-        if let Some(agent) = counts.then(|| record.parsed.sip.user_agent()).flatten() {
-            health.add(Limit::UserAgents, self.by_user_agent.add(&agent, 1));
+        if counts {
+            health.add(Limit::UserAgents, self.by_user_agent.add_user_agent(&record.parsed));
         }
     }
 
     /// Counts a record that has findings.
-    pub(super) fn add_flagged(&mut self, record: &Record, prefer: Side, health: &mut Health) {
-        if let Some(agent) = record.parsed.sip.user_agent().filter(|agent| self.is_new(record, ("handset", agent))) {
-            health.add(Limit::UserAgents, self.with_findings_by_user_agent.add(&agent, 1));
+    pub(super) fn add_flagged(&mut self, record: &Record, agent: Option<Name>, prefer: Side, health: &mut Health) {
+        if let Some(agent) = agent.filter(|agent| self.is_new(record, ("handset", agent.digest))) {
+            health.add(Limit::UserAgents, self.with_findings_by_user_agent.add_name(agent, 1));
         }
         let access = record.effective(prefer).map(|effective| effective.access.access_name());
         if let Some(access) = access.filter(|access| self.is_new(record, ("access", access))) {

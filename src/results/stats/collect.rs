@@ -1,10 +1,10 @@
 //! Counts records into a report.
 
 use std::collections::BTreeMap;
-use std::fmt::Write;
 
 use super::rates::Bucket;
 use super::report::access_row;
+use super::tally::Name;
 use super::{AccessStats, Checks, Report, RuleStats, Tally};
 use crate::analysis::engine::{Overview, Record, Settings, Shown};
 use crate::analysis::groups::Group;
@@ -20,7 +20,6 @@ use crate::base::time::Time;
 use crate::input::capture::{Damage, LinkChange};
 use crate::input::net::{Content, Protocol};
 use crate::protocols::pani::{self, EffectiveValue, Side};
-use crate::protocols::sip::field;
 use crate::results::review::Reviewed;
 use crate::results::rows::CallRow;
 use crate::results::rows::GapRow;
@@ -108,8 +107,7 @@ impl Report {
         let parsed = &record.parsed;
         self.call_counts.note_join(record);
         if !record.findings.is_empty() {
-            record.findings.iter().for_each(|finding| self.add_finding(record, finding));
-            self.call_counts.add_flagged(record, prefer, &mut self.health.counters);
+            self.add_findings(record, prefer);
         }
         if record.late {
             return;
@@ -158,15 +156,18 @@ impl Report {
         if let Some(forwarding) = context.forwarded {
             self.forwarding_delay.entry(forwarding.urgency).or_default().add(forwarding.delay);
         }
-        if let Some(agent) = parsed.sip.user_agent_bytes()
-            && !self.user_agents.add_if_known(agent, 1)
-        {
-            health.add(Limit::UserAgents, self.user_agents.add(&field::unfold(agent), 1));
-        }
+        health.add(Limit::UserAgents, self.user_agents.add_user_agent(parsed));
     }
 
     #[inline(never)]
-    fn add_finding(&mut self, record: &Record, finding: &Finding) {
+    fn add_findings(&mut self, record: &Record, prefer: Side) {
+        let (agent, sender) = (record.parsed.sip.user_agent(), record.parsed.envelope.src.address.text());
+        let (agent, sender) = (agent.as_deref().map(Name::new), Name::new(&sender));
+        record.findings.iter().for_each(|finding| self.add_finding(record, finding, agent, sender));
+        self.call_counts.add_flagged(record, agent, prefer, &mut self.health.counters);
+    }
+
+    fn add_finding(&mut self, record: &Record, finding: &Finding, agent: Option<Name>, sender: Name) {
         let parsed = &record.parsed;
         *self.findings.entry(finding.rule).or_default() += 1;
         let example = || FindingRow::new(record, finding);
@@ -186,16 +187,13 @@ impl Report {
         {
             stats.example = example();
         }
-        let mut sender = String::with_capacity(40);
-        let _ = write!(sender, "{}", parsed.envelope.src.address);
-        let health = &mut self.health.counters;
-        let agent = parsed.sip.user_agent();
-        health.add(Limit::UserAgents, stats.user_agents.add(agent.as_deref().unwrap_or(NONE), 1));
-        let address = if parsed.envelope.src.address.ip().is_some() { &sender } else { NONE };
-        let culprit = agent.as_deref().filter(|_| finding.rule.entry().blames != Blame::Node).unwrap_or(address);
-        stats.culprits.add(culprit, 1);
-        if self.call_counts.is_new(record, (finding.rule, culprit)) {
-            stats.calls_by_culprit.add(culprit, 1);
+        let (health, nobody) = (&mut self.health.counters, || Name::new(NONE));
+        health.add(Limit::UserAgents, stats.user_agents.add_name(agent.unwrap_or_else(nobody), 1));
+        let address = || parsed.envelope.src.address.ip().map_or_else(nobody, |_| sender);
+        let culprit = agent.filter(|_| finding.rule.entry().blames != Blame::Node).unwrap_or_else(address);
+        stats.culprits.add_name(culprit, 1);
+        if self.call_counts.is_new(record, (finding.rule, culprit.digest)) {
+            stats.calls_by_culprit.add_name(culprit, 1);
             if self.call_counts.is_new(record, finding.rule) {
                 stats.calls += 1;
                 let is_from_ue = record.context.direction == Some(Direction::FromUe);
@@ -208,7 +206,7 @@ impl Report {
         let is_own_fault = finding.rule.entry().blames != Blame::FailedNode;
         health.add(
             Limit::Senders,
-            stats.senders.add(&sender, 1) + if is_own_fault { self.senders.add(&sender, 1) } else { 0 },
+            stats.senders.add_name(sender, 1) + if is_own_fault { self.senders.add_name(sender, 1) } else { 0 },
         );
     }
 

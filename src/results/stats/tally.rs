@@ -1,13 +1,12 @@
 //! Counts by a name that traffic chooses, such as a user agent.
 
-use std::borrow::Borrow;
 use std::collections::BTreeMap;
-use std::hash::{Hash, Hasher};
 
 use serde::{Deserialize, Serialize};
 
 use super::Merge;
-use crate::base::hash::Map;
+use crate::analysis::message::ParsedMessage;
+use crate::base::hash::{Digest, DigestMap};
 use crate::base::text::clip;
 
 /// Stands for every name that did not fit.
@@ -22,108 +21,130 @@ pub fn clipped(name: &str) -> &str {
     clip(name, 120)
 }
 
+/// A name as a tally keeps it, with the digest that finds it. Made once, it serves several tallies.
+#[derive(Clone, Copy)]
+pub struct Name<'a> {
+    text: &'a str,
+    pub digest: Digest,
+}
+
+impl<'a> Name<'a> {
+    #[inline]
+    pub fn new(name: &'a str) -> Self {
+        let text = clipped(name);
+        Self { text, digest: digest_of(text) }
+    }
+}
+
+#[inline]
+fn digest_of(name: &str) -> Digest {
+    Digest::of(name.as_bytes())
+}
+
 /// At most `NAMES` names. When full, the rarer half moves to `OTHERS`, so the frequent ones stay.
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]
-#[serde(transparent)]
+#[serde(from = "BTreeMap<String, u64>")]
 pub struct Tally<const NAMES: usize> {
-    counts: Map<Name, u64>,
+    counts: DigestMap<(String, u64)>,
     /// How many more new names go straight to `OTHERS`, or `None` until the tally has been full.
-    #[serde(skip)]
     to_pass_over: Option<u8>,
-}
-
-/// A string that is looked up by its bytes.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
-#[serde(transparent)]
-struct Name(String);
-
-impl Hash for Name {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.as_bytes().hash(state);
-    }
-}
-
-impl Borrow<[u8]> for Name {
-    fn borrow(&self) -> &[u8] {
-        self.0.as_bytes()
-    }
 }
 
 impl<const NAMES: usize> Tally<NAMES> {
     /// Returns how many names had to make room.
-    #[inline]
     pub fn add(&mut self, name: &str, amount: u64) -> u64 {
-        let name = clipped(name);
-        if self.add_if_known(name.as_bytes(), amount) {
+        self.add_name(Name::new(name), amount)
+    }
+
+    /// The same for a name whose digest is at hand.
+    pub fn add_name(&mut self, name: Name, amount: u64) -> u64 {
+        if self.add_if_known(name.digest, amount) {
             return 0;
         }
         // In a flood of names that each come once, most are not worth a place. A frequent one soon gets its turn.
         if let Some(left) = self.to_pass_over.as_mut().filter(|_| amount == 1) {
             *left = left.checked_sub(1).unwrap_or(PASSED_OVER);
-            if *left > 0 && self.add_if_known(OTHERS.as_bytes(), 1) {
+            if *left > 0 && self.add_if_known(digest_of(OTHERS), 1) {
                 return 1;
             }
         }
         let dropped = if self.counts.len() < NAMES { 0 } else { self.prune() };
-        self.counts.entry(Name(name.into())).or_default().absorb(amount);
+        self.keep(name.text.into(), amount);
         dropped
     }
 
-    /// A shortcut for bytes that have not been decoded yet. False if they spell no name that is here.
+    /// False if no name here has this digest.
     #[inline]
-    pub fn add_if_known(&mut self, name: &[u8], amount: u64) -> bool {
-        self.counts.get_mut(name).map(|count| count.absorb(amount)).is_some()
+    fn add_if_known(&mut self, digest: Digest, amount: u64) -> bool {
+        self.counts.get_mut(&digest).map(|(_, count)| count.absorb(amount)).is_some()
+    }
+
+    /// Counts a message's User-Agent, if it has one. Returns how many names had to make room.
+    #[inline]
+    pub fn add_user_agent(&mut self, parsed: &ParsedMessage) -> u64 {
+        // A name is nearly always spelled as it was sent, so the message's bytes need not be read again.
+        if !parsed.sip.has_user_agent() || self.add_if_known(parsed.user_agent, 1) {
+            return 0;
+        }
+        parsed.sip.user_agent().map_or(0, |agent| self.add(&agent, 1))
+    }
+
+    /// Counts a name whether there is room or not.
+    fn keep(&mut self, name: String, amount: u64) {
+        self.counts.entry(digest_of(&name)).or_insert((name, 0)).1.absorb(amount);
     }
 
     #[cold]
     fn prune(&mut self) -> u64 {
-        let mut others = self.counts.remove(OTHERS.as_bytes()).unwrap_or(0);
+        let mut others = self.counts.remove(&digest_of(OTHERS)).map_or(0, |(_, count)| count);
         let mut all: Vec<_> = self.counts.drain().collect();
-        all.select_nth_unstable_by(NAMES / 2, |a, b| (b.1, &a.0).cmp(&(a.1, &b.0)));
-        let dropped = all.drain(NAMES / 2..).map(|(_, count)| others.absorb(count)).count();
+        all.select_nth_unstable_by(NAMES / 2, |(_, a), (_, b)| (b.1, &a.0).cmp(&(a.1, &b.0)));
+        let dropped = all.drain(NAMES / 2..).map(|(_, (_, count))| others.absorb(count)).count();
         self.counts.extend(all);
         self.to_pass_over.get_or_insert(0);
-        self.counts.insert(Name(OTHERS.into()), others);
+        self.keep(OTHERS.into(), others);
         dropped as u64
     }
 
     pub fn get(&self, name: &str) -> u64 {
-        self.counts.get(name.as_bytes()).copied().unwrap_or(0)
+        self.counts.get(&digest_of(name)).map_or(0, |(_, count)| *count)
+    }
+
+    fn each(&self) -> impl Iterator<Item = (&str, u64)> {
+        self.counts.values().map(|(name, count)| (name.as_str(), *count))
     }
 
     /// The names by falling count, without `OTHERS`.
     pub fn ranked(&self) -> Vec<(&str, u64)> {
-        let mut all: Vec<_> = self
-            .counts
-            .iter()
-            .map(|(name, count)| (name.0.as_str(), *count))
-            .filter(|(name, _)| *name != OTHERS)
-            .collect();
+        let mut all: Vec<_> = self.each().filter(|(name, _)| *name != OTHERS).collect();
         all.sort_unstable_by(|a, b| (b.1, a.0).cmp(&(a.1, b.0)));
         all
     }
 
     /// Adds another tally, and returns how many names had to make room.
     pub fn absorb(&mut self, other: Self) -> u64 {
-        other
-            .counts
-            .into_iter()
-            .collect::<BTreeMap<_, _>>()
-            .into_iter()
-            .map(|(name, count)| self.add(&name.0, count))
-            .sum()
+        let by_name: BTreeMap<_, _> = other.counts.into_values().collect();
+        by_name.into_iter().map(|(name, count)| self.add(&name, count)).sum()
     }
 
     pub fn rename(&mut self, rename: impl Fn(&str) -> String) {
-        for (Name(name), count) in std::mem::take(&mut self.counts) {
-            self.counts.entry(Name(if name == OTHERS { name } else { rename(&name) })).or_default().absorb(count);
+        for (name, count) in std::mem::take(&mut self.counts).into_values() {
+            self.keep(if name == OTHERS { name } else { rename(&name) }, count);
         }
+    }
+}
+
+impl<const NAMES: usize> From<BTreeMap<String, u64>> for Tally<NAMES> {
+    fn from(stored: BTreeMap<String, u64>) -> Self {
+        let mut tally = Self::default();
+        stored.into_iter().for_each(|(name, count)| tally.keep(name, count));
+        tally
     }
 }
 
 impl<const NAMES: usize> Serialize for Tally<NAMES> {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        self.counts.iter().collect::<BTreeMap<_, _>>().serialize(serializer)
+        self.each().collect::<BTreeMap<_, _>>().serialize(serializer)
     }
 }
 
@@ -140,6 +161,6 @@ mod tests {
         }
         assert_eq!(tally.ranked()[0], ("frequent", 1000));
         assert!(tally.counts.len() <= 10);
-        assert_eq!(tally.counts.values().sum::<u64>(), 2000);
+        assert_eq!(tally.each().map(|(_, count)| count).sum::<u64>(), 2000);
     }
 }

@@ -18,8 +18,8 @@ use super::batch::Names;
 use super::inputs::{FileId, file_id};
 use super::source::PacketSource;
 use super::{Batch, Damage, Packet, Stop};
-use crate::base::expiring_map::ExpiringMap;
-use crate::base::hash::{Digest, Map, Set};
+use crate::base::expiring_map::ExpiringDigestMap;
+use crate::base::hash::{Map, Set};
 use crate::base::time::{HOUR, Time};
 use std::collections::BTreeMap;
 
@@ -50,7 +50,7 @@ pub struct Follow {
     waiting: BinaryHeap<Reverse<(Time, PathBuf)>>,
     open: Vec<Tail>,
     /// For each capture, the last frame that was handed on.
-    frames_read: ExpiringMap<Digest, u64>,
+    frames_read: ExpiringDigestMap<u64>,
     numbers: Map<PathBuf, u32>,
     names: Names,
     /// How many paths have had a number.
@@ -68,7 +68,7 @@ pub struct Follow {
 impl Follow {
     pub fn new(roots: Vec<PathBuf>, stop: Stop) -> Self {
         let (seen, waiting, open, numbers, names) = Default::default();
-        let (next_listing, frames_read) = (Instant::now(), ExpiringMap::new(HOUR, 1_000_000));
+        let (next_listing, frames_read) = (Instant::now(), ExpiringDigestMap::new(HOUR, 1_000_000));
         Self {
             roots,
             stop,

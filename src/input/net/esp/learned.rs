@@ -8,7 +8,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
 use super::cipher::{Algorithm, Key};
-use crate::base::expiring_map::ExpiringMap;
+use crate::base::expiring_map::{ExpiringDigestMap, ExpiringMap};
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::lru::{Lru, Reason, Weigh};
@@ -59,7 +59,7 @@ pub struct Learned {
     /// By the UE's address, Call-ID and CSeq.
     requests: ExpiringMap<(Address, Digest, u32), Request>,
     /// By nonce.
-    cipher_keys: ExpiringMap<Digest, SessionKeys>,
+    cipher_keys: ExpiringDigestMap<SessionKeys>,
     /// By the two addresses, the lower first.
     pairs: Lru<(Address, Address), Associations>,
 }
