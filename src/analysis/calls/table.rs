@@ -1,8 +1,6 @@
 //! The calls that are being followed, with their indexes and deadlines. Emergency calls have a budget of their own,
 //! so no other traffic pushes them out.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::collections::hash_map::Entry;
 
 use slotmap::SlotMap;
@@ -12,7 +10,8 @@ use super::call::Call;
 use super::correlation::{Link, MAX_PER_KEY};
 use super::timers::Stage;
 use crate::base::cap::cap;
-use crate::base::hash::{Digest, Map};
+use crate::base::deadlines::Deadlines;
+use crate::base::hash::{Digest, DigestMap};
 use crate::base::time::Nanos;
 
 /// The bytes that may be taken by ordinary calls, by emergency calls that are being set up, and by those in progress.
@@ -53,13 +52,13 @@ impl<Note> Open<Note> {
 /// The calls of one kind by deadline. A deadline that moves later is put right when its old time comes.
 #[derive(Default)]
 struct Queue {
-    deadlines: BinaryHeap<Reverse<(Nanos, u64, CallRef)>>,
+    deadlines: Deadlines<(Nanos, u64, CallRef)>,
     weight: usize,
 }
 
 /// The calls that have some key, the latest last.
 #[derive(Default)]
-struct Index(Map<Digest, SmallVec<[CallRef; 2]>>);
+struct Index(DigestMap<SmallVec<[CallRef; 2]>>);
 
 impl Index {
     #[inline]
@@ -189,10 +188,10 @@ impl<Note> CallTable<Note> {
         open.deadline = deadline;
         if kind != open.queued.0 || deadline < open.queued.1 {
             open.queued = (kind, deadline);
-            queue.deadlines.push(Reverse((deadline, open.number, at)));
-        }
-        if queue.deadlines.len() > 8 * self.calls.len() + 100_000 {
-            queue.deadlines.retain(|Reverse((.., at))| self.calls.contains_key(*at));
+            queue.deadlines.push((deadline, open.number, at));
+            if queue.deadlines.len() > 8 * self.calls.len() + 100_000 {
+                queue.deadlines.retain(|(.., at)| self.calls.contains_key(*at));
+            }
         }
         self.quiet_until = if queue.weight > cap(BUDGETS[kind]) { Nanos::MIN } else { self.quiet_until.min(deadline) };
     }
@@ -211,23 +210,21 @@ impl<Note> CallTable<Note> {
     /// The next call whose deadline has passed by `now`, or that has to make room. The caller has to remove it or to
     /// schedule it anew.
     pub fn next_due(&mut self, now: Nanos) -> Option<CallRef> {
+        let mut quiet_until = Nanos::MAX;
         for (kind, queue) in self.queues.iter_mut().enumerate() {
-            while let Some(&Reverse((time, number, at))) = queue.deadlines.peek() {
-                if time > now && queue.weight <= cap(BUDGETS[kind]) {
-                    break;
-                }
-                queue.deadlines.pop();
+            let is_full = queue.weight > cap(BUDGETS[kind]);
+            while let Some((time, number, at)) = queue.deadlines.pop_if(|(time, ..)| *time <= now || is_full) {
                 let Some(open) = self.calls.get_mut(at).filter(|open| open.queued == (kind, time)) else { continue };
                 if open.deadline == time {
                     open.queued.1 = Nanos::MAX;
                     return Some(at);
                 }
                 open.queued.1 = open.deadline;
-                queue.deadlines.push(Reverse((open.deadline, number, at)));
+                queue.deadlines.push((open.deadline, number, at));
             }
+            quiet_until = queue.deadlines.first().map_or(quiet_until, |(time, ..)| quiet_until.min(*time));
         }
-        let firsts = self.queues.iter().filter_map(|queue| queue.deadlines.peek());
-        self.quiet_until = firsts.map(|Reverse((time, ..))| *time).min().unwrap_or(Nanos::MAX);
+        self.quiet_until = quiet_until;
         None
     }
 
