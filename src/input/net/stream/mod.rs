@@ -209,12 +209,12 @@ impl Streams {
             flow.timed |= needs_timer;
             needs_timer
         };
-        let needs_timer = if !carries {
-            self.flows.touch(&key, now).is_some_and(take)
-        } else {
+        let needs_timer = if carries {
             let closed = &mut self.closed;
             let start = || (!is_straggler(closed, key, side, segment, now)).then(Flow::default);
             self.flows.update_or_skip(key, now, start, take).unwrap_or(false)
+        } else {
+            self.flows.touch(&key, now).is_some_and(take)
         };
         if needs_timer {
             self.timers.push_back((now + lane::TIMEOUT, key));
