@@ -8,7 +8,7 @@ use bytes::Bytes;
 
 use crate::analysis::calls::Transactions;
 use crate::analysis::cells::CellTable;
-use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Results, Settings};
+use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Results, Settings, Tracking};
 use crate::analysis::network::PcscfTracker;
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
@@ -71,12 +71,9 @@ fn conclude(mut network: Network) -> usize {
     let mut results = parsed(network, &settings);
     results.match_transactions(&mut Transactions::default());
     results.track_pcscf(&mut PcscfTracker::default(), &settings.topology);
-    Auditor::default().audit(
-        &mut results,
-        MediaPackets::default(),
-        &settings,
-        &BatchEnd { is_last: true, ..BatchEnd::default() },
-    );
+    let end = BatchEnd { is_last: true, ..BatchEnd::default() };
+    Tracking::default().track(&mut results, MediaPackets::default(), &settings.topology, &end);
+    Auditor::default().audit(&mut results, &settings);
     let (mut report, mut out) = (Report::new(), Vec::new());
     let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };
     for record in &results.records {

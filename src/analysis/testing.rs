@@ -57,7 +57,7 @@ pub fn messages_in(script: &str) -> Vec<(ParsedMessage, Context)> {
 
 /// The emergency calls of a script, and the key of each of its messages.
 fn track(script: &str) -> (Vec<Call>, Vec<CallKey>) {
-    let (mut tracker, mut calls, mut keys) = (CallTracker::<()>::default(), Vec::new(), Vec::new());
+    let (mut tracker, mut calls, mut keys) = (CallTracker::default(), Vec::new(), Vec::new());
     let mut now = Moment::default();
     for (parsed, mut context) in messages_in(script) {
         now = context.moment(&parsed);

@@ -6,7 +6,7 @@ use bytes::Bytes;
 
 use super::reviewer::Reviewer;
 use super::{Output, Plan};
-use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Results, Settings};
+use crate::analysis::engine::{BatchEnd, PaniCache, Results, Settings, Tracking};
 use crate::base::address::Slots;
 use crate::base::health::{LossReason, Traffic};
 use crate::base::time::END_OF_TIME;
@@ -151,7 +151,7 @@ impl Job {
         self.arrivals.clear();
     }
 
-    pub fn audit(&mut self, auditor: &mut Auditor, plan: &Plan) {
+    pub fn track(&mut self, tracking: &mut Tracking, plan: &Plan) {
         let media = MediaPackets {
             places: if plan.skips_media { &[] } else { &self.media },
             unpacked: if plan.skips_media { &[] } else { &self.unpacked_media },
@@ -160,7 +160,12 @@ impl Job {
             first_serial: self.batch.first_serial,
             keeps_frames: plan.keep_media,
         };
-        auditor.audit(&mut self.output.results, media, &self.output.settings, &end_of(&self.batch, self.last));
+        tracking.track(
+            &mut self.output.results,
+            media,
+            &self.output.settings.topology,
+            &end_of(&self.batch, self.last),
+        );
     }
 
     /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.

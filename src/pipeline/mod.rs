@@ -1,7 +1,7 @@
 //! Threads, batches and order. Files, live capture, the dashboard and the monitor all run through here.
 //!
 //! ```text
-//! fetch → READ → strip → DEFRAGMENT → REASSEMBLE → parse → MATCH → PCSCF → AUDIT → REVIEW → render → CONSUME
+//! fetch → READ → strip → DEFRAGMENT → REASSEMBLE → parse → MATCH → PCSCF → TRACK → AUDIT → REVIEW → render → CONSUME
 //! ```
 //!
 //! The stages in capitals take batches in the order they were read, which makes the output the same for any number of

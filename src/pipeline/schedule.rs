@@ -18,7 +18,7 @@ use super::reviewer::Reviewer;
 use super::stage::Stage;
 use super::{Output, Plan, Sink};
 use crate::analysis::calls::Transactions;
-use crate::analysis::engine::{Auditor, PaniCache, Settings};
+use crate::analysis::engine::{Auditor, PaniCache, Settings, Tracking};
 use crate::analysis::network::PcscfTracker;
 use crate::base::sync::lock;
 use crate::input::capture::{Ahead, Feed};
@@ -52,6 +52,7 @@ struct Pipeline<'a> {
     network: Mutex<Network>,
     transactions: Mutex<Transactions>,
     pcscf: Mutex<PcscfTracker>,
+    tracking: Mutex<Tracking>,
     auditor: Mutex<Auditor>,
     reviewer: Mutex<(Reviewer, Option<Selector>)>,
     /// This is `None` once it has had enough.
@@ -90,6 +91,7 @@ pub fn run<'a>(mut feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::i
         network: Mutex::new(Network::new(learn_keys)),
         transactions: Mutex::default(),
         pcscf: Mutex::default(),
+        tracking: Mutex::default(),
         auditor: Mutex::default(),
         reviewer: Mutex::new((Reviewer::new(plan.is_prompt), selector)),
         sink: Mutex::new(Some(sink)),
@@ -149,7 +151,8 @@ impl Pipeline<'_> {
             Stage::Parse => job.parse(pani_cache),
             Stage::Match => job.output.results.match_transactions(&mut lock(&self.transactions)),
             Stage::Pcscf => job.output.results.track_pcscf(&mut lock(&self.pcscf), &job.output.settings.topology),
-            Stage::Audit => job.audit(&mut lock(&self.auditor), plan),
+            Stage::Track => job.track(&mut lock(&self.tracking), plan),
+            Stage::Audit => lock(&self.auditor).audit(&mut job.output.results, &job.output.settings),
             Stage::Review => {
                 let (reviewer, selector) = &mut *lock(&self.reviewer);
                 job.review(reviewer, selector.as_mut(), plan);

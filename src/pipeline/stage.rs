@@ -16,6 +16,7 @@ pub enum Stage {
     Parse,
     Match,
     Pcscf,
+    Track,
     Audit,
     Review,
     Render,
@@ -26,7 +27,7 @@ pub enum Stage {
 named!(Stage, "stage");
 
 /// The ordered stages that take messages. They search large tables at random.
-const WITH_TABLES: &[Stage] = &[Stage::Match, Stage::Pcscf, Stage::Audit, Stage::Review, Stage::Consume];
+const WITH_TABLES: &[Stage] = &[Stage::Match, Stage::Pcscf, Stage::Track, Stage::Audit, Stage::Review, Stage::Consume];
 
 impl Stage {
     pub fn is_ordered(self) -> bool {

@@ -32,7 +32,7 @@ impl Phase {
     }
 }
 
-impl<Note> CallTracker<Note> {
+impl CallTracker {
     /// Makes the links by caller that have waited until `now`, where no surer link rules them out.
     #[inline]
     fn link_deferred(&mut self, now: Nanos) {

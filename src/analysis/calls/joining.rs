@@ -61,7 +61,7 @@ fn is_near(a: &Leg, b: &Leg) -> bool {
 }
 
 /// The other calls that a call's new leg ties to it, by the surest link that finds any.
-pub fn find_others<Note>(table: &CallTable<Note>, own: CallRef, leg: &Leg) -> Option<Others> {
+pub fn find_others(table: &CallTable, own: CallRef, leg: &Leg) -> Option<Others> {
     let (open, keys) = (&table[own], &leg.correlation_keys);
     // The correlation keys that the call had already have been followed.
     let fresh = || keys.list.iter().filter(|shared| !open.is_indexed_by(shared.key));
@@ -86,7 +86,7 @@ pub fn find_others<Note>(table: &CallTable<Note>, own: CallRef, leg: &Leg) -> Op
 }
 
 /// The other call that the caller of this call's first leg ties to it.
-pub fn find_by_caller<Note>(table: &CallTable<Note>, own: CallRef) -> Option<CallRef> {
+pub fn find_by_caller(table: &CallTable, own: CallRef) -> Option<CallRef> {
     let first = table[own].call.first();
     let found = first.correlation_keys.callers().flat_map(|key| table.sharing(Link::Caller, key));
     choose(table, own, first, Link::Caller, found).map(|(_, others)| others[0])
@@ -110,8 +110,8 @@ fn is_candidate(own: &Call, leg: &Leg, link: Link, call: &Call) -> bool {
 
 /// Of the calls that share a correlation key with `leg`, those that are one call with `own`, which has that leg.
 #[inline]
-fn choose<Note>(
-    table: &CallTable<Note>,
+fn choose(
+    table: &CallTable,
     own: CallRef,
     leg: &Leg,
     link: Link,

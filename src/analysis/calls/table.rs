@@ -23,10 +23,9 @@ slotmap::new_key_type! {
     pub struct CallRef;
 }
 
-/// A call in the table, with the notes that the table's user has made on it.
-pub struct Open<Note> {
+/// A call in the table.
+pub struct Open {
     pub call: Call,
-    pub notes: Vec<Note>,
     /// The place of its first message in the timeline, which orders calls with equal deadlines.
     pub number: u64,
     pub deadline: Nanos,
@@ -42,7 +41,7 @@ pub struct Open<Note> {
     weight: usize,
 }
 
-impl<Note> Open<Note> {
+impl Open {
     /// Whether other calls with this correlation key have been looked for.
     pub fn is_indexed_by(&self, key: Digest) -> bool {
         self.links.contains(&key) || self.call_ids.contains(&key)
@@ -85,8 +84,8 @@ impl Index {
 }
 
 /// The open calls, which can be found by Call-ID, by any other correlation key, and by deadline.
-pub struct CallTable<Note> {
-    calls: SlotMap<CallRef, Open<Note>>,
+pub struct CallTable {
+    calls: SlotMap<CallRef, Open>,
     by_call_id: Index,
     by_link: Index,
     /// One for each of the budgets.
@@ -95,37 +94,36 @@ pub struct CallTable<Note> {
     quiet_until: Nanos,
 }
 
-impl<Note> Default for CallTable<Note> {
+impl Default for CallTable {
     fn default() -> Self {
         let (calls, by_call_id, by_link, queues) = Default::default();
         Self { calls, by_call_id, by_link, queues, quiet_until: Nanos::MAX }
     }
 }
 
-impl<Note> std::ops::Index<CallRef> for CallTable<Note> {
-    type Output = Open<Note>;
+impl std::ops::Index<CallRef> for CallTable {
+    type Output = Open;
 
     #[inline]
-    fn index(&self, at: CallRef) -> &Open<Note> {
+    fn index(&self, at: CallRef) -> &Open {
         &self.calls[at]
     }
 }
 
-impl<Note> std::ops::IndexMut<CallRef> for CallTable<Note> {
+impl std::ops::IndexMut<CallRef> for CallTable {
     #[inline]
-    fn index_mut(&mut self, at: CallRef) -> &mut Open<Note> {
+    fn index_mut(&mut self, at: CallRef) -> &mut Open {
         &mut self.calls[at]
     }
 }
 
-impl<Note> CallTable<Note> {
+impl CallTable {
     /// Adds a call. The caller has to `index` and `schedule` it.
     pub fn insert(&mut self, call: Call) -> CallRef {
-        let (notes, call_ids, links) = Default::default();
+        let (call_ids, links) = Default::default();
         let (number, stage, queued) = (call.first().serial(), (Stage::Pending, 0), (0, Nanos::MAX));
         self.calls.insert(Open {
             call,
-            notes,
             number,
             deadline: 0,
             stage,
@@ -141,7 +139,7 @@ impl<Note> CallTable<Note> {
         self.calls.contains_key(at)
     }
 
-    pub fn remove(&mut self, at: CallRef) -> Option<Open<Note>> {
+    pub fn remove(&mut self, at: CallRef) -> Option<Open> {
         let open = self.calls.remove(at)?;
         open.call_ids.iter().for_each(|id| self.by_call_id.remove(*id, at));
         open.links.iter().for_each(|key| self.by_link.remove(*key, at));
@@ -181,7 +179,7 @@ impl<Note> CallTable<Note> {
     pub fn schedule(&mut self, at: CallRef, deadline: Nanos) {
         let open = &mut self.calls[at];
         let kind = if open.is_in_progress { IN_PROGRESS } else { usize::from(open.call.is_emergency()) };
-        let weight = open.call.weight() + size_of::<Open<Note>>();
+        let weight = open.call.weight() + size_of::<Open>();
         self.queues[open.queued.0].weight -= std::mem::replace(&mut open.weight, weight);
         let queue = &mut self.queues[kind];
         queue.weight += weight;

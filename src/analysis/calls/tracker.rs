@@ -35,9 +35,9 @@ pub struct Placement {
     pub leg: Option<usize>,
 }
 
-/// The state behind all calls. `Note` is what the user of the tracker wants to remember with a call.
-pub struct CallTracker<Note> {
-    pub(super) open: CallTable<Note>,
+/// The state behind all calls.
+pub struct CallTracker {
+    pub(super) open: CallTable,
     pub(super) closed: ClosedCalls,
     /// Each chat whose first message was accepted, with the Call-ID of that message. It is found by its call
     /// identifier, and by the Call-IDs of its later messages.
@@ -50,11 +50,13 @@ pub struct CallTracker<Note> {
     pub sos_registrations: SosRegistrations,
     /// The calls that have been let go, for the user to drop where that holds nothing up.
     pub released: Vec<Call>,
+    /// The calls that have absorbed another, each with that one, for the user to take.
+    pub joins: Vec<(CallRef, CallRef)>,
     /// What had to make room since the last report.
     pub(super) health: Health,
 }
 
-impl<Note> Default for CallTracker<Note> {
+impl Default for CallTracker {
     fn default() -> Self {
         let (open, closed, deferred, watch, registrations, hops, sos_registrations, health) = Default::default();
         Self {
@@ -67,12 +69,13 @@ impl<Note> Default for CallTracker<Note> {
             hops,
             sos_registrations,
             released: Vec::new(),
+            joins: Vec::new(),
             health,
         }
     }
 }
 
-impl<Note> CallTracker<Note> {
+impl CallTracker {
     /// Completes a message's context. `leg` is the one that the message opens.
     #[allow(clippy::inline_always, reason = "the call costs a tenth of the usual case")]
     #[inline(always)]
@@ -221,11 +224,11 @@ impl<Note> CallTracker<Note> {
 
     pub(super) fn join(&mut self, own: CallRef, other: CallRef, link: Link) {
         self.watch.set(other, Vec::new());
-        let Some(other) = self.open.remove(other) else { return };
+        let Some(absorbed) = self.open.remove(other) else { return };
+        self.joins.push((own, other));
         let open = &mut self.open[own];
-        open.call.absorb(other.call, link);
-        open.notes.extend(other.notes);
-        open.number = open.number.min(other.number);
+        open.call.absorb(absorbed.call, link);
+        open.number = open.number.min(absorbed.number);
     }
 
     /// Adds a message to the facts of its call, and sets the call's deadline anew.
@@ -362,12 +365,6 @@ impl<Note> CallTracker<Note> {
 
     pub fn call(&self, at: CallRef) -> &Call {
         &self.open[at].call
-    }
-
-    /// A call with its notes.
-    pub fn call_and_notes(&mut self, at: CallRef) -> (&mut Call, &mut Vec<Note>) {
-        let Open { call, notes, .. } = &mut self.open[at];
-        (call, notes)
     }
 
     /// Counts in `health` the entries that full tables have dropped since this was last called.

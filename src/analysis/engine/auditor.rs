@@ -1,61 +1,44 @@
-//! The last ordered step of the analysis. It judges each record in its context, and sums up emergency calls.
+//! The last step of the analysis. It judges each record in its context, and sums up emergency calls.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use slotmap::SecondaryMap;
+
 use super::record::Record;
-use super::results::{CoreEvent, Results};
+use super::results::{CallEvent, ClosedPart, CoreEvent, Results};
 use super::settings::Settings;
+use super::waiving::{mark_waived, take_out_waived};
 use super::{JudgedCall, NotedFinding};
 use crate::analysis::callbacks::{Callback, Callbacks};
-use crate::analysis::calls::{Call, CallTracker, Placement};
-use crate::analysis::calls::{CallRef, Phase};
+use crate::analysis::calls::{Call, CallRef};
 use crate::analysis::groups::groups_of;
-use crate::analysis::media::Observed;
-use crate::analysis::message::CallKey;
-use crate::analysis::message::ParsedMessage;
-use crate::analysis::network::{Context, Core, Direction, KeptMessage, Role};
-use crate::analysis::rules::{self, Finding, InCall, Rule, RuleInput, Scope, Waiver};
+use crate::analysis::message::{CallKey, ParsedMessage};
+use crate::analysis::network::{Context, Core, Direction, FailedRegistration, KeptMessage, Role};
+use crate::analysis::rules::{self, Finding, Rule, RuleInput, Scope};
 use crate::analysis::ues::{PolicyReports, UeKeys, UeTracker, Unchecked};
-use crate::analysis::verdicts::CallVerdict;
-use crate::analysis::verdicts::Routing;
-use crate::base::clock::{Gap, Moment};
+use crate::analysis::verdicts::{CallVerdict, Routing};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::health::Limit;
-use crate::base::time::{HOUR, Nanos, Time};
-use crate::input::capture::Frame;
-use crate::input::net::{MediaDatagram, MediaPackets};
-use crate::protocols::media::rtp::MediaPacket;
+use crate::base::time::HOUR;
 use crate::protocols::pani;
 use crate::protocols::sip::phone;
 
 /// Records with findings that only the end of a call could decide, each with the index of the record that follows it.
 type LateRecords = Vec<(usize, Record)>;
 
-/// What the clock says about a batch.
+/// What the audit remembers of an open call.
 #[derive(Default)]
-pub struct BatchEnd<'a> {
-    /// The clock after its last packet.
-    pub now: Nanos,
-    pub gaps: &'a [Gap],
-    /// No packet has come for a while.
-    pub is_idle: bool,
-    /// No batch follows.
-    pub is_last: bool,
+struct Notes {
+    findings: Vec<NotedFinding>,
+    /// What the packet core said when the call's set-up was closed.
+    core: Core,
 }
 
-/// What passes between a batch's messages, and where what comes of it goes.
-struct Passing<'a> {
-    gaps: &'a [Gap],
-    media: MediaPackets<'a>,
-    kept: &'a mut Vec<(CallKey, Arc<Frame>)>,
-    ended: &'a mut Vec<JudgedCall>,
-    settings: &'a Settings,
-}
-
-/// The state of the last ordered step: calls, the core's sightings and incidents.
+/// The state that the rules need beside the calls: the core's sightings, recent callers and earlier findings.
 pub struct Auditor {
-    tracker: CallTracker<NotedFinding>,
+    /// The notes on a call that has gone stay until another call gets its place, so the table of calls bounds them.
+    notes: SecondaryMap<CallRef, Notes>,
     ues: UeTracker,
     callbacks: Callbacks,
     /// What this batch has shown of callbacks and failed registrations.
@@ -63,87 +46,54 @@ pub struct Auditor {
     failed_registrations: Vec<ParsedMessage>,
     /// The rules that fire once for a call and have fired. This outlasts the call's set-up.
     fired: ExpiringMap<(CallKey, Rule), ()>,
-    /// The place of the latest message in the timeline.
-    serial: u64,
-    /// The length of all gaps so far.
-    unobserved: Nanos,
 }
 
 impl Default for Auditor {
     fn default() -> Self {
-        let (tracker, ues, callbacks, moved_callbacks, failed_registrations) = Default::default();
+        let (notes, ues, callbacks, moved_callbacks, failed_registrations) = Default::default();
         Self {
-            tracker,
+            notes,
             ues,
             callbacks,
             moved_callbacks,
             failed_registrations,
             fired: ExpiringMap::new(2 * HOUR, 200_000),
-            serial: 0,
-            unobserved: 0,
         }
     }
 }
 
 impl Auditor {
-    /// Completes a batch's records.
-    pub fn audit(&mut self, results: &mut Results, media: MediaPackets, settings: &Settings, end: &BatchEnd) {
-        let Results { records, ended, overview, core_events, released, health, media: kept } = results;
+    /// Completes the records of a batch that has been tracked.
+    pub fn audit(&mut self, results: &mut Results, settings: &Settings) {
+        let Results { records, ended, overview, core_events, call_events, health, .. } = results;
         let mut late = LateRecords::new();
-        let mut passing = Passing { gaps: end.gaps, media, kept, ended, settings };
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
             if !core_events.is_empty() {
-                self.take_events(core_events, index);
+                self.take_core_events(core_events, index);
             }
-            self.advance((record.parsed.now, record.parsed.stamp.serial), &mut passing, |record| {
-                late.push((index, record));
-            });
-            let observed = record.parsed.now - self.unobserved;
-            while let Some(hop) = self.tracker.hops.pop_one_way(observed, health) {
-                overview.one_way_hops.push(hop);
+            while let Some((_, event)) = call_events.pop_front_if(|(before, _)| *before <= index) {
+                ended.extend(self.take_call_event(event, settings, |record| late.push((index, record))));
             }
-            (record.context.unobserved, self.serial) = (self.unobserved, record.parsed.stamp.serial);
             self.judge(record, settings);
         }
-        self.take_events(core_events, usize::MAX);
-        let mut emit = |record| late.push((records.len(), record));
-        self.advance((end.now, u64::MAX), &mut passing, &mut emit);
-        let now = self.moment(end.now);
-        if end.is_last || end.is_idle {
-            for due in self.tracker.flush(now, end.is_last) {
-                ended.push(self.sum_up(due, now, settings, &mut emit));
-            }
-            self.end_registrations(now, end.is_last, settings, emit);
+        self.take_core_events(core_events, usize::MAX);
+        for (_, event) in call_events.drain(..) {
+            ended.extend(self.take_call_event(event, settings, |record| late.push((records.len(), record))));
         }
         insert_late_records(records, late);
         if !settings.waivers.is_empty() {
             take_out_waived(records, settings, &mut overview.waived);
         }
-        overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(now.observed, health)));
-        overview.one_way_now = self.tracker.hops.report(health);
-        overview.registrations = std::mem::take(&mut self.tracker.sos_registrations.results);
         overview.callbacks = std::mem::take(&mut self.moved_callbacks);
         overview.failed_registrations = std::mem::take(&mut self.failed_registrations);
         health.add(Limit::Callers, self.callbacks.take_evicted());
-        self.tracker.report(health);
-        released.append(&mut self.tracker.released);
         health.add(Limit::Calls, self.fired.take_evicted());
         health.add(Limit::Ues, self.ues.take_evicted());
     }
 
-    #[inline]
-    fn moment(&self, clock: Nanos) -> Moment {
-        Moment {
-            serial: self.serial,
-            time: Time::UNKNOWN,
-            observed: clock - self.unobserved,
-            unobserved: self.unobserved,
-        }
-    }
-
     /// Takes the events that came before the record with this index.
     #[inline(never)]
-    fn take_events(&mut self, events: &mut VecDeque<CoreEvent>, index: usize) {
+    fn take_core_events(&mut self, events: &mut VecDeque<CoreEvent>, index: usize) {
         while let Some(CoreEvent { event, file, stamp, frames, .. }) =
             events.front().filter(|event| event.before <= index)
         {
@@ -152,76 +102,56 @@ impl Auditor {
         }
     }
 
-    /// Lets time pass up to a reading of the clock and a place in the timeline: through the gaps and the media packets
-    /// before it, and the calls that are over by then. `emit` takes the findings that only their end could decide.
-    #[inline]
-    fn advance(&mut self, (clock, serial): (Nanos, u64), passing: &mut Passing, emit: impl FnMut(Record)) {
-        if !passing.gaps.is_empty()
-            || passing.media.has_any_before(serial)
-            || !self.tracker.is_quiet(clock - self.unobserved)
-        {
-            self.advance_through_all((clock, serial), passing, emit);
-        }
-    }
-
+    /// Returns the call that the event closes a part of. `emit` takes the findings that only the event could decide.
     #[inline(never)]
-    fn advance_through_all(
+    fn take_call_event(
         &mut self,
-        (clock, serial): (Nanos, u64),
-        passing: &mut Passing,
+        event: CallEvent,
+        settings: &Settings,
         mut emit: impl FnMut(Record),
-    ) {
-        loop {
-            let gap = passing.gaps.first().filter(|gap| gap.clock < clock);
-            let now = self.moment(gap.map_or(clock, |gap| gap.clock));
-            let before = gap.map_or(serial, |gap| passing.media.first_after(gap.clock));
-            self.take_media(&mut passing.media, before, passing.kept);
-            while let Some(due) = self.tracker.next_due(now) {
-                passing.ended.push(self.sum_up(due, now, passing.settings, &mut emit));
+    ) -> Option<JudgedCall> {
+        match event {
+            CallEvent::Closed(part) => return Some(self.sum_up(*part, settings, emit)),
+            CallEvent::FailedRegistration(failure) => emit(self.judge_registration(*failure, settings)),
+            CallEvent::Joined(own, other) => {
+                if let Some(absorbed) = self.notes.remove(other) {
+                    notes_on(&mut self.notes, own).findings.extend(absorbed.findings);
+                }
             }
-            self.end_registrations(now, false, passing.settings, &mut emit);
-            let Some(gap) = gap else { return };
-            (self.unobserved, passing.gaps) = (gap.unobserved, &passing.gaps[1..]);
+        }
+        None
+    }
+
+    fn judge_registration(&mut self, failure: FailedRegistration, settings: &Settings) -> Record {
+        let findings = vec![rules::judge_registration(&failure, &settings.policy)];
+        let KeptMessage { parsed, context } = failure.request;
+        self.note_caller(&parsed);
+        self.failed_registrations.push(parsed.clone());
+        let mut record = Record::late(parsed, context, findings);
+        mark_waived(&mut record, None, settings);
+        record
+    }
+
+    /// Remembers the sender of an emergency request, who may be called back.
+    fn note_caller(&mut self, request: &ParsedMessage) {
+        if let Some(number) = phone::number(&std::iter::once(&request.sip)) {
+            self.callbacks.note_caller(number, request.now);
         }
     }
 
-    /// Reports the emergency registrations that have failed by `now`.
+    /// Applies the rules that need a message's context.
     #[inline]
-    fn end_registrations(&mut self, now: Moment, is_last: bool, settings: &Settings, mut emit: impl FnMut(Record)) {
-        while let Some(failure) = self.tracker.sos_registrations.pop_failure(now, is_last, &self.tracker.hops) {
-            let findings = vec![rules::judge_registration(&failure, &settings.policy)];
-            let KeptMessage { parsed, context } = failure.request;
-            phone::number(&std::iter::once(&parsed.sip))
-                .into_iter()
-                .for_each(|number| self.callbacks.note_caller(number, parsed.now));
-            self.failed_registrations.push(parsed.clone());
-            let mut record = Record { parsed, context, findings, late: true, leg: None };
-            mark_waived(&mut record, None, settings);
-            emit(record);
-        }
-    }
-
-    /// Puts a message into its call, and applies the rules that need its context.
-    #[allow(clippy::inline_always, reason = "the call costs a tenth of the usual case")]
-    #[inline(always)]
     fn judge(&mut self, record: &mut Record, settings: &Settings) {
-        let Record { parsed, context, findings, leg, .. } = record;
-        let topology = &settings.topology;
-        let placement = self.tracker.observe(parsed, leg.take(), topology, context);
+        let Record { parsed, context, findings, in_call, .. } = record;
         if self.ues.has_core_signalling() && (!parsed.pani.is_empty() || context.in_emergency) {
             self.ask_core(parsed, context, settings, findings);
         }
-        let in_emergency = placement
-            .filter(|_| context.in_emergency && !context.retransmission)
-            .and_then(|at| Some((at.call, at.leg?)));
-        if in_emergency.is_some() && parsed.sip.is_request() {
+        if in_call.is_some() && parsed.sip.is_request() {
             let value = pani::effective(&parsed.pani, settings.policy.prefer).map(|effective| effective.place);
             self.ues.watch(ue_keys(parsed, context), value, parsed.now);
         }
         if context.in_emergency && parsed.initial {
-            phone::number(&std::iter::once(&parsed.sip))
-                .into_iter()
-                .for_each(|number| self.callbacks.note_caller(number, parsed.now));
+            self.note_caller(parsed);
         } else if !context.in_emergency
             && !context.retransmission
             && let Some(callback) = self.callbacks.observe(parsed, &settings.numbers, settings.policy.plan.as_deref())
@@ -229,11 +159,11 @@ impl Auditor {
             findings.extend(rules::judge_callback(callback, parsed, &settings.policy));
             self.moved_callbacks.push(callback.clone());
         }
-        let emergency = in_emergency.map(|(call, index)| InCall { call: self.tracker.call(call), index });
+        let (emergency, topology) = (in_call.as_deref(), &settings.topology);
         rules::judge_in_context(&RuleInput { parsed, context, emergency, topology }, &settings.policy, findings);
         if !findings.is_empty() {
             mark_waived(record, None, settings);
-            self.drop_repeats(&record.parsed, &record.context, placement, &mut record.findings);
+            self.drop_repeats(record);
         }
     }
 
@@ -267,15 +197,9 @@ impl Auditor {
 
     /// Notes a message's findings for its call, and drops those of rules that have fired once for the call already.
     #[inline(never)]
-    fn drop_repeats(
-        &mut self,
-        parsed: &ParsedMessage,
-        context: &Context,
-        placement: Option<Placement>,
-        findings: &mut Vec<Finding>,
-    ) {
+    fn drop_repeats(&mut self, Record { parsed, context, findings, open_call, .. }: &mut Record) {
         self.fired.advance(parsed.now);
-        let mut notes = placement.map(|at| self.tracker.call_and_notes(at.call).1);
+        let mut notes = open_call.map(|at| &mut notes_on(&mut self.notes, at).findings);
         findings.retain(|finding| {
             let scope = finding.rule.entry().scope;
             if scope == Scope::Message && finding.waiver.is_some() {
@@ -295,31 +219,23 @@ impl Auditor {
     #[inline(never)]
     fn sum_up(
         &mut self,
-        (at, phase): (CallRef, Phase),
-        now: Moment,
+        ClosedPart { at, phase, mut call, now }: ClosedPart,
         settings: &Settings,
         mut emit: impl FnMut(Record),
     ) -> JudgedCall {
-        let mut call = self.tracker.call(at).clone();
+        let Notes { findings: mut notes, core } = self.notes.remove(at).unwrap_or_default();
         let mut verdict = CallVerdict::of(&call, settings.policy.waits);
         if phase.is_over() {
             verdict = verdict.with_end(&call);
         }
-        if phase.has_set_up() {
-            call.core = self.check_cell(&call, settings);
-        }
-        let record = |KeptMessage { parsed, context }: &KeptMessage, findings| Record {
-            parsed: parsed.clone(),
-            context: Context { call: call.key, in_emergency: true, core: call.core.clone(), ..context.clone() },
-            findings,
-            late: true,
-            leg: None,
+        call.core = if phase.has_set_up() { self.check_cell(&call, settings) } else { core };
+        let record = |KeptMessage { parsed, context }: &KeptMessage, findings| {
+            let context = Context { call: call.key, in_emergency: true, core: call.core.clone(), ..context.clone() };
+            Record::late(parsed.clone(), context, findings)
         };
-        let (kept, notes) = self.tracker.call_and_notes(at);
-        kept.core = call.core.clone();
         // Legs that were joined late may each have brought a finding of one rule.
-        for noted in std::mem::take(notes) {
-            note(notes, noted.frame, &noted.finding);
+        for noted in std::mem::take(&mut notes) {
+            note(&mut notes, noted.frame, &noted.finding);
         }
         let policy = &settings.policy;
         let routing =
@@ -329,14 +245,14 @@ impl Auditor {
         let new = found
             .into_iter()
             .chain(judge_cell(&call, settings))
-            .filter(|(about, finding)| note(notes, about.parsed.stamp.frame, finding));
+            .filter(|(about, finding)| note(&mut notes, about.parsed.stamp.frame, finding));
         let mut late: Vec<_> = new.map(|(about, finding)| record(about, vec![finding])).collect();
         let mut record = record(&call.first().opening, notes.iter().map(|noted| noted.finding.clone()).collect());
         record.parsed.markers = call.markers;
         record.context.join = (!call.earlier_keys.is_empty()).then(|| call.earlier_keys[..].into());
         let groups = groups_of(&call, &verdict, settings.policy.prefer);
         if let Some(number) = call.number().filter(|_| phase.is_over()) {
-            self.callbacks.note_caller(number, now.observed + now.unobserved);
+            self.callbacks.note_caller(number, now);
         }
 
         let mut judged = JudgedCall { phase, call, verdict, routing, groups, findings: notes.clone(), record };
@@ -347,7 +263,9 @@ impl Auditor {
         judged.findings = notes.iter().filter(|noted| noted.finding.waiver.is_none()).cloned().collect();
         judged.record.findings = judged.findings.iter().map(|noted| noted.finding.clone()).collect();
         late.into_iter().for_each(&mut emit);
-        self.tracker.release(at, phase, if phase == Phase::Whole { judged.call.watched_until } else { now }.observed);
+        if !phase.is_over() {
+            self.notes.insert(at, Notes { findings: notes, core: judged.call.core.clone() });
+        }
         judged
     }
 
@@ -356,24 +274,6 @@ impl Auditor {
         let value = call.effective(settings.policy.prefer).map(|(_, effective)| effective.place);
         let keys = call.legs().filter_map(|leg| Some(ue_keys(leg.request()?, &leg.opening.context)));
         Core::of(self.ues.on_call(keys, value, call.first().opening.parsed.now).ok_or(Unchecked::NoSession))
-    }
-
-    /// Gives the watched calls the media packets that came before this place in the timeline.
-    #[inline]
-    fn take_media(&mut self, media: &mut MediaPackets, before: u64, kept: &mut Vec<(CallKey, Arc<Frame>)>) {
-        if self.tracker.watch.is_empty() {
-            return media.skip_to(before);
-        }
-        loop {
-            let takes_first = media.next_clock(before).is_some_and(|clock| self.tracker.watch.allows_other(clock));
-            let Some(datagram) = media.next_wanted(before, takes_first, self.tracker.watch.slot_test()) else { return };
-            let Some(packet) = MediaPacket::parse(&datagram.bytes) else { continue };
-            let MediaDatagram { src, dst, stamp, is_on_tap, .. } = datagram;
-            let at = Moment { serial: stamp.serial, time: stamp.time, ..self.moment(stamp.clock) };
-            self.tracker.take_media(&Observed { src, dst, packet, is_on_tap, at }, |key| {
-                kept.extend(datagram.frames.iter().map(|frame| (key, frame.clone())));
-            });
-        }
     }
 }
 
@@ -387,30 +287,15 @@ fn judge_cell<'a>(call: &'a Call, settings: &Settings) -> impl Iterator<Item = (
     findings.into_iter().filter_map(move |finding| Some((&located?.0.0.opening, finding)))
 }
 
-/// Gives each of a record's findings the waiver that takes it. `call` is set for findings on a whole call.
-///
-/// A finding whose waiver asks about the call is left out until the call is known. Its rule finds it again then.
-fn mark_waived(record: &mut Record, call: Option<&JudgedCall>, settings: &Settings) {
-    let mut findings = std::mem::take(&mut record.findings);
-    findings.retain_mut(|finding| settings.waiver(record, finding, call).map(|waiver| finding.waiver = waiver).is_ok());
-    record.findings = findings;
-}
-
-/// Removes the findings that are waived, and adds the waiver of each to `waived`.
-fn take_out_waived(records: &mut Vec<Record>, settings: &Settings, waived: &mut Vec<Arc<Waiver>>) {
-    for record in records.iter_mut() {
-        // An identity outside SIP is not audited.
-        if !record.late && !record.is_message() {
-            mark_waived(record, None, settings);
-        }
-        waived.extend(record.findings.iter().filter_map(|finding| finding.waiver.clone()));
-        record.findings.retain(|finding| finding.waiver.is_none());
-    }
-    records.retain(|record| !record.late || !record.findings.is_empty());
-}
-
 fn ue_keys(parsed: &ParsedMessage, context: &Context) -> UeKeys {
     UeKeys::of(&parsed.sip, &parsed.envelope, context.direction == Some(Direction::ToUe))
+}
+
+fn notes_on(notes: &mut SecondaryMap<CallRef, Notes>, call: CallRef) -> &mut Notes {
+    if !notes.contains_key(call) {
+        notes.insert(call, Notes::default());
+    }
+    &mut notes[call]
 }
 
 /// Notes a finding for its call. False if its rule has fired there already.

@@ -8,10 +8,13 @@ mod results;
 mod settings;
 #[cfg(test)]
 pub mod testing;
+mod tracking;
+mod waiving;
 
-pub use auditor::{Auditor, BatchEnd};
+pub use auditor::Auditor;
 pub use judged_call::{JudgedCall, NotedFinding};
 pub use pani_cache::PaniCache;
 pub use record::Record;
 pub use results::{Overview, Results};
 pub use settings::{CallNotKnown, Condition, Settings, Shown};
+pub use tracking::{BatchEnd, Tracking};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::analysis::calls::Leg;
+use crate::analysis::calls::{CallRef, InCall, Leg};
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::message::{CallKey, JoinedCalls};
 use crate::analysis::network::Context;
@@ -23,11 +23,25 @@ pub struct Record {
     pub findings: Vec<Finding>,
     /// A message again, for a finding that could be made only when its call's set-up was over.
     pub late: bool,
-    /// The leg that the message opens, until the audit. It is made in parallel, while the bytes are in the cache.
+    /// The leg that the message opens, until it is tracked. It is made in parallel, while the bytes are in the cache.
     pub(super) leg: Option<Box<Leg>>,
+    /// The open call that tracking has put the message in.
+    pub(super) open_call: Option<CallRef>,
+    /// What tracking has found for the audit, if the message opens or answers a leg of an emergency call.
+    pub(super) in_call: Option<Box<InCall>>,
 }
 
 impl Record {
+    #[inline]
+    pub(super) fn new(parsed: ParsedMessage, context: Context) -> Self {
+        Self { parsed, context, findings: Vec::new(), late: false, leg: None, open_call: None, in_call: None }
+    }
+
+    /// A message again, with findings that could not be made when it came.
+    pub(super) fn late(parsed: ParsedMessage, context: Context, findings: Vec<Finding>) -> Self {
+        Self { findings, late: true, ..Self::new(parsed, context) }
+    }
+
     /// Stands for a message that is not at hand, so that a filter can test a row by itself.
     pub fn blank() -> Self {
         let envelope = Envelope {
@@ -48,13 +62,7 @@ impl Record {
             now: 0,
             frames: Vec::new(),
         };
-        Self {
-            parsed: ParsedMessage::unread(&mut payload, "".into()),
-            context: Context::default(),
-            findings: Vec::new(),
-            late: true,
-            leg: None,
-        }
+        Self::late(ParsedMessage::unread(&mut payload, "".into()), Context::default(), Vec::new())
     }
 
     /// False for a late finding, and for an identity in another protocol.
@@ -114,11 +122,9 @@ impl Record {
     /// A copy that can be kept without keeping its whole batch.
     pub fn detached(&self) -> Self {
         Self {
-            parsed: self.parsed.detached(),
-            context: self.context.clone(),
             findings: self.findings.clone(),
             late: self.late,
-            leg: None,
+            ..Self::new(self.parsed.detached(), self.context.clone())
         }
     }
 

@@ -8,12 +8,13 @@ use super::pani_cache::PaniCache;
 use super::record::Record;
 use super::settings::Settings;
 use crate::analysis::callbacks::Callback;
-use crate::analysis::calls::{Call, Leg, Transactions};
+use crate::analysis::calls::{Call, CallRef, Leg, Phase, Transactions};
 use crate::analysis::message::CallKey;
 use crate::analysis::message::ParsedMessage;
-use crate::analysis::network::{Context, OneWayHop, PcscfTracker, RegistrationResult, Topology};
+use crate::analysis::network::{Context, FailedRegistration, OneWayHop, PcscfTracker, RegistrationResult, Topology};
 use crate::analysis::rules::{self};
 use crate::base::health::{Health, Limit, LossReason};
+use crate::base::time::Nanos;
 use crate::input::capture::Frame;
 use crate::input::net::{Content, Payload, Protocol, SourceFrames, Stamp};
 use crate::protocols::emergency::nai::Nai;
@@ -46,10 +47,12 @@ pub struct Results {
     pub overview: Overview,
     /// The RTP and RTCP packets of emergency calls, if they are being kept.
     pub media: Vec<(CallKey, Arc<Frame>)>,
-    /// The calls that the audit has let go. Freeing them is left to a parallel stage.
+    /// The calls that tracking has let go. Freeing them is left to a parallel stage.
     pub released: Vec<Call>,
     /// What the packet core said, until the audit.
     pub(super) core_events: VecDeque<CoreEvent>,
+    /// What has happened to calls between the messages, until the audit. Each has the index of the record that follows.
+    pub(super) call_events: VecDeque<(usize, CallEvent)>,
     pub health: Health,
 }
 
@@ -62,13 +65,7 @@ impl Results {
         {
             return;
         }
-        let unread = || Record {
-            parsed: ParsedMessage::unread(payload, file),
-            context: Context::default(),
-            findings: Vec::new(),
-            late: false,
-            leg: None,
-        };
+        let unread = || Record::new(ParsedMessage::unread(payload, file), Context::default());
         self.records.extend(std::iter::once_with(unread));
         let Some(Record { parsed, context, findings, leg, .. }) = self.records.last_mut() else { return };
         parsed.read(std::mem::take(&mut payload.bytes), settings.pani, &settings.numbers, |sip| {
@@ -117,6 +114,23 @@ impl Results {
         self.messages().for_each(|record| pcscf.observe(&record.parsed, topology, &mut record.context));
         pcscf.report(&mut self.health);
     }
+}
+
+/// What tracking tells the audit beside the messages.
+pub(super) enum CallEvent {
+    /// The first call has absorbed the second.
+    Joined(CallRef, CallRef),
+    Closed(Box<ClosedPart>),
+    FailedRegistration(Box<FailedRegistration>),
+}
+
+/// An emergency call as it stood when its set-up or the whole was over.
+pub(super) struct ClosedPart {
+    pub at: CallRef,
+    pub phase: Phase,
+    pub call: Call,
+    /// The clock at that time.
+    pub now: Nanos,
 }
 
 /// One event of the packet core.

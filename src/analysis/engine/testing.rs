@@ -1,6 +1,6 @@
 //! Runs a script through the auditor, for the unit tests of what reads its results.
 
-use super::{Auditor, BatchEnd, Record, Results, Settings};
+use super::{Auditor, BatchEnd, Record, Results, Settings, Tracking};
 use crate::analysis::calls::Leg;
 use crate::analysis::testing::messages_in;
 use crate::input::net::MediaPackets;
@@ -11,13 +11,10 @@ pub fn audited(script: &str) -> Results {
     for (parsed, context) in messages_in(script) {
         let leg = Leg::opened_by(&parsed, &[]);
         now = parsed.now;
-        results.records.push(Record { parsed, context, findings: Vec::new(), late: false, leg });
+        results.records.push(Record { leg, ..Record::new(parsed, context) });
     }
-    Auditor::default().audit(
-        &mut results,
-        MediaPackets::default(),
-        &Settings::default(),
-        &BatchEnd { now, is_last: true, ..BatchEnd::default() },
-    );
+    let (settings, end) = (Settings::default(), BatchEnd { now, is_last: true, ..BatchEnd::default() });
+    Tracking::default().track(&mut results, MediaPackets::default(), &settings.topology, &end);
+    Auditor::default().audit(&mut results, &settings);
     results
 }

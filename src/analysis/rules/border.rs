@@ -1,13 +1,14 @@
 //! Rules on who may send what across the P-CSCF.
 
 use super::catalogue::Blame;
-use super::input::{InCall, RuleInput};
+use super::input::RuleInput;
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
 use crate::analysis::calls::Call;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{Direction, KeptMessage, Relation, Topology};
 use crate::analysis::rules::Citation;
 use crate::base::text::{self, after_prefix, quote};
+use crate::input::net::Stamp;
 use crate::protocols::sip::{Header, Message, Method, field, status};
 
 const CLEAN: &str = "UE -> P-CSCF: INVITE tel:+15555550123\n  P-Access-Network-Info: ADSL;dsl-location=a1";
@@ -194,8 +195,8 @@ pub(super) fn check(&RuleInput { parsed, context, emergency, .. }: &RuleInput, o
     if let Some(header) = context.kept_from_ue {
         out.push(unstripped(parsed, header));
     }
-    if let Some(emergency) = emergency.filter(|_| sip.is_request()) {
-        out.extend(dropped_location(emergency));
+    if let Some(from_ue) = emergency.filter(|_| sip.is_request()).and_then(|in_call| in_call.dropped_location_of) {
+        out.push(dropped_location(from_ue, sip));
     }
     if context.relation == Some(Relation::FollowsRedirection) {
         let words = || {
@@ -216,17 +217,14 @@ pub(super) fn check_call<'a>(call: &'a Call, topology: &Topology) -> Vec<(&'a Ke
         let findings = kept
             .map(|header| unstripped(&leg.opening.parsed, header))
             .into_iter()
-            .chain(dropped_location(InCall { call, index }));
+            .chain(call.dropped_location_of(index).map(|from_ue| dropped_location(from_ue, &leg.opening.parsed.sip)));
         found.extend(findings.map(|finding| (&leg.opening, finding)));
     }
     found
 }
 
-pub(super) fn dropped_location(place: InCall) -> Option<Finding> {
-    let (before, leg) = (place.call.before(place.index)?, place.leg());
-    let sip = &leg.request()?.sip;
-    let stamp = before.opening.parsed.stamp;
-    let cited = Citation { frame: stamp.frame, time: stamp.time, file: None };
+fn dropped_location(from_ue: Stamp, sent_on: &Message) -> Finding {
+    let cited = Citation { frame: from_ue.frame, time: from_ue.time, file: None };
     let words = move || {
         Explanation::new(format!(
             "the P-CSCF sends the emergency request on without the location that it got in {cited}"
@@ -234,8 +232,7 @@ pub(super) fn dropped_location(place: InCall) -> Option<Finding> {
         .citing(std::slice::from_ref(&cited))
         .hint("pass P-Access-Network-Info and Geolocation on towards the E-CSCF, or add the network's own")
     };
-    (before.is_from_ue() && before.is_located() && leg.is_from_pcscf() && !leg.may_be_located())
-        .then(|| Finding::new(Rule::DroppedLocation, words).on(None, sip.first_line()))
+    Finding::new(Rule::DroppedLocation, words).on(None, sent_on.first_line())
 }
 
 #[inline]

@@ -1,10 +1,8 @@
 //! Rules on what an emergency call has to bring to the answering point, an eCall's data included.
 
-use super::border::dropped_location;
 use super::catalogue::Blame;
 use super::catalogue::{Entry, Example, Needs, Rule, Scope, Severity};
 use super::finding::{Explanation, Finding};
-use super::input::InCall;
 use crate::analysis::calls::{Call, Leg};
 use crate::analysis::network::KeptMessage;
 use crate::analysis::verdicts::{CallData, losses};
@@ -75,7 +73,7 @@ pub(super) fn check_call(call: &Call) -> impl Iterator<Item = (&KeptMessage, Fin
 
 fn data_lost(call: &Call) -> Option<(&Leg, Finding)> {
     let mut lost = losses(call);
-    lost.retain(|&(data, index)| data != CallData::Position || dropped_location(InCall { call, index }).is_none());
+    lost.retain(|&(data, index)| data != CallData::Position || call.dropped_location_of(index).is_none());
     lost.sort_by_key(|(_, index)| *index);
     let by_node = lost.chunk_by(|a, b| a.1 == b.1).map(|dropped| {
         let node = call.leg(dropped[0].1).hop.from.address.ip().map_or("a node".into(), |ip| quote(&ip.to_string()));

@@ -114,11 +114,9 @@ fn check_redirection(input: &RuleInput, out: &mut Vec<Finding>) {
         out.push(Finding::new(Rule::LrfNoPsap, words).on(None, sip.first_line()));
     }
     // The first 300 seen is the one nearest the LRF.
-    let is_first = place.map_or(!input.context.in_emergency, |place| {
-        place.call.legs().filter(|leg| leg.status() == sip.status).count() == 1
-    });
+    let is_first = place.map_or(!input.context.in_emergency, |place| place.legs_with_its_status == 1);
     if is_first && may_be_from_lrf(input) {
-        let asked = place.and_then(|place| place.leg().request()?.sip.get(Header::ChargingVector));
+        let asked = place.and_then(|place| place.request.as_ref()?.get(Header::ChargingVector));
         out.extend(charging_vector(sip, asked));
     }
     out.extend(location_format(sip));

@@ -33,7 +33,7 @@ use crate::protocols::emergency::pidf::Pidf;
 pub use catalogue::{Blame, EXAMPLE_CELLS, EXAMPLE_PLAN, Entry, Example, Needs, Rule, Scope, Severity};
 pub use emergency::{CountryCheck, country_check};
 pub use finding::{Citation, Explanation, Finding};
-pub use input::{InCall, RuleInput};
+pub use input::RuleInput;
 pub use policy::{Home, Policy};
 pub use waiver::Waiver;
 

@@ -147,12 +147,10 @@ fn differs(value: &Value, reports: &PolicyReports, file: &str) -> Option<Finding
 
 fn relay_id_missing(input: &RuleInput, reports: &PolicyReports) -> Option<Finding> {
     let (parsed, in_call) = (input.parsed, input.emergency?);
-    let from_ue =
-        in_call.call.before(in_call.index).and_then(|leg| leg.request()).map_or(&[][..], |request| &request.pani);
     let is_remote = |value: &Value| !value.network_provided && value.access.is_some_and(Access::is_layer3_relay);
     let is_missing = parsed.sip.is(Method::Invite)
         && parsed.sip.head_whole
-        && parsed.pani.iter().chain(from_ue).any(is_remote)
+        && parsed.pani.iter().chain(&*in_call.pani_before).any(is_remote)
         && parsed.pani.iter().all(|value| !value.network_provided || value.parameter(Key::RelayId).is_none())
         && reports.fresh.iter().any(|report| report.facts.has_cell);
     let imsi = reports.get(|facts| facts.imsi.clone()).filter(|_| is_missing)?;
