@@ -1,7 +1,7 @@
 //! Recognises the same packet again, as a mirror shows it on two ports or in two tunnels.
 
 use super::Stamp;
-use crate::base::expiring_map::ExpiringDigestMap;
+use crate::base::expiring_log::ExpiringLog;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{MILLISECOND, Nanos, Time};
@@ -9,11 +9,11 @@ use crate::base::time::{MILLISECOND, Nanos, Time};
 const WINDOW: Nanos = 100 * MILLISECOND;
 
 /// The recent packets, by which a mirror's copies are recognised.
-pub struct Copies(ExpiringDigestMap<Time>);
+pub struct Copies(ExpiringLog<Time>);
 
 impl Default for Copies {
     fn default() -> Self {
-        Self(ExpiringDigestMap::new(WINDOW, 400_000))
+        Self(ExpiringLog::new(WINDOW, 400_000))
     }
 }
 
@@ -23,7 +23,12 @@ impl Copies {
         self.0.advance(stamp.clock);
         let first = self.0.insert(digest, stamp.time).filter(|first| stamp.time.since(*first).abs() <= WINDOW);
         // The window runs from the first sighting.
-        first.inspect(|first| _ = self.0.insert(digest, *first)).is_some()
+        first.inspect(|first| self.restore(digest, *first)).is_some()
+    }
+
+    #[inline(never)]
+    fn restore(&mut self, digest: Digest, first: Time) {
+        self.0.insert(digest, first);
     }
 
     pub fn report(&mut self, health: &mut Health) {
