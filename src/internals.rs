@@ -222,7 +222,7 @@ pub fn msd(input: &[u8]) -> usize {
 
 /// Parses a header value and nothing else. Counts values.
 pub fn parse_pani(text: &str) -> usize {
-    let mut values = Vec::new();
+    let mut values = crate::protocols::pani::ValueList::new();
     crate::protocols::pani::parse(text, Origin::Pani, Options::default(), false, &mut values);
     values.len()
 }

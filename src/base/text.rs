@@ -121,8 +121,26 @@ pub fn unknown<'a>(kind: &str, name: &str, candidates: impl Iterator<Item = &'a 
 
 /// The value of 1 to 16 hex digits.
 pub fn hex_value(digits: &[u8]) -> Option<u64> {
-    let add = |value: u64, digit: &u8| Some(value << 4 | u64::from(char::from(*digit).to_digit(16)?));
-    digits.iter().try_fold(0, add).filter(|_| (1..=16).contains(&digits.len()))
+    let add =
+        |(value, all): (u64, u8), digit: &u8| (value << 4 | u64::from(hex_digit(*digit)), all | hex_digit(*digit));
+    let (value, all) = digits.iter().fold((0, 0), add);
+    (all < 16 && (1..=16).contains(&digits.len())).then_some(value)
+}
+
+/// The value of a hex digit, or 255 for any other byte.
+#[inline]
+pub fn hex_digit(byte: u8) -> u8 {
+    const VALUES: [u8; 256] = {
+        let (mut values, mut byte) = ([u8::MAX; 256], 0u8);
+        while byte < 128 {
+            if let Some(value) = (byte as char).to_digit(16) {
+                values[byte as usize] = value as u8;
+            }
+            byte += 1;
+        }
+        values
+    };
+    VALUES[usize::from(byte)]
 }
 
 /// The bytes that an even number of hex digits spell.

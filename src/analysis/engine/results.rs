@@ -77,7 +77,7 @@ impl Results {
         if parsed.markers.is_call() && parsed.sip.is_request() && !parsed.sip.head_whole && !parsed.is_traceable() {
             self.health.count(LossReason::CutEmergencyRequests);
         }
-        if parsed.pani.overflowed || parsed.cellular.overflowed {
+        if parsed.pani.has_overflowed() || parsed.cellular.has_overflowed() {
             self.health.count(Limit::HeaderValues);
         }
     }

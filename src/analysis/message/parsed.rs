@@ -10,7 +10,7 @@ use crate::input::net::esp::conceal_keys;
 use crate::input::net::{Content, Envelope, Payload, SourceFrames, Stamp};
 use crate::protocols::emergency::nai::{self, Nai};
 use crate::protocols::emergency::{Markers, Numbers};
-use crate::protocols::pani::{self, Origin, Value};
+use crate::protocols::pani::{self, Origin, Value, ValueList};
 use crate::protocols::sip::{Header, Message, field, status};
 
 /// Everything that one message says by itself.
@@ -48,10 +48,12 @@ pub struct ParsedMessage {
 
 /// One header's values, which messages can share.
 #[derive(Clone, Debug, Default)]
-pub struct Values {
-    list: Option<Arc<[Value]>>,
-    /// Some values or parameters were too many to read.
-    pub overflowed: bool,
+pub struct Values(Option<Arc<ReadValues>>);
+
+#[derive(Debug, Default)]
+struct ReadValues {
+    list: ValueList,
+    overflowed: bool,
 }
 
 impl Values {
@@ -66,10 +68,19 @@ impl Values {
 
     #[inline(never)]
     fn read(sip: &Message, headers: &[Header], origin: Origin, options: pani::Options) -> Self {
-        let (mut list, mut lines) = (Vec::new(), headers.iter().flat_map(|header| sip.all(*header)));
-        let whole =
-            lines.all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), &mut list));
-        Self { list: Some(list.into()), overflowed: !whole }
+        let (mut shared, mut lines) =
+            (Arc::<ReadValues>::default(), headers.iter().flat_map(|header| sip.all(*header)));
+        if let Some(ReadValues { list, overflowed }) = Arc::get_mut(&mut shared) {
+            *overflowed =
+                !lines.all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), list));
+        }
+        Self(Some(shared))
+    }
+
+    /// Whether some values or parameters were too many to read.
+    #[inline]
+    pub fn has_overflowed(&self) -> bool {
+        self.0.as_ref().is_some_and(|read| read.overflowed)
     }
 }
 
@@ -78,7 +89,7 @@ impl std::ops::Deref for Values {
 
     #[inline]
     fn deref(&self) -> &[Value] {
-        self.list.as_deref().unwrap_or_default()
+        self.0.as_ref().map_or(&[], |read| &read.list)
     }
 }
 

@@ -10,6 +10,7 @@ use nom::{IResult, Offset, Parser};
 use smallvec::SmallVec;
 
 use super::{Key, Parameter, Span};
+use crate::base::scan;
 
 /// Parameters read from one value; the rest is skipped.
 const MAX_PARAMETERS: usize = 32;
@@ -64,7 +65,7 @@ fn token(input: &[u8]) -> Parsed<'_> {
 
 /// An unquoted value, taken generously: rules on its form say more than "bad character" would.
 fn bare(input: &[u8]) -> Parsed<'_> {
-    take_while(|b| !matches!(b, b';' | b',' | b' ' | b'\t' | b'"'))(input)
+    take(scan::find(input, *b";, \t\"").unwrap_or(input.len()))(input)
 }
 
 /// The content of a quoted string, and whether the quote is closed.

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::{Access, Key, Layout, Mcc, Part, Release, Span};
 use crate::base::hash;
-use crate::base::text::hex_value;
+use crate::base::text::{hex_digit, hex_value};
 
 /// A mobile network: country and operator.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -140,7 +140,7 @@ fn unreadable(flaw: Flaw) -> Decoded {
 
 fn cell(text: &str, layout: Option<&'static Layout>) -> Decoded {
     let decimal = layout.map_or(5, |layout| text.len() - layout.digits());
-    let wrong = |(at, b): (usize, u8)| !if at < decimal { b.is_ascii_digit() } else { b.is_ascii_hexdigit() };
+    let wrong = |(at, b): (usize, u8)| hex_digit(b) >= if at < decimal { 10 } else { 16 };
     if let Some(at) = text.bytes().enumerate().position(wrong) {
         return unreadable(Flaw::Digits(at));
     }

@@ -18,7 +18,7 @@ pub use location::{Cell, Flaw, Location, Place, Plmn};
 pub use mcc::Mcc;
 pub use parameter::{Key, Parameter};
 pub use release::Release;
-pub use value::{Options, Origin, Value, parse};
+pub use value::{Options, Origin, Value, ValueList, parse};
 
 /// A byte range in a value's text.
 pub type Span = std::ops::Range<usize>;

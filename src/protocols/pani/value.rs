@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use smallvec::SmallVec;
+
 use super::grammar::{self, Syntax};
 use super::location::Written;
 use super::{Access, Breach, Family, Key, Location, Parameter, Part, Place, Release, Span};
@@ -44,9 +46,12 @@ pub struct Value {
     pub cut: bool,
 }
 
+/// The values of one header. Nearly every message has only one.
+pub type ValueList = SmallVec<[Value; 1]>;
+
 /// Appends the values of one header line. `cut` says that the capture ends inside the line.
 /// Returns false if a limit left something unread.
-pub fn parse(mut text: &str, origin: Origin, options: Options, cut: bool, values: &mut Vec<Value>) -> bool {
+pub fn parse(mut text: &str, origin: Origin, options: Options, cut: bool, values: &mut ValueList) -> bool {
     let mut whole = true;
     let first = values.len();
     while values.len() < MAX_VALUES {
@@ -58,7 +63,6 @@ pub fn parse(mut text: &str, origin: Origin, options: Options, cut: bool, values
         }
         whole &= !syntax.overflow;
         if !(cut && text.is_empty()) {
-            values.reserve_exact(1);
             values.push(Value::new(&text[..length], syntax, origin, options, cut && last));
         }
         if last {

@@ -12,7 +12,7 @@ use crate::protocols::emergency::msd::Msd;
 use crate::protocols::emergency::nai::{Form, Nai};
 use crate::protocols::emergency::pidf::Pidf;
 use crate::protocols::emergency::shape::MAX_CORNERS;
-use crate::protocols::pani::{self, Origin, Value};
+use crate::protocols::pani::{self, Origin};
 use crate::protocols::sip::{Header, field};
 use crate::results::rows::{EcallRow, LocationRow};
 
@@ -20,7 +20,7 @@ use crate::results::rows::{EcallRow, LocationRow};
 #[derive(Default)]
 pub struct Decoded {
     pub input: String,
-    pub values: Vec<Value>,
+    pub values: pani::ValueList,
     pub nai: Option<Nai>,
     pub findings: Vec<Finding>,
     pub location: Option<LocationRow>,
