@@ -35,6 +35,8 @@ pub struct Call {
     pub earlier_keys: SmallVec<[CallKey; 2]>,
     /// The legs along the path, the caller's first. Never empty.
     legs: SmallVec<[Box<Leg>; 2]>,
+    /// The index of the caller's last leg.
+    last_attempt: usize,
     /// Of all legs and their responses.
     pub markers: Markers,
     pub caller: RegistrationState,
@@ -60,6 +62,7 @@ impl Call {
             key,
             earlier_keys: SmallVec::new(),
             legs: smallvec![leg],
+            last_attempt: 0,
             markers,
             caller: RegistrationState::default(),
             overflowed: false,
@@ -148,6 +151,8 @@ impl Call {
         self.legs.sort_by_key(|leg| leg.serial());
         self.legs.truncate(MAX_LEGS);
         order::along_path(&mut self.legs);
+        let last_attempt = self.legs().rposition(|leg| self.is_callers(leg));
+        self.last_attempt = last_attempt.unwrap_or(0);
         other.evidence.into_iter().for_each(|evidence| evidence.add_to(&mut self.evidence));
         if let Some(link) = self.legs[0].link.take() {
             self.legs.iter_mut().skip(1).filter(|leg| leg.link.is_none()).for_each(|leg| leg.link = Some(link));
@@ -201,7 +206,7 @@ impl Call {
 
     #[inline]
     pub fn last_attempt(&self) -> &Leg {
-        self.legs().skip(1).rfind(|leg| self.is_callers(leg)).unwrap_or(self.first())
+        self.leg(self.last_attempt)
     }
 
     /// The responses whose request was not captured on their hop, each with its status.
@@ -251,7 +256,7 @@ impl Call {
 
     /// The caller's last attempt and the legs after it.
     pub fn latest_legs(&self) -> impl DoubleEndedIterator<Item = &Leg> + Clone {
-        self.legs().skip(self.legs().rposition(|leg| self.is_callers(leg)).unwrap_or(0))
+        self.legs().skip(self.last_attempt)
     }
 
     /// The access and location that the network routes by: those of the last leg that has a location.

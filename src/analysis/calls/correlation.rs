@@ -7,6 +7,7 @@ use strum::{IntoStaticStr, VariantArray};
 
 use crate::base::hash::Digest;
 use crate::base::named::named;
+use crate::base::scan;
 use crate::base::text::after_prefix;
 use crate::protocols::sip::uri::Uri;
 use crate::protocols::sip::{Header, Message, field, registration};
@@ -53,10 +54,13 @@ pub struct CorrelationKeys {
 /// Equal for two spellings of one caller. None for a name that stands for nobody.
 fn caller_key(uri: &[u8]) -> Option<Digest> {
     let uri = Uri::parse(uri).filter(|uri| !uri.user.is_empty() && !uri.is_anonymous())?;
-    let name =
-        if uri.user.contains(&b'%') { percent_encoding::percent_decode(uri.user).into() } else { Cow::from(uri.user) };
+    let name = if scan::find(uri.user, [b'%']).is_some() {
+        percent_encoding::percent_decode(uri.user).into()
+    } else {
+        Cow::from(uri.user)
+    };
     // A leading 1 keeps leading zeros.
-    let (mut number, mut is_all_zeros) = (1u128, true);
+    let (mut number, mut is_all_zeros) = (1u64, true);
     for byte in &*name {
         match byte {
             b'0'..=b'9' => {

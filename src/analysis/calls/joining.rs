@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::call::{Call, MAX_LEGS};
-use super::correlation::Link;
+use super::correlation::{CorrelationKey, Link};
 use super::leg::Leg;
 use super::table::{CallRef, CallTable};
 use crate::base::hash::Digest;
@@ -64,8 +64,8 @@ fn is_near(a: &Leg, b: &Leg) -> bool {
 pub fn find_others(table: &CallTable, own: CallRef, leg: &Leg) -> Option<Others> {
     let (open, keys) = (&table[own], &leg.correlation_keys);
     // The correlation keys that the call had already have been followed.
-    let fresh = || keys.list.iter().filter(|shared| !open.is_indexed_by(shared.key));
-    let by_value = fresh().filter(|shared| shared.link != Link::Caller).find_map(|shared| {
+    let is_fresh = |shared: &&CorrelationKey| !open.is_indexed_by(shared.key);
+    let by_value = keys.list.iter().filter(|shared| shared.link != Link::Caller).filter(is_fresh).find_map(|shared| {
         choose(table, own, leg, shared.link.max(Link::Header), table.sharing(shared.link, shared.key))
     });
     let by_nesting = || {
@@ -79,7 +79,7 @@ pub fn find_others(table: &CallTable, own: CallRef, leg: &Leg) -> Option<Others>
         choose(table, own, leg, Link::CallId, keys.nests_with.iter().flat_map(with))
     };
     let by_caller = || {
-        let callers = fresh().filter(|shared| shared.link == Link::Caller);
+        let callers = keys.list.iter().filter(|shared| shared.link == Link::Caller).filter(is_fresh);
         choose(table, own, leg, Link::Caller, callers.flat_map(|shared| table.sharing(Link::Caller, shared.key)))
     };
     by_value.or_else(by_nesting).or_else(by_caller)
@@ -97,7 +97,8 @@ fn has_caller_of(call: &Call, leg: &Leg) -> bool {
 }
 
 /// Whether a link can tie a call to `own`, which has `leg`. The cheapest tests come first, since a flood fails them.
-#[inline]
+#[allow(clippy::inline_always, reason = "the call costs as much as the first tests")]
+#[inline(always)]
 fn is_candidate(own: &Call, leg: &Leg, link: Link, call: &Call) -> bool {
     // A call without room cannot be chosen, and comparing all its legs would let a flood of one key take minutes.
     own.legs().len() + call.legs().len() <= MAX_LEGS

@@ -89,6 +89,8 @@ pub struct Leg {
     pub hop: Hop,
     /// The request, or a 380 that stands in for one that was not captured.
     pub opening: KeptMessage,
+    /// Its request comes from a UE.
+    is_from_ue: bool,
     pub outcome: LegOutcome,
     pub response: Option<FinalResponse>,
     /// When a 180 or an answer came back.
@@ -159,6 +161,7 @@ impl Leg {
             hop: if parsed.sip.is_request() { hop } else { hop.reversed() },
             weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
             opening: KeptMessage { parsed: parsed.detached(), context: Context::default() },
+            is_from_ue: false,
             outcome: LegOutcome::Pending,
             response: None,
             alerted: None,
@@ -242,9 +245,14 @@ impl Leg {
         self.response.as_ref().map(|response| response.status)
     }
 
-    pub fn is_from_ue(&self) -> bool {
+    /// Takes what earlier traffic says about the message that opens it.
+    pub(super) fn set_context(&mut self, context: &Context) {
         let direction = if self.request().is_some() { Direction::FromUe } else { Direction::ToUe };
-        self.opening.context.direction == Some(direction)
+        (self.opening.context, self.is_from_ue) = (context.clone(), context.direction == Some(direction));
+    }
+
+    pub fn is_from_ue(&self) -> bool {
+        self.is_from_ue
     }
 
     /// It leaves a P-CSCF for the core.

@@ -184,7 +184,7 @@ impl CallTracker {
         is_call_id_taken: bool,
         context: &mut Context,
     ) -> Placement {
-        leg.opening.context = context.clone();
+        leg.set_context(context);
         let (is_from_ue, mut alone) = (leg.is_from_ue(), Call::new(context.call, leg));
         let mut with_call_id = self.open.with_call_id(parsed.call_id).iter().copied();
         let own = if let Some(own) =

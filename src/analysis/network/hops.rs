@@ -54,13 +54,6 @@ impl End {
     }
 }
 
-/// A message's sender and receiver. All UEs are one node, which has the unknown address.
-#[inline]
-fn nodes(parsed: &ParsedMessage, context: &Context) -> [Digest; 2] {
-    let node = |own, role| if role == Some(Role::Ue) { Digest::of(Address::default()) } else { own };
-    [node(parsed.sender, context.ends.src), node(parsed.receiver, context.ends.dst)]
-}
-
 impl OneWayHop {
     fn of(request: &ParsedMessage, context: &Context) -> Self {
         let named = |address: Address, role| address.ip().filter(|_| role != Some(Role::Ue)).map(|_| address);
@@ -77,6 +70,8 @@ pub struct Hops {
     suspects: VecDeque<(Nanos, End, OneWayHop)>,
     one_way: Vec<End>,
     overflowed: u64,
+    /// The digest of the unknown address, which also stands for any UE.
+    unknown: Digest,
 }
 
 impl Default for Hops {
@@ -86,19 +81,27 @@ impl Default for Hops {
             suspects: VecDeque::new(),
             one_way: Vec::new(),
             overflowed: 0,
+            unknown: Digest::of(Address::default()),
         }
     }
 }
 
 impl Hops {
+    /// A message's sender and receiver. All UEs are one node.
+    #[inline]
+    fn nodes(&self, parsed: &ParsedMessage, context: &Context) -> [Digest; 2] {
+        let node = |own, role| if role == Some(Role::Ue) { self.unknown } else { own };
+        [node(parsed.sender, context.ends.src), node(parsed.receiver, context.ends.dst)]
+    }
+
     #[inline]
     pub fn observe(&mut self, parsed: &ParsedMessage, context: &Context) {
-        if parsed.envelope.src.address == Address::default() {
+        if parsed.sender == self.unknown {
             return;
         }
         let now = parsed.now - context.unobserved;
         self.table.advance(now);
-        let nodes = nodes(parsed, context);
+        let nodes = self.nodes(parsed, context);
         let end @ End(key, side) = End::of(nodes);
         let senders = self.table.entry(key);
         senders[side].has_sent = true;
@@ -150,7 +153,7 @@ impl Hops {
     /// Whether the tap would have shown a response to this request, which was sent again so many times.
     pub fn is_silence_real(&self, KeptMessage { parsed, context }: &KeptMessage, retransmissions: u8) -> bool {
         // The hop may have been seen before its sender was known to be a UE.
-        let ends = [nodes(parsed, context), [parsed.sender, parsed.receiver]].map(End::of);
+        let ends = [self.nodes(parsed, context), [parsed.sender, parsed.receiver]].map(End::of);
         let senders = || ends.iter().filter_map(|End(key, side)| Some((self.table.get(key)?, *side)));
         let is_one_host = parsed.envelope.src.address == parsed.envelope.dst.address;
         retransmissions >= SURE_RETRANSMISSIONS
