@@ -18,8 +18,7 @@ const FORK_SPREAD: Nanos = 400 * MILLISECOND;
 impl Leg {
     /// Whether its sender had left it behind when it sent `later`.
     pub fn is_followed_by(&self, later: &Leg) -> bool {
-        let (own, other) = (&self.opening.parsed, &later.opening.parsed);
-        let is_retry = self.hop == later.hop && own.call_id == other.call_id && own.sip.cseq < other.sip.cseq;
+        let is_retry = self.hop == later.hop && self.call_id == later.call_id && self.cseq < later.cseq;
         self.hop.from == later.hop.from
             && self.serial() < later.serial()
             && match &self.response {

@@ -28,31 +28,34 @@ use crate::protocols::sip::{Method, body, field, status};
 pub const MAX_LEGS: usize = 32;
 
 /// The facts of one call. An ordinary call has its legs, and only an emergency call has more.
+///
+/// The fields stay in this order. What every message reads comes last, next to what it reads of the table's entry.
 #[derive(Clone, Debug)]
+#[repr(C)]
 pub struct Call {
-    pub key: CallKey,
-    /// The keys that its messages had before it was joined from several calls.
-    pub earlier_keys: SmallVec<[CallKey; 2]>,
-    /// The legs along the path, the caller's first. Never empty.
-    legs: SmallVec<[Box<Leg>; 2]>,
-    /// The index of the caller's last leg.
-    last_attempt: usize,
-    /// Of all legs and their responses.
-    pub markers: Markers,
-    pub caller: RegistrationState,
-    /// There were more legs than are kept.
-    overflowed: bool,
-
+    pub dialog: Dialog,
+    pub media: CallMedia,
     /// What the call's other messages show. It is kept for emergency calls only.
     pub(super) evidence: Vec<Evidence>,
     /// The latest UPDATE in which the caller gave a location during the set-up.
     update: Option<Box<Leg>>,
     /// When its set-up was closed.
     pub watched_until: Moment,
-    /// What the packet core says about the caller's cell. It is asked when the set-up is closed.
+    /// What the packet core says about the caller's cell. The audit asks when the set-up is closed.
     pub core: Core,
-    pub dialog: Dialog,
-    pub media: CallMedia,
+    /// The keys that its messages had before it was joined from several calls.
+    pub earlier_keys: SmallVec<[CallKey; 2]>,
+
+    pub key: CallKey,
+    /// The legs along the path, the caller's first. Never empty.
+    legs: SmallVec<[Box<Leg>; 2]>,
+    /// The index of the caller's last leg.
+    last_attempt: u8,
+    /// Of all legs and their responses.
+    pub markers: Markers,
+    pub caller: RegistrationState,
+    /// There were more legs than are kept.
+    overflowed: bool,
 }
 
 impl Call {
@@ -152,7 +155,7 @@ impl Call {
         self.legs.truncate(MAX_LEGS);
         order::along_path(&mut self.legs);
         let last_attempt = self.legs().rposition(|leg| self.is_callers(leg));
-        self.last_attempt = last_attempt.unwrap_or(0);
+        self.last_attempt = last_attempt.unwrap_or(0) as u8;
         other.evidence.into_iter().for_each(|evidence| evidence.add_to(&mut self.evidence));
         if let Some(link) = self.legs[0].link.take() {
             self.legs.iter_mut().skip(1).filter(|leg| leg.link.is_none()).for_each(|leg| leg.link = Some(link));
@@ -206,7 +209,7 @@ impl Call {
 
     #[inline]
     pub fn last_attempt(&self) -> &Leg {
-        self.leg(self.last_attempt)
+        self.leg(self.last_attempt.into())
     }
 
     /// The responses whose request was not captured on their hop, each with its status.
@@ -256,7 +259,7 @@ impl Call {
 
     /// The caller's last attempt and the legs after it.
     pub fn latest_legs(&self) -> impl DoubleEndedIterator<Item = &Leg> + Clone {
-        self.legs().skip(self.last_attempt)
+        self.legs().skip(self.last_attempt.into())
     }
 
     /// The access and location that the network routes by: those of the last leg that has a location.
@@ -272,7 +275,7 @@ impl Call {
     #[inline]
     pub(super) fn leg_answered_by(&self, response: &ParsedMessage) -> Option<usize> {
         let same_transaction =
-            || self.legs().enumerate().rev().filter(|(_, leg)| leg.opening.parsed.transaction == response.transaction);
+            || self.legs().enumerate().rev().filter(|(_, leg)| leg.transaction == response.transaction);
         let on_hop = || same_transaction().filter(|(_, leg)| leg.is_on_hop_of(response));
         let same_branch = |(_, leg): &(usize, &Leg)| leg.opening.parsed.sip.branch() == response.sip.branch();
         let mut latest_first = on_hop();
@@ -341,9 +344,7 @@ impl Call {
     /// The leg whose CANCEL a response answers.
     fn leg_of_response(&mut self, response: &ParsedMessage) -> Option<&mut Leg> {
         let has_branch = |leg: &&mut Leg| leg.opening.parsed.sip.branch() == response.sip.branch();
-        self.legs_mut()
-            .filter(|leg| leg.opening.parsed.call_id == response.call_id && leg.is_on_hop_of(response))
-            .rfind(has_branch)
+        self.legs_mut().filter(|leg| leg.call_id == response.call_id && leg.is_on_hop_of(response)).rfind(has_branch)
     }
 
     /// Whether a PRACK, or its response, is for a 183 that waits for a precondition.
@@ -391,8 +392,8 @@ impl Call {
     pub fn is_silent(&self) -> bool {
         // A capture may show a response before its request, and then no leg has it.
         let was_answered_early = |leg: &Leg| {
-            let transaction = leg.opening.parsed.transaction;
-            let has_it = |other: &Leg| other.opening.parsed.transaction == transaction && !other.is_without_response();
+            let transaction = leg.transaction;
+            let has_it = |other: &Leg| other.transaction == transaction && !other.is_without_response();
             leg.opening.context.answered && !self.legs().any(has_it)
         };
         self.latest_legs().all(|leg| leg.is_without_response() && leg.hop.is_known() && !was_answered_early(leg))

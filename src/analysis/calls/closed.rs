@@ -6,8 +6,8 @@ use super::attempts::RETRY_WINDOW;
 use super::call::Call;
 use super::leg::Leg;
 use crate::analysis::message::{CallKey, ParsedMessage};
-use crate::base::address::Address;
 use crate::base::expiring_map::ExpiringDigestMap;
+use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{HOUR, Nanos};
 use crate::protocols::sip::timer::TIMER_B;
@@ -20,8 +20,8 @@ const MAX_PER_CALL_ID: usize = 4;
 pub struct ClosedCall {
     pub key: CallKey,
     pub is_emergency: bool,
-    /// The first sender of this Call-ID, which tells two calls with one Call-ID apart.
-    sender: Address,
+    /// Stands for the first sender of this Call-ID, which tells two calls with one Call-ID apart.
+    sender: Digest,
     /// The highest `CSeq` of its initial requests.
     cseq: u32,
     /// When its set-up ended, or `None` for an ordinary call that was still ringing.
@@ -61,15 +61,15 @@ impl ClosedCalls {
         let table = if is_emergency { &mut self.emergencies } else { &mut self.ordinary };
         let ended = call.last_attempt().response.as_ref().map(|response| response.at.observed);
         let set_up_ended = if is_emergency { Some(now) } else { ended.or((!call.has_rung()).then_some(now)) };
-        for Leg { opening, hop, .. } in call.legs() {
-            let (calls, cseq) = (table.entry(opening.parsed.call_id), opening.parsed.sip.cseq);
+        for &Leg { call_id, cseq, hop, .. } in call.legs() {
+            let calls = table.entry(call_id);
             if let Some(own) = calls.iter_mut().find(|closed| closed.key == key) {
                 (own.cseq, own.set_up_ended) = (own.cseq.max(cseq), set_up_ended);
                 continue;
             } else if calls.len() == MAX_PER_CALL_ID {
                 calls.remove(0);
             }
-            calls.push(ClosedCall { key, is_emergency, sender: hop.from.address, cseq, set_up_ended });
+            calls.push(ClosedCall { key, is_emergency, sender: Digest::of(hop.from.address), cseq, set_up_ended });
         }
     }
 
@@ -79,7 +79,7 @@ impl ClosedCalls {
         self.emergencies.advance(now);
         self.ordinary.advance(now);
         let calls = self.emergencies.renew(parsed.call_id).or_else(|| self.ordinary.renew(parsed.call_id))?;
-        let ends = [parsed.envelope.src.address, parsed.envelope.dst.address];
+        let ends = [parsed.sender, parsed.receiver];
         calls.iter_mut().max_by_key(|closed| ends.contains(&closed.sender))
     }
 

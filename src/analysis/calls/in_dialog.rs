@@ -16,7 +16,7 @@ impl Call {
     /// The leg on whose hop a message travels, if any, and the side that sent the message.
     fn side_of(&self, parsed: &ParsedMessage) -> (Option<usize>, Party) {
         let (hop, mut found) = (Hop::of(&parsed.envelope), None);
-        let own = || self.legs().enumerate().filter(|(_, leg)| leg.opening.parsed.call_id == parsed.call_id);
+        let own = || self.legs().enumerate().filter(|(_, leg)| leg.call_id == parsed.call_id);
         for (index, leg) in own().filter(|(_, leg)| hop.is_known() && [hop, hop.reversed()].contains(&leg.hop)) {
             found = found.filter(|(known, _)| self.leg(*known).is_answered()).or(Some((index, leg.hop == hop)));
         }
@@ -78,12 +78,10 @@ impl Call {
             self.media.answered = at.observed;
         }
         // A message that bypasses the proxies counts for each of their hops.
-        let is_on = |(index, own): &(usize, &mut Leg)| {
-            leg.map_or(own.opening.parsed.call_id == parsed.call_id, |leg| leg == *index)
-        };
+        let is_on = |(index, own): &(usize, &mut Leg)| leg.map_or(own.call_id == parsed.call_id, |leg| leg == *index);
         if own_leg.is_none() || sip.status.is_some() {
             for (_, leg) in self.legs_mut().enumerate().filter(is_on) {
-                let is_initial = leg.opening.parsed.transaction == parsed.transaction;
+                let is_initial = leg.transaction == parsed.transaction;
                 leg.negotiation_mut().take(sip, parsed.transaction, side, is_initial);
             }
         }

@@ -21,14 +21,14 @@ type Others = (Link, SmallVec<[CallRef; 2]>);
 /// Whether two legs both come from a UE and have different Call-IDs. No single call has two such legs.
 #[inline]
 fn are_dialled_apart(a: &Leg, b: &Leg) -> bool {
-    a.is_from_ue() && b.is_from_ue() && a.opening.parsed.call_id != b.opening.parsed.call_id
+    a.is_from_ue() && b.is_from_ue() && a.call_id != b.call_id
 }
 
 /// Whether two legs show that their calls are two diallings. `anew` says that the later one cannot be part of the
 /// earlier one's dialling if it takes the same hop.
 fn are_two_diallings(a: &Leg, b: &Leg, anew: bool) -> bool {
-    let (one, other) = (&a.opening.parsed, &b.opening.parsed);
-    if one.call_id == other.call_id {
+    if a.call_id == b.call_id {
+        let (one, other) = (&a.opening.parsed, &b.opening.parsed);
         // A NAT shows one request from two addresses, but leaves its Via alone.
         return a.is_from_ue() && b.is_from_ue() && a.hop.from != b.hop.from && one.sip.branch() != other.sip.branch();
     }
@@ -69,9 +69,8 @@ pub fn find_others(table: &CallTable, own: CallRef, leg: &Leg) -> Option<Others>
         choose(table, own, leg, shared.link.max(Link::Header), table.sharing(shared.link, shared.key))
     });
     let by_nesting = || {
-        let is_near_in = |id: Digest, at: &CallRef| {
-            table[*at].call.legs().any(|other| other.opening.parsed.call_id == id && is_near(other, leg))
-        };
+        let is_near_in =
+            |id: Digest, at: &CallRef| table[*at].call.legs().any(|other| other.call_id == id && is_near(other, leg));
         let with = |id: &Digest| {
             let id = *id;
             table.with_call_id(id).iter().copied().filter(move |at| is_near_in(id, at))

@@ -12,6 +12,7 @@ use crate::analysis::network::KeptMessage;
 use crate::analysis::network::{Direction, Role};
 use crate::base::address::Address;
 use crate::base::clock::Moment;
+use crate::base::hash::Digest;
 use crate::base::named::named;
 use crate::base::text;
 use crate::base::time::Time;
@@ -83,31 +84,48 @@ pub struct FinalResponse {
 }
 
 /// One initial request on one hop, with what the later messages on that hop say about it.
+///
+/// The fields stay in this order. What a response reads and writes comes first, so it fills only a few cache lines.
 #[derive(Clone, Debug)]
+#[repr(C)]
 #[allow(clippy::struct_excessive_bools, reason = "each is a fact that the tap may or may not have shown")]
 pub struct Leg {
+    /// These three are those of `opening`.
+    pub(super) transaction: Digest,
+    pub(super) call_id: Digest,
+    pub(super) cseq: u32,
     pub hop: Hop,
-    /// The request, or a 380 that stands in for one that was not captured.
-    pub opening: KeptMessage,
     /// Its request comes from a UE.
     is_from_ue: bool,
     pub outcome: LegOutcome,
-    pub response: Option<FinalResponse>,
-    /// When a 180 or an answer came back.
-    pub alerted: Option<Time>,
     /// Some provisional response has come back.
     pub has_provisional: bool,
     /// More than a 100 has come back, so the request has reached its end.
     pub has_arrived: bool,
     /// A 180, a 182, or a 183 whose preconditions are met has come back.
     pub has_rung: bool,
+    /// This is `None` on a call's first leg.
+    pub link: Option<Link>,
+    /// Roughly the bytes that it takes. The room for a rejection is counted beforehand.
+    pub(super) weight: usize,
+    /// When a 180 or an answer came back.
+    pub alerted: Option<Time>,
     /// When the latest 18x came back.
     pub progressed: Option<Moment>,
+    pub response: Option<FinalResponse>,
+
+    /// The request, or a 380 that stands in for one that was not captured.
+    pub opening: KeptMessage,
+    pub(super) correlation_keys: CorrelationKeys,
     /// The `RSeq` of a 183 that waits for a precondition, or 0 if it has none. Its PRACK shows no ringing.
     pub(super) waiting_183: Option<u64>,
     /// When its sender sent CANCEL.
     pub cancelled: Option<Moment>,
-    /// That CANCEL says that another branch has answered.
+    /// The offers and answers on its hop. Only an emergency call has them.
+    pub negotiation: Option<Box<Negotiation>>,
+    /// What the request carries. It is read when first asked for, so ordinary calls never pay for it.
+    data: OnceLock<Box<EmergencyData>>,
+    /// Its CANCEL says that another branch has answered.
     pub is_answered_elsewhere: bool,
     /// Its sender has sent ACK.
     pub is_acknowledged: bool,
@@ -117,15 +135,6 @@ pub struct Leg {
     pub is_silence_real: bool,
     /// How often the request of an emergency call was sent again.
     pub retransmissions: u8,
-    /// This is `None` on a call's first leg.
-    pub link: Option<Link>,
-    pub(super) correlation_keys: CorrelationKeys,
-    /// The offers and answers on its hop. Only an emergency call has them.
-    pub negotiation: Option<Box<Negotiation>>,
-    /// What the request carries. It is read when first asked for, so ordinary calls never pay for it.
-    data: OnceLock<Box<EmergencyData>>,
-    /// Roughly the bytes that it takes. The room for a rejection is counted beforehand.
-    pub(super) weight: usize,
 }
 
 /// Whether a final status refuses a call, rather than challenging it or confirming a CANCEL.
@@ -158,6 +167,9 @@ impl Leg {
     pub(super) fn new(parsed: &ParsedMessage, correlation_keys: CorrelationKeys) -> Box<Self> {
         let hop = Hop::of(&parsed.envelope);
         Box::new(Self {
+            transaction: parsed.transaction,
+            call_id: parsed.call_id,
+            cseq: parsed.sip.cseq,
             hop: if parsed.sip.is_request() { hop } else { hop.reversed() },
             weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
             opening: KeptMessage { parsed: parsed.detached(), context: Context::default() },
@@ -210,15 +222,13 @@ impl Leg {
 
     /// Whether a request is this leg's own, or the ACK or CANCEL that goes with it.
     pub(super) fn is_transaction_of(&self, request: &ParsedMessage) -> bool {
-        let own = &self.opening.parsed;
-        (own.call_id, own.sip.cseq, self.hop) == (request.call_id, request.sip.cseq, Hop::of(&request.envelope))
+        (self.call_id, self.cseq, self.hop) == (request.call_id, request.sip.cseq, Hop::of(&request.envelope))
     }
 
     /// Whether two legs have one Call-ID, and their requests have passed equally many proxies.
     #[cold]
     pub(super) fn has_come_as_far_as(&self, other: &Self) -> bool {
-        let (own, theirs) = (&self.opening.parsed, &other.opening.parsed);
-        own.call_id == theirs.call_id && own.sip.via_count() == theirs.sip.via_count()
+        self.call_id == other.call_id && self.opening.parsed.sip.via_count() == other.opening.parsed.sip.via_count()
     }
 
     /// Notes that its sender acts as if the request were still pending.

@@ -13,9 +13,9 @@ pub(super) fn along_path(legs: &mut [Box<Leg>]) {
     let first = callers_leg(legs);
     if first > 0 {
         // The legs before the caller's are from a probe whose clock is ahead. With another Call-ID, they are farthest.
-        let (call_id, serial) = (legs[first].opening.parsed.call_id, legs[first].serial());
+        let (call_id, serial) = (legs[first].call_id, legs[first].serial());
         legs[..=first].rotate_right(1);
-        legs[1..].sort_by_key(|leg| (leg.opening.parsed.call_id != call_id).then_some(leg.serial() < serial));
+        legs[1..].sort_by_key(|leg| (leg.call_id != call_id).then_some(leg.serial() < serial));
     }
     for placed in 1..legs.len().saturating_sub(1) {
         let (before, rest) = legs.split_at_mut(placed);

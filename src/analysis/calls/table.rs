@@ -24,21 +24,24 @@ slotmap::new_key_type! {
 }
 
 /// A call in the table.
+///
+/// The fields stay in this order. What every message reads comes last, where the table keeps a slot's version.
+#[repr(C)]
 pub struct Open {
-    pub call: Call,
-    /// The place of its first message in the timeline, which orders calls with equal deadlines.
-    pub number: u64,
-    pub deadline: Nanos,
-    /// How far an emergency call's set-up has come, and since when.
-    pub stage: (Stage, Nanos),
-    /// An emergency call's set-up has been closed, and the call is followed to its end.
-    pub is_in_progress: bool,
     /// The Call-IDs and the other correlation keys under which the indexes have it.
     call_ids: SmallVec<[Digest; 2]>,
     links: SmallVec<[Digest; 4]>,
     /// The queue that it stands in, and the time for which it stands there.
     queued: (usize, Nanos),
     weight: usize,
+    /// The place of its first message in the timeline, which orders calls with equal deadlines.
+    pub number: u64,
+    /// How far an emergency call's set-up has come, and since when.
+    pub stage: (Stage, Nanos),
+    pub call: Call,
+    pub deadline: Nanos,
+    /// An emergency call's set-up has been closed, and the call is followed to its end.
+    pub is_in_progress: bool,
 }
 
 impl Open {

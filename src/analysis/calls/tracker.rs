@@ -277,7 +277,7 @@ impl CallTracker {
     fn follow_emergency(&mut self, placement: Placement, parsed: &ParsedMessage, context: &mut Context) {
         let (call, at) = (&mut self.open[placement.call].call, context.moment(parsed));
         if let Some(identifier) = call.chat_identifier().filter(|_| call.is_answered()) {
-            self.chats.insert(Digest::of_loose(identifier), (call.key, call.first().opening.parsed.call_id));
+            self.chats.insert(Digest::of_loose(identifier), (call.key, call.first().call_id));
         }
         if !context.retransmission && (placement.leg.is_some() || !parsed.initial) {
             call.follow_dialog(parsed, context, placement.leg);
