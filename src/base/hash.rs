@@ -52,7 +52,14 @@ impl Digest {
     /// Of a value and a whole packet or message. With vector instructions, this takes half the work of `of`.
     #[inline]
     pub fn with_long(value: impl Hash, bytes: &[u8]) -> Self {
-        Self::of((value, condensed(bytes), bytes.len() as u64))
+        dispatch!(Level::new(), simd => Self::with_long_by(simd, &value, bytes))
+    }
+
+    /// The same for a caller that has chosen the vector instructions for a whole batch.
+    #[allow(clippy::inline_always, reason = "only inlined code is compiled for the chosen instructions")]
+    #[inline(always)]
+    pub fn with_long_by(simd: impl Simd, value: impl Hash, bytes: &[u8]) -> Self {
+        Self::of((value, condensed(simd, bytes), bytes.len() as u64))
     }
 
     /// Of two digests, whichever comes first.
@@ -82,11 +89,13 @@ const NH_BLOCKS: usize = 32;
 type NhKeys = [[u64; NH_BLOCK / 8]; NH_BLOCKS];
 
 /// 64 bits that tell these bytes from others of the same length.
-fn condensed(bytes: &[u8]) -> u64 {
+#[allow(clippy::inline_always, reason = "only inlined code is compiled for the chosen instructions")]
+#[inline(always)]
+fn condensed(simd: impl Simd, bytes: &[u8]) -> u64 {
     static KEYS: LazyLock<NhKeys> =
         LazyLock::new(|| std::array::from_fn(|block| std::array::from_fn(|word| Digest::of((block, word)).0)));
     match bytes.last_chunk().filter(|_| bytes.len() < NH_BLOCKS * NH_BLOCK) {
-        Some(last) => dispatch!(Level::new(), simd => nh(simd, bytes, last, &KEYS)),
+        Some(last) => nh(simd, bytes, last, &KEYS),
         None => Digest::of(bytes).0,
     }
 }

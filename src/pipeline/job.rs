@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
+use fearless_simd::prelude::Simd;
+use fearless_simd::{Level, dispatch};
 
 use super::reviewer::Reviewer;
 use super::{Output, Plan};
@@ -52,9 +54,9 @@ impl Job {
         self.others.clear();
         self.part_plain_media();
         let plain = self.media.len();
-        for at in 0..self.others.len() {
-            self.strip_packet(self.others[at] as usize, plan);
-        }
+        dispatch!(Level::new(), simd => for at in 0..self.others.len() {
+            self.strip_packet(simd, self.others[at] as usize, plan);
+        });
         if self.media.len() > plain {
             self.media.sort_by_key(|place| place.index);
         }
@@ -84,8 +86,9 @@ impl Job {
         }
     }
 
-    #[inline]
-    fn strip_packet(&mut self, index: usize, plan: &Plan) {
+    #[allow(clippy::inline_always, reason = "only inlined code is compiled for the chosen instructions")]
+    #[inline(always)]
+    fn strip_packet(&mut self, simd: impl Simd, index: usize, plan: &Plan) {
         let (packet, health) = (&self.batch.packets[index], &mut self.output.results.health);
         let (data, serial) = (&self.block[packet.range()], self.batch.first_serial + index as u64);
         let missing = packet.length.saturating_sub(packet.captured);
@@ -100,7 +103,7 @@ impl Job {
             Ok((kind, inner)) => {
                 let frames =
                     if plan.keep_packets { vec![Arc::new(Frame::of(packet, serial, data))] } else { Vec::new() };
-                let (item, stamp) = (route.item(kind, inner, &self.block), Stamp::of(packet, serial));
+                let (item, stamp) = (route.item_by(simd, kind, inner, &self.block), Stamp::of(packet, serial));
                 self.arrivals.push(Some(Arrival { item, stamp, frames }));
             }
             // A header that the snap length cut is not a broken one.

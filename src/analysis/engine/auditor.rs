@@ -140,7 +140,8 @@ impl Auditor {
     }
 
     /// Applies the rules that need a message's context.
-    #[inline]
+    #[allow(clippy::inline_always, reason = "the call costs a fifth of the usual case")]
+    #[inline(always)]
     fn judge(&mut self, record: &mut Record, settings: &Settings) {
         let Record { parsed, context, findings, in_call, .. } = record;
         if self.ues.has_core_signalling() && (!parsed.pani.is_empty() || context.in_emergency) {

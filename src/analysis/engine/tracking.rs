@@ -96,7 +96,8 @@ impl Tracking {
         }
     }
 
-    #[inline]
+    #[allow(clippy::inline_always, reason = "the call costs a tenth of the usual case")]
+    #[inline(always)]
     fn place(&mut self, Record { parsed, context, leg, open_call, in_call, .. }: &mut Record, topology: &Topology) {
         let Some(placement) = self.tracker.observe(parsed, leg.take(), topology, context) else { return };
         *open_call = Some(placement.call);

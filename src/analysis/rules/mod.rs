@@ -74,7 +74,8 @@ pub fn judge_pidf(pidf: &Pidf, policy: &Policy, out: &mut Vec<Finding>) {
 }
 
 /// The rules that need nothing but the message, apart from those on its PANI.
-#[inline]
+#[allow(clippy::inline_always, reason = "the call costs as much as the rules do on most messages")]
+#[inline(always)]
 pub fn judge_alone(parsed: &ParsedMessage, policy: &Policy, health: &mut Health, out: &mut Vec<Finding>) {
     if !parsed.cellular.is_empty() {
         judge_values(&parsed.cellular, policy, out);

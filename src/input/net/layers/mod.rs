@@ -15,6 +15,8 @@ mod wifi;
 
 use bytes::Bytes;
 use etherparse::IpNumber;
+use fearless_simd::prelude::Simd;
+use fearless_simd::{Level, dispatch};
 
 use super::{Endpoint, Envelope, Protocol, Transport, Tunnel};
 use crate::base::hash::Digest;
@@ -146,14 +148,19 @@ impl Route {
     }
 
     /// Makes an item of `data`, which lies in `block`.
-    #[inline(always)]
     pub fn item(&self, kind: Kind, data: &[u8], block: &Bytes) -> Item {
-        Item { kind, route: *self, data: block.slice_ref(data), digest: self.digest(kind, data) }
+        dispatch!(Level::new(), simd => self.item_by(simd, kind, data, block))
+    }
+
+    /// The same for a caller that has chosen the vector instructions for a whole batch.
+    #[inline(always)]
+    pub fn item_by(&self, simd: impl Simd, kind: Kind, data: &[u8], block: &Bytes) -> Item {
+        Item { kind, route: *self, data: block.slice_ref(data), digest: self.digest(simd, kind, data) }
     }
 
     /// TTL, checksums and outer layers differ between copies, so they stay out. So does the end of a cut packet.
     #[inline(always)]
-    fn digest(&self, kind: Kind, data: &[u8]) -> Option<Digest> {
+    fn digest(&self, simd: impl Simd, kind: Kind, data: &[u8]) -> Option<Digest> {
         /// How much is compared of a cut packet, and of a TCP segment, which its sequence number tells from others.
         const START: usize = 384;
         let start = &data[..data.len().min(START)];
@@ -169,7 +176,7 @@ impl Route {
         let ports = u64::from(self.src.port) << 16 | u64::from(self.dst.port);
         let header = (self.src.address, self.dst.address, ports << 32 | u64::from(self.id), place);
         let length = data.len() as u64 + u64::from(self.missing);
-        Some(Digest::with_long((header, length), if self.missing > 0 { start } else { compared }))
+        Some(Digest::with_long_by(simd, (header, length), if self.missing > 0 { start } else { compared }))
     }
 }
 
@@ -181,7 +188,10 @@ mod tests {
     fn datagrams_and_fragments_that_differ_only_in_their_last_byte_are_no_copies() {
         let fragment = Fragment { protocol: IpNumber::UDP, offset: 0, more: true };
         for kind in [Kind::Sip(Transport::Udp), Kind::Fragment(fragment)] {
-            let digest = |last: u8| Route::default().digest(kind, &[&[b'a'; 1400][..], &[last]].concat());
+            let digest = |last: u8| {
+                let data = Bytes::from([&[b'a'; 1400][..], &[last]].concat());
+                Route::default().item(kind, &data, &data).digest
+            };
             assert!(digest(1) == digest(1) && digest(1) != digest(2), "{kind:?}");
         }
     }
