@@ -11,7 +11,7 @@ use super::header::{Header, long_name};
 use super::lines::{self, Lines};
 use super::spelling::WINDOW;
 use super::start::{self, Method, Start};
-use crate::base::scan::{Feeds, Vectors, Widest};
+use crate::base::scan::{self, Feeds, Vectors, Widest};
 use crate::base::text;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -331,6 +331,10 @@ impl Message {
                     return Some(value);
                 }
                 rest = lines.next()?;
+                // Most lines have one value.
+                if !rest.is_empty() && scan::find(rest, [b',']).is_none() {
+                    return Some(std::mem::take(&mut rest));
+                }
             }
         })
     }

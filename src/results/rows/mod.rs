@@ -37,7 +37,7 @@ fn kept(text: impl AsRef<str>) -> String {
 
 /// An endpoint's address as text. None where a log does not tell it.
 fn address(endpoint: crate::base::address::Endpoint) -> Option<String> {
-    endpoint.address.ip().map(|ip| ip.to_string())
+    endpoint.address.ip().map(|_| endpoint.address.text())
 }
 
 #[cfg(test)]

@@ -102,7 +102,8 @@ impl Report {
         }
     }
 
-    #[inline]
+    #[allow(clippy::inline_always, reason = "the call costs a fifth of the usual case")]
+    #[inline(always)]
     fn add_one(&mut self, record: &Record, prefer: Side) {
         let parsed = &record.parsed;
         self.call_counts.note_join(record);

@@ -83,9 +83,12 @@ impl<const NAMES: usize> Tally<NAMES> {
     #[inline]
     pub fn add_user_agent(&mut self, parsed: &ParsedMessage) -> u64 {
         // A name is nearly always spelled as it was sent, so the message's bytes need not be read again.
-        if !parsed.sip.has_user_agent() || self.add_if_known(parsed.user_agent, 1) {
-            return 0;
-        }
+        let is_counted = !parsed.sip.has_user_agent() || self.add_if_known(parsed.user_agent, 1);
+        if is_counted { 0 } else { self.decode_and_add_user_agent(parsed) }
+    }
+
+    #[inline(never)]
+    fn decode_and_add_user_agent(&mut self, parsed: &ParsedMessage) -> u64 {
         parsed.sip.user_agent().map_or(0, |agent| self.add(&agent, 1))
     }
 

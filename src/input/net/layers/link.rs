@@ -50,12 +50,15 @@ impl Route {
 
     #[inline(always)]
     pub(super) fn ethertype<'a>(&mut self, mut kind: EtherType, mut data: &'a [u8]) -> Found<'a> {
-        while is_vlan(kind) {
+        while !is_ip(kind) {
+            if !is_vlan(kind) {
+                return self.rare_ethertype(kind, data);
+            }
             let tag = sliced(SingleVlanSlice::from_slice(data))?;
             self.enter_scope(tag.vlan_identifier().value().into());
             (kind, data) = (tag.ether_type(), tag.payload_slice());
         }
-        if is_ip(kind) { self.ip(data) } else { self.rare_ethertype(kind, data) }
+        self.ip(data)
     }
 
     #[cold]
