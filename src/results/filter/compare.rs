@@ -11,6 +11,7 @@ use super::datum::Datum;
 use super::field::{Builtin, Field, FieldKind};
 use super::subject::Subject;
 use crate::analysis::rules::{Rule, Severity};
+use crate::analysis::verdicts::Outcome;
 use crate::base::named::Named;
 use crate::base::names::{is_name, name_of};
 use crate::base::text::{hex_value, quote, unknown};
@@ -198,7 +199,7 @@ impl Literal {
                 name_of(&text).unwrap_or(text).to_lowercase().cmp(&name.to_lowercase())
             }
             (Datum::Text(text), Self::Failed) => {
-                if matches!(&**text, "rejected" | "stalled") {
+                if Outcome::from_name(text).is_some_and(Outcome::is_failure) {
                     Ordering::Equal
                 } else {
                     Ordering::Less
