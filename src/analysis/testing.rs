@@ -62,8 +62,7 @@ fn track(script: &str) -> (Vec<Call>, Vec<CallKey>) {
     for (parsed, mut context) in messages_in(script) {
         now = context.moment(&parsed);
         while let Some((at, phase)) = tracker.next_due(now) {
-            calls.extend(phase.is_over().then(|| tracker.call(at).clone()));
-            tracker.release(at, phase, now.observed);
+            calls.extend(tracker.release(at, phase, now.observed).filter(|_| phase.is_over()));
         }
         tracker.observe(&parsed, Leg::opened_by(&parsed, &[]), &Topology::default(), &mut context);
         keys.push(context.call);

@@ -1,5 +1,6 @@
 //! Says when an emergency call's set-up and the call itself are over, and lets calls go.
 
+use super::call::Call;
 use super::correlation::Link;
 use super::joining;
 use super::table::{CallRef, Open};
@@ -69,7 +70,8 @@ impl CallTracker {
             let limit = if is_emergency { Limit::EmergencyCalls } else { Limit::Calls };
             self.health.add(limit, u64::from(deadline > now.observed));
             if !is_emergency {
-                self.release(at, Phase::Whole, until.observed);
+                let call = self.let_go(at, until.observed);
+                self.released.extend(call);
                 continue;
             } else if !is_in_progress {
                 self.watch_until(at, until);
@@ -109,16 +111,25 @@ impl CallTracker {
         if *is_in_progress { Phase::End } else { Phase::Whole }
     }
 
-    /// Follows a call on after its set-up has been reported, or lets it go.
-    pub fn release(&mut self, at: CallRef, phase: Phase, now: Nanos) {
-        if phase == Phase::SetUp {
-            self.open[at].is_in_progress = true;
-            self.reschedule(at, now);
-        } else if let Some(open) = self.open.remove(at) {
-            self.watch.set(at, Vec::new());
-            self.closed.add(&open.call, now);
-            self.released.push(open.call);
+    /// Gives a call as it stands at the end of a phase. It is followed on after its set-up, and is let go otherwise.
+    pub fn release(&mut self, at: CallRef, phase: Phase, now: Nanos) -> Option<Call> {
+        match phase {
+            Phase::SetUp => {
+                self.open[at].is_in_progress = true;
+                self.reschedule(at, now);
+                Some(self.open[at].call.clone())
+            }
+            Phase::End => self.let_go(at, now),
+            Phase::Whole => self.let_go(at, self.open[at].call.watched_until.observed),
         }
+    }
+
+    #[inline]
+    fn let_go(&mut self, at: CallRef, now: Nanos) -> Option<Call> {
+        let call = self.open.remove(at)?.call;
+        self.watch.set(at, Vec::new());
+        self.closed.add(&call, now);
+        Some(call)
     }
 
     /// Closes what is decided of the emergency calls, because no more packets are coming for now. With `is_last` the

@@ -48,7 +48,7 @@ pub struct CallTracker {
     registrations: Registrations,
     pub hops: Hops,
     pub sos_registrations: SosRegistrations,
-    /// The calls that have been let go, for the user to drop where that holds nothing up.
+    /// The ordinary calls that have been let go, for the user to drop where that holds nothing up.
     pub released: Vec<Call>,
     /// The calls that have absorbed another, each with that one, for the user to take.
     pub joins: Vec<(CallRef, CallRef)>,

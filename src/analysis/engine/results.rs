@@ -47,7 +47,7 @@ pub struct Results {
     pub overview: Overview,
     /// The RTP and RTCP packets of emergency calls, if they are being kept.
     pub media: Vec<(CallKey, Arc<Frame>)>,
-    /// The calls that tracking has let go. Freeing them is left to a parallel stage.
+    /// The ordinary calls that tracking has let go. Freeing them is left to a parallel stage.
     pub released: Vec<Call>,
     /// What the packet core said, until the audit.
     pub(super) core_events: VecDeque<CoreEvent>,

@@ -147,8 +147,7 @@ impl Tracking {
     fn close(&mut self, (at, phase): (CallRef, Phase), now: Moment, passing: &mut Passing) {
         // The audit has to know what this call has absorbed.
         self.tell_joins(passing);
-        let call = self.tracker.call(at).clone();
-        self.tracker.release(at, phase, if phase == Phase::Whole { call.watched_until } else { now }.observed);
+        let Some(call) = self.tracker.release(at, phase, now.observed) else { return };
         passing.tell(CallEvent::Closed(ClosedPart { at, phase, call, now: now.observed + now.unobserved }.into()));
     }
 
