@@ -18,7 +18,8 @@ impl Default for Copies {
 }
 
 impl Copies {
-    #[inline]
+    #[allow(clippy::inline_always, reason = "the call costs a quarter of the usual case")]
+    #[inline(always)]
     pub fn is_copy(&mut self, digest: Digest, stamp: &Stamp) -> bool {
         self.0.advance(stamp.clock);
         let first = self.0.insert(digest, stamp.time).filter(|first| stamp.time.since(*first).abs() <= WINDOW);
