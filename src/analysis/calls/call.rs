@@ -35,16 +35,16 @@ pub const MAX_LEGS: usize = 32;
 pub struct Call {
     pub dialog: Dialog,
     pub media: CallMedia,
-    /// What the call's other messages show. It is kept for emergency calls only.
-    pub(super) evidence: Vec<Evidence>,
-    /// The latest UPDATE in which the caller gave a location during the set-up.
-    update: Option<Box<Leg>>,
     /// When its set-up was closed.
     pub watched_until: Moment,
     /// What the packet core says about the caller's cell. The audit asks when the set-up is closed.
     pub core: Core,
     /// The keys that its messages had before it was joined from several calls.
     pub earlier_keys: SmallVec<[CallKey; 2]>,
+    /// What the call's other messages show. It is kept for emergency calls only.
+    pub(super) evidence: Vec<Evidence>,
+    /// The latest UPDATE in which the caller gave a location during the set-up.
+    update: Option<Box<Leg>>,
 
     pub key: CallKey,
     /// The legs along the path, the caller's first. Never empty.

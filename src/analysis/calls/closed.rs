@@ -1,6 +1,6 @@
 //! What is remembered of a call once it has left the table, so that its later messages still get its key.
 
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::attempts::RETRY_WINDOW;
 use super::call::Call;
@@ -29,6 +29,17 @@ pub struct ClosedCall {
 }
 
 impl ClosedCall {
+    /// Adds it to the calls that have its Call-ID, or updates what they know of it.
+    fn add_to(self, calls: &mut SmallVec<[Self; 1]>) {
+        if let Some(own) = calls.iter_mut().find(|closed| closed.key == self.key) {
+            (own.cseq, own.set_up_ended) = (own.cseq.max(self.cseq), self.set_up_ended);
+            return;
+        } else if calls.len() == MAX_PER_CALL_ID {
+            calls.remove(0);
+        }
+        calls.push(self);
+    }
+
     /// Whether an initial request with its Call-ID is part of it, and not a new call.
     pub fn goes_on_with(&self, request: &ParsedMessage, now: Nanos) -> bool {
         match self.set_up_ended {
@@ -61,15 +72,16 @@ impl ClosedCalls {
         let table = if is_emergency { &mut self.emergencies } else { &mut self.ordinary };
         let ended = call.last_attempt().response.as_ref().map(|response| response.at.observed);
         let set_up_ended = if is_emergency { Some(now) } else { ended.or((!call.has_rung()).then_some(now)) };
-        for &Leg { call_id, cseq, hop, .. } in call.legs() {
-            let calls = table.entry(call_id);
-            if let Some(own) = calls.iter_mut().find(|closed| closed.key == key) {
-                (own.cseq, own.set_up_ended) = (own.cseq.max(cseq), set_up_ended);
+        for (index, &Leg { call_id, hop, .. }) in call.legs().enumerate() {
+            if call.legs().take(index).any(|earlier| earlier.call_id == call_id) {
                 continue;
-            } else if calls.len() == MAX_PER_CALL_ID {
-                calls.remove(0);
             }
-            calls.push(ClosedCall { key, is_emergency, sender: Digest::of(hop.from.address), cseq, set_up_ended });
+            let cseq = call.legs().filter(|leg| leg.call_id == call_id).map(|leg| leg.cseq).max().unwrap_or(0);
+            let closed = ClosedCall { key, is_emergency, sender: Digest::of(hop.from.address), cseq, set_up_ended };
+            match table.renew(call_id) {
+                Some(calls) => closed.add_to(calls),
+                None => _ = table.insert(call_id, smallvec![closed]),
+            }
         }
     }
 

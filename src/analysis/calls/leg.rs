@@ -343,7 +343,7 @@ impl Leg {
         self.outcome = match code {
             // One fork has answered, so the others' failures do not count.
             _ if self.outcome == LegOutcome::Answered => return,
-            ..200 if self.response.is_some() => return,
+            ..200 if self.has_failed() => return,
             ..200 => LegOutcome::Proceeding,
             200..300 => LegOutcome::Answered,
             300..400 => LegOutcome::Redirected,

@@ -4,7 +4,7 @@
 use std::collections::hash_map::Entry;
 
 use slotmap::SlotMap;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::call::Call;
 use super::correlation::{Link, MAX_PER_KEY};
@@ -31,14 +31,14 @@ pub struct Open {
     /// The Call-IDs and the other correlation keys under which the indexes have it.
     call_ids: SmallVec<[Digest; 2]>,
     links: SmallVec<[Digest; 4]>,
-    /// The queue that it stands in, and the time for which it stands there.
-    queued: (usize, Nanos),
-    weight: usize,
     /// The place of its first message in the timeline, which orders calls with equal deadlines.
     pub number: u64,
     /// How far an emergency call's set-up has come, and since when.
     pub stage: (Stage, Nanos),
     pub call: Call,
+    weight: usize,
+    /// The queue that it stands in, and the time for which it stands there.
+    queued: (usize, Nanos),
     pub deadline: Nanos,
     /// An emergency call's set-up has been closed, and the call is followed to its end.
     pub is_in_progress: bool,
@@ -69,11 +69,14 @@ impl Index {
     }
 
     fn add(&mut self, key: Digest, call: CallRef) {
-        let calls = self.0.entry(key).or_default();
-        if calls.len() == MAX_PER_KEY {
-            calls.remove(0);
-        }
-        calls.push(call);
+        let append = |calls: &mut SmallVec<_>| {
+            if calls.len() == MAX_PER_KEY {
+                calls.remove(0);
+            }
+            calls.push(call);
+        };
+        // A new entry is written whole. To read it back for a push would mean waiting for its cache line.
+        self.0.entry(key).and_modify(append).or_insert_with(|| smallvec![call]);
     }
 
     fn remove(&mut self, key: Digest, call: CallRef) {
