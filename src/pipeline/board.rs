@@ -3,6 +3,9 @@
 //! A stage's tables are searched at random, and each entry that another core wrote last is a long wait. A batch is read
 //! from front to back, which the processor foresees. So a stage with tables stays on one thread, and the batches come
 //! to it. Every other stage runs on the thread that owns the job, where its bytes and its memory are.
+//!
+//! That holds while batches can be fetched ahead. Otherwise the source sets the pace, and any thread takes any task, so
+//! that a batch need not wake one thread after the other.
 
 use super::stage::Stage;
 
@@ -32,6 +35,8 @@ pub enum Supply {
 enum Presence {
     Working,
     Idle,
+    /// It has been told that there is work, and has not come for it yet.
+    Woken,
     /// It is held up, by its input, its output or other programs. The others do its work until it is back.
     Away,
 }
@@ -79,6 +84,10 @@ impl<J> Board<J> {
         }
     }
 
+    pub fn supply(&self) -> Supply {
+        self.supply
+    }
+
     pub fn is_over(&self) -> bool {
         self.supply == Supply::Ended && self.under_way == 0
     }
@@ -102,8 +111,13 @@ impl<J> Board<J> {
         has_turn.then(|| self.homes[task.stage as usize].unwrap_or(task.owner))
     }
 
+    /// Whether any thread may take this one's tasks.
+    fn is_relieved(&self, thread: usize) -> bool {
+        self.supply == Supply::InTurn || self.threads[thread] == Presence::Away
+    }
+
     fn is_for(&self, thread: usize, task: &Task<J>) -> bool {
-        self.awaited_by(task).is_some_and(|awaited| awaited == thread || self.threads[awaited] == Presence::Away)
+        self.awaited_by(task).is_some_and(|awaited| awaited == thread || self.is_relieved(awaited))
     }
 
     fn can_start(&self, thread: usize) -> bool {
@@ -127,11 +141,7 @@ impl<J> Board<J> {
         // Before it is parsed, a job holds up those of other threads.
         let first = own.min_by_key(|(_, task)| task.stage >= Stage::Parse).map(|(at, _)| at);
         let task = first.map(|at| self.waiting.remove(at)).or_else(|| self.start(thread));
-        self.threads[thread] = match &task {
-            None => Presence::Idle,
-            Some(task) if task.stage == Stage::Read && self.supply == Supply::InTurn => Presence::Away,
-            Some(_) => Presence::Working,
-        };
+        self.threads[thread] = if task.is_some() { Presence::Working } else { Presence::Idle };
         task
     }
 
@@ -143,13 +153,21 @@ impl<J> Board<J> {
         self.take(thread)
     }
 
-    /// Gives `wake` each idle thread for which there is work now.
+    /// Whether there is work that this thread alone can do.
+    fn needs(&self, thread: usize) -> bool {
+        let has_task = || self.waiting.iter().any(|task| self.awaited_by(task) == Some(thread));
+        self.supply != Supply::InTurn && (self.can_start(thread) || has_task())
+    }
+
+    /// Gives `wake` each idle thread that is needed. For work that any thread can do, one is woken at a time.
     pub fn wake_idle(&mut self, mut wake: impl FnMut(usize)) {
         for thread in 0..self.threads.len() {
-            if self.threads[thread] == Presence::Idle
-                && (self.can_start(thread) || self.waiting.iter().any(|task| self.is_for(thread, task)))
-            {
-                self.threads[thread] = Presence::Working;
+            let can_help = || {
+                !self.threads.contains(&Presence::Woken)
+                    && (self.can_start(thread) || self.waiting.iter().any(|task| self.is_for(thread, task)))
+            };
+            if self.threads[thread] == Presence::Idle && (self.needs(thread) || can_help()) {
+                self.threads[thread] = Presence::Woken;
                 wake(thread);
             }
         }
@@ -178,10 +196,11 @@ mod tests {
     }
 
     #[test]
-    fn every_batch_passes_every_stage_in_order_and_at_its_home_however_the_threads_take_turns() {
+    fn every_batch_passes_every_stage_in_order_however_the_threads_take_turns() {
         const BATCHES: u64 = 40;
         for (threads, seed) in [1, 2, 3, 16].into_iter().flat_map(|threads| (0..20).map(move |seed| (threads, seed))) {
-            let (mut board, mut passed) = (board(threads, Supply::Ahead), vec![Vec::new(); Stage::ALL.len()]);
+            let supply = if seed < 10 { Supply::Ahead } else { Supply::InTurn };
+            let (mut board, mut passed) = (board(threads, supply), vec![Vec::new(); Stage::ALL.len()]);
             let mut held: Vec<Option<Task<()>>> = (0..threads).map(|_| None).collect();
             let mut is_asleep = vec![false; threads];
             for step in 0u64.. {
@@ -193,7 +212,7 @@ mod tests {
                 let thread =
                     awake[crate::base::hash::stable(&(1000 * step + seed).to_le_bytes()) as usize % awake.len()];
                 if let Some(task) = held[thread].take() {
-                    assert_eq!(thread, task.stage.home(threads).unwrap_or(task.owner));
+                    assert!(supply == Supply::InTurn || thread == task.stage.home(threads).unwrap_or(task.owner));
                     let has_batch = task.number < BATCHES || task.stage == Stage::Fetch;
                     passed[task.stage as usize].extend((task.number < BATCHES).then_some(task.number));
                     if task.stage == Stage::Read && task.number == BATCHES - 1 {
@@ -222,6 +241,19 @@ mod tests {
         board.put(first, true);
         assert_eq!((Stage::Audit.home(2), blocked.number), (Some(1), 1));
         assert_eq!(work_up_to(&mut board, 0, Stage::Consume).map(|task| task.number), Some(0));
+    }
+
+    #[test]
+    fn a_batch_from_a_slow_source_wakes_only_the_thread_that_reads_the_next() {
+        let (mut board, mut woken) = (board(8, Supply::InTurn), Vec::new());
+        let mut next = work_up_to(&mut board, 0, Stage::Read);
+        (1..8).for_each(|thread| assert!(board.take(thread).is_none()));
+        while let Some(task) = next.filter(|task| task.number == 0) {
+            board.put(task, true);
+            next = board.take(0);
+            board.wake_idle(|thread| woken.push(thread));
+        }
+        assert_eq!(woken, [1]);
     }
 
     #[test]

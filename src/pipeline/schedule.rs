@@ -28,6 +28,10 @@ use crate::results::filter::Selector;
 
 /// How long an idle thread stays awake. Then it takes over another's work, or sleeps. A batch takes about half of this.
 const PATIENCE: Duration = Duration::from_micros(200);
+/// The same while the source sets the pace, and the next batch may be long in coming.
+const BRIEF_PATIENCE: Duration = Duration::from_micros(20);
+/// A sleeping thread looks this often whether another has been held up meanwhile.
+const LONGEST_SLEEP: Duration = Duration::from_secs(1);
 
 /// The time spent in each stage, over all threads.
 pub type Timings = Vec<(Stage, Duration)>;
@@ -218,7 +222,7 @@ impl Worker<'_, '_> {
                 if let Some(task) = self.pipeline.exchange(|board| board.take_over(self.index)) {
                     return Some(task);
                 }
-                self.bell.recv().ok()?;
+                let _ = self.bell.recv_timeout(LONGEST_SLEEP);
             }
             if let Some(task) = self.pipeline.exchange(|board| board.take(self.index)) {
                 return Some(task);
@@ -229,8 +233,9 @@ impl Worker<'_, '_> {
 
     /// Waits without sleeping, since to be woken takes longer than most stages do.
     fn is_rung_soon(&self) -> bool {
-        let start = Instant::now();
-        while start.elapsed() < PATIENCE {
+        let is_paced = lock(&self.pipeline.board).supply() == Supply::InTurn;
+        let end = Instant::now() + if is_paced { BRIEF_PATIENCE } else { PATIENCE };
+        while Instant::now() < end {
             if self.bell.try_recv().is_ok() {
                 return true;
             }
