@@ -12,6 +12,7 @@ from harness import (
     FLOOR,
     GENERATE,
     PANISCOPE,
+    SAMPLES,
     WORK,
     Command,
     Cost,
@@ -26,6 +27,8 @@ from harness import (
 )
 
 CONFIG = WORK / "all-rules.toml"
+# No setting turns these rules on. They wait for Rx or N5, which the captures of calls do not have.
+NEED_THE_PCRF = {"pani-differs-from-pcrf", "relay-id-missing"}
 ROUNDS = 15
 # A program is run again only while it has taken less than this in all.
 PATIENCE = 12.0
@@ -229,10 +232,13 @@ def main() -> None:
     CONFIG.write_text(
         f'cells = "{cells.name}"\n[network]\npcscf = ["192.0.2.1", "2001:db8::1"]\nlrf = ["192.0.2.7"]\n'
         '[emergency]\nhome_mcc = ["001"]\n'
+        f'boundaries = "{SAMPLES / "psaps.geojson"}"\n'
+        '[[psap]]\nname = "North"\ntargets = ["203.0.113.9"]\n[[psap]]\nname = "South"\ntargets = ["203.0.113.10"]\n'
     )
     for capture, messages in (signalling, 200_000), (mirror, 40_000):
         found = report("--config", CONFIG, capture)
-        expect(f"{capture.stem}: messages, skipped rules", (found["messages"], found["skipped_rules"]), (messages, {}))
+        skipped = set(found["skipped_rules"])
+        expect(f"{capture.stem}: messages, skipped rules", (found["messages"], skipped), (messages, NEED_THE_PCRF))
     results = [
         result for capture in (signalling, mirror, *map(Path, sys.argv[1:])) for result in against_peers(capture)
     ]
