@@ -96,6 +96,12 @@ fn has_more_digits_than(uri: &[u8], most: usize) -> bool {
     scan::leading_digits(&scan::window(rest)) > most
 }
 
+/// Whether a SIP URI starts with a name that is no number and no URN, as the target of a request in a dialog often does.
+#[inline]
+fn starts_with_name(uri: &[u8]) -> bool {
+    uri.strip_prefix(b"sip:").and_then(<[u8]>::first).is_some_and(u8::is_ascii_alphabetic) && !may_hold_urn(uri)
+}
+
 /// The emergency URN that a URI is, or that it has as its user.
 fn urn_in(uri: &[u8]) -> Option<Cow<'_, [u8]>> {
     if !may_hold_urn(uri) {
@@ -165,9 +171,10 @@ impl Markers {
     #[inline]
     pub fn of(message: &Message, numbers: &Numbers, country: impl Fn() -> Option<Mcc>, has_nai: bool) -> Self {
         let is_plain_request = || {
+            let uri = message.request_uri();
             !message.is(Method::Register)
                 && (numbers.psaps.is_empty() || !matches!(message.method, Some(Method::Invite | Method::Message)))
-                && has_more_digits_than(message.request_uri(), numbers.longest().max(SHORT_NUMBER))
+                && (has_more_digits_than(uri, numbers.longest().max(SHORT_NUMBER)) || starts_with_name(uri))
                 && !may_be_to_urn(message)
         };
         let is_plain = !has_nai
@@ -268,6 +275,7 @@ mod tests {
             "sip:urn%3Aservice%3Asos@a",
             "urn:service:sos",
             "sip:10111@a",
+            "sip:callee@a",
         ];
         let numbers = Numbers { roaming: vec!["123456789012".into()], ..Numbers::default() };
         let mut found = 0;
