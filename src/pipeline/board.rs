@@ -59,7 +59,7 @@ pub struct Board<J> {
 }
 
 impl<J: Default> Board<J> {
-    /// Jobs pass by each stage that is not among `stages`.
+    /// A job skips each stage that is not among `stages`.
     pub fn new(threads: usize, stages: Vec<Stage>) -> Self {
         let jobs = |_| std::iter::repeat_with(J::default).take(JOBS_PER_THREAD).collect();
         Self {
@@ -135,10 +135,10 @@ impl<J> Board<J> {
         Some(Task { job, stage: Stage::Fetch, number: self.started - 1, owner })
     }
 
-    /// The oldest task for this thread, or else a new one. Without any, the thread counts as idle.
+    /// The most urgent task for this thread, or else a new one. Without any, the thread counts as idle.
     pub fn take(&mut self, thread: usize) -> Option<Task<J>> {
         let own = self.waiting.iter().enumerate().filter(|(_, task)| self.is_for(thread, task));
-        // Before it is parsed, a job holds up those of other threads.
+        // A job that has not been parsed yet holds up those of other threads. Among the rest, the oldest goes first.
         let first = own.min_by_key(|(_, task)| task.stage >= Stage::Parse).map(|(at, _)| at);
         let task = first.map(|at| self.waiting.remove(at)).or_else(|| self.start(thread));
         self.threads[thread] = if task.is_some() { Presence::Working } else { Presence::Idle };
@@ -153,22 +153,29 @@ impl<J> Board<J> {
         self.take(thread)
     }
 
-    /// Whether there is work that this thread alone can do.
-    fn needs(&self, thread: usize) -> bool {
-        let has_task = || self.waiting.iter().any(|task| self.awaited_by(task) == Some(thread));
-        self.supply != Supply::InTurn && (self.can_start(thread) || has_task())
-    }
-
-    /// Gives `wake` each idle thread that is needed. For work that any thread can do, one is woken at a time.
+    /// Gives `wake` each idle thread for which there is work. For work that any thread can do, one is woken at a time.
     pub fn wake_idle(&mut self, mut wake: impl FnMut(usize)) {
-        for thread in 0..self.threads.len() {
-            let can_help = || {
-                !self.threads.contains(&Presence::Woken)
-                    && (self.can_start(thread) || self.waiting.iter().any(|task| self.is_for(thread, task)))
-            };
-            if self.threads[thread] == Presence::Idle && (self.needs(thread) || can_help()) {
-                self.threads[thread] = Presence::Woken;
+        let mut rouse = |threads: &mut [Presence], thread: usize| {
+            if threads[thread] == Presence::Idle {
+                threads[thread] = Presence::Woken;
                 wake(thread);
+            }
+        };
+        let mut has_task_for_any = false;
+        for task in &self.waiting {
+            match self.awaited_by(task) {
+                Some(thread) if self.is_relieved(thread) => has_task_for_any = true,
+                Some(thread) => rouse(&mut self.threads, thread),
+                None => {}
+            }
+        }
+        let mut lacks_helper = !self.threads.contains(&Presence::Woken);
+        for thread in 0..self.threads.len() {
+            let has_own_start = self.supply == Supply::Ahead && self.can_start(thread);
+            let can_help = lacks_helper && (has_task_for_any || self.can_start(thread));
+            if self.threads[thread] == Presence::Idle && (has_own_start || can_help) {
+                rouse(&mut self.threads, thread);
+                lacks_helper = false;
             }
         }
     }
