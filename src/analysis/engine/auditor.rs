@@ -320,3 +320,30 @@ fn insert_late_records(records: &mut Vec<Record>, late: LateRecords) {
     }
     records.extend(late.map(|(_, late)| late));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::engine::testing::audited;
+
+    /// A request in which a UE claims that its value is the network's.
+    const FAULTY: &str = "UE -> P-CSCF: INVITE tel:1\n P-Access-Network-Info: 3GPP-E-UTRAN;network-provided\n";
+    const EMERGENCY: &str = "(call b)\nSBC -> core: INVITE urn:service:sos\n";
+
+    /// The number of legs of the one emergency call, and whether it has the finding on the faulty request.
+    fn judged(script: &str) -> (usize, bool) {
+        let ended = audited(script).ended;
+        let [call] = &ended[..] else { panic!("{} calls", ended.len()) };
+        (call.call.legs().len(), call.findings.iter().any(|noted| noted.finding.rule == Rule::UeClaimsNetwork))
+    }
+
+    #[test]
+    fn an_emergency_call_has_the_findings_of_a_call_that_it_absorbs() {
+        assert_eq!(judged(&format!("{FAULTY}{EMERGENCY}")), (2, true));
+    }
+
+    #[test]
+    fn a_call_has_no_findings_of_the_one_whose_place_in_the_table_it_gets() {
+        assert_eq!(judged(&format!("{FAULTY}(100 s later)\n{EMERGENCY}")), (1, false));
+    }
+}

@@ -1,4 +1,4 @@
-//! The engine, which parses each message, runs the rules on it, and ends emergency calls when their set-up is over.
+//! The engine, which parses each message, tracks its call, and runs the rules on both.
 
 mod auditor;
 mod judged_call;

@@ -1,4 +1,4 @@
-//! What one batch gives, and the ordered steps that come before its audit.
+//! What one batch gives, and the steps that come before its calls are tracked.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
