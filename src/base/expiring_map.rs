@@ -20,7 +20,7 @@ pub struct ExpiringMap<K, V, S = RandomState> {
     turns_at: Nanos,
 }
 
-/// The same for keys that are digests.
+/// An `ExpiringMap` whose keys are digests, which need no further hashing.
 pub type ExpiringDigestMap<V> = ExpiringMap<Digest, V, Prehashed>;
 
 /// The rest of the table. It is a type of its own so that it can be used while a search borrows the young generation.

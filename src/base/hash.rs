@@ -62,7 +62,7 @@ impl Digest {
         Self::of((value, condensed(simd, bytes), bytes.len() as u64))
     }
 
-    /// Of two digests, whichever comes first.
+    /// Of two digests. It is the same for either order.
     #[inline]
     pub fn of_both(one: Self, other: Self) -> Self {
         Self(one.0.wrapping_add(other.0))

@@ -43,7 +43,7 @@ struct Sender {
     is_one_way: bool,
 }
 
-/// Names one end of a hop: the digest of the two addresses, and which of them it is.
+/// Names one end of a hop: the digest of the two addresses, and which of them it is. Either may be the first.
 #[derive(Clone, Copy, PartialEq, Eq)]
 struct End(Digest, usize);
 
