@@ -60,7 +60,7 @@ fn caller_key(uri: &[u8]) -> Option<Digest> {
         Cow::from(uri.user)
     };
     // A leading 1 keeps leading zeros.
-    let (mut number, mut is_all_zeros) = (1u64, true);
+    let (mut number, mut is_all_zeros) = (1u128, true);
     for byte in &*name {
         match byte {
             b'0'..=b'9' => {
