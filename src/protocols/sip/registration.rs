@@ -44,13 +44,10 @@ pub fn imei(contact: &[u8]) -> Option<Digest> {
 pub fn imei_of_digits(value: &[u8]) -> Option<Digest> {
     const DIGITS: usize = 14;
     let (mut count, mut number) = (0, 0);
-    for digit in value.iter().filter(|byte| byte.is_ascii_digit()) {
-        (count, number) = (count + 1, 10 * number + u64::from(digit - b'0'));
-        if count == DIGITS {
-            return (number > 0).then(|| Digest::of(("imei", number)));
-        }
+    for digit in value.iter().map(|byte| byte.wrapping_sub(b'0')).filter(|digit| *digit < 10).take(DIGITS) {
+        (count, number) = (count + 1, 10 * number + u64::from(digit));
     }
-    None
+    (count == DIGITS && number > 0).then(|| Digest::of(("imei", number)))
 }
 
 /// The contact that a REGISTER binds.
