@@ -50,7 +50,7 @@ pub struct ParsedMessage {
 #[derive(Clone, Debug, Default)]
 pub struct Values(Option<Arc<ReadValues>>);
 
-#[derive(Debug, Default)]
+#[derive(Debug)]
 struct ReadValues {
     list: ValueList,
     overflowed: bool,
@@ -68,13 +68,10 @@ impl Values {
 
     #[inline(never)]
     fn read(sip: &Message, headers: &[Header], origin: Origin, options: pani::Options) -> Self {
-        let (mut shared, mut lines) =
-            (Arc::<ReadValues>::default(), headers.iter().flat_map(|header| sip.all(*header)));
-        if let Some(ReadValues { list, overflowed }) = Arc::get_mut(&mut shared) {
-            *overflowed =
-                !lines.all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), list));
-        }
-        Self(Some(shared))
+        let (mut list, mut lines) = (ValueList::new(), headers.iter().flat_map(|header| sip.all(*header)));
+        let whole =
+            lines.all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), &mut list));
+        Self(Some(Arc::new(ReadValues { list, overflowed: !whole })))
     }
 
     /// Whether some values or parameters were too many to read.
