@@ -78,14 +78,13 @@ impl Network {
         if self.now >= self.next_due {
             self.expire_streams();
         }
-        match (arrival.item.kind, &mut self.learning) {
+        if self.learning.as_mut().is_some_and(|packets| !packets.complete(arrival, &mut self.health)) {
+            return;
+        }
+        match arrival.item.kind {
             // Most packets are a message as they are.
-            (Kind::Sip(transport), None) => self.payloads.push(arrival.take_sip(transport)),
-            (_, learning) => {
-                if learning.as_mut().is_none_or(|packets| packets.complete(arrival, &mut self.health)) {
-                    self.take(arrival);
-                }
-            }
+            Kind::Sip(transport) => self.hand_on(arrival.take_sip(transport)),
+            _ => self.take(arrival),
         }
     }
 
@@ -132,7 +131,6 @@ impl Network {
             frames,
         };
         match *kind {
-            Kind::Sip(transport) => self.hand_on(payload(Content::Sip { cut }, data, transport, frames)),
             Kind::Other(protocol, transport) => {
                 self.hand_on(payload(Content::Other(protocol), data, transport, frames));
             }
@@ -178,8 +176,8 @@ impl Network {
                     }
                 }
             }
-            // `Packets` has replaced these by what they hold.
-            Kind::Fragment(_) | Kind::Esp => {}
+            // `add` hands on a plain message, and `Packets` has replaced the other two by what they hold.
+            Kind::Sip(_) | Kind::Fragment(_) | Kind::Esp => {}
         }
     }
 
@@ -226,6 +224,8 @@ impl Network {
         self.hand_on(Payload { content, bytes, envelope: Envelope { transport, ..envelope }, stamp, now, frames });
     }
 
+    #[allow(clippy::inline_always, reason = "as a call, it copies each payload once more")]
+    #[inline(always)]
     fn hand_on(&mut self, payload: Payload) {
         self.payloads.push(payload);
         if let Some(Packets { learned: Some(learned), .. }) = &mut self.learning
