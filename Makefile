@@ -50,7 +50,7 @@ tools: build $(VENV)/pyvenv.cfg
 
 docs: libpcap
 	cargo run --quiet --package paniscope-generator -- samples captures
-	cargo run --quiet -- rules --format markdown -o docs/rules.md
+	cargo run --quiet -- rules --format markdown >docs/rules.md
 	cargo run --quiet -- fields >docs/fields.md
 
 picture: tools

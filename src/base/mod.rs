@@ -13,6 +13,7 @@ pub mod lru;
 pub mod named;
 pub mod names;
 pub mod outbox;
+pub mod private_file;
 pub mod saved_text;
 pub mod scan;
 pub mod sync;

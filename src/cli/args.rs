@@ -30,7 +30,7 @@ pub struct Cli {
     #[command(subcommand)]
     pub command: Option<Command>,
     /// Write the packets of matching calls to this file, as extract does
-    #[arg(short = 'w', long = "write", value_name = "FILE", conflicts_with_all = ["format", "output"])]
+    #[arg(short = 'w', long = "write", value_name = "FILE", conflicts_with_all = ["format", "output", "history"])]
     pub write: Option<PathBuf>,
     #[command(flatten)]
     pub report: Report,

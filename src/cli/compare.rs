@@ -7,30 +7,41 @@ use anyhow::{Result, ensure};
 use super::args::{Analysis, Compare, CompareFormat};
 use super::exit_status::ExitStatus;
 use super::session::Session;
-use super::{log_redaction, report, sink};
+use super::{log_redaction, protected, report};
 use crate::input::capture::Inputs;
+use crate::output::outputs::Writing;
 use crate::output::text::{self, Paint};
 use crate::output::{json, stored};
 use crate::results::compare::{Comparison, Verdict};
 use crate::results::stats::Report;
 
-/// The report of one side: read from JSON reports, or made from an input.
-fn report_of(path: &Path, analysis: &Analysis) -> Result<(Report, ExitStatus)> {
-    let (files, _) = Inputs::find(&[path]).into_paths();
-    if !files.is_empty() && files.iter().all(|file| file.is_file() && stored::is_report(file)) {
-        ensure!(analysis.filter().is_none(), "{}: a JSON report cannot be filtered", log_redaction::path(path));
-        let (report, is_damaged) = report::sum_of(Inputs::find(&[path]))?;
-        return Ok((report, ExitStatus::of(None, None, is_damaged)));
-    }
-    let mut analysis = Analysis { inputs: vec![path.into()], ..analysis.clone() };
-    let with_period = path.to_str().filter(|_| !path.exists()).and_then(|text| text.rsplit_once('@'));
-    if let Some((input, (from, until))) =
-        with_period.and_then(|(input, period)| Some((input, period.split_once("..")?)))
+/// The arguments for one side, which may be written as `INPUT@FROM..UNTIL`.
+fn side(path: &Path, analysis: &Analysis) -> Analysis {
+    let mut side = Analysis { inputs: vec![path.into()], ..analysis.clone() };
+    side.judging.fail_on = None;
+    if let Some((input, period)) = path.to_str().filter(|_| !path.exists()).and_then(|text| text.rsplit_once('@'))
+        && let Some((from, until)) = period.split_once("..")
     {
         let edge = |text: &str| (!text.is_empty()).then(|| text.to_owned());
-        (analysis.inputs, analysis.from, analysis.until) = (vec![input.into()], edge(from), edge(until));
+        side.inputs = vec![input.into()];
+        side.from = edge(from);
+        side.until = edge(until);
     }
-    let mut session = Session::open(&analysis)?;
+    side
+}
+
+/// The report of one side: read from JSON reports, or made from an input.
+fn report_of(analysis: &Analysis) -> Result<(Report, ExitStatus)> {
+    let inputs = Inputs::find(&analysis.inputs);
+    let (files, _) = inputs.clone().into_paths();
+    if !files.is_empty() && files.iter().all(|file| file.is_file() && stored::is_report(file)) {
+        let is_narrowed = analysis.filter().is_some() || analysis.from.is_some() || analysis.until.is_some();
+        let name = log_redaction::path(&analysis.inputs[0]);
+        ensure!(!is_narrowed, "{name}: a JSON report cannot be filtered or cut to a period");
+        let (report, is_damaged) = report::sum_of(inputs)?;
+        return Ok((report, ExitStatus::of(None, None, is_damaged)));
+    }
+    let mut session = Session::open(analysis)?;
     session.count = true;
     let exit_status = session.run(|_| Ok(()))?;
     if let Some(redactor) = log_redaction::redactor(&session.plan.settings.get())? {
@@ -45,21 +56,24 @@ pub fn run(Compare { analysis, format, sink: args }: &Compare) -> Result<ExitSta
         "name two inputs or JSON reports: BEFORE and AFTER"
     );
     ensure!(!analysis.follow, "compare needs inputs that end; leave out --follow");
-    if let Some(path) = &args.output {
-        sink::guard(path, |path| Inputs::find(&analysis.inputs).include(path))?;
-    }
-    let (mut reports, mut is_damaged) = (Vec::new(), false);
-    for path in &analysis.inputs {
-        let (report, exit_status) = report_of(path, analysis)?;
+    let sides: Vec<_> = analysis.inputs.iter().map(|path| side(path, analysis)).collect();
+    let paths: Vec<_> = sides.iter().flat_map(Analysis::paths).collect();
+    let (settings, _) = log_redaction::load_settings(&analysis.judging.choices)?;
+    let mut outputs = protected::outputs(Inputs::find(&paths), &settings, analysis.judging.fail_on);
+    let out = outputs.open(args.output.as_deref(), Writing::Whole)?;
+    drop(settings);
+    let mut reports = Vec::new();
+    let mut is_damaged = false;
+    for side in &sides {
+        let (report, exit_status) = report_of(side)?;
         if exit_status == ExitStatus::Interrupted {
             return Ok(exit_status);
         }
-        is_damaged |=
-            exit_status != ExitStatus::Done && !report.health.damage.is_empty() || exit_status == ExitStatus::Damaged;
+        is_damaged |= exit_status == ExitStatus::Damaged;
         reports.push(report);
     }
     ensure!(reports[0].redacted == reports[1].redacted, "one side is redacted and the other is not; add --redact");
-    let (comparison, out) = (Comparison::of(&reports[0], &reports[1]), sink::destination(args.output.as_deref())?);
+    let comparison = Comparison::of(&reports[0], &reports[1]);
     let mut bytes = Vec::new();
     match format {
         CompareFormat::Text => {
@@ -67,7 +81,7 @@ pub fn run(Compare { analysis, format, sink: args }: &Compare) -> Result<ExitSta
         }
         CompareFormat::Json => json::pretty(&comparison, &mut bytes),
     }
-    sink::deliver(out, &bytes)?;
+    out.deliver(&bytes)?;
     let worse = comparison.changes.iter().filter(|change| change.verdict == Verdict::Worse);
     Ok(ExitStatus::of(worse.filter_map(|change| change.severity).max(), analysis.judging.fail_on, is_damaged))
 }

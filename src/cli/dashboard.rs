@@ -10,7 +10,6 @@ use super::exit_status::ExitStatus;
 use super::session::Session;
 use super::{report, say};
 use crate::base::sync::lock;
-use crate::output::destination::Destination;
 use crate::tui::{self, DashboardInput, Screen};
 
 /// How many diagnostics are kept to be printed once the terminal is given back.
@@ -85,7 +84,8 @@ pub fn run(args::Report { analysis, layout, .. }: &args::Report) -> Result<ExitS
     shown?;
     if is_stream {
         // It cannot be read again, so its report stays on the screen.
-        report::write(session.report, ReportFormat::Text, false, None, Destination::stdout()?)?;
+        let out = session.destination(None)?;
+        report::write(session.report, ReportFormat::Text, false, None, out)?;
     }
     Ok(if exit_status == ExitStatus::Interrupted && analysis.judging.fail_on.is_none() {
         ExitStatus::Done

@@ -145,7 +145,10 @@ fn parquet(list: &mut Listing, prefer: Side) -> Result<ExitStatus> {
 }
 
 pub fn messages(args: &Messages) -> Result<ExitStatus> {
-    let mut list = Listing::open(Session::open(&args.analysis)?, &args.sink)?;
+    let mut session = Session::open(&args.analysis)?;
+    session.outputs.outlives_reader |= args.report.is_some();
+    session.outputs.writes_sip_text = !args.fields.is_empty();
+    let mut list = Listing::open(session, &args.sink)?;
     ensure!(
         !list.session.reads_history(),
         "a history keeps emergency calls and totals, and not every message; use `calls`, `ladder` or `extract`"

@@ -17,6 +17,7 @@ const MIN_KEY: usize = 16;
 
 struct LogRedaction {
     key: Vec<u8>,
+    key_file: Option<PathBuf>,
     redactor: Redactor,
     /// Those on the command line, the longest first.
     paths: Vec<String>,
@@ -44,14 +45,19 @@ pub fn begin(matches: &ArgMatches) -> Result<()> {
     if !matches!(matches.try_get_one("redact"), Ok(Some(true))) {
         return Ok(());
     }
-    let key = key(matches.try_get_one("redact_key").ok().flatten())?;
+    let key_file = matches.try_get_one::<PathBuf>("redact_key").ok().flatten().cloned();
+    let key = key(key_file.as_ref())?;
     let paths = matches.ids().filter_map(|id| matches.try_get_many::<PathBuf>(id.as_str()).ok()?).flatten();
     let mut paths: Vec<_> =
         paths.map(|path| path.display().to_string()).filter(|path| path != "-" && !path.is_empty()).collect();
     paths.sort_by_key(|path| std::cmp::Reverse(path.len()));
     let redactor = Redactor::new(&key, &Settings::default())?;
-    LOG_REDACTION.get_or_init(|| LogRedaction { key, redactor, paths });
+    LOG_REDACTION.get_or_init(|| LogRedaction { key, key_file, redactor, paths });
     Ok(())
+}
+
+pub fn key_file() -> Option<&'static PathBuf> {
+    LOG_REDACTION.get()?.key_file.as_ref()
 }
 
 /// Returns `None` without `--redact`.

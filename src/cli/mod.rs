@@ -13,11 +13,11 @@ mod monitor;
 mod period;
 mod privileges;
 mod progress;
+mod protected;
 mod reference;
 mod report;
 mod session;
 mod signals;
-mod sink;
 mod source;
 mod units;
 

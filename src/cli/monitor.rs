@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::net::TcpListener;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{MetadataExt, fchown};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -19,7 +19,7 @@ use super::{args, log_redaction, say};
 use crate::base::text::{counted, joined};
 use crate::config::Choices;
 use crate::monitor::{LogFile, Monitor, Outbox, Pace, Rotation, Setup, Status};
-use crate::output::destination::Destination;
+use crate::output::outputs::Writing;
 use crate::output::text::outcomes::headline;
 use crate::output::text::summary::{extent, findings};
 use crate::pipeline::SharedSettings;
@@ -27,7 +27,7 @@ use crate::pipeline::SharedSettings;
 /// Makes the directory, and hands it to the unprivileged user if it is root's and holds nothing.
 fn prepare_evidence(path: &Path, identity: Option<&Identity>) -> io::Result<File> {
     const STICKY: u32 = 0o1000;
-    fs::create_dir_all(path)?;
+    fs::DirBuilder::new().recursive(true).mode(0o750).create(path)?;
     let directory = File::open(path)?;
     let metadata = directory.metadata()?;
     if let Some(identity) = identity.filter(|_| metadata.uid() == 0 && metadata.mode() & STICKY == 0)
@@ -73,11 +73,14 @@ fn reload_on_signal(
     });
 }
 
-/// Returns `None` if the lines go to standard output.
-fn open_file(session: &Session, path: Option<&Path>) -> Result<Option<LogFile>> {
-    let Some(path) = path.filter(|path| path.as_os_str() != "-") else { return Ok(None) };
-    session.guard_inputs(path)?;
-    Ok(Some(LogFile::open(path)?))
+/// Where the lines go, and the log file if that is not standard output.
+fn open_lines(session: &mut Session, path: Option<&Path>) -> Result<(Box<dyn Write + Send>, Option<LogFile>)> {
+    // The monitor goes on without a reader in any case, and counts the lines that it could not write.
+    session.outputs.outlives_reader = false;
+    let out = session.outputs.open(path, Writing::Appended)?;
+    let Some(path) = path.filter(|path| path.as_os_str() != "-") else { return Ok((Box::new(out), None)) };
+    let file = LogFile::new(path, out.into_file());
+    Ok((Box::new(file.clone()), Some(file)))
 }
 
 pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
@@ -90,11 +93,8 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
     session.plan.is_prompt = true;
     let settings = session.plan.settings.clone();
     let redactor = log_redaction::redactor(&settings.get())?;
-    let file = open_file(&session, args.sink.output.as_deref())?;
-    let out: Box<dyn Write + Send> = match &file {
-        Some(file) => Box::new(file.clone()),
-        None => Box::new(Destination::stdout()?),
-    };
+    args.history.iter().chain(&args.evidence).try_for_each(|path| session.outputs.claim(path))?;
+    let (out, file) = open_lines(&mut session, args.sink.output.as_deref())?;
     let listener = args
         .metrics
         .map(|address| TcpListener::bind(address).with_context(|| format!("cannot serve metrics on {address}")))
@@ -105,9 +105,8 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
     let prepare = |path: &PathBuf| {
         prepare_evidence(path, session.identity.as_ref()).with_context(|| format!("cannot make {}", path.display()))
     };
-    args.evidence.iter().try_for_each(|path| session.guard_inputs(path))?;
     let directory = args.evidence.as_ref().map(prepare).transpose()?;
-    session.drop_root(&choices.files().cloned().collect::<Vec<_>>())?;
+    session.drop_root(&settings.get().files)?;
     let evidence = args
         .evidence
         .as_ref()

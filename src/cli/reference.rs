@@ -8,19 +8,22 @@ use clap::CommandFactory;
 
 use super::args::{Cli, Decode, LineFormat, Rules, RulesFormat};
 use super::exit_status::ExitStatus;
+use super::protected;
 use super::session::load_settings;
-use super::sink;
 use crate::analysis::rules::Rule;
 use crate::base::saved_text::SavedText;
 use crate::base::text;
+use crate::input::capture::Inputs;
 use crate::output::json;
+use crate::output::outputs::{Outputs, Writing};
 use crate::output::text::rules::{RuleRow, manual};
 use crate::output::text::{Paint, column, decode};
 use crate::protocols::sip::framing::MAX_MESSAGE;
 use crate::results::rows::{Decoded, is_xml};
 
-fn print(path: Option<&Path>, bytes: &[u8]) -> Result<ExitStatus> {
-    sink::deliver(sink::destination(path)?, bytes).map(|()| ExitStatus::Done)
+fn print(bytes: &[u8]) -> Result<ExitStatus> {
+    Outputs::default().open(None, Writing::Whole)?.deliver(bytes)?;
+    Ok(ExitStatus::Done)
 }
 
 /// Reads lines up to the one that closes the presence document.
@@ -65,7 +68,10 @@ fn each_line_of_stdin(mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
 }
 
 pub fn decode(args: &Decode) -> Result<ExitStatus> {
-    let (settings, mut out) = (load_settings(&args.judging)?, sink::destination(args.output.as_deref())?);
+    let settings = load_settings(&args.judging)?;
+    let stdin: Vec<_> = args.values.iter().filter(|value| *value == "-").collect();
+    let mut outputs = protected::outputs(Inputs::find(&stdin), &settings, args.judging.fail_on);
+    let mut out = outputs.open(args.output.as_deref(), Writing::Whole)?;
     let (paint, mut worst) = (Paint::for_terminal(out.is_terminal()), None);
     let mut take = |input: &str| {
         let (decoded, mut bytes) = (Decoded::of_any(input, &settings).map_err(anyhow::Error::msg)?, Vec::new());
@@ -82,7 +88,7 @@ pub fn decode(args: &Decode) -> Result<ExitStatus> {
 }
 
 pub fn rules(args: &Rules) -> Result<ExitStatus> {
-    let out = sink::destination(args.output.as_deref())?;
+    let out = Outputs::default().open(args.output.as_deref(), Writing::Whole)?;
     let (paint, mut bytes) = (Paint::for_terminal(out.is_terminal()), Vec::new());
     let rows = Rule::ALL
         .iter()
@@ -98,11 +104,12 @@ pub fn rules(args: &Rules) -> Result<ExitStatus> {
                 .into();
         }
     }
-    sink::deliver(out, &bytes).map(|()| ExitStatus::Done)
+    out.deliver(&bytes)?;
+    Ok(ExitStatus::Done)
 }
 
 pub fn fields() -> Result<ExitStatus> {
-    print(None, crate::output::field_reference::manual().as_bytes())
+    print(crate::output::field_reference::manual().as_bytes())
 }
 
 pub fn interfaces() -> Result<ExitStatus> {
@@ -111,13 +118,13 @@ pub fn interfaces() -> Result<ExitStatus> {
     let lines = rows.iter().map(|[name, state, about]| {
         format!("{}  {state:4}  {}", column(name, width), text::printable(about)).trim_end().to_owned() + "\n"
     });
-    print(None, lines.collect::<String>().as_bytes())
+    print(lines.collect::<String>().as_bytes())
 }
 
 pub fn completions(shell: clap_complete::Shell) -> Result<ExitStatus> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Cli::command(), "paniscope", &mut script);
-    print(None, &script)
+    print(&script)
 }
 
 pub fn man(directory: Option<&Path>) -> Result<ExitStatus> {
@@ -128,5 +135,5 @@ pub fn man(directory: Option<&Path>) -> Result<ExitStatus> {
     }
     let mut page = Vec::new();
     clap_mangen::Man::new(Cli::command()).render(&mut page)?;
-    print(None, &page)
+    print(&page)
 }

@@ -9,10 +9,11 @@ use anyhow::{Context, Result};
 use super::args::{self, Layout, ReportFormat};
 use super::exit_status::ExitStatus;
 use super::session::Session;
-use super::{log_redaction, say, sink};
+use super::{log_redaction, protected, say};
 use crate::analysis::engine::Settings;
 use crate::input::capture::Inputs;
 use crate::output::destination::Destination;
+use crate::output::outputs::Writing;
 use crate::output::text::Paint;
 use crate::output::text::report::Page;
 use crate::output::{html, json, stored, text};
@@ -48,7 +49,7 @@ pub fn write(
             bytes = text::report::render(&report, page).into();
         }
     }
-    sink::deliver(out, &bytes)
+    Ok(out.deliver(&bytes)?)
 }
 
 pub fn report(args: &args::Report) -> Result<ExitStatus> {
@@ -56,9 +57,12 @@ pub fn report(args: &args::Report) -> Result<ExitStatus> {
 }
 
 pub fn of_session(mut session: Session, layout: &Layout, history: Option<&Path>) -> Result<ExitStatus> {
-    let mut history = session.history_writer(history, say)?;
+    session.outputs.outlives_reader |= history.is_some();
+    // Both paths are checked before either file is touched.
+    history.map(|path| session.outputs.claim(path)).transpose()?;
     let redactor = log_redaction::redactor(&session.plan.settings.get())?;
     let out = session.destination(layout.sink.output.as_deref())?;
+    let mut history = session.history_writer(history, say)?;
     session.count = true;
     session.ladders = layout.format.filter(|format| *format != ReportFormat::Text).map(|_| LadderKeeper::default());
     let exit_status = session.run(|output| {
@@ -117,11 +121,10 @@ pub fn sum_of(inputs: Inputs) -> Result<(Report, bool)> {
 pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<ExitStatus> {
     let Layout { format, all, sink: args::Sink { output, .. } } = layout;
     let inputs = Inputs::find(reports);
-    if let Some(path) = output {
-        sink::guard(path, |path| inputs.include(path))?;
-    }
+    let mut outputs = protected::outputs(inputs.clone(), &Settings::default(), *fail_on);
+    let out = outputs.open(output.as_deref(), Writing::Whole)?;
     let (sum, damaged) = sum_of(inputs)?;
     let exit_status = ExitStatus::of(sum.worst(), *fail_on, damaged);
-    write(sum, format.unwrap_or_default(), *all, None, sink::destination(output.as_deref())?)?;
+    write(sum, format.unwrap_or_default(), *all, None, out)?;
     Ok(exit_status)
 }

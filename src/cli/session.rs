@@ -12,16 +12,16 @@ use super::exit_status::ExitStatus;
 use super::period;
 use super::privileges::Identity;
 use super::progress::Progress;
-use super::{log_redaction, say, signals, sink, source};
+use super::{log_redaction, protected, say, signals, source};
 use crate::analysis::engine::{Record, Settings};
 use crate::base::hash::Map;
 use crate::base::health::LossReason;
 use crate::base::text::counted;
 use crate::base::time::{HOUR, Nanos, Time};
-use crate::history::{self, History, Scope, Writer};
-use crate::input::capture::Inputs;
-use crate::input::capture::{Feed, Files, Stop};
+use crate::history::{History, Scope, Writer};
+use crate::input::capture::{Feed, Files, Inputs, Stop, contents};
 use crate::output::destination::Destination;
+use crate::output::outputs::{Outputs, Writing};
 use crate::pipeline::{self, Output, Plan, SharedSettings, Timings};
 use crate::results::filter::{Filter, Selector};
 use crate::results::stats::{LadderKeeper, Report};
@@ -41,6 +41,7 @@ pub struct Session<'a> {
     args: &'a Analysis,
     pub plan: Plan,
     pub stop: Stop,
+    pub outputs: Outputs,
     feed: Option<Feed>,
     /// This is `None` for live capture.
     pub files: Option<Files>,
@@ -92,7 +93,7 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    /// Opens the history that this run adds to.
+    /// Opens the history that this run adds to. Its path has been claimed among the outputs.
     pub fn history_writer(
         &mut self,
         path: Option<&Path>,
@@ -100,7 +101,6 @@ impl<'a> Session<'a> {
     ) -> Result<Option<Writer>> {
         let Some(path) = path else { return Ok(None) };
         ensure!(!self.reads_history(), "a history cannot be added to another; give captures");
-        self.guard_inputs(path)?;
         let redactor = log_redaction::redactor(&self.plan.settings.get())?;
         self.plan.keep_packets |= redactor.is_none();
         Writer::open(path, redactor, self.regular_files().is_some(), complain).map(Some)
@@ -180,11 +180,15 @@ impl<'a> Session<'a> {
             filter_text.as_deref().map(Filter::parse).transpose().map_err(log_redaction::mistake)?.map(Arc::new);
         plan.is_prompt = files.as_ref().is_none_or(|files| !files.followed.is_empty());
         let identity = if files.is_none() { Identity::choose(args.user.as_deref())? } else { None };
-        let (report, log) = (Report::new(), Box::new(say));
+        let inputs = files.as_ref().map(|files| files.inputs.clone()).unwrap_or_default();
+        let mut outputs = protected::outputs(inputs, &plan.settings.get(), args.judging.fail_on);
+        outputs.protect(Inputs::find(args.hep_key.as_slice()));
+        files.iter().for_each(|files| outputs.protect_followed(&files.followed));
         Ok(Self {
             args,
             plan,
             stop,
+            outputs,
             feed,
             files,
             history,
@@ -193,12 +197,12 @@ impl<'a> Session<'a> {
             period,
             filter_text,
             identity,
-            report,
+            report: Report::new(),
             count: false,
             ladders: None,
             show_progress: true,
             late_filter: None,
-            log,
+            log: Box::new(say),
         })
     }
 
@@ -207,27 +211,10 @@ impl<'a> Session<'a> {
         self.files.as_ref().filter(|files| files.are_regular())
     }
 
-    pub fn guard_inputs(&self, path: &Path) -> Result<()> {
-        let followed = self.files.iter().flat_map(|files| &files.followed).filter_map(|root| root.canonicalize().ok());
-        let place =
-            std::path::absolute(path)?.ancestors().find_map(|path| path.canonicalize().ok()).unwrap_or_default();
-        for root in followed {
-            ensure!(!place.starts_with(root), "{} would be read again by --follow; write it elsewhere", path.display());
-        }
-        let same = |other: &PathBuf| {
-            other.canonicalize().is_ok_and(|other| path.canonicalize().is_ok_and(|path| path == other))
-        };
-        sink::guard(path, |path| {
-            self.files.as_ref().is_some_and(|files| files.inputs.include(path))
-                || self.args.judging.choices.files().any(same)
-        })
-    }
-
     /// Output for a source without an end goes straight to its file, so that it can be followed.
-    pub fn destination(&self, path: Option<&Path>) -> Result<Destination> {
-        let Some(path) = path.filter(|path| path.as_os_str() != "-") else { return Ok(Destination::stdout()?) };
-        self.guard_inputs(path)?;
-        Ok(if self.regular_files().is_some() { Destination::staged(path) } else { Destination::in_place(path) }?)
+    pub fn destination(&mut self, path: Option<&Path>) -> Result<Destination> {
+        let writing = if self.regular_files().is_some() { Writing::Whole } else { Writing::AsItComes };
+        Ok(self.outputs.open(path, writing)?)
     }
 
     /// Gives up root, if that is still to do. `reloaded` are the files that must stay readable.
@@ -245,7 +232,7 @@ impl<'a> Session<'a> {
             !self.plan.filter.as_ref().is_some_and(|filter| filter.asks_about_episodes()),
             "the filter tests a field that only `paniscope callers` has"
         );
-        signals::stop_on_signal(self.stop.clone())?;
+        signals::stop_on_signal(self.stop.clone(), self.outputs.take_streams())?;
         self.take_totals()?;
         let feed = self.history.is_none().then(|| self.take_feed()).transpose()?;
         let reads_history = feed.is_none();
@@ -338,7 +325,7 @@ fn describe(timings: &Timings) -> String {
 
 fn history_among(args: &Analysis) -> Result<Option<History>> {
     let paths = args.paths();
-    let Some(path) = paths.iter().find(|path| history::is_sqlite(path)) else { return Ok(None) };
+    let Some(path) = paths.iter().find(|path| contents::is_sqlite(path)) else { return Ok(None) };
     ensure!(
         paths.len() == 1,
         "{}: a history is read alone; add captures to it with `report --history`",

@@ -105,11 +105,8 @@ impl Choices {
         settings.keys.tls =
             self.tls_keys.as_deref().map(|path| KeyLog::load(path, &mut warnings)).transpose()?.map(Arc::new);
         settings.learn_keys = self.learn_keys;
+        let files = [&self.config, &self.cells, &sources.cells, &sources.boundaries, &self.esp_keys, &self.tls_keys];
+        settings.files = files.into_iter().flatten().filter(|path| path.exists()).cloned().collect();
         Ok((settings, warnings))
-    }
-
-    /// The files named on the command line.
-    pub fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        [&self.config, &self.cells, &self.esp_keys, &self.tls_keys].into_iter().flatten()
     }
 }

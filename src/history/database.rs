@@ -1,7 +1,5 @@
 //! The file, its tables and its version.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::Path;
 use std::time::Duration;
 
@@ -9,6 +7,7 @@ use anyhow::{Context, Result, bail};
 use rusqlite::{Connection, OpenFlags};
 
 use crate::base::hash::stable;
+use crate::base::private_file;
 use crate::base::text::joined;
 use crate::results::rows::CallRow;
 use crate::results::table::{Layout, Row, Type, columns};
@@ -40,13 +39,6 @@ pub fn call_columns() -> impl Iterator<Item = (&'static str, usize)> {
     CallRow::CSV.iter().copied().map(title).zip(columns::<CallRow>(CallRow::CSV))
 }
 
-pub fn is_sqlite(path: &Path) -> bool {
-    let mut start = [0; 16];
-    path.is_file()
-        && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && &start == b"SQLite format 3\0"
-}
-
 /// Tells whether the database is empty.
 fn check(connection: &Connection) -> Result<bool> {
     let number = |pragma| connection.pragma_query_value(None, pragma, |row| row.get::<_, u32>(0));
@@ -74,6 +66,14 @@ pub fn open_to_write(path: &Path) -> Result<Connection> {
     let mut connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
     connection.busy_timeout(Duration::from_secs(1))?;
     let is_empty = check(&connection)?;
+    // SQLite gives a new journal the mode of the database, but a reader may have left one.
+    for ending in ["", "-wal", "-shm"] {
+        let mut name = path.canonicalize()?.into_os_string();
+        name.push(ending);
+        if Path::new(&name).exists() {
+            private_file::restrict(name.as_ref())?;
+        }
+    }
     // With the write-ahead log, readers never stop the writer, and a kill loses no transaction that had ended.
     connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON")?;
     let transaction = connection.transaction()?;

@@ -6,6 +6,5 @@ mod packets;
 mod reader;
 mod writer;
 
-pub use database::is_sqlite;
 pub use reader::{History, Scope};
 pub use writer::Writer;

@@ -3,9 +3,8 @@
 //! Calls, events and packets have keys of their own. Totals have none, so they belong to a *run*, which is known by the
 //! time of its first packet. A run replaces its own totals, and counts nothing in the time that another run has covered.
 
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::ops::RangeInclusive;
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -17,6 +16,7 @@ use super::changes::{Changes, Entry, json};
 use super::database::{key, open_to_write};
 use crate::analysis::verdicts::Outcome;
 use crate::base::outbox::Outbox;
+use crate::base::private_file;
 use crate::base::time::{HOUR, MINUTE, Nanos, Time};
 use crate::pipeline::Output;
 use crate::results::redact::{Privacy, Redact, Redactor};
@@ -70,7 +70,7 @@ impl Writer {
         complain: impl Fn(String) + Send + 'static,
     ) -> Result<Self> {
         let name = path.display().to_string();
-        let file = OpenOptions::new().append(true).create(true).mode(0o600).open(path).with_context(|| name.clone())?;
+        let file = private_file::options().append(true).open(path).with_context(|| name.clone())?;
         file.try_lock()
             .map_err(|_| anyhow!("{name}: another paniscope is writing this history; only one may at a time"))?;
         let mut connection = open_to_write(path).with_context(|| name.clone())?;

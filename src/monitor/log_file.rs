@@ -5,7 +5,9 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
+use crate::base::private_file;
 use crate::base::sync::lock;
+use crate::output::destination::cannot_write;
 
 /// A file that is appended to, so that a restart loses nothing. Clones write to the same file.
 #[derive(Clone)]
@@ -16,11 +18,9 @@ pub struct LogFile {
 }
 
 impl LogFile {
-    /// # Errors
-    /// If the file cannot be opened for writing.
-    pub fn open(path: &Path) -> io::Result<Self> {
-        let log = Self { path: path.into(), file: Arc::default() };
-        log.current().map(|_| log)
+    /// `file` has been opened at `path` for appending.
+    pub fn new(path: &Path, file: File) -> Self {
+        Self { path: path.into(), file: Arc::new(Mutex::new(Some(file.into()))) }
     }
 
     fn current(&self) -> io::Result<Arc<File>> {
@@ -28,10 +28,11 @@ impl LogFile {
         if let Some(file) = &*slot {
             return Ok(file.clone());
         }
-        let opened = File::options().append(true).create(true).open(&self.path);
-        let named =
-            |error: io::Error| io::Error::new(error.kind(), format!("cannot write {}: {error}", self.path.display()));
-        Ok(slot.insert(opened.map_err(named)?.into()).clone())
+        let opened = private_file::options().append(true).open(&self.path);
+        let file = opened.map_err(|error| cannot_write(&self.path, &error))?;
+        // Log rotation may have made the file for another owner. Its mode is then that owner's choice.
+        let _ = private_file::restrict(&self.path);
+        Ok(slot.insert(file.into()).clone())
     }
 
     /// Turns to the file that has the name now. One that is still the same stays open, since the right to open it
@@ -74,7 +75,8 @@ mod tests {
     #[test]
     fn a_file_that_cannot_be_opened_again_is_named_with_what_becomes_of_the_lines() {
         let directory = tempfile::tempdir().unwrap();
-        let log = LogFile::open(&directory.path().join("lines")).unwrap();
+        let path = directory.path().join("lines");
+        let log = LogFile::new(&path, File::create(&path).unwrap());
         directory.close().unwrap();
         let error = log.reopen().unwrap_err().to_string();
         assert!(error.contains("/lines: ") && error.ends_with("until it can be opened"), "{error}");

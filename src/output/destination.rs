@@ -1,66 +1,84 @@
-//! Where output goes. A file appears whole or not at all.
+//! An open output. A file that is written from inputs with an end appears whole or not at all.
 
-use std::fs::{File, Permissions};
+use std::fs::File;
 use std::io::{self, Write};
 use std::os::fd::AsFd;
-use std::os::unix::fs::PermissionsExt;
+use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempPath;
 
-/// Where output goes: standard output or a file.
+use crate::base::private_file;
+
+/// Standard output or a file. `Outputs` opens it.
 pub struct Destination {
-    file: File,
+    pub(super) file: File,
     /// This is `None` for standard output.
     path: Option<PathBuf>,
-    /// Removed on drop unless it has been put in place.
+    /// The temporary file. It is removed on drop unless it has been put in place.
     staged: Option<TempPath>,
+    /// What is written after the pipe's reader has left is discarded, and is no error.
+    pub(super) ignores_closed_pipe: bool,
 }
 
 impl Destination {
-    pub fn stdout() -> io::Result<Self> {
-        Ok(Self { file: io::stdout().as_fd().try_clone_to_owned()?.into(), path: None, staged: None })
+    fn new(file: File, path: Option<&Path>, staged: Option<TempPath>) -> Self {
+        Self { file, path: path.map(PathBuf::from), staged, ignores_closed_pipe: false }
     }
 
-    /// Writes to the path as output comes, for a run that has no end.
-    pub fn in_place(path: &Path) -> io::Result<Self> {
-        Ok(Self {
-            file: File::create(path).map_err(|error| named(path, &error))?,
-            path: Some(path.into()),
-            staged: None,
-        })
+    pub(super) fn stdout() -> io::Result<Self> {
+        Ok(Self::new(io::stdout().as_fd().try_clone_to_owned()?.into(), None, None))
+    }
+
+    /// Writes to the path as output comes. With `appends`, what the file holds stays.
+    pub(super) fn in_place(path: &Path, appends: bool) -> io::Result<Self> {
+        let file = private_file::options().write(true).append(appends).open(path)?;
+        private_file::restrict(path)?;
+        if !appends && file.metadata()?.is_file() {
+            file.set_len(0)?;
+        }
+        Ok(Self::new(file, Some(path), None))
     }
 
     /// Writes beside the path, and replaces it in `commit`.
-    pub fn staged(path: &Path) -> io::Result<Self> {
-        let existing = path.metadata().ok();
-        if existing.as_ref().is_some_and(|metadata| !metadata.is_file()) || path.starts_with("/dev") {
-            return Self::in_place(path);
+    pub(super) fn staged(path: &Path) -> io::Result<Self> {
+        let directory = path.parent().unwrap_or(path);
+        // The error would name the temporary file, which means nothing to the user.
+        let staged = tempfile::Builder::new().prefix(".paniscope-").tempfile_in(directory);
+        let (file, staged) = staged.map_err(|error| io::Error::from(error.kind()))?.into_parts();
+        // The rights of the old file's group must not pass to another group.
+        if let Ok(old) = path.metadata()
+            && fchown(&file, None, Some(old.gid())).is_ok()
+        {
+            file.set_permissions(private_file::permissions_for(&old))?;
         }
-        let path = path.canonicalize().unwrap_or_else(|_| path.into());
-        let permissions = existing.map_or(Permissions::from_mode(0o666), |metadata| metadata.permissions());
-        let staged = tempfile::Builder::new()
-            .prefix(".paniscope-")
-            .permissions(permissions)
-            .tempfile_in(path.parent().unwrap_or(&path));
-        let (file, staged) = staged.map_err(|error| named(&path, &io::Error::from(error.kind())))?.into_parts();
-        Ok(Self { file, path: Some(path), staged: Some(staged) })
+        Ok(Self::new(file, Some(path), Some(staged)))
     }
 
     pub fn is_terminal(&self) -> bool {
         io::IsTerminal::is_terminal(&self.file)
     }
 
-    /// Nobody is watching it being written.
+    /// Whether it is a regular file, which nobody watches being written.
     pub fn is_file(&self) -> bool {
         self.file.metadata().is_ok_and(|metadata| metadata.is_file())
     }
 
+    pub fn into_file(self) -> File {
+        self.file
+    }
+
     pub fn commit(self) -> io::Result<()> {
         match (self.staged, self.path) {
-            (Some(staged), Some(path)) => staged.persist(&path).map_err(|failure| named(&path, &failure.error)),
+            (Some(staged), Some(path)) => staged.persist(&path).map_err(|failure| cannot_write(&path, &failure.error)),
             _ => Ok(()),
         }
+    }
+
+    /// Writes the whole output at once.
+    pub fn deliver(mut self, bytes: &[u8]) -> io::Result<()> {
+        self.write_all(bytes)?;
+        self.commit()
     }
 
     /// Takes back what was written in place, as far as that is possible.
@@ -72,13 +90,17 @@ impl Destination {
     }
 }
 
-fn named(path: &Path, error: &io::Error) -> io::Error {
+pub fn cannot_write(path: &Path, error: &io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("cannot write {}: {error}", path.display()))
 }
 
 impl Write for Destination {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.file.write(bytes).map_err(|error| named(self.path.as_deref().unwrap_or("the output".as_ref()), &error))
+        match self.file.write(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && self.ignores_closed_pipe => Ok(bytes.len()),
+            Err(error) => Err(cannot_write(self.path.as_deref().unwrap_or("the output".as_ref()), &error)),
+            written => written,
+        }
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -14,6 +14,7 @@ pub mod geojson;
 pub mod html;
 pub mod json;
 pub mod metrics;
+pub mod outputs;
 pub mod parquet;
 pub mod pcapng;
 

@@ -1,7 +1,7 @@
 //! Rows as Parquet. The columns come from the row's field table.
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{self, Write};
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -112,6 +112,14 @@ impl Column {
     }
 }
 
+/// Gives back the output's own error, so that a closed pipe is seen as one.
+fn io_error(error: ParquetError) -> io::Error {
+    match error {
+        ParquetError::External(cause) => cause.downcast::<io::Error>().map_or_else(io::Error::other, |own| *own),
+        other => io::Error::other(other),
+    }
+}
+
 /// The writer of rows as a Parquet file.
 pub struct ParquetWriter<W: Write + Send> {
     file: SerializedFileWriter<W>,
@@ -122,7 +130,7 @@ pub struct ParquetWriter<W: Write + Send> {
 }
 
 impl<W: Write + Send> ParquetWriter<W> {
-    pub fn new<R: Layout>(out: W) -> Result<Self> {
+    pub fn new<R: Layout>(out: W) -> io::Result<Self> {
         let fields = columns::<R>(R::PARQUET);
         let declarations: String = fields.iter().map(|index| declare(&R::FIELDS[*index])).collect();
         let version = KeyValue::new("paniscope.schema".into(), VERSION.to_owned());
@@ -130,13 +138,13 @@ impl<W: Write + Send> ParquetWriter<W> {
             .set_compression(Compression::ZSTD(ZstdLevel::default()))
             .set_key_value_metadata(Some(vec![version]));
         let schema = parquet::schema::parser::parse_message_type(&format!("message paniscope {{ {declarations} }}"))?;
-        let file = SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties.build()))?;
+        let file = SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties.build())).map_err(io_error)?;
         let columns = file.schema_descr().columns().iter().map(|_| Column::default()).collect();
         Ok(Self { file, fields, columns, rows: 0 })
     }
 
     /// Adds a row of the kind that the writer was made for.
-    pub fn add<R: Layout>(&mut self, row: &R) -> Result<()> {
+    pub fn add<R: Layout>(&mut self, row: &R) -> io::Result<()> {
         let mut columns = self.columns.iter_mut();
         for index in &self.fields {
             let datum = row.get(*index);
@@ -155,7 +163,7 @@ impl<W: Write + Send> ParquetWriter<W> {
         }
         self.rows += 1;
         if self.rows == GROUP_ROWS || self.columns.iter().map(|column| column.text.len()).sum::<usize>() > GROUP_BYTES {
-            self.flush()
+            self.flush().map_err(io_error)
         } else {
             Ok(())
         }
@@ -175,8 +183,8 @@ impl<W: Write + Send> ParquetWriter<W> {
         group.close().map(drop)
     }
 
-    pub fn finish(mut self) -> Result<()> {
-        self.flush()?;
-        self.file.close().map(drop)
+    pub fn finish(mut self) -> io::Result<()> {
+        self.flush().map_err(io_error)?;
+        self.file.close().map(drop).map_err(io_error)
     }
 }

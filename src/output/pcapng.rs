@@ -31,11 +31,19 @@ fn block(kind: u32, words: &[u32], data: &[u8], options: &[(u16, &[u8])], out: &
     out.extend_from_slice(&size);
 }
 
+/// The section header, with which every capture that paniscope writes begins.
+pub fn signature() -> Vec<u8> {
+    const APPLICATION: u16 = 4;
+    let mut header = Vec::new();
+    block(0x0a0d_0d0a, &[0x1a2b_3c4d, 1, u32::MAX, u32::MAX], &[], &[(APPLICATION, b"paniscope")], &mut header);
+    header
+}
+
 impl Encoder {
     /// Appends the section header, unless that has been done.
     pub fn start(&mut self, out: &mut Vec<u8>) {
         if !std::mem::replace(&mut self.started, true) {
-            block(0x0a0d_0d0a, &[0x1a2b_3c4d, 1, u32::MAX, u32::MAX], &[], &[(4, b"paniscope")], out);
+            out.extend(signature());
         }
     }
 

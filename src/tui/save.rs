@@ -12,6 +12,7 @@ use crate::base::text::counted;
 use crate::input::capture::{Files, Stop};
 use crate::output::destination::Destination;
 use crate::output::extract::{PacketWriter, Selection};
+use crate::output::outputs::{Outputs, Writing};
 use crate::pipeline;
 use crate::results::filter::Filter;
 
@@ -36,7 +37,8 @@ impl Saving {
         };
         ensure!(!name.is_empty(), "name a file");
         ensure!(path.symlink_metadata().is_err(), "{name} exists, and is not overwritten; choose another name");
-        let (mut out, stop) = (Destination::staged(&path)?, Stop::default());
+        let mut out = Outputs::default().open(Some(&std::path::absolute(path)?), Writing::Whole)?;
+        let stop = Stop::default();
         let (source, stopped, name) = (source.clone(), stop.clone(), name.to_owned());
         let thread = std::thread::Builder::new().spawn(move || {
             let Written { packets, calls } = match &source.files {

@@ -31,6 +31,7 @@ mod merge;
 mod monitor;
 mod networks;
 mod outcomes;
+mod outputs;
 mod pcrf;
 mod pidf_forms;
 mod recognition;

@@ -1,5 +1,6 @@
 //! Everything that bears on the analysis.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::{JudgedCall, Record};
@@ -27,6 +28,8 @@ pub struct Settings {
     pub keep_days: Option<u16>,
     /// The first that fits a finding takes it.
     pub waivers: Vec<(Arc<Waiver>, Arc<Condition>)>,
+    /// The files that the settings were read from: the configuration, the cell table, the boundaries and the keys.
+    pub files: Vec<PathBuf>,
 }
 
 /// Whether a waiver holds for a finding on a record. A finding on a whole call comes with that call.

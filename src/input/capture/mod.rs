@@ -4,6 +4,7 @@ mod ahead;
 mod archive;
 mod batch;
 mod bytes;
+pub mod contents;
 mod decompressing;
 mod error;
 pub mod exported;

@@ -19,6 +19,9 @@ use super::unpack::{self, Allowance, Unpacked};
 
 /// How much is looked at to tell a file without a mark.
 const LONG_LOOK: usize = 512;
+const SEVEN_ZIP: &[u8] = b"7z\xbc";
+const RAR: &[u8] = b"Rar!";
+const NETWORK_MONITOR: &[u8] = b"GMBU";
 
 /// Where an input's bytes are: in a file of their own or in an archive.
 #[derive(Clone)]
@@ -202,6 +205,11 @@ enum Foreign {
     Unreadable(&'static str),
 }
 
+/// Whether a file is a capture or an archive in a format that has to be converted before it can be read.
+pub(super) fn is_unreadable_capture(start: &[u8]) -> bool {
+    [SEVEN_ZIP, RAR, NETWORK_MONITOR].iter().any(|mark| start.starts_with(mark))
+}
+
 fn describe(start: &[u8]) -> Foreign {
     match start {
         [] => Foreign::Document("the file is empty"),
@@ -209,10 +217,10 @@ fn describe(start: &[u8]) -> Foreign {
         [0xef, 0xbf, 0xbd, ..] => Foreign::Unreadable(
             "this capture was saved or copied as text, which destroyed its bytes; copy the original again in binary mode",
         ),
-        [b'7', b'z', 0xbc, ..] | [b'R', b'a', b'r', b'!', ..] => {
+        _ if start.starts_with(SEVEN_ZIP) || start.starts_with(RAR) => {
             Foreign::Unreadable("this is a 7z or RAR archive, not a capture; unpack it first")
         }
-        [b'G', b'M', b'B', b'U', ..] => {
+        _ if start.starts_with(NETWORK_MONITOR) => {
             Foreign::Unreadable("this is a Network Monitor capture; convert it with `editcap -F pcapng`")
         }
         [b'%', b'P', b'D', b'F', ..] => Foreign::Document("this is a PDF document, not a capture"),
