@@ -16,7 +16,7 @@ use super::exit_status::ExitStatus;
 use super::privileges::Identity;
 use super::session::Session;
 use super::{args, log_redaction, say};
-use crate::base::text::{counted, joined};
+use crate::base::text::joined;
 use crate::config::Choices;
 use crate::monitor::{LogFile, Monitor, Outbox, Pace, Rotation, Setup, Status};
 use crate::output::outputs::Writing;
@@ -144,9 +144,8 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
         monitor.take(output);
         Ok(())
     });
-    let (report, lines, packets) = monitor.finish();
-    let dropped = (lines + packets > 0)
-        .then(|| format!("could not write {} and {}", counted(lines, "line"), counted(packets, "evidence packet")));
+    let (report, dropped) = monitor.finish();
+    let dropped = (!dropped.is_empty()).then(|| format!("could not write {}", joined(dropped, " and ")));
     if exit_status.is_ok() {
         let details = [findings(&report), extent(&report)].into_iter().chain(report.health.remarks()).chain(dropped);
         log.post(format!("{} {}", headline(&report).join(" "), joined(details, "; ")), 0, 1);

@@ -4,13 +4,14 @@ use crate::results::stats::LadderKeeper;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use super::args::{self, Layout, ReportFormat};
 use super::exit_status::ExitStatus;
 use super::session::Session;
 use super::{log_redaction, protected, say};
 use crate::analysis::engine::Settings;
+use crate::base::text::counted;
 use crate::input::capture::Inputs;
 use crate::output::destination::Destination;
 use crate::output::outputs::Writing;
@@ -71,7 +72,7 @@ pub fn of_session(mut session: Session, layout: &Layout, history: Option<&Path>)
     })?;
     let dropped = history.map_or(0, crate::history::Writer::finish);
     write(session.report, layout.format.unwrap_or_default(), layout.all, redactor.as_deref(), out)?;
-    anyhow::ensure!(dropped == 0, "could not write {} to the history", crate::base::text::counted(dropped, "row"));
+    ensure!(dropped == 0, "could not write {} to the history", counted(dropped, "row"));
     Ok(exit_status)
 }
 

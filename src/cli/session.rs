@@ -111,7 +111,7 @@ impl<'a> Session<'a> {
         let Some(history) = self.history.as_ref().filter(|_| self.count && self.args.filter().is_none()) else {
             return Ok(());
         };
-        self.report = history.totals()?;
+        self.report = history.totals(log_redaction::redactor(&self.plan.settings.get())?.as_deref())?;
         if [history.period.start, history.period.end].iter().any(|edge| edge % HOUR != 0 && *edge != Nanos::MAX) {
             say(
                 "messages, findings and health are kept by the hour, so they also count the rest of the period's first and last hour",
@@ -162,7 +162,7 @@ impl<'a> Session<'a> {
         let period = period::of(args.from.as_deref(), args.until.as_deref(), || {
             let end = match (known_end, &history) {
                 (Some(end), _) => end,
-                (None, Some(history)) => history.end()?,
+                (None, Some(history)) => *history.times()?.end(),
                 (None, None) => end_of(files.as_ref(), &plan, &stop)?,
             };
             known_end = Some(end);

@@ -5,17 +5,19 @@ use std::sync::{Arc, LazyLock};
 use rusqlite::types::Value;
 use rusqlite::{Connection, params, params_from_iter};
 
-use super::database::{call_columns, key};
+use super::database::call_columns;
+use super::keys::{Keys, key};
+use super::retention::{self, Removed};
 use crate::analysis::groups::Group;
 use crate::base::text::joined;
-use crate::base::time::{Nanos, Time};
+use crate::base::time::Time;
 use crate::input::capture::Frame;
 use crate::results::rows::CallRow;
 use crate::results::table::{Datum, Row};
 
 /// A row of a table whose content is JSON.
 pub struct Entry {
-    pub key: i64,
+    pub keys: Keys,
     pub time: Time,
     pub progress: i64,
     pub json: String,
@@ -23,26 +25,38 @@ pub struct Entry {
 
 #[derive(Default)]
 pub struct Changes {
-    /// Each with its key and its progress.
-    pub calls: Vec<(i64, i64, CallRow, Vec<Group>)>,
+    /// Each with its keys and its progress.
+    pub calls: Vec<(Keys, i64, CallRow, Vec<Group>)>,
     pub events: Vec<Entry>,
     pub packets: Vec<Arc<Frame>>,
     /// The key of each is its number in the run.
     pub hours: Vec<Entry>,
     /// The times of the run's first packet and of its latest.
     pub run: Option<[Time; 2]>,
-    /// What is older is removed.
-    pub keep_from: Option<Nanos>,
+    /// The setting to store, if the run states one.
+    pub keep_days: Option<u16>,
+    /// The time from which the age of rows counts, if old ones are to be removed now.
+    pub newest: Option<Time>,
 }
 
 static ADD_CALL: LazyLock<String> = LazyLock::new(|| {
     let names = joined(call_columns().map(|(title, _)| format!("\"{title}\"")), ", ");
-    format!(
-        "INSERT OR REPLACE INTO calls (key, time_ns, progress, json, groups, {names}) SELECT ?1, ?2, ?3, ?, ?{}
-         WHERE NOT EXISTS (SELECT 1 FROM calls WHERE key = ?1 AND time_ns = ?2 AND progress >= ?3)",
-        ", ?".repeat(call_columns().count())
-    )
+    let places = ", ?".repeat(call_columns().count());
+    format!("INSERT INTO calls (key, time_ns, progress, json, groups, {names}) VALUES (?, ?, ?, ?, ?{places})")
 });
+
+/// Makes room for a row unless the table has it with as much progress, and tells whether the row is to be added.
+fn make_room(connection: &Connection, table: &str, keys: Keys, time: Time, progress: i64) -> rusqlite::Result<bool> {
+    let same_row = format!("FROM {table} WHERE time_ns = ?1 AND key IN (?2, ?3)");
+    let place = [time.nanos(), keys.own, keys.other];
+    let mut look_up = connection.prepare_cached(&format!("SELECT max(progress) {same_row}"))?;
+    let stored: Option<i64> = look_up.query_row(place, |row| row.get(0))?;
+    let is_newer = stored < Some(progress);
+    if is_newer && stored.is_some() {
+        connection.prepare_cached(&format!("DELETE {same_row}"))?.execute(place)?;
+    }
+    Ok(is_newer)
+}
 
 pub fn json(value: &impl serde::Serialize) -> String {
     serde_json::to_string(value).unwrap_or_default()
@@ -68,18 +82,23 @@ impl Changes {
         4096 * self.calls.len() + texts.chain(self.packets.iter().map(|frame| frame.data.len())).sum::<usize>()
     }
 
-    pub fn commit(&self, connection: &mut Connection) -> rusqlite::Result<()> {
+    pub fn commit(&self, connection: &mut Connection) -> rusqlite::Result<Removed> {
         let transaction = connection.transaction()?;
         let columns: Vec<_> = call_columns().map(|(_, field)| field).collect();
-        for (key, progress, row, groups) in &self.calls {
+        for (keys, progress, row, groups) in &self.calls {
+            if !make_room(&transaction, "calls", *keys, row.time, *progress)? {
+                continue;
+            }
             let own =
-                [(*key).into(), row.time.nanos().into(), (*progress).into(), json(row).into(), json(groups).into()];
+                [keys.own.into(), row.time.nanos().into(), (*progress).into(), json(row).into(), json(groups).into()];
             let values = own.into_iter().chain(columns.iter().map(|field| value(row.get(*field))));
             transaction.prepare_cached(&ADD_CALL)?.execute(params_from_iter(values))?;
         }
-        for Entry { key, time, progress, json } in &self.events {
-            let sql = "INSERT INTO events VALUES (?, ?, ?, ?) ON CONFLICT DO UPDATE SET progress = excluded.progress, json = excluded.json WHERE excluded.progress > progress";
-            transaction.prepare_cached(sql)?.execute(params![key, time.nanos(), progress, json])?;
+        for Entry { keys, time, progress, json } in &self.events {
+            if make_room(&transaction, "events", *keys, *time, *progress)? {
+                let sql = "INSERT INTO events VALUES (?, ?, ?, ?)";
+                transaction.prepare_cached(sql)?.execute(params![keys.own, time.nanos(), progress, json])?;
+            }
         }
         for frame in &self.packets {
             let sql = "INSERT INTO packets (key, time_ns, link, length, data) SELECT ?1, ?2, ?, ?, ? WHERE NOT EXISTS (SELECT 1 FROM packets WHERE key = ?1 AND time_ns = ?2)";
@@ -92,21 +111,23 @@ impl Changes {
             ])?;
         }
         if let Some([run, latest]) = self.run.map(|times| times.map(Time::nanos)) {
-            for Entry { key, time, progress, json } in &self.hours {
+            for Entry { keys, time, progress, json } in &self.hours {
                 let sql = "INSERT INTO hours VALUES (?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET progress = excluded.progress, json = excluded.json WHERE excluded.progress > progress";
-                transaction.execute(sql, params![run, key, time.nanos(), progress, json])?;
+                transaction.execute(sql, params![run, keys.own, time.nanos(), progress, json])?;
             }
             transaction.execute(
                 "INSERT INTO runs VALUES (?1, ?2) ON CONFLICT DO UPDATE SET time_ns = ?2 WHERE time_ns < ?2",
                 [run, latest],
             )?;
         }
-        let mut removed = 0;
-        for table in ["calls", "events", "packets", "hours", "runs"].into_iter().filter(|_| self.keep_from.is_some()) {
-            removed += transaction.execute(&format!("DELETE FROM {table} WHERE time_ns < ?"), [self.keep_from])?;
-        }
+        self.keep_days.map(|days| retention::store(&transaction, days)).transpose()?;
+        let removed = self.newest.map(|newest| retention::remove_old(&transaction, newest)).transpose()?;
+        let removed = removed.unwrap_or_default();
         transaction.commit()?;
-        // The log would still hold what was removed.
-        if removed > 0 { connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)") } else { Ok(()) }
+        if removed.rows > 0 {
+            // The log would still hold what was removed.
+            connection.execute_batch("PRAGMA wal_checkpoint(TRUNCATE)")?;
+        }
+        Ok(removed)
     }
 }

@@ -1,12 +1,15 @@
 //! The file, its tables and its version.
 
-use std::path::Path;
+use std::io;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
+use nix::unistd::{AccessFlags, access};
+use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use rusqlite::{Connection, OpenFlags};
 
-use crate::base::hash::stable;
+use super::{keys, retention};
 use crate::base::private_file;
 use crate::base::text::joined;
 use crate::results::rows::CallRow;
@@ -27,10 +30,8 @@ const TABLES: &str = "
     CREATE TABLE hours (run INTEGER NOT NULL, part INTEGER NOT NULL, time_ns INTEGER NOT NULL, progress INTEGER NOT NULL, json TEXT NOT NULL, PRIMARY KEY (run, part));
     CREATE TABLE runs (run INTEGER PRIMARY KEY, time_ns INTEGER NOT NULL);";
 
-/// The key of a call or an event among those of the same time. It is the same in every run.
-pub fn key(bytes: impl AsRef<[u8]>) -> i64 {
-    stable(bytes.as_ref()).cast_signed()
-}
+/// This table is younger than the others, so a history of version 1 may lack it.
+const SETTINGS_TABLE: &str = "CREATE TABLE settings (name TEXT PRIMARY KEY, value NOT NULL)";
 
 /// The CSV's columns: each one's title, and the index of its field.
 pub fn call_columns() -> impl Iterator<Item = (&'static str, usize)> {
@@ -55,8 +56,31 @@ fn check(connection: &Connection) -> Result<bool> {
     }
 }
 
+/// The path of the database, or with an ending that of one of its journal files.
+fn beside(path: &Path, ending: &str) -> io::Result<PathBuf> {
+    let mut name = path.canonicalize()?.into_os_string();
+    name.push(ending);
+    Ok(name.into())
+}
+
+/// Whether this user may only read the history, and no run has it open.
+///
+/// `SQLite` would then try to create the journal files. In a read-only directory that fails, and elsewhere the files
+/// would belong to the reader and lock the owner out.
+fn is_at_rest_and_read_only(path: &Path) -> io::Result<bool> {
+    let file = path.canonicalize()?;
+    let is_writable = file.ancestors().take(2).all(|path| access(path, AccessFlags::W_OK).is_ok());
+    Ok(!is_writable && !beside(path, "-wal")?.exists())
+}
+
 pub fn open_to_read(path: &Path) -> Result<Connection> {
-    let connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?;
+    let connection = if is_at_rest_and_read_only(path)? {
+        let name = path.canonicalize()?.into_os_string();
+        let uri = format!("file:{}?immutable=1", percent_encode(name.as_encoded_bytes(), NON_ALPHANUMERIC));
+        Connection::open_with_flags(uri, OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI)?
+    } else {
+        Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_ONLY)?
+    };
     connection.busy_timeout(Duration::from_secs(5))?;
     anyhow::ensure!(!check(&connection)?, "the history is empty");
     Ok(connection)
@@ -68,10 +92,9 @@ pub fn open_to_write(path: &Path) -> Result<Connection> {
     let is_empty = check(&connection)?;
     // SQLite gives a new journal the mode of the database, but a reader may have left one.
     for ending in ["", "-wal", "-shm"] {
-        let mut name = path.canonicalize()?.into_os_string();
-        name.push(ending);
-        if Path::new(&name).exists() {
-            private_file::restrict(name.as_ref())?;
+        let file = beside(path, ending)?;
+        if file.exists() {
+            private_file::restrict(&file)?;
         }
     }
     // With the write-ahead log, readers never stop the writer, and a kill loses no transaction that had ended.
@@ -81,6 +104,13 @@ pub fn open_to_write(path: &Path) -> Result<Connection> {
         transaction.execute_batch(&format!(
             "{TABLES} PRAGMA application_id = {APPLICATION}; PRAGMA user_version = {VERSION}"
         ))?;
+    }
+    if !transaction.table_exists(None, "settings")? {
+        transaction.execute_batch(SETTINGS_TABLE)?;
+        keys::replace_unkeyed_hashes(&transaction)?;
+    }
+    if is_empty {
+        retention::store(&transaction, retention::DEFAULT_DAYS)?;
     }
     // A later release may add columns to the CSV.
     let known: Vec<String> = transaction

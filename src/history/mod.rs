@@ -2,8 +2,10 @@
 
 mod changes;
 mod database;
+mod keys;
 mod packets;
 mod reader;
+mod retention;
 mod writer;
 
 pub use reader::{History, Scope};

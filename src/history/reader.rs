@@ -1,6 +1,6 @@
 //! Gives a history's calls to the same review, filters and outputs as those of a capture.
 
-use std::ops::{ControlFlow, Range};
+use std::ops::{ControlFlow, Range, RangeInclusive};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -8,7 +8,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use rusqlite::{Connection, params};
 
-use super::database::{key, open_to_read};
+use super::database::open_to_read;
+use super::keys::key;
 use super::packets::PacketCopier;
 use crate::analysis::calls::Phase;
 use crate::analysis::engine::{Record, Settings};
@@ -20,6 +21,7 @@ use crate::base::time::{HOUR, MINUTE, Nanos, Time};
 use crate::input::capture::Stop;
 use crate::pipeline::{Output, Plan, Recall, Sink};
 use crate::results::filter::Selector;
+use crate::results::redact::Redactor;
 use crate::results::review::Review;
 use crate::results::rows::{Call, CallRow, GapRow};
 use crate::results::stats::{Merge, Report};
@@ -94,25 +96,38 @@ impl History {
         format!("{}: the history is damaged", self.path.display())
     }
 
-    /// The time of the newest packet.
-    pub fn end(&self) -> Result<Time> {
-        let end: Option<Nanos> = self
-            .connection
-            .query_row("SELECT max(time_ns) FROM runs", [], |row| row.get(0))
-            .with_context(|| self.damaged())?;
-        Ok(Time::from_nanos(end.unwrap_or(0)))
+    /// The times of the oldest and of the newest packet.
+    pub fn times(&self) -> Result<RangeInclusive<Time>> {
+        let sql = "SELECT coalesce(min(run), 0), coalesce(max(time_ns), 0) FROM runs";
+        let times =
+            self.connection.query_row(sql, [], |row| Ok(Time::from_nanos(row.get(0)?)..=Time::from_nanos(row.get(1)?)));
+        times.with_context(|| self.damaged())
+    }
+
+    /// The sum of the hours that the period touches. Each is redacted first, so that a cell counts once even if only
+    /// some hours were stored redacted.
+    fn sum_of_hours(&self, redactor: Option<&Redactor>) -> Result<Report> {
+        let sql = "SELECT json FROM hours WHERE time_ns > ? AND time_ns < ? ORDER BY time_ns, run, part";
+        let mut statement = self.connection.prepare(sql)?;
+        let mut sum = Report::new();
+        let hours = statement.query_map([self.period.start - HOUR, self.period.end], |row| row.get::<_, String>(0))?;
+        for (number, json) in hours.enumerate() {
+            let mut hour: Report = serde_json::from_str(&json?)?;
+            redactor.inspect(|redactor| hour.redact(redactor));
+            sum.redacted |= number == 0;
+            sum.absorb(hour);
+        }
+        // The calls are added to this sum later. Only a run without `--redact` stores their packets.
+        let sql = "SELECT NOT EXISTS (SELECT 1 FROM packets)";
+        sum.redacted = sum.redacted && self.connection.query_row(sql, [], |row| row.get(0))?;
+        Ok(sum)
     }
 
     /// The totals of the hours that the period touches, with a gap wherever no run was reading the tap.
-    pub fn totals(&self) -> Result<Report> {
+    pub fn totals(&self, redactor: Option<&Redactor>) -> Result<Report> {
         let read = || -> Result<Report> {
-            let (mut sum, Range { start, end }) = (Report::new(), self.period.clone());
-            let mut statement = self
-                .connection
-                .prepare("SELECT json FROM hours WHERE time_ns > ? AND time_ns < ? ORDER BY time_ns, run, part")?;
-            for json in statement.query_map([start - HOUR, end], |row| row.get::<_, String>(0))? {
-                sum.absorb(serde_json::from_str(&json?)?);
-            }
+            let mut sum = self.sum_of_hours(redactor)?;
+            let Range { start, end } = self.period;
             let (mut statement, mut covered) =
                 (self.connection.prepare("SELECT run, time_ns FROM runs ORDER BY run")?, None::<Nanos>);
             for run in statement.query_map([], |row| Ok((row.get::<_, Nanos>(0)?, row.get::<_, Nanos>(1)?)))? {
@@ -141,7 +156,7 @@ impl History {
                 scope == Scope::Review
             ])?;
             let (mut review, mut selector) = (Review::new(false), plan.filter.clone().map(Selector::new));
-            let (mut serial, mut now, end) = (0, Time::UNKNOWN, self.end()?);
+            let (mut serial, mut now, end) = (0, Time::UNKNOWN, *self.times()?.end());
             loop {
                 let mut output = Output { settings: plan.settings.get(), ..Output::default() };
                 output.coverage.inputs = u64::from(serial == 0);

@@ -13,11 +13,13 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow};
 
 use super::changes::{Changes, Entry, json};
-use super::database::{key, open_to_write};
+use super::database::open_to_write;
+use super::keys::{KeyMaker, Keys, Kind};
 use crate::analysis::verdicts::Outcome;
 use crate::base::outbox::Outbox;
 use crate::base::private_file;
-use crate::base::time::{HOUR, MINUTE, Nanos, Time};
+use crate::base::text::counted;
+use crate::base::time::{HOUR, MINUTE, Time};
 use crate::pipeline::Output;
 use crate::results::redact::{Privacy, Redact, Redactor};
 use crate::results::review::Event;
@@ -39,6 +41,7 @@ pub struct Writer {
     /// Its lock keeps a second writer out.
     _file: File,
     redactor: Option<Arc<Redactor>>,
+    key_maker: KeyMaker,
     /// The times that earlier runs have covered.
     known: Vec<RangeInclusive<Time>>,
     run: Option<[Time; 2]>,
@@ -62,7 +65,9 @@ fn redact_event(event: &mut Event, redactor: &Redactor) {
 }
 
 impl Writer {
-    /// A `patient` writer holds the analysis up rather than drop anything. `complain` is told when writing starts to fail.
+    /// A `patient` writer holds the analysis up rather than drop anything.
+    ///
+    /// `complain` is told when writing starts to fail, and when old calls are first removed.
     pub fn open(
         path: &Path,
         redactor: Option<Arc<Redactor>>,
@@ -78,15 +83,27 @@ impl Writer {
             .prepare("SELECT run, time_ns FROM runs")?
             .query_map([], |row| Ok(Time::from_nanos(row.get(0)?)..=Time::from_nanos(row.get(1)?)))?
             .collect::<Result<_, _>>();
-        let (known, mut is_failing) = (runs.with_context(|| name.clone())?, false);
+        let known = runs.with_context(|| name.clone())?;
+        let mut is_failing = false;
+        let mut has_told_of_removal = false;
         let outbox = Outbox::new(patient, move |changes: Changes| {
-            let failure = changes.commit(&mut connection).err();
-            if let (Some(error), false) = (&failure, std::mem::replace(&mut is_failing, failure.is_some())) {
-                complain(format!("{name}: {error}; rows of the history are dropped and counted"));
+            let result = changes.commit(&mut connection);
+            match &result {
+                Err(error) if !is_failing => {
+                    complain(format!("{name}: {error}; rows of the history are dropped and counted"));
+                }
+                Ok(removed) if removed.calls > 0 && !has_told_of_removal => {
+                    has_told_of_removal = true;
+                    let age = counted(removed.keep_days.into(), "day");
+                    complain(format!("{name}: calls older than {age} are being removed, as its `keep_days` says"));
+                }
+                _ => {}
             }
+            is_failing = result.is_err();
             !is_failing
         });
-        Ok(Self { outbox, _file: file, redactor, known, run: None, hour: None, written: Instant::now() })
+        let key_maker = KeyMaker::new(redactor.is_some());
+        Ok(Self { outbox, _file: file, redactor, key_maker, known, run: None, hour: None, written: Instant::now() })
     }
 
     pub fn dropped(&self) -> Arc<AtomicU64> {
@@ -114,7 +131,7 @@ impl Writer {
             },
         );
         let progress = (report.packets + report.messages + report.findings.values().sum::<u64>()).cast_signed();
-        changes.hours.push(Entry { key: *part, time: *start, progress, json });
+        changes.hours.push(Entry { keys: Keys { own: *part, other: *part }, time: *start, progress, json });
         (changes.run, self.written) = (self.run, Instant::now());
     }
 
@@ -150,30 +167,37 @@ impl Writer {
         }
     }
 
-    fn add_call(&self, Call { phase, row, groups, .. }: &Call, changes: &mut Changes) {
+    fn add_call(&mut self, Call { phase, row, groups, .. }: &Call, changes: &mut Changes) {
         let facts = [phase.is_over(), row.outcome != Outcome::Unknown, row.end.is_some(), row.end.is_some()];
-        let (own_key, mut row, mut groups) = (key(&row.call_id), row.clone(), groups.clone());
+        let keys = self.key_maker.keys(row.time, Kind::Call, &row.call_id);
+        let mut row = row.clone();
+        let mut groups = groups.clone();
         if let Some(redactor) = &self.redactor {
             redactor.row(&mut row);
             for group in &mut groups {
                 group.name = redact_group(group.by, &group.name, redactor);
             }
         }
-        changes.calls.push((own_key, facts.into_iter().map(i64::from).sum(), row, groups));
+        changes.calls.push((keys, facts.into_iter().map(i64::from).sum(), row, groups));
     }
 
-    fn add_event(&self, mut event: Event, changes: &mut Changes) {
-        let (own_key, progress) = match &event {
-            Event::FailedRegistration(own) => (key(json(&(&own.number, &own.address))), 0),
+    fn add_event(&mut self, mut event: Event, changes: &mut Changes) {
+        let (keys, progress) = match &event {
+            Event::FailedRegistration(own) => {
+                let identity = json(&(&own.number, &own.address));
+                (self.key_maker.keys(own.time, Kind::FailedRegistration, &identity), 0)
+            }
             Event::Callback(callback) => (
-                key(&callback.number),
+                self.key_maker.keys(callback.time, Kind::Callback, &callback.number),
                 i64::from(callback.is_diverted) + callback.status.map_or(0, |code| 1000 - i64::from(code)),
             ),
             Event::OrdinaryCalls(time, _) if self.is_another_run_s(*time) => return,
-            Event::OrdinaryCalls(_, counts) => (0, counts.first().map_or(0, |(_, all)| all.cast_signed())),
+            Event::OrdinaryCalls(_, counts) => {
+                (Keys::default(), counts.first().map_or(0, |(_, all)| all.cast_signed()))
+            }
         };
         self.redactor.iter().for_each(|redactor| redact_event(&mut event, redactor));
-        changes.events.push(Entry { key: own_key, time: event.time(), progress, json: json(&event) });
+        changes.events.push(Entry { keys, time: event.time(), progress, json: json(&event) });
     }
 
     pub fn take(&mut self, output: &Output) {
@@ -185,11 +209,10 @@ impl Writer {
         changes.packets.extend(records.flat_map(|record| record.parsed.frames.iter().cloned()));
         if let Some([_, latest]) = changes.run {
             // One packet with a time in the future must not empty the history.
-            let newest = output.coverage.times.map_or(latest, |(first, _)| first).min(Time::now());
-            changes.keep_from =
-                Some(newest.nanos().saturating_sub(Nanos::from(output.settings.keep_days()) * 24 * HOUR));
+            changes.newest = Some(output.coverage.times.map_or(latest, |(first, _)| first).min(Time::now()));
         }
-        if changes.rows() > 0 {
+        changes.keep_days = output.settings.keep_days.filter(|_| changes.newest.is_some() || output.is_last);
+        if changes.rows() > 0 || changes.keep_days.is_some() {
             let (weight, rows) = (changes.weight(), changes.rows() as u64);
             self.outbox.post(changes, weight, rows);
         }

@@ -24,6 +24,7 @@ pub use self::rotation::Rotation;
 use crate::base::outbox::Load;
 pub use crate::base::outbox::Outbox;
 use crate::base::sync::lock;
+use crate::base::text::counted;
 use crate::output::json;
 use crate::output::metrics::Exposition;
 use crate::pipeline::{Output, SharedSettings};
@@ -195,12 +196,17 @@ impl Monitor {
         }
     }
 
-    /// Waits for the outputs while they make progress. Returns the report, and how many lines and packets were dropped.
-    pub fn finish(self) -> (Report, u64, u64) {
+    /// Waits for the outputs while they make progress. Returns the report, and what could not be written, in words.
+    pub fn finish(self) -> (Report, Vec<String>) {
         self.lines.drain();
         self.history.map(Writer::finish);
         self.evidence.iter().for_each(|evidence| evidence.outbox.drain());
-        let report = lock(&self.status.report).clone();
-        (report, self.status.dropped_lines.load(Relaxed), self.status.dropped_evidence.load(Relaxed))
+        let dropped = [
+            (self.status.dropped_lines.load(Relaxed), "line"),
+            (self.status.dropped_evidence.load(Relaxed), "evidence packet"),
+            (self.status.dropped_history.load(Relaxed), "history row"),
+        ];
+        let dropped = dropped.into_iter().filter(|(count, _)| *count > 0).map(|(count, what)| counted(count, what));
+        (lock(&self.status.report).clone(), dropped.collect())
     }
 }

@@ -110,3 +110,137 @@ fn version_1_opens_and_answers_the_manual_s_queries() {
     assert_eq!(answers[0][0], [Value::Text("203.0.113.9".into()), Value::Integer(6)]);
     assert_eq!(answers[1][0][1], Value::Real(8.0 / 15.0));
 }
+
+/// An emergency call that is refused, a failed emergency registration and a callback, all of one made-up person.
+fn troubled(days_later: u64, number: &str, cell: &str) -> Vec<u8> {
+    let pani = format!("P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C4{cell}");
+    let script = format!(
+        "({} s later)
+(call call-of-{number})
+UE -> P-CSCF: INVITE urn:service:sos\n From: <tel:{number}>;tag=1\n {pani}
+P-CSCF -> UE: 503 INVITE
+(call registration)
+UE2 -> P-CSCF: REGISTER sip:ims.example\n From: <tel:{number}>;tag=1\n Contact: <sip:10.0.0.8;sos>
+P-CSCF -> UE2: 403 REGISTER
+(60 s later)
+(call back)
+PSAP -> core: INVITE tel:{number}\n Priority: psap-callback
+core -> PSAP: 480 INVITE",
+        days_later * 86_400
+    );
+    generator::script::play(&script).pcap()
+}
+
+fn cell_hashes(report: &serde_json::Value) -> &str {
+    report["access"]["3GPP-E-UTRAN-FDD"]["cell_hashes"].as_str().unwrap()
+}
+
+#[test]
+fn a_redacted_hour_does_not_make_the_others_pass_for_redacted() {
+    let dir = Dir::new();
+    dir.write("key", "a made-up key of some length");
+    dir.write("first.pcap", troubled(0, "+15555550171", "76B4321"));
+    dir.write("second.pcap", troubled(1, "+15555550171", "76B4321"));
+    let plain = dir.report("first.pcap --history h.db");
+    let redacted = dir.report("second.pcap --history h.db --redact --redact-key key");
+    let mut sum = dir.report("h.db");
+    assert_eq!(sum["redacted"], false);
+
+    // An earlier release marked such a sum as redacted.
+    sum["redacted"] = true.into();
+    dir.write("sum.json", sum.to_string());
+    assert_eq!(dir.run("merge sum.json --format json").ok().json()["redacted"], false);
+    for command in ["report h.db", "merge sum.json"] {
+        let shown = dir.run(&format!("{command} --redact --redact-key key --format json")).ok();
+        for secret in ["5555550171", "10.0.0.7", "76B4321", "33C4", cell_hashes(&plain)] {
+            assert!(!shown.out.contains(secret), "{command} shows {secret}");
+        }
+        let calls = &shown.json()["calls"];
+        assert_eq!([&calls[0]["number"], &calls[1]["number"]], [&redacted["calls"][0]["number"]; 2]);
+    }
+    assert_eq!(cell_hashes(&dir.report("h.db --redact --redact-key key")), cell_hashes(&redacted));
+}
+
+fn stored_keys(dir: &Dir, file: &str) -> Vec<Vec<Value>> {
+    query(dir, file, "SELECT key, time_ns FROM calls UNION ALL SELECT key, time_ns FROM events ORDER BY 2, 1")
+}
+
+#[test]
+fn no_digest_in_a_redacted_history_follows_from_an_identity_alone() {
+    let dir = Dir::new();
+    dir.write("a.pcap", troubled(0, "+15555550171", "76B4321"));
+    dir.write("b.pcap", troubled(0, "+15555550182", "76B4399"));
+    dir.run("report a.pcap --redact --history a.db").ok();
+    dir.run("report b.pcap --redact --history b.db").ok();
+    assert!(stored_keys(&dir, "a.db").len() >= 3);
+    assert_eq!(stored_keys(&dir, "a.db"), stored_keys(&dir, "b.db"));
+    let plain = dir.report("a.pcap");
+    assert!(!dir.text("a.db").contains(cell_hashes(&plain)));
+
+    // The same packets are still known again, with another key or with none.
+    for options in ["--redact", ""] {
+        dir.run(&format!("report a.pcap {options} --history a.db")).ok();
+        assert_eq!(stored_keys(&dir, "a.db"), stored_keys(&dir, "b.db"));
+    }
+}
+
+#[test]
+fn the_unkeyed_hashes_of_an_earlier_release_are_replaced() {
+    let dir = Dir::new();
+    dir.write("a.pcap", troubled(0, "+15555550171", "76B4321"));
+    dir.run("report a.pcap --redact --history a.db").ok();
+    let right = stored_keys(&dir, "a.db");
+    let hashed = "SET key = 77 * rowid + 1234567890123456789 WHERE key != 0";
+    for sql in [&format!("UPDATE calls {hashed}"), &format!("UPDATE events {hashed}"), "DROP TABLE settings"] {
+        query(&dir, "a.db", sql);
+    }
+    dir.run("report a.pcap --redact --history a.db").ok();
+    assert_eq!(stored_keys(&dir, "a.db"), right);
+}
+
+#[test]
+fn only_a_run_that_states_keep_days_changes_it() {
+    let dir = Dir::new();
+    dir.write("early.pcap", troubled(0, "+15555550171", "76B4321"));
+    dir.write("late.pcap", troubled(200, "+15555550182", "76B4321"));
+    dir.write("long.toml", "[history]\nkeep_days = 3650");
+    dir.write("short.toml", "[history]\nkeep_days = 30");
+    let calls_after = |args: &str, file: &str| {
+        dir.run(&format!("report {args} --history {file}")).ok();
+        query(&dir, file, "SELECT key FROM calls").len()
+    };
+    calls_after("early.pcap --config long.toml", "long.db");
+    assert_eq!(calls_after("late.pcap", "long.db"), 2);
+    assert_eq!(calls_after("late.pcap --config short.toml", "long.db"), 1);
+
+    calls_after("early.pcap", "new.db");
+    assert!(dir.run("report late.pcap --history new.db").ok().err.contains("older than 90 days"));
+    assert_eq!(query(&dir, "new.db", "SELECT key FROM calls").len(), 1);
+
+    dir.write("old.db", std::fs::read(repository("tests/stored/history-1.db")).unwrap());
+    assert_eq!(calls_after("late.pcap", "old.db"), 16);
+    assert_eq!(calls_after("late.pcap --config short.toml", "old.db"), 1);
+}
+
+#[test]
+fn a_member_of_its_group_reads_a_history_in_a_directory_that_it_cannot_write() {
+    use std::os::unix::process::CommandExt;
+
+    let dir = Dir::new();
+    dir.write("state/a 1%.db", "");
+    let permit = |name: &str, mode| std::fs::set_permissions(dir.path(name), PermissionsExt::from_mode(mode)).unwrap();
+    permit("state/a 1%.db", 0o640);
+    dir.run("report night.pcap --history 'state/a 1%.db'").ok();
+    std::fs::copy(crate::support::PROGRAM, dir.path("program")).unwrap();
+    permit("state/a 1%.db", 0o440);
+    permit("state", 0o550);
+    permit("", 0o750);
+    let mut reader = dir.shell("./program calls state/*.db --format jsonl");
+    // Root may write anywhere, so it reads as another user of the same group.
+    if nix::unistd::Uid::effective().is_root() {
+        reader.uid(65_534);
+    }
+    let rows = crate::support::Ran::of(&mut reader).ok().rows();
+    permit("state", 0o750);
+    assert_eq!(rows.len(), 15);
+}

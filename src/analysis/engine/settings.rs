@@ -24,7 +24,7 @@ pub struct Settings {
     pub names: Names,
     /// In which people read and type times. `None` is UTC.
     pub zone: Option<crate::base::zone::Zone>,
-    /// How long a history keeps what it has.
+    /// How long a history keeps what it has. With `None`, the history keeps its own setting.
     pub keep_days: Option<u16>,
     /// The first that fits a finding takes it.
     pub waivers: Vec<(Arc<Waiver>, Arc<Condition>)>,
@@ -51,10 +51,6 @@ pub struct Shown {
 }
 
 impl Settings {
-    pub fn keep_days(&self) -> u16 {
-        self.keep_days.unwrap_or(90)
-    }
-
     /// The waiver that takes a finding on this record, if any.
     pub(super) fn waiver(
         &self,

@@ -2,6 +2,9 @@
 //!
 //! Pseudonyms are spelled with the letters g to v, so none can be taken for a number or a hex identity.
 //! Only what `safe` knows to be harmless is kept.
+//!
+//! A pseudonym is known by its form, and stays as it is. So data that is redacted in part, such as a sum of hours, is
+//! simply redacted as a whole, and no flag has to be believed.
 
 mod privacy;
 mod rebuild;
@@ -20,6 +23,20 @@ use crate::analysis::network::Topology;
 use crate::base::text::NONE;
 use crate::input::capture::Damage;
 use crate::protocols::pani::{self, Access, Key, Origin};
+
+const PSEUDONYM_PREFIX: &str = "anon-";
+const PSEUDONYM_LETTERS: usize = 16;
+
+/// Whether a text has only the letters that pseudonyms are spelled with.
+fn has_pseudonym_letters(text: &str) -> bool {
+    text.bytes().all(|byte| matches!(byte, b'g'..=b'v'))
+}
+
+/// Whether `Redactor::name` made this text.
+pub fn is_pseudonym(text: &str) -> bool {
+    text.strip_prefix(PSEUDONYM_PREFIX)
+        .is_some_and(|letters| letters.len() == PSEUDONYM_LETTERS && has_pseudonym_letters(letters))
+}
 
 /// The maker of pseudonyms under one key.
 pub struct Redactor {
@@ -63,7 +80,15 @@ impl Redactor {
 
     /// A pseudonym of fixed length.
     pub fn name(&self, text: &str) -> String {
-        "anon-".chars().chain(self.letters(text).take(16)).collect()
+        if is_pseudonym(text) {
+            return text.to_owned();
+        }
+        PSEUDONYM_PREFIX.chars().chain(self.letters(text).take(PSEUDONYM_LETTERS)).collect()
+    }
+
+    /// A pseudonym of the same length for decimal or hex digits.
+    fn digits(&self, text: &str) -> String {
+        if has_pseudonym_letters(text) { text.to_owned() } else { self.mask(text) }
     }
 
     /// A pseudonym of the same length and punctuation, so that underlines and length faults still fit.
@@ -76,7 +101,9 @@ impl Redactor {
 
     /// A file's or an interface's name, of which only the format's ending stays.
     pub fn file(&self, name: &str) -> String {
-        self.name(name) + safe::endings(name)
+        let endings = safe::endings(name);
+        let stem = &name[..name.len() - endings.len()];
+        self.name(if is_pseudonym(stem) { stem } else { name }) + endings
     }
 
     pub fn damage(&self, damage: &mut Damage) {

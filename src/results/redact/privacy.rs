@@ -60,7 +60,7 @@ impl Redact for String {
         *self = match privacy {
             Privacy::Public | Privacy::Related => return,
             Privacy::Identity | Privacy::Position | Privacy::Nested => redactor.name(self),
-            Privacy::Digits => redactor.mask(self),
+            Privacy::Digits => redactor.digits(self),
             Privacy::File => redactor.file(self),
             Privacy::Address => redactor.address(self),
             Privacy::UserAgent => redactor.agent(self),

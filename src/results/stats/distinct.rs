@@ -19,17 +19,20 @@ pub struct Distinct {
     ceiling: u64,
     /// A count that the hashes no longer bear out, since redaction took them away.
     at_least: u64,
+    /// Every hash has been disguised under a key.
+    is_keyed: bool,
 }
 
 impl Default for Distinct {
     fn default() -> Self {
-        Self { hashes: Set::default(), ceiling: u64::MAX, at_least: 0 }
+        Self { hashes: Set::default(), ceiling: u64::MAX, at_least: 0, is_keyed: false }
     }
 }
 
 impl Distinct {
     #[inline]
     pub fn add(&mut self, hash: u64) {
+        self.is_keyed = false;
         if hash <= self.ceiling && self.hashes.insert(hash) && self.hashes.len() > KEPT + KEPT / 3 {
             let smallest = self.smallest();
             self.ceiling = smallest[KEPT];
@@ -59,19 +62,29 @@ impl Distinct {
 
     /// Replaces the hashes, from which a cell can be guessed, and keeps the count.
     pub fn disguise(&mut self, disguise: impl Fn(u64) -> u64) {
+        if self.is_keyed {
+            return;
+        }
         *self = if self.hashes.len() <= KEPT {
-            Self { hashes: self.hashes.iter().copied().map(disguise).collect(), ..*self }
+            Self { hashes: self.hashes.iter().copied().map(disguise).collect(), is_keyed: true, ..*self }
         } else {
-            Self { at_least: self.count(), ..Self::default() }
+            Self { at_least: self.count(), is_keyed: true, ..Self::default() }
         };
     }
 }
 
 impl Merge for Distinct {
     fn absorb(&mut self, other: Self) {
-        let Self { hashes, ceiling: _, at_least } = other;
+        let Self { hashes, ceiling: _, at_least, is_keyed } = other;
+        let are_all_keyed = match (self.hashes.is_empty(), hashes.is_empty()) {
+            (true, true) => self.is_keyed || is_keyed,
+            (true, false) => is_keyed,
+            (false, true) => self.is_keyed,
+            (false, false) => self.is_keyed && is_keyed,
+        };
         self.at_least = self.at_least.max(at_least);
         hashes.into_iter().for_each(|hash| self.add(hash));
+        self.is_keyed = are_all_keyed;
     }
 }
 
@@ -81,6 +94,8 @@ struct Stored {
     distinct_cells_exact: bool,
     /// 16 hex digits each.
     cell_hashes: String,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    cell_hashes_keyed: bool,
 }
 
 impl Serialize for Distinct {
@@ -90,8 +105,13 @@ impl Serialize for Distinct {
             .iter()
             .try_for_each(|hash| write!(cell_hashes, "{hash:016X}"))
             .map_err(serde::ser::Error::custom)?;
-        Stored { distinct_cells: self.count(), distinct_cells_exact: self.is_exact(), cell_hashes }
-            .serialize(serializer)
+        let stored = Stored {
+            distinct_cells: self.count(),
+            distinct_cells_exact: self.is_exact(),
+            cell_hashes,
+            cell_hashes_keyed: self.is_keyed,
+        };
+        stored.serialize(serializer)
     }
 }
 
@@ -105,6 +125,7 @@ impl<'de> Deserialize<'de> for Distinct {
         if distinct.count() < stored.distinct_cells {
             distinct.at_least = stored.distinct_cells;
         }
+        distinct.is_keyed = stored.cell_hashes_keyed;
         Ok(distinct)
     }
 }
@@ -117,6 +138,21 @@ mod tests {
         let mut distinct = Distinct::default();
         range.for_each(|number| distinct.add(crate::base::hash::stable(&number.to_le_bytes())));
         serde_json::from_str(&serde_json::to_string(&distinct).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn a_hash_is_disguised_once_and_a_plain_one_never_passes_for_keyed() {
+        let mut keyed = of(0..3);
+        keyed.disguise(|hash| !hash);
+        let disguised = keyed.smallest();
+        keyed.disguise(|hash| !hash);
+        assert_eq!(keyed.smallest(), disguised);
+
+        let plain = of(3..4);
+        let mut sum = keyed;
+        sum.absorb(plain.clone());
+        sum.disguise(|hash| !hash);
+        assert!(sum.hashes.is_disjoint(&plain.hashes));
     }
 
     #[test]

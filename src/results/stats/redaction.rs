@@ -19,9 +19,7 @@ impl Report {
             with_findings: _, emergency_calls: _, emergency_calls_with_findings: _, findings: _, legs: _, markers: _,
             emergency_nai: _, emergency_nai_carriers: _, forwarding_delay: _, skipped_rules: _, timeline: _, core_unchecked: _,
         } = self;
-        if std::mem::replace(redacted, true) {
-            return;
-        }
+        *redacted = true;
         for table in [access, cellular_network_info] {
             for (name, mut stats) in std::mem::take(table) {
                 stats.cells.disguise(|hash| redactor.hash(hash));

@@ -31,6 +31,7 @@ use crate::input::net::Protocol;
 use crate::protocols::emergency::Marker;
 use crate::protocols::emergency::nai::Form;
 use crate::protocols::pani::Family;
+use crate::results::redact::is_pseudonym;
 use crate::results::rows::GapRow;
 use crate::results::rows::IncidentKind;
 use crate::results::rows::{CallRow, FindingRow, IncidentRow, OneWayRow};
@@ -83,6 +84,7 @@ pub struct RuleStats {
 #[serde(default)]
 pub struct Report {
     pub schema: u32,
+    /// Every part of it is redacted. This only describes the report: `--redact` never relies on it.
     pub redacted: bool,
     /// A display filter chose what is counted.
     pub filtered: bool,
@@ -238,6 +240,9 @@ impl Report {
 
     /// Completes a stored report from an earlier release. Calls without an outcome count as unknown.
     pub fn upgrade(&mut self) {
+        // A sum used to be marked as redacted if any of its parts was.
+        let examples = self.rules.values().filter_map(|stats| stats.example.call_id.as_ref());
+        self.redacted &= self.calls.iter().map(|call| &call.call_id).chain(examples).all(|id| is_pseudonym(id));
         for (rule, stats) in self.rules.iter_mut().filter(|(_, stats)| stats.culprits == Tally::default()) {
             let has_agents = stats.user_agents.ranked().iter().any(|(name, _)| *name != super::NONE);
             stats.culprits = if has_agents && rule.entry().blames != Blame::Node {
@@ -363,7 +368,7 @@ impl Merge for Report {
         self.waivers.absorb(waivers);
         self.call_counts.absorb(call_counts);
         self.filtered |= filtered;
-        self.redacted |= redacted;
+        self.redacted &= redacted;
         self.cover(first, last);
         self.inputs.absorb(inputs);
         self.packets.absorb(packets);
