@@ -14,6 +14,7 @@ pub mod named;
 pub mod names;
 pub mod outbox;
 pub mod private_file;
+pub mod role;
 pub mod saved_text;
 pub mod scan;
 pub mod sync;

@@ -369,6 +369,9 @@ pub struct Extract {
     /// Rebuild each message in plain UDP, with stand-ins for numbers, addresses, cells and positions
     #[arg(long)]
     pub redact: bool,
+    /// Key the stand-ins with this file's content, so that runs agree [default: $PANISCOPE_REDACT_KEY, else random]
+    #[arg(long, value_name = "FILE", requires = "redact")]
+    pub redact_key: Option<PathBuf>,
     #[command(flatten)]
     pub analysis: Analysis,
 }

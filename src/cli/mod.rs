@@ -115,6 +115,7 @@ fn without_command(Cli { write, report, .. }: Cli) -> Result<ExitStatus> {
             write,
             with_media: false,
             redact: report.layout.sink.redaction.redact,
+            redact_key: report.layout.sink.redaction.redact_key,
             analysis: report.analysis,
         });
     }

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use rusqlite::{Connection, params};
 
+use crate::base::role::EndpointRoles;
 use crate::base::time::{Nanos, Time};
 use crate::input::capture::{Frame, LinkType};
 use crate::output::pcapng::Encoder;
@@ -29,7 +30,11 @@ impl PacketCopier {
         while let Some(row) = rows.next()? {
             let (time, link, data) =
                 (Time::from_nanos(row.get(1)?), LinkType(row.get(2)?), row.get::<_, Vec<u8>>(4)?.into());
-            self.encoder.packet(&Frame { serial: 0, part: 0, time, link, length: row.get(3)?, data }, &[], &mut bytes);
+            self.encoder.packet(
+                &Frame { serial: 0, part: 0, time, link, roles: EndpointRoles::default(), length: row.get(3)?, data },
+                &[],
+                &mut bytes,
+            );
             self.copied = self.copied.max(row.get(0)?);
             if bytes.len() > 1 << 16 {
                 out.write_all(&std::mem::take(&mut bytes))?;

@@ -1,15 +1,19 @@
 //! Encodes packets as pcapng, with comments.
 
+use crate::base::role::EndpointRoles;
 use crate::base::text::clip;
 use crate::input::capture::{Frame, LinkType};
 
 const COMMENT: u16 = 1;
+const INTERFACE_NAME: u16 = 2;
+/// The option that sets the unit of an interface's time stamps.
+const IN_NANOSECONDS: (u16, &[u8]) = (9, &[9]);
 const END_OF_OPTIONS: (u16, &[u8]) = (0, &[]);
 
-/// One file's state: the link types that it has described.
+/// One file's state: the interfaces that it has described, each with its link type and the roles that it states.
 #[derive(Clone, Default)]
 pub struct Encoder {
-    links: Vec<LinkType>,
+    interfaces: Vec<(LinkType, EndpointRoles)>,
     started: bool,
 }
 
@@ -49,11 +53,14 @@ impl Encoder {
 
     pub fn packet(&mut self, frame: &Frame, comments: &[String], out: &mut Vec<u8>) {
         self.start(out);
-        let interface = self.links.iter().position(|link| *link == frame.link).unwrap_or_else(|| {
-            // Option 9 sets the time stamps' unit to nanoseconds.
-            block(1, &[frame.link.0.into(), 0], &[], &[(9, &[9])], out);
-            self.links.push(frame.link);
-            self.links.len() - 1
+        let own = (frame.link, frame.roles);
+        let interface = self.interfaces.iter().position(|known| *known == own).unwrap_or_else(|| {
+            let name = frame.roles.interface_name();
+            let named = frame.roles.is_any_known().then_some((INTERFACE_NAME, name.as_bytes()));
+            let options: Vec<_> = named.into_iter().chain([IN_NANOSECONDS]).collect();
+            block(1, &[frame.link.0.into(), 0], &[], &options, out);
+            self.interfaces.push(own);
+            self.interfaces.len() - 1
         });
         let (time, size) = (frame.time.nanos() as u64, frame.data.len() as u32);
         let options: Vec<_> =

@@ -10,19 +10,19 @@ use super::pcapng::Encoder;
 use crate::analysis::engine::Record;
 use crate::input::capture::{Feed, Frame, LinkType};
 use crate::pipeline::{self, Plan};
-use crate::results::redact::Redactor;
+use crate::results::redact::{Rebuilder, Redactor};
 
 /// What fits in one UDP datagram. A longer message is written as a cut one.
 const MAX_PAYLOAD: usize = 65_000;
 
-fn frame(record: &Record, redactor: &Redactor) -> Option<Frame> {
+fn frame(record: &Record, rebuilder: Rebuilder) -> Option<Frame> {
     let (parsed, envelope) = (&record.parsed, &record.parsed.envelope);
-    let mut payload = redactor.rebuild(&parsed.sip).into_bytes();
+    let mut payload = rebuilder.message(&parsed.sip).into_bytes();
     let is_cut = !parsed.sip.is_whole() || payload.len() > MAX_PAYLOAD;
     // A cut message gets one more byte, which the frame then lacks.
     payload.resize(payload.len().min(MAX_PAYLOAD) + usize::from(is_cut), 0);
     let [src, dst] = [(envelope.src, 1), (envelope.dst, 2)].map(|(end, host)| {
-        let ip = end.address.ip().map_or(IpAddr::from([0, 0, 0, host]), |ip| redactor.stand_in_address(ip));
+        let ip = end.address.ip().map_or(IpAddr::from([0, 0, 0, host]), |ip| rebuilder.address(ip));
         (ip, if end.port == 0 { 5060 } else { end.port })
     });
     let v6 = |ip| match ip {
@@ -38,7 +38,15 @@ fn frame(record: &Record, redactor: &Redactor) -> Option<Frame> {
     builder.write_to_slice(&mut data, &payload).ok()?;
     let length = data.len() as u32;
     data.truncate(data.len() - usize::from(is_cut));
-    Some(Frame { serial: 0, part: 0, time: parsed.stamp.time, link: LinkType::RAW, length, data: data.into() })
+    Some(Frame {
+        serial: 0,
+        part: 0,
+        time: parsed.stamp.time,
+        link: LinkType::RAW,
+        roles: record.context.ends,
+        length,
+        data: data.into(),
+    })
 }
 
 /// Tells how many packets it wrote.
@@ -56,7 +64,7 @@ pub fn write(
         for record in output.results.records.iter().filter(|record| record.is_message() && selection.has(record)) {
             let comments: Vec<_> =
                 record.findings.iter().map(|finding| format!("{}[{}]", finding.severity, finding.rule)).collect();
-            if let Some(frame) = frame(record, redactor) {
+            if let Some(frame) = frame(record, Rebuilder::new(redactor)) {
                 encoder.packet(&frame, &comments, &mut bytes);
                 packets += 1;
             }

@@ -4,9 +4,10 @@ use std::sync::Arc;
 
 use crate::analysis::engine::Record;
 use crate::analysis::message::ParsedMessage;
-use crate::analysis::network::{Direction, Role};
+use crate::analysis::network::Direction;
 use crate::analysis::ues::{CellCheck, CoreMessage, PolicyReport};
 use crate::base::hash::{Digest, Map, Set};
+use crate::base::role::Role;
 use crate::input::net::Endpoint;
 use crate::protocols::sip::{Method, status};
 use crate::results::rows::Call;

@@ -1,6 +1,7 @@
 //! What is handed to others: a redacted capture, names, local time and the table of calls.
 
-use generator::script::sdp;
+use generator::esp::Cipher;
+use generator::script::{play_with, sdp};
 
 use crate::support::Dir;
 
@@ -10,14 +11,41 @@ fn a_redacted_capture_has_the_same_calls_and_findings() {
     dir.run("extract night.pcap --redact -w out.pcapng").ok();
     let [mut own, mut redacted] = ["night.pcap", "out.pcapng"].map(|file| dir.report(file));
     for report in [&mut own, &mut redacted] {
-        // These need the MSD and the packet core.
-        report["findings"]
-            .as_object_mut()
-            .unwrap()
-            .retain(|rule, _| !["ecall-msd-missing", "cell-miscoded"].contains(&&**rule));
+        // This one needs the packet core.
+        report["findings"].as_object_mut().unwrap().remove("cell-miscoded");
     }
     for key in ["messages", "retransmissions", "findings", "emergency_outcomes", "callers"] {
         assert_eq!(own[key], redacted[key], "{key}");
+    }
+}
+
+#[test]
+fn a_redacted_capture_keeps_the_roles_that_only_esp_showed() {
+    let script = "UE -> P-CSCF: REGISTER sip:ims.example\n Security-Verify: ipsec-3gpp
+(call to-another-phone)
+P-CSCF -> UE2: INVITE tel:+15555550123\n P-Charging-Vector: icid-value=c77";
+    let dir = Dir::with(&play_with(script, |datagram| Cipher::Null.protect(&datagram, 0x1000, 1)));
+    dir.run("extract a.pcap -Y 'method == INVITE' --redact -w out.pcapng").ok();
+    dir.run("extract out.pcapng -w again.pcapng").ok();
+    for file in ["a.pcap", "out.pcapng", "again.pcapng"] {
+        assert_eq!(dir.list(&format!("findings {file}")).column("rule"), ["pcscf-leaks-to-ue"], "{file}");
+    }
+}
+
+#[test]
+fn a_redacted_capture_has_no_escaped_number_and_no_word_of_an_address() {
+    let dir = Dir::playing(
+        "UE -> P-CSCF: INVITE sip:%31%35%35%35%35%35%35%30%31%39%39@a.example
+ From: \"Red Mountain\" <sip:%2B%31%35%35%35%35%35%35%30%31%30%30@a.example>;tag=1
+ P-Access-Network-Info: ADSL;dsl-location=\"Red Mountain\"
+ Content-Type: application/pidf+xml
+
+ <presence><location-info><civicAddress><RD>Red Mountain</RD><HNO>&#49;&#55;</HNO></civicAddress></location-info></presence>",
+    );
+    dir.run("extract a.pcap --redact -w out").ok();
+    let file = percent_encoding::percent_decode(&dir.read("out")).decode_utf8_lossy().to_lowercase();
+    for part in ["5555550199", "5555550100", "mountain", "&#49"] {
+        assert!(!file.contains(part), "{part} in {file}");
     }
 }
 

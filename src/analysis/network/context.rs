@@ -5,12 +5,13 @@ use std::sync::Arc;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::registration_state::Registration;
-use super::roles::{Direction, EndpointRoles};
+use super::roles::Direction;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::message::{CallKey, Join};
 use crate::analysis::ues::{CellCheck, Check, PolicyReports, Unchecked, Verdict};
 use crate::base::clock::Moment;
 use crate::base::named::named;
+use crate::base::role::EndpointRoles;
 use crate::base::time::{Nanos, SECOND, Time};
 use crate::input::net::Stamp;
 use crate::protocols::sip::Header;

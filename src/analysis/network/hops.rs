@@ -6,12 +6,12 @@ use smallvec::SmallVec;
 
 use super::context::Context;
 use super::context::KeptMessage;
-use super::roles::Role;
 use crate::analysis::message::ParsedMessage;
 use crate::base::address::Address;
 use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit, LossReason};
+use crate::base::role::Role;
 use crate::base::time::{HOUR, Nanos, Time};
 use crate::input::net::Envelope;
 use crate::protocols::sip::Method;

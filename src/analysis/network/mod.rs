@@ -13,5 +13,5 @@ pub use hops::{Hops, OneWayHop, SURE_RETRANSMISSIONS};
 pub use pcscf::{PcscfTracker, unstripped};
 pub use registration_state::{Registration, RegistrationState};
 pub use registrations::Registrations;
-pub use roles::{Direction, Role, Topology};
+pub use roles::{Direction, Topology};
 pub use sos_registrations::{FailedRegistration, RegistrationResult, SosRegistrations};

@@ -3,11 +3,12 @@
 use smallvec::SmallVec;
 
 use super::context::{Context, Forwarding, Relation};
-use super::roles::{Direction, Role, Roles, Topology};
+use super::roles::{Direction, Roles, Topology};
 use crate::analysis::message::ParsedMessage;
 use crate::base::expiring_map::{ExpiringDigestMap, ExpiringMap};
 use crate::base::hash::{Digest, Prehashed};
 use crate::base::health::{Health, Limit};
+use crate::base::role::Role;
 use crate::base::scan;
 use crate::base::time::{HOUR, MINUTE, SECOND, Time};
 use crate::input::net::Address;

@@ -4,9 +4,10 @@ use smallvec::SmallVec;
 
 use super::context::KeptMessage;
 use super::registration_state::{Registration, RegistrationState};
-use super::roles::{Direction, EndpointRoles, Role};
+use super::roles::Direction;
 use crate::analysis::message::ParsedMessage;
 use crate::base::expiring_map::{ExpiringDigestMap, ExpiringMap};
+use crate::base::role::{EndpointRoles, Role};
 use crate::base::time::{HOUR, MINUTE, Nanos};
 use crate::input::net::Address;
 use crate::protocols::emergency::Marker;

@@ -7,6 +7,7 @@ use crate::base::expiring_map::{ExpiringDigestMap, ExpiringMap};
 use crate::base::hash::Digest;
 use crate::base::hosts::Hosts;
 use crate::base::named::named;
+use crate::base::role::{EndpointRoles, Role};
 use crate::base::time::{HOUR, Nanos};
 use crate::input::capture::exported::Logged;
 use crate::input::net::{Address, Endpoint, Envelope};
@@ -22,14 +23,6 @@ pub enum Direction {
 }
 
 named!(Direction, "direction");
-
-/// The part that a node plays.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    Ue,
-    Pcscf,
-    Lrf,
-}
 
 /// The roles that the operator has named.
 #[derive(Clone, Debug, Default)]
@@ -83,13 +76,6 @@ impl Topology {
     pub(super) fn is_privileged(&self, endpoint: Endpoint) -> bool {
         self.privileged.iter().any(|hosts| hosts.has(endpoint))
     }
-}
-
-/// The roles of a message's two ends.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct EndpointRoles {
-    pub src: Option<Role>,
-    pub dst: Option<Role>,
 }
 
 impl EndpointRoles {
@@ -180,6 +166,9 @@ impl Roles {
     pub fn observe(&mut self, parsed: &ParsedMessage, topology: &Topology) -> EndpointRoles {
         self.advance(parsed.now);
         let (src, dst) = (parsed.envelope.src, parsed.envelope.dst);
+        if parsed.stamp.roles.is_any_known() {
+            return parsed.stamp.roles;
+        }
         if parsed.stamp.in_text
             && let Some(ends) = self.ends_in_log(parsed)
         {

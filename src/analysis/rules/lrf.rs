@@ -3,7 +3,8 @@
 use super::catalogue::Blame;
 use super::input::RuleInput;
 use super::{Entry, Example, Explanation, Finding, Needs, Rule, Scope, Severity};
-use crate::analysis::network::{Relation, Role};
+use crate::analysis::network::Relation;
+use crate::base::role::Role;
 use crate::base::text::after_prefix;
 use crate::protocols::emergency::is_to_emergency_urn;
 use crate::protocols::emergency::pidf::{self, Pidf};

@@ -7,6 +7,7 @@ use super::error::Damage;
 use super::link::LinkType;
 use crate::base::clock::Gap;
 use crate::base::health::Health;
+use crate::base::role::EndpointRoles;
 use crate::base::time::{Nanos, Time};
 
 /// The names of a source's files or interfaces.
@@ -24,6 +25,8 @@ pub struct Packet {
     /// Wireshark's frame number, or the line of a text.
     pub frame: u64,
     pub in_text: bool,
+    /// The roles that a redacted capture states.
+    pub roles: EndpointRoles,
     pub time: Time,
     pub clock: Nanos,
     pub link: LinkType,
@@ -45,13 +48,15 @@ pub struct Frame {
     pub part: u32,
     pub time: Time,
     pub link: LinkType,
+    pub roles: EndpointRoles,
     pub length: u32,
     pub data: Box<[u8]>,
 }
 
 impl Frame {
     pub fn of(packet: &Packet, serial: u64, data: &[u8]) -> Self {
-        Self { serial, part: 0, time: packet.time, link: packet.link, length: packet.length, data: data.into() }
+        let Packet { time, link, roles, length, .. } = *packet;
+        Self { serial, part: 0, time, link, roles, length, data: data.into() }
     }
 
     /// Unique, and in capture order.

@@ -7,6 +7,7 @@ use strum::{IntoStaticStr, VariantArray};
 
 use crate::base::address::{Endpoint, Tunnel};
 use crate::base::named::named;
+use crate::base::role::EndpointRoles;
 use crate::base::time::{Nanos, Time};
 use crate::input::capture::exported::Logged;
 use crate::input::capture::{Frame, Packet};
@@ -62,14 +63,16 @@ pub struct Stamp {
     pub frame: u64,
     /// `frame` is the line of a text.
     pub in_text: bool,
+    /// The roles that a redacted capture states.
+    pub roles: EndpointRoles,
     pub time: Time,
     pub clock: Nanos,
 }
 
 impl Stamp {
     #[inline]
-    pub fn of(&Packet { input, frame, in_text, time, clock, .. }: &Packet, serial: u64) -> Self {
-        Self { serial, input, frame, in_text, time, clock }
+    pub fn of(&Packet { input, frame, in_text, roles, time, clock, .. }: &Packet, serial: u64) -> Self {
+        Self { serial, input, frame, in_text, roles, time, clock }
     }
 }
 

@@ -12,7 +12,7 @@ mod point;
 pub mod shape;
 mod target;
 pub mod urn;
-mod xml;
+pub mod xml;
 
 pub use markers::{Marker, Markers, Service, call_identifier, is_to_emergency_urn};
 pub use numbers::Numbers;

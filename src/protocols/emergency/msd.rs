@@ -6,7 +6,7 @@ use crate::base::text::after_prefix;
 use crate::protocols::sip::{Message, body};
 
 pub const MEDIA_TYPE: &str = "application/EmergencyCallData.eCall.MSD";
-const CONTROL_TYPE: &str = "application/EmergencyCallData.Control+xml";
+pub const CONTROL_TYPE: &str = "application/EmergencyCallData.Control+xml";
 
 /// The minimum set of data that a vehicle sends with an eCall.
 #[derive(Clone, Debug, PartialEq)]
@@ -99,6 +99,23 @@ impl Msd {
     }
 }
 
+impl Msd {
+    /// An MSD that says how the call was made, and nothing of the vehicle. All its bytes are ASCII.
+    ///
+    /// The VIN is all zeros. If this MSD has a position, the new one has a fixed one.
+    pub(crate) fn blank(&self) -> Vec<u8> {
+        const LENGTH: u8 = 35;
+        /// The bytes that hold the highest bits of latitude and longitude, and the bits that make each about 37°.
+        const ANGLES: ([usize; 2], u8) = ([20, 24], 0x11);
+        let mut fields = [0; LENGTH as usize];
+        fields[1] = u8::from(self.automatic) << 3 | u8::from(self.test) << 2 | u8::from(self.trusted) << 1;
+        if self.point.is_some() {
+            ANGLES.0.into_iter().for_each(|at| fields[at] = ANGLES.1);
+        }
+        [&[3, LENGTH][..], &fields].concat()
+    }
+}
+
 /// Whether a response says that the MSD with this Content-ID was received.
 pub fn is_acknowledged(response: &Message, content_id: &str) -> bool {
     let is_own = |reference: &str| {
@@ -122,6 +139,16 @@ mod tests {
     use generator::ecall::Vehicle;
 
     use super::*;
+
+    #[test]
+    fn a_blank_msd_keeps_only_how_the_call_was_made() {
+        for point in [Some([50.62, 10.41]), None] {
+            let own = Msd::decode(&Vehicle { point, ..Vehicle::default() }.msd()).unwrap();
+            let blank = Msd::decode(&own.blank()).unwrap();
+            assert!(own.blank().is_ascii() && blank.point.is_some() == point.is_some());
+            assert_eq!(blank, Msd { vin: "0".repeat(17), point: blank.point, occupants: None, ..own });
+        }
+    }
 
     #[test]
     fn both_versions_decode_with_padding_and_no_prefix_does() {

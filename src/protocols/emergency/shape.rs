@@ -30,7 +30,7 @@ named!(Shape, "shape");
 
 impl Shape {
     /// The shape that an element of this local name holds.
-    pub(super) fn of_element(name: &str) -> Option<Self> {
+    pub(crate) fn of_element(name: &str) -> Option<Self> {
         if name == "ArcBand" { Some(Self::ArcBand) } else { Self::from_name(name) }
     }
 }
@@ -85,12 +85,39 @@ fn numbers(text: &str) -> Result<Vec<f64>, Fault> {
 }
 
 /// A point with its altitude.
-type Corner = (Point, Option<f64>);
+pub type Corner = (Point, Option<f64>);
 
 fn corner(numbers: &[f64], text: &str) -> Result<Corner, Fault> {
     let [lat, lon, ref altitude @ ..] = *numbers else { return Err(fault(FaultKind::NotNumbers, text)) };
     let kind = if Point::new(lon, lat).is_some() { FaultKind::SwappedAxes } else { FaultKind::OutOfRange };
     Ok((Point::new(lat, lon).ok_or_else(|| fault(kind, text))?, altitude.first().copied()))
+}
+
+/// Reads the text of a `pos`.
+pub fn read_corner(text: &str) -> Result<Corner, Fault> {
+    corner(&numbers(text)?, text)
+}
+
+/// Reads the text of a `posList`, whose corners are expected to have `usual` numbers each.
+pub fn read_ring(text: &str, usual: usize) -> Result<Vec<Corner>, Fault> {
+    if text.len() + 64 >= MAX_TEXT {
+        return Err(fault(FaultKind::TooManyCorners, ""));
+    }
+    let numbers = numbers(text)?;
+    // A ring ends on its first corner, which tells the dimension where a sender states it wrongly.
+    let is_ring =
+        |size: &usize| numbers.len().is_multiple_of(*size) && numbers[..*size] == numbers[numbers.len() - size..];
+    let dimension = [usual, 5 - usual].into_iter().find(is_ring).unwrap_or(usual);
+    if numbers.len() / dimension > MAX_CORNERS + 1 {
+        return Err(fault(FaultKind::TooManyCorners, ""));
+    }
+    numbers.chunks(dimension).map(|numbers| corner(numbers, text)).collect()
+}
+
+/// Reads the `coordinates` of RFC 4119. They have many spellings in the field, so they are never judged.
+pub fn read_old_form(text: &str) -> Option<Corner> {
+    let (lat, lon) = coordinates::parse(text)?;
+    Some((Point::new(lat, lon)?, None))
 }
 
 /// Gathers the elements of one shape.
@@ -117,15 +144,13 @@ impl ShapeReader {
         let (name, text) = (element.name(), element.text);
         match name {
             "pos" if self.corners.len() > MAX_CORNERS => return Err(fault(FaultKind::TooManyCorners, "")),
-            "pos" => self.corners.push(corner(&numbers(text)?, text)?),
+            "pos" => self.corners.push(read_corner(text)?),
             "posList" => {
                 self.list = Some((text.into(), element.attribute("srsDimension").and_then(|count| count.parse().ok())));
             }
-            // RFC 4119's form has many spellings in the field, so it is read as far as possible and never judged.
             "coordinates" if self.corners.is_empty() => {
                 self.has_old_form = true;
-                self.corners
-                    .extend(coordinates::parse(text).and_then(|(lat, lon)| Some((Point::new(lat, lon)?, None))));
+                self.corners.extend(read_old_form(text));
             }
             "radius" | "semiMajorAxis" | "semiMinorAxis" | "verticalAxis" | "innerRadius" | "outerRadius"
             | "height" | "orientation" | "startAngle" | "openingAngle" => {
@@ -144,19 +169,8 @@ impl ShapeReader {
 
     fn read_list(&mut self, has_altitude: bool) -> Result<(), Fault> {
         let Some((text, stated)) = self.list.take() else { return Ok(()) };
-        if text.len() + 64 >= MAX_TEXT {
-            return Err(fault(FaultKind::TooManyCorners, ""));
-        }
-        let numbers = numbers(&text)?;
-        // A ring ends on its first corner, which tells the dimension where a sender states it wrongly.
-        let is_ring =
-            |size: &usize| numbers.len().is_multiple_of(*size) && numbers[..*size] == numbers[numbers.len() - size..];
         let usual = stated.filter(|size| matches!(size, 2 | 3)).unwrap_or(2 + usize::from(has_altitude));
-        let dimension = [usual, 5 - usual].into_iter().find(is_ring).unwrap_or(usual);
-        if numbers.len() / dimension > MAX_CORNERS + 1 {
-            return Err(fault(FaultKind::TooManyCorners, ""));
-        }
-        self.corners = numbers.chunks(dimension).map(|numbers| corner(numbers, &text)).collect::<Result<_, _>>()?;
+        self.corners = read_ring(&text, usual)?;
         Ok(())
     }
 

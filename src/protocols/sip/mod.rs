@@ -17,7 +17,7 @@ pub mod status;
 pub mod timer;
 pub mod uri;
 
-pub use header::Header;
+pub use header::{Header, long_name};
 pub use lines::split as split_header;
 pub use message::Message;
 pub use start::{Method, is_message};

@@ -12,7 +12,7 @@ pub struct Uri<'a> {
     /// Without the port.
     pub host: &'a [u8],
     pub parameters: &'a [u8],
-    headers: &'a [u8],
+    pub headers: &'a [u8],
 }
 
 /// What stands before the first of `marks`, and the rest with that mark.

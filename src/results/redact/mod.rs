@@ -9,8 +9,6 @@
 mod privacy;
 mod rebuild;
 mod safe;
-mod stand_ins;
-mod words;
 
 use std::net::IpAddr;
 
@@ -18,6 +16,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
 pub use self::privacy::{Privacy, Redact};
+pub use self::rebuild::Rebuilder;
 use crate::analysis::engine::Settings;
 use crate::analysis::network::Topology;
 use crate::base::text::NONE;
@@ -120,10 +119,13 @@ impl Redactor {
     }
 
     pub fn address(&self, text: &str) -> String {
-        let stays = text
-            .parse::<IpAddr>()
-            .map_or(text == "unknown", |ip| self.topology.is_named_node(ip.into()) || self.names.has_own(ip));
+        let stays = text.parse().map_or(text == "unknown", |ip| self.is_named_node(ip));
         if stays { text.to_owned() } else { self.name(text) }
+    }
+
+    /// Whether the configuration names this very address as a node's.
+    fn is_named_node(&self, ip: IpAddr) -> bool {
+        self.topology.is_named_node(ip.into()) || self.names.has_own(ip)
     }
 
     pub fn parameter(&self, key: Option<Key>, text: &str) -> String {

@@ -1,6 +1,8 @@
 //! The pcapng format: byte order per section; link type, time resolution and time offset per interface.
 
 use super::format::{Format, Order, Step};
+use crate::base::role::EndpointRoles;
+use crate::base::text::decode;
 use crate::base::time::{SECOND, Time};
 use crate::input::capture::{LinkType, Packet};
 
@@ -19,6 +21,7 @@ const MAX_INTERFACES: usize = 1 << 16;
 
 struct Interface {
     link: LinkType,
+    roles: EndpointRoles,
     /// Zero for none.
     snap_length: u32,
     ticks_per_second: u64,
@@ -63,10 +66,12 @@ impl Pcapng {
 
     fn interface(&self, body: &[u8]) -> Interface {
         let (mut ticks_per_second, mut offset_seconds) = (1_000_000, 0);
+        let mut roles = None;
         let mut options = body.get(8..).unwrap_or_default();
         while let Some(value) = options.get(4..4 + usize::from(self.order.u16(options, 2))) {
             match (self.order.u16(options, 0), value) {
                 (0, _) => break,
+                (2, name) => roles = EndpointRoles::of_interface_name(&decode(name)),
                 (9, [power @ 0..=19]) => ticks_per_second = 10u64.pow((*power).into()),
                 (9, [power @ 0x80..=0xbf]) => ticks_per_second = 1 << (power - 0x80),
                 (14, _) => {
@@ -81,6 +86,7 @@ impl Pcapng {
         let tick = second.is_multiple_of(ticks_per_second).then(|| second / ticks_per_second);
         Interface {
             link: LinkType(self.order.u16(body, 0)),
+            roles: roles.unwrap_or_default(),
             snap_length: self.order.u32(body, 4),
             ticks_per_second,
             tick,
@@ -108,8 +114,15 @@ impl Pcapng {
         if kind != SIMPLE_PACKET {
             self.last_time = interface.time(u64::from(word(12)) << 32 | u64::from(word(16)));
         }
-        let packet =
-            Packet { start, captured, length, time: self.last_time, link: interface.link, ..Packet::default() };
+        let packet = Packet {
+            start,
+            captured,
+            length,
+            time: self.last_time,
+            link: interface.link,
+            roles: interface.roles,
+            ..Packet::default()
+        };
         Step::Packet(packet, block.len())
     }
 }

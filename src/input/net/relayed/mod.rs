@@ -24,5 +24,13 @@ pub fn stand_in(message: &[u8], cut: bool, envelope: &Envelope, stamp: &Stamp, p
     };
     let data: Box<[u8]> = exported::sip(&label, message).into();
     let length = data.len() as u32 + u32::from(cut);
-    vec![Arc::new(Frame { serial: stamp.serial, part, time: stamp.time, link: LinkType::EXPORTED_PDU, length, data })]
+    vec![Arc::new(Frame {
+        serial: stamp.serial,
+        part,
+        time: stamp.time,
+        link: LinkType::EXPORTED_PDU,
+        roles: stamp.roles,
+        length,
+        data,
+    })]
 }

@@ -1,0 +1,75 @@
+//! Writes a SIP message anew from a list of what may stay, for a capture that goes to a vendor.
+//!
+//! Each part is rebuilt by its place in the grammar. A word stays only where the protocol expects one of its own words,
+//! so "Red Mountain" goes from an address although `red` is a codec and `mountain` an emergency service.
+
+mod body;
+mod headers;
+mod pani;
+mod position;
+mod sdp;
+mod stand_ins;
+mod uri;
+mod words;
+mod xml;
+
+use super::Redactor;
+use crate::base::text::decode;
+use crate::protocols::sip::body::{Part, parts};
+use crate::protocols::sip::{self, Header, Message};
+
+/// Rebuilds messages with the stand-ins of one key.
+#[derive(Clone, Copy)]
+pub struct Rebuilder<'a> {
+    redactor: &'a Redactor,
+    /// The text stands in a URI's header. A URI inside it loses its own headers, which bounds the recursion.
+    is_nested: bool,
+}
+
+impl<'a> Rebuilder<'a> {
+    pub fn new(redactor: &'a Redactor) -> Self {
+        Self { redactor, is_nested: false }
+    }
+
+    fn start_line(self, message: &Message) -> String {
+        if let Some(code) = message.status {
+            return format!(
+                "SIP/2.0 {code} {}",
+                words::only_phrase_words(&decode(message.reason_phrase().unwrap_or_default()))
+            );
+        }
+        let line = decode(message.first_line());
+        let method = line.split_whitespace().next().unwrap_or_default();
+        let uri = self.uri(&decode(message.request_uri()));
+        format!("{} {uri} SIP/2.0", self.token(method, &words::SIP))
+    }
+
+    pub fn message(self, message: &Message) -> String {
+        let mut text = self.start_line(message) + "\r\n";
+        let head = decode(&message.bytes()[..message.bytes().len() - message.body().len()]);
+        let unfolded = head.replace("\r\n", "\n").replace("\n ", " ").replace("\n\t", " ");
+        let lines = unfolded.lines().skip(1).filter(|line| sip::split_header(line.as_bytes()).is_some());
+        for (name, value) in lines.filter_map(|line| line.split_once(':')) {
+            text.extend(self.header(name.trim(), value.trim()).map(|(name, value)| format!("{name}: {value}\r\n")));
+        }
+        if !message.head_whole {
+            return text;
+        }
+        let mut content = String::new();
+        if let Some(media_type) = message.get(Header::ContentType) {
+            let body = self.body(Part::new(Some(media_type), None, message.body()), &parts(message));
+            text.extend(["Content-Type: ", &body.media_type, "\r\n"]);
+            content = body.content;
+        }
+        // A message that was cut stays so, by one byte.
+        let length = content.len() + usize::from(!message.is_whole());
+        format!("{text}Content-Length: {length}\r\n\r\n{content}")
+    }
+}
+
+/// Runs a unit test with a fixed key.
+#[cfg(test)]
+fn with_rebuilder(test: impl FnOnce(Rebuilder)) {
+    let redactor = Redactor::new(&[7; 16], &crate::analysis::engine::Settings::default()).unwrap();
+    test(Rebuilder::new(&redactor));
+}
