@@ -19,7 +19,7 @@ const EXAMPLES: &str = "Examples:
   paniscope findings -Y emergency dir/   every fault in emergency signalling
   paniscope decode '3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321'
 
-Exit codes: 0 done, 1 findings at or above --fail-on, 2 wrong usage or nothing readable, 3 damaged input";
+Exit codes: 0 done, 1 findings at or above --fail-on, 2 wrong usage or nothing to read or judge, 3 damaged input";
 
 /// Says of a VoLTE, VoNR or IMS network: Is anything wrong now? How many people called for help, and how many got it?
 /// Did their calls have a location and reach the right answering point? What could the tap not see?
@@ -153,7 +153,7 @@ pub struct Analysis {
     /// Take HEP only from senders that have the key in this file
     #[arg(long, value_name = "FILE", requires = "hep_listen", help_heading = "Input")]
     pub hep_key: Option<PathBuf>,
-    /// Drop RTP and RTCP before they are read; live, in the kernel
+    /// Drop RTP and RTCP before they are read; live, in the kernel. A caller who was never heard then goes unnoticed
     #[arg(long, help_heading = "Input")]
     pub skip_media: bool,
     /// Take only packets that pass this filter, in tcpdump's syntax

@@ -113,18 +113,23 @@ impl Writer {
 
 pub fn run(args: &Callers) -> Result<ExitStatus> {
     let mut session = Session::open(&args.analysis)?;
-    let (filter, redactor) = (session.plan.filter.take(), log_redaction::redactor(&session.plan.settings.get())?);
+    let (filter, redactor) = (session.take_filter(), log_redaction::redactor(&session.plan.settings.get())?);
     let out = session.destination(args.sink.output.as_deref())?;
     (session.show_progress, session.scope) = (out.is_file(), crate::history::Scope::Review);
     let window = if session.regular_files().is_some() { WINDOW } else { 0 };
     let mut writer = Writer { format: args.format, out, written: 0, left_out: 0, table: Vec::new() };
     let (mut choice, mut waiting, mut number, mut has_started) = (Choice::default(), BTreeMap::new(), 0u64, false);
+    let mut not_judged = 0;
+    let mut found = false;
     let exit_status = session.run(|output| {
         if output.coverage.inputs > 0 && !std::mem::replace(&mut has_started, true) {
             writer.start()?;
         }
+        found |= !output.results.records.is_empty();
         filter.iter().for_each(|filter| choice.add(filter, output));
         for caller in &output.reviewed.callers {
+            // Those whom the filter leaves out count too, since they may be missing from the list for this very reason.
+            not_judged += u64::from(caller.audio_judged == Some(false));
             if filter.as_ref().is_none_or(|filter| choice.takes(filter, caller, output)) {
                 let mut row = caller.clone();
                 redactor.iter().for_each(|redactor| redactor.row(&mut row));
@@ -139,5 +144,13 @@ pub fn run(args: &Callers) -> Result<ExitStatus> {
     })?;
     waiting.into_values().try_for_each(|row| writer.add(row))?;
     writer.finish()?;
+    if not_judged > 0 {
+        let cause = if args.analysis.skip_media { "of --skip-media" } else { "the input has too little of their RTP" };
+        say(format_args!(
+            "audio was not judged for {} counted as through, because {cause}",
+            counted(not_judged, "caller")
+        ));
+    }
+    session.warn_of_gaps(found);
     Ok(exit_status)
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Result, ensure};
 
 use super::args::{Analysis, Compare, CompareFormat};
-use super::exit_status::ExitStatus;
+use super::exit_status::{ExitStatus, Judged};
 use super::session::Session;
 use super::{log_redaction, protected, report};
 use crate::input::capture::Inputs;
@@ -39,7 +39,7 @@ fn report_of(analysis: &Analysis) -> Result<(Report, ExitStatus)> {
         let name = log_redaction::path(&analysis.inputs[0]);
         ensure!(!is_narrowed, "{name}: a JSON report cannot be filtered or cut to a period");
         let (report, is_damaged) = report::sum_of(inputs)?;
-        return Ok((report, ExitStatus::of(None, None, is_damaged)));
+        return Ok((report, ExitStatus::of(Judged::default(), None, is_damaged)));
     }
     let mut session = Session::open(analysis)?;
     session.count = true;
@@ -83,5 +83,7 @@ pub fn run(Compare { analysis, format, sink: args }: &Compare) -> Result<ExitSta
     }
     out.deliver(&bytes)?;
     let worse = comparison.changes.iter().filter(|change| change.verdict == Verdict::Worse);
-    Ok(ExitStatus::of(worse.filter_map(|change| change.severity).max(), analysis.judging.fail_on, is_damaged))
+    let worst = worse.filter_map(|change| change.severity).max();
+    let judged = Judged { is_any: reports.iter().all(Report::has_judged), worst };
+    Ok(ExitStatus::of(judged, analysis.judging.fail_on, is_damaged))
 }

@@ -50,8 +50,7 @@ pub fn run(args::Report { analysis, layout, .. }: &args::Report) -> Result<ExitS
     let filter_text = session.filter_text.clone();
     let (files, stop) = (session.regular_files().cloned(), session.stop.clone());
     let (is_stream, diagnostics) = (files.is_none(), Arc::new(Mutex::new(Vec::new())));
-    // The dashboard applies -Y itself, so that it can be lifted.
-    session.late_filter = session.plan.filter.take().filter(|_| is_stream || analysis.judging.fail_on.is_some());
+    session.hand_filter_over(is_stream || analysis.judging.fail_on.is_some());
     session.plan.keep_packets = is_stream;
     (session.count, session.show_progress) = (is_stream, false);
     let kept = diagnostics.clone();

@@ -2,6 +2,7 @@
 
 use std::process::ExitCode;
 
+use super::say;
 use crate::analysis::rules::Severity;
 
 /// How a run ended. Each has its exit code.
@@ -15,12 +16,31 @@ pub enum ExitStatus {
     Interrupted = 130,
 }
 
+/// What `--fail-on` decides by.
+#[derive(Clone, Copy, Default)]
+pub struct Judged {
+    /// There was a message, a call or a value to judge.
+    pub is_any: bool,
+    pub worst: Option<Severity>,
+}
+
+impl Judged {
+    pub fn add(&mut self, worst: Option<Severity>) {
+        self.is_any = true;
+        self.worst = self.worst.max(worst);
+    }
+}
+
 impl ExitStatus {
-    /// Findings come before damage, so that a gate on `--fail-on` cannot be passed by a cut file.
-    pub fn of(worst: Option<Severity>, fail_on: Option<Severity>, damaged: bool) -> Self {
+    /// Findings come before damage, so that a cut file cannot pass a gate. Nor can an input with nothing to judge.
+    pub fn of(judged: Judged, fail_on: Option<Severity>, is_damaged: bool) -> Self {
         match fail_on {
-            Some(_) if worst >= fail_on => Self::Findings,
-            _ if damaged => Self::Damaged,
+            Some(_) if judged.worst >= fail_on => Self::Findings,
+            Some(_) if !judged.is_any => {
+                say("--fail-on had no message to judge; check the input, and any filter or period");
+                Self::Failed
+            }
+            _ if is_damaged => Self::Damaged,
             _ => Self::Done,
         }
     }

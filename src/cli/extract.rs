@@ -36,7 +36,7 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<ExitStatus> {
         regular.is_none().then(tempfile::NamedTempFile::new).transpose().context("cannot make a temporary file")?;
     let mut spooler = spool.as_ref().map(|spool| PacketWriter::new(spool.as_file()));
     session.plan.keep_packets = spooler.is_some();
-    let mut selection = Selection::new(session.plan.filter.take());
+    let mut selection = Selection::new(session.take_filter());
     let exit_status = session.run(|output| {
         selection.consider_all(output)?;
         if let Some(spooler) = &mut spooler {

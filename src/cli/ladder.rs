@@ -60,7 +60,7 @@ impl Gathered {
 /// What can be read only once is gathered whole, and narrowed at its end.
 fn gather(session: &mut Session) -> Result<(Gathered, ExitStatus)> {
     let again = session.regular_files().cloned().filter(|_| session.plan.filter.is_some());
-    let (mut selection, mut gathered) = (Selection::new(session.plan.filter.take()), Gathered::default());
+    let (mut selection, mut gathered) = (Selection::new(session.take_filter()), Gathered::default());
     let exit_status = session.run(|output| {
         gathered.add(output, |_| again.is_none());
         Ok(selection.consider_all(output)?)

@@ -13,7 +13,7 @@ use super::session::Session;
 use super::{log_redaction, report, say};
 use crate::analysis::engine::Record;
 use crate::base::health::LossReason;
-use crate::base::text::{counted, joined};
+use crate::base::text::counted;
 use crate::output::calls::CallWriter;
 use crate::output::columns::Columns;
 use crate::output::destination::Destination;
@@ -55,7 +55,7 @@ impl<'a> Listing<'a> {
             found |= !output.results.records.is_empty();
             rows(output, &mut self.out)
         })?;
-        warn_of_gaps(&self.session, found);
+        self.session.warn_of_gaps(found);
         Ok(exit_status)
     }
 
@@ -79,33 +79,6 @@ impl<'a> Listing<'a> {
                 render(record, out);
             }
         })
-    }
-}
-
-/// A list has no health section, so what may hide messages goes to stderr. `found` says that there was any record.
-fn warn_of_gaps(session: &Session, found: bool) {
-    let health = &session.report.health;
-    let hiding = [
-        LossReason::KernelDrops,
-        LossReason::InterfaceDrops,
-        LossReason::QueueDrops,
-        LossReason::EncryptedEsp,
-        LossReason::UnknownLink,
-        LossReason::TlsWithoutKey,
-        LossReason::TlsBeganEarlier,
-        LossReason::TlsUnsupported,
-        LossReason::HepRejected,
-        LossReason::UnreadStartLines,
-        LossReason::CutEmergencyRequests,
-        LossReason::OneWayHops,
-        LossReason::CaptureGaps,
-    ];
-    if !found && session.plan.filter.is_none() && !session.reads_history() {
-        let notes = text::summary::health_notes(&session.report).into_iter().filter(|(name, _)| *name != "Damage");
-        say(format_args!("no SIP found. {}", joined(notes.map(|(name, text)| format!("{name}: {text}")), ". ")));
-    } else if health.counters.nonzero(&hiding).next().is_some() {
-        let causes = health.counters.nonzero(&hiding).map(|(reason, count)| reason.describe(count));
-        say(format_args!("messages may be missing: {}", joined(causes, "; ")));
     }
 }
 
@@ -136,11 +109,14 @@ fn columns(list: &mut Listing, args: &Messages, prefer: Side) -> Result<ExitStat
 fn parquet(list: &mut Listing, prefer: Side) -> Result<ExitStatus> {
     ensure!(!list.out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
     let (mut writer, redactor) = (ParquetWriter::new::<MessageRow>(&mut list.out)?, list.redactor.as_deref());
+    let mut found = false;
     let exit_status = list.session.run(|output| {
+        found |= !output.results.records.is_empty();
         let mut messages = output.results.records.iter().filter(|record| record.is_message());
         Ok(messages.try_for_each(|record| writer.add(&message_row(record, prefer, redactor)))?)
     })?;
     writer.finish()?;
+    list.session.warn_of_gaps(found);
     Ok(exit_status)
 }
 
@@ -244,7 +220,7 @@ pub fn calls(args: &Calls) -> Result<ExitStatus> {
     waiting.values().try_for_each(|row| writer.add(row))?;
     writer.finish()?;
     out.commit()?;
-    warn_of_gaps(&session, found);
+    session.warn_of_gaps(found);
     if args.format == CallFormat::Geojson && unplaced > 0 {
         let cause = if redactor.is_some() {
             "--redact removes every position"

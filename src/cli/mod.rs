@@ -4,6 +4,7 @@ mod args;
 mod callers;
 mod compare;
 mod dashboard;
+mod diagnostics;
 mod exit_status;
 mod extract;
 mod ladder;

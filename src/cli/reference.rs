@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use clap::CommandFactory;
 
 use super::args::{Cli, Decode, LineFormat, Rules, RulesFormat};
-use super::exit_status::ExitStatus;
+use super::exit_status::{ExitStatus, Judged};
 use super::protected;
 use super::session::load_settings;
 use crate::analysis::rules::Rule;
@@ -72,10 +72,11 @@ pub fn decode(args: &Decode) -> Result<ExitStatus> {
     let stdin: Vec<_> = args.values.iter().filter(|value| *value == "-").collect();
     let mut outputs = protected::outputs(Inputs::find(&stdin), &settings, args.judging.fail_on);
     let mut out = outputs.open(args.output.as_deref(), Writing::Whole)?;
-    let (paint, mut worst) = (Paint::for_terminal(out.is_terminal()), None);
+    let paint = Paint::for_terminal(out.is_terminal());
+    let mut judged = Judged::default();
     let mut take = |input: &str| {
         let (decoded, mut bytes) = (Decoded::of_any(input, &settings).map_err(anyhow::Error::msg)?, Vec::new());
-        worst = worst.max(decoded.findings.iter().map(|finding| finding.severity).max());
+        judged.add(decoded.findings.iter().map(|finding| finding.severity).max());
         match args.format {
             LineFormat::Jsonl => json::line(&decoded, &mut bytes),
             LineFormat::Text => bytes = decode::render(&decoded, &settings, paint).into(),
@@ -84,7 +85,7 @@ pub fn decode(args: &Decode) -> Result<ExitStatus> {
     };
     args.values.iter().try_for_each(|value| if value == "-" { each_line_of_stdin(&mut take) } else { take(value) })?;
     out.commit()?;
-    Ok(ExitStatus::of(worst, args.judging.fail_on, false))
+    Ok(ExitStatus::of(judged, args.judging.fail_on, false))
 }
 
 pub fn rules(args: &Rules) -> Result<ExitStatus> {

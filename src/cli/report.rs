@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::args::{self, Layout, ReportFormat};
-use super::exit_status::ExitStatus;
+use super::exit_status::{ExitStatus, Judged};
 use super::session::Session;
 use super::{log_redaction, protected, say};
 use crate::analysis::engine::Settings;
@@ -125,7 +125,7 @@ pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<E
     let mut outputs = protected::outputs(inputs.clone(), &Settings::default(), *fail_on);
     let out = outputs.open(output.as_deref(), Writing::Whole)?;
     let (sum, damaged) = sum_of(inputs)?;
-    let exit_status = ExitStatus::of(sum.worst(), *fail_on, damaged);
+    let exit_status = ExitStatus::of(Judged { is_any: sum.has_judged(), worst: sum.worst() }, *fail_on, damaged);
     write(sum, format.unwrap_or_default(), *all, None, out)?;
     Ok(exit_status)
 }

@@ -1,6 +1,6 @@
 //! One run of the pipeline over what the arguments name: progress, diagnostics and the outcome.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range, RangeInclusive};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,13 +8,13 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use super::args::{Analysis, Judging};
-use super::exit_status::ExitStatus;
+use super::diagnostics::{self, Diagnostics};
+use super::exit_status::{ExitStatus, Judged};
 use super::period;
 use super::privileges::Identity;
 use super::progress::Progress;
 use super::{log_redaction, protected, say, signals, source};
-use crate::analysis::engine::{Record, Settings};
-use crate::base::hash::Map;
+use crate::analysis::engine::Settings;
 use crate::base::health::LossReason;
 use crate::base::text::counted;
 use crate::base::time::{HOUR, Nanos, Time};
@@ -25,10 +25,6 @@ use crate::output::outputs::{Outputs, Writing};
 use crate::pipeline::{self, Output, Plan, SharedSettings, Timings};
 use crate::results::filter::{Filter, Selector};
 use crate::results::stats::{LadderKeeper, Report};
-use std::ops::Range;
-
-/// How many damaged places of one file get a line of their own.
-const MAX_COMPLAINTS: u32 = 20;
 
 pub fn load_settings(judging: &Judging) -> Result<Settings> {
     let (settings, warnings) = log_redaction::load_settings(&judging.choices)?;
@@ -62,7 +58,9 @@ pub struct Session<'a> {
     pub ladders: Option<LadderKeeper>,
     pub show_progress: bool,
     /// Narrows the report and the outcome, where the sink wants every record.
-    pub late_filter: Option<Arc<Filter>>,
+    late_filter: Option<Arc<Filter>>,
+    /// The filter, whether the pipeline or the command applies it.
+    filter: Option<Arc<Filter>>,
     pub log: Box<dyn Fn(String) + Send + Sync>,
 }
 
@@ -158,16 +156,8 @@ impl<'a> Session<'a> {
         } else {
             source::open(args, &stop).map(|(feed, files)| (Some(feed), files))?
         };
-        let mut known_end = None;
-        let period = period::of(args.from.as_deref(), args.until.as_deref(), || {
-            let end = match (known_end, &history) {
-                (Some(end), _) => end,
-                (None, Some(history)) => *history.times()?.end(),
-                (None, None) => end_of(files.as_ref(), &plan, &stop)?,
-            };
-            known_end = Some(end);
-            Ok(end)
-        })?;
+        let input_times = || history.as_ref().map_or_else(|| times_of(files.as_ref(), &plan, &stop), History::times);
+        let period = period::of(args.from.as_deref(), args.until.as_deref(), input_times, say)?;
         if let Some((history, period)) = history.as_mut().zip(period.clone()) {
             history.period = period;
         }
@@ -186,6 +176,7 @@ impl<'a> Session<'a> {
         files.iter().for_each(|files| outputs.protect_followed(&files.followed));
         Ok(Self {
             args,
+            filter: plan.filter.clone(),
             plan,
             stop,
             outputs,
@@ -206,6 +197,20 @@ impl<'a> Session<'a> {
         })
     }
 
+    /// Takes the filter out of the pipeline, for a command that applies it itself. `--fail-on` still goes by it.
+    pub fn take_filter(&mut self) -> Option<Arc<Filter>> {
+        let filter = self.plan.filter.take();
+        let gates = |filter: &Arc<Filter>| self.args.judging.fail_on.is_some() && !filter.asks_about_episodes();
+        self.late_filter = filter.clone().filter(gates);
+        filter
+    }
+
+    /// Leaves the filter to the dashboard, where it can be lifted. With `narrows`, the report and the outcome go by it.
+    pub fn hand_filter_over(&mut self, narrows: bool) {
+        self.late_filter = self.plan.filter.take().filter(|_| narrows);
+        self.filter.clone_from(&self.late_filter);
+    }
+
     /// The files, if the input has an end and can be read again.
     pub fn regular_files(&self) -> Option<&Files> {
         self.files.as_ref().filter(|files| files.are_regular())
@@ -215,6 +220,15 @@ impl<'a> Session<'a> {
     pub fn destination(&mut self, path: Option<&Path>) -> Result<Destination> {
         let writing = if self.regular_files().is_some() { Writing::Whole } else { Writing::AsItComes };
         Ok(self.outputs.open(path, writing)?)
+    }
+
+    /// A list has no health section, so what may hide messages goes to stderr. `found` says that there was any record.
+    pub fn warn_of_gaps(&self, found: bool) {
+        if !found && self.plan.filter.is_none() && !self.reads_history() {
+            say(diagnostics::no_sip(&self.report));
+        } else if let Some(line) = diagnostics::missing_messages(&self.report) {
+            say(line);
+        }
     }
 
     /// Gives up root, if that is still to do. `reloaded` are the files that must stay readable.
@@ -238,39 +252,32 @@ impl<'a> Session<'a> {
         let reads_history = feed.is_none();
         let scope = if self.count { Scope::Review } else { self.scope };
         let mut progress = Progress::new(self.files.as_ref().filter(|_| self.show_progress).map(|files| &files.inputs));
-        let (mut worst, mut failure, mut complaints) = (None, None, Map::<String, u32>::default());
+        let mut judged = Judged { is_any: self.report.has_judged(), worst: self.report.worst() };
+        let mut failure = None;
+        let mut diagnostics = Diagnostics::default();
         let mut late_selector = self.late_filter.clone().map(Selector::new);
         self.report.media_skipped = self.plan.skips_media;
         self.report.filtered = self.plan.filter.is_some() || late_selector.is_some();
         let mut consume = |output: &Output| {
             let narrowed = late_selector.as_mut().map(|selector| output.narrowed(selector));
-            let judged = narrowed.as_ref().unwrap_or(output);
+            let chosen = narrowed.as_ref().unwrap_or(output);
             if self.count {
-                judged.count_into(&mut self.report, false);
+                chosen.count_into(&mut self.report, false);
             } else {
                 self.report.add_coverage(&output.coverage, &output.results.health);
             }
             if let Some(ladders) = &mut self.ladders {
-                judged.results.records.iter().for_each(|record| ladders.add_record(record));
-                judged.ended_calls().for_each(|call| ladders.add_call(call));
+                chosen.results.records.iter().for_each(|record| ladders.add_record(record));
+                chosen.ended_calls().for_each(|call| ladders.add_call(call));
             }
             if self.args.judging.fail_on.is_some() {
-                let of_history = judged.calls.iter().map(|call| &call.record).filter(|_| reads_history);
-                worst = worst.max(judged.results.records.iter().chain(of_history).filter_map(Record::worst).max());
+                chosen.results.records.iter().for_each(|record| judged.add(record.worst()));
+                // A call's findings have come with its messages, unless the call is from a history.
+                chosen.calls.iter().for_each(|call| judged.add(call.record.worst().filter(|_| reads_history)));
             }
             failure = sink(output).err();
-            for damage in &output.coverage.damage {
-                let count = complaints.entry(damage.file.clone()).or_default();
-                *count = count.saturating_add(damage.offset.is_some().into());
-                if *count <= MAX_COMPLAINTS {
-                    let more =
-                        if *count == MAX_COMPLAINTS { "; further damage in this file is only counted" } else { "" };
-                    progress.suspend(|| (self.log)(format!("{}{more}", log_redaction::damage(damage))));
-                }
-            }
-            for change in &output.coverage.link_changes {
-                let state = if change.is_up { "up again" } else { "down, so nothing is captured on it" };
-                (self.log)(format!("interface {} is {state}", change.interface));
+            for line in diagnostics.of(output) {
+                progress.suspend(|| (self.log)(line));
             }
             progress.update();
             if failure.is_none() {
@@ -305,7 +312,12 @@ impl<'a> Session<'a> {
             counted(skipped, "file")
         );
         ensure!(self.report.inputs > 0, "no input could be read");
-        Ok(ExitStatus::of(worst, self.args.judging.fail_on, self.files.is_some() && !complaints.is_empty()))
+        if let Some(filter) = &self.filter {
+            judged.is_any |= filter.has_had_candidate();
+            filter.absent_headers().into_iter().for_each(&self.log);
+        }
+        let is_damaged = self.files.is_some() && diagnostics.has_seen_damage();
+        Ok(ExitStatus::of(judged, self.args.judging.fail_on, is_damaged))
     }
 }
 
@@ -334,13 +346,13 @@ fn history_among(args: &Analysis) -> Result<Option<History>> {
     History::open(path).map(Some)
 }
 
-/// Reads files once to find where they end. Any other input ends now.
-fn end_of(files: Option<&Files>, plan: &Plan, stop: &Stop) -> Result<Time> {
-    let Some(files) = files.filter(|files| files.are_regular()) else { return Ok(Time::now()) };
-    let mut end = Time::UNKNOWN;
+/// Reads files once to find where they begin and end. Any other input is taken to be at the present moment.
+fn times_of(files: Option<&Files>, plan: &Plan, stop: &Stop) -> Result<RangeInclusive<Time>> {
+    let Some(files) = files.filter(|files| files.are_regular()) else { return Ok(Time::now()..=Time::now()) };
+    let mut report = Report::new();
     pipeline::try_run(files.apart().feed(stop)?, plan, |output| {
-        end = output.coverage.times.map_or(end, |(_, last)| last);
+        report.add_coverage(&output.coverage, &output.results.health);
         Ok(())
     })?;
-    Ok(end)
+    Ok(report.first.unwrap_or(Time::UNKNOWN)..=report.last.unwrap_or(Time::UNKNOWN))
 }

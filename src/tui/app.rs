@@ -283,6 +283,14 @@ impl App {
         }
         let (searching, switching) =
             (self.narrowing.as_ref().is_some_and(Narrowing::is_searching), self.is_switching());
+        let is_read = self.snapshot.frozen.finished || self.source.files.is_none();
+        if is_read
+            && !searching
+            && let Some(remark) = self.narrowing.as_mut().and_then(Narrowing::take_remark)
+        {
+            self.notice = Some(Err(anyhow::Error::msg(remark)));
+            changed = true;
+        }
         let store = self.narrowing.as_ref().map_or(&self.source.whole, |narrowing| &narrowing.store).clone();
         let paused = (self.paused && self.snapshot.frozen.searched).then_some(&self.snapshot.frozen);
         let wish = Wish {

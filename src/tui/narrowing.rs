@@ -21,6 +21,8 @@ pub struct Narrowing {
     pub files: Option<Files>,
     /// It cannot count what a stream brought earlier and is no longer kept.
     pub partial: bool,
+    /// The filter, until its absent headers have been told.
+    untold: Option<Arc<Filter>>,
     stop: Stop,
 }
 
@@ -31,7 +33,13 @@ impl Narrowing {
         // A registration that has not been read yet may tie earlier messages to a subscriber.
         let must_read_all = !whole.finished && filter.as_ref().is_some_and(|filter| filter.names_subscriber());
         let files = source.files.as_ref().filter(|_| whole.dropped.any() || must_read_all).map(Files::apart);
-        let narrowing = Self { partial: files.is_none() && whole.dropped.any(), store, files, stop: Stop::default() };
+        let narrowing = Self {
+            partial: files.is_none() && whole.dropped.any(),
+            store,
+            files,
+            untold: filter.clone(),
+            stop: Stop::default(),
+        };
         let (store, stop) = (narrowing.store.clone(), narrowing.stop.clone());
         whole.follower = if narrowing.files.is_some() { Weak::new() } else { Arc::downgrade(&store) };
         if let Some(files) = &narrowing.files {
@@ -65,6 +73,11 @@ impl Narrowing {
             })?;
         }
         Ok(narrowing)
+    }
+
+    /// Tells once of the first header that the filter names and that no message has had.
+    pub fn take_remark(&mut self) -> Option<String> {
+        self.untold.take()?.absent_headers().into_iter().next()
     }
 
     pub fn is_searching(&self) -> bool {

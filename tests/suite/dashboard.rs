@@ -111,3 +111,11 @@ fn the_exit_code_and_the_closing_report_follow_the_filter() {
         terminal.assert_restored(code);
     }
 }
+
+#[test]
+fn a_header_that_no_message_has_is_named() {
+    let dir = Dir::new();
+    let mut terminal = Terminal::start(&dir, "exec paniscope night.pcap");
+    terminal.press("", "636 messages");
+    terminal.press("/sip.auth\r", "`sip.auth` for a SIP header");
+}

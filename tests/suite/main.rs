@@ -39,6 +39,7 @@ mod redaction;
 mod routing;
 mod rules;
 mod service_interfaces;
+mod silence;
 mod streams;
 mod subscriber;
 mod support;

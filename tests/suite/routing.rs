@@ -14,7 +14,7 @@ fn the_misrouted_call_shows_in_every_output() {
     assert_eq!(calls.len(), 1);
     assert_eq!(
         calls[0]["routing"],
-        json!({"expected": "North", "reached": "South", "basis": "cell", "check": "wrong"})
+        json!({"expected": "North", "reached": "South", "basis": "cell", "check": "wrong", "unjudged": null})
     );
     let report = dir.report(MORNING);
     assert_eq!(report["emergency_routing"], json!({"right": 3, "by-cell": 0, "backup": 0, "default": 0, "wrong": 1}));
@@ -69,4 +69,38 @@ fn a_faulty_plan_is_refused_with_file_place_and_cause() {
     }
     dir.write("own.geojson", morning::boundaries().replace("51.2", "50.3"));
     assert!(dir.run("report morning.pcap --config own.toml").ok().err.contains("overlap"));
+}
+
+#[test]
+fn a_mistake_in_the_plan_that_leaves_routing_unjudged_is_named() {
+    let dir = Dir::new();
+    let cells = dir.text("cells.csv");
+    let swapped_corners = regex::Regex::new(r"\[([\d.]+), ([\d.]+)\]").unwrap();
+    let swapped = swapped_corners.replace_all(&morning::boundaries(), "[$2, $1]").into_owned();
+    let with_property = |property: &str| morning::boundaries().replace("{\"name\"", &format!("{{{property}, \"name\""));
+    for (boundaries, cells, cause, words) in [
+        (swapped, cells.clone(), "swapped-axes", "swapped"),
+        (morning::boundaries(), cells.replace("lon,lat", "lat,lon"), "swapped-axes", "swapped"),
+        (with_property("\"Expire\": \"2025-01-01\""), cells.clone(), "boundaries-expired", "expired"),
+        (with_property("\"Effective\": \"2031-01-01\""), cells.clone(), "boundaries-not-yet-effective", "Effective"),
+    ] {
+        dir.write("psaps.geojson", boundaries);
+        dir.write("cells.csv", cells);
+        assert!(dir.report(MORNING)["psaps"]["unjudged"][cause].as_u64() >= Some(3), "{cause}");
+        let report = dir.run(&format!("report {MORNING}")).ok();
+        assert!(report.out.contains(words) && report.err.matches(words).count() == 1, "{}{}", report.out, report.err);
+    }
+}
+
+#[test]
+fn a_column_named_psap_name_is_the_psap_column() {
+    let dir = Dir::new();
+    dir.write("own.toml", morning::PLAN.replace("boundaries = ", "# "));
+    let cells = dir.text("cells.csv");
+    let with_column = |title: &str| cells.replace('\n', ",South\n").replacen("South", title, 1);
+    dir.write("cells.csv", with_column("PSAP Name"));
+    assert_eq!(dir.report("morning.pcap --config own.toml")["emergency_routing"]["right"], 4);
+    dir.write("cells.csv", with_column("PSAP ID"));
+    let report = dir.run("report morning.pcap --config own.toml").ok();
+    assert!(report.err.contains("`PSAP ID`") && report.out.contains("has no `psap`"), "{}{}", report.out, report.err);
 }

@@ -8,6 +8,20 @@ use crate::base::text::{decode, quote};
 use crate::protocols::emergency::Point;
 
 const MAX_SERVICES: usize = 16;
+/// The registered kinds of emergency service (RFC 5031, RFC 8147), as a column's name spells them.
+const SERVICES: [&str; 11] = [
+    "ambulance",
+    "animalcontrol",
+    "fire",
+    "gas",
+    "marine",
+    "mountain",
+    "physician",
+    "poison",
+    "police",
+    "ecall",
+    "country",
+];
 
 /// The places of the cell table's columns.
 #[derive(Default)]
@@ -24,6 +38,8 @@ pub struct Columns {
     range: Option<usize>,
     /// The `psap` columns, each with its service, such as `fire`. That of `psap` itself is empty.
     pub psaps: Vec<(usize, String)>,
+    /// How the columns were read whose names start with `psap` and go on with no known service.
+    pub remarks: Vec<String>,
 }
 
 /// What is wrong with a row of the cell table.
@@ -92,7 +108,31 @@ impl Columns {
             name.iter().filter(|b| b.is_ascii_alphanumeric()).map(|b| b.to_ascii_lowercase().into())
         }
         let names = || row.iter().map(|name| plain(name).collect()).collect::<Vec<_>>();
-        row.iter().any(|name| plain(name).eq("mcc".chars())).then(|| Self::named(&names()))
+        row.iter().any(|name| plain(name).eq("mcc".chars())).then(|| {
+            let mut columns = Self::named(&names())?;
+            columns.settle_general_psap(row);
+            Ok(columns)
+        })
+    }
+
+    /// Without a column `psap`, one such as `PSAP Name` takes its place. Any other would be used for no call at all.
+    fn settle_general_psap(&mut self, header: &ByteRecord) {
+        if self.psaps.iter().any(|(_, service)| service.is_empty()) {
+            return;
+        }
+        let title = |at: usize| quote(&decode(trimmed(&header[at])));
+        if let Some((at, service)) = self.psaps.iter_mut().find(|(_, service)| service == "name") {
+            service.clear();
+            self.remarks.push(format!("the column {} is read as `psap`", title(*at)));
+            return;
+        }
+        let is_known = |service: &str| SERVICES.iter().any(|known| service.starts_with(known));
+        for (at, service) in self.psaps.iter().filter(|(_, service)| !is_known(service)) {
+            self.remarks.push(format!(
+                "the column {} counts only for calls to urn:service:sos.{service}; name it `psap` if it is for all calls",
+                title(*at)
+            ));
+        }
     }
 
     fn named(names: &[String]) -> Result<Self, String> {
@@ -172,9 +212,16 @@ impl Columns {
             .min_by_key(|(other_kind, _)| *other_kind);
         let area = area.map(|(_, area)| number("area", area, 24, u64::MAX)).transpose()?.map(|area| area as u32);
         let (lat, lon) = (text(self.lat), text(self.lon));
-        let position = number::degrees(lat).zip(number::degrees(lon)).and_then(|(lat, lon)| Point::new(lat, lon));
+        let degrees = number::degrees(lat).zip(number::degrees(lon));
+        let position = degrees.and_then(|(lat, lon)| Point::new(lat, lon));
         let remark = (position.is_none() && !(lat.is_empty() && lon.is_empty())).then(|| {
-            format!("kept without position: lat {}, lon {} is no place", quote(&decode(lat)), quote(&decode(lon)))
+            let is_swapped = degrees.is_some_and(|(lat, lon)| Point::new(lon, lat).is_some());
+            let cause = if is_swapped { "; latitude and longitude seem to be swapped" } else { "" };
+            format!(
+                "kept without position: lat {}, lon {} is no place{cause}",
+                quote(&decode(lat)),
+                quote(&decode(lon))
+            )
         });
         Ok((
             Row {

@@ -91,6 +91,7 @@ impl CellTable {
             }
         };
         let columns = columns.map_err(|cause| anyhow!("{file}:{}: {cause}", above + 1))?;
+        columns.remarks.iter().for_each(|remark| remarks.add(above + 1, remark));
         // The last line feed makes the reader's line count the same for every row.
         let mut rows = reader(Cursor::new(line).chain(text).chain(&b"\n"[..]), delimiter);
         let (mut table, mut record) = (Self::default(), ByteRecord::new());

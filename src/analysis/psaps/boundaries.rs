@@ -94,8 +94,17 @@ impl<P: PartialEq> Boundaries<P> {
     }
 
     pub fn at(&self, point: Point, service: &str, time: Time) -> Option<&Boundary<P>> {
+        self.ever_at(point).find(|boundary| boundary.service == service && boundary.is_valid_at(time))
+    }
+
+    /// Those that have the point inside, whatever their service and their time.
+    pub fn ever_at(&self, point: Point) -> impl Iterator<Item = &Boundary<P>> {
         let place = geo::Point::new(point.lon, point.lat);
-        self.near(point, 0.0, time).find(|boundary| boundary.service == service && boundary.polygon.intersects(&place))
+        self.around(point, 0.0).filter(move |boundary| boundary.polygon.intersects(&place))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.all.is_empty()
     }
 
     /// Pairs of answering points that claim one place for one service at one time. A sample of points is tried.

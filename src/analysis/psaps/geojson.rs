@@ -53,6 +53,9 @@ pub struct Feature {
 fn polygon(rings: Vec<Vec<Vec<f64>>>) -> Result<Polygon, String> {
     let corner = |position: Vec<f64>| match position[..] {
         [x, y, ..] if x.abs() <= 180.0 && y.abs() <= 90.0 => Ok(Coord { x, y }),
+        [x, y, ..] if x.abs() <= 90.0 && y.abs() <= 180.0 => {
+            Err(format!("{position:?} seems to have latitude and longitude swapped; {REPROJECT}"))
+        }
         _ => Err(format!("{position:?} is not a longitude and a latitude in degrees; {REPROJECT}")),
     };
     let mut rings = rings.into_iter().map(|ring| match ring.len() {

@@ -6,9 +6,11 @@ mod losses;
 mod outcome;
 mod path;
 mod routing;
+mod unjudged;
 
 pub use audio::{Audio, AudioEvidence, audio_fault, audio_refused_on};
 pub use end::{Cause, End, EndedBy};
 pub use losses::{CallData, losses};
 pub use outcome::{CallVerdict, Outcome, Stall, Wait, WaitLimits};
 pub use routing::{Basis, Mistake, Routing, RoutingCheck};
+pub use unjudged::Unjudged;

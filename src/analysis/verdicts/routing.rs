@@ -5,6 +5,7 @@ use std::sync::Arc;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::outcome::CallVerdict;
+use super::unjudged::Unjudged;
 use crate::analysis::calls::{Call, Leg};
 use crate::analysis::cells::{CellTable, Site};
 use crate::analysis::psaps::{PsapId, RoutingPlan, services_of};
@@ -68,6 +69,8 @@ pub struct Routing {
     pub reached: Option<Arc<str>>,
     pub basis: Option<Basis>,
     pub check: Option<RoutingCheck>,
+    /// Why there is no check.
+    pub unjudged: Option<Unjudged>,
     /// The leg on which the answering point was chosen, and the node that chose it.
     pub chosen: Option<(usize, Endpoint)>,
     pub mistake: Option<Mistake>,
@@ -107,6 +110,31 @@ impl<'a> Lookup<'a> {
             Some(name) => Some(Served { psap: self.plan.find(name)?, service, circle: None }),
             None => self.in_boundary((site.position?, site.range_m.unwrap_or(USUAL_RANGE_M)), service),
         })
+    }
+
+    /// Why no boundary gives an answering point for this place. It is `None` if there are no boundaries.
+    fn why_unserved(&self, point: Point) -> Option<Unjudged> {
+        let boundaries = Some(&self.plan.boundaries).filter(|boundaries| !boundaries.is_empty())?;
+        let is_inside = |point: Point| boundaries.ever_at(point).next().is_some();
+        let for_service = boundaries.ever_at(point).filter(|boundary| self.services.contains(&boundary.service));
+        Some(match for_service.map(|boundary| boundary.validity.start).min() {
+            Some(start) if self.time.is_known() && self.time < start => Unjudged::BoundariesNotYetEffective,
+            Some(_) => Unjudged::BoundariesExpired,
+            None if is_inside(point) => Unjudged::OtherService,
+            None if Point::new(point.lon, point.lat).is_some_and(is_inside) => Unjudged::SwappedAxes,
+            None => Unjudged::OutsideBoundaries,
+        })
+    }
+
+    /// Why the plan has no answering point for a caller with this position, and with this cell and its row if any.
+    fn why_not_placed(&self, position: Option<Point>, has_cell: bool, site: Option<&Site>) -> Unjudged {
+        let points = position.into_iter().chain(site.and_then(|site| site.position));
+        let of_cell = match site {
+            Some(_) => Unjudged::CellWithoutPsap,
+            None if has_cell => Unjudged::CellNotInTable,
+            None => Unjudged::NoPlace,
+        };
+        points.filter_map(|point| self.why_unserved(point)).min().unwrap_or(of_cell)
     }
 
     /// Whether `psap` serves that place, or one within the place's uncertainty or within `least_m`.
@@ -172,7 +200,8 @@ impl Routing {
             .cell_check()
             .filter(|core| core.verdict.check() == Some(Check::Miscoded))
             .map(|core| core.sighting.place.cell());
-        let [as_sent, by_cell] = [sent, true_cell.or(sent)].map(|cell| lookup.cell(&cells?.site(&cell?)?));
+        let [site_as_sent, site] = [sent, true_cell.or(sent)].map(|cell| cells?.site(&cell?));
+        let [as_sent, by_cell] = [&site_as_sent, &site].map(|site| lookup.cell(site.as_ref()?));
         let position = call.location_carriers().find_map(|leg| leg.data().pidf.as_ref()?.valid_position());
         let by_position =
             position.and_then(|position| lookup.position((position.point, position.uncertainty_m.unwrap_or(0.0))));
@@ -199,6 +228,12 @@ impl Routing {
             }
         });
 
+        let unjudged = check.is_none().then(|| match (expected, reached) {
+            (None, _) => lookup.why_not_placed(position.map(|own| own.point), sent.is_some(), site.as_ref()),
+            (_, None) => Unjudged::UnknownTarget,
+            _ => Unjudged::CellMayExplain,
+        });
+
         let psap = |served: Option<Served>| served.map(|served| served.psap);
         let swapped = psap(
             position.and_then(|position| lookup.position((Point::new(position.point.lon, position.point.lat)?, 0.0))),
@@ -211,6 +246,7 @@ impl Routing {
             reached: reached.map(|psap| plan.get(psap).name.clone()),
             basis: by_position.map(|_| Basis::Position).or(by_cell.map(|_| Basis::Cell)),
             check,
+            unjudged,
             chosen,
             mistake: is_miscoded.then_some(Mistake::MiscodedCell).or(is_swapped.then_some(Mistake::SwappedAxes)),
         }

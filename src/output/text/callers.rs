@@ -18,14 +18,16 @@ pub fn severity(caller: &CallerRow) -> Option<Severity> {
 pub fn render(mut callers: Vec<CallerRow>, paint: Paint) -> String {
     callers.sort_by_key(|caller| caller.state);
     let heading = format!(
-        "{:11} {:19} {:19} {:>5} {:>4} {:8} LAST LOCATION",
-        "STATE", "CALLER", "FIRST CALL", "CALLS", "LOST", "CALLBACK"
+        "{:11} {:19} {:19} {:>5} {:>4} {:8} {:10} LAST LOCATION",
+        "STATE", "CALLER", "FIRST CALL", "CALLS", "LOST", "CALLBACK", "AUDIO"
     );
     let line = |caller: &CallerRow| {
         let state = paint.severity(severity(caller), column(caller.state.name(), 11));
-        let (who, first) = (column(&caller.who(), 19), caller.first.to_second());
+        let who = column(&caller.who(), 19);
+        let audio = caller.audio_judged.map_or("-", |is_judged| if is_judged { "two-way" } else { "not judged" });
         format!(
-            "{state} {who} {first:19} {:>5} {:>4} {:8} {}\n",
+            "{state} {who} {:19} {:>5} {:>4} {:8} {audio:10} {}\n",
+            caller.first.to_second(),
             caller.calls,
             caller.lost,
             caller.callback_text(),

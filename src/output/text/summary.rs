@@ -123,26 +123,35 @@ pub(super) fn nonzero<K: Ord + Copy + strum::VariantArray + std::fmt::Display>(c
     joined(counts.iter().filter(|(_, count)| *count > 0).map(|(key, count)| format!("{} {key}", grouped(count))), ", ")
 }
 
+/// `3 not judged, because the place lies in no boundary`, for the most frequent causes.
+fn unjudged_routing(report: &Report) -> Vec<String> {
+    const MOST: usize = 2;
+    let mut causes: Vec<_> = report.psaps.unjudged.iter().collect();
+    causes.sort_by_key(|(cause, count)| std::cmp::Reverse((cause.is_fault_of_plan(), **count)));
+    causes.truncate(MOST);
+    let all = report.emergency_calls.saturating_sub(report.emergency_routing.sum(|_| true));
+    let rest = causes.iter().fold(all, |rest, (_, count)| rest.saturating_sub(**count));
+    let rest =
+        (rest > 0).then(|| format!("{} {}not judged", grouped(rest), if causes.is_empty() { "" } else { "more " }));
+    let each =
+        causes.iter().map(|(cause, count)| format!("{} not judged, because {}", grouped(**count), cause.describe()));
+    each.chain(rest).collect()
+}
+
 fn routing(report: &Report) -> String {
     let Some(call) = report.calls.first() else { return String::new() };
-    if call.routing.is_none() && report.psaps.by_name.is_empty() {
+    let reached_none = report.psaps.by_name.is_empty();
+    if call.routing.is_none() && reached_none {
         return "not judged; give [[psap]] tables with a `psap` column in the cell table, or boundaries".into();
-    } else if report.psaps.by_name.is_empty() {
-        let seen = call.psap.as_ref().or(call.legs.last().and_then(|leg| leg.dst.as_ref())).or(call.service.as_ref());
-        return format!(
-            "no call went to a target of the plan; one went to {}",
-            fit(seen.map_or("an unknown node", String::as_str), 80)
-        );
     }
+    let seen = call.psap.as_ref().or(call.legs.last().and_then(|leg| leg.dst.as_ref())).or(call.service.as_ref());
+    let seen = fit(seen.map_or("an unknown node", String::as_str), 80);
+    let no_target = reached_none.then(|| format!("no call went to a target of the plan, and one went to {seen}"));
     let by_cell = report.emergency_routing.get(RoutingCheck::ByCell);
-    let unjudged = report.emergency_calls.saturating_sub(report.emergency_routing.sum(|_| true));
-    let parts = [
-        nonzero(&report.emergency_routing),
-        if unjudged > 0 { format!("{} not judged", grouped(unjudged)) } else { String::new() },
-    ];
     let by_position =
-        (by_cell > 0).then(|| format!("; routing by position would send {} to another PSAP", counted(by_cell, "call")));
-    joined(parts.iter().filter(|part| !part.is_empty()), ", ") + &by_position.unwrap_or_default()
+        (by_cell > 0).then(|| format!("routing by position would send {} to another PSAP", counted(by_cell, "call")));
+    let judged = Some(nonzero(&report.emergency_routing)).filter(|text| !text.is_empty());
+    joined(judged.into_iter().chain(unjudged_routing(report)).chain(no_target).chain(by_position), "; ")
 }
 
 fn audio(report: &Report) -> String {

@@ -168,6 +168,14 @@ impl Field {
         matches!(self.source, FieldKind::Row(field) if field.is_of_episode())
     }
 
+    pub fn is_of_findings(&self) -> bool {
+        match &self.source {
+            FieldKind::Builtin(builtin) => matches!(builtin, Builtin::Rule | Builtin::Severity),
+            FieldKind::Row(field) => field.is_of_findings(),
+            FieldKind::Header(_) | FieldKind::Uri(_) => false,
+        }
+    }
+
     pub fn is_of_end(&self) -> bool {
         matches!(self.source, FieldKind::Row(field) if field.is_of_end())
     }

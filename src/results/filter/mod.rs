@@ -4,6 +4,7 @@ mod compare;
 mod datum;
 mod field;
 mod row_field;
+mod seen;
 mod selector;
 mod subject;
 mod subscriber;
@@ -12,10 +13,13 @@ mod uri_field;
 
 use std::fmt;
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 
 use unicode_width::UnicodeWidthStr;
 
 use self::compare::Test;
+use self::field::FieldKind;
+use self::seen::Seen;
 
 pub use self::field::Field;
 pub use self::selector::Selector;
@@ -54,22 +58,46 @@ impl Expression {
         }
     }
 
-    fn has_field(&self, fits: fn(&Field) -> bool) -> bool {
+    /// Whether it holds, whatever findings the subject has. It is `None` if that depends on them.
+    fn holds_apart_from_findings(&self, subject: &Subject) -> Option<bool> {
+        let joined = |parts: &[Self], decisive: bool| {
+            let results: Vec<_> = parts.iter().map(|part| part.holds_apart_from_findings(subject)).collect();
+            let is_open = results.contains(&None);
+            if results.contains(&Some(decisive)) { Some(decisive) } else { (!is_open).then_some(!decisive) }
+        };
         match self {
-            Self::Any(parts) | Self::All(parts) => parts.iter().any(|part| part.has_field(fits)),
-            Self::Not(inner) => inner.has_field(fits),
-            Self::Test(test) => fits(&test.field),
-            Self::Subscriber(_) => false,
+            Self::Any(parts) => joined(parts, true),
+            Self::All(parts) => joined(parts, false),
+            Self::Not(inner) => inner.holds_apart_from_findings(subject).map(|holds| !holds),
+            Self::Test(test) if test.field.is_of_findings() => None,
+            Self::Test(_) | Self::Subscriber(_) => Some(self.holds(subject)),
         }
+    }
+
+    fn fields(&self) -> Vec<&Field> {
+        match self {
+            Self::Any(parts) | Self::All(parts) => parts.iter().flat_map(Self::fields).collect(),
+            Self::Not(inner) => inner.fields(),
+            Self::Test(test) => vec![&test.field],
+            Self::Subscriber(_) => Vec::new(),
+        }
+    }
+
+    fn has_field(&self, fits: fn(&Field) -> bool) -> bool {
+        self.fields().into_iter().any(fits)
     }
 }
 
 /// A parsed display filter.
 #[derive(Debug)]
+#[allow(clippy::struct_excessive_bools, reason = "each spares a walk through the expression for every message")]
 pub struct Filter {
     expression: Expression,
     asks_about_calls: bool,
+    asks_about_end: bool,
+    asks_about_findings: bool,
     names_subscriber: bool,
+    seen: Seen,
     /// What it allows, but is probably not meant.
     pub slips: Vec<Mistake>,
 }
@@ -88,8 +116,17 @@ impl Filter {
         let (expression, slips) = syntax::parse(text).map_err(mistake)?;
         let mut names_subscriber = false;
         expression.for_each_subscriber(&mut |_| names_subscriber = true);
+        let mut seen = Seen::default();
+        for field in expression.fields() {
+            if let FieldKind::Header(name) = &field.source {
+                seen.watch_for(name);
+            }
+        }
         Ok(Self {
             asks_about_calls: expression.has_field(Field::is_of_call),
+            asks_about_end: expression.has_field(Field::is_of_end),
+            asks_about_findings: expression.has_field(Field::is_of_findings),
+            seen,
             names_subscriber,
             expression,
             slips: slips.into_iter().map(mistake).collect(),
@@ -106,8 +143,10 @@ impl Filter {
         self.asks_about_calls || self.names_subscriber
     }
 
-    /// Lets each subscriber that it names learn identities and Call-IDs from a record.
+    /// Notes which of the headers that it names a record has, and lets each subscriber that it names learn identities
+    /// and Call-IDs from it.
     pub fn learn(&self, record: &Record) {
+        self.seen.note(&record.parsed.sip);
         if self.names_subscriber {
             self.expression.for_each_subscriber(&mut |subscriber| subscriber.learn(record));
         }
@@ -120,7 +159,7 @@ impl Filter {
 
     /// Whether it tests a field that is known only once a call is over, such as `audio`.
     pub fn asks_about_end(&self) -> bool {
-        self.expression.has_field(Field::is_of_end)
+        self.asks_about_end
     }
 
     /// Whether it tests a field that only `callers` has, such as `state`.
@@ -134,7 +173,24 @@ impl Filter {
     }
 
     pub fn matches(&self, subject: &Subject) -> bool {
-        self.expression.holds(subject)
+        let holds = self.expression.holds(subject);
+        if !self.has_had_candidate()
+            && (holds || self.asks_about_findings && self.expression.holds_apart_from_findings(subject).is_none())
+        {
+            self.seen.has_candidate.store(true, Relaxed);
+        }
+        holds
+    }
+
+    /// Whether it has chosen anything, or would have but for its tests of findings. On a clean capture,
+    /// `severity == error` chooses nothing, and yet every message has been judged.
+    pub fn has_had_candidate(&self) -> bool {
+        self.seen.has_candidate.load(Relaxed)
+    }
+
+    /// A sentence for each header that it names and that no message has had so far.
+    pub fn absent_headers(&self) -> Vec<String> {
+        self.seen.absent_headers()
     }
 
     /// Of a matching record's findings, those that the filter asks for: each that matches alone, or else all.

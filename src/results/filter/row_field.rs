@@ -99,6 +99,12 @@ impl RowField {
         self.message.or(self.call).is_none()
     }
 
+    pub fn is_of_findings(&self) -> bool {
+        let of_message = self.message.map(|path| MessageRow::FIELDS[path.index].name);
+        let of_call = self.call.map(|path| CallRow::FIELDS[path.index].name);
+        matches!(of_message.or(of_call), Some("findings" | "rules"))
+    }
+
     /// Whether it is known only once a call is over.
     pub fn is_of_end(&self) -> bool {
         let name = self.call.map_or("", |path| CallRow::FIELDS[path.index].name);

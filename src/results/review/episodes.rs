@@ -84,8 +84,11 @@ impl Episode {
         );
         let call_ids: Vec<_> = self.tries.iter().filter_map(|own| own.call_id.clone()).collect();
         let good = self.tries.iter().find(|own| own.help == Help::Good && times[0].is_known());
+        let state = self.state();
+        let last_good = tries().find(|own| own.help == Help::Good).filter(|_| state == CallerState::Through);
         CallerRow::new(&EpisodeFacts {
-            state: self.state(),
+            state,
+            audio: last_good.map(|own| own.audio),
             number: tries().find_map(|own| own.number.as_ref()),
             imei: tries().find_map(|own| own.imei.as_ref()),
             address: tries().find_map(|own| own.address.as_ref()),
@@ -191,6 +194,7 @@ mod tests {
                 answer: time,
                 end: time,
                 help,
+                audio: crate::analysis::verdicts::Audio::Unknown,
                 call_id: text("a"),
                 number: text(number),
                 imei: text(imei),

@@ -7,7 +7,7 @@ use crate::analysis::calls::LONGEST_CALL;
 use crate::analysis::engine::Settings;
 use crate::analysis::groups::Group;
 use crate::analysis::message::ParsedMessage;
-use crate::analysis::verdicts::Outcome;
+use crate::analysis::verdicts::{Audio, Outcome};
 use crate::base::time::{MILLISECOND, Nanos, Time};
 use crate::protocols::pani;
 use crate::protocols::sip::phone;
@@ -30,6 +30,8 @@ pub struct Try {
     pub answer: Time,
     pub end: Time,
     pub help: Help,
+    #[serde(default)]
+    pub audio: Audio,
     /// `None` for a registration.
     pub call_id: Option<String>,
     pub number: Option<String>,
@@ -60,6 +62,7 @@ impl Try {
                 after(LONGEST_CALL)
             },
             help,
+            audio: call.audio,
             call_id: Some(call.call_id.clone()),
             number: call.number.clone(),
             imei: call.imei.clone(),
@@ -75,6 +78,7 @@ impl Try {
             answer: time,
             end: time,
             help: Help::Lost,
+            audio: Audio::Unknown,
             call_id: None,
             number: phone::number(&std::iter::once(&request.sip)),
             imei: phone::imei(&request.sip),

@@ -5,6 +5,7 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::location::LocationRow;
 use crate::analysis::callbacks::Callback;
+use crate::analysis::verdicts::Audio;
 use crate::base::named::named;
 use crate::base::time::Time;
 use crate::base::zone::zone_name;
@@ -38,6 +39,7 @@ row! {
 /// The facts of an episode that its row shows.
 pub struct EpisodeFacts<'a> {
     pub state: CallerState,
+    pub audio: Option<Audio>,
     pub number: Option<&'a String>,
     pub imei: Option<&'a String>,
     pub address: Option<&'a String>,
@@ -78,6 +80,9 @@ row! {
         location: Option<LocationRow> [Nested] = episode.location.cloned(),
         /// The callback that was answered, or else the last.
         callback: Option<CallbackRow> [Nested] = episode.callback.map(CallbackRow::new),
+        /// For a caller who is `through`, whether the audio of the last good call was judged. If not, nobody may have heard them.
+        #[serde(default)]
+        audio_judged: Option<bool> [Public] = episode.audio.map(|audio| audio != Audio::Unknown),
     }
     derived(row) {
         /// The location in words.
@@ -103,7 +108,7 @@ impl Layout for CallerRow {
     #[rustfmt::skip]
     const CSV: &'static [&'static str] = &[
         "state", "number", "imei", "first", "last", "calls", "lost", "wait_s", "place", "lat", "lon", "callback_time",
-        "callback_status", "address", "call_ids", "first_local", "last_local",
+        "callback_status", "address", "call_ids", "first_local", "last_local", "audio_judged",
     ];
     const CSV_TITLES: &'static [(&'static str, &'static str)] = &[("place", "location")];
     const PARQUET: &'static [&'static str] = &[];

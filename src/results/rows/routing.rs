@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::analysis::verdicts::{Basis, Routing, RoutingCheck};
+use crate::analysis::verdicts::{Basis, Routing, RoutingCheck, Unjudged};
 use crate::results::table::row;
 
 row! {
@@ -17,6 +17,9 @@ row! {
         basis: Option<Basis> [Public] = routing.basis,
         /// The verdict, or null if it cannot be told.
         check: Option<RoutingCheck> [Public] = routing.check,
+        /// Why it cannot be told.
+        #[serde(default)]
+        unjudged: Option<Unjudged> [Public] = routing.unjudged,
     }
 }
 
@@ -25,6 +28,7 @@ impl RoutingRow {
         let reached = self.reached.as_deref().unwrap_or("no PSAP of the plan");
         let check = self.check.map_or("not judged", RoutingCheck::name);
         match self.expected.as_ref().zip(self.basis) {
+            _ if let Some(cause) = self.unjudged => format!("{check}, because {}; reached {reached}", cause.describe()),
             Some((expected, basis)) if expected != reached => {
                 format!("{check}: reached {reached}, and the {basis} belongs to {expected}")
             }

@@ -9,6 +9,7 @@ use super::delays::Delays;
 use super::outcomes::Outcomes;
 use super::tally::Tally;
 use crate::analysis::psaps::{Boundary, RoutingPlan};
+use crate::analysis::verdicts::Unjudged;
 use crate::base::time::{MILLISECOND, Nanos};
 use crate::protocols::emergency::Point;
 use crate::results::rows::CallRow;
@@ -47,6 +48,8 @@ pub struct Psaps {
     pub by_name: BTreeMap<String, PsapStats>,
     /// The misrouted calls of each cell.
     pub misrouted_cells: Tally<1000>,
+    /// The calls whose routing was not judged, by the cause.
+    pub unjudged: BTreeMap<Unjudged, u64>,
     /// The rings of the boundaries around the listed calls, for the map. A stored report has none.
     #[serde(skip)]
     pub outlines: Vec<(String, Vec<Vec<Point>>)>,
@@ -54,6 +57,9 @@ pub struct Psaps {
 
 impl Psaps {
     pub fn add(&mut self, call: &CallRow) {
+        if let Some(cause) = call.routing.as_ref().and_then(|routing| routing.unjudged) {
+            *self.unjudged.entry(cause).or_default() += 1;
+        }
         let Some((routing, reached)) = call.routing.as_ref().zip(call.psap_reached()) else { return };
         let is_wrong = call.is_misrouted();
         let stats = self.by_name.entry(reached.to_owned()).or_default();
@@ -99,6 +105,7 @@ impl PsapStats {
 impl Merge for Psaps {
     fn absorb(&mut self, other: Self) {
         self.by_name.absorb(other.by_name);
+        self.unjudged.absorb(other.unjudged);
         self.misrouted_cells.absorb(other.misrouted_cells);
     }
 }

@@ -312,6 +312,11 @@ impl Report {
         counts.fold(0, |total, (_, count)| total.saturating_add(*count))
     }
 
+    /// Whether it counts anything that a rule could have judged.
+    pub fn has_judged(&self) -> bool {
+        self.messages > 0 || self.emergency_calls > 0 || !self.emergency_nai.is_empty()
+    }
+
     pub fn worst(&self) -> Option<Severity> {
         self.rules.values().map(|stats| stats.severity).max()
     }
