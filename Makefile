@@ -27,7 +27,7 @@ lint: libpcap lint-scripts
 
 lint-scripts: $(VENV)/has-ruff $(VENV)/has-mypy
 	@$(NEED) shellcheck
-	shellcheck .ci/run packaging/deb packaging/need
+	shellcheck .ci/run packaging/deb packaging/need packaging/postinst packaging/prerm
 	$(VENV)/bin/ruff check
 	$(VENV)/bin/ruff format --check
 	$(VENV)/bin/mypy

@@ -136,6 +136,13 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} cannot write its {{ $labels.output }}"
 
+      - alert: HistoryLosesRows
+        expr: increase(paniscope_history_dropped_total[10m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} cannot write its history, so calls will be missing from it"
+
       - alert: ProbeKeptOldConfiguration
         expr: increase(paniscope_config_reloads_total{result="failed"}[15m]) > 0
         labels:

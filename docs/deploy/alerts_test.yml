@@ -95,3 +95,17 @@ tests:
           - exp_labels: {severity: warning, fault: probe, instance: a, cause: capture_gaps}
             exp_annotations:
               summary: "a has had a time without any packet; either the tap or the whole network was down"
+
+  - name: The history drops rows
+    interval: 5m
+    input_series:
+      - series: 'paniscope_history_dropped_total{instance="a"}'
+        values: 0x12 7x12
+    alert_rule_test:
+      - {eval_time: 60m, alertname: HistoryLosesRows}
+      - eval_time: 65m
+        alertname: HistoryLosesRows
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: "a cannot write its history, so calls will be missing from it"

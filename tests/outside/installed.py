@@ -30,8 +30,10 @@ def main() -> None:
             program = work / way / "bin/paniscope"
             expect(f"{way}: the report", output(program, "night.pcap", cwd=work) == wanted, True)
             expect(f"{way}: links libpcap", "libpcap" in output("ldd", program), way != "no-libpcap")
+        output("dpkg-deb", "--control", *(ROOT / "target/debian").glob("*.deb"), work / "deb/DEBIAN")
         packed = {path.name for path in (work / "deb").rglob("*")}
-        expect("missing from the .deb", {"paniscope.1.gz", "_paniscope", "paniscope@.service"} - packed, set())
+        needed = {"paniscope.1.gz", "_paniscope", "paniscope@.service", "postinst", "prerm", "CHANGELOG.md"}
+        expect("missing from the .deb", needed - packed, set())
 
 
 if __name__ == "__main__":

@@ -10,6 +10,7 @@ mod configuration;
 mod conversations;
 mod damage;
 mod dashboard;
+mod deployment;
 mod documents;
 mod emergency;
 mod encrypted;
