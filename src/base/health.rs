@@ -123,7 +123,7 @@ impl LossReason {
         match self {
             Self::DamagedRecords => "damaged record(s)",
             Self::Snapped => "packet(s) cut by the snap length",
-            Self::KernelDrops => "packet(s) dropped by the kernel (try --skip-media, or raise -B)",
+            Self::KernelDrops => "packet(s) dropped by the kernel (raise -B)",
             Self::InterfaceDrops => "packet(s) dropped by the interface",
             Self::QueueDrops => "packet(s) dropped because analysis fell behind",
             Self::UnknownLink => "packet(s) of an unknown link type",

@@ -10,7 +10,7 @@ use super::pcapng::Encoder;
 use crate::analysis::engine::Record;
 use crate::input::capture::{Feed, Frame, LinkType};
 use crate::pipeline::{self, Plan};
-use crate::results::redact::{Rebuilder, Redactor};
+use crate::results::redact::{Memory, Rebuilder, Redactor};
 
 /// What fits in one UDP datagram. A longer message is written as a cut one.
 const MAX_PAYLOAD: usize = 65_000;
@@ -61,10 +61,11 @@ pub fn write(
     pipeline::try_run(feed, &Plan { filter: None, render: None, ..plan.clone() }, |output| {
         let mut bytes = Vec::new();
         encoder.start(&mut bytes);
+        let memory = Memory::default();
         for record in output.results.records.iter().filter(|record| record.is_message() && selection.has(record)) {
             let comments: Vec<_> =
                 record.findings.iter().map(|finding| format!("{}[{}]", finding.severity, finding.rule)).collect();
-            if let Some(frame) = frame(record, Rebuilder::new(redactor)) {
+            if let Some(frame) = frame(record, Rebuilder::new(redactor, &memory)) {
                 encoder.packet(&frame, &comments, &mut bytes);
                 packets += 1;
             }

@@ -4,10 +4,11 @@
 //! emergencies, and the emergency numbers in libphonenumber's metadata. Helplines and non-emergency numbers are left
 //! out.
 
+use std::sync::{Arc, LazyLock};
+
 use super::target::Target;
 use crate::base::hash::Set;
 use crate::protocols::pani::Mcc;
-use std::sync::Arc;
 
 /// Every handset treats these as emergency numbers (TS 22.101 10.1.1).
 const EVERYWHERE: [&str; 2] = ["112", "911"];
@@ -74,6 +75,10 @@ fn national(country: &str) -> impl Iterator<Item = &'static str> + use<> {
     row.split_whitespace().map(|number| number.trim_end_matches('?'))
 }
 
+/// The national numbers of all countries.
+static ANYWHERE: LazyLock<Set<&str>> =
+    LazyLock::new(|| NATIONAL.iter().flat_map(|(country, _)| national(country)).collect());
+
 /// The numbers that count as emergency numbers.
 #[derive(Clone, Debug, Default)]
 pub struct Numbers {
@@ -104,15 +109,13 @@ impl Numbers {
     /// No number that `has` takes is longer than this.
     #[inline]
     pub fn longest(&self) -> usize {
-        static BUILT_IN: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| {
-            NATIONAL.iter().flat_map(|(country, _)| national(country)).map(str::len).fold(0, usize::max)
-        });
+        static BUILT_IN: LazyLock<usize> = LazyLock::new(|| ANYWHERE.iter().copied().map(str::len).fold(0, usize::max));
         self.roaming.iter().chain(self.own.iter().flatten()).map(String::len).fold(*BUILT_IN, usize::max)
     }
 
     /// Whether it is an emergency number here or in any country, and so names no subscriber.
     pub fn is_public(&self, number: &str) -> bool {
-        self.has(number, None) || NATIONAL.iter().any(|(country, _)| national(country).any(|known| known == number))
+        self.has(number, None) || ANYWHERE.contains(number)
     }
 }
 

@@ -1,6 +1,9 @@
 //! Rebuilds header values by their syntax.
 
+use std::sync::LazyLock;
+
 use super::{Rebuilder, words};
+use crate::base::hash::Map;
 use crate::base::text::{decode, joined};
 use crate::protocols::sip::{Header, field, long_name};
 
@@ -46,14 +49,33 @@ const HEADERS: [(Syntax, &str); 9] = [
     ),
 ];
 
-/// The parameters whose value is a small number, a fixed word, or a host.
-const NUMBER_PARAMETERS: &str = "expires cause rport port-c port-s q ttl index rc mp np counter reg-id";
-const WORD_PARAMETERS: &str = "transport user purpose refresher alg ealg prot mod reason privacy actor methods \
-    access-type charset +g.3gpp.icsi-ref";
-const HOST_PARAMETERS: &str = "received maddr loc-src phone-context";
+/// What a parameter's value is, which says what may stay of it.
+#[derive(Clone, Copy)]
+enum Value {
+    SmallNumber,
+    Word,
+    Host,
+    Phrase,
+}
 
-fn lists(list: &str, name: &str) -> bool {
-    list.split_whitespace().any(|own| own.eq_ignore_ascii_case(name))
+const PARAMETERS: [(Value, &str); 4] = [
+    (Value::SmallNumber, "expires cause rport port-c port-s q ttl index rc mp np counter reg-id"),
+    (
+        Value::Word,
+        "transport user purpose refresher alg ealg prot mod reason privacy actor methods access-type charset
+        +g.3gpp.icsi-ref",
+    ),
+    (Value::Host, "received maddr loc-src phone-context icid-generated-at ccf ecf"),
+    (Value::Phrase, "text"),
+];
+
+static SYNTAX_BY_NAME: LazyLock<Map<String, Syntax>> = LazyLock::new(|| by_name(&HEADERS));
+static VALUE_BY_NAME: LazyLock<Map<String, Value>> = LazyLock::new(|| by_name(&PARAMETERS));
+
+/// Turns lists of names into a map from each name, in lower case.
+fn by_name<Kind: Copy>(lists: &[(Kind, &str)]) -> Map<String, Kind> {
+    let pairs = lists.iter().flat_map(|(kind, names)| names.split_whitespace().map(move |name| (name, *kind)));
+    pairs.map(|(name, kind)| (name.to_ascii_lowercase(), kind)).collect()
 }
 
 fn items(text: &str, separator: u8) -> impl Iterator<Item = String> {
@@ -71,7 +93,7 @@ impl Rebuilder<'_> {
         let full_name = decode(long_name(name.as_bytes()));
         let each =
             |rebuild: fn(Self, &str) -> String| joined(items(value, b',').map(|item| rebuild(self, &item)), ", ");
-        let rebuilt = match HEADERS.iter().find(|(_, names)| lists(names, &full_name)).map(|(syntax, _)| syntax) {
+        let rebuilt = match SYNTAX_BY_NAME.get(&full_name.to_ascii_lowercase()) {
             Some(Syntax::Addresses) => each(Self::name_and_address),
             Some(Syntax::Via) => each(Self::via),
             Some(Syntax::CallId) => self.call_id(value),
@@ -151,15 +173,17 @@ impl Rebuilder<'_> {
         const BRANCH_COOKIE: &str = "z9hG4bK";
         let is_small_number = value.len() <= 6 && value.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
         let has_scheme = |scheme: &str| value.to_ascii_lowercase().starts_with(scheme);
-        match value.strip_prefix(BRANCH_COOKIE) {
-            Some(branch) => BRANCH_COOKIE.to_owned() + &self.stand_in(branch),
-            None if is_small_number && lists(NUMBER_PARAMETERS, name) => value.to_owned(),
-            None if lists(WORD_PARAMETERS, name) => self.token(value, &words::SIP),
-            None if lists(HOST_PARAMETERS, name) => self.host(value),
-            None if name.eq_ignore_ascii_case("text") => words::only_phrase_words(value),
-            None if has_scheme("urn:") => self.urn(value),
-            None if has_scheme("http:") || has_scheme("https:") => self.uri(value),
-            None => self.stand_in(value),
+        if let Some(branch) = value.strip_prefix(BRANCH_COOKIE) {
+            return BRANCH_COOKIE.to_owned() + &self.stand_in(branch);
+        }
+        match VALUE_BY_NAME.get(&name.to_ascii_lowercase()) {
+            Some(Value::SmallNumber) if is_small_number => value.to_owned(),
+            Some(Value::Word) => self.token(value, &words::SIP),
+            Some(Value::Host) => self.host(value),
+            Some(Value::Phrase) => words::only_phrase_words(value),
+            _ if has_scheme("urn:") => self.urn(value),
+            _ if has_scheme("http:") || has_scheme("https:") => self.uri(value),
+            _ => self.stand_in(value),
         }
     }
 }

@@ -13,6 +13,7 @@ mod uri;
 mod words;
 mod xml;
 
+pub use self::stand_ins::Memory;
 use super::Redactor;
 use crate::base::text::decode;
 use crate::protocols::sip::body::{Part, parts};
@@ -22,13 +23,14 @@ use crate::protocols::sip::{self, Header, Message};
 #[derive(Clone, Copy)]
 pub struct Rebuilder<'a> {
     redactor: &'a Redactor,
+    memory: &'a Memory,
     /// The text stands in a URI's header. A URI inside it loses its own headers, which bounds the recursion.
     is_nested: bool,
 }
 
 impl<'a> Rebuilder<'a> {
-    pub fn new(redactor: &'a Redactor) -> Self {
-        Self { redactor, is_nested: false }
+    pub fn new(redactor: &'a Redactor, memory: &'a Memory) -> Self {
+        Self { redactor, memory, is_nested: false }
     }
 
     fn start_line(self, message: &Message) -> String {
@@ -71,5 +73,5 @@ impl<'a> Rebuilder<'a> {
 #[cfg(test)]
 fn with_rebuilder(test: impl FnOnce(Rebuilder)) {
     let redactor = Redactor::new(&[7; 16], &crate::analysis::engine::Settings::default()).unwrap();
-    test(Rebuilder::new(&redactor));
+    test(Rebuilder::new(&redactor, &Memory::default()));
 }

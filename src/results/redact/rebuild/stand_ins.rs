@@ -4,6 +4,7 @@
 //! different ones, and values that are alike get stand-ins that are not. Only the form shows: the length, the
 //! punctuation, and whether the value is decimal, hex or neither.
 
+use std::cell::RefCell;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::LazyLock;
 
@@ -12,6 +13,7 @@ use regex::{Captures, Regex};
 
 use super::Rebuilder;
 use super::words::Vocabulary;
+use crate::base::hash::Map;
 
 const DECIMAL: u8 = 10;
 const HEX: u8 = 16;
@@ -34,6 +36,14 @@ static PIECES: LazyLock<Option<Regex>> = LazyLock::new(|| {
     let ipv6 = r"\b[0-9a-fA-F]{1,4}(?::[0-9a-fA-F]{0,4}){2,7}\b";
     Regex::new(&format!(r"{ipv4}|{ipv6}|[0-9A-Za-z%[^\x00-\x7f]]+")).ok()
 });
+
+/// Digits and letters by their values.
+type Symbols = Vec<u8>;
+
+/// The permutations that were worked out, by radix and symbols. A call repeats its values in every message, and each
+/// permutation costs ten keyed hashes. It only grows, so one is made for each batch of messages.
+#[derive(Default)]
+pub struct Memory(RefCell<Map<(u8, Symbols), Symbols>>);
 
 /// One character of a text, which may be written as `%31`.
 struct Character {
@@ -85,15 +95,16 @@ impl Rebuilder<'_> {
     }
 
     /// Applies a keyed permutation of all strings of this length whose symbols are below `radix`.
-    fn permute(self, symbols: &mut [u8], radix: u8) {
+    fn permuted(self, symbols: &[u8], radix: u8) -> Symbols {
         if let [only] = symbols {
             let order = |symbol: u8| self.keyed_bytes(&[b"single", &[radix, symbol]]);
-            *only = (0..radix).filter(|other| order(*other) < order(*only)).count() as u8;
-            return;
+            let own = order(*only);
+            return vec![(0..radix).filter(|other| order(*other) < own).count() as u8];
         }
         // As in a Feistel cipher, each half in turn is changed by a keyed hash of the other.
         let length = (symbols.len() as u32).to_le_bytes();
-        let (left, right) = symbols.split_at_mut(symbols.len() / 2);
+        let mut result = symbols.to_vec();
+        let (left, right) = result.split_at_mut(symbols.len() / 2);
         for round in 0..FEISTEL_ROUNDS {
             let (changed, other) = if round % 2 == 0 { (&mut *left, &*right) } else { (&mut *right, &*left) };
             let mut bytes = self.keyed_bytes(&[b"round", &[radix, round], &length, other]);
@@ -106,13 +117,16 @@ impl Rebuilder<'_> {
                 }
             }
         }
+        result
     }
 
     /// Permutes until the result `fits`. That keeps it a permutation among the strings that fit.
     fn permute_until(self, symbols: &[u8], radix: u8, fits: impl Fn(&[u8]) -> bool) -> Vec<u8> {
         let mut result = symbols.to_vec();
         loop {
-            self.permute(&mut result, radix);
+            let mut memory = self.memory.0.borrow_mut();
+            let permuted = memory.entry((radix, result)).or_insert_with_key(|(_, before)| self.permuted(before, radix));
+            result = permuted.clone();
             if fits(&result) || result == symbols {
                 return result;
             }
@@ -128,15 +142,16 @@ impl Rebuilder<'_> {
         }
         let has_lower_case = characters.iter().any(|character| character.byte.is_ascii_lowercase());
         let mut chosen = choose(&symbols).into_iter();
-        let written = characters.iter().map(|&Character { byte, is_escaped }| {
+        let mut written = String::with_capacity(text.len());
+        for Character { byte, is_escaped } in characters {
             let new = symbol(byte).and_then(|_| char::from_digit(chosen.next()?.into(), ALPHANUMERIC.into()));
             let is_upper_case = byte.is_ascii_uppercase() || !has_lower_case;
             match new.map_or(char::from(byte), |new| if is_upper_case { new.to_ascii_uppercase() } else { new }) {
-                new if is_escaped => format!("%{:02X}", u32::from(new)),
-                new => new.to_string(),
+                new if is_escaped => written.push_str(percent_encoding::percent_encode_byte(new as u8)),
+                new => written.push(new),
             }
-        });
-        written.collect()
+        }
+        written
     }
 
     /// The stand-in for any value. A number gets the same digits however it is grouped or escaped.
