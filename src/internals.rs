@@ -72,7 +72,7 @@ fn conclude(mut network: Network) -> usize {
     results.match_transactions(&mut Transactions::default());
     results.track_pcscf(&mut PcscfTracker::default(), &settings.topology);
     let end = BatchEnd { is_last: true, ..BatchEnd::default() };
-    Tracking::default().track(&mut results, MediaPackets::default(), &settings.topology, &end);
+    Tracking::default().track(&mut results, MediaPackets::default(), &settings, &end);
     Auditor::default().audit(&mut results, &settings);
     let (mut report, mut out) = (Report::new(), Vec::new());
     let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };

@@ -163,12 +163,7 @@ impl Job {
             first_serial: self.batch.first_serial,
             keeps_frames: plan.keep_media,
         };
-        tracking.track(
-            &mut self.output.results,
-            media,
-            &self.output.settings.topology,
-            &end_of(&self.batch, self.last),
-        );
+        tracking.track(&mut self.output.results, media, &self.output.settings, &end_of(&self.batch, self.last));
     }
 
     /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.

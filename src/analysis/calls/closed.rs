@@ -40,6 +40,11 @@ impl ClosedCall {
         calls.push(self);
     }
 
+    /// Whether a response is to the initial request of a call that was still ringing.
+    pub fn is_ringing_for(&self, response: &ParsedMessage) -> bool {
+        self.set_up_ended.is_none() && self.cseq == response.sip.cseq
+    }
+
     /// Whether an initial request with its Call-ID is part of it, and not a new call.
     pub fn goes_on_with(&self, request: &ParsedMessage, now: Nanos) -> bool {
         match self.set_up_ended {

@@ -23,13 +23,13 @@ impl Call {
         let is_forward = found.map_or_else(
             || {
                 let first = own().next().map_or(self.first(), |(_, leg)| leg);
-                let tag = |parsed: &ParsedMessage| {
-                    field::parameter(field::address(parsed.sip.get(Header::From)?).1, "tag").map(<[u8]>::to_vec)
-                };
                 match (hop.is_known(), hop.from == first.hop.from, hop.to == first.hop.from) {
                     (true, true, false) => true,
                     (true, false, true) => false,
-                    _ => (tag(parsed) == tag(&first.opening.parsed)) == parsed.sip.is_request(),
+                    _ => {
+                        (parsed.sip.tag(Header::From) == first.opening.parsed.sip.tag(Header::From))
+                            == parsed.sip.is_request()
+                    }
                 }
             },
             |(_, is_forward)| is_forward,

@@ -19,8 +19,8 @@ use crate::base::text;
 use crate::base::time::Time;
 use crate::input::net::{Endpoint, Envelope};
 use crate::protocols::emergency::data::EmergencyData;
-use crate::protocols::emergency::msd;
 use crate::protocols::emergency::pidf::Pidf;
+use crate::protocols::emergency::{dials_short_number, msd};
 use crate::protocols::media::precondition;
 use crate::protocols::pani::Value;
 use crate::protocols::sip::uri::Uri;
@@ -98,6 +98,8 @@ pub struct Leg {
     pub hop: Hop,
     /// Its request comes from a UE.
     is_from_ue: bool,
+    /// Its request dials too few digits for a subscriber's number.
+    pub(super) dials_short_number: bool,
     pub outcome: LegOutcome,
     /// Some provisional response has come back.
     pub has_provisional: bool,
@@ -115,7 +117,7 @@ pub struct Leg {
     pub progressed: Option<Moment>,
     pub response: Option<FinalResponse>,
 
-    /// The request, or a 380 that stands in for one that was not captured.
+    /// The request, or a response that stands in for one that was not captured.
     pub opening: KeptMessage,
     pub(super) correlation_keys: CorrelationKeys,
     /// The `RSeq` of a 183 that waits for a precondition, or 0 if it has none. Its PRACK shows no ringing.
@@ -175,6 +177,7 @@ impl Leg {
             weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
             opening: KeptMessage { parsed: parsed.detached(), context: Context::default() },
             is_from_ue: false,
+            dials_short_number: dials_short_number(&parsed.sip),
             outcome: LegOutcome::Pending,
             response: None,
             alerted: None,

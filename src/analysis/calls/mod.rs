@@ -20,6 +20,7 @@ mod joining;
 mod leg;
 mod nesting;
 mod order;
+mod recordings;
 mod table;
 mod timers;
 mod tracker;

@@ -78,6 +78,8 @@ pub fn end_deadline(call: &Call) -> Nanos {
 pub fn ordinary_deadline(last: &Leg, now: Nanos) -> Nanos {
     let wait = match last.alerted {
         _ if last.has_failed() => RETRY_WINDOW,
+        // The answer may say that the network took this number for an emergency number.
+        Some(_) if last.dials_short_number && !last.is_answered() => TIMER_C,
         Some(_) => LINGER,
         None => TIMER_B,
     };

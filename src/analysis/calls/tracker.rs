@@ -7,6 +7,7 @@ use super::closed::ClosedCalls;
 use super::correlation::{CorrelationKeys, Link};
 use super::joining;
 use super::leg::Leg;
+use super::recordings::Recordings;
 use super::table::{CallRef, CallTable, Open};
 use super::timers::{self, Stage};
 use crate::analysis::media::{Observed, Watch};
@@ -18,8 +19,7 @@ use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{HOUR, Nanos};
-use crate::protocols::emergency::Marker;
-use crate::protocols::emergency::call_identifier;
+use crate::protocols::emergency::{Marker, Numbers, call_identifier};
 use crate::protocols::media::rtp::MediaPacket;
 use crate::protocols::pani::{self, Family};
 use crate::protocols::sip::timer::TIMER_B;
@@ -42,6 +42,7 @@ pub struct CallTracker {
     /// Each chat whose first message was accepted, with the Call-ID of that message. It is found by its call
     /// identifier, and by the Call-IDs of its later messages.
     chats: ExpiringDigestMap<(CallKey, Digest)>,
+    recordings: Recordings,
     /// The emergency calls from UEs whose link by caller waits, each with the time until then.
     pub(super) deferred: VecDeque<(Nanos, CallRef)>,
     pub watch: Watch<CallRef>,
@@ -63,6 +64,7 @@ impl Default for CallTracker {
             open,
             closed,
             chats: ExpiringDigestMap::new(HOUR, 200_000),
+            recordings: Recordings::default(),
             deferred,
             watch,
             registrations,
@@ -88,6 +90,11 @@ impl CallTracker {
     ) -> Option<Placement> {
         self.hops.observe(parsed, context);
         if !parsed.is_traceable() {
+            return None;
+        } else if self.recordings.observe(parsed) {
+            context.call = CallKey::of_recording(parsed);
+            context.in_recording = true;
+            context.part = None;
             return None;
         }
         if !context.retransmission && parsed.initial && parsed.sip.is(Method::Subscribe) {
@@ -118,9 +125,7 @@ impl CallTracker {
         context: &mut Context,
     ) -> Option<Placement> {
         let (known, now) = (self.open_call_of(parsed), parsed.now - context.unobserved);
-        // A 380 stands in for a request that was not captured.
-        let reveals = parsed.markers.has(Marker::AlternativeService) && !context.retransmission;
-        let opens_leg = leg.is_some() || reveals && known.is_none_or(|known| known.leg.is_none());
+        let opens_leg = leg.is_some() || parsed.markers.is_call() && self.stands_in_for_request(parsed, known, context);
         let mut is_call_id_taken = known.is_some();
         if let Some(Placement { call, .. }) = known {
             (context.call, context.in_emergency) = (self.open[call].call.key, self.open[call].call.is_emergency());
@@ -151,6 +156,35 @@ impl CallTracker {
             self.add_message(placement, parsed, topology, context);
         }
         Some(placement)
+    }
+
+    /// Whether a response shows an emergency call whose request was not captured, or is no longer kept.
+    #[inline(never)]
+    fn stands_in_for_request(&self, parsed: &ParsedMessage, known: Option<Placement>, context: &Context) -> bool {
+        let is_news = || known.is_none_or(|known| !self.open[known.call].call.is_emergency());
+        let reveals =
+            parsed.markers.has(Marker::AlternativeService) || parsed.markers.has(Marker::Network) && is_news();
+        reveals && !context.retransmission && known.is_none_or(|known| known.leg.is_none())
+    }
+
+    /// Decides whether a response has the marker `network`. That takes its request, which has to be initial, and which
+    /// names the country whose emergency numbers count.
+    #[cold]
+    pub fn check_asserted_service(&mut self, response: &mut ParsedMessage, numbers: &Numbers, context: &Context) {
+        let mut country = response.country();
+        let is_to_initial_request = if let Some(known) = self.open_call_of(response) {
+            let call = &self.open[known.call].call;
+            country = call.requests().find_map(ParsedMessage::country).or(country);
+            call.legs().any(|leg| leg.transaction == response.transaction)
+        } else if let Some(closed) = self.closed.find(response, response.now - context.unobserved) {
+            closed.is_ringing_for(response)
+        } else {
+            // Only an initial request rings.
+            response.sip.status.is_some_and(|code| !status::is_final(code))
+        };
+        if is_to_initial_request {
+            response.markers.add_network(&response.sip, numbers, country);
+        }
     }
 
     /// The open call with a message's Call-ID. Of several, it is the latest whose path the message is on.
@@ -246,11 +280,11 @@ impl CallTracker {
             _ if context.retransmission => call.count_retransmission(parsed),
             _ if *is_in_progress => {}
             (Some(leg), Some(code)) => {
-                call.leg_mut(leg).take_response(parsed, code, context);
-                if parsed.markers.has(Marker::AlternativeService) {
+                if parsed.markers.is_call() {
                     call.markers.add(parsed.markers);
                     context.in_emergency = true;
                 }
+                call.leg_mut(leg).take_response(parsed, code, context);
             }
             (Some(leg), None) => compare_with_ue(call, leg, topology, context),
             (None, _) if parsed.initial => {}
@@ -372,6 +406,7 @@ impl CallTracker {
         self.sos_registrations.report(health);
         self.closed.report(health);
         health.add(Limit::EmergencyCalls, self.chats.take_evicted());
+        health.add(Limit::Calls, self.recordings.take_evicted());
         health.add(Limit::Registrations, self.registrations.take_evicted());
         health.merge(&std::mem::take(&mut self.health));
     }

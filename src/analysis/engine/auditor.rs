@@ -156,6 +156,7 @@ impl Auditor {
             self.note_caller(parsed);
         } else if !context.in_emergency
             && !context.retransmission
+            && !context.in_recording
             && let Some(callback) = self.callbacks.observe(parsed, &settings.numbers, settings.policy.plan.as_deref())
         {
             findings.extend(rules::judge_callback(callback, parsed, &settings.policy));

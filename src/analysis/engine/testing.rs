@@ -14,7 +14,7 @@ pub fn audited(script: &str) -> Results {
         results.records.push(Record { leg, ..Record::new(parsed, context) });
     }
     let (settings, end) = (Settings::default(), BatchEnd { now, is_last: true, ..BatchEnd::default() });
-    Tracking::default().track(&mut results, MediaPackets::default(), &settings.topology, &end);
+    Tracking::default().track(&mut results, MediaPackets::default(), &settings, &end);
     Auditor::default().audit(&mut results, &settings);
     results
 }

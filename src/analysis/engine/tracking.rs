@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use super::record::Record;
 use super::results::{CallEvent, ClosedPart, Results};
+use super::settings::Settings;
 use crate::analysis::calls::{CallRef, CallTracker, InCall, Phase};
 use crate::analysis::media::Observed;
 use crate::analysis::message::CallKey;
-use crate::analysis::network::Topology;
 use crate::base::clock::{Gap, Moment};
 use crate::base::time::{Nanos, Time};
 use crate::input::capture::Frame;
@@ -55,7 +55,7 @@ pub struct Tracking {
 
 impl Tracking {
     /// Puts each of a batch's messages in its call, and closes what is over of the calls.
-    pub fn track(&mut self, results: &mut Results, media: MediaPackets, topology: &Topology, end: &BatchEnd) {
+    pub fn track(&mut self, results: &mut Results, media: MediaPackets, settings: &Settings, end: &BatchEnd) {
         let Results { records, overview, call_events: events, released, health, media: kept, .. } = results;
         let mut passing = Passing { gaps: end.gaps, media, kept, events, record: 0 };
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
@@ -66,7 +66,7 @@ impl Tracking {
                 overview.one_way_hops.push(hop);
             }
             (record.context.unobserved, self.serial) = (self.unobserved, serial);
-            self.place(record, topology);
+            self.place(record, settings);
             self.tell_joins(&mut passing);
         }
         passing.record = records.len();
@@ -98,8 +98,11 @@ impl Tracking {
 
     #[allow(clippy::inline_always, reason = "the call costs a tenth of the usual case")]
     #[inline(always)]
-    fn place(&mut self, Record { parsed, context, leg, open_call, in_call, .. }: &mut Record, topology: &Topology) {
-        let Some(placement) = self.tracker.observe(parsed, leg.take(), topology, context) else { return };
+    fn place(&mut self, Record { parsed, context, leg, open_call, in_call, .. }: &mut Record, settings: &Settings) {
+        if parsed.markers.may_assert_service() {
+            self.tracker.check_asserted_service(parsed, &settings.numbers, context);
+        }
+        let Some(placement) = self.tracker.observe(parsed, leg.take(), &settings.topology, context) else { return };
         *open_call = Some(placement.call);
         if let Some(leg) = placement.leg.filter(|_| context.in_emergency && !context.retransmission) {
             *in_call = Some(InCall::of(self.tracker.call(placement.call), leg, parsed).into());

@@ -18,6 +18,11 @@ impl CallKey {
         Self(parsed.call_id)
     }
 
+    /// The key of a recording session, which may have the Call-ID of the call that it records.
+    pub fn of_recording(parsed: &ParsedMessage) -> Self {
+        Self(Digest::of(("recording", parsed.call_id)))
+    }
+
     /// The key of a call that starts with this request, and whose Call-ID another call has used.
     pub fn starting_with(request: &ParsedMessage) -> Self {
         Self(Digest::of((request.retransmission_key, request.stamp.time)))

@@ -10,7 +10,7 @@ use crate::input::net::esp::conceal_keys;
 use crate::input::net::{Content, Envelope, Payload, SourceFrames, Stamp};
 use crate::protocols::emergency::nai::{self, Nai};
 use crate::protocols::emergency::{Markers, Numbers};
-use crate::protocols::pani::{self, Origin, Value, ValueList};
+use crate::protocols::pani::{self, Mcc, Origin, Value, ValueList};
 use crate::protocols::sip::{Header, Message, field, status};
 
 /// Everything that one message says by itself.
@@ -43,6 +43,8 @@ pub struct ParsedMessage {
     /// Stands for the bytes of User-Agent, or else of Server.
     pub user_agent: Digest,
     pub initial: bool,
+    /// It is an INVITE of a recording session, which is no call.
+    pub opens_recording: bool,
     pub frames: SourceFrames,
 }
 
@@ -117,6 +119,7 @@ impl ParsedMessage {
             receiver,
             user_agent,
             initial,
+            opens_recording: false,
             frames,
         }
     }
@@ -144,8 +147,11 @@ impl ParsedMessage {
         let value = |header| sip.get(header).unwrap_or_default();
         self.pani = read_pani(sip);
         self.cellular = Values::of(sip, Origin::CellularNetworkInfo, options);
-        let country = || self.values().find_map(Value::mcc);
-        self.markers = Markers::of(sip, numbers, country, !self.nais.is_empty());
+        let country = || self.country();
+        let markers = Markers::of(sip, numbers, country, !self.nais.is_empty());
+        self.opens_recording = sip.is_for_recording();
+        // A recorder is often told the recorded call's To and priority.
+        self.markers = if self.opens_recording { Markers::default() } else { markers };
         self.initial = sip.is_initial();
         self.call_id = sip.get(Header::CallId).map_or_else(|| Digest::of((self.stamp.time, src, dst)), Digest::of);
         self.transaction = Digest::of((self.call_id, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
@@ -200,6 +206,11 @@ impl ParsedMessage {
     /// The values of both headers.
     pub fn values(&self) -> impl Iterator<Item = &Value> {
         self.pani.iter().chain(&*self.cellular)
+    }
+
+    /// The country that its PANI or Cellular-Network-Info names.
+    pub fn country(&self) -> Option<Mcc> {
+        self.values().find_map(Value::mcc)
     }
 
     /// It has Call-ID and CSeq, so other messages can be matched to it.

@@ -116,6 +116,8 @@ pub struct Context {
     pub call: CallKey,
     /// That call is an emergency call.
     pub in_emergency: bool,
+    /// It belongs to a recording session, and so to no call.
+    pub in_recording: bool,
     /// Set on the request that shows several calls to be one.
     pub join: Option<Join>,
     /// The length of all gaps in the capture before it.

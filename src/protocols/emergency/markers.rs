@@ -28,6 +28,8 @@ pub enum Marker {
     AlternativeService,
     /// The Request-URI is the URI or the number of an answering point.
     Psap,
+    /// A response asserts an emergency number or URN: the network has recognised what the UE did not.
+    Network,
 }
 
 named!(Marker, "marker");
@@ -35,7 +37,9 @@ named!(Marker, "marker");
 /// A set of markers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Markers {
-    bits: u8,
+    bits: u16,
+    /// A response asserts a number that is an emergency number in some country, or an emergency URN.
+    may_assert_service: bool,
     /// They make the message's call an emergency call.
     is_call: bool,
 }
@@ -44,6 +48,8 @@ pub struct Markers {
 const MAX_NUMBER: usize = 16;
 /// With emergency priority, a number of at most this many digits is taken for an emergency number.
 const SHORT_NUMBER: usize = 4;
+/// A number of at most this many digits may be one that only the network knows as an emergency number.
+const SERVICE_NUMBER: usize = 6;
 
 /// The number of a tel URI or the user of a SIP URI, as it is written.
 #[inline]
@@ -116,7 +122,34 @@ fn urn_in(uri: &[u8]) -> Option<Cow<'_, [u8]>> {
 /// The emergency URN of a request: in its Request-URI, or else its To.
 fn sos_urn(message: &Message) -> Option<Cow<'_, [u8]>> {
     let in_to = || urn_in(field::address(message.get(Header::To)?).0);
-    urn_in(message.request_uri()).or_else(|| may_be_to_urn(message).then(in_to)?)
+    let in_to = || may_be_to_urn(message).then(in_to)?;
+    match urn_in(message.request_uri()) {
+        // An ESInet routes by its own URN, and leaves the caller's in To.
+        Some(urn) if urn::is_nena(&urn) => in_to().or(Some(urn)),
+        urn => urn.or_else(in_to),
+    }
+}
+
+/// Whether a request dials so few digits that the network may take them for an emergency number.
+#[inline]
+pub fn dials_short_number(request: &Message) -> bool {
+    let uri = request.request_uri();
+    !has_more_digits_than(uri, SERVICE_NUMBER) && dialled(uri).is_some()
+}
+
+/// Whether a response is an 18x or a 2xx to an INVITE, and says who is at the far end.
+#[inline]
+fn asserts_callee(response: &Message) -> bool {
+    response.has(Header::AssertedIdentity)
+        && response.is(Method::Invite)
+        && matches!(response.status, Some(180..190 | 200..300))
+}
+
+/// Whether P-Asserted-Identity has an emergency URN, or a number that `is_emergency` takes.
+fn asserts_service(response: &Message, numbers: &Numbers, is_emergency: impl Fn(&str) -> bool) -> bool {
+    let uris = response.values(Header::AssertedIdentity).map(|value| field::address(value).0);
+    uris.filter(|uri| !has_more_digits_than(uri, numbers.longest()))
+        .any(|uri| urn_in(uri).is_some() || dialled(uri).is_some_and(|number| is_emergency(&text::decode(&number))))
 }
 
 /// Whether a message's To is an emergency URN. That is how a response shows an emergency without its request.
@@ -136,7 +169,9 @@ impl Service {
         let uri = request.request_uri();
         match (sos_urn(request), dialled(uri).filter(|_| markers.is_call())) {
             (Some(urn), _) => {
-                Self::Urn { labels: urn.split(|b| *b == b'.').count(), text: text::decode(&urn).to_lowercase() }
+                // NENA's labels name who is to take the call, and not what the caller has asked for.
+                let labels = if urn::is_nena(&urn) { 0 } else { urn.split(|b| *b == b'.').count() };
+                Self::Urn { labels, text: text::decode(&urn).to_lowercase() }
             }
             (None, Some(number)) => Self::Number(text::decode(&number).into()),
             (None, None) => Self::Uri(text::decode(uri).into()),
@@ -179,7 +214,9 @@ impl Markers {
         };
         let is_plain = !has_nai
             && !message.has_any(&[Header::Priority, Header::ResourcePriority])
-            && message.status.map_or_else(is_plain_request, |code| code != status::ALTERNATIVE_SERVICE);
+            && message
+                .status
+                .map_or_else(is_plain_request, |code| code != status::ALTERNATIVE_SERVICE && !asserts_callee(message));
         if is_plain { Self::default() } else { Self::search(message, numbers, country, has_nai) }
     }
 
@@ -187,19 +224,12 @@ impl Markers {
     #[inline(never)]
     fn search(message: &Message, numbers: &Numbers, country: impl Fn() -> Option<Mcc>, has_nai: bool) -> Self {
         let mut markers = Self::default();
-        let mut set = |marker, on: bool| markers.bits |= u8::from(on) << marker as u8;
+        let mut set = |marker, on: bool| markers.bits |= u16::from(on) << marker as u8;
         let number = if message.is_request() { dialled(message.request_uri()) } else { None };
         if message.is_request() {
             set(Marker::Urn, sos_urn(message).is_some());
-            set(
-                Marker::Number,
-                number.as_ref().is_some_and(|number| {
-                    let has = |number: &[u8]| {
-                        number.len() <= numbers.longest() && numbers.has(&text::decode(number), country())
-                    };
-                    has(number) || number.strip_prefix(b"+").is_some_and(has)
-                }),
-            );
+            let is_emergency = |number: &[u8]| numbers.is_dialled_as(&text::decode(number), country());
+            set(Marker::Number, number.as_deref().is_some_and(is_emergency));
             set(
                 Marker::Registration,
                 message.is(Method::Register) && Binding::of(message).is_some_and(|b| b.emergency),
@@ -227,7 +257,23 @@ impl Markers {
             .into_iter()
             .any(|one| markers.has(one))
             || is_short && (markers.has(Marker::Priority) || call_identifier(message).is_some());
+        markers.may_assert_service =
+            asserts_callee(message) && asserts_service(message, numbers, |number| numbers.is_public(number));
         markers
+    }
+
+    /// Whether `add_network` could add its marker. Only the response's request can tell if it should be called.
+    #[inline]
+    pub fn may_assert_service(self) -> bool {
+        self.may_assert_service
+    }
+
+    /// Adds `network` if a response to an initial INVITE asserts an emergency service. `country` is the caller's.
+    pub fn add_network(&mut self, response: &Message, numbers: &Numbers, country: Option<Mcc>) {
+        if asserts_service(response, numbers, |number| numbers.is_dialled_as(number, country)) {
+            self.bits |= 1 << Marker::Network as u8;
+            self.is_call = true;
+        }
     }
 
     pub fn has(self, marker: Marker) -> bool {

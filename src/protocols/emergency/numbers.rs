@@ -6,6 +6,7 @@
 
 use std::sync::{Arc, LazyLock};
 
+use super::calling_codes::{LONGEST_CODE, calling_code, calling_codes};
 use super::target::Target;
 use crate::base::hash::Set;
 use crate::protocols::pani::Mcc;
@@ -106,16 +107,40 @@ impl Numbers {
         listed(&self.roaming) || self.own.as_deref().map_or_else(built_in, listed)
     }
 
-    /// No number that `has` takes is longer than this.
+    /// Whether a number as it is dialled is one of them. A `+` may stand before it, or `+` and the calling code of the
+    /// caller's country.
+    pub fn is_dialled_as(&self, dialled: &str, caller: Option<Mcc>) -> bool {
+        let digits = dialled.strip_prefix('+').unwrap_or(dialled);
+        let is_behind_code = |mcc: &Mcc| {
+            let number = mcc.country().and_then(calling_code).and_then(|code| digits.strip_prefix(code));
+            number.is_some_and(|number| self.has(number, Some(*mcc)))
+        };
+        let caller = caller.filter(|mcc| mcc.country().is_some());
+        let countries = if caller.is_some() { caller.as_slice() } else { &self.home };
+        digits.len() <= self.longest()
+            && (self.has(digits, caller) || dialled.starts_with('+') && countries.iter().any(is_behind_code))
+    }
+
+    /// No number that `is_dialled_as` takes has more digits than this.
     #[inline]
     pub fn longest(&self) -> usize {
         static BUILT_IN: LazyLock<usize> = LazyLock::new(|| ANYWHERE.iter().copied().map(str::len).fold(0, usize::max));
-        self.roaming.iter().chain(self.own.iter().flatten()).map(String::len).fold(*BUILT_IN, usize::max)
+        self.roaming
+            .iter()
+            .chain(self.own.iter().flatten())
+            .map(|number| LONGEST_CODE + number.len())
+            .fold(*BUILT_IN, usize::max)
     }
 
     /// Whether it is an emergency number here or in any country, and so names no subscriber.
-    pub fn is_public(&self, number: &str) -> bool {
-        self.has(number, None) || ANYWHERE.contains(number)
+    pub fn is_public(&self, dialled: &str) -> bool {
+        let is_known = |number: &str| self.has(number, None) || ANYWHERE.contains(number);
+        let Some(digits) = dialled.strip_prefix('+') else { return is_known(dialled) };
+        let is_behind = |(country, code): (&str, &str)| {
+            let is_its_own = |number: &str| self.has(number, None) || national(country).any(|own| own == number);
+            digits.strip_prefix(code).is_some_and(is_its_own)
+        };
+        digits.len() <= self.longest() && (is_known(digits) || calling_codes().any(is_behind))
     }
 }
 
@@ -128,7 +153,27 @@ mod tests {
         assert!(NATIONAL.is_sorted_by(|a, b| a.0 < b.0));
         for country in (0..1000).filter_map(|mcc| Mcc(mcc).country()) {
             assert!(NATIONAL.iter().any(|(code, _)| *code == country), "{country}");
+            assert!(calling_code(country).is_some(), "{country}");
         }
+    }
+
+    #[test]
+    fn only_the_calling_code_of_the_caller_s_country_may_stand_before_a_number() {
+        let numbers = Numbers { home: vec![Mcc(234)], ..Numbers::default() };
+        for (dialled, mcc, expected) in [
+            ("+49112", Some(262), true),
+            ("+49110", Some(262), true),
+            ("+1911", Some(310), true),
+            ("+44999", None, true),
+            ("+112", Some(262), true),
+            ("49112", Some(262), false),
+            ("+33112", Some(262), false),
+            ("+44999", Some(262), false),
+            ("+491120", Some(262), false),
+        ] {
+            assert_eq!(numbers.is_dialled_as(dialled, mcc.map(Mcc)), expected, "{dialled} in {mcc:?}");
+        }
+        assert_eq!(["+49110", "+49999", "110"].map(|number| numbers.is_public(number)), [true, false, true]);
     }
 
     #[test]

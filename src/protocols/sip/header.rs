@@ -69,6 +69,7 @@ pub enum Header {
     #[strum(serialize = "X-Call-ID")]
     XCallId,
     Replaces,
+    Require,
 }
 
 named!(Header, "header");

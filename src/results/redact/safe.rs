@@ -34,11 +34,11 @@ pub fn is_summary_word(word: &str) -> bool {
     is_status || Method::from_name(word).is_some() || Protocol::from_name(word).is_some()
 }
 
-/// An emergency service URN whose parts are all registered (RFC 5031, RFC 8147).
+/// An emergency service URN whose parts are all registered (RFC 5031, RFC 8147, NENA's i3).
 pub fn is_service(urn: &str) -> bool {
     static URN: LazyLock<Option<Regex>> = LazyLock::new(|| {
         pattern(
-            r"urn:service:sos(\.(ambulance|animal-control|fire|gas|marine|mountain|physician|poison|police|ecall|manual|automatic|country-specific))*",
+            r"urn:(service:sos|(emergency|nena):service:(sos|responder))(\.(psap|ems|ambulance|animal-control|fire|gas|marine|mountain|physician|poison|police|ecall|manual|automatic|country-specific))*",
         )
     });
     fits(URN.as_ref(), urn)

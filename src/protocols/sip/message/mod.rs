@@ -127,6 +127,24 @@ impl Message {
             && self.get(Header::To).is_some_and(|to| !has_tag(field::address(to).1))
     }
 
+    /// The tag of From or To.
+    pub fn tag(&self, header: Header) -> Option<&[u8]> {
+        field::parameter(field::address(self.get(header)?).1, "tag")
+    }
+
+    /// Whether it is an INVITE of a recording session (RFC 7866).
+    #[inline]
+    pub fn is_for_recording(&self) -> bool {
+        self.is_request() && self.is(Method::Invite) && self.names_recording()
+    }
+
+    #[inline(never)]
+    fn names_recording(&self) -> bool {
+        let mut options = self.all(Header::Require).flat_map(|line| field::split(line, b','));
+        let is_recording_client = |contact| field::parameter(field::address(contact).1, "+sip.src").is_some();
+        options.any(|option| field::is(option, "siprec")) || self.get(Header::Contact).is_some_and(is_recording_client)
+    }
+
     pub fn method_name(&self) -> Option<Cow<'_, str>> {
         match self.method {
             Some(method) => Some(method.name().into()),

@@ -64,7 +64,7 @@ impl Rebuilder<'_> {
         let decoded = percent_decode_str(name).decode_utf8_lossy();
         let is_anonymous = Uri { user: decoded.as_bytes(), ..Uri::default() }.is_anonymous();
         let dialled = decoded.replace(['-', '.', '(', ')'], "");
-        let name = if is_anonymous || self.redactor.numbers.is_public(dialled.trim_start_matches('+')) {
+        let name = if is_anonymous || self.redactor.numbers.is_public(&dialled) {
             name.to_owned()
         } else if decoded.to_ascii_lowercase().starts_with("urn:") {
             self.urn(&decoded).replace(':', if name.contains(':') { ":" } else { "%3A" })
