@@ -207,7 +207,7 @@ pub fn pidf(input: &[u8]) -> usize {
 
 /// A session description. Counts its AMR formats.
 pub fn sdp(input: &[u8]) -> usize {
-    Sdp::parse(&String::from_utf8_lossy(input)).active_audio().map_or(0, |audio| audio.amr.len())
+    Sdp::parse(&String::from_utf8_lossy(input)).audio.first().map_or(0, |audio| audio.amr.len())
 }
 
 /// An RTP or RTCP packet.

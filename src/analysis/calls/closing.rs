@@ -2,6 +2,7 @@
 
 use super::call::Call;
 use super::correlation::Link;
+use super::dialog::NEAR_THE_END;
 use super::joining;
 use super::table::{CallRef, Open};
 use super::timers::{self, Stage};
@@ -108,6 +109,10 @@ impl CallTracker {
             }
         }
         call.media.abandon(now);
+        // The old leg's RTP stops when the phone moves, which may be some seconds before its BYE.
+        if let Some(released) = call.dialog.released.filter(|released| call.dialog.has_moved_at(*released)) {
+            call.media.forget_from(released.observed - NEAR_THE_END);
+        }
         if *is_in_progress { Phase::End } else { Phase::Whole }
     }
 

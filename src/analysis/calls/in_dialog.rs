@@ -3,7 +3,7 @@
 use super::call::Call;
 use super::dialog::{Bye, KEPT, MAX_BYES};
 use super::leg::{Hop, Leg};
-use crate::analysis::media::{MediaEnd, Party};
+use crate::analysis::media::{Agreement, MediaEnd, Party};
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{Context, KeptMessage};
 use crate::base::address::Address;
@@ -62,7 +62,7 @@ impl Call {
                 let reason = (!reason.is_empty()).then(|| clip(&reason, 512).to_owned());
                 self.dialog.byes.push(Bye { side, leg, reason, message: kept() });
             }
-            (Some(Method::Refer), Some(200..300)) => self.dialog.is_transferred = true,
+            (Some(Method::Refer | Method::Notify), _) => self.dialog.follow_transfer(parsed),
             (Some(Method::Invite | Method::Update), Some(200..300)) => self.dialog.failed_refresh = None,
             (Some(Method::Invite | Method::Update), Some(status::TIMED_OUT | status::NO_SUCH_CALL))
                 if own_leg.is_none() && self.dialog.released.is_none() && self.is_answered() =>
@@ -82,7 +82,7 @@ impl Call {
         if own_leg.is_none() || sip.status.is_some() {
             for (_, leg) in self.legs_mut().enumerate().filter(is_on) {
                 let is_initial = leg.transaction == parsed.transaction;
-                leg.negotiation_mut().take(sip, parsed.transaction, side, is_initial);
+                leg.forks_mut().take(sip, parsed.transaction, side, is_initial);
             }
         }
         self.update_media(at);
@@ -94,18 +94,14 @@ impl Call {
         let answered = self
             .legs()
             .filter(|leg| self.dialog.released.is_none() && self.shows_answer_on(leg) && !self.is_losing_branch(leg));
-        for (leg, negotiation) in answered.filter_map(|leg| Some((leg, leg.negotiation.as_deref()?))) {
+        for (leg, negotiation) in answered.filter_map(|leg| Some((leg, leg.negotiation()?))) {
             is_watched &= !negotiation.may_pause();
-            let Some([Some(caller), Some(psap)]) =
-                negotiation.agreed.as_ref().map(|both| both.each_ref().map(|sdp| sdp.active_audio()))
-            else {
-                continue;
-            };
+            let Some(Agreement { ends: [caller, psap], sends_in_silence }) = negotiation.audio() else { continue };
             let end = |audio: &Audio, is_ue| MediaEnd { rtp: audio.rtp, rtcp_port: audio.rtcp_port, is_ue };
             let is_ue =
                 leg.is_from_ue() || self.first().is_from_ue() && caller.rtp.address == self.first().hop.from.address;
             if ![caller.rtp.address, psap.rtp.address].contains(&Address::default()) {
-                hops.push(([end(caller, is_ue), end(psap, false)], caller.sends_in_silence && psap.sends_in_silence));
+                hops.push(([end(caller, is_ue), end(psap, false)], sends_in_silence));
             }
         }
         self.media.set(&hops, is_watched, at);

@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::correlation::{CorrelationKeys, Link};
-use crate::analysis::media::{Negotiation, Party};
+use crate::analysis::media::{Forks, Negotiation};
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::Context;
 use crate::analysis::network::Direction;
@@ -125,7 +125,7 @@ pub struct Leg {
     /// When its sender sent CANCEL.
     pub cancelled: Option<Moment>,
     /// The offers and answers on its hop. Only an emergency call has them.
-    pub negotiation: Option<Box<Negotiation>>,
+    forks: Option<Box<Forks>>,
     /// What the request carries. It is read when first asked for, so ordinary calls never pay for it.
     data: OnceLock<Box<EmergencyData>>,
     /// Its CANCEL says that another branch has answered.
@@ -193,7 +193,7 @@ impl Leg {
             has_rung: false,
             retransmissions: 0,
             link: None,
-            negotiation: None,
+            forks: None,
             data: OnceLock::new(),
             correlation_keys,
         })
@@ -205,13 +205,15 @@ impl Leg {
         self.opening.moment()
     }
 
-    /// Its negotiation, which starts with its request's offer.
-    pub(super) fn negotiation_mut(&mut self) -> &mut Negotiation {
-        self.negotiation.get_or_insert_with(|| {
-            let (mut negotiation, request) = (Negotiation::default(), &self.opening.parsed);
-            negotiation.take(&request.sip, request.transaction, Party::Caller, true);
-            negotiation.into()
-        })
+    /// The negotiations on its hop, which start with its request's offer.
+    pub(super) fn forks_mut(&mut self) -> &mut Forks {
+        let request = &self.opening.parsed;
+        self.forks.get_or_insert_with(|| Forks::opened_by(&request.sip, request.transaction).into())
+    }
+
+    /// The offers and answers of the dialog that counts on its hop.
+    pub fn negotiation(&self) -> Option<&Negotiation> {
+        self.forks.as_deref().map(Forks::current)
     }
 
     pub fn is_answered(&self) -> bool {

@@ -29,7 +29,7 @@ mod transactions;
 pub use call::Call;
 pub use closing::Phase;
 pub use correlation::Link;
-pub use dialog::Bye;
+pub use dialog::{Bye, NEAR_THE_END};
 pub use in_call::InCall;
 pub use leg::{Leg, LegOutcome, is_rejection};
 pub use table::CallRef;

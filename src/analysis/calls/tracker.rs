@@ -313,6 +313,9 @@ impl CallTracker {
         if let Some(identifier) = call.chat_identifier().filter(|_| call.is_answered()) {
             self.chats.insert(Digest::of_loose(identifier), (call.key, call.first().call_id));
         }
+        if placement.leg.is_none() && !parsed.initial {
+            call.dialog.follow_refresh(parsed, at);
+        }
         if !context.retransmission && (placement.leg.is_some() || !parsed.initial) {
             call.follow_dialog(parsed, context, placement.leg);
             let current = call.media.hops.iter().filter(|hop| hop.is_current);
@@ -366,7 +369,7 @@ impl CallTracker {
     fn note_transfer(&mut self, request: &ParsedMessage, keys: &CorrelationKeys, context: &Context) {
         let replaced = request.sip.get(Header::Replaces).and_then(|value| field::split(value, b';').next());
         if let Some(at) = replaced.and_then(|call_id| self.open.with_call_id(Digest::of(call_id)).last().copied()) {
-            self.open[at].call.dialog.is_transferred = true;
+            self.open[at].call.dialog.is_replaced = true;
         }
         let is_packet_access =
             |value: &pani::Value| matches!(value.family(), Some(Family::Lte | Family::Nr | Family::Wlan));

@@ -78,6 +78,8 @@ pub struct CallMedia {
     pub hops: Vec<MediaHop>,
     /// When the latest 2xx to an INVITE was seen. Phones send empty reports in the second after it.
     pub answered: Nanos,
+    /// When the call ceased to be followed.
+    pub abandoned: Moment,
 }
 
 impl CallMedia {
@@ -108,6 +110,12 @@ impl CallMedia {
     /// Stops watching, because the call is no longer followed.
     pub fn abandon(&mut self, at: Moment) {
         self.hops.iter_mut().flat_map(|hop| &mut hop.streams).for_each(|stream| stream.pause(at, true));
+        self.abandoned = at;
+    }
+
+    /// Forgets the breaks and the faults from this time on.
+    pub fn forget_from(&mut self, end: Nanos) {
+        self.hops.iter_mut().flat_map(|hop| &mut hop.streams).for_each(|stream| stream.forget_from(end));
     }
 
     /// Gives a packet to the directions that it belongs to, and says whether there were any.
@@ -151,6 +159,7 @@ impl MediaHop {
             }
             MediaPacket::Rtcp(report) => {
                 own.has_rtcp = true;
+                own.has_unreadable_rtcp |= report.blocks.is_none();
                 if !report.has_bye && !is_just_answered {
                     own.take_sender_s_report(report, seen.is_on_tap, seen.at);
                     opposite.take_receiver_s_report(report, seen.at);

@@ -5,10 +5,11 @@ use super::finding::{Explanation, Finding};
 use crate::analysis::calls::Call;
 use crate::analysis::media::{MediaHop, Party};
 use crate::analysis::network::KeptMessage;
-use crate::analysis::verdicts::{Audio, CallData, CallVerdict, Cause, audio_fault, audio_refused_on, losses};
+use crate::analysis::verdicts::{Audio, CallData, CallVerdict, Cause, SdpFault, audio_fault, losses};
 use crate::base::address::Endpoint;
 use crate::base::text::quote;
 use crate::base::time::spoken;
+use crate::protocols::media::sdp::AmrCodec;
 
 /// An emergency call whose request and answer have these media lines, followed by `$rest`.
 macro_rules! answered {
@@ -32,7 +33,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         scope: Scope::EndedCall,
         blames: Blame::Node,
         summary: "An answered emergency call ends for another reason than that someone hung up.",
-        reason: "The caller may be left without help. The cause is read from the BYE's Reason, from an answer that was never acknowledged, or from a refresh that failed. A transfer and a move to 2G or 3G are no drop.",
+        reason: "The caller may be left without help. The cause is read from the BYE's Reason, from an answer that was never acknowledged, or from a refresh that failed. A move to 2G or 3G is no drop, and nor is a plain BYE after a transfer.",
         example: Example::Flow(
             answered!(
                 "m=audio 4000 RTP/AVP 0",
@@ -53,7 +54,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         needs: Needs::Nothing,
         scope: Scope::EndedCall,
         blames: Blame::Sender,
-        summary: "One end of an emergency call cannot hear the other for five seconds or more, or the answer refuses audio.",
+        summary: "One end of an emergency call cannot hear the other for five seconds or more, or the answer refuses audio or leaves it on hold.",
         reason: "The call was answered and still gave no help. The rule is silent unless something shows that the tap would have seen the packets, and for a call that was dropped.",
         example: Example::Flow(
             answered!("m=audio 4000 RTP/AVP 0", "m=audio 0 RTP/AVP 0", ""),
@@ -67,7 +68,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         needs: Needs::Nothing,
         scope: Scope::WholeCall,
         blames: Blame::Sender,
-        summary: "An emergency caller offers real-time text, and the answer refuses it.",
+        summary: "An emergency caller offers real-time text, at the start or later, and the answer refuses it.",
         reason: "A caller who cannot speak or hear is left without a way to talk. The rule is silent if a node has dropped the offer on the way, which emergency-data-lost reports.",
         example: Example::Flow(
             answered!(
@@ -89,8 +90,8 @@ pub(super) const ENTRIES: &[Entry] = &[
         needs: Needs::Nothing,
         scope: Scope::WholeCall,
         blames: Blame::Sender,
-        summary: "In an emergency call, the answer takes an AMR payload type of the offer with another octet-align.",
-        reason: "Packets then flow, and both ends hear noise. A format without the parameter has octet-align=0.",
+        summary: "In an emergency call, the answer takes AMR or AMR-WB only in a format that the offer does not have.",
+        reason: "Packets then flow, and both ends hear noise. The format is made of octet-align, crc, robust-sorting and interleaving, and the payload number does not count. A format without octet-align has 0, unless one of the other three implies 1.",
         example: Example::Flow(
             answered!(
                 "m=audio 4000 RTP/AVP 97\n  a=rtpmap:97 AMR/8000",
@@ -160,9 +161,17 @@ fn no_audio<'a>(call: &'a Call, verdict: &CallVerdict) -> Option<Fault<'a>> {
         Audio::PsapUnheard => "the caller could not hear the answering point",
         Audio::TwoWay | Audio::Unknown => return None,
     };
-    if let Some(leg) = audio_refused_on(call, &verdict.answered_legs).map(|index| call.leg(index)) {
-        let message = format!("{who}: the answer of {} refuses audio with port 0", node(leg.hop.to));
-        return Some((&leg.opening, message, "check that the two sides have a codec in common"));
+    match SdpFault::find(call, &verdict.answered_legs) {
+        Some((leg, SdpFault::Refused(side))) => {
+            let answerer = node(if side == Party::Psap { leg.hop.to } else { leg.hop.from });
+            let message = format!("{who}: the answer of {answerer} refuses audio with port 0");
+            return Some((&leg.opening, message, "check that the two sides have a codec in common"));
+        }
+        Some((leg, SdpFault::Shut(_))) => {
+            let message = format!("{who}: the 2xx of {} puts the call on hold, and no offer follows", node(leg.hop.to));
+            return Some((&leg.opening, message, "a node that answers with inactive has to send a new offer"));
+        }
+        None => {}
     }
     let of_hop = |hop: &'a MediaHop| {
         Party::ALL.iter().filter_map(move |sender| Some((hop, *sender, audio_fault(hop, *sender)?)))
@@ -186,15 +195,18 @@ fn no_audio<'a>(call: &'a Call, verdict: &CallVerdict) -> Option<Fault<'a>> {
 
 fn text_refused<'a>(call: &'a Call, verdict: &CallVerdict) -> Option<Fault<'a>> {
     let leg = call.leg(*verdict.answered_legs.first()?);
-    let [offer, answer] = leg.negotiation.as_ref()?.at_answer.as_ref()?;
-    let is_refused = offer.has_text && !answer.has_text && losses(call).iter().all(|(data, _)| *data != CallData::Text);
+    let is_refused = leg.negotiation()?.is_text_refused && losses(call).iter().all(|(data, _)| *data != CallData::Text);
     let message = || "the caller offers real-time text, and the answer refuses it".into();
     is_refused.then(|| (&leg.opening, message(), "ask whether the answering point and each gateway support RFC 4103"))
 }
 
 fn amr_mismatch(call: &Call) -> Option<Fault<'_>> {
-    let (leg, format) = call.legs().rev().find_map(|leg| Some((leg, leg.negotiation.as_ref()?.amr_mismatch?)))?;
-    let message =
-        format!("on the hop to {}, offer and answer differ in octet-align for payload type {format}", node(leg.hop.to));
-    Some((&leg.opening, message, "the answer must keep the offer's octet-align, or leave that payload type out"))
+    let mut legs = call.legs().rev().filter(|leg| !call.is_losing_branch(leg));
+    let (leg, codec) = legs.find_map(|leg| Some((leg, leg.negotiation()?.amr_mismatch?)))?;
+    let codec = if codec == AmrCodec::Wideband { "AMR-WB" } else { "AMR" };
+    let message = format!(
+        "on the hop to {}, the answer takes {codec} only in a format that the offer does not have",
+        node(leg.hop.to)
+    );
+    Some((&leg.opening, message, "the answer must keep the offer's octet-align, crc, robust-sorting and interleaving"))
 }

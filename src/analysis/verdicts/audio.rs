@@ -3,10 +3,14 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
-use crate::analysis::calls::Call;
-use crate::analysis::media::{Break, MediaHop, Party, Stream};
+use crate::analysis::calls::{Call, Leg};
+use crate::analysis::media::{BREAK, Break, MediaHop, Negotiation, Party, Stream};
 use crate::base::clock::Moment;
 use crate::base::named::named;
+use crate::base::time::{Nanos, SECOND};
+
+/// A call that is answered on hold has this long to be taken off it.
+const SHUT_TOO_LONG: Nanos = 10 * SECOND;
 
 /// Whether the two ends could hear each other.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
@@ -50,19 +54,29 @@ impl AudioEvidence {
 }
 
 fn is_excused(silence: &Break, stream: &Stream, hop: &MediaHop) -> bool {
-    let sent_nothing = silence.sender_reported.is_some() && !silence.sender_sent_more;
+    let sent_nothing = silence.sender_reported.is_some() && !silence.sender_sent_more && !stream.has_unreadable_rtcp;
     silence.receiver_heard_more
         || !hop.sends_in_silence
             && (silence.is_sequence_unbroken || sent_nothing || silence.ran_before && !stream.has_rtcp)
+}
+
+/// Whether a break proves nothing, although nothing excuses it.
+fn is_in_doubt(silence: &Break, hop: &MediaHop, sender: Party) -> bool {
+    // Where the tap lost one direction, it may have lost both.
+    let lost_by_tap = hop.streams[sender.other() as usize].breaks.iter().filter(|other| other.receiver_heard_more);
+    let overlap =
+        |other: &Break| (silence.end().min(other.end()) - silence.from.observed.max(other.from.observed)).max(0);
+    let may_be_quiet = !hop.sends_in_silence && hop.streams[sender as usize].has_unreadable_rtcp;
+    may_be_quiet || silence.length - lost_by_tap.map(overlap).sum::<Nanos>() < BREAK
 }
 
 fn evidence(silence: &Break) -> Option<AudioEvidence> {
     // If the tap lost the BYE, other calls go on all the same.
     let may_have_ended = silence.is_open_ended && silence.ran_before;
     let all = [
-        (AudioEvidence::OppositeDirection, silence.ran_before && silence.opposite_went_on),
+        (AudioEvidence::OppositeDirection, silence.ran_before && silence.opposite_went_on.is_some()),
         (AudioEvidence::SenderReports, silence.sender_reported.is_some()),
-        (AudioEvidence::ReceiverReports, silence.receiver_reports >= 2),
+        (AudioEvidence::ReceiverReports, silence.receiver_reported[1].is_some()),
         (AudioEvidence::OtherCalls, silence.other_rtp.is_some() && !may_have_ended),
     ];
     all.into_iter().find_map(|(evidence, holds)| holds.then_some(evidence))
@@ -71,7 +85,8 @@ fn evidence(silence: &Break) -> Option<AudioEvidence> {
 /// The first fault of the direction from `sender` on one hop: when it began, and how it is known.
 pub fn audio_fault(hop: &MediaHop, sender: Party) -> Option<(Moment, AudioEvidence)> {
     let stream = &hop.streams[sender as usize];
-    let breaks = stream.breaks.iter().filter(|silence| !is_excused(silence, stream, hop));
+    let breaks =
+        stream.breaks.iter().filter(|silence| !is_excused(silence, stream, hop) && !is_in_doubt(silence, hop, sender));
     let faults = breaks.filter_map(|silence| Some((silence.from, evidence(silence)?)));
     let seen = [
         (stream.misdirected_since, AudioEvidence::PrivateAddress),
@@ -82,28 +97,57 @@ pub fn audio_fault(hop: &MediaHop, sender: Party) -> Option<(Moment, AudioEviden
         .min_by_key(|(since, _)| since.observed)
 }
 
-/// The first of these legs whose answer turned off the audio that was offered, and accepted no text either.
-pub fn audio_refused_on(call: &Call, answered_legs: &[usize]) -> Option<usize> {
-    answered_legs.iter().copied().rfind(|index| {
-        call.leg(*index).negotiation.as_ref().and_then(|own| own.at_answer.as_ref()).is_some_and(|[offer, answer]| {
-            offer.active_audio().is_some()
-                && answer.audio.is_some()
-                && answer.active_audio().is_none()
-                && !answer.has_text
-        })
-    })
+/// An SDP answer that leaves a call without audio.
+pub enum SdpFault {
+    /// The last answer, which is this side's, refuses audio with port 0.
+    Refused(Party),
+    /// The call's 2xx shuts these directions, by their senders, and nothing has opened them.
+    Shut([bool; 2]),
+}
+
+impl SdpFault {
+    /// The fault on the farthest of these legs that has one. A call that has text or a chat needs no audio.
+    pub fn find<'a>(call: &'a Call, answered_legs: &[usize]) -> Option<(&'a Leg, Self)> {
+        let legs = answered_legs.iter().rev().map(|index| call.leg(*index));
+        let negotiations = legs.filter_map(|leg| Some((leg, leg.negotiation()?)));
+        let is_renegotiated = negotiations.clone().any(|(_, negotiation)| negotiation.is_renegotiated);
+        let fault = |leg: &Leg, negotiation: &Negotiation| {
+            let shut = || Self::shut(call, leg, negotiation).filter(|_| !is_renegotiated);
+            negotiation.audio_refused_by().map(Self::Refused).or_else(shut)
+        };
+        let mut needing_audio = negotiations.filter(|(_, negotiation)| !negotiation.has_text_or_chat());
+        needing_audio.find_map(|(leg, negotiation)| Some((leg, fault(leg, negotiation)?)))
+    }
+
+    fn shut(call: &Call, leg: &Leg, negotiation: &Negotiation) -> Option<Self> {
+        let end = call.dialog.released.unwrap_or(call.media.abandoned);
+        let lasted = end.watched_since(leg.response.as_ref()?.at)?;
+        let is_silent = |sender: usize| call.media.hops.iter().all(|hop| hop.streams[sender].packets == 0);
+        let directions = [0, 1].map(|sender| negotiation.shut_by_2xx[sender] && is_silent(sender));
+        (lasted >= SHUT_TOO_LONG && directions.contains(&true)).then_some(Self::Shut(directions))
+    }
+
+    fn silences(&self, sender: Party) -> bool {
+        match self {
+            Self::Refused(_) => true,
+            Self::Shut(directions) => directions[sender as usize],
+        }
+    }
 }
 
 impl Audio {
     /// The audio of a call that was answered on these legs.
     pub fn of(call: &Call, answered_legs: &[usize]) -> Self {
         let hops = &call.media.hops;
-        let has_fault = |sender| hops.iter().any(|hop| audio_fault(hop, sender).is_some());
+        let in_sdp = SdpFault::find(call, answered_legs);
+        let has_fault = |sender| {
+            in_sdp.as_ref().is_some_and(|(_, fault)| fault.silences(sender))
+                || hops.iter().any(|hop| audio_fault(hop, sender).is_some())
+        };
         let runs = |hop: &MediaHop, stream: &Stream| {
             stream.packets > 0 && stream.breaks.iter().all(|silence| is_excused(silence, stream, hop))
         };
         match [Party::Caller, Party::Psap].map(has_fault) {
-            _ if audio_refused_on(call, answered_legs).is_some() => Self::None,
             [true, true] => Self::None,
             [true, false] => Self::CallerUnheard,
             [false, true] => Self::PsapUnheard,

@@ -2,7 +2,7 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
-use crate::analysis::calls::{Bye, Call};
+use crate::analysis::calls::{Bye, Call, NEAR_THE_END};
 use crate::analysis::media::Party;
 use crate::analysis::network::KeptMessage;
 use crate::base::clock::Moment;
@@ -10,8 +10,10 @@ use crate::base::named::named;
 use crate::base::time::{Nanos, SECOND};
 use crate::protocols::sip::reason::Reason;
 
-/// How close to the BYE a move to 2G or a failed refresh has to be to explain it.
-const NEAR: Nanos = 10 * SECOND;
+/// A message that was sent this often has not arrived, if a BYE follows within `GIVING_UP`.
+const SENT_IN_VAIN: u8 = 5;
+/// A sender gives up after 32 seconds, and then releases the call.
+const GIVING_UP: Nanos = 40 * SECOND;
 
 /// The side that ended a call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
@@ -91,38 +93,58 @@ fn is_released_from_the_middle(byes: &[Bye]) -> bool {
     legs(Party::Psap).max().zip(legs(Party::Caller).min()).is_some_and(|(back, forward)| back < forward)
 }
 
+/// Whether a node sent a refresh again and again without a response, and then released the call.
+fn has_given_up_refresh(call: &Call) -> bool {
+    let mut refreshes = call.dialog.unanswered_refreshes.iter().filter(|refresh| refresh.times_sent >= SENT_IN_VAIN);
+    refreshes.any(|refresh| {
+        let byes = call.dialog.byes.iter().map(|bye| &bye.message);
+        let mut its_senders = byes.filter(|bye| bye.parsed.envelope.src.address == refresh.hop.from.address);
+        its_senders.any(|bye| bye.moment().since(refresh.first_sent) <= GIVING_UP)
+    })
+}
+
 fn cause(call: &Call, at: Moment, by: EndedBy, reason: Option<&str>) -> Cause {
-    let (dialog, values) = (&call.dialog, Reason::list(reason.unwrap_or_default().as_bytes()));
+    let dialog = &call.dialog;
+    let values = Reason::list(reason.unwrap_or_default().as_bytes());
     let has = |protocol, fits: fn(u64) -> bool| values.clone().filter_map(|value| value.cause(protocol)).any(fits);
     let says = |subjects: &[&str], events: &[&str]| {
-        values
-            .clone()
-            .map(Reason::text)
-            .any(|text| [subjects, events].iter().all(|words| words.iter().any(|word| text.contains(word))))
+        let has_any = |text: &str, words: &[&str]| words.iter().any(|word| text.contains(&format!(" {word} ")));
+        values.clone().map(Reason::words).any(|text| has_any(&text, subjects) && has_any(&text, events))
     };
     let mut answers = call.legs().filter(|leg| leg.is_answered()).filter_map(|leg| leg.response.as_ref());
-    let refresh = dialog.failed_refresh.as_ref().map(|response| response.moment());
-    if dialog.is_transferred || dialog.moved.is_some_and(|moved| at.since(moved).abs() <= NEAR) {
+    let refused_refresh = dialog.failed_refresh.as_ref().map(|response| response.moment());
+    if dialog.has_moved_at(at) {
         Cause::Transferred
-    } else if answers.any(|answer| answer.times_sent >= 5 && at.since(answer.at) <= 40 * SECOND)
+    } else if answers.any(|answer| answer.times_sent >= SENT_IN_VAIN && at.since(answer.at) <= GIVING_UP)
         || has("RELEASE_CAUSE", |cause| cause == 4)
     {
         Cause::NoAck
-    } else if has("RELEASE_CAUSE", |cause| cause == 2) || says(&["rtp", "rtcp", "media"], &["timeout", "inactivity"]) {
+    } else if has("RELEASE_CAUSE", |cause| cause == 2)
+        || says(&["rtp", "rtcp", "media"], &["timeout", "time out", "timed out", "timedout", "inactivity"])
+    {
         Cause::MediaTimeout
     } else if has("RELEASE_CAUSE", |cause| cause == 3)
         || has("FAILURE_CAUSE", |cause| (1..=3).contains(&cause))
         || has("SIP", |cause| cause == 503)
+        || has("S1AP-RNL", |cause| cause == 21)
+        || has("NGAP-RNL", |cause| cause == 21)
+        || says(&["coverage"], &["lost", "loss", "out of", "no"])
     {
         Cause::BearerLost
-    } else if says(&["session"], &["expired", "timer"]) || refresh.is_some_and(|refresh| at.since(refresh) <= NEAR) {
+    } else if says(&["session"], &["expired", "timer"])
+        || refused_refresh.is_some_and(|refusal| at.since(refusal) <= NEAR_THE_END)
+        || has_given_up_refresh(call)
+    {
         Cause::SessionExpired
-    } else if has("Q.850", |cause| matches!(cause, 27 | 34 | 38 | 41 | 42 | 44 | 47 | 102 | 111 | 127))
+    } else if values.clone().any(|value| value.is("preemption"))
+        || has("Q.850", |cause| matches!(cause, 8 | 27 | 34 | 38 | 41 | 42 | 44 | 47 | 102 | 111 | 127))
         || has("SIP", |cause| matches!(cause, 408 | 500..600))
         || has("RELEASE_CAUSE", |cause| matches!(cause, 5 | 6))
         || by == EndedBy::Network && reason.is_none()
     {
         Cause::NetworkError
+    } else if dialog.is_transferred() {
+        Cause::Transferred
     } else {
         Cause::Normal
     }
@@ -147,6 +169,16 @@ mod tests {
             ("release_cause;cause=3", Cause::BearerLost),
             ("SIP;text=\"Session Expired\"", Cause::SessionExpired),
             ("Q.850;cause=41", Cause::NetworkError),
+            ("SIP;text=\"RTCP Time-out\"", Cause::MediaTimeout),
+            ("SIP;text=\"media_timed_out\"", Cause::MediaTimeout),
+            ("SIP;text=\"RTPTimeout\"", Cause::MediaTimeout),
+            ("SIP;text=\"Immediate release on timeout\"", Cause::Normal),
+            ("S1AP-RNL;cause=21", Cause::BearerLost),
+            ("NGAP-RNL;cause=21", Cause::BearerLost),
+            ("S1AP-RNL;cause=2", Cause::Normal),
+            ("SIP;cause=200;text=\"Loss of coverage\"", Cause::BearerLost),
+            ("preemption;cause=1", Cause::NetworkError),
+            ("Q.850;cause=8", Cause::NetworkError),
         ] {
             assert_eq!(
                 ended(&format!("PSAP -> P-CSCF: BYE sip:a\n Reason: {reason}")),
@@ -174,13 +206,43 @@ mod tests {
     }
 
     #[test]
-    fn a_transfer_and_a_move_to_2g_are_no_drop() {
-        let moved = "(call b)\nSBC -> core: INVITE tel:+15555550199\n Contact: <sip:b>;+sip.instance=\"<urn:gsma:imei:99000000-123456-0>\"";
-        for cause in
-            ["UE -> P-CSCF: 202 REFER", "(call b)\nSBC -> core: INVITE sip:a\n Replaces: first;to-tag=2", moved]
-        {
-            let bye = "(call first)\nP-CSCF -> PSAP: BYE sip:a\n Reason: SIP;cause=503";
-            assert_eq!(ended(&format!("{cause}\n{bye}")).unwrap().1, Cause::Transferred, "{cause}");
+    fn a_refresh_without_a_response_explains_only_its_sender_s_bye() {
+        let update = "UE -> P-CSCF: UPDATE sip:a\n Via: SIP/2.0/UDP a;branch=z9hG4bK1\n(4 s later)\n";
+        let cause = |times, rest: &str| ended(&format!("{}{rest}", update.repeat(times))).unwrap().1;
+        assert_eq!(cause(5, "UE -> P-CSCF: BYE sip:a"), Cause::SessionExpired);
+        assert_eq!(cause(4, "UE -> P-CSCF: BYE sip:a"), Cause::Normal);
+        assert_eq!(cause(5, "PSAP -> P-CSCF: BYE sip:a"), Cause::Normal);
+        assert_eq!(cause(5, "(21 s later)\nUE -> P-CSCF: BYE sip:a"), Cause::Normal);
+        assert_eq!(cause(5, "P-CSCF -> UE: 200 UPDATE\nUE -> P-CSCF: BYE sip:a"), Cause::Normal);
+    }
+
+    const BYE: &str = "(call first)\nP-CSCF -> PSAP: BYE sip:a";
+
+    #[test]
+    fn a_transfer_hides_no_drop() {
+        for transfer in ["UE -> P-CSCF: 202 REFER", "(call b)\nSBC -> core: INVITE sip:a\n Replaces: first;to-tag=2"] {
+            assert_eq!(ended(&format!("{transfer}\n{BYE}")).unwrap().1, Cause::Transferred);
+            assert_eq!(ended(&format!("{transfer}\n{BYE}\n Reason: SIP;cause=503")).unwrap().1, Cause::BearerLost);
         }
+    }
+
+    #[test]
+    fn a_transfer_counts_unless_its_last_notify_reports_a_failure() {
+        let refer = |cseq: u8, status: u16| {
+            format!(
+                "P-CSCF -> UE: REFER sip:a\n To: <sip:a>;tag=2\n CSeq: {cseq} REFER\nUE -> P-CSCF: 202 REFER\n CSeq: {cseq} REFER\n\
+                 UE -> P-CSCF: NOTIFY sip:a\n To: <sip:a>;tag=2\n Content-Type: message/sipfrag\n\n SIP/2.0 {status} Text\n"
+            )
+        };
+        let cause = |refers: &[String]| ended(&format!("{}{BYE}", refers.concat())).unwrap().1;
+        assert_eq!(cause(&[refer(7, 200)]), Cause::Transferred);
+        assert_eq!(cause(&[refer(7, 486)]), Cause::Normal);
+        assert_eq!(cause(&[refer(7, 486), refer(8, 200)]), Cause::Transferred);
+    }
+
+    #[test]
+    fn a_move_to_2g_is_no_drop_whatever_its_bye_says() {
+        let moved = "(call b)\nSBC -> core: INVITE tel:+15555550199\n Contact: <sip:b>;+sip.instance=\"<urn:gsma:imei:99000000-123456-0>\"";
+        assert_eq!(ended(&format!("{moved}\n{BYE}\n Reason: SIP;cause=503")).unwrap().1, Cause::Transferred);
     }
 }

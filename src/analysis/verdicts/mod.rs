@@ -8,7 +8,7 @@ mod path;
 mod routing;
 mod unjudged;
 
-pub use audio::{Audio, AudioEvidence, audio_fault, audio_refused_on};
+pub use audio::{Audio, AudioEvidence, SdpFault, audio_fault};
 pub use end::{Cause, End, EndedBy};
 pub use losses::{CallData, losses};
 pub use outcome::{CallVerdict, Outcome, Stall, Wait, WaitLimits};

@@ -173,7 +173,7 @@ mod tests {
         ] {
             assert_eq!(numbers.is_dialled_as(dialled, mcc.map(Mcc)), expected, "{dialled} in {mcc:?}");
         }
-        assert_eq!(["+49110", "+49999", "110"].map(|number| numbers.is_public(number)), [true, false, true]);
+        assert_eq!(["+49110", "+49118", "110"].map(|number| numbers.is_public(number)), [true, false, true]);
     }
 
     #[test]

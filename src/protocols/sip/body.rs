@@ -56,6 +56,13 @@ impl<'a> Part<'a> {
         encoding.decode(bytes.strip_suffix(b"\r\n").unwrap_or(&bytes)).0.into_owned().into_bytes().into()
     }
 
+    /// The status in a part that is the start of a response.
+    pub fn reported_status(&self) -> Option<u16> {
+        let mut words = self.content.trim_ascii_start().split(u8::is_ascii_whitespace);
+        let code = words.nth(1).filter(|_| self.is("message/sipfrag")).and_then(field::number)?;
+        (100..700).contains(&code).then_some(code as u16)
+    }
+
     pub fn is(&self, media_type: &str) -> bool {
         field::is(self.content_type, media_type)
     }
@@ -126,4 +133,9 @@ pub fn sdp(message: &Message) -> Option<std::borrow::Cow<'_, str>> {
     let is_there = !message.body().is_empty() && is_readable(message);
     let part = is_there.then(|| parts(message))?.into_iter().find(|part| part.is("application/sdp"))?;
     Some(crate::base::text::decode(part.content))
+}
+
+/// The status that a NOTIFY reports on a transfer (RFC 3515 2.4.5).
+pub fn reported_status(notify: &Message) -> Option<u16> {
+    parts(notify).iter().find_map(Part::reported_status)
 }

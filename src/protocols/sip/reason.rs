@@ -2,6 +2,23 @@
 
 use super::{Message, field};
 
+/// The words of a text. Nodes also run words together, as in `RTPTimeout`, and such words are set apart.
+pub fn words(text: &[u8]) -> Vec<String> {
+    let mut words = Vec::<String>::new();
+    for run in text.split(|byte| !byte.is_ascii_alphanumeric() && byte.is_ascii()) {
+        for (at, letter) in run.iter().enumerate() {
+            let is_lower_case = |at: usize| run.get(at).is_some_and(u8::is_ascii_lowercase);
+            let starts_word =
+                at == 0 || letter.is_ascii_uppercase() && (is_lower_case(at - 1) || is_lower_case(at + 1));
+            match words.last_mut().filter(|_| !starts_word) {
+                Some(word) => word.push(char::from(*letter)),
+                None => words.push(char::from(*letter).into()),
+            }
+        }
+    }
+    words
+}
+
 /// One value of the header.
 #[derive(Clone, Copy, Debug)]
 pub struct Reason<'a>(&'a [u8]);
@@ -17,13 +34,19 @@ impl<'a> Reason<'a> {
         message.named("Reason").take(8).flat_map(Self::list)
     }
 
-    /// Its text in lower case.
-    pub fn text(self) -> String {
-        crate::base::text::decode(field::parameter(self.0, "text").unwrap_or_default()).to_lowercase()
+    /// Whether it is a value of this protocol.
+    pub fn is(self, protocol: &str) -> bool {
+        field::is(self.0, protocol)
+    }
+
+    /// The words of its text in lower case, with a space before and behind each.
+    pub fn words(self) -> String {
+        let text = field::parameter(self.0, "text").unwrap_or_default();
+        format!(" {} ", words(text).join(" ").to_ascii_lowercase())
     }
 
     /// Its cause, if it is one of this protocol, such as `SIP` or `Q.850`.
     pub fn cause(self, protocol: &str) -> Option<u64> {
-        field::number(field::parameter(self.0, "cause").filter(|_| field::is(self.0, protocol))?)
+        field::number(field::parameter(self.0, "cause").filter(|_| self.is(protocol))?)
     }
 }

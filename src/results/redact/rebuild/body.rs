@@ -38,6 +38,8 @@ impl Rebuilder<'_> {
         let is_known_xml = ["location-info", "ims-3gpp"].iter().any(|name| text.contains(name));
         let content = if part.is("application/sdp") {
             self.sdp(&text)
+        } else if let Some(status) = part.reported_status() {
+            format!("SIP/2.0 {status} redacted\r\n")
         } else if part.is(msd::MEDIA_TYPE) {
             Msd::decode(part.content).map(|msd| decode(&msd.blank()).into_owned()).unwrap_or_default()
         } else if is_known_xml || XML_TYPES.iter().any(|media_type| part.is(media_type)) {

@@ -4,7 +4,7 @@ use std::sync::LazyLock;
 
 use crate::base::hash::Set;
 use crate::base::text::joined;
-use crate::protocols::sip::Method;
+use crate::protocols::sip::{Method, reason};
 
 /// Versions and codes have a few digits, as in `Q.850` and `EPSG::4326`. More could be someone's number.
 const MAX_DIGITS: usize = 4;
@@ -100,14 +100,15 @@ static PHRASE: Vocabulary = Vocabulary(LazyLock::new(|| {
         temporarily use proxy alternative service bad request unauthorized forbidden not found method allowed acceptable
         authentication required timeout gone unsupported media type extension interval too small brief unavailable
         transaction does exist loop detected many hops address incomplete busy here terminated pending server internal error
-        implemented gateway time out everywhere decline rtp rtcp timed inactivity expired timer coverage lost loss of no
+        implemented gateway time out everywhere decline rtp rtcp timed timedout inactivity expired timer coverage lost loss of no
         bearer normal clearing user completed elsewhere",
     )
 }));
 
 /// Keeps the words of free text that the protocols use. Each run of other words becomes "redacted".
 pub fn only_phrase_words(text: &str) -> String {
-    let mut kept: Vec<_> = words_of(text).map(|word| if PHRASE.has(word) { word } else { "redacted" }).collect();
+    let words = reason::words(text.as_bytes());
+    let mut kept: Vec<_> = words.iter().map(|word| if PHRASE.has(word) { word } else { "redacted" }).collect();
     kept.dedup();
     joined(kept, " ")
 }
