@@ -19,6 +19,17 @@ groups:
           summary: "Emergency calls with something in common go wrong at {{ $labels.instance }}"
           description: "The monitor's line of type incident names the next hop, area, access type or handset."
 
+      # Some callers always hang up at once. When nobody picks up, most of them do.
+      - alert: CallersAreNotHelped
+        expr: |
+          sum by (instance) (paniscope_recent_callers{helped="false"}) >= 5
+          and sum by (instance) (paniscope_recent_callers{helped="false"}) > sum by (instance) (paniscope_recent_callers{helped="true"})
+        labels:
+          severity: critical
+        annotations:
+          summary: "{{ $value }} recent emergency callers at {{ $labels.instance }} have not been helped"
+          description: "paniscope callers HISTORY -Y '!helped' lists them."
+
       # The site's emergency calls per ordinary call over the last day, times the ordinary calls of the last half hour, is how
       # many calls to expect. Thirty leaves room for a night, when that ratio is another.
       - alert: EmergencyCallsHaveStopped
@@ -50,7 +61,7 @@ groups:
           summary: "The tap of {{ $labels.instance }} shows requests but no responses; check the mirror port, not the network"
 
       - alert: EmergencyCallFailed
-        expr: sum by (rule) (increase(paniscope_findings_total{rule=~"emergency-(no-location|rejected|unanswered|stalled|cell-differs)|pcscf-dropped-location|lrf-(no-psap|not-redirect)"}[5m])) > 0
+        expr: sum by (rule) (increase(paniscope_findings_total{rule=~"emergency-(no-location|rejected|unanswered|stalled|not-picked-up|cell-differs)|pcscf-dropped-location|lrf-(no-psap|not-redirect)"}[5m])) > 0
         labels:
           severity: critical
         annotations:

@@ -24,6 +24,23 @@ tests:
       - {eval_time: 28h, alertname: EmergencySuccessRatioIsLow}
       - {eval_time: 28h, alertname: TapIsOneWay}
 
+  - name: Most callers get no help
+    interval: 5m
+    input_series:
+      - series: 'paniscope_recent_callers{instance="a",helped="false"}'
+        values: 8 34
+      - series: 'paniscope_recent_callers{instance="a",helped="true"}'
+        values: 40 20
+    alert_rule_test:
+      - {eval_time: 0m, alertname: CallersAreNotHelped}
+      - eval_time: 5m
+        alertname: CallersAreNotHelped
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: a}
+            exp_annotations:
+              summary: "34 recent emergency callers at a have not been helped"
+              description: "paniscope callers HISTORY -Y '!helped' lists them."
+
   - name: Emergency calls stop while other calls go on
     interval: 5m
     input_series:

@@ -47,7 +47,7 @@ pub enum Command {
     Findings(List),
     /// A row per emergency call: whether it got through, and with what location
     Calls(Calls),
-    /// One row for each person who called: who never got through, and where they were
+    /// One row for each person who called: who was not helped, and where they were
     Callers(Callers),
     /// Draw each matching call or registration as a ladder, for a ticket
     Ladder(Ladder),

@@ -37,7 +37,16 @@ const KEYS: [(&str, &[&str]); 6] = [
     ("network", &["pcscf", "ue", "lrf", "privileged", "link_headers"]),
     (
         "emergency",
-        &["home_mcc", "home_dsl_prefixes", "numbers", "roaming_numbers", "stall_seconds", "ring_seconds", "boundaries"],
+        &[
+            "home_mcc",
+            "home_dsl_prefixes",
+            "numbers",
+            "roaming_numbers",
+            "stall_seconds",
+            "ring_seconds",
+            "boundaries",
+            "boundary_name",
+        ],
     ),
     ("[waive]", &["rule", "when", "reason"]),
     ("history", &["keep_days"]),
@@ -118,6 +127,8 @@ fn unknown_key(table: &str, key: &str) -> String {
 pub struct Sources {
     pub cells: Option<PathBuf>,
     pub boundaries: Option<PathBuf>,
+    /// The property of a boundary that has its answering point's name.
+    pub boundary_name: Option<String>,
     pub psaps: Vec<PsapTable>,
 }
 
@@ -247,6 +258,7 @@ impl Reader<'_> {
             ("", "nass") => one(item, flag).map(|nass| policy.nass = nass),
             ("", "cells") => one(item, beside).map(|path| self.sources.cells = Some(path)),
             ("emergency", "boundaries") => one(item, beside).map(|path| self.sources.boundaries = Some(path)),
+            ("emergency", "boundary_name") => one(item, text).map(|name| self.sources.boundary_name = Some(name)),
             ("", "gnb_id_bits") => one(item, bits).map(|bits| pani.gnb_bits = Some(bits)),
             ("network", "pcscf") => many(item, str::parse).map(|hosts| topology.pcscf = hosts),
             ("network", "ue") => many(item, str::parse).map(|hosts| topology.ue = hosts),

@@ -55,12 +55,13 @@ pub struct Choices {
 }
 
 fn add_plan(sources: &file::Sources, settings: &mut Settings, warnings: &mut Vec<String>) -> anyhow::Result<()> {
-    let features = sources.boundaries.as_deref().map(read_features).transpose()?.unwrap_or_default();
+    let read = |path| read_features(path, sources.boundary_name.as_deref());
+    let features = sources.boundaries.as_deref().map(read).transpose()?.unwrap_or_default();
     let Some(plan) = RoutingPlan::new(&sources.psaps, features, settings.policy.cells.as_deref(), warnings)? else {
         return Ok(());
     };
     for (target, psap) in plan.targets() {
-        if let (Target::Address(ip), Some(psap)) = (target, psap) {
+        if let (Target::Address { ip, port: None }, Some(psap)) = (target, psap) {
             settings.names.add((*ip).into(), &psap.name);
         }
     }

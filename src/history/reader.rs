@@ -48,6 +48,12 @@ pub struct History {
     pub period: Range<Nanos>,
 }
 
+fn stored_call(json: &str) -> serde_json::Result<CallRow> {
+    let mut row: CallRow = serde_json::from_str(json)?;
+    row.upgrade();
+    Ok(row)
+}
+
 /// Stands for a call's first request, with what filters and findings ask of it.
 fn first_request(row: &CallRow, serial: u64, settings: &Settings) -> Record {
     let contact = row.imei.as_ref().map(|imei| format!("<sip:a>;+sip.instance=\"<urn:gsma:imei:{imei}>\""));
@@ -81,6 +87,7 @@ fn first_request(row: &CallRow, serial: u64, settings: &Settings) -> Record {
             ..Explanation::new(&message)
         });
         finding.severity = noted.diagnosis.severity;
+        finding.failed_at = address(row.failed_at.as_ref());
         record.findings.push(finding);
     }
     record
@@ -171,7 +178,8 @@ impl History {
                         review.add_event(serde_json::from_str(json)?);
                         continue;
                     };
-                    let (row, groups): (CallRow, Vec<_>) = (serde_json::from_str(json)?, serde_json::from_str(groups)?);
+                    let row = stored_call(json)?;
+                    let groups: Vec<_> = serde_json::from_str(groups)?;
                     for (address, name) in row.legs.iter().filter_map(|leg| leg.dst.as_ref().zip(leg.dst_name.as_ref()))
                     {
                         crate::base::names::remember(address, name);
@@ -213,7 +221,7 @@ impl History {
             let sql = "SELECT json FROM calls WHERE time_ns = ? AND key = ?";
             let json: String =
                 lock(&connection).query_row(sql, [call.time.nanos(), key(&call.call_id)], |row| row.get(0)).ok()?;
-            serde_json::from_str(&json).ok()
+            stored_call(&json).ok()
         }))
     }
 

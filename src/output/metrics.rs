@@ -230,6 +230,18 @@ impl Exposition {
             "state",
             &report.callers.counts,
         );
+        self.single(
+            "callers_not_helped_total",
+            "Callers whose episode is over, and who neither got through nor were called back.",
+            report.callers.counts.sum(|state| !state.is_helped()),
+        );
+        let recent = [("true", true), ("false", false)]
+            .map(|(label, is_helped)| (vec![("helped", label)], report.callers.count_open(is_helped)));
+        self.family(
+            "recent_callers",
+            "Callers whose episode may still go on, by whether they have been helped.",
+            recent,
+        );
         let ordinary = report.call_counts.ordinary;
         self.family(
             "ordinary_calls_total",

@@ -104,3 +104,85 @@ fn a_column_named_psap_name_is_the_psap_column() {
     let report = dir.run("report morning.pcap --config own.toml").ok();
     assert!(report.err.contains("`PSAP ID`") && report.out.contains("has no `psap`"), "{}{}", report.out, report.err);
 }
+
+/// The routing checks of the morning's calls under these boundaries, and with these lines under `[emergency]`.
+fn checks_with(boundaries: &str, lines: &str) -> serde_json::Value {
+    let dir = Dir::new();
+    dir.write("psaps.geojson", boundaries);
+    dir.write("morning.toml", morning::PLAN.replace("[emergency]", &format!("[emergency]\n{lines}")));
+    dir.report(MORNING)["emergency_routing"].clone()
+}
+
+#[test]
+fn every_legal_form_of_a_layer_is_read() {
+    let plain = morning::boundaries();
+    let with_feature = |feature: &str| plain.replace("\"features\": [", &format!("\"features\": [{feature},"));
+    let everywhere = r#"{"type": "Polygon", "coordinates": [[[9, 49], [12, 49], [12, 52], [9, 52], [9, 49]]]}"#;
+    let in_collections = regex::Regex::new(r#"(\{"type": "Polygon".*?\})"#).unwrap().replace_all(
+        &plain,
+        r#"{"type": "GeometryCollection", "geometries": [{"type": "Point", "coordinates": [10, 50]}, $1]}"#,
+    );
+    let expected = checks_with(&plain, "");
+    for layer in [
+        with_feature(r#"{"properties": {"name": "Spare"}, "geometry": null}"#),
+        with_feature(r#"{"properties": null, "geometry": {"type": "MultiPolygon", "coordinates": []}}"#),
+        with_feature(&format!(
+            r#"{{"properties": {{"name": "Sheriff", "ServiceURN": "urn:nena:service:responder"}}, "geometry": {everywhere}}}"#
+        )),
+        in_collections.into_owned(),
+        plain.replacen('{', r#"{"crs": {"properties": {"name": "urn:ogc:def:crs:EPSG::6318"}}, "#, 1),
+    ] {
+        assert_eq!(checks_with(&layer, ""), expected, "{layer}");
+    }
+    assert_eq!(checks_with(&plain.replace("\"name\"", "\"PSAP_Name\""), "boundary_name = 'psap_name'"), expected);
+}
+
+#[test]
+fn a_layer_without_names_is_refused_with_the_properties_that_it_has() {
+    let dir = Dir::new();
+    dir.write("psaps.geojson", morning::boundaries().replace("\"name\"", "\"county\": 7, \"psap_name\""));
+    dir.run(&format!("report {MORNING}")).fails(2, &["feature 1", "`county`, `psap_name`", "boundary_name"]);
+}
+
+#[test]
+fn two_service_uris_under_one_name_are_two_answering_points() {
+    let dir = Dir::new();
+    let named = |layer: String, (name, uri)| layer.replace(name, &format!("\"County\", \"ServiceURI\": \"{uri}\""));
+    let uris = [("\"North\"", "203.0.113.9"), ("\"South\"", "203.0.113.10")];
+    dir.write("psaps.geojson", uris.into_iter().fold(morning::boundaries(), named));
+    dir.write("own.toml", "cells = 'cells.csv'\n[emergency]\nboundaries = 'psaps.geojson'");
+    let calls = dir.list("calls morning.pcap --config own.toml -Y 'routing == wrong'").rows();
+    assert_eq!(calls[0]["routing"]["reached"], "County (203.0.113.10)");
+}
+
+#[test]
+fn a_position_that_the_network_may_not_use_makes_no_route_wrong() {
+    let script = |permission| {
+        format!(
+            "core -> PSAP2: INVITE urn:service:sos\n Geolocation: <cid:a@b>\n Geolocation-Routing: {permission}\n \
+             Content-Type: application/pidf+xml\n Content-ID: <a@b>\n\n \
+             <presence xmlns=\"urn:ietf:params:xml:ns:pidf\"><tuple><status><geopriv><location-info>\
+             <Point srsName=\"urn:ogc:def:crs:EPSG::4326\"><pos>51.0 10.5</pos></Point>\
+             </location-info></geopriv></status></tuple></presence>\nPSAP2 -> core: 200 INVITE"
+        )
+    };
+    let routing = |permission| {
+        Dir::playing(&script(permission)).list("calls a.pcap --config morning.toml").rows()[0]["routing"].clone()
+    };
+    assert_eq!(routing("yes")["check"], "wrong");
+    assert_eq!(
+        [&routing("no")["check"], &routing("no")["unjudged"]],
+        [&json!(null), &json!("position-not-for-routing")]
+    );
+}
+
+#[test]
+fn a_table_that_has_one_mast_under_two_networks_blames_no_phone() {
+    let dir = Dir::new();
+    let decode = "decode '3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321' --cells own.csv";
+    let under_other = "radio,mcc,net,area,cell\nLTE,262,2,13252,124470049\n";
+    for (own_cell, rule) in [(124_470_050, "cell-unknown"), (124_479_999, "cell-plmn-from-tai")] {
+        dir.write("own.csv", format!("{under_other}LTE,262,1,13252,{own_cell}\n"));
+        assert!(dir.run(decode).out.contains(rule), "{rule}");
+    }
+}

@@ -26,6 +26,7 @@ mod timers;
 mod tracker;
 mod transactions;
 
+pub use attempts::RETRY_WINDOW;
 pub use call::Call;
 pub use closing::Phase;
 pub use correlation::Link;

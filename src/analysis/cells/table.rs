@@ -171,21 +171,30 @@ impl CellTable {
         self.runs.is_empty()
     }
 
-    /// The entries with this cell's number in every network of its country.
-    fn namesakes(&self, radio: Radio, cell: &Cell) -> SmallVec<[(u16, &Entry); 4]> {
+    /// The entries of every network of this cell's country whose numbers differ from its own only in the last `bits`.
+    fn around(&self, radio: Radio, cell: &Cell, bits: u32) -> impl Iterator<Item = (u16, &Entry)> {
         let Mcc(mcc) = cell.plmn.mcc;
-        let first = key(radio, mcc, cell.id, 0);
-        let in_runs = self.runs.iter().flat_map(|run| {
+        let first = key(radio, mcc, cell.id >> bits << bits, 0);
+        let in_runs = self.runs.iter().flat_map(move |run| {
             let from = &run[run.partition_point(|entry| entry.key < first)..];
-            from.iter().take_while(|entry| entry.key >> MNC_BITS == first >> MNC_BITS)
+            from.iter().take_while(move |entry| entry.key >> (MNC_BITS + bits) == first >> (MNC_BITS + bits))
         });
-        in_runs.map(|entry| ((entry.key - first) as u16, entry)).collect()
+        in_runs.map(|entry| ((entry.key % (1 << MNC_BITS)) as u16, entry))
+    }
+
+    /// Whether another cell of this cell's base station stands under its network. A crowd-sourced table often has the
+    /// sectors of one mast under different networks, and then cannot say which is right.
+    fn has_sibling(&self, radio: Radio, cell: &Cell) -> bool {
+        // A gNB's identity may have 22 to 32 bits, and 24 are usual.
+        let sector_bits = if radio == Radio::Nr { 12 } else { 8 };
+        let own = key(radio, cell.plmn.mcc.0, cell.id, cell.plmn.mnc);
+        self.around(radio, cell, sector_bits).any(|(mnc, entry)| mnc == cell.plmn.mnc && entry.key != own)
     }
 
     /// The verdict, and the entry of the cell that the sender is really in.
     fn find(&self, cell: &Cell) -> (Verdict, Option<&Entry>) {
         let Some(radio) = Radio::of(cell) else { return (Verdict::Uncovered, None) };
-        let namesakes = self.namesakes(radio, cell);
+        let namesakes: SmallVec<[_; 4]> = self.around(radio, cell, 0).collect();
         let namesakes = namesakes.iter().copied();
         let mut own = namesakes.clone().filter(|(mnc, _)| *mnc == cell.plmn.mnc).map(|(_, entry)| entry);
         if let Some(entry) =
@@ -194,7 +203,9 @@ impl CellTable {
             return (Verdict::Known, Some(entry));
         }
         if !cell.needs_area() {
-            if let Some((mnc, entry)) = namesakes.clone().find(|(_, entry)| Some(entry.area) == cell.area) {
+            if let Some((mnc, entry)) = namesakes.clone().find(|(_, entry)| Some(entry.area) == cell.area)
+                && !self.has_sibling(radio, cell)
+            {
                 let mnc_digits = if mnc > 99 { 3 } else { cell.plmn.mnc_digits };
                 return (Verdict::OtherPlmn(Plmn { mnc, mnc_digits, ..cell.plmn }), Some(entry));
             }

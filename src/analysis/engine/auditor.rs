@@ -10,7 +10,7 @@ use super::results::{CallEvent, ClosedPart, CoreEvent, Results};
 use super::settings::Settings;
 use super::waiving::{mark_waived, take_out_waived};
 use super::{JudgedCall, NotedFinding};
-use crate::analysis::callbacks::{Callback, Callbacks};
+use crate::analysis::callbacks::{Callback, Callbacks, Step};
 use crate::analysis::calls::{Call, CallRef};
 use crate::analysis::groups::groups_of;
 use crate::analysis::message::{CallKey, ParsedMessage};
@@ -21,7 +21,7 @@ use crate::analysis::verdicts::{CallVerdict, Routing};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::health::Limit;
 use crate::base::role::Role;
-use crate::base::time::HOUR;
+use crate::base::time::{HOUR, Nanos};
 use crate::protocols::pani;
 use crate::protocols::sip::phone;
 
@@ -66,7 +66,7 @@ impl Default for Auditor {
 impl Auditor {
     /// Completes the records of a batch that has been tracked.
     pub fn audit(&mut self, results: &mut Results, settings: &Settings) {
-        let Results { records, ended, overview, core_events, call_events, health, .. } = results;
+        let Results { records, ended, overview, core_events, call_events, waited_until, health, .. } = results;
         let mut late = LateRecords::new();
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
             if !core_events.is_empty() {
@@ -75,12 +75,16 @@ impl Auditor {
             while let Some((_, event)) = call_events.pop_front_if(|(before, _)| *before <= index) {
                 ended.extend(self.take_call_event(event, settings, |record| late.push((index, record))));
             }
+            if !self.callbacks.is_quiet(record.parsed.now) {
+                self.judge_refusals(record.parsed.now, settings, |record| late.push((index, record)));
+            }
             self.judge(record, settings);
         }
         self.take_core_events(core_events, usize::MAX);
         for (_, event) in call_events.drain(..) {
             ended.extend(self.take_call_event(event, settings, |record| late.push((records.len(), record))));
         }
+        self.judge_refusals(*waited_until, settings, |record| late.push((records.len(), record)));
         insert_late_records(records, late);
         if !settings.waivers.is_empty() {
             take_out_waived(records, settings, &mut overview.waived);
@@ -133,6 +137,17 @@ impl Auditor {
         record
     }
 
+    /// `emit` takes a record for each callback that has been refused for good by `now`.
+    #[inline(never)]
+    fn judge_refusals(&mut self, now: Nanos, settings: &Settings, mut emit: impl FnMut(Record)) {
+        while let Some(KeptMessage { parsed, context }) = self.callbacks.pop_refusal(now) {
+            let findings = vec![rules::judge_refused_callback(&parsed, &settings.policy)];
+            let mut record = Record::late(parsed, context, findings);
+            mark_waived(&mut record, None, settings);
+            emit(record);
+        }
+    }
+
     /// Remembers the sender of an emergency request, who may be called back.
     fn note_caller(&mut self, request: &ParsedMessage) {
         if let Some(number) = phone::number(&std::iter::once(&request.sip)) {
@@ -157,9 +172,10 @@ impl Auditor {
         } else if !context.in_emergency
             && !context.retransmission
             && !context.in_recording
-            && let Some(callback) = self.callbacks.observe(parsed, &settings.numbers, settings.policy.plan.as_deref())
+            && let Some(Step { callback, diverts }) =
+                self.callbacks.observe(parsed, context, &settings.numbers, settings.policy.plan.as_deref())
         {
-            findings.extend(rules::judge_callback(callback, parsed, &settings.policy));
+            findings.extend(diverts.then(|| rules::judge_diverted_callback(parsed, &settings.policy)));
             self.moved_callbacks.push(callback.clone());
         }
         let (emergency, topology) = (in_call.as_deref(), &settings.topology);

@@ -53,6 +53,8 @@ pub struct Results {
     pub(super) core_events: VecDeque<CoreEvent>,
     /// What has happened to calls between the messages, until the audit. Each has the index of the record that follows.
     pub(super) call_events: VecDeque<(usize, CallEvent)>,
+    /// The time up to which nothing more can come, when this batch is over.
+    pub(super) waited_until: Nanos,
     pub health: Health,
 }
 

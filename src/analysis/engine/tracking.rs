@@ -10,7 +10,7 @@ use crate::analysis::calls::{CallRef, CallTracker, InCall, Phase};
 use crate::analysis::media::Observed;
 use crate::analysis::message::CallKey;
 use crate::base::clock::{Gap, Moment};
-use crate::base::time::{Nanos, Time};
+use crate::base::time::{END_OF_TIME, Nanos, Time};
 use crate::input::capture::Frame;
 use crate::input::net::{MediaDatagram, MediaPackets};
 use crate::protocols::media::rtp::MediaPacket;
@@ -56,6 +56,7 @@ pub struct Tracking {
 impl Tracking {
     /// Puts each of a batch's messages in its call, and closes what is over of the calls.
     pub fn track(&mut self, results: &mut Results, media: MediaPackets, settings: &Settings, end: &BatchEnd) {
+        results.waited_until = if end.is_last || end.is_idle { END_OF_TIME } else { end.now };
         let Results { records, overview, call_events: events, released, health, media: kept, .. } = results;
         let mut passing = Passing { gaps: end.gaps, media, kept, events, record: 0 };
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::boundaries::{Boundaries, Boundary, services_of};
 use super::geojson::Feature;
 use crate::analysis::cells::CellTable;
-use crate::base::hash::Map;
+use crate::base::address::Endpoint;
+use crate::base::hash::{Map, Set};
 use crate::base::text::{counted, joined, quote, unknown};
 use crate::protocols::emergency::Target;
 
@@ -36,11 +37,23 @@ pub struct Psap {
 #[derive(Default)]
 pub struct RoutingPlan {
     psaps: Vec<Psap>,
-    /// By the name in lower case.
-    by_name: Map<String, PsapId>,
+    /// By the name in lower case. A name that several answering points share names none.
+    by_name: Map<String, Option<PsapId>>,
     /// A target that several answering points share names none.
     by_target: Map<Target, Option<PsapId>>,
     pub boundaries: Boundaries<PsapId>,
+}
+
+/// The names, in lower case, that boundaries with different `ServiceURI`s have.
+fn shared_names(features: &[Feature]) -> Set<String> {
+    let mut first_targets = Map::default();
+    let mut shared = Set::default();
+    for (name, (_, target)) in features.iter().filter_map(|own| Some((own.name.to_lowercase(), own.uri.as_ref()?))) {
+        if *first_targets.entry(name.clone()).or_insert(target) != target {
+            shared.insert(name);
+        }
+    }
+    shared
 }
 
 impl RoutingPlan {
@@ -70,7 +83,14 @@ impl RoutingPlan {
             }
         }
         let in_cells = || cells.into_iter().flat_map(|cells| &cells.psaps);
-        in_cells().for_each(|text| _ = plan.find_or_add(text));
+        for text in in_cells() {
+            if plan.by_name.get(&text.to_lowercase()) == Some(&None) {
+                let name = quote(text);
+                warnings.push(format!("the cell table names {name}, and several boundaries have that name; write the ServiceURI there instead"));
+            } else {
+                plan.find_or_add(text);
+            }
+        }
         let aimless: Vec<_> =
             in_cells().filter(|text| plan.find(text).is_some_and(|id| !plan.get(id).has_target)).collect();
         if !aimless.is_empty() {
@@ -91,9 +111,15 @@ impl RoutingPlan {
         let mut boundaries = Vec::new();
         // A boundary may name a `[[psap]]` by its URI alone.
         let configured = self.psaps.len();
-        for Feature { name, target, service_urn, validity, polygons } in features {
+        let shared = shared_names(&features);
+        for Feature { mut name, uri, service_urn, validity, polygons } in features {
+            if let Some((text, _)) = uri.as_ref().filter(|_| shared.contains(&name.to_lowercase())) {
+                self.by_name.entry(name.to_lowercase()).or_insert(None);
+                name = format!("{name} ({text})");
+            }
+            let target = uri.map(|(_, target)| target);
             let by_target = target.as_ref().and_then(|target| self.with_target(target)).filter(|id| id.0 < configured);
-            let psap = self.named(&name).or(by_target).unwrap_or_else(|| self.find_or_add(&name));
+            let psap = by_target.unwrap_or_else(|| self.find_or_add(&name));
             target.into_iter().for_each(|target| self.add_target(psap, target));
             self.psaps[psap.0].has_boundary = true;
             let service = services_of(&service_urn).swap_remove(0);
@@ -110,12 +136,16 @@ impl RoutingPlan {
     fn add(&mut self, name: &str) -> PsapId {
         let id = PsapId(self.psaps.len());
         self.psaps.push(Psap { name: name.into(), ..Psap::default() });
-        self.by_name.insert(name.to_lowercase(), id);
+        self.by_name.insert(name.to_lowercase(), Some(id));
         id
     }
 
     fn add_target(&mut self, id: PsapId, target: Target) {
         self.psaps[id.0].has_target = true;
+        // A port is needed only to tell answering points at one address apart.
+        if let Target::Address { ip, port: Some(_) } = target {
+            self.add_target(id, Target::Address { ip, port: None });
+        }
         self.by_target.entry(target).or_insert(Some(id)).take_if(|known| *known != id);
     }
 
@@ -123,15 +153,16 @@ impl RoutingPlan {
         self.find(text).unwrap_or_else(|| {
             let id = self.add(text);
             // A short number, such as 7, is the name of an answering point and not a number to call it by.
-            let target =
-                Target::parse(text).ok().filter(|target| !matches!(target, Target::Number(digits) if digits.len() < 7));
+            let target = Target::parse(text)
+                .ok()
+                .filter(|target| !matches!(target, Target::Number { digits, .. } if digits.len() < 7));
             target.into_iter().for_each(|target| self.add_target(id, target));
             id
         })
     }
 
     fn named(&self, name: &str) -> Option<PsapId> {
-        self.by_name.get(&name.to_lowercase()).copied()
+        *self.by_name.get(&name.to_lowercase())?
     }
 
     /// By its name or by one of its targets.
@@ -139,12 +170,23 @@ impl RoutingPlan {
         self.named(text).or_else(|| self.with_target(&Target::parse(text).ok()?))
     }
 
-    pub fn with_target(&self, target: &Target) -> Option<PsapId> {
+    fn with_target(&self, target: &Target) -> Option<PsapId> {
         *self.by_target.get(target)?
     }
 
     pub fn with_uri(&self, uri: &[u8]) -> Option<PsapId> {
-        Target::all_in(uri).find_map(|target| self.with_target(&target))
+        self.with_any(Target::all_in(uri))
+    }
+
+    /// The answering point that the first of these names. An address names one only if nothing else does.
+    pub fn with_any(&self, mut targets: Vec<Target>) -> Option<PsapId> {
+        targets.sort_by_key(Target::is_address);
+        targets.iter().find_map(|target| self.with_target(target))
+    }
+
+    /// The answering point at this address and port.
+    pub fn at(&self, node: Endpoint) -> Option<PsapId> {
+        Target::at(node.address.ip()?, node.port).iter().find_map(|target| self.with_target(target))
     }
 
     pub fn get(&self, id: PsapId) -> &Psap {

@@ -2,7 +2,6 @@
 
 use super::catalogue::{Blame, Entry, Example, Needs, Rule, Scope, Severity};
 use super::finding::{Explanation, Finding};
-use crate::analysis::callbacks::Callback;
 use crate::analysis::message::ParsedMessage;
 
 macro_rules! called_back {
@@ -21,18 +20,26 @@ pub(super) const ENTRIES: &[Entry] = &[Entry {
     needs: Needs::Nothing,
     scope: Scope::Call,
     blames: Blame::Node,
-    summary: "An answering point calls a caller back within 30 minutes, and the call is refused or diverted.",
-    reason: "A callback is the last way to reach someone whose call failed. A phone that is busy or declines was reached, so the rule is silent.",
+    summary: "An answering point calls a caller back within 30 minutes, and the last attempt is refused, or the call is diverted.",
+    reason: "A callback is the last way to reach someone whose call failed. A mailbox reaches nobody. A phone that is busy or declines was reached, so the rule is silent. After a refusal it waits ten seconds for another attempt.",
     example: Example::Flow(called_back!("480"), called_back!("486")),
 }];
 
-pub(super) fn check(callback: &Callback, response: &ParsedMessage) -> Option<Finding> {
-    let status = response.sip.status.filter(|_| callback.has_failed())?;
-    let (how, hint) = if callback.is_diverted {
-        ("diverted", "forwarding and voicemail should be off for a callback")
-    } else {
-        ("refused", "the phone may no longer be registered, or a service may bar the call")
+/// The finding on the message that shows a callback to be diverted.
+pub(super) fn diverted(message: &ParsedMessage) -> Finding {
+    let words = || {
+        Explanation::new("the answering point's callback was diverted")
+            .hint("forwarding and voicemail should be off for a callback")
     };
-    let words = move || Explanation::new(format!("the answering point's callback was {how} with {status}")).hint(hint);
-    Some(Finding::new(Rule::EmergencyCallbackFailed, words).on(None, response.sip.first_line()))
+    Finding::new(Rule::EmergencyCallbackFailed, words).on(None, message.sip.first_line())
+}
+
+/// The finding on the response that has refused a callback's last attempt.
+pub(super) fn refused(response: &ParsedMessage) -> Finding {
+    let status = response.sip.status.unwrap_or_default();
+    let words = move || {
+        Explanation::new(format!("the answering point's callback was refused with {status}"))
+            .hint("the phone may no longer be registered, or a service may bar the call")
+    };
+    Finding::new(Rule::EmergencyCallbackFailed, words).on(None, response.sip.first_line())
 }

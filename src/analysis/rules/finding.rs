@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::{Rule, Severity, Waiver};
+use crate::base::address::Address;
 use crate::base::text;
 use crate::base::time::Time;
 use crate::protocols::pani::{Origin, Span, Value};
@@ -70,6 +71,8 @@ pub struct Finding {
     pub span: Span,
     /// The waiver that takes it. The auditor sets this, and hands no such finding on.
     pub waiver: Option<Arc<Waiver>>,
+    /// The node at which its call failed, if the rule blames that one and it is known.
+    pub failed_at: Address,
     words: Arc<dyn Fn() -> Explanation + Send + Sync>,
 }
 
@@ -82,6 +85,7 @@ impl Finding {
             subject: Arc::default(),
             span: 0..0,
             waiver: None,
+            failed_at: Address::default(),
             words: Arc::new(words),
         }
     }

@@ -85,7 +85,7 @@ pub(super) const ENTRIES: &[Entry] = &[
         scope: Scope::Message,
         blames: Blame::Sender,
         summary: "The cell table or the packet core has this tracking area and cell under another PLMN.",
-        reason: "On a shared radio network the sender took the PLMN from the tracking area. The look-up then finds no cell, or that operator's cell of the same number in another town.",
+        reason: "On a shared radio network the sender took the PLMN from the tracking area. The look-up then finds no cell, or that operator's cell of the same number in another town. A cell table proves nothing if it has another cell of that base station under the sender's PLMN, as crowd-sourced tables often do.",
         example: Example::Value("3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620233C476B4321", LISTED),
     },
 ];

@@ -25,7 +25,6 @@ mod true_cell;
 mod value;
 mod waiver;
 
-use crate::analysis::callbacks::Callback;
 use crate::analysis::network::FailedRegistration;
 use crate::analysis::verdicts::Routing;
 use crate::protocols::emergency::pidf::Pidf;
@@ -119,11 +118,18 @@ pub fn judge_call<'a>(
     found
 }
 
-/// The finding on a response that shows a callback to have failed.
-pub fn judge_callback(callback: &Callback, response: &ParsedMessage, policy: &Policy) -> Option<Finding> {
-    let mut finding = callback::check(callback, response)?;
+/// The finding on a message that shows a callback to be diverted.
+pub fn judge_diverted_callback(message: &ParsedMessage, policy: &Policy) -> Finding {
+    let mut finding = callback::diverted(message);
     policy.rate(&mut finding);
-    Some(finding)
+    finding
+}
+
+/// The finding on the response that has refused a callback for good.
+pub fn judge_refused_callback(response: &ParsedMessage, policy: &Policy) -> Finding {
+    let mut finding = callback::refused(response);
+    policy.rate(&mut finding);
+    finding
 }
 
 /// The finding on an emergency registration that failed.

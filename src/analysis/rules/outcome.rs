@@ -6,6 +6,7 @@ use super::finding::{Explanation, Finding};
 use crate::analysis::calls::Call;
 use crate::analysis::network::{FailedRegistration, KeptMessage};
 use crate::analysis::verdicts::{CallVerdict, Outcome, Stall, Wait};
+use crate::base::text::quote;
 use crate::base::time::SECOND;
 
 /// An emergency request with a location, followed by `$rest`.
@@ -95,14 +96,26 @@ fn describe(wait: Wait) -> String {
 pub(super) fn check_call<'a>(call: &'a Call, verdict: &CallVerdict) -> Vec<(&'a KeptMessage, Finding)> {
     const LOOK_THERE: &str = "look at the node that the request was last sent to";
     let mut found = Vec::new();
+    let failed_at = verdict.failed_at(call).map(|node| node.address);
+    let at_node = failed_at.map(|node| format!(" at {}", quote(&node.to_string()))).unwrap_or_default();
     let mut add = |rule, about: &'a KeptMessage, message: String, hint: &'static str| {
-        let finding = Finding::new(rule, move || Explanation::new(&message).hint(hint));
+        let mut finding = Finding::new(rule, move || Explanation::new(&message).hint(hint));
+        finding.failed_at = failed_at.unwrap_or_default();
         found.push((about, finding.on(None, about.parsed.sip.first_line())));
     };
     let refusal = call.refused_attempt().filter(|_| verdict.outcome == Outcome::Rejected);
     if let Some(response) = refusal.and_then(|leg| leg.response.as_ref()?.message.as_deref()) {
-        let message = format!("the emergency call is refused with {}", response.parsed.sip.status.unwrap_or_default());
-        add(Rule::Rejected, response, message, "look at the node that sent this response first");
+        let status = response.parsed.sip.status.unwrap_or_default();
+        let sender = response.parsed.envelope.src.address;
+        let message = if failed_at.is_some_and(|node| node != sender) {
+            format!(
+                "the emergency call failed{at_node}; {} only passed the refusal on, as {status}",
+                quote(&sender.to_string())
+            )
+        } else {
+            format!("the emergency call is refused with {status}{at_node}")
+        };
+        add(Rule::Rejected, response, message, "look at the node at which the call failed");
     }
     let farthest = &verdict.failed_leg.map_or(call.first(), |index| call.leg(index)).opening;
     match verdict.stall {

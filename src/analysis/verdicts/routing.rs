@@ -15,10 +15,12 @@ use crate::base::named::named;
 use crate::base::time::Time;
 use crate::protocols::emergency::{Point, Service, Target};
 use crate::protocols::pani::Side;
-use crate::protocols::sip::field;
+use crate::protocols::sip::{Header, field};
 
 /// How far a cell reaches if the table does not say.
 const USUAL_RANGE_M: f64 = 10_000.0;
+/// How many of a request's Route values are read.
+const MAX_ROUTES: usize = 32;
 /// How far any cell may reach.
 const LONGEST_RANGE_M: f64 = 35_000.0;
 
@@ -156,9 +158,10 @@ fn named_by(leg: &Leg, plan: &RoutingPlan) -> Option<PsapId> {
     let in_uris = leg.request().and_then(|request| {
         let routes =
             request.sip.named("Route").flat_map(|value| field::split(value, b',')).map(|route| field::address(route).0);
-        [request.sip.request_uri()].into_iter().chain(routes).find_map(|uri| plan.with_uri(uri))
+        let uris = [request.sip.request_uri()].into_iter().chain(routes.take(MAX_ROUTES));
+        plan.with_any(uris.flat_map(Target::all_in).collect())
     });
-    in_uris.or_else(|| plan.with_target(&Target::Address(leg.hop.to.address.ip()?)))
+    in_uris.or_else(|| plan.at(leg.request().map_or(leg.opening.parsed.envelope.src, |request| request.envelope.dst)))
 }
 
 /// The legs of the attempt that was answered, or else of the last one, from the caller on.
@@ -184,7 +187,13 @@ fn reached(call: &Call, path: &[usize], plan: &RoutingPlan) -> Option<(PsapId, (
 }
 
 impl Routing {
-    pub fn of(call: &Call, verdict: &CallVerdict, plan: &RoutingPlan, cells: Option<&CellTable>, prefer: Side) -> Self {
+    pub fn of<'a>(
+        call: &'a Call,
+        verdict: &CallVerdict,
+        plan: &RoutingPlan,
+        cells: Option<&CellTable>,
+        prefer: Side,
+    ) -> Self {
         let urns = call.requests().map(|request| Service::of(&request.sip, request.markers));
         let services = urns.filter(|service| matches!(service, Service::Urn { .. })).max_by_key(Service::exactness);
         let services = services_of(services.as_ref().map_or("", Service::text));
@@ -202,10 +211,15 @@ impl Routing {
             .map(|core| core.sighting.place.cell());
         let [site_as_sent, site] = [sent, true_cell.or(sent)].map(|cell| cells?.site(&cell?));
         let [as_sent, by_cell] = [&site_as_sent, &site].map(|site| lookup.cell(site.as_ref()?));
-        let position = call.location_carriers().find_map(|leg| leg.data().pidf.as_ref()?.valid_position());
+        let with_position = |leg: &'a Leg| Some((leg, leg.data().pidf.as_ref()?.valid_position()?));
+        let (carrier, position) = call.location_carriers().find_map(with_position).unzip();
         let by_position =
             position.and_then(|position| lookup.position((position.point, position.uncertainty_m.unwrap_or(0.0))));
         let expected = by_position.or(by_cell);
+
+        // The network may not route by a position against the caller's will (TS 24.229 5.12.2 2A).
+        let permission = carrier.and_then(Leg::request).and_then(|request| request.sip.get(Header::GeolocationRouting));
+        let is_position_barred = by_cell.is_none() && permission.is_some_and(|value| field::is(value, "no"));
 
         let path = path(call, verdict);
         let (reached, chosen) = reached(call, &path, plan).unzip();
@@ -220,6 +234,8 @@ impl Routing {
                 Some(RoutingCheck::Backup)
             } else if plan.get(reached).is_default {
                 Some(RoutingCheck::Default)
+            } else if is_position_barred {
+                None
             } else {
                 // A cell whose answering point is not known may be that of the one that was reached.
                 let is_in_reach =
@@ -231,6 +247,7 @@ impl Routing {
         let unjudged = check.is_none().then(|| match (expected, reached) {
             (None, _) => lookup.why_not_placed(position.map(|own| own.point), sent.is_some(), site.as_ref()),
             (_, None) => Unjudged::UnknownTarget,
+            _ if is_position_barred => Unjudged::PositionNotForRouting,
             _ => Unjudged::CellMayExplain,
         });
 

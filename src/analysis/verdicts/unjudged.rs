@@ -17,6 +17,7 @@ pub enum Unjudged {
     CellNotInTable,
     NoPlace,
     UnknownTarget,
+    PositionNotForRouting,
     CellMayExplain,
 }
 named!(Unjudged, "cause");
@@ -41,6 +42,7 @@ impl Unjudged {
             Self::CellNotInTable => "the cell is in no cell table",
             Self::NoPlace => "the call has no cell, and no position that a boundary could place",
             Self::UnknownTarget => "the call went to no target of the plan",
+            Self::PositionNotForRouting => "only the position says otherwise, and Geolocation-Routing forbade using it",
             Self::CellMayExplain => "the PSAP of the caller's cell is not known, and may be the one that was reached",
         }
     }

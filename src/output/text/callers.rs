@@ -14,7 +14,7 @@ pub fn severity(caller: &CallerRow) -> Option<Severity> {
     }
 }
 
-/// Those who never got through come first.
+/// Those who were not helped come first.
 pub fn render(mut callers: Vec<CallerRow>, paint: Paint) -> String {
     callers.sort_by_key(|caller| caller.state);
     let heading = format!(
@@ -34,9 +34,8 @@ pub fn render(mut callers: Vec<CallerRow>, paint: Paint) -> String {
             fit(&caller.place(), 80)
         )
     };
-    let has_lost = callers.first().is_some_and(|caller| caller.state == CallerState::NotThrough);
-    let caution =
-        if has_lost { " A phone that is not through may have reached help by 2G or another network." } else { "" };
+    let has_lost = callers.first().is_some_and(|caller| !caller.helped);
+    let caution = if has_lost { " A phone without help may have got through by 2G or another network." } else { "" };
     format!(
         "{}\n{}{}",
         paint.bold(heading),

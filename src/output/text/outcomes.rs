@@ -84,25 +84,24 @@ pub fn headline(report: &Report) -> Vec<String> {
 pub fn people(report: &Report) -> Option<String> {
     let count = |state| report.callers.count(state);
     let all = CallerState::ALL.iter().fold(0, |sum: u64, state| sum.saturating_add(count(*state)));
-    let rare = [
-        (CallerState::CalledBack, "called back"),
+    let not_helped = report.callers.not_helped();
+    let helped = all.saturating_sub(not_helped);
+    let causes = [
+        (CallerState::NotThrough, "never got through"),
         (CallerState::Abandoned, "gave up"),
         (CallerState::Unknown, "unknown"),
     ];
-    let rare = rare
-        .into_iter()
-        .filter(|(state, _)| count(*state) > 0)
-        .map(|(state, words)| format!(", {} {words}", grouped(count(state))));
-    let (through, not_through) = (grouped(count(CallerState::Through)), count(CallerState::NotThrough));
-    let list = if not_through > 0 { " (`paniscope callers` lists them)" } else { "" };
+    let causes = causes.into_iter().filter(|(state, _)| count(*state) > 0);
+    let causes = joined(causes.map(|(state, words)| format!("{} {words}", grouped(count(state)))), ", ");
+    let list = if not_helped > 0 { format!(" ({causes}; `paniscope callers` lists them)") } else { String::new() };
     let twice =
         if report.callers.is_sum { " A person who is in two of the added reports is counted twice." } else { "" };
     (all > 0).then(|| {
         format!(
-            "{}: {through} got through, {} never did{list}{}.{twice}",
+            "{}: {} got help, {} did not{list}.{twice}",
             counted(all, "caller"),
-            grouped(not_through),
-            joined(rare, "")
+            grouped(helped),
+            grouped(not_helped)
         )
     })
 }
@@ -158,11 +157,12 @@ fn gaps(report: &Report) -> Option<String> {
     (!report.gaps.is_empty()).then(|| format!("No packets {times}: either the tap or the whole network was down."))
 }
 
-/// The colour of the headline. None says that no call failed.
+/// The colour of the headline. None says that no call was lost.
 pub fn severity(report: &Report) -> Option<Severity> {
     (report.emergency_outcomes.failed()
         + report.emergency_ends.sum(Cause::is_drop)
         + report.emergency_audio.sum(Audio::is_fault)
+        + report.callers.count(CallerState::NotThrough)
         > 0)
     .then_some(Severity::Error)
 }

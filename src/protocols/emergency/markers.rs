@@ -239,7 +239,9 @@ impl Markers {
             && message.is_initial()
             && (message.is(Method::Invite) || message.is(Method::Message))
         {
-            set(Marker::Psap, Target::all_in(message.request_uri()).any(|target| numbers.psaps.contains(&target)));
+            // An answering point's address may be that of a gateway, which takes other calls too.
+            let is_psap = |target: &Target| !target.is_address() && numbers.psaps.contains(target);
+            set(Marker::Psap, Target::all_in(message.request_uri()).iter().any(is_psap));
         }
         set(Marker::Nai, has_nai);
         if message.has_any(&[Header::Priority, Header::ResourcePriority]) {

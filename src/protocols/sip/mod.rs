@@ -1,6 +1,7 @@
 //! SIP: where a message starts and ends, its headers, URIs and bodies.
 
 pub mod body;
+pub mod diversion;
 pub mod field;
 pub mod framing;
 mod header;

@@ -2,9 +2,12 @@
 
 use super::uri::Uri;
 use super::{Header, Message, field, registration};
+use crate::base::scan;
 
 /// Shorter ones are service codes.
 const MIN_DIGITS: usize = 5;
+/// The subscribers of the smallest countries have numbers of this length.
+const SHORTEST_NATIONAL: usize = 6;
 /// Without a `+`, 15 digits are an IMSI.
 const MAX_NATIONAL_DIGITS: usize = 14;
 
@@ -15,6 +18,29 @@ pub fn dialled(uri: &[u8]) -> Option<String> {
     let digits = number.strip_prefix('+').unwrap_or(&number);
     // Gateways write only zeros for a caller without a number.
     (digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.bytes().any(|byte| byte != b'0')).then_some(number)
+}
+
+/// The last digits of a number, or of a URI's user, which all forms of one number share. No URI is parsed for it.
+#[inline]
+pub fn ending(text: &[u8]) -> u32 {
+    let user = &text[..scan::find(text, [b'@', b';']).unwrap_or(text.len())];
+    let digits = user.iter().rev().filter(|byte| byte.is_ascii_digit()).take(SHORTEST_NATIONAL);
+    digits.fold(0, |ending, digit| 10 * ending + u32::from(digit - b'0'))
+}
+
+/// Whether two numbers are one, if either may be written in its national form.
+pub fn is_same_number(one: &str, other: &str) -> bool {
+    /// National numbers of this length are told apart whatever prefixes stand before them.
+    const TELLING_DIGITS: usize = 9;
+    /// No country's calling code is longer.
+    const CALLING_CODE: usize = 3;
+    if one.starts_with('+') && other.starts_with('+') {
+        return one == other;
+    }
+    let [one, other] = [one, other].map(|number| number.trim_start_matches(['+', '0']).as_bytes());
+    let shared = one.iter().rev().zip(other.iter().rev()).take_while(|(a, b)| a == b).count();
+    let is_behind_code = shared == one.len().min(other.len()) && one.len().abs_diff(other.len()) <= CALLING_CODE;
+    one == other || shared >= TELLING_DIGITS || is_behind_code && shared >= SHORTEST_NATIONAL
 }
 
 /// The sender's number in any of these requests. A global number counts before a national one, and then the most
@@ -41,4 +67,26 @@ pub fn imei(request: &Message) -> Option<String> {
             .map(|byte| char::from(*byte))
             .collect(),
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_is_known_in_its_national_form() {
+        for (global, dialled, expected) in [
+            ("+4740000000", "40000000", true),
+            ("+4915550100", "015550100", true),
+            ("+4740000000", "004740000000", true),
+            ("+75555550100", "85555550100", true),
+            ("+298555010", "555010", true),
+            ("+4740000000", "+4640000000", false),
+            ("+15555550100", "550100", false),
+            ("+15555550100", "5555650100", false),
+        ] {
+            assert_eq!(is_same_number(global, dialled), expected, "{dialled}");
+            assert!(!expected || ending(global.as_bytes()) == ending(format!("tel:{dialled};a=1").as_bytes()));
+        }
+    }
 }

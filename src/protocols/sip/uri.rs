@@ -9,8 +9,12 @@ use crate::base::text::after_prefix;
 pub struct Uri<'a> {
     /// The number of a tel URI, or the user of a SIP URI, without parameters.
     pub user: &'a [u8],
+    /// The parameters between the user of a SIP URI and its `@`.
+    pub user_parameters: &'a [u8],
     /// Without the port.
     pub host: &'a [u8],
+    /// What stands between the host and the parameters.
+    pub(crate) port: &'a [u8],
     pub parameters: &'a [u8],
     pub headers: &'a [u8],
 }
@@ -25,17 +29,18 @@ fn split_before<const N: usize>(text: &[u8], marks: [u8; N]) -> (&[u8], &[u8]) {
 #[inline]
 fn sip(text: &[u8]) -> Option<Uri<'_>> {
     let (user, rest) = match split_before(text, [b'@', b'?']) {
-        (user, [b'@', rest @ ..]) => (split_before(user, [b';']).0, rest),
+        (user, [b'@', rest @ ..]) => (user, rest),
         _ => (&[][..], text),
     };
+    let (user, user_parameters) = split_before(user, [b';']);
     let (host, rest) = match rest {
         [b'[', inside @ ..] => split_before(inside, [b']']),
         [] | [b':' | b';' | b'?', ..] => return None,
         _ => split_before(rest, [b':', b';', b'?']),
     };
-    let (_port, rest) = split_before(rest, [b';', b'?']);
+    let (port, rest) = split_before(rest, [b';', b'?']);
     let (parameters, rest) = split_before(rest, [b'?']);
-    Some(Uri { user, host, parameters, headers: rest.get(1..).unwrap_or_default() })
+    Some(Uri { user, user_parameters, host, port, parameters, headers: rest.get(1..).unwrap_or_default() })
 }
 
 impl<'a> Uri<'a> {
@@ -51,6 +56,16 @@ impl<'a> Uri<'a> {
     /// The URI of an address header's value.
     pub fn of_address(value: &'a [u8]) -> Option<Self> {
         Self::parse(super::field::address(value).0)
+    }
+
+    pub fn port(&self) -> Option<u16> {
+        let digits = self.port.rsplit(|byte| *byte == b':').next()?;
+        super::field::number(digits)?.try_into().ok()
+    }
+
+    /// A parameter of the number, such as `rn`. Nodes write it before or behind the host.
+    pub fn number_parameter(&self, name: &str) -> Option<&'a [u8]> {
+        [self.user_parameters, self.parameters].into_iter().find_map(|list| super::field::parameter(list, name))
     }
 
     /// A header that the URI carries after `?`, unescaped.

@@ -12,7 +12,7 @@ const MAX_OPEN: usize = 100_000;
 /// An episode with more tries keeps the first of them and the latest.
 const MAX_TRIES: usize = 100;
 const MAX_CALLBACKS: usize = 16;
-const MAX_NOT_THROUGH: usize = 1_000_000;
+const MAX_NOT_HELPED: usize = 1_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct EpisodeId(u64);
@@ -30,11 +30,13 @@ fn number_key(number: &str) -> Digest {
     Digest::of(("number", number.trim_start_matches('+')))
 }
 
+/// What ties a try to an episode, the surest first. The first finds a call again that was added before it was over.
 fn keys(own: &Try) -> impl Iterator<Item = Digest> + use<> {
     let address = own.address.as_ref().filter(|_| own.number.is_none() && own.imei.is_none());
     [
-        own.number.as_deref().map(number_key),
+        own.call_id.as_ref().map(|call_id| Digest::of((own.time, call_id))),
         own.imei.as_ref().map(|imei| Digest::of(("imei", imei))),
+        own.number.as_deref().map(number_key),
         address.map(Digest::of),
     ]
     .into_iter()
@@ -54,6 +56,11 @@ impl Episode {
             self.left_out[0] += u64::from(left.call_id.is_some());
             self.left_out[1] += u64::from(left.help == Help::Lost);
         }
+    }
+
+    /// The IMEI of its calls. Those that have one all have the same.
+    fn imei(&self) -> Option<&String> {
+        self.tries.iter().find_map(|own| own.imei.as_ref())
     }
 
     fn expiry(&self) -> i64 {
@@ -90,7 +97,7 @@ impl Episode {
             state,
             audio: last_good.map(|own| own.audio),
             number: tries().find_map(|own| own.number.as_ref()),
-            imei: tries().find_map(|own| own.imei.as_ref()),
+            imei: self.imei(),
             address: tries().find_map(|own| own.address.as_ref()),
             times,
             calls: call_ids.len() as u64 + self.left_out[0],
@@ -106,10 +113,11 @@ impl Episode {
 #[derive(Default)]
 pub struct Episodes {
     open: BTreeMap<EpisodeId, Episode>,
+    /// Where several phones show one number, it stands for the one that called last.
     by_key: Map<Digest, EpisodeId>,
     expiries: BTreeSet<(i64, EpisodeId)>,
-    /// Those that have ended so, for the incidents that they were in.
-    not_through: BTreeSet<EpisodeId>,
+    /// Those that have ended without help, for the incidents that they were in.
+    not_helped: BTreeMap<EpisodeId, CallerState>,
     count: u64,
     pub ended: Vec<CallerRow>,
     pub evicted: u64,
@@ -119,13 +127,31 @@ impl Episodes {
     fn take_out(&mut self, id: EpisodeId) -> Option<Episode> {
         let episode = self.open.remove(&id)?;
         self.expiries.remove(&(episode.expiry(), id));
-        episode.tries.iter().flat_map(keys).for_each(|key| _ = self.by_key.remove(&key));
+        for key in episode.tries.iter().flat_map(keys) {
+            if self.by_key.get(&key) == Some(&id) {
+                self.by_key.remove(&key);
+            }
+        }
         Some(episode)
+    }
+
+    /// The episodes of the person who made this try. Two phones that show one number are two people.
+    fn episodes_of(&self, new: &Try) -> Vec<EpisodeId> {
+        let mut imei = new.imei.as_ref();
+        let mut found = Vec::new();
+        for id in keys(new).filter_map(|key| self.by_key.get(&key)) {
+            let theirs = self.open.get(id).and_then(Episode::imei);
+            if imei.zip(theirs).is_none_or(|(own, theirs)| own == theirs) {
+                imei = imei.or(theirs);
+                found.push(*id);
+            }
+        }
+        found
     }
 
     /// A call that was added before is replaced.
     pub fn add(&mut self, new: Try) -> EpisodeId {
-        let mut known: Vec<_> = keys(&new).filter_map(|key| self.by_key.get(&key).copied()).collect();
+        let mut known = self.episodes_of(&new);
         known.sort_unstable();
         self.count += 1;
         let id = known.first().copied().unwrap_or(EpisodeId(self.count));
@@ -156,20 +182,18 @@ impl Episodes {
         {
             let Some(row) = self.take_out(id).map(|episode| episode.row()) else { return };
             self.evicted += u64::from(due > now);
-            if row.state == CallerState::NotThrough
-                && self.not_through.insert(id)
-                && self.not_through.len() > MAX_NOT_THROUGH
+            if !row.helped && self.not_helped.insert(id, row.state).is_none() && self.not_helped.len() > MAX_NOT_HELPED
             {
-                self.not_through.pop_first();
+                self.not_helped.pop_first();
             }
             self.ended.push(row);
         }
     }
 
-    pub fn is_not_through(&self, id: EpisodeId) -> bool {
-        self.open
-            .get(&id)
-            .map_or_else(|| self.not_through.contains(&id), |episode| episode.state() == CallerState::NotThrough)
+    /// The state of a caller who has not been helped.
+    pub fn state_without_help(&self, id: EpisodeId) -> Option<CallerState> {
+        let state = self.open.get(&id).map(Episode::state).or_else(|| self.not_helped.get(&id).copied());
+        state.filter(|state| !state.is_helped())
     }
 
     /// The latest of the episodes that may still go on.
@@ -220,6 +244,14 @@ mod tests {
     fn a_call_with_a_number_and_an_imei_joins_their_episodes() {
         let tries = [(0, "1", "", Help::Lost), (1, "", "9", Help::Lost), (2, "1", "9", Help::Good)];
         assert_eq!(states(&tries), [(CallerState::Through, 3)]);
+    }
+
+    #[test]
+    fn two_phones_that_show_one_number_are_two_people() {
+        let two = [(0, "1", "8", Help::Lost), (1, "1", "9", Help::Good)];
+        assert_eq!(states(&two), [(CallerState::NotThrough, 1), (CallerState::Through, 1)]);
+        let later = [(2, "1", "", Help::Good), (3, "1", "8", Help::Cancelled)];
+        assert_eq!(states(&[two, later].concat()), [(CallerState::Through, 2), (CallerState::NotThrough, 2)]);
     }
 
     #[test]

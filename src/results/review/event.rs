@@ -15,7 +15,7 @@ use crate::results::rows::{CallRow, LocationRow};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Help {
-    /// It failed, was dropped or had a fault in its audio.
+    /// It failed, was not picked up, was dropped or had a fault in its audio.
     Lost,
     /// Any other answered call.
     Good,

@@ -11,7 +11,7 @@ use crate::analysis::groups::{Group, GroupBy};
 use crate::analysis::verdicts::{Outcome, RoutingCheck};
 use crate::base::hash::{Digest, Map, Set};
 use crate::base::time::Time;
-use crate::results::rows::{CallRow, IncidentFacts, IncidentKind, IncidentRow};
+use crate::results::rows::{CallRow, CallerState, IncidentFacts, IncidentKind, IncidentRow};
 
 const KINDS: usize = IncidentKind::Absent as usize;
 const MAX_GROUPS: usize = 20_000;
@@ -280,10 +280,14 @@ impl Detector {
     pub fn standing(&mut self, episodes: &Episodes) -> Vec<IncidentRow> {
         self.review();
         let standing = self.kinds.iter().flat_map(|own| own.candidates.values()).filter(|own| own.stands);
-        let row = |own: &Candidate| IncidentRow {
-            callers: own.callers.len() as u64,
-            not_through: own.callers.iter().filter(|id| episodes.is_not_through(**id)).count() as u64,
-            ..IncidentRow::new(&own.facts)
+        let row = |own: &Candidate| {
+            let without_help = own.callers.iter().filter_map(|id| episodes.state_without_help(*id));
+            IncidentRow {
+                callers: own.callers.len() as u64,
+                not_through: without_help.clone().filter(|state| *state == CallerState::NotThrough).count() as u64,
+                not_helped: without_help.count() as u64,
+                ..IncidentRow::new(&own.facts)
+            }
         };
         standing.map(row).collect()
     }

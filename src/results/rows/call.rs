@@ -176,6 +176,9 @@ row! {
         /// Whether it rang at the answering point.
         #[serde(default)]
         rang: bool [Public] = call.has_rung(),
+        /// Whether it rang for too long without an answer, as `emergency-not-picked-up` has it.
+        #[serde(default)]
+        not_picked_up: bool [Public] = ended.verdict.not_picked_up.is_some(),
         /// Whether it is certain that no leg says where the caller is.
         #[serde(default)]
         unlocated: bool [Public] = call.lacks_location(),
@@ -435,9 +438,15 @@ impl CallRow {
         self.end.as_ref().is_some_and(|end| end.cause.is_drop())
     }
 
-    /// Whether it failed, was dropped or had a fault in its audio.
+    /// Completes a stored row from an earlier release.
+    pub fn upgrade(&mut self) {
+        self.not_picked_up |=
+            self.findings.iter().any(|noted| noted.diagnosis.rule == rules::Rule::EmergencyNotPickedUp);
+    }
+
+    /// Whether it failed, was not picked up, was dropped or had a fault in its audio.
     pub fn is_lost(&self) -> bool {
-        self.outcome.is_failure() || self.is_dropped() || self.audio.is_fault()
+        self.outcome.is_failure() || self.not_picked_up || self.is_dropped() || self.audio.is_fault()
     }
 
     /// The outcome, or what went wrong after the answer: `answered`, `dropped`, `no audio`.

@@ -23,6 +23,13 @@ pub enum CallerState {
 }
 named!(CallerState, "state");
 
+impl CallerState {
+    /// Those who gave up are not helped, since that is what callers do when nobody picks up.
+    pub fn is_helped(self) -> bool {
+        matches!(self, Self::CalledBack | Self::Through)
+    }
+}
+
 row! {
     /// A call from an answering point to the caller.
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -70,7 +77,7 @@ row! {
         last: Time [Public] = episode.times[1],
         /// How many calls were made.
         calls: u64 [Public] = episode.calls,
-        /// The calls that failed, dropped or had no audio, and the emergency registrations that failed.
+        /// The calls that failed, were not picked up, dropped or had no audio, and the emergency registrations that failed.
         lost: u64 [Public] = episode.lost,
         /// The Call-IDs of the first 100 calls.
         call_ids: Vec<String> [Identity] = episode.call_ids.clone(),
@@ -83,6 +90,9 @@ row! {
         /// For a caller who is `through`, whether the audio of the last good call was judged. If not, nobody may have heard them.
         #[serde(default)]
         audio_judged: Option<bool> [Public] = episode.audio.map(|audio| audio != Audio::Unknown),
+        /// Whether the caller got through or was called back.
+        #[serde(default)]
+        helped: bool [Public] = episode.state.is_helped(),
     }
     derived(row) {
         /// The location in words.
@@ -96,7 +106,7 @@ row! {
         /// The callback's final response.
         callback_status: Option<u16> = row.callback.as_ref().and_then(|callback| callback.status),
         /// `lost`, for filters, in which that word is a call's field.
-                lost_calls: u64 = row.lost,
+        lost_calls: u64 = row.lost,
         /// `first` in the zone of `--tz`.
         first_local: String = format!("{} {}", row.first.to_second(), zone_name()),
         /// `last` in the zone of `--tz`.
@@ -108,7 +118,7 @@ impl Layout for CallerRow {
     #[rustfmt::skip]
     const CSV: &'static [&'static str] = &[
         "state", "number", "imei", "first", "last", "calls", "lost", "wait_s", "place", "lat", "lon", "callback_time",
-        "callback_status", "address", "call_ids", "first_local", "last_local", "audio_judged",
+        "callback_status", "address", "call_ids", "first_local", "last_local", "audio_judged", "helped",
     ];
     const CSV_TITLES: &'static [(&'static str, &'static str)] = &[("place", "location")];
     const PARQUET: &'static [&'static str] = &[];

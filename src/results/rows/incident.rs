@@ -80,9 +80,12 @@ row! {
         /// How many people made the bad calls.
         #[serde(default)]
         callers: u64 [Public] = 0,
-        /// How many of them never got through.
+        /// How many of them are in the state `not-through`.
         #[serde(default)]
         not_through: u64 [Public] = 0,
+        /// How many of them were not helped. That includes those who gave up.
+        #[serde(default)]
+        not_helped: u64 [Public] = 0,
         /// The name of the next hop, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         node_name: Option<String> [Public] = crate::base::names::name_of(&incident.group.name),
@@ -138,11 +141,7 @@ impl IncidentRow {
         let usual =
             self.usual_share.map(|share| format!(" (usually {} at most)", percent((share * 1e4) as u64, 10_000)));
         let people = (self.callers > 0).then(|| {
-            format!(
-                "; this hit {}, of whom {} never got through",
-                counted(self.callers, "caller"),
-                grouped(self.not_through)
-            )
+            format!("; this hit {}, of whom {} got no help", counted(self.callers, "caller"), grouped(self.not_helped))
         });
         let state = if self.ongoing { "is still going on" } else { "is over" };
         format!(

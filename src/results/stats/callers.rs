@@ -64,10 +64,20 @@ impl Callers {
         self.counts.get(state).saturating_add(self.open.iter().filter(|row| row.state == state).count() as u64)
     }
 
+    /// How many have not been helped, whether they may still call again or not.
+    pub fn not_helped(&self) -> u64 {
+        let states = CallerState::ALL.iter().filter(|state| !state.is_helped());
+        states.fold(0, |sum, state| sum.saturating_add(self.count(*state)))
+    }
+
+    /// How many of those who may still call again have been helped, or have not.
+    pub fn count_open(&self, is_helped: bool) -> u64 {
+        self.open.iter().filter(|row| row.helped == is_helped).count() as u64
+    }
+
     /// Those who may need help, the most urgent first.
     pub fn ranked(&self) -> Vec<&CallerRow> {
-        let mut rows: Vec<_> =
-            self.listed.iter().chain(&self.open).filter(|row| row.state != CallerState::Through).collect();
+        let mut rows: Vec<_> = self.listed.iter().chain(&self.open).filter(|row| !row.helped).collect();
         rows.sort_by_key(|row| (row.state, row.first));
         rows
     }

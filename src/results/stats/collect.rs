@@ -191,7 +191,12 @@ impl Report {
         let (health, nobody) = (&mut self.health.counters, || Name::new(NONE));
         health.add(Limit::UserAgents, stats.user_agents.add_name(agent.unwrap_or_else(nobody), 1));
         let address = || parsed.envelope.src.address.ip().map_or_else(nobody, |_| sender);
-        let culprit = agent.filter(|_| finding.rule.entry().blames != Blame::Node).unwrap_or_else(address);
+        let failed_at = finding.failed_at.ip().map(|_| finding.failed_at.text());
+        let culprit = match finding.rule.entry().blames {
+            Blame::Sender => agent.unwrap_or_else(address),
+            Blame::Node => address(),
+            Blame::FailedNode => failed_at.as_deref().map_or_else(nobody, Name::new),
+        };
         stats.culprits.add_name(culprit, 1);
         if self.call_counts.is_new(record, (finding.rule, culprit.digest)) {
             stats.calls_by_culprit.add_name(culprit, 1);

@@ -173,6 +173,7 @@ impl Incidents {
                 incident.bad.absorb(known.bad);
                 incident.callers.absorb(known.callers);
                 incident.not_through.absorb(known.not_through);
+                incident.not_helped.absorb(known.not_helped);
             }
             evicted += self.insert(incident);
         }

@@ -254,6 +254,11 @@ impl Report {
         for incident in self.incidents.0.iter_mut().filter(|incident| incident.calls == 0) {
             (incident.bad, incident.calls) = (incident.failed, incident.failed.saturating_add(incident.answered));
         }
+        for incident in &mut self.incidents.0 {
+            incident.not_helped = incident.not_helped.max(incident.not_through);
+        }
+        self.calls.iter_mut().for_each(CallRow::upgrade);
+        self.callers.listed.iter_mut().for_each(|caller| caller.helped = caller.state.is_helped());
         let unjudged = self.emergency_calls.saturating_sub(self.emergency_outcomes.total());
         self.emergency_outcomes.absorb(Outcomes::of(Outcome::Unknown, unjudged));
         self.emergency_audio
