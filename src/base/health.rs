@@ -63,6 +63,7 @@ pub enum LossReason {
     InterfaceOutages,
     OneWayHops,
     CaptureGaps,
+    UndecodedSip,
 }
 
 named!(LossReason, "cause");
@@ -143,10 +144,11 @@ impl LossReason {
             Self::CompressedWebSocket => "compressed WebSocket message(s), which cannot be read",
             Self::CutInText => "message(s) cut inside the headers in a text",
             Self::UnreadStartLines => "request or status line(s) in a text whose message could not be read",
-            Self::CutEmergencyRequests => "emergency request(s) cut before Call-ID or CSeq, which cannot be followed",
+            Self::CutEmergencyRequests => "emergency request(s) of which too little was captured to follow",
             Self::InterfaceOutages => "time(s) that an interface was down",
             Self::OneWayHops => "hop(s) on which the tap shows requests but no responses",
             Self::CaptureGaps => "gap(s) in which the tap showed nothing",
+            Self::UndecodedSip => "packet(s) with SIP behind a layer that is not read",
             Self::ClockJumps => "jump(s) of the capture's clock",
             Self::Filtered => "packet(s) left out by -f or --skip-media",
         }
@@ -172,7 +174,7 @@ impl Traffic {
 }
 
 /// Any one counter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Counter(u8);
 
 impl From<Traffic> for Counter {

@@ -72,7 +72,10 @@ pub fn missing_messages(report: &Report) -> Option<String> {
         LossReason::CutEmergencyRequests,
         LossReason::OneWayHops,
         LossReason::CaptureGaps,
+        LossReason::UndecodedSip,
+        LossReason::IncompleteFragments,
     ];
-    let causes = joined(report.health.counters.nonzero(&hiding).map(|(reason, count)| reason.describe(count)), "; ");
+    let causes =
+        joined(report.health.counters.nonzero(&hiding).map(|(reason, _)| report.health.describe(reason)), "; ");
     (!causes.is_empty()).then(|| format!("messages may be missing: {causes}"))
 }

@@ -19,6 +19,7 @@ use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
 use crate::input::net::{MediaDatagram, MediaPackets, MediaPlace};
 use crate::results::filter::Selector;
 use crate::results::rows::Call;
+use crate::results::stats::UndecodedSip;
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
 #[derive(Default)]
@@ -30,6 +31,8 @@ pub struct Job {
     /// This is `None` for one that has turned out to hold nothing new.
     arrivals: Vec<Option<Arrival>>,
     payloads: Vec<Payload>,
+    /// The starts of messages whose other fragments never came.
+    first_fragments: Vec<Bytes>,
     media: Vec<MediaPlace>,
     /// The indexes of the packets that are not plain media.
     others: Vec<u32>,
@@ -96,7 +99,7 @@ impl Job {
             health.count(if packet.in_text { LossReason::CutInText } else { LossReason::Snapped });
         }
         let mut route = Route::missing(missing);
-        match route.link(packet.link, data) {
+        match route.link(packet.link, data).or_else(|stop| stop.or_undecoded_sip(data)) {
             Ok((Kind::Media, _)) => {
                 self.media.push(MediaPlace { index: index as u32, slots: Slots::of(route.src, route.dst) });
             }
@@ -107,8 +110,8 @@ impl Job {
                 self.arrivals.push(Some(Arrival { item, stamp, frames }));
             }
             // A header that the snap length cut is not a broken one.
-            Err(counter) if missing > 0 && counter == LossReason::Malformed.into() => {}
-            Err(counter) => health.count(counter),
+            Err(stop) if missing > 0 && stop.is_broken_header() => {}
+            Err(stop) => health.count(stop.counter),
         }
     }
 
@@ -119,6 +122,7 @@ impl Job {
             arrival.take_if(|arrival| !packets.complete(arrival, health));
         }
         packets.advance(if self.last { END_OF_TIME } else { self.batch.clock }, health);
+        self.first_fragments.extend(packets.take_first_fragments());
     }
 
     pub fn reassemble(&mut self, network: &mut Network) {
@@ -130,6 +134,13 @@ impl Job {
             network.finish();
         }
         std::mem::swap(&mut network.payloads, &mut self.payloads);
+        self.first_fragments.extend(network.take_first_fragments());
+        self.output.coverage.first_undecoded_sip = network.first_undecoded.take().map(|(stamp, stop)| UndecodedSip {
+            time: stamp.time,
+            file: self.batch.names[stamp.input as usize].clone(),
+            frame: stamp.frame,
+            layer: stop.describe(),
+        });
         self.unpacked_media = std::mem::take(&mut network.media);
         self.unpacked_media.sort_by_key(|datagram| datagram.stamp.serial);
         self.output.results.health.merge(&std::mem::take(&mut network.health));
@@ -150,6 +161,7 @@ impl Job {
             results.add(payload, file.1.clone(), settings, pani_cache);
         }
         self.payloads.clear();
+        self.first_fragments.drain(..).for_each(|start| results.add_first_fragment(start, settings));
         // Their bytes have been taken. Dropping them here keeps that out of the ordered stage.
         self.arrivals.clear();
     }

@@ -93,3 +93,53 @@ fn a_missing_location_body_is_explained_by_the_parts_that_are_there() {
     assert!(finding["message"].as_str().unwrap().ends_with(parts), "{finding}");
     assert!(finding["hint"].as_str().unwrap().starts_with("no part is a PIDF location"));
 }
+
+#[test]
+fn a_call_that_only_the_network_recognises_is_an_emergency_call() {
+    let in_germany = " P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=2620133C476B4321";
+    let calls = |dialled: &str, ringing: &str, asserted: &str| {
+        let script = format!(
+            "UE -> P-CSCF: INVITE tel:{dialled}\n{in_germany}\n{ringing}P-CSCF -> UE: 200 INVITE\n P-Asserted-Identity: <{asserted}>"
+        );
+        Dir::playing(&script).list("calls a.pcap").rows()
+    };
+    let ringing = "P-CSCF -> UE: 180 INVITE\n(20 s later)\n";
+    for (ringing, asserted) in [("", "tel:110"), (ringing, "tel:+49112"), (ringing, "urn:service:sos.fire")] {
+        let [call] = &calls("19222", ringing, asserted)[..] else { panic!("{asserted}") };
+        assert_eq!(
+            [&call["markers"][0], &call["outcome"], &call["location"]["cell"]],
+            ["network", "answered", "76B4321"]
+        );
+    }
+    assert_eq!(calls("+15555550191", ringing, "tel:112")[0]["outcome"], "answered");
+    assert!(calls("19222", ringing, "tel:999").is_empty());
+}
+
+#[test]
+fn an_answer_to_a_later_request_makes_no_emergency_call() {
+    let script = "PSAP -> UE: INVITE tel:+15555550100\nUE -> PSAP: 200 INVITE\n(PAUSE s later)\n\
+        UE -> PSAP: INVITE sip:psap\n To: <tel:+15555550191>;tag=1\n CSeq: 9 INVITE\n\
+        PSAP -> UE: 200 INVITE\n CSeq: 9 INVITE\n P-Asserted-Identity: <tel:112>";
+    for seconds in ["1", "60"] {
+        assert_eq!(Dir::playing(&script.replace("PAUSE", seconds)).report("a.pcap")["emergency_calls"], 0);
+    }
+}
+
+#[test]
+fn nena_s_urn_marks_a_call_and_does_not_replace_what_the_caller_asked_for() {
+    let routed = "core -> PSAP: INVITE urn:emergency:service:sos.psap";
+    assert_eq!(call(routed)["service"], "urn:emergency:service:sos.psap");
+    assert_eq!(call(&format!("P-CSCF -> core: INVITE urn:service:sos\n{routed}"))["service"], "urn:service:sos");
+}
+
+#[test]
+fn a_request_on_a_bearer_with_a_preferred_identity_comes_from_a_ue() {
+    let leg = |header: &str| {
+        let script = format!(
+            "UE -> P-CSCF: INVITE tel:+15555550123\n P-Access-Network-Info: {GOOD_PANI}\n {header}: <tel:+15555550100>"
+        );
+        let capture = generator::script::play_with(&script, |datagram| generator::tunnel::gtp(&datagram.packet(1)));
+        Dir::with(&capture).list("messages a.pcap").json()["leg"].clone()
+    };
+    assert_eq!(["P-Preferred-Identity", "P-Asserted-Identity"].map(leg), [json!("from-ue"), json!(null)]);
+}

@@ -47,5 +47,6 @@ mod support;
 mod texts;
 mod tls;
 mod true_cell;
+mod unread;
 mod waivers;
 mod wire;

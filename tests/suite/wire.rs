@@ -10,7 +10,7 @@ use crate::support::{Dir, call_ids, datagrams, records, udp};
 #[test]
 fn every_link_and_tunnel_is_seen_through() {
     let found = Dir::new().list("messages tunnels.pcapng");
-    assert_eq!(found.column("src"), ["10.0.0.7"; 27]);
+    assert_eq!(found.column("src"), ["10.0.0.7"; 32]);
     let inner = Datagram::udp(at("[2001:db8::7]:9"), at("[2001:db8::1]:53"), &sip::plain("six")).packet(1);
     for (name, link, data) in wrappings(&inner) {
         let mut capture = Capture::default();

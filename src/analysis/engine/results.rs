@@ -9,8 +9,7 @@ use super::record::Record;
 use super::settings::Settings;
 use crate::analysis::callbacks::Callback;
 use crate::analysis::calls::{Call, CallRef, Leg, Phase, Transactions};
-use crate::analysis::message::CallKey;
-use crate::analysis::message::ParsedMessage;
+use crate::analysis::message::{CallKey, ParsedMessage, Values};
 use crate::analysis::network::{Context, FailedRegistration, OneWayHop, PcscfTracker, RegistrationResult, Topology};
 use crate::analysis::rules::{self};
 use crate::base::health::{Health, Limit, LossReason};
@@ -20,6 +19,8 @@ use crate::input::net::{Content, Payload, Protocol, SourceFrames, Stamp};
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::packet_core;
 use crate::protocols::packet_core::Event;
+use crate::protocols::pani::Origin;
+use crate::protocols::sip::{Header, Method};
 
 /// What a batch shows about the network and the tap as a whole. No filter applies to it.
 #[derive(Clone, Default)]
@@ -59,6 +60,19 @@ pub struct Results {
 }
 
 impl Results {
+    /// Takes the start of a message whose other fragments never came. It gives no record, and must not pass in silence
+    /// if it is an emergency request.
+    pub fn add_first_fragment(&mut self, start: bytes::Bytes, settings: &Settings) {
+        let mut parsed = Record::blank().parsed;
+        parsed.content = Content::Sip { cut: true };
+        parsed.read(start, settings.pani, &settings.numbers, |sip| Values::of(sip, Origin::Pani, settings.pani));
+        let is_in_dialog = parsed.sip.tag(Header::To).is_some();
+        let opens_call = matches!(parsed.sip.method, Some(Method::Invite | Method::Message)) && !is_in_dialog;
+        if parsed.markers.is_call() && parsed.sip.is_request() && opens_call {
+            self.health.count(LossReason::CutEmergencyRequests);
+        }
+    }
+
     /// Parses a payload, applies the rules that need nothing else, and adds its record.
     #[inline]
     pub fn add(&mut self, payload: &mut Payload, file: Arc<str>, settings: &Settings, pani_cache: &mut PaniCache) {

@@ -117,6 +117,16 @@ fn is_protected_request(sip: &Message) -> bool {
     sip.has_any(&[Header::SecurityClient, Header::SecurityVerify]) && sip.is_request() && sip.has_one_via()
 }
 
+/// Whether a request comes straight from a phone on its bearer. The P-CSCF removes P-Preferred-Identity.
+#[inline]
+fn is_phone_s_request_on_bearer(ParsedMessage { sip, envelope, .. }: &ParsedMessage) -> bool {
+    envelope.tunnel.is_some()
+        && sip.has(Header::PreferredIdentity)
+        && sip.has(Header::Pani)
+        && sip.is_request()
+        && sip.has_one_via()
+}
+
 /// Whether a response comes from a phone that is being called. With one Via, it may be a P-CSCF's that leaks PANI,
 /// unless it goes uplink.
 #[inline]
@@ -180,7 +190,9 @@ impl Roles {
         };
         let unsettled = matches!((ends.src, ends.dst), (None | Some(Role::Ue), None) | (None, Some(Role::Pcscf)));
         let sip = &parsed.sip;
-        if unsettled && (is_protected_request(sip) || is_called_phone_s_response(parsed)) {
+        if unsettled
+            && (is_protected_request(sip) || is_phone_s_request_on_bearer(parsed) || is_called_phone_s_response(parsed))
+        {
             ends.src = ends.src.or_else(|| self.learn(src, Role::Ue, dst, topology));
             ends.dst = ends.dst.or_else(|| self.learn(dst, Role::Pcscf, src, topology));
         }

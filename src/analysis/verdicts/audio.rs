@@ -160,3 +160,49 @@ impl Audio {
         matches!(self, Self::None | Self::CallerUnheard | Self::PsapUnheard)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::media::MediaEnd;
+    use crate::base::address::Endpoint;
+
+    /// A break from `from` to `to` seconds, in which the sender's RTCP counts packets that were not seen.
+    fn silence(from: Nanos, to: Nanos) -> Break {
+        let from = Moment { observed: from * SECOND, ..Moment::default() };
+        let length = to * SECOND - from.observed;
+        Break { from, length, sender_reported: Some(from.observed), sender_sent_more: true, ..Break::default() }
+    }
+
+    fn hop_with_silent_caller() -> MediaHop {
+        let end = MediaEnd { rtp: Endpoint::default(), rtcp_port: 0, is_ue: false };
+        let mut hop =
+            MediaHop { ends: [end; 2], streams: Default::default(), sends_in_silence: true, is_current: true };
+        hop.streams[0].breaks.push(silence(10, 30));
+        hop
+    }
+
+    #[test]
+    fn a_break_proves_nothing_while_the_tap_is_known_to_lose_the_opposite_direction() {
+        let is_fault = |from, to| {
+            let mut hop = hop_with_silent_caller();
+            hop.streams[1].breaks.push(Break { receiver_heard_more: true, ..silence(from, to) });
+            audio_fault(&hop, Party::Caller).is_some()
+        };
+        assert_eq!(
+            [is_fault(10, 30), is_fault(11, 29), is_fault(10, 16), is_fault(40, 60)],
+            [false, false, true, true]
+        );
+    }
+
+    #[test]
+    fn an_encrypted_report_leaves_open_whether_a_codec_that_may_stop_did_so() {
+        let mut hop = hop_with_silent_caller();
+        hop.streams[0].has_unreadable_rtcp = true;
+        hop.streams[0].breaks[0].sender_sent_more = false;
+        assert!(audio_fault(&hop, Party::Caller).is_some());
+        hop.sends_in_silence = false;
+        assert!(audio_fault(&hop, Party::Caller).is_none());
+        assert!(!is_excused(&hop.streams[0].breaks[0], &hop.streams[0], &hop));
+    }
+}

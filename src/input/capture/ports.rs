@@ -8,9 +8,13 @@ pub const VXLAN: u16 = 4789;
 pub const VXLAN_GPE: u16 = 4790;
 pub const GENEVE: u16 = 6081;
 pub const MPLS_IN_UDP: u16 = 6635;
+pub const HP_REMOTE_MIRROR: u16 = 7932;
 /// Linux's port, from before the standard one was assigned.
 pub const VXLAN_LINUX: u16 = 8472;
+pub const JUNIPER_PACKET_MIRROR: u16 = 30030;
 pub const TZSP: u16 = 37008;
+/// The tools that read a handset's diagnostic port send its IP packets here.
+pub const HANDSET_DIAGNOSTICS: u16 = 47290;
 
 /// The tunnels whose first byte may be one that RTP starts with.
 pub const MAY_START_LIKE_RTP: [u16; 6] = [ESP_IN_UDP, GRE_IN_UDP, VXLAN, VXLAN_GPE, MPLS_IN_UDP, VXLAN_LINUX];

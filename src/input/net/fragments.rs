@@ -104,11 +104,15 @@ pub struct Whole {
 }
 
 /// The datagrams that still lack a fragment.
-pub struct Fragments(Lru<Key, Datagram>);
+pub struct Fragments {
+    waiting: Lru<Key, Datagram>,
+    /// The protocol and the start of each datagram that was given up, for the user to take.
+    pub abandoned: Vec<(IpNumber, Bytes)>,
+}
 
 impl Default for Fragments {
     fn default() -> Self {
-        Self(Lru::new(30 * SECOND, BUDGET))
+        Self { waiting: Lru::new(30 * SECOND, BUDGET), abandoned: Vec::new() }
     }
 }
 
@@ -126,10 +130,11 @@ impl Fragments {
         let key = (route.src.address, route.dst.address, route.id, fragment.protocol);
         let start = usize::from(fragment.offset);
         let end = start + data.len() + route.missing as usize;
-        let length = self.0.update(key, now, Datagram::default, |datagram| {
+        let length = self.waiting.update(key, now, Datagram::default, |datagram| {
             if datagram.contradicts(start, data) || datagram.covered.len() > MAX_STRETCHES {
                 health.count(LossReason::IncompleteFragments);
-                *datagram = Datagram::default();
+                let mut earlier = std::mem::take(datagram);
+                self.abandoned.extend(earlier.covers(0, 1).then(|| (fragment.protocol, earlier.sorted().into())));
             }
             if !fragment.more {
                 datagram.length = Some(end);
@@ -145,11 +150,12 @@ impl Fragments {
             }
             datagram.length.filter(|length| datagram.covers(0, *length))
         })?;
-        Some(self.0.remove(&key)?.join(length))
+        Some(self.waiting.remove(&key)?.join(length))
     }
 
     pub fn expire(&mut self, now: Nanos, health: &mut Health) {
-        while let Some((_, _, reason)) = self.0.pop_due(now) {
+        while let Some(((.., protocol), mut datagram, reason)) = self.waiting.pop_due(now) {
+            self.abandoned.extend(datagram.covers(0, 1).then(|| (protocol, datagram.sorted().into())));
             health.count(LossReason::IncompleteFragments);
             health.add(Limit::Fragments, u64::from(reason == Reason::Full));
         }

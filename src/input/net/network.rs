@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::esp::KeyTable;
-use super::layers::{Item, Kind};
+use super::layers::{Item, Kind, Layer, Stop};
 use super::media::MediaDatagram;
 use super::multihoming::Associations;
 use super::packets::{Arrival, Packets};
@@ -13,7 +13,7 @@ use super::stream::{Framing, Output, Streams, Unit};
 use super::tls::{KeyLog, Sessions};
 use super::types::{SourceFrames, Stamp};
 use super::{ConnectionEnds, Content, Envelope, Payload, Transport};
-use crate::base::health::{Health, Limit, Traffic};
+use crate::base::health::{Health, Limit, LossReason, Traffic};
 use crate::base::time::{END_OF_TIME, Nanos};
 use crate::protocols::packet_core::Protocol;
 use crate::protocols::sip::{self, Message};
@@ -54,6 +54,8 @@ pub struct Network {
     pub payloads: Vec<Payload>,
     /// The media packets that came out of fragments, ESP or HEP.
     pub media: Vec<MediaDatagram>,
+    /// The first packet whose SIP lies behind a layer that is not read.
+    pub first_undecoded: Option<(Stamp, Stop)>,
     pub health: Health,
 }
 
@@ -173,12 +175,28 @@ impl Network {
                             [payload.envelope.src, payload.envelope.dst] = first_path;
                         }
                         self.hand_on(payload);
+                    } else if sip::framing::find_start_with_call_id(&chunk.data).is_some() {
+                        self.count_undecoded(stamp, Layer::SctpPort(route.dst.port).stop());
                     }
                 }
+            }
+            Kind::UndecodedSip(stop) => {
+                self.health.count(stop.counter);
+                self.count_undecoded(stamp, stop);
             }
             // `add` hands on a plain message, and `Packets` has replaced the other two by what they hold.
             Kind::Sip(_) | Kind::Fragment(_) | Kind::Esp => {}
         }
+    }
+
+    fn count_undecoded(&mut self, stamp: Stamp, stop: Stop) {
+        self.health.count(LossReason::UndecodedSip);
+        self.first_undecoded.get_or_insert((stamp, stop));
+    }
+
+    /// See `Packets::take_first_fragments`. It has some only if it learns keys.
+    pub fn take_first_fragments(&mut self) -> impl Iterator<Item = Bytes> {
+        self.learning.iter_mut().flat_map(Packets::take_first_fragments)
     }
 
     /// Runs `work`, and takes what comes out of it.

@@ -7,11 +7,12 @@ use bytes::Bytes;
 use super::copies::Copies;
 use super::esp::{KeyTable, Learned, null};
 use super::fragments::Fragments;
-use super::layers::{Fragment, Item, Kind};
+use super::layers::{Found, Fragment, Item, Kind, Route};
 use super::{Content, Payload, SourceFrames, Stamp, Transport};
 use crate::base::health::{Health, LossReason};
 use crate::base::time::Nanos;
 use crate::base::wire::be32;
+use crate::protocols::sip;
 
 /// What `layers` found in a packet, with where and when.
 pub struct Arrival {
@@ -29,6 +30,13 @@ impl Arrival {
         let (content, envelope) = (Content::Sip { cut: route.missing > 0 }, route.envelope(transport));
         Payload { content, bytes, envelope, stamp, now: stamp.clock, frames }
     }
+}
+
+/// The item that was found in these bytes. If there is none, `health` counts why.
+fn item_in(route: &Route, found: Found, bytes: &Bytes, health: &mut Health) -> Option<Item> {
+    let found = found.or_else(|stop| stop.or_undecoded_sip(bytes));
+    let (kind, data) = found.map_err(|stop| health.count(stop.counter)).ok()?;
+    Some(route.item(kind, data, bytes))
 }
 
 /// The state that drops copies, joins fragments and decrypts ESP.
@@ -87,8 +95,7 @@ impl Packets {
         (route.missing, arrival.frames) = (whole.missing, whole.frames);
         // IPv6 can put one fragment header behind another without a new IP header.
         let found = route.descend().and_then(|()| route.protocol(fragment.protocol, &whole.data));
-        let (kind, data) = found.map_err(|counter| health.count(counter)).ok()?;
-        Some(route.item(kind, data, &whole.data))
+        item_in(&route, found, &whole.data, health)
     }
 
     fn decrypt(&mut self, esp: &Item, now: Nanos, health: &mut Health) -> Option<Item> {
@@ -103,8 +110,16 @@ impl Packets {
         };
         let text = Bytes::from(text);
         let found = route.inside_esp(null::open(&text, missing)?);
-        let (kind, data) = found.map_err(|counter| health.count(counter)).ok()?;
-        Some(route.item(kind, data, &text))
+        item_in(&route, found, &text, health)
+    }
+
+    /// The starts of the SIP messages whose other fragments have been given up since this was last called.
+    pub fn take_first_fragments(&mut self) -> impl Iterator<Item = Bytes> {
+        self.fragments.abandoned.drain(..).filter_map(|(protocol, start)| {
+            let (kind, data) = Route::missing(1).protocol(protocol, &start).ok()?;
+            let is_sip = matches!(kind, Kind::Sip(_) | Kind::Tcp(_)) && sip::is_message(data, true);
+            is_sip.then(|| start.slice_ref(data))
+        })
     }
 
     /// Lets time pass without a packet.

@@ -74,10 +74,17 @@ fn incident(report: &Report) -> Option<String> {
 
 /// The sentences that every report starts with: the outcomes, and then any incident, failover or gap.
 pub fn headline(report: &Report) -> Vec<String> {
-    if report.messages == 0 && report.emergency_calls == 0 && report.findings.is_empty() && !report.filtered {
-        return vec!["No SIP found.".into()];
+    let undecoded = report.health.counters.get(LossReason::UndecodedSip) > 0;
+    let undecoded = undecoded.then(|| format!("Not analysed: {}.", report.health.describe(LossReason::UndecodedSip)));
+    let has_cut_requests = report.health.counters.get(LossReason::CutEmergencyRequests) > 0;
+    let is_empty = report.messages == 0 && report.emergency_calls == 0 && report.findings.is_empty();
+    if is_empty && !has_cut_requests && !report.filtered {
+        return vec![undecoded.unwrap_or_else(|| "No SIP found.".into())];
     }
-    incident(report).into_iter().chain([counts(report) + "."]).chain(passed_over(report)).chain(gaps(report)).collect()
+    let lacks_fragments = has_cut_requests && report.health.counters.get(LossReason::IncompleteFragments) > 0;
+    let cause = "The likely cause is a capture filter such as `port 5060`, which keeps only the first fragment of a long message.";
+    let remarks = [lacks_fragments.then(|| cause.into()), undecoded, passed_over(report), gaps(report)];
+    incident(report).into_iter().chain([counts(report) + "."]).chain(remarks.into_iter().flatten()).collect()
 }
 
 /// How many people called, and how many were helped.

@@ -123,6 +123,13 @@ pub fn find_start(bytes: &[u8]) -> Option<usize> {
     })
 }
 
+/// The same for a message that has a Call-ID, which text that only mentions SIP seldom has.
+pub fn find_start_with_call_id(bytes: &[u8]) -> Option<usize> {
+    let start = find_start(bytes)?;
+    let mut names = bytes[start..].split(|byte| *byte == b'\n').filter_map(lines::split).map(|(name, _)| name);
+    names.any(|name| Header::identify(name) == Some(Header::CallId)).then_some(start)
+}
+
 /// Where `METHOD uri ` starts at the end of `before`. A body may run straight into the method.
 fn request_start(before: &[u8]) -> Option<usize> {
     let line = before.strip_suffix(b" ")?;

@@ -24,7 +24,7 @@ use crate::results::review::Reviewed;
 use crate::results::rows::CallRow;
 use crate::results::rows::GapRow;
 use crate::results::rows::{Call, FindingRow, OneWayRow};
-use crate::results::stats::{CallStats, Merge};
+use crate::results::stats::{CallStats, Merge, UndecodedSip};
 
 /// What a stretch of the capture held, apart from its records.
 #[derive(Clone, Default)]
@@ -34,6 +34,7 @@ pub struct Coverage {
     pub times: Option<(Time, Time)>,
     pub gaps: Vec<Gap>,
     pub damage: Vec<Damage>,
+    pub first_undecoded_sip: Option<UndecodedSip>,
     pub link_changes: Vec<LinkChange>,
 }
 
@@ -71,6 +72,7 @@ impl Report {
         self.health.counters.merge(health);
         self.health.counters.add(Limit::Calls, self.call_counts.take_evicted());
         self.health.add_damage(coverage.damage.iter().cloned());
+        self.health.add_undecoded_sip(coverage.first_undecoded_sip.clone());
     }
 
     pub fn add_record(&mut self, record: &Record, prefer: Side) {

@@ -23,7 +23,7 @@ pub use collect::Coverage;
 pub use counts::Counts;
 pub use days::DayStats;
 pub use delays::Delays;
-pub use health::CaptureHealth;
+pub use health::{CaptureHealth, UndecodedSip};
 pub use ladders::LadderKeeper;
 pub use outcomes::{CallStats, Outcomes};
 pub use psaps::PsapStats;

@@ -64,5 +64,6 @@ impl Report {
         emergency_by.rename(|by, name| redact_group(by, name, redactor));
         emergency_setup_by.rename(|by, name| redact_group(by, name, redactor));
         health.damage.iter_mut().for_each(|damage| redactor.damage(damage));
+        health.first_undecoded_sip.iter_mut().for_each(|first| first.file = redactor.file(&first.file));
     }
 }

@@ -38,11 +38,11 @@ const FORMATS: [(&str, &str); 17] = [
     ("AudioCodes, sent", r"(?:(?<clock>CLOCK).*)?-- Outgoing SIP Message to (?<dst>ADDRESS) [^\n]*"),
     (
         "CUCM, received",
-        r"(?<clock>CLOCK) *\|.*Incoming SIP [A-Z]+ message (?:size [0-9]+ )?from (?<src>ADDRESS?)(?: on port (?<src_port>[0-9]+)[^\n]*|:?)(?:\n\[.*\])?",
+        r"(?<clock>CLOCK) *\|.*Incoming SIP [A-Z]+ message (?:size [0-9]+ )?from (?<src>ADDRESS?)(?:(?: on port |:\[)(?<src_port>[0-9]+)[^\n]*|:?)(?:\n\[.*\])?",
     ),
     (
         "CUCM, sent",
-        r"(?<clock>CLOCK) *\|.*Outgoing SIP [A-Z]+ message to (?<dst>ADDRESS?)(?: on port (?<dst_port>[0-9]+)[^\n]*|:?)(?:\n\[.*\])?",
+        r"(?<clock>CLOCK) *\|.*Outgoing SIP [A-Z]+ message to (?<dst>ADDRESS?)(?:(?: on port |:\[)(?<dst_port>[0-9]+)[^\n]*|:?)(?:\n\[.*\])?",
     ),
     ("Cisco IOS", r"(?<clock>CLOCK)[^\n]*ccsipDisplayMsg:\n(?:Received|Sent):"),
     (
@@ -112,10 +112,7 @@ fn address(found: &Captures, name: &str, port: &str) -> Option<SocketAddr> {
     let text = found.name(name)?.as_str();
     match found.name(port) {
         Some(port) => Some(SocketAddr::new(ip(text)?, port.as_str().parse().ok()?)),
-        // CUCM writes the port of a UDP peer in brackets.
-        None => socket(
-            &text.replace(":[", ":").trim_end_matches(':').replace(']', if text.starts_with('[') { "]" } else { "" }),
-        ),
+        None => socket(text.trim_end_matches(':')),
     }
 }
 
@@ -191,6 +188,22 @@ mod tests {
         recent.add("U 2026/01/31\u{a0}22:00:00.5 10.0.0.7:5060\u{a0}-> 192.0.2.1:5060".as_bytes());
         let around = recent.describe(b"");
         assert_eq!((around.src, around.time.of_day()), ("10.0.0.7:5060".parse().ok(), "22:00:00.500".into()));
+    }
+
+    #[test]
+    fn cucm_s_headings_for_udp_give_the_peer_and_the_time() {
+        for (heading, src, dst) in [
+            ("Incoming SIP UDP message size 1777 from 198.51.100.7:[5060]:", "198.51.100.7:5060", ""),
+            ("Outgoing SIP UDP message to 198.51.100.7:[5070]:", "", "198.51.100.7:5070"),
+            ("Outgoing SIP UDP message to 2001:db8::7:[5060]:", "", "[2001:db8::7]:5060"),
+        ] {
+            let mut recent = super::Recent::default();
+            recent.add(format!("00000007.001 |11:24:50.102 |AppInfo  |//SIP/SIPUdp/wait: {heading}").as_bytes());
+            recent.add(b"[12,NET]");
+            let around = recent.describe(b"");
+            assert_eq!((around.src, around.dst), (src.parse().ok(), dst.parse().ok()), "{heading}");
+            assert_eq!(around.time.of_day(), "11:24:50.102");
+        }
     }
 
     #[test]

@@ -5,7 +5,7 @@ use etherparse::{
     Ipv6RawExtHeaderSlice,
 };
 
-use super::{Found, Fragment, Kind, Route, after, malformed, sliced};
+use super::{Found, Fragment, Kind, Layer, Route, after, malformed, sliced};
 use crate::base::health::Traffic;
 use crate::input::net::esp::null::{self, Inner};
 use crate::input::net::{Address, Transport};
@@ -94,7 +94,7 @@ impl Route {
                     }
                     (header.next_header(), header.slice())
                 }
-                _ => return Err(Traffic::OtherIp.into()),
+                _ => return Err(Layer::IpProtocol(protocol.0).stop()),
             };
             (protocol, data) = (next, &data[header.len()..]);
         }

@@ -2,8 +2,7 @@
 
 use etherparse::{EtherType, Ethernet2Slice, SingleVlanSlice};
 
-use super::{Found, Kind, Route, after, malformed, sliced};
-use crate::base::health::Traffic;
+use super::{Found, Kind, Layer, Route, after, malformed, sliced};
 use crate::base::wire::be16;
 use crate::input::capture::LinkType;
 use crate::input::net::{Protocol, Transport};
@@ -15,6 +14,8 @@ const BACKBONE_BRIDGING: EtherType = EtherType(0x88e7);
 const PPP: EtherType = EtherType(0x880b);
 const PPP_OF_CDMA: EtherType = EtherType(0x8881);
 const PPPOE_SESSION: EtherType = EtherType(0x8864);
+/// Cisco's tag for the ports of a fabric extender.
+const VN_TAG: EtherType = EtherType(0x8926);
 const EAPOL: EtherType = EtherType(0x888e);
 pub const PPPOE_HEADER: usize = 6;
 
@@ -71,10 +72,11 @@ impl Route {
             (PPP | PPP_OF_CDMA, _) => self.ppp(data),
             (BRIDGED_ETHERNET, _) => self.ethernet(data),
             (BACKBONE_BRIDGING, _) => self.ethernet(after(data, 4)?),
+            (VN_TAG, _) => self.ethertype(be16(data, 4).into(), after(data, 6)?),
             (EAPOL, [_version, EAP_PACKET, _, _, eap @ ..]) => {
                 Ok((Kind::Other(Protocol::Eapol, Transport::Ethernet), eap))
             }
-            _ => Err(Traffic::NotIp.into()),
+            _ => Err(Layer::EtherType(kind.0).stop()),
         }
     }
 
@@ -102,7 +104,7 @@ impl Route {
         match data.strip_prefix(b"\xff\x03").unwrap_or(data) {
             [0, 0x21 | 0x57, packet @ ..] | [0x21 | 0x57, packet @ ..] => self.ip(packet),
             [2, 0x81, labels @ ..] => self.ethertype(MPLS, labels),
-            _ => Err(Traffic::NotIp.into()),
+            other => Err(Layer::PppProtocol(be16(other, 0)).stop()),
         }
     }
 }

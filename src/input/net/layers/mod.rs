@@ -11,6 +11,7 @@ mod link;
 mod pseudo;
 mod transport;
 mod tunnel;
+mod undecoded;
 mod wifi;
 
 use bytes::Bytes;
@@ -18,9 +19,10 @@ use etherparse::IpNumber;
 use fearless_simd::prelude::Simd;
 use fearless_simd::{Level, dispatch};
 
+pub use self::undecoded::{Layer, Stop};
 use super::{Endpoint, Envelope, Protocol, Transport, Tunnel};
 use crate::base::hash::Digest;
-use crate::base::health::{Counter, Limit, LossReason};
+use crate::base::health::{Limit, LossReason};
 use crate::input::capture::exported::Logged;
 
 /// How many IP headers or tunnels may stand inside each other.
@@ -96,24 +98,26 @@ pub enum Kind {
     Sctp,
     /// ESP that is not null-encrypted.
     Esp,
+    /// SIP behind a layer that is not read, from its start line on.
+    UndecodedSip(Stop),
 }
 
-/// The innermost layer and its bytes, or the counter that the packet falls under.
-pub type Found<'a> = Result<(Kind, &'a [u8]), Counter>;
+/// The innermost layer and its bytes, or why there is none.
+pub type Found<'a> = Result<(Kind, &'a [u8]), Stop>;
 
 /// What a slicer gives, unless the header is broken.
 #[inline]
-fn sliced<T, E>(slice: Result<T, E>) -> Result<T, Counter> {
+fn sliced<T, E>(slice: Result<T, E>) -> Result<T, Stop> {
     slice.map_err(|_| malformed())
 }
 
-fn malformed() -> Counter {
+fn malformed() -> Stop {
     LossReason::Malformed.into()
 }
 
 /// The bytes after a header of this size.
 #[inline]
-fn after(data: &[u8], header: usize) -> Result<&[u8], Counter> {
+fn after(data: &[u8], header: usize) -> Result<&[u8], Stop> {
     data.get(header..).ok_or_else(malformed)
 }
 
@@ -125,7 +129,7 @@ impl Route {
     }
 
     #[inline]
-    pub(super) fn descend(&mut self) -> Result<(), Counter> {
+    pub(super) fn descend(&mut self) -> Result<(), Stop> {
         self.depth += 1;
         if self.depth > MAX_DEPTH { Err(Limit::NestedLayers.into()) } else { Ok(()) }
     }

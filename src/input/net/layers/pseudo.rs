@@ -3,8 +3,8 @@
 use etherparse::{EtherType, LinuxSllHeader, LinuxSllHeaderSlice};
 
 use super::link::PPPOE_HEADER;
-use super::{Found, Route, after, malformed};
-use crate::base::health::{LossReason, Traffic};
+use super::{Found, Layer, Route, after, malformed};
+use crate::base::health::Traffic;
 use crate::base::wire::{be16, be32};
 use crate::input::capture::{LinkType, erf};
 
@@ -26,7 +26,7 @@ impl Route {
             LinkType::WIFI => self.wifi(data, 1),
             LinkType::ERF => self.erf(data),
             LinkType::EXPORTED_PDU => self.exported_pdu(data),
-            _ => Err(LossReason::UnknownLink.into()),
+            _ => Err(Layer::Link(link.0).stop()),
         }
     }
 

@@ -2,8 +2,7 @@
 
 use etherparse::{TcpSlice, UdpSlice};
 
-use super::{End, Found, Kind, Route, Segment, after, sliced};
-use crate::base::health::Traffic;
+use super::{End, Found, Kind, Layer, Route, Segment, after, sliced};
 use crate::base::wire::{be16, be32};
 use crate::input::capture::hep::Hep;
 use crate::input::capture::media::is_media;
@@ -45,7 +44,7 @@ impl Route {
             } else if shapes::is_radius(payload) {
                 Kind::Other(Protocol::Radius, Transport::Udp)
             } else {
-                return Err(Traffic::Udp.into());
+                return Err(Layer::UdpPort(self.dst.port).stop());
             };
             Ok((kind, payload))
         })

@@ -35,8 +35,33 @@ impl Route {
             _ if self.has_port(&[ports::ESP_IN_UDP]) && data.len() > 16 && be32(data, 0) != 0 => self.esp(data),
             _ if to == ports::MPLS_IN_UDP => self.ethertype(super::link::MPLS, data),
             _ if to == ports::GRE_IN_UDP => self.gre(data),
-            _ => return None,
+            _ => return self.mirror(data),
         })
+    }
+
+    /// The mirrors that have nothing but a port to be known by. Media may use the same ports, so a datagram counts
+    /// only if what would be its packet is one.
+    fn mirror<'a>(&mut self, data: &'a [u8]) -> Option<Found<'a>> {
+        const HP_HEADER: usize = 12;
+        const JUNIPER_HEADER: usize = 8;
+        let mut inside = *self;
+        let found = if self.has_port(&[ports::HP_REMOTE_MIRROR]) {
+            inside.ethernet(data.get(HP_HEADER..)?)
+        } else if self.has_port(&[ports::JUNIPER_PACKET_MIRROR]) {
+            match data.get(JUNIPER_HEADER..)? {
+                frame @ [0xff, 0x03, ..] => inside.ppp(frame),
+                packet => inside.ip(packet),
+            }
+        } else if self.has_port(&[ports::HANDSET_DIAGNOSTICS]) {
+            inside.ip(data)
+        } else {
+            return None;
+        };
+        if found.is_err_and(|stop| stop.is_broken_header() || stop.counter == Traffic::NotIp.into()) {
+            return None;
+        }
+        *self = inside;
+        Some(found)
     }
 
     fn gtp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
