@@ -143,3 +143,16 @@ fn a_request_on_a_bearer_with_a_preferred_identity_comes_from_a_ue() {
     };
     assert_eq!(["P-Preferred-Identity", "P-Asserted-Identity"].map(leg), [json!("from-ue"), json!(null)]);
 }
+
+#[test]
+fn a_phone_that_has_talked_on_its_bearer_is_a_ue_once_its_peer_is_known_as_a_pcscf() {
+    let script = format!(
+        "UE2 -> P-CSCF: 200 OPTIONS\n(call b)\nUE -> P-CSCF: INVITE tel:+15555550123\n P-Access-Network-Info: {GOOD_PANI}\n \
+         P-Preferred-Identity: <tel:+15555550100>\nP-CSCF -> UE2: INVITE sip:10.0.0.8\n P-Charging-Vector: icid-value=a"
+    );
+    let pcscf = generator::script::address("P-CSCF").ip();
+    let capture = generator::script::play_with(&script, |datagram| {
+        if datagram.src == pcscf { datagram } else { generator::tunnel::gtp(&datagram.packet(1)) }
+    });
+    assert_eq!(Dir::with(&capture).list("findings a.pcap").column("rule"), ["pcscf-leaks-to-ue"]);
+}

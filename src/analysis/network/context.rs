@@ -104,6 +104,7 @@ impl Core {
 
 /// What earlier traffic says about one message.
 #[derive(Clone, Debug, Default)]
+#[allow(clippy::struct_excessive_bools, reason = "each is a fact of its own about the message")]
 pub struct Context {
     pub ends: EndpointRoles,
     pub direction: Option<Direction>,

@@ -98,6 +98,9 @@ pub struct Roles {
     by_port: ExpiringMap<Endpoint, Role>,
     /// The requests that a UE sent in a text without addresses, by Call-ID and branch.
     logged_requests: ExpiringDigestMap<()>,
+    /// The pairs of addresses that have talked on the access side while neither role was known. One of them may turn
+    /// out to be a P-CSCF, and a mirror may show their next message outside its tunnel first.
+    access_pairs: ExpiringDigestMap<()>,
 }
 
 impl Default for Roles {
@@ -107,6 +110,7 @@ impl Default for Roles {
             ues: ExpiringMap::new(2 * HOUR, 1_800_000),
             by_port: ExpiringMap::new(2 * HOUR, 100_000),
             logged_requests: ExpiringMap::new(HOUR, 100_000),
+            access_pairs: ExpiringMap::new(HOUR, 400_000),
         }
     }
 }
@@ -136,6 +140,11 @@ fn is_called_phone_s_response(ParsedMessage { sip, envelope, .. }: &ParsedMessag
         && sip.status.is_some()
         && sip.has(Header::Pani)
         && (envelope.is_uplink || sip.via_count() >= 2)
+}
+
+/// Stands for a message's two addresses, whichever way it goes.
+fn pair_of(ParsedMessage { envelope: Envelope { src, dst, .. }, .. }: &ParsedMessage) -> Digest {
+    Digest::of((src.address.min(dst.address), src.address.max(dst.address)))
 }
 
 impl Roles {
@@ -200,11 +209,18 @@ impl Roles {
             self.learn_from_register(parsed, &mut ends, topology);
         }
         match (ends.src, ends.dst) {
-            (Some(Role::Pcscf), None) if parsed.envelope.access => ends.dst = self.learn(dst, Role::Ue, src, topology),
-            (None, Some(Role::Pcscf)) if parsed.envelope.access => ends.src = self.learn(src, Role::Ue, dst, topology),
+            (Some(Role::Pcscf), None) if self.is_access(parsed) => ends.dst = self.learn(dst, Role::Ue, src, topology),
+            (None, Some(Role::Pcscf)) if self.is_access(parsed) => ends.src = self.learn(src, Role::Ue, dst, topology),
+            (None, None) if parsed.envelope.access => _ = self.access_pairs.insert(pair_of(parsed), ()),
             _ => {}
         }
         ends
+    }
+
+    /// Whether this message or an earlier one between its ends travelled in GTP-U or transport-mode ESP.
+    #[inline]
+    fn is_access(&self, parsed: &ParsedMessage) -> bool {
+        parsed.envelope.access || !self.access_pairs.is_empty() && self.access_pairs.get(&pair_of(parsed)).is_some()
     }
 
     /// The roles in a handset's own log, which names no addresses. None if the log does not show them.
@@ -250,6 +266,7 @@ impl Roles {
         self.ues.advance(now);
         self.by_port.advance(now);
         self.logged_requests.advance(now);
+        self.access_pairs.advance(now);
     }
 
     pub fn take_evicted(&mut self) -> u64 {
@@ -257,5 +274,6 @@ impl Roles {
             + self.ues.take_evicted()
             + self.by_port.take_evicted()
             + self.logged_requests.take_evicted()
+            + self.access_pairs.take_evicted()
     }
 }

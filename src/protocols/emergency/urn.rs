@@ -5,7 +5,7 @@ use crate::base::text::after_prefix;
 const SOS: &str = "urn:service:sos";
 /// A misspelling that handsets really send. The caller still needs help.
 const NEAR_MISS: &str = "urn:services:sos";
-/// The URNs by which an emergency services network (ESInet) routes a call.
+/// The URNs by which an emergency services network routes a call.
 const NENA: [&str; 4] = [
     "urn:emergency:service:sos",
     "urn:emergency:service:responder",

@@ -125,8 +125,9 @@ impl Rebuilder<'_> {
         let mut result = symbols.to_vec();
         loop {
             let mut memory = self.memory.0.borrow_mut();
-            let permuted = memory.entry((radix, result)).or_insert_with_key(|(_, before)| self.permuted(before, radix));
-            result = permuted.clone();
+            let permuted =
+                memory.entry((radix, result.clone())).or_insert_with_key(|(_, before)| self.permuted(before, radix));
+            result.clone_from(permuted);
             if fits(&result) || result == symbols {
                 return result;
             }
