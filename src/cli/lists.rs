@@ -229,8 +229,9 @@ pub fn calls(args: &Calls) -> Result<ExitStatus> {
         };
         say(format_args!("left out {} without a position; {cause}", counted(unplaced, "call")));
     }
-    let has_cut_requests = session.report.health.counters.get(LossReason::CutEmergencyRequests) > 0;
-    if number == 0 && args.format == CallFormat::Text && !has_cut_requests {
+    let unread = [LossReason::CutEmergencyRequests, LossReason::UndecodedSip];
+    let may_hide_calls = session.report.health.counters.nonzero(&unread).next().is_some();
+    if number == 0 && args.format == CallFormat::Text && !may_hide_calls {
         say(if session.report.filtered { "no emergency call matches the filter" } else { "no emergency calls" });
     }
     Ok(exit_status)

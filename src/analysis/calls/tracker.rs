@@ -188,7 +188,8 @@ impl CallTracker {
     }
 
     /// The open call with a message's Call-ID. Of several, it is the latest whose path the message is on.
-    #[inline]
+    #[allow(clippy::inline_always, reason = "the call costs as much as the search")]
+    #[inline(always)]
     fn open_call_of(&self, parsed: &ParsedMessage) -> Option<Placement> {
         let calls = self.open.with_call_id(parsed.call_id);
         if !calls.is_empty()

@@ -141,7 +141,11 @@ impl Message {
     #[inline(never)]
     fn names_recording(&self) -> bool {
         let mut options = self.all(Header::Require).flat_map(|line| field::split(line, b','));
-        let is_recording_client = |contact| field::parameter(field::address(contact).1, "+sip.src").is_some();
+        // The search is much cheaper than reading a phone's many parameters.
+        let is_recording_client = |contact| {
+            text::find_ignoring_case(contact, "+sip.src").is_some()
+                && field::parameter(field::address(contact).1, "+sip.src").is_some()
+        };
         options.any(|option| field::is(option, "siprec")) || self.get(Header::Contact).is_some_and(is_recording_client)
     }
 
