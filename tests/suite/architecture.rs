@@ -5,16 +5,17 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::documents::files;
 use crate::support::repository;
 
+/// The files that declare their modules from the lowest to the highest.
+const ORDERED: [&str; 5] = ["lib.rs", "protocols/mod.rs", "input/mod.rs", "analysis/mod.rs", "results/mod.rs"];
+
 /// The imports that name a module which is declared later than the importing file's own.
-///
-/// The order counts in `lib.rs`, and in each `mod.rs` that says so.
 fn upward_imports(sources: &[(String, String)]) -> Vec<String> {
     let declared = |source: &str| -> Vec<String> {
         let names =
             source.lines().filter_map(|line| line.trim_start_matches("pub ").strip_prefix("mod ")?.strip_suffix(';'));
         names.map(String::from).collect()
     };
-    let ordered = sources.iter().filter(|(_, source)| source.contains("imports only from those above it"));
+    let ordered = sources.iter().filter(|(name, _)| ORDERED.contains(&name.as_str()));
     let orders: BTreeMap<_, _> = ordered.map(|(name, source)| (module_path(name), declared(source))).collect();
     let mut found = Vec::new();
     for (name, source) in sources.iter().filter(|(name, _)| !name.ends_with("tests.rs")) {
@@ -59,8 +60,23 @@ fn imports_run_one_way() {
 }
 
 #[test]
+fn an_upward_import_is_found_in_each_ordered_folder() {
+    for (file, import) in [
+        ("base/time.rs", "cli::run"),
+        ("protocols/pani/mod.rs", "protocols::packet_core::event"),
+        ("input/capture/mod.rs", "input::net::Network"),
+        ("analysis/cells.rs", "analysis::engine::Record"),
+        ("results/rows/mod.rs", "results::filter::Filter"),
+    ] {
+        let mut sources = sources();
+        sources.push((file.into(), format!("use crate::{import};\n")));
+        assert!(upward_imports(&sources).contains(&format!("{file}: {import}")), "{file}");
+    }
+}
+
+#[test]
 fn an_upward_import_is_found_in_every_spelling() {
-    let root = ("lib.rs".to_owned(), "// imports only from those above it\nmod low;\nmod high;\n".to_owned());
+    let root = ("lib.rs".to_owned(), "mod low;\nmod high;\n".to_owned());
     for text in
         ["use crate::high;\n", "use crate::{high, low};\n", "use super::high::A;\n", "fn f() { crate::high::g() }"]
     {
