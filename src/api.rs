@@ -11,6 +11,7 @@ use std::time::{Duration, SystemTime};
 use crate::analysis::engine::Settings;
 use crate::analysis::rules::Severity;
 use crate::analysis::{engine, rules};
+use crate::base::zone::Zone;
 use crate::input::capture::{Damage, Feed, Inputs, Stop, Timeline};
 use crate::pipeline::{self, Plan};
 use crate::protocols::pani;
@@ -184,7 +185,7 @@ pub fn decode(text: &str) -> Decoded {
 /// ```
 pub fn read(paths: &[impl AsRef<Path>]) -> Records {
     let (stop, (sender, batches)) = (Stop::default(), mpsc::sync_channel(2));
-    let feed = Feed::new(Timeline::new(Inputs::find(paths), stop.clone()));
+    let feed = Feed::new(Timeline::new(Inputs::find(paths), Zone::default(), stop.clone()));
     std::thread::spawn(move || {
         let ran = pipeline::run(feed, &Plan::default(), &mut |output| {
             let records = output.results.records.iter().map(record).map(Ok);

@@ -10,8 +10,10 @@ use crate::analysis::calls::Transactions;
 use crate::analysis::cells::CellTable;
 use crate::analysis::engine::{Auditor, BatchEnd, PaniCache, Results, Settings, Tracking};
 use crate::analysis::network::PcscfTracker;
+use crate::base::locale::Locale;
 use crate::base::saved_text::SavedText;
 use crate::base::time::{MILLISECOND, SECOND, Time};
+use crate::base::zone::Zone;
 use crate::input::capture::{Batch, Feed, Inputs, LinkType, Stop, Timeline};
 use crate::input::net::MediaPackets;
 use crate::input::net::esp::KeyTable;
@@ -40,7 +42,7 @@ fn pieces(input: &[u8]) -> impl Iterator<Item = &[u8]> {
 }
 
 fn feed(capture: Bytes) -> Feed {
-    Feed::new(Timeline::new(Inputs::in_memory(capture), Stop::default()))
+    Feed::new(Timeline::new(Inputs::in_memory(capture), Zone::default(), Stop::default()))
 }
 
 fn arrival(item: Item, serial: u64, clock: i64) -> Arrival {
@@ -74,15 +76,15 @@ fn conclude(mut network: Network) -> usize {
     let end = BatchEnd { is_last: true, ..BatchEnd::default() };
     Tracking::default().track(&mut results, MediaPackets::default(), &settings, &end);
     Auditor::default().audit(&mut results, &settings);
-    let (mut report, mut out) = (Report::new(), Vec::new());
+    let (mut report, mut out) = (Report::new(Locale::default()), Vec::new());
     let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };
     for record in &results.records {
         report.add_record(record, Side::Network);
-        let mut row = MessageRow::new(record, Side::Network);
-        csv::Table::new::<MessageRow>().row(&row, &mut out);
+        let mut row = MessageRow::new(record, &settings);
+        csv::Table::new::<MessageRow>(&settings.locale.zone).row(&row, &mut out);
         redactor.row(&mut row);
         json::line(&row, &mut out);
-        for row in record.findings.iter().map(|finding| FindingRow::new(record, finding)) {
+        for row in record.findings.iter().map(|finding| FindingRow::new(record, finding, &settings.locale.names)) {
             out.extend(text::finding::render(&row.diagnosis, None, Paint(false)).bytes());
         }
     }
@@ -96,7 +98,7 @@ fn conclude(mut network: Network) -> usize {
 
 /// The whole pipeline, to a report. Counts messages.
 pub fn report(capture: Bytes, threads: usize) -> u64 {
-    let mut report = Report::new();
+    let mut report = Report::new(Locale::default());
     let ran = pipeline::run(feed(capture), &Plan { threads, ..Plan::default() }, &mut |output| {
         output.count_into(&mut report, false);
         ControlFlow::Continue(())
@@ -242,9 +244,10 @@ pub fn filter(input: &[u8]) -> usize {
         Bytes::from_static(b"BYE sip:a SIP/2.0\nP-Access-Network-Info: 3GPP-GERAN;cgi-3gpp=2620133C41A2B;a\n\n");
     let mut network = Network::default();
     network.add(&mut arrival(between(0, 1).item(Kind::Sip(Transport::Udp), &message, &message), 0, 0));
-    let records = parsed(network, &Settings::default()).records;
-    match Filter::parse(&crate::base::text::decode(input)) {
-        Ok(filter) => records.iter().filter(|record| filter.matches(&Subject::of(record, Side::Ue))).count(),
+    let settings = Settings::default();
+    let records = parsed(network, &settings).records;
+    match Filter::parse(&crate::base::text::decode(input), &settings.locale) {
+        Ok(filter) => records.iter().filter(|record| filter.matches(&Subject::of(record, &settings))).count(),
         Err(mistake) => mistake.to_string().len(),
     }
 }
@@ -260,7 +263,7 @@ pub fn archive(input: &[u8]) -> usize {
     if std::fs::write(&path, input).is_err() {
         return 0;
     }
-    drain(Feed::new(Timeline::new(Inputs::find(&[&path]), Stop::default())))
+    drain(Feed::new(Timeline::new(Inputs::find(&[&path]), Zone::default(), Stop::default())))
 }
 
 /// HEP packets.

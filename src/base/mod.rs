@@ -9,6 +9,7 @@ pub mod expiring_map;
 pub mod hash;
 pub mod health;
 pub mod hosts;
+pub mod locale;
 pub mod lru;
 pub mod named;
 pub mod names;

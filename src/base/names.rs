@@ -1,20 +1,17 @@
 //! The names of nodes, which stand beside their addresses wherever people read them.
-//!
-//! Like a hosts file, the table holds for the whole process. It changes how results are shown, and never a verdict.
 
 use std::net::IpAddr;
-use std::sync::{PoisonError, RwLock};
+use std::sync::Arc;
 
+use super::address::Endpoint;
 use super::hosts::Hosts;
 
-static SHOWN: RwLock<Names> = RwLock::new(Names(Vec::new()));
-
 #[derive(Clone, Debug, Default)]
-pub struct Names(Vec<(Hosts, String)>);
+pub struct Names(Arc<Vec<(Hosts, String)>>);
 
 impl Names {
     pub fn add(&mut self, hosts: Hosts, name: &str) {
-        self.0.push((hosts, name.to_owned()));
+        Arc::make_mut(&mut self.0).push((hosts, name.to_owned()));
     }
 
     /// The smallest network that has the address counts, and of equals the first.
@@ -27,38 +24,36 @@ impl Names {
         self.find(ip).is_some_and(|(hosts, _)| hosts.span() == 0)
     }
 
-    /// Makes these the names that are shown.
-    pub fn show(&self) {
-        SHOWN.write().unwrap_or_else(PoisonError::into_inner).clone_from(self);
+    pub fn of(&self, address: &str) -> Option<String> {
+        self.0.first()?;
+        self.find(address.parse().ok()?).map(|(_, name)| name.clone())
+    }
+
+    pub fn of_node(&self, node: Endpoint) -> Option<String> {
+        self.find(node.address.ip()?).map(|(_, name)| name.clone())
+    }
+
+    /// Adds a name that a stored row has, unless that address has one already.
+    pub fn remember(&mut self, address: &str, name: &str) {
+        const MOST: usize = 10_000;
+        if let Some(ip) = address.parse().ok().filter(|ip| self.0.len() < MOST && self.find(*ip).is_none()) {
+            self.add(ip.into(), name);
+        }
+    }
+
+    pub fn contains(&self, text: &str) -> bool {
+        self.0.iter().any(|(_, name)| name.eq_ignore_ascii_case(text))
+    }
+
+    /// An address with its name. Any other text stays as it is.
+    pub fn label(&self, address: &str) -> String {
+        labelled(address, self.of(address).as_deref())
     }
 }
 
-pub fn name_of(address: &str) -> Option<String> {
-    let names = SHOWN.read().unwrap_or_else(PoisonError::into_inner);
-    names.0.first()?;
-    names.find(address.parse().ok()?).map(|(_, name)| name.clone())
-}
-
-/// Adds a name that a stored row has, unless the configuration names that address.
-pub fn remember(address: &str, name: &str) {
-    const MOST: usize = 10_000;
-    let mut names = SHOWN.write().unwrap_or_else(PoisonError::into_inner);
-    if let Some(ip) = address.parse().ok().filter(|ip| names.0.len() < MOST && names.find(*ip).is_none()) {
-        names.add(ip.into(), name);
-    }
-}
-
-pub fn is_name(text: &str) -> bool {
-    SHOWN.read().unwrap_or_else(PoisonError::into_inner).0.iter().any(|(_, name)| name.eq_ignore_ascii_case(text))
-}
-
-pub fn name_of_node(node: super::address::Endpoint) -> Option<String> {
-    SHOWN.read().unwrap_or_else(PoisonError::into_inner).find(node.address.ip()?).map(|(_, name)| name.clone())
-}
-
-/// An address with its name, such as `203.0.113.9 (North)`. Any other text stays as it is.
-pub fn labelled(address: &str) -> String {
-    name_of(address).map_or_else(|| address.to_owned(), |name| format!("{address} ({name})"))
+/// An address with its name if it has one, such as `203.0.113.9 (North)`.
+pub fn labelled(address: &str, name: Option<&str>) -> String {
+    name.map_or_else(|| address.to_owned(), |name| format!("{address} ({name})"))
 }
 
 #[cfg(test)]

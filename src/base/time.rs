@@ -1,10 +1,12 @@
 //! Packet time stamps and durations.
 
-use super::zone::{Zone, offset_at};
 use std::fmt;
+
+use super::zone::Zone;
 
 /// A duration, or a reading of the clock, in nanoseconds.
 pub type Nanos = i64;
+pub const MICROSECOND: Nanos = 1000;
 pub const MILLISECOND: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1000 * MILLISECOND;
 pub const MINUTE: Nanos = 60 * SECOND;
@@ -35,8 +37,8 @@ impl Time {
         self.is_known() && !UNSTATED.contains(&self.0)
     }
 
-    fn with_date(self, length: usize) -> String {
-        let mut text = self.local().with_text(|text| text[..length].replace('T', " "));
+    fn with_date(self, length: usize, zone: &Zone) -> String {
+        let mut text = self.local(zone).with_text(|text| text[..length].replace('T', " "));
         if !self.has_date() {
             let hidden = if &text[..4] < "2203" { "????" } else { "????-??-??" };
             text.replace_range(..hidden.len(), hidden);
@@ -52,11 +54,11 @@ impl Time {
         i64::try_from(stamp.as_nanosecond()).ok().map(Self::from_nanos)
     }
 
-    /// Reads a time that a person has typed. Without an offset, it is in the zone that is shown.
-    pub fn typed(text: &str) -> Result<Self, String> {
+    /// Reads a time that a person has typed. Without an offset, it is in this zone.
+    pub fn typed(text: &str, zone: &Zone) -> Result<Self, String> {
         let stamp = match (text.parse(), text.parse()) {
             (Ok(stamp), _) => Some(stamp),
-            (_, Ok(civil)) => Zone::shown().exactly(civil)?,
+            (_, Ok(civil)) => zone.exactly(civil)?,
             _ => None,
         };
         stamp
@@ -65,14 +67,14 @@ impl Time {
     }
 
     /// The same for a log, whose times are never refused.
-    pub fn logged(text: &str) -> Option<Self> {
-        Self::of_stamp(text.parse().ok().or_else(|| Zone::shown().roughly(text.parse().ok()?))?)
+    pub fn logged(text: &str, zone: &Zone) -> Option<Self> {
+        Self::of_stamp(text.parse().ok().or_else(|| zone.roughly(text.parse().ok()?))?)
     }
 
-    /// The time whose reading in UTC is this one's in the zone that is shown.
-    pub fn local(self) -> Self {
+    /// The time whose reading in UTC is this one's in that zone.
+    pub fn local(self, zone: &Zone) -> Self {
         if self.is_known() {
-            Self::from_nanos(self.0.saturating_add(offset_at(self.0 / SECOND) * SECOND))
+            Self::from_nanos(self.0.saturating_add(zone.offset_at(self.0 / SECOND) * SECOND))
         } else {
             self
         }
@@ -134,18 +136,18 @@ impl Time {
     }
 
     /// `2026-01-31 12:00:00`
-    pub fn to_second(self) -> String {
-        if self.is_known() { self.with_date(19) } else { "time unknown".into() }
+    pub fn to_second(self, zone: &Zone) -> String {
+        if self.is_known() { self.with_date(19, zone) } else { "time unknown".into() }
     }
 
     /// `2026-01-31 12:00:00.123`
-    pub fn to_millisecond(self) -> String {
-        if self.is_known() { self.with_date(23) } else { self.of_day() }
+    pub fn to_millisecond(self, zone: &Zone) -> String {
+        if self.is_known() { self.with_date(23, zone) } else { self.of_day(zone) }
     }
 
     /// `12:00:00.123`
-    pub fn of_day(self) -> String {
-        if self.is_known() { self.local().with_text(|text| text[11..23].to_owned()) } else { "--:--:--.---".into() }
+    pub fn of_day(self, zone: &Zone) -> String {
+        if self.is_known() { self.local(zone).with_text(|text| text[11..23].to_owned()) } else { "--:--:--.---".into() }
     }
 }
 

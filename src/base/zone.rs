@@ -1,17 +1,28 @@
-//! The time zone in which people read and type times. It holds for the whole process. Data formats stay in UTC.
+//! The time zone in which people read and type times. Data formats stay in UTC.
 
-use std::sync::{PoisonError, RwLock};
+use std::sync::Arc;
 
 use jiff::tz::{AmbiguousOffset, TimeZone};
 
 use super::text::quote;
 
-static SHOWN: RwLock<Option<Zone>> = RwLock::new(None);
-
 #[derive(Clone, Debug)]
 pub struct Zone {
-    name: String,
+    name: Arc<str>,
     rules: TimeZone,
+}
+
+impl Default for Zone {
+    fn default() -> Self {
+        Self { name: "UTC".into(), rules: TimeZone::UTC }
+    }
+}
+
+/// A zone is shown by its name.
+impl std::fmt::Display for Zone {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(&self.name)
+    }
 }
 
 impl Zone {
@@ -30,16 +41,7 @@ impl Zone {
             )
         })?;
         let unnamed = || if text == "local" { "local time".into() } else { format!("UTC{offset}") };
-        Ok(Self { name: rules.iana_name().map_or_else(unnamed, String::from), rules })
-    }
-
-    pub fn show(zone: Option<&Self>) {
-        *SHOWN.write().unwrap_or_else(PoisonError::into_inner) = zone.cloned();
-    }
-
-    pub fn shown() -> Self {
-        let shown = SHOWN.read().unwrap_or_else(PoisonError::into_inner).clone();
-        shown.unwrap_or_else(|| Self { name: "UTC".into(), rules: TimeZone::UTC })
+        Ok(Self { name: rules.iana_name().map_or_else(unnamed, String::from).into(), rules })
     }
 
     /// A time that summer time makes missing or double is refused.
@@ -59,18 +61,11 @@ impl Zone {
     pub(super) fn roughly(&self, civil: jiff::civil::DateTime) -> Option<jiff::Timestamp> {
         self.rules.to_timestamp(civil).ok()
     }
-}
 
-pub fn zone_name() -> String {
-    Zone::shown().name
-}
-
-/// How many seconds the shown zone is ahead of UTC at this second since 1970.
-pub(super) fn offset_at(second: i64) -> i64 {
-    let shown = SHOWN.read().unwrap_or_else(PoisonError::into_inner);
-    shown.as_ref().map_or(0, |zone| {
-        zone.rules.to_offset(jiff::Timestamp::from_second(second).unwrap_or_default()).seconds().into()
-    })
+    /// How many seconds it is ahead of UTC at this second since 1970.
+    pub(super) fn offset_at(&self, second: i64) -> i64 {
+        self.rules.to_offset(jiff::Timestamp::from_second(second).unwrap_or_default()).seconds().into()
+    }
 }
 
 #[cfg(test)]

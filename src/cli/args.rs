@@ -11,7 +11,6 @@ use super::units;
 use crate::analysis::rules::{Rule, Severity};
 use crate::config::Choices;
 use crate::input::capture::live::listener;
-use crate::results::filter;
 
 const EXAMPLES: &str = "Examples:
   paniscope night.pcap                   the dashboard, or the report if there is no terminal
@@ -202,13 +201,9 @@ impl Analysis {
         [&self.inputs[..], &self.read].concat()
     }
 
-    /// The one filter that -Y and --subscriber make together.
-    pub fn filter(&self) -> Option<String> {
-        let subscriber = self.subscriber.as_deref().map(filter::for_subscriber);
-        match (subscriber, self.display_filter.clone()) {
-            (Some(subscriber), Some(rest)) if !rest.trim().is_empty() => Some(format!("{subscriber} && ({rest})")),
-            (subscriber, rest) => subscriber.or(rest),
-        }
+    /// Whether -Y or --subscriber is given.
+    pub fn has_filter(&self) -> bool {
+        self.subscriber.is_some() || self.display_filter.is_some()
     }
 }
 

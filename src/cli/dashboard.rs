@@ -6,9 +6,10 @@ use std::sync::{Arc, Mutex};
 use anyhow::{Result, ensure};
 
 use super::args::{self, Analysis, Layout, ReportFormat};
+use super::console::Console;
 use super::exit_status::ExitStatus;
-use super::session::Session;
-use super::{report, say};
+use super::report;
+use super::session::{Reads, Session};
 use crate::base::sync::lock;
 use crate::tui::{self, DashboardInput, Screen};
 
@@ -32,22 +33,22 @@ fn name(analysis: &Analysis) -> String {
     if names.len() > 2 { format!("{} inputs", names.len()) } else { names.join(", ") }
 }
 
-pub fn run(args::Report { analysis, layout, .. }: &args::Report) -> Result<ExitStatus> {
+pub fn run(args::Report { analysis, layout, .. }: &args::Report, console: &Console) -> Result<ExitStatus> {
     let reads_stdin = analysis.inputs.iter().chain(&analysis.read).any(|path| path.as_os_str() == "-");
     ensure!(
         !(reads_stdin && std::io::stdin().is_terminal()),
         "standard input is the terminal; pipe a capture or a text into it"
     );
-    let mut session = Session::open_untaught(analysis)?;
+    let mut session = Session::open_unprepared(analysis, Reads::Packets, console)?;
     session.plan.is_prompt = true;
     session.drop_root(&[])?;
     let screen = Screen::open();
     if screen.is_err() || analysis.judging.fail_on.is_some() {
-        session.teach_filter()?;
+        session.prepare_filter()?;
     }
     let Ok(screen) = screen else { return report::of_session(session, layout, None) };
     session.read_packets(true)?;
-    let filter_text = session.filter_text.clone();
+    let filter = session.plan.filter.clone();
     let (files, stop) = (session.regular_files().cloned(), session.stop.clone());
     let (is_stream, diagnostics) = (files.is_none(), Arc::new(Mutex::new(Vec::new())));
     session.hand_filter_over(is_stream || analysis.judging.fail_on.is_some());
@@ -70,7 +71,7 @@ pub fn run(args::Report { analysis, layout, .. }: &args::Report) -> Result<ExitS
             source.finish(exit_status.is_err());
             exit_status
         });
-        let shown = tui::run(screen, source.clone(), filter_text.as_deref());
+        let shown = tui::run(screen, source.clone(), filter);
         if !reader.is_finished() {
             stop.request();
         }
@@ -78,7 +79,7 @@ pub fn run(args::Report { analysis, layout, .. }: &args::Report) -> Result<ExitS
     });
     // Freeing every record one by one would only delay the exit.
     std::mem::forget(source);
-    lock(&diagnostics).iter().for_each(say);
+    lock(&diagnostics).iter().for_each(|line| console.say(line));
     let exit_status = exit_status?;
     shown?;
     if is_stream {

@@ -1,6 +1,6 @@
 //! What a run says on stderr about its input while it reads.
 
-use super::log_redaction;
+use super::console::Console;
 use crate::analysis::verdicts::Unjudged;
 use crate::base::hash::Map;
 use crate::base::health::LossReason;
@@ -26,14 +26,14 @@ impl Diagnostics {
     }
 
     /// The lines for one batch.
-    pub fn of(&mut self, output: &Output) -> Vec<String> {
+    pub fn of(&mut self, output: &Output, console: &Console) -> Vec<String> {
         let mut lines = Vec::new();
         for damage in &output.coverage.damage {
             let count = self.damaged.entry(damage.file.clone()).or_default();
             *count = count.saturating_add(damage.offset.is_some().into());
             if *count <= MAX_COMPLAINTS {
                 let more = if *count == MAX_COMPLAINTS { "; further damage in this file is only counted" } else { "" };
-                lines.push(format!("{}{more}", log_redaction::damage(damage)));
+                lines.push(format!("{}{more}", console.damage(damage)));
             }
         }
         for change in &output.coverage.link_changes {

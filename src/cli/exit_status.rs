@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use super::say;
+use super::console::Console;
 use crate::analysis::rules::Severity;
 
 /// How a run ended. Each has its exit code.
@@ -33,11 +33,11 @@ impl Judged {
 
 impl ExitStatus {
     /// Findings come before damage, so that a cut file cannot pass a gate. Nor can an input with nothing to judge.
-    pub fn of(judged: Judged, fail_on: Option<Severity>, is_damaged: bool) -> Self {
+    pub fn of(judged: Judged, fail_on: Option<Severity>, is_damaged: bool, console: &Console) -> Self {
         match fail_on {
             Some(_) if judged.worst >= fail_on => Self::Findings,
             Some(_) if !judged.is_any => {
-                say("--fail-on had no message to judge; check the input, and any filter or period");
+                console.say("--fail-on had no message to judge; check the input, and any filter or period");
                 Self::Failed
             }
             _ if is_damaged => Self::Damaged,

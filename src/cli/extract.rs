@@ -3,20 +3,20 @@
 use anyhow::{Context, Result, ensure};
 
 use super::args::Extract;
+use super::console::Console;
 use super::exit_status::ExitStatus;
-use super::say;
-use super::session::Session;
+use super::session::{Reads, Session};
 use crate::base::text::counted;
 use crate::input::capture::{Files, Inputs, Stop};
 use crate::output::destination::Destination;
 use crate::output::extract::{PacketWriter, Selection};
 
-pub fn run(args: &Extract) -> Result<ExitStatus> {
+pub fn run(args: &Extract, console: &Console) -> Result<ExitStatus> {
     ensure!(!(args.redact && args.with_media), "speech cannot be redacted; leave out --with-media or --redact");
 
-    let mut session = Session::open_untaught(&args.analysis)?;
+    let mut session = Session::open_unprepared(&args.analysis, Reads::Packets, console)?;
     session.read_packets(false)?;
-    session.teach_filter()?;
+    session.prepare_filter()?;
     session.plan.keep_media = args.with_media;
     let mut out = session.destination(Some(&args.write))?;
     ensure!(!out.is_terminal(), "a capture is not for a terminal; name a file after -w");
@@ -29,6 +29,7 @@ pub fn run(args: &Extract) -> Result<ExitStatus> {
 }
 
 fn extract(session: &mut Session, out: &mut Destination) -> Result<ExitStatus> {
+    let console = session.console;
     session.drop_root(&[])?;
     // What can be read only once is spooled: its signalling goes to a temporary file for the second pass.
     let regular = session.regular_files().cloned();
@@ -54,16 +55,16 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<ExitStatus> {
         None => (Files { inputs: Inputs::find(spool.as_slice()), ..Files::default() }, Stop::default()),
     };
     let calls = selection.complete();
-    let packets = match super::log_redaction::redactor(&session.plan.settings.get())? {
+    let packets = match console.redactor(&session.plan.settings.get())? {
         Some(redactor) => {
             crate::output::redacted_capture::write(&selection, files.feed(&stop)?, &session.plan, &redactor, out)?
         }
         None => selection.copy(files.feed(&stop)?, &session.plan, out)?,
     };
     if stop.is_requested() {
-        say("interrupted: nothing was written");
+        console.say("interrupted: nothing was written");
         return Ok(ExitStatus::Interrupted);
     }
-    say(format_args!("wrote {} of {}", counted(packets, "packet"), counted(calls, "call")));
+    console.say(format_args!("wrote {} of {}", counted(packets, "packet"), counted(calls, "call")));
     Ok(exit_status)
 }

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::args;
+use super::console::Console;
 use super::exit_status::ExitStatus;
-use super::session::Session;
-use super::{args, log_redaction, say};
+use super::session::{Reads, Session};
 use crate::analysis::engine::Record;
 use crate::base::text::{counted, joined, printable};
 use crate::base::time::spoken;
-use crate::base::zone::zone_name;
+use crate::base::zone::Zone;
 use crate::output::extract::Selection;
 use crate::output::text::{self, Paint};
 use crate::pipeline::{self, Output, Plan};
@@ -50,8 +51,9 @@ impl Gathered {
             let kept = self.has_room_for(record).then(|| record.detached().into());
             self.records.extend(kept);
         }
-        for call in output.ended_calls().filter(|call| is_wanted(&call.record)) {
-            let kept = self.has_room_for(&call.record).then(|| call.clone().into());
+        for call in output.ended_calls() {
+            let request = call.first_request.as_ref().filter(|request| is_wanted(request));
+            let kept = request.filter(|request| self.has_room_for(request)).map(|_| call.clone().into());
             self.calls.extend(kept);
         }
     }
@@ -73,16 +75,16 @@ fn gather(session: &mut Session) -> Result<(Gathered, ExitStatus)> {
         })?;
     }
     gathered.records.retain(|record| selection.has(record));
-    gathered.calls.retain(|call| selection.has(&call.record));
+    gathered.calls.retain(|call| call.first_request.as_ref().is_some_and(|request| selection.has(request)));
     Ok((gathered, exit_status))
 }
 
 /// The lines above a ladder: what the call is, and its findings.
-fn heading(call: &ListedCall, redactor: Option<&Redactor>, paint: Paint) -> String {
+fn heading(call: &ListedCall, redactor: Option<&Redactor>, zone: &Zone, paint: Paint) -> String {
     if let Some(summary) = &call.summary {
         let mut row = summary.row.clone();
         redactor.inspect(|redactor| redactor.row(&mut row));
-        return text::lists::call(&row, paint);
+        return text::lists::call(&row, zone, paint);
     }
     let shown = |text: &str, privacy| {
         let mut text = printable(text).into_owned();
@@ -91,8 +93,7 @@ fn heading(call: &ListedCall, redactor: Option<&Redactor>, paint: Paint) -> Stri
     };
     let first = &call.first.parsed;
     let (method, state) = (shown(&first.sip.method_name().unwrap_or_default(), Privacy::Method), call.state());
-    let title =
-        format!("{} {}  {method}, {state}, {}", first.stamp.time.to_second(), zone_name(), spoken(call.duration()));
+    let title = format!("{} {zone}  {method}, {state}, {}", first.stamp.time.to_second(zone), spoken(call.duration()));
     let facts = [
         ("from", shown(&call.uri(Header::From), Privacy::Identity)),
         ("to", shown(&call.uri(Header::To), Privacy::Identity)),
@@ -113,11 +114,12 @@ fn heading(call: &ListedCall, redactor: Option<&Redactor>, paint: Paint) -> Stri
     joined([paint.bold(title)].into_iter().chain(facts).chain(findings), "\n") + "\n\n"
 }
 
-pub fn run(args: &args::Ladder) -> Result<ExitStatus> {
-    let mut session = Session::open_untaught(&args.analysis)?;
+pub fn run(args: &args::Ladder, console: &Console) -> Result<ExitStatus> {
+    let mut session = Session::open_unprepared(&args.analysis, Reads::Packets, console)?;
     session.read_packets(false)?;
-    session.teach_filter()?;
-    let redactor = log_redaction::redactor(&session.plan.settings.get())?;
+    session.prepare_filter()?;
+    let redactor = console.redactor(&session.plan.settings.get())?;
+    let locale = session.plan.settings.get().locale.clone();
     let mut out = session.destination(args.sink.output.as_deref())?;
     let (Gathered { records, calls, left_out, .. }, exit_status) = gather(&mut session)?;
     let mut listed = call_list::list(Kept { records: &with_late_findings(records), calls: &calls }, None);
@@ -127,10 +129,15 @@ pub fn run(args: &args::Ladder) -> Result<ExitStatus> {
     let screen =
         out.is_terminal().then(|| crossterm::terminal::size().ok()).flatten().filter(|(width, _)| *width >= 40);
     for call in &listed {
-        let mut ladder = DrawnLadder::of(&Ladder::new(call.records.clone(), call.summary.clone()));
+        let mut ladder = DrawnLadder::of(&Ladder::new(call.records.clone(), call.summary.clone()), &locale.names);
         redactor.iter().for_each(|redactor| ladder.redact(redactor));
         let width = screen.map_or(plain_width(ladder.lanes.len()), |(width, _)| width.into());
-        write!(out, "{}{}", heading(call, redactor.as_deref(), paint), text::ladder::render(&ladder, width, paint))?;
+        write!(
+            out,
+            "{}{}",
+            heading(call, redactor.as_deref(), &locale.zone, paint),
+            text::ladder::render(&ladder, width, &locale.zone, paint)
+        )?;
         if call.records.len() > MAX_STEPS {
             writeln!(out, "… and {}", counted((call.records.len() - MAX_STEPS) as u64, "more message"))?;
         }
@@ -138,15 +145,15 @@ pub fn run(args: &args::Ladder) -> Result<ExitStatus> {
     }
     out.commit()?;
     if left_out > 0 {
-        say(format_args!(
+        console.say(format_args!(
             "left out the last {}, which did not fit in memory; narrow the filter",
             counted(left_out, "message")
         ));
     }
     if hidden > 0 {
-        say(format_args!("left out {}; --all shows them", counted(hidden as u64, "keep-alive")));
+        console.say(format_args!("left out {}; --all shows them", counted(hidden as u64, "keep-alive")));
     } else if listed.is_empty() {
-        say(if args.analysis.filter().is_some() { "no call matches" } else { "no SIP found" });
+        console.say(if args.analysis.has_filter() { "no call matches" } else { "no SIP found" });
     }
     Ok(exit_status)
 }

@@ -3,13 +3,14 @@
 mod args;
 mod callers;
 mod compare;
+mod console;
 mod dashboard;
 mod diagnostics;
 mod exit_status;
 mod extract;
+mod filters;
 mod ladder;
 mod lists;
-mod log_redaction;
 mod monitor;
 mod period;
 mod privileges;
@@ -23,28 +24,26 @@ mod source;
 mod units;
 
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
 use clap::{CommandFactory, FromArgMatches};
 
 use self::args::{Cli, Command};
+use self::console::Console;
 use self::exit_status::ExitStatus;
-use crate::base::text::printable;
-
-/// Writes a diagnostic. A closed stderr is no reason to stop.
-fn say(text: impl std::fmt::Display) {
-    let lines: Vec<_> =
-        log_redaction::text(&text.to_string()).lines().map(|line| printable(line).into_owned()).collect();
-    let _ = io::stderr().write_all(format!("paniscope: {}\n", lines.join("\n")).as_bytes());
-}
 
 /// The whole program.
 pub fn run() -> ExitCode {
     let matches = Cli::command().get_matches_from(command_first(std::env::args_os().collect()));
     let cli = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    match log_redaction::begin(&matches).and_then(|()| dispatch(cli)) {
+    let mut console = Console::default();
+    let outcome = Console::new(&matches).and_then(|chosen| {
+        console = chosen;
+        dispatch(cli, &console)
+    });
+    match outcome {
         Ok(exit_status) => exit_status.code(),
         Err(error)
             if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
@@ -52,7 +51,7 @@ pub fn run() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
-            say(format_args!("{error:#}"));
+            console.say(format_args!("{error:#}"));
             ExitStatus::Failed.code()
         }
     }
@@ -78,20 +77,20 @@ fn command_first(mut args: Vec<OsString>) -> Vec<OsString> {
     args
 }
 
-fn dispatch(cli: Cli) -> Result<ExitStatus> {
+fn dispatch(cli: Cli, console: &Console) -> Result<ExitStatus> {
     match cli.command {
-        None => without_command(cli),
-        Some(Command::Report(args)) => report::report(&args),
-        Some(Command::Merge(args)) => report::merge(&args),
-        Some(Command::Compare(args)) => compare::run(&args),
-        Some(Command::Messages(args)) => lists::messages(&args),
-        Some(Command::Findings(args)) => lists::findings(&args),
-        Some(Command::Calls(args)) => lists::calls(&args),
-        Some(Command::Callers(args)) => callers::run(&args),
-        Some(Command::Ladder(args)) => ladder::run(&args),
-        Some(Command::Extract(args)) => extract::run(&args),
-        Some(Command::Monitor(args)) => monitor::run(&args),
-        Some(Command::Decode(args)) => reference::decode(&args),
+        None => without_command(cli, console),
+        Some(Command::Report(args)) => report::report(&args, console),
+        Some(Command::Merge(args)) => report::merge(&args, console),
+        Some(Command::Compare(args)) => compare::run(&args, console),
+        Some(Command::Messages(args)) => lists::messages(&args, console),
+        Some(Command::Findings(args)) => lists::findings(&args, console),
+        Some(Command::Calls(args)) => lists::calls(&args, console),
+        Some(Command::Callers(args)) => callers::run(&args, console),
+        Some(Command::Ladder(args)) => ladder::run(&args, console),
+        Some(Command::Extract(args)) => extract::run(&args, console),
+        Some(Command::Monitor(args)) => monitor::run(&args, console),
+        Some(Command::Decode(args)) => reference::decode(&args, console),
         Some(Command::Rules(args)) => reference::rules(&args),
         Some(Command::Fields) => reference::fields(),
         Some(Command::Interfaces) => reference::interfaces(),
@@ -100,7 +99,7 @@ fn dispatch(cli: Cli) -> Result<ExitStatus> {
     }
 }
 
-fn without_command(Cli { write, report, .. }: Cli) -> Result<ExitStatus> {
+fn without_command(Cli { write, report, .. }: Cli, console: &Console) -> Result<ExitStatus> {
     if let Some(word) = report.analysis.inputs.first().filter(|path| !path.exists()).and_then(|path| path.to_str()) {
         let cli = Cli::command();
         if let Some(meant) = cli
@@ -112,18 +111,21 @@ fn without_command(Cli { write, report, .. }: Cli) -> Result<ExitStatus> {
         }
     }
     if let Some(write) = write {
-        return extract::run(&args::Extract {
-            write,
-            with_media: false,
-            redact: report.layout.sink.redaction.redact,
-            redact_key: report.layout.sink.redaction.redact_key,
-            analysis: report.analysis,
-        });
+        return extract::run(
+            &args::Extract {
+                write,
+                with_media: false,
+                redact: report.layout.sink.redaction.redact,
+                redact_key: report.layout.sink.redaction.redact_key,
+                analysis: report.analysis,
+            },
+            console,
+        );
     }
     if dashboard::is_wanted(&report.layout) && report.history.is_none() {
-        dashboard::run(&report)
+        dashboard::run(&report, console)
     } else {
-        report::report(&report)
+        report::report(&report, console)
     }
 }
 

@@ -12,10 +12,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use anyhow::{Context, Result, ensure};
 use signal_hook::iterator::Signals;
 
+use super::args;
+use super::console::Console;
 use super::exit_status::ExitStatus;
 use super::privileges::Identity;
 use super::session::Session;
-use super::{args, log_redaction, say};
 use crate::base::text::joined;
 use crate::config::Choices;
 use crate::monitor::{LogFile, Monitor, Outbox, Pace, Rotation, Setup, Status};
@@ -25,7 +26,7 @@ use crate::output::text::summary::{extent, findings};
 use crate::pipeline::SharedSettings;
 
 /// Makes the directory, and hands it to the unprivileged user if it is root's and holds nothing.
-fn prepare_evidence(path: &Path, identity: Option<&Identity>) -> io::Result<File> {
+fn prepare_evidence(path: &Path, identity: Option<&Identity>, console: &Console) -> io::Result<File> {
     const STICKY: u32 = 0o1000;
     fs::DirBuilder::new().recursive(true).mode(0o750).create(path)?;
     let directory = File::open(path)?;
@@ -34,7 +35,7 @@ fn prepare_evidence(path: &Path, identity: Option<&Identity>) -> io::Result<File
         && fs::read_dir(path)?.next().is_none()
         && fchown(&directory, Some(identity.uid.as_raw()), None).is_ok()
     {
-        say(format_args!("{} now belongs to user {}, who writes the evidence", path.display(), identity.name));
+        console.say(format_args!("{} now belongs to user {}, who writes the evidence", path.display(), identity.name));
     }
     Ok(directory)
 }
@@ -53,13 +54,14 @@ fn reload_on_signal(
     status: Arc<Status>,
     file: Option<LogFile>,
     log: Outbox<String>,
+    console: Console,
 ) {
     std::thread::spawn(move || {
         for _ in &mut signals {
             if let Some(Err(error)) = file.as_ref().map(LogFile::reopen) {
                 log.post(error.to_string(), 0, 1);
             }
-            let (counter, lines) = match log_redaction::load_settings(&choices) {
+            let (counter, lines) = match console.read_settings(&choices) {
                 Ok((new, mut warnings)) => {
                     settings.replace(new);
                     warnings.push("configuration reloaded".into());
@@ -83,16 +85,16 @@ fn open_lines(session: &mut Session, path: Option<&Path>) -> Result<(Box<dyn Wri
     Ok((Box::new(file.clone()), Some(file)))
 }
 
-pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
+pub fn run(args: &args::Monitor, console: &Console) -> Result<ExitStatus> {
     ensure!(
         !(args.sink.redaction.redact && args.evidence.is_some()),
         "evidence is the original packets, which cannot be redacted; leave out one of the two"
     );
     let hangups = Signals::new([signal_hook::consts::SIGHUP])?;
-    let (mut session, choices) = (Session::open(&args.analysis)?, &args.analysis.judging.choices);
+    let (mut session, choices) = (Session::open(&args.analysis, console)?, &args.analysis.judging.choices);
     session.plan.is_prompt = true;
     let settings = session.plan.settings.clone();
-    let redactor = log_redaction::redactor(&settings.get())?;
+    let redactor = console.redactor(&settings.get())?;
     args.history.iter().chain(&args.evidence).try_for_each(|path| session.outputs.claim(path))?;
     let (out, file) = open_lines(&mut session, args.sink.output.as_deref())?;
     let listener = args
@@ -100,10 +102,11 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
         .map(|address| TcpListener::bind(address).with_context(|| format!("cannot serve metrics on {address}")))
         .transpose()?;
     if let Some(listener) = &listener {
-        say(format_args!("metrics on http://{}/metrics", listener.local_addr()?));
+        console.say(format_args!("metrics on http://{}/metrics", listener.local_addr()?));
     }
     let prepare = |path: &PathBuf| {
-        prepare_evidence(path, session.identity.as_ref()).with_context(|| format!("cannot make {}", path.display()))
+        prepare_evidence(path, session.identity.as_ref(), console)
+            .with_context(|| format!("cannot make {}", path.display()))
     };
     let directory = args.evidence.as_ref().map(prepare).transpose()?;
     session.drop_root(&settings.get().files)?;
@@ -114,7 +117,8 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
         .map(|(path, directory)| open_evidence(path, directory, args.evidence_size))
         .transpose()?;
 
-    let log = Outbox::new(false, |line: String| {
+    let say = console.speaker();
+    let log = Outbox::new(false, move |line: String| {
         say(line);
         true
     });
@@ -137,7 +141,7 @@ pub fn run(args: &args::Monitor) -> Result<ExitStatus> {
         pace,
         log: log.clone(),
     })?;
-    reload_on_signal(hangups, choices.clone(), settings, monitor.status.clone(), file, log.clone());
+    reload_on_signal(hangups, choices.clone(), settings, monitor.status.clone(), file, log.clone(), console.clone());
     let complaints = log.clone();
     (session.log, session.show_progress) = (Box::new(move |line| complaints.post(line, 0, 1)), false);
     let exit_status = session.run(|output| {

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 
 use super::units;
 use crate::base::time::{HOUR, Nanos, Time};
-use crate::base::zone::zone_name;
+use crate::base::zone::Zone;
 
 const DAY: Nanos = 24 * HOUR;
 /// Two times of day that would span midnight and be longer than this are more likely in the wrong order.
@@ -30,13 +30,13 @@ struct Occurrence {
 }
 
 impl Occurrence {
-    fn exactly(&self) -> Result<Nanos> {
-        Time::typed(&self.text).map(Time::nanos).map_err(|cause| anyhow!(cause))
+    fn exactly(&self, zone: &Zone) -> Result<Nanos> {
+        Time::typed(&self.text, zone).map(Time::nanos).map_err(|cause| anyhow!(cause))
     }
 }
 
 impl Edge {
-    fn parse(text: &str) -> Result<Self> {
+    fn parse(text: &str, zone: &Zone) -> Result<Self> {
         let text = text.trim();
         if let Some(span) = text.strip_prefix('-') {
             let span = units::duration(span).map_err(|cause| anyhow!(cause))?;
@@ -44,7 +44,7 @@ impl Edge {
         }
         match text.find(':').filter(|hour_length| *hour_length <= 2) {
             Some(hour_length) => Ok(Self::TimeOfDay(format!("{}{text}", &"00"[hour_length..]))),
-            None => Ok(Self::Moment(Time::typed(text).map_err(|cause| anyhow!(cause))?.nanos())),
+            None => Ok(Self::Moment(Time::typed(text, zone).map_err(|cause| anyhow!(cause))?.nanos())),
         }
     }
 
@@ -59,18 +59,18 @@ impl Edge {
 }
 
 /// The time of day on the dates around a moment, the earliest first.
-fn occurrences(time_of_day: &str, around: Nanos) -> Result<Vec<Occurrence>> {
+fn occurrences(time_of_day: &str, around: Nanos, zone: &Zone) -> Result<Vec<Occurrence>> {
     ensure!(
         Time::from_nanos(around).has_date(),
         "the input states no date; use a filter such as `time in {{23:00..23:15}}`"
     );
     // Steps of half a day miss no date, however long summer time makes a day.
     let moments = (-6..=4).map(|step| Time::from_nanos(around.saturating_add(step * DAY / 2)));
-    let mut dates: Vec<_> = moments.map(|moment| moment.to_second()[..10].to_owned()).collect();
+    let mut dates: Vec<_> = moments.map(|moment| moment.to_second(zone)[..10].to_owned()).collect();
     dates.dedup();
     let on = |date: &String| {
         let text = format!("{date} {time_of_day}");
-        Some(Occurrence { nanos: Time::logged(&text)?.nanos(), text })
+        Some(Occurrence { nanos: Time::logged(&text, zone)?.nanos(), text })
     };
     let all: Vec<_> = dates.iter().filter_map(on).collect();
     ensure!(!all.is_empty(), "`{time_of_day}` is not a time of day such as 22:03");
@@ -78,20 +78,20 @@ fn occurrences(time_of_day: &str, around: Nanos) -> Result<Vec<Occurrence>> {
 }
 
 /// The latest occurrence from which a period of this length touches the input, or else the one nearest to the input.
-fn latest_in(input: &RangeInclusive<Nanos>, time_of_day: &str, length: Nanos) -> Result<Nanos> {
+fn latest_in(input: &RangeInclusive<Nanos>, time_of_day: &str, length: Nanos, zone: &Zone) -> Result<Nanos> {
     let distance = |nanos: Nanos| (input.start() - (nanos + length)).max(nanos - input.end()).max(0);
-    let all = occurrences(time_of_day, *input.end())?;
-    all.iter().rev().min_by_key(|occurrence| distance(occurrence.nanos)).context("no date fits")?.exactly()
+    let all = occurrences(time_of_day, *input.end(), zone)?;
+    all.iter().rev().min_by_key(|occurrence| distance(occurrence.nanos)).context("no date fits")?.exactly(zone)
 }
 
-fn first_after(moment: Nanos, time_of_day: &str) -> Result<Nanos> {
-    let all = occurrences(time_of_day, moment)?;
-    all.iter().find(|occurrence| occurrence.nanos > moment).context("no date fits")?.exactly()
+fn first_after(moment: Nanos, time_of_day: &str, zone: &Zone) -> Result<Nanos> {
+    let all = occurrences(time_of_day, moment, zone)?;
+    all.iter().find(|occurrence| occurrence.nanos > moment).context("no date fits")?.exactly(zone)
 }
 
 /// The time from one time of day to the next occurrence of another.
-fn length_between(from: &str, until: &str, around: Nanos) -> Result<Nanos> {
-    let difference = occurrences(until, around)?[0].nanos - occurrences(from, around)?[0].nanos;
+fn length_between(from: &str, until: &str, around: Nanos, zone: &Zone) -> Result<Nanos> {
+    let difference = occurrences(until, around, zone)?[0].nanos - occurrences(from, around, zone)?[0].nanos;
     let length = difference.rem_euclid(DAY);
     ensure!(
         difference > 0 || (1..=LONGEST_OVER_MIDNIGHT).contains(&length),
@@ -100,21 +100,21 @@ fn length_between(from: &str, until: &str, around: Nanos) -> Result<Nanos> {
     Ok(length)
 }
 
-fn resolve(from: &Edge, until: &Edge, input: &RangeInclusive<Nanos>) -> Result<Range<Nanos>> {
+fn resolve(from: &Edge, until: &Edge, input: &RangeInclusive<Nanos>, zone: &Zone) -> Result<Range<Nanos>> {
     let end = until.moment(*input.end());
     let start = match (from, until) {
         (Edge::TimeOfDay(from), Edge::TimeOfDay(until)) => {
-            latest_in(input, from, length_between(from, until, *input.end())? - 1).context("--from")?
+            latest_in(input, from, length_between(from, until, *input.end(), zone)? - 1, zone).context("--from")?
         }
         (Edge::TimeOfDay(from), _) => {
             let last = (*input.end()).min(end.unwrap_or(Nanos::MAX) - 1);
-            latest_in(&(last.min(*input.start())..=last), from, 0).context("--from")?
+            latest_in(&(last.min(*input.start())..=last), from, 0, zone).context("--from")?
         }
         _ => from.moment(*input.end()).unwrap_or(0),
     };
     let end = match until {
-        Edge::TimeOfDay(until) if start == 0 => latest_in(input, until, 0).context("--until")?,
-        Edge::TimeOfDay(until) => first_after(start, until).context("--until")?,
+        Edge::TimeOfDay(until) if start == 0 => latest_in(input, until, 0, zone).context("--until")?,
+        Edge::TimeOfDay(until) => first_after(start, until, zone).context("--until")?,
         _ => end.unwrap_or(Nanos::MAX),
     };
     ensure!(start < end, "--from is not before --until");
@@ -126,31 +126,26 @@ fn resolve(from: &Edge, until: &Edge, input: &RangeInclusive<Nanos>) -> Result<R
 pub fn of(
     from: Option<&str>,
     until: Option<&str>,
+    zone: &Zone,
     input_times: impl FnOnce() -> Result<RangeInclusive<Time>>,
     tell: impl FnOnce(String),
 ) -> Result<Option<Range<Nanos>>> {
     if from.or(until).is_none() {
         return Ok(None);
     }
-    let from = from.map_or(Ok(Edge::Moment(0)), Edge::parse).context("--from")?;
-    let until = until.map_or(Ok(Edge::Moment(Nanos::MAX)), Edge::parse).context("--until")?;
+    let from = from.map_or(Ok(Edge::Moment(0)), |text| Edge::parse(text, zone)).context("--from")?;
+    let until = until.map_or(Ok(Edge::Moment(Nanos::MAX)), |text| Edge::parse(text, zone)).context("--until")?;
     let needs_input = [&from, &until].iter().any(|edge| !matches!(edge, Edge::Moment(_)));
     let input = if needs_input { input_times()? } else { Time::UNKNOWN..=Time::UNKNOWN };
-    let period = resolve(&from, &until, &(input.start().nanos()..=input.end().nanos()))?;
+    let period = resolve(&from, &until, &(input.start().nanos()..=input.end().nanos()), zone)?;
     let edges = [("--from", &from, period.start), ("--until", &until, period.end)];
     let dated = edges.iter().filter(|(_, edge, _)| matches!(edge, Edge::TimeOfDay(_)));
     let dated: Vec<_> =
-        dated.map(|(name, _, nanos)| format!("{name} is {}", Time::from_nanos(*nanos).to_second())).collect();
+        dated.map(|(name, _, nanos)| format!("{name} is {}", Time::from_nanos(*nanos).to_second(zone))).collect();
     if !dated.is_empty() {
-        tell(format!("{} {}", dated.join(" and "), zone_name()));
+        tell(format!("{} {zone}", dated.join(" and ")));
     }
     Ok(Some(period))
-}
-
-/// The filter that takes the emergency calls that began in the period, and the other messages that were sent in it.
-pub fn filter(period: &Range<Nanos>) -> String {
-    let [start, end] = [period.start, period.end].map(Time::from_nanos);
-    format!("(dialled >= \"{start}\" && dialled < \"{end}\" || !outcome && time >= \"{start}\" && time < \"{end}\")")
 }
 
 #[cfg(test)]
@@ -161,12 +156,12 @@ mod tests {
     fn period(input: [&str; 2], from: &str, until: &str) -> Result<[String; 2]> {
         let [first, last] = input.map(|time| Time::parse(&format!("2026-03-{time}")).unwrap());
         let [from, until] = [from, until].map(|text| Some(text).filter(|text| !text.is_empty()));
-        let period = of(from, until, || Ok(first..=last), drop)?.unwrap();
+        let period = of(from, until, &Zone::default(), || Ok(first..=last), drop)?.unwrap();
         let shown = |nanos| {
             if [0, Nanos::MAX].contains(&nanos) {
                 String::new()
             } else {
-                Time::from_nanos(nanos).to_second()[8..16].into()
+                Time::from_nanos(nanos).to_second(&Zone::default())[8..16].into()
             }
         };
         Ok([period.start, period.end].map(shown))

@@ -1,11 +1,10 @@
 //! Gives up root once the interfaces are open.
 
+use super::console::Console;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
 use nix::unistd::{self, Gid, Uid, User};
-
-use super::say;
 
 /// Whom to become.
 #[derive(Clone)]
@@ -35,12 +34,12 @@ impl Identity {
     }
 
     /// Keeps the right to capture, for reopening an interface, and if need be the right to read `reloaded`.
-    pub fn assume(&self, reloaded: &[PathBuf]) -> Result<()> {
+    pub fn assume(&self, reloaded: &[PathBuf], console: &Console) -> Result<()> {
         rights::hold()?;
         match unistd::setgid(self.gid).and_then(|()| rights::leave_groups()).and_then(|()| unistd::setuid(self.uid)) {
             Ok(()) => {}
             // A user namespace may map no other user. Its root is no root outside.
-            Err(nix::Error::EINVAL) => say(format_args!(
+            Err(nix::Error::EINVAL) => console.say(format_args!(
                 "user {} does not exist in this namespace; only the capabilities are dropped",
                 self.name
             )),
@@ -48,7 +47,7 @@ impl Identity {
         }
         let hidden = reloaded.iter().find(|path| unistd::access(*path, unistd::AccessFlags::R_OK).is_err());
         if let Some(path) = hidden {
-            say(format_args!(
+            console.say(format_args!(
                 "user {} may not read {}, so the right to read any file is kept for reloads",
                 self.name,
                 path.display()

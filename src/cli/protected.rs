@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::log_redaction;
+use super::console::Console;
 use crate::analysis::engine::Settings;
 use crate::analysis::rules::Severity;
 use crate::input::capture::Inputs;
 use crate::output::outputs::Outputs;
 
 /// The outputs of a command that reads these inputs under these settings.
-pub fn outputs(inputs: Inputs, settings: &Settings, fail_on: Option<Severity>) -> Outputs {
+pub fn outputs(inputs: Inputs, settings: &Settings, fail_on: Option<Severity>, console: &Console) -> Outputs {
     let mut outputs = Outputs::default();
     outputs.protect(inputs);
-    let others: Vec<&PathBuf> = settings.files.iter().chain(log_redaction::key_file()).collect();
+    let others: Vec<&PathBuf> = settings.files.iter().chain(console.key_file()).collect();
     outputs.protect(Inputs::find(&others));
     // The exit code of `--fail-on` has to cover the whole input, even if only `head` reads the output.
     outputs.outlives_reader = fail_on.is_some();

@@ -7,9 +7,9 @@ use anyhow::{Context, Result, ensure};
 use clap::CommandFactory;
 
 use super::args::{Cli, Decode, LineFormat, Rules, RulesFormat};
+use super::console::Console;
 use super::exit_status::{ExitStatus, Judged};
 use super::protected;
-use super::session::load_settings;
 use crate::analysis::rules::Rule;
 use crate::base::saved_text::SavedText;
 use crate::base::text;
@@ -67,10 +67,10 @@ fn each_line_of_stdin(mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
     Ok(())
 }
 
-pub fn decode(args: &Decode) -> Result<ExitStatus> {
-    let settings = load_settings(&args.judging)?;
+pub fn decode(args: &Decode, console: &Console) -> Result<ExitStatus> {
+    let settings = console.load_settings(&args.judging.choices)?;
     let stdin: Vec<_> = args.values.iter().filter(|value| *value == "-").collect();
-    let mut outputs = protected::outputs(Inputs::find(&stdin), &settings, args.judging.fail_on);
+    let mut outputs = protected::outputs(Inputs::find(&stdin), &settings, args.judging.fail_on, console);
     let mut out = outputs.open(args.output.as_deref(), Writing::Whole)?;
     let paint = Paint::for_terminal(out.is_terminal());
     let mut judged = Judged::default();
@@ -85,7 +85,7 @@ pub fn decode(args: &Decode) -> Result<ExitStatus> {
     };
     args.values.iter().try_for_each(|value| if value == "-" { each_line_of_stdin(&mut take) } else { take(value) })?;
     out.commit()?;
-    Ok(ExitStatus::of(judged, args.judging.fail_on, false))
+    Ok(ExitStatus::of(judged, args.judging.fail_on, false, console))
 }
 
 pub fn rules(args: &Rules) -> Result<ExitStatus> {

@@ -1,5 +1,6 @@
 //! `report` and `merge`.
 
+use super::console::Console;
 use crate::results::stats::LadderKeeper;
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -8,8 +9,8 @@ use anyhow::{Context, Result, ensure};
 
 use super::args::{self, Layout, ReportFormat};
 use super::exit_status::{ExitStatus, Judged};
+use super::protected;
 use super::session::Session;
-use super::{log_redaction, protected, say};
 use crate::analysis::engine::Settings;
 use crate::base::text::counted;
 use crate::input::capture::Inputs;
@@ -53,18 +54,21 @@ pub fn write(
     Ok(out.deliver(&bytes)?)
 }
 
-pub fn report(args: &args::Report) -> Result<ExitStatus> {
-    of_session(Session::open(&args.analysis)?, &args.layout, args.history.as_deref())
+pub fn report(args: &args::Report, console: &Console) -> Result<ExitStatus> {
+    of_session(Session::open(&args.analysis, console)?, &args.layout, args.history.as_deref())
 }
 
 pub fn of_session(mut session: Session, layout: &Layout, history: Option<&Path>) -> Result<ExitStatus> {
     session.outputs.outlives_reader |= history.is_some();
     // Both paths are checked before either file is touched.
     history.map(|path| session.outputs.claim(path)).transpose()?;
-    let redactor = log_redaction::redactor(&session.plan.settings.get())?;
+    let redactor = session.redactor()?;
     let out = session.destination(layout.sink.output.as_deref())?;
-    let mut history = session.history_writer(history, say)?;
+    let mut history = session.history_writer(history, session.console.speaker())?;
     session.count = true;
+    if layout.format == Some(ReportFormat::Json) {
+        session.count_days_in_utc();
+    }
     session.ladders = layout.format.filter(|format| *format != ReportFormat::Text).map(|_| LadderKeeper::default());
     let exit_status = session.run(|output| {
         history.iter_mut().for_each(|history| history.take(output));
@@ -81,19 +85,19 @@ fn read(path: &Path) -> Result<Report> {
 }
 
 /// The sum of JSON reports, redacted if that is asked for, and whether any could not be read.
-pub fn sum_of(inputs: Inputs) -> Result<(Report, bool)> {
-    let redactor = log_redaction::redactor(&Settings::default())?;
+pub fn sum_of(inputs: Inputs, console: &Console) -> Result<(Report, bool)> {
+    let redactor = console.redactor(&Settings::default())?;
     let (paths, unopened): (Vec<PathBuf>, _) = inputs.into_paths();
-    unopened.iter().map(log_redaction::damage).for_each(say);
+    unopened.iter().for_each(|damage| console.say(console.damage(damage)));
     let (mut sum, mut damaged) = (None::<Report>, !unopened.is_empty());
     for path in paths {
-        let mut report = match read(&path).with_context(|| log_redaction::path(&path)) {
+        let mut report = match read(&path).with_context(|| console.path(&path)) {
             Ok(report) => report,
             // A sum that leaves out a sound report would mislead.
             Err(error) if error.is::<stored::TooNew>() => return Err(error),
             Err(error) => {
                 // The cause may quote the file.
-                say(if redactor.is_some() {
+                console.say(if redactor.is_some() {
                     format!("{error}: this is no readable report")
                 } else {
                     format!("{error:#}")
@@ -109,7 +113,7 @@ pub fn sum_of(inputs: Inputs) -> Result<(Report, bool)> {
             Some(sum) if sum.redacted != report.redacted => {
                 anyhow::bail!(
                     "{}: some of the reports are redacted and some are not; add --redact",
-                    log_redaction::path(&path)
+                    console.path(&path)
                 )
             }
             Some(sum) => sum.absorb(report),
@@ -119,13 +123,14 @@ pub fn sum_of(inputs: Inputs) -> Result<(Report, bool)> {
     Ok((sum.context("no report could be read")?, damaged))
 }
 
-pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge) -> Result<ExitStatus> {
+pub fn merge(args::Merge { reports, fail_on, layout }: &args::Merge, console: &Console) -> Result<ExitStatus> {
     let Layout { format, all, sink: args::Sink { output, .. } } = layout;
     let inputs = Inputs::find(reports);
-    let mut outputs = protected::outputs(inputs.clone(), &Settings::default(), *fail_on);
+    let mut outputs = protected::outputs(inputs.clone(), &Settings::default(), *fail_on, console);
     let out = outputs.open(output.as_deref(), Writing::Whole)?;
-    let (sum, damaged) = sum_of(inputs)?;
-    let exit_status = ExitStatus::of(Judged { is_any: sum.has_judged(), worst: sum.worst() }, *fail_on, damaged);
+    let (sum, damaged) = sum_of(inputs, console)?;
+    let exit_status =
+        ExitStatus::of(Judged { is_any: sum.has_judged(), worst: sum.worst() }, *fail_on, damaged, console);
     write(sum, format.unwrap_or_default(), *all, None, out)?;
     Ok(exit_status)
 }

@@ -7,34 +7,42 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
-use super::args::{Analysis, Judging};
+use super::args::Analysis;
+use super::console::Console;
 use super::diagnostics::{self, Diagnostics};
 use super::exit_status::{ExitStatus, Judged};
+use super::filters;
 use super::period;
 use super::privileges::Identity;
 use super::progress::Progress;
-use super::{log_redaction, protected, say, signals, source};
-use crate::analysis::engine::Settings;
+use super::{protected, signals, source};
 use crate::base::health::LossReason;
 use crate::base::text::counted;
 use crate::base::time::{HOUR, Nanos, Time};
+use crate::base::zone::Zone;
 use crate::history::{History, Scope, Writer};
 use crate::input::capture::{Feed, Files, Inputs, Stop, contents};
 use crate::output::destination::Destination;
 use crate::output::outputs::{Outputs, Writing};
 use crate::pipeline::{self, Output, Plan, SharedSettings, Timings};
-use crate::results::filter::{Filter, Selector};
+use crate::results::filter::{Filter, Rows, Selector};
+use crate::results::redact::Redactor;
 use crate::results::stats::{LadderKeeper, Report};
 
-pub fn load_settings(judging: &Judging) -> Result<Settings> {
-    let (settings, warnings) = log_redaction::load_settings(&judging.choices)?;
-    warnings.iter().for_each(say);
-    Ok(settings)
+/// What a command works on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reads {
+    /// Messages, findings or calls. From a history these are its stored rows.
+    Rows,
+    Callers,
+    /// From a history these are its stored packets.
+    Packets,
 }
 
 /// One run of the pipeline over the inputs that the arguments name.
 pub struct Session<'a> {
     args: &'a Analysis,
+    pub console: &'a Console,
     pub plan: Plan,
     pub stop: Stop,
     pub outputs: Outputs,
@@ -47,8 +55,6 @@ pub struct Session<'a> {
     /// The history's packets, while they are read.
     spool: Option<tempfile::NamedTempFile>,
     period: Option<Range<Nanos>>,
-    /// The whole filter: -Y, --subscriber and the period.
-    pub filter_text: Option<String>,
     /// Whom to become before the first packet is read.
     pub identity: Option<Identity>,
     /// Covers the capture after a run. It has the records' counts only if `count` is set.
@@ -58,17 +64,27 @@ pub struct Session<'a> {
     pub ladders: Option<LadderKeeper>,
     pub show_progress: bool,
     /// Narrows the report and the outcome, where the sink wants every record.
-    late_filter: Option<Arc<Filter>>,
+    late_filter: Option<Filter>,
     /// The filter, whether the pipeline or the command applies it.
-    filter: Option<Arc<Filter>>,
+    filter: Option<Filter>,
     pub log: Box<dyn Fn(String) + Send + Sync>,
 }
 
 impl<'a> Session<'a> {
-    pub fn open(args: &'a Analysis) -> Result<Self> {
-        let session = Self::open_untaught(args)?;
-        session.teach_filter()?;
+    pub fn open(args: &'a Analysis, console: &'a Console) -> Result<Self> {
+        let session = Self::open_unprepared(args, Reads::Rows, console)?;
+        session.prepare_filter()?;
         Ok(session)
+    }
+
+    /// Returns `None` without `--redact`.
+    pub fn redactor(&self) -> Result<Option<Arc<Redactor>>> {
+        self.console.redactor(&self.plan.settings.get())
+    }
+
+    /// A stored report is merged with others, so its days must not depend on the zone of whoever made it.
+    pub fn count_days_in_utc(&mut self) {
+        self.report.locale.zone = Zone::default();
     }
 
     pub fn reads_history(&self) -> bool {
@@ -99,83 +115,82 @@ impl<'a> Session<'a> {
     ) -> Result<Option<Writer>> {
         let Some(path) = path else { return Ok(None) };
         ensure!(!self.reads_history(), "a history cannot be added to another; give captures");
-        let redactor = log_redaction::redactor(&self.plan.settings.get())?;
+        let redactor = self.redactor()?;
         self.plan.keep_packets |= redactor.is_none();
         Writer::open(path, redactor, self.regular_files().is_some(), complain).map(Some)
     }
 
     /// Starts the report from a history's totals. A filter cannot be applied to them.
     fn take_totals(&mut self) -> Result<()> {
-        let Some(history) = self.history.as_ref().filter(|_| self.count && self.args.filter().is_none()) else {
+        let Some(history) = self.history.as_ref().filter(|_| self.count && !self.args.has_filter()) else {
             return Ok(());
         };
-        self.report = history.totals(log_redaction::redactor(&self.plan.settings.get())?.as_deref())?;
+        let totals = history.totals(self.redactor()?.as_deref())?;
+        self.report = Report { locale: self.report.locale.clone(), ..totals };
         if [history.period.start, history.period.end].iter().any(|edge| edge % HOUR != 0 && *edge != Nanos::MAX) {
-            say(
+            self.console.say(
                 "messages, findings and health are kept by the hour, so they also count the rest of the period's first and last hour",
             );
         }
         Ok(())
     }
 
-    /// If the filter names a subscriber, reads files once beforehand, so that it also knows the earliest messages.
-    pub fn teach_filter(&self) -> Result<()> {
-        if let Some((filter, files)) = self
-            .plan
-            .filter
-            .as_ref()
-            .filter(|filter| filter.names_subscriber() && self.history.is_none())
-            .zip(self.regular_files())
-        {
-            pipeline::teach(filter, files.apart().feed(&self.stop)?, &self.plan)?;
+    /// Reads files or a history once beforehand if the filter has to know the whole input, as one on a subscriber has.
+    pub fn prepare_filter(&self) -> Result<()> {
+        let Some(filter) = self.plan.filter.as_ref().filter(|filter| filter.needs_first_pass()) else { return Ok(()) };
+        if let Some(history) = &self.history {
+            let unfiltered = Plan { filter: None, ..self.plan.clone() };
+            history.replay(&unfiltered, Scope::Review, &self.stop, &mut |output| {
+                output.prepare(filter);
+                ControlFlow::Continue(())
+            })?;
+        } else if let Some(files) = self.regular_files() {
+            pipeline::first_pass(filter, files.apart().feed(&self.stop)?, &self.plan)?;
         }
         Ok(())
     }
 
     /// Opens the input without reading it beforehand.
-    pub fn open_untaught(args: &'a Analysis) -> Result<Self> {
-        // A mistake is shown in the filter as it was typed.
-        let settings = SharedSettings::new(load_settings(&args.judging)?);
-        let typed = args.display_filter.as_deref().map(Filter::parse).transpose().map_err(log_redaction::mistake)?;
-        typed
-            .iter()
-            .flat_map(|filter| &filter.slips)
-            .for_each(|slip| say(format_args!("warning: in the filter, {}", slip.message)));
-
+    pub fn open_unprepared(args: &'a Analysis, reads: Reads, console: &'a Console) -> Result<Self> {
+        let settings = console.load_settings(&args.judging.choices)?;
+        let locale = settings.locale.clone();
+        let mut history = history_among(args)?;
+        let rows = match reads {
+            Reads::Rows | Reads::Callers if history.is_some() => Rows::Stored,
+            Reads::Callers => Rows::Callers,
+            _ if source::can_be_read_again(args) => Rows::FromFiles,
+            _ => Rows::AsTheyCome,
+        };
+        let asked = filters::asked(args, rows, &locale, console)?;
         let mut plan = Plan {
-            settings,
+            settings: SharedSettings::new(settings),
             threads: args.threads.map_or(0, usize::from),
             narrow_findings: true,
             skips_media: args.skip_media,
             ..Plan::default()
         };
         let stop = Stop::default();
-        let mut history = history_among(args)?;
         let (feed, files) = if history.is_some() {
             (None, Some(Files { inputs: Inputs::find(&args.paths()), ..Files::default() }))
         } else {
-            source::open(args, &stop).map(|(feed, files)| (Some(feed), files))?
+            source::open(args, locale.zone.clone(), &stop, console).map(|(feed, files)| (Some(feed), files))?
         };
         let input_times = || history.as_ref().map_or_else(|| times_of(files.as_ref(), &plan, &stop), History::times);
-        let period = period::of(args.from.as_deref(), args.until.as_deref(), input_times, say)?;
+        let period =
+            period::of(args.from.as_deref(), args.until.as_deref(), &locale.zone, input_times, console.speaker())?;
         if let Some((history, period)) = history.as_mut().zip(period.clone()) {
             history.period = period;
         }
-        let filter_text =
-            match (period.as_ref().map(period::filter), args.filter().filter(|own| !own.trim().is_empty())) {
-                (Some(period), Some(own)) => Some(format!("{period} && ({own})")),
-                (period, _) => period.or(args.filter()),
-            };
-        plan.filter =
-            filter_text.as_deref().map(Filter::parse).transpose().map_err(log_redaction::mistake)?.map(Arc::new);
+        plan.filter = filters::within(period.as_ref(), asked)?;
         plan.is_prompt = files.as_ref().is_none_or(|files| !files.followed.is_empty());
         let identity = if files.is_none() { Identity::choose(args.user.as_deref())? } else { None };
         let inputs = files.as_ref().map(|files| files.inputs.clone()).unwrap_or_default();
-        let mut outputs = protected::outputs(inputs, &plan.settings.get(), args.judging.fail_on);
+        let mut outputs = protected::outputs(inputs, &plan.settings.get(), args.judging.fail_on, console);
         outputs.protect(Inputs::find(args.hep_key.as_slice()));
         files.iter().for_each(|files| outputs.protect_followed(&files.followed));
         Ok(Self {
             args,
+            console,
             filter: plan.filter.clone(),
             plan,
             stop,
@@ -186,22 +201,20 @@ impl<'a> Session<'a> {
             scope: Scope::Calls,
             spool: None,
             period,
-            filter_text,
             identity,
-            report: Report::new(),
+            report: Report::new(locale),
             count: false,
             ladders: None,
             show_progress: true,
             late_filter: None,
-            log: Box::new(say),
+            log: Box::new(console.speaker()),
         })
     }
 
     /// Takes the filter out of the pipeline, for a command that applies it itself. `--fail-on` still goes by it.
-    pub fn take_filter(&mut self) -> Option<Arc<Filter>> {
+    pub fn take_filter(&mut self) -> Option<Filter> {
         let filter = self.plan.filter.take();
-        let gates = |filter: &Arc<Filter>| self.args.judging.fail_on.is_some() && !filter.asks_about_episodes();
-        self.late_filter = filter.clone().filter(gates);
+        self.late_filter = filter.clone().filter(|_| self.args.judging.fail_on.is_some());
         filter
     }
 
@@ -225,15 +238,15 @@ impl<'a> Session<'a> {
     /// A list has no health section, so what may hide messages goes to stderr. `found` says that there was any record.
     pub fn warn_of_gaps(&self, found: bool) {
         if !found && self.plan.filter.is_none() && !self.reads_history() {
-            say(diagnostics::no_sip(&self.report));
+            self.console.say(diagnostics::no_sip(&self.report));
         } else if let Some(line) = diagnostics::missing_messages(&self.report) {
-            say(line);
+            self.console.say(line);
         }
     }
 
     /// Gives up root, if that is still to do. `reloaded` are the files that must stay readable.
     pub fn drop_root(&mut self, reloaded: &[PathBuf]) -> Result<()> {
-        self.identity.take().map_or(Ok(()), |identity| identity.assume(reloaded))
+        self.identity.take().map_or(Ok(()), |identity| identity.assume(reloaded, self.console))
     }
 
     pub fn take_feed(&mut self) -> Result<Feed> {
@@ -242,10 +255,6 @@ impl<'a> Session<'a> {
     }
 
     pub fn run(&mut self, mut sink: impl FnMut(&Output) -> Result<()> + Send) -> Result<ExitStatus> {
-        ensure!(
-            !self.plan.filter.as_ref().is_some_and(|filter| filter.asks_about_episodes()),
-            "the filter tests a field that only `paniscope callers` has"
-        );
         signals::stop_on_signal(self.stop.clone(), self.outputs.take_streams())?;
         self.take_totals()?;
         let feed = self.history.is_none().then(|| self.take_feed()).transpose()?;
@@ -273,10 +282,10 @@ impl<'a> Session<'a> {
             if self.args.judging.fail_on.is_some() {
                 chosen.results.records.iter().for_each(|record| judged.add(record.worst()));
                 // A call's findings have come with its messages, unless the call is from a history.
-                chosen.calls.iter().for_each(|call| judged.add(call.record.worst().filter(|_| reads_history)));
+                chosen.calls.iter().for_each(|call| judged.add(call.row.worst().filter(|_| reads_history)));
             }
             failure = sink(output).err();
-            for line in diagnostics.of(output) {
+            for line in diagnostics.of(output, self.console) {
                 progress.suspend(|| (self.log)(line));
             }
             progress.update();
@@ -293,7 +302,8 @@ impl<'a> Session<'a> {
         if let Some(timings) = timings.filter(|_| self.args.timings) {
             (self.log)(describe(&timings));
         }
-        self.report.ladders = self.ladders.take().map(LadderKeeper::finish).unwrap_or_default();
+        let names = &self.report.locale.names;
+        self.report.ladders = self.ladders.take().map(|ladders| ladders.finish(names)).unwrap_or_default();
         if let Some(period) = &self.period {
             self.report
                 .incidents
@@ -317,7 +327,7 @@ impl<'a> Session<'a> {
             filter.absent_headers().into_iter().for_each(&self.log);
         }
         let is_damaged = self.files.is_some() && diagnostics.has_seen_damage();
-        Ok(ExitStatus::of(judged, self.args.judging.fail_on, is_damaged))
+        Ok(ExitStatus::of(judged, self.args.judging.fail_on, is_damaged, self.console))
     }
 }
 
@@ -349,7 +359,7 @@ fn history_among(args: &Analysis) -> Result<Option<History>> {
 /// Reads files once to find where they begin and end. Any other input is taken to be at the present moment.
 fn times_of(files: Option<&Files>, plan: &Plan, stop: &Stop) -> Result<RangeInclusive<Time>> {
     let Some(files) = files.filter(|files| files.are_regular()) else { return Ok(Time::now()..=Time::now()) };
-    let mut report = Report::new();
+    let mut report = Report::default();
     pipeline::try_run(files.apart().feed(stop)?, plan, |output| {
         report.add_coverage(&output.coverage, &output.results.health);
         Ok(())

@@ -1,13 +1,14 @@
 //! Opens the files or interfaces that the arguments name.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::args::Analysis;
-use super::say;
+use super::console::Console;
 use crate::base::saved_text::SavedText;
 use crate::base::time::Nanos;
+use crate::base::zone::Zone;
 use crate::input::capture::live::line::Inlet;
 use crate::input::capture::live::listener::{Listener, SharedKey};
 use crate::input::capture::live::{InterfaceOptions, Live};
@@ -25,7 +26,7 @@ fn shared_key(path: &Path) -> Result<SharedKey> {
 }
 
 /// The interfaces and the listeners, each with its name.
-fn inlets(args: &Analysis, selection: &Selection) -> Result<Vec<(String, Box<dyn Inlet>)>> {
+fn inlets(args: &Analysis, selection: &Selection, console: &Console) -> Result<Vec<(String, Box<dyn Inlet>)>> {
     let options =
         InterfaceOptions { promiscuous: !args.no_promiscuous, buffer: args.buffer_size, selection: selection.clone() };
     let mut inlets = Vec::<(String, _)>::new();
@@ -39,7 +40,7 @@ fn inlets(args: &Analysis, selection: &Selection) -> Result<Vec<(String, Box<dyn
         let listener = Listener::bind(*address, key.clone(), args.buffer_size as usize)
             .with_context(|| format!("cannot listen on {address}"))?;
         let name = listener.address()?.to_string();
-        say(format_args!("listening for HEP on {name}"));
+        console.say(format_args!("listening for HEP on {name}"));
         inlets.push((name, Box::new(listener)));
     }
     Ok(inlets)
@@ -57,8 +58,15 @@ fn stop_after(duration: Option<std::time::Duration>, stop: &Stop) -> Result<()> 
     Ok(())
 }
 
+/// Whether the arguments name nothing but files and directories that have an end.
+pub fn can_be_read_again(args: &Analysis) -> bool {
+    let is_live = !args.interfaces.is_empty() || !args.hep_listen.is_empty() || args.follow;
+    let is_pipe = |path: &PathBuf| path.as_os_str() == "-" || path.exists() && !path.is_file() && !path.is_dir();
+    !is_live && !args.paths().iter().any(is_pipe)
+}
+
 /// The feed, and unless it is live, the files behind it.
-pub fn open(args: &Analysis, stop: &Stop) -> Result<(Feed, Option<Files>)> {
+pub fn open(args: &Analysis, zone: Zone, stop: &Stop, console: &Console) -> Result<(Feed, Option<Files>)> {
     let selection = Selection { filter: args.capture_filter.clone(), skip_media: args.skip_media };
     let paths = args.paths();
     ensure!(
@@ -66,7 +74,7 @@ pub fn open(args: &Analysis, stop: &Stop) -> Result<(Feed, Option<Files>)> {
         "-f does not apply to HEP; use -Y"
     );
     let opened = if !args.interfaces.is_empty() || !args.hep_listen.is_empty() {
-        let live = Live::new(inlets(args, &selection)?, stop.clone());
+        let live = Live::new(inlets(args, &selection, console)?, stop.clone());
         stop_after(args.duration, stop)?;
         (Feed::new(live).bounded(Bounds { count: args.count, duration: None }, None), None)
     } else if paths.is_empty() {
@@ -84,16 +92,19 @@ pub fn open(args: &Analysis, stop: &Stop) -> Result<(Feed, Option<Files>)> {
             followed: paths,
             bounds: Bounds { count: args.count, duration: None },
             selection,
+            zone,
             ..Files::default()
         };
         (files.feed(stop)?, Some(files))
     } else {
         let bounds = Bounds { count: args.count, duration: args.duration.map(|duration| duration.as_nanos() as Nanos) };
-        let files = Files { inputs: Inputs::find(&paths), bounds, selection, followed: Vec::new() };
+        let files = Files { inputs: Inputs::find(&paths), bounds, selection, zone, followed: Vec::new() };
         (files.feed(stop)?, Some(files))
     };
     if args.capture_filter.as_deref().is_some_and(is_by_port_only) {
-        say("hint: a filter on ports drops later fragments, ESP and tunnels; SIP is found on any port without one");
+        console.say(
+            "hint: a filter on ports drops later fragments, ESP and tunnels; SIP is found on any port without one",
+        );
     }
     Ok(opened)
 }

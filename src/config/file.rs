@@ -175,7 +175,10 @@ impl Reader<'_> {
                     return Err((at, "put the address in quotes, as in \"192.0.2.1\" = \"name\"".into()));
                 }
                 ("names", ..) if KEYS.iter().all(|(_, keys)| !keys.contains(&&*word)) => {
-                    self.settings.names.add(word.parse().map_err(|cause| (at, cause))?, &printable(&one(item, text)?));
+                    self.settings
+                        .locale
+                        .names
+                        .add(word.parse().map_err(|cause| (at, cause))?, &printable(&one(item, text)?));
                 }
                 ("rules", ..) if KEYS.iter().all(|(_, keys)| !keys.contains(&&*word)) => {
                     let rule = Rule::parse_name(&word).map_err(|cause| (at, cause))?;
@@ -230,7 +233,7 @@ impl Reader<'_> {
         }
         let rule = rule.ok_or((at, "the waiver names no `rule`".to_owned()))?;
         let (at, when) = when.unwrap_or_default();
-        let condition = super::waivers::condition(rule, &when).map_err(|cause| (at, cause))?;
+        let condition = super::waivers::condition(rule, &when, &self.settings.locale).map_err(|cause| (at, cause))?;
         let waiver = Waiver {
             rule,
             when: Some(when).filter(|when| !when.is_empty()),
@@ -242,7 +245,7 @@ impl Reader<'_> {
 
     /// Returns `None` for an unknown key.
     fn set(&mut self, table: &str, key: &str, item: &Item) -> Option<Result<(), Fault>> {
-        let Settings { pani, numbers, topology, policy, keep_days, zone, .. } = &mut *self.settings;
+        let Settings { pani, numbers, topology, policy, keep_days, locale, .. } = &mut *self.settings;
         let beside = |name: &str| text(name).map(|name| self.path.with_file_name("").join(name.replace('\\', "/")));
         let bits = |text: &str| {
             text.parse()
@@ -254,7 +257,7 @@ impl Reader<'_> {
         Some(match (table, key) {
             ("", "release") => one(item, Release::parse_name).map(|release| pani.release = release),
             ("", "prefer") => one(item, Side::parse_name).map(|side| policy.prefer = side),
-            ("", "time_zone") => one(item, Zone::parse).map(|own| *zone = Some(own)),
+            ("", "time_zone") => one(item, Zone::parse).map(|zone| locale.zone = zone),
             ("", "nass") => one(item, flag).map(|nass| policy.nass = nass),
             ("", "cells") => one(item, beside).map(|path| self.sources.cells = Some(path)),
             ("emergency", "boundaries") => one(item, beside).map(|path| self.sources.boundaries = Some(path)),

@@ -62,7 +62,7 @@ fn add_plan(sources: &file::Sources, settings: &mut Settings, warnings: &mut Vec
     };
     for (target, psap) in plan.targets() {
         if let (Target::Address { ip, port: None }, Some(psap)) = (target, psap) {
-            settings.names.add((*ip).into(), &psap.name);
+            settings.locale.names.add((*ip).into(), &psap.name);
         }
     }
     settings.numbers.psaps = Arc::new(plan.targets().map(|(target, _)| target.clone()).collect());
@@ -96,7 +96,7 @@ impl Choices {
             settings.policy.cells = Some(Arc::new(table));
         }
         add_plan(&sources, &mut settings, &mut warnings)?;
-        settings.zone = self.tz.clone().or(settings.zone);
+        settings.locale.zone = self.tz.clone().unwrap_or(settings.locale.zone);
         settings.pani.release = self.release.unwrap_or(settings.pani.release);
         settings.topology.pcscf.extend(&self.pcscf);
         self.allow.iter().for_each(|rule| settings.policy.set_severity(*rule, None));

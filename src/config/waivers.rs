@@ -6,33 +6,31 @@ use crate::analysis::engine::CallNotKnown;
 use crate::analysis::engine::{Condition, Settings};
 use crate::analysis::rules::Scope;
 use crate::analysis::rules::{Rule, Waiver};
+use crate::base::locale::Locale;
 use crate::base::text::joined;
-use crate::results::filter::{Filter, Subject};
-use crate::results::rows::Call;
+use crate::results::filter::{Filter, Rows, Subject};
+use crate::results::rows::CallRow;
 
 /// The condition that a filter stands for. The error says what is wrong with the filter.
-pub fn condition(rule: Rule, when: &str) -> Result<Arc<Condition>, String> {
-    let filter = Filter::parse(when).map_err(|mistake| format!("bad filter: {}", mistake.message))?;
+pub fn condition(rule: Rule, when: &str, locale: &Locale) -> Result<Arc<Condition>, String> {
+    let filter = Filter::parse_for(Rows::AsTheyCome, when, locale)
+        .map_err(|mistake| format!("bad filter: {}", mistake.message))?;
     let scopes: &[Scope] =
-        if filter.asks_about_end() { &[Scope::EndedCall] } else { &[Scope::WholeCall, Scope::EndedCall] };
-    if filter.asks_about_calls() && !scopes.contains(&rule.entry().scope) {
+        if filter.asks_about_end { &[Scope::EndedCall] } else { &[Scope::WholeCall, Scope::EndedCall] };
+    if filter.asks_about_calls && !scopes.contains(&rule.entry().scope) {
         let rules = joined(Rule::ALL.iter().filter(|rule| scopes.contains(&rule.entry().scope)), ", ");
         return Err(format!("{rule} fires before these fields of a call are known; they can be used for {rules}"));
     }
     Ok(Arc::new(move |record, finding, call, settings| {
-        if call.is_none() && filter.asks_about_calls() {
+        if call.is_none() && filter.asks_about_calls {
             return Err(CallNotKnown);
         }
-        let (row, first_request) = (call.map(|call| Call::row_of(call, settings)), call.map(|call| &call.record));
-        let (findings, prefer) = (std::slice::from_ref(finding), settings.policy.prefer);
+        let row = call.map(|call| CallRow::new(&call.call, call, settings));
         Ok(filter.matches(&Subject {
-            record,
-            findings,
-            prefer,
             call: row.as_ref(),
             is_call: row.is_some(),
-            episode: None,
-            first_request,
+            first_request: call.map(|call| &call.record),
+            ..Subject::of(record, settings).with_finding(finding.rule, finding.severity)
         }))
     }))
 }

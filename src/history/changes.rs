@@ -11,6 +11,7 @@ use super::retention::{self, Removed};
 use crate::analysis::groups::Group;
 use crate::base::text::joined;
 use crate::base::time::Time;
+use crate::base::zone::Zone;
 use crate::input::capture::Frame;
 use crate::results::rows::CallRow;
 use crate::results::table::{Datum, Row};
@@ -85,13 +86,14 @@ impl Changes {
     pub fn commit(&self, connection: &mut Connection) -> rusqlite::Result<Removed> {
         let transaction = connection.transaction()?;
         let columns: Vec<_> = call_columns().map(|(_, field)| field).collect();
+        let utc = Zone::default();
         for (keys, progress, row, groups) in &self.calls {
             if !make_room(&transaction, "calls", *keys, row.time, *progress)? {
                 continue;
             }
             let own =
                 [keys.own.into(), row.time.nanos().into(), (*progress).into(), json(row).into(), json(groups).into()];
-            let values = own.into_iter().chain(columns.iter().map(|field| value(row.get(*field))));
+            let values = own.into_iter().chain(columns.iter().map(|field| value(row.get(*field, &utc))));
             transaction.prepare_cached(&ADD_CALL)?.execute(params_from_iter(values))?;
         }
         for Entry { keys, time, progress, json } in &self.events {

@@ -12,10 +12,8 @@ use super::database::open_to_read;
 use super::keys::key;
 use super::packets::PacketCopier;
 use crate::analysis::calls::Phase;
-use crate::analysis::engine::{Record, Settings};
-use crate::analysis::message::CallKey;
-use crate::analysis::rules::{Explanation, Finding};
 use crate::base::health::LossReason;
+use crate::base::locale::Locale;
 use crate::base::sync::lock;
 use crate::base::time::{HOUR, MINUTE, Nanos, Time};
 use crate::input::capture::Stop;
@@ -54,45 +52,6 @@ fn stored_call(json: &str) -> serde_json::Result<CallRow> {
     Ok(row)
 }
 
-/// Stands for a call's first request, with what filters and findings ask of it.
-fn first_request(row: &CallRow, serial: u64, settings: &Settings) -> Record {
-    let contact = row.imei.as_ref().map(|imei| format!("<sip:a>;+sip.instance=\"<urn:gsma:imei:{imei}>\""));
-    let identities = [&row.caller, &row.number.as_ref().map(|number| format!("tel:{number}"))]
-        .map(|uri| uri.as_ref().map(|uri| format!("<{uri}>")));
-    let headers = [
-        ("Call-ID", Some(&row.call_id)),
-        ("From", identities[0].as_ref()),
-        ("P-Asserted-Identity", identities[1].as_ref()),
-        ("Contact", contact.as_ref()),
-        ("User-Agent", row.user_agent.as_ref()),
-    ];
-    let headers = headers.into_iter().filter_map(|(name, value)| Some(format!("{name}: {}\r\n", value?)));
-    let text =
-        format!("INVITE urn:service:sos SIP/2.0\r\nCSeq: 1 INVITE\r\n{}\r\n", crate::base::text::joined(headers, ""));
-    let mut record = Record::blank();
-    let parsed = &mut record.parsed;
-    (parsed.stamp.time, parsed.stamp.frame, parsed.stamp.serial, parsed.file) =
-        (row.time, row.frame, serial, row.file.as_str().into());
-    let address = |text: Option<&String>| {
-        text.and_then(|text| text.parse::<std::net::IpAddr>().ok()).map(Into::into).unwrap_or_default()
-    };
-    (parsed.envelope.src.address, parsed.envelope.dst.address) =
-        (address(row.src.as_ref()), address(row.legs.first().and_then(|leg| leg.dst.as_ref())));
-    parsed.read(text.into(), settings.pani, &settings.numbers, |_| crate::analysis::message::Values::default());
-    (record.context.call, record.context.in_emergency) = (CallKey::starting_with(&record.parsed), true);
-    for noted in &row.findings {
-        let (message, hint) = (noted.diagnosis.message.clone(), noted.diagnosis.hint.clone());
-        let mut finding = Finding::new(noted.diagnosis.rule, move || Explanation {
-            hint: hint.clone(),
-            ..Explanation::new(&message)
-        });
-        finding.severity = noted.diagnosis.severity;
-        finding.failed_at = address(row.failed_at.as_ref());
-        record.findings.push(finding);
-    }
-    record
-}
-
 impl History {
     pub fn open(path: &Path) -> Result<Self> {
         let connection = open_to_read(path).with_context(|| path.display().to_string())?;
@@ -116,7 +75,7 @@ impl History {
     fn sum_of_hours(&self, redactor: Option<&Redactor>) -> Result<Report> {
         let sql = "SELECT json FROM hours WHERE time_ns > ? AND time_ns < ? ORDER BY time_ns, run, part";
         let mut statement = self.connection.prepare(sql)?;
-        let mut sum = Report::new();
+        let mut sum = Report::new(Locale::default());
         let hours = statement.query_map([self.period.start - HOUR, self.period.end], |row| row.get::<_, String>(0))?;
         for (number, json) in hours.enumerate() {
             let mut hour: Report = serde_json::from_str(&json?)?;
@@ -178,34 +137,18 @@ impl History {
                         review.add_event(serde_json::from_str(json)?);
                         continue;
                     };
-                    let row = stored_call(json)?;
+                    let mut row = stored_call(json)?;
+                    row.rename_nodes(&output.settings.locale.names);
                     let groups: Vec<_> = serde_json::from_str(groups)?;
-                    for (address, name) in row.legs.iter().filter_map(|leg| leg.dst.as_ref().zip(leg.dst_name.as_ref()))
-                    {
-                        crate::base::names::remember(address, name);
-                    }
                     if scope == Scope::Review {
                         review.add_call(&row, &groups, Phase::Whole);
                     }
-                    output.calls.push(Call {
-                        phase: Phase::Whole,
-                        record: first_request(&row, serial, &output.settings),
-                        row,
-                        groups,
-                    });
+                    output.calls.push(Call { phase: Phase::Whole, row, groups, first_request: None });
                 }
                 now =
                     if output.is_last { end.min(Time::from_nanos(self.period.end.saturating_add(after))) } else { now };
                 output.reviewed = review.advance(now, false, output.is_last, &mut output.results.health);
                 selector.iter_mut().for_each(|selector| output.select(selector, false));
-                if let Some(render) = &plan.render {
-                    for call in &mut output.calls {
-                        selector
-                            .iter()
-                            .for_each(|selector| selector.narrow(&mut call.record, output.settings.policy.prefer));
-                        render(&call.record, &mut output.rendered);
-                    }
-                }
                 if sink(&output) == ControlFlow::Break(()) || output.is_last || stop.is_requested() {
                     return Ok(());
                 }

@@ -16,6 +16,7 @@ use super::changes::{Changes, Entry, json};
 use super::database::open_to_write;
 use super::keys::{KeyMaker, Keys, Kind};
 use crate::analysis::verdicts::Outcome;
+use crate::base::locale::Locale;
 use crate::base::outbox::Outbox;
 use crate::base::private_file;
 use crate::base::text::counted;
@@ -140,9 +141,13 @@ impl Writer {
         let start = Time::from_nanos(time.nanos() / HOUR * HOUR);
         if self.hour.as_ref().is_some_and(|hour| !(-5 * MINUTE..HOUR).contains(&(time.nanos() - hour.start.nanos()))) {
             self.write_hour(output, changes);
-            self.hour = self.hour.take().map(|hour| Hour { part: hour.part + 1, start, report: Report::new() });
+            self.hour = self.hour.take().map(|hour| Hour {
+                part: hour.part + 1,
+                start,
+                report: Report::new(Locale::default()),
+            });
         }
-        &mut self.hour.get_or_insert_with(|| Hour { part: 0, start, report: Report::new() }).report
+        &mut self.hour.get_or_insert_with(|| Hour { part: 0, start, report: Report::new(Locale::default()) }).report
     }
 
     fn count(&mut self, output: &Output, changes: &mut Changes) {

@@ -63,8 +63,9 @@ pub struct Lines {
 
 impl Lines {
     pub fn of(&mut self, output: &Output) -> Vec<Line> {
+        let names = &output.settings.locale.names;
         let findings = output.results.records.iter().flat_map(|record| {
-            record.findings.iter().map(move |finding| Line::Finding(Box::new(FindingRow::new(record, finding))))
+            record.findings.iter().map(move |finding| Line::Finding(Box::new(FindingRow::new(record, finding, names))))
         });
         let calls = output.calls.iter().flat_map(|call| {
             let (row, has_end) =

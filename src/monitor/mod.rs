@@ -150,8 +150,8 @@ impl Monitor {
         });
         let evidence = evidence.map(|rotation| Evidence::new(rotation, patient, log));
         let status = Arc::new(Status {
+            report: Mutex::new(Report::new(settings.get().locale.clone())),
             settings,
-            report: Mutex::new(Report::new()),
             heartbeat: Mutex::new((pace == Pace::Live).then(Instant::now)),
             interfaces_down: AtomicU64::new(0),
             one_way_hops: AtomicU64::new(0),

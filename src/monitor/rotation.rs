@@ -7,6 +7,7 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use crate::base::zone::Zone;
 use crate::input::capture::Frame;
 use crate::output::pcapng::Encoder;
 
@@ -68,8 +69,10 @@ impl Rotation {
 
     fn create(&mut self, frame: &Frame) -> io::Result<File> {
         let number = self.files.back().map_or(1, |(number, ..)| number + 1);
-        let name =
-            format!("evidence-{number:06}-{}.pcapng", frame.time.to_second().replace(['-', ':'], "").replace(' ', "T"));
+        let name = format!(
+            "evidence-{number:06}-{}.pcapng",
+            frame.time.to_second(&Zone::default()).replace(['-', ':'], "").replace(' ', "T")
+        );
         let file = File::options().write(true).create_new(true).mode(0o640).open(self.directory.join(&name))?;
         self.files.push_back((number, name, 0));
         Ok(file)

@@ -5,6 +5,7 @@ use std::io::Write;
 use super::parquet::ParquetWriter;
 use super::text::{self, Paint};
 use super::{csv, geojson, json};
+use crate::base::locale::Locale;
 use crate::results::rows::CallRow;
 
 /// The writer of emergency calls in one format.
@@ -29,12 +30,12 @@ impl<W: Write + Send> CallWriter<W> {
         }
     }
 
-    pub fn add(&mut self, row: &CallRow) -> anyhow::Result<()> {
+    pub fn add(&mut self, row: &CallRow, locale: &Locale) -> anyhow::Result<()> {
         let mut bytes = Vec::new();
         let out = match self {
             Self::Parquet(writer) => return Ok(writer.add(row)?),
             Self::Text(out, paint) => {
-                bytes = text::lists::call(row, *paint).into();
+                bytes = text::lists::call(row, &locale.zone, *paint).into();
                 out
             }
             Self::Table(out, paint, count, first) => {
@@ -45,8 +46,8 @@ impl<W: Write + Send> CallWriter<W> {
                 }
                 let start = first
                     .take()
-                    .map(|first| text::call_table::heading(*paint) + &text::call_table::row(&first, *paint));
-                bytes = (start.unwrap_or_default() + &text::call_table::row(row, *paint)).into();
+                    .map(|first| text::call_table::heading(*paint) + &text::call_table::row(&first, locale, *paint));
+                bytes = (start.unwrap_or_default() + &text::call_table::row(row, locale, *paint)).into();
                 out
             }
             Self::GeoJson(out, count) => {
@@ -67,13 +68,15 @@ impl<W: Write + Send> CallWriter<W> {
         Ok(out.write_all(&bytes)?)
     }
 
-    pub fn finish(self) -> anyhow::Result<()> {
+    pub fn finish(self, locale: &Locale) -> anyhow::Result<()> {
         match self {
             Self::Parquet(writer) => Ok(writer.finish()?),
             Self::Table(mut out, paint, _, Some(only)) => {
-                Ok(out.write_all(text::lists::call(&only, paint).as_bytes())?)
+                Ok(out.write_all(text::lists::call(&only, &locale.zone, paint).as_bytes())?)
             }
-            Self::Table(mut out, paint, 2.., _) => Ok(out.write_all(text::call_table::footer(paint).as_bytes())?),
+            Self::Table(mut out, paint, 2.., _) => {
+                Ok(out.write_all(text::call_table::footer(&locale.zone, paint).as_bytes())?)
+            }
             Self::GeoJson(mut out, _) => Ok(out.write_all(geojson::END)?),
             _ => Ok(()),
         }

@@ -1,34 +1,34 @@
 //! Fields of the filter language as columns, for `messages -e`.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use super::{csv, json};
-use crate::analysis::engine::Record;
+use crate::analysis::engine::{Record, Settings};
 use crate::base::text::{joined, printable, quote};
-use crate::protocols::pani::Side;
 use crate::results::filter::{Field, Subject};
 
 /// The fields that `messages -e` shows.
 pub struct Columns {
     fields: Vec<(String, Field)>,
-    prefer: Side,
+    settings: Arc<Settings>,
 }
 
 impl Columns {
-    pub fn new(names: &[String], prefer: Side) -> Result<Self, String> {
+    pub fn new(names: &[String], settings: Arc<Settings>) -> Result<Self, String> {
         let fields: Vec<_> =
             names.iter().map(|name| Ok((name.clone(), Field::parse(name)?))).collect::<Result<_, String>>()?;
         if let Some((name, _)) = fields.iter().find(|(_, field)| field.is_of_call()) {
             return Err(format!("{} is a field of an emergency call; see `paniscope calls`", quote(name)));
         }
-        Ok(Self { fields, prefer })
+        Ok(Self { fields, settings })
     }
 
     /// Each field's name and values.
     fn of<'a>(&'a self, record: &'a Record) -> impl Iterator<Item = (&'a str, Vec<String>)> {
         self.fields.iter().map(move |(name, field)| {
             let mut values = Vec::new();
-            field.any(&Subject::of(record, self.prefer), &mut |datum| {
+            field.any(&Subject::of(record, &self.settings), &mut |datum| {
                 values.push(datum.to_string());
                 false
             });

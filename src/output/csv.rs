@@ -1,21 +1,24 @@
 //! CSV that a spreadsheet opens as text.
 
 use crate::base::text::printable;
+use crate::base::zone::Zone;
 use crate::results::table::{Layout, columns};
 
 /// The CSV columns of one kind of row, as indexes into its field table.
 pub struct Table {
     columns: Vec<usize>,
     heading: Vec<u8>,
+    /// For the cells that are sentences. A cell that is a time is always in UTC.
+    zone: Zone,
 }
 
 impl Table {
-    pub fn new<R: Layout>() -> Self {
+    pub fn new<R: Layout>(zone: &Zone) -> Self {
         let title =
             |name: &&'static str| R::CSV_TITLES.iter().find(|(field, _)| field == name).map_or(*name, |own| own.1);
         let mut heading = Vec::new();
         row(R::CSV.iter().map(title), &mut heading);
-        Self { columns: columns::<R>(R::CSV), heading }
+        Self { columns: columns::<R>(R::CSV), heading, zone: zone.clone() }
     }
 
     /// The line of titles.
@@ -25,7 +28,7 @@ impl Table {
 
     /// Appends a row of the kind that the table was made for.
     pub fn row(&self, values: &impl Layout, out: &mut Vec<u8>) {
-        row(self.columns.iter().map(|index| values.get(*index).to_string()), out);
+        row(self.columns.iter().map(|index| values.get(*index, &self.zone).to_string()), out);
     }
 }
 

@@ -24,7 +24,7 @@ fn unwatched(report: &Report) -> std::collections::BTreeMap<String, i64> {
     for (from, until) in report.gaps.iter().filter_map(|gap| Some((gap.from.nanos(), gap.until?.nanos()))) {
         // In every time zone, a day begins at a quarter of an hour.
         for start in (from / STEP..=until / STEP).map(|step| step * STEP).take(MOST_STEPS) {
-            *days.entry(Time::from_nanos(start).to_second()[..10].to_owned()).or_default() +=
+            *days.entry(Time::from_nanos(start).to_second(&report.locale.zone)[..10].to_owned()).or_default() +=
                 until.min(start.saturating_add(STEP)) - from.max(start);
         }
     }

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use super::comment::Comment;
 use super::pcapng::Encoder;
 use crate::analysis::engine::Record;
+use crate::analysis::engine::Settings;
 use crate::analysis::message::{CallKey, JoinedCalls};
 use crate::analysis::rules::Citation;
 use crate::base::expiring_map::ExpiringMap;
@@ -14,7 +15,6 @@ use crate::base::hash::{Digest, Map, Set};
 use crate::base::time::{HOUR, Time};
 use crate::input::capture::{Feed, Frame};
 use crate::pipeline::{self, Output, Plan};
-use crate::protocols::pani::Side;
 use crate::results::filter::{Filter, Selector};
 use crate::results::rows::Call;
 
@@ -34,27 +34,27 @@ pub struct Selection {
 }
 
 impl Selection {
-    pub fn new(filter: Option<Arc<Filter>>) -> Self {
+    pub fn new(filter: Option<Filter>) -> Self {
         let (calls, late) = Default::default();
         Self { calls, selector: filter.map(Selector::new), joined: JoinedCalls::with_capacity(2 * MAX_CALLS), late }
     }
 
     /// Chooses the record's call if the filter takes the record.
-    pub fn consider(&mut self, record: &Record, prefer: Side) -> io::Result<()> {
+    pub fn consider(&mut self, record: &Record, settings: &Settings) -> io::Result<()> {
         self.note(record);
-        let is_chosen = self.selector.as_mut().is_none_or(|selector| selector.offer((), record, prefer));
+        let is_chosen = self.selector.as_mut().is_none_or(|selector| selector.offer((), record, settings));
         self.add(record, is_chosen)
     }
 
     /// Chooses an emergency call if the filter takes it, or one of the messages that have waited for it.
-    pub fn consider_call(&mut self, call: &Call, prefer: Side) -> io::Result<()> {
+    pub fn consider_call(&mut self, call: &Call, settings: &Settings) -> io::Result<()> {
         let is_chosen = self.selector.as_mut().is_none_or(|selector| {
             selector.add_call(call);
             self.calls
-                .extend(std::iter::from_fn(|| selector.pop(false, prefer)).map(|((), record)| record.context.call));
-            selector.takes(call, prefer)
+                .extend(std::iter::from_fn(|| selector.pop(false, settings)).map(|((), record)| record.context.call));
+            selector.takes(call, settings)
         });
-        self.add(&call.record, is_chosen)
+        call.first_request.iter().try_for_each(|request| self.add(request, is_chosen))
     }
 
     fn add(&mut self, record: &Record, is_chosen: bool) -> io::Result<()> {
@@ -72,9 +72,9 @@ impl Selection {
 
     /// The first pass over one batch.
     pub fn consider_all(&mut self, output: &Output) -> io::Result<()> {
-        let prefer = output.settings.policy.prefer;
-        output.results.records.iter().try_for_each(|record| self.consider(record, prefer))?;
-        output.calls.iter().try_for_each(|call| self.consider_call(call, prefer))
+        let settings = &output.settings;
+        output.results.records.iter().try_for_each(|record| self.consider(record, settings))?;
+        output.calls.iter().try_for_each(|call| self.consider_call(call, settings))
     }
 
     /// Notes a record's findings if the second pass cannot make them as well.

@@ -12,6 +12,7 @@ use parquet::file::metadata::KeyValue;
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 
+use crate::base::zone::Zone;
 use crate::results::table::{Datum, Field, Layout, Type, columns};
 
 /// Columns may be added within a version; anything else needs a new one.
@@ -127,6 +128,8 @@ pub struct ParquetWriter<W: Write + Send> {
     fields: Vec<usize>,
     columns: Vec<Column>,
     rows: usize,
+    /// A stored file does not depend on who wrote it.
+    utc: Zone,
 }
 
 impl<W: Write + Send> ParquetWriter<W> {
@@ -140,14 +143,14 @@ impl<W: Write + Send> ParquetWriter<W> {
         let schema = parquet::schema::parser::parse_message_type(&format!("message paniscope {{ {declarations} }}"))?;
         let file = SerializedFileWriter::new(out, Arc::new(schema), Arc::new(properties.build())).map_err(io_error)?;
         let columns = file.schema_descr().columns().iter().map(|_| Column::default()).collect();
-        Ok(Self { file, fields, columns, rows: 0 })
+        Ok(Self { file, fields, columns, rows: 0, utc: Zone::default() })
     }
 
     /// Adds a row of the kind that the writer was made for.
     pub fn add<R: Layout>(&mut self, row: &R) -> io::Result<()> {
         let mut columns = self.columns.iter_mut();
         for index in &self.fields {
-            let datum = row.get(*index);
+            let datum = row.get(*index, &self.utc);
             if R::FIELDS[*index].name == "findings" {
                 let findings = datum.into_items();
                 for (leaf, column) in FINDING.into_iter().zip(&mut columns) {

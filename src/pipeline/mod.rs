@@ -21,7 +21,7 @@ use crate::results::filter::Selector;
 use crate::results::review::{Event, Reviewed};
 use crate::results::rows::CallRow;
 
-pub use schedule::{Timings, run, teach, try_run};
+pub use schedule::{Timings, first_pass, run, try_run};
 
 use crate::analysis::engine::{Record, Results, Settings};
 use crate::results::filter::Filter;
@@ -59,7 +59,7 @@ pub struct Plan {
     pub settings: SharedSettings,
     /// 0 for one per core.
     pub threads: usize,
-    pub filter: Option<Arc<Filter>>,
+    pub filter: Option<Filter>,
     /// A matching record keeps only the findings that the filter asks for.
     pub narrow_findings: bool,
     /// Each record keeps the packets that it was put together from.
@@ -77,7 +77,7 @@ pub struct Plan {
 
 impl Plan {
     /// The filter, if it can test each batch by itself.
-    fn unordered_filter(&self) -> Option<&Arc<Filter>> {
+    fn unordered_filter(&self) -> Option<&Filter> {
         self.filter.as_ref().filter(|filter| !filter.needs_order())
     }
 
@@ -107,7 +107,7 @@ pub struct Output {
 impl Output {
     /// The records, and then the one that stands for each call.
     pub fn all_records(&self) -> impl Iterator<Item = &Record> {
-        self.results.records.iter().chain(self.calls.iter().map(|call| &call.record))
+        self.results.records.iter().chain(self.calls.iter().flat_map(|call| &call.first_request))
     }
 
     /// A copy with only the records, calls and findings that the filter takes.
@@ -132,15 +132,22 @@ impl Output {
 
     /// Leaves the records and calls that the filter takes, and adds the records that have waited for their calls.
     pub fn select(&mut self, selector: &mut Selector, narrow_findings: bool) {
-        let (prefer, Results { records, health, .. }) = (self.settings.policy.prefer, &mut self.results);
+        let settings = &*self.settings;
+        let Results { records, health, .. } = &mut self.results;
         self.calls.iter().for_each(|call| selector.add_call(call));
-        self.calls.retain(|call| selector.takes(call, prefer));
-        records.retain(|record| selector.offer((), record, prefer));
-        records.extend(std::iter::from_fn(|| selector.pop(self.is_last, prefer)).map(|((), record)| record));
+        self.calls.retain(|call| selector.takes(call, settings));
+        records.retain(|record| selector.offer((), record, settings));
+        records.extend(std::iter::from_fn(|| selector.pop(self.is_last, settings)).map(|((), record)| record));
         if narrow_findings {
-            records.iter_mut().for_each(|record| selector.narrow(record, prefer));
+            records.iter_mut().for_each(|record| selector.narrow(record, settings));
         }
         health.add(Limit::HeldMessages, selector.take_evicted());
+    }
+
+    /// Lets a filter learn from this batch, in the pass that comes before the one in which it is applied.
+    pub fn prepare(&self, filter: &Filter) {
+        self.all_records().for_each(|record| filter.learn(record));
+        self.reviewed.callers.iter().for_each(|caller| filter.learn_caller(caller, &self.settings));
     }
 
     /// The calls that are over, each once.

@@ -82,7 +82,7 @@ pub fn run<'a>(mut feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::i
     feed.use_threads(threads);
     let (bells, rung): (Vec<_>, Vec<_>) = (0..threads).map(|_| sync_channel(1)).unzip();
     let learn_keys = plan.settings.get().learn_keys;
-    let selector = plan.filter.clone().filter(|filter| filter.needs_order()).map(Selector::new);
+    let selector = plan.filter.clone().filter(Filter::needs_order).map(Selector::new);
     let stages = Stage::ALL.iter().copied().filter(|stage| *stage != Stage::Render || plan.renders()).collect();
     let pipeline = &Pipeline {
         plan,
@@ -126,11 +126,11 @@ pub fn try_run(
     result
 }
 
-/// Reads the feed only so that a filter learns the identities and the calls of the subscribers that it names.
-pub fn teach(filter: &Filter, feed: Feed, plan: &Plan) -> std::io::Result<()> {
+/// Reads the feed only so that a filter learns the subscribers and the callers that it asks about.
+pub fn first_pass(filter: &Filter, feed: Feed, plan: &Plan) -> std::io::Result<()> {
     let plan = Plan { filter: None, render: None, keep_packets: false, ..plan.clone() };
     try_run(feed, &plan, |output| {
-        output.all_records().for_each(|record| filter.learn(record));
+        output.prepare(filter);
         Ok(())
     })
 }

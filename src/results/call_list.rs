@@ -132,7 +132,7 @@ impl ListedCall {
 /// Under a filter, `whole` holds their other messages: a filter picks calls, and does not change what is said of them.
 pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
     fn all(kept: Kept<'_>) -> impl Iterator<Item = &Record> {
-        kept.records.iter().map(AsRef::as_ref).chain(kept.calls.iter().map(|call| &call.record))
+        kept.records.iter().map(AsRef::as_ref).chain(kept.calls.iter().flat_map(|call| &call.first_request))
     }
     let stores = || whole.into_iter().chain([picked]);
     let mut joined = JoinedCalls::with_capacity(usize::MAX);
@@ -144,7 +144,7 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
         let (wanted, mut known): (Set<_>, _) = (all(picked).map(key).collect(), Set::default());
         records.retain(|record| wanted.contains(&key(record)) && known.insert(record.identity()));
         records.sort_by_key(|record| record.parsed.stamp.serial);
-        calls.retain(|call| wanted.contains(&key(&call.record)));
+        calls.retain(|call| call.first_request.iter().any(|request| wanted.contains(&key(request))));
     }
 
     let (mut listed_calls, mut places) = (Vec::<ListedCall>::new(), Map::<CallKey, usize>::default());
@@ -166,11 +166,11 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
         let at = place(&mut listed_calls, record, &|| record.clone());
         listed_calls[at].add(record);
     }
-    for call in calls {
-        let at = place(&mut listed_calls, &call.record, &|| Arc::new(call.record.clone()));
+    for (call, request) in calls.into_iter().filter_map(|call| Some((call, call.first_request.as_ref()?))) {
+        let at = place(&mut listed_calls, request, &|| Arc::new(request.clone()));
         let listed_call = &mut listed_calls[at];
         (listed_call.emergency, listed_call.summary) = (true, Some(call.clone()));
-        listed_call.add_findings(&call.record);
+        listed_call.add_findings(request);
     }
     listed_calls
         .sort_by_key(|listed_call| Reverse((listed_call.has_failed(), listed_call.emergency, listed_call.worst())));

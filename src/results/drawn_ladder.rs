@@ -7,7 +7,7 @@ use super::redact::{Privacy, Redact, Redactor};
 use super::rows::CoreRow;
 use crate::analysis::rules::{Rule, Severity};
 use crate::analysis::ues::Check;
-use crate::base::names::name_of;
+use crate::base::names::Names;
 use crate::base::text::{clip, decode};
 use crate::base::time::Time;
 use crate::protocols::sip::{Method, field};
@@ -20,6 +20,9 @@ pub struct DrawnLane {
     pub address: String,
     /// Set where one host plays several parts.
     pub port: Option<u16>,
+    /// What the configuration calls it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
 }
 
 impl DrawnLane {
@@ -34,7 +37,7 @@ impl DrawnLane {
 
     pub fn host(&self) -> String {
         match self.port {
-            _ if let Some(name) = name_of(&self.address) => format!("{} {name}", self.address),
+            _ if let Some(name) = &self.name => format!("{} {name}", self.address),
             Some(port) if self.address.contains(':') => format!("[{}]:{port}", self.address),
             Some(port) => format!("{}:{port}", self.address),
             None => self.address.clone(),
@@ -159,8 +162,9 @@ pub struct DrawnLadder {
 }
 
 impl DrawnLadder {
-    pub fn of(ladder: &Ladder) -> Self {
+    pub fn of(ladder: &Ladder, names: &Names) -> Self {
         let lanes = ladder.lanes.iter().map(|lane| DrawnLane {
+            name: names.of_node(lane.end),
             party: lane.party,
             address: lane.end.address.to_string(),
             port: Some(lane.end.port).filter(|port| *port != 0),
@@ -185,7 +189,7 @@ impl DrawnLadder {
     }
 
     pub fn redact(&mut self, redactor: &Redactor) {
-        for DrawnLane { party: _, address, port: _ } in &mut self.lanes {
+        for DrawnLane { name: _, party: _, address, port: _ } in &mut self.lanes {
             address.redact(Privacy::Address, redactor);
         }
         for step in &mut self.steps {

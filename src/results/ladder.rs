@@ -118,7 +118,7 @@ fn lanes(records: &[Arc<Record>], ends: impl Fn(&Record) -> [Endpoint; 2]) -> Ve
 
 /// Adds a row for each sighting and report that a message or the call was checked against, at its own time.
 fn with_core_steps(mut steps: Vec<Step>, summary: Option<&Call>) -> Vec<Step> {
-    let of_call = steps.first().zip(summary).map(|(first, call)| (first, &call.record));
+    let of_call = steps.first().zip(summary.and_then(|call| call.first_request.as_ref()));
     let (mut known, mut rows) = (Set::default(), Vec::new());
     for (step, checked) in of_call.into_iter().chain(steps.iter().map(|step| (step, &*step.record))) {
         let sighting = checked.context.core.cell_check().cloned().map(CoreStep::Sighting);

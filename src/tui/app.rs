@@ -19,11 +19,12 @@ use super::source::DashboardInput;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::base::hash::Digest;
+use crate::base::time::{MICROSECOND, Time};
 use crate::protocols::sip::Header;
 use crate::results::call_list::ListedCall;
 use crate::results::drawn_ladder::Content;
 use crate::results::drawn_ladder::DrawnLadder;
-use crate::results::filter::{Filter, literal};
+use crate::results::filter::Filter;
 use crate::results::ladder::{Ladder, MAX_STEPS};
 use crate::results::stats::{NONE, OTHERS};
 
@@ -45,7 +46,7 @@ pub enum Target {
 
 /// Where the user was, for Esc to go back to.
 struct Place {
-    filter: String,
+    filter: Option<Filter>,
     focus: Pane,
     cursors: [Cursor; Pane::COUNT],
 }
@@ -65,7 +66,7 @@ pub struct App {
     pub ladder: Arc<Ladder>,
     pub drawn_ladder: Arc<DrawnLadder>,
     /// Empty for none.
-    pub filter: String,
+    pub filter: Option<Filter>,
     pub narrowing: Option<Narrowing>,
     pub focus: Pane,
     pub cursors: [Cursor; Pane::COUNT],
@@ -88,26 +89,21 @@ pub struct App {
 }
 
 /// The filter that takes the messages with any of these Call-IDs.
-fn call_id_filter(ids: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    let mut literals: Vec<_> = ids.into_iter().map(|id| literal(id.as_ref())).collect();
-    literals.sort();
-    literals.dedup();
-    match &literals[..] {
-        [only] => format!("call_id == {only}"),
-        several => format!("call_id in {{{}}}", several.join(", ")),
-    }
+fn call_id_filter(ids: impl IntoIterator<Item = impl AsRef<str>>) -> Option<Filter> {
+    Filter::one_of("call_id", ids).ok()
 }
 
 /// The filter that takes a record's call.
-pub fn call_filter(record: &Record) -> String {
-    match record.parsed.sip.text(Header::CallId) {
-        Some(id) => call_id_filter([id]),
-        None => format!("file == {} && frame == {}", literal(&record.parsed.file), record.parsed.stamp.frame),
+pub fn call_filter(record: &Record) -> Option<Filter> {
+    if let Some(id) = record.parsed.sip.text(Header::CallId) {
+        return call_id_filter([id]);
     }
+    let file = Filter::equals("file", &record.parsed.file).ok()?;
+    Some(file.and(Filter::equals("frame", &record.parsed.stamp.frame.to_string()).ok()?))
 }
 
 impl App {
-    pub fn new(source: DashboardInput, filter: Option<&str>) -> Self {
+    pub fn new(source: DashboardInput, filter: Option<Filter>) -> Self {
         let mut app = Self {
             following: source.files.is_none(),
             source,
@@ -115,7 +111,7 @@ impl App {
             arrangement: Arrangement::default(),
             ladder: Arc::default(),
             drawn_ladder: Arc::default(),
-            filter: String::new(),
+            filter: None,
             narrowing: None,
             focus: Pane::Emergencies,
             cursors: Default::default(),
@@ -132,8 +128,8 @@ impl App {
             refresher: Refresher::default(),
             ladder_of: None,
         };
-        if let Some(filter) = filter {
-            app.go(filter.into(), Pane::Emergencies);
+        if filter.is_some() {
+            app.go(filter, Pane::Emergencies);
         }
         app
     }
@@ -178,22 +174,22 @@ impl App {
     }
 
     /// The filter that takes all legs of the chosen call.
-    pub fn listed_call_filter(&self) -> Option<String> {
+    pub fn listed_call_filter(&self) -> Option<Filter> {
         let (own, mut calls) = (self.listed_call()?, self.snapshot.listed_calls.iter());
         let ids: Vec<_> = own.records.iter().filter_map(|record| record.parsed.sip.text(Header::CallId)).collect();
         let (first, last) = (&own.first.parsed, &own.records.last().unwrap_or(&own.first).parsed);
-        let filter = if ids.is_empty() { call_filter(&own.first) } else { call_id_filter(ids) };
+        let filter = if ids.is_empty() { call_filter(&own.first) } else { call_id_filter(ids) }?;
         // The filter language has no call key, so the time tells two calls with one Call-ID apart.
         let is_shared = calls.any(|other| other.key != own.key && other.first.parsed.call_id == first.call_id);
-        Some(if is_shared && first.stamp.time.is_known() {
-            format!("{filter} && time in {{{}..{}}}", first.stamp.time, last.stamp.time)
-        } else {
-            filter
-        })
+        if !is_shared || !first.stamp.time.is_known() {
+            return Some(filter);
+        }
+        let after_last = Time::from_nanos(last.stamp.time.nanos().saturating_add(MICROSECOND));
+        Some(filter.and(Filter::between("time", first.stamp.time..after_last).ok()?))
     }
 
     /// The filter that takes what the row in focus stands for, within the filter in force.
-    pub fn row_filter(&self) -> Option<String> {
+    pub fn row_filter(&self) -> Option<Filter> {
         let (report, at) = (&self.snapshot.frozen.report, self.at(self.focus));
         let term = match self.focus {
             Pane::Rules => Grouping::Rule.filter(report.ranked_rules().get(at)?.0.name()),
@@ -205,33 +201,27 @@ impl App {
                 row if row.name == OTHERS => return None,
                 row => row.grouping.filter(if row.name == NONE { "" } else { row.name }),
             },
-            Pane::Outcomes => outcome_rows(report).get(at)?.filter()?,
+            Pane::Outcomes => outcome_rows(report).get(at)?.filter(),
             Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
             Pane::Callers => {
                 let callers = self.snapshot.frozen.totals.callers.ranked();
                 return Some(&callers.get(at)?.call_ids)
                     .filter(|ids| !ids.is_empty())
-                    .map(|ids| call_id_filter(ids.iter()));
+                    .and_then(|ids| call_id_filter(ids.iter()));
             }
             Pane::Emergencies => {
-                return Some(call_id_filter(report.calls.get(at)?.legs.iter().map(|leg| &leg.call_id)));
+                return call_id_filter(report.calls.get(at)?.legs.iter().map(|leg| &leg.call_id));
             }
             Pane::Calls | Pane::Ladder | Pane::Text | Pane::Facts => return self.listed_call_filter(),
-            _ => return self.record().map(|record| call_filter(record)),
-        };
-        Some(match &self.filter {
-            filter if filter.is_empty() => term,
-            filter if Filter::parse(filter).is_ok_and(|filter| filter.has_alternatives()) => {
-                format!("({filter}) && {term}")
-            }
-            filter if filter.split(" && ").any(|known| known == term) => filter.clone(),
-            filter => format!("{filter} && {term}"),
-        })
+            _ => return self.record().and_then(|record| call_filter(record)),
+        }?;
+        self.filter.iter().cloned().chain([term]).reduce(Filter::and)
     }
 
     /// Moves to a filter and a pane, so that Esc comes back.
-    pub fn go(&mut self, filter: String, focus: Pane) {
+    pub fn go(&mut self, filter: Option<Filter>, focus: Pane) {
         const MAX_HISTORY: usize = 100;
+        let filter = filter.filter(|filter| !filter.is_empty());
         if self.history.len() == MAX_HISTORY {
             self.history.remove(1);
         }
@@ -254,12 +244,11 @@ impl App {
         }
     }
 
-    fn narrow(&mut self, filter: String) {
+    fn narrow(&mut self, filter: Option<Filter>) {
         if filter == self.filter {
             return;
         }
-        let start = || Narrowing::start(&self.source, Filter::parse(&filter)?);
-        match (!filter.is_empty()).then(start).transpose() {
+        match filter.clone().map(|filter| Narrowing::start(&self.source, filter)).transpose() {
             Ok(narrowing) => {
                 discard(std::mem::replace(&mut self.narrowing, narrowing));
                 self.filter = filter;
@@ -317,7 +306,7 @@ impl App {
                     })
                     .unwrap_or_default(),
             );
-            self.drawn_ladder = DrawnLadder::of(&self.ladder).into();
+            self.drawn_ladder = DrawnLadder::of(&self.ladder, &self.source.settings.locale.names).into();
             // Until the user moves it, the cursor is on the first step that failed.
             let cursor = &mut self.cursors[Pane::Ladder as usize];
             if !cursor.placed {

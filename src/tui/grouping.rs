@@ -1,9 +1,8 @@
 //! The ways to group findings. Each is a field of the filter language, so a group can be narrowed to.
 
-use crate::analysis::engine::Record;
+use crate::analysis::engine::{Record, Settings};
 use crate::analysis::rules::Finding;
-use crate::protocols::pani::Side;
-use crate::results::filter::{Field, Subject, literal};
+use crate::results::filter::{Field, Filter, Subject};
 use crate::results::stats::{NONE, Tally};
 use std::sync::LazyLock;
 
@@ -34,15 +33,18 @@ impl Grouping {
         ["rule", "user_agent", "src", "counted_access", "counted_plmn", "counted_place"][self as usize]
     }
 
-    pub fn name_of(self, record: &Record, finding: &Finding, prefer: Side) -> String {
+    pub fn name_of(self, record: &Record, finding: &Finding, settings: &Settings) -> String {
         static FIELDS: LazyLock<Vec<Option<Field>>> =
             LazyLock::new(|| Grouping::ALL.iter().map(|grouping| Field::parse(grouping.field()).ok()).collect());
-        let subject = Subject { findings: std::slice::from_ref(finding), ..Subject::of(record, prefer) };
+        let subject = Subject::of(record, settings).with_finding(finding.rule, finding.severity);
         FIELDS[self as usize].as_ref().and_then(|field| field.first(&subject)).unwrap_or_else(|| NONE.into())
     }
 
     /// The filter that takes the group of this name.
-    pub fn filter(self, name: &str) -> String {
-        if name == NONE { format!("!{}", self.field()) } else { format!("{} == {}", self.field(), literal(name)) }
+    pub fn filter(self, name: &str) -> Option<Filter> {
+        match name {
+            NONE => Filter::present(self.field()).map(Filter::negated).ok(),
+            _ => Filter::equals(self.field(), name).ok(),
+        }
     }
 }

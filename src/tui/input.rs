@@ -55,7 +55,10 @@ impl App {
             KeyCode::Enter => self.enter(),
             KeyCode::Esc | KeyCode::Backspace => self.go_back(),
             KeyCode::Char('?') | KeyCode::F(1) => self.help = true,
-            KeyCode::Char('/') => self.prompt = Some(Prompt::new(Purpose::Filter, self.filter.clone())),
+            KeyCode::Char('/') => {
+                let text = self.filter.as_ref().map(Filter::to_string).unwrap_or_default();
+                self.prompt = Some(Prompt::new(Purpose::Filter, text));
+            }
             KeyCode::Char('w') if self.saving.is_none() => self.ask_where_to_save(),
             KeyCode::Char('c') => self.open_call(),
             KeyCode::Char('b') if view == View::Findings => self.regroup(1),
@@ -128,13 +131,13 @@ impl App {
             }
         };
         if let Some(filter) = self.row_filter() {
-            self.go(filter, next);
+            self.go(Some(filter), next);
         }
     }
 
     fn open_call(&mut self) {
         if let Some(filter) = self.record().and(self.row_filter()) {
-            self.go(filter, Pane::Ladder);
+            self.go(Some(filter), Pane::Ladder);
         }
     }
 
@@ -166,8 +169,8 @@ impl App {
             Pane::Rules | Pane::Access | Pane::Handsets | Pane::Outcomes | Pane::Groups => "the calls of this row",
             _ => "this call",
         };
-        let row = self.row_filter().map(|filter| Choice { title, filter });
-        let title = if self.filter.is_empty() { "all calls" } else { "all calls that the filter takes" };
+        let row = self.row_filter().map(|filter| Choice { title, filter: Some(filter) });
+        let title = if self.filter.is_none() { "all calls" } else { "all calls that the filter takes" };
         let choices = row.into_iter().chain([Choice { title, filter: self.filter.clone() }]);
         self.prompt = Some(Prompt::new(Purpose::Save(choices.collect()), save::free_name()));
     }
@@ -177,24 +180,28 @@ impl App {
         match (key.code, &prompt.purpose) {
             (KeyCode::Enter, Purpose::Filter) if Subscriber::is_named_by(&prompt.text) => {
                 let pane = if self.view() == View::Overview { Pane::Calls } else { self.view().panes()[0] };
-                return self.go(crate::results::filter::for_subscriber(&prompt.text), pane);
+                match Filter::subscriber(&prompt.text) {
+                    Ok(filter) => return self.go(Some(filter), pane),
+                    Err(cause) => prompt.complaint = Some((cause, None)),
+                }
             }
-            (KeyCode::Enter, Purpose::Filter) => match Filter::parse(&prompt.text) {
-                Ok(_) => return self.go(prompt.text.trim().into(), self.view().panes()[0]),
+            (KeyCode::Enter, Purpose::Filter) => match self.source.parse_filter(&prompt.text) {
+                Ok(filter) => return self.go(Some(filter), self.view().panes()[0]),
                 // Plain words that are no filter are searched for in the messages.
                 Err(mistake)
                     if mistake.span.start == 0
                         && !prompt.text.contains(['=', '<', '>', '!', '&', '|', '{', '(', '"', '~'])
                         && !prompt.text.contains(" contains ") =>
                 {
-                    let pattern = crate::results::filter::literal(&regex::escape(prompt.text.trim()));
-                    return self.go(format!("sip matches {pattern}"), Pane::Messages);
+                    match Filter::search(prompt.text.trim()) {
+                        Ok(filter) => return self.go(Some(filter), Pane::Messages),
+                        Err(cause) => prompt.complaint = Some((cause, None)),
+                    }
                 }
                 Err(mistake) => prompt.complaint = Some((mistake.message, Some(mistake.span))),
             },
             (KeyCode::Enter, Purpose::Save(choices)) => {
-                let start = || Saving::start(&self.source, Filter::parse(&choices[0].filter)?, prompt.text.trim());
-                match start() {
+                match Saving::start(&self.source, choices[0].filter.clone(), prompt.text.trim()) {
                     Ok(saving) => return self.saving = Some(saving),
                     Err(error) => prompt.complaint = Some((format!("{error:#}"), None)),
                 }

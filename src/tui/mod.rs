@@ -32,6 +32,7 @@ use self::app::{App, Request};
 
 pub use self::source::DashboardInput;
 pub use self::terminal::Screen;
+use crate::results::filter::Filter;
 
 /// How long the screen may lag behind the analysis, or a signal go unnoticed.
 const TICK: Duration = Duration::from_millis(40);
@@ -39,7 +40,7 @@ const TICK: Duration = Duration::from_millis(40);
 const TIMEOUT: Duration = Duration::from_millis(15);
 
 /// Shows the source until the user leaves, a signal comes, or reading fails.
-pub fn run(mut screen: Screen, source: DashboardInput, filter: Option<&str>) -> io::Result<()> {
+pub fn run(mut screen: Screen, source: DashboardInput, filter: Option<Filter>) -> io::Result<()> {
     let mut app = App::new(source, filter);
     let result = interact(&mut screen, &mut app);
     drop(screen);

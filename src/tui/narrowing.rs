@@ -22,34 +22,34 @@ pub struct Narrowing {
     /// It cannot count what a stream brought earlier and is no longer kept.
     pub partial: bool,
     /// The filter, until its absent headers have been told.
-    untold: Option<Arc<Filter>>,
+    untold: Option<Filter>,
     stop: Stop,
 }
 
 impl Narrowing {
     pub fn start(source: &DashboardInput, filter: Filter) -> anyhow::Result<Self> {
-        let (filter, mut whole) = (Some(Arc::new(filter)), lock(&source.whole));
-        let store = Arc::new(Mutex::new(Store::new(filter.clone(), source.settings.policy.prefer, whole.retention)));
-        // A registration that has not been read yet may tie earlier messages to a subscriber.
-        let must_read_all = !whole.finished && filter.as_ref().is_some_and(|filter| filter.names_subscriber());
+        let mut whole = lock(&source.whole);
+        let store = Arc::new(Mutex::new(Store::new(Some(filter.clone()), source.settings.clone(), whole.retention)));
+        // A registration that has not been read yet may tie earlier messages to a subscriber. Callers are not all kept.
+        let must_read_all = !whole.finished && filter.names_subscriber() || filter.asks_about_callers();
         let files = source.files.as_ref().filter(|_| whole.dropped.any() || must_read_all).map(Files::apart);
         let narrowing = Self {
             partial: files.is_none() && whole.dropped.any(),
             store,
             files,
-            untold: filter.clone(),
+            untold: Some(filter.clone()),
             stop: Stop::default(),
         };
         let (store, stop) = (narrowing.store.clone(), narrowing.stop.clone());
         whole.follower = if narrowing.files.is_some() { Weak::new() } else { Arc::downgrade(&store) };
         if let Some(files) = &narrowing.files {
-            let untaught = filter.clone().filter(|filter| filter.names_subscriber());
-            let first_pass = untaught.map(|filter| files.apart().feed(&stop).map(|feed| (filter, feed))).transpose()?;
+            let first_feed = filter.needs_first_pass().then(|| files.apart().feed(&stop)).transpose()?;
             // The store has to see every call to know which messages a filter on calls takes.
-            let filter = filter.filter(|filter| !filter.asks_about_calls());
-            let (feed, plan) = (files.feed(&stop)?, Plan { filter, narrow_findings: false, ..source.plan.clone() });
+            let early_filter = Some(filter.clone()).filter(|filter| !filter.asks_about_calls);
+            let (feed, plan) =
+                (files.feed(&stop)?, Plan { filter: early_filter, narrow_findings: false, ..source.plan.clone() });
             std::thread::Builder::new().spawn(move || -> io::Result<()> {
-                first_pass.map(|(filter, feed)| pipeline::teach(&filter, feed, &plan)).transpose()?;
+                first_feed.map(|feed| pipeline::first_pass(&filter, feed, &plan)).transpose()?;
                 pipeline::run(feed, &plan, &mut |output| {
                     lock(&store).take(output);
                     ControlFlow::Continue(())
@@ -61,7 +61,7 @@ impl Narrowing {
             let items = whole.items();
             lock(&store).report.incidents = whole.report.incidents.clone();
             std::thread::Builder::new().spawn(move || {
-                filter.iter().for_each(|filter| items.iter().for_each(|(_, item)| filter.learn(item.record())));
+                items.iter().filter_map(|(_, item)| item.record()).for_each(|record| filter.learn(record));
                 for chunk in items.chunks(256).take_while(|_| !stop.is_requested()) {
                     let mut store = lock(&store);
                     chunk.iter().for_each(|(number, item)| store.add(*number, item));

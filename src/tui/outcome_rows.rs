@@ -3,7 +3,7 @@
 use crate::analysis::groups::GroupBy;
 use crate::output::text::outcomes::GROUPINGS;
 use crate::output::text::routing;
-use crate::results::filter::literal;
+use crate::results::filter::Filter;
 use crate::results::stats::{CallStats, OTHERS, Report};
 
 /// One row of the overview's table of outcomes.
@@ -19,18 +19,19 @@ pub struct OutcomeRow<'a> {
 
 impl OutcomeRow<'_> {
     /// The filter that takes the row's calls.
-    pub fn filter(&self) -> Option<String> {
-        let name = literal(self.name);
-        let Some(by) = self.by else { return Some(format!("psap_reached == {name} || psap_expected == {name}")) };
-        Some(match by {
-            _ if self.name == OTHERS => return None,
-            GroupBy::All => "outcome".into(),
-            GroupBy::NextHop if self.stats.outcomes.failed() > 0 => format!("failed_at == {name}"),
-            GroupBy::NextHop => format!("legs.dst == {name}"),
-            GroupBy::Area => format!("location.area == {}", literal(self.name.rsplit('-').next()?)),
-            GroupBy::Access => format!("outcome && counted_access == {name}"),
-            GroupBy::Handset => format!("outcome && user_agent == {name}"),
-        })
+    pub fn filter(&self) -> Option<Filter> {
+        let named = |field| Filter::equals(field, self.name).ok();
+        let Some(by) = self.by else { return Some(named("psap_reached")?.or(named("psap_expected")?)) };
+        let all_calls = Filter::present("outcome").ok()?;
+        match by {
+            _ if self.name == OTHERS => None,
+            GroupBy::All => Some(all_calls),
+            GroupBy::NextHop if self.stats.outcomes.failed() > 0 => named("failed_at"),
+            GroupBy::NextHop => named("legs.dst"),
+            GroupBy::Area => Filter::equals("location.area", self.name.rsplit('-').next()?).ok(),
+            GroupBy::Access => Some(all_calls.and(named("counted_access")?)),
+            GroupBy::Handset => Some(all_calls.and(named("user_agent")?)),
+        }
     }
 }
 

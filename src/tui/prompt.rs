@@ -2,12 +2,14 @@
 
 use crossterm::event::{KeyCode, KeyEvent, KeyModifiers};
 
+use crate::results::filter::Filter;
+
 const MAX_BYTES: usize = 4096;
 
 /// Something that can be saved: what to call it, and the filter that takes it.
 pub struct Choice {
     pub title: &'static str,
-    pub filter: String,
+    pub filter: Option<Filter>,
 }
 
 /// What a prompt asks for.

@@ -89,7 +89,7 @@ impl Refresher {
         let (source, store) = (source.clone(), store.clone());
         let work = move || {
             let frozen = frozen.unwrap_or_else(|| Arc::new(Frozen::of(&source, &store)));
-            Snapshot::new(frozen, arrangement, source.settings.policy.prefer)
+            Snapshot::new(frozen, arrangement, &source.settings)
         };
         self.pending = std::thread::Builder::new().spawn(work).ok().map(|thread| (basis, Instant::now(), thread));
     }

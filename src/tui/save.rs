@@ -30,7 +30,7 @@ pub fn free_name() -> String {
 
 impl Saving {
     /// No file is ever replaced, so no input can be.
-    pub fn start(source: &DashboardInput, filter: Filter, name: &str) -> Result<Self> {
+    pub fn start(source: &DashboardInput, filter: Option<Filter>, name: &str) -> Result<Self> {
         let path = match name.strip_prefix("~/").zip(std::env::home_dir()) {
             Some((rest, home)) => home.join(rest),
             None => PathBuf::from(name),
@@ -75,33 +75,34 @@ struct Written {
 fn from_files(
     source: &DashboardInput,
     files: &Files,
-    filter: Filter,
+    filter: Option<Filter>,
     out: &mut Destination,
     stop: &Stop,
 ) -> Result<Written> {
-    if filter.names_subscriber() {
-        pipeline::teach(&filter, files.feed(stop)?, &source.plan)?;
+    if let Some(filter) = filter.as_ref().filter(|filter| filter.needs_first_pass()) {
+        pipeline::first_pass(filter, files.feed(stop)?, &source.plan)?;
     }
-    let mut selection = Selection::new(Some(filter.into()));
+    let mut selection = Selection::new(filter);
     pipeline::try_run(files.feed(stop)?, &source.plan, |output| selection.consider_all(output))?;
     let calls = selection.complete();
     Ok(Written { packets: selection.copy(files.feed(stop)?, &source.plan, out)?, calls })
 }
 
 /// A stream's records keep their packets.
-fn from_store(source: &DashboardInput, filter: Filter, out: &mut Destination) -> Result<Written> {
-    let (items, prefer) = (lock(&source.whole).items(), source.settings.policy.prefer);
-    items.iter().for_each(|(_, item)| filter.learn(item.record()));
-    let mut selection = Selection::new(Some(filter.into()));
+fn from_store(source: &DashboardInput, filter: Option<Filter>, out: &mut Destination) -> Result<Written> {
+    let items = lock(&source.whole).items();
+    let records = || items.iter().filter_map(|(_, item)| item.record());
+    if let Some(filter) = &filter {
+        records().for_each(|record| filter.learn(record));
+    }
+    let mut selection = Selection::new(filter);
     for (_, item) in &items {
         match item {
-            Item::Record(record) => selection.consider(record, prefer)?,
-            Item::Call(call) => selection.consider_call(call, prefer)?,
+            Item::Record(record) => selection.consider(record, &source.settings)?,
+            Item::Call(call) => selection.consider_call(call, &source.settings)?,
         }
     }
     let (calls, mut writer) = (selection.complete(), PacketWriter::new(out));
-    for (_, item) in &items {
-        selection.write(item.record(), &mut writer)?;
-    }
+    records().try_for_each(|record| selection.write(record, &mut writer))?;
     Ok(Written { packets: writer.finish()?, calls })
 }

@@ -9,10 +9,10 @@ use super::sort::Sort;
 use super::source::DashboardInput;
 use super::store::{Dropped, Item, Shared};
 use crate::analysis::engine::Record;
+use crate::analysis::engine::Settings;
 use crate::analysis::rules::{Finding, Rule, Severity};
 use crate::base::hash::{Digest, Map};
 use crate::base::sync::lock;
-use crate::protocols::pani::Side;
 use crate::results::call_list::{self, Kept, ListedCall};
 use crate::results::filter::{Filter, Subject};
 use crate::results::rows::Call;
@@ -34,7 +34,7 @@ pub struct Frozen {
     /// The filter has been applied to all that came before it.
     pub searched: bool,
     tallies: Tallies,
-    filter: Option<Arc<Filter>>,
+    filter: Option<Filter>,
     records: Vec<Arc<Record>>,
     listed_calls: Vec<Arc<ListedCall>>,
 }
@@ -116,13 +116,15 @@ impl Frozen {
         }
     }
 
-    fn groups(&self, grouping: Grouping, prefer: Side) -> Vec<Group> {
+    fn groups(&self, grouping: Grouping, settings: &Settings) -> Vec<Group> {
         let mut kept = Map::<String, Vec<_>>::default();
         for record in self.records.iter().filter(|record| !record.findings.is_empty()) {
-            let all = || record.findings.iter().collect();
-            for finding in self.filter.as_ref().map_or_else(all, |filter| filter.findings(&Subject::of(record, prefer)))
-            {
-                let name = grouping.name_of(record, finding, prefer);
+            let subject = Subject::of(record, settings);
+            let is_asked_for = |finding: &&Finding| {
+                self.filter.as_ref().is_none_or(|filter| filter.asks_for(&subject, finding.rule, finding.severity))
+            };
+            for finding in record.findings.iter().filter(is_asked_for) {
+                let name = grouping.name_of(record, finding, settings);
                 kept.entry(clipped(&name).into()).or_default().push((record.clone(), finding.clone()));
             }
         }
@@ -131,7 +133,7 @@ impl Frozen {
             let rule = Rule::from_name(name).filter(|_| grouping == Grouping::Rule);
             let counted = rule.and_then(|rule| self.report.rules.get(&rule)).map(|stats| stats.severity);
             let worst = findings.iter().map(|(_, finding)| finding.severity).max().or(counted);
-            let whole_name = findings.first().map(|(record, finding)| grouping.name_of(record, finding, prefer));
+            let whole_name = findings.first().map(|(record, finding)| grouping.name_of(record, finding, settings));
             Group { name: whole_name.unwrap_or_else(|| name.into()), count, worst, findings }
         };
         let mut groups: Vec<_> = self.tallies[grouping as usize].ranked().into_iter().map(group).collect();
@@ -141,10 +143,10 @@ impl Frozen {
 }
 
 impl Snapshot {
-    pub fn new(frozen: Arc<Frozen>, arrangement: Arrangement, prefer: Side) -> Self {
+    pub fn new(frozen: Arc<Frozen>, arrangement: Arrangement, settings: &Settings) -> Self {
         let mut messages = frozen.records.clone();
-        arrangement.sort.apply(&mut messages, prefer);
-        let (groups, mut listed_calls) = (frozen.groups(arrangement.grouping, prefer), frozen.listed_calls.clone());
+        arrangement.sort.apply(&mut messages, settings);
+        let (groups, mut listed_calls) = (frozen.groups(arrangement.grouping, settings), frozen.listed_calls.clone());
         let hidden_calls =
             if arrangement.shows_keep_alives { 0 } else { call_list::hide_keep_alives(&mut listed_calls) };
         arrangement.call_sort.apply(&mut listed_calls);

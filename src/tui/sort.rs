@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use crate::analysis::engine::Record;
+use crate::analysis::engine::Settings;
 use crate::analysis::rules::Severity;
 use crate::base::text::{clip, joined};
 use crate::base::time::Time;
 use crate::input::net::Address;
-use crate::protocols::pani::Side;
 
 /// A column by which messages can be sorted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -58,19 +58,20 @@ impl Column {
         ["Frame", "Time", "From", "To", "Message", "Access", "Location", "User agent", "Findings"][self as usize]
     }
 
-    pub fn shown(self, record: &Record, prefer: Side, has_dates: bool) -> String {
+    pub fn shown(self, record: &Record, settings: &Settings, has_dates: bool) -> String {
         if self == Self::Time && has_dates {
-            record.parsed.stamp.time.to_millisecond()
+            record.parsed.stamp.time.to_millisecond(&settings.locale.zone)
         } else {
-            self.text(record, prefer)
+            self.text(record, settings)
         }
     }
 
-    fn text(self, record: &Record, prefer: Side) -> String {
+    fn text(self, record: &Record, settings: &Settings) -> String {
         let parsed = &record.parsed;
+        let prefer = settings.policy.prefer;
         match self {
             Self::Frame => parsed.stamp.frame.to_string(),
-            Self::Time => parsed.stamp.time.of_day(),
+            Self::Time => parsed.stamp.time.of_day(&settings.locale.zone),
             Self::From => parsed.envelope.src.address.to_string(),
             Self::To => parsed.envelope.dst.address.to_string(),
             Self::Message => record.summary(),
@@ -85,8 +86,8 @@ impl Column {
         }
     }
 
-    fn key(self, record: &Record, prefer: Side) -> Key {
-        let text = || clip(&self.text(record, prefer), 64).to_owned();
+    fn key(self, record: &Record, settings: &Settings) -> Key {
+        let text = || clip(&self.text(record, settings), 64).to_owned();
         match self {
             Self::Time => Key::Time(record.parsed.stamp.time),
             Self::From => Key::Address(record.parsed.envelope.src.address),
@@ -102,9 +103,9 @@ impl Column {
 
 impl Sort {
     /// `records` come in capture order, which is the order of frames in each file.
-    pub fn apply(self, records: &mut [Arc<Record>], prefer: Side) {
+    pub fn apply(self, records: &mut [Arc<Record>], settings: &Settings) {
         if self.column != Column::Frame {
-            records.sort_by_cached_key(|record| self.column.key(record, prefer));
+            records.sort_by_cached_key(|record| self.column.key(record, settings));
         }
         if self.reversed {
             records.reverse();

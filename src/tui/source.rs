@@ -9,6 +9,7 @@ use crate::analysis::engine::Settings;
 use crate::base::sync::lock;
 use crate::input::capture::Files;
 use crate::pipeline::{Output, Plan};
+use crate::results::filter::{Filter, Mistake, Rows};
 
 /// The input that the dashboard shows, with the store that the pipeline fills.
 #[derive(Clone)]
@@ -26,8 +27,13 @@ pub struct DashboardInput {
 impl DashboardInput {
     pub fn new(name: String, files: Option<Files>, plan: Plan) -> Self {
         let (settings, retention) = (plan.settings.get(), Retention::of(files.as_ref()));
-        let whole = Arc::new(Mutex::new(Store::new(None, settings.policy.prefer, retention)));
+        let whole = Arc::new(Mutex::new(Store::new(None, settings.clone(), retention)));
         Self { name, files, plan, settings, whole, failed: Arc::default() }
+    }
+
+    pub(super) fn parse_filter(&self, text: &str) -> Result<Filter, Mistake> {
+        let rows = if self.files.is_some() { Rows::FromFiles } else { Rows::AsTheyCome };
+        Filter::parse_for(rows, text, &self.settings.locale)
     }
 
     pub fn take(&self, output: &Output) {

@@ -5,12 +5,11 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::{Arc, Mutex, Weak};
 
 use super::grouping::{Grouping, Tallies};
-use crate::analysis::engine::Record;
+use crate::analysis::engine::{Record, Settings};
 use crate::analysis::rules::{Rule, Severity};
 use crate::base::sync::lock;
 use crate::input::capture::Files;
 use crate::pipeline::Output;
-use crate::protocols::pani::Side;
 use crate::results::filter::{Filter, Selector};
 use crate::results::rows::Call;
 use crate::results::stats::Report;
@@ -43,10 +42,10 @@ pub enum Item {
 
 impl Item {
     /// The message, or the first request of the call.
-    pub fn record(&self) -> &Record {
+    pub fn record(&self) -> Option<&Record> {
         match self {
-            Self::Record(record) => record,
-            Self::Call(call) => &call.record,
+            Self::Record(record) => Some(record),
+            Self::Call(call) => call.first_request.as_ref(),
         }
     }
 }
@@ -111,9 +110,9 @@ impl Dropped {
 
 /// The counts of all records, and as many of the records as fit.
 pub struct Store {
-    pub filter: Option<Arc<Filter>>,
+    pub filter: Option<Filter>,
     selector: Option<Selector<u64>>,
-    prefer: Side,
+    settings: Arc<Settings>,
     pub retention: Retention,
     pub report: Report,
     pub tallies: Tallies,
@@ -131,14 +130,14 @@ pub struct Store {
 }
 
 impl Store {
-    pub fn new(filter: Option<Arc<Filter>>, prefer: Side, retention: Retention) -> Self {
+    pub fn new(filter: Option<Filter>, settings: Arc<Settings>, retention: Retention) -> Self {
         let (tallies, items, shelves, dropped, follower) = Default::default();
         let (report, weight, next, version, finished) =
-            (Report { filtered: filter.is_some(), ..Report::new() }, 0, 0, 0, false);
+            (Report { filtered: filter.is_some(), ..Report::new(settings.locale.clone()) }, 0, 0, 0, false);
         Self {
             selector: filter.clone().map(Selector::new),
             filter,
-            prefer,
+            settings,
             retention,
             report,
             tallies,
@@ -191,21 +190,21 @@ impl Store {
             Item::Call(call) => {
                 self.selector.iter_mut().for_each(|selector| selector.add_call(call));
                 while let Some((number, record)) =
-                    self.selector.as_mut().and_then(|selector| selector.pop(false, self.prefer))
+                    self.selector.as_mut().and_then(|selector| selector.pop(false, &self.settings))
                 {
                     let record = Arc::new(record);
                     self.count_record(number, &record, || record.clone());
                 }
-                if self.selector.as_ref().is_none_or(|selector| selector.takes(call, self.prefer)) {
-                    self.report.add_call(call, self.filter.as_ref().is_none_or(|filter| !filter.asks_about_end()));
-                    self.keep(number, &call.record, || item.clone());
+                if self.selector.as_ref().is_none_or(|selector| selector.takes(call, &self.settings)) {
+                    self.report.add_call(call, self.filter.as_ref().is_none_or(|filter| !filter.asks_about_end));
+                    call.first_request.iter().for_each(|request| self.keep(number, request, || item.clone()));
                 }
             }
         }
     }
 
     fn add_record(&mut self, number: u64, record: &Record, kept: impl FnOnce() -> Arc<Record>) {
-        if self.selector.as_mut().is_none_or(|selector| selector.offer(number, record, self.prefer)) {
+        if self.selector.as_mut().is_none_or(|selector| selector.offer(number, record, &self.settings)) {
             self.count_record(number, record, kept);
         }
     }
@@ -213,14 +212,14 @@ impl Store {
     fn count_record(&mut self, number: u64, record: &Record, kept: impl FnOnce() -> Arc<Record>) {
         let narrowed = self.selector.as_ref().filter(|_| record.findings.len() > 1).map(|selector| {
             let mut record = record.clone();
-            selector.narrow(&mut record, self.prefer);
+            selector.narrow(&mut record, &self.settings);
             record
         });
         let counted = narrowed.as_ref().unwrap_or(record);
-        self.report.add_record(counted, self.prefer);
+        self.report.add_record(counted, self.settings.policy.prefer);
         for finding in &counted.findings {
             for (grouping, tally) in Grouping::ALL.iter().zip(&mut self.tallies) {
-                tally.add(&grouping.name_of(record, finding, self.prefer), 1);
+                tally.add(&grouping.name_of(record, finding, &self.settings), 1);
             }
         }
         self.keep(number, record, || Item::Record(kept()));

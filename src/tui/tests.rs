@@ -132,7 +132,7 @@ fn a_group_narrows_to_its_own_count_and_esc_comes_back() {
     for _ in 0..6 {
         let (before, count) = (driver.press("b"), driver.app.group().unwrap().count);
         driver.press("\n");
-        assert_eq!(driver.app.snapshot.frozen.report.findings.values().sum::<u64>(), count, "{}", driver.app.filter);
+        assert_eq!(driver.app.snapshot.frozen.report.findings.values().sum::<u64>(), count, "{:?}", driver.app.filter);
         assert_eq!(driver.press("\x08"), before);
     }
 }
@@ -148,11 +148,25 @@ fn a_filter_on_the_outcome_takes_whole_calls_whether_or_not_all_is_kept() {
 }
 
 #[test]
+fn a_filter_on_callers_takes_their_calls() {
+    let mut driver = Driver::night(|_| ());
+    let callers = driver.app.snapshot.frozen.report.callers.ranked();
+    let not_through = callers.iter().filter(|caller| caller.state.name() == "not-through");
+    let expected: u64 = not_through.map(|caller| caller.calls).sum();
+    driver.press("/state == not-through\n");
+    assert!(expected > 0);
+    assert_eq!(driver.app.snapshot.frozen.report.emergency_calls, expected);
+}
+
+#[test]
 fn the_mouse_chooses_opens_and_sorts() {
     let mut driver = Driver::night(|_| ());
     driver.click("wlan-node-id-format  ");
     driver.click("wlan-node-id-format  ");
-    assert_eq!((&*driver.app.filter, driver.app.focus), ("rule == \"wlan-node-id-format\"", Pane::Findings));
+    assert_eq!(
+        (&*driver.app.filter.as_ref().map(ToString::to_string).unwrap_or_default(), driver.app.focus),
+        ("rule == \"wlan-node-id-format\"", Pane::Findings)
+    );
     driver.click("3 Messages");
     assert!(driver.click("Frame").contains("Frame↓"));
     let frames: Vec<_> = driver.app.snapshot.messages.iter().map(|record| record.parsed.stamp.frame).collect();
@@ -273,7 +287,10 @@ fn after_any_keys_esc_leads_back_to_the_whole_capture() {
         driver.press(&char::from(KEYS[chance as usize % KEYS.len()]).to_string());
     }
     driver.press(&"\x08".repeat(102));
-    assert_eq!((&*driver.app.filter, driver.app.snapshot.messages.len()), ("", 636));
+    assert_eq!(
+        (&*driver.app.filter.as_ref().map(ToString::to_string).unwrap_or_default(), driver.app.snapshot.messages.len()),
+        ("", 636)
+    );
 }
 
 #[test]

@@ -106,7 +106,6 @@ fn the_list_for_welfare_checks_is_filtered_and_redacted() {
     assert_eq!(dir.list("callers morning.pcap --subscriber +15555550150").column("state"), ["through"]);
     let text = dir.run("callers morning.pcap --redact").ok().out;
     assert!(text.lines().nth(1).unwrap().starts_with("not-through") && !text.contains("555501"), "{text}");
-    dir.run("calls morning.pcap -Y 'state == through'").fails(2, &["paniscope callers"]);
 }
 
 #[test]

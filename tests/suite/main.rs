@@ -38,6 +38,7 @@ mod pidf_forms;
 mod recognition;
 mod redaction;
 mod routing;
+mod row_filters;
 mod rules;
 mod service_interfaces;
 mod silence;

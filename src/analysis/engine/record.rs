@@ -11,9 +11,7 @@ use crate::analysis::ues::CoreMessage;
 use crate::base::hash::Digest;
 use crate::input::capture::Frame;
 use crate::input::net::Content;
-use crate::input::net::{Endpoint, Envelope, Payload, Stamp, Transport};
 use crate::protocols::pani::{self, EffectiveValue, Side};
-use bytes::Bytes;
 
 /// A message with its context and its findings.
 #[derive(Clone, Debug)]
@@ -42,29 +40,6 @@ impl Record {
         Self { findings, late: true, ..Self::new(parsed, context) }
     }
 
-    /// Stands for a message that is not at hand, so that a filter can test a row by itself.
-    pub fn blank() -> Self {
-        let envelope = Envelope {
-            src: Endpoint::default(),
-            dst: Endpoint::default(),
-            transport: Transport::Udp,
-            access: false,
-            esp: false,
-            is_uplink: false,
-            tunnel: None,
-            logged: None,
-        };
-        let mut payload = Payload {
-            content: Content::Sip { cut: false },
-            bytes: Bytes::new(),
-            envelope,
-            stamp: Stamp::default(),
-            now: 0,
-            frames: Vec::new(),
-        };
-        Self::late(ParsedMessage::unread(&mut payload, "".into()), Context::default(), Vec::new())
-    }
-
     /// False for a late finding, and for an identity in another protocol.
     pub fn is_message(&self) -> bool {
         !self.late && matches!(self.parsed.content, Content::Sip { .. })
@@ -73,6 +48,11 @@ impl Record {
     /// It has an emergency marker, or belongs to an emergency call.
     pub fn is_emergency(&self) -> bool {
         self.context.in_emergency || !self.parsed.markers.is_empty()
+    }
+
+    /// The key of its call, and those of the calls that it joins to that one.
+    pub fn call_keys(&self) -> impl Iterator<Item = CallKey> {
+        self.context.join.iter().flat_map(|earlier| earlier.iter().copied()).chain([self.context.call])
     }
 
     /// Tells a reader of records about the join that this one brings, and returns the key that its call has by now.

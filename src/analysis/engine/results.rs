@@ -16,11 +16,12 @@ use crate::base::health::{Health, Limit, LossReason};
 use crate::base::time::Nanos;
 use crate::input::capture::Frame;
 use crate::input::net::{Content, Payload, Protocol, SourceFrames, Stamp};
+use crate::protocols::emergency::Markers;
 use crate::protocols::emergency::nai::Nai;
 use crate::protocols::packet_core;
 use crate::protocols::packet_core::Event;
-use crate::protocols::pani::Origin;
-use crate::protocols::sip::{Header, Method};
+use crate::protocols::pani::{Origin, Value};
+use crate::protocols::sip::{Header, Message, Method};
 
 /// What a batch shows about the network and the tap as a whole. No filter applies to it.
 #[derive(Clone, Default)]
@@ -63,12 +64,12 @@ impl Results {
     /// Takes the start of a message whose other fragments never came. It gives no record, and must not pass in silence
     /// if it is an emergency request.
     pub fn add_first_fragment(&mut self, start: bytes::Bytes, settings: &Settings) {
-        let mut parsed = Record::blank().parsed;
-        parsed.content = Content::Sip { cut: true };
-        parsed.read(start, settings.pani, &settings.numbers, |sip| Values::of(sip, Origin::Pani, settings.pani));
-        let is_in_dialog = parsed.sip.tag(Header::To).is_some();
-        let opens_call = matches!(parsed.sip.method, Some(Method::Invite | Method::Message)) && !is_in_dialog;
-        if parsed.markers.is_call() && parsed.sip.is_request() && opens_call {
+        let sip = Message::parse(start, true);
+        let values = [Origin::Pani, Origin::CellularNetworkInfo].map(|origin| Values::of(&sip, origin, settings.pani));
+        let country = || values.iter().flat_map(|values| values.iter()).find_map(Value::mcc);
+        let is_initial = sip.is_request() && sip.tag(Header::To).is_none() && !sip.is_for_recording();
+        let opens_call = is_initial && matches!(sip.method, Some(Method::Invite | Method::Message));
+        if opens_call && Markers::of(&sip, &settings.numbers, country, false).is_call() {
             self.health.count(LossReason::CutEmergencyRequests);
         }
     }

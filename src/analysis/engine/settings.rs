@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{JudgedCall, Record};
 use crate::analysis::network::Topology;
 use crate::analysis::rules::{Finding, Needs, Policy, Rule, Waiver};
-use crate::base::names::Names;
+use crate::base::locale::Locale;
 use crate::input::net::Keys;
 use crate::protocols::emergency::Numbers;
 use crate::protocols::pani;
@@ -20,10 +20,7 @@ pub struct Settings {
     pub policy: Policy,
     pub keys: Keys,
     pub learn_keys: bool,
-    /// What nodes are called in text that people read.
-    pub names: Names,
-    /// In which people read and type times. `None` is UTC.
-    pub zone: Option<crate::base::zone::Zone>,
+    pub locale: Locale,
     /// How long a history keeps what it has. With `None`, the history keeps its own setting.
     pub keep_days: Option<u16>,
     /// The first that fits a finding takes it.

@@ -14,6 +14,7 @@ use super::timeline::Timeline;
 use crate::base::clock::{Clock, MAX_SKEW};
 use crate::base::health::LossReason;
 use crate::base::time::{Nanos, Time};
+use crate::base::zone::Zone;
 
 /// When a run stops before its input ends.
 #[derive(Clone, Debug, Default)]
@@ -32,6 +33,8 @@ pub struct Files {
     pub selection: Selection,
     /// The directories that are followed instead of `inputs`, if any.
     pub followed: Vec<std::path::PathBuf>,
+    /// The zone of the times in a text that names none.
+    pub zone: Zone,
 }
 
 impl Files {
@@ -55,11 +58,13 @@ impl Files {
     pub fn feed(&self, stop: &Stop) -> anyhow::Result<Feed> {
         let filter = (!self.selection.takes_all()).then(|| FileFilter::new(&self.selection)).transpose()?;
         if !self.followed.is_empty() {
-            return Ok(Feed::new(Follow::new(self.followed.clone(), stop.clone())).bounded(self.bounds.clone(), filter));
+            return Ok(Feed::new(Follow::new(self.followed.clone(), self.zone.clone(), stop.clone()))
+                .bounded(self.bounds.clone(), filter));
         }
         self.inputs.progress.store(0, Relaxed);
 
-        Ok(Feed::new(Timeline::new(self.inputs.clone(), stop.clone())).bounded(self.bounds.clone(), filter))
+        Ok(Feed::new(Timeline::new(self.inputs.clone(), self.zone.clone(), stop.clone()))
+            .bounded(self.bounds.clone(), filter))
     }
 }
 

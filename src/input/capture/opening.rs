@@ -16,6 +16,7 @@ use super::inputs::{Input, NamedInput};
 use super::source::Stop;
 use super::text::{self, TextReader};
 use super::unpack::{self, Allowance, Unpacked};
+use crate::base::zone::Zone;
 
 /// How much is looked at to tell a file without a mark.
 const LONG_LOOK: usize = 512;
@@ -44,6 +45,8 @@ pub struct Entry {
     /// It only lies in a directory or an archive, so it may well be something else than a capture.
     found: bool,
     pub allowance: Allowance,
+    /// The zone of its times, if it is a text that names none.
+    zone: Zone,
 }
 
 /// The reader of a capture file or of a text.
@@ -98,9 +101,9 @@ impl Reader {
 }
 
 impl Entry {
-    pub fn new(NamedInput { name, input, found }: NamedInput) -> Self {
+    pub fn new(NamedInput { name, input, found }: NamedInput, zone: &Zone) -> Self {
         let origin = Origin::Own(input);
-        Self { name, allowance: origin.allowance(), origin, found }
+        Self { name, allowance: origin.allowance(), origin, found, zone: zone.clone() }
     }
 
     /// Listing the members may have spent this archive's allowance, so they share a new one.
@@ -111,6 +114,7 @@ impl Entry {
             origin: Origin::Member(member),
             found: true,
             allowance: allowance.clone(),
+            zone: self.zone.clone(),
         };
         members.into_iter().map(entry).collect()
     }
@@ -176,11 +180,13 @@ impl Entry {
                 "this is a {} archive, which cannot be read from a pipe; name the file",
                 kind.name()
             ))),
-            (None, Foreign::Text) => match TextReader::open(content, &self.name, self.is_pipe(), manner.stop) {
-                Ok(text) => ready(Reader::Text(text.into())),
-                Err(text::NoSip::NoneFound | text::NoSip::OnlyStartLines) if self.found => Ok(Opened::Harmless),
-                Err(cause) => Err(refused(&cause.to_string())),
-            },
+            (None, Foreign::Text) => {
+                match TextReader::open(content, &self.name, self.is_pipe(), &self.zone, manner.stop) {
+                    Ok(text) => ready(Reader::Text(text.into())),
+                    Err(text::NoSip::NoneFound | text::NoSip::OnlyStartLines) if self.found => Ok(Opened::Harmless),
+                    Err(cause) => Err(refused(&cause.to_string())),
+                }
+            }
             (None, Foreign::Document(_)) if self.found => Ok(Opened::Harmless),
             (None, _) if self.is_document() => Ok(Opened::Harmless),
             (None, Foreign::Document(cause) | Foreign::Unreadable(cause)) => Err(refused(cause)),

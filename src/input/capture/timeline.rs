@@ -17,6 +17,7 @@ use crate::base::hash::Map;
 use crate::base::health::{Limit, LossReason};
 use crate::base::threads::Threads;
 use crate::base::time::Time;
+use crate::base::zone::Zone;
 
 /// Past this many files in progress, the rest use small blocks and hold no descriptor between reads.
 const COMFORTABLE: usize = 32;
@@ -85,6 +86,7 @@ type Turn = Reverse<(Time, usize)>;
 
 /// Many files, read as one in the order of their packets.
 pub struct Timeline {
+    zone: Zone,
     /// This is `None` once they have been looked at.
     inputs: Option<Inputs>,
     progress: Arc<AtomicU64>,
@@ -106,11 +108,12 @@ pub struct Timeline {
 }
 
 impl Timeline {
-    pub fn new(inputs: Inputs, stop: Stop) -> Self {
+    pub fn new(inputs: Inputs, zone: Zone, stop: Stop) -> Self {
         let (entries, waiting, opened_ahead, running, open) = Default::default();
         Self {
             progress: inputs.progress.clone(),
             inputs: Some(inputs),
+            zone,
             stop,
             entries,
             names: Names::default(),
@@ -300,7 +303,7 @@ impl PacketSource for Timeline {
     fn fill(&mut self, out: &mut Batch) -> bool {
         if let Some(Inputs { list, mut damage, .. }) = self.inputs.take() {
             out.damage.append(&mut damage);
-            self.line_up(list.into_iter().map(Entry::new).collect(), out);
+            self.line_up(list.into_iter().map(|input| Entry::new(input, &self.zone)).collect(), out);
             self.waiting.sort_unstable();
             self.names = self.entries.iter().map(|entry| entry.name.clone()).collect();
             self.open.resize_with(self.entries.len(), || None);
@@ -362,7 +365,7 @@ mod tests {
 
     /// The time and the bytes of every packet that a directory gives.
     fn read(directory: &std::path::Path, block: usize) -> Vec<(Time, Vec<u8>)> {
-        let mut timeline = Timeline::new(Inputs::find(&[directory]), Stop::default());
+        let mut timeline = Timeline::new(Inputs::find(&[directory]), Zone::default(), Stop::default());
         timeline.block = BlockSize(block);
         let (mut batch, mut packets, mut has_more) = (Batch::default(), Vec::new(), true);
         while has_more {

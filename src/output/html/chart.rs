@@ -1,7 +1,7 @@
 //! Charts as inline SVG. They hold numbers and times only, never captured text.
 
 use crate::base::text::grouped;
-use crate::base::zone::zone_name;
+use crate::base::zone::Zone;
 use crate::output::html::{Report, joined};
 use crate::results::stats::{CallStats, Series};
 
@@ -19,7 +19,7 @@ pub fn share(part: u64, flagged: u64, whole: u64) -> String {
 pub type Layer<B> = (&'static str, &'static str, fn(&B) -> u64);
 
 /// Bars over time, with the layers stacked from the bottom up. Nothing for an empty series.
-pub fn over_time<B>(series: &Series<B>, name: &str, layers: &[Layer<B>]) -> String {
+pub fn over_time<B>(series: &Series<B>, name: &str, layers: &[Layer<B>], zone: &Zone) -> String {
     const HEIGHT: f64 = 90.0;
     let total = |step: &B| layers.iter().fold(0u64, |total, (.., count)| total.saturating_add(count(step)));
     let Some(peak) = series.steps.iter().map(total).max() else { return String::new() };
@@ -49,9 +49,9 @@ pub fn over_time<B>(series: &Series<B>, name: &str, layers: &[Layer<B>]) -> Stri
         grouped(peak),
         joined(legend, " "),
         bars.concat(),
-        series.start.to_second(),
-        super::markup::escape(&zone_name()),
-        series.time_of(series.steps.len()).to_second()
+        series.start.to_second(zone),
+        super::markup::escape(&zone.to_string()),
+        series.time_of(series.steps.len()).to_second(zone)
     )
 }
 
@@ -62,5 +62,5 @@ pub fn outcomes(report: &Report) -> String {
         ("answered", "answered", |stats| stats.outcomes.answered()),
         ("other", "other", |stats| stats.outcomes.total() - stats.outcomes.decided()),
     ];
-    over_time(&report.emergency_timeline.series(60), "Emergency calls", &layers)
+    over_time(&report.emergency_timeline.series(60), "Emergency calls", &layers, &report.locale.zone)
 }

@@ -2,6 +2,7 @@
 
 use super::markup::{class, escape};
 use crate::base::text::{fit, joined};
+use crate::base::zone::Zone;
 use crate::output::text::ladder::{Tone, offset};
 use crate::results::drawn_ladder::{Arrow, Content, DrawnLadder};
 
@@ -42,7 +43,7 @@ fn arrow(arrow: &Arrow, x: impl Fn(usize) -> f64, notes: f64, y: f64) -> String 
     )
 }
 
-pub fn render(ladder: &DrawnLadder) -> String {
+pub fn render(ladder: &DrawnLadder, zone: &Zone) -> String {
     let last = ladder.lanes.len().max(2) - 1;
     let (gap, height) = ((SPAN / last as f64).min(200.0), HEAD + ROW * ladder.steps.len() as f64 + 8.0);
     let x = |lane: usize| FIRST_LANE + gap * lane.min(last) as f64;
@@ -63,7 +64,7 @@ pub fn render(ladder: &DrawnLadder) -> String {
                 "<g class=\"{}\"><text x=\"{}\" y=\"{y}\">≈ RTP {}</text></g>",
                 stream.evidence.map_or("note", |_| "warning"),
                 FIRST_LANE - 5.0,
-                escape(&format!("{}: {}", stream.route(), stream.counts()))
+                escape(&format!("{}: {}", stream.route(), stream.counts(zone)))
             ),
             Content::Core { text, check } => {
                 format!(

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::markup::{class, escape};
 use crate::base::text::{counted, fit, grouped};
+use crate::base::zone::Zone;
 use crate::protocols::emergency::Point;
 use crate::results::rows::CallRow;
 use crate::results::stats::Report;
@@ -59,7 +60,7 @@ fn cell_of(call: &CallRow) -> Option<(String, Point)> {
 }
 
 /// A caller's dot with its uncertainty, and a line to its cell.
-fn caller(call: &CallRow, point: Point, projection: &Projection) -> String {
+fn caller(call: &CallRow, point: Point, projection: &Projection, zone: &Zone) -> String {
     let (x, y) = projection.place(point);
     let line = cell_of(call).map(|(_, cell)| projection.place(cell));
     let line =
@@ -76,7 +77,7 @@ fn caller(call: &CallRow, point: Point, projection: &Projection) -> String {
         line.unwrap_or_default(),
         ring.unwrap_or_default(),
         if call.outcome.is_failure() { 4 } else { 6 },
-        call.time.to_second(),
+        call.time.to_second(zone),
         call.state()
     )
 }
@@ -122,8 +123,10 @@ pub fn render(report: &Report) -> String {
         );
         format!("<path class=\"boundary\" d=\"{path}\"><title>{}</title></path>", escape(name))
     });
-    let marks: String =
-        outlines.chain(masts).chain(callers.iter().map(|(call, point)| caller(call, *point, &projection))).collect();
+    let marks: String = outlines
+        .chain(masts)
+        .chain(callers.iter().map(|(call, point)| caller(call, *point, &projection, &report.locale.zone)))
+        .collect();
     let (metres, bottom) = (projection.bar(), HEIGHT - 12.0);
     let length =
         if metres < 1000.0 { format!("{metres:.0} m") } else { format!("{} km", grouped((metres / 1000.0) as u64)) };

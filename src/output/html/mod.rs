@@ -10,9 +10,8 @@ use self::markup::{class, escape, section, sentence, words};
 use super::text::summary::{culprits, emergency_notes, health_notes, true_cell_tables};
 use super::text::{finding, outcomes};
 use crate::analysis::rules::Rule;
-use crate::base::names::labelled;
+use crate::base::locale::Locale;
 use crate::base::text::{counted, grouped, joined, percent};
-use crate::base::zone::zone_name;
 use crate::output::days;
 use crate::output::text::routing;
 use crate::results::rows::CallRow;
@@ -55,7 +54,7 @@ fn rule(report: &Report, (rule, count, stats): (Rule, u64, &RuleStats)) -> Strin
     )
 }
 
-fn call(call: &CallRow) -> String {
+fn call(call: &CallRow, locale: &Locale) -> String {
     let lines = |parts: &[Option<&str>]| joined(parts.iter().flatten().map(|part| words(part)), "<br>");
     let core = call.core.as_ref().map(|core| format!("core: {}", core.describe()));
     let findings = call.findings.iter().map(|finding| {
@@ -63,7 +62,7 @@ fn call(call: &CallRow) -> String {
     });
     format!(
         "<tr><td class=\"whole\">{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td><td>{}</td></tr>{}",
-        call.time.to_second().replace(' ', "<br>"),
+        call.time.to_second(&locale.zone).replace(' ', "<br>"),
         lines(&[call.caller.as_deref(), call.user_agent.as_deref()]),
         lines(&[call.service.as_deref(), Some(&format!("{} registration", call.registration))])
             .replace("sos.", "sos<wbr>."),
@@ -78,7 +77,7 @@ fn call(call: &CallRow) -> String {
             class(call.outcome_severity()),
             call.state(),
             lines(&[
-                call.failed_at.as_deref().map(labelled).as_deref(),
+                call.failed_at.as_deref().map(|node| locale.names.label(node)).as_deref(),
                 call.psap.as_deref(),
                 call.routing.as_ref().map(RoutingRow::describe).as_deref()
             ])
@@ -102,9 +101,9 @@ fn calls(report: &Report) -> String {
     let rows = table(
         &format!(
             "<th>Time ({})</th><th>Caller</th><th class=\"word\">Service</th><th>Location</th><th>Outcome</th><th>Findings</th>",
-            escape(&zone_name())
+            escape(&report.locale.zone.to_string())
         ),
-        report.calls.iter().take(MAX_CALLS).map(call),
+        report.calls.iter().take(MAX_CALLS).map(|row| call(row, &report.locale)),
     );
     let left = report.emergency_calls.saturating_sub(report.calls.len().min(MAX_CALLS) as u64);
     let more = (left > 0)
@@ -114,14 +113,19 @@ fn calls(report: &Report) -> String {
 
 fn ladders(report: &Report) -> String {
     let each = report.calls.iter().filter_map(|call| {
-        let at = call.failed_at.as_ref().map(|node| format!(" at {}", labelled(node))).unwrap_or_default();
+        let at =
+            call.failed_at.as_ref().map(|node| format!(" at {}", report.locale.names.label(node))).unwrap_or_default();
         let title = format!(
             "{}, {}: {}{at}",
-            call.time.to_second(),
+            call.time.to_second(&report.locale.zone),
             call.caller.as_deref().unwrap_or("no caller"),
             call.state()
         );
-        Some(format!("<figure><h3>{}</h3>{}</figure>", escape(&title), ladder::render(report.ladders.of(call)?)))
+        Some(format!(
+            "<figure><h3>{}</h3>{}</figure>",
+            escape(&title),
+            ladder::render(report.ladders.of(call)?, &report.locale.zone)
+        ))
     });
     let drawn: Vec<_> = each.take(MAX_LADDERS).collect();
     let more = (!drawn.is_empty() && (drawn.len() as u64) < report.emergency_outcomes.failed())
@@ -136,7 +140,7 @@ fn outcome_tables(report: &Report) -> String {
         let cells =
             joined(outcomes::cells(stats).map(|cell| format!("<td class=\"number\">{}</td>", escape(&cell))), "");
         let class = if stats.outcomes.failed() > 0 { " class=\"error\"" } else { "" };
-        format!("<tr><td><span{class}>{}</span></td>{cells}</tr>", words(&labelled(name)))
+        format!("<tr><td><span{class}>{}</span></td>{cells}</tr>", words(&report.locale.names.label(name)))
     };
     let head = |title: &str| format!("<th class=\"chart\">{title}</th>{numbers}");
     let by_group = outcomes::GROUPINGS.map(|(by, title)| {
@@ -214,8 +218,17 @@ fn true_cell(report: &Report) -> String {
 
 pub fn render(report: &Report) -> String {
     let series = report.timeline.series(120);
-    let rates = chart::over_time(&series, "Findings", &[("flagged", "findings", |bucket| bucket.findings)])
-        + &chart::over_time(&series, "Messages", &[("plain", "messages", |bucket| bucket.messages)]);
+    let rates = chart::over_time(
+        &series,
+        "Findings",
+        &[("flagged", "findings", |bucket| bucket.findings)],
+        &report.locale.zone,
+    ) + &chart::over_time(
+        &series,
+        "Messages",
+        &[("plain", "messages", |bucket| bucket.messages)],
+        &report.locale.zone,
+    );
     let sections = [
         section("Callers and cells", &map::render(report)),
         section("By day", &by_day(report)),

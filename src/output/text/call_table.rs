@@ -2,9 +2,9 @@
 
 use super::{Paint, column};
 use crate::analysis::verdicts::Audio;
-use crate::base::names::name_of;
+use crate::base::locale::Locale;
 use crate::base::text::joined;
-use crate::base::zone::zone_name;
+use crate::base::zone::Zone;
 use crate::results::rows::{CallRow, EndRow};
 
 const COLUMNS: [(&str, usize); 10] = [
@@ -28,8 +28,8 @@ pub fn heading(paint: Paint) -> String {
     paint.bold(line(COLUMNS.map(|(title, _)| title))) + "\n"
 }
 
-pub fn footer(paint: Paint) -> String {
-    paint.dim(format!("Times are in {}. --verbose tells all about each call.", zone_name())) + "\n"
+pub fn footer(zone: &Zone, paint: Paint) -> String {
+    paint.dim(format!("Times are in {zone}. --verbose tells all about each call.")) + "\n"
 }
 
 fn place(call: &CallRow) -> Option<String> {
@@ -38,9 +38,12 @@ fn place(call: &CallRow) -> Option<String> {
     Some(place.name.clone().or(cell).unwrap_or_else(|| place.describe()))
 }
 
-pub fn row(call: &CallRow, paint: Paint) -> String {
-    let node =
-        call.answered_by.as_ref().or(call.failed_at.as_ref()).map(|node| name_of(node).unwrap_or_else(|| node.clone()));
+pub fn row(call: &CallRow, Locale { zone, names }: &Locale, paint: Paint) -> String {
+    let node = call
+        .answered_by
+        .as_ref()
+        .or(call.failed_at.as_ref())
+        .map(|node| names.of(node).unwrap_or_else(|| node.clone()));
     let service =
         call.service.as_deref().map(|service| service.trim_start_matches("urn:service:").trim_start_matches("sos."));
     let audio = match call.audio {
@@ -52,8 +55,8 @@ pub fn row(call: &CallRow, paint: Paint) -> String {
     let cells = [
         call.time
             .has_date()
-            .then(|| call.time.to_second()[5..].to_owned())
-            .or_else(|| Some(call.time.of_day()[..8].to_owned())),
+            .then(|| call.time.to_second(zone)[5..].to_owned())
+            .or_else(|| Some(call.time.of_day(zone)[..8].to_owned())),
         call.number.clone().or_else(|| call.caller.clone()),
         service.map(String::from),
         place(call),

@@ -3,7 +3,7 @@
 use super::{Paint, column};
 use crate::analysis::rules::Severity;
 use crate::base::text::fit;
-use crate::base::zone::zone_name;
+use crate::base::zone::Zone;
 use crate::results::rows::{CallerRow, CallerState};
 
 pub fn severity(caller: &CallerRow) -> Option<Severity> {
@@ -15,7 +15,7 @@ pub fn severity(caller: &CallerRow) -> Option<Severity> {
 }
 
 /// Those who were not helped come first.
-pub fn render(mut callers: Vec<CallerRow>, paint: Paint) -> String {
+pub fn render(mut callers: Vec<CallerRow>, zone: &Zone, paint: Paint) -> String {
     callers.sort_by_key(|caller| caller.state);
     let heading = format!(
         "{:11} {:19} {:19} {:>5} {:>4} {:8} {:10} LAST LOCATION",
@@ -27,7 +27,7 @@ pub fn render(mut callers: Vec<CallerRow>, paint: Paint) -> String {
         let audio = caller.audio_judged.map_or("-", |is_judged| if is_judged { "two-way" } else { "not judged" });
         format!(
             "{state} {who} {:19} {:>5} {:>4} {:8} {audio:10} {}\n",
-            caller.first.to_second(),
+            caller.first.to_second(zone),
             caller.calls,
             caller.lost,
             caller.callback_text(),
@@ -40,6 +40,6 @@ pub fn render(mut callers: Vec<CallerRow>, paint: Paint) -> String {
         "{}\n{}{}",
         paint.bold(heading),
         callers.iter().map(line).collect::<String>(),
-        paint.dim(format!("Times are in {}.{caution}", zone_name())) + "\n"
+        paint.dim(format!("Times are in {zone}.{caution}")) + "\n"
     )
 }

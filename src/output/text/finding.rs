@@ -31,7 +31,9 @@ pub fn describe_place(row: &FindingRow) -> String {
         .src
         .as_ref()
         .zip(row.dst.as_ref())
-        .map(|(src, dst)| format!(" {} → {}", labelled(src), labelled(dst)))
+        .map(|(src, dst)| {
+            format!(" {} → {}", labelled(src, row.src_name.as_deref()), labelled(dst, row.dst_name.as_deref()))
+        })
         .unwrap_or_default();
     let agent = row.user_agent.as_ref().map(|agent| format!(", {}", fit(agent, 60))).unwrap_or_default();
     format!("{} {}, {}{}{agent}", printable(&row.file), row.position(), fit(&row.summary, 24), printable(&route))

@@ -7,6 +7,7 @@ use crate::analysis::rules::Severity;
 use crate::analysis::ues::Check;
 use crate::base::text::fit;
 use crate::base::time::{SECOND, Time};
+use crate::base::zone::Zone;
 use crate::results::drawn_ladder::{Arrow, Content, DrawnLadder, DrawnStep};
 
 /// The columns before the first lane.
@@ -128,13 +129,13 @@ impl Layout {
     }
 
     /// One step's line, in printable pieces. If it is too wide, it ends in an ellipsis.
-    pub fn line(self, step: &DrawnStep) -> Vec<(String, Tone)> {
+    pub fn line(self, step: &DrawnStep, zone: &Zone) -> Vec<(String, Tone)> {
         let mut pieces = vec![(format!("{:>8}  ", offset(step.time, self.start)), Tone::Dim)];
         match &step.content {
             Content::Message(arrow) => pieces.extend(self.arrow(arrow)),
             Content::Media(stream) => {
                 let tone = stream.evidence.map_or(Tone::Accent, |_| Tone::Severity(Some(Severity::Warning)));
-                pieces.push((format!("≈ RTP {}: {}", stream.route(), stream.counts()), tone));
+                pieces.push((format!("≈ RTP {}: {}", stream.route(), stream.counts(zone)), tone));
             }
             Content::Core { text, check } => pieces.push((format!("◆ {text}"), Tone::of_check(*check))),
         }
@@ -150,7 +151,7 @@ impl Layout {
 }
 
 /// The ladder under its lanes' roles and addresses.
-pub fn render(ladder: &DrawnLadder, width: usize, paint: Paint) -> String {
+pub fn render(ladder: &DrawnLadder, width: usize, zone: &Zone, paint: Paint) -> String {
     let layout = Layout::new(ladder, width);
     let (mut roles, mut hosts) = (String::new(), String::new());
     for (x, role, host) in layout.headings(ladder) {
@@ -163,6 +164,6 @@ pub fn render(ladder: &DrawnLadder, width: usize, paint: Paint) -> String {
         Tone::Bold | Tone::Accent => paint.bold(text),
         Tone::Severity(severity) => paint.severity(severity, text),
     };
-    let steps = ladder.steps.iter().map(|step| layout.line(step).into_iter().map(painted).collect::<String>());
+    let steps = ladder.steps.iter().map(|step| layout.line(step, zone).into_iter().map(painted).collect::<String>());
     [paint.bold(roles), hosts].into_iter().chain(steps).map(|line| line + "\n").collect()
 }

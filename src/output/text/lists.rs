@@ -2,15 +2,15 @@
 
 use super::{Paint, column};
 use crate::base::text::{fit, joined, printable};
-use crate::base::zone::zone_name;
+use crate::base::zone::Zone;
 use crate::results::rows::{CallRow, Host, MessageRow, ValueRow};
 use crate::results::table::Layout;
 
-pub fn message_heading(paint: Paint) -> String {
+pub fn message_heading(zone: &Zone, paint: Paint) -> String {
     paint.bold(format!(
         "{:>7}  {:23}  {:15}  {:15}  {:14}  {:18}  {:23}  FINDINGS",
         "FRAME",
-        format!("TIME ({})", zone_name()),
+        format!("TIME ({zone})"),
         "FROM",
         "TO",
         "MESSAGE",
@@ -19,12 +19,9 @@ pub fn message_heading(paint: Paint) -> String {
     )) + "\n"
 }
 
-pub fn message(row: &MessageRow, paint: Paint) -> String {
-    let host = |host: &Option<Host>| {
-        host.as_ref().map_or_else(
-            || "-".into(),
-            |host| crate::base::names::name_of(&host.to_string()).unwrap_or_else(|| host.to_string()),
-        )
+pub fn message(row: &MessageRow, zone: &Zone, paint: Paint) -> String {
+    let node = |host: &Option<Host>, name: &Option<String>| {
+        name.clone().or_else(|| host.as_ref().map(Host::to_string)).unwrap_or_else(|| "-".into())
     };
     let what = joined(
         row.status.map(|status| status.to_string()).into_iter().chain(row.method.as_deref().map(str::to_owned)),
@@ -37,26 +34,29 @@ pub fn message(row: &MessageRow, paint: Paint) -> String {
         [(!row.emergency.is_empty(), "[emergency]"), (row.retransmission, "[retransmission]"), (row.cut, "[cut]")];
     let notes = notes.into_iter().filter(|note| note.0).map(|note| note.1.to_owned());
     let remarks = joined(worst.map(|worst| paint.severity(worst, row.rules())).into_iter().chain(notes), " ");
-    let (frame, time, src, dst) = (row.frame, row.time.to_millisecond(), host(&row.src), host(&row.dst));
+    let frame = row.frame;
+    let time = row.time.to_millisecond(zone);
+    let src = node(&row.src, &row.src_name);
+    let dst = node(&row.dst, &row.dst_name);
     let line =
         format!("{frame:>7}  {time:23}  {src:15}  {dst:15}  {}  {access:18}  {place:23}  {remarks}", column(&what, 14));
     format!("{}\n", line.trim_end())
 }
 
 /// Each fact about a call that is known, with its name.
-pub fn call_facts(call: &CallRow) -> Vec<(&'static str, String)> {
-    call.details().into_iter().map(|(name, text)| (name, printable(&text).into_owned())).collect()
+pub fn call_facts(call: &CallRow, zone: &Zone) -> Vec<(&'static str, String)> {
+    call.details(zone).into_iter().map(|(name, text)| (name, printable(&text).into_owned())).collect()
 }
 
-pub fn call(call: &CallRow, paint: Paint) -> String {
+pub fn call(call: &CallRow, zone: &Zone, paint: Paint) -> String {
     let title = format!(
         "{} {}  {}",
-        call.time.to_second(),
-        zone_name(),
+        call.time.to_second(zone),
+        zone,
         printable(call.service.as_deref().unwrap_or("emergency call"))
     );
     let facts =
-        call_facts(call).into_iter().map(|(name, text)| format!("  {} {text}", paint.dim(format!("{name:14}"))));
+        call_facts(call, zone).into_iter().map(|(name, text)| format!("  {} {text}", paint.dim(format!("{name:14}"))));
     let findings = call.findings.iter().map(|finding| {
         let diagnosis = &finding.diagnosis;
         let head = paint.severity(diagnosis.severity, format!("{}[{}]", diagnosis.severity, diagnosis.rule));

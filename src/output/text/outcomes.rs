@@ -6,7 +6,6 @@ use crate::analysis::verdicts::Outcome;
 use crate::analysis::verdicts::RoutingCheck;
 use crate::analysis::verdicts::{Audio, Cause};
 use crate::base::health::LossReason;
-use crate::base::names::labelled;
 use crate::base::text::percent;
 use crate::base::text::{counted, grouped, joined};
 use crate::base::time::Time;
@@ -23,13 +22,15 @@ pub const GROUPINGS: [(GroupBy, &str); 4] = [
 pub const COLUMNS: [&str; 6] = ["Answered", "Failed", "Other", "Success", "Median", "95th"];
 
 pub fn spans_days(report: &Report) -> bool {
-    let days = [report.first, report.last].map(|time| time.map(|time| time.to_second()[..10].to_owned()));
+    let zone = &report.locale.zone;
+    let days = [report.first, report.last].map(|time| time.map(|time| time.to_second(zone)[..10].to_owned()));
     days[0] != days[1]
 }
 
 /// A time as short as the report allows: with its date only if the report spans several days.
 pub fn moment(report: &Report, time: Time) -> String {
-    if !spans_days(report) || !time.is_known() { time.of_day()[..8].to_owned() } else { time.to_second() }
+    let zone = &report.locale.zone;
+    if !spans_days(report) || !time.is_known() { time.of_day(zone)[..8].to_owned() } else { time.to_second(zone) }
 }
 
 /// `22 emergency calls: 2 answered, 20 failed, 0 cancelled`
@@ -148,7 +149,10 @@ pub fn first_lines(report: &Report) -> Vec<String> {
 /// A sentence that names the nodes which calls got past only by a failover.
 fn passed_over(report: &Report) -> Option<String> {
     let nodes = report.passed_over.ranked().into_iter().take(3);
-    let nodes = joined(nodes.map(|(node, calls)| format!("{} in {}", labelled(node), counted(calls, "call"))), ", ");
+    let nodes = joined(
+        nodes.map(|(node, calls)| format!("{} in {}", report.locale.names.label(node), counted(calls, "call"))),
+        ", ",
+    );
     (!nodes.is_empty()).then(|| format!("Passed over after silence or an error: {nodes}."))
 }
 
@@ -205,7 +209,8 @@ pub fn failures(report: &Report) -> String {
     rows.sort_by_key(|(count, ..)| std::cmp::Reverse(*count));
     rows.truncate(MOST);
     let rest = rows.iter().fold(report.emergency_outcomes.failed(), |rest, (count, ..)| rest.saturating_sub(*count));
-    let named =
-        rows.iter().map(|(count, outcome, node)| format!("{} {outcome} at {}", grouped(*count), labelled(node)));
+    let named = rows
+        .iter()
+        .map(|(count, outcome, node)| format!("{} {outcome} at {}", grouped(*count), report.locale.names.label(node)));
     joined(named.chain((rest > 0).then(|| format!("{} at other or unknown nodes", grouped(rest)))), ", ")
 }

@@ -5,7 +5,6 @@ use super::routing;
 use super::summary::{self, culprits, emergency_notes, extent, health_notes, top, true_cell_tables};
 use super::{Paint, column, wrap};
 use crate::analysis::rules::Severity;
-use crate::base::names::labelled;
 use crate::base::text::{fit, grouped, joined, percent};
 use crate::output::days;
 use crate::results::stats::{CallStats, Checks, Report};
@@ -80,7 +79,8 @@ impl Layout<'_> {
         let rest = rules.get(self.rows..).unwrap_or_default();
         self.more(rest.len() as u64, &format!(" (--all): {}", joined(rest.iter().map(|(rule, ..)| rule), ", ")));
         if self.rows > 4 && !self.report.senders.ranked().is_empty() {
-            self.lines.push(fit(&format!("  Worst senders: {}", top(self.report.senders.ranked(), 3)), width));
+            self.lines
+                .push(fit(&format!("  Worst senders: {}", top(self.report, self.report.senders.ranked(), 3)), width));
         }
     }
 
@@ -101,7 +101,11 @@ impl Layout<'_> {
         ));
         for call in shown {
             let remarks = joined(
-                call.failed_at.as_deref().map(labelled).into_iter().chain(call.worst().map(|_| call.rules())),
+                call.failed_at
+                    .as_deref()
+                    .map(|node| self.report.locale.names.label(node))
+                    .into_iter()
+                    .chain(call.worst().map(|_| call.rules())),
                 ", ",
             );
             let line = format!(
@@ -130,7 +134,7 @@ impl Layout<'_> {
             |name: &str, cells: [String; 6]| column(name, 26) + &joined(cells.map(|cell| format!("{cell:>9}")), "");
         self.heading(&line(&title.to_uppercase(), outcomes::COLUMNS.map(str::to_uppercase)));
         for (name, stats) in rows {
-            let line = line(&format!("  {}", labelled(&name)), outcomes::cells(&stats));
+            let line = line(&format!("  {}", self.report.locale.names.label(&name)), outcomes::cells(&stats));
             self.lines.push(if stats.outcomes.failed() > 0 {
                 self.page.paint.severity(Severity::Error, line)
             } else {

@@ -5,9 +5,7 @@ use crate::analysis::network::Urgency;
 use crate::analysis::rules::{Needs, Severity};
 use crate::analysis::verdicts::Audio;
 use crate::analysis::verdicts::RoutingCheck;
-use crate::base::names::labelled;
 use crate::base::text::{counted, fit, grouped, joined};
-use crate::base::zone::zone_name;
 use crate::results::rows::OneWayRow;
 use crate::results::stats::Counts;
 use crate::results::stats::{Checks, Merge, NONE, Report, RuleStats};
@@ -30,8 +28,9 @@ pub fn findings(report: &Report) -> String {
 /// `20 messages (12 with PANI) in 25 packets, 2026-01-31 12:00:00 to 12:05:00 UTC`
 pub fn extent(report: &Report) -> String {
     let times = report.first.zip(report.last).map(|(first, last)| {
-        let (first, last) = (first.to_second(), last.to_second());
-        format!(", {first} to {} {}", if first[..10] == last[..10] { &last[11..] } else { &last }, zone_name())
+        let zone = &report.locale.zone;
+        let [first, last] = [first, last].map(|time| time.to_second(zone));
+        format!(", {first} to {} {}", if first[..10] == last[..10] { &last[11..] } else { &last }, zone)
     });
     format!(
         "{} ({} with PANI) in {}{}",
@@ -43,13 +42,13 @@ pub fn extent(report: &Report) -> String {
 }
 
 /// `Phone/1.0 (4), Phone/2.0 (1)`
-pub(super) fn top(ranked: Vec<(&str, u64)>, most: usize) -> String {
+pub(super) fn top(report: &Report, ranked: Vec<(&str, u64)>, most: usize) -> String {
     joined(
         ranked
             .into_iter()
             .filter(|(name, _)| *name != NONE)
             .take(most)
-            .map(|(name, count)| format!("{} ({})", fit(&labelled(name), 40), grouped(count))),
+            .map(|(name, count)| format!("{} ({})", fit(&report.locale.names.label(name), 40), grouped(count))),
         ", ",
     )
 }
@@ -66,7 +65,10 @@ pub fn culprits(report: &Report, stats: &RuleStats, most: usize) -> String {
             }
             (calls, _) => counted(calls, "call"),
         };
-        format!("{}: {count}", if name == NONE { "no User-Agent".into() } else { fit(&labelled(name), 40) })
+        format!(
+            "{}: {count}",
+            if name == NONE { "no User-Agent".into() } else { fit(&report.locale.names.label(name), 40) }
+        )
     });
     joined(each, ", ")
 }
@@ -100,7 +102,7 @@ fn true_cell_in_brief(report: &Report) -> String {
         .into_iter()
         .map(|(name, checks)| (name, checks.miscoded))
         .filter(|(_, count)| *count > 0);
-    match top(miscoding.collect(), 2) {
+    match top(report, miscoding.collect(), 2) {
         _ if sum.checked() == 0 => String::new(),
         names if names.is_empty() => counts,
         names => format!("{counts}; miscoded by {names}"),
@@ -186,7 +188,7 @@ pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
         ("Ends", nonzero(&report.emergency_ends)),
         ("Audio", audio(report)),
         ("Routing", routing(report)),
-        ("Cells with misrouted calls", top(report.psaps.misrouted_cells.ranked(), 5)),
+        ("Cells with misrouted calls", top(report, report.psaps.misrouted_cells.ranked(), 5)),
         ("True cell", true_cell_in_brief(report)),
         ("Unchecked", unchecked(report)),
         ("P-CSCF delay, median/99th percentile in ms", joined(classes.into_iter().filter_map(delay), ", ")),

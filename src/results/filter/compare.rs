@@ -7,19 +7,20 @@ use std::ops::Range;
 use ipnet::IpNet;
 use regex::{Regex, RegexBuilder};
 
-use super::datum::Datum;
 use super::field::{Builtin, Field, FieldKind};
 use super::subject::Subject;
 use crate::analysis::rules::{Rule, Severity};
 use crate::analysis::verdicts::Outcome;
+use crate::base::locale::Locale;
 use crate::base::named::Named;
-use crate::base::names::{is_name, name_of};
+use crate::base::names::Names;
 use crate::base::text::{hex_value, quote, unknown};
 use crate::base::time::{HOUR, MINUTE, Nanos, SECOND, Time};
+use crate::base::zone::Zone;
 use crate::protocols::emergency::Marker;
 use crate::protocols::pani::Access;
 use crate::protocols::sip::Method;
-use crate::results::table::Type;
+use crate::results::table::{Datum, Type};
 
 /// A value in a filter, read by the type of its field.
 #[derive(Debug)]
@@ -34,12 +35,12 @@ pub enum Literal {
     Hex(u64),
     Network(IpNet),
     Time(Time),
-    /// Nanoseconds since midnight UTC. `22:03` stands for that whole minute.
-    TimeOfDay(Range<Nanos>),
+    /// Nanoseconds since midnight in this zone. `22:03` stands for that whole minute.
+    TimeOfDay(Range<Nanos>, Zone),
     Severity(Severity),
     Flag(bool),
     /// A node's name, which stands for its addresses.
-    Node(String),
+    Node(String, Names),
     /// A date without a time.
     Day(Range<Time>),
     /// `failed`, which is an outcome of `rejected` or `stalled`.
@@ -107,7 +108,7 @@ impl Kind {
 }
 
 impl Literal {
-    pub fn parse(field: &Field, text: &str) -> Result<Self, String> {
+    pub fn parse(field: &Field, text: &str, Locale { zone, names }: &Locale) -> Result<Self, String> {
         let wrong = |what: &str| format!("{} is not {what}", quote(text));
         let network = || text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).map(Self::Network);
         let flag = ["false", "0", "true", "1"]
@@ -119,7 +120,7 @@ impl Literal {
             if is_known { Ok(Self::Text(text.into())) } else { Err(unknown(kind, text, names.into_iter())) }
         };
         match Kind::of(field) {
-            Kind::Address | Kind::TextOrAddress if is_name(text) => Ok(Self::Node(text.into())),
+            Kind::Address | Kind::TextOrAddress if names.contains(text) => Ok(Self::Node(text.into(), names.clone())),
             Kind::Name("outcome", _) if text.eq_ignore_ascii_case("failed") => Ok(Self::Failed),
             Kind::Number => text.parse().map(Self::Real).map_err(|_| wrong("a number")),
             Kind::Address => network().map_err(|_| wrong("an address or a network such as 10.0.0.0/8")),
@@ -131,16 +132,16 @@ impl Literal {
             }
             Kind::Time => {
                 if let Some(range) = time_of_day(text) {
-                    return Ok(Self::TimeOfDay(range));
+                    return Ok(Self::TimeOfDay(range, zone.clone()));
                 }
                 let next_day = text
                     .parse::<jiff::civil::Date>()
                     .and_then(jiff::civil::Date::tomorrow)
                     .ok()
                     .filter(|_| text.len() <= 10);
-                let start = Time::typed(text)?;
+                let start = Time::typed(text, zone)?;
                 Ok(next_day
-                    .and_then(|day| Time::logged(&day.to_string()))
+                    .and_then(|day| Time::logged(&day.to_string(), zone))
                     .map_or(Self::Time(start), |end| Self::Day(start..end)))
             }
             Kind::Flag => flag.ok_or_else(|| wrong("true or false")),
@@ -154,7 +155,7 @@ impl Literal {
     }
 
     /// Why a word without quotes is probably not what was meant, although the field can be compared with it.
-    pub fn slip(field: &Field, text: &str) -> Option<String> {
+    pub fn slip(field: &Field, text: &str, Locale { names, .. }: &Locale) -> Option<String> {
         let FieldKind::Row(row) = &field.source else { return None };
         let values: Vec<_> = match row.declaration.name {
             "access" => Access::names().collect(),
@@ -162,7 +163,7 @@ impl Literal {
             _ => Vec::new(),
         };
         if matches!(Kind::of(field), Kind::Text | Kind::TextOrAddress | Kind::CallId)
-            && !is_name(text)
+            && !names.contains(text)
             && Field::names().any(|name| name == text)
         {
             return Some(format!("{} is taken as a text, because two fields cannot be compared", quote(text)));
@@ -174,17 +175,17 @@ impl Literal {
     /// The literal as a bound: `time > 22:03` holds from the start of that minute.
     pub fn start(self) -> Self {
         match self {
-            Self::TimeOfDay(range) => Self::TimeOfDay(range.start..range.start + 1),
+            Self::TimeOfDay(range, zone) => Self::TimeOfDay(range.start..range.start + 1, zone),
             Self::Day(day) => Self::Time(day.start),
             other => other,
         }
     }
 
     /// The ranges from this literal to another. Times of day give two if they span midnight.
-    pub fn up_to(self, high: Self) -> Vec<(Self, Option<Self>)> {
+    pub fn up_to(self, high: Self) -> Ranges {
         match (self, high) {
-            (Self::TimeOfDay(low), Self::TimeOfDay(high)) if low.start >= high.end => {
-                [low.start..DAY, 0..high.end].map(|range| (Self::TimeOfDay(range), None)).into()
+            (Self::TimeOfDay(low, zone), Self::TimeOfDay(high, _)) if low.start >= high.end => {
+                [low.start..DAY, 0..high.end].map(|range| (Self::TimeOfDay(range, zone.clone()), None)).into()
             }
             (low, Self::Day(day)) => vec![(low, Some(Self::Time(day.start)))],
             (low, high) => vec![(low, Some(high))],
@@ -194,9 +195,9 @@ impl Literal {
     /// How the datum stands to this literal.
     fn rank(&self, datum: &Datum) -> Option<Ordering> {
         Some(match (datum, self) {
-            (_, Self::Node(name)) => {
+            (_, Self::Node(name, names)) => {
                 let text = datum.to_string();
-                name_of(&text).unwrap_or(text).to_lowercase().cmp(&name.to_lowercase())
+                names.of(&text).unwrap_or(text).to_lowercase().cmp(&name.to_lowercase())
             }
             (Datum::Text(text), Self::Failed) => {
                 if Outcome::from_name(text).is_some_and(Outcome::is_failure) {
@@ -219,29 +220,33 @@ impl Literal {
             },
             (Datum::Text(text), Self::Hex(literal)) => hex_value(text.as_bytes())?.cmp(literal),
             (Datum::Text(text), Self::Network(_)) => self.rank(&Datum::Address(text.parse().ok()?))?,
+            (Datum::Number(number), Self::Real(literal)) => (*number as f64).partial_cmp(literal)?,
             (Datum::Real(number), Self::Real(literal)) => number.partial_cmp(literal)?,
             (Datum::Address(address), Self::Network(network)) if network.contains(address) => Ordering::Equal,
             (Datum::Address(address), Self::Network(network)) => address.cmp(&network.addr()),
             (Datum::Time(time), Self::Time(literal)) => time.cmp(literal),
-            (Datum::Time(time), Self::TimeOfDay(range)) if range.contains(&(time.local().nanos() % DAY)) => {
-                Ordering::Equal
+            (Datum::Time(time), Self::TimeOfDay(range, zone)) => {
+                let of_day = time.local(zone).nanos() % DAY;
+                if range.contains(&of_day) { Ordering::Equal } else { of_day.cmp(&range.start) }
             }
-            (Datum::Time(time), Self::TimeOfDay(range)) => (time.local().nanos() % DAY).cmp(&range.start),
-            (Datum::Severity(severity), Self::Severity(literal)) => severity.cmp(literal),
+            (Datum::Text(name), Self::Severity(literal)) => Severity::from_name(name)?.cmp(literal),
             (Datum::Flag(flag), Self::Flag(literal)) => flag.cmp(literal),
             _ => return None,
         })
     }
 }
 
+/// Single values, and ranges from the first value to the second.
+pub type Ranges = Vec<(Literal, Option<Literal>)>;
+
 /// An operator with its literals.
 #[derive(Debug)]
 pub enum Check {
     Present,
     /// Some value lies in one of these ranges.
-    Within(Vec<(Literal, Option<Literal>)>),
-    /// The field is there and no value equals this, as in Wireshark.
-    Differs(Literal),
+    Within(Ranges),
+    /// The field is there and no value lies in them, as in Wireshark.
+    Outside(Ranges),
     Ranks(Literal, fn(Ordering) -> bool),
     Contains(String),
     Matches(Regex),
@@ -286,7 +291,7 @@ fn with_text(datum: &Datum, test: impl Fn(&str) -> bool) -> bool {
 
 impl Test {
     pub fn holds(&self, subject: &Subject) -> bool {
-        let any = |test: &dyn Fn(&Datum) -> bool| self.field.any(subject, &mut |datum| test(&datum));
+        let any = |test: &dyn Fn(&Datum) -> bool| self.field.any(subject, &mut |datum| test(datum));
         let present = || any(&|datum| *datum != Datum::Flag(false));
         let equals = |literal: &Literal| match literal {
             Literal::Flag(wanted) if matches!(self.field.source, FieldKind::Builtin(Builtin::Emergency)) => {
@@ -294,15 +299,18 @@ impl Test {
             }
             _ => any(&|datum| literal.rank(datum) == Some(Ordering::Equal)),
         };
+        let is_within = |(low, high): &(Literal, Option<Literal>)| match high {
+            Some(high) => any(&|datum| {
+                low.rank(datum).is_some_and(Ordering::is_ge) && high.rank(datum).is_some_and(Ordering::is_le)
+            }),
+            None => equals(low),
+        };
         match &self.check {
             Check::Present => present(),
-            Check::Within(ranges) => ranges.iter().any(|(low, high)| match high {
-                Some(high) => any(&|datum| {
-                    low.rank(datum).is_some_and(Ordering::is_ge) && high.rank(datum).is_some_and(Ordering::is_le)
-                }),
-                None => equals(low),
-            }),
-            Check::Differs(literal) => !equals(literal) && (matches!(literal, Literal::Flag(_)) || any(&|_| true)),
+            Check::Within(ranges) => ranges.iter().any(is_within),
+            Check::Outside(ranges) => {
+                !ranges.iter().any(is_within) && (matches!(ranges[..], [(Literal::Flag(_), _)]) || any(&|_| true))
+            }
             Check::Ranks(literal, wanted) => any(&|datum| literal.rank(datum).is_some_and(wanted)),
             Check::Contains(part) => any(&|datum| with_text(datum, |text| text.contains(part))),
             Check::Matches(regex) => any(&|datum| with_text(datum, |text| regex.is_match(text))),

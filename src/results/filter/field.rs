@@ -4,7 +4,6 @@ use std::borrow::Cow;
 
 use strum::{IntoStaticStr, VariantArray};
 
-use super::datum::Datum;
 use super::row_field::RowField;
 use super::subject::Subject;
 use super::uri_field::UriField;
@@ -13,9 +12,10 @@ use crate::base::named::named;
 use crate::base::text::{self, nearest, quote};
 use crate::input::net::Content;
 use crate::protocols::emergency::Marker;
-use crate::protocols::pani::Value;
+use crate::protocols::pani::{Side, Value};
 use crate::protocols::sip::{Header, field};
 use crate::results::rows::CallRow;
+use crate::results::table::Datum;
 
 /// The fields that are in no field table, because they combine several or read the message's own text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
@@ -164,8 +164,27 @@ impl Field {
         if self.is_protocol { Self { source: FieldKind::Builtin(Builtin::Sip), ..self } } else { self }
     }
 
-    pub fn is_of_episode(&self) -> bool {
-        matches!(self.source, FieldKind::Row(field) if field.is_of_episode())
+    /// Whether a caller's own value counts before that of their calls.
+    pub fn is_of_caller(&self) -> bool {
+        matches!(self.source, FieldKind::Row(field) if field.is_of_caller())
+    }
+
+    pub fn is_only_of_caller(&self) -> bool {
+        matches!(self.source, FieldKind::Row(field) if field.is_only_of_caller())
+    }
+
+    /// Whether a call's row cannot give it.
+    pub fn is_only_of_message(&self) -> bool {
+        use Builtin::{Addr, CountedAccess, CountedPlace, CountedPlmn, Emergency, Place, Plmn, Rule, Severity};
+        match &self.source {
+            _ if matches!(self.only, Only::Udp | Only::Tcp | Only::Sctp) => true,
+            FieldKind::Builtin(builtin) => {
+                ![Addr, CountedAccess, CountedPlace, CountedPlmn, Emergency, Place, Plmn, Rule, Severity]
+                    .contains(builtin)
+            }
+            FieldKind::Row(field) => field.is_only_of_message(),
+            FieldKind::Header(_) | FieldKind::Uri(_) => true,
+        }
     }
 
     pub fn is_of_findings(&self) -> bool {
@@ -185,58 +204,72 @@ impl Field {
     }
 
     /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
-    pub fn any(&self, subject: &Subject, visit: &mut dyn FnMut(Datum) -> bool) -> bool {
-        let of_first_request = subject.first_request.map(|record| Subject { record, ..*subject });
+    pub fn any(&self, subject: &Subject, visit: &mut dyn FnMut(&Datum) -> bool) -> bool {
+        let of_first_request = subject.first_request.map(|record| Subject { message: Some(record), ..*subject });
         self.any_of_record(subject, visit)
             || of_first_request.is_some_and(|subject| self.any_of_record(&subject, visit))
     }
 
-    fn any_of_record(&self, subject: &Subject, visit: &mut dyn FnMut(Datum) -> bool) -> bool {
+    fn any_of_record(&self, subject: &Subject, visit: &mut dyn FnMut(&Datum) -> bool) -> bool {
         use crate::input::net::Transport::{Sctp, SecureWebSocket, Tcp, Tls, Udp, WebSocket};
-        let parsed = &subject.record.parsed;
+        let transport = subject.message.map(|record| record.parsed.envelope.transport);
         let applies = match self.only {
             Only::Always => true,
-            Only::Ipv4 | Only::Ipv6 => {
-                parsed.envelope.src.address.ip().is_some_and(|ip| ip.is_ipv4() == (self.only == Only::Ipv4))
-            }
-            Only::Udp => parsed.envelope.transport == Udp,
-            Only::Tcp => matches!(parsed.envelope.transport, Tcp | WebSocket | Tls | SecureWebSocket),
-            Only::Sctp => parsed.envelope.transport == Sctp,
+            Only::Ipv4 | Only::Ipv6 => Builtin::Addr.any(
+                subject,
+                &mut |datum| matches!(datum, Datum::Address(ip) if ip.is_ipv4() == (self.only == Only::Ipv4)),
+            ),
+            Only::Udp => transport == Some(Udp),
+            Only::Tcp => matches!(transport, Some(Tcp | WebSocket | Tls | SecureWebSocket)),
+            Only::Sctp => transport == Some(Sctp),
         };
-        applies
-            && match &self.source {
-                FieldKind::Header(name) => parsed.sip.named(name).any(|value| visit(text(field::unfold(value)))),
-                FieldKind::Uri(field) => field.values(&parsed.sip).any(|part| visit(text(text::decode(part)))),
-                FieldKind::Builtin(builtin) => builtin.any(subject, visit),
-                FieldKind::Row(field) => field.any(subject, visit),
-            }
+        match (&self.source, subject.message.map(|record| &record.parsed.sip)) {
+            _ if !applies => false,
+            (FieldKind::Builtin(builtin), _) => builtin.any(subject, visit),
+            (FieldKind::Row(field), _) => field.any(subject, visit),
+            (FieldKind::Header(name), Some(sip)) => sip.named(name).any(|value| visit(&text(field::unfold(value)))),
+            (FieldKind::Uri(field), Some(sip)) => field.values(sip).any(|part| visit(&text(text::decode(part)))),
+            (_, None) => false,
+        }
     }
 }
 
 impl Builtin {
-    fn any(self, subject: &Subject, visit: &mut dyn FnMut(Datum) -> bool) -> bool {
-        let Record { parsed, context, .. } = subject.record;
-        let ends = [parsed.envelope.src, parsed.envelope.dst];
+    fn any(self, subject: &Subject, visit: &mut dyn FnMut(&Datum) -> bool) -> bool {
         let call = subject.call.filter(|_| subject.is_call);
-        match self {
-            Self::Addr => ends.iter().filter_map(|end| end.address.ip()).any(|ip| visit(Datum::Address(ip))),
-            Self::Port => ends.iter().any(|end| visit(Datum::Real(end.port.into()))),
-            Self::Rule => subject.findings.iter().any(|finding| visit(text(finding.rule.name()))),
-            Self::Severity => subject.findings.iter().any(|finding| visit(Datum::Severity(finding.severity))),
-            Self::Nai => parsed.nais.iter().any(|(_, nai)| visit(text(&nai.text))),
-            Self::Emergency => {
-                let call = context.in_emergency.then_some("call");
-                parsed.markers.iter().map(Marker::name).chain(call).any(|name| visit(text(name)))
-            }
-            Self::CountedAccess | Self::Plmn | Self::CountedPlmn | Self::Place | Self::CountedPlace
+        match (self, subject.message) {
+            (Self::Rule, _) => subject.findings().iter().any(|(rule, _)| visit(&text(rule.name()))),
+            (Self::Severity, _) => subject.findings().iter().any(|(_, severity)| visit(&text(severity.name()))),
+            (Self::CountedAccess | Self::Plmn | Self::CountedPlmn | Self::Place | Self::CountedPlace, _)
                 if let Some(call) = call =>
             {
-                self.of_call(call).is_some_and(|value| visit(text(value)))
+                self.of_call(call).is_some_and(|value| visit(&text(value)))
+            }
+            (_, Some(record)) => self.any_of_message(record, subject.settings.policy.prefer, visit),
+            (Self::Addr, None) => subject.addresses_in_row().any(|ip| visit(&Datum::Address(ip))),
+            (Self::Emergency, None) => {
+                let markers = call.iter().flat_map(|call| &call.markers).map(|marker| marker.name());
+                markers.chain(["call"]).any(|name| visit(&text(name)))
+            }
+            _ => false,
+        }
+    }
+
+    fn any_of_message(self, record: &Record, prefer: Side, visit: &mut dyn FnMut(&Datum) -> bool) -> bool {
+        let Record { parsed, context, .. } = record;
+        let ends = [parsed.envelope.src, parsed.envelope.dst];
+        match self {
+            Self::Addr => ends.iter().filter_map(|end| end.address.ip()).any(|ip| visit(&Datum::Address(ip))),
+            Self::Port => ends.iter().any(|end| visit(&Datum::Number(end.port.into()))),
+            Self::Nai => parsed.nais.iter().any(|(_, nai)| visit(&text(&nai.text))),
+            Self::Emergency => {
+                let call = context.in_emergency.then_some("call");
+                parsed.markers.iter().map(Marker::name).chain(call).any(|name| visit(&text(name)))
             }
             Self::Plmn | Self::Place => {
-                parsed.pani.iter().filter_map(|value| self.of_value(value)).any(|value| visit(text(value)))
+                parsed.pani.iter().filter_map(|value| self.of_value(value)).any(|value| visit(&text(value)))
             }
-            _ => self.single(subject).is_some_and(visit),
+            _ => self.single(record, prefer).is_some_and(|datum| visit(&datum)),
         }
     }
 
@@ -261,14 +294,15 @@ impl Builtin {
         }
     }
 
-    fn single<'a>(self, subject: &Subject<'a>) -> Option<Datum<'a>> {
-        let Record { parsed, context, .. } = subject.record;
-        let (sip, effective) = (&parsed.sip, || subject.record.effective(subject.prefer));
+    fn single<'a>(self, record: &'a Record, prefer: Side) -> Option<Datum<'a>> {
+        let Record { parsed, context, .. } = record;
+        let sip = &parsed.sip;
+        let effective = || record.effective(prefer);
         let sighting = || context.core.cell_check().map(|cell_check| &cell_check.sighting);
         let bytes = |bytes: &'a [u8]| (!bytes.is_empty()).then(|| text(text::decode(bytes)));
         match self {
             Self::RequestMethod => sip.method_name().filter(|_| sip.is_request()).map(text),
-            Self::CSeqNumber => sip.has(Header::CSeq).then(|| Datum::Real(sip.cseq.into())),
+            Self::CSeqNumber => sip.has(Header::CSeq).then(|| Datum::Number(sip.cseq.into())),
             Self::CountedAccess => effective().map(|effective| text(effective.access.access_name())),
             Self::CountedPlmn | Self::CountedPlace => self.of_value(effective()?.place).map(text),
             Self::Sip if matches!(parsed.content, Content::Sip { .. }) => bytes(sip.bytes()),

@@ -1,10 +1,8 @@
 //! The fields that a filter takes from the field tables of messages and calls.
 
-use super::datum::Datum;
 use super::subject::Subject;
-use crate::results::rows::CallerRow;
-use crate::results::rows::{CallRow, MessageRow, ValueRow};
-use crate::results::table::{self, Row, Type};
+use crate::results::rows::{CallRow, CallerRow, MessageRow, ValueRow};
+use crate::results::table::{self, Datum, Row, Type};
 
 /// Short names: the name, the field of a message that it stands for, and the field of a call.
 const SHORT_NAMES: &[(&str, &str, &str)] = &[
@@ -25,6 +23,9 @@ const SHORT_NAMES: &[(&str, &str, &str)] = &[
     ("mac", "pani.mac", "location.mac"),
     ("country", "pani.country", "location.country"),
 ];
+
+/// The fields of a call that a caller has under another name. They count for a caller who has made no call.
+const CALLER_S_NAMES: &[(&str, &str)] = &[("time", "first"), ("dialled", "first"), ("src", "address")];
 
 /// A field of one row, or of an object in it, as in `location.cell`.
 #[derive(Clone, Copy, Debug)]
@@ -50,22 +51,24 @@ impl Path {
     }
 
     /// Visits the values at this path, given the row's field.
-    fn any(self, field: table::Datum, visit: &mut dyn FnMut(Datum) -> bool) -> bool {
-        let mut visit = |datum: &table::Datum| Datum::any_in(datum, visit);
-        match (self.member, &field) {
-            (None, _) => visit(&field),
-            (Some(_), _) => field.into_items().iter().filter_map(|item| item.member(self.declaration.name)).any(visit),
+    fn any(self, field: Datum, visit: &mut dyn FnMut(&Datum) -> bool) -> bool {
+        match self.member {
+            None => field.any(visit),
+            Some(_) => field
+                .into_items()
+                .iter()
+                .filter_map(|item| item.member(self.declaration.name))
+                .any(|own| own.any(visit)),
         }
     }
 }
 
-/// A field that messages have, or emergency calls, or both.
+/// A field that messages, emergency calls or callers have. Several of them may have it.
 #[derive(Clone, Copy, Debug)]
 pub struct RowField {
     message: Option<Path>,
     call: Option<Path>,
-    /// Set for the fields that only a caller has, and for its number and IMEI.
-    episode: Option<Path>,
+    caller: Option<Path>,
     pub declaration: &'static table::Field,
 }
 
@@ -74,10 +77,12 @@ impl RowField {
         let name = name.to_lowercase();
         let (_, of_message, of_call) =
             SHORT_NAMES.iter().find(|short| short.0 == name).copied().unwrap_or(("", &name, &name));
-        let (message, call) = (Path::parse::<MessageRow>(of_message), Path::parse::<CallRow>(of_call));
-        let episode = Path::parse::<CallerRow>(&name)
-            .filter(|_| message.or(call).is_none() || ["number", "imei"].contains(&&*name));
-        Some(Self { message, call, episode, declaration: message.or(call).or(episode)?.declaration })
+        let message = Path::parse::<MessageRow>(of_message);
+        let call = Path::parse::<CallRow>(of_call);
+        let of_caller = CALLER_S_NAMES.iter().find(|names| names.0 == name).map_or(&*name, |names| names.1);
+        // A caller's `lost` is a count, and a call's is a list of what a node dropped.
+        let caller = Path::parse::<CallerRow>(of_caller).filter(|_| name != "lost");
+        Some(Self { message, call, caller, declaration: message.or(call).or(caller)?.declaration })
     }
 
     /// The names of the stored fields, and the short ones.
@@ -95,8 +100,17 @@ impl RowField {
         self.message.is_none()
     }
 
-    pub fn is_of_episode(&self) -> bool {
+    pub fn is_only_of_caller(&self) -> bool {
         self.message.or(self.call).is_none()
+    }
+
+    /// A caller has a number and an IMEI if any of their calls or registrations has.
+    pub fn is_of_caller(&self) -> bool {
+        self.is_only_of_caller() || self.caller.is_some() && ["number", "imei"].contains(&self.declaration.name)
+    }
+
+    pub fn is_only_of_message(&self) -> bool {
+        self.call.or(self.caller).is_none()
     }
 
     pub fn is_of_findings(&self) -> bool {
@@ -116,29 +130,31 @@ impl RowField {
     }
 
     /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
-    pub fn any(&self, subject: &Subject, visit: &mut dyn FnMut(Datum) -> bool) -> bool {
-        if let Some((path, episode)) = self.episode.zip(subject.episode) {
-            return path.any(episode.get(path.index), visit);
+    pub fn any(&self, subject: &Subject, visit: &mut dyn FnMut(&Datum) -> bool) -> bool {
+        let Subject { settings, .. } = subject;
+        let zone = &settings.locale.zone;
+        if let Some((path, caller)) = self.caller.zip(subject.caller) {
+            return path.any(caller.get(path.index, zone), visit);
         }
         let of_call = self.call.zip(subject.call).filter(|_| subject.is_call || self.is_of_call());
         if let Some((path, call)) = of_call {
-            let is_found = path.any(call.get(path.index), visit);
+            let is_found = path.any(call.get(path.index, zone), visit);
             // A waiver's `src` or `frame` may also be that of the message with the finding.
             if is_found
                 || subject.first_request.is_none()
-                || !["src", "file", "frame", "time"].contains(&path.declaration.name)
+                || !["src", "dst", "file", "frame", "time"].contains(&path.declaration.name)
             {
                 return is_found;
             }
         }
-        let Some(path) = self.message else { return false };
+        let Some((path, record)) = self.message.zip(subject.message) else { return false };
         match path.member.filter(|_| MessageRow::FIELDS[path.index].name == "pani") {
             // Making only the one field of each value is much cheaper.
             Some(member) => {
-                let mut values = subject.record.parsed.pani.iter();
-                values.any(|value| ValueRow::with_field(member, value, |datum| Datum::any_in(&datum, visit)))
+                let mut values = record.parsed.pani.iter();
+                values.any(|value| ValueRow::with_field(member, zone, value, |datum| datum.any(visit)))
             }
-            None => MessageRow::with_field(path.index, subject.record, subject.prefer, |datum| path.any(datum, visit)),
+            None => MessageRow::with_field(path.index, zone, record, settings, |datum| path.any(datum, visit)),
         }
     }
 }

@@ -4,12 +4,12 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::{Filter, Subject};
-use crate::analysis::engine::Record;
+use super::subject::Subject;
+use super::whole::Filter;
+use crate::analysis::engine::{Record, Settings};
 use crate::analysis::message::CallKey;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::time::HOUR;
-use crate::protocols::pani::Side;
 use crate::results::rows::{Call, CallRow};
 
 /// The most bytes of records that wait.
@@ -17,7 +17,7 @@ const BUDGET: usize = 128 << 20;
 
 /// Gives out the matching records in the order in which they came. `Tag` is what the user keeps with each.
 pub struct Selector<Tag = ()> {
-    pub filter: Arc<Filter>,
+    pub filter: Filter,
     /// The calls whose set-up is over.
     calls: ExpiringMap<CallKey, Arc<CallRow>>,
     waiting: VecDeque<(Tag, Record)>,
@@ -27,43 +27,44 @@ pub struct Selector<Tag = ()> {
 }
 
 impl<Tag> Selector<Tag> {
-    pub fn new(filter: Arc<Filter>) -> Self {
+    pub fn new(filter: Filter) -> Self {
         Self { filter, calls: ExpiringMap::new(4 * HOUR, 40_000), waiting: VecDeque::new(), weight: 0, evicted: 0 }
     }
 
     pub fn add_call(&mut self, call: &Call) {
-        self.filter.learn(&call.record);
-        if self.filter.asks_about_calls() && self.can_judge(call) {
-            self.calls.advance(call.record.parsed.now);
+        let Some(request) = &call.first_request else { return };
+        self.filter.learn(request);
+        if self.filter.asks_about_calls && self.can_judge(call) {
+            self.calls.advance(request.parsed.now);
             let row = Arc::new(call.row.clone());
             call.keys().for_each(|key| _ = self.calls.insert(key, row.clone()));
         }
     }
 
     fn can_judge(&self, call: &Call) -> bool {
-        call.phase.is_over() || !self.filter.asks_about_end()
+        call.phase.is_over() || !self.filter.asks_about_end
     }
 
     /// Whether the filter takes a call. One that asks about the end takes none before that.
-    pub fn takes(&self, call: &Call, prefer: Side) -> bool {
-        self.can_judge(call) && self.filter.matches(&Subject::of_call(call, prefer))
+    pub fn takes(&self, call: &Call, settings: &Settings) -> bool {
+        self.can_judge(call) && self.filter.matches(&Subject::of_call(call, settings))
     }
 
     /// The record as the filter sees it.
-    pub fn subject<'a>(&'a self, record: &'a Record, prefer: Side) -> Subject<'a> {
+    pub fn subject<'a>(&'a self, record: &'a Record, settings: &'a Settings) -> Subject<'a> {
         let call = self.calls.get(&record.context.call).filter(|_| record.context.in_emergency);
-        Subject { call: call.map(AsRef::as_ref), ..Subject::of(record, prefer) }
+        Subject { call: call.map(AsRef::as_ref), ..Subject::of(record, settings) }
     }
 
     fn must_wait(&self, record: &Record) -> bool {
-        self.filter.asks_about_calls() && record.context.in_emergency && self.calls.get(&record.context.call).is_none()
+        self.filter.asks_about_calls && record.context.in_emergency && self.calls.get(&record.context.call).is_none()
     }
 
     /// True if the record matches and nothing waits before it. Otherwise `pop` gives it out later if it matches.
-    pub fn offer(&mut self, tag: Tag, record: &Record, prefer: Side) -> bool {
+    pub fn offer(&mut self, tag: Tag, record: &Record, settings: &Settings) -> bool {
         self.filter.learn(record);
         let must_wait = self.must_wait(record);
-        let matches = !must_wait && self.filter.matches(&self.subject(record, prefer));
+        let matches = !must_wait && self.filter.matches(&self.subject(record, settings));
         if must_wait || matches && !self.waiting.is_empty() {
             self.weight += record.weight();
             self.waiting.push_back((tag, record.detached()));
@@ -73,7 +74,7 @@ impl<Tag> Selector<Tag> {
     }
 
     /// The next matching record that has waited. With `is_last`, no more calls will come.
-    pub fn pop(&mut self, is_last: bool, prefer: Side) -> Option<(Tag, Record)> {
+    pub fn pop(&mut self, is_last: bool, settings: &Settings) -> Option<(Tag, Record)> {
         loop {
             let must_wait = !is_last && self.must_wait(&self.waiting.front()?.1);
             if must_wait && self.weight <= BUDGET {
@@ -82,16 +83,18 @@ impl<Tag> Selector<Tag> {
             let (tag, record) = self.waiting.pop_front()?;
             self.weight -= record.weight();
             self.evicted += u64::from(must_wait);
-            if self.filter.matches(&self.subject(&record, prefer)) {
+            if self.filter.matches(&self.subject(&record, settings)) {
                 return Some((tag, record));
             }
         }
     }
 
     /// Leaves the record only the findings that the filter asks for.
-    pub fn narrow(&self, record: &mut Record, prefer: Side) {
+    pub fn narrow(&self, record: &mut Record, settings: &Settings) {
         if record.findings.len() > 1 {
-            record.findings = self.filter.findings(&self.subject(record, prefer)).into_iter().cloned().collect();
+            let subject = self.subject(record, settings);
+            let asked = record.findings.iter().filter(|own| self.filter.asks_for(&subject, own.rule, own.severity));
+            record.findings = asked.cloned().collect();
         }
     }
 
@@ -103,21 +106,22 @@ impl<Tag> Selector<Tag> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::engine::Settings;
     use crate::analysis::engine::testing::audited;
 
     /// The serial numbers of the messages that a filter takes, before and after their calls are known.
     fn selected(filter: &str, script: &str) -> [Vec<u64>; 2] {
-        let (results, mut selector) = (audited(script), Selector::new(Filter::parse(filter).unwrap().into()));
+        let settings = Settings::default();
+        let results = audited(script);
+        let mut selector = Selector::new(Filter::parse(filter, &settings.locale).unwrap());
         let messages = results.records.iter().filter(|record| record.is_message());
         let at_once = messages
-            .filter(|record| selector.offer((), record, Side::Ue))
+            .filter(|record| selector.offer((), record, &settings))
             .map(|record| record.parsed.stamp.serial)
             .collect();
-        results.ended.into_iter().for_each(|ended| selector.add_call(&Call::new(ended, &Settings::default())));
+        results.ended.into_iter().for_each(|ended| selector.add_call(&Call::new(ended, &settings)));
         [
             at_once,
-            std::iter::from_fn(|| selector.pop(false, Side::Ue))
+            std::iter::from_fn(|| selector.pop(false, &settings))
                 .map(|((), record)| record.parsed.stamp.serial)
                 .collect(),
         ]

@@ -1,41 +1,63 @@
 //! What a filter is applied to.
 
-use crate::analysis::engine::Record;
-use crate::analysis::rules::Finding;
-use crate::protocols::pani::Side;
-use crate::results::rows::CallerRow;
-use crate::results::rows::{Call, CallRow};
+use smallvec::{SmallVec, smallvec};
 
-/// A message or an emergency call, with the findings that a filter may ask about.
+use crate::analysis::engine::{Record, Settings};
+use crate::analysis::rules::{Rule, Severity};
+use crate::results::rows::{Call, CallRow, CallerRow};
+
+/// A message, an emergency call or a caller, with what else is known about it.
 #[derive(Clone, Copy)]
 pub struct Subject<'a> {
-    pub record: &'a Record,
-    pub findings: &'a [Finding],
-    pub prefer: Side,
-    /// The emergency call that the record belongs to.
+    pub settings: &'a Settings,
+    /// The message. For a call it is the first request, if that is at hand.
+    pub message: Option<&'a Record>,
+    /// The emergency call that the message belongs to.
     pub call: Option<&'a CallRow>,
-    /// The call itself is judged, and the record is its first request.
+    /// The call itself is judged, so its own fields count before those of the message.
     pub is_call: bool,
-    /// For a waiver, whose `record` is the message with the finding: the call's first request, which counts as well.
+    /// For a waiver, whose `message` is the one with the finding: the call's first request, which counts as well.
     pub first_request: Option<&'a Record>,
-    /// The episode of the call's caller, where callers are listed.
-    pub episode: Option<&'a CallerRow>,
+    pub caller: Option<&'a CallerRow>,
+    /// The one finding that is judged, in place of all that it has.
+    pub finding: Option<(Rule, Severity)>,
 }
 
 impl<'a> Subject<'a> {
-    pub fn of(record: &'a Record, prefer: Side) -> Self {
-        Self {
-            record,
-            findings: &record.findings,
-            prefer,
-            call: None,
-            is_call: false,
-            first_request: None,
-            episode: None,
+    fn empty(settings: &'a Settings) -> Self {
+        Self { settings, message: None, call: None, is_call: false, first_request: None, caller: None, finding: None }
+    }
+
+    pub fn of(message: &'a Record, settings: &'a Settings) -> Self {
+        Self { message: Some(message), ..Self::empty(settings) }
+    }
+
+    pub fn of_call(call: &'a Call, settings: &'a Settings) -> Self {
+        Self { message: call.first_request.as_ref(), call: Some(&call.row), is_call: true, ..Self::empty(settings) }
+    }
+
+    pub fn of_caller(caller: &'a CallerRow, settings: &'a Settings) -> Self {
+        Self { caller: Some(caller), ..Self::empty(settings) }
+    }
+
+    pub fn with_finding(self, rule: Rule, severity: Severity) -> Self {
+        Self { finding: Some((rule, severity)), ..self }
+    }
+
+    pub(super) fn findings(&self) -> SmallVec<[(Rule, Severity); 8]> {
+        match (self.finding, self.call.filter(|_| self.is_call)) {
+            (Some(finding), _) => smallvec![finding],
+            (_, Some(call)) => call.findings.iter().map(|own| (own.diagnosis.rule, own.diagnosis.severity)).collect(),
+            _ => self.message.iter().flat_map(|record| &record.findings).map(|own| (own.rule, own.severity)).collect(),
         }
     }
 
-    pub fn of_call(call: &'a Call, prefer: Side) -> Self {
-        Self { call: Some(&call.row), is_call: true, ..Self::of(&call.record, prefer) }
+    /// The sender's and the receiver's address, as far as a row has them.
+    pub(super) fn addresses_in_row(&self) -> impl Iterator<Item = std::net::IpAddr> + use<'a> {
+        let of_call = self
+            .call
+            .into_iter()
+            .flat_map(|call| call.src.iter().chain(call.legs.first().and_then(|leg| leg.dst.as_ref())));
+        of_call.chain(self.caller.and_then(|caller| caller.address.as_ref())).filter_map(|text| text.parse().ok())
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Mutex;
 
 use smallvec::SmallVec;
 
+use super::subject::Subject;
 use crate::analysis::engine::Record;
 use crate::analysis::message::CallKey;
 use crate::base::expiring_map::ExpiringMap;
@@ -155,9 +156,12 @@ fn mentioned(record: &Record) -> impl Iterator<Item = Identity> {
     users(sip, HEADERS).chain(registered(sip)).chain(target).chain(ends).chain(contact_addresses(sip))
 }
 
-/// The key of a record's call, and those that it joins.
-fn keys(record: &Record) -> impl Iterator<Item = &CallKey> {
-    record.context.join.iter().flat_map(|earlier| earlier.iter()).chain([&record.context.call])
+/// Those whom the row of a call or of a caller names.
+fn in_row(subject: &Subject) -> impl Iterator<Item = Identity> {
+    let of_call = subject.call.iter().flat_map(|call| [&call.number, &call.caller, &call.imei]);
+    let of_caller = subject.caller.iter().flat_map(|caller| [&caller.number, &caller.imei]);
+    let named = of_call.chain(of_caller).flatten().flat_map(|text| readings(text));
+    named.chain(subject.addresses_in_row().map(Identity::Address))
 }
 
 struct Learned {
@@ -170,14 +174,19 @@ struct Learned {
 
 impl Learned {
     fn has(&self, record: &Record) -> bool {
-        keys(record).any(|key| self.calls.get(key).is_some())
-            || mentioned(record).any(|identity| self.identities.iter().any(|known| known.is(identity)))
+        record.call_keys().any(|key| self.calls.get(&key).is_some()) || mentioned(record).any(|own| self.knows(own))
+    }
+
+    fn knows(&self, identity: Identity) -> bool {
+        self.identities.iter().any(|known| known.is(identity))
     }
 }
 
 /// One subscriber, with the identities and calls that have been tied to them.
 pub struct Subscriber {
     asked: Vec<Identity>,
+    /// It stands for everyone else.
+    is_negated: bool,
     learned: Mutex<Learned>,
 }
 
@@ -195,7 +204,11 @@ impl Subscriber {
         }
         let learned =
             Learned { identities: asked.clone(), calls: ExpiringMap::new(HOUR, MAX_CALLS), registration: None };
-        Ok(Self { asked, learned: Mutex::new(learned) })
+        Ok(Self { asked, is_negated: false, learned: Mutex::new(learned) })
+    }
+
+    pub(super) fn negated_if(self, is_negated: bool) -> Self {
+        Self { is_negated, ..self }
     }
 
     /// Whether a text plainly names a subscriber, and so is no filter with a mistake in it.
@@ -221,12 +234,14 @@ impl Subscriber {
             }
         }
         if learned.has(record) {
-            keys(record).for_each(|key| _ = learned.calls.insert(*key, ()));
+            record.call_keys().for_each(|key| _ = learned.calls.insert(key, ()));
         }
     }
 
-    pub fn has(&self, record: &Record) -> bool {
-        lock(&self.learned).has(record)
+    pub fn has(&self, subject: &Subject) -> bool {
+        let learned = lock(&self.learned);
+        let is_in_row = || in_row(subject).any(|identity| learned.knows(identity));
+        subject.message.map_or_else(is_in_row, |record| learned.has(record)) != self.is_negated
     }
 }
 

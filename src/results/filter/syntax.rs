@@ -11,11 +11,12 @@ use nom::multi::fold_many0;
 use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
-use super::Expression;
-use super::compare::{Check, Literal, Test};
+use super::compare::{Check, Literal, Ranges, Test};
+use super::expression::{Condition, Expression};
 use super::field::Field;
+use super::subscriber::Subscriber;
+use crate::base::locale::Locale;
 use crate::base::text::{nearest, quote};
-use crate::results::filter::Subscriber;
 
 const MAX_DEPTH: usize = 64;
 const OPERATORS: [&str; 9] = ["contains", "matches", "in", "eq", "ne", "lt", "le", "gt", "ge"];
@@ -67,24 +68,36 @@ impl Token {
     }
 }
 
-struct Descent {
+struct Descent<'a> {
+    text: &'a str,
+    locale: &'a Locale,
     tokens: std::iter::Peekable<std::vec::IntoIter<Token>>,
-    end: usize,
     depth: usize,
     /// What is allowed, but probably not meant.
-    slips: Vec<Fault>,
+    slips: Vec<String>,
 }
 
-impl Descent {
+impl Descent<'_> {
     fn accept(&mut self, spellings: &[&str]) -> bool {
         self.tokens
             .next_if(|token| !token.quoted && spellings.iter().any(|word| word.eq_ignore_ascii_case(&token.text)))
             .is_some()
     }
 
+    /// Where the next token starts.
+    fn position(&mut self) -> usize {
+        self.tokens.peek().map_or(self.text.len(), |token| token.span.start)
+    }
+
+    /// The term that has been read from `name` on.
+    fn term(&mut self, condition: Condition, name: Range<usize>) -> Expression {
+        let end = self.position();
+        Expression::term(condition, self.text[name.start..end].trim_end().into(), name)
+    }
+
     fn expected(&mut self, what: &str) -> Fault {
         let Some(token) = self.tokens.peek() else {
-            return (self.end..self.end, format!("the filter ends where {what} should follow"));
+            return (self.text.len()..self.text.len(), format!("the filter ends where {what} should follow"));
         };
         let meant = match token.text.as_str() {
             "=" => Some("=="),
@@ -107,9 +120,13 @@ impl Descent {
             while self.accept(&["&&", "and"]) {
                 conditions.push(self.unary()?);
             }
-            alternatives.push(Expression::All(conditions));
+            alternatives.push(Expression::all(conditions));
             if !self.accept(&["||", "or"]) {
-                return Ok(Expression::Any(alternatives));
+                return Ok(if alternatives.len() == 1 {
+                    alternatives.swap_remove(0)
+                } else {
+                    Expression::Any(alternatives)
+                });
             }
         }
     }
@@ -119,13 +136,14 @@ impl Descent {
             return Err((self.expected("").0, "the filter nests too deeply".into()));
         }
         self.depth += 1;
+        let start = self.position();
         let expression = if self.accept(&["!", "not"]) {
             Expression::Not(Box::new(self.unary()?))
         } else if self.accept(&["("]) {
             let inner = self.any()?;
             self.accept(&[")"]).then_some(inner).ok_or_else(|| self.expected("`)`"))?
         } else if self.accept(&["subscriber"]) {
-            self.subscriber()?
+            self.subscriber(start)?
         } else {
             self.test()?
         };
@@ -135,39 +153,36 @@ impl Descent {
 
     fn literal(&mut self, field: &Field) -> Result<Literal, Fault> {
         let token = self.value("a value")?;
-        self.slips.extend(
-            Literal::slip(field, &token.text).filter(|_| !token.quoted).map(|cause| (token.span.clone(), cause)),
-        );
-        Literal::parse(field, &token.text).map_err(|cause| (token.span, cause))
+        self.slips.extend(Literal::slip(field, &token.text, self.locale).filter(|_| !token.quoted));
+        Literal::parse(field, &token.text, self.locale).map_err(|cause| (token.span, cause))
     }
 
-    fn set(&mut self, field: &Field) -> Result<Check, Fault> {
+    fn set(&mut self, field: &Field) -> Result<Ranges, Fault> {
         if !self.accept(&["{"]) {
             return Err(self.expected("a set such as {400, 500..599}"));
         }
         let mut ranges = Vec::new();
         while ranges.is_empty() || !self.accept(&["}"]) {
             let token = self.value(if ranges.is_empty() { "a value" } else { "a value or `}`" })?;
-            let literal = |text| Literal::parse(field, text).map_err(|cause| (token.span.clone(), cause));
+            let literal = |text| Literal::parse(field, text, self.locale).map_err(|cause| (token.span.clone(), cause));
             match token.text.split_once("..").filter(|_| !token.quoted) {
                 Some((low, high)) => ranges.extend(literal(low)?.up_to(literal(high)?)),
                 None => ranges.push((literal(&token.text)?, None)),
             }
             self.accept(&[","]);
         }
-        Ok(Check::Within(ranges))
+        Ok(ranges)
     }
 
     /// Reads what follows the word `subscriber`.
-    fn subscriber(&mut self) -> Result<Expression, Fault> {
+    fn subscriber(&mut self, start: usize) -> Result<Expression, Fault> {
         let is_negated = self.accept(&["!=", "ne"]);
         if !is_negated && !self.accept(&["==", "eq"]) {
             return Err(self.expected("`==` or `!=`"));
         }
         let who = self.value("a number, IMSI, IMEI or address")?;
-        let subscriber =
-            Expression::Subscriber(Subscriber::parse(&who.text).map_err(|cause| (who.span, cause))?.into());
-        Ok(if is_negated { Expression::Not(subscriber.into()) } else { subscriber })
+        let subscriber = Subscriber::parse(&who.text).map_err(|cause| (who.span, cause))?;
+        Ok(self.term(Condition::Subscriber(subscriber.negated_if(is_negated)), start..start))
     }
 
     fn test(&mut self) -> Result<Expression, Fault> {
@@ -183,13 +198,14 @@ impl Descent {
         let negated = self.accept(&["not"]);
         let operator = self.tokens.peek().cloned();
         let check = if self.accept(&["in"]) {
-            self.set(&field)?
+            let ranges = self.set(&field)?;
+            if negated { Check::Outside(ranges) } else { Check::Within(ranges) }
         } else if negated {
             return Err(self.expected("`in`"));
         } else if self.accept(&["==", "eq"]) {
             Check::Within(vec![(self.literal(&field)?, None)])
         } else if self.accept(&["!=", "ne"]) {
-            Check::Differs(self.literal(&field)?)
+            Check::Outside(vec![(self.literal(&field)?, None)])
         } else if let Some((_, wanted)) = ORDERS.iter().find(|(spellings, _)| self.accept(spellings)) {
             Check::Ranks(self.literal(&field)?.start(), *wanted)
         } else if self.accept(&["contains"]) {
@@ -202,24 +218,17 @@ impl Descent {
         };
         let field = if matches!(check, Check::Contains(_) | Check::Matches(_)) { field.searched() } else { field };
         if let Some((operator, kind)) = operator.zip(check.misfit(&field)) {
-            self.slips.push((
-                operator.span,
-                format!("{} is probably not meant for {}, which is {kind}", quote(&operator.text), quote(&name.text)),
-            ));
+            let operator = quote(&operator.text);
+            self.slips.push(format!("{operator} is probably not meant for {}, which is {kind}", quote(&name.text)));
         }
-        let present = negated.then(|| Expression::Test(Test { field: field.clone(), check: Check::Present }));
-        let test = Expression::Test(Test { field, check });
-        Ok(match present {
-            Some(present) => Expression::All(vec![present, Expression::Not(Box::new(test))]),
-            None => test,
-        })
+        Ok(self.term(Condition::Test(Test { field, check }), name.span))
     }
 }
 
 /// Also gives the slips.
-pub fn parse(text: &str) -> Result<(Expression, Vec<Fault>), Fault> {
-    let mut descent =
-        Descent { tokens: tokens(text)?.into_iter().peekable(), end: text.len(), depth: 0, slips: Vec::new() };
+pub fn parse(text: &str, locale: &Locale) -> Result<(Expression, Vec<String>), Fault> {
+    let tokens = tokens(text)?.into_iter().peekable();
+    let mut descent = Descent { text, locale, tokens, depth: 0, slips: Vec::new() };
     if descent.tokens.peek().is_none() {
         return Ok((Expression::All(Vec::new()), Vec::new()));
     }
@@ -231,14 +240,14 @@ pub fn parse(text: &str) -> Result<(Expression, Vec<Fault>), Fault> {
 mod tests {
     use super::*;
 
+    fn parse(text: &str) -> Result<(Expression, Vec<String>), Fault> {
+        super::parse(text, &Locale::default())
+    }
+
     #[test]
     fn and_binds_more_tightly_than_or() {
-        let Ok((Expression::Any(alternatives), _)) = parse("pani || emergency && !rule") else {
-            panic!("no alternatives")
-        };
-        assert!(
-            matches!(&alternatives[..], [Expression::All(one), Expression::All(two)] if one.len() == 1 && two.len() == 2)
-        );
+        let Ok((Expression::Any(alternatives), _)) = parse("pani || emergency && !rule") else { panic!() };
+        assert!(matches!(&alternatives[..], [Expression::Term(_), Expression::All(two)] if two.len() == 2));
     }
 
     #[test]

@@ -60,7 +60,7 @@ impl Redactor {
         Ok(Self {
             mac: Hmac::new_from_slice(key)?,
             topology: settings.topology.clone(),
-            names: settings.names.clone(),
+            names: settings.locale.names.clone(),
             numbers: settings.numbers.clone(),
         })
     }

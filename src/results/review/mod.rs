@@ -22,6 +22,7 @@ pub use stretch::QUIET;
 use crate::analysis::calls::{LONGEST_CALL, Phase};
 use crate::analysis::groups::Group;
 use crate::base::health::{Health, Limit};
+use crate::base::names::Names;
 use crate::base::time::{MINUTE, Nanos, SECOND, Time};
 use crate::results::rows::{CallRow, CallerRow, IncidentRow};
 
@@ -52,6 +53,8 @@ pub struct Reviewed {
 pub struct Review {
     /// Results are wanted as they come. A call then counts when its set-up is over, and again when it has ended.
     is_prompt: bool,
+    /// What the nodes of incidents are called.
+    names: Names,
     held: BTreeMap<(Time, String, u64), Held>,
     arrivals: u64,
     /// Calls that will come later, with their earlier times.
@@ -75,6 +78,7 @@ impl Review {
     }
 
     pub fn add_call(&mut self, call: &CallRow, groups: &[Group], phase: Phase) {
+        call.remember_names(&mut self.names);
         let key = (call.time, call.call_id.clone());
         if !self.is_prompt && !phase.is_over() {
             self.in_progress.insert(key);
@@ -117,6 +121,7 @@ impl Review {
     fn note_incidents(&mut self) {
         let mut rows = self.detector.standing(&self.episodes);
         rows.extend(self.absence.standing().map(IncidentRow::new));
+        rows.iter_mut().for_each(|row| row.node_name = self.names.of(&row.name));
         rows.sort_by(|a, b| (a.first, a.kind, a.by, &a.name).cmp(&(b.first, b.kind, b.by, &b.name)));
         self.reviewed.incidents.push(rows);
     }

@@ -6,17 +6,13 @@ use serde::{Deserialize, Serialize};
 
 use super::conversation::{EndRow, MediaRow};
 use super::core::CoreRow;
-use super::finding::Diagnosis;
+use super::finding::{Diagnosis, FindingRow};
 use super::leg::LegRow;
-use super::leg::LocationChange;
 use super::location::LocationRow;
 use super::routing::RoutingRow;
 use super::{address, kept};
-use crate::analysis::calls::Phase;
-use crate::analysis::calls::{self};
-use crate::analysis::engine::{JudgedCall, NotedFinding, Record, Settings};
-use crate::analysis::groups::Group;
-use crate::analysis::message::CallKey;
+use crate::analysis::calls;
+use crate::analysis::engine::{JudgedCall, NotedFinding, Settings};
 use crate::analysis::network::Registration;
 use crate::analysis::rules::{self, CountryCheck, Severity};
 use crate::analysis::ues::Check;
@@ -25,48 +21,16 @@ use crate::analysis::verdicts::CallData;
 use crate::analysis::verdicts::Outcome;
 use crate::analysis::verdicts::RoutingCheck;
 use crate::analysis::verdicts::{Audio, Cause, EndedBy};
-use crate::base::names::labelled;
-use crate::base::names::name_of_node;
+use crate::base::names::Names;
 use crate::base::text::joined;
 use crate::base::time::{MILLISECOND, Time};
 use crate::protocols::emergency::{Marker, Point, Service};
 use crate::protocols::packet_core::CoreInterface;
-use crate::protocols::pani::{Access, Family, Key, Side};
+use crate::protocols::pani::{Access, Family, Key};
 use crate::protocols::sip::phone;
 use crate::protocols::sip::{Header, field};
 use crate::results::rows::EcallRow;
 use crate::results::table::{Layout, row};
-
-/// An emergency call of which the set-up or the whole is over.
-#[derive(Clone)]
-pub struct Call {
-    pub phase: Phase,
-    pub row: CallRow,
-    /// What it has in common with other calls.
-    pub groups: Vec<Group>,
-    /// Its first request with all the call's findings, for filters.
-    pub record: Record,
-}
-
-impl Call {
-    pub fn new(ended: JudgedCall, settings: &Settings) -> Self {
-        Self { phase: ended.phase, row: Self::row_of(&ended, settings), groups: ended.groups, record: ended.record }
-    }
-
-    /// The row that a call would get.
-    pub fn row_of(ended: &JudgedCall, settings: &Settings) -> CallRow {
-        CallRow::new(&ended.call, ended, settings)
-    }
-
-    pub fn key(&self) -> CallKey {
-        self.record.context.call
-    }
-
-    /// Every key that its messages carry.
-    pub fn keys(&self) -> impl Iterator<Item = CallKey> {
-        self.record.context.join.iter().flat_map(|earlier| earlier.iter().copied()).chain([self.key()])
-    }
-}
 
 row! {
     /// A finding in a call's row.
@@ -184,15 +148,15 @@ row! {
         unlocated: bool [Public] = call.lacks_location(),
         /// The name of `failed_at`, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        failed_at_name: Option<String> [Public] = ended.verdict.failed_at(call).and_then(name_of_node),
+        failed_at_name: Option<String> [Public] = ended.verdict.failed_at(call).and_then(|node| settings.locale.names.of_node(node)),
         /// The name of `answered_by`, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        answered_by_name: Option<String> [Public] = ended.verdict.answered_by(call).and_then(name_of_node),
+        answered_by_name: Option<String> [Public] = ended.verdict.answered_by(call).and_then(|node| settings.locale.names.of_node(node)),
         /// Whether a home country is configured. It is not written to JSON.
         #[serde(skip)]
         has_home: bool [Public] = !(settings.policy.home.mccs.is_empty() && settings.policy.home.dsl_prefixes.is_empty()),
     }
-    derived(row) {
+    derived(row, zone) {
         /// The location in one line. It is the CSV column `location`.
         place: Option<String> = row.location.as_ref().map(LocationRow::describe),
         /// The kind of access.
@@ -257,7 +221,9 @@ row! {
         end_reason: Option<&str> = row.end.as_ref().and_then(|end| end.reason.as_deref()),
         /// The end in one line.
         end_text: Option<String> = row.end.as_ref().map(EndRow::describe),
-                /// `time`, for a filter on the call's messages.
+        /// The address of the first leg's receiver.
+        dst: Option<&str> = row.legs.first().and_then(|leg| leg.dst.as_deref()),
+        /// `time`, for a filter on the call's messages.
         dialled: Time = row.time,
         /// The PSAP that the call was sent to.
         psap_reached: Option<&str> = row.psap_reached(),
@@ -270,7 +236,7 @@ row! {
         /// The routing in words.
         routing_text: Option<String> = row.routing.as_ref().map(RoutingRow::describe),
         /// The audio of an answered call, and one line for each direction that has packets or a fault.
-        audio_text: Vec<String> = row.describe_audio(),
+        audio_text: Vec<String> = row.describe_audio(zone),
         /// One line for each leg.
         path_text: Vec<String> = (1..).zip(&row.legs).map(|(number, leg)| format!("{number}. {}", leg.describe())).collect(),
     }
@@ -423,11 +389,6 @@ impl CallRow {
         points.into_iter().find_map(|(point, source)| Some((point?, source)))
     }
 
-    fn describe_audio(&self) -> Vec<String> {
-        let streams = self.shown_media().map(|stream| format!("{}: {}", stream.route(), stream.counts()));
-        (self.outcome == Outcome::Answered).then(|| self.audio.to_string()).into_iter().chain(streams).collect()
-    }
-
     /// The directions of its media, unless the tap showed nothing of them.
     pub fn shown_media(&self) -> impl Iterator<Item = &MediaRow> {
         let is_seen = self.media.iter().any(|stream| stream.packets > 0 || stream.evidence.is_some());
@@ -444,6 +405,42 @@ impl CallRow {
             self.findings.iter().any(|noted| noted.diagnosis.rule == rules::Rule::EmergencyNotPickedUp);
     }
 
+    /// Gives a stored row's nodes the names that the configuration has for them now.
+    pub fn rename_nodes(&mut self, names: &Names) {
+        let legs = self.legs.iter_mut().flat_map(|leg| [(&leg.src, &mut leg.src_name), (&leg.dst, &mut leg.dst_name)]);
+        let own = [(&self.failed_at, &mut self.failed_at_name), (&self.answered_by, &mut self.answered_by_name)];
+        for (address, name) in legs.chain(own) {
+            *name = address.as_deref().and_then(|address| names.of(address)).or(name.take());
+        }
+    }
+
+    /// Adds the names that its nodes have to those that are known.
+    pub fn remember_names(&self, names: &mut Names) {
+        for (address, name) in self.legs.iter().filter_map(|leg| leg.dst.as_ref().zip(leg.dst_name.as_ref())) {
+            names.remember(address, name);
+        }
+    }
+
+    /// The row of one of its findings. The call's first request stands for the message, which is not at hand.
+    pub fn finding_row(&self, finding: &CallFinding) -> FindingRow {
+        let first = self.legs.first();
+        FindingRow {
+            diagnosis: finding.diagnosis.clone(),
+            file: self.file.clone(),
+            frame: self.frame,
+            line: None,
+            time: self.time,
+            src: self.src.clone(),
+            dst: first.and_then(|leg| leg.dst.clone()),
+            src_name: first.and_then(|leg| leg.src_name.clone()),
+            dst_name: first.and_then(|leg| leg.dst_name.clone()),
+            call_id: Some(self.call_id.clone()),
+            summary: "INVITE".into(),
+            leg: self.from_ue.then_some(crate::analysis::network::Direction::FromUe),
+            user_agent: self.user_agent.clone(),
+        }
+    }
+
     /// Whether it failed, was not picked up, was dropped or had a fault in its audio.
     pub fn is_lost(&self) -> bool {
         self.outcome.is_failure() || self.not_picked_up || self.is_dropped() || self.audio.is_fault()
@@ -457,62 +454,5 @@ impl CallRow {
             Outcome::Answered if self.is_misrouted() => "misrouted".into(),
             _ => self.outcome(),
         }
-    }
-
-    fn describe_country(&self) -> &'static str {
-        match self.country_check {
-            CountryCheck::Home => "yes",
-            CountryCheck::Other => "no, the caller is in another country",
-            CountryCheck::Unknown => "cannot be told from this access",
-        }
-    }
-
-    fn describe_registration(&self) -> String {
-        let remark = if self.registration_expired { " (one was seen, and has expired)" } else { "" };
-        format!("{}{remark}", self.registration)
-    }
-
-    fn describe_location(&self) -> String {
-        // A value without `network-provided` looks like the UE's, even if a node has added it.
-        let is_new =
-            |leg: &&LegRow| matches!(leg.location_change, Some(LocationChange::Appeared | LocationChange::Changed));
-        let added = self
-            .legs
-            .iter()
-            .skip(1)
-            .find(is_new)
-            .filter(|_| self.legs[0].location.as_ref().is_none_or(|own| own.source.is_none()));
-        let source = match (self.location.as_ref().and_then(|place| place.source), added) {
-            (Some(Side::Ue), Some(leg)) => Some(format!("added by {}", leg.src.as_deref().unwrap_or("a node"))),
-            (side, _) => side.map(|side| format!("from the {}", if side == Side::Ue { "UE" } else { "network" })),
-        };
-        joined([self.access.clone(), Some(self.place()), source].into_iter().flatten(), ", ")
-    }
-
-    fn describe_outcome(&self) -> String {
-        let status_of =
-            |node: &String| self.legs.iter().rfind(|leg| leg.dst.as_ref() == Some(node)).and_then(|leg| leg.status);
-        let place = match (&self.failed_at, &self.answered_by) {
-            // The caller's status was made by a node on the way.
-            (Some(node), _)
-                if self.outcome == Outcome::Rejected && !self.legs.is_empty() && status_of(node) != self.status =>
-            {
-                let refuser =
-                    self.legs.iter().rfind(|leg| leg.status == self.status).and_then(|leg| leg.dst.as_deref());
-                let cause = status_of(node).map_or("no final response".into(), |status| status.to_string());
-                format!(" by {} after {cause} from {}", labelled(refuser.unwrap_or("a node")), labelled(node))
-            }
-            (Some(node), _) => format!(" at {}", labelled(node)),
-            (None, Some(node)) => format!(" by {}", labelled(node)),
-            (None, None) => String::new(),
-        };
-        let parts = [
-            Some(self.outcome() + &place),
-            self.setup_ms.map(|ms| format!("set up in {ms:.0} ms")),
-            (!self.passed_over.is_empty()).then(|| {
-                format!("passed over {}", joined(self.passed_over.iter().map(|node| labelled(node)), " and "))
-            }),
-        ];
-        joined(parts.into_iter().flatten(), ", ")
     }
 }

@@ -8,7 +8,6 @@ use crate::analysis::callbacks::Callback;
 use crate::analysis::verdicts::Audio;
 use crate::base::named::named;
 use crate::base::time::Time;
-use crate::base::zone::zone_name;
 use crate::results::table::{Layout, row};
 
 /// What became of a caller. The most urgent comes first.
@@ -94,7 +93,7 @@ row! {
         #[serde(default)]
         helped: bool [Public] = episode.state.is_helped(),
     }
-    derived(row) {
+    derived(row, zone) {
         /// The location in words.
         place: Option<String> = row.location.as_ref().map(LocationRow::describe),
         /// The latitude of the caller, or else of its cell.
@@ -108,9 +107,9 @@ row! {
         /// `lost`, for filters, in which that word is a call's field.
         lost_calls: u64 = row.lost,
         /// `first` in the zone of `--tz`.
-        first_local: String = format!("{} {}", row.first.to_second(), zone_name()),
+        first_local: String = format!("{} {zone}", row.first.to_second(zone)),
         /// `last` in the zone of `--tz`.
-        last_local: String = format!("{} {}", row.last.to_second(), zone_name()),
+        last_local: String = format!("{} {zone}", row.last.to_second(zone)),
     }
 }
 

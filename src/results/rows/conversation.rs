@@ -8,6 +8,7 @@ use crate::analysis::media::{MediaHop, Party};
 use crate::analysis::verdicts::{AudioEvidence, Cause, End, EndedBy, audio_fault};
 use crate::base::text::counted;
 use crate::base::time::{MILLISECOND, Nanos, SECOND, Time, spoken};
+use crate::base::zone::Zone;
 use crate::results::table::row;
 
 row! {
@@ -83,13 +84,13 @@ impl MediaRow {
     }
 
     /// `1,500 packets, 1 break of 12 s, a fault from 22:03:10.120`
-    pub fn counts(&self) -> String {
+    pub fn counts(&self, zone: &Zone) -> String {
         let breaks = if self.breaks > 0 {
             format!(", {} of {} s", counted(self.breaks, "break"), self.breaks_s)
         } else {
             String::new()
         };
-        let fault = self.fault_time.map(|time| format!(", a fault from {}", time.of_day())).unwrap_or_default();
+        let fault = self.fault_time.map(|time| format!(", a fault from {}", time.of_day(zone))).unwrap_or_default();
         format!("{}{breaks}{fault}", counted(self.packets, "packet"))
     }
 

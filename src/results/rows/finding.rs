@@ -6,7 +6,7 @@ use super::{address, kept};
 use crate::analysis::engine::Record;
 use crate::analysis::network::Direction;
 use crate::analysis::rules::{Explanation, Finding, Rule, Severity};
-use crate::base::names::name_of_node;
+use crate::base::names::Names;
 use crate::base::time::Time;
 use crate::protocols::sip::Header;
 use crate::results::redact::Redactor;
@@ -57,7 +57,7 @@ impl Diagnosis {
 row! {
     /// A finding with the message that it is about.
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-    pub struct FindingRow(record: &Record, finding: &Finding) {
+    pub struct FindingRow(record: &Record, finding: &Finding, names: &Names) {
         /// What is wrong. In JSON, its keys stand directly in the row.
         #[serde(flatten)]
         diagnosis: Diagnosis [Nested] = Diagnosis::of(finding),
@@ -76,10 +76,10 @@ row! {
         dst: Option<String> [Address] = address(record.parsed.envelope.dst),
         /// The name of `src`, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        src_name: Option<String> [Public] = name_of_node(record.parsed.envelope.src),
+        src_name: Option<String> [Public] = names.of_node(record.parsed.envelope.src),
         /// The name of `dst`, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        dst_name: Option<String> [Public] = name_of_node(record.parsed.envelope.dst),
+        dst_name: Option<String> [Public] = names.of_node(record.parsed.envelope.dst),
         /// The Call-ID header.
         call_id: Option<String> [Identity] = record.parsed.sip.text(Header::CallId).map(kept),
         /// The kind of message, such as `INVITE`, `200 INVITE` or `RADIUS`.
@@ -89,7 +89,7 @@ row! {
         /// The User-Agent header, or else Server.
         user_agent: Option<String> [UserAgent] = record.parsed.sip.user_agent().map(kept),
     }
-    derived(row) {
+    derived(row, _) {
         /// The rule that fired.
         rule: Rule = row.diagnosis.rule,
         /// How much the finding matters.

@@ -6,8 +6,8 @@ use crate::analysis::groups::{Group, GroupBy};
 use crate::analysis::network::OneWayHop;
 use crate::base::clock::Gap;
 use crate::base::named::named;
-use crate::base::text::grouped;
-use crate::base::text::{counted, percent};
+use crate::base::names::labelled;
+use crate::base::text::{counted, fit, grouped, percent};
 use crate::base::time::Time;
 use crate::results::redact::Redactor;
 use crate::results::table::row;
@@ -88,7 +88,7 @@ row! {
         not_helped: u64 [Public] = 0,
         /// The name of the next hop, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        node_name: Option<String> [Public] = crate::base::names::name_of(&incident.group.name),
+        node_name: Option<String> [Public] = None,
     }
     related = IncidentRow::redact_name;
 }
@@ -116,7 +116,7 @@ impl IncidentRow {
 
     /// `from 22:03:10 to 22:08:40, 12 of 13 calls to 203.0.113.9 failed`
     pub fn describe(&self, show: impl Fn(Time) -> String) -> String {
-        let name = crate::base::text::fit(&crate::base::names::labelled(&self.name), 48);
+        let name = fit(&labelled(&self.name, self.node_name.as_deref()), 48);
         let common = match self.by {
             GroupBy::All => String::new(),
             GroupBy::NextHop => format!(" to {name}"),

@@ -10,7 +10,6 @@ use crate::analysis::engine::Settings;
 use crate::analysis::verdicts::{CallData, losses};
 use crate::base::named::named;
 use crate::base::names::labelled;
-use crate::base::names::name_of_node;
 use crate::base::text::joined;
 use crate::base::time::Time;
 use crate::protocols::pani;
@@ -47,10 +46,10 @@ row! {
         dst: Option<String> [Address] = address(leg.hop.to),
         /// The name of `src`, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        src_name: Option<String> [Public] = name_of_node(leg.hop.from),
+        src_name: Option<String> [Public] = settings.locale.names.of_node(leg.hop.from),
         /// The name of `dst`, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        dst_name: Option<String> [Public] = name_of_node(leg.hop.to),
+        dst_name: Option<String> [Public] = settings.locale.names.of_node(leg.hop.to),
         /// The final response on this hop.
         status: Option<u16> [Public] = leg.status(),
         /// What became of the request on this hop.
@@ -99,7 +98,8 @@ impl LegRow {
 
     /// `10.0.0.7 → 192.0.2.1: answered 200, linked by caller, location lost (frame 7)`
     pub fn describe(&self) -> String {
-        let [src, dst] = [&self.src, &self.dst].map(|address| labelled(address.as_deref().unwrap_or("?")));
+        let src = labelled(self.src.as_deref().unwrap_or("?"), self.src_name.as_deref());
+        let dst = labelled(self.dst.as_deref().unwrap_or("?"), self.dst_name.as_deref());
         let outcome = match self.status {
             Some(status::TERMINATED) => "cancelled".into(),
             Some(status) if status::is_challenge(status) => format!("challenged {status}"),

@@ -9,10 +9,9 @@ use smallvec::SmallVec;
 use super::core::CoreRow;
 use super::finding::Diagnosis;
 use super::value::{Text, ValueRow};
-use crate::analysis::engine::Record;
+use crate::analysis::engine::{Record, Settings};
 use crate::analysis::network::Direction;
 use crate::analysis::ues::Check;
-use crate::base::names::name_of_node;
 use crate::base::text::joined;
 use crate::base::time::Time;
 use crate::input::net::Transport;
@@ -63,7 +62,7 @@ fn effective_indexes(record: &Record, prefer: Side) -> Option<[usize; 2]> {
 row! {
     /// A message as every format sees it.
     #[derive(Serialize)]
-    pub struct MessageRow<'a>(record: &'a Record, prefer: Side) {
+    pub struct MessageRow<'a>(record: &'a Record, settings: &Settings) {
         /// The file or the interface.
         file: Text<'a> [File] = Cow::Borrowed(&record.parsed.file),
         /// Wireshark's number of the packet that completed the message. In a text, the number of its first line.
@@ -78,10 +77,10 @@ row! {
         dst: Option<Host> [Address] = record.parsed.envelope.dst.address.ip().map(Host::Ip),
         /// The name of `src`, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        src_name: Option<String> [Public] = name_of_node(record.parsed.envelope.src),
+        src_name: Option<String> [Public] = settings.locale.names.of_node(record.parsed.envelope.src),
         /// The name of `dst`, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
-        dst_name: Option<String> [Public] = name_of_node(record.parsed.envelope.dst),
+        dst_name: Option<String> [Public] = settings.locale.names.of_node(record.parsed.envelope.dst),
         /// The receiver's port.
         dst_port: Option<u16> [Public] = Some(record.parsed.envelope.dst.port).filter(|port| *port != 0),
         /// What carried the message.
@@ -112,9 +111,9 @@ row! {
         core: Option<CoreRow> [Nested] = record.context.core.cell_check().map(CoreRow::new),
         /// Which of `pani` count for the access and for the location. It is not written to JSON.
         #[serde(skip)]
-        effective: Option<[usize; 2]> [Public] = effective_indexes(record, prefer),
+        effective: Option<[usize; 2]> [Public] = effective_indexes(record, settings.policy.prefer),
     }
-    derived(row) {
+    derived(row, _) {
         /// The access type of the value that counts.
         access: Option<&str> = row.access().and_then(|value| value.access.as_deref()),
         /// Its kind of access.

@@ -1,7 +1,9 @@
 //! The rows that are shown and stored: messages, findings, calls and legs. Each file has one field table.
 
 mod call;
+mod call_sentences;
 mod caller;
+mod closed_call;
 mod conversation;
 mod core;
 mod decoded;
@@ -14,8 +16,9 @@ mod message;
 mod routing;
 mod value;
 
-pub use call::{Call, CallRow};
+pub use call::CallRow;
 pub use caller::{CallbackRow, CallerRow, CallerState, EpisodeFacts};
+pub use closed_call::Call;
 pub use conversation::{EndRow, MediaRow};
 pub use decoded::{Decoded, is_xml};
 pub use ecall::EcallRow;

@@ -173,7 +173,7 @@ impl Report {
     fn add_finding(&mut self, record: &Record, finding: &Finding, agent: Option<Name>, sender: Name) {
         let parsed = &record.parsed;
         *self.findings.entry(finding.rule).or_default() += 1;
-        let example = || FindingRow::new(record, finding);
+        let example = || FindingRow::new(record, finding, &self.locale.names);
         let stats = self.rules.entry(finding.rule).or_insert_with(|| RuleStats {
             severity: finding.severity,
             user_agents: Tally::default(),
@@ -233,7 +233,8 @@ impl Report {
             self.add_set_up(row, groups);
         }
         if phase.is_over() {
-            self.emergency_by_day.add(row, groups);
+            self.emergency_by_day.add(row, groups, &self.locale.zone);
+            row.remember_names(&mut self.locale.names);
             self.add_end(row);
         }
     }

@@ -8,6 +8,7 @@ use super::Merge;
 use super::tally::OTHERS;
 use crate::analysis::groups::{Group, GroupBy};
 use crate::analysis::verdicts::Outcome;
+use crate::base::zone::Zone;
 use crate::results::redact::Redactor;
 use crate::results::rows::CallRow;
 
@@ -55,7 +56,7 @@ impl Days {
         areas.entry(if has_room { area } else { OTHERS }.into()).or_default().absorb(stats);
     }
 
-    pub(super) fn add(&mut self, call: &CallRow, groups: &[Group]) {
+    pub(super) fn add(&mut self, call: &CallRow, groups: &[Group], zone: &Zone) {
         let stats = DayStats {
             calls: 1,
             answered: (call.outcome == Outcome::Answered).into(),
@@ -66,7 +67,7 @@ impl Days {
         };
         let area = groups.iter().find(|group| group.by == GroupBy::Area).map_or(UNKNOWN_AREA, |group| &group.name);
         if call.time.has_date() {
-            self.count(&call.time.to_second()[..10], area, stats);
+            self.count(&call.time.to_second(zone)[..10], area, stats);
         }
     }
 

@@ -8,6 +8,7 @@ use super::Merge;
 use crate::analysis::engine::Record;
 use crate::analysis::message::CallKey;
 use crate::base::lru::{Lru, Weigh};
+use crate::base::names::Names;
 use crate::base::time::{HOUR, Time};
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::ladder::{Ladder, with_late_findings};
@@ -108,14 +109,14 @@ impl LadderKeeper {
         }
     }
 
-    pub fn finish(self) -> Ladders {
+    pub fn finish(self, names: &Names) -> Ladders {
         let each = self.failed.into_iter().map(|(call, records)| {
             // The first request is missing if only a later leg showed the call to be an emergency.
-            let mut first = call.record.clone();
-            first.findings.clear();
-            let records = with_late_findings(records).into_iter().chain([first.into()]).collect();
+            let mut first = call.first_request.clone();
+            first.iter_mut().for_each(|request| request.findings.clear());
+            let records = with_late_findings(records).into_iter().chain(first.map(Arc::new)).collect();
             let (time, frame, call_id) = (call.row.time, call.row.frame, call.row.call_id.clone());
-            CallLadder { time, frame, call_id, ladder: DrawnLadder::of(&Ladder::new(records, Some(call))) }
+            CallLadder { time, frame, call_id, ladder: DrawnLadder::of(&Ladder::new(records, Some(call)), names) }
         });
         Ladders(each.collect())
     }

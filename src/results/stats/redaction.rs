@@ -12,7 +12,7 @@ impl Report {
         let Self {
             redacted, access, cellular_network_info, rules, user_agents, core_by_handset, senders, calls, health,
             incidents, emergency_by, emergency_setup_by, one_way, waivers, call_counts, ladders, waived: _,
-            gaps: _, passed_over, emergency_ends: _, emergency_audio: _, media_skipped: _, emergency_routing: _, psaps, emergency_by_day, callers, emergency_calls_unlocated: _, with_pcrf_reports: _,
+            gaps: _, passed_over, emergency_ends: _, emergency_audio: _, media_skipped: _, emergency_routing: _, psaps, emergency_by_day, callers, emergency_calls_unlocated: _, with_pcrf_reports: _, locale: _,
 
             filtered: _, emergency_outcomes: _, emergency_setup: _, emergency_timeline: _, emergency_registrations: _,
             schema: _, inputs: _, first: _, last: _, packets: _, messages: _, retransmissions: _, with_pani: _,

@@ -25,6 +25,7 @@ use crate::analysis::verdicts::Outcome;
 use crate::analysis::verdicts::RoutingCheck;
 use crate::analysis::verdicts::{Audio, Cause};
 use crate::base::health::{Health, Limit, Traffic};
+use crate::base::locale::Locale;
 use crate::base::text::{clip, grouped};
 use crate::base::time::Time;
 use crate::input::net::Protocol;
@@ -156,6 +157,9 @@ pub struct Report {
     pub emergency_calls_unlocated: u64,
     /// The messages of UEs on which the PCRF had reported.
     pub with_pcrf_reports: u64,
+    /// How it is shown to people. The zone also says where the days of `emergency_by_day` begin.
+    #[serde(skip)]
+    pub locale: Locale,
 }
 
 impl RuleStats {
@@ -209,8 +213,8 @@ pub(super) fn access_row<'a>(
 }
 
 impl Report {
-    pub fn new() -> Self {
-        Self { schema: SCHEMA, ..Self::default() }
+    pub fn new(locale: Locale) -> Self {
+        Self { schema: SCHEMA, locale, ..Self::default() }
     }
 
     pub(super) fn keep_call(&mut self, call: CallRow) {
@@ -360,7 +364,7 @@ impl Merge for Report {
             skipped_rules, health, rules, senders, user_agents, calls, timeline, core_by_handset, core_unchecked,
             waived, waivers, call_counts, ladders, gaps, passed_over, emergency_ends, emergency_audio, media_skipped,
             emergency_routing, psaps, emergency_by_day, callers, emergency_calls_unlocated, with_pcrf_reports,
-
+            locale: _,
         } = other;
         self.waived.absorb(waived);
         self.ladders.absorb(ladders);

@@ -79,6 +79,16 @@ impl<'a> Datum<'a> {
         }
     }
 
+    /// Visits each single value until `visit` returns true, and says whether it did. An object counts as its text.
+    pub fn any(&self, visit: &mut dyn FnMut(&Datum) -> bool) -> bool {
+        match self {
+            Self::Null => false,
+            Self::List(items) => items.iter().any(|item| item.any(visit)),
+            Self::Object(_) => visit(&Datum::Text(self.to_string().into())),
+            one => visit(one),
+        }
+    }
+
     /// An object's field.
     pub fn member(&self, name: &str) -> Option<&Datum<'a>> {
         let Self::Object(pairs) = self else { return None };

@@ -5,7 +5,7 @@
 /// A stored field is one line: `name: Type [Privacy] = getter`, under a doc comment that describes it for users.
 /// The getter reads the constructor's arguments. The privacy class cannot be left out.
 ///
-/// A derived field, in the optional `derived` block, is computed from the finished row. These are the flat columns
+/// A derived field, in the optional `derived` block, is computed from the finished row and the time zone. These are the flat columns
 /// of CSV and Parquet, and the sentences of the detail panes.
 macro_rules! row {
     (
@@ -18,7 +18,7 @@ macro_rules! row {
             )+
         }
         $(related = $related:path;)?
-        $(derived($this:ident) {
+        $(derived($this:ident, $zone:tt) {
             $($(#[doc = $derived_doc:literal])+ $derived:ident: $derived_ty:ty = $formula:expr,)+
         })?
     ) => {
@@ -36,6 +36,7 @@ macro_rules! row {
             #[allow(dead_code, reason = "only the rows that filters test need it")]
             pub fn with_field<R>(
                 index: usize,
+                zone: &$crate::base::zone::Zone,
                 $($argument: $source,)*
                 visit: impl FnOnce($crate::results::table::Datum) -> R,
             ) -> R {
@@ -43,7 +44,7 @@ macro_rules! row {
                 $(if indexes.next() == Some(index) {
                     return visit(<$ty as $crate::results::table::Cell>::datum(&$getter));
                 })+
-                visit($crate::results::table::Row::get(&Self::new($($argument),*), index))
+                visit($crate::results::table::Row::get(&Self::new($($argument),*), index, zone))
             }
         }
 
@@ -63,13 +64,14 @@ macro_rules! row {
                 },)+)?
             ];
 
-            fn get(&self, index: usize) -> $crate::results::table::Datum<'_> {
+            #[allow(unused_variables, reason = "few derived fields have a time")]
+            fn get(&self, index: usize, zone: &$crate::base::zone::Zone) -> $crate::results::table::Datum<'_> {
                 use $crate::results::table::{Cell, Datum};
-                let getters: &[for<'r> fn(&'r Self) -> Datum<'r>] = &[
-                    $(|row| row.$field.datum(),)+
-                    $($(|$this| <$derived_ty as Cell>::datum(&$formula).into_owned(),)+)?
+                let getters: &[for<'r> fn(&'r Self, &$crate::base::zone::Zone) -> Datum<'r>] = &[
+                    $(|row, _| row.$field.datum(),)+
+                    $($(|$this, $zone| <$derived_ty as Cell>::datum(&$formula).into_owned(),)+)?
                 ];
-                getters[index](self)
+                getters[index](self, zone)
             }
         }
 

@@ -6,13 +6,15 @@ mod declare;
 pub use cell::{Cell, Datum, Field, Type};
 pub(crate) use declare::row;
 
+use crate::base::zone::Zone;
+
 /// A type that `row!` has declared.
 pub trait Row {
     /// The stored fields, which are its JSON keys, and then the derived ones.
     const FIELDS: &'static [Field];
 
     /// The value of the field with this index in `FIELDS`.
-    fn get(&self, index: usize) -> Datum<'_>;
+    fn get(&self, index: usize, zone: &Zone) -> Datum<'_>;
 
     /// The index of a field. Of a stored and a derived field with one name, the derived one counts, since it is the
     /// flat form of the other.
@@ -31,10 +33,10 @@ pub trait Layout: Row {
     const DETAILS: &'static [(&'static str, &'static str)];
 
     /// The lines of the row's detail pane that have a value. A list takes one line for each item.
-    fn details(&self) -> Vec<(&'static str, String)> {
+    fn details(&self, zone: &Zone) -> Vec<(&'static str, String)> {
         let mut lines = Vec::new();
         for (label, name) in Self::DETAILS {
-            let items = Self::index_of(name).map(|index| self.get(index).into_items()).unwrap_or_default();
+            let items = Self::index_of(name).map(|index| self.get(index, zone).into_items()).unwrap_or_default();
             let labels = std::iter::once(*label).chain(std::iter::repeat(""));
             lines.extend(labels.zip(items.iter().map(ToString::to_string)).filter(|(_, text)| !text.is_empty()));
         }

@@ -11,6 +11,7 @@ use super::theme::{self, ACCENT, BOLD, DIM, EMERGENCY, PLAIN, span};
 use crate::analysis::rules::Severity;
 use crate::base::text::{decode, grouped, joined};
 use crate::base::time::spoken;
+use crate::base::zone::Zone;
 use crate::output::text::ladder::{self, Tone};
 use crate::output::text::lists::call_facts;
 use crate::output::text::outcomes::moment;
@@ -82,7 +83,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
         let room = canvas.room(facts_area);
         let caution =
             caution(canvas.app).into_iter().flat_map(|text| prose(text, theme::severity(Severity::Warning), room));
-        let lines: Vec<_> = caution.chain(facts(&ladder, room)).collect();
+        let lines: Vec<_> = caution.chain(facts(&ladder, &canvas.app.source.settings.locale.zone, room)).collect();
         canvas.text((facts_area, Pane::Facts), "Call", &lines);
     }
 }
@@ -94,7 +95,7 @@ fn caution(app: &App) -> Option<&'static str> {
     if app.source.files.is_none() {
         return Some("Older messages of this call may not be kept.");
     }
-    (app.filter != whole_call).then_some("Messages of this call may not be kept; c reads them all.")
+    (app.filter != Some(whole_call)).then_some("Messages of this call may not be kept; c reads them all.")
 }
 
 /// The user or number of a URI, or else its host.
@@ -123,11 +124,11 @@ fn row(listed_call: &ListedCall, totals: &Report) -> Vec<super::canvas::Cell> {
     ]
 }
 
-fn facts(ladder: &Ladder, room: u16) -> Vec<Line<'static>> {
+fn facts(ladder: &Ladder, zone: &Zone, room: u16) -> Vec<Line<'static>> {
     if let Some(call) = &ladder.summary {
         let findings = call.row.findings.iter().flat_map(|finding| headline(&finding.diagnosis, room));
         return findings
-            .chain(call_facts(&call.row).iter().flat_map(|(name, text)| fact(name, text, 15, room)))
+            .chain(call_facts(&call.row, zone).iter().flat_map(|(name, text)| fact(name, text, 15, room)))
             .collect();
     }
     let mut findings: Vec<_> = ladder.steps.iter().flat_map(|step| &step.record.findings).collect();
@@ -158,7 +159,7 @@ fn draw_ladder(canvas: &mut Canvas, area: Rect, drawn: &DrawnLadder) {
     };
     let [_, below] = Layout::vertical([Length(1), Fill(1)]).areas(inner);
     canvas.rows((area, below), Pane::Ladder, drawn.steps.len(), |canvas, line, at| {
-        let pieces = layout.line(&drawn.steps[at]).into_iter();
+        let pieces = layout.line(&drawn.steps[at], &canvas.app.source.settings.locale.zone).into_iter();
         canvas.line(line, 0, &pieces.map(|(text, tone)| span(text, style(tone))).collect());
     });
 }

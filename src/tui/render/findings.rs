@@ -8,6 +8,7 @@ use super::canvas::{Canvas, cell, column, fact, prose, styled};
 use super::theme::{self, DIM, PLAIN, span};
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
+use crate::base::locale::Locale;
 use crate::base::text::grouped;
 use crate::output::text::finding::{describe_place, excerpt};
 use crate::results::rows::{Diagnosis, FindingRow};
@@ -17,7 +18,8 @@ use crate::tui::pane::Pane;
 use crate::tui::sort::Column;
 
 pub fn draw(canvas: &mut Canvas, area: Rect) {
-    let (snapshot, prefer) = (canvas.app.snapshot.clone(), canvas.app.source.settings.policy.prefer);
+    let snapshot = canvas.app.snapshot.clone();
+    let settings = canvas.app.source.settings.clone();
     let [lists, detail] =
         Layout::vertical([Fill(1), Length(if canvas.wide { 13 } else { 9 }.min(area.height / 2))]).areas(area);
     let [left, right] = if canvas.wide {
@@ -52,7 +54,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     let empty = if snapshot.groups.is_empty() { "" } else { "None of these is kept" };
     canvas.table((right, Pane::Findings), &columns, (findings.len(), empty), |at| {
         let (record, finding) = &findings[at];
-        let text = |column: Column| cell(column.shown(record, prefer, snapshot.has_dates()));
+        let text = |column: Column| cell(column.shown(record, &settings, snapshot.has_dates()));
         let last =
             if last == Column::Findings { styled(finding.rule, theme::severity(finding.severity)) } else { text(last) };
         [Column::Frame, Column::Time, Column::Message, Column::From, Column::UserAgent]
@@ -63,7 +65,11 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     });
 
     let room = canvas.room(detail);
-    let lines = canvas.app.finding().map(|(record, finding)| explanation(record, finding, room)).unwrap_or_default();
+    let lines = canvas
+        .app
+        .finding()
+        .map(|(record, finding)| explanation(record, finding, &canvas.app.source.settings.locale, room))
+        .unwrap_or_default();
     canvas.text((detail, Pane::Explanation), "What is wrong", &lines);
 }
 
@@ -73,8 +79,8 @@ pub fn headline(diagnosis: &Diagnosis, room: u16) -> impl Iterator<Item = Line<'
     prose(&text, theme::severity(diagnosis.severity), room)
 }
 
-fn explanation(record: &Record, finding: &Finding, room: u16) -> Vec<Line<'static>> {
-    let (row, entry) = (FindingRow::new(record, finding), finding.rule.entry());
+fn explanation(record: &Record, finding: &Finding, locale: &Locale, room: u16) -> Vec<Line<'static>> {
+    let (row, entry) = (FindingRow::new(record, finding, &locale.names), finding.rule.entry());
     let mut lines: Vec<_> = headline(&row.diagnosis, room).collect();
     if let Some([before, fault, after]) = excerpt(&row.diagnosis, room.into()) {
         let text = vec![span(before, PLAIN), span(fault, theme::fault(finding.severity)), span(after, PLAIN)];
@@ -84,7 +90,7 @@ fn explanation(record: &Record, finding: &Finding, room: u16) -> Vec<Line<'stati
         lines.extend([text.into(), span(if beside { format!("{carets} {label}") } else { carets }, style).into()]);
         lines.extend((!beside && !label.is_empty()).then(|| Line::from(span(label, style)).right_aligned()));
     }
-    let facts = row.details().into_iter().chain([("where", describe_place(&row))]);
+    let facts = row.details(&locale.zone).into_iter().chain([("where", describe_place(&row))]);
     lines.extend(facts.flat_map(|(name, text)| fact(name, &text, 8, room)));
     lines.extend(fact("why", entry.reason, 8, room).into_iter().map(|line| line.style(DIM)));
     lines

@@ -63,7 +63,7 @@ fn filter(app: &App, width: usize) -> Option<Line<'static>> {
         _ if narrowing.partial => format!("at least {}", found.join(", ")),
         _ => found.join(", "),
     };
-    let text = fit(&app.filter, width.saturating_sub(result.len() + 11));
+    let text = fit(&app.filter.as_ref()?.to_string(), width.saturating_sub(result.len() + 11));
     Some(Line::from(vec![span(" Filter ", ACCENT), span(text, BOLD), span(format!("  {result}"), PLAIN)]))
 }
 

@@ -53,7 +53,7 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
             _ if record.context.retransmission => DIM,
             _ => PLAIN,
         };
-        Column::ALL.map(|column| styled(column.shown(record, settings.policy.prefer, has_dates), style(column))).into()
+        Column::ALL.map(|column| styled(column.shown(record, &settings, has_dates), style(column))).into()
     });
     let record = canvas.app.message().cloned();
     let lines = record.as_ref().map(|record| tree::lines(record, &settings, canvas.room(decoded)));

@@ -8,9 +8,7 @@ use ratatui::widgets::{Sparkline, Widget};
 use super::canvas::{Canvas, Cell, cell, column, prose, styled};
 use super::theme::{self, DIM, PLAIN, span};
 use crate::analysis::rules::Severity;
-use crate::base::names::labelled;
 use crate::base::text::{grouped, percent};
-use crate::base::zone::zone_name;
 use crate::output::text::outcomes;
 use crate::output::text::summary::{culprits, emergency_notes, health_notes};
 use crate::results::stats::Report;
@@ -126,7 +124,7 @@ fn calls(canvas: &mut Canvas, area: Rect, report: &Report) {
             text(&call.access),
             cell(call.place()),
             styled(call.state(), theme::severity(call.outcome_severity())),
-            text(&call.failed_at.as_deref().map(labelled)),
+            text(&call.failed_at.as_deref().map(|node| report.locale.names.label(node))),
             styled(call.worst().map_or("none".into(), |_| call.rules()), theme::severity(call.worst())),
         ]
     });
@@ -158,6 +156,7 @@ fn callers(canvas: &mut Canvas, area: Rect, report: &Report) {
 }
 
 fn outcome_table(canvas: &mut Canvas, area: Rect, rows: &[OutcomeRow]) {
+    let settings = canvas.app.source.settings.clone();
     let numbers = outcomes::COLUMNS
         .into_iter()
         .zip([0, 0, 1, 0, 0, 0])
@@ -167,7 +166,7 @@ fn outcome_table(canvas: &mut Canvas, area: Rect, rows: &[OutcomeRow]) {
         let row = &rows[at];
         let style = if row.stats.outcomes.failed() > 0 { theme::severity(Severity::Error) } else { PLAIN };
         let name = if row.remark.is_empty() {
-            format!("{} {}", row.title.to_lowercase(), labelled(row.name))
+            format!("{} {}", row.title.to_lowercase(), settings.locale.names.label(row.name))
         } else {
             format!("{} {}: {}", row.title, row.name, row.remark)
         };
@@ -224,7 +223,7 @@ fn rates(canvas: &mut Canvas, area: Rect, report: &Report) {
     let title = if series.steps.is_empty() {
         "Over time".into()
     } else {
-        format!("Per {} from {} {}", series.step(), series.start.to_second(), zone_name())
+        format!("Per {} from {} {}", series.step(), series.start.to_second(&report.locale.zone), report.locale.zone)
     };
     let inner = canvas.frame(area, None, &title);
     let (calls, red) = (report.emergency_timeline.aligned_with(&series), theme::severity(Severity::Error).not_bold());

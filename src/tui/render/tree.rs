@@ -45,7 +45,7 @@ pub fn lines(record: &Record, settings: &Settings, room: u16) -> Vec<Line<'stati
     let parsed = &record.parsed;
     let mut lines: Vec<_> = parsed.values().flat_map(|value| value_lines(value, settings)).collect();
     lines.extend(record.findings.iter().flat_map(|finding| headline(&Diagnosis::of(finding), room)));
-    let mut envelope = MessageRow::new(record, settings.policy.prefer).details();
+    let mut envelope = MessageRow::new(record, settings).details(&settings.locale.zone);
     envelope.push(("NAI", joined(parsed.nais.iter().map(|(_, nai)| format!("{} ({})", nai.text, nai.form)), ", ")));
     let known = envelope.iter().filter(|(_, text)| !text.is_empty());
     lines.extend(known.flat_map(|(name, text)| fact(name, crate::base::text::clip(text, 1024), 12, room)));

@@ -21,6 +21,7 @@ use super::{Batch, Damage, Packet, Stop};
 use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::{Map, Set};
 use crate::base::time::{HOUR, Time};
+use crate::base::zone::Zone;
 use std::collections::BTreeMap;
 
 /// How often the directories are listed.
@@ -41,6 +42,7 @@ type Version = (FileId, u64, Option<SystemTime>);
 
 /// The source that reads directories as captures are rotated into them.
 pub struct Follow {
+    zone: Zone,
     roots: Vec<PathBuf>,
     stop: Stop,
     /// The version in which each file was last looked at.
@@ -66,11 +68,12 @@ pub struct Follow {
 }
 
 impl Follow {
-    pub fn new(roots: Vec<PathBuf>, stop: Stop) -> Self {
+    pub fn new(roots: Vec<PathBuf>, zone: Zone, stop: Stop) -> Self {
         let (seen, waiting, open, numbers, names) = Default::default();
         let (next_listing, frames_read) = (Instant::now(), ExpiringDigestMap::new(HOUR, 1_000_000));
         Self {
             roots,
+            zone,
             stop,
             seen,
             next_listing,
@@ -141,7 +144,7 @@ impl Follow {
     }
 
     fn open_file(&mut self, path: &Path, block: usize) -> Option<Tail> {
-        Tail::open(path, block, &self.stop).unwrap_or_else(|damage| {
+        Tail::open(path, block, &self.zone, &self.stop).unwrap_or_else(|damage| {
             self.report(path, vec![damage]);
             None
         })

@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::growing::{Growing, State};
 use crate::base::hash::Digest;
 use crate::base::time::Time;
+use crate::base::zone::Zone;
 use crate::input::capture::file::{AnyFormat, FileReader};
 use crate::input::capture::inputs::{FileId, Input, NamedInput, file_id};
 use crate::input::capture::opening::{Entry, Opened, ReadOptions, Reader};
@@ -32,7 +33,7 @@ pub struct Tail {
 
 impl Tail {
     /// Opens a file and reads `block` bytes. None if it has no packet yet, or is no capture.
-    pub fn open(path: &Path, block: usize, stop: &Stop) -> Result<Option<Self>, Damage> {
+    pub fn open(path: &Path, block: usize, zone: &Zone, stop: &Stop) -> Result<Option<Self>, Damage> {
         let name = path.to_string_lossy().into_owned();
         let unopened = |error| Damage::unopened(&name, &error);
         let file = File::open(path).map_err(unopened)?;
@@ -46,7 +47,7 @@ impl Tail {
         } else {
             let input = Input::File { path: path.into(), size: metadata.len() };
             let options = ReadOptions { keep_open: true, buffer: block, progress: Arc::default(), stop, ahead: None };
-            match Entry::new(NamedInput { name: name.clone(), input, found: true }).open(&options)? {
+            match Entry::new(NamedInput { name: name.clone(), input, found: true }, zone).open(&options)? {
                 Opened::Reader { reader, .. } => (reader, None),
                 Opened::Harmless => return Ok(None),
                 Opened::Archive(..) => {

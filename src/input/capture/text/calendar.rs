@@ -2,6 +2,7 @@
 
 use crate::base::text::{decode, joined};
 use crate::base::time::{HOUR, Nanos, Time, UNSTATED_DATE, UNSTATED_YEAR};
+use crate::base::zone::Zone;
 
 const DAY: Nanos = 24 * HOUR;
 
@@ -26,16 +27,16 @@ impl Calendar {
     }
 
     /// Takes `13:23:08.337` or `May  8 13:23:08.337`.
-    pub fn complete(&mut self, clock: &str) -> Option<Time> {
+    pub fn complete(&mut self, clock: &str, zone: &Zone) -> Option<Time> {
         let (text, period) = match &self.head {
             _ if clock.contains(' ') => {
                 let text = format!("{UNSTATED_YEAR} {}", joined(clock.split_whitespace(), " "));
                 (jiff::civil::DateTime::strptime("%Y %b %d %H:%M:%S%.f", text).ok()?.to_string(), 366 * DAY)
             }
-            Some((date, zone)) => (format!("{date}T{clock}{zone}"), DAY),
+            Some((date, offset)) => (format!("{date}T{clock}{offset}"), DAY),
             None => (format!("{UNSTATED_DATE}T{clock}"), DAY),
         };
-        let stated = Time::logged(&text)?;
+        let stated = Time::logged(&text, zone)?;
         if self.latest.replace(stated).is_some_and(|latest| latest.since(stated) > period / 2) {
             self.carried = (self.carried + period).min(3 * 366 * DAY);
         }
@@ -52,7 +53,7 @@ mod tests {
     fn a_duration_holds_across_midnight_and_new_year() {
         for clocks in [["23:59:59", "00:00:01"], ["Dec 31 23:59:59", "Jan  1 00:00:01"]] {
             let mut calendar = Calendar::default();
-            let [before, after] = clocks.map(|clock| calendar.complete(clock).unwrap());
+            let [before, after] = clocks.map(|clock| calendar.complete(clock, &Zone::default()).unwrap());
             assert_eq!(after.since(before), 2 * SECOND);
             assert_eq!(serde_json::to_string(&after).unwrap(), "null");
         }
@@ -62,6 +63,6 @@ mod tests {
     fn the_head_of_the_file_gives_date_and_zone() {
         let mut calendar = Calendar::default();
         calendar.read_file_head(b"1.000 |11:24:50.102 |FileHead |UTC:+02:00,Date: 2026/05/08, AppName: CCM");
-        assert_eq!(calendar.complete("11:24:50"), Time::parse("2026-05-08T09:24:50Z"));
+        assert_eq!(calendar.complete("11:24:50", &Zone::default()), Time::parse("2026-05-08T09:24:50Z"));
     }
 }

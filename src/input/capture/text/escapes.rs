@@ -98,8 +98,9 @@ impl Escapes {
         }
         let before = text::decode(line.text.split(|byte| *byte == b'"').next().unwrap_or_default());
         let mut candidates = std::iter::once(&*before).chain(others.iter().map(|string| string.value.as_str()));
-        finder.record_time =
-            candidates.find_map(date_and_time).or(finder.record_time.filter(|_| nesting < MAX_NESTING));
+        finder.record_time = candidates
+            .find_map(|text| date_and_time(text, &results.zone))
+            .or(finder.record_time.filter(|_| nesting < MAX_NESTING));
         for string in texts {
             self.take_text(line, &string.value, nesting - 1, finder, results);
         }

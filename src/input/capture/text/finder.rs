@@ -8,6 +8,7 @@ use super::prefix::{self, Margins};
 use super::surroundings::{LogContext, Recent};
 use crate::base::text;
 use crate::base::time::Time;
+use crate::base::zone::Zone;
 use crate::protocols::sip::framing::MAX_MESSAGE;
 use crate::protocols::sip::{self, Header, Message};
 
@@ -31,6 +32,8 @@ pub struct Found {
 /// What a text has given so far.
 #[derive(Default)]
 pub struct FoundMessages {
+    /// The zone of the times that name none.
+    pub zone: Zone,
     pub messages: VecDeque<Found>,
     /// How many request and status lines gave no message.
     pub unread: u64,
@@ -109,7 +112,7 @@ impl Finder {
             // A line that was taken for a body's may yet be the heading of the next message.
             return self.recent.add(line.text);
         };
-        let mut around = self.heading.unwrap_or_else(|| self.recent.describe(margins.prefix()));
+        let mut around = self.heading.unwrap_or_else(|| self.recent.describe(margins.prefix(), &results.zone));
         around.time = self.record_time.filter(|_| !around.time.is_known()).unwrap_or(around.time);
         let head = [first_line, b"\r\n"].concat();
         self.lone_start.take_if(|lone| *lone == head);

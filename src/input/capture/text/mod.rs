@@ -26,6 +26,7 @@ use super::source::Stop;
 use super::unpack::{self, Unpacked};
 use crate::base::health::{Limit, LossReason};
 use crate::base::saved_text::SavedText;
+use crate::base::zone::Zone;
 use crate::protocols::sip::framing::MAX_MESSAGE;
 
 /// Whether a file that starts so is text. A log may hold a few control characters.
@@ -104,24 +105,22 @@ pub struct TextReader {
 
 impl TextReader {
     /// Reads up to the first message.
-    pub fn open(content: Unpacked, name: &str, eager: bool, stop: &Stop) -> Result<Self, NoSip> {
+    pub fn open(content: Unpacked, name: &str, eager: bool, zone: &Zone, stop: &Stop) -> Result<Self, NoSip> {
         let packing = content.packing;
         let text =
             SavedText::new(content.stream).map_err(|error| NoSip::Unreadable(unpack::explain(packing, &error)))?;
-        let (line, scanner, results) = Default::default();
-        let (name, stop) = (name.into(), stop.clone());
         let mut reader = Self {
             text: Some(text),
-            name,
+            name: name.into(),
             packing,
             eager,
-            stop,
-            line,
+            stop: stop.clone(),
+            line: Vec::new(),
             lines_read: 0,
             long_lines: 0,
             is_line_whole: true,
-            scanner,
-            results,
+            scanner: Scanner::default(),
+            results: FoundMessages { zone: zone.clone(), ..FoundMessages::default() },
             failure: None,
         };
         reader.find_next();

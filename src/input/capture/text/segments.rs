@@ -15,6 +15,7 @@ use super::prefix::find_start;
 use super::surroundings::{self, LogContext};
 use crate::base::hash::Map;
 use crate::base::text;
+use crate::base::zone::Zone;
 use crate::protocols::sip::framing::MAX_MESSAGE;
 
 /// How many directions may be inside a message at once.
@@ -130,11 +131,11 @@ fn socket(text: &[u8]) -> Option<SocketAddr> {
 }
 
 /// The time and the ends in one of tcpdump's summary lines.
-fn tcpdump_heading(line: &[u8]) -> LogContext {
+fn tcpdump_heading(line: &[u8], zone: &Zone) -> LogContext {
     let found = TCPDUMP_ENDS.as_ref().and_then(|pattern| pattern.captures(line));
     let end = |at: usize| found.as_ref().and_then(|found| socket(&[&found[at], b":", &found[at + 1]].concat()));
     let line = text::decode(line);
-    let time = surroundings::date_and_time(&line).or_else(|| surroundings::epoch(line.split(' ').next()?));
+    let time = surroundings::date_and_time(&line, zone).or_else(|| surroundings::epoch(line.split(' ').next()?));
     LogContext { src: end(1), dst: end(3), ..LogContext::at(time) }
 }
 
@@ -154,18 +155,18 @@ impl Segments {
                 return false;
             }
             self.is_padded = is_padded;
-            let around = LogContext::at(surroundings::date_and_time(&text::decode(line.text)));
+            let around = LogContext::at(surroundings::date_and_time(&text::decode(line.text), &results.zone));
             self.begin(
                 Printer::Ngrep,
                 LogContext { src: socket(&found[2]), dst: socket(&found[3]), ..around },
                 results,
             );
         } else if TCPDUMP.as_ref().is_some_and(|pattern| pattern.is_match(line.text)) {
-            self.begin(Printer::Tcpdump, tcpdump_heading(line.text), results);
+            self.begin(Printer::Tcpdump, tcpdump_heading(line.text, &results.zone), results);
         } else if let Some(segment) = self.current.as_mut().filter(|segment| segment.size < MAX_MESSAGE) {
             if segment.printer == Printer::Tcpdump && segment.lines.is_empty() && segment.around.src.is_none() {
                 // With -v, the ends stand on the second line.
-                segment.around = LogContext { time: segment.around.time, ..tcpdump_heading(line.text) };
+                segment.around = LogContext { time: segment.around.time, ..tcpdump_heading(line.text, &results.zone) };
             }
             let text = if self.is_padded { line.text.trim_ascii_end() } else { line.text };
             segment.size += text.len() + 2;

@@ -9,6 +9,7 @@ use regex::{Captures, Regex};
 use super::calendar::Calendar;
 use crate::base::text;
 use crate::base::time::{Nanos, SECOND, Time};
+use crate::base::zone::Zone;
 use crate::input::capture::exported::Logged;
 
 /// How many lines before a message are kept, and how much of each. A modem log's heading is the longest.
@@ -117,17 +118,17 @@ fn address(found: &Captures, name: &str, port: &str) -> Option<SocketAddr> {
 }
 
 /// Reads a time such as `2026 May 28  20:26:40.100`.
-fn modem_time(text: &str) -> Option<Time> {
+fn modem_time(text: &str, zone: &Zone) -> Option<Time> {
     let text = text::joined(text.split_whitespace(), " ");
-    Time::logged(&jiff::civil::DateTime::strptime("%Y %b %d %H:%M:%S%.f", text).ok()?.to_string())
+    Time::logged(&jiff::civil::DateTime::strptime("%Y %b %d %H:%M:%S%.f", text).ok()?.to_string(), zone)
 }
 
-/// A time without a zone is in the one that is shown.
-pub fn date_and_time(text: &str) -> Option<Time> {
+/// A time without an offset is in this zone.
+pub fn date_and_time(text: &str, zone: &Zone) -> Option<Time> {
     static PATTERN: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new(DATE_AND_TIME).ok());
     let found = PATTERN.as_ref()?.captures(text)?;
-    let zone = found.name("zone").map_or("", |zone| zone.as_str());
-    Time::logged(&format!("{}T{}{zone}", found["date"].replace('/', "-"), found["time"].replace(',', ".")))
+    let offset = found.name("zone").map_or("", |offset| offset.as_str());
+    Time::logged(&format!("{}T{}{offset}", found["date"].replace('/', "-"), found["time"].replace(',', ".")), zone)
 }
 
 pub fn epoch(text: &str) -> Option<Time> {
@@ -149,7 +150,7 @@ impl Recent {
     }
 
     /// What the lines so far and a start line's prefix say about its message. They count for no later one.
-    pub fn describe(&mut self, prefix: &[u8]) -> LogContext {
+    pub fn describe(&mut self, prefix: &[u8], zone: &Zone) -> LogContext {
         // A mail or a web page may have turned spaces into no-break spaces.
         let plain = |bytes: &[u8]| text::decode(bytes).replace('\u{a0}', " ");
         let lines: Vec<_> = self.lines.drain(..).map(|line| plain(&line) + "\n").collect();
@@ -159,16 +160,16 @@ impl Recent {
             let group = |name| found.name(name).map(|group| group.as_str());
             group("epoch")
                 .and_then(epoch)
-                .or_else(|| modem_time(group("modem_time")?))
-                .or_else(|| date_and_time(&found[0]))
-                .or_else(|| self.calendar.complete(group("clock")?))
+                .or_else(|| modem_time(group("modem_time")?, zone))
+                .or_else(|| date_and_time(&found[0], zone))
+                .or_else(|| self.calendar.complete(group("clock")?, zone))
         });
         // Any log's line starts with its time. A date in a sentence may be that of something else.
         let is_log_line =
             |line: &&String| line.trim_start_matches(['[', ' ']).starts_with(|c: char| c.is_ascii_digit());
-        let in_last_line = || date_and_time(lines.last().filter(is_log_line)?);
+        let in_last_line = || date_and_time(lines.last().filter(is_log_line)?, zone);
         LogContext {
-            time: date_and_time(&prefix).or(in_heading).or_else(in_last_line).unwrap_or(Time::UNKNOWN),
+            time: date_and_time(&prefix, zone).or(in_heading).or_else(in_last_line).unwrap_or(Time::UNKNOWN),
             src: heading.as_ref().and_then(|found| address(found, "src", "src_port")),
             dst: heading.as_ref().and_then(|found| address(found, "dst", "dst_port")),
             logged: heading.as_ref().and_then(|found| match found.name("direction")?.as_str() {
@@ -182,12 +183,17 @@ impl Recent {
 
 #[cfg(test)]
 mod tests {
+    use crate::base::zone::Zone;
+
     #[test]
     fn no_break_spaces_in_a_heading_are_spaces() {
         let mut recent = super::Recent::default();
         recent.add("U 2026/01/31\u{a0}22:00:00.5 10.0.0.7:5060\u{a0}-> 192.0.2.1:5060".as_bytes());
-        let around = recent.describe(b"");
-        assert_eq!((around.src, around.time.of_day()), ("10.0.0.7:5060".parse().ok(), "22:00:00.500".into()));
+        let around = recent.describe(b"", &Zone::default());
+        assert_eq!(
+            (around.src, around.time.of_day(&Zone::default())),
+            ("10.0.0.7:5060".parse().ok(), "22:00:00.500".into())
+        );
     }
 
     #[test]
@@ -200,9 +206,9 @@ mod tests {
             let mut recent = super::Recent::default();
             recent.add(format!("00000007.001 |11:24:50.102 |AppInfo  |//SIP/SIPUdp/wait: {heading}").as_bytes());
             recent.add(b"[12,NET]");
-            let around = recent.describe(b"");
+            let around = recent.describe(b"", &Zone::default());
             assert_eq!((around.src, around.dst), (src.parse().ok(), dst.parse().ok()), "{heading}");
-            assert_eq!(around.time.of_day(), "11:24:50.102");
+            assert_eq!(around.time.of_day(&Zone::default()), "11:24:50.102");
         }
     }
 
