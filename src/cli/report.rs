@@ -18,7 +18,7 @@ use crate::output::destination::Destination;
 use crate::output::outputs::Writing;
 use crate::output::text::Paint;
 use crate::output::text::report::Page;
-use crate::output::{html, json, stored, text};
+use crate::output::{csv, html, json, stored, tables, text};
 use crate::results::redact::Redactor;
 use crate::results::stats::{Merge, Report};
 
@@ -38,7 +38,7 @@ pub fn write(
     let mut bytes = Vec::new();
     match format {
         ReportFormat::Json => json::pretty(&report, &mut bytes),
-        ReportFormat::Csv => crate::output::days::as_csv(&report, &mut bytes),
+        ReportFormat::Csv => csv::report_table(&tables::days::table(&report, true), &mut bytes),
         ReportFormat::Html => bytes = html::render(&report).into(),
         ReportFormat::Text => {
             let screen = out.is_terminal().then(|| crossterm::terminal::size().ok()).flatten();

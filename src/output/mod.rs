@@ -4,12 +4,9 @@ pub mod calls;
 pub mod columns;
 pub mod comment;
 pub mod csv;
-
-pub mod days;
 pub mod destination;
 pub mod extract;
 pub mod field_reference;
-
 pub mod geojson;
 pub mod html;
 pub mod json;
@@ -17,7 +14,8 @@ pub mod metrics;
 pub mod outputs;
 pub mod parquet;
 pub mod pcapng;
-
 pub mod redacted_capture;
 pub mod stored;
+pub mod table;
+pub mod tables;
 pub mod text;

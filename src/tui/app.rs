@@ -5,10 +5,8 @@ use std::time::{Duration, Instant};
 
 use ratatui::layout::Rect;
 
-use super::checked::true_cell_rows;
-use super::grouping::Grouping;
+use super::call_sort::CallColumn;
 use super::narrowing::Narrowing;
-use super::outcome_rows::outcome_rows;
 use super::pane::{Cursor, Pane, View};
 use super::prompt::Prompt;
 use super::refresh::{Refresher, Wish, discard};
@@ -26,7 +24,6 @@ use crate::results::drawn_ladder::Content;
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::filter::Filter;
 use crate::results::ladder::{Ladder, MAX_STEPS};
-use crate::results::stats::{NONE, OTHERS};
 
 /// Something that a key asks the terminal's loop to do.
 pub enum Request {
@@ -41,7 +38,18 @@ pub enum Target {
     Pane(Pane),
     Row(Pane, usize),
     Heading(Column),
-    CallHeading(super::call_sort::CallColumn),
+    CallHeading(CallColumn),
+}
+
+impl Target {
+    /// The heading of a pane's column, if the list can be sorted by it.
+    pub fn heading(pane: Pane, index: usize) -> Option<Self> {
+        match pane {
+            Pane::Messages => Column::ALL.get(index).copied().map(Self::Heading),
+            Pane::Calls => CallColumn::ALL.get(index).copied().map(Self::CallHeading),
+            _ => None,
+        }
+    }
 }
 
 /// Where the user was, for Esc to go back to.
@@ -190,28 +198,12 @@ impl App {
 
     /// The filter that takes what the row in focus stands for, within the filter in force.
     pub fn row_filter(&self) -> Option<Filter> {
-        let (report, at) = (&self.snapshot.frozen.report, self.at(self.focus));
+        let in_table = || self.snapshot.frozen.table(self.focus)?.filter(self.at(self.focus));
         let term = match self.focus {
-            Pane::Rules => Grouping::Rule.filter(report.ranked_rules().get(at)?.0.name()),
-            Pane::Access => match report.ranked_access().get(at)?.0 {
-                OTHERS => return None,
-                name => Grouping::Access.filter(if name == NONE { "" } else { name }),
-            },
-            Pane::Handsets => match true_cell_rows(report).get(at)? {
-                row if row.name == OTHERS => return None,
-                row => row.grouping.filter(if row.name == NONE { "" } else { row.name }),
-            },
-            Pane::Outcomes => outcome_rows(report).get(at)?.filter(),
+            Pane::Rules | Pane::Access | Pane::Handsets | Pane::Outcomes => in_table(),
             Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
-            Pane::Callers => {
-                let callers = self.snapshot.frozen.totals.callers.ranked();
-                return Some(&callers.get(at)?.call_ids)
-                    .filter(|ids| !ids.is_empty())
-                    .and_then(|ids| call_id_filter(ids.iter()));
-            }
-            Pane::Emergencies => {
-                return call_id_filter(report.calls.get(at)?.legs.iter().map(|leg| &leg.call_id));
-            }
+            // A call is shown whole, whatever the filter in force.
+            Pane::Callers | Pane::Emergencies => return in_table(),
             Pane::Calls | Pane::Ladder | Pane::Text | Pane::Facts => return self.listed_call_filter(),
             _ => return self.record().and_then(|record| call_filter(record)),
         }?;

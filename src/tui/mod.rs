@@ -5,11 +5,9 @@
 
 mod app;
 mod call_sort;
-mod checked;
 mod grouping;
 mod input;
 mod narrowing;
-mod outcome_rows;
 mod pane;
 mod prompt;
 mod refresh;

@@ -13,6 +13,8 @@ use crate::analysis::engine::Settings;
 use crate::analysis::rules::{Finding, Rule, Severity};
 use crate::base::hash::{Digest, Map};
 use crate::base::sync::lock;
+use crate::output::table::Table;
+use crate::output::tables;
 use crate::results::call_list::{self, Kept, ListedCall};
 use crate::results::filter::{Filter, Subject};
 use crate::results::rows::Call;
@@ -114,6 +116,19 @@ impl Frozen {
             records,
             listed_calls: listed_calls.into_iter().map(Arc::new).collect(),
         }
+    }
+
+    /// The table that a pane of the overview shows.
+    pub fn table(&self, pane: Pane) -> Option<Table<'_>> {
+        Some(match pane {
+            Pane::Emergencies => tables::calls::emergencies(&self.report),
+            Pane::Callers => tables::calls::callers(&self.totals),
+            Pane::Rules => tables::rules::table(&self.report),
+            Pane::Access => tables::access::table(&self.report).titled("Access type"),
+            Pane::Outcomes => tables::outcomes::together(&self.report),
+            Pane::Handsets => tables::true_cell::together(&self.report),
+            _ => return None,
+        })
     }
 
     fn groups(&self, grouping: Grouping, settings: &Settings) -> Vec<Group> {

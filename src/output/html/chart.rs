@@ -5,13 +5,12 @@ use crate::base::zone::Zone;
 use crate::output::html::{Report, joined};
 use crate::results::stats::{CallStats, Series};
 
-/// A bar of `part` in `whole`, of which `flagged` has findings.
-pub fn share(part: u64, flagged: u64, whole: u64) -> String {
-    let width = |count: u64| 100.0 * count as f64 / whole.max(1) as f64;
+/// A bar for a share of the whole, and for the part of the whole that has findings.
+pub fn share(part: f64, flagged: f64) -> String {
     format!(
         "<svg height=\"14\" aria-hidden=\"true\"><rect class=\"plain\" width=\"{:.2}%\" height=\"14\"/><rect class=\"flagged\" width=\"{:.2}%\" height=\"14\"/></svg>",
-        width(part),
-        width(flagged)
+        100.0 * part,
+        100.0 * flagged
     )
 }
 

@@ -5,31 +5,22 @@ mod ladder;
 mod map;
 mod markup;
 mod summary;
+mod table;
 
 use self::markup::{class, escape, section, sentence, words};
-use super::text::summary::{culprits, emergency_notes, health_notes, true_cell_tables};
-use super::text::{finding, outcomes};
+use super::text::finding;
+use super::text::summary::{culprits, emergency_notes, health_notes};
 use crate::analysis::rules::Rule;
 use crate::base::locale::Locale;
-use crate::base::text::{counted, grouped, joined, percent};
-use crate::output::days;
-use crate::output::text::routing;
+use crate::base::text::{counted, grouped, joined};
+use crate::output::tables;
 use crate::results::rows::CallRow;
 use crate::results::rows::RoutingRow;
-use crate::results::stats::{CallStats, Checks, Report, RuleStats};
+use crate::results::stats::{Report, RuleStats};
 
 /// Longer lists would make a busy day too long to print.
 const MAX_CALLS: usize = 30;
 const MAX_LADDERS: usize = 8;
-
-fn table(head: &str, rows: impl Iterator<Item = String>) -> String {
-    let rows = joined(rows, "\n");
-    if rows.is_empty() {
-        rows
-    } else {
-        format!("<table><thead><tr>{head}</tr></thead><tbody>\n{rows}\n</tbody></table>")
-    }
-}
 
 fn notes(notes: Vec<(&str, String)>) -> String {
     joined(notes.into_iter().map(|(name, text)| format!("<p><b>{name}:</b> {}</p>", sentence(&text))), "\n")
@@ -98,7 +89,7 @@ fn path(call: &CallRow) -> String {
 }
 
 fn calls(report: &Report) -> String {
-    let rows = table(
+    let rows = table::frame(
         &format!(
             "<th>Time ({})</th><th>Caller</th><th class=\"word\">Service</th><th>Location</th><th>Outcome</th><th>Findings</th>",
             escape(&report.locale.zone.to_string())
@@ -135,85 +126,34 @@ fn ladders(report: &Report) -> String {
 
 /// The outcomes and set-up times by each grouping, and over time.
 fn outcome_tables(report: &Report) -> String {
-    let numbers = joined(outcomes::COLUMNS.map(|name| format!("<th class=\"number\">{name}</th>")), "");
-    let row = |name: &str, stats: &CallStats| {
-        let cells =
-            joined(outcomes::cells(stats).map(|cell| format!("<td class=\"number\">{}</td>", escape(&cell))), "");
-        let class = if stats.outcomes.failed() > 0 { " class=\"error\"" } else { "" };
-        format!("<tr><td><span{class}>{}</span></td>{cells}</tr>", words(&report.locale.names.label(name)))
-    };
-    let head = |title: &str| format!("<th class=\"chart\">{title}</th>{numbers}");
-    let by_group = outcomes::GROUPINGS.map(|(by, title)| {
-        table(&head(title), report.ranked_groups(by).iter().take(25).map(|(name, stats)| row(name, stats)))
-    });
-    let series = report.emergency_timeline.series(24);
-    let steps = series.steps.iter().enumerate().filter(|(_, stats)| stats.outcomes.total() > 0);
-    let steps = steps.map(|(index, stats)| row(&outcomes::moment(report, series.time_of(index)), stats));
-    by_group.concat() + &table(&head(&format!("Per {}", series.step())), steps)
+    let by_group = tables::outcomes::by_group(report).map(|table| table::draw(&table, 25));
+    by_group.concat() + &table::draw(&tables::outcomes::over_time(report), usize::MAX)
 }
 
 fn by_day(report: &Report) -> String {
-    let cells =
-        |cells: &[String], tag: &str| joined(cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape(cell))), "");
-    let rows = days::rows(report).into_iter().filter(|row| row[1] == days::ALL_AREAS && days::are_shown(report));
-    table(
-        &cells(&days::titles().iter().map(|title| title.replace('_', " ")).collect::<Vec<_>>(), "th"),
-        rows.map(|row| format!("<tr>{}</tr>", cells(&row, "td"))),
-    )
+    let most = if tables::days::are_shown(report) { usize::MAX } else { 0 };
+    table::draw(&tables::days::table(report, false), most)
 }
 
 fn psaps(report: &Report) -> String {
-    let numbers = joined(routing::COLUMNS.map(|name| format!("<th class=\"number\">{name}</th>")), "");
-    let ranked = report.psaps.ranked();
-    let rows = ranked.iter().take(12).map(|(name, stats)| {
-        let cells = joined(routing::cells(stats).map(|cell| format!("<td class=\"number\">{cell}</td>")), "");
-        format!(
-            "<tr><td class=\"{}\">{}</td>{cells}</tr>",
-            if stats.troubled() > 0 { "error" } else { "" },
-            words(name)
-        )
-    });
-    let more = if ranked.len() > 12 { " <code>paniscope report --all</code> lists the other PSAPs." } else { "" };
-    if ranked.is_empty() {
+    const MOST: usize = 12;
+    let psaps = tables::psaps::table(report);
+    if psaps.length == 0 {
         return String::new();
     }
-    table(&format!("<th>PSAP</th>{numbers}"), rows) + &format!("<p class=\"soft\">{}{more}</p>", routing::LEGEND)
+    let more = if psaps.length > MOST { " <code>paniscope report --all</code> lists the other PSAPs." } else { "" };
+    format!("{}<p class=\"soft\">{}{more}</p>", table::draw(&psaps, MOST), tables::psaps::LEGEND)
 }
 
 fn access(report: &Report) -> String {
-    let rows = report.ranked_access().into_iter().map(|(name, stats)| {
-        let numbers = [
-            grouped(stats.messages),
-            percent(stats.messages, report.with_pani),
-            stats.cells(),
-            percent(stats.with_findings, stats.messages),
-        ];
-        let numbers = joined(numbers.iter().map(|number| format!("<td class=\"number\">{}</td>", escape(number))), "");
-        format!(
-            "<tr><td>{}</td><td class=\"chart\">{}</td>{numbers}</tr>",
-            words(name),
-            chart::share(stats.messages, stats.with_findings, report.with_pani)
-        )
-    });
-    let numbers = joined(
-        ["Messages", "Share", "Cells", "With findings"].map(|name| format!("<th class=\"number\">{name}</th>")),
-        "",
-    );
-    table(&format!("<th>Access</th><th>Share; red has findings</th>{numbers}"), rows)
+    let mut access = tables::access::table(report);
+    let bars = access.columns.iter_mut().filter(|column| column.title.is_empty());
+    bars.for_each(|column| column.title = "Share; red has findings".into());
+    table::draw(&access, usize::MAX)
 }
 
 fn true_cell(report: &Report) -> String {
-    let numbers = joined(Checks::NAMES.map(|name| format!("<th class=\"number\">{name}</th>")), "");
-    let row = |(name, checks): (&str, Checks)| {
-        let counts = joined(checks.counts().map(|count| format!("<td class=\"number\">{}</td>", grouped(count))), "");
-        let class = if checks.miscoded > 0 { " class=\"error\"" } else { "" };
-        format!("<tr><td><span{class}>{}</span></td>{counts}</tr>", words(name))
-    };
-    let tables = true_cell_tables(report).into_iter();
-    joined(
-        tables.map(|(title, rows)| table(&format!("<th>{title}</th>{numbers}"), rows.into_iter().take(50).map(row))),
-        "\n",
-    )
+    joined(tables::true_cell::apart(report).iter().map(|table| table::draw(table, 50)), "\n")
 }
 
 pub fn render(report: &Report) -> String {

@@ -9,13 +9,13 @@ pub mod ladder;
 pub mod lists;
 pub mod outcomes;
 pub mod report;
-pub mod routing;
 pub mod rules;
 pub mod summary;
+mod table;
 
 use std::fmt::Display;
 
-use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
+use unicode_width::UnicodeWidthStr;
 
 use crate::analysis::rules::Severity;
 use crate::base::text::{fit, printable};
@@ -61,28 +61,8 @@ pub fn column(text: &str, width: usize) -> String {
     format!("{text}{}", " ".repeat(width.saturating_sub(text.width())))
 }
 
-/// A word in parts of at most `width` columns.
-fn pieces(word: &str, width: usize) -> impl Iterator<Item = &str> {
-    std::iter::successors(Some(("", Some(word))), move |(_, rest)| {
-        let (rest, mut used) = ((*rest)?, 0);
-        let too_wide = |(at, c): &(usize, char)| {
-            used += c.width().unwrap_or(0);
-            used > width && *at > 0
-        };
-        Some(rest.char_indices().find(too_wide).map_or((rest, None), |(at, _)| (&rest[..at], Some(&rest[at..]))))
-    })
-    .skip(1)
-    .map(|(piece, _)| piece)
-}
-
-/// Breaks a sentence into lines of at most `width` columns.
+/// Breaks a sentence into lines of at most `width` columns. Only a word that is longer than a line is cut.
 pub fn wrap(text: &str, width: usize) -> Vec<String> {
-    let mut lines: Vec<String> = Vec::new();
-    for word in printable(text).split(' ').flat_map(|word| pieces(word, width)) {
-        match lines.last_mut() {
-            Some(line) if line.width() + 1 + word.width() <= width => line.extend([" ", word]),
-            _ => lines.push(word.into()),
-        }
-    }
-    lines
+    let options = textwrap::Options::new(width).word_splitter(textwrap::WordSplitter::NoHyphenation);
+    textwrap::wrap(&printable(text), options).into_iter().map(String::from).collect()
 }

@@ -10,16 +10,7 @@ use crate::base::text::percent;
 use crate::base::text::{counted, grouped, joined};
 use crate::base::time::Time;
 use crate::results::rows::CallerState;
-use crate::results::stats::{CallStats, Delays, Report};
-
-/// The groupings that have a table, each with its title.
-pub const GROUPINGS: [(GroupBy, &str); 4] = [
-    (GroupBy::NextHop, "Next hop"),
-    (GroupBy::Area, "Area"),
-    (GroupBy::Access, "Access type"),
-    (GroupBy::Handset, "Handset"),
-];
-pub const COLUMNS: [&str; 6] = ["Answered", "Failed", "Other", "Success", "Median", "95th"];
+use crate::results::stats::{Delays, Report};
 
 pub fn spans_days(report: &Report) -> bool {
     let zone = &report.locale.zone;
@@ -178,15 +169,8 @@ pub fn severity(report: &Report) -> Option<Severity> {
     .then_some(Severity::Error)
 }
 
-fn milliseconds(setup: &Delays, percent: u64) -> String {
+pub fn milliseconds(setup: &Delays, percent: u64) -> String {
     setup.percentile(percent).map_or("-".into(), |ms| format!("{} ms", grouped(ms.round() as u64)))
-}
-
-/// One row's values, in the order of `COLUMNS`.
-pub fn cells(CallStats { outcomes, setup }: &CallStats) -> [String; 6] {
-    let [answered, failed, other] =
-        [outcomes.answered(), outcomes.failed(), outcomes.total() - outcomes.decided()].map(grouped);
-    [answered, failed, other, outcomes.success(), milliseconds(setup, 50), milliseconds(setup, 95)]
 }
 
 /// `success ratio 98.0%; set-up takes 420 ms (median) and 900 ms (95th percentile)`. Empty without such calls.

@@ -1,13 +1,13 @@
 //! The report on one screen, with what needs action first.
 
 use super::outcomes::{self, moment};
-use super::routing;
-use super::summary::{self, culprits, emergency_notes, extent, health_notes, top, true_cell_tables};
-use super::{Paint, column, wrap};
+use super::summary::{self, culprits, emergency_notes, extent, health_notes, top};
+use super::{Paint, column, table, wrap};
 use crate::analysis::rules::Severity;
-use crate::base::text::{fit, grouped, joined, percent};
-use crate::output::days;
-use crate::results::stats::{CallStats, Checks, Report};
+use crate::base::text::{fit, grouped, joined};
+use crate::output::table::Table;
+use crate::output::tables;
+use crate::results::stats::Report;
 
 /// The room that the report has.
 #[derive(Clone, Copy)]
@@ -129,37 +129,22 @@ impl Layout<'_> {
         self.more(others, " that did not fail: see `paniscope calls`");
     }
 
-    fn outcome_table(&mut self, title: &str, rows: impl Iterator<Item = (String, CallStats)>) {
-        let line =
-            |name: &str, cells: [String; 6]| column(name, 26) + &joined(cells.map(|cell| format!("{cell:>9}")), "");
-        self.heading(&line(&title.to_uppercase(), outcomes::COLUMNS.map(str::to_uppercase)));
-        for (name, stats) in rows {
-            let line = line(&format!("  {}", self.report.locale.names.label(&name)), outcomes::cells(&stats));
-            self.lines.push(if stats.outcomes.failed() > 0 {
-                self.page.paint.severity(Severity::Error, line)
-            } else {
-                line
-            });
+    /// Draws the first `most` rows. A table without rows is left out.
+    fn table(&mut self, table: &Table, most: usize) {
+        if table.length > 0 {
+            self.heading(&table::heading(table));
         }
+        self.lines.extend((0..table.length.min(most)).map(|index| table::line(table, index, "  ", self.page.paint)));
+        self.more(table.length.saturating_sub(most) as u64, " (--all)");
     }
 
     /// The outcomes and set-up times by each grouping and over time, and every incident.
     fn outcomes_in_full(&mut self) {
         let report = self.report;
-        for (by, title) in outcomes::GROUPINGS {
-            let rows = report.ranked_groups(by);
-            if !rows.is_empty() {
-                self.outcome_table(
-                    &format!("Calls by {title}"),
-                    rows.into_iter().map(|(name, stats)| (name.into(), stats)),
-                );
-            }
-        }
-        let series = report.emergency_timeline.series(24);
-        if !series.steps.is_empty() {
-            let rows = series.steps.iter().enumerate().filter(|(_, stats)| stats.outcomes.total() > 0);
-            let rows = rows.map(|(index, stats)| (moment(report, series.time_of(index)), stats.clone()));
-            self.outcome_table(&format!("Calls per {}", series.step()), rows);
+        let by_group = tables::outcomes::by_group(report).map(|table| ("Calls by", table));
+        for (start, table) in by_group.into_iter().chain([("Calls", tables::outcomes::over_time(report))]) {
+            let title = format!("{start} {}", table.columns[0].title);
+            self.table(&table.titled(&title), usize::MAX);
         }
         if report.own_incidents().count() > 1 {
             self.heading("INCIDENTS");
@@ -169,98 +154,24 @@ impl Layout<'_> {
         }
     }
 
-    /// For each grouping, the row with the most failures, or else with the most calls.
-    fn outcomes_in_brief(&mut self) {
-        let report = self.report;
-        let worst = outcomes::GROUPINGS.into_iter().filter_map(|(by, _)| report.ranked_groups(by).into_iter().next());
-        let rows: Vec<_> = worst.map(|(name, stats)| (name.to_owned(), stats)).collect();
-        if !rows.is_empty() {
-            self.outcome_table("Worst groups (see --all)", rows.into_iter());
-        }
-    }
-
+    /// Where room is short, the latest days are shown.
     fn days(&mut self) {
-        if !days::are_shown(self.report) {
+        if !tables::days::are_shown(self.report) {
             return;
         }
-        let line = |cells: &[String]| {
-            format!(
-                "{:12} {:13}{}",
-                cells[0],
-                fit(&cells[1], 13),
-                joined(cells[2..].iter().map(|cell| format!("{cell:>10}")), "")
-            )
-        };
-        let titles: Vec<_> = days::titles()
-            .iter()
-            .map(|title| title.trim_start_matches("minutes_").replace('_', " ").to_uppercase())
-            .collect();
-        self.heading(&line(&titles));
-        let mut rows = days::rows(self.report);
-        rows.retain(|row| self.page.height.is_none() || row[1] == days::ALL_AREAS);
-        let left = rows.len().saturating_sub(self.rows);
-        self.lines.extend(rows[left..].iter().map(|row| line(row)));
+        let mut days = tables::days::table(self.report, self.page.height.is_none());
+        days.columns.iter_mut().for_each(|column| column.title = column.title.replace("minutes ", ""));
+        self.heading(&table::heading(&days));
+        let left = days.length.saturating_sub(self.rows);
+        self.lines.extend((left..days.length).map(|index| table::line(&days, index, "", self.page.paint)));
         self.more(left as u64, " before these (--all, or --format csv)");
     }
 
     fn psaps(&mut self) {
-        let rows = self.report.psaps.ranked();
-        if rows.is_empty() || self.rows < 3 {
-            return;
-        }
-        let line =
-            |name: &str, cells: [String; 7]| column(name, 16) + &joined(cells.map(|cell| format!("{cell:>9}")), "");
-        self.heading(&line("PSAP", routing::COLUMNS.map(str::to_uppercase)));
-        for (name, stats) in rows.iter().take(self.rows) {
-            let severity = (stats.troubled() > 0).then_some(Severity::Error);
-            self.lines.push(self.page.paint.severity(severity, line(&format!("  {name}"), routing::cells(stats))));
-        }
-        self.more(rows.len().saturating_sub(self.rows) as u64, " (--all)");
-        self.lines.push(self.page.paint.dim(format!("  {}", routing::LEGEND)));
-    }
-
-    fn access(&mut self) {
-        let rows = self.report.ranked_access();
-        if !rows.is_empty() {
-            self.heading(&format!(
-                "{:32} {:>11} {:>7} {:>8} {:>14}",
-                "ACCESS", "MESSAGES", "SHARE", "CELLS", "WITH FINDINGS"
-            ));
-        }
-        for (name, stats) in rows.iter().take(self.rows) {
-            let (share, flagged) =
-                (percent(stats.messages, self.report.with_pani), percent(stats.with_findings, stats.messages));
-            self.lines.push(format!(
-                "  {} {:>11} {share:>7} {:>8} {flagged:>14}",
-                column(name, 30),
-                grouped(stats.messages),
-                stats.cells()
-            ));
-        }
-        self.more(rows.len().saturating_sub(self.rows) as u64, " (--all)");
-    }
-
-    fn true_cell(&mut self) {
-        for (title, rows) in true_cell_tables(self.report) {
-            self.heading(&format!(
-                "{:32}{}",
-                title.to_uppercase(),
-                joined(Checks::NAMES.map(|name| format!("{:>11}", name.to_uppercase())), "")
-            ));
-            let shown = self.rows.div_ceil(2);
-            for (name, checks) in rows.iter().take(shown) {
-                let line = format!(
-                    "  {}{}",
-                    column(name, 30),
-                    joined(checks.counts().map(|count| format!("{:>11}", grouped(count))), "")
-                );
-                self.lines.push(if checks.miscoded > 0 {
-                    self.page.paint.severity(Severity::Error, line)
-                } else {
-                    line
-                });
-            }
-            self.more(rows.len().saturating_sub(shown) as u64, " (--all)");
+        let psaps = tables::psaps::table(self.report);
+        if psaps.length > 0 && self.rows >= 3 {
+            self.table(&psaps, self.rows);
+            self.lines.push(self.page.paint.dim(format!("  {}", tables::psaps::LEGEND)));
         }
     }
 
@@ -280,12 +191,12 @@ impl Layout<'_> {
         if height.is_none() {
             self.outcomes_in_full();
         } else if self.rows > 4 && self.report.emergency_outcomes.failed() > 0 {
-            self.outcomes_in_brief();
+            self.table(&tables::outcomes::worst(self.report), usize::MAX);
         }
         self.findings();
-        self.access();
+        self.table(&tables::access::table(self.report), self.rows);
         if self.rows > 5 {
-            self.true_cell();
+            tables::true_cell::apart(self.report).iter().for_each(|table| self.table(table, self.rows.div_ceil(2)));
         }
         self.gap();
         self.notes();

@@ -80,16 +80,6 @@ pub fn waivers(report: &Report) -> Vec<String> {
     rows.iter().map(|row| row.describe()).collect()
 }
 
-/// What the packet core made of the values, by access type and by handset. Empty if it checked none.
-pub fn true_cell_tables(report: &Report) -> Vec<(&'static str, Vec<(&str, Checks)>)> {
-    let by_access = report.checked_access();
-    if by_access.is_empty() {
-        Vec::new()
-    } else {
-        vec![("True cell, by access", by_access), ("True cell, by handset", report.core_by_handset.ranked())]
-    }
-}
-
 /// `20 confirmed, 4 miscoded, 0 differs, 8 unchecked; miscoded by Phone/1.0 (4)`
 fn true_cell_in_brief(report: &Report) -> String {
     let mut sum = Checks::default();

@@ -28,7 +28,7 @@ pub struct DayStats {
 }
 
 impl DayStats {
-    pub const TITLES: [&str; 6] = ["calls", "answered", "failed", "dropped", "no_audio", "misrouted"];
+    pub const TITLES: [&str; 6] = ["calls", "answered", "failed", "dropped", "no audio", "misrouted"];
 
     pub fn counts(self) -> [u64; 6] {
         [self.calls, self.answered, self.failed, self.dropped, self.no_audio, self.misrouted]

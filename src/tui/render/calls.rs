@@ -4,15 +4,16 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Alignment, Layout, Rect};
 use ratatui::text::Line;
 
-use super::canvas::{Canvas, cell, column, fact, prose, styled};
+use super::canvas::{Canvas, fact, prose};
 use super::findings::headline;
 use super::raw;
-use super::theme::{self, ACCENT, BOLD, DIM, EMERGENCY, PLAIN, span};
+use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
 use crate::analysis::rules::Severity;
 use crate::base::text::{decode, grouped, joined};
 use crate::base::time::spoken;
 use crate::base::zone::Zone;
-use crate::output::text::ladder::{self, Tone};
+use crate::output::table::{Cell, Column, Table, Tone, cell, column, numbers};
+use crate::output::text::ladder;
 use crate::output::text::lists::call_facts;
 use crate::output::text::outcomes::moment;
 use crate::protocols::sip::Header;
@@ -21,7 +22,7 @@ use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::ladder::Ladder;
 use crate::results::rows::Diagnosis;
 use crate::results::stats::Report;
-use crate::tui::app::{App, Target};
+use crate::tui::app::App;
 use crate::tui::call_sort::{CallColumn, CallSort};
 use crate::tui::pane::Pane;
 
@@ -48,21 +49,21 @@ fn areas(canvas: &Canvas, area: Rect) -> [Rect; 4] {
     }
 }
 
-fn heading(of: CallColumn, sort: CallSort, has_dates: bool) -> super::canvas::Column {
+fn heading(of: CallColumn, sort: CallSort, has_dates: bool) -> Column {
     let arrow = match sort {
         _ if sort.column != of || sort == CallSort::default() => "",
         CallSort { reversed: true, .. } => "↓",
         CallSort { reversed: false, .. } => "↑",
     };
-    let sized = |title, width| column(format!("{title}{arrow}"), width).leading_to(Target::CallHeading(of));
+    let sized = |title, width| column(format!("{title}{arrow}"), width);
     let (column, optional) = match of {
         CallColumn::Start => (sized("Start", if has_dates { 19 } else { 8 }), 0),
         CallColumn::From => (sized("From", 13).growing(2), 0),
         CallColumn::Call => (sized("Call", 15).growing(3), 0),
         CallColumn::State => (sized("State", 12), 0),
-        CallColumn::Duration => (sized("Length", 7).right(), 1),
+        CallColumn::Duration => (numbers(format!("Length{arrow}"), 7), 1),
         CallColumn::UserAgent => (sized("User agent", 15).growing(1), 3),
-        CallColumn::Messages => (sized("Messages", 9).right(), 4),
+        CallColumn::Messages => (numbers(format!("Messages{arrow}"), 9), 4),
         CallColumn::Findings => (sized("Findings", 9).growing(3), 2),
     };
     column.optional(if arrow.is_empty() { optional } else { 0 })
@@ -72,9 +73,8 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     let (snapshot, ladder) = (canvas.app.snapshot.clone(), canvas.app.ladder.clone());
     let [list, steps, text, facts_area] = areas(canvas, area);
     let columns = CallColumn::ALL.map(|column| heading(column, snapshot.arrangement.call_sort, snapshot.has_dates()));
-    canvas.table((list, Pane::Calls), &columns, (snapshot.listed_calls.len(), "No calls"), |at| {
-        row(&snapshot.listed_calls[at], &snapshot.frozen.totals)
-    });
+    let calls = Table::of_list(columns, &snapshot.listed_calls, |call| row(call, &snapshot.frozen.totals));
+    canvas.table((list, Pane::Calls), &calls, "No calls");
     draw_ladder(canvas, steps, &canvas.app.drawn_ladder.clone());
     if !text.is_empty() {
         raw::draw(canvas, (text, Pane::Text), ladder.steps.get(canvas.app.at(Pane::Ladder)).map(|step| &*step.record));
@@ -104,7 +104,7 @@ fn party(uri: &str) -> String {
     parsed.map_or(uri.into(), |uri| decode(if uri.user.is_empty() { uri.host } else { uri.user })).into_owned()
 }
 
-fn row(listed_call: &ListedCall, totals: &Report) -> Vec<super::canvas::Cell> {
+fn row(listed_call: &ListedCall, totals: &Report) -> Vec<Cell> {
     let (parsed, summary) = (&listed_call.first.parsed, listed_call.summary.as_ref().map(|call| &call.row));
     let callee = party(&listed_call.uri(Header::To));
     let what = match summary.and_then(|call| call.service.as_deref()) {
@@ -115,12 +115,12 @@ fn row(listed_call: &ListedCall, totals: &Report) -> Vec<super::canvas::Cell> {
     vec![
         cell(moment(totals, parsed.stamp.time)),
         cell(party(&listed_call.uri(Header::From))),
-        styled(what, if listed_call.emergency { EMERGENCY } else { PLAIN }),
-        styled(listed_call.state(), summary.map_or(PLAIN, |call| theme::severity(call.outcome_severity()))),
+        if listed_call.emergency { Tone::Emergency.cell(what) } else { cell(what) },
+        summary.map_or(Tone::Plain, |call| Tone::Verdict(call.outcome_severity())).cell(listed_call.state()),
         cell(spoken(listed_call.duration())),
         cell(parsed.sip.user_agent().unwrap_or_default()),
         cell(grouped(listed_call.records.len() as u64)),
-        styled(joined(listed_call.rules.iter().map(|(_, rule)| rule), " "), theme::severity(listed_call.worst())),
+        Tone::Verdict(listed_call.worst()).cell(joined(listed_call.rules.iter().map(|(_, rule)| rule), " ")),
     ]
 }
 
@@ -151,11 +151,11 @@ fn draw_ladder(canvas: &mut Canvas, area: Rect, drawn: &DrawnLadder) {
         canvas.line(place, 0, &span(host, DIM).into());
     }
     let style = |tone| match tone {
-        Tone::Plain => PLAIN,
-        Tone::Dim => DIM,
-        Tone::Bold => BOLD,
-        Tone::Accent => ACCENT,
-        Tone::Severity(severity) => theme::severity(severity),
+        ladder::Tone::Plain => PLAIN,
+        ladder::Tone::Dim => DIM,
+        ladder::Tone::Bold => BOLD,
+        ladder::Tone::Accent => ACCENT,
+        ladder::Tone::Severity(severity) => theme::severity(severity),
     };
     let [_, below] = Layout::vertical([Length(1), Fill(1)]).areas(inner);
     canvas.rows((area, below), Pane::Ladder, drawn.steps.len(), |canvas, line, at| {

@@ -8,6 +8,7 @@ use ratatui::widgets::{Block, BorderType, Borders, Widget};
 
 use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
 use crate::base::text::{fit, grouped};
+use crate::output::table::{Cell, Column, Table, Tone};
 use crate::output::text::wrap;
 use crate::tui::app::{App, Target};
 use crate::tui::pane::Pane;
@@ -20,57 +21,6 @@ pub struct Canvas<'a> {
     pub wide: bool,
     /// There is room for a border all round.
     boxed: bool,
-}
-
-/// The title and the width of a table's column.
-#[derive(Clone)]
-pub struct Column {
-    title: String,
-    width: u16,
-    /// Its share of the room that is left over.
-    growth: u16,
-    right: bool,
-    /// When there is too little room, the columns with the highest number go first.
-    optional: u8,
-    target: Option<Target>,
-}
-
-pub fn column(title: impl Into<String>, width: u16) -> Column {
-    Column { title: title.into(), width, growth: 0, right: false, optional: 0, target: None }
-}
-
-impl Column {
-    pub fn growing(self, growth: u16) -> Self {
-        Self { growth, ..self }
-    }
-
-    pub fn right(self) -> Self {
-        Self { right: true, ..self }
-    }
-
-    pub fn optional(self, optional: u8) -> Self {
-        Self { optional, ..self }
-    }
-
-    pub fn leading_to(self, target: Target) -> Self {
-        Self { target: Some(target), ..self }
-    }
-}
-
-/// The content of one cell of a table.
-pub enum Cell {
-    Text(String, Style),
-    /// A share of the whole, and the part of it that has findings, each from 0 to 1.
-    Bar(f64, f64),
-}
-
-pub fn cell(text: impl ToString) -> Cell {
-    styled(text, PLAIN)
-}
-
-#[allow(clippy::needless_pass_by_value, reason = "callers pass numbers and fresh texts")]
-pub fn styled(text: impl ToString, style: Style) -> Cell {
-    Cell::Text(text.to_string(), style)
 }
 
 /// A sentence over as many lines as it needs.
@@ -102,9 +52,18 @@ fn places(columns: &[Column], room: u16) -> Vec<Option<(u16, u16)>> {
     columns.iter().map(place).collect()
 }
 
+fn style(tone: Tone) -> Style {
+    match tone {
+        Tone::Plain => PLAIN,
+        Tone::Faint => DIM,
+        Tone::Emergency => theme::EMERGENCY,
+        Tone::Verdict(severity) => theme::severity(severity),
+    }
+}
+
 fn content(cell: Cell, width: u16) -> Line<'static> {
     match cell {
-        Cell::Text(text, style) => Span::styled(fit(&text, width.into()), style).into(),
+        Cell::Text(text, tone) => Span::styled(fit(&text, width.into()), style(tone)).into(),
         Cell::Bar(share, flagged) => {
             let [all, flagged] = [share, flagged].map(|share| (share * f64::from(width)).ceil() as usize);
             let flagged_style = theme::severity(crate::analysis::rules::Severity::Error);
@@ -210,35 +169,31 @@ impl<'a> Canvas<'a> {
     }
 
     /// The headings stand on the border. `empty` is what to say if there is no row.
-    pub fn table(
-        &mut self,
-        (area, pane): (Rect, Pane),
-        columns: &[Column],
-        (count, empty): (usize, &str),
-        row: impl Fn(usize) -> Vec<Cell>,
-    ) {
+    pub fn table(&mut self, (area, pane): (Rect, Pane), table: &Table, empty: &str) {
+        let columns = &table.columns;
         let inner = self.frame(area, Some(pane), "");
         let places = places(columns, inner.width);
         let within = |line: Rect, (x, width)| Rect { x: line.x + x, width, height: line.height.min(1), ..line };
-        for (column, place) in columns.iter().zip(&places).filter_map(|(column, place)| Some((column, (*place)?))) {
+        for (index, column) in columns.iter().enumerate() {
+            let Some(place) = places[index] else { continue };
             let place = within(Rect { y: area.y, height: area.height, ..inner }, place);
             self.heading(
                 area,
                 place,
                 &column.title,
-                if column.right { Alignment::Right } else { Alignment::Left },
+                if column.is_number { Alignment::Right } else { Alignment::Left },
                 self.title_style(Some(pane)),
             );
-            self.app.targets.extend(column.target.map(|target| (place, target)));
+            self.app.targets.extend(Target::heading(pane, index).map(|target| (place, target)));
         }
-        if count == 0 {
+        if table.length == 0 {
             self.line(inner, 0, &span(empty, DIM).into());
         }
-        self.rows((area, inner), pane, count, |canvas, line, at| {
-            for ((cell, column), place) in row(at).into_iter().zip(columns).zip(&places) {
+        self.rows((area, inner), pane, table.length, |canvas, line, at| {
+            for ((cell, column), place) in table.cells(at).into_iter().zip(columns).zip(&places) {
                 let Some(place) = place.map(|place| within(line, place)) else { continue };
                 let content = content(cell, place.width);
-                canvas.line(place, 0, &if column.right { content.right_aligned() } else { content });
+                canvas.line(place, 0, &if column.is_number { content.right_aligned() } else { content });
             }
         });
     }

@@ -4,12 +4,13 @@ use ratatui::layout::Constraint::{Fill, Length};
 use ratatui::layout::{Layout, Rect};
 use ratatui::text::Line;
 
-use super::canvas::{Canvas, cell, column, fact, prose, styled};
+use super::canvas::{Canvas, fact, prose};
 use super::theme::{self, DIM, PLAIN, span};
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::base::locale::Locale;
 use crate::base::text::grouped;
+use crate::output::table::{Table, Tone, cell, column, numbers};
 use crate::output::text::finding::{describe_place, excerpt};
 use crate::results::rows::{Diagnosis, FindingRow};
 use crate::results::table::Layout as _;
@@ -30,21 +31,21 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     };
     let grouping = snapshot.arrangement.grouping;
     let columns =
-        [column(format!("By {}", grouping.title()), 27).growing(1), column("Severity", 8), column("Count", 9).right()];
-    canvas.table((left, Pane::Groups), &columns, (snapshot.groups.len(), "No findings"), |at| {
-        let group = &snapshot.groups[at];
-        let style = group.worst.map_or(PLAIN, theme::severity);
+        [column(format!("By {}", grouping.title()), 27).growing(1), column("Severity", 8), numbers("Count", 9)];
+    let groups = Table::of_list(columns, &snapshot.groups, |group| {
+        let tone = group.worst.map_or(Tone::Plain, |worst| Tone::Verdict(Some(worst)));
         vec![
-            styled(&group.name, style),
-            styled(group.worst.map_or("", |worst| worst.name()), style),
+            tone.cell(&group.name),
+            tone.cell(group.worst.map_or("", |worst| worst.name())),
             cell(grouped(group.count)),
         ]
     });
+    canvas.table((left, Pane::Groups), &groups, "No findings");
 
     let findings = snapshot.groups.get(canvas.app.at(Pane::Groups)).map_or(&[][..], |group| &group.findings);
     let last = if grouping == Grouping::Rule { Column::Location } else { Column::Findings };
     let columns = [
-        column("Frame", 8).right(),
+        numbers("Frame", 8),
         column("Time", if snapshot.has_dates() { 23 } else { 12 }).optional(2),
         column("Message", 10),
         column("From", 14).growing(1).optional(1),
@@ -52,17 +53,20 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
         column(if last == Column::Findings { "Rule" } else { "Location" }, 22).growing(2),
     ];
     let empty = if snapshot.groups.is_empty() { "" } else { "None of these is kept" };
-    canvas.table((right, Pane::Findings), &columns, (findings.len(), empty), |at| {
-        let (record, finding) = &findings[at];
+    let findings = Table::of_list(columns, findings, |(record, finding)| {
         let text = |column: Column| cell(column.shown(record, &settings, snapshot.has_dates()));
-        let last =
-            if last == Column::Findings { styled(finding.rule, theme::severity(finding.severity)) } else { text(last) };
+        let last = if last == Column::Findings {
+            Tone::Verdict(Some(finding.severity)).cell(finding.rule)
+        } else {
+            text(last)
+        };
         [Column::Frame, Column::Time, Column::Message, Column::From, Column::UserAgent]
             .map(text)
             .into_iter()
             .chain([last])
             .collect()
     });
+    canvas.table((right, Pane::Findings), &findings, empty);
 
     let room = canvas.room(detail);
     let lines = canvas

@@ -1,14 +1,8 @@
 //! The table of emergency calls by day, and by day and area.
 
-use super::csv;
 use crate::base::time::{HOUR, MINUTE, Time};
+use crate::output::table::{Table, cell, column, numbers};
 use crate::results::stats::{DayStats, Merge, Report};
-
-pub const ALL_AREAS: &str = "all";
-
-pub fn titles() -> Vec<&'static str> {
-    [&["day", "area"][..], &DayStats::TITLES, &["minutes_unwatched"]].concat()
-}
 
 /// Whether the report covers more than a day.
 pub fn are_shown(report: &Report) -> bool {
@@ -31,30 +25,32 @@ fn unwatched(report: &Report) -> std::collections::BTreeMap<String, i64> {
     days.into_iter().map(|(day, nanos)| (day, nanos / MINUTE)).collect()
 }
 
-/// Each day's total, and then its areas.
-pub fn rows(report: &Report) -> Vec<Vec<String>> {
-    let (unwatched, mut days, mut rows) = (unwatched(report), report.emergency_by_day.0.clone(), Vec::new());
-    unwatched.keys().for_each(|day| _ = days.entry(day.clone()).or_default());
-    for (day, areas) in &days {
-        let mut total = DayStats::default();
-        areas.values().for_each(|stats| total.absorb(*stats));
-        for (area, stats) in
-            [(ALL_AREAS, &total)].into_iter().chain(areas.iter().map(|(area, stats)| (area.as_str(), stats)))
-        {
-            let minutes = unwatched.get(day).copied().unwrap_or(0).to_string();
-            rows.push(
-                [day.clone(), area.into()]
-                    .into_iter()
-                    .chain(stats.counts().map(|count| count.to_string()))
-                    .chain([minutes])
-                    .collect(),
-            );
-        }
-    }
-    rows
+struct Row {
+    day: String,
+    area: String,
+    stats: DayStats,
+    minutes_unwatched: i64,
 }
 
-pub fn as_csv(report: &Report, out: &mut Vec<u8>) {
-    csv::row(titles(), out);
-    rows(report).iter().for_each(|row| csv::row(row, out));
+/// Each day's total, and with `by_area` then its areas.
+pub fn table(report: &Report, by_area: bool) -> Table<'static> {
+    let unwatched = unwatched(report);
+    let mut days = report.emergency_by_day.0.clone();
+    unwatched.keys().for_each(|day| _ = days.entry(day.clone()).or_default());
+    let mut rows = Vec::new();
+    for (day, areas) in days {
+        let minutes_unwatched = unwatched.get(&day).copied().unwrap_or(0);
+        let row = |(area, stats)| Row { day: day.clone(), area, stats, minutes_unwatched };
+        let mut total = DayStats::default();
+        areas.values().for_each(|stats| total.absorb(*stats));
+        rows.push(row(("all".into(), total)));
+        rows.extend(areas.into_iter().filter(|_| by_area).map(row));
+    }
+    let titles = DayStats::TITLES.into_iter().chain(["minutes unwatched"]);
+    let columns = [column("day", 12), column("area", 13)].into_iter().chain(titles.map(|title| numbers(title, 9)));
+    let cells = |row: &Row| {
+        let counts = row.stats.counts().map(cell);
+        [cell(&row.day), cell(&row.area)].into_iter().chain(counts).chain([cell(row.minutes_unwatched)]).collect()
+    };
+    Table::new(columns, rows, cells, |_| None)
 }
