@@ -7,10 +7,9 @@ use strum::{IntoStaticStr, VariantArray};
 
 use crate::base::hash::Digest;
 use crate::base::named::named;
-use crate::base::scan;
 use crate::base::text::after_prefix;
 use crate::protocols::sip::uri::Uri;
-use crate::protocols::sip::{Header, Message, field, registration};
+use crate::protocols::sip::{Header, Message, field, phone, registration};
 
 /// How many of the calls that share one correlation key can be found by it. The latest stay.
 pub const MAX_PER_KEY: usize = 8;
@@ -54,22 +53,15 @@ pub struct CorrelationKeys {
 /// Equal for two spellings of one caller. None for a name that stands for nobody.
 fn caller_key(uri: &[u8]) -> Option<Digest> {
     let uri = Uri::parse(uri).filter(|uri| !uri.user.is_empty() && !uri.is_anonymous())?;
-    let name = if scan::find(uri.user, [b'%']).is_some() {
-        percent_encoding::percent_decode(uri.user).into()
-    } else {
-        Cow::from(uri.user)
-    };
     // A leading 1 keeps leading zeros.
-    let (mut number, mut is_all_zeros) = (1u128, true);
-    for byte in &*name {
-        match byte {
-            b'0'..=b'9' => {
-                number = number.wrapping_mul(10).wrapping_add((byte - b'0').into());
-                is_all_zeros &= *byte == b'0';
-            }
-            b'+' | b'-' | b'.' | b'(' | b')' | b' ' => {}
-            _ => return Some(Digest::of((Link::Caller, name))),
+    let mut number = 1u128;
+    let mut is_all_zeros = true;
+    for symbol in phone::symbols(uri.user).filter(|symbol| *symbol != b'+') {
+        if !symbol.is_ascii_digit() {
+            return Some(Digest::of((Link::Caller, Cow::from(percent_encoding::percent_decode(uri.user)))));
         }
+        number = number.wrapping_mul(10).wrapping_add((symbol - b'0').into());
+        is_all_zeros &= symbol == b'0';
     }
     // Gateways write only zeros for a caller without a number.
     (!is_all_zeros).then(|| Digest::of((Link::Caller, number)))

@@ -5,7 +5,7 @@ use super::pidf::{self, Pidf};
 use crate::base::text::{self, after_prefix, clip};
 use crate::protocols::media::sdp::Sdp;
 use crate::protocols::sip::uri::Uri;
-use crate::protocols::sip::{Header, Message, body, field};
+use crate::protocols::sip::{Header, Message, body, field, phone};
 
 /// The body part that has the type of an MSD.
 #[derive(Clone, Debug)]
@@ -86,10 +86,5 @@ impl EmergencyData {
 
 /// Whether one of this header's URIs is a telephone number.
 pub fn has_number(request: &Message, header: Header) -> bool {
-    let is_number = |uri: Uri| {
-        let user: Vec<u8> = percent_encoding::percent_decode(uri.user).collect();
-        user.iter().all(|b| b.is_ascii_digit() || b"+-.() ".contains(b))
-            && user.iter().any(|b| matches!(b, b'1'..=b'9'))
-    };
-    request.values(header).take(8).filter_map(Uri::of_address).any(is_number)
+    request.values(header).take(8).filter_map(Uri::of_address).any(|uri| phone::is_number(uri.user))
 }

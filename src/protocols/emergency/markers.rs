@@ -13,7 +13,7 @@ use crate::base::scan;
 use crate::base::text::{self, after_prefix};
 use crate::protocols::pani::Mcc;
 use crate::protocols::sip::registration::Binding;
-use crate::protocols::sip::{Header, Message, Method, field, status};
+use crate::protocols::sip::{Header, Message, Method, field, phone, status};
 
 /// A sign by which a message relates to an emergency.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
@@ -67,7 +67,7 @@ fn dialled(uri: &[u8]) -> Option<SmallVec<[u8; MAX_NUMBER]>> {
     if (1..=MAX_NUMBER).contains(&user.len()) && user.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'+')) {
         return Some(SmallVec::from_slice(user));
     }
-    for byte in percent_encoding::percent_decode(user).filter(|b| !b"-.() ".contains(b)) {
+    for byte in phone::symbols(user) {
         if number.len() == MAX_NUMBER || !(byte.is_ascii_digit() || b"+*#".contains(&byte)) {
             return None;
         }

@@ -3,6 +3,7 @@
 use std::net::{IpAddr, SocketAddr};
 
 use crate::base::text::{after_prefix, decode, quote};
+use crate::protocols::sip::phone;
 use crate::protocols::sip::uri::Uri;
 
 /// A number with letters needs this many decimal digits, so that a name such as "Dade" is not taken for hex.
@@ -19,7 +20,8 @@ pub enum Target {
 
 /// The digits of a number, which in a routing number may be hex.
 fn digits(text: &str) -> Option<String> {
-    let digits = text.to_ascii_lowercase().replace(|c: char| c.is_whitespace() || "+-.()/".contains(c), "");
+    let text = text.to_ascii_lowercase().replace(|c: char| c.is_whitespace() || "+/".contains(c), "");
+    let digits: String = phone::symbols(text.as_bytes()).map(char::from).collect();
     let decimal = digits.bytes().filter(u8::is_ascii_digit).count();
     let has_enough = decimal >= LEAST_DIGITS_IN_HEX || decimal > 0 && decimal == digits.len();
     (has_enough && digits.bytes().all(|byte| byte.is_ascii_hexdigit())).then_some(digits)

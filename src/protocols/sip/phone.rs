@@ -11,13 +11,23 @@ const SHORTEST_NATIONAL: usize = 6;
 /// Without a `+`, 15 digits are an IMSI.
 const MAX_NATIONAL_DIGITS: usize = 14;
 
+/// A URI's user without its escapes and its visual separators (RFC 3966). Every reader of a number starts from this.
+#[inline]
+pub fn symbols(user: &[u8]) -> impl Iterator<Item = u8> + Clone {
+    percent_encoding::percent_decode(user).filter(|byte| !matches!(byte, b'-' | b'.' | b'(' | b')' | b' '))
+}
+
+/// Whether a URI's user is a phone number. Gateways write only zeros for a caller without one.
+#[inline]
+pub fn is_number(user: &[u8]) -> bool {
+    let digits = symbols(user).skip_while(|symbol| *symbol == b'+');
+    digits.clone().all(|symbol| symbol.is_ascii_digit()) && digits.clone().any(|digit| digit != b'0')
+}
+
 /// The digits of a URI's user, with the `+` if it has one.
 pub fn dialled(uri: &[u8]) -> Option<String> {
-    let user = percent_encoding::percent_decode(Uri::parse(uri)?.user).filter(|byte| !b"-.() ".contains(byte));
-    let number: String = user.take(32).map(char::from).collect();
-    let digits = number.strip_prefix('+').unwrap_or(&number);
-    // Gateways write only zeros for a caller without a number.
-    (digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.bytes().any(|byte| byte != b'0')).then_some(number)
+    let user = Uri::parse(uri)?.user;
+    is_number(user).then(|| symbols(user).take(32).map(char::from).collect())
 }
 
 /// The last digits of a number, or of a URI's user, which all forms of one number share. No URI is parsed for it.
@@ -87,6 +97,14 @@ mod tests {
         ] {
             assert_eq!(is_same_number(global, dialled), expected, "{dialled}");
             assert!(!expected || ending(global.as_bytes()) == ending(format!("tel:{dialled};a=1").as_bytes()));
+        }
+    }
+
+    #[test]
+    fn a_number_may_have_escapes_and_separators_but_is_not_all_zeros() {
+        assert_eq!(dialled(b"sip:%2B1-555.(555)%200100@a").as_deref(), Some("+15555550100"));
+        for user in ["", "+", "000", "12a", "1+2"] {
+            assert!(!is_number(user.as_bytes()), "{user}");
         }
     }
 }

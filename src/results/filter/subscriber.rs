@@ -14,7 +14,7 @@ use crate::base::sync::lock;
 use crate::base::text::{after_prefix, quote};
 use crate::base::time::HOUR;
 use crate::protocols::sip::uri::Uri;
-use crate::protocols::sip::{Header, Message, Method, field, registration};
+use crate::protocols::sip::{Header, Message, Method, field, phone, registration};
 
 const MAX_TIED: usize = 64;
 const MAX_CALLS: usize = 400_000;
@@ -64,8 +64,8 @@ fn global_readings(user: &[u8]) -> impl Iterator<Item = Identity> + use<> {
 
 impl Number {
     fn parse(text: &[u8]) -> Option<Self> {
-        let is_number = text.iter().all(|byte| byte.is_ascii_digit() || b"+-.()/ ".contains(byte));
-        let digits: SmallVec<[u8; 20]> = text.iter().copied().filter(u8::is_ascii_digit).collect();
+        let is_number = phone::symbols(text).all(|symbol| symbol.is_ascii_digit() || b"+/".contains(&symbol));
+        let digits: SmallVec<[u8; 20]> = phone::symbols(text).filter(u8::is_ascii_digit).collect();
         let value = field::number(&digits).filter(|value| is_number && (1..u64::MAX).contains(value))?;
         Some(Self { value, is_international: text.contains(&b'+') || digits.starts_with(b"00") })
     }
