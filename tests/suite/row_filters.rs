@@ -43,6 +43,15 @@ fn a_field_of_callers_takes_their_calls() {
 }
 
 #[test]
+fn a_gate_on_callers_counts_their_findings_or_in_a_pipe_all() {
+    let dir = Dir::new();
+    let filter = "-Y 'state == not-through'";
+    dir.run(&format!("callers night.pcap {filter} --fail-on error")).ok();
+    dir.run(&format!("callers night.pcap {filter} --fail-on warning")).fails(1, &[]);
+    dir.sh(&format!("cat night.pcap | paniscope callers - {filter} --fail-on error")).fails(1, &[]);
+}
+
+#[test]
 fn a_history_answers_as_the_capture_does_or_refuses_the_field() {
     let dir = Dir::new();
     dir.run("report night.pcap --config night.toml --history a.db").ok();

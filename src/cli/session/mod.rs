@@ -96,7 +96,9 @@ impl Session<'_> {
     /// Takes the filter out of the pipeline, for a command that applies it itself. `--fail-on` still goes by it.
     pub fn take_filter(&mut self) -> Option<Filter> {
         let filter = self.plan.filter.take();
-        self.late_filter = filter.clone().filter(|_| self.args.judging.fail_on.is_some());
+        // In a stream a finding passes long before its caller is known, so there the gate counts every finding.
+        let can_narrow = |filter: &Filter| self.regular_files().is_some() || !filter.asks_about_callers();
+        self.late_filter = filter.clone().filter(|filter| self.args.judging.fail_on.is_some() && can_narrow(filter));
         filter
     }
 
