@@ -24,7 +24,8 @@ def main() -> None:
     chromium(f"--screenshot={WORK}/report.png", "--window-size=1100,2600", page.as_uri())
     chromium(f"--print-to-pdf={WORK}/report.pdf", "--no-pdf-header-footer", page.as_uri())
     first = output("pdftotext", "-l", 1, WORK / "report.pdf", "-")
-    has_parts = [part in first for part in ("The worst problems", "North is up", "636 messages", "Time (UTC)")]
+    parts = ("The worst problems", "Outcomes over time", "636 messages", "Callers and cells")
+    has_parts = [part in first for part in parts]
     expect("the first page has the whole summary and no details", has_parts, [True, True, True, False])
     print(f"look at {WORK}/report.png and report.pdf")
 

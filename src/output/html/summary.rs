@@ -1,4 +1,4 @@
-//! The first page: the verdict, outcomes over time, the worst problems and a map.
+//! The first page: the verdict, outcomes over time, the worst problems and the answering points.
 
 use super::chart;
 use super::markup::{class, escape, section, sentence};
