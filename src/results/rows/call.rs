@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::conversation::{EndRow, MediaRow};
 use super::core::CoreRow;
-use super::finding::{Diagnosis, FindingRow};
+use super::finding::Diagnosis;
 use super::leg::LegRow;
 use super::location::LocationRow;
 use super::routing::RoutingRow;
@@ -21,7 +21,6 @@ use crate::analysis::verdicts::CallData;
 use crate::analysis::verdicts::Outcome;
 use crate::analysis::verdicts::RoutingCheck;
 use crate::analysis::verdicts::{Audio, Cause, EndedBy};
-use crate::base::names::Names;
 use crate::base::text::joined;
 use crate::base::time::{MILLISECOND, Time};
 use crate::protocols::emergency::{Marker, Point, Service};
@@ -397,48 +396,6 @@ impl CallRow {
 
     pub fn is_dropped(&self) -> bool {
         self.end.as_ref().is_some_and(|end| end.cause.is_drop())
-    }
-
-    /// Completes a stored row from an earlier release.
-    pub fn upgrade(&mut self) {
-        self.not_picked_up |=
-            self.findings.iter().any(|noted| noted.diagnosis.rule == rules::Rule::EmergencyNotPickedUp);
-    }
-
-    /// Gives a stored row's nodes the names that the configuration has for them now.
-    pub fn rename_nodes(&mut self, names: &Names) {
-        let legs = self.legs.iter_mut().flat_map(|leg| [(&leg.src, &mut leg.src_name), (&leg.dst, &mut leg.dst_name)]);
-        let own = [(&self.failed_at, &mut self.failed_at_name), (&self.answered_by, &mut self.answered_by_name)];
-        for (address, name) in legs.chain(own) {
-            *name = address.as_deref().and_then(|address| names.of(address)).or(name.take());
-        }
-    }
-
-    /// Adds the names that its nodes have to those that are known.
-    pub fn remember_names(&self, names: &mut Names) {
-        for (address, name) in self.legs.iter().filter_map(|leg| leg.dst.as_ref().zip(leg.dst_name.as_ref())) {
-            names.remember(address, name);
-        }
-    }
-
-    /// The row of one of its findings. The call's first request stands for the message, which is not at hand.
-    pub fn finding_row(&self, finding: &CallFinding) -> FindingRow {
-        let first = self.legs.first();
-        FindingRow {
-            diagnosis: finding.diagnosis.clone(),
-            file: self.file.clone(),
-            frame: self.frame,
-            line: None,
-            time: self.time,
-            src: self.src.clone(),
-            dst: first.and_then(|leg| leg.dst.clone()),
-            src_name: first.and_then(|leg| leg.src_name.clone()),
-            dst_name: first.and_then(|leg| leg.dst_name.clone()),
-            call_id: Some(self.call_id.clone()),
-            summary: "INVITE".into(),
-            leg: self.from_ue.then_some(crate::analysis::network::Direction::FromUe),
-            user_agent: self.user_agent.clone(),
-        }
     }
 
     /// Whether it failed, was not picked up, was dropped or had a fault in its audio.

@@ -14,6 +14,7 @@ mod leg;
 mod location;
 mod message;
 mod routing;
+mod stored_call;
 mod value;
 
 pub use call::CallRow;
