@@ -27,13 +27,14 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     let frozen = canvas.app.snapshot.frozen.clone();
     let (report, border) = (&frozen.report, canvas.border());
     let need = |rows: usize| rows.max(1) + usize::from(border);
-    let length = |pane| frozen.table(pane).map_or(0, |table| table.length);
-    let checked = length(Pane::Handsets);
+    let true_cells = frozen.table(Pane::Handsets);
+    let checked = true_cells.as_ref().map_or(0, |table| table.length);
     // A small screen has room for one of the two tables at a time.
     let is_chosen = canvas.app.focus == Pane::Handsets;
     let access_need = if is_chosen && !canvas.wide { 0 } else { need(report.access.len()) };
     let checked_need = if is_chosen || canvas.wide && checked > 0 { need(checked.min(8)) } else { 0 };
-    let groups = length(Pane::Outcomes);
+    let outcomes = frozen.table(Pane::Outcomes);
+    let groups = outcomes.as_ref().map_or(0, |table| table.length);
     let has_focus = canvas.app.focus == Pane::Outcomes;
     let groups_need = if has_focus || canvas.wide && groups > 0 { need(groups.min(8)) } else { 0 };
     let access_need = if has_focus && !canvas.wide { 0 } else { access_need };
@@ -55,14 +56,15 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     };
     // The callers take the place of the emergency calls while they have the focus.
     let first = if canvas.app.focus == Pane::Callers { Pane::Callers } else { Pane::Emergencies };
-    for (pane, area, is_shown, empty) in [
-        (Pane::Outcomes, groups_area, groups_need > 0, "No emergency calls"),
-        (Pane::Rules, rules_area, true, "No findings"),
-        (first, calls_area, true, "None"),
-        (Pane::Access, access_area, access_need > 0, "No message has PANI"),
-        (Pane::Handsets, checked_area, checked_need > 0, "The packet core has checked no cell"),
+    let access = frozen.table(Pane::Access);
+    for (pane, area, table, empty) in [
+        (Pane::Outcomes, groups_area, outcomes.filter(|_| groups_need > 0), "No emergency calls"),
+        (Pane::Rules, rules_area, frozen.table(Pane::Rules), "No findings"),
+        (first, calls_area, frozen.table(first), "None"),
+        (Pane::Access, access_area, access.filter(|_| access_need > 0), "No message has PANI"),
+        (Pane::Handsets, checked_area, true_cells.filter(|_| checked_need > 0), "The packet core has checked no cell"),
     ] {
-        if let Some(table) = frozen.table(pane).filter(|_| is_shown) {
+        if let Some(table) = table {
             canvas.table((area, pane), &table, empty);
         }
     }
