@@ -11,6 +11,7 @@ pub const MILLISECOND: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1000 * MILLISECOND;
 pub const MINUTE: Nanos = 60 * SECOND;
 pub const HOUR: Nanos = 60 * MINUTE;
+pub const DAY: Nanos = 24 * HOUR;
 /// Later than every deadline, with room left to add a period.
 pub const END_OF_TIME: Nanos = Nanos::MAX / 8 * 7;
 

@@ -24,6 +24,7 @@ struct Writer {
     format: CallerFormat,
     out: Destination,
     zone: Zone,
+    csv: csv::Table,
     written: u64,
     left_out: u64,
     /// The rows of a text, which are sorted by their state at the end.
@@ -33,7 +34,7 @@ struct Writer {
 impl Writer {
     fn start(&mut self) -> std::io::Result<()> {
         match self.format {
-            CallerFormat::Csv => self.out.write_all(&csv::Table::new::<CallerRow>(&self.zone).heading()),
+            CallerFormat::Csv => self.out.write_all(&self.csv.heading()),
             CallerFormat::Geojson => self.out.write_all(geojson::START),
             CallerFormat::Text | CallerFormat::Jsonl => Ok(()),
         }
@@ -43,7 +44,7 @@ impl Writer {
         let mut bytes = Vec::new();
         match self.format {
             CallerFormat::Jsonl => json::line(&row, &mut bytes),
-            CallerFormat::Csv => csv::Table::new::<CallerRow>(&self.zone).row(&row, &mut bytes),
+            CallerFormat::Csv => self.csv.row(&row, &mut bytes),
             CallerFormat::Geojson if let Some(feature) = geojson::caller_feature(&row) => {
                 bytes = [&b","[..usize::from(self.written > 0)], &feature].concat();
             }
@@ -93,17 +94,16 @@ pub fn run(args: &Callers, console: &Console) -> Result<ExitStatus> {
     let out = session.destination(args.sink.output.as_deref())?;
     (session.show_progress, session.scope) = (out.is_file(), crate::history::Scope::Review);
     let window = if session.regular_files().is_some() { WINDOW } else { 0 };
-    let mut writer = Writer { format: args.format, out, zone, written: 0, left_out: 0, table: Vec::new() };
+    let csv = csv::Table::new::<CallerRow>(&zone);
+    let mut writer = Writer { format: args.format, out, zone, csv, written: 0, left_out: 0, table: Vec::new() };
     let mut waiting = BTreeMap::new();
     let mut number = 0u64;
     let mut has_started = false;
     let mut not_judged = 0;
-    let mut found = false;
     let exit_status = session.run(|output| {
         if output.coverage.inputs > 0 && !std::mem::replace(&mut has_started, true) {
             writer.start()?;
         }
-        found |= !output.results.records.is_empty();
         if let Some((filter, selector)) = filter.as_ref().zip(selector.as_mut()) {
             output.results.records.iter().for_each(|record| filter.learn(record));
             output.ended_calls().for_each(|call| selector.add_call(call, &output.settings));
@@ -137,6 +137,6 @@ pub fn run(args: &Callers, console: &Console) -> Result<ExitStatus> {
             counted(not_judged, "caller")
         ));
     }
-    session.warn_of_gaps(found);
+    session.warn_of_gaps();
     Ok(exit_status)
 }

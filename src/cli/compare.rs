@@ -45,7 +45,7 @@ fn report_of(analysis: &Analysis, console: &Console) -> Result<(Report, ExitStat
     let mut session = Session::open(analysis, console)?;
     session.count = true;
     let exit_status = session.run(|_| Ok(()))?;
-    if let Some(redactor) = console.redactor(&session.plan.settings.get())? {
+    if let Some(redactor) = session.redactor()? {
         session.report.redact(&redactor);
     }
     Ok((session.report, exit_status))

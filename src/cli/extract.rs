@@ -55,7 +55,7 @@ fn extract(session: &mut Session, out: &mut Destination) -> Result<ExitStatus> {
         None => (Files { inputs: Inputs::find(spool.as_slice()), ..Files::default() }, Stop::default()),
     };
     let calls = selection.complete();
-    let packets = match console.redactor(&session.plan.settings.get())? {
+    let packets = match session.redactor()? {
         Some(redactor) => {
             crate::output::redacted_capture::write(&selection, files.feed(&stop)?, &session.plan, &redactor, out)?
         }

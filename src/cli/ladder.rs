@@ -118,7 +118,7 @@ pub fn run(args: &args::Ladder, console: &Console) -> Result<ExitStatus> {
     let mut session = Session::open_unprepared(&args.analysis, Reads::Packets, console)?;
     session.read_packets(false)?;
     session.prepare_filter()?;
-    let redactor = console.redactor(&session.plan.settings.get())?;
+    let redactor = session.redactor()?;
     let locale = session.plan.settings.get().locale.clone();
     let mut out = session.destination(args.sink.output.as_deref())?;
     let (Gathered { records, calls, left_out, .. }, exit_status) = gather(&mut session)?;

@@ -50,13 +50,12 @@ impl<'a> Listing<'a> {
         heading: &[u8],
         mut rows: impl FnMut(&Output, &mut Destination) -> Result<()> + Send,
     ) -> Result<ExitStatus> {
-        let (mut heading, mut found) = (Some(heading), false);
+        let mut heading = Some(heading);
         let exit_status = self.session.run(|output| {
             self.out.write_all(heading.take_if(|_| output.coverage.inputs > 0).unwrap_or_default())?;
-            found |= !output.results.records.is_empty();
             rows(output, &mut self.out)
         })?;
-        self.session.warn_of_gaps(found);
+        self.session.warn_of_gaps();
         Ok(exit_status)
     }
 
@@ -110,14 +109,12 @@ fn columns(list: &mut Listing, args: &Messages, settings: Arc<Settings>) -> Resu
 fn parquet(list: &mut Listing) -> Result<ExitStatus> {
     ensure!(!list.out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
     let (mut writer, redactor) = (ParquetWriter::new::<MessageRow>(&mut list.out)?, list.redactor.as_deref());
-    let mut found = false;
     let exit_status = list.session.run(|output| {
-        found |= !output.results.records.is_empty();
         let mut messages = output.results.records.iter().filter(|record| record.is_message());
         Ok(messages.try_for_each(|record| writer.add(&message_row(record, &output.settings, redactor)))?)
     })?;
     writer.finish()?;
-    list.session.warn_of_gaps(found);
+    list.session.warn_of_gaps();
     Ok(exit_status)
 }
 
@@ -231,13 +228,14 @@ pub fn calls(args: &Calls, console: &Console) -> Result<ExitStatus> {
         CallFormat::Parquet => CallWriter::Parquet(ParquetWriter::new::<CallRow>(&mut out)?.into()),
     };
     let window = if session.regular_files().is_some() { CALL_WINDOW } else { 0 };
-    let (mut waiting, mut number, mut has_started, mut found) = (BTreeMap::new(), 0u64, false, false);
+    let mut waiting = BTreeMap::new();
+    let mut number = 0u64;
+    let mut has_started = false;
     let mut unplaced = 0;
     let exit_status = session.run(|output| {
         if output.coverage.inputs > 0 && !std::mem::replace(&mut has_started, true) {
             writer.start()?;
         }
-        found |= !output.results.records.is_empty();
         for call in output.ended_calls() {
             let mut row = call.row.clone();
             redactor.iter().for_each(|redactor| redactor.row(&mut row));
@@ -255,7 +253,7 @@ pub fn calls(args: &Calls, console: &Console) -> Result<ExitStatus> {
     waiting.values().try_for_each(|row| writer.add(row, locale))?;
     writer.finish(locale)?;
     out.commit()?;
-    session.warn_of_gaps(found);
+    session.warn_of_gaps();
     if args.format == CallFormat::Geojson && unplaced > 0 {
         let cause = if redactor.is_some() {
             "--redact removes every position"

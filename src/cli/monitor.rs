@@ -94,7 +94,7 @@ pub fn run(args: &args::Monitor, console: &Console) -> Result<ExitStatus> {
     let (mut session, choices) = (Session::open(&args.analysis, console)?, &args.analysis.judging.choices);
     session.plan.is_prompt = true;
     let settings = session.plan.settings.clone();
-    let redactor = console.redactor(&settings.get())?;
+    let redactor = session.redactor()?;
     args.history.iter().chain(&args.evidence).try_for_each(|path| session.outputs.claim(path))?;
     let (out, file) = open_lines(&mut session, args.sink.output.as_deref())?;
     let listener = args

@@ -5,10 +5,9 @@ use std::ops::{Range, RangeInclusive};
 use anyhow::{Context, Result, anyhow, ensure};
 
 use super::units;
-use crate::base::time::{HOUR, Nanos, Time};
+use crate::base::time::{DAY, HOUR, Nanos, Time};
 use crate::base::zone::Zone;
 
-const DAY: Nanos = 24 * HOUR;
 /// Two times of day that would span midnight and be longer than this are more likely in the wrong order.
 const LONGEST_OVER_MIDNIGHT: Nanos = 12 * HOUR;
 

@@ -2,7 +2,7 @@
 
 use rusqlite::{Connection, OptionalExtension};
 
-use crate::base::time::{HOUR, Nanos, Time};
+use crate::base::time::{DAY, Nanos, Time};
 
 /// What a new history keeps if its first run does not say.
 pub const DEFAULT_DAYS: u16 = 90;
@@ -27,7 +27,7 @@ pub struct Removed {
 /// Removes what is older than the stored number of days before `newest`.
 pub fn remove_old(connection: &Connection, newest: Time) -> rusqlite::Result<Removed> {
     let Some(keep_days) = stored(connection)? else { return Ok(Removed::default()) };
-    let oldest = newest.nanos() - Nanos::from(keep_days) * 24 * HOUR;
+    let oldest = newest.nanos() - Nanos::from(keep_days) * DAY;
     let remove = |table: &str| connection.execute(&format!("DELETE FROM {table} WHERE time_ns < ?"), [oldest]);
     let calls = remove("calls")?;
     let others: rusqlite::Result<usize> = ["events", "packets", "hours", "runs"].into_iter().map(remove).sum();

@@ -37,6 +37,12 @@ struct Hour {
     report: Report,
 }
 
+impl Hour {
+    fn new(part: i64, start: Time) -> Self {
+        Self { part, start, report: Report::new(Locale::default()) }
+    }
+}
+
 pub struct Writer {
     outbox: Outbox<Changes>,
     /// Its lock keeps a second writer out.
@@ -141,13 +147,9 @@ impl Writer {
         let start = Time::from_nanos(time.nanos() / HOUR * HOUR);
         if self.hour.as_ref().is_some_and(|hour| !(-5 * MINUTE..HOUR).contains(&(time.nanos() - hour.start.nanos()))) {
             self.write_hour(output, changes);
-            self.hour = self.hour.take().map(|hour| Hour {
-                part: hour.part + 1,
-                start,
-                report: Report::new(Locale::default()),
-            });
+            self.hour = self.hour.take().map(|hour| Hour::new(hour.part + 1, start));
         }
-        &mut self.hour.get_or_insert_with(|| Hour { part: 0, start, report: Report::new(Locale::default()) }).report
+        &mut self.hour.get_or_insert_with(|| Hour::new(0, start)).report
     }
 
     fn count(&mut self, output: &Output, changes: &mut Changes) {

@@ -33,13 +33,13 @@ impl Table {
     }
 }
 
-/// Appends one row.
 /// Writes a table of a report. Its titles become names without spaces.
 pub fn report_table(table: &super::table::Table, out: &mut Vec<u8>) {
     row(table.columns.iter().map(|column| column.title.replace(' ', "_")), out);
     table.rows().for_each(|cells| row(cells.iter().map(Cell::text), out));
 }
 
+/// Appends one row.
 pub fn row(cells: impl IntoIterator<Item = impl AsRef<str>>, out: &mut Vec<u8>) {
     for (index, cell) in cells.into_iter().enumerate() {
         let text = printable(cell.as_ref());

@@ -73,7 +73,6 @@ pub struct App {
     pub arrangement: Arrangement,
     pub ladder: Arc<Ladder>,
     pub drawn_ladder: Arc<DrawnLadder>,
-    /// Empty for none.
     pub filter: Option<Filter>,
     pub narrowing: Option<Narrowing>,
     pub focus: Pane,

@@ -58,6 +58,7 @@ pub struct Session<'a> {
     /// Set if the report is to have the ladders of failed calls.
     pub ladders: Option<LadderKeeper>,
     pub show_progress: bool,
+    has_had_record: bool,
     /// Narrows the report and the outcome, where the sink wants every record.
     late_filter: Option<Filter>,
     /// The filter, whether the pipeline or the command applies it.
@@ -119,9 +120,9 @@ impl Session<'_> {
         Ok(self.outputs.open(path, writing)?)
     }
 
-    /// A list has no health section, so what may hide messages goes to stderr. `found` says that there was any record.
-    pub fn warn_of_gaps(&self, found: bool) {
-        if !found && self.plan.filter.is_none() && !self.reads_history() {
+    /// A list has no health section, so what may hide messages goes to stderr.
+    pub fn warn_of_gaps(&self) {
+        if !self.has_had_record && self.plan.filter.is_none() && !self.reads_history() {
             self.console.say(diagnostics::no_sip(&self.report));
         } else if let Some(line) = diagnostics::missing_messages(&self.report) {
             self.console.say(line);

@@ -94,6 +94,7 @@ impl<'a> Session<'a> {
             count: false,
             ladders: None,
             show_progress: true,
+            has_had_record: false,
             late_filter: None,
             log: Box::new(console.speaker()),
         })

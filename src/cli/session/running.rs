@@ -54,6 +54,7 @@ impl Session<'_> {
         self.report.media_skipped = self.plan.skips_media;
         self.report.filtered = self.plan.filter.is_some() || late_selector.is_some();
         let mut consume = |output: &Output| {
+            self.has_had_record |= !output.results.records.is_empty();
             let narrowed = late_selector.as_mut().map(|selector| output.narrowed(selector));
             let chosen = narrowed.as_ref().unwrap_or(output);
             if self.count {

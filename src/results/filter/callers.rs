@@ -11,7 +11,7 @@ use super::whole::Filter;
 use crate::analysis::engine::Settings;
 use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
-use crate::base::time::{HOUR, Time};
+use crate::base::time::{DAY, Time};
 use crate::results::rows::{Call, CallerRow};
 
 /// When a call was dialled, and for each term of the filter whether it holds for that call.
@@ -25,7 +25,7 @@ pub struct CallerSelector {
 
 impl CallerSelector {
     pub fn new(filter: Filter) -> Self {
-        Self { filter, calls: ExpiringDigestMap::new(24 * HOUR, 4_000_000) }
+        Self { filter, calls: ExpiringDigestMap::new(DAY, 4_000_000) }
     }
 
     pub fn add_call(&mut self, call: &Call, settings: &Settings) {

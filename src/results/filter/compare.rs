@@ -15,7 +15,7 @@ use crate::base::locale::Locale;
 use crate::base::named::Named;
 use crate::base::names::Names;
 use crate::base::text::{hex_value, quote, unknown};
-use crate::base::time::{HOUR, MINUTE, Nanos, SECOND, Time};
+use crate::base::time::{DAY, MINUTE, Nanos, SECOND, Time};
 use crate::base::zone::Zone;
 use crate::protocols::emergency::Marker;
 use crate::protocols::pani::Access;
@@ -46,8 +46,6 @@ pub enum Literal {
     /// `failed`, which is an outcome of `rejected` or `stalled`.
     Failed,
 }
-
-const DAY: Nanos = 24 * HOUR;
 
 /// Reads `22:03`, `9:05:10.5` or `23:03+01:00`.
 fn time_of_day(text: &str) -> Option<Range<Nanos>> {

@@ -1,10 +1,8 @@
 //! Completes the times of a log that leaves out the year or the whole date.
 
 use crate::base::text::{decode, joined};
-use crate::base::time::{HOUR, Nanos, Time, UNSTATED_DATE, UNSTATED_YEAR};
+use crate::base::time::{DAY, Nanos, Time, UNSTATED_DATE, UNSTATED_YEAR};
 use crate::base::zone::Zone;
-
-const DAY: Nanos = 24 * HOUR;
 
 #[derive(Default)]
 pub struct Calendar {

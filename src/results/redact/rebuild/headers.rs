@@ -2,6 +2,7 @@
 
 use std::sync::LazyLock;
 
+use super::split_before;
 use super::{Rebuilder, words};
 use crate::base::hash::Map;
 use crate::base::text::{decode, joined};
@@ -82,11 +83,6 @@ fn items(text: &str, separator: u8) -> impl Iterator<Item = String> {
     field::split(text.as_bytes(), separator).map(|item| decode(item).into_owned())
 }
 
-/// What stands before the parameters, and the parameters with their first semicolon.
-fn before_parameters(text: &str) -> (&str, &str) {
-    text.split_at(text.find(';').unwrap_or(text.len()))
-}
-
 impl Rebuilder<'_> {
     /// The header's new name and value, or `None` if it is left out.
     pub(super) fn header(self, name: &str, value: &str) -> Option<(String, String)> {
@@ -126,13 +122,13 @@ impl Rebuilder<'_> {
     }
 
     fn via(self, text: &str) -> String {
-        let (sent_by, parameters) = before_parameters(text);
+        let (sent_by, parameters) = split_before(text, ';');
         let (protocol, host) = sent_by.trim().rsplit_once([' ', '\t']).unwrap_or(("", sent_by));
         format!("{} {}{}", self.token(protocol, &words::SIP), self.host(host), self.parameters(parameters))
     }
 
     fn call_id(self, text: &str) -> String {
-        let (call_id, parameters) = before_parameters(text);
+        let (call_id, parameters) = split_before(text, ';');
         self.piece_by_piece(call_id, |_| false) + &self.parameters(parameters)
     }
 
@@ -142,7 +138,7 @@ impl Rebuilder<'_> {
     }
 
     fn counters(self, text: &str) -> String {
-        let (counters, parameters) = before_parameters(text);
+        let (counters, parameters) = split_before(text, ';');
         let counter =
             |word: &str| if word.parse::<u32>().is_ok() { word.into() } else { self.token(word, &words::SIP) };
         joined(counters.split_whitespace().map(counter), " ") + &self.parameters(parameters)

@@ -19,6 +19,11 @@ use crate::base::text::decode;
 use crate::protocols::sip::body::{Part, parts};
 use crate::protocols::sip::{self, Header, Message};
 
+/// What stands before the first `mark`, and the rest with that mark.
+fn split_before(text: &str, mark: char) -> (&str, &str) {
+    text.split_at(text.find(mark).unwrap_or(text.len()))
+}
+
 /// Rebuilds messages with the stand-ins of one key.
 #[derive(Clone, Copy)]
 pub struct Rebuilder<'a> {

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use regex::Regex;
 
+use super::split_before;
 use super::{Rebuilder, words};
 use crate::base::text::joined;
 use crate::protocols::emergency::nai::{self, Form, Nai};
@@ -17,11 +18,6 @@ static STANDARD_DOMAIN: LazyLock<Option<Regex>> = LazyLock::new(|| {
     let network = r"((ims|epc|5gc)\.)?mnc[0-9]{3}\.mcc[0-9]{3}\.(pub\.)?3gppnetwork\.org";
     Regex::new(&format!(r"(?i)(^|\.)({network}|((sos|anonymous|unknown)\.)?invalid)$")).ok()
 });
-
-/// What stands before the first `mark`, and the rest with that mark.
-fn split_before(text: &str, mark: char) -> (&str, &str) {
-    text.split_at(text.find(mark).unwrap_or(text.len()))
-}
 
 impl Rebuilder<'_> {
     pub(super) fn uri(self, text: &str) -> String {
