@@ -4,18 +4,16 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 use clap::ArgMatches;
 
+use super::redaction_key::RedactionKey;
 use crate::analysis::engine::Settings;
 use crate::base::text::{joined, printable};
 use crate::config::Choices;
 use crate::input::capture::Damage;
 use crate::results::filter::Mistake;
 use crate::results::redact::Redactor;
-
-/// Phone numbers are few enough to try them all, so the key must be too long to guess.
-const MIN_KEY: usize = 16;
 
 /// Every command is handed one. It also holds the key that the run's outputs are redacted with.
 #[derive(Clone, Default)]
@@ -24,25 +22,10 @@ pub struct Console {
 }
 
 struct Redaction {
-    key: Vec<u8>,
-    key_file: Option<PathBuf>,
+    key: RedactionKey,
     redactor: Redactor,
     /// Those on the command line, the longest first.
     paths: Vec<String>,
-}
-
-fn key(path: Option<&PathBuf>) -> Result<Vec<u8>> {
-    let mut key = vec![0; 32];
-    match (path, std::env::var_os("PANISCOPE_REDACT_KEY")) {
-        (Some(path), _) => key = std::fs::read(path).with_context(|| path.display().to_string())?.trim_ascii().to_vec(),
-        (None, Some(text)) => key = text.as_encoded_bytes().trim_ascii().to_vec(),
-        (None, None) => getrandom::fill(&mut key).map_err(|error| anyhow::anyhow!("no random key: {error}"))?,
-    }
-    ensure!(
-        key.len() >= MIN_KEY,
-        "the redaction key needs at least {MIN_KEY} bytes; make one with `openssl rand -hex 32`"
-    );
-    Ok(key)
 }
 
 impl Redaction {
@@ -82,14 +65,14 @@ impl Console {
         if !matches!(matches.try_get_one("redact"), Ok(Some(true))) {
             return Ok(Self::default());
         }
-        let key_file = matches.try_get_one::<PathBuf>("redact_key").ok().flatten().cloned();
-        let key = key(key_file.as_ref())?;
+        let path = |name| matches.try_get_one::<PathBuf>(name).ok().flatten().map(PathBuf::as_path);
+        let key = RedactionKey::choose(path("redact_key"), path("history"))?;
         let paths = matches.ids().filter_map(|id| matches.try_get_many::<PathBuf>(id.as_str()).ok()?).flatten();
         let mut paths: Vec<_> =
             paths.map(|path| path.display().to_string()).filter(|path| path != "-" && !path.is_empty()).collect();
         paths.sort_by_key(|path| std::cmp::Reverse(path.len()));
-        let redactor = Redactor::new(&key, &Settings::default())?;
-        Ok(Self { redaction: Some(Arc::new(Redaction { key, key_file, redactor, paths })) })
+        let redactor = Redactor::new(&key.bytes, &Settings::default())?;
+        Ok(Self { redaction: Some(Arc::new(Redaction { key, redactor, paths })) })
     }
 
     /// Writes a diagnostic. A closed stderr is no reason to stop.
@@ -108,13 +91,13 @@ impl Console {
         move |line| console.say(line)
     }
 
-    pub fn key_file(&self) -> Option<&PathBuf> {
-        self.redaction.as_ref()?.key_file.as_ref()
+    pub fn key(&self) -> Option<&RedactionKey> {
+        self.redaction.as_ref().map(|redaction| &redaction.key)
     }
 
     /// Returns `None` without `--redact`.
     pub fn redactor(&self, settings: &Settings) -> Result<Option<Arc<Redactor>>> {
-        self.redaction.as_ref().map(|redaction| Redactor::new(&redaction.key, settings).map(Arc::new)).transpose()
+        self.redaction.as_ref().map(|redaction| Redactor::new(&redaction.key.bytes, settings).map(Arc::new)).transpose()
     }
 
     /// The settings and their warnings. Under `--redact`, nothing in them quotes the cell table or names its file.

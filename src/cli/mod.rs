@@ -16,6 +16,7 @@ mod period;
 mod privileges;
 mod progress;
 mod protected;
+mod redaction_key;
 mod reference;
 mod report;
 mod session;

@@ -12,7 +12,7 @@ use crate::output::outputs::Outputs;
 pub fn outputs(inputs: Inputs, settings: &Settings, fail_on: Option<Severity>, console: &Console) -> Outputs {
     let mut outputs = Outputs::default();
     outputs.protect(inputs);
-    let others: Vec<&PathBuf> = settings.files.iter().chain(console.key_file()).collect();
+    let others: Vec<&PathBuf> = settings.files.iter().chain(console.key().and_then(|key| key.file.as_ref())).collect();
     outputs.protect(Inputs::find(&others));
     // The exit code of `--fail-on` has to cover the whole input, even if only `head` reads the output.
     outputs.outlives_reader = fail_on.is_some();

@@ -48,13 +48,12 @@ static ADD_CALL: LazyLock<String> = LazyLock::new(|| {
 
 /// Makes room for a row unless the table has it with as much progress, and tells whether the row is to be added.
 fn make_room(connection: &Connection, table: &str, keys: Keys, time: Time, progress: i64) -> rusqlite::Result<bool> {
-    let same_row = format!("FROM {table} WHERE time_ns = ?1 AND key IN (?2, ?3)");
-    let place = [time.nanos(), keys.own, keys.other];
+    let same_row = format!("FROM {table} WHERE {}", Keys::condition());
     let mut look_up = connection.prepare_cached(&format!("SELECT max(progress) {same_row}"))?;
-    let stored: Option<i64> = look_up.query_row(place, |row| row.get(0))?;
+    let stored: Option<i64> = look_up.query_row(keys.parameters(time), |row| row.get(0))?;
     let is_newer = stored < Some(progress);
     if is_newer && stored.is_some() {
-        connection.prepare_cached(&format!("DELETE {same_row}"))?.execute(place)?;
+        connection.prepare_cached(&format!("DELETE {same_row}"))?.execute(keys.parameters(time))?;
     }
     Ok(is_newer)
 }

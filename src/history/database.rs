@@ -86,6 +86,17 @@ pub fn open_to_read(path: &Path) -> Result<Connection> {
     Ok(connection)
 }
 
+/// What makes this history's redaction key differ from that of others. It tells nothing without the user's key.
+/// Returns `None` if the file has none yet. A file that cannot be read is reported when it is opened to write.
+pub fn stored_salt(path: &Path) -> Option<String> {
+    let connection = open_to_read(path).ok()?;
+    connection.query_row("SELECT value FROM settings WHERE name = 'salt'", [], |row| row.get(0)).ok()
+}
+
+pub fn store_salt(connection: &Connection, salt: &str) -> rusqlite::Result<()> {
+    connection.execute("INSERT OR IGNORE INTO settings VALUES ('salt', ?)", [salt]).map(drop)
+}
+
 pub fn open_to_write(path: &Path) -> Result<Connection> {
     let mut connection = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
     connection.busy_timeout(Duration::from_secs(1))?;

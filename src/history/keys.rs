@@ -1,13 +1,21 @@
 //! The keys that tell rows of the same time apart, so that adding the same input again changes nothing.
 //!
-//! A plain row is keyed by a hash of its Call-ID or number. Anyone could find that number by trying them all, and the
-//! key of `--redact` may differ from run to run. So a redacted row is keyed by its place among the rows of its time.
+//! A plain row is keyed by a hash of its Call-ID or number. Anyone could find that number by trying them all, so a
+//! redacted row is keyed by a hash of its pseudonym. That cannot be compared with a row under another redaction key,
+//! or by a run without one. For those, the key also holds the row's place among the rows of its time.
+//!
+//! ```text
+//! | kind: 2 bits | place: 21 bits | mark of the redaction key: 16 bits | hash of the pseudonym: 24 bits |
+//! ```
+
+use std::sync::Arc;
 
 use rusqlite::Connection;
 
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::stable;
 use crate::base::time::{HOUR, Time};
+use crate::results::redact::Redactor;
 
 /// How many rows are remembered. A call is written again when it ends, up to four hours after its set-up.
 const MAX_REMEMBERED: usize = 400_000;
@@ -16,6 +24,11 @@ const MAX_REMEMBERED: usize = 400_000;
 pub fn key(identity: impl AsRef<[u8]>) -> i64 {
     stable(identity.as_ref()).cast_signed()
 }
+
+const PSEUDONYM_BITS: u32 = 24;
+const MARK_BITS: u32 = 16;
+const PLACE_SHIFT: u32 = PSEUDONYM_BITS + MARK_BITS;
+const PLACE_BITS: u32 = 21;
 
 /// The kinds of row that have an identity. Each numbers its places from a start of its own.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -26,23 +39,46 @@ pub enum Kind {
 }
 
 impl Kind {
-    fn first_key(self) -> i64 {
-        (self as i64) << 32
+    fn first_place(self) -> i64 {
+        (self as i64) << PLACE_BITS
     }
 }
 
-/// The two keys under which a row may stand in the file.
+/// The keys under which a row may stand in the file.
 #[derive(Clone, Copy, Default)]
 pub struct Keys {
     /// The key that this run writes.
     pub own: i64,
-    /// The key that a run with the opposite choice of `--redact` has written.
-    pub other: i64,
+    plain: i64,
+    /// The lowest key of a redacted row in the same place.
+    place: i64,
+    /// The mark of this run's redaction key.
+    mark: Option<i64>,
+}
+
+impl Keys {
+    /// The SQL condition that finds the same row. `?1` is its time, and `?2` to `?5` are the `parameters`.
+    pub fn condition() -> String {
+        let is_in_same_place = format!("key BETWEEN ?4 AND ?4 + (1 << {PLACE_SHIFT}) - 1");
+        let has_other_mark = format!("(key >> {PSEUDONYM_BITS}) % (1 << {MARK_BITS}) IS NOT ?5");
+        format!(
+            "time_ns = ?1 AND key IN (?2, ?3) OR time_ns = ?1 AND ?4 > 0 AND {is_in_same_place} AND {has_other_mark}"
+        )
+    }
+
+    pub fn parameters(self, time: Time) -> impl rusqlite::Params {
+        (time.nanos(), self.own, self.plain, self.place, self.mark)
+    }
+
+    /// The keys of a row that has no identity, and so is the same with and without `--redact`.
+    pub fn numbered(number: i64) -> Self {
+        Self { own: number, plain: number, ..Self::default() }
+    }
 }
 
 /// Gives the rows of one run their keys.
 pub struct KeyMaker {
-    is_redacted: bool,
+    redactor: Option<Arc<Redactor>>,
     /// Each row's place, by its time, kind and plain key.
     places: ExpiringMap<(Time, Kind, i64), i64>,
     /// How many places each time and kind has given out.
@@ -50,9 +86,9 @@ pub struct KeyMaker {
 }
 
 impl KeyMaker {
-    pub fn new(is_redacted: bool) -> Self {
+    pub fn new(redactor: Option<Arc<Redactor>>) -> Self {
         Self {
-            is_redacted,
+            redactor,
             places: ExpiringMap::new(HOUR, MAX_REMEMBERED),
             counts: ExpiringMap::new(HOUR, MAX_REMEMBERED),
         }
@@ -67,8 +103,13 @@ impl KeyMaker {
             *count - 1
         });
         self.places.insert((time, kind, plain), place);
-        let anonymous = kind.first_key() + place;
-        if self.is_redacted { Keys { own: anonymous, other: plain } } else { Keys { own: plain, other: anonymous } }
+        let place = (kind.first_place() + place % (1 << PLACE_BITS)) << PLACE_SHIFT;
+        let Some(redactor) = &self.redactor else { return Keys { own: plain, plain, place, mark: None } };
+        let hash_of_pseudonym = |text: &str, bits: u32| key(redactor.name(text)).rem_euclid(1 << bits);
+        // The mark 0 is that of the rows from an earlier release.
+        let mark = hash_of_pseudonym("", MARK_BITS).max(1);
+        let own = place + (mark << PSEUDONYM_BITS) + hash_of_pseudonym(identity, PSEUDONYM_BITS);
+        Keys { own, plain, place, mark: Some(mark) }
     }
 }
 
@@ -84,12 +125,12 @@ pub fn replace_unkeyed_hashes(connection: &Connection) -> rusqlite::Result<usize
     let mut replaced = 0;
     for (kind, table, pattern) in tables {
         let sql = format!(
-            "UPDATE {table} SET key = ?1 + numbered.place
+            "UPDATE {table} SET key = (?1 + numbered.place) << {PLACE_SHIFT}
              FROM (SELECT rowid AS id, row_number() OVER (PARTITION BY time_ns ORDER BY rowid) - 1 AS place
                    FROM {table} WHERE json GLOB ?2) AS numbered
              WHERE {table}.rowid = numbered.id"
         );
-        replaced += connection.execute(&sql, rusqlite::params![kind.first_key(), pattern])?;
+        replaced += connection.execute(&sql, rusqlite::params![kind.first_place(), pattern])?;
     }
     Ok(replaced)
 }
@@ -98,14 +139,30 @@ pub fn replace_unkeyed_hashes(connection: &Connection) -> rusqlite::Result<usize
 mod tests {
     use super::*;
 
-    #[test]
-    fn a_redacted_row_s_key_depends_on_its_place_and_not_on_its_identity() {
-        let own_keys = |identities: [&str; 3]| {
-            let mut maker = KeyMaker::new(true);
-            identities.map(|identity| maker.keys(Time::from_nanos(5), Kind::Call, identity).own)
+    use crate::analysis::engine::Settings;
+
+    /// Whether a run takes a call for one that an earlier run has stored with the same time.
+    fn is_same(stored: (Option<u8>, &str), new: (Option<u8>, &str)) -> bool {
+        let keys = |(secret, identity): (Option<u8>, &str)| {
+            let redactor = secret.map(|byte| Redactor::new(&[byte; 16], &Settings::default()).unwrap().into());
+            KeyMaker::new(redactor).keys(Time::from_nanos(5), Kind::Call, identity)
         };
-        let [first, second, again] = own_keys(["a", "b", "a"]);
-        assert!(first == again && first != second);
-        assert_eq!(own_keys(["x", "y", "x"]), [first, second, again]);
+        let sql = format!("SELECT {} FROM (SELECT 5 AS time_ns, {} AS key)", Keys::condition(), keys(stored).own);
+        let connection = Connection::open_in_memory().unwrap();
+        connection.query_row(&sql, keys(new).parameters(Time::from_nanos(5)), |row| row.get(0)).unwrap()
+    }
+
+    #[test]
+    fn a_call_is_known_again_under_any_key_or_none() {
+        for stored in [None, Some(1)] {
+            assert!([None, Some(1), Some(2)].iter().all(|new| is_same((stored, "a"), (*new, "a"))));
+        }
+    }
+
+    #[test]
+    fn another_call_of_the_same_time_is_told_apart() {
+        for (stored, new) in [(None, None), (None, Some(1)), (Some(1), Some(1))] {
+            assert!(!is_same((stored, "a"), (new, "b")));
+        }
     }
 }

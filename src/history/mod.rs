@@ -8,5 +8,6 @@ mod reader;
 mod retention;
 mod writer;
 
+pub use database::stored_salt;
 pub use reader::{History, Scope};
 pub use writer::Writer;

@@ -13,7 +13,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow};
 
 use super::changes::{Changes, Entry, json};
-use super::database::open_to_write;
+use super::database::{open_to_write, store_salt};
 use super::keys::{KeyMaker, Keys, Kind};
 use crate::analysis::verdicts::Outcome;
 use crate::base::locale::Locale;
@@ -78,6 +78,7 @@ impl Writer {
     pub fn open(
         path: &Path,
         redactor: Option<Arc<Redactor>>,
+        salt: Option<&str>,
         patient: bool,
         complain: impl Fn(String) + Send + 'static,
     ) -> Result<Self> {
@@ -86,6 +87,7 @@ impl Writer {
         file.try_lock()
             .map_err(|_| anyhow!("{name}: another paniscope is writing this history; only one may at a time"))?;
         let mut connection = open_to_write(path).with_context(|| name.clone())?;
+        salt.map(|salt| store_salt(&connection, salt)).transpose().with_context(|| name.clone())?;
         let runs = connection
             .prepare("SELECT run, time_ns FROM runs")?
             .query_map([], |row| Ok(Time::from_nanos(row.get(0)?)..=Time::from_nanos(row.get(1)?)))?
@@ -109,7 +111,7 @@ impl Writer {
             is_failing = result.is_err();
             !is_failing
         });
-        let key_maker = KeyMaker::new(redactor.is_some());
+        let key_maker = KeyMaker::new(redactor.clone());
         Ok(Self { outbox, _file: file, redactor, key_maker, known, run: None, hour: None, written: Instant::now() })
     }
 
@@ -138,7 +140,7 @@ impl Writer {
             },
         );
         let progress = (report.packets + report.messages + report.findings.values().sum::<u64>()).cast_signed();
-        changes.hours.push(Entry { keys: Keys { own: *part, other: *part }, time: *start, progress, json });
+        changes.hours.push(Entry { keys: Keys::numbered(*part), time: *start, progress, json });
         (changes.run, self.written) = (self.run, Instant::now());
     }
 
@@ -200,7 +202,7 @@ impl Writer {
             ),
             Event::OrdinaryCalls(time, _) if self.is_another_run_s(*time) => return,
             Event::OrdinaryCalls(_, counts) => {
-                (Keys::default(), counts.first().map_or(0, |(_, all)| all.cast_signed()))
+                (Keys::numbered(0), counts.first().map_or(0, |(_, all)| all.cast_signed()))
             }
         };
         self.redactor.iter().for_each(|redactor| redact_event(&mut event, redactor));

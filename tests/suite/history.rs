@@ -162,26 +162,50 @@ fn a_redacted_hour_does_not_make_the_others_pass_for_redacted() {
 }
 
 fn stored_keys(dir: &Dir, file: &str) -> Vec<Vec<Value>> {
-    query(dir, file, "SELECT key, time_ns FROM calls UNION ALL SELECT key, time_ns FROM events ORDER BY 2, 1")
+    query(
+        dir,
+        file,
+        "SELECT key, time_ns FROM calls UNION ALL SELECT key, time_ns FROM events WHERE key != 0 ORDER BY 2, 1",
+    )
 }
 
 #[test]
 fn no_digest_in_a_redacted_history_follows_from_an_identity_alone() {
     let dir = Dir::new();
     dir.write("a.pcap", troubled(0, "+15555550171", "76B4321"));
-    dir.write("b.pcap", troubled(0, "+15555550182", "76B4399"));
     dir.run("report a.pcap --redact --history a.db").ok();
-    dir.run("report b.pcap --redact --history b.db").ok();
-    assert!(stored_keys(&dir, "a.db").len() >= 3);
-    assert_eq!(stored_keys(&dir, "a.db"), stored_keys(&dir, "b.db"));
+    dir.run("report a.pcap --redact --history b.db").ok();
+    let keys = stored_keys(&dir, "a.db");
+    assert!(keys.len() >= 3);
+    assert!(keys.iter().zip(stored_keys(&dir, "b.db")).all(|(own, other)| *own != other));
     let plain = dir.report("a.pcap");
     assert!(!dir.text("a.db").contains(cell_hashes(&plain)));
 
     // The same packets are still known again, with another key or with none.
-    for options in ["--redact", ""] {
+    dir.write("key", "a key that the first run did not have");
+    for options in ["--redact", "--redact --redact-key key", ""] {
         dir.run(&format!("report a.pcap {options} --history a.db")).ok();
-        assert_eq!(stored_keys(&dir, "a.db"), stored_keys(&dir, "b.db"));
+        assert_eq!(stored_keys(&dir, "a.db"), keys);
     }
+}
+
+#[test]
+fn redacted_runs_without_a_key_know_a_caller_again_and_lose_no_call_of_the_same_time() {
+    let dir = Dir::new();
+    for (name, call_id, number) in
+        [("a", "one", "+15555550171"), ("b", "two", "+15555550171"), ("c", "3", "+15555550182")]
+    {
+        let script =
+            format!("(call {call_id})\nUE -> P-CSCF: INVITE tel:112\n From: <tel:{number}>\nP-CSCF -> UE: 503 INVITE");
+        dir.write(&format!("{name}.pcap"), generator::script::play(&script).pcap());
+        dir.run(&format!("report {name}.pcap --redact --history h.db")).ok();
+    }
+    let mut calls = dir.list("callers h.db").column("calls");
+    calls.sort();
+    assert_eq!(calls, ["1", "2"]);
+    assert_eq!(dir.sh("stat -c %a .state/paniscope/redact.key").out, "600\n");
+    assert!(!dir.text("h.db").contains(dir.text(".state/paniscope/redact.key").trim()));
+    dir.sh("XDG_STATE_HOME=$PWD/a.pcap paniscope report a.pcap --redact --history h.db").fails(2, &["--redact-key"]);
 }
 
 #[test]
@@ -189,13 +213,14 @@ fn the_unkeyed_hashes_of_an_earlier_release_are_replaced() {
     let dir = Dir::new();
     dir.write("a.pcap", troubled(0, "+15555550171", "76B4321"));
     dir.run("report a.pcap --redact --history a.db").ok();
-    let right = stored_keys(&dir, "a.db");
+    let rows = stored_keys(&dir, "a.db").len();
     let hashed = "SET key = 77 * rowid + 1234567890123456789 WHERE key != 0";
     for sql in [&format!("UPDATE calls {hashed}"), &format!("UPDATE events {hashed}"), "DROP TABLE settings"] {
         query(&dir, "a.db", sql);
     }
     dir.run("report a.pcap --redact --history a.db").ok();
-    assert_eq!(stored_keys(&dir, "a.db"), right);
+    let keys = stored_keys(&dir, "a.db");
+    assert!(keys.len() == rows && !format!("{keys:?}").contains("1234567890123"), "{keys:?}");
 }
 
 #[test]

@@ -117,7 +117,7 @@ impl Dir {
         let search = format!("{}:{}", Path::new(PROGRAM).parent().unwrap().display(), std::env::var("PATH").unwrap());
         let mut command = Command::new("sh");
         command.args(["-c", line]).current_dir(&self.0).env("PATH", search).stdin(Stdio::null());
-        command.env_remove("PANISCOPE_REDACT_KEY").env_remove("NO_COLOR");
+        command.env("XDG_STATE_HOME", self.path(".state")).env_remove("PANISCOPE_REDACT_KEY").env_remove("NO_COLOR");
         command
     }
 

@@ -91,7 +91,8 @@ impl Session<'_> {
         ensure!(!self.reads_history(), "a history cannot be added to another; give captures");
         let redactor = self.redactor()?;
         self.plan.keep_packets |= redactor.is_none();
-        Writer::open(path, redactor, self.regular_files().is_some(), complain).map(Some)
+        let salt = self.console.key().and_then(|key| key.salt.as_deref());
+        Writer::open(path, redactor, salt, self.regular_files().is_some(), complain).map(Some)
     }
 
     /// Takes the filter out of the pipeline, for a command that applies it itself. `--fail-on` still goes by it.
