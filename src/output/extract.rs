@@ -16,6 +16,8 @@ use crate::base::time::{HOUR, Time};
 use crate::input::capture::{Feed, Frame};
 use crate::pipeline::{self, Output, Plan};
 use crate::results::filter::{Filter, Selector};
+use crate::results::redact::CalledBack;
+use crate::results::review::Event;
 use crate::results::rows::Call;
 
 /// Packets wait this many bytes for earlier ones whose message is not complete yet.
@@ -31,12 +33,18 @@ pub struct Selection {
     joined: JoinedCalls,
     /// Comments that the second pass would come upon only after it has written the packet.
     late: Map<(Digest, Time), Vec<Comment>>,
+    pub called_back: CalledBack,
 }
 
 impl Selection {
     pub fn new(filter: Option<Filter>) -> Self {
-        let (calls, late) = Default::default();
-        Self { calls, selector: filter.map(Selector::new), joined: JoinedCalls::with_capacity(2 * MAX_CALLS), late }
+        Self {
+            calls: Set::default(),
+            selector: filter.map(Selector::new),
+            joined: JoinedCalls::with_capacity(2 * MAX_CALLS),
+            late: Map::default(),
+            called_back: CalledBack::default(),
+        }
     }
 
     /// Chooses the record's call if the filter takes the record.
@@ -73,6 +81,11 @@ impl Selection {
     /// The first pass over one batch.
     pub fn consider_all(&mut self, output: &Output) -> io::Result<()> {
         let settings = &output.settings;
+        for event in &output.events {
+            if let Event::Callback(callback) = event {
+                self.called_back.add(&callback.number);
+            }
+        }
         output.results.records.iter().try_for_each(|record| self.consider(record, settings))?;
         output.calls.iter().try_for_each(|call| self.consider_call(call, settings))
     }

@@ -65,7 +65,7 @@ pub fn write(
         for record in output.results.records.iter().filter(|record| record.is_message() && selection.has(record)) {
             let comments: Vec<_> =
                 record.findings.iter().map(|finding| format!("{}[{}]", finding.severity, finding.rule)).collect();
-            if let Some(frame) = frame(record, Rebuilder::new(redactor, &memory)) {
+            if let Some(frame) = frame(record, Rebuilder::new(redactor, &memory, &selection.called_back)) {
                 encoder.packet(&frame, &comments, &mut bytes);
                 packets += 1;
             }

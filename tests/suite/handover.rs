@@ -114,3 +114,27 @@ fn a_filter_is_not_wrong_in_silence() {
         assert!(dir.run(&format!("calls night.pcap -Y '{filter}'")).ok().err.contains(words), "{filter}");
     }
 }
+
+#[test]
+fn a_callback_in_national_form_is_still_one_in_a_redacted_capture() {
+    let dir = Dir::playing(
+        "UE -> P-CSCF: INVITE tel:112\nP-CSCF -> UE: 503 INVITE\n(60 s later)\n(call back)\n\
+         P-CSCF -> UE: INVITE tel:555-555-0100\n From: <tel:112>;tag=1\nUE -> P-CSCF: 200 INVITE",
+    );
+    dir.run("extract a.pcap --redact -w copy.pcapng").ok();
+    assert_eq!(dir.list("callers copy.pcapng").column("state"), ["called-back"]);
+    assert!(!dir.text("copy.pcapng").contains("0100"));
+}
+
+#[test]
+fn a_body_that_is_nested_too_deeply_to_judge_is_not_judged_in_a_redacted_capture() {
+    let levels = (1..6)
+        .map(|level| format!(" --b{level}\n Content-Type: multipart/mixed;boundary=b{}\n (empty line)\n", level + 1));
+    let dir = Dir::playing(&format!(
+        "UE -> P-CSCF: INVITE tel:112\n Geolocation: <cid:a@b>\n Geolocation-Routing: yes\n Content-Type: multipart/mixed;boundary=b1\n\n{}",
+        levels.collect::<String>()
+    ));
+    dir.run("extract a.pcap --redact -w copy.pcapng").ok();
+    assert_eq!(dir.report("copy.pcapng")["findings"], dir.report("a.pcap")["findings"]);
+    assert_eq!(dir.report("copy.pcapng")["emergency_calls_unlocated"], 0);
+}

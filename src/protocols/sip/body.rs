@@ -8,7 +8,7 @@ use base64::Engine;
 use std::borrow::Cow;
 
 const MAX_PARTS: usize = 64;
-const MAX_NESTING: usize = 4;
+pub const MAX_NESTING: usize = 4;
 
 /// One part of a message's body.
 #[derive(Clone, Copy, Debug)]

@@ -16,7 +16,7 @@ use hmac::{Hmac, KeyInit, Mac};
 use sha2::Sha256;
 
 pub use self::privacy::{Privacy, Redact};
-pub use self::rebuild::{Memory, Rebuilder};
+pub use self::rebuild::{CalledBack, Memory, Rebuilder};
 use crate::analysis::engine::Settings;
 use crate::analysis::network::Topology;
 use crate::base::text::NONE;

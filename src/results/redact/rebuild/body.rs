@@ -4,13 +4,23 @@ use super::Rebuilder;
 use crate::base::text::{after_prefix, decode};
 use crate::protocols::emergency::alternative;
 use crate::protocols::emergency::msd::{self, Msd};
-use crate::protocols::sip::body::Part;
+use crate::protocols::sip::body::{MAX_NESTING, Part};
 
 const XML_TYPES: [&str; 3] = ["application/pidf+xml", alternative::MEDIA_TYPE, msd::CONTROL_TYPE];
 
 pub(super) struct Body {
     pub media_type: String,
     pub content: String,
+}
+
+/// Empty parts inside one another. They stand for parts that were not read, so that the copy has such parts too.
+fn nested_too_deeply(levels: usize) -> Body {
+    let inner = (levels > 1).then(|| nested_too_deeply(levels - 1));
+    let inner = inner.map(|body| format!("--in{levels}\r\nContent-Type: {}\r\n\r\n{}", body.media_type, body.content));
+    Body {
+        media_type: format!("multipart/mixed;boundary=in{levels}"),
+        content: format!("{}--in{levels}--\r\n", inner.unwrap_or_default()),
+    }
 }
 
 impl Rebuilder<'_> {
@@ -32,6 +42,9 @@ impl Rebuilder<'_> {
     }
 
     fn part(self, part: &Part) -> Body {
+        if part.is_unread {
+            return nested_too_deeply(MAX_NESTING);
+        }
         let bytes = part.text();
         let text = decode(&bytes);
         // A location or a 380's body is also judged if it is sent under a wrong type.

@@ -4,6 +4,7 @@
 //! so "Red Mountain" goes from an address although `red` is a codec and `mountain` an emergency service.
 
 mod body;
+mod called_back;
 mod headers;
 mod pani;
 mod position;
@@ -13,6 +14,7 @@ mod uri;
 mod words;
 mod xml;
 
+pub use self::called_back::CalledBack;
 pub use self::stand_ins::Memory;
 use super::Redactor;
 use crate::base::text::decode;
@@ -29,13 +31,14 @@ fn split_before(text: &str, mark: char) -> (&str, &str) {
 pub struct Rebuilder<'a> {
     redactor: &'a Redactor,
     memory: &'a Memory,
+    called_back: &'a CalledBack,
     /// The text stands in a URI's header. A URI inside it loses its own headers, which bounds the recursion.
     is_nested: bool,
 }
 
 impl<'a> Rebuilder<'a> {
-    pub fn new(redactor: &'a Redactor, memory: &'a Memory) -> Self {
-        Self { redactor, memory, is_nested: false }
+    pub fn new(redactor: &'a Redactor, memory: &'a Memory, called_back: &'a CalledBack) -> Self {
+        Self { redactor, memory, called_back, is_nested: false }
     }
 
     fn start_line(self, message: &Message) -> String {
@@ -78,5 +81,5 @@ impl<'a> Rebuilder<'a> {
 #[cfg(test)]
 fn with_rebuilder(test: impl FnOnce(Rebuilder)) {
     let redactor = Redactor::new(&[7; 16], &crate::analysis::engine::Settings::default()).unwrap();
-    test(Rebuilder::new(&redactor, &Memory::default()));
+    test(Rebuilder::new(&redactor, &Memory::default(), &CalledBack::default()));
 }

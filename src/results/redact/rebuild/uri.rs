@@ -11,6 +11,7 @@ use super::{Rebuilder, words};
 use crate::base::text::joined;
 use crate::protocols::emergency::nai::{self, Form, Nai};
 use crate::protocols::sip::body::Part;
+use crate::protocols::sip::phone;
 use crate::protocols::sip::uri::Uri;
 
 /// The end of a domain that only names a network, or that the standards fix.
@@ -59,13 +60,14 @@ impl Rebuilder<'_> {
         let (name, parameters) = split_before(text, ';');
         let decoded = percent_decode_str(name).decode_utf8_lossy();
         let is_anonymous = Uri { user: decoded.as_bytes(), ..Uri::default() }.is_anonymous();
-        let dialled = decoded.replace(['-', '.', '(', ')'], "");
+        let dialled = phone::symbols(name.as_bytes()).map(char::from).collect::<String>();
         let name = if is_anonymous || self.redactor.numbers.is_public(&dialled) {
             name.to_owned()
         } else if decoded.to_ascii_lowercase().starts_with("urn:") {
             self.urn(&decoded).replace(':', if name.contains(':') { ":" } else { "%3A" })
         } else {
-            self.stand_in(name)
+            let own_form = self.called_back.find(&dialled).filter(|_| phone::is_number(name.as_bytes()));
+            self.stand_in(own_form.filter(|number| **number != dialled).unwrap_or(name))
         };
         name + &self.parameters(parameters)
     }
