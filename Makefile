@@ -7,7 +7,7 @@ FUZZ_SECONDS := 300
 FUZZ_TARGETS := $(basename $(notdir $(wildcard tests/fuzz/targets/*.rs)))
 
 .PHONY: run build test lint lint-scripts docs picture deb libpcap tools bench floor bench-instructions bench-scale bench-stages bench-live floods fuzz \
-	check-tshark check-sipp check-kamailio check-phones check-prometheus check-spark check-html check-install
+	check-tshark check-sipp check-kamailio check-phones check-prometheus check-spark check-html check-install check-service
 
 run: build
 	$(PANISCOPE) captures/night.pcap --config captures/night.toml
@@ -138,3 +138,7 @@ check-html: tools
 check-install: tools deb
 	@$(NEED) git
 	$(PYTHON) tests/outside/installed.py
+
+check-service: tools deb
+	@$(NEED) mmdebstrap systemd-container
+	$(PYTHON) tests/outside/with_systemd.py
