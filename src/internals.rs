@@ -91,7 +91,7 @@ fn conclude(mut network: Network) -> usize {
     results
         .ended
         .into_iter()
-        .for_each(|ended| report.add_call(&crate::results::rows::Call::new(ended, &settings), true));
+        .for_each(|ended| report.add_summary(&crate::results::rows::Summary::of_call(ended, &settings), true));
     report.redact(&redactor);
     out.len() + html::render(&report).len()
 }

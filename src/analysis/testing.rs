@@ -62,12 +62,18 @@ fn track(script: &str) -> (Vec<Call>, Vec<CallKey>) {
     for (parsed, mut context) in messages_in(script) {
         now = context.moment(&parsed);
         while let Some((at, phase)) = tracker.next_due(now) {
-            calls.extend(tracker.release(at, phase, now.observed).filter(|_| phase.is_over()));
+            let Some(mut call) = tracker.release(at, phase, now.observed) else { continue };
+            if phase.is_over() {
+                calls.push(call);
+            } else if !call.is_emergency() {
+                tracker.follow_to_end(&mut call, None);
+            }
         }
         tracker.observe(&parsed, Leg::opened_by(&parsed, &[]), &Topology::default(), &mut context);
         keys.push(context.call);
     }
     calls.extend(tracker.flush(now, true).into_iter().map(|(at, _)| tracker.call(at).clone()));
+    calls.retain(Call::is_emergency);
     (calls, keys)
 }
 

@@ -6,7 +6,6 @@ use super::zone::Zone;
 
 /// A duration, or a reading of the clock, in nanoseconds.
 pub type Nanos = i64;
-pub const MICROSECOND: Nanos = 1000;
 pub const MILLISECOND: Nanos = 1_000_000;
 pub const SECOND: Nanos = 1000 * MILLISECOND;
 pub const MINUTE: Nanos = 60 * SECOND;

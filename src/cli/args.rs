@@ -44,8 +44,10 @@ pub enum Command {
     Messages(Messages),
     /// A row per finding, with the fault underlined
     Findings(List),
-    /// A row per emergency call: whether it got through, and with what location
+    /// A row per emergency call: whether it got through, and with what location. With --all, a row per call
     Calls(Calls),
+    /// A row per attempt to register: how it ended, and why
+    Registrations(Registrations),
     /// One row for each person who called: who was not helped, and where they were
     Callers(Callers),
     /// Draw each matching call or registration as a ladder, for a ticket
@@ -87,7 +89,7 @@ pub enum ReportFormat {
     Csv,
 }
 
-/// A format of `messages`.
+/// A format of `messages` and `registrations`.
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum MessageFormat {
     Text,
@@ -303,9 +305,23 @@ pub struct Calls {
     pub analysis: Analysis,
     #[arg(long, default_value = "text", help_heading = "Output")]
     pub format: CallFormat,
+    /// List every call, and not only the emergency calls
+    #[arg(long, help_heading = "Output")]
+    pub all: bool,
     /// As text, tell all about each call, and not one line
     #[arg(short = 'v', long, help_heading = "Output")]
     pub verbose: bool,
+    #[command(flatten)]
+    pub sink: Sink,
+}
+
+/// The arguments of `registrations`.
+#[derive(Args)]
+pub struct Registrations {
+    #[command(flatten)]
+    pub analysis: Analysis,
+    #[arg(long, default_value = "text", help_heading = "Output")]
+    pub format: MessageFormat,
     #[command(flatten)]
     pub sink: Sink,
 }

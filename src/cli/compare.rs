@@ -43,7 +43,7 @@ fn report_of(analysis: &Analysis, console: &Console) -> Result<(Report, ExitStat
         return Ok((report, ExitStatus::of(Judged::default(), None, is_damaged, console)));
     }
     let mut session = Session::open(analysis, console)?;
-    session.count = true;
+    session.count_all();
     let exit_status = session.run(|_| Ok(()))?;
     if let Some(redactor) = session.redactor()? {
         session.report.redact(&redactor);

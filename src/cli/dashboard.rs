@@ -11,6 +11,7 @@ use super::exit_status::ExitStatus;
 use super::report;
 use super::session::{Reads, Session};
 use crate::base::sync::lock;
+use crate::results::summaries::OrdinaryRows;
 use crate::tui::{self, DashboardInput, Screen};
 
 /// How many diagnostics are kept to be printed once the terminal is given back.
@@ -53,7 +54,11 @@ pub fn run(args::Report { analysis, layout, .. }: &args::Report, console: &Conso
     let (is_stream, diagnostics) = (files.is_none(), Arc::new(Mutex::new(Vec::new())));
     session.hand_filter_over(is_stream || analysis.judging.fail_on.is_some());
     session.plan.keep_packets = is_stream;
-    (session.count, session.show_progress) = (is_stream, false);
+    session.plan.want(OrdinaryRows::Whole);
+    session.show_progress = false;
+    if is_stream {
+        session.count_all();
+    }
     let kept = diagnostics.clone();
     session.log = Box::new(move |line| {
         let mut kept = lock(&kept);

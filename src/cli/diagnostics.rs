@@ -40,7 +40,7 @@ impl Diagnostics {
             let state = if change.is_up { "up again" } else { "down, so nothing is captured on it" };
             lines.push(format!("interface {} is {state}", change.interface));
         }
-        for cause in output.calls.iter().filter_map(|call| call.row.routing.as_ref()?.unjudged) {
+        for cause in output.emergency_calls().filter_map(|(_, call)| call.routing.as_ref()?.unjudged) {
             if cause.is_fault_of_plan() && !self.plan_faults.contains(&cause) {
                 self.plan_faults.push(cause);
                 lines.push(format!("a call's routing is not judged, because {}", cause.describe()));

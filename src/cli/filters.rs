@@ -23,7 +23,7 @@ pub fn asked(args: &Analysis, rows: Rows, locale: &Locale, console: &Console) ->
 }
 
 pub fn within(period: Option<&Range<Nanos>>, asked: Option<Filter>) -> Result<Option<Filter>> {
-    let period = period.map(|period| Filter::period(Time::from_nanos(period.start)..Time::from_nanos(period.end)));
+    let period = period.map(|period| Filter::period(&(Time::from_nanos(period.start)..Time::from_nanos(period.end))));
     let period = period.transpose().map_err(Error::msg)?;
     Ok(period.into_iter().chain(asked).reduce(Filter::and))
 }

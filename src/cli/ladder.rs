@@ -10,9 +10,9 @@ use super::console::Console;
 use super::exit_status::ExitStatus;
 use super::session::{Reads, Session};
 use crate::analysis::engine::Record;
+use crate::base::locale::Locale;
 use crate::base::text::{counted, joined, printable};
 use crate::base::time::spoken;
-use crate::base::zone::Zone;
 use crate::output::extract::Selection;
 use crate::output::text::{self, Paint};
 use crate::pipeline::{self, Output, Plan};
@@ -21,7 +21,8 @@ use crate::results::call_list::{self, Kept, ListedCall};
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::ladder::{Ladder, MAX_STEPS, with_late_findings};
 use crate::results::redact::{Privacy, Redact, Redactor};
-use crate::results::rows::{Call, Diagnosis};
+use crate::results::rows::{Diagnosis, Summary};
+use crate::results::summaries::OrdinaryRows;
 
 /// The most bytes of messages that are gathered.
 const BUDGET: usize = 512 << 20;
@@ -34,7 +35,7 @@ fn plain_width(lanes: usize) -> usize {
 #[derive(Default)]
 struct Gathered {
     records: Vec<Arc<Record>>,
-    calls: Vec<Arc<Call>>,
+    calls: Vec<Arc<Summary>>,
     weight: usize,
     left_out: u64,
 }
@@ -51,7 +52,7 @@ impl Gathered {
             let kept = self.has_room_for(record).then(|| record.detached().into());
             self.records.extend(kept);
         }
-        for call in output.ended_calls() {
+        for call in output.summaries.iter().filter(|summary| summary.phase.is_over()) {
             let request = call.first_request.as_ref().filter(|request| is_wanted(request));
             let kept = request.filter(|request| self.has_room_for(request)).map(|_| call.clone().into());
             self.calls.extend(kept);
@@ -63,13 +64,17 @@ impl Gathered {
 fn gather(session: &mut Session) -> Result<(Gathered, ExitStatus)> {
     let again = session.regular_files().cloned().filter(|_| session.plan.filter.is_some());
     let (mut selection, mut gathered) = (Selection::new(session.take_filter()), Gathered::default());
+    let last_pass = Plan { filter: None, ordinary_rows: OrdinaryRows::Whole, ..session.plan.clone() };
+    if again.is_none() {
+        session.plan.want(OrdinaryRows::Whole);
+    }
     let exit_status = session.run(|output| {
         gathered.add(output, |_| again.is_none());
         Ok(selection.consider_all(output)?)
     })?;
     selection.complete();
     if let Some(files) = again {
-        pipeline::try_run(files.feed(&session.stop)?, &Plan { filter: None, ..session.plan.clone() }, |output| {
+        pipeline::try_run(files.feed(&session.stop)?, &last_pass, |output| {
             gathered.add(output, |record| selection.has(record));
             Ok(())
         })?;
@@ -80,11 +85,11 @@ fn gather(session: &mut Session) -> Result<(Gathered, ExitStatus)> {
 }
 
 /// The lines above a ladder: what the call is, and its findings.
-fn heading(call: &ListedCall, redactor: Option<&Redactor>, zone: &Zone, paint: Paint) -> String {
-    if let Some(summary) = &call.summary {
-        let mut row = summary.row.clone();
+fn heading(call: &ListedCall, redactor: Option<&Redactor>, locale: &Locale, paint: Paint) -> String {
+    let zone = &locale.zone;
+    if let Some(mut row) = call.emergency_call().cloned() {
         redactor.inspect(|redactor| redactor.row(&mut row));
-        return text::lists::call(&row, zone, paint);
+        return text::lists::call(&row, locale, paint);
     }
     let shown = |text: &str, privacy| {
         let mut text = printable(text).into_owned();
@@ -129,13 +134,13 @@ pub fn run(args: &args::Ladder, console: &Console) -> Result<ExitStatus> {
     let screen =
         out.is_terminal().then(|| crossterm::terminal::size().ok()).flatten().filter(|(width, _)| *width >= 40);
     for call in &listed {
-        let mut ladder = DrawnLadder::of(&Ladder::new(call.records.clone(), call.summary.clone()), &locale.names);
+        let mut ladder = DrawnLadder::of(&Ladder::new(call.records.clone(), call.summary.as_deref()), &locale.names);
         redactor.iter().for_each(|redactor| ladder.redact(redactor));
         let width = screen.map_or(plain_width(ladder.lanes.len()), |(width, _)| width.into());
         write!(
             out,
             "{}{}",
-            heading(call, redactor.as_deref(), &locale.zone, paint),
+            heading(call, redactor.as_deref(), &locale, paint),
             text::ladder::render(&ladder, width, &locale.zone, paint)
         )?;
         if call.records.len() > MAX_STEPS {

@@ -1,22 +1,18 @@
-//! `messages`, `findings` and `calls`.
+//! `messages` and `findings`, whose rows are written in parallel.
 
 use super::console::Console;
 use crate::results::filter::{Filter, Subject};
 use crate::results::stats::LadderKeeper;
-use std::collections::BTreeMap;
 use std::io::Write;
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow, ensure};
 
-use super::args::{CallFormat, Calls, List, ListFormat, MessageFormat, Messages, ReportFormat, Sink};
+use super::args::{List, ListFormat, MessageFormat, Messages, ReportFormat, Sink};
 use super::exit_status::ExitStatus;
 use super::report;
 use super::session::Session;
 use crate::analysis::engine::{Record, Settings};
-use crate::base::health::LossReason;
-use crate::base::text::counted;
-use crate::output::calls::CallWriter;
 use crate::output::columns::Columns;
 use crate::output::destination::Destination;
 use crate::output::parquet::ParquetWriter;
@@ -24,10 +20,7 @@ use crate::output::text::{self, Paint};
 use crate::output::{csv, json};
 use crate::pipeline::Output;
 use crate::results::redact::Redactor;
-use crate::results::rows::{Call, CallRow, FindingRow, MessageRow};
-
-/// How many emergency calls may wait for earlier ones that are not over yet.
-const CALL_WINDOW: usize = 10_000;
+use crate::results::rows::{CallRow, FindingRow, MessageRow, Summary};
 
 struct Listing<'a> {
     session: Session<'a>,
@@ -128,7 +121,9 @@ pub fn messages(args: &Messages, console: &Console) -> Result<ExitStatus> {
         "a history keeps emergency calls and totals, and not every message; use `calls`, `ladder` or `extract`"
     );
     let report_out = args.report.as_deref().map(|path| list.session.destination(Some(path))).transpose()?;
-    list.session.count = report_out.is_some();
+    if report_out.is_some() {
+        list.session.count_all();
+    }
     list.session.ladders = report_out.as_ref().map(|_| LadderKeeper::default());
     list.session.plan.narrow_findings = false;
     list.session.count_days_in_utc();
@@ -164,12 +159,12 @@ pub fn messages(args: &Messages, console: &Console) -> Result<ExitStatus> {
 }
 
 /// The findings of a history's call that the filter asks for.
-fn stored_findings(call: &Call, filter: Option<&Filter>, settings: &Settings) -> Vec<FindingRow> {
-    let subject = Subject::of_call(call, settings);
-    let asked = call.row.findings.iter().filter(|finding| {
+fn stored_findings((call, row): (&Summary, &CallRow), filter: Option<&Filter>, settings: &Settings) -> Vec<FindingRow> {
+    let subject = Subject::of_summary(call, settings);
+    let asked = row.findings.iter().filter(|finding| {
         filter.is_none_or(|filter| filter.asks_for(&subject, finding.diagnosis.rule, finding.diagnosis.severity))
     });
-    asked.map(|finding| call.row.finding_row(finding)).collect()
+    asked.map(|finding| row.finding_row(finding)).collect()
 }
 
 pub fn findings(args: &List, console: &Console) -> Result<ExitStatus> {
@@ -197,7 +192,7 @@ pub fn findings(args: &List, console: &Console) -> Result<ExitStatus> {
         let filter = list.session.plan.filter.clone();
         list.run(&heading, |output, out| {
             let mut bytes = Vec::new();
-            let rows = output.calls.iter().flat_map(|call| stored_findings(call, filter.as_ref(), &settings));
+            let rows = output.emergency_calls().flat_map(|call| stored_findings(call, filter.as_ref(), &settings));
             rows.for_each(|row| render(row, &mut bytes));
             Ok(out.write_all(&bytes)?)
         })?
@@ -209,67 +204,5 @@ pub fn findings(args: &List, console: &Console) -> Result<ExitStatus> {
         })?
     };
     list.out.commit()?;
-    Ok(exit_status)
-}
-
-/// From files, calls are listed by their start. From a stream, each shows as soon as it is over.
-pub fn calls(args: &Calls, console: &Console) -> Result<ExitStatus> {
-    let Listing { mut session, redactor, mut out, paint } =
-        Listing::open(Session::open(&args.analysis, console)?, &args.sink)?;
-    ensure!(args.format != CallFormat::Parquet || !out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
-    let locale = &session.plan.settings.get().locale;
-    let mut writer = match args.format {
-        // A stream's first call must not wait for a second.
-        CallFormat::Text if args.verbose || session.regular_files().is_none() => CallWriter::Text(&mut out, paint),
-        CallFormat::Text => CallWriter::Table(&mut out, paint, 0, None),
-        CallFormat::Geojson => CallWriter::GeoJson(&mut out, 0),
-        CallFormat::Jsonl => CallWriter::Jsonl(&mut out),
-        CallFormat::Csv => CallWriter::Csv(&mut out, csv::Table::new::<CallRow>(&locale.zone)),
-        CallFormat::Parquet => CallWriter::Parquet(ParquetWriter::new::<CallRow>(&mut out)?.into()),
-    };
-    let window = if session.regular_files().is_some() { CALL_WINDOW } else { 0 };
-    let mut waiting = BTreeMap::new();
-    let mut number = 0u64;
-    let mut has_started = false;
-    let mut unplaced = 0;
-    let exit_status = session.run(|output| {
-        if output.coverage.inputs > 0 && !std::mem::replace(&mut has_started, true) {
-            writer.start()?;
-        }
-        for call in output.ended_calls() {
-            let mut row = call.row.clone();
-            redactor.iter().for_each(|redactor| redactor.row(&mut row));
-            number += 1;
-            unplaced += u64::from(row.best_point().is_none());
-            // The calls of a history have no request, and come in order.
-            let serial = call.first_request.as_ref().map(|request| request.parsed.stamp.serial);
-            waiting.insert((serial, number), row);
-            if waiting.len() > window {
-                waiting.pop_first().into_iter().try_for_each(|(_, row)| writer.add(&row, locale))?;
-            }
-        }
-        Ok(())
-    })?;
-    waiting.values().try_for_each(|row| writer.add(row, locale))?;
-    writer.finish(locale)?;
-    out.commit()?;
-    session.warn_of_gaps();
-    if args.format == CallFormat::Geojson && unplaced > 0 {
-        let cause = if redactor.is_some() {
-            "--redact removes every position"
-        } else {
-            "--cells can give their cells' positions"
-        };
-        console.say(format_args!("left out {} without a position; {cause}", counted(unplaced, "call")));
-    }
-    let unread = [LossReason::CutEmergencyRequests, LossReason::UndecodedSip];
-    let may_hide_calls = session.report.health.counters.nonzero(&unread).next().is_some();
-    if number == 0 && args.format == CallFormat::Text && !may_hide_calls {
-        console.say(if session.report.filtered {
-            "no emergency call matches the filter"
-        } else {
-            "no emergency calls"
-        });
-    }
     Ok(exit_status)
 }

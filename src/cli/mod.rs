@@ -1,7 +1,6 @@
 //! Reads the arguments, and wires a source to a sink.
 
 mod args;
-mod callers;
 mod compare;
 mod console;
 mod dashboard;
@@ -22,6 +21,7 @@ mod report;
 mod session;
 mod signals;
 mod source;
+mod summaries;
 mod units;
 
 use std::ffi::OsString;
@@ -86,8 +86,9 @@ fn dispatch(cli: Cli, console: &Console) -> Result<ExitStatus> {
         Some(Command::Compare(args)) => compare::run(&args, console),
         Some(Command::Messages(args)) => lists::messages(&args, console),
         Some(Command::Findings(args)) => lists::findings(&args, console),
-        Some(Command::Calls(args)) => lists::calls(&args, console),
-        Some(Command::Callers(args)) => callers::run(&args, console),
+        Some(Command::Calls(args)) => summaries::calls(&args, console),
+        Some(Command::Callers(args)) => summaries::callers(&args, console),
+        Some(Command::Registrations(args)) => summaries::registrations(&args, console),
         Some(Command::Ladder(args)) => ladder::run(&args, console),
         Some(Command::Extract(args)) => extract::run(&args, console),
         Some(Command::Monitor(args)) => monitor::run(&args, console),

@@ -24,6 +24,7 @@ use crate::output::outputs::Writing;
 use crate::output::text::outcomes::headline;
 use crate::output::text::summary::{extent, findings};
 use crate::pipeline::SharedSettings;
+use crate::results::summaries::OrdinaryRows;
 
 /// Makes the directory, and hands it to the unprivileged user if it is root's and holds nothing.
 fn prepare_evidence(path: &Path, identity: Option<&Identity>, console: &Console) -> io::Result<File> {
@@ -93,6 +94,9 @@ pub fn run(args: &args::Monitor, console: &Console) -> Result<ExitStatus> {
     let hangups = Signals::new([signal_hook::consts::SIGHUP])?;
     let (mut session, choices) = (Session::open(&args.analysis, console)?, &args.analysis.judging.choices);
     session.plan.is_prompt = true;
+    if session.plan.filter.is_some() {
+        session.plan.want(OrdinaryRows::SetUps);
+    }
     let settings = session.plan.settings.clone();
     let redactor = session.redactor()?;
     args.history.iter().chain(&args.evidence).try_for_each(|path| session.outputs.claim(path))?;

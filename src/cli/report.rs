@@ -65,7 +65,7 @@ pub fn of_session(mut session: Session, layout: &Layout, history: Option<&Path>)
     let redactor = session.redactor()?;
     let out = session.destination(layout.sink.output.as_deref())?;
     let mut history = session.history_writer(history, session.console.speaker())?;
-    session.count = true;
+    session.count_all();
     if layout.format == Some(ReportFormat::Json) {
         session.count_days_in_utc();
     }

@@ -13,7 +13,7 @@ use crate::results::rows::CallRow;
 
 /// The condition that a filter stands for. The error says what is wrong with the filter.
 pub fn condition(rule: Rule, when: &str, locale: &Locale) -> Result<Arc<Condition>, String> {
-    let filter = Filter::parse_for(Rows::AsTheyCome, when, locale)
+    let filter = Filter::parse_for(Rows { registrations: false, callers: false, ..Rows::ALL }, when, locale)
         .map_err(|mistake| format!("bad filter: {}", mistake.message))?;
     let scopes: &[Scope] =
         if filter.asks_about_end { &[Scope::EndedCall] } else { &[Scope::WholeCall, Scope::EndedCall] };
@@ -28,7 +28,6 @@ pub fn condition(rule: Rule, when: &str, locale: &Locale) -> Result<Arc<Conditio
         let row = call.map(|call| CallRow::new(&call.call, call, settings));
         Ok(filter.matches(&Subject {
             call: row.as_ref(),
-            is_call: row.is_some(),
             first_request: call.map(|call| &call.record),
             ..Subject::of(record, settings).with_finding(finding.rule, finding.severity)
         }))

@@ -43,19 +43,29 @@ pub struct Changes {
 static ADD_CALL: LazyLock<String> = LazyLock::new(|| {
     let names = joined(call_columns().map(|(title, _)| format!("\"{title}\"")), ", ");
     let places = ", ?".repeat(call_columns().count());
-    format!("INSERT INTO calls (key, time_ns, progress, json, groups, {names}) VALUES (?, ?, ?, ?, ?{places})")
+    format!(
+        "INSERT INTO calls (rowid, key, time_ns, progress, json, groups, {names}) VALUES (?, ?, ?, ?, ?, ?{places})"
+    )
 });
 
-/// Makes room for a row unless the table has it with as much progress, and tells whether the row is to be added.
-fn make_room(connection: &Connection, table: &str, keys: Keys, time: Time, progress: i64) -> rusqlite::Result<bool> {
+/// Makes room for a row, unless the table has it with as much progress. Returns the number that the row is to have.
+fn make_room(
+    connection: &Connection,
+    table: &str,
+    keys: Keys,
+    time: Time,
+    progress: i64,
+) -> rusqlite::Result<Option<i64>> {
     let same_row = format!("FROM {table} WHERE {}", Keys::condition());
-    let mut look_up = connection.prepare_cached(&format!("SELECT max(progress) {same_row}"))?;
-    let stored: Option<i64> = look_up.query_row(keys.parameters(time), |row| row.get(0))?;
+    let next_number = format!("SELECT coalesce(max(rowid), 0) + 1 FROM {table}");
+    let mut look_up =
+        connection.prepare_cached(&format!("SELECT max(progress), coalesce(rowid, ({next_number})) {same_row}"))?;
+    let (stored, number): (Option<i64>, i64) = look_up.query_row(keys.parameters(time), |row| row.try_into())?;
     let is_newer = stored < Some(progress);
     if is_newer && stored.is_some() {
         connection.prepare_cached(&format!("DELETE {same_row}"))?.execute(keys.parameters(time))?;
     }
-    Ok(is_newer)
+    Ok(is_newer.then_some(number))
 }
 
 pub fn json(value: &impl serde::Serialize) -> String {
@@ -82,21 +92,20 @@ impl Changes {
         4096 * self.calls.len() + texts.chain(self.packets.iter().map(|frame| frame.data.len())).sum::<usize>()
     }
 
-    pub fn commit(&self, connection: &mut Connection) -> rusqlite::Result<Removed> {
+    pub fn commit(mut self, connection: &mut Connection) -> rusqlite::Result<Removed> {
         let transaction = connection.transaction()?;
         let columns: Vec<_> = call_columns().map(|(_, field)| field).collect();
         let utc = Zone::default();
-        for (keys, progress, row, groups) in &self.calls {
-            if !make_room(&transaction, "calls", *keys, row.time, *progress)? {
-                continue;
-            }
-            let own =
-                [keys.own.into(), row.time.nanos().into(), (*progress).into(), json(row).into(), json(groups).into()];
-            let values = own.into_iter().chain(columns.iter().map(|field| value(row.get(*field, &utc))));
+        for (keys, progress, row, groups) in &mut self.calls {
+            let Some(number) = make_room(&transaction, "calls", *keys, row.time, *progress)? else { continue };
+            row.id = number.cast_unsigned();
+            let numbers = [number, keys.own, row.time.nanos(), *progress].map(Value::from);
+            let own = numbers.into_iter().chain([json(row).into(), json(groups).into()]);
+            let values = own.chain(columns.iter().map(|field| value(row.get(*field, &utc))));
             transaction.prepare_cached(&ADD_CALL)?.execute(params_from_iter(values))?;
         }
         for Entry { keys, time, progress, json } in &self.events {
-            if make_room(&transaction, "events", *keys, *time, *progress)? {
+            if make_room(&transaction, "events", *keys, *time, *progress)?.is_some() {
                 let sql = "INSERT INTO events VALUES (?, ?, ?, ?)";
                 transaction.prepare_cached(sql)?.execute(params![keys.own, time.nanos(), progress, json])?;
             }

@@ -21,7 +21,7 @@ use crate::pipeline::{Output, Plan, Recall, Sink};
 use crate::results::filter::Selector;
 use crate::results::redact::Redactor;
 use crate::results::review::Review;
-use crate::results::rows::{Call, CallRow, GapRow};
+use crate::results::rows::{CallRow, GapRow, Summary, SummaryRow};
 use crate::results::stats::{Merge, Report};
 
 /// How many rows are handed on at a time.
@@ -46,8 +46,10 @@ pub struct History {
     pub period: Range<Nanos>,
 }
 
-fn stored_call(json: &str) -> serde_json::Result<CallRow> {
+/// A call's `id` in a history is the number of its row there.
+fn stored_call(json: &str, row_number: i64) -> serde_json::Result<CallRow> {
     let mut row: CallRow = serde_json::from_str(json)?;
+    row.id = row_number.cast_unsigned();
     row.upgrade();
     Ok(row)
 }
@@ -112,8 +114,8 @@ impl History {
 
     pub fn replay(&self, plan: &Plan, scope: Scope, stop: &Stop, sink: &mut Sink) -> Result<()> {
         let (before, after) = if scope == Scope::Review { (LEARNING, MARGIN) } else { (0, 0) };
-        let sql = "SELECT time_ns, json, groups FROM calls WHERE time_ns >= ?1 AND time_ns < ?2
-                   UNION ALL SELECT time_ns, json, NULL FROM events WHERE time_ns >= ?1 AND time_ns < ?2 AND ?3 ORDER BY 1";
+        let sql = "SELECT time_ns, json, groups, rowid FROM calls WHERE time_ns >= ?1 AND time_ns < ?2
+                   UNION ALL SELECT time_ns, json, NULL, 0 FROM events WHERE time_ns >= ?1 AND time_ns < ?2 AND ?3 ORDER BY 1";
         let mut replay = || -> Result<()> {
             let mut statement = self.connection.prepare(sql)?;
             let mut rows = statement.query(params![
@@ -137,13 +139,15 @@ impl History {
                         review.add_event(serde_json::from_str(json)?);
                         continue;
                     };
-                    let mut row = stored_call(json)?;
-                    row.rename_nodes(&output.settings.locale.names);
-                    let groups: Vec<_> = serde_json::from_str(groups)?;
+                    let mut call = Box::new(stored_call(json, row.get(3)?)?);
+                    call.rename_nodes(&output.settings.locale.names);
+                    let groups = serde_json::from_str(groups)?;
+                    let summary =
+                        Summary { phase: Phase::Whole, row: SummaryRow::Call(call), groups, first_request: None };
                     if scope == Scope::Review {
-                        review.add_call(&row, &groups, Phase::Whole);
+                        review.add(&summary);
                     }
-                    output.calls.push(Call { phase: Phase::Whole, row, groups, first_request: None });
+                    output.summaries.push(summary);
                 }
                 now =
                     if output.is_last { end.min(Time::from_nanos(self.period.end.saturating_add(after))) } else { now };
@@ -161,10 +165,10 @@ impl History {
     pub fn recall(&self) -> Result<Arc<Recall>> {
         let connection = Mutex::new(open_to_read(&self.path)?);
         Ok(Arc::new(move |call: &CallRow| {
-            let sql = "SELECT json FROM calls WHERE time_ns = ? AND key = ?";
-            let json: String =
-                lock(&connection).query_row(sql, [call.time.nanos(), key(&call.call_id)], |row| row.get(0)).ok()?;
-            stored_call(&json).ok()
+            let sql = "SELECT json, rowid FROM calls WHERE time_ns = ? AND key = ?";
+            let place = [call.time.nanos(), key(&call.call_id)];
+            let (json, row_number): (String, _) = lock(&connection).query_row(sql, place, |row| row.try_into()).ok()?;
+            stored_call(&json, row_number).ok()
         }))
     }
 

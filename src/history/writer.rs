@@ -24,7 +24,7 @@ use crate::base::time::{HOUR, MINUTE, Time};
 use crate::pipeline::Output;
 use crate::results::redact::{Privacy, Redact, Redactor};
 use crate::results::review::Event;
-use crate::results::rows::{Call, redact_group};
+use crate::results::rows::{CallRow, Summary, redact_group};
 use crate::results::stats::Report;
 
 /// How often the totals of the current hour are written.
@@ -170,13 +170,16 @@ impl Writer {
             let report = self.totals(latest, output, changes);
             report.add_coverage(&output.coverage, &output.results.health);
             report.add_overview(&output.results.overview);
+            report.add_without_rows(&output.results);
+            let others = output.summaries.iter().filter(|summary| summary.emergency_call().is_none());
+            others.for_each(|summary| report.add_summary(summary, true));
         }
         if output.is_last || self.written.elapsed() >= TOTALS_EVERY {
             self.write_hour(output, changes);
         }
     }
 
-    fn add_call(&mut self, Call { phase, row, groups, .. }: &Call, changes: &mut Changes) {
+    fn add_call(&mut self, Summary { phase, groups, .. }: &Summary, row: &CallRow, changes: &mut Changes) {
         let facts = [phase.is_over(), row.outcome != Outcome::Unknown, row.end.is_some(), row.end.is_some()];
         let keys = self.key_maker.keys(row.time, Kind::Call, &row.call_id);
         let mut row = row.clone();
@@ -212,7 +215,7 @@ impl Writer {
     pub fn take(&mut self, output: &Output) {
         let mut changes = Changes::default();
         self.count(output, &mut changes);
-        output.calls.iter().for_each(|call| self.add_call(call, &mut changes));
+        output.emergency_calls().for_each(|(call, row)| self.add_call(call, row, &mut changes));
         output.events.iter().for_each(|event| self.add_event(event.clone(), &mut changes));
         let records = output.all_records().filter(|record| record.context.in_emergency && self.redactor.is_none());
         changes.packets.extend(records.flat_map(|record| record.parsed.frames.iter().cloned()));

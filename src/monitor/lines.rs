@@ -67,9 +67,9 @@ impl Lines {
         let findings = output.results.records.iter().flat_map(|record| {
             record.findings.iter().map(move |finding| Line::Finding(Box::new(FindingRow::new(record, finding, names))))
         });
-        let calls = output.calls.iter().flat_map(|call| {
-            let (row, has_end) =
-                (|| Box::new(call.row.clone()), call.phase.is_over() && call.row.outcome == Outcome::Answered);
+        let calls = output.emergency_calls().flat_map(|(call, row)| {
+            let has_end = call.phase.is_over() && row.outcome == Outcome::Answered;
+            let row = || Box::new(row.clone());
             call.phase.has_set_up().then(|| Line::Call(row())).into_iter().chain(has_end.then(|| Line::CallEnd(row())))
         });
         let incidents = output.reviewed.incidents.iter().flat_map(|standing| self.of_incidents(standing));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{csv, json};
 use crate::analysis::engine::{Record, Settings};
 use crate::base::text::{joined, printable, quote};
-use crate::results::filter::{Field, Subject};
+use crate::results::filter::{Field, RowField, Subject};
 
 /// The fields that `messages -e` shows.
 pub struct Columns {
@@ -18,8 +18,8 @@ impl Columns {
     pub fn new(names: &[String], settings: Arc<Settings>) -> Result<Self, String> {
         let fields: Vec<_> =
             names.iter().map(|name| Ok((name.clone(), Field::parse(name)?))).collect::<Result<_, String>>()?;
-        if let Some((name, _)) = fields.iter().find(|(_, field)| field.is_of_call()) {
-            return Err(format!("{} is a field of an emergency call; see `paniscope calls`", quote(name)));
+        if let Some((name, _)) = fields.iter().find(|(_, field)| field.is(RowField::is_of_summary)) {
+            return Err(format!("{} is no field of a message; see `paniscope calls`", quote(name)));
         }
         Ok(Self { fields, settings })
     }

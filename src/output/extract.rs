@@ -18,7 +18,8 @@ use crate::pipeline::{self, Output, Plan};
 use crate::results::filter::{Filter, Selector};
 use crate::results::redact::CalledBack;
 use crate::results::review::Event;
-use crate::results::rows::Call;
+use crate::results::rows::Summary;
+use crate::results::summaries::OrdinaryRows;
 
 /// Packets wait this many bytes for earlier ones whose message is not complete yet.
 const WINDOW: usize = 32 << 20;
@@ -54,15 +55,15 @@ impl Selection {
         self.add(record, is_chosen)
     }
 
-    /// Chooses an emergency call if the filter takes it, or one of the messages that have waited for it.
-    pub fn consider_call(&mut self, call: &Call, settings: &Settings) -> io::Result<()> {
+    /// Chooses a call or a registration if the filter takes its row, or one of the messages that have waited for it.
+    pub fn consider_summary(&mut self, summary: &Summary, settings: &Settings) -> io::Result<()> {
         let is_chosen = self.selector.as_mut().is_none_or(|selector| {
-            selector.add_call(call);
+            selector.add(summary, settings);
             self.calls
                 .extend(std::iter::from_fn(|| selector.pop(false, settings)).map(|((), record)| record.context.call));
-            selector.takes(call, settings)
+            selector.filter.goes_by(summary) && selector.filter.takes(summary, settings)
         });
-        call.first_request.iter().try_for_each(|request| self.add(request, is_chosen))
+        summary.first_request.iter().try_for_each(|request| self.add(request, is_chosen))
     }
 
     fn add(&mut self, record: &Record, is_chosen: bool) -> io::Result<()> {
@@ -87,7 +88,7 @@ impl Selection {
             }
         }
         output.results.records.iter().try_for_each(|record| self.consider(record, settings))?;
-        output.calls.iter().try_for_each(|call| self.consider_call(call, settings))
+        output.summaries.iter().try_for_each(|summary| self.consider_summary(summary, settings))
     }
 
     /// Notes a record's findings if the second pass cannot make them as well.
@@ -126,7 +127,8 @@ impl Selection {
 
     /// Reads the feed and writes the chosen calls. Returns the number of packets.
     pub fn copy(&self, feed: Feed, plan: &Plan, out: impl Write + Send) -> io::Result<u64> {
-        let plan = Plan { keep_packets: true, filter: None, render: None, ..plan.clone() };
+        let plan =
+            Plan { keep_packets: true, filter: None, render: None, ordinary_rows: OrdinaryRows::None, ..plan.clone() };
         let mut writer = PacketWriter::new(out);
         pipeline::try_run(feed, &plan, |output| {
             output.all_records().try_for_each(|record| self.write(record, &mut writer))?;

@@ -7,7 +7,7 @@ use crate::results::rows::{
     OneWayRow, ValueRow,
 };
 use crate::results::rows::{CallbackRow, CallerRow};
-use crate::results::rows::{EndRow, MediaRow, RoutingRow};
+use crate::results::rows::{EndRow, MediaRow, RegistrationRow, RoutingRow};
 use crate::results::table::{Field, Layout, Row, Type};
 
 const INTRO: &str = "# Fields
@@ -16,7 +16,7 @@ const INTRO: &str = "# Fields
 
 Each table lists the JSON keys of one kind of row, and what `--redact` does to each. A key that does not apply is null.
 A *derived* field is not in JSON: it is a column of CSV or Parquet, or a line of a detail pane, and it is computed after
-redaction. [Filters](filters.md#fields) can test the fields in the tables Message, Value and Call, and those of the
+redaction. [Filters](filters.md#fields) can test the fields in the tables Message, Value, Call and Registration, and those of the
 objects inside them.
 ";
 
@@ -62,6 +62,7 @@ pub fn manual() -> String {
         section::<Diagnosis>("Diagnosis"),
         section_with_columns::<CallRow>("Call"),
         section::<LegRow>("Leg"),
+        section_with_columns::<RegistrationRow>("Registration"),
         section::<CallerRow>("Caller"),
         section::<CallbackRow>("Callback"),
         section::<RoutingRow>("Routing"),

@@ -1,6 +1,5 @@
 //! Records and reports for people and programs: text, JSON, CSV, HTML, Parquet, pcapng and metrics.
 
-pub mod calls;
 pub mod columns;
 pub mod comment;
 pub mod csv;
@@ -10,6 +9,7 @@ pub mod field_reference;
 pub mod geojson;
 pub mod html;
 pub mod json;
+pub mod list;
 pub mod metrics;
 pub mod outputs;
 pub mod parquet;

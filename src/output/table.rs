@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use crate::analysis::rules::Severity;
+use crate::base::locale::Locale;
 use crate::results::filter::Filter;
 
 #[derive(Clone)]
@@ -75,6 +76,11 @@ pub fn cell(text: impl ToString) -> Cell {
     Tone::Plain.cell(text)
 }
 
+/// A dash stands for a value that there is not.
+pub fn cell_or_dash(text: Option<impl ToString>) -> Cell {
+    text.map_or_else(|| cell("-"), cell)
+}
+
 impl Cell {
     pub fn text(&self) -> &str {
         match self {
@@ -82,6 +88,12 @@ impl Cell {
             Self::Bar(..) => "",
         }
     }
+}
+
+/// The description of a list whose rows come one by one.
+pub struct List<Row> {
+    pub columns: Vec<Column>,
+    pub cells: fn(&Row, &Locale) -> Vec<Cell>,
 }
 
 /// Only the rows that are drawn are turned into cells.

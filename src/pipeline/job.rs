@@ -18,7 +18,7 @@ use crate::input::net::layers::{Kind, Route};
 use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
 use crate::input::net::{MediaDatagram, MediaPackets, MediaPlace};
 use crate::results::filter::Selector;
-use crate::results::rows::Call;
+use crate::results::rows::{Summary, SummaryRow};
 use crate::results::stats::UndecodedSip;
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
@@ -181,11 +181,18 @@ impl Job {
     /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.
     pub fn review(&mut self, reviewer: &mut Reviewer, selector: Option<&mut Selector>, plan: &Plan) {
         self.output.is_last = self.last;
-        let Output { results, calls, settings, .. } = &mut self.output;
-        calls.extend(results.ended.drain(..).map(|ended| Call::new(ended, settings)));
+        let Output { results, summaries, settings, .. } = &mut self.output;
+        reviewer.summaries.take(results, settings, self.batch.clock, self.last, summaries);
         if let Some(recall) = &plan.recall {
-            for call in calls.iter_mut().filter(|call| call.phase.is_over()) {
-                recall(&call.row).into_iter().for_each(|stored| call.row = stored);
+            for Summary { row, phase, .. } in summaries {
+                if let SummaryRow::Call(row) = row
+                    && let Some(stored) = recall(row)
+                {
+                    row.id = stored.id;
+                    if phase.is_over() {
+                        **row = stored;
+                    }
+                }
             }
             // The silence between emergency calls is no gap.
             self.output.coverage.gaps.clear();
@@ -210,8 +217,10 @@ impl Job {
     /// Drops the results and takes the block back.
     pub fn recycle(&mut self) {
         self.output.results.records.clear();
-        self.output.results.released.clear();
-        self.output.calls.clear();
+        self.output.results.ordinary.clear();
+        self.output.results.ordinary_ends.clear();
+        self.output.results.registrations.clear();
+        self.output.summaries.clear();
         self.output.events.clear();
         self.output.results.media.clear();
         self.unpacked_media.clear();

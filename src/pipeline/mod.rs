@@ -17,6 +17,8 @@ use std::ops::ControlFlow;
 use std::sync::{Arc, PoisonError, RwLock};
 
 use crate::base::health::Limit;
+use crate::base::text::grouped;
+use crate::results::filter::MAX_LEARNED;
 use crate::results::filter::Selector;
 use crate::results::review::{Event, Reviewed};
 use crate::results::rows::CallRow;
@@ -25,8 +27,9 @@ pub use schedule::{Timings, first_pass, run, try_run};
 
 use crate::analysis::engine::{Record, Results, Settings};
 use crate::results::filter::Filter;
-use crate::results::rows::Call;
+use crate::results::rows::Summary;
 use crate::results::stats::{Coverage, Report};
+use crate::results::summaries::OrdinaryRows;
 
 /// Settings that can be replaced while the pipeline runs. Each batch keeps those it started with.
 #[derive(Clone, Default)]
@@ -70,12 +73,18 @@ pub struct Plan {
     pub skips_media: bool,
     /// Callers and incidents are wanted as they come, and not only at the end.
     pub is_prompt: bool,
+    pub ordinary_rows: OrdinaryRows,
     /// Set if the packets are those of a history, which has only the emergency calls' SIP.
     pub recall: Option<Arc<Recall>>,
     pub render: Option<Arc<Render>>,
 }
 
 impl Plan {
+    /// Asks for at least these rows of ordinary calls and registrations.
+    pub fn want(&mut self, rows: OrdinaryRows) {
+        self.ordinary_rows = self.ordinary_rows.max(rows);
+    }
+
     /// The filter, if it can test each batch by itself.
     fn unordered_filter(&self) -> Option<&Filter> {
         self.filter.as_ref().filter(|filter| !filter.needs_order())
@@ -91,8 +100,8 @@ impl Plan {
 #[derive(Default)]
 pub struct Output {
     pub results: Results,
-    /// The emergency calls whose set-up or whole ended in this batch. An answered call comes twice, as its `phase` says.
-    pub calls: Vec<Call>,
+    /// The rows that this batch has completed. An answered call may come twice, as its `phase` says.
+    pub summaries: Vec<Summary>,
     /// What counts for callers and incidents beside the calls.
     pub events: Vec<Event>,
     pub reviewed: Reviewed,
@@ -105,27 +114,24 @@ pub struct Output {
 }
 
 impl Output {
-    /// The records, and then the one that stands for each call.
+    /// The records, and then the one that stands for each emergency call.
     pub fn all_records(&self) -> impl Iterator<Item = &Record> {
-        self.results.records.iter().chain(self.calls.iter().flat_map(|call| &call.first_request))
+        self.results.records.iter().chain(self.emergency_calls().flat_map(|(call, _)| &call.first_request))
     }
 
     /// A copy with only the records, calls and findings that the filter takes.
     pub fn narrowed(&self, selector: &mut Selector) -> Self {
-        let mut results = Results::default();
-        (results.records, results.overview) = (self.results.records.clone(), self.results.overview.clone());
-        results.health.clone_from(&self.results.health);
-        let (calls, coverage, settings) = (self.calls.clone(), self.coverage.clone(), self.settings.clone());
         let mut copy = Self {
-            results,
-            calls,
-            coverage,
-            rendered: Vec::new(),
-            events: Vec::new(),
+            summaries: self.summaries.clone(),
+            coverage: self.coverage.clone(),
             reviewed: self.reviewed.clone(),
-            settings,
+            settings: self.settings.clone(),
             is_last: self.is_last,
+            ..Self::default()
         };
+        copy.results.records.clone_from(&self.results.records);
+        copy.results.overview.clone_from(&self.results.overview);
+        copy.results.health.clone_from(&self.results.health);
         copy.select(selector, true);
         copy
     }
@@ -134,8 +140,8 @@ impl Output {
     pub fn select(&mut self, selector: &mut Selector, narrow_findings: bool) {
         let settings = &*self.settings;
         let Results { records, health, .. } = &mut self.results;
-        self.calls.iter().for_each(|call| selector.add_call(call));
-        self.calls.retain(|call| selector.takes(call, settings));
+        self.summaries.iter().for_each(|summary| selector.add(summary, settings));
+        self.summaries.retain(|summary| selector.filter.takes(summary, settings));
         records.retain(|record| selector.offer((), record, settings));
         records.extend(std::iter::from_fn(|| selector.pop(self.is_last, settings)).map(|((), record)| record));
         if narrow_findings {
@@ -145,23 +151,37 @@ impl Output {
     }
 
     /// Lets a filter learn from this batch, in the pass that comes before the one in which it is applied.
-    pub fn prepare(&self, filter: &Filter) {
-        self.all_records().for_each(|record| filter.learn(record));
-        self.reviewed.callers.iter().for_each(|caller| filter.learn_caller(caller, &self.settings));
+    pub fn prepare(&self, filter: &Filter) -> std::io::Result<()> {
+        self.results.records.iter().for_each(|record| filter.learn(record));
+        let of_summaries = self.summaries.iter().map(|summary| filter.learn_summary(summary, &self.settings));
+        let of_callers = self.reviewed.callers.iter().map(|caller| filter.learn_caller(caller, &self.settings));
+        if of_summaries.chain(of_callers).sum::<u64>() > 0 {
+            let most = grouped(MAX_LEARNED as u64);
+            return Err(std::io::Error::other(format!(
+                "a part of the filter holds for more than {most} calls; read less at a time"
+            )));
+        }
+        if self.is_last {
+            filter.note_all_learned();
+        }
+        Ok(())
     }
 
-    /// The calls that are over, each once.
-    pub fn ended_calls(&self) -> impl Iterator<Item = &Call> {
-        self.calls.iter().filter(|call| call.phase.is_over())
+    pub fn emergency_calls(&self) -> impl Iterator<Item = (&Summary, &CallRow)> {
+        self.summaries.iter().filter_map(|summary| Some((summary, summary.emergency_call()?)))
+    }
+
+    /// The emergency calls that are over, each once.
+    pub fn ended_calls(&self) -> impl Iterator<Item = (&Summary, &CallRow)> {
+        self.emergency_calls().filter(|(call, _)| call.phase.is_over())
     }
 
     /// Counts the batch. With `is_prompt`, a call's set-up is counted at once, and not only when the call is over.
     pub fn count_into(&self, report: &mut Report, is_prompt: bool) {
         report.add_coverage(&self.coverage, &self.results.health);
         report.add_records(&self.results.records, self.settings.policy.prefer);
-        for call in &self.calls {
-            report.add_call(call, is_prompt);
-        }
+        report.add_without_rows(&self.results);
+        self.summaries.iter().for_each(|summary| report.add_summary(summary, is_prompt));
         report.add_overview(&self.results.overview);
         report.add_reviewed(&self.reviewed);
     }

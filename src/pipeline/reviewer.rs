@@ -1,22 +1,29 @@
 //! Hands each batch's calls and events to the review, before any filter has taken some away.
 
-use super::Output;
+use super::{Output, Plan};
 use crate::analysis::engine::BatchEnd;
 use crate::results::review::{Event, OrdinaryCalls, Review, Try, WallClock};
+use crate::results::summaries::SummaryMaker;
 
 pub struct Reviewer {
+    pub summaries: SummaryMaker,
     review: Review,
     ordinary: OrdinaryCalls,
     clock: WallClock,
 }
 
 impl Reviewer {
-    pub fn new(is_prompt: bool) -> Self {
-        Self { review: Review::new(is_prompt), ordinary: OrdinaryCalls::default(), clock: WallClock::default() }
+    pub fn new(plan: &Plan) -> Self {
+        Self {
+            summaries: SummaryMaker::new(plan.ordinary_rows, plan.is_prompt),
+            review: Review::new(plan.is_prompt),
+            ordinary: OrdinaryCalls::default(),
+            clock: WallClock::default(),
+        }
     }
 
     pub fn take(&mut self, output: &mut Output, end: &BatchEnd) {
-        let Output { results, calls, settings, events, reviewed, .. } = output;
+        let Output { results, summaries, settings, events, reviewed, .. } = output;
 
         results.records.iter().for_each(|record| self.ordinary.add(record, settings.policy.prefer, events));
         events.extend(end.is_last.then(|| self.ordinary.take()).flatten());
@@ -29,7 +36,7 @@ impl Reviewer {
                 .map(|request| Event::FailedRegistration(Try::of_registration(&request, settings))),
         );
         events.iter().for_each(|event| self.review.add_event(event.clone()));
-        calls.iter().for_each(|call| self.review.add_call(&call.row, &call.groups, call.phase));
+        summaries.iter().for_each(|summary| self.review.add(summary));
         self.clock.observe(&results.records);
         *reviewed = self.review.advance(self.clock.time_at(end.now), end.is_idle, end.is_last, &mut results.health);
     }

@@ -97,7 +97,7 @@ pub fn run<'a>(mut feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>) -> std::i
         pcscf: Mutex::default(),
         tracking: Mutex::default(),
         auditor: Mutex::default(),
-        reviewer: Mutex::new((Reviewer::new(plan.is_prompt), selector)),
+        reviewer: Mutex::new((Reviewer::new(plan), selector)),
         sink: Mutex::new(Some(sink)),
     };
     std::thread::scope(|scope| {
@@ -126,13 +126,11 @@ pub fn try_run(
     result
 }
 
-/// Reads the feed only so that a filter learns the subscribers and the callers that it asks about.
+/// Reads the feed only so that a filter learns the subscribers, calls and callers that it asks about.
 pub fn first_pass(filter: &Filter, feed: Feed, plan: &Plan) -> std::io::Result<()> {
-    let plan = Plan { filter: None, render: None, keep_packets: false, ..plan.clone() };
-    try_run(feed, &plan, |output| {
-        output.prepare(filter);
-        Ok(())
-    })
+    let plan =
+        Plan { filter: None, render: None, keep_packets: false, ordinary_rows: filter.ordinary_rows(), ..plan.clone() };
+    try_run(feed, &plan, |output| output.prepare(filter))
 }
 
 impl Pipeline<'_> {

@@ -7,41 +7,29 @@ use std::sync::Arc;
 use crate::analysis::engine::Record;
 use crate::analysis::message::{CallKey, JoinedCalls};
 use crate::analysis::rules::{Rule, Severity};
-use crate::base::address::Endpoint;
 use crate::base::hash::{Map, Set};
 use crate::base::text::decode;
 use crate::base::time::Nanos;
 use crate::protocols::sip::{Header, Method, field, status};
-use crate::results::rows::Call;
+use crate::results::rows::{CallRow, Summary};
 
 /// What one store holds.
 #[derive(Clone, Copy)]
 pub struct Kept<'a> {
     pub records: &'a [Arc<Record>],
-    pub calls: &'a [Arc<Call>],
-}
-
-/// How far a call has come, as its caller sees it.
-#[derive(Clone, Copy, Debug, Default)]
-struct Progress {
-    /// The final response to the caller's latest attempt. A call's 2xx stays.
-    status: Option<u16>,
-    has_rung: bool,
-    has_bye: bool,
-    has_cancel: bool,
+    pub calls: &'a [Arc<Summary>],
 }
 
 /// A call or a registration with the messages that were kept of it.
 pub struct ListedCall {
     pub first: Arc<Record>,
     pub key: CallKey,
-    /// Set for an emergency call whose set-up is over.
-    pub summary: Option<Arc<Call>>,
+    /// Its row, once its set-up is over. Other exchanges, such as a MESSAGE, have none.
+    pub summary: Option<Arc<Summary>>,
     pub emergency: bool,
     pub records: Vec<Arc<Record>>,
     /// The rules that fired, the most severe first.
     pub rules: Vec<(Severity, Rule)>,
-    progress: Progress,
 }
 
 impl ListedCall {
@@ -49,23 +37,17 @@ impl ListedCall {
         self.rules.first().map(|(severity, _)| *severity)
     }
 
-    /// `ringing`, `completed`, `rejected 486`, or an emergency call's outcome.
+    pub fn emergency_call(&self) -> Option<&CallRow> {
+        self.summary.as_ref()?.emergency_call()
+    }
+
+    /// The outcome in its row. Without a row, it is the last final response: `got 200`, or `sent` if there is none.
     pub fn state(&self) -> String {
-        let Progress { status, has_rung, has_bye, has_cancel } = self.progress;
-        let is_call = self.first.parsed.sip.is(Method::Invite);
-        match status {
-            _ if let Some(call) = &self.summary => call.row.state(),
-            None | Some(200..300) if has_bye => "completed".into(),
-            Some(200..300) if is_call => "in call".into(),
-            Some(200..300) => "accepted".into(),
-            None | Some(status::TERMINATED) if has_cancel => "cancelled".into(),
-            Some(status::TERMINATED) => "cancelled".into(),
-            Some(code @ 300..400) => format!("redirected {code}"),
-            Some(code) if status::is_challenge(code) => "challenged".into(),
-            Some(code) => format!("rejected {code}"),
-            None if has_rung => "ringing".into(),
-            None if is_call => "calling".into(),
-            None => "sent".into(),
+        let statuses = self.records.iter().filter_map(|record| record.parsed.sip.status);
+        match (&self.summary, statuses.rev().find(|code| status::is_final(*code))) {
+            (Some(summary), _) => summary.state().0,
+            (None, Some(code)) => format!("got {code}"),
+            (None, None) => "sent".into(),
         }
     }
 
@@ -90,31 +72,6 @@ impl ListedCall {
         self.emergency |= record.context.in_emergency;
         self.records.push(record.clone());
         self.add_findings(record);
-        let (parsed, first, progress) = (&record.parsed, &self.first.parsed, &mut self.progress);
-        progress.has_bye |= parsed.sip.is(Method::Bye);
-        progress.has_cancel |= parsed.sip.is(Method::Cancel);
-        progress.has_rung |= matches!(parsed.sip.status, Some(180..190));
-        let is_answered = first.sip.is(Method::Invite) && progress.status.is_some_and(status::is_success);
-        let caller = if first.sip.is_request() { first.envelope.src } else { first.envelope.dst };
-        // A text may not say who sent a message, and ports tell only the nodes of one host apart.
-        let is_caller = |own: Endpoint, other: Endpoint| {
-            own.address == caller.address && (own.address != other.address || own == caller)
-        };
-        let (src, dst) = (parsed.envelope.src, parsed.envelope.dst);
-        if parsed.sip.method != first.sip.method || is_answered || record.context.retransmission {
-        } else if parsed.initial && is_caller(src, dst) && first.sip.is(Method::Invite) {
-            *progress = Progress::default();
-        } else if parsed
-            .sip
-            .status
-            .is_some_and(|code| status::is_success(code) || status::is_final(code) && is_caller(dst, src))
-        {
-            progress.status = parsed.sip.status;
-        }
-    }
-
-    fn has_failed(&self) -> bool {
-        self.summary.as_ref().is_some_and(|call| call.row.is_lost())
     }
 
     fn add_findings(&mut self, record: &Record) {
@@ -157,7 +114,6 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
                 emergency: false,
                 records: Vec::new(),
                 rules: Vec::new(),
-                progress: Progress::default(),
             });
             listed_calls.len() - 1
         })
@@ -169,11 +125,17 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
     for (call, request) in calls.into_iter().filter_map(|call| Some((call, call.first_request.as_ref()?))) {
         let at = place(&mut listed_calls, request, &|| Arc::new(request.clone()));
         let listed_call = &mut listed_calls[at];
-        (listed_call.emergency, listed_call.summary) = (true, Some(call.clone()));
+        listed_call.emergency |= call.emergency_call().is_some();
+        listed_call.summary = Some(call.clone());
         listed_call.add_findings(request);
     }
-    listed_calls
-        .sort_by_key(|listed_call| Reverse((listed_call.has_failed(), listed_call.emergency, listed_call.worst())));
+    listed_calls.sort_by_key(|listed_call| {
+        Reverse((
+            listed_call.emergency_call().is_some_and(CallRow::is_lost),
+            listed_call.emergency,
+            listed_call.worst(),
+        ))
+    });
     listed_calls
 }
 

@@ -12,6 +12,7 @@ use crate::base::text::{clip, decode};
 use crate::base::time::Time;
 use crate::protocols::sip::{Method, field};
 use crate::results::rows::MediaRow;
+use crate::results::rows::{CallRow, Summary};
 
 /// One party of a ladder, in the words that are drawn.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -169,7 +170,7 @@ impl DrawnLadder {
             address: lane.end.address.to_string(),
             port: Some(lane.end.port).filter(|port| *port != 0),
         });
-        let media = ladder.summary.iter().flat_map(|call| call.row.shown_media());
+        let media = ladder.summary.iter().filter_map(Summary::call).flat_map(CallRow::shown_media);
         let media = media.map(|stream| DrawnStep { time: Time::UNKNOWN, content: Content::Media(stream.clone()) });
         Self { lanes: lanes.collect(), steps: ladder.steps.iter().map(DrawnStep::of).chain(media).collect() }
     }

@@ -10,7 +10,7 @@ use crate::base::hash::{Digest, Map, Set};
 use crate::base::role::Role;
 use crate::input::net::Endpoint;
 use crate::protocols::sip::{Method, status};
-use crate::results::rows::Call;
+use crate::results::rows::Summary;
 
 pub const MAX_STEPS: usize = 2000;
 
@@ -74,7 +74,7 @@ impl CoreStep {
 pub struct Ladder {
     pub lanes: Vec<Lane>,
     pub steps: Vec<Step>,
-    pub summary: Option<Arc<Call>>,
+    pub summary: Option<Summary>,
 }
 
 fn change(before: &ParsedMessage, after: &ParsedMessage) -> Option<Change> {
@@ -117,7 +117,7 @@ fn lanes(records: &[Arc<Record>], ends: impl Fn(&Record) -> [Endpoint; 2]) -> Ve
 }
 
 /// Adds a row for each sighting and report that a message or the call was checked against, at its own time.
-fn with_core_steps(mut steps: Vec<Step>, summary: Option<&Call>) -> Vec<Step> {
+fn with_core_steps(mut steps: Vec<Step>, summary: Option<&Summary>) -> Vec<Step> {
     let of_call = steps.first().zip(summary.and_then(|call| call.first_request.as_ref()));
     let (mut known, mut rows) = (Set::default(), Vec::new());
     for (step, checked) in of_call.into_iter().chain(steps.iter().map(|step| (step, &*step.record))) {
@@ -153,8 +153,8 @@ pub fn with_late_findings(all: impl IntoIterator<Item = Arc<Record>>) -> Vec<Arc
 }
 
 impl Ladder {
-    /// Takes the messages of one call, in any order. `summary` is set for an emergency call.
-    pub fn new(mut records: Vec<Arc<Record>>, summary: Option<Arc<Call>>) -> Self {
+    /// Takes the messages of one call, in any order.
+    pub fn new(mut records: Vec<Arc<Record>>, summary: Option<&Summary>) -> Self {
         let mut known = Set::default();
         records.retain(|record| known.insert(record.identity()));
         records.sort_by_key(|record| record.parsed.stamp.serial);
@@ -189,6 +189,6 @@ impl Ladder {
             let change = before.and_then(|before| change(before, parsed));
             Step { record: record.clone(), lanes: [from, to], change, core: None }
         });
-        Self { steps: with_core_steps(steps.collect(), summary.as_deref()), lanes, summary }
+        Self { steps: with_core_steps(steps.collect(), summary), lanes, summary: summary.cloned() }
     }
 }

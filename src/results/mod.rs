@@ -7,6 +7,8 @@ pub mod table;
 
 pub mod rows;
 
+pub mod summaries;
+
 /// Callers and incidents, from finished calls.
 pub mod review;
 

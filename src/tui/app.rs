@@ -17,13 +17,13 @@ use super::source::DashboardInput;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
 use crate::base::hash::Digest;
-use crate::base::time::{MICROSECOND, Time};
 use crate::protocols::sip::Header;
 use crate::results::call_list::ListedCall;
 use crate::results::drawn_ladder::Content;
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::filter::Filter;
 use crate::results::ladder::{Ladder, MAX_STEPS};
+use crate::results::rows::Summary;
 
 /// Something that a key asks the terminal's loop to do.
 pub enum Request {
@@ -93,20 +93,6 @@ pub struct App {
     narrowings: u64,
     refresher: Refresher,
     ladder_of: Option<Digest>,
-}
-
-/// The filter that takes the messages with any of these Call-IDs.
-fn call_id_filter(ids: impl IntoIterator<Item = impl AsRef<str>>) -> Option<Filter> {
-    Filter::one_of("call_id", ids).ok()
-}
-
-/// The filter that takes a record's call.
-pub fn call_filter(record: &Record) -> Option<Filter> {
-    if let Some(id) = record.parsed.sip.text(Header::CallId) {
-        return call_id_filter([id]);
-    }
-    let file = Filter::equals("file", &record.parsed.file).ok()?;
-    Some(file.and(Filter::equals("frame", &record.parsed.stamp.frame.to_string()).ok()?))
 }
 
 impl App {
@@ -180,19 +166,16 @@ impl App {
         }
     }
 
-    /// The filter that takes all legs of the chosen call.
-    pub fn listed_call_filter(&self) -> Option<Filter> {
-        let (own, mut calls) = (self.listed_call()?, self.snapshot.listed_calls.iter());
-        let ids: Vec<_> = own.records.iter().filter_map(|record| record.parsed.sip.text(Header::CallId)).collect();
-        let (first, last) = (&own.first.parsed, &own.records.last().unwrap_or(&own.first).parsed);
-        let filter = if ids.is_empty() { call_filter(&own.first) } else { call_id_filter(ids) }?;
-        // The filter language has no call key, so the time tells two calls with one Call-ID apart.
-        let is_shared = calls.any(|other| other.key != own.key && other.first.parsed.call_id == first.call_id);
-        if !is_shared || !first.stamp.time.is_known() {
-            return Some(filter);
+    /// The filter that takes all legs of a message's call. An exchange without a row is known by its Call-ID.
+    pub fn call_filter(&self, record: &Record) -> Option<Filter> {
+        let has_it = |call: &&Arc<Summary>| call.keys().any(|key| key == record.context.call);
+        if let Some(summary) = self.snapshot.listed_calls.iter().flat_map(|call| &call.summary).find(has_it) {
+            return Filter::ids([summary.id()]);
+        } else if let Some(call_id) = record.parsed.sip.text(Header::CallId) {
+            return Filter::equals("call_id", &call_id).ok();
         }
-        let after_last = Time::from_nanos(last.stamp.time.nanos().saturating_add(MICROSECOND));
-        Some(filter.and(Filter::between("time", first.stamp.time..after_last).ok()?))
+        let file = Filter::equals("file", &record.parsed.file).ok()?;
+        Some(file.and(Filter::equals("frame", &record.parsed.stamp.frame.to_string()).ok()?))
     }
 
     /// The filter that takes what the row in focus stands for, within the filter in force.
@@ -203,8 +186,7 @@ impl App {
             Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
             // A call is shown whole, whatever the filter in force.
             Pane::Callers | Pane::Emergencies => return in_table(),
-            Pane::Calls | Pane::Ladder | Pane::Text | Pane::Facts => return self.listed_call_filter(),
-            _ => return self.record().and_then(|record| call_filter(record)),
+            _ => return self.call_filter(self.record()?),
         }?;
         self.filter.iter().cloned().chain([term]).reduce(Filter::and)
     }
@@ -292,7 +274,7 @@ impl App {
                     .map(|listed_call| {
                         Ladder::new(
                             listed_call.records.iter().take(MAX_STEPS).cloned().collect(),
-                            listed_call.summary.clone(),
+                            listed_call.summary.as_deref(),
                         )
                     })
                     .unwrap_or_default(),
@@ -336,7 +318,7 @@ impl App {
     pub fn open(&mut self, record: &Record) {
         let found = self.snapshot.find(Pane::Messages, 0, record.identity(), 0);
         self.following = false;
-        self.go(if found.is_some() { self.filter.clone() } else { call_filter(record) }, Pane::Messages);
+        self.go(if found.is_some() { self.filter.clone() } else { self.call_filter(record) }, Pane::Messages);
         self.choose(Pane::Messages, found.unwrap_or(0));
         self.sought = found.is_none().then(|| record.identity());
     }

@@ -46,8 +46,8 @@ impl Narrowing {
             let first_feed = filter.needs_first_pass().then(|| files.apart().feed(&stop)).transpose()?;
             // The store has to see every call to know which messages a filter on calls takes.
             let early_filter = Some(filter.clone()).filter(|filter| !filter.asks_about_calls);
-            let (feed, plan) =
-                (files.feed(&stop)?, Plan { filter: early_filter, narrow_findings: false, ..source.plan.clone() });
+            let feed = files.feed(&stop)?;
+            let plan = Plan { filter: early_filter, narrow_findings: false, ..source.plan.clone() };
             std::thread::Builder::new().spawn(move || -> io::Result<()> {
                 first_feed.map(|feed| pipeline::first_pass(&filter, feed, &plan)).transpose()?;
                 pipeline::run(feed, &plan, &mut |output| {
@@ -59,9 +59,14 @@ impl Narrowing {
             })?;
         } else {
             let items = whole.items();
+            let is_whole = whole.finished;
+            let settings = source.settings.clone();
             lock(&store).report.incidents = whole.report.incidents.clone();
             std::thread::Builder::new().spawn(move || {
-                items.iter().filter_map(|(_, item)| item.record()).for_each(|record| filter.learn(record));
+                items.iter().for_each(|(_, item)| item.prepare(&filter, &settings));
+                if is_whole {
+                    filter.note_all_learned();
+                }
                 for chunk in items.chunks(256).take_while(|_| !stop.is_requested()) {
                     let mut store = lock(&store);
                     chunk.iter().for_each(|(number, item)| store.add(*number, item));

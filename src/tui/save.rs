@@ -93,13 +93,13 @@ fn from_store(source: &DashboardInput, filter: Option<Filter>, out: &mut Destina
     let items = lock(&source.whole).items();
     let records = || items.iter().filter_map(|(_, item)| item.record());
     if let Some(filter) = &filter {
-        records().for_each(|record| filter.learn(record));
+        items.iter().for_each(|(_, item)| item.prepare(filter, &source.settings));
     }
     let mut selection = Selection::new(filter);
     for (_, item) in &items {
         match item {
             Item::Record(record) => selection.consider(record, &source.settings)?,
-            Item::Call(call) => selection.consider_call(call, &source.settings)?,
+            Item::Summary(summary) => selection.consider_summary(summary, &source.settings)?,
         }
     }
     let (calls, mut writer) = (selection.complete(), PacketWriter::new(out));

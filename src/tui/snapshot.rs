@@ -17,7 +17,7 @@ use crate::output::table::Table;
 use crate::output::tables;
 use crate::results::call_list::{self, Kept, ListedCall};
 use crate::results::filter::{Filter, Subject};
-use crate::results::rows::Call;
+use crate::results::rows::Summary;
 use crate::results::stats::{Report, clipped};
 
 /// What a store held. A pause keeps it, so that it can still be sorted and regrouped.
@@ -72,11 +72,11 @@ pub struct Snapshot {
 }
 
 /// Parts the items, and puts each late finding on the message that it is about.
-pub fn sorted_out(items: impl IntoIterator<Item = Item>) -> (Vec<Arc<Record>>, Vec<Arc<Call>>) {
+pub fn sorted_out(items: impl IntoIterator<Item = Item>) -> (Vec<Arc<Record>>, Vec<Arc<Summary>>) {
     let (mut records, mut calls) = (Vec::new(), Vec::new());
     for item in items {
         match item {
-            Item::Call(call) => calls.push(call),
+            Item::Summary(call) => calls.push(call),
             Item::Record(record) => records.push(record),
         }
     }

@@ -32,7 +32,7 @@ impl DashboardInput {
     }
 
     pub(super) fn parse_filter(&self, text: &str) -> Result<Filter, Mistake> {
-        let rows = if self.files.is_some() { Rows::FromFiles } else { Rows::AsTheyCome };
+        let rows = Rows { callers: self.files.is_some(), ..Rows::ALL };
         Filter::parse_for(rows, text, &self.settings.locale)
     }
 

@@ -11,7 +11,7 @@ use crate::base::sync::lock;
 use crate::input::capture::Files;
 use crate::pipeline::Output;
 use crate::results::filter::{Filter, Selector};
-use crate::results::rows::Call;
+use crate::results::rows::Summary;
 use crate::results::stats::Report;
 
 /// A store that several threads use.
@@ -33,19 +33,27 @@ impl Retention {
     }
 }
 
-/// A record or an emergency call in a store.
+/// A record or a row in a store.
 #[derive(Clone)]
 pub enum Item {
     Record(Arc<Record>),
-    Call(Arc<Call>),
+    Summary(Arc<Summary>),
 }
 
 impl Item {
+    /// Lets a filter learn from it, before the filter is applied.
+    pub fn prepare(&self, filter: &Filter, settings: &Settings) {
+        match self {
+            Self::Record(record) => filter.learn(record),
+            Self::Summary(summary) => _ = filter.learn_summary(summary, settings),
+        }
+    }
+
     /// The message, or the first request of the call.
     pub fn record(&self) -> Option<&Record> {
         match self {
             Self::Record(record) => Some(record),
-            Self::Call(call) => call.first_request.as_ref(),
+            Self::Summary(call) => call.first_request.as_ref(),
         }
     }
 }
@@ -160,7 +168,7 @@ impl Store {
         for store in std::iter::once(&mut *self).chain(follower.as_deref_mut()) {
             store.report.add_overview(&output.results.overview);
         }
-        let (records, calls) = (&output.results.records, &output.calls);
+        let (records, calls) = (&output.results.records, &output.summaries);
         let first = self.next;
         self.next += (records.len() + calls.len()) as u64;
         for (number, record) in (first..).zip(records) {
@@ -170,7 +178,7 @@ impl Store {
             }
         }
         for (number, call) in (first + records.len() as u64..).zip(calls) {
-            let item = Item::Call(Arc::new(call.clone()));
+            let item = Item::Summary(Arc::new(call.clone()));
             std::iter::once(&mut *self).chain(follower.as_deref_mut()).for_each(|store| store.add(number, &item));
         }
         for store in std::iter::once(&mut *self).chain(follower.as_deref_mut()) {
@@ -187,17 +195,22 @@ impl Store {
     pub fn add(&mut self, number: u64, item: &Item) {
         match item {
             Item::Record(record) => self.add_record(number, record, || record.clone()),
-            Item::Call(call) => {
-                self.selector.iter_mut().for_each(|selector| selector.add_call(call));
+            Item::Summary(summary) => {
+                self.selector.iter_mut().for_each(|selector| selector.add(summary, &self.settings));
                 while let Some((number, record)) =
                     self.selector.as_mut().and_then(|selector| selector.pop(false, &self.settings))
                 {
                     let record = Arc::new(record);
                     self.count_record(number, &record, || record.clone());
                 }
-                if self.selector.as_ref().is_none_or(|selector| selector.takes(call, &self.settings)) {
-                    self.report.add_call(call, self.filter.as_ref().is_none_or(|filter| !filter.asks_about_end));
-                    call.first_request.iter().for_each(|request| self.keep(number, request, || item.clone()));
+                let filter = self.filter.as_ref();
+                if filter.is_none_or(|filter| filter.takes(summary, &self.settings)) {
+                    self.report.add_summary(summary, filter.is_none_or(|filter| !filter.asks_about_end));
+                    if let Some(request) = &summary.first_request
+                        && filter.is_none_or(|filter| filter.goes_by(summary))
+                    {
+                        self.keep(number, request, || item.clone());
+                    }
                 }
             }
         }

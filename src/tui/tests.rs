@@ -17,6 +17,7 @@ use crate::config::Choices;
 use crate::input::capture::{Files, Inputs, Stop};
 use crate::pipeline::{self, Plan, SharedSettings};
 use crate::results::ladder::Change;
+use crate::results::summaries::OrdinaryRows;
 
 struct Driver {
     app: App,
@@ -26,7 +27,8 @@ struct Driver {
 impl Driver {
     fn open(inputs: Inputs, config: &std::path::Path, prepare: impl FnOnce(&mut DashboardInput)) -> Self {
         let settings = Choices { config: Some(config.into()), ..Choices::default() }.load(false).unwrap().0;
-        let plan = Plan { settings: SharedSettings::new(settings), ..Plan::default() };
+        let plan =
+            Plan { settings: SharedSettings::new(settings), ordinary_rows: OrdinaryRows::Whole, ..Plan::default() };
         let files = Files { inputs, ..Files::default() };
         let mut source = DashboardInput::new("night.pcap".into(), Some(files.clone()), plan.clone());
         prepare(&mut source);
@@ -302,7 +304,7 @@ fn a_bare_number_finds_its_calls_and_the_ladder_shows_the_chosen_message() {
     let list = driver.press("/555 555 0107\n");
     assert_eq!(driver.app.snapshot.listed_calls.len(), 1);
     assert!(
-        ["+15555550107", "completed", "1:05", "183 Session Progress"].iter().all(|text| list.contains(text)),
+        ["+15555550107", "answered", "1:05", "183 Session Progress"].iter().all(|text| list.contains(text)),
         "{list}"
     );
     assert!(driver.press("\nj").contains("SIP/2.0 183 Session Progress"));

@@ -26,7 +26,7 @@ fn an_ordinary_call_that_failed_over_is_not_listed_as_rejected() {
          core -> PSAP2: INVITE tel:+15555550123\n X-CID: first\nPSAP2 -> core: 200 INVITE",
     );
     let out = dir.run("ladder a.pcap").ok().out;
-    assert!(out.contains("INVITE, in call") && !out.contains("rejected"), "{out}");
+    assert!(out.contains("INVITE, answered") && !out.contains("rejected"), "{out}");
 }
 
 #[test]

@@ -104,7 +104,7 @@ fn failing_registrations_and_ordinary_calls_are_worse() {
         [("REGISTER sip:a", "REGISTER", "registrations"), ("INVITE tel:+15555550123", "INVITE", "ordinary calls")]
     {
         for (file, status) in [("before", 200), ("after", 503)] {
-            let each = (0..30).map(|call| format!("(call {call})\nUE{call} -> P-CSCF: {request}\n From: <tel:+1555555{call:04}>;tag=1\nP-CSCF -> UE{call}: {status} {method}\n"));
+            let each = (0..30).map(|call| format!("(call {call})\nUE{call} -> P-CSCF: {request}\n From: <tel:+1555555{call:04}>;tag=1\n To: <tel:+1555555{call:04}>\nP-CSCF -> UE{call}: {status} {method}\n"));
             dir.write(file, generator::script::play(&each.collect::<Vec<_>>().concat()).pcap());
         }
         assert_eq!(changes(&dir, "before after"), [format!("worse fault {name} that fail")]);

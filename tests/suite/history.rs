@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use rusqlite::Connection;
 use rusqlite::types::Value;
 
+use crate::support::without_ids;
 use crate::support::{Dir, repository};
 
 const INPUT: &str = "night.pcap morning.pcap --config morning.toml";
@@ -37,8 +38,8 @@ fn a_history_gives_the_capture_s_calls_callers_and_incidents() {
             "calls --from 22:08:30 -Y 'rule == emergency-stalled'",
         ] {
             assert_eq!(
-                dir.list(&format!("{command} {history}")).out,
-                dir.list(&format!("{command} {input}")).out,
+                without_ids(dir.list(&format!("{command} {history}")).rows()),
+                without_ids(dir.list(&format!("{command} {input}")).rows()),
                 "{command}"
             );
         }

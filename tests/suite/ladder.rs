@@ -12,7 +12,7 @@ fn a_registration_and_an_ordinary_call_are_drawn_and_keep_alives_only_on_request
     ));
     let ran = dir.run("ladder a.pcap").fails(0, &["left out 1 keep-alive"]);
     for text in
-        ["REGISTER, challenged", "401 Unauthorized (REGISTER)", "INVITE, ringing", "183 Session Progress", "◀┘ INVITE"]
+        ["REGISTER, unknown", "401 Unauthorized (REGISTER)", "INVITE, unknown", "183 Session Progress", "◀┘ INVITE"]
     {
         assert!(ran.out.contains(text), "no {text} in {}", ran.out);
     }

@@ -4,7 +4,7 @@ use generator::Capture;
 use generator::traffic::Traffic;
 use serde_json::Value;
 
-use crate::support::{Dir, repository};
+use crate::support::{Dir, repository, without_ids};
 
 #[test]
 fn merged_reports_equal_one_report_over_all() {
@@ -18,9 +18,16 @@ fn merged_reports_equal_one_report_over_all() {
     (whole["gaps"], whole["health"]["capture_gaps"]) = (serde_json::json!([]), 0.into());
     whole["callers_summed"] = true.into();
     assert_eq!(whole["emergency_calls"], 23);
-    assert_eq!(dir.run("merge --format json c.json a.json b.json").ok().json(), whole);
+    let comparable = |mut report: Value| {
+        report["calls"] = without_ids(report["calls"].as_array().unwrap().clone()).into();
+        report
+    };
+    let whole = comparable(whole);
+    assert_eq!(comparable(dir.run("merge --format json c.json a.json b.json").ok().json()), whole);
     assert_eq!(
-        dir.sh("paniscope merge --format json a.json b.json | paniscope merge --format json - c.json").ok().json(),
+        comparable(
+            dir.sh("paniscope merge --format json a.json b.json | paniscope merge --format json - c.json").ok().json()
+        ),
         whole
     );
 }

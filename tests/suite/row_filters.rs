@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::support::{Dir, repository};
+use crate::support::{Dir, repository, without_ids};
 
 /// One person's call is refused. Another's emergency registration is refused, so that this one never calls.
 const TWO_NOT_THROUGH: &str = "UE -> P-CSCF: INVITE urn:service:sos\nP-CSCF -> UE: 503 INVITE\n(call r)\n\
@@ -67,7 +67,7 @@ fn a_history_answers_as_the_capture_does_or_refuses_the_field() {
             continue;
         }
         compared += 1;
-        if stored.ok().out != command("night.pcap").ok().out {
+        if without_ids(stored.ok().rows()) != without_ids(command("night.pcap").ok().rows()) {
             differing.push(name);
         }
     }

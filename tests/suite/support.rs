@@ -198,3 +198,12 @@ pub fn call_ids(file: &[u8]) -> Vec<String> {
         .map(|record| record.call_id.unwrap_or_default())
         .collect()
 }
+
+/// A call's `id` names it within one input. So rows from different inputs are compared without it.
+pub fn without_ids(rows: Vec<Value>) -> Vec<Value> {
+    let strip = |mut row: Value| {
+        row.as_object_mut().unwrap().remove("id");
+        row
+    };
+    rows.into_iter().map(strip).collect()
+}

@@ -15,6 +15,7 @@ use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::Core;
 use crate::analysis::network::RegistrationState;
 use crate::base::clock::Moment;
+use crate::base::hash::Digest;
 use crate::base::role::Role;
 use crate::base::time::Time;
 use crate::protocols::emergency::Markers;
@@ -27,7 +28,7 @@ use crate::protocols::sip::{Method, body, field, status};
 
 pub const MAX_LEGS: usize = 32;
 
-/// The facts of one call. An ordinary call has its legs, and only an emergency call has more.
+/// The facts of one call. Only an emergency call has those of its media, its caller's registration and the core.
 ///
 /// The fields stay in this order. What every message reads comes last, next to what it reads of the table's entry.
 #[derive(Clone, Debug)]
@@ -41,11 +42,13 @@ pub struct Call {
     pub core: Core,
     /// The keys that its messages had before it was joined from several calls.
     pub earlier_keys: SmallVec<[CallKey; 2]>,
-    /// What the call's other messages show. It is kept for emergency calls only.
+    /// What the call's other messages show.
     pub(super) evidence: Vec<Evidence>,
     /// The latest UPDATE in which the caller gave a location during the set-up.
     update: Option<Box<Leg>>,
 
+    /// Its number among the calls and registrations of the input. It is 0 until the call is known to get a row.
+    pub id: u64,
     pub key: CallKey,
     /// The legs along the path, the caller's first. Never empty.
     legs: SmallVec<[Box<Leg>; 2]>,
@@ -62,6 +65,7 @@ impl Call {
     pub(super) fn new(key: CallKey, leg: Box<Leg>) -> Self {
         let markers = leg.opening.parsed.markers;
         Self {
+            id: 0,
             key,
             earlier_keys: SmallVec::new(),
             legs: smallvec![leg],
@@ -123,6 +127,15 @@ impl Call {
         self.markers.is_call()
     }
 
+    /// Whether an INVITE has opened it, and not a MESSAGE.
+    pub fn is_session(&self) -> bool {
+        self.first().opening.parsed.sip.is(Method::Invite)
+    }
+
+    pub(super) fn imei(&self) -> Option<Digest> {
+        self.legs().find_map(|leg| leg.correlation_keys.imei)
+    }
+
     /// A request was cut, not captured or not kept, so what it held is not known.
     pub fn is_partial(&self) -> bool {
         self.overflowed || self.legs().any(|leg| leg.request().is_none_or(|parsed| !parsed.sip.head_whole))
@@ -139,6 +152,7 @@ impl Call {
                 self.earlier_keys.push(key);
             }
         }
+        self.id = [self.id, other.id].into_iter().filter(|id| *id > 0).min().unwrap_or(0);
         self.markers.add(other.markers);
         self.dialog.released = self.dialog.released.or(other.dialog.released);
         // The legs get new places, so a BYE no longer knows its own.
@@ -349,8 +363,8 @@ impl Call {
 
     /// Whether a PRACK, or its response, is for a 183 that waits for a precondition.
     fn is_for_waiting_183(&self, prack: &ParsedMessage) -> bool {
-        let rack = prack.sip.named("RAck").next().and_then(|value| field::number(field::split(value, b' ').next()?));
-        self.legs().filter_map(|leg| leg.waiting_183).any(|rseq| rack.is_none_or(|rack| rack == rseq))
+        let rack = || prack.sip.named("RAck").next().and_then(|value| field::number(field::split(value, b' ').next()?));
+        self.legs().filter_map(|leg| leg.waiting_183).any(|rseq| rack().is_none_or(|rack| rack == rseq))
     }
 
     /// A 183 counts as ringing once a later SDP shows that its preconditions are met.

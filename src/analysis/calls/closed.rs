@@ -2,9 +2,9 @@
 
 use smallvec::{SmallVec, smallvec};
 
-use super::attempts::RETRY_WINDOW;
 use super::call::Call;
-use super::leg::Leg;
+use super::in_progress::CallInProgress;
+use super::route::{self, Mark};
 use crate::analysis::message::{CallKey, ParsedMessage};
 use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
@@ -21,10 +21,10 @@ pub struct ClosedCall {
     pub key: CallKey,
     pub is_emergency: bool,
     /// Stands for the first sender of this Call-ID, which tells two calls with one Call-ID apart.
-    sender: Digest,
+    sender: Mark,
     /// The highest `CSeq` of its initial requests.
     cseq: u32,
-    /// When its set-up ended, or `None` for an ordinary call that was still ringing.
+    /// When its set-up ended, or `None` for an ordinary call that had to make room while it rang.
     pub set_up_ended: Option<Nanos>,
 }
 
@@ -40,6 +40,11 @@ impl ClosedCall {
         calls.push(self);
     }
 
+    /// Whether a message comes from its first sender, or goes to it.
+    pub fn is_passed_by(&self, parsed: &ParsedMessage) -> bool {
+        route::nodes(parsed).contains(&self.sender)
+    }
+
     /// Whether a response is to the initial request of a call that was still ringing.
     pub fn is_ringing_for(&self, response: &ParsedMessage) -> bool {
         self.set_up_ended.is_none() && self.cseq == response.sip.cseq
@@ -51,8 +56,7 @@ impl ClosedCall {
             None => true,
             // A request that was cut before its To may be a re-INVITE.
             Some(_) if !request.initial && request.sip.is_request() => true,
-            Some(end) if self.is_emergency => request.sip.cseq <= self.cseq && now - end <= TIMER_B,
-            Some(end) => now - end <= RETRY_WINDOW,
+            Some(end) => request.sip.cseq <= self.cseq && now - end <= TIMER_B,
         }
     }
 }
@@ -67,26 +71,44 @@ pub struct ClosedCalls {
 
 impl Default for ClosedCalls {
     fn default() -> Self {
-        Self { emergencies: ExpiringDigestMap::new(2 * HOUR, 400_000), ordinary: ExpiringDigestMap::new(HOUR, 800_000) }
+        Self { emergencies: ExpiringDigestMap::new(2 * HOUR, 400_000), ordinary: ExpiringDigestMap::new(HOUR, 400_000) }
     }
 }
 
 impl ClosedCalls {
-    pub fn add(&mut self, call: &Call, now: Nanos) {
-        let (key, is_emergency) = (call.key, call.is_emergency());
-        let table = if is_emergency { &mut self.emergencies } else { &mut self.ordinary };
-        let ended = call.last_attempt().response.as_ref().map(|response| response.at.observed);
-        let set_up_ended = if is_emergency { Some(now) } else { ended.or((!call.has_rung()).then_some(now)) };
-        for (index, &Leg { call_id, hop, .. }) in call.legs().enumerate() {
-            if call.legs().take(index).any(|earlier| earlier.call_id == call_id) {
+    pub fn add(&mut self, call: &Call, set_up_ended: Option<Nanos>) {
+        for (index, leg) in call.legs().enumerate() {
+            if call.legs().take(index).any(|earlier| earlier.call_id == leg.call_id) {
                 continue;
             }
-            let cseq = call.legs().filter(|leg| leg.call_id == call_id).map(|leg| leg.cseq).max().unwrap_or(0);
-            let closed = ClosedCall { key, is_emergency, sender: Digest::of(hop.from.address), cseq, set_up_ended };
-            match table.renew(call_id) {
-                Some(calls) => closed.add_to(calls),
-                None => _ = table.insert(call_id, smallvec![closed]),
-            }
+            let cseq = call.legs().filter(|other| other.call_id == leg.call_id).map(|other| other.cseq).max();
+            let closed = ClosedCall {
+                key: call.key,
+                is_emergency: call.is_emergency(),
+                sender: leg.route.from,
+                cseq: cseq.unwrap_or(0),
+                set_up_ended,
+            };
+            self.insert(leg.call_id, closed);
+        }
+    }
+
+    pub fn add_ended(&mut self, call: &CallInProgress) {
+        for call_id in call.call_ids() {
+            let sender = call.route.iter().find(|leg| leg.call_id == call_id).map_or(0, |leg| leg.from);
+            let set_up_ended = Some(call.since.observed);
+            self.insert(
+                call_id,
+                ClosedCall { key: call.key, is_emergency: false, sender, cseq: u32::MAX, set_up_ended },
+            );
+        }
+    }
+
+    fn insert(&mut self, call_id: Digest, closed: ClosedCall) {
+        let table = if closed.is_emergency { &mut self.emergencies } else { &mut self.ordinary };
+        match table.renew(call_id) {
+            Some(calls) => closed.add_to(calls),
+            None => _ = table.insert(call_id, smallvec![closed]),
         }
     }
 
@@ -96,8 +118,7 @@ impl ClosedCalls {
         self.emergencies.advance(now);
         self.ordinary.advance(now);
         let calls = self.emergencies.renew(parsed.call_id).or_else(|| self.ordinary.renew(parsed.call_id))?;
-        let ends = [parsed.sender, parsed.receiver];
-        calls.iter_mut().max_by_key(|closed| ends.contains(&closed.sender))
+        calls.iter_mut().max_by_key(|closed| closed.is_passed_by(parsed))
     }
 
     /// Counts in `health` the entries that full tables have dropped since this was last called.

@@ -1,19 +1,20 @@
-//! Says when an emergency call's set-up and the call itself are over, and lets calls go.
+//! Says when a call's set-up and the call itself are over, and lets calls go.
 
 use super::call::Call;
 use super::correlation::Link;
 use super::dialog::NEAR_THE_END;
+use super::in_progress::CallInProgress;
 use super::joining;
+use super::leg::Leg;
 use super::table::{CallRef, Open};
 use super::timers::{self, Stage};
 use super::tracker::CallTracker;
 use crate::base::clock::Moment;
 use crate::base::health::Limit;
 use crate::base::time::{END_OF_TIME, Nanos, Time};
-use crate::protocols::sip::Method;
 use crate::protocols::sip::timer::TIMER_B;
 
-/// The part of an emergency call that is over.
+/// The part of a call that is over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Phase {
     /// It has been answered, and goes on.
@@ -48,13 +49,16 @@ impl CallTracker {
         }
     }
 
-    /// Whether it is certain that no call and no emergency registration is due by `now`.
+    /// Whether it is certain that no call and no registration is due by `now`.
     #[inline]
     pub fn is_quiet(&self, now: Nanos) -> bool {
-        self.deferred.is_empty() && self.open.is_quiet(now) && !self.sos_registrations.is_due(now)
+        self.deferred.is_empty()
+            && self.open.is_quiet(now)
+            && self.in_progress.is_quiet(now)
+            && !self.register_attempts.is_due(now)
     }
 
-    /// The next emergency call of which a part is over by `now`. Ordinary calls just go. The caller has to `release` it.
+    /// The next call of which a part is over by `now`. The caller has to `release` it.
     #[inline]
     pub fn next_due(&mut self, now: Moment) -> Option<(CallRef, Phase)> {
         if self.deferred.is_empty() && self.open.is_quiet(now.observed) { None } else { self.find_due(now) }
@@ -65,16 +69,14 @@ impl CallTracker {
         self.link_deferred(now.observed);
         loop {
             let at = self.open.next_due(now.observed)?;
-            let Open { call, deadline, is_in_progress, .. } = &self.open[at];
-            let (deadline, is_emergency, is_in_progress) = (*deadline, call.is_emergency(), *is_in_progress);
+            let Open { ref call, deadline, is_in_progress, stage, .. } = self.open[at];
             let until = Moment { observed: deadline.min(now.observed), time: Time::UNKNOWN, ..now };
-            let limit = if is_emergency { Limit::EmergencyCalls } else { Limit::Calls };
-            self.health.add(limit, u64::from(deadline > now.observed));
-            if !is_emergency {
-                let call = self.let_go(at, until.observed);
-                self.released.extend(call);
-                continue;
-            } else if !is_in_progress {
+            if deadline > now.observed && call.is_emergency() {
+                self.health.count(Limit::EmergencyCalls);
+            } else if deadline > now.observed && stage.0 != Stage::Decided {
+                self.health.count(Limit::Calls);
+            }
+            if !is_in_progress {
                 self.watch_until(at, until);
                 if let Some(later) = timers::postponed(&self.open[at].call).filter(|_| deadline <= now.observed) {
                     self.open.schedule(at, later);
@@ -102,11 +104,20 @@ impl CallTracker {
             if *deadline <= now.observed || call.legs().all(|leg| now.since(leg.opened()) >= TIMER_B) {
                 call.time_out();
             }
-            let goes_on = !is_last && call.first().opening.parsed.sip.is(Method::Invite) && call.is_answered();
-            self.health.add(Limit::CallsInProgress, u64::from(goes_on && !has_room));
-            if goes_on && has_room {
+            let goes_on = !is_last && call.is_session() && call.is_answered();
+            if !call.is_emergency() && goes_on && call.dialog.released.is_none() {
                 return Phase::SetUp;
+            } else if call.is_emergency() && goes_on {
+                self.health.add(Limit::CallsInProgress, u64::from(!has_room));
+                if has_room {
+                    return Phase::SetUp;
+                }
             }
+        }
+        if !call.dialog.is_empty() {
+            let answers = call.legs().filter_map(|leg| leg.response.as_ref()).map(|response| response.at.serial);
+            let set_up = answers.chain(call.legs().map(Leg::serial)).max().unwrap_or(0);
+            call.dialog.moved = self.moves.after(call.imei(), set_up);
         }
         call.media.abandon(now);
         // The old leg's RTP stops when the phone moves, which may be some seconds before its BYE.
@@ -116,32 +127,50 @@ impl CallTracker {
         if *is_in_progress { Phase::End } else { Phase::Whole }
     }
 
-    /// Gives a call as it stands at the end of a phase. It is followed on after its set-up, and is let go otherwise.
+    /// Gives a call as it stands at the end of a phase. An emergency call is followed on after its set-up. For an
+    /// ordinary one, the caller has to ask for that with `follow_to_end`.
     pub fn release(&mut self, at: CallRef, phase: Phase, now: Nanos) -> Option<Call> {
-        match phase {
-            Phase::SetUp => {
-                self.open[at].is_in_progress = true;
-                self.reschedule(at, now);
-                Some(self.open[at].call.clone())
-            }
-            Phase::End => self.let_go(at, now),
-            Phase::Whole => self.let_go(at, self.open[at].call.watched_until.observed),
+        if phase == Phase::SetUp && self.open[at].call.is_emergency() {
+            self.open[at].is_in_progress = true;
+            self.reschedule(at, now);
+            return Some(self.open[at].call.clone());
         }
+        let Open { call, stage, deadline, .. } = self.open.remove(at)?;
+        self.watch.set(at, Vec::new());
+        let until = if phase == Phase::End { now } else { call.watched_until.observed };
+        let was_cut_short = !call.is_emergency() && stage.0 == Stage::Pending && until < deadline;
+        if phase.is_over() {
+            self.closed.add(&call, Some(until).filter(|_| !was_cut_short));
+        }
+        Some(call)
     }
 
-    #[inline]
-    fn let_go(&mut self, at: CallRef, now: Nanos) -> Option<Call> {
-        let call = self.open.remove(at)?.call;
-        self.watch.set(at, Vec::new());
-        self.closed.add(&call, now);
+    /// Follows an ordinary call on after its set-up. Returns false if there is no room for that.
+    pub fn follow_to_end(&mut self, call: &mut Call, answer: Option<Moment>) -> bool {
+        let is_followed = self.in_progress.add(call, answer);
+        if !is_followed {
+            self.closed.add(call, Some(call.watched_until.observed));
+        }
+        is_followed
+    }
+
+    /// The next ordinary call in progress that is over by `now`.
+    pub fn next_ended(&mut self, now: Nanos) -> Option<Box<CallInProgress>> {
+        let mut call = self.in_progress.pop_ended(now)?;
+        let moved = self.moves.after(call.imei(), call.since.serial);
+        call.dialog.iter_mut().for_each(|dialog| dialog.moved = moved);
+        self.closed.add_ended(&call);
         Some(call)
     }
 
     /// Closes what is decided of the emergency calls, because no more packets are coming for now. With `is_last` the
-    /// capture has ended, and all of them are closed. The caller has to `release` each.
+    /// capture has ended, and all calls are closed. The caller has to `release` each.
     pub fn flush(&mut self, now: Moment, is_last: bool) -> Vec<(CallRef, Phase)> {
         self.link_deferred(END_OF_TIME);
-        let each = self.open.emergencies().into_iter().filter_map(|at| {
+        if is_last {
+            self.in_progress.finish();
+        }
+        let each = self.open.in_order(|call| is_last || call.is_emergency()).into_iter().filter_map(|at| {
             let Open { call, stage, is_in_progress, .. } = &self.open[at];
             let is_decided = if *is_in_progress {
                 call.dialog.released.is_some()

@@ -1,4 +1,4 @@
-//! What the later messages of an emergency call show about its set-up. A tap may lose any one message, so the
+//! What the later messages of a call show about its set-up. A tap may lose any one message, so the
 //! outcome is decided from all of them.
 
 use super::leg::Hop;

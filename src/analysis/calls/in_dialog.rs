@@ -1,40 +1,29 @@
 //! Follows the messages of a call that come after its initial requests.
 
 use super::call::Call;
-use super::dialog::{Bye, KEPT, MAX_BYES};
-use super::leg::{Hop, Leg};
+use super::leg::Leg;
+use super::route::{self, RouteLeg};
 use crate::analysis::media::{Agreement, MediaEnd, Party};
 use crate::analysis::message::ParsedMessage;
-use crate::analysis::network::{Context, KeptMessage};
+use crate::analysis::network::Context;
 use crate::base::address::Address;
 use crate::base::clock::Moment;
-use crate::base::text::{clip, joined};
 use crate::protocols::media::sdp::Audio;
-use crate::protocols::sip::{Header, Method, field, status};
+use crate::protocols::sip::{Method, status};
+
+/// A message that was sent this often has not arrived.
+pub const SENT_IN_VAIN: u8 = 5;
 
 impl Call {
-    /// The leg on whose hop a message travels, if any, and the side that sent the message.
-    fn side_of(&self, parsed: &ParsedMessage) -> (Option<usize>, Party) {
-        let (hop, mut found) = (Hop::of(&parsed.envelope), None);
-        let own = || self.legs().enumerate().filter(|(_, leg)| leg.call_id == parsed.call_id);
-        for (index, leg) in own().filter(|(_, leg)| hop.is_known() && [hop, hop.reversed()].contains(&leg.hop)) {
-            found = found.filter(|(known, _)| self.leg(*known).is_answered()).or(Some((index, leg.hop == hop)));
-        }
-        let is_forward = found.map_or_else(
-            || {
-                let first = own().next().map_or(self.first(), |(_, leg)| leg);
-                match (hop.is_known(), hop.from == first.hop.from, hop.to == first.hop.from) {
-                    (true, true, false) => true,
-                    (true, false, true) => false,
-                    _ => {
-                        (parsed.sip.tag(Header::From) == first.opening.parsed.sip.tag(Header::From))
-                            == parsed.sip.is_request()
-                    }
-                }
-            },
-            |(_, is_forward)| is_forward,
-        );
-        (found.map(|(index, _)| index), if is_forward { Party::Caller } else { Party::Psap })
+    /// Its legs, as far as is needed to place a later message on one of them.
+    pub(super) fn route(&self) -> impl Iterator<Item = RouteLeg> + Clone {
+        self.legs().map(|leg| RouteLeg { is_answered: leg.is_answered(), ..leg.route })
+    }
+
+    /// The latest 2xx that was sent again and again.
+    pub fn answer_sent_in_vain(&self) -> Option<Moment> {
+        let answers = self.legs().filter(|leg| leg.is_answered()).filter_map(|leg| leg.response.as_ref());
+        answers.filter(|answer| answer.times_sent >= SENT_IN_VAIN).map(|answer| answer.at).max_by_key(|at| at.serial)
     }
 
     /// Whether another branch of the same sender answered first.
@@ -45,35 +34,31 @@ impl Call {
         rivals.min().is_some_and(|first| answer(leg) != Some(first))
     }
 
+    /// Adds a message that neither opens nor answers a leg to the facts about the end. Returns its leg and its side,
+    /// unless it is on a branch that has lost.
+    pub(super) fn follow_dialog(
+        &mut self,
+        parsed: &ParsedMessage,
+        context: &Context,
+    ) -> Option<(Option<usize>, Party)> {
+        let place = route::locate(&self.route(), parsed);
+        if place.0.is_some_and(|leg| self.is_losing_branch(self.leg(leg))) {
+            return None;
+        }
+        let is_answered = self.dialog.released.is_some() || self.is_answered();
+        self.dialog.follow(parsed, context, place, is_answered);
+        Some(place)
+    }
+
     /// Adds a message to the facts about the end and the media. `own_leg` is the leg that it opens or answers.
-    pub(super) fn follow_dialog(&mut self, parsed: &ParsedMessage, context: &Context, own_leg: Option<usize>) {
-        let (sip, at) = (&parsed.sip, context.moment(parsed));
+    pub(super) fn follow_media(&mut self, parsed: &ParsedMessage, context: &Context, own_leg: Option<usize>) {
+        let sip = &parsed.sip;
+        let at = context.moment(parsed);
         let (leg, side) = match own_leg {
             Some(leg) => (Some(leg), if sip.is_request() { Party::Caller } else { Party::Psap }),
-            None => self.side_of(parsed),
+            None if let Some(place) = self.follow_dialog(parsed, context) => place,
+            None => return,
         };
-        if own_leg.is_none() && leg.is_some_and(|leg| self.is_losing_branch(self.leg(leg))) {
-            return;
-        }
-        let kept = || KeptMessage { parsed: parsed.abridged(KEPT), context: context.clone() };
-        match (sip.method, sip.status) {
-            (Some(Method::Bye), None) if self.dialog.byes.len() < MAX_BYES => {
-                let reason = joined(sip.named("Reason").take(4).map(field::unfold), ", ");
-                let reason = (!reason.is_empty()).then(|| clip(&reason, 512).to_owned());
-                self.dialog.byes.push(Bye { side, leg, reason, message: kept() });
-            }
-            (Some(Method::Refer | Method::Notify), _) => self.dialog.follow_transfer(parsed),
-            (Some(Method::Invite | Method::Update), Some(200..300)) => self.dialog.failed_refresh = None,
-            (Some(Method::Invite | Method::Update), Some(status::TIMED_OUT | status::NO_SUCH_CALL))
-                if own_leg.is_none() && self.dialog.released.is_none() && self.is_answered() =>
-            {
-                self.dialog.failed_refresh.get_or_insert_with(|| kept().into());
-            }
-            _ => {}
-        }
-        if sip.is(Method::Bye) && !sip.status.is_some_and(status::is_challenge) && self.is_answered() {
-            self.dialog.released.get_or_insert(at);
-        }
         if sip.is(Method::Invite) && sip.status.is_some_and(status::is_success) {
             self.media.answered = at.observed;
         }

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use strum::{IntoStaticStr, VariantArray};
 
 use super::correlation::{CorrelationKeys, Link};
+use super::route::RouteLeg;
 use crate::analysis::media::{Forks, Negotiation};
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::Context;
@@ -19,8 +20,8 @@ use crate::base::text;
 use crate::base::time::Time;
 use crate::input::net::{Endpoint, Envelope};
 use crate::protocols::emergency::data::EmergencyData;
+use crate::protocols::emergency::msd;
 use crate::protocols::emergency::pidf::Pidf;
-use crate::protocols::emergency::{dials_short_number, msd};
 use crate::protocols::media::precondition;
 use crate::protocols::pani::Value;
 use crate::protocols::sip::uri::Uri;
@@ -98,8 +99,6 @@ pub struct Leg {
     pub hop: Hop,
     /// Its request comes from a UE.
     is_from_ue: bool,
-    /// Its request dials too few digits for a subscriber's number.
-    pub(super) dials_short_number: bool,
     pub outcome: LegOutcome,
     /// Some provisional response has come back.
     pub has_provisional: bool,
@@ -120,6 +119,7 @@ pub struct Leg {
     /// The request, or a response that stands in for one that was not captured.
     pub opening: KeptMessage,
     pub(super) correlation_keys: CorrelationKeys,
+    pub(super) route: RouteLeg,
     /// The `RSeq` of a 183 that waits for a precondition, or 0 if it has none. Its PRACK shows no ringing.
     pub(super) waiting_183: Option<u64>,
     /// When its sender sent CANCEL.
@@ -136,7 +136,7 @@ pub struct Leg {
     pub(super) ignores_answer: bool,
     /// It has had no response, and the tap would have shown one. This is set when the call is closed.
     pub is_silence_real: bool,
-    /// How often the request of an emergency call was sent again.
+    /// How often its request was sent again.
     pub retransmissions: u8,
 }
 
@@ -177,7 +177,6 @@ impl Leg {
             weight: size_of::<Self>() + parsed.weight() + size_of::<KeptMessage>(),
             opening: KeptMessage { parsed: parsed.detached(), context: Context::default() },
             is_from_ue: false,
-            dials_short_number: dials_short_number(&parsed.sip),
             outcome: LegOutcome::Pending,
             response: None,
             alerted: None,
@@ -196,6 +195,7 @@ impl Leg {
             forks: None,
             data: OnceLock::new(),
             correlation_keys,
+            route: RouteLeg::of(parsed),
         })
     }
 
@@ -336,7 +336,7 @@ impl Leg {
             self.progressed = Some(at);
             let is_waiting = || body::sdp(&parsed.sip).and_then(|sdp| precondition::is_unmet(&sdp)) == Some(true);
             match code {
-                183 if context.in_emergency && is_waiting() => {
+                183 if !self.has_rung && is_waiting() => {
                     self.waiting_183 = Some(parsed.sip.get(Header::RSeq).and_then(field::number).unwrap_or(0));
                 }
                 180 | 182 | 183 => self.has_rung = true,

@@ -14,9 +14,24 @@ use crate::base::deadlines::Deadlines;
 use crate::base::hash::{Digest, DigestMap};
 use crate::base::time::Nanos;
 
-/// The bytes that may be taken by ordinary calls, by emergency calls that are being set up, and by those in progress.
-const BUDGETS: [usize; 3] = [24 << 20, 96 << 20, 160 << 20];
-const IN_PROGRESS: usize = 2;
+/// The kinds of call that have a budget and a queue of their own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Class {
+    Ordinary,
+    /// Its caller has had an answer or has given up. It only waits for late messages, so it can be closed at any time.
+    OrdinaryDecided,
+    Emergency,
+    EmergencyInProgress,
+}
+
+impl Class {
+    const ALL: [Self; 4] = [Self::Ordinary, Self::OrdinaryDecided, Self::Emergency, Self::EmergencyInProgress];
+
+    /// The bytes that its calls may take.
+    fn budget(self) -> usize {
+        cap([96 << 20, 16 << 20, 96 << 20, 160 << 20][self as usize])
+    }
+}
 
 slotmap::new_key_type! {
     /// A call's place in the table. It finds nothing once the call has left.
@@ -33,18 +48,27 @@ pub struct Open {
     links: SmallVec<[Digest; 4]>,
     /// The place of its first message in the timeline, which orders calls with equal deadlines.
     pub number: u64,
-    /// How far an emergency call's set-up has come, and since when.
+    /// How far its set-up has come, and since when.
     pub stage: (Stage, Nanos),
     pub call: Call,
     weight: usize,
     /// The queue that it stands in, and the time for which it stands there.
-    queued: (usize, Nanos),
+    queued: (Class, Nanos),
     pub deadline: Nanos,
     /// An emergency call's set-up has been closed, and the call is followed to its end.
     pub is_in_progress: bool,
 }
 
 impl Open {
+    fn class(&self) -> Class {
+        match self.stage.0 {
+            _ if self.is_in_progress => Class::EmergencyInProgress,
+            _ if self.call.is_emergency() => Class::Emergency,
+            Stage::Decided => Class::OrdinaryDecided,
+            _ => Class::Ordinary,
+        }
+    }
+
     /// Whether other calls with this correlation key have been looked for.
     pub fn is_indexed_by(&self, key: Digest) -> bool {
         self.links.contains(&key) || self.call_ids.contains(&key)
@@ -94,8 +118,8 @@ pub struct CallTable {
     calls: SlotMap<CallRef, Open>,
     by_call_id: Index,
     by_link: Index,
-    /// One for each of the budgets.
-    queues: [Queue; 3],
+    /// One for each class.
+    queues: [Queue; 4],
     /// No call is due before this.
     quiet_until: Nanos,
 }
@@ -127,7 +151,7 @@ impl CallTable {
     /// Adds a call. The caller has to `index` and `schedule` it.
     pub fn insert(&mut self, call: Call) -> CallRef {
         let (call_ids, links) = Default::default();
-        let (number, stage, queued) = (call.first().serial(), (Stage::Pending, 0), (0, Nanos::MAX));
+        let (number, stage, queued) = (call.first().serial(), (Stage::Pending, 0), (Class::Ordinary, Nanos::MAX));
         self.calls.insert(Open {
             call,
             number,
@@ -149,7 +173,7 @@ impl CallTable {
         let open = self.calls.remove(at)?;
         open.call_ids.iter().for_each(|id| self.by_call_id.remove(*id, at));
         open.links.iter().for_each(|key| self.by_link.remove(*key, at));
-        self.queues[open.queued.0].weight -= open.weight;
+        self.queues[open.queued.0 as usize].weight -= open.weight;
         Some(open)
     }
 
@@ -184,25 +208,26 @@ impl CallTable {
     #[inline]
     pub fn schedule(&mut self, at: CallRef, deadline: Nanos) {
         let open = &mut self.calls[at];
-        let kind = if open.is_in_progress { IN_PROGRESS } else { usize::from(open.call.is_emergency()) };
+        let class = open.class();
         let weight = open.call.weight() + size_of::<Open>();
-        self.queues[open.queued.0].weight -= std::mem::replace(&mut open.weight, weight);
-        let queue = &mut self.queues[kind];
+        self.queues[open.queued.0 as usize].weight -= std::mem::replace(&mut open.weight, weight);
+        let queue = &mut self.queues[class as usize];
         queue.weight += weight;
         open.deadline = deadline;
-        if kind != open.queued.0 || deadline < open.queued.1 {
-            open.queued = (kind, deadline);
+        if class != open.queued.0 || deadline < open.queued.1 {
+            open.queued = (class, deadline);
             queue.deadlines.push((deadline, open.number, at));
             if queue.deadlines.len() > 8 * self.calls.len() + 100_000 {
                 queue.deadlines.retain(|(.., at)| self.calls.contains_key(*at));
             }
         }
-        self.quiet_until = if queue.weight > cap(BUDGETS[kind]) { Nanos::MIN } else { self.quiet_until.min(deadline) };
+        self.quiet_until = if queue.weight > class.budget() { Nanos::MIN } else { self.quiet_until.min(deadline) };
     }
 
     /// Whether another call in progress fits. None of them ever has to make room, so some is left for them to grow.
     pub fn has_room_in_progress(&self) -> bool {
-        self.queues[IN_PROGRESS].weight < cap(BUDGETS[IN_PROGRESS]) / 16 * 15
+        let class = Class::EmergencyInProgress;
+        self.queues[class as usize].weight < class.budget() / 16 * 15
     }
 
     /// Whether it is certain that no call is due by `now`.
@@ -215,10 +240,10 @@ impl CallTable {
     /// schedule it anew.
     pub fn next_due(&mut self, now: Nanos) -> Option<CallRef> {
         let mut quiet_until = Nanos::MAX;
-        for (kind, queue) in self.queues.iter_mut().enumerate() {
-            let is_full = queue.weight > cap(BUDGETS[kind]);
+        for (class, queue) in Class::ALL.into_iter().zip(&mut self.queues) {
+            let is_full = queue.weight > class.budget();
             while let Some((time, number, at)) = queue.deadlines.pop_if(|(time, ..)| *time <= now || is_full) {
-                let Some(open) = self.calls.get_mut(at).filter(|open| open.queued == (kind, time)) else { continue };
+                let Some(open) = self.calls.get_mut(at).filter(|open| open.queued == (class, time)) else { continue };
                 if open.deadline == time {
                     open.queued.1 = Nanos::MAX;
                     return Some(at);
@@ -232,9 +257,9 @@ impl CallTable {
         None
     }
 
-    /// The emergency calls, in the order they began.
-    pub fn emergencies(&self) -> Vec<CallRef> {
-        let all = self.calls.iter().filter(|(_, open)| open.call.is_emergency());
+    /// The calls that are wanted, in the order they began.
+    pub fn in_order(&self, is_wanted: impl Fn(&Call) -> bool) -> Vec<CallRef> {
+        let all = self.calls.iter().filter(|(_, open)| is_wanted(&open.call));
         let mut numbered: Vec<_> = all.map(|(at, open)| (open.number, at)).collect();
         numbered.sort_unstable();
         numbered.into_iter().map(|(_, at)| at).collect()

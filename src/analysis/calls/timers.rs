@@ -9,14 +9,12 @@ use crate::base::time::{HOUR, Nanos, SECOND};
 use crate::input::net::Transport;
 use crate::protocols::sip::timer::{TIMER_B, TIMER_C};
 
-/// How long an ordinary call is kept once it rings or is answered, in case a later leg makes it an emergency.
-const LINGER: Nanos = 2 * SECOND;
-/// How long an emergency call stays open after its set-up has ended, for a probe whose clock is behind.
-const SKEW_ALLOWANCE: Nanos = MAX_SKEW + SECOND;
+/// How long a call stays open after its set-up has ended, for a probe whose clock is behind.
+pub const SKEW_ALLOWANCE: Nanos = MAX_SKEW + SECOND;
 /// How long an answered call is followed.
 pub const LONGEST_CALL: Nanos = 4 * HOUR;
 
-/// How far the set-up of an emergency call has come.
+/// How far the set-up of a call has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
     /// The caller is still waiting.
@@ -45,7 +43,7 @@ impl Stage {
         }
     }
 
-    /// When the set-up of an emergency call is closed, if it reached this stage at `since`.
+    /// When the set-up of a call is closed, if it reached this stage at `since`.
     pub fn deadline(self, call: &Call, since: Nanos) -> Nanos {
         match self {
             // A later message of a chat may bring its location.
@@ -71,19 +69,6 @@ pub fn end_deadline(call: &Call) -> Nanos {
     call.dialog
         .released
         .map_or(call.watched_until.observed + LONGEST_CALL, |released| released.observed + SKEW_ALLOWANCE)
-}
-
-/// When an ordinary call with this last attempt is let go, after one of its messages at `now`.
-#[inline]
-pub fn ordinary_deadline(last: &Leg, now: Nanos) -> Nanos {
-    let wait = match last.alerted {
-        _ if last.has_failed() => RETRY_WINDOW,
-        // The answer may say that the network took this number for an emergency number.
-        Some(_) if last.dials_short_number && !last.is_answered() => TIMER_C,
-        Some(_) => LINGER,
-        None => TIMER_B,
-    };
-    now + wait
 }
 
 /// A later deadline for a call that has been silent, if later traffic may still show what became of it.

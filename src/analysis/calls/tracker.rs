@@ -5,15 +5,18 @@ use std::collections::VecDeque;
 use super::call::Call;
 use super::closed::ClosedCalls;
 use super::correlation::{CorrelationKeys, Link};
+use super::dialog::Dialog;
+use super::in_progress::CallsInProgress;
 use super::joining;
 use super::leg::Leg;
+use super::moves::Moves;
 use super::recordings::Recordings;
 use super::table::{CallRef, CallTable, Open};
 use super::timers::{self, Stage};
 use crate::analysis::media::{Observed, Watch};
 use crate::analysis::message::{CallKey, ParsedMessage};
 use crate::analysis::network::{
-    CallPart, Context, Forwarding, Hops, Registrations, Relation, SosRegistrations, Topology, Urgency, unstripped,
+    CallPart, Context, Forwarding, Hops, RegisterAttempts, Registrations, Relation, Topology, Urgency, unstripped,
 };
 use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
@@ -21,11 +24,9 @@ use crate::base::health::{Health, Limit};
 use crate::base::time::{HOUR, Nanos};
 use crate::protocols::emergency::{Marker, Numbers, call_identifier};
 use crate::protocols::media::rtp::MediaPacket;
-use crate::protocols::pani::{self, Family};
 use crate::protocols::sip::timer::TIMER_B;
 use crate::protocols::sip::{Header, field};
 use crate::protocols::sip::{Method, status};
-use smallvec::SmallVec;
 
 /// The open call that a message belongs to.
 #[derive(Clone, Copy, Debug)]
@@ -48,9 +49,11 @@ pub struct CallTracker {
     pub watch: Watch<CallRef>,
     registrations: Registrations,
     pub hops: Hops,
-    pub sos_registrations: SosRegistrations,
-    /// The ordinary calls that have been let go, for the user to drop where that holds nothing up.
-    pub released: Vec<Call>,
+    pub register_attempts: RegisterAttempts,
+    pub(super) in_progress: CallsInProgress,
+    pub(super) moves: Moves,
+    /// The `id` of the latest call or registration.
+    last_id: u64,
     /// The calls that have absorbed another, each with that one, for the user to take.
     pub joins: Vec<(CallRef, CallRef)>,
     /// What had to make room since the last report.
@@ -59,20 +62,21 @@ pub struct CallTracker {
 
 impl Default for CallTracker {
     fn default() -> Self {
-        let (open, closed, deferred, watch, registrations, hops, sos_registrations, health) = Default::default();
         Self {
-            open,
-            closed,
+            open: CallTable::default(),
+            closed: ClosedCalls::default(),
             chats: ExpiringDigestMap::new(HOUR, 200_000),
             recordings: Recordings::default(),
-            deferred,
-            watch,
-            registrations,
-            hops,
-            sos_registrations,
-            released: Vec::new(),
+            deferred: VecDeque::new(),
+            watch: Watch::default(),
+            registrations: Registrations::default(),
+            hops: Hops::default(),
+            register_attempts: RegisterAttempts::default(),
+            in_progress: CallsInProgress::default(),
+            moves: Moves::default(),
+            last_id: 0,
             joins: Vec::new(),
-            health,
+            health: Health::default(),
         }
     }
 }
@@ -102,8 +106,9 @@ impl CallTracker {
                 context.relation.or_else(|| self.registrations.of_target(parsed).map(Relation::SubscribesTo));
         }
         if parsed.sip.is(Method::Register) {
-            self.sos_registrations.observe(parsed, context);
-            self.registrations.observe(parsed, context.ends);
+            let request = self.registrations.observe(parsed, context.ends);
+            self.register_attempts.observe(parsed, request, context, &mut self.last_id);
+            return None;
         }
         if parsed.sip.is(Method::Message) && self.continues_chat(parsed, context) {
             return None;
@@ -136,13 +141,28 @@ impl CallTracker {
             {
                 return Some(Placement { call, leg: None });
             }
+        } else if let Some((at, call)) = self.in_progress.find(parsed)
+            && (call.is_passed_by(parsed)
+                || !self.closed.find(parsed, now).is_some_and(|closed| closed.is_passed_by(parsed)))
+        {
+            context.call = call.key;
+            is_call_id_taken = opens_leg && !call.goes_on_with(parsed, context);
+            // Only a leg that shows the call to be an emergency opens it again.
+            let turns_emergency = opens_leg && parsed.markers.is_call();
+            if !is_call_id_taken && !turns_emergency {
+                context.awaits_row = true;
+                self.in_progress.follow(at, parsed, context);
+                return None;
+            }
         } else if let Some(closed) = self.closed.find(parsed, now) {
             is_call_id_taken = opens_leg && !closed.goes_on_with(parsed, now);
-            (context.call, context.in_emergency) = (closed.key, closed.is_emergency);
-            if closed.is_emergency && !is_call_id_taken {
-                return None;
-            } else if parsed.sip.status.is_some_and(status::is_final) && parsed.sip.is(Method::Invite) {
+            context.call = closed.key;
+            context.in_emergency = closed.is_emergency;
+            if parsed.sip.status.is_some_and(status::is_final) && parsed.sip.is(Method::Invite) {
                 closed.set_up_ended.get_or_insert(now);
+            }
+            if !is_call_id_taken && (closed.is_emergency || !parsed.markers.is_call()) {
+                return None;
             }
         }
         let placement = if opens_leg {
@@ -152,9 +172,8 @@ impl CallTracker {
         } else {
             known?
         };
-        if opens_leg || placement.leg.is_some() || context.in_emergency {
-            self.add_message(placement, parsed, topology, context);
-        }
+        self.add_message(placement, parsed, topology, context);
+        context.awaits_row = self.open[placement.call].call.id > 0;
         Some(placement)
     }
 
@@ -253,6 +272,10 @@ impl CallTracker {
         self.open.index(own);
         let open = &mut self.open[own];
         open.stage.0 = Stage::Pending;
+        if open.call.id == 0 && open.call.is_session() {
+            self.last_id += 1;
+            open.call.id = self.last_id;
+        }
         (context.call, context.in_emergency) = (open.call.key, open.call.is_emergency());
         Placement { call: own, leg: position(&open.call) }
     }
@@ -274,8 +297,8 @@ impl CallTracker {
         topology: &Topology,
         context: &mut Context,
     ) {
-        let (Open { call, stage, deadline, is_in_progress, .. }, at) =
-            (&mut self.open[placement.call], context.moment(parsed));
+        let Open { call, stage, is_in_progress, .. } = &mut self.open[placement.call];
+        let at = context.moment(parsed);
         match (placement.leg, parsed.sip.status) {
             (_, None) if *is_in_progress => {}
             _ if context.retransmission => call.count_retransmission(parsed),
@@ -291,42 +314,44 @@ impl CallTracker {
             (None, _) if parsed.initial => {}
             (None, _) => {
                 call.take_evidence(parsed, at);
-                if stage.0 == Stage::Pending && parsed.sip.is_request() && parsed.sip.is(Method::Update) {
+                let is_update = parsed.sip.is_request() && parsed.sip.is(Method::Update);
+                if is_update && stage.0 == Stage::Pending && context.in_emergency {
                     call.take_update(parsed);
                 }
             }
         }
+        let is_in_dialog = placement.leg.is_none() && !parsed.initial;
+        if is_in_dialog {
+            call.dialog.follow_refresh(parsed, at);
+        }
         if call.is_emergency() {
-            return self.follow_emergency(placement, parsed, context);
+            self.follow_emergency(placement, parsed, context);
+        } else if is_in_dialog && !context.retransmission && Dialog::is_told_by(&parsed.sip) {
+            call.follow_dialog(parsed, context);
         }
-        // A response only ever brings an ordinary call's deadline nearer.
-        let last = call.last_attempt();
-        let new = timers::ordinary_deadline(last, at.observed);
-        if parsed.sip.is_request() || new < *deadline || last.has_failed() {
-            self.open.schedule(placement.call, new);
-        }
+        self.reschedule(placement.call, at.observed);
     }
 
-    /// Follows an emergency call's dialog, media and caller through a message, and sets its deadline anew.
+    /// Follows an emergency call's dialog, media and caller through a message.
     #[inline(never)]
-    fn follow_emergency(&mut self, placement: Placement, parsed: &ParsedMessage, context: &mut Context) {
-        let (call, at) = (&mut self.open[placement.call].call, context.moment(parsed));
+    fn follow_emergency(&mut self, placement: Placement, parsed: &ParsedMessage, context: &Context) {
+        let call = &mut self.open[placement.call].call;
+        if call.id == 0 {
+            self.last_id += 1;
+            call.id = self.last_id;
+        }
         if let Some(identifier) = call.chat_identifier().filter(|_| call.is_answered()) {
             self.chats.insert(Digest::of_loose(identifier), (call.key, call.first().call_id));
         }
-        if placement.leg.is_none() && !parsed.initial {
-            call.dialog.follow_refresh(parsed, at);
-        }
         if !context.retransmission && (placement.leg.is_some() || !parsed.initial) {
-            call.follow_dialog(parsed, context, placement.leg);
+            call.follow_media(parsed, context, placement.leg);
             let current = call.media.hops.iter().filter(|hop| hop.is_current);
             self.watch.set(placement.call, current.map(|hop| hop.ends).collect());
         }
         if let Some(leg) = placement.leg.filter(|_| parsed.sip.is_request() || parsed.markers.is_call()) {
             call.caller = self.registrations.of_caller(&call.first().opening);
-            self.sos_registrations.note_progress(&call.leg(leg).opening, at.serial);
+            self.register_attempts.note_progress(&call.leg(leg).opening, parsed.stamp.serial);
         }
-        self.reschedule(placement.call, at.observed);
     }
 
     /// A chat (ETSI TS 103 698) is one call, to which its later messages add no legs.
@@ -350,7 +375,7 @@ impl CallTracker {
         true
     }
 
-    /// Sets the deadline of an emergency call whose facts have changed at `now`.
+    /// Sets the deadline of a call whose facts have changed at `now`.
     pub(super) fn reschedule(&mut self, at: CallRef, now: Nanos) {
         let open = &mut self.open[at];
         if open.is_in_progress {
@@ -361,28 +386,26 @@ impl CallTracker {
         if stage != open.stage.0 {
             open.stage = (stage, now);
         }
-        let deadline = stage.deadline(&open.call, open.stage.1).max(now);
+        let mut deadline = stage.deadline(&open.call, open.stage.1).max(now);
+        // An ordinary call that has ended already is closed whole, once its other hops have had time to show the BYE.
+        if open.call.dialog.released.is_some() && !open.call.is_emergency() {
+            deadline = deadline.max(timers::end_deadline(&open.call));
+        }
         self.open.schedule(at, deadline);
     }
 
-    /// Tells an emergency call of a new INVITE that replaces it, or that shows its caller's phone on 2G or 3G.
+    /// Notes an INVITE that replaces a call, or that shows its caller's phone on 2G or 3G.
     #[inline]
     fn note_transfer(&mut self, request: &ParsedMessage, keys: &CorrelationKeys, context: &Context) {
         let replaced = request.sip.get(Header::Replaces).and_then(|value| field::split(value, b';').next());
-        if let Some(at) = replaced.and_then(|call_id| self.open.with_call_id(Digest::of(call_id)).last().copied()) {
-            self.open[at].call.dialog.is_replaced = true;
-        }
-        let is_packet_access =
-            |value: &pani::Value| matches!(value.family(), Some(Family::Lte | Family::Nr | Family::Wlan));
-        let Some(imei) = keys.imei.filter(|_| !request.pani.iter().any(is_packet_access) && !request.markers.is_call())
-        else {
-            return;
-        };
-        for at in self.open.sharing(Link::Caller, imei).collect::<SmallVec<[_; 2]>>() {
-            let call = &mut self.open[at].call;
-            if call.is_emergency() && call.is_answered() {
-                call.dialog.moved = Some(context.moment(request));
+        if let Some(call_id) = replaced.map(Digest::of) {
+            match self.open.with_call_id(call_id).last().copied() {
+                Some(at) => self.open[at].call.dialog.is_replaced = true,
+                None => self.in_progress.note_replaced(call_id),
             }
+        }
+        if let Some(imei) = keys.imei {
+            self.moves.observe(request, imei, context.moment(request));
         }
     }
 
@@ -407,10 +430,11 @@ impl CallTracker {
 
     /// Counts in `health` the entries that full tables have dropped since this was last called.
     pub fn report(&mut self, health: &mut Health) {
-        self.sos_registrations.report(health);
+        self.register_attempts.report(health);
         self.closed.report(health);
         health.add(Limit::EmergencyCalls, self.chats.take_evicted());
-        health.add(Limit::Calls, self.recordings.take_evicted());
+        health.add(Limit::Calls, self.recordings.take_evicted() + self.moves.take_evicted());
+        health.add(Limit::CallsInProgress, std::mem::take(&mut self.in_progress.evicted));
         health.add(Limit::Registrations, self.registrations.take_evicted());
         health.merge(&std::mem::take(&mut self.health));
     }

@@ -44,7 +44,7 @@ pub struct Auditor {
     callbacks: Callbacks,
     /// What this batch has shown of callbacks and failed registrations.
     moved_callbacks: Vec<Callback>,
-    failed_registrations: Vec<ParsedMessage>,
+    failed_registrations: Vec<KeptMessage>,
     /// The rules that fire once for a call and have fired. This outlasts the call's set-up.
     fired: ExpiringMap<(CallKey, Rule), ()>,
 }
@@ -129,9 +129,9 @@ impl Auditor {
 
     fn judge_registration(&mut self, failure: FailedRegistration, settings: &Settings) -> Record {
         let findings = vec![rules::judge_registration(&failure, &settings.policy)];
+        self.failed_registrations.push(failure.request.clone());
         let KeptMessage { parsed, context } = failure.request;
         self.note_caller(&parsed);
-        self.failed_registrations.push(parsed.clone());
         let mut record = Record::late(parsed, context, findings);
         mark_waived(&mut record, None, settings);
         record
@@ -266,7 +266,7 @@ impl Auditor {
             .chain(judge_cell(&call, settings))
             .filter(|(about, finding)| note(&mut notes, about.parsed.stamp.frame, finding));
         let mut late: Vec<_> = new.map(|(about, finding)| record(about, vec![finding])).collect();
-        let mut record = record(&call.first().opening, notes.iter().map(|noted| noted.finding.clone()).collect());
+        let mut record = record(&call.first().opening, NotedFinding::all(&notes));
         record.parsed.markers = call.markers;
         record.context.join = (!call.earlier_keys.is_empty()).then(|| call.earlier_keys[..].into());
         let groups = groups_of(&call, &verdict, settings.policy.prefer);
@@ -280,7 +280,7 @@ impl Auditor {
             noted.finding.waiver = record.findings.first().and_then(|finding| finding.waiver.clone());
         }
         judged.findings = notes.iter().filter(|noted| noted.finding.waiver.is_none()).cloned().collect();
-        judged.record.findings = judged.findings.iter().map(|noted| noted.finding.clone()).collect();
+        judged.record.findings = NotedFinding::all(&judged.findings);
         late.into_iter().for_each(&mut emit);
         if !phase.is_over() {
             self.notes.insert(at, Notes { findings: notes, core: judged.call.core.clone() });

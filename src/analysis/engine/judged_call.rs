@@ -1,11 +1,14 @@
-//! An emergency call as the auditor hands it on.
+//! Calls as the analysis hands them on.
 
 use super::Record;
 use crate::analysis::calls::Call;
 use crate::analysis::calls::Phase;
 use crate::analysis::groups::Group;
+use crate::analysis::message::CallKey;
+use crate::analysis::network::Context;
 use crate::analysis::rules::Finding;
 use crate::analysis::verdicts::CallVerdict;
+use crate::analysis::verdicts::End;
 use crate::analysis::verdicts::Routing;
 
 /// The first finding of a rule on a call.
@@ -15,7 +18,13 @@ pub struct NotedFinding {
     pub finding: Finding,
 }
 
-/// An emergency call of which the set-up or the whole is over, with its verdicts.
+impl NotedFinding {
+    pub fn all(noted: &[Self]) -> Vec<Finding> {
+        noted.iter().map(|noted| noted.finding.clone()).collect()
+    }
+}
+
+/// A call of which the set-up or the whole is over, with its verdicts.
 pub struct JudgedCall {
     pub phase: Phase,
     pub call: Call,
@@ -26,4 +35,32 @@ pub struct JudgedCall {
     pub findings: Vec<NotedFinding>,
     /// Its first request, with the findings and the markers of the whole call.
     pub record: Record,
+}
+
+/// An ordinary call of which the set-up or the whole is over. No rule judges it, and statistics need no more than this.
+pub struct OrdinaryCall {
+    pub phase: Phase,
+    pub call: Call,
+    pub verdict: CallVerdict,
+}
+
+impl OrdinaryCall {
+    /// Gives it the form that a row is made from. `findings` are those of its messages.
+    pub fn with_findings(self, findings: Vec<NotedFinding>) -> JudgedCall {
+        let Self { phase, call, verdict } = self;
+        let first = &call.first().opening;
+        let join = (!call.earlier_keys.is_empty()).then(|| call.earlier_keys[..].into());
+        let context = Context { call: call.key, join, ..first.context.clone() };
+        let record = Record::late(first.parsed.clone(), context, NotedFinding::all(&findings));
+        JudgedCall { phase, call, verdict, routing: None, groups: Vec::new(), findings, record }
+    }
+}
+
+/// An ordinary call in progress is followed no further.
+pub struct OrdinaryEnd {
+    pub key: CallKey,
+    /// This is `None` if its end was not seen.
+    pub end: Option<End>,
+    /// The place in the timeline up to which it was followed.
+    pub serial: u64,
 }

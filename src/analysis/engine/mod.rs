@@ -12,7 +12,7 @@ mod tracking;
 mod waiving;
 
 pub use auditor::Auditor;
-pub use judged_call::{JudgedCall, NotedFinding};
+pub use judged_call::{JudgedCall, NotedFinding, OrdinaryCall, OrdinaryEnd};
 pub use pani_cache::PaniCache;
 pub use record::Record;
 pub use results::{Overview, Results};

@@ -36,7 +36,7 @@ impl Record {
     }
 
     /// A message again, with findings that could not be made when it came.
-    pub(super) fn late(parsed: ParsedMessage, context: Context, findings: Vec<Finding>) -> Self {
+    pub fn late(parsed: ParsedMessage, context: Context, findings: Vec<Finding>) -> Self {
         Self { findings, late: true, ..Self::new(parsed, context) }
     }
 

@@ -3,13 +3,15 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
-use super::JudgedCall;
+use super::judged_call::{JudgedCall, OrdinaryCall, OrdinaryEnd};
 use super::pani_cache::PaniCache;
 use super::record::Record;
 use super::settings::Settings;
 use crate::analysis::callbacks::Callback;
 use crate::analysis::calls::{Call, CallRef, Leg, Phase, Transactions};
 use crate::analysis::message::{CallKey, ParsedMessage, Values};
+use crate::analysis::network::KeptMessage;
+use crate::analysis::network::RegisterAttempt;
 use crate::analysis::network::{Context, FailedRegistration, OneWayHop, PcscfTracker, RegistrationResult, Topology};
 use crate::analysis::rules::{self};
 use crate::base::health::{Health, Limit, LossReason};
@@ -29,7 +31,7 @@ pub struct Overview {
     /// Each again whenever it has moved on.
     pub callbacks: Vec<Callback>,
     /// The requests of the emergency registrations that failed.
-    pub failed_registrations: Vec<ParsedMessage>,
+    pub failed_registrations: Vec<KeptMessage>,
     pub registrations: Vec<RegistrationResult>,
     /// The hops that have been found one-way in this batch.
     pub one_way_hops: Vec<OneWayHop>,
@@ -49,8 +51,12 @@ pub struct Results {
     pub overview: Overview,
     /// The RTP and RTCP packets of emergency calls, if they are being kept.
     pub media: Vec<(CallKey, Arc<Frame>)>,
-    /// The ordinary calls that tracking has let go. Freeing them is left to a parallel stage.
-    pub released: Vec<Call>,
+    /// The ordinary calls whose set-up or whole ended in this batch.
+    pub ordinary: Vec<OrdinaryCall>,
+    /// The ends of the ordinary calls whose set-up was over before.
+    pub ordinary_ends: Vec<OrdinaryEnd>,
+    /// The attempts to register that ended in this batch.
+    pub registrations: Vec<RegisterAttempt>,
     /// What the packet core said, until the audit.
     pub(super) core_events: VecDeque<CoreEvent>,
     /// What has happened to calls between the messages, until the audit. Each has the index of the record that follows.

@@ -3,12 +3,15 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use super::judged_call::{OrdinaryCall, OrdinaryEnd};
 use super::record::Record;
 use super::results::{CallEvent, ClosedPart, Results};
 use super::settings::Settings;
 use crate::analysis::calls::{CallRef, CallTracker, InCall, Phase};
 use crate::analysis::media::Observed;
 use crate::analysis::message::CallKey;
+use crate::analysis::network::FailedRegistration;
+use crate::analysis::verdicts::{CallVerdict, End, WaitLimits};
 use crate::base::clock::{Gap, Moment};
 use crate::base::time::{END_OF_TIME, Nanos, Time};
 use crate::input::capture::Frame;
@@ -28,16 +31,19 @@ pub struct BatchEnd<'a> {
 }
 
 /// What passes between a batch's messages, and where what comes of it goes.
-struct Passing<'a> {
+struct Between<'a> {
     gaps: &'a [Gap],
     media: MediaPackets<'a>,
     kept: &'a mut Vec<(CallKey, Arc<Frame>)>,
     events: &'a mut VecDeque<(usize, CallEvent)>,
     /// The index of the record whose turn it is.
     record: usize,
+    waits: WaitLimits,
+    ordinary: &'a mut Vec<OrdinaryCall>,
+    ordinary_ends: &'a mut Vec<OrdinaryEnd>,
 }
 
-impl Passing<'_> {
+impl Between<'_> {
     fn tell(&mut self, event: CallEvent) {
         self.events.push_back((self.record, event));
     }
@@ -57,34 +63,37 @@ impl Tracking {
     /// Puts each of a batch's messages in its call, and closes what is over of the calls.
     pub fn track(&mut self, results: &mut Results, media: MediaPackets, settings: &Settings, end: &BatchEnd) {
         results.waited_until = if end.is_last || end.is_idle { END_OF_TIME } else { end.now };
-        let Results { records, overview, call_events: events, released, health, media: kept, .. } = results;
-        let mut passing = Passing { gaps: end.gaps, media, kept, events, record: 0 };
+        let Results { records, overview, call_events: events, ordinary, ordinary_ends, health, media: kept, .. } =
+            results;
+        let waits = settings.policy.waits;
+        let mut between = Between { gaps: end.gaps, media, kept, events, record: 0, waits, ordinary, ordinary_ends };
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
             let (now, serial) = (record.parsed.now, record.parsed.stamp.serial);
-            passing.record = index;
-            self.advance(now, serial, &mut passing);
+            between.record = index;
+            self.advance(now, serial, &mut between);
             while let Some(hop) = self.tracker.hops.pop_one_way(now - self.unobserved, health) {
                 overview.one_way_hops.push(hop);
             }
             (record.context.unobserved, self.serial) = (self.unobserved, serial);
             self.place(record, settings);
-            self.tell_joins(&mut passing);
+            self.tell_joins(&mut between);
         }
-        passing.record = records.len();
-        self.advance(end.now, u64::MAX, &mut passing);
+        between.record = records.len();
+        self.advance(end.now, u64::MAX, &mut between);
         let now = self.moment(end.now);
         if end.is_last || end.is_idle {
             for due in self.tracker.flush(now, end.is_last) {
-                self.close(due, now, &mut passing);
+                self.close(due, now, &mut between);
             }
-            self.tell_joins(&mut passing);
-            self.end_registrations(now, end.is_last, &mut passing);
+            self.tell_joins(&mut between);
+            self.end_ordinary_calls(now, &mut between);
+            self.end_registrations(now, end.is_last, &mut between);
         }
         overview.one_way_hops.extend(std::iter::from_fn(|| self.tracker.hops.pop_one_way(now.observed, health)));
         overview.one_way_now = self.tracker.hops.report(health);
-        overview.registrations = std::mem::take(&mut self.tracker.sos_registrations.results);
+        overview.registrations = std::mem::take(&mut self.tracker.register_attempts.sos.results);
         self.tracker.report(health);
-        released.append(&mut self.tracker.released);
+        results.registrations.append(&mut self.tracker.register_attempts.closed);
     }
 
     #[inline]
@@ -111,56 +120,75 @@ impl Tracking {
     }
 
     #[inline]
-    fn tell_joins(&mut self, passing: &mut Passing) {
+    fn tell_joins(&mut self, between: &mut Between) {
         if !self.tracker.joins.is_empty() {
-            self.tracker.joins.drain(..).for_each(|(own, other)| passing.tell(CallEvent::Joined(own, other)));
+            self.tracker.joins.drain(..).for_each(|(own, other)| between.tell(CallEvent::Joined(own, other)));
         }
     }
 
     /// Lets time pass up to a reading of the clock and a place in the timeline: through the gaps and the media packets
     /// before it, and the calls that are over by then.
     #[inline]
-    fn advance(&mut self, clock: Nanos, serial: u64, passing: &mut Passing) {
-        if !passing.gaps.is_empty()
-            || passing.media.has_any_before(serial)
+    fn advance(&mut self, clock: Nanos, serial: u64, between: &mut Between) {
+        if !between.gaps.is_empty()
+            || between.media.has_any_before(serial)
             || !self.tracker.is_quiet(clock - self.unobserved)
         {
-            self.advance_through_all(clock, serial, passing);
+            self.advance_through_all(clock, serial, between);
         }
     }
 
     #[inline(never)]
-    fn advance_through_all(&mut self, clock: Nanos, serial: u64, passing: &mut Passing) {
+    fn advance_through_all(&mut self, clock: Nanos, serial: u64, between: &mut Between) {
         loop {
-            let gap = passing.gaps.first().filter(|gap| gap.clock < clock);
+            let gap = between.gaps.first().filter(|gap| gap.clock < clock);
             let now = self.moment(gap.map_or(clock, |gap| gap.clock));
-            let before = gap.map_or(serial, |gap| passing.media.first_after(gap.clock));
-            self.take_media(&mut passing.media, before, passing.kept);
+            let before = gap.map_or(serial, |gap| between.media.first_after(gap.clock));
+            self.take_media(&mut between.media, before, between.kept);
             while let Some(due) = self.tracker.next_due(now) {
-                self.close(due, now, passing);
+                self.close(due, now, between);
             }
-            self.tell_joins(passing);
-            self.end_registrations(now, false, passing);
+            self.tell_joins(between);
+            self.end_ordinary_calls(now, between);
+            self.end_registrations(now, false, between);
             let Some(gap) = gap else { return };
-            (self.unobserved, passing.gaps) = (gap.unobserved, &passing.gaps[1..]);
+            (self.unobserved, between.gaps) = (gap.unobserved, &between.gaps[1..]);
         }
     }
 
-    /// Hands a call of which a part is over to the audit, and follows it on or lets it go.
+    /// Hands on a call of which a part is over, and follows it on or lets it go.
     #[inline(never)]
-    fn close(&mut self, (at, phase): (CallRef, Phase), now: Moment, passing: &mut Passing) {
+    fn close(&mut self, (at, mut phase): (CallRef, Phase), now: Moment, between: &mut Between) {
         // The audit has to know what this call has absorbed.
-        self.tell_joins(passing);
-        let Some(call) = self.tracker.release(at, phase, now.observed) else { return };
-        passing.tell(CallEvent::Closed(ClosedPart { at, phase, call, now: now.observed + now.unobserved }.into()));
+        self.tell_joins(between);
+        let Some(mut call) = self.tracker.release(at, phase, now.observed) else { return };
+        if call.is_emergency() {
+            between.tell(CallEvent::Closed(ClosedPart { at, phase, call, now: now.observed + now.unobserved }.into()));
+        } else if call.is_session() {
+            let mut verdict = CallVerdict::of(&call, between.waits);
+            let answer = verdict.answer(&call);
+            if phase == Phase::Whole || !self.tracker.follow_to_end(&mut call, answer) {
+                phase = Phase::Whole;
+                verdict = verdict.with_end(&call);
+            }
+            between.ordinary.push(OrdinaryCall { phase, call, verdict });
+        }
     }
 
-    /// Hands on the emergency registrations that have failed by `now`.
-    #[inline]
-    fn end_registrations(&mut self, now: Moment, is_last: bool, passing: &mut Passing) {
-        while let Some(failure) = self.tracker.sos_registrations.pop_failure(now, is_last, &self.tracker.hops) {
-            passing.tell(CallEvent::FailedRegistration(failure.into()));
+    /// Hands on the ends of the ordinary calls in progress that are over by `now`.
+    fn end_ordinary_calls(&mut self, now: Moment, between: &mut Between) {
+        while let Some(call) = self.tracker.next_ended(now.observed) {
+            let end =
+                call.dialog.as_ref().and_then(|dialog| End::of(dialog, call.answer(), call.answer_sent_in_vain()));
+            between.ordinary_ends.push(OrdinaryEnd { key: call.key, end, serial: now.serial });
         }
+    }
+
+    /// Closes the attempts to register that are over by `now`, and hands on the emergency ones that have failed.
+    #[inline]
+    fn end_registrations(&mut self, now: Moment, is_last: bool, between: &mut Between) {
+        let fail = |failure: FailedRegistration| between.tell(CallEvent::FailedRegistration(failure.into()));
+        self.tracker.register_attempts.close_due(now, is_last, &self.tracker.hops, fail);
     }
 
     /// Gives the watched calls the media packets that came before this place in the timeline.

@@ -23,7 +23,13 @@ impl CallKey {
         Self(Digest::of(("recording", parsed.call_id)))
     }
 
-    /// The key of a call that starts with this request, and whose Call-ID another call has used.
+    /// The key of a history's call, whose messages are not at hand.
+    pub fn of_stored(id: u64) -> Self {
+        Self(Digest::of(("stored", id)))
+    }
+
+    /// The key of an attempt to register that starts with this request, or of a call that starts with it
+    /// and whose Call-ID another call has used.
     pub fn starting_with(request: &ParsedMessage) -> Self {
         Self(Digest::of((request.retransmission_key, request.stamp.time)))
     }

@@ -117,6 +117,8 @@ pub struct Context {
     pub call: CallKey,
     /// That call is an emergency call.
     pub in_emergency: bool,
+    /// Its call or registration is still being followed, and will have a row.
+    pub awaits_row: bool,
     /// It belongs to a recording session, and so to no call.
     pub in_recording: bool,
     /// Set on the request that shows several calls to be one.

@@ -13,7 +13,7 @@ use crate::input::net::Address;
 use crate::protocols::emergency::Marker;
 use crate::protocols::sip::registration::{Binding, Device};
 use crate::protocols::sip::uri::Uri;
-use crate::protocols::sip::{Header, Message, Method, status};
+use crate::protocols::sip::{Header, Message, status};
 
 /// How many registrations one identity may have. The oldest goes.
 const MAX_DEVICES: usize = 8;
@@ -25,6 +25,10 @@ struct Registered {
     kind: Registration,
     until: Nanos,
 }
+
+/// What a device asks for in a REGISTER. It has no binding if it only asks which ones there are.
+#[derive(Clone, Copy)]
+pub struct Asked(pub Option<Binding>);
 
 /// The devices that are registered under each identity.
 pub struct Registrations {
@@ -51,23 +55,24 @@ fn identities<'a>(sip: &'a Message, headers: &'a [Header]) -> impl Iterator<Item
 }
 
 impl Registrations {
+    /// Takes a REGISTER or its response. Returns what a device's own REGISTER asks for.
     #[inline]
-    pub fn observe(&mut self, parsed: &ParsedMessage, ends: EndpointRoles) {
+    pub fn observe(&mut self, parsed: &ParsedMessage, ends: EndpointRoles) -> Option<Asked> {
         let sip = &parsed.sip;
-        if !sip.is(Method::Register) {
-            return;
-        }
         self.asked.advance(parsed.now);
         self.identities.advance(parsed.now);
         self.registrars.advance(parsed.now);
         if sip.is_request() && !self.is_third_party(parsed, ends) {
             self.registrars.insert(parsed.envelope.dst.address, ());
-            Binding::of(sip).map(|binding| self.asked.insert(parsed.transaction, binding));
+            let binding = Binding::of(sip);
+            binding.map(|binding| self.asked.insert(parsed.transaction, binding));
+            return Some(Asked(binding));
         } else if sip.status.is_some_and(status::is_success)
             && let Some(binding) = self.asked.remove(&parsed.transaction)
         {
             self.bind(&binding, parsed);
         }
+        None
     }
 
     /// Whether a REGISTER is a registrar's own, which tells an application server of a device's.
@@ -77,6 +82,7 @@ impl Registrations {
         let from_registrar =
             src != parsed.envelope.dst.address && src.ip().is_some() && self.registrars.get(&src).is_some();
         ends.src != Some(Role::Ue)
+            && !parsed.markers.has(Marker::Registration)
             && sip.has_one_via()
             && !sip.has(Header::Path)
             && (from_registrar || identity(Header::From) != identity(Header::To))

@@ -147,10 +147,10 @@ fn dropped(verdict: &CallVerdict) -> Option<Fault<'_>> {
         Cause::Normal | Cause::Transferred => return None,
     };
     let after = end.duration.map(|duration| format!(" after {}", spoken(duration))).unwrap_or_default();
-    let sent =
-        end.message.parsed.sip.status.map_or("the first BYE".into(), |status| format!("a {status} to the refresh"));
-    let sender = node(end.message.parsed.envelope.src);
-    Some((&end.message, format!("the emergency call dropped{after} because {cause}; {sender} sent {sent}"), hint))
+    let message = end.message.kept.as_deref()?;
+    let sent = message.parsed.sip.status.map_or("the first BYE".into(), |status| format!("a {status} to the refresh"));
+    let sender = node(end.message.sender);
+    Some((message, format!("the emergency call dropped{after} because {cause}; {sender} sent {sent}"), hint))
 }
 
 fn no_audio<'a>(call: &'a Call, verdict: &CallVerdict) -> Option<Fault<'a>> {

@@ -2,16 +2,13 @@
 
 use strum::{IntoStaticStr, VariantArray};
 
-use crate::analysis::calls::{Bye, Call, NEAR_THE_END};
+use crate::analysis::calls::{Bye, Dialog, EndMessage, NEAR_THE_END, SENT_IN_VAIN};
 use crate::analysis::media::Party;
-use crate::analysis::network::KeptMessage;
 use crate::base::clock::Moment;
 use crate::base::named::named;
 use crate::base::time::{Nanos, SECOND};
 use crate::protocols::sip::reason::Reason;
 
-/// A message that was sent this often has not arrived, if a BYE follows within `GIVING_UP`.
-const SENT_IN_VAIN: u8 = 5;
 /// A sender gives up after 32 seconds, and then releases the call.
 const GIVING_UP: Nanos = 40 * SECOND;
 
@@ -52,7 +49,7 @@ impl Cause {
 #[derive(Clone, Debug)]
 pub struct End {
     /// The first BYE, or else the response that refused a refresh.
-    pub message: KeptMessage,
+    pub message: EndMessage,
     pub by: EndedBy,
     pub cause: Cause,
     /// The time since the answer, or `None` if the tap lost that.
@@ -61,9 +58,10 @@ pub struct End {
 }
 
 impl End {
-    /// Returns `None` if neither a BYE nor a failed refresh was seen.
-    pub fn of(call: &Call, answer: Option<Moment>) -> Option<Self> {
-        let (dialog, first) = (&call.dialog, first_bye(&call.dialog.byes));
+    /// Returns `None` if neither a BYE nor a failed refresh was seen. `sent_in_vain` is a 2xx that was sent again
+    /// and again.
+    pub fn of(dialog: &Dialog, answer: Option<Moment>, sent_in_vain: Option<Moment>) -> Option<Self> {
+        let first = first_bye(&dialog.byes);
         let message =
             first.map(|bye| &bye.message).or(dialog.failed_refresh.as_deref().filter(|_| dialog.released.is_none()))?;
         let by = match first.map(|bye| bye.side) {
@@ -73,9 +71,11 @@ impl End {
             None => EndedBy::Network,
         };
         let reason = first.into_iter().chain(&dialog.byes).find_map(|bye| bye.reason.clone());
-        let at = message.moment();
+        let at = message.at;
         let duration = answer.map(|answer| (at.since(answer) + at.unobserved - answer.unobserved).max(0));
-        Some(Self { message: message.clone(), by, cause: cause(call, at, by, reason.as_deref()), duration, reason })
+        let is_unacknowledged = sent_in_vain.is_some_and(|answer| at.since(answer) <= GIVING_UP);
+        let cause = cause(dialog, at, by, reason.as_deref(), is_unacknowledged);
+        Some(Self { message: message.clone(), by, cause, duration, reason })
     }
 }
 
@@ -94,30 +94,26 @@ fn is_released_from_the_middle(byes: &[Bye]) -> bool {
 }
 
 /// Whether a node sent a refresh again and again without a response, and then released the call.
-fn has_given_up_refresh(call: &Call) -> bool {
-    let mut refreshes = call.dialog.unanswered_refreshes.iter().filter(|refresh| refresh.times_sent >= SENT_IN_VAIN);
+fn has_given_up_refresh(dialog: &Dialog) -> bool {
+    let mut refreshes = dialog.unanswered_refreshes.iter().filter(|refresh| refresh.times_sent >= SENT_IN_VAIN);
     refreshes.any(|refresh| {
-        let byes = call.dialog.byes.iter().map(|bye| &bye.message);
-        let mut its_senders = byes.filter(|bye| bye.parsed.envelope.src.address == refresh.hop.from.address);
-        its_senders.any(|bye| bye.moment().since(refresh.first_sent) <= GIVING_UP)
+        let byes = dialog.byes.iter().map(|bye| &bye.message);
+        let mut its_senders = byes.filter(|bye| bye.sender.address == refresh.hop.from.address);
+        its_senders.any(|bye| bye.at.since(refresh.first_sent) <= GIVING_UP)
     })
 }
 
-fn cause(call: &Call, at: Moment, by: EndedBy, reason: Option<&str>) -> Cause {
-    let dialog = &call.dialog;
+fn cause(dialog: &Dialog, at: Moment, by: EndedBy, reason: Option<&str>, is_unacknowledged: bool) -> Cause {
     let values = Reason::list(reason.unwrap_or_default().as_bytes());
     let has = |protocol, fits: fn(u64) -> bool| values.clone().filter_map(|value| value.cause(protocol)).any(fits);
     let says = |subjects: &[&str], events: &[&str]| {
         let has_any = |text: &str, words: &[&str]| words.iter().any(|word| text.contains(&format!(" {word} ")));
         values.clone().map(Reason::words).any(|text| has_any(&text, subjects) && has_any(&text, events))
     };
-    let mut answers = call.legs().filter(|leg| leg.is_answered()).filter_map(|leg| leg.response.as_ref());
-    let refused_refresh = dialog.failed_refresh.as_ref().map(|response| response.moment());
+    let refused_refresh = dialog.failed_refresh.as_ref().map(|response| response.at);
     if dialog.has_moved_at(at) {
         Cause::Transferred
-    } else if answers.any(|answer| answer.times_sent >= SENT_IN_VAIN && at.since(answer.at) <= GIVING_UP)
-        || has("RELEASE_CAUSE", |cause| cause == 4)
-    {
+    } else if is_unacknowledged || has("RELEASE_CAUSE", |cause| cause == 4) {
         Cause::NoAck
     } else if has("RELEASE_CAUSE", |cause| cause == 2)
         || says(&["rtp", "rtcp", "media"], &["timeout", "time out", "timed out", "timedout", "inactivity"])
@@ -133,7 +129,7 @@ fn cause(call: &Call, at: Moment, by: EndedBy, reason: Option<&str>) -> Cause {
         Cause::BearerLost
     } else if says(&["session"], &["expired", "timer"])
         || refused_refresh.is_some_and(|refusal| at.since(refusal) <= NEAR_THE_END)
-        || has_given_up_refresh(call)
+        || has_given_up_refresh(dialog)
     {
         Cause::SessionExpired
     } else if values.clone().any(|value| value.is("preemption"))
@@ -158,7 +154,7 @@ mod tests {
     fn ended(rest: &str) -> Option<(EndedBy, Cause)> {
         let answered = "UE -> P-CSCF: INVITE tel:112\n Contact: <sip:a>;+sip.instance=\"<urn:gsma:imei:99000000-123456-0>\"\n\
             P-CSCF -> PSAP: INVITE tel:112\nPSAP -> P-CSCF: 200 INVITE\nP-CSCF -> UE: 200 INVITE\n(60 s later)";
-        End::of(&calls_in(&format!("{answered}\n{rest}"))[0], None).map(|end| (end.by, end.cause))
+        End::of(&calls_in(&format!("{answered}\n{rest}"))[0].dialog, None, None).map(|end| (end.by, end.cause))
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! Decides whether an emergency call got through.
+//! Decides whether a call got through.
 
 use strum::{IntoStaticStr, VariantArray};
 
@@ -13,7 +13,7 @@ use crate::base::time::{Nanos, SECOND};
 use crate::protocols::sip::status;
 use crate::protocols::sip::timer::{TIMER_B, TIMER_C};
 
-/// How an emergency call's set-up ended.
+/// How a call's set-up ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
 #[strum(const_into_str, serialize_all = "snake_case")]
 pub enum Outcome {
@@ -31,6 +31,13 @@ named!(Outcome, "outcome");
 impl Outcome {
     pub fn is_failure(self) -> bool {
         matches!(self, Self::Rejected | Self::Stalled)
+    }
+
+    /// Whether an ordinary call with this last status has failed through the network. That has done its job if the
+    /// callee is busy, absent or unknown.
+    pub fn is_network_failure(self, status: Option<u16>) -> bool {
+        let is_unavailable = matches!(status, Some(404 | 410 | 480 | 484 | 486 | 600 | 603 | 604));
+        self == Self::Stalled || self == Self::Rejected && !is_unavailable
     }
 }
 
@@ -135,7 +142,8 @@ impl CallVerdict {
         if self.outcome != Outcome::Answered {
             return self;
         }
-        Self { end: End::of(call, self.answer(call)), audio: Audio::of(call, &self.answered_legs), ..self }
+        let end = End::of(&call.dialog, self.answer(call), call.answer_sent_in_vain());
+        Self { end, audio: Audio::of(call, &self.answered_legs), ..self }
     }
 
     pub fn is_dropped(&self) -> bool {

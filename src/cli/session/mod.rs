@@ -23,12 +23,15 @@ use crate::pipeline::Plan;
 use crate::results::filter::Filter;
 use crate::results::redact::Redactor;
 use crate::results::stats::{LadderKeeper, Report};
+use crate::results::summaries::OrdinaryRows;
 
 /// What a command works on.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Reads {
-    /// Messages, findings or calls. From a history these are its stored rows.
+    /// Messages or findings. From a history these are its stored rows.
     Rows,
+    Calls,
+    Registrations,
     Callers,
     /// From a history these are its stored packets.
     Packets,
@@ -54,7 +57,8 @@ pub struct Session<'a> {
     pub identity: Option<Identity>,
     /// Covers the capture after a run. It has the records' counts only if `count` is set.
     pub report: Report,
-    pub count: bool,
+    count: bool,
+    reads: Reads,
     /// Set if the report is to have the ladders of failed calls.
     pub ladders: Option<LadderKeeper>,
     pub show_progress: bool,
@@ -75,6 +79,18 @@ impl Session<'_> {
     /// A stored report is merged with others, so its days must not depend on the zone of whoever made it.
     pub fn count_days_in_utc(&mut self) {
         self.report.locale.zone = Zone::default();
+    }
+
+    /// Has the report count everything. A filter can choose among ordinary calls only by their rows.
+    pub fn count_all(&mut self) {
+        self.count = true;
+        if self.filter.is_some() {
+            self.plan.want(OrdinaryRows::SetUps);
+        }
+    }
+
+    pub fn has_filter(&self) -> bool {
+        self.filter.is_some()
     }
 
     pub fn reads_history(&self) -> bool {

@@ -13,7 +13,7 @@ use crate::cli::{filters, period, protected, source};
 use crate::history::{History, Scope};
 use crate::input::capture::{Files, Inputs, Stop, contents};
 use crate::pipeline::{self, Plan, SharedSettings};
-use crate::results::filter::Rows;
+use crate::results::filter::{Filter, Rows};
 use crate::results::stats::Report;
 
 impl<'a> Session<'a> {
@@ -25,13 +25,19 @@ impl<'a> Session<'a> {
 
     /// Reads files or a history once beforehand if the filter has to know the whole input, as one on a subscriber has.
     pub fn prepare_filter(&self) -> Result<()> {
-        let Some(filter) = self.plan.filter.as_ref().filter(|filter| filter.needs_first_pass()) else { return Ok(()) };
+        let lists_rows = !matches!(self.reads, Reads::Rows | Reads::Packets) || self.reads_history();
+        let chooses_only_rows = lists_rows && self.args.judging.fail_on.is_none();
+        let needs_first_pass =
+            if chooses_only_rows { Filter::needs_first_pass_for_rows } else { Filter::needs_first_pass };
+        let Some(filter) = self.plan.filter.as_ref().filter(|filter| needs_first_pass(filter)) else { return Ok(()) };
         if let Some(history) = &self.history {
             let unfiltered = Plan { filter: None, ..self.plan.clone() };
+            let mut result = Ok(());
             history.replay(&unfiltered, Scope::Review, &self.stop, &mut |output| {
-                output.prepare(filter);
-                ControlFlow::Continue(())
+                result = output.prepare(filter);
+                if result.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             })?;
+            result?;
         } else if let Some(files) = self.regular_files() {
             pipeline::first_pass(filter, files.apart().feed(&self.stop)?, &self.plan)?;
         }
@@ -43,11 +49,12 @@ impl<'a> Session<'a> {
         let settings = console.load_settings(&args.judging.choices)?;
         let locale = settings.locale.clone();
         let mut history = history_among(args)?;
-        let rows = match reads {
-            Reads::Rows | Reads::Callers if history.is_some() => Rows::Stored,
-            Reads::Callers => Rows::Callers,
-            _ if source::can_be_read_again(args) => Rows::FromFiles,
-            _ => Rows::AsTheyCome,
+        let is_stored = history.is_some() && reads != Reads::Packets;
+        let rows = Rows {
+            messages: !is_stored,
+            calls: reads != Reads::Registrations,
+            registrations: !is_stored && !matches!(reads, Reads::Calls | Reads::Callers),
+            callers: is_stored || reads == Reads::Callers || source::can_be_read_again(args),
         };
         let asked = filters::asked(args, rows, &locale, console)?;
         let mut plan = Plan {
@@ -70,6 +77,8 @@ impl<'a> Session<'a> {
             history.period = period;
         }
         plan.filter = filters::within(period.as_ref(), asked)?;
+        plan.ordinary_rows =
+            plan.filter.as_ref().filter(|_| reads != Reads::Callers).map(Filter::ordinary_rows).unwrap_or_default();
         plan.is_prompt = files.as_ref().is_none_or(|files| !files.followed.is_empty());
         let identity = if files.is_none() { Identity::choose(args.user.as_deref())? } else { None };
         let inputs = files.as_ref().map(|files| files.inputs.clone()).unwrap_or_default();
@@ -92,6 +101,7 @@ impl<'a> Session<'a> {
             identity,
             report: Report::new(locale),
             count: false,
+            reads,
             ladders: None,
             show_progress: true,
             has_had_record: false,

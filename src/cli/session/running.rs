@@ -64,12 +64,12 @@ impl Session<'_> {
             }
             if let Some(ladders) = &mut self.ladders {
                 chosen.results.records.iter().for_each(|record| ladders.add_record(record));
-                chosen.ended_calls().for_each(|call| ladders.add_call(call));
+                chosen.ended_calls().for_each(|(call, row)| ladders.add_call(call, row));
             }
             if self.args.judging.fail_on.is_some() {
                 chosen.results.records.iter().for_each(|record| judged.add(record.worst()));
                 // A call's findings have come with its messages, unless the call is from a history.
-                chosen.calls.iter().for_each(|call| judged.add(call.row.worst().filter(|_| reads_history)));
+                chosen.emergency_calls().for_each(|(_, row)| judged.add(row.worst().filter(|_| reads_history)));
             }
             failure = sink(output).err();
             for line in diagnostics.of(output, self.console) {

@@ -3,6 +3,7 @@
 pub mod access;
 pub mod calls;
 pub mod days;
+pub mod lists;
 pub mod outcomes;
 pub mod psaps;
 pub mod rules;

@@ -1,9 +1,10 @@
 //! Messages and emergency calls as text.
 
 use super::{Paint, column};
+use crate::base::locale::Locale;
 use crate::base::text::{fit, joined, printable};
 use crate::base::zone::Zone;
-use crate::results::rows::{CallRow, Host, MessageRow, ValueRow};
+use crate::results::rows::{CallRow, Host, Kind, MessageRow, ValueRow};
 use crate::results::table::Layout;
 
 pub fn message_heading(zone: &Zone, paint: Paint) -> String {
@@ -48,12 +49,16 @@ pub fn call_facts(call: &CallRow, zone: &Zone) -> Vec<(&'static str, String)> {
     call.details(zone).into_iter().map(|(name, text)| (name, printable(&text).into_owned())).collect()
 }
 
-pub fn call(call: &CallRow, zone: &Zone, paint: Paint) -> String {
+pub fn call(call: &CallRow, Locale { zone, .. }: &Locale, paint: Paint) -> String {
     let title = format!(
         "{} {}  {}",
         call.time.to_second(zone),
         zone,
-        printable(call.service.as_deref().unwrap_or("emergency call"))
+        printable(call.service.as_deref().unwrap_or(if call.kind == Kind::Emergency {
+            "emergency call"
+        } else {
+            "call"
+        }))
     );
     let facts =
         call_facts(call, zone).into_iter().map(|(name, text)| format!("  {} {text}", paint.dim(format!("{name:14}"))));

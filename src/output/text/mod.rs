@@ -1,7 +1,5 @@
 //! Output for a person at a terminal. Every captured text passes through `printable` or `fit`.
 
-pub mod call_table;
-pub mod callers;
 pub mod compare;
 pub mod decode;
 pub mod finding;
@@ -11,7 +9,7 @@ pub mod outcomes;
 pub mod report;
 pub mod rules;
 pub mod summary;
-mod table;
+pub mod table;
 
 use std::fmt::Display;
 

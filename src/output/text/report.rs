@@ -132,9 +132,12 @@ impl Layout<'_> {
     /// Draws the first `most` rows. A table without rows is left out.
     fn table(&mut self, table: &Table, most: usize) {
         if table.length > 0 {
-            self.heading(&table::heading(table));
+            self.heading(&table::heading(&table.columns));
         }
-        self.lines.extend((0..table.length.min(most)).map(|index| table::line(table, index, "  ", self.page.paint)));
+        self.lines.extend(
+            (0..table.length.min(most))
+                .map(|index| table::line(&table.columns, table.cells(index), "  ", self.page.paint)),
+        );
         self.more(table.length.saturating_sub(most) as u64, " (--all)");
     }
 
@@ -161,9 +164,11 @@ impl Layout<'_> {
         }
         let mut days = tables::days::table(self.report, self.page.height.is_none());
         days.columns.iter_mut().for_each(|column| column.title = column.title.replace("minutes ", ""));
-        self.heading(&table::heading(&days));
+        self.heading(&table::heading(&days.columns));
         let left = days.length.saturating_sub(self.rows);
-        self.lines.extend((left..days.length).map(|index| table::line(&days, index, "", self.page.paint)));
+        self.lines.extend(
+            (left..days.length).map(|index| table::line(&days.columns, days.cells(index), "", self.page.paint)),
+        );
         self.more(left as u64, " before these (--all, or --format csv)");
     }
 

@@ -48,8 +48,6 @@ pub struct Markers {
 const MAX_NUMBER: usize = 16;
 /// With emergency priority, a number of at most this many digits is taken for an emergency number.
 const SHORT_NUMBER: usize = 4;
-/// A number of at most this many digits may be one that only the network knows as an emergency number.
-const SERVICE_NUMBER: usize = 6;
 
 /// The number of a tel URI or the user of a SIP URI, as it is written.
 #[inline]
@@ -128,13 +126,6 @@ fn sos_urn(message: &Message) -> Option<Cow<'_, [u8]>> {
         Some(urn) if urn::is_nena(&urn) => in_to().or(Some(urn)),
         urn => urn.or_else(in_to),
     }
-}
-
-/// Whether a request dials so few digits that the network may take them for an emergency number.
-#[inline]
-pub fn dials_short_number(request: &Message) -> bool {
-    let uri = request.request_uri();
-    !has_more_digits_than(uri, SERVICE_NUMBER) && dialled(uri).is_some()
 }
 
 /// Whether a response is an 18x or a 2xx to an INVITE, and says who is at the far end.

@@ -15,7 +15,7 @@ mod target;
 pub mod urn;
 pub mod xml;
 
-pub use markers::{Marker, Markers, Service, call_identifier, dials_short_number, is_to_emergency_urn};
+pub use markers::{Marker, Markers, Service, call_identifier, is_to_emergency_urn};
 pub use numbers::Numbers;
 pub use point::Point;
 pub use target::Target;

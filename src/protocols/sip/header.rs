@@ -70,6 +70,7 @@ pub enum Header {
     XCallId,
     Replaces,
     Require,
+    Reason,
 }
 
 named!(Header, "header");

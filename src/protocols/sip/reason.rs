@@ -1,6 +1,6 @@
 //! The Reason header (RFC 3326), which says why a call was cancelled or released.
 
-use super::{Message, field};
+use super::{Header, Message, field};
 
 /// The words of a text. Nodes also run words together, as in `RTPTimeout`, and such words are set apart.
 pub fn words(text: &[u8]) -> Vec<String> {
@@ -31,7 +31,7 @@ impl<'a> Reason<'a> {
 
     /// The values of all of a message's lines.
     pub fn all(message: &'a Message) -> impl Iterator<Item = Self> {
-        message.named("Reason").take(8).flat_map(Self::list)
+        message.all(Header::Reason).take(8).flat_map(Self::list)
     }
 
     /// Whether it is a value of this protocol.

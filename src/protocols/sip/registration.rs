@@ -20,6 +20,11 @@ impl Device {
         self.instance.zip(other.instance).map(|(own, theirs)| own == theirs)
     }
 
+    /// Whether both have an instance, and it is not the same. A border controller may rewrite all the rest.
+    pub fn is_surely_not(&self, other: &Self) -> bool {
+        self.same_instance(other) == Some(false)
+    }
+
     /// Whether two REGISTER requests are one device's.
     pub fn is(&self, other: &Self) -> bool {
         self.same_instance(other).unwrap_or((self.host, self.user) == (other.host, other.user))
@@ -81,6 +86,11 @@ impl Binding {
             instance: instance(contact).map(Digest::of_loose),
         });
         Self { device, emergency, asked: lifetime(message, Some(contact)) }
+    }
+
+    /// Whether it asks for the registration to end.
+    pub fn is_removal(&self) -> bool {
+        self.asked == Some(0)
     }
 
     /// How long the registration lasts after this 2xx. Zero ends it.

@@ -30,3 +30,8 @@ pub fn is_redirection(status: u16) -> bool {
 pub fn is_challenge(status: u16) -> bool {
     matches!(status, UNAUTHORIZED | PROXY_AUTHENTICATION_REQUIRED)
 }
+
+/// Whether a response to a REGISTER asks for another one: with credentials, a longer expiry or a security agreement.
+pub fn asks_for_another_register(status: u16) -> bool {
+    is_challenge(status) || matches!(status, 423 | 494)
+}

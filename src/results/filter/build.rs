@@ -4,35 +4,40 @@ use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::compare::{Check, Literal, Test};
-use super::expression::{Condition, Expression};
+use super::expression::{Condition, Expression, Term, quoted};
 use super::field::Field;
-use super::subscriber::Subscriber;
 use super::whole::Filter;
 use crate::base::locale::Locale;
 use crate::base::text::joined;
 use crate::base::time::Time;
 
-/// A value as a user would write it.
-fn quoted(text: &str) -> String {
-    let escape = |c: char| match c {
-        '"' | '\\' => format!("\\{c}"),
-        _ if c.is_control() => format!("\\x{:02x}", u32::from(c)),
-        _ => c.to_string(),
-    };
-    format!("\"{}\"", text.chars().map(escape).collect::<String>())
-}
-
 /// `text` is what a user would write behind the field's name.
-fn test(name: &str, text: &str, check: impl FnOnce(&Field) -> Result<Check, String>) -> Result<Filter, String> {
+fn test(name: &str, text: &str, check: impl FnOnce(&Field) -> Result<Check, String>) -> Result<Term, String> {
     let field = Field::parse(name)?;
     let check = check(&field)?;
-    Ok(Expression::term(Condition::Test(Test { field, check }), format!("{name}{text}"), 0..0).into())
+    Ok(Term::new(Condition::Test(Test { field, check }), format!("{name}{text}"), 0..0))
+}
+
+fn between(name: &str, times: &Range<Time>, is_for_emergencies: bool) -> Result<Filter, String> {
+    let bound = |operator: &str, time: Time, wanted| {
+        let mut term =
+            test(name, &format!(" {operator} \"{time}\""), |_| Ok(Check::Ranks(Literal::Time(time), wanted)))?;
+        term.is_for_emergencies = is_for_emergencies;
+        Ok::<_, String>(Filter::from(term))
+    };
+    Ok(bound(">=", times.start, Ordering::is_ge)?.and(bound("<", times.end, Ordering::is_lt)?))
+}
+
+impl From<Term> for Filter {
+    fn from(term: Term) -> Self {
+        Expression::from(term).into()
+    }
 }
 
 /// Each constructor's error says why a field or a value cannot be used.
 impl Filter {
     pub fn present(name: &str) -> Result<Self, String> {
-        test(name, "", |_| Ok(Check::Present))
+        test(name, "", |_| Ok(Check::Present)).map(Self::from)
     }
 
     pub fn equals(name: &str, value: &str) -> Result<Self, String> {
@@ -41,36 +46,37 @@ impl Filter {
 
     pub fn one_of(name: &str, values: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self, String> {
         let values: std::collections::BTreeSet<_> = values.into_iter().map(|value| value.as_ref().to_owned()).collect();
-        let list = joined(values.iter().map(|value| quoted(value)), ", ");
+        let list = joined(values.iter().map(|value| if name == "id" { value.clone() } else { quoted(value) }), ", ");
         let text = if values.len() == 1 { format!(" == {list}") } else { format!(" in {{{list}}}") };
         test(name, &text, |field| {
             let literals = values.iter().map(|value| Ok((Literal::parse(field, value, &Locale::default())?, None)));
             literals.collect::<Result<_, _>>().map(Check::Within)
         })
+        .map(Self::from)
     }
 
-    pub fn between(name: &str, times: Range<Time>) -> Result<Self, String> {
-        let bound = |operator: &str, time: Time, wanted| {
-            test(name, &format!(" {operator} \"{time}\""), |_| Ok(Check::Ranks(Literal::Time(time), wanted)))
-        };
-        Ok(bound(">=", times.start, Ordering::is_ge)?.and(bound("<", times.end, Ordering::is_lt)?))
+    /// Takes the calls and registrations with these `id`s. Returns `None` if there are none.
+    pub fn ids(ids: impl IntoIterator<Item = u64>) -> Option<Self> {
+        let mut ids = ids.into_iter().map(|id| id.to_string()).peekable();
+        ids.peek()?;
+        Self::one_of("id", ids).ok()
     }
 
     /// Takes the messages that have these words, in any letter case.
     pub fn search(words: &str) -> Result<Self, String> {
         let pattern = regex::escape(words);
-        test("sip", &format!(" matches {}", quoted(&pattern)), |_| Check::matches(&pattern))
+        test("sip", &format!(" matches {}", quoted(&pattern)), |_| Check::matches(&pattern)).map(Self::from)
     }
 
     pub fn subscriber(who: &str) -> Result<Self, String> {
-        let text = format!("subscriber == {}", quoted(who.trim()));
-        Ok(Expression::term(Condition::Subscriber(Subscriber::parse(who)?), text, 0..0).into())
+        Term::subscriber(who).map(Self::from)
     }
 
     /// Takes the emergency calls that began in a period, and the other messages that were sent in it.
-    pub fn period(times: Range<Time>) -> Result<Self, String> {
-        let others = Self::present("outcome")?.negated().and(Self::between("time", times.clone())?);
-        Ok(Self::between("dialled", times)?.or(others))
+    pub fn period(times: &Range<Time>) -> Result<Self, String> {
+        let emergencies = Self::equals("emergency", "call")?.and(between("dialled", times, true)?);
+        let others = Self::equals("emergency", "call")?.negated().and(between("time", times, false)?);
+        Ok(emergencies.or(others))
     }
 
     /// A condition that it has already is not repeated.

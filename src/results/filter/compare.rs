@@ -8,7 +8,9 @@ use ipnet::IpNet;
 use regex::{Regex, RegexBuilder};
 
 use super::field::{Builtin, Field, FieldKind};
+use super::row_field::RowField;
 use super::subject::Subject;
+use crate::analysis::network::RegisterOutcome;
 use crate::analysis::rules::{Rule, Severity};
 use crate::analysis::verdicts::Outcome;
 use crate::base::locale::Locale;
@@ -43,7 +45,7 @@ pub enum Literal {
     Node(String, Names),
     /// A date without a time.
     Day(Range<Time>),
-    /// `failed`, which is an outcome of `rejected` or `stalled`.
+    /// `failed`, which is an outcome of `rejected` or `stalled`, or for a registration of `refused` or `unanswered`.
     Failed,
 }
 
@@ -63,7 +65,6 @@ fn time_of_day(text: &str) -> Option<Range<Nanos>> {
 }
 
 /// How a field's literals are read, and which operators apply to it.
-#[derive(Clone, Copy)]
 enum Kind {
     Number,
     Flag,
@@ -75,7 +76,7 @@ enum Kind {
     /// An emergency marker, `call`, or true or false.
     Emergency,
     /// One of a list of names that have no order.
-    Name(&'static str, fn() -> Vec<&'static str>),
+    Name(&'static str, Vec<&'static str>),
     /// Text that may also be an address, such as a call's `failed_at`.
     TextOrAddress,
     Text,
@@ -88,13 +89,13 @@ impl Kind {
             FieldKind::Builtin(Builtin::Addr) => Self::Address,
             FieldKind::Builtin(Builtin::Severity) => Self::Severity,
             FieldKind::Builtin(Builtin::Emergency) => Self::Emergency,
-            FieldKind::Builtin(Builtin::Rule) => Self::Name("rule", Rule::names),
+            FieldKind::Builtin(Builtin::Rule) => Self::Name("rule", Rule::names()),
             FieldKind::Row(row) => match (row.kind(), row.declaration.name) {
                 (Type::Int32 | Type::Int64 | Type::Real, _) => Self::Number,
                 (Type::Flag, _) => Self::Flag,
                 (Type::Time, _) => Self::Time,
-                (Type::Name(names), name) => Self::Name(name, names),
-                _ if row.is_of_call() => Self::TextOrAddress,
+                (Type::Name(_), name) => Self::Name(name, row.value_names()),
+                _ if row.is_of_summary() => Self::TextOrAddress,
                 (_, "src" | "dst") => Self::Address,
                 (_, "mcc" | "mnc" | "area" | "cell" | "nid" | "mac") => Self::Hex,
                 (_, "call_id") => Self::CallId,
@@ -145,7 +146,7 @@ impl Literal {
             Kind::Flag => flag.ok_or_else(|| wrong("true or false")),
             Kind::Emergency => flag.map_or_else(|| one_of("marker", [Marker::names(), vec!["call"]].concat()), Ok),
             Kind::Severity => Severity::parse_name(text).map(Self::Severity),
-            Kind::Name(kind, names) => one_of(kind, names()),
+            Kind::Name(kind, names) => one_of(kind, names),
             Kind::CallId => Ok(Self::Exact(text.into())),
             Kind::TextOrAddress => Ok(network().unwrap_or_else(|_| Self::Text(text.into()))),
             Kind::Text => Ok(Self::Text(text.into())),
@@ -198,11 +199,9 @@ impl Literal {
                 names.of(&text).unwrap_or(text).to_lowercase().cmp(&name.to_lowercase())
             }
             (Datum::Text(text), Self::Failed) => {
-                if Outcome::from_name(text).is_some_and(Outcome::is_failure) {
-                    Ordering::Equal
-                } else {
-                    Ordering::Less
-                }
+                let is_failure = Outcome::from_name(text).is_some_and(Outcome::is_failure)
+                    || RegisterOutcome::from_name(text).is_some_and(RegisterOutcome::is_failure);
+                if is_failure { Ordering::Equal } else { Ordering::Less }
             }
             (Datum::Time(time), Self::Day(day)) => {
                 if day.contains(time) {
@@ -288,6 +287,14 @@ fn with_text(datum: &Datum, test: impl Fn(&str) -> bool) -> bool {
 }
 
 impl Test {
+    /// Whether it asks for an `id`, or for a field or an outcome that only registrations have.
+    pub fn asks_about_registrations(&self) -> bool {
+        let is_named = |name| self.field.is(|field| field.declaration.name == name);
+        let is_their_outcome = |(literal, _): &(Literal, _)| matches!(literal, Literal::Text(text) if Outcome::from_name(&text.to_lowercase()).is_none());
+        let names_their_outcome = matches!(&self.check, Check::Within(ranges) if ranges.iter().any(is_their_outcome));
+        is_named("id") || self.field.is(RowField::is_only_of_registration) || is_named("outcome") && names_their_outcome
+    }
+
     pub fn holds(&self, subject: &Subject) -> bool {
         let any = |test: &dyn Fn(&Datum) -> bool| self.field.any(subject, &mut |datum| test(datum));
         let present = || any(&|datum| *datum != Datum::Flag(false));

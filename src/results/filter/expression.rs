@@ -1,7 +1,7 @@
 //! The tree of a filter.
 
 use std::fmt;
-use std::ops::{Range, RangeInclusive};
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex};
@@ -10,13 +10,27 @@ use smallvec::SmallVec;
 
 use super::compare::Test;
 use super::field::{Field, FieldKind};
+use super::row_field::RowField;
 use super::subject::Subject;
 use super::subscriber::Subscriber;
-use crate::analysis::engine::Settings;
-use crate::base::hash::{Digest, Map};
+use crate::analysis::engine::Record;
+use crate::analysis::message::CallKey;
+use crate::base::expiring_map::ExpiringMap;
 use crate::base::sync::lock;
-use crate::base::time::Time;
-use crate::results::rows::CallerRow;
+use crate::base::time::{HOUR, Nanos};
+
+/// For how many calls one term can remember that it holds. Half of them are sure to fit.
+pub const MAX_LEARNED: usize = 14_000_000;
+
+/// A value as a user would write it.
+pub fn quoted(text: &str) -> String {
+    let escape = |c: char| match c {
+        '"' | '\\' => format!("\\{c}"),
+        _ if c.is_control() => format!("\\x{:02x}", u32::from(c)),
+        _ => c.to_string(),
+    };
+    format!("\"{}\"", text.chars().map(escape).collect::<String>())
+}
 
 #[derive(Clone, Debug)]
 pub enum Expression {
@@ -33,7 +47,6 @@ pub enum Condition {
 }
 
 /// A leaf of the tree, with what it has learned from the input. The threads that apply a filter share it.
-#[derive(Debug)]
 pub struct Term {
     condition: Condition,
     /// How a user writes it.
@@ -42,26 +55,56 @@ pub struct Term {
     pub span: Range<usize>,
     /// If it tests a header, whether a message has had that header.
     has_met_header: AtomicBool,
-    /// If it tests a caller, the calls of those for whom it holds: by Call-ID, the times of their episodes.
-    calls: Mutex<Map<Digest, SmallVec<[RangeInclusive<Time>; 1]>>>,
+    /// If it tests a row that is not at hand, the keys of the calls and registrations for which it holds.
+    learned: Mutex<ExpiringMap<CallKey, ()>>,
+    /// The rest of its filter makes sure that it matters for emergency calls only.
+    pub is_for_emergencies: bool,
+}
+
+impl fmt::Debug for Term {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.condition.fmt(f)
+    }
 }
 
 impl Term {
-    pub fn field(&self) -> Option<&Field> {
-        if let Condition::Test(test) = &self.condition { Some(&test.field) } else { None }
+    pub fn new(condition: Condition, text: String, span: Range<usize>) -> Self {
+        let learned = Mutex::new(ExpiringMap::new(5 * HOUR, MAX_LEARNED));
+        Self { condition, text, span, has_met_header: false.into(), learned, is_for_emergencies: false }
     }
 
-    pub fn is(&self, fits: fn(&Field) -> bool) -> bool {
-        self.field().is_some_and(fits)
+    pub fn subscriber(who: &str) -> Result<Self, String> {
+        Ok(Self::new(
+            Condition::Subscriber(Subscriber::parse(who)?),
+            format!("subscriber == {}", quoted(who.trim())),
+            0..0,
+        ))
+    }
+
+    pub fn test(&self) -> Option<&Test> {
+        if let Condition::Test(test) = &self.condition { Some(test) } else { None }
+    }
+
+    pub fn field(&self) -> Option<&Field> {
+        self.test().map(|test| &test.field)
+    }
+
+    pub fn is(&self, fits: fn(&RowField) -> bool) -> bool {
+        self.field().is_some_and(|field| field.is(fits))
+    }
+
+    /// Whether it tests a row that the subject is not, and only belongs to.
+    fn needs_other_row(&self, subject: &Subject) -> bool {
+        let is_message = subject.call.is_none() && subject.registration.is_none();
+        subject.caller.is_none()
+            && self.is(if is_message { RowField::is_of_summary } else { RowField::is_only_of_caller })
     }
 
     pub fn holds(&self, subject: &Subject) -> bool {
         match &self.condition {
             Condition::Subscriber(subscriber) => subscriber.has(subject),
-            Condition::Test(test) if subject.caller.is_none() && test.field.is_only_of_caller() => {
-                let calls = lock(&self.calls);
-                let episodes = subject.call.and_then(|call| Some((call, calls.get(&Digest::of(&call.call_id))?)));
-                episodes.is_some_and(|(call, episodes)| episodes.iter().any(|times| times.contains(&call.time)))
+            _ if self.needs_other_row(subject) => {
+                subject.key().is_some_and(|key| lock(&self.learned).get(&key).is_some())
             }
             Condition::Test(test) => test.holds(subject),
         }
@@ -73,7 +116,7 @@ impl Term {
         (!self.has_met_header.load(Relaxed)).then_some(name)
     }
 
-    pub fn learn(&self, record: &crate::analysis::engine::Record) {
+    pub fn learn(&self, record: &Record) {
         if let Condition::Subscriber(subscriber) = &self.condition {
             subscriber.learn(record);
         } else if self.absent_header().is_some_and(|name| record.parsed.sip.named(name).next().is_some()) {
@@ -81,22 +124,29 @@ impl Term {
         }
     }
 
-    pub fn learn_caller(&self, caller: &CallerRow, settings: &Settings) {
-        if self.is(Field::is_only_of_caller) && self.holds(&Subject::of_caller(caller, settings)) {
-            let mut calls = lock(&self.calls);
-            caller
-                .call_ids
-                .iter()
-                .for_each(|id| calls.entry(Digest::of(id)).or_default().push(caller.first..=caller.last));
+    /// Remembers the keys of a row's messages if it holds for that row. Returns how many keys have had to make room.
+    pub fn learn_row(&self, row: &Subject, keys: impl Iterator<Item = CallKey>) -> u64 {
+        if !self.holds(row) {
+            return 0;
         }
+        let mut learned = lock(&self.learned);
+        keys.for_each(|key| _ = learned.insert(key, ()));
+        learned.take_evicted()
+    }
+
+    /// Forgets the calls that were over long before `now`.
+    pub fn advance(&self, now: Nanos) {
+        lock(&self.learned).advance(now);
+    }
+}
+
+impl From<Term> for Expression {
+    fn from(term: Term) -> Self {
+        Self::Term(term.into())
     }
 }
 
 impl Expression {
-    pub fn term(condition: Condition, text: String, span: Range<usize>) -> Self {
-        Self::Term(Term { condition, text, span, has_met_header: false.into(), calls: Mutex::default() }.into())
-    }
-
     pub fn all(mut parts: Vec<Self>) -> Self {
         if parts.len() == 1 { parts.swap_remove(0) } else { Self::All(parts) }
     }

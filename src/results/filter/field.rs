@@ -164,13 +164,9 @@ impl Field {
         if self.is_protocol { Self { source: FieldKind::Builtin(Builtin::Sip), ..self } } else { self }
     }
 
-    /// Whether a caller's own value counts before that of their calls.
-    pub fn is_of_caller(&self) -> bool {
-        matches!(self.source, FieldKind::Row(field) if field.is_of_caller())
-    }
-
-    pub fn is_only_of_caller(&self) -> bool {
-        matches!(self.source, FieldKind::Row(field) if field.is_only_of_caller())
+    /// Whether it is a field of a row, and that field fits.
+    pub fn is(&self, fits: impl Fn(&RowField) -> bool) -> bool {
+        matches!(&self.source, FieldKind::Row(field) if fits(field))
     }
 
     /// Whether a call's row cannot give it.
@@ -193,14 +189,6 @@ impl Field {
             FieldKind::Row(field) => field.is_of_findings(),
             FieldKind::Header(_) | FieldKind::Uri(_) => false,
         }
-    }
-
-    pub fn is_of_end(&self) -> bool {
-        matches!(self.source, FieldKind::Row(field) if field.is_of_end())
-    }
-
-    pub fn is_of_call(&self) -> bool {
-        matches!(self.source, FieldKind::Row(field) if field.is_of_call())
     }
 
     /// Calls `visit` with each of the field's values until it returns true, and says whether it did.
@@ -236,7 +224,7 @@ impl Field {
 
 impl Builtin {
     fn any(self, subject: &Subject, visit: &mut dyn FnMut(&Datum) -> bool) -> bool {
-        let call = subject.call.filter(|_| subject.is_call);
+        let call = subject.call;
         match (self, subject.message) {
             (Self::Rule, _) => subject.findings().iter().any(|(rule, _)| visit(&text(rule.name()))),
             (Self::Severity, _) => subject.findings().iter().any(|(_, severity)| visit(&text(severity.name()))),

@@ -15,8 +15,10 @@ mod uri_field;
 mod whole;
 
 pub use self::callers::CallerSelector;
+pub use self::expression::MAX_LEARNED;
 pub use self::field::Field;
 pub use self::mistake::Mistake;
+pub use self::row_field::RowField;
 pub use self::selector::Selector;
 pub use self::subject::Subject;
 pub use self::subscriber::Subscriber;

@@ -1,7 +1,7 @@
 //! The fields that a filter takes from the field tables of messages and calls.
 
 use super::subject::Subject;
-use crate::results::rows::{CallRow, CallerRow, MessageRow, ValueRow};
+use crate::results::rows::{CallRow, CallerRow, MessageRow, RegistrationRow, ValueRow};
 use crate::results::table::{self, Datum, Row, Type};
 
 /// Short names: the name, the field of a message that it stands for, and the field of a call.
@@ -63,11 +63,12 @@ impl Path {
     }
 }
 
-/// A field that messages, emergency calls or callers have. Several of them may have it.
+/// A field that messages, calls, registrations or callers have. Several of them may have it.
 #[derive(Clone, Copy, Debug)]
 pub struct RowField {
     message: Option<Path>,
     call: Option<Path>,
+    registration: Option<Path>,
     caller: Option<Path>,
     pub declaration: &'static table::Field,
 }
@@ -79,10 +80,12 @@ impl RowField {
             SHORT_NAMES.iter().find(|short| short.0 == name).copied().unwrap_or(("", &name, &name));
         let message = Path::parse::<MessageRow>(of_message);
         let call = Path::parse::<CallRow>(of_call);
+        let registration = Path::parse::<RegistrationRow>(of_call).or_else(|| Path::parse::<RegistrationRow>(&name));
         let of_caller = CALLER_S_NAMES.iter().find(|names| names.0 == name).map_or(&*name, |names| names.1);
         // A caller's `lost` is a count, and a call's is a list of what a node dropped.
         let caller = Path::parse::<CallerRow>(of_caller).filter(|_| name != "lost");
-        Some(Self { message, call, caller, declaration: message.or(call).or(caller)?.declaration })
+        let declaration = message.or(call).or(registration).or(caller)?.declaration;
+        Some(Self { message, call, registration, caller, declaration })
     }
 
     /// The names of the stored fields, and the short ones.
@@ -90,18 +93,41 @@ impl RowField {
         let stored = MessageRow::FIELDS
             .iter()
             .chain(CallRow::FIELDS)
+            .chain(RegistrationRow::FIELDS)
             .chain(CallerRow::FIELDS)
             .filter(|field| field.privacy.is_some());
         stored.map(|field| field.name).chain(SHORT_NAMES.iter().map(|short| short.0))
     }
 
-    /// Whether only calls have it. A message is then tested by the call that it belongs to.
-    pub fn is_of_call(&self) -> bool {
+    /// Whether messages do not have it. A message is then tested by the call or the registration that it belongs to.
+    pub fn is_of_summary(&self) -> bool {
         self.message.is_none()
     }
 
     pub fn is_only_of_caller(&self) -> bool {
-        self.message.or(self.call).is_none()
+        self.message.or(self.call).or(self.registration).is_none()
+    }
+
+    pub fn is_only_of_registration(&self) -> bool {
+        self.message.or(self.call).or(self.caller).is_none()
+    }
+
+    /// Whether neither a registration nor its first request has it.
+    pub fn is_not_of_registration(&self) -> bool {
+        self.message.or(self.registration).is_none()
+    }
+
+    /// The names that it can have in any kind of row, if its values are names.
+    pub fn value_names(&self) -> Vec<&'static str> {
+        let types = [self.message, self.call, self.registration, self.caller]
+            .into_iter()
+            .flatten()
+            .map(|path| item_type(path.declaration));
+        let mut names: Vec<_> =
+            types.flat_map(|kind| if let Type::Name(names) = kind { names() } else { Vec::new() }).collect();
+        names.sort_unstable();
+        names.dedup();
+        names
     }
 
     /// A caller has a number and an IMEI if any of their calls or registrations has.
@@ -110,7 +136,7 @@ impl RowField {
     }
 
     pub fn is_only_of_message(&self) -> bool {
-        self.call.or(self.caller).is_none()
+        self.call.or(self.registration).or(self.caller).is_none()
     }
 
     pub fn is_of_findings(&self) -> bool {
@@ -136,8 +162,10 @@ impl RowField {
         if let Some((path, caller)) = self.caller.zip(subject.caller) {
             return path.any(caller.get(path.index, zone), visit);
         }
-        let of_call = self.call.zip(subject.call).filter(|_| subject.is_call || self.is_of_call());
-        if let Some((path, call)) = of_call {
+        if let Some((path, registration)) = self.registration.zip(subject.registration) {
+            return path.any(registration.get(path.index, zone), visit);
+        }
+        if let Some((path, call)) = self.call.zip(subject.call) {
             let is_found = path.any(call.get(path.index, zone), visit);
             // A waiver's `src` or `frame` may also be that of the message with the finding.
             if is_found

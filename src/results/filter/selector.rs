@@ -1,8 +1,7 @@
-//! Applies a filter to a run of records. If the filter asks about a call's outcome or another field of its row, each
-//! message of an emergency call has to wait until that call's set-up is over, or for its end and audio until the call is.
+//! Applies a filter to a run of records. If it asks about a field of a call and has not seen the whole input
+//! beforehand, a message has to wait until its call's set-up is over, or for the end and the audio until the call is.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 
 use super::subject::Subject;
 use super::whole::Filter;
@@ -10,7 +9,7 @@ use crate::analysis::engine::{Record, Settings};
 use crate::analysis::message::CallKey;
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::time::HOUR;
-use crate::results::rows::{Call, CallRow};
+use crate::results::rows::Summary;
 
 /// The most bytes of records that wait.
 const BUDGET: usize = 128 << 20;
@@ -18,8 +17,8 @@ const BUDGET: usize = 128 << 20;
 /// Gives out the matching records in the order in which they came. `Tag` is what the user keeps with each.
 pub struct Selector<Tag = ()> {
     pub filter: Filter,
-    /// The calls whose set-up is over.
-    calls: ExpiringMap<CallKey, Arc<CallRow>>,
+    /// The calls whose rows the filter has seen.
+    calls: ExpiringMap<CallKey, ()>,
     waiting: VecDeque<(Tag, Record)>,
     weight: usize,
     /// How many records had to be judged without their call, or whose call was forgotten.
@@ -28,43 +27,31 @@ pub struct Selector<Tag = ()> {
 
 impl<Tag> Selector<Tag> {
     pub fn new(filter: Filter) -> Self {
-        Self { filter, calls: ExpiringMap::new(4 * HOUR, 40_000), waiting: VecDeque::new(), weight: 0, evicted: 0 }
+        Self { filter, calls: ExpiringMap::new(4 * HOUR, 4_000_000), waiting: VecDeque::new(), weight: 0, evicted: 0 }
     }
 
-    pub fn add_call(&mut self, call: &Call) {
-        let Some(request) = &call.first_request else { return };
-        self.filter.learn(request);
-        if self.filter.asks_about_calls && self.can_judge(call) {
+    pub fn add(&mut self, summary: &Summary, settings: &Settings) {
+        self.evicted += self.filter.learn_summary(summary, settings);
+        if let Some(request) =
+            summary.first_request.as_ref().filter(|_| self.filter.awaits_rows() && self.filter.can_judge(summary))
+        {
+            self.filter.terms.iter().for_each(|term| term.advance(request.parsed.now));
             self.calls.advance(request.parsed.now);
-            let row = Arc::new(call.row.clone());
-            call.keys().for_each(|key| _ = self.calls.insert(key, row.clone()));
+            summary.keys().for_each(|key| _ = self.calls.insert(key, ()));
         }
     }
 
-    fn can_judge(&self, call: &Call) -> bool {
-        call.phase.is_over() || !self.filter.asks_about_end
-    }
-
-    /// Whether the filter takes a call. One that asks about the end takes none before that.
-    pub fn takes(&self, call: &Call, settings: &Settings) -> bool {
-        self.can_judge(call) && self.filter.matches(&Subject::of_call(call, settings))
-    }
-
-    /// The record as the filter sees it.
-    pub fn subject<'a>(&'a self, record: &'a Record, settings: &'a Settings) -> Subject<'a> {
-        let call = self.calls.get(&record.context.call).filter(|_| record.context.in_emergency);
-        Subject { call: call.map(AsRef::as_ref), ..Subject::of(record, settings) }
-    }
-
-    fn must_wait(&self, record: &Record) -> bool {
-        self.filter.asks_about_calls && record.context.in_emergency && self.calls.get(&record.context.call).is_none()
+    fn must_wait(&self, record: &Record, settings: &Settings) -> bool {
+        self.filter.awaits_rows()
+            && self.calls.get(&record.context.call).is_none()
+            && self.filter.awaits_row_of(record, settings)
     }
 
     /// True if the record matches and nothing waits before it. Otherwise `pop` gives it out later if it matches.
     pub fn offer(&mut self, tag: Tag, record: &Record, settings: &Settings) -> bool {
         self.filter.learn(record);
-        let must_wait = self.must_wait(record);
-        let matches = !must_wait && self.filter.matches(&self.subject(record, settings));
+        let must_wait = self.must_wait(record, settings);
+        let matches = !must_wait && self.filter.matches(&Subject::of(record, settings));
         if must_wait || matches && !self.waiting.is_empty() {
             self.weight += record.weight();
             self.waiting.push_back((tag, record.detached()));
@@ -76,14 +63,14 @@ impl<Tag> Selector<Tag> {
     /// The next matching record that has waited. With `is_last`, no more calls will come.
     pub fn pop(&mut self, is_last: bool, settings: &Settings) -> Option<(Tag, Record)> {
         loop {
-            let must_wait = !is_last && self.must_wait(&self.waiting.front()?.1);
+            let must_wait = !is_last && self.must_wait(&self.waiting.front()?.1, settings);
             if must_wait && self.weight <= BUDGET {
                 return None;
             }
             let (tag, record) = self.waiting.pop_front()?;
             self.weight -= record.weight();
             self.evicted += u64::from(must_wait);
-            if self.filter.matches(&self.subject(&record, settings)) {
+            if self.filter.matches(&Subject::of(&record, settings)) {
                 return Some((tag, record));
             }
         }
@@ -92,7 +79,7 @@ impl<Tag> Selector<Tag> {
     /// Leaves the record only the findings that the filter asks for.
     pub fn narrow(&self, record: &mut Record, settings: &Settings) {
         if record.findings.len() > 1 {
-            let subject = self.subject(record, settings);
+            let subject = Subject::of(record, settings);
             let asked = record.findings.iter().filter(|own| self.filter.asks_for(&subject, own.rule, own.severity));
             record.findings = asked.cloned().collect();
         }
@@ -118,7 +105,7 @@ mod tests {
             .filter(|record| selector.offer((), record, &settings))
             .map(|record| record.parsed.stamp.serial)
             .collect();
-        results.ended.into_iter().for_each(|ended| selector.add_call(&Call::new(ended, &settings)));
+        results.ended.into_iter().for_each(|ended| selector.add(&Summary::of_call(ended, &settings), &settings));
         [
             at_once,
             std::iter::from_fn(|| selector.pop(false, &settings))

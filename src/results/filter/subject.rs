@@ -3,19 +3,18 @@
 use smallvec::{SmallVec, smallvec};
 
 use crate::analysis::engine::{Record, Settings};
+use crate::analysis::message::CallKey;
 use crate::analysis::rules::{Rule, Severity};
-use crate::results::rows::{Call, CallRow, CallerRow};
+use crate::results::rows::{CallRow, CallerRow, RegistrationRow, Summary};
 
-/// A message, an emergency call or a caller, with what else is known about it.
+/// A message, a call, a registration or a caller. A row's own fields count before those of its message.
 #[derive(Clone, Copy)]
 pub struct Subject<'a> {
     pub settings: &'a Settings,
-    /// The message. For a call it is the first request, if that is at hand.
+    /// The message. For a call or a registration it is the first request, if that is at hand.
     pub message: Option<&'a Record>,
-    /// The emergency call that the message belongs to.
     pub call: Option<&'a CallRow>,
-    /// The call itself is judged, so its own fields count before those of the message.
-    pub is_call: bool,
+    pub registration: Option<&'a RegistrationRow>,
     /// For a waiver, whose `message` is the one with the finding: the call's first request, which counts as well.
     pub first_request: Option<&'a Record>,
     pub caller: Option<&'a CallerRow>,
@@ -25,15 +24,30 @@ pub struct Subject<'a> {
 
 impl<'a> Subject<'a> {
     fn empty(settings: &'a Settings) -> Self {
-        Self { settings, message: None, call: None, is_call: false, first_request: None, caller: None, finding: None }
+        Self {
+            settings,
+            message: None,
+            call: None,
+            registration: None,
+            first_request: None,
+            caller: None,
+            finding: None,
+        }
     }
 
     pub fn of(message: &'a Record, settings: &'a Settings) -> Self {
         Self { message: Some(message), ..Self::empty(settings) }
     }
 
-    pub fn of_call(call: &'a Call, settings: &'a Settings) -> Self {
-        Self { message: call.first_request.as_ref(), call: Some(&call.row), is_call: true, ..Self::empty(settings) }
+    pub fn of_summary(summary: &'a Summary, settings: &'a Settings) -> Self {
+        let message = summary.first_request.as_ref();
+        Self { message, call: summary.call(), registration: summary.registration(), ..Self::empty(settings) }
+    }
+
+    /// The key of the call or the registration that it is or belongs to.
+    pub(super) fn key(&self) -> Option<CallKey> {
+        let stored = || self.call.map(|call| CallKey::of_stored(call.id));
+        self.message.map(|record| record.context.call).or_else(stored)
     }
 
     pub fn of_caller(caller: &'a CallerRow, settings: &'a Settings) -> Self {
@@ -45,7 +59,7 @@ impl<'a> Subject<'a> {
     }
 
     pub(super) fn findings(&self) -> SmallVec<[(Rule, Severity); 8]> {
-        match (self.finding, self.call.filter(|_| self.is_call)) {
+        match (self.finding, self.call) {
             (Some(finding), _) => smallvec![finding],
             (_, Some(call)) => call.findings.iter().map(|own| (own.diagnosis.rule, own.diagnosis.severity)).collect(),
             _ => self.message.iter().flat_map(|record| &record.findings).map(|own| (own.rule, own.severity)).collect(),

@@ -185,8 +185,6 @@ impl Learned {
 /// One subscriber, with the identities and calls that have been tied to them.
 pub struct Subscriber {
     asked: Vec<Identity>,
-    /// It stands for everyone else.
-    is_negated: bool,
     learned: Mutex<Learned>,
 }
 
@@ -204,11 +202,7 @@ impl Subscriber {
         }
         let learned =
             Learned { identities: asked.clone(), calls: ExpiringMap::new(HOUR, MAX_CALLS), registration: None };
-        Ok(Self { asked, is_negated: false, learned: Mutex::new(learned) })
-    }
-
-    pub(super) fn negated_if(self, is_negated: bool) -> Self {
-        Self { is_negated, ..self }
+        Ok(Self { asked, learned: Mutex::new(learned) })
     }
 
     /// Whether a text plainly names a subscriber, and so is no filter with a mistake in it.
@@ -241,7 +235,7 @@ impl Subscriber {
     pub fn has(&self, subject: &Subject) -> bool {
         let learned = lock(&self.learned);
         let is_in_row = || in_row(subject).any(|identity| learned.knows(identity));
-        subject.message.map_or_else(is_in_row, |record| learned.has(record)) != self.is_negated
+        subject.message.map_or_else(is_in_row, |record| learned.has(record))
     }
 }
 

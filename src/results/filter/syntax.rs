@@ -12,9 +12,8 @@ use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
 use super::compare::{Check, Literal, Ranges, Test};
-use super::expression::{Condition, Expression};
+use super::expression::{Condition, Expression, Term};
 use super::field::Field;
-use super::subscriber::Subscriber;
 use crate::base::locale::Locale;
 use crate::base::text::{nearest, quote};
 
@@ -92,7 +91,7 @@ impl Descent<'_> {
     /// The term that has been read from `name` on.
     fn term(&mut self, condition: Condition, name: Range<usize>) -> Expression {
         let end = self.position();
-        Expression::term(condition, self.text[name.start..end].trim_end().into(), name)
+        Term::new(condition, self.text[name.start..end].trim_end().into(), name).into()
     }
 
     fn expected(&mut self, what: &str) -> Fault {
@@ -136,14 +135,13 @@ impl Descent<'_> {
             return Err((self.expected("").0, "the filter nests too deeply".into()));
         }
         self.depth += 1;
-        let start = self.position();
         let expression = if self.accept(&["!", "not"]) {
             Expression::Not(Box::new(self.unary()?))
         } else if self.accept(&["("]) {
             let inner = self.any()?;
             self.accept(&[")"]).then_some(inner).ok_or_else(|| self.expected("`)`"))?
         } else if self.accept(&["subscriber"]) {
-            self.subscriber(start)?
+            self.subscriber()?
         } else {
             self.test()?
         };
@@ -175,14 +173,14 @@ impl Descent<'_> {
     }
 
     /// Reads what follows the word `subscriber`.
-    fn subscriber(&mut self, start: usize) -> Result<Expression, Fault> {
+    fn subscriber(&mut self) -> Result<Expression, Fault> {
         let is_negated = self.accept(&["!=", "ne"]);
         if !is_negated && !self.accept(&["==", "eq"]) {
             return Err(self.expected("`==` or `!=`"));
         }
         let who = self.value("a number, IMSI, IMEI or address")?;
-        let subscriber = Subscriber::parse(&who.text).map_err(|cause| (who.span, cause))?;
-        Ok(self.term(Condition::Subscriber(subscriber.negated_if(is_negated)), start..start))
+        let term = Term::subscriber(&who.text).map_err(|cause| (who.span, cause))?.into();
+        Ok(if is_negated { Expression::Not(Box::new(term)) } else { term })
     }
 
     fn test(&mut self) -> Result<Expression, Fault> {

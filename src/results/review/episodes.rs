@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::event::{Help, Try};
 use crate::analysis::callbacks::{Callback, EPISODE_PAUSE};
+use crate::analysis::message::CallKey;
 use crate::base::hash::{Digest, Map};
 use crate::base::time::{MILLISECOND, Time};
 use crate::results::rows::{CallerRow, CallerState, EpisodeFacts};
@@ -11,6 +12,7 @@ use crate::results::rows::{CallerRow, CallerState, EpisodeFacts};
 const MAX_OPEN: usize = 100_000;
 /// An episode with more tries keeps the first of them and the latest.
 const MAX_TRIES: usize = 100;
+const MAX_LEFT_OUT_KEYS: usize = 10_000;
 const MAX_CALLBACKS: usize = 16;
 const MAX_NOT_HELPED: usize = 1_000_000;
 
@@ -23,6 +25,8 @@ struct Episode {
     tries: Vec<Try>,
     /// The calls and the lost tries that had no room.
     left_out: [u64; 2],
+    /// The keys of those, by which a filter finds them.
+    left_out_keys: Vec<CallKey>,
     callbacks: Vec<Callback>,
 }
 
@@ -55,6 +59,8 @@ impl Episode {
             let left = self.tries.remove(if decisive == Some(MAX_TRIES - 1) { MAX_TRIES - 2 } else { MAX_TRIES - 1 });
             self.left_out[0] += u64::from(left.call_id.is_some());
             self.left_out[1] += u64::from(left.help == Help::Lost);
+            self.left_out_keys.extend(left.keys);
+            self.left_out_keys.truncate(MAX_LEFT_OUT_KEYS);
         }
     }
 
@@ -103,6 +109,8 @@ impl Episode {
             calls: call_ids.len() as u64 + self.left_out[0],
             lost: tries().filter(|own| own.help == Help::Lost).count() as u64 + self.left_out[1],
             call_ids,
+            ids: self.tries.iter().filter_map(|own| own.id).collect(),
+            keys: self.tries.iter().flat_map(|own| &own.keys).chain(&self.left_out_keys).copied().collect(),
             wait_s: good.map(|good| (good.answer.since(times[0]) / MILLISECOND) as f64 / 1000.0),
             location: tries().find_map(|own| own.location.as_deref()),
             callback: self.answered_callback().or(self.callbacks.last()),
@@ -159,6 +167,7 @@ impl Episodes {
         // The number may be one episode's and the IMEI another's.
         for other in known.into_iter().filter_map(|other| self.take_out(other)) {
             other.tries.into_iter().for_each(|own| episode.add(own));
+            episode.left_out_keys.extend(other.left_out_keys);
             episode.callbacks.extend(other.callbacks);
         }
         episode.add(new);
@@ -224,6 +233,8 @@ mod tests {
                 imei: text(imei),
                 address: None,
                 location: None,
+                id: None,
+                keys: Vec::new(),
             });
         }
         episodes.expire(i64::MAX);

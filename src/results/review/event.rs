@@ -6,10 +6,10 @@ use crate::analysis::callbacks::Callback;
 use crate::analysis::calls::LONGEST_CALL;
 use crate::analysis::engine::Settings;
 use crate::analysis::groups::Group;
-use crate::analysis::message::ParsedMessage;
+use crate::analysis::message::CallKey;
+use crate::analysis::network::KeptMessage;
 use crate::analysis::verdicts::{Audio, Outcome};
 use crate::base::time::{MILLISECOND, Nanos, Time};
-use crate::protocols::pani;
 use crate::protocols::sip::phone;
 use crate::results::rows::{CallRow, LocationRow};
 
@@ -39,10 +39,16 @@ pub struct Try {
     /// That of the UE.
     pub address: Option<String>,
     pub location: Option<Box<LocationRow>>,
+    /// The call's `id`.
+    #[serde(skip)]
+    pub id: Option<u64>,
+    /// The keys that its messages carry.
+    #[serde(skip)]
+    pub keys: Vec<CallKey>,
 }
 
 impl Try {
-    pub fn of_call(call: &CallRow, is_over: bool) -> Self {
+    pub fn of_call(call: &CallRow, keys: Vec<CallKey>, is_over: bool) -> Self {
         let after = |nanos: Nanos| {
             if call.time.is_known() { Time::from_nanos(call.time.nanos().saturating_add(nanos)) } else { call.time }
         };
@@ -68,11 +74,13 @@ impl Try {
             imei: call.imei.clone(),
             address: call.src.clone().filter(|_| call.from_ue),
             location: call.location.clone().map(Box::new),
+            id: Some(call.id),
+            keys,
         }
     }
 
-    pub fn of_registration(request: &ParsedMessage, settings: &Settings) -> Self {
-        let (time, value) = (request.stamp.time, pani::effective(&request.pani, settings.policy.prefer));
+    pub fn of_registration(KeptMessage { parsed: request, context }: &KeptMessage, settings: &Settings) -> Self {
+        let time = request.stamp.time;
         Self {
             time,
             answer: time,
@@ -83,8 +91,9 @@ impl Try {
             number: phone::number(&std::iter::once(&request.sip)),
             imei: phone::imei(&request.sip),
             address: request.envelope.src.address.ip().map(|ip| ip.to_string()),
-            location: LocationRow::of(value.map(|value| value.place), &std::iter::empty(), None, settings)
-                .map(Box::new),
+            location: LocationRow::of_pani(&request.pani, settings).map(Box::new),
+            id: None,
+            keys: vec![context.call],
         }
     }
 }

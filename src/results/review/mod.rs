@@ -20,11 +20,10 @@ pub use ordinary::{OrdinaryCalls, WallClock};
 pub use stretch::QUIET;
 
 use crate::analysis::calls::{LONGEST_CALL, Phase};
-use crate::analysis::groups::Group;
 use crate::base::health::{Health, Limit};
 use crate::base::names::Names;
 use crate::base::time::{MINUTE, Nanos, SECOND, Time};
-use crate::results::rows::{CallRow, CallerRow, IncidentRow};
+use crate::results::rows::{CallerRow, IncidentRow, Summary};
 
 /// How long calls are held where results are wanted as they come. Most set-ups are over by then.
 const SHORT_HOLD: Nanos = 45 * SECOND;
@@ -77,7 +76,10 @@ impl Review {
         self.held.insert((time, call_id, self.arrivals), held);
     }
 
-    pub fn add_call(&mut self, call: &CallRow, groups: &[Group], phase: Phase) {
+    /// Passes over anything but an emergency call.
+    pub fn add(&mut self, summary: &Summary) {
+        let Some(call) = summary.emergency_call() else { return };
+        let phase = summary.phase;
         call.remember_names(&mut self.names);
         let key = (call.time, call.call_id.clone());
         if !self.is_prompt && !phase.is_over() {
@@ -86,11 +88,8 @@ impl Review {
         }
         self.in_progress.remove(&key);
         let phase = if self.is_prompt { phase } else { Phase::Whole };
-        self.hold(
-            key.0,
-            key.1,
-            Held::Call(Try::of_call(call, phase.is_over()), Scored::new(call, groups.to_vec(), phase), phase),
-        );
+        let own = Try::of_call(call, summary.keys().collect(), phase.is_over());
+        self.hold(key.0, key.1, Held::Call(own, Scored::new(call, summary.groups.clone(), phase), phase));
     }
 
     pub fn add_event(&mut self, event: Event) {

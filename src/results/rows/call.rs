@@ -1,4 +1,4 @@
-//! An emergency call, as it is shown and stored.
+//! A call, as it is shown and stored.
 
 use std::cmp::Reverse;
 
@@ -10,7 +10,7 @@ use super::finding::Diagnosis;
 use super::leg::LegRow;
 use super::location::LocationRow;
 use super::routing::RoutingRow;
-use super::{address, kept};
+use super::{Kind, address, kept, milliseconds_between};
 use crate::analysis::calls;
 use crate::analysis::engine::{JudgedCall, NotedFinding, Settings};
 use crate::analysis::network::Registration;
@@ -22,7 +22,7 @@ use crate::analysis::verdicts::Outcome;
 use crate::analysis::verdicts::RoutingCheck;
 use crate::analysis::verdicts::{Audio, Cause, EndedBy};
 use crate::base::text::joined;
-use crate::base::time::{MILLISECOND, Time};
+use crate::base::time::Time;
 use crate::protocols::emergency::{Marker, Point, Service};
 use crate::protocols::packet_core::CoreInterface;
 use crate::protocols::pani::{Access, Family, Key};
@@ -44,7 +44,7 @@ row! {
 }
 
 row! {
-    /// An emergency call as every format sees it.
+    /// A call as every format sees it.
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
     pub struct CallRow(call: &calls::Call, ended: &JudgedCall, settings: &Settings) {
         /// The Call-ID of the first leg.
@@ -61,8 +61,8 @@ row! {
         src: Option<String> [Address] = address(call.first().hop.from),
         /// The caller's User-Agent.
         user_agent: Option<String> [UserAgent] = call.user_agent().map(kept),
-        /// The most exact URN or number on any leg.
-        service: Option<String> [Service] = service(call),
+        /// For an emergency call, the most exact URN or number on any leg.
+        service: Option<String> [Service] = call.is_emergency().then(|| service(call)).flatten(),
         /// The emergency markers of all legs.
         markers: Vec<Marker> [Public] = call.markers.iter().collect(),
         /// How the calling device was seen to register.
@@ -151,6 +151,12 @@ row! {
         /// The name of `answered_by`, if the configuration gives one.
         #[serde(default, skip_serializing_if = "Option::is_none")]
         answered_by_name: Option<String> [Public] = ended.verdict.answered_by(call).and_then(|node| settings.locale.names.of_node(node)),
+        /// Its number among the calls and registrations of this input. It is 0 in a report from a release without it.
+        #[serde(default)]
+        id: u64 [Public] = call.id,
+        /// Whether it is an emergency call.
+        #[serde(default)]
+        kind: Kind [Public] = Kind::of(call.is_emergency()),
         /// Whether a home country is configured. It is not written to JSON.
         #[serde(skip)]
         has_home: bool [Public] = !(settings.policy.home.mccs.is_empty() && settings.policy.home.dsl_prefixes.is_empty()),
@@ -249,7 +255,7 @@ impl Layout for CallRow {
         "core_source", "core_frame", "core_cell", "outcome", "failed_at",
         "lat", "lon", "uncertainty_m", "lost", "reference_id", "ecall_text", "answer_ms", "answered_by", "passed_over",
         "end_time", "end_by", "end_cause", "duration_s", "end_reason", "audio",
-        "psap_reached", "psap_expected", "routing_basis", "routing_check",
+        "psap_reached", "psap_expected", "routing_basis", "routing_check", "id", "kind",
     ];
     const CSV_TITLES: &'static [(&'static str, &'static str)] =
         &[("place", "location"), ("rules", "findings"), ("leg_count", "legs"), ("ecall_text", "ecall")];
@@ -260,7 +266,7 @@ impl Layout for CallRow {
         "psap", "setup_ms", "findings", "leg_count", "core_check", "lat", "lon", "uncertainty_m", "lost",
         "reference_id", "answer_ms", "answered_by", "passed_over",
         "end_time", "end_by", "end_cause", "duration_s", "end_reason", "audio",
-        "psap_reached", "psap_expected", "routing_basis", "routing_check",
+        "psap_reached", "psap_expected", "routing_basis", "routing_check", "id", "kind",
     ];
     const DETAILS: &'static [(&'static str, &'static str)] = &[
         ("outcome", "outcome_text"),
@@ -308,9 +314,7 @@ fn relay(call: &calls::Call) -> Option<String> {
 
 /// The milliseconds from the first request to this time.
 fn since_dialling(call: &calls::Call, time: Time) -> Option<f64> {
-    let dialled = call.first().opening.parsed.stamp.time;
-    let nanos = Some(time).filter(|time| time.is_known() && dialled.is_known())?.since(dialled);
-    (nanos >= 0).then_some((nanos / 1000) as f64 / (MILLISECOND / 1000) as f64)
+    milliseconds_between(call.first().opening.parsed.stamp.time, time)
 }
 
 impl CallRow {
@@ -353,6 +357,9 @@ impl CallRow {
     /// The colour of the outcome. None is that of an answered call.
     pub fn outcome_severity(&self) -> Option<Severity> {
         match self.outcome {
+            Outcome::Rejected if self.kind == Kind::Ordinary && !self.outcome.is_network_failure(self.status) => {
+                Some(Severity::Note)
+            }
             Outcome::Answered => {
                 self.is_lost().then_some(Severity::Error).or(self.is_misrouted().then_some(Severity::Warning))
             }

@@ -5,6 +5,8 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::location::LocationRow;
 use crate::analysis::callbacks::Callback;
+use crate::analysis::message::CallKey;
+use crate::analysis::rules::Severity;
 use crate::analysis::verdicts::Audio;
 use crate::base::named::named;
 use crate::base::time::Time;
@@ -53,6 +55,8 @@ pub struct EpisodeFacts<'a> {
     pub calls: u64,
     pub lost: u64,
     pub call_ids: Vec<String>,
+    pub ids: Vec<u64>,
+    pub keys: Vec<CallKey>,
     pub wait_s: Option<f64>,
     pub location: Option<&'a LocationRow>,
     pub callback: Option<&'a Callback>,
@@ -93,6 +97,12 @@ row! {
         #[serde(default)]
         helped: bool [Public] = episode.state.is_helped(),
     }
+    hidden {
+        /// The `id`s of the calls that `call_ids` lists.
+        ids: Vec<u64> = episode.ids.clone(),
+        /// The keys of all its calls and failed registrations.
+        keys: Vec<CallKey> = episode.keys.clone(),
+    }
     derived(row, zone) {
         /// The location in words.
         place: Option<String> = row.location.as_ref().map(LocationRow::describe),
@@ -127,6 +137,12 @@ impl Layout for CallerRow {
 impl CallerRow {
     pub fn point(&self) -> Option<crate::protocols::emergency::Point> {
         self.location.as_ref().and_then(|place| place.point.or(place.position))
+    }
+
+    /// The colour of the state. None is that of a caller who was helped.
+    pub fn severity(&self) -> Option<Severity> {
+        let severity = if self.state == CallerState::NotThrough { Severity::Error } else { Severity::Note };
+        Some(severity).filter(|_| !self.helped)
     }
 
     pub fn who(&self) -> String {

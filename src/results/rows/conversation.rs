@@ -1,4 +1,4 @@
-//! The end and the media of an emergency call, as they are shown and stored.
+//! The end and the media of a call, as they are shown and stored.
 
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +16,7 @@ row! {
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
     pub struct EndRow(end: &End) {
         /// When the first BYE was captured, or the response that refused a refresh.
-        time: Time [Public] = end.message.parsed.stamp.time,
+        time: Time [Public] = end.message.at.time,
         /// The side that ended the call.
         by: EndedBy [Public] = end.by,
         /// Why it ended.
@@ -26,9 +26,9 @@ row! {
         /// The BYE's Reason header, as it was sent.
         reason: Option<String> [Position] = end.reason.clone(),
         /// The node that sent that message.
-        src: Option<String> [Address] = address(end.message.parsed.envelope.src),
+        src: Option<String> [Address] = address(end.message.sender),
         /// That message's frame.
-        frame: u64 [Public] = end.message.parsed.stamp.frame,
+        frame: u64 [Public] = end.message.frame,
     }
 }
 

@@ -1,4 +1,4 @@
-//! One leg of an emergency call, as it is shown and stored.
+//! One leg of a call, as it is shown and stored.
 
 use serde::{Deserialize, Serialize};
 use strum::{IntoStaticStr, VariantArray};

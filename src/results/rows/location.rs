@@ -166,6 +166,11 @@ impl LocationRow {
         })
     }
 
+    pub fn of_pani(values: &[Value], settings: &Settings) -> Option<Self> {
+        let value = crate::protocols::pani::effective(values, settings.policy.prefer).map(|effective| effective.place);
+        Self::of(value, &std::iter::empty(), None, settings)
+    }
+
     pub(super) fn of_pidf(pidf: &Pidf) -> Option<Self> {
         Self::unless_empty(&Sources { pidf: Some(pidf), ..Sources::default() })
     }

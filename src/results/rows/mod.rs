@@ -3,7 +3,6 @@
 mod call;
 mod call_sentences;
 mod caller;
-mod closed_call;
 mod conversation;
 mod core;
 mod decoded;
@@ -13,13 +12,14 @@ mod incident;
 mod leg;
 mod location;
 mod message;
+mod registration;
 mod routing;
 mod stored_call;
+mod summary;
 mod value;
 
-pub use call::CallRow;
+pub use call::{CallFinding, CallRow};
 pub use caller::{CallbackRow, CallerRow, CallerState, EpisodeFacts};
-pub use closed_call::Call;
 pub use conversation::{EndRow, MediaRow};
 pub use decoded::{Decoded, is_xml};
 pub use ecall::EcallRow;
@@ -29,10 +29,40 @@ pub use incident::{IncidentFacts, IncidentKind};
 pub use leg::LegRow;
 pub use location::{LastCellRow, LocationRow};
 pub use message::{Host, MessageRow};
+pub use registration::RegistrationRow;
 pub use routing::RoutingRow;
+pub use summary::{Summary, SummaryRow};
 pub use value::ValueRow;
 
 pub use self::core::CoreRow;
+
+use strum::{IntoStaticStr, VariantArray};
+
+use crate::base::named::named;
+use crate::base::time::Time;
+
+/// Whether a call or a registration is for an emergency. Earlier releases stored only those that are.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, IntoStaticStr, VariantArray)]
+#[strum(const_into_str, serialize_all = "snake_case")]
+pub enum Kind {
+    #[default]
+    Emergency,
+    Ordinary,
+}
+
+named!(Kind, "kind");
+
+impl Kind {
+    fn of(is_emergency: bool) -> Self {
+        if is_emergency { Self::Emergency } else { Self::Ordinary }
+    }
+}
+
+/// It is exact to the microsecond, and `None` if a time is not known or the second lies before the first.
+fn milliseconds_between(first: Time, second: Time) -> Option<f64> {
+    let nanos = second.since(first);
+    (first.is_known() && second.is_known() && nanos >= 0).then_some((nanos / 1000) as f64 / 1000.0)
+}
 
 /// Text from a header, cut to a length that is safe to keep.
 fn kept(text: impl AsRef<str>) -> String {
@@ -59,5 +89,6 @@ mod tests {
         check::<MessageRow>();
         check::<FindingRow>();
         check::<CallRow>();
+        check::<RegistrationRow>();
     }
 }

@@ -11,14 +11,14 @@ use super::{Merge, Tally};
 use crate::analysis::engine::Record;
 use crate::analysis::message::JoinedCalls;
 use crate::analysis::network::CallPart;
-use crate::analysis::network::Relation;
+use crate::analysis::network::RegisterOutcome;
+use crate::analysis::verdicts::Outcome;
 use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::HOUR;
 use crate::protocols::pani::Side;
 use crate::protocols::sip::Method;
-use crate::protocols::sip::status;
 use crate::results::redact::Redactor;
 
 /// What has been counted for which call. It is not stored.
@@ -54,12 +54,24 @@ impl Merge for Results {
     }
 }
 
+impl Results {
+    pub fn add_call(&mut self, outcome: Outcome, status: Option<u16>) {
+        self.succeeded += u64::from(outcome == Outcome::Answered);
+        self.failed += u64::from(outcome.is_network_failure(status));
+    }
+
+    pub fn add_registration(&mut self, outcome: RegisterOutcome) {
+        self.succeeded += u64::from(outcome.is_success());
+        self.failed += u64::from(outcome.is_failure());
+    }
+}
+
 /// The counts of a report that are in calls instead of messages.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct CallCounts {
     pub all: u64,
-    /// The calls that are no emergency, by their first final response.
+    /// The calls that are no emergency.
     pub ordinary: Results,
     pub registrations: Results,
     /// The calls that each User-Agent made or answered. Besides INVITE, only a request with PANI or a finding counts.
@@ -90,25 +102,6 @@ impl CallCounts {
     pub(super) fn is_new_in_hour(&mut self, record: &Record, key: impl Hash) -> bool {
         self.counted.keys.advance(record.parsed.now);
         self.counted.keys.insert(Digest::of(key), ()).is_none()
-    }
-
-    #[inline]
-    pub(super) fn add_result(&mut self, record: &Record) {
-        let Record { parsed, context, .. } = record;
-        let concludes =
-            matches!(context.relation, Some(Relation::ConcludesInitialRequest)) || parsed.sip.is(Method::Register);
-        if !concludes || context.in_emergency {
-            return;
-        }
-        let (is_call, code) = (parsed.sip.is(Method::Invite), parsed.sip.status.unwrap_or(0));
-        let has_failed = matches!(code, 403 | 408 | 500..600);
-        if (is_call || parsed.sip.is(Method::Register))
-            && (has_failed || status::is_success(code))
-            && self.is_new(record, "result")
-        {
-            let results = if is_call { &mut self.ordinary } else { &mut self.registrations };
-            *if has_failed { &mut results.failed } else { &mut results.succeeded } += 1;
-        }
     }
 
     /// How many entries the tables behind these counts have dropped since this was last called.

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::Merge;
 use super::counts::Counts;
-use crate::base::hash::{Digest, Set};
+use crate::analysis::message::CallKey;
+use crate::base::hash::Set;
 use crate::results::review::Reviewed;
 use crate::results::rows::{CallerRow, CallerState};
 
@@ -25,20 +26,18 @@ pub struct Callers {
     /// Those that may still call again.
     #[serde(skip)]
     open: Vec<CallerRow>,
-    /// Under a filter, the Call-IDs of the calls that it took.
+    /// Under a filter, the keys of the calls that it took.
     #[serde(skip)]
-    matched: Set<Digest>,
+    matched: Set<CallKey>,
 }
 
 impl Callers {
-    pub(super) fn note_match(&mut self, call_id: &str) {
-        self.matched.extend((self.matched.len() < MAX_MATCHED).then(|| Digest::of(call_id)));
+    pub(super) fn note_matches(&mut self, keys: impl Iterator<Item = CallKey>) {
+        self.matched.extend(keys.take(MAX_MATCHED.saturating_sub(self.matched.len())));
     }
 
     pub(super) fn add(&mut self, reviewed: &Reviewed, is_filtered: bool) {
-        let counts = |own: &Self, row: &CallerRow| {
-            !is_filtered || row.call_ids.iter().any(|id| own.matched.contains(&Digest::of(id.as_str())))
-        };
+        let counts = |own: &Self, row: &CallerRow| !is_filtered || row.keys.iter().any(|key| own.matched.contains(key));
         for row in &reviewed.callers {
             if counts(self, row) {
                 self.counts.add(row.state, 1);

@@ -6,7 +6,7 @@ use super::rates::Bucket;
 use super::report::access_row;
 use super::tally::Name;
 use super::{AccessStats, Checks, Report, RuleStats, Tally};
-use crate::analysis::engine::{Overview, Record, Settings, Shown};
+use crate::analysis::engine::{OrdinaryCall, Overview, Record, Results, Settings, Shown};
 use crate::analysis::groups::Group;
 use crate::analysis::network::Core;
 use crate::analysis::network::Direction;
@@ -23,7 +23,7 @@ use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::results::review::Reviewed;
 use crate::results::rows::CallRow;
 use crate::results::rows::GapRow;
-use crate::results::rows::{Call, FindingRow, OneWayRow};
+use crate::results::rows::{FindingRow, Kind, OneWayRow, Summary, SummaryRow};
 use crate::results::stats::{CallStats, Merge, UndecodedSip};
 
 /// What a stretch of the capture held, apart from its records.
@@ -132,7 +132,6 @@ impl Report {
         if let Some(part) = context.part {
             self.call_counts.add_party(record, part, health);
         }
-        self.call_counts.add_result(record);
         self.messages += 1;
         self.retransmissions += u64::from(context.retransmission);
         self.with_findings += u64::from(flagged);
@@ -227,15 +226,35 @@ impl Report {
         overview.one_way_hops.iter().for_each(|hop| self.keep_one_way(OneWayRow::new(hop)));
     }
 
-    /// Counts a call. With `is_prompt`, its set-up is counted at once, and not only when the call is over.
-    pub fn add_call(&mut self, Call { phase, row, groups, .. }: &Call, is_prompt: bool) {
-        if if is_prompt { phase.has_set_up() } else { phase.is_over() } {
-            self.add_set_up(row, groups);
+    /// Counts the ordinary calls and the registrations of which no row was made.
+    pub fn add_without_rows(&mut self, results: &Results) {
+        for OrdinaryCall { call, verdict, .. } in &results.ordinary {
+            self.call_counts.ordinary.add_call(verdict.outcome, call.status());
         }
-        if phase.is_over() {
-            self.emergency_by_day.add(row, groups, &self.locale.zone);
-            row.remember_names(&mut self.locale.names);
-            self.add_end(row);
+        results
+            .registrations
+            .iter()
+            .for_each(|attempt| self.call_counts.registrations.add_registration(attempt.outcome()));
+    }
+
+    /// With `is_prompt`, a call's set-up is counted at once, and not only when the call is over.
+    pub fn add_summary(&mut self, summary: &Summary, is_prompt: bool) {
+        let counts_set_up = if is_prompt { summary.phase.has_set_up() } else { summary.phase.is_over() };
+        match &summary.row {
+            SummaryRow::Registration(row) => self.call_counts.registrations.add_registration(row.outcome),
+            SummaryRow::Call(row) if row.kind == Kind::Emergency => {
+                if counts_set_up {
+                    self.add_set_up(row, &summary.groups);
+                    self.callers.note_matches(summary.keys().filter(|_| self.filtered));
+                }
+                if summary.phase.is_over() {
+                    self.emergency_by_day.add(row, &summary.groups, &self.locale.zone);
+                    row.remember_names(&mut self.locale.names);
+                    self.add_end(row);
+                }
+            }
+            SummaryRow::Call(row) if counts_set_up => self.call_counts.ordinary.add_call(row.outcome, row.status),
+            SummaryRow::Call(_) => {}
         }
     }
 
@@ -271,9 +290,6 @@ impl Report {
         call.routing_check().inspect(|check| self.emergency_routing.add(*check, 1));
         self.emergency_calls += 1;
         self.emergency_calls_unlocated += u64::from(call.unlocated);
-        if self.filtered {
-            self.callers.note_match(&call.call_id);
-        }
     }
 
     /// Fills in what follows from the counts and the settings.

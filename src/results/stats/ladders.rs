@@ -13,7 +13,7 @@ use crate::base::time::{HOUR, Time};
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::ladder::{Ladder, with_late_findings};
 use crate::results::redact::Redactor;
-use crate::results::rows::{Call, CallRow};
+use crate::results::rows::{CallRow, Summary};
 
 const MAX_LADDERS: usize = 20;
 /// How many messages of one call are kept.
@@ -71,7 +71,7 @@ impl Weigh for Messages {
 pub struct LadderKeeper {
     open: Lru<CallKey, Messages>,
     /// The earliest failed calls, with their messages so far.
-    failed: Vec<(Arc<Call>, Vec<Arc<Record>>)>,
+    failed: Vec<(Summary, Vec<Arc<Record>>)>,
 }
 
 impl Default for LadderKeeper {
@@ -99,24 +99,24 @@ impl LadderKeeper {
         });
     }
 
-    pub fn add_call(&mut self, call: &Call) {
+    pub fn add_call(&mut self, call: &Summary, row: &CallRow) {
         let records: Vec<_> =
             call.keys().filter_map(|key| self.open.remove(&key)).flat_map(|messages| messages.0).collect();
-        let at = self.failed.partition_point(|(known, _)| known.row.order() < call.row.order());
-        if call.row.is_lost() && at < MAX_LADDERS {
-            self.failed.insert(at, (call.clone().into(), records));
+        let at = self.failed.partition_point(|(known, _)| known.call().map(CallRow::order) < Some(row.order()));
+        if row.is_lost() && at < MAX_LADDERS {
+            self.failed.insert(at, (call.clone(), records));
             self.failed.truncate(MAX_LADDERS);
         }
     }
 
     pub fn finish(self, names: &Names) -> Ladders {
-        let each = self.failed.into_iter().map(|(call, records)| {
+        let each = self.failed.into_iter().filter_map(|(call, records)| {
             // The first request is missing if only a later leg showed the call to be an emergency.
             let mut first = call.first_request.clone();
             first.iter_mut().for_each(|request| request.findings.clear());
             let records = with_late_findings(records).into_iter().chain(first.map(Arc::new)).collect();
-            let (time, frame, call_id) = (call.row.time, call.row.frame, call.row.call_id.clone());
-            CallLadder { time, frame, call_id, ladder: DrawnLadder::of(&Ladder::new(records, Some(call)), names) }
+            let ladder = DrawnLadder::of(&Ladder::new(records, Some(&call)), names);
+            call.call().map(|row| CallLadder { time: row.time, frame: row.frame, call_id: row.call_id.clone(), ladder })
         });
         Ladders(each.collect())
     }

@@ -5,6 +5,8 @@
 /// A stored field is one line: `name: Type [Privacy] = getter`, under a doc comment that describes it for users.
 /// The getter reads the constructor's arguments. The privacy class cannot be left out.
 ///
+/// A hidden field, in the optional `hidden` block, is only for the program. It is neither shown nor stored.
+///
 /// A derived field, in the optional `derived` block, is computed from the finished row and the time zone. These are the flat columns
 /// of CSV and Parquet, and the sentences of the detail panes.
 macro_rules! row {
@@ -17,6 +19,7 @@ macro_rules! row {
                 $field:ident: $ty:ty [$privacy:ident] = $getter:expr,
             )+
         }
+        $(hidden { $($(#[doc = $hidden_doc:literal])+ $hidden:ident: $hidden_ty:ty = $hidden_getter:expr,)+ })?
         $(related = $related:path;)?
         $(derived($this:ident, $zone:tt) {
             $($(#[doc = $derived_doc:literal])+ $derived:ident: $derived_ty:ty = $formula:expr,)+
@@ -25,11 +28,12 @@ macro_rules! row {
         $(#[$meta])*
         pub struct $name $(<$life>)? {
             $($(#[doc = $doc])+ $(#[serde $serde])? pub $field: $ty,)+
+            $($($(#[doc = $hidden_doc])+ #[serde(skip)] pub $hidden: $hidden_ty,)+)?
         }
 
         impl $(<$life>)? $name $(<$life>)? {
             pub fn new($($argument: $source),*) -> Self {
-                Self { $($field: $getter,)+ }
+                Self { $($field: $getter,)+ $($($hidden: $hidden_getter,)+)? }
             }
 
             /// Gives `visit` the field with this index in `FIELDS`. A stored field is made without the rest of the row.

@@ -9,10 +9,11 @@ use super::findings::headline;
 use super::raw;
 use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
 use crate::analysis::rules::Severity;
-use crate::base::text::{decode, grouped, joined};
+use crate::base::text::{grouped, joined};
 use crate::base::time::spoken;
 use crate::base::zone::Zone;
 use crate::output::table::{Cell, Column, Table, Tone, cell, column, numbers};
+use crate::output::tables::lists::party;
 use crate::output::text::ladder;
 use crate::output::text::lists::call_facts;
 use crate::output::text::outcomes::moment;
@@ -20,7 +21,7 @@ use crate::protocols::sip::Header;
 use crate::results::call_list::ListedCall;
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::ladder::Ladder;
-use crate::results::rows::Diagnosis;
+use crate::results::rows::{Diagnosis, Summary};
 use crate::results::stats::Report;
 use crate::tui::app::App;
 use crate::tui::call_sort::{CallColumn, CallSort};
@@ -91,23 +92,17 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
 /// Set if the ladder may lack messages that are not kept.
 fn caution(app: &App) -> Option<&'static str> {
     let frozen = &app.snapshot.frozen;
-    let whole_call = app.listed_call_filter().filter(|_| !frozen.complete)?;
+    let whole_call = app.call_filter(&app.listed_call().filter(|_| !frozen.complete)?.first)?;
     if app.source.files.is_none() {
         return Some("Older messages of this call may not be kept.");
     }
     (app.filter != Some(whole_call)).then_some("Messages of this call may not be kept; c reads them all.")
 }
 
-/// The user or number of a URI, or else its host.
-fn party(uri: &str) -> String {
-    let parsed = crate::protocols::sip::uri::Uri::parse(uri.as_bytes());
-    parsed.map_or(uri.into(), |uri| decode(if uri.user.is_empty() { uri.host } else { uri.user })).into_owned()
-}
-
 fn row(listed_call: &ListedCall, totals: &Report) -> Vec<Cell> {
-    let (parsed, summary) = (&listed_call.first.parsed, listed_call.summary.as_ref().map(|call| &call.row));
+    let parsed = &listed_call.first.parsed;
     let callee = party(&listed_call.uri(Header::To));
-    let what = match summary.and_then(|call| call.service.as_deref()) {
+    let what = match listed_call.emergency_call().and_then(|call| call.service.as_deref()) {
         Some(service) => format!("SOS {}", service.strip_prefix("urn:service:").unwrap_or(service)),
         None if listed_call.emergency => format!("SOS {callee}"),
         None => format!("{} {callee}", parsed.sip.method_name().unwrap_or_default()),
@@ -116,7 +111,11 @@ fn row(listed_call: &ListedCall, totals: &Report) -> Vec<Cell> {
         cell(moment(totals, parsed.stamp.time)),
         cell(party(&listed_call.uri(Header::From))),
         if listed_call.emergency { Tone::Emergency.cell(what) } else { cell(what) },
-        summary.map_or(Tone::Plain, |call| Tone::Verdict(call.outcome_severity())).cell(listed_call.state()),
+        listed_call
+            .summary
+            .as_ref()
+            .map_or(Tone::Plain, |summary| Tone::Verdict(summary.state().1))
+            .cell(listed_call.state()),
         cell(spoken(listed_call.duration())),
         cell(parsed.sip.user_agent().unwrap_or_default()),
         cell(grouped(listed_call.records.len() as u64)),
@@ -125,10 +124,10 @@ fn row(listed_call: &ListedCall, totals: &Report) -> Vec<Cell> {
 }
 
 fn facts(ladder: &Ladder, zone: &Zone, room: u16) -> Vec<Line<'static>> {
-    if let Some(call) = &ladder.summary {
-        let findings = call.row.findings.iter().flat_map(|finding| headline(&finding.diagnosis, room));
+    if let Some(call) = ladder.summary.as_ref().and_then(Summary::emergency_call) {
+        let findings = call.findings.iter().flat_map(|finding| headline(&finding.diagnosis, room));
         return findings
-            .chain(call_facts(&call.row, zone).iter().flat_map(|(name, text)| fact(name, text, 15, room)))
+            .chain(call_facts(call, zone).iter().flat_map(|(name, text)| fact(name, text, 15, room)))
             .collect();
     }
     let mut findings: Vec<_> = ladder.steps.iter().flat_map(|step| &step.record.findings).collect();
