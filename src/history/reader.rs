@@ -22,6 +22,7 @@ use crate::results::filter::Selector;
 use crate::results::redact::Redactor;
 use crate::results::review::Review;
 use crate::results::rows::{CallRow, GapRow, Summary, SummaryRow};
+use crate::results::stats::keep_gap;
 use crate::results::stats::{Merge, Report};
 
 /// How many rows are handed on at a time.
@@ -101,7 +102,10 @@ impl History {
             for run in statement.query_map([], |row| Ok((row.get::<_, Nanos>(0)?, row.get::<_, Nanos>(1)?)))? {
                 let (first, last) = run?;
                 if let Some(from) = covered.filter(|from| first - from >= MINUTE && *from < end && first > start) {
-                    sum.keep_gap(GapRow { from: Time::from_nanos(from), until: Some(Time::from_nanos(first)) });
+                    keep_gap(
+                        &mut sum.gaps,
+                        GapRow { from: Time::from_nanos(from), until: Some(Time::from_nanos(first)) },
+                    );
                     sum.health.counters.count(LossReason::CaptureGaps);
                 }
                 covered = covered.max(Some(last));

@@ -146,7 +146,11 @@ impl Exposition {
     fn access(&mut self, report: &Report) {
         // Access types that no release has share one series.
         let series = |count: &dyn Fn(&AccessStats) -> u64| {
-            let foreign = report.access.iter().filter(|(name, _)| ACCESSES.iter().all(|access| access.name != *name));
+            let foreign = report
+                .access
+                .by_name()
+                .into_iter()
+                .filter(|(name, _)| ACCESSES.iter().all(|access| access.name != *name));
             let unknown = ("unknown", "unknown", foreign.map(|(_, stats)| count(stats)).sum());
             let known = ACCESSES
                 .iter()
@@ -181,7 +185,7 @@ impl Exposition {
 
     fn outcomes(&mut self, report: &Report) {
         let of_family = |family: Family, outcome| {
-            let rows = report.emergency_by.rows(GroupBy::Access);
+            let rows = report.outcomes_by(GroupBy::Access);
             let own = rows.filter(|(name, _)| Access::named(name).is_some_and(|access| access.family == family));
             own.map(|(_, outcomes)| outcomes.get(outcome)).sum::<u64>()
         };

@@ -184,6 +184,7 @@ impl Output {
         self.summaries.iter().for_each(|summary| report.add_summary(summary, is_prompt));
         report.add_overview(&self.results.overview);
         report.add_reviewed(&self.reviewed);
+        report.note_limits();
     }
 }
 

@@ -151,7 +151,7 @@ impl Frozen {
             let whole_name = findings.first().map(|(record, finding)| grouping.name_of(record, finding, settings));
             Group { name: whole_name.unwrap_or_else(|| name.into()), count, worst, findings }
         };
-        let mut groups: Vec<_> = self.tallies[grouping as usize].ranked().into_iter().map(group).collect();
+        let mut groups: Vec<_> = self.tallies[grouping as usize].most_frequent().into_iter().map(group).collect();
         groups.sort_by_key(|group| Reverse(group.worst));
         groups
     }

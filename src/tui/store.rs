@@ -232,7 +232,7 @@ impl Store {
         self.report.add_record(counted, self.settings.policy.prefer);
         for finding in &counted.findings {
             for (grouping, tally) in Grouping::ALL.iter().zip(&mut self.tallies) {
-                tally.add(&grouping.name_of(record, finding, &self.settings), 1);
+                tally.add(grouping.name_of(record, finding, &self.settings).as_str());
             }
         }
         self.keep(number, record, || Item::Record(kept()));

@@ -188,7 +188,9 @@ fn a_full_store_keeps_what_matters_and_still_counts_exactly() {
         tight.press("k");
     }
     assert!(tight.screen().contains("c reads them all") && !tight.press("c").contains("c reads them all"));
-    assert_eq!(tight.app.ladder.steps.iter().filter(|step| step.core.is_none()).count(), 20);
+    let key = tight.app.listed_call().unwrap().key;
+    let whole = roomy.app.snapshot.listed_calls.iter().find(|call| call.key == key).unwrap();
+    assert_eq!(tight.app.ladder.steps.iter().filter(|step| step.core.is_none()).count(), whole.records.len());
     tight.press("\x08");
     for driver in [&mut roomy, &mut tight] {
         driver.press("3/method == BYE\n");

@@ -164,7 +164,7 @@ mod tests {
     use crate::analysis::network::RegisterOutcome::{self, *};
     use crate::analysis::network::RegistrationResult;
 
-    const LATER: &str = "(200 s later)\n(call other)\nP-CSCF -> UE: OPTIONS sip:a";
+    const LATER: &str = "(call other)\nP-CSCF -> UE: OPTIONS sip:a\n(200 s later)\nP-CSCF -> UE2: OPTIONS sip:a";
 
     /// One REGISTER with each status. With 0, it has no response.
     fn script(contact: &str, statuses: &[u16]) -> String {

@@ -2,12 +2,12 @@
 
 use crate::base::time::{HOUR, MINUTE, Time};
 use crate::output::table::{Table, cell, column, numbers};
-use crate::results::stats::{DayStats, Merge, Report};
+use crate::results::stats::{DayStats, Report};
 
 /// Whether the report covers more than a day.
 pub fn are_shown(report: &Report) -> bool {
     report.first.zip(report.last).is_some_and(|(first, last)| last.since(first) > 24 * HOUR)
-        && !report.emergency_by_day.0.is_empty()
+        && !report.emergency_by_day.is_empty()
 }
 
 /// How many minutes of each day the tap showed nothing.
@@ -35,16 +35,19 @@ struct Row {
 /// Each day's total, and with `by_area` then its areas.
 pub fn table(report: &Report, by_area: bool) -> Table<'static> {
     let unwatched = unwatched(report);
-    let mut days = report.emergency_by_day.0.clone();
-    unwatched.keys().for_each(|day| _ = days.entry(day.clone()).or_default());
+    let mut days = report.emergency_by_day.clone();
+    unwatched.keys().for_each(|day| _ = days.entry(day.as_str()));
     let mut rows = Vec::new();
-    for (day, areas) in days {
-        let minutes_unwatched = unwatched.get(&day).copied().unwrap_or(0);
-        let row = |(area, stats)| Row { day: day.clone(), area, stats, minutes_unwatched };
-        let mut total = DayStats::default();
-        areas.values().for_each(|stats| total.absorb(*stats));
-        rows.push(row(("all".into(), total)));
-        rows.extend(areas.into_iter().filter(|_| by_area).map(row));
+    for (day, areas) in days.by_name() {
+        let minutes_unwatched = unwatched.get(day).copied().unwrap_or(0);
+        let row = |(area, stats): (&str, &DayStats)| Row {
+            day: day.into(),
+            area: area.into(),
+            stats: *stats,
+            minutes_unwatched,
+        };
+        rows.push(row(("all", &areas.total())));
+        rows.extend(areas.by_name().into_iter().filter(|_| by_area).map(row));
     }
     let titles = DayStats::TITLES.into_iter().chain(["minutes unwatched"]);
     let columns = [column("day", 12), column("area", 13)].into_iter().chain(titles.map(|title| numbers(title, 9)));

@@ -116,7 +116,7 @@ fn of_psap<'a>((name, psap): (&'a str, &PsapStats)) -> Row<'a> {
 
 /// Every answering point and group in one table. Those with the most failures come first.
 pub fn together(report: &Report) -> Table<'_> {
-    let mut rows: Vec<_> = report.psaps.ranked().into_iter().map(of_psap).collect();
+    let mut rows: Vec<_> = report.psaps.by_name.ranked().into_iter().map(of_psap).collect();
     for (by, title) in GROUPINGS {
         rows.extend(
             groups(report, by).map(|row| Row { label: format!("{} {}", title.to_lowercase(), row.label), ..row }),

@@ -32,5 +32,7 @@ pub fn table(report: &Report) -> Table<'_> {
         ];
         texts.map(|text| Tone::alarm_if(stats.troubled() > 0).cell(text)).into()
     };
-    Table::new([column("PSAP", 16)].into_iter().chain(counts), report.psaps.ranked(), cells, |(name, _)| filter(name))
+    Table::new([column("PSAP", 16)].into_iter().chain(counts), report.psaps.by_name.ranked(), cells, |(name, _)| {
+        filter(name)
+    })
 }

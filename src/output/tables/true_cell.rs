@@ -16,7 +16,7 @@ fn by_access(report: &Report) -> impl Iterator<Item = Row<'_>> {
 }
 
 fn by_handset(report: &Report) -> impl Iterator<Item = Row<'_>> {
-    report.core_by_handset.ranked().into_iter().map(|(name, checks)| Row { is_handset: true, name, checks })
+    report.core_by_handset.ranked().into_iter().map(|(name, checks)| Row { is_handset: true, name, checks: *checks })
 }
 
 fn table<'a>(title: &str, rows: impl IntoIterator<Item = Row<'a>>, label: fn(&Row) -> String) -> Table<'a> {

@@ -139,7 +139,7 @@ pub fn first_lines(report: &Report) -> Vec<String> {
 
 /// A sentence that names the nodes which calls got past only by a failover.
 fn passed_over(report: &Report) -> Option<String> {
-    let nodes = report.passed_over.ranked().into_iter().take(3);
+    let nodes = report.passed_over.most_frequent().into_iter().take(3);
     let nodes = joined(
         nodes.map(|(node, calls)| format!("{} in {}", report.locale.names.label(node), counted(calls, "call"))),
         ", ",
@@ -186,7 +186,7 @@ pub fn success(report: &Report) -> String {
 pub fn failures(report: &Report) -> String {
     const MOST: usize = 6;
     let failed = [Outcome::Stalled, Outcome::Rejected];
-    let by_node = report.emergency_by.rows(GroupBy::NextHop);
+    let by_node = report.outcomes_by(GroupBy::NextHop);
     let mut rows: Vec<_> =
         by_node.flat_map(|(node, counts)| failed.map(|outcome| (counts.get(outcome), outcome, node))).collect();
     rows.retain(|(count, ..)| *count > 0);

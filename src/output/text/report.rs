@@ -78,9 +78,11 @@ impl Layout<'_> {
         }
         let rest = rules.get(self.rows..).unwrap_or_default();
         self.more(rest.len() as u64, &format!(" (--all): {}", joined(rest.iter().map(|(rule, ..)| rule), ", ")));
-        if self.rows > 4 && !self.report.senders.ranked().is_empty() {
-            self.lines
-                .push(fit(&format!("  Worst senders: {}", top(self.report, self.report.senders.ranked(), 3)), width));
+        if self.rows > 4 && !self.report.senders.most_frequent().is_empty() {
+            self.lines.push(fit(
+                &format!("  Worst senders: {}", top(self.report, self.report.senders.most_frequent(), 3)),
+                width,
+            ));
         }
     }
 
@@ -209,8 +211,12 @@ impl Layout<'_> {
     }
 
     fn notes(&mut self) {
-        let cellular =
-            self.report.cellular_network_info.iter().map(|(name, stats)| format!("{name} {}", grouped(stats.messages)));
+        let cellular = self
+            .report
+            .cellular_network_info
+            .by_name()
+            .into_iter()
+            .map(|(name, stats)| format!("{name} {}", grouped(stats.messages)));
         let cellular = Some(("Cellular-Network-Info", joined(cellular.take(self.rows), ", ")))
             .filter(|(_, text)| !text.is_empty());
         let facts =

@@ -8,7 +8,7 @@ use crate::analysis::verdicts::RoutingCheck;
 use crate::base::text::{counted, fit, grouped, joined};
 use crate::results::rows::OneWayRow;
 use crate::results::stats::Counts;
-use crate::results::stats::{Checks, Merge, NONE, Report, RuleStats};
+use crate::results::stats::{Checks, NONE, Report, RuleStats};
 
 /// `2 errors, 1 warning, with findings on 1 emergency call`
 pub fn findings(report: &Report) -> String {
@@ -55,10 +55,10 @@ pub(super) fn top(report: &Report, ranked: Vec<(&str, u64)>, most: usize) -> Str
 
 /// Whom to talk to about a rule, the worst first: `Phone/1.0: 3 of 3 calls, 192.0.2.1: 2 calls`.
 pub fn culprits(report: &Report, stats: &RuleStats, most: usize) -> String {
-    let mut ranked = stats.culprits.ranked();
-    ranked.sort_by_key(|(name, _)| std::cmp::Reverse(stats.calls_by_culprit.get(name)));
+    let mut ranked = stats.culprits.most_frequent();
+    ranked.sort_by_key(|(name, _)| std::cmp::Reverse(stats.calls_by_culprit.count(name)));
     let each = ranked.into_iter().take(most).map(|(name, findings)| {
-        let count = match (stats.calls_by_culprit.get(name), report.call_counts.by_user_agent.get(name)) {
+        let count = match (stats.calls_by_culprit.count(name), report.call_counts.by_user_agent.count(name)) {
             (0, _) => counted(findings, "finding"),
             (calls, all) if calls <= all && !report.filtered => {
                 format!("{} of {}", grouped(calls), counted(all, "call"))
@@ -82,8 +82,7 @@ pub fn waivers(report: &Report) -> Vec<String> {
 
 /// `20 confirmed, 4 miscoded, 0 differs, 8 unchecked; miscoded by Phone/1.0 (4)`
 fn true_cell_in_brief(report: &Report) -> String {
-    let mut sum = Checks::default();
-    report.access.values().for_each(|stats| sum.absorb(stats.core));
+    let sum = report.checks();
     let counts =
         joined(sum.counts().iter().zip(Checks::NAMES).map(|(count, name)| format!("{} {name}", grouped(*count))), ", ");
     let miscoding = report
@@ -101,7 +100,7 @@ fn true_cell_in_brief(report: &Report) -> String {
 
 /// `8 with no session for this address, 2 with a sighting that is too old`. It is empty without core signalling.
 fn unchecked(report: &Report) -> String {
-    let all = report.access.values().fold(0, |sum: u64, stats| sum.saturating_add(stats.core.unchecked));
+    let all = report.checks().unchecked;
     let earlier = report.core_unchecked.values().fold(all, |rest, count| rest.saturating_sub(*count));
     let earlier = (earlier > 0 && report.has_core_signalling())
         .then(|| format!("{} before any signalling of the core", grouped(earlier)));
@@ -178,7 +177,7 @@ pub fn emergency_notes(report: &Report) -> Vec<(&'static str, String)> {
         ("Ends", nonzero(&report.emergency_ends)),
         ("Audio", audio(report)),
         ("Routing", routing(report)),
-        ("Cells with misrouted calls", top(report, report.psaps.misrouted_cells.ranked(), 5)),
+        ("Cells with misrouted calls", top(report, report.psaps.misrouted_cells.most_frequent(), 5)),
         ("True cell", true_cell_in_brief(report)),
         ("Unchecked", unchecked(report)),
         ("P-CSCF delay, median/99th percentile in ms", joined(classes.into_iter().filter_map(delay), ", ")),

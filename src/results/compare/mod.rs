@@ -134,15 +134,15 @@ impl Side<'_> {
     fn of_access(self, name: &str) -> Share {
         let Some(stats) = self.report.access.get(name) else { return Share::new(0, 0) };
         let share = Share::new(stats.messages, self.report.with_pani).rate();
-        let flagged = self.calls(self.report.call_counts.with_findings_by_access.get(name), stats.with_findings);
+        let flagged = self.calls(self.report.call_counts.with_findings_by_access.count(name), stats.with_findings);
         Share::new(flagged, (share * self.all_calls() as f64).round() as u64)
     }
 
     fn of_handset(self, name: &str) -> Share {
         let Report { call_counts, user_agents, rules, .. } = self.report;
-        let findings = rules.values().map(|stats| stats.user_agents.get(name)).max().unwrap_or(0);
-        let flagged = self.calls(call_counts.with_findings_by_user_agent.get(name), findings);
-        Share::new(flagged, self.calls(call_counts.by_user_agent.get(name), user_agents.get(name)))
+        let findings = rules.values().map(|stats| stats.user_agents.count(name)).max().unwrap_or(0);
+        let flagged = self.calls(call_counts.with_findings_by_user_agent.count(name), findings);
+        Share::new(flagged, self.calls(call_counts.by_user_agent.count(name), user_agents.count(name)))
     }
 
     fn sample(self) -> Sample {
@@ -156,10 +156,10 @@ fn of_findings(sides: [Side; 2]) -> Vec<Change> {
         let severity = reports.iter().filter_map(|report| Some(report.rules.get(rule)?.severity)).max();
         Some(Change { severity, ..Change::of_shares(What::Rule, rule.name(), sides.map(|side| side.of_rule(*rule)))? })
     });
-    let by_access = reports[0].access.keys();
+    let by_access = reports[0].access.by_name().into_keys();
     let by_access =
         by_access.filter_map(|name| Change::of_shares(What::Access, name, sides.map(|side| side.of_access(name))));
-    let agents = reports.iter().map(|report| &report.user_agents).flat_map(Tally::ranked);
+    let agents = reports.iter().map(|report| &report.user_agents).flat_map(Tally::most_frequent);
     let by_handset = agents.map(|(name, _)| name).collect::<BTreeSet<_>>().into_iter();
     let by_handset =
         by_handset.filter_map(|name| Change::of_shares(What::Handset, name, sides.map(|side| side.of_handset(name))));

@@ -6,8 +6,8 @@ use std::hash::Hash;
 
 use serde::{Deserialize, Serialize};
 
-use super::tally::Name;
-use super::{Merge, Tally};
+use super::groups::{Name, Tally};
+use super::merge::{keep_own, mergeable};
 use crate::analysis::engine::Record;
 use crate::analysis::message::JoinedCalls;
 use crate::analysis::network::CallPart;
@@ -40,17 +40,12 @@ impl std::fmt::Debug for Counted {
     }
 }
 
-/// Requests that succeeded, and those that the network failed. A busy or absent callee is neither.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub struct Results {
-    pub succeeded: u64,
-    pub failed: u64,
-}
-
-impl Merge for Results {
-    fn absorb(&mut self, other: Self) {
-        self.succeeded.absorb(other.succeeded);
-        self.failed.absorb(other.failed);
+mergeable! {
+    /// Requests that succeeded, and those that the network failed. A busy or absent callee is neither.
+    #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+    pub struct Results {
+        pub succeeded: u64,
+        pub failed: u64,
     }
 }
 
@@ -66,20 +61,22 @@ impl Results {
     }
 }
 
-/// The counts of a report that are in calls instead of messages.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default)]
-pub struct CallCounts {
-    pub all: u64,
-    /// The calls that are no emergency.
-    pub ordinary: Results,
-    pub registrations: Results,
-    /// The calls that each User-Agent made or answered. Besides INVITE, only a request with PANI or a finding counts.
-    pub by_user_agent: Tally<10_000>,
-    pub with_findings_by_user_agent: Tally<10_000>,
-    pub with_findings_by_access: Tally<1000>,
-    #[serde(skip)]
-    counted: Counted,
+mergeable! {
+    /// The counts of a report that are in calls instead of messages.
+    #[derive(Clone, Debug, Default, Serialize, Deserialize)]
+    #[serde(default)]
+    pub struct CallCounts {
+        pub all: u64,
+        /// The calls that are no emergency.
+        pub ordinary: Results,
+        pub registrations: Results,
+        /// The calls that each User-Agent made or answered. Besides INVITE, only a request with PANI or a finding counts.
+        pub by_user_agent: Tally<10_000>,
+        pub with_findings_by_user_agent: Tally<10_000>,
+        pub with_findings_by_access: Tally<1000>,
+        #[serde(skip)]
+        counted: Counted => keep_own,
+    }
 }
 
 impl CallCounts {
@@ -104,13 +101,17 @@ impl CallCounts {
         self.counted.keys.insert(Digest::of(key), ()).is_none()
     }
 
-    /// How many entries the tables behind these counts have dropped since this was last called.
-    pub(super) fn take_evicted(&mut self) -> u64 {
-        self.counted.keys.take_evicted() + self.counted.joined.take_evicted()
+    /// Counts in `health` what has had no room since this was last called.
+    pub(super) fn note_limits(&mut self, health: &mut Health) {
+        health.add(Limit::Calls, self.counted.keys.take_evicted() + self.counted.joined.take_evicted());
+        health.add(
+            Limit::UserAgents,
+            self.by_user_agent.take_evicted() + self.with_findings_by_user_agent.take_evicted(),
+        );
     }
 
     /// Counts the message with which a phone joins a call.
-    pub(super) fn add_party(&mut self, record: &Record, part: CallPart, health: &mut Health) {
+    pub(super) fn add_party(&mut self, record: &Record, part: CallPart) {
         // A request that joins calls is a further leg of one that has been counted.
         if record.context.join.is_some() || part == CallPart::Callee && !self.is_new(record, record.parsed.user_agent) {
             return;
@@ -119,18 +120,18 @@ impl CallCounts {
         let counts =
             record.parsed.sip.is(Method::Invite) || !record.parsed.pani.is_empty() || !record.findings.is_empty();
         if counts {
-            health.add(Limit::UserAgents, self.by_user_agent.add_user_agent(&record.parsed));
+            self.by_user_agent.add_user_agent(&record.parsed);
         }
     }
 
     /// Counts a record that has findings.
-    pub(super) fn add_flagged(&mut self, record: &Record, agent: Option<Name>, prefer: Side, health: &mut Health) {
+    pub(super) fn add_flagged(&mut self, record: &Record, agent: Option<Name>, prefer: Side) {
         if let Some(agent) = agent.filter(|agent| self.is_new(record, ("handset", agent.digest))) {
-            health.add(Limit::UserAgents, self.with_findings_by_user_agent.add_name(agent, 1));
+            self.with_findings_by_user_agent.add(agent);
         }
         let access = record.effective(prefer).map(|effective| effective.access.access_name());
         if let Some(access) = access.filter(|access| self.is_new(record, ("access", access))) {
-            self.with_findings_by_access.add(access, 1);
+            self.with_findings_by_access.add(access);
         }
     }
 
@@ -147,25 +148,5 @@ impl CallCounts {
         by_user_agent.rename(|agent| redactor.agent(agent));
         with_findings_by_user_agent.rename(|agent| redactor.agent(agent));
         with_findings_by_access.rename(|access| redactor.access(access));
-    }
-}
-
-impl Merge for CallCounts {
-    fn absorb(&mut self, other: Self) {
-        let Self {
-            all,
-            ordinary,
-            registrations,
-            by_user_agent,
-            with_findings_by_user_agent,
-            with_findings_by_access,
-            counted: _,
-        } = other;
-        self.all.absorb(all);
-        self.ordinary.absorb(ordinary);
-        self.registrations.absorb(registrations);
-        self.by_user_agent.absorb(by_user_agent);
-        self.with_findings_by_user_agent.absorb(with_findings_by_user_agent);
-        self.with_findings_by_access.absorb(with_findings_by_access);
     }
 }

@@ -1,20 +1,18 @@
 //! Counts records into a report.
 
-use std::collections::BTreeMap;
-
+use super::groups::Name;
 use super::rates::Bucket;
-use super::report::access_row;
-use super::tally::Name;
-use super::{AccessStats, Checks, Report, RuleStats, Tally};
+use super::report::{ByAccess, keep_call, keep_gap, keep_one_way};
+use super::{Report, RuleStats, Tally};
 use crate::analysis::engine::{OrdinaryCall, Overview, Record, Results, Settings, Shown};
-use crate::analysis::groups::Group;
+use crate::analysis::groups::{Group, GroupBy};
 use crate::analysis::network::Core;
 use crate::analysis::network::Direction;
 use crate::analysis::rules::Blame;
 use crate::analysis::rules::Finding;
 use crate::analysis::ues::Check;
 use crate::base::clock::Gap;
-use crate::base::health::{Health, Limit};
+use crate::base::health::Health;
 use crate::base::text::NONE;
 use crate::base::time::Time;
 use crate::input::capture::{Damage, LinkChange};
@@ -39,22 +37,10 @@ pub struct Coverage {
 }
 
 #[inline]
-fn count_access(
-    table: &mut BTreeMap<String, AccessStats>,
-    effective: EffectiveValue,
-    flagged: bool,
-    check: Option<Check>,
-    health: &mut Health,
-) {
+fn count_access(table: &mut ByAccess, effective: EffectiveValue, flagged: bool, check: Option<Check>) {
     let name = Some(effective.access.access_name()).filter(|name| !name.is_empty()).unwrap_or(NONE);
-    let row = if let Some(row) = table.get_mut(name) {
-        row
-    } else {
-        let (row, overflowed) = access_row(table, name, effective.access.known);
-        health.add(Limit::AccessTypes, u64::from(overflowed));
-        row.family = effective.access.family().filter(|_| !overflowed);
-        row
-    };
+    let row = table.entry(name);
+    row.family = effective.access.family();
     row.messages += 1;
     row.core.count(check);
     row.with_findings += u64::from(flagged);
@@ -67,10 +53,12 @@ impl Report {
     pub fn add_coverage(&mut self, coverage: &Coverage, health: &Health) {
         self.inputs += coverage.inputs;
         self.packets += coverage.packets;
-        self.cover(coverage.times.map(|times| times.0), coverage.times.map(|times| times.1));
-        coverage.gaps.iter().for_each(|gap| self.keep_gap(GapRow::new(gap)));
+        if let Some((first, last)) = coverage.times {
+            self.first = Some(self.first.map_or(first, |own| own.min(first)));
+            self.last = self.last.max(Some(last));
+        }
+        coverage.gaps.iter().for_each(|gap| keep_gap(&mut self.gaps, GapRow::new(gap)));
         self.health.counters.merge(health);
-        self.health.counters.add(Limit::Calls, self.call_counts.take_evicted());
         self.health.add_damage(coverage.damage.iter().cloned());
         self.health.add_undecoded_sip(coverage.first_undecoded_sip.clone());
     }
@@ -83,7 +71,8 @@ impl Report {
     pub fn add_records(&mut self, mut records: &[Record], prefer: Side) {
         let mut legs = [0; Direction::ALL.len()];
         while let Some(time) = records.first().map(|first| first.parsed.stamp.time) {
-            let (second, mut bucket) = (time.whole_second(), Bucket::default());
+            let second = time.whole_second();
+            let mut bucket = Bucket::default();
             while let Some((record, rest)) =
                 records.split_first().filter(|(next, _)| second.contains(&next.parsed.stamp.time))
             {
@@ -127,10 +116,10 @@ impl Report {
 
     #[inline]
     fn add_message(&mut self, record: &Record, prefer: Side) {
-        let (parsed, context, flagged) = (&record.parsed, &record.context, !record.findings.is_empty());
-        let health = &mut self.health.counters;
+        let Record { parsed, context, .. } = record;
+        let flagged = !record.findings.is_empty();
         if let Some(part) = context.part {
-            self.call_counts.add_party(record, part, health);
+            self.call_counts.add_party(record, part);
         }
         self.messages += 1;
         self.retransmissions += u64::from(context.retransmission);
@@ -138,19 +127,16 @@ impl Report {
         if let Some(effective) = record.effective(prefer) {
             self.with_pani += 1;
             self.with_pcrf_reports += u64::from(context.policy_reports.is_some());
-            count_access(&mut self.access, effective, flagged, context.core.check(), health);
+            count_access(&mut self.access, effective, flagged, context.core.check());
             if !matches!(context.core, Core::NotAsked) {
                 context.core.unchecked().inspect(|reason| *self.core_unchecked.entry(*reason).or_default() += 1);
-                let mut checks = Checks::default();
-                checks.count(context.core.check());
-                health.add(
-                    Limit::UserAgents,
-                    self.core_by_handset.add(parsed.sip.user_agent().as_deref().unwrap_or(NONE), checks),
-                );
+                self.core_by_handset
+                    .entry(parsed.sip.user_agent().as_deref().unwrap_or(NONE))
+                    .count(context.core.check());
             }
         }
         if let Some(effective) = pani::effective(&parsed.cellular, prefer) {
-            count_access(&mut self.cellular_network_info, effective, flagged, None, health);
+            count_access(&mut self.cellular_network_info, effective, flagged, None);
         }
         if !parsed.markers.is_empty() {
             parsed.markers.iter().for_each(|marker| *self.markers.entry(marker).or_default() += 1);
@@ -158,15 +144,17 @@ impl Report {
         if let Some(forwarding) = context.forwarded {
             self.forwarding_delay.entry(forwarding.urgency).or_default().add(forwarding.delay);
         }
-        health.add(Limit::UserAgents, self.user_agents.add_user_agent(parsed));
+        self.user_agents.add_user_agent(parsed);
     }
 
     #[inline(never)]
     fn add_findings(&mut self, record: &Record, prefer: Side) {
-        let (agent, sender) = (record.parsed.sip.user_agent(), record.parsed.envelope.src.address.text());
-        let (agent, sender) = (agent.as_deref().map(Name::new), Name::new(&sender));
+        let agent = record.parsed.sip.user_agent();
+        let agent = agent.as_deref().map(Name::from);
+        let sender = record.parsed.envelope.src.address.text();
+        let sender = Name::from(&*sender);
         record.findings.iter().for_each(|finding| self.add_finding(record, finding, agent, sender));
-        self.call_counts.add_flagged(record, agent, prefer, &mut self.health.counters);
+        self.call_counts.add_flagged(record, agent, prefer);
     }
 
     fn add_finding(&mut self, record: &Record, finding: &Finding, agent: Option<Name>, sender: Name) {
@@ -189,18 +177,18 @@ impl Report {
         {
             stats.example = example();
         }
-        let (health, nobody) = (&mut self.health.counters, || Name::new(NONE));
-        health.add(Limit::UserAgents, stats.user_agents.add_name(agent.unwrap_or_else(nobody), 1));
+        let nobody = || Name::from(NONE);
+        stats.user_agents.add(agent.unwrap_or_else(nobody));
         let address = || parsed.envelope.src.address.ip().map_or_else(nobody, |_| sender);
         let failed_at = finding.failed_at.ip().map(|_| finding.failed_at.text());
         let culprit = match finding.rule.entry().blames {
             Blame::Sender => agent.unwrap_or_else(address),
             Blame::Node => address(),
-            Blame::FailedNode => failed_at.as_deref().map_or_else(nobody, Name::new),
+            Blame::FailedNode => failed_at.as_deref().map_or_else(nobody, Name::from),
         };
-        stats.culprits.add_name(culprit, 1);
+        stats.culprits.add(culprit);
         if self.call_counts.is_new(record, (finding.rule, culprit.digest)) {
-            stats.calls_by_culprit.add_name(culprit, 1);
+            stats.calls_by_culprit.add(culprit);
             if self.call_counts.is_new(record, finding.rule) {
                 stats.calls += 1;
                 let is_from_ue = record.context.direction == Some(Direction::FromUe);
@@ -209,12 +197,11 @@ impl Report {
                 );
             }
         }
+        stats.senders.add(sender);
         // A node that passes a failure on has done nothing wrong.
-        let is_own_fault = finding.rule.entry().blames != Blame::FailedNode;
-        health.add(
-            Limit::Senders,
-            stats.senders.add_name(sender, 1) + if is_own_fault { self.senders.add_name(sender, 1) } else { 0 },
-        );
+        if finding.rule.entry().blames != Blame::FailedNode {
+            self.senders.add(sender);
+        }
     }
 
     pub fn add_overview(&mut self, overview: &Overview) {
@@ -223,7 +210,7 @@ impl Report {
             *self.waived.entry(waiver.rule).or_default() += 1;
             self.waivers.add(waiver, 1);
         }
-        overview.one_way_hops.iter().for_each(|hop| self.keep_one_way(OneWayRow::new(hop)));
+        overview.one_way_hops.iter().for_each(|hop| keep_one_way(&mut self.one_way, OneWayRow::new(hop)));
     }
 
     /// Counts the ordinary calls and the registrations of which no row was made.
@@ -248,7 +235,7 @@ impl Report {
                     self.callers.note_matches(summary.keys().filter(|_| self.filtered));
                 }
                 if summary.phase.is_over() {
-                    self.emergency_by_day.add(row, &summary.groups, &self.locale.zone);
+                    self.emergency_by_day.add_call(row, &summary.groups, &self.locale.zone);
                     row.remember_names(&mut self.locale.names);
                     self.add_end(row);
                 }
@@ -268,15 +255,15 @@ impl Report {
         self.emergency_audio.add(call.audio, 1);
         self.emergency_calls_with_findings += u64::from(!call.findings.is_empty());
         self.psaps.add(call);
-        self.keep_call(call.clone());
+        keep_call(&mut self.calls, call.clone());
     }
 
     fn add_set_up(&mut self, call: &CallRow, groups: &[Group]) {
         let stats = CallStats::of(call);
-        for Group { by, name } in groups {
-            self.health.counters.add(Limit::CallGroups, self.emergency_by.add(*by, name, stats.outcomes));
+        for Group { by, name } in groups.iter().filter(|group| group.by != GroupBy::All) {
+            self.emergency_by.entry(*by).or_default().entry(&**name).absorb(stats.outcomes);
             if call.setup_ms.is_some() {
-                self.emergency_setup_by.add(*by, name, stats.setup.clone());
+                self.emergency_setup_by.entry(*by).or_default().entry(&**name).absorb(stats.setup.clone());
             }
         }
         self.emergency_outcomes.absorb(stats.outcomes);
@@ -284,9 +271,7 @@ impl Report {
         if call.time.is_known() {
             self.emergency_timeline.add(call.time, stats);
         }
-        call.passed_over
-            .iter()
-            .for_each(|node| self.health.counters.add(Limit::CallGroups, self.passed_over.add(node, 1)));
+        call.passed_over.iter().for_each(|node| self.passed_over.add(node.as_str()));
         call.routing_check().inspect(|check| self.emergency_routing.add(*check, 1));
         self.emergency_calls += 1;
         self.emergency_calls_unlocated += u64::from(call.unlocated);
@@ -303,7 +288,7 @@ impl Report {
         self.skipped_rules =
             skipped.filter_map(|rule| Some((rule, rule.entry().needs.setting()?.to_owned()))).collect();
         settings.policy.plan.as_ref().inspect(|plan| self.psaps.outline(&self.calls, plan));
-        self.note_estimates();
+        self.note_limits();
         settings.waivers.iter().for_each(|(waiver, _)| self.waivers.add(waiver, 0));
         self.incidents.0 = self.own_incidents().cloned().collect();
     }

@@ -6,6 +6,7 @@ use serde::ser::SerializeStruct;
 use serde::{Deserialize, Serialize};
 
 use super::Merge;
+use super::groups::Counter;
 use crate::base::time::Nanos;
 
 /// A histogram of delays.
@@ -56,11 +57,15 @@ impl Delays {
 
 impl Merge for Delays {
     fn absorb(&mut self, other: Self) {
-        let (own, theirs) =
-            (self.max_ms.or_else(|| self.percentile(100)), other.max_ms.or_else(|| other.percentile(100)));
-        let Self { histogram, max_ms: _ } = other;
-        self.max_ms = own.into_iter().chain(theirs).reduce(f64::max);
-        self.histogram.absorb(histogram);
+        let longest = |delays: &Self| delays.max_ms.or_else(|| delays.percentile(100));
+        self.max_ms = longest(self).into_iter().chain(longest(&other)).reduce(f64::max);
+        self.histogram.absorb(other.histogram);
+    }
+}
+
+impl Counter for Delays {
+    fn rank(&self) -> impl Ord {
+        self.count()
     }
 }
 

@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Merge;
 use super::delays::Delays;
-use super::tally::OTHERS;
+use super::groups::{Counter, Groups};
+use super::merge::{Merge, mergeable};
 use crate::analysis::groups::GroupBy;
 use crate::analysis::verdicts::Outcome;
 use crate::base::text::percent;
@@ -14,8 +14,6 @@ use crate::base::time::{MILLISECOND, Nanos};
 use crate::results::review::QUIET;
 use crate::results::rows::{CallRow, IncidentRow};
 
-/// How many names each grouping keeps apart.
-const MAX_NAMES: usize = 2000;
 const MAX_INCIDENTS: usize = 1000;
 
 /// The number of calls with each outcome. JSON has the zeros too.
@@ -73,11 +71,19 @@ impl Merge for Outcomes {
     }
 }
 
-/// The outcomes and set-up times of some calls.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct CallStats {
-    pub outcomes: Outcomes,
-    pub setup: Delays,
+impl Counter for Outcomes {
+    fn rank(&self) -> impl Ord {
+        (self.failed(), self.total())
+    }
+}
+
+mergeable! {
+    /// The outcomes and set-up times of some calls.
+    #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+    pub struct CallStats {
+        pub outcomes: Outcomes,
+        pub setup: Delays,
+    }
 }
 
 impl CallStats {
@@ -88,55 +94,12 @@ impl CallStats {
     }
 }
 
-impl Merge for CallStats {
-    fn absorb(&mut self, other: Self) {
-        let Self { outcomes, setup } = other;
-        self.outcomes.absorb(outcomes);
-        self.setup.absorb(setup);
-    }
-}
-
 /// A statistic for each next hop, area, access type and handset.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct ByGroup<T>(BTreeMap<GroupBy, BTreeMap<String, T>>);
+pub type ByGroup<T> = BTreeMap<GroupBy, Groups<T, 2000>>;
 
-impl<T> Default for ByGroup<T> {
-    fn default() -> Self {
-        Self(GroupBy::ALL.iter().filter(|by| **by != GroupBy::All).map(|by| (*by, BTreeMap::new())).collect())
-    }
-}
-
-impl<T: Merge + Default> ByGroup<T> {
-    /// Returns 1 if the name had no room and went under `OTHERS`.
-    pub fn add(&mut self, by: GroupBy, name: &str, value: T) -> u64 {
-        let Some(table) = self.0.get_mut(&by) else { return 0 };
-        let fits = table.len() < MAX_NAMES || table.contains_key(name);
-        table.entry(if fits { name } else { OTHERS }.to_owned()).or_default().absorb(value);
-        u64::from(!fits)
-    }
-
-    pub fn get(&self, by: GroupBy, name: &str) -> Option<&T> {
-        self.0.get(&by)?.get(name)
-    }
-
-    pub fn rows(&self, by: GroupBy) -> impl Iterator<Item = (&str, &T)> {
-        self.0.get(&by).into_iter().flatten().map(|(name, value)| (name.as_str(), value))
-    }
-
-    fn into_rows(self) -> impl Iterator<Item = (GroupBy, String, T)> {
-        self.0.into_iter().flat_map(|(by, table)| table.into_iter().map(move |(name, value)| (by, name, value)))
-    }
-
-    /// Adds another table, and returns how many names had no room.
-    pub fn absorb(&mut self, other: Self) -> u64 {
-        other.into_rows().map(|(by, name, value)| self.add(by, &name, value)).sum()
-    }
-
-    pub fn rename(&mut self, rename: impl Fn(GroupBy, &str) -> String) {
-        for (by, name, value) in std::mem::take(self).into_rows() {
-            self.add(by, &if name == OTHERS { name } else { rename(by, &name) }, value);
-        }
-    }
+/// The JSON report has every grouping, even an empty one.
+pub fn empty_groupings<T: Default>() -> ByGroup<T> {
+    GroupBy::ALL.iter().filter(|by| **by != GroupBy::All).map(|by| (*by, Groups::default())).collect()
 }
 
 /// The incidents of a report, the earliest first.
@@ -144,29 +107,25 @@ impl<T: Merge + Default> ByGroup<T> {
 pub struct Incidents(pub Vec<IncidentRow>);
 
 impl Incidents {
-    /// Replaces the earlier state of an incident, or removes it. Returns how many had to make room.
-    fn insert(&mut self, incident: IncidentRow) -> u64 {
-        let at = self.0.partition_point(|known| {
-            (known.first, known.kind, known.by, &known.name)
-                < (incident.first, incident.kind, incident.by, &incident.name)
-        });
-        self.0.insert(at, incident);
-
-        let smallest = (0..self.0.len()).filter(|_| self.0.len() > MAX_INCIDENTS).min_by_key(|at| self.0[*at].bad);
-        smallest.map_or(0, |at| {
-            self.0.remove(at);
-            1
-        })
+    /// Drops the smallest incidents if there are too many, and returns how many that were.
+    pub(super) fn shorten(&mut self) -> u64 {
+        let surplus = self.0.len().saturating_sub(MAX_INCIDENTS);
+        for _ in 0..surplus {
+            (0..self.0.len()).min_by_key(|at| self.0[*at].bad).map(|at| self.0.remove(at));
+        }
+        surplus as u64
     }
+}
 
-    /// Adds another report's incidents, and joins those that continue one another. Returns how many had to make room.
-    pub fn absorb(&mut self, other: Self) -> u64 {
-        let mut evicted = 0;
+/// Incidents that continue one another are joined.
+impl Merge for Incidents {
+    fn absorb(&mut self, other: Self) {
         for mut incident in other.0 {
             while let Some(at) = self.0.iter().position(|known| continue_each_other(known, &incident)) {
                 let known = self.0.remove(at);
                 incident.ongoing = if known.last > incident.last { known.ongoing } else { incident.ongoing };
-                (incident.first, incident.last) = (incident.first.min(known.first), incident.last.max(known.last));
+                incident.first = incident.first.min(known.first);
+                incident.last = incident.last.max(known.last);
                 incident.failed.absorb(known.failed);
                 incident.answered.absorb(known.answered);
                 incident.calls.absorb(known.calls);
@@ -175,9 +134,10 @@ impl Incidents {
                 incident.not_through.absorb(known.not_through);
                 incident.not_helped.absorb(known.not_helped);
             }
-            evicted += self.insert(incident);
+            let order = |row: &IncidentRow| (row.first, row.kind, row.by);
+            let at = self.0.partition_point(|known| (order(known), &known.name) < (order(&incident), &incident.name));
+            self.0.insert(at, incident);
         }
-        evicted
     }
 }
 
@@ -213,7 +173,7 @@ mod tests {
         };
         let merged = |parts: &[IncidentRow]| {
             let mut sum = Incidents::default();
-            parts.iter().for_each(|part| _ = sum.absorb(Incidents(vec![part.clone()])));
+            parts.iter().for_each(|part| sum.absorb(Incidents(vec![part.clone()])));
             sum.0.iter().map(|one| (one.failed, one.ongoing)).collect::<Vec<_>>()
         };
         assert_eq!(merged(&[incident(20, false), incident(0, true), incident(10, true)]), [(18, false)]);

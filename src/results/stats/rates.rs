@@ -5,23 +5,17 @@ use std::num::NonZeroU64;
 
 use serde::{Deserialize, Serialize};
 
-use super::Merge;
+use super::merge::{Merge, mergeable};
 use crate::base::time::{SECOND, Time};
 
 const MAX_BUCKETS: usize = 480;
 
-/// The messages and findings of one stretch of time.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Bucket {
-    pub messages: u64,
-    pub findings: u64,
-}
-
-impl Merge for Bucket {
-    fn absorb(&mut self, other: Self) {
-        let Self { messages, findings } = other;
-        self.messages.absorb(messages);
-        self.findings.absorb(findings);
+mergeable! {
+    /// The messages and findings of one stretch of time.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+    pub struct Bucket {
+        pub messages: u64,
+        pub findings: u64,
     }
 }
 

@@ -1,7 +1,6 @@
 //! Redacts a report.
 
 use super::report::{Report, RuleStats};
-use super::{Merge, OTHERS};
 use crate::results::redact::Redactor;
 use crate::results::rows::redact_group;
 
@@ -21,11 +20,8 @@ impl Report {
         } = self;
         *redacted = true;
         for table in [access, cellular_network_info] {
-            for (name, mut stats) in std::mem::take(table) {
-                stats.cells.disguise(|hash| redactor.hash(hash));
-                let name = if name == OTHERS { name } else { redactor.access(&name) };
-                table.entry(name).or_default().absorb(stats);
-            }
+            table.counters_mut().for_each(|stats| stats.cells.disguise(|hash| redactor.hash(hash)));
+            table.rename(|name| redactor.access(name));
         }
         psaps.misrouted_cells.rename(|cell| redactor.name(cell));
         psaps.outlines.clear();
@@ -61,8 +57,8 @@ impl Report {
         redactor.row(&mut callers.listed);
         redactor.row(&mut incidents.0);
         redactor.row(one_way);
-        emergency_by.rename(|by, name| redact_group(by, name, redactor));
-        emergency_setup_by.rename(|by, name| redact_group(by, name, redactor));
+        emergency_by.iter_mut().for_each(|(by, groups)| groups.rename(|name| redact_group(*by, name, redactor)));
+        emergency_setup_by.iter_mut().for_each(|(by, groups)| groups.rename(|name| redact_group(*by, name, redactor)));
         health.damage.iter_mut().for_each(|damage| redactor.damage(damage));
         health.first_undecoded_sip.iter_mut().for_each(|first| first.file = redactor.file(&first.file));
     }
