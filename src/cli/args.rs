@@ -20,8 +20,7 @@ const EXAMPLES: &str = "Examples:
 
 Exit codes: 0 done, 1 findings at or above --fail-on, 2 wrong usage or nothing to read or judge, 3 damaged input";
 
-/// Says of a VoLTE, VoNR or IMS network: Is anything wrong now? How many people called for help, and how many got it?
-/// Did their calls have a location and reach the right answering point? What could the tap not see?
+/// Analyse PANI, calls and emergency calls in IMS traffic.
 #[derive(Parser)]
 #[command(name = "paniscope", version, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
 #[command(after_help = EXAMPLES, max_term_width = 110)]

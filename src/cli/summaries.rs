@@ -11,7 +11,7 @@ use super::exit_status::ExitStatus;
 use super::session::{Reads, Session};
 use crate::base::health::LossReason;
 use crate::base::text::counted;
-use crate::output::list::{Form, ListWriter};
+use crate::output::list_writer::{Form, ListWriter};
 use crate::output::text::{self, Paint};
 use crate::output::{geojson, tables};
 use crate::pipeline::Output;

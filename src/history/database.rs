@@ -45,7 +45,7 @@ fn check(connection: &Connection) -> Result<bool> {
     let number = |pragma| connection.pragma_query_value(None, pragma, |row| row.get::<_, u32>(0));
     let tables: u32 = connection
         .query_row("SELECT count(*) FROM sqlite_schema", [], |row| row.get(0))
-        .context("this is no history, or a damaged one")?;
+        .context("not a paniscope history, or the file is damaged")?;
     match (number("application_id")?, number("user_version")?) {
         (APPLICATION, VERSION) => Ok(false),
         (APPLICATION, version) => bail!(

@@ -1,110 +1,84 @@
-//! Writes a list of calls, registrations or callers in any format, one row after the other.
+//! The description of a list: for each column its width, its cell and what it sorts by.
 
-use std::io::{self, Write};
+use std::borrow::Borrow;
+use std::net::IpAddr;
 
-use serde::Serialize;
-
-use super::parquet::ParquetWriter;
-use super::table::List;
-use super::text::{self, Paint};
-use super::{csv, json};
+use super::table::{Cell, Column, Table};
 use crate::base::locale::Locale;
-use crate::results::table::Layout;
+use crate::base::text::clip;
 
-/// The form of a list, with what that form needs to know about the rows.
-pub enum Form<R> {
-    /// One line for each row.
-    Table(List<R>),
-    /// Several lines for each row.
-    Blocks(fn(&R, &Locale, Paint) -> String),
-    Jsonl,
-    Csv,
-    Parquet,
-    /// The function gives a row's feature, if the row has a position.
-    GeoJson(fn(&R) -> Option<serde_json::Value>),
+/// What a row is sorted by in one column.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub enum SortKey {
+    Number(i64),
+    Address(Option<IpAddr>),
+    /// A text within a rank, of which the lowest comes first.
+    Text(u8, String),
+    /// It goes last.
+    Empty,
 }
 
-pub struct ListWriter<R, W: Write + Send> {
-    form: Form<R>,
-    locale: Locale,
-    paint: Paint,
-    csv: csv::Table,
-    out: Out<W>,
-    /// How many rows the list has so far.
-    pub written: u64,
+/// `Context` is what a cell needs to know beside its row.
+pub struct ListColumn<Row, Context = Locale> {
+    column: Column,
+    cell: fn(&Row, &Context) -> Cell,
+    sort_key: Option<fn(&Row) -> SortKey>,
 }
 
-enum Out<W: Write + Send> {
-    Bytes(W),
-    Parquet(Box<ParquetWriter<W>>),
+impl Column {
+    /// A column of a list, which sorts by the text of its cells.
+    pub fn showing<Row, Context>(self, cell: fn(&Row, &Context) -> Cell) -> ListColumn<Row, Context> {
+        ListColumn { column: self, cell, sort_key: None }
+    }
 }
 
-impl<R: Layout + Serialize, W: Write + Send> ListWriter<R, W> {
-    pub fn new(form: Form<R>, locale: Locale, paint: Paint, out: W) -> io::Result<Self> {
-        let csv = csv::Table::new::<R>(&locale.zone);
-        let out = if matches!(form, Form::Parquet) {
-            Out::Parquet(ParquetWriter::new::<R>(out)?.into())
-        } else {
-            Out::Bytes(out)
+impl<Row, Context> ListColumn<Row, Context> {
+    pub fn sorted_by(self, sort_key: fn(&Row) -> SortKey) -> Self {
+        Self { sort_key: Some(sort_key), ..self }
+    }
+
+    fn key(&self, row: &Row, context: &Context) -> SortKey {
+        let of_text = || match (self.cell)(row, context).text() {
+            "" => SortKey::Empty,
+            text => SortKey::Text(0, clip(text, 64).into()),
         };
-        Ok(Self { form, locale, paint, csv, out, written: 0 })
+        self.sort_key.map_or_else(of_text, |sort_key| sort_key(row))
+    }
+}
+
+/// The order of a list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sort {
+    pub column: usize,
+    pub reversed: bool,
+}
+
+pub struct List<Row, Context = Locale>(pub Vec<ListColumn<Row, Context>>);
+
+impl<Row, Context> List<Row, Context> {
+    pub fn columns(&self) -> Vec<Column> {
+        self.0.iter().map(|own| own.column.clone()).collect()
     }
 
-    /// What stands before the first row, even if there is none.
-    fn opening(&self) -> Vec<u8> {
-        match self.form {
-            Form::Csv if self.written == 0 => self.csv.heading(),
-            Form::GeoJson(_) if self.written == 0 => b"{\"type\":\"FeatureCollection\",\"features\":[\n".into(),
-            _ => Vec::new(),
-        }
+    pub fn cells(&self, row: &Row, context: &Context) -> Vec<Cell> {
+        self.0.iter().map(|own| (own.cell)(row, context)).collect()
     }
 
-    pub fn add(&mut self, row: &R) -> io::Result<()> {
-        let mut bytes = self.opening();
-        match &self.form {
-            Form::Table(list) => {
-                let heading = (self.written == 0).then(|| self.paint.bold(text::table::heading(&list.columns)));
-                let line = text::table::line(&list.columns, (list.cells)(row, &self.locale), "", self.paint);
-                heading.into_iter().chain([line]).try_for_each(|line| writeln!(bytes, "{}", line.trim_end()))?;
-            }
-            Form::Blocks(block) => bytes = block(row, &self.locale, self.paint).into(),
-            Form::Jsonl => json::line(row, &mut bytes),
-            Form::Csv => self.csv.row(row, &mut bytes),
-            Form::Parquet => {}
-            Form::GeoJson(feature) => {
-                let Some(feature) = feature(row) else { return Ok(()) };
-                bytes.extend((self.written > 0).then_some(b','));
-                json::line(&feature, &mut bytes);
-            }
-        }
-        self.written += 1;
-        match &mut self.out {
-            Out::Bytes(out) => out.write_all(&bytes),
-            Out::Parquet(writer) => writer.add(row),
+    /// Rows with equal keys keep their order.
+    pub fn sort(&self, rows: &mut [impl Borrow<Row>], sort: Sort, context: &Context) {
+        rows.sort_by_cached_key(|row| self.0[sort.column].key(row.borrow(), context));
+        if sort.reversed {
+            rows.reverse();
         }
     }
 
-    /// Takes another form of text, unless a row has been written.
-    pub fn reshape(&mut self, form: Form<R>) {
-        if self.written == 0 && matches!(self.form, Form::Table(_)) {
-            self.form = form;
+    /// The table of these rows. The column that they are sorted by has an arrow, and always shows.
+    pub fn table<'a>(&'a self, rows: &'a [impl Borrow<Row>], sort: Option<Sort>, context: &'a Context) -> Table<'a> {
+        let mut columns = self.columns();
+        if let Some(Sort { column, reversed }) = sort {
+            columns[column].title.push(if reversed { '↓' } else { '↑' });
+            columns[column].optional = 0;
         }
-    }
-
-    /// `advice` follows a table, behind the sentence that names the time zone.
-    pub fn finish(self, advice: &str) -> io::Result<()> {
-        let mut bytes = self.opening();
-        match self.form {
-            Form::GeoJson(_) => bytes.extend(b"]}\n"),
-            Form::Table(_) if self.written > 0 => {
-                let footer = format!("Times are in {}. {advice}", self.locale.zone);
-                writeln!(bytes, "{}", self.paint.dim(footer.trim_end()))?;
-            }
-            _ => {}
-        }
-        match self.out {
-            Out::Bytes(mut out) => out.write_all(&bytes),
-            Out::Parquet(writer) => writer.finish(),
-        }
+        Table::of_list(columns, rows, |row| self.cells(row.borrow(), context))
     }
 }

@@ -10,6 +10,7 @@ pub mod geojson;
 pub mod html;
 pub mod json;
 pub mod list;
+pub mod list_writer;
 pub mod metrics;
 pub mod outputs;
 pub mod parquet;

@@ -3,7 +3,6 @@
 use std::rc::Rc;
 
 use crate::analysis::rules::Severity;
-use crate::base::locale::Locale;
 use crate::results::filter::Filter;
 
 #[derive(Clone)]
@@ -44,11 +43,13 @@ impl Column {
     }
 }
 
-/// How a cell stands out. Each output has its own colours for these.
+/// How a cell or a piece of a ladder stands out. Each output has its own colours for these.
 #[derive(Clone, Copy)]
 pub enum Tone {
     Plain,
     Faint,
+    Bold,
+    Accent,
     Emergency,
     /// `None` says that all is well.
     Verdict(Option<Severity>),
@@ -88,12 +89,6 @@ impl Cell {
             Self::Bar(..) => "",
         }
     }
-}
-
-/// The description of a list whose rows come one by one.
-pub struct List<Row> {
-    pub columns: Vec<Column>,
-    pub cells: fn(&Row, &Locale) -> Vec<Cell>,
 }
 
 /// Only the rows that are drawn are turned into cells.

@@ -1,18 +1,17 @@
 //! The dashboard's state, and what its rows stand for.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use ratatui::layout::Rect;
 
-use super::call_sort::CallColumn;
 use super::narrowing::Narrowing;
 use super::pane::{Cursor, Pane, View};
 use super::prompt::Prompt;
-use super::refresh::{Refresher, Wish, discard};
+use super::refresh::{Refresher, Wanted, discard};
 use super::save::Saving;
 use super::snapshot::{Arrangement, Group, Snapshot};
-use super::sort::Column;
 use super::source::DashboardInput;
 use crate::analysis::engine::Record;
 use crate::analysis::rules::Finding;
@@ -37,26 +36,15 @@ pub enum Target {
     Tab(View),
     Pane(Pane),
     Row(Pane, usize),
-    Heading(Column),
-    CallHeading(CallColumn),
-}
-
-impl Target {
-    /// The heading of a pane's column, if the list can be sorted by it.
-    pub fn heading(pane: Pane, index: usize) -> Option<Self> {
-        match pane {
-            Pane::Messages => Column::ALL.get(index).copied().map(Self::Heading),
-            Pane::Calls => CallColumn::ALL.get(index).copied().map(Self::CallHeading),
-            _ => None,
-        }
-    }
+    /// The heading of the column with this index.
+    Heading(Pane, usize),
 }
 
 /// Where the user was, for Esc to go back to.
 struct Place {
     filter: Option<Filter>,
     focus: Pane,
-    cursors: [Cursor; Pane::COUNT],
+    cursors: BTreeMap<Pane, Cursor>,
 }
 
 /// How the bytes of a message are shown.
@@ -76,7 +64,7 @@ pub struct App {
     pub filter: Option<Filter>,
     pub narrowing: Option<Narrowing>,
     pub focus: Pane,
-    pub cursors: [Cursor; Pane::COUNT],
+    pub cursors: BTreeMap<Pane, Cursor>,
     pub raw_form: RawForm,
     pub help: bool,
     pub paused: bool,
@@ -106,8 +94,8 @@ impl App {
             drawn_ladder: Arc::default(),
             filter: None,
             narrowing: None,
-            focus: Pane::Emergencies,
-            cursors: Default::default(),
+            focus: View::Overview.first_pane(),
+            cursors: BTreeMap::new(),
             raw_form: RawForm::Text,
             help: false,
             paused: false,
@@ -122,7 +110,7 @@ impl App {
             ladder_of: None,
         };
         if filter.is_some() {
-            app.go(filter, Pane::Emergencies);
+            app.go(filter, app.focus);
         }
         app
     }
@@ -132,11 +120,17 @@ impl App {
     }
 
     pub fn cursor(&mut self, pane: Pane) -> &mut Cursor {
-        &mut self.cursors[pane as usize]
+        self.cursors.entry(pane).or_default()
     }
 
     pub fn at(&self, pane: Pane) -> usize {
-        self.cursors[pane as usize].at
+        self.cursors.get(&pane).map_or(0, |cursor| cursor.at)
+    }
+
+    /// The panes of the view on show, in the order in which the focus visits them.
+    pub fn panes(&self) -> Vec<Pane> {
+        let first = self.view().first_pane();
+        if self.view() == View::Overview { super::overview::panes() } else { [&[first], first.details()].concat() }
     }
 
     pub fn group(&self) -> Option<&Group> {
@@ -180,14 +174,18 @@ impl App {
 
     /// The filter that takes what the row in focus stands for, within the filter in force.
     pub fn row_filter(&self) -> Option<Filter> {
-        let in_table = || self.snapshot.frozen.table(self.focus)?.filter(self.at(self.focus));
         let term = match self.focus {
-            Pane::Rules | Pane::Access | Pane::Handsets | Pane::Outcomes => in_table(),
-            Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name),
-            // A call is shown whole, whatever the filter in force.
-            Pane::Callers | Pane::Emergencies => return in_table(),
+            Pane::Table(index) => {
+                let term = self.snapshot.frozen.table(index).filter(self.at(self.focus))?;
+                // A call is shown whole, whatever the filter in force.
+                if term.is_only_by_id() {
+                    return Some(term);
+                }
+                term
+            }
+            Pane::Groups => self.snapshot.arrangement.grouping.filter(&self.group()?.name)?,
             _ => return self.call_filter(self.record()?),
-        }?;
+        };
         self.filter.iter().cloned().chain([term]).reduce(Filter::and)
     }
 
@@ -198,9 +196,9 @@ impl App {
         if self.history.len() == MAX_HISTORY {
             self.history.remove(1);
         }
-        self.history.push(Place { filter: self.filter.clone(), focus: self.focus, cursors: self.cursors });
+        self.history.push(Place { filter: self.filter.clone(), focus: self.focus, cursors: self.cursors.clone() });
         if filter != self.filter {
-            self.cursors = Default::default();
+            self.cursors.clear();
         }
         self.focus = focus;
         self.narrow(filter);
@@ -212,7 +210,9 @@ impl App {
 
     pub fn go_back(&mut self) {
         if let Some(place) = self.history.pop() {
-            (self.focus, self.cursors, self.sought) = (place.focus, place.cursors, None);
+            self.focus = place.focus;
+            self.cursors = place.cursors;
+            self.sought = None;
             self.narrow(place.filter);
         }
     }
@@ -255,14 +255,14 @@ impl App {
         }
         let store = self.narrowing.as_ref().map_or(&self.source.whole, |narrowing| &narrowing.store).clone();
         let paused = (self.paused && self.snapshot.frozen.searched).then_some(&self.snapshot.frozen);
-        let wish = Wish {
+        let wanted = Wanted {
             source: &self.source,
             store: &store,
             narrowing: self.narrowings,
             arrangement: self.arrangement,
             paused,
         };
-        if let Some(snapshot) = self.refresher.poll(&wish) {
+        if let Some(snapshot) = self.refresher.poll(&wanted) {
             self.show(snapshot, switching);
             changed = true;
         }
@@ -281,7 +281,7 @@ impl App {
             );
             self.drawn_ladder = DrawnLadder::of(&self.ladder, &self.source.settings.locale.names).into();
             // Until the user moves it, the cursor is on the first step that failed.
-            let cursor = &mut self.cursors[Pane::Ladder as usize];
+            let cursor = self.cursors.entry(Pane::Ladder).or_default();
             if !cursor.placed {
                 cursor.at = self
                     .drawn_ladder
@@ -300,7 +300,7 @@ impl App {
         let old = std::mem::replace(&mut self.snapshot, Arc::new(snapshot));
         let (new, old_group) = (self.snapshot.clone(), self.at(Pane::Groups));
         for pane in [Pane::Groups, Pane::Findings, Pane::Messages, Pane::Calls] {
-            let cursor = self.cursors[pane as usize];
+            let cursor = *self.cursor(pane);
             let held = old.key(pane, old_group, cursor.at).filter(|_| cursor.placed && !switching);
             let wanted = self.sought.filter(|_| pane == Pane::Messages).or(held);
             if let Some(at) = wanted.and_then(|key| new.find(pane, self.at(Pane::Groups), key, cursor.at)) {

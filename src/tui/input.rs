@@ -3,12 +3,13 @@
 use crossterm::event::{Event, KeyCode, KeyEvent, KeyEventKind, KeyModifiers, MouseButton, MouseEvent, MouseEventKind};
 
 use super::app::{App, RawForm, Request, Target};
-use super::call_sort::{CallColumn, CallSort};
 use super::grouping::Grouping;
+use super::lists;
+use super::overview::{Shown, TABLES};
 use super::pane::{Cursor, Pane, View, neighbour};
 use super::prompt::{Choice, Prompt, Purpose};
 use super::save::{self, Saving};
-use super::sort::{Column, Sort};
+use crate::output::list::Sort;
 use crate::results::filter::{Filter, Subscriber};
 
 impl App {
@@ -45,13 +46,14 @@ impl App {
     }
 
     fn command(&mut self, code: KeyCode) {
-        let (view, is_stream) = (self.view(), self.source.files.is_none());
+        let view = self.view();
+        let is_stream = self.source.files.is_none();
         match code {
             KeyCode::Char(digit @ '1'..='4') => self.turn_to(View::ALL[digit as usize - '1' as usize]),
             KeyCode::Tab => self.turn_to(neighbour(&View::ALL, view, 1)),
             KeyCode::BackTab => self.turn_to(neighbour(&View::ALL, view, -1)),
-            KeyCode::Right | KeyCode::Char('l') => self.focus = neighbour(view.panes(), self.focus, 1),
-            KeyCode::Left | KeyCode::Char('h') => self.focus = neighbour(view.panes(), self.focus, -1),
+            KeyCode::Right | KeyCode::Char('l') => self.focus = neighbour(&self.panes(), self.focus, 1),
+            KeyCode::Left | KeyCode::Char('h') => self.focus = neighbour(&self.panes(), self.focus, -1),
             KeyCode::Enter => self.enter(),
             KeyCode::Esc | KeyCode::Backspace => self.go_back(),
             KeyCode::Char('?') | KeyCode::F(1) => self.help = true,
@@ -63,14 +65,8 @@ impl App {
             KeyCode::Char('c') => self.open_call(),
             KeyCode::Char('b') if view == View::Findings => self.regroup(1),
             KeyCode::Char('B') if view == View::Findings => self.regroup(-1),
-            KeyCode::Char('s') if view == View::Messages => {
-                self.sort_by(neighbour(&Column::ALL, self.arrangement.sort.column, 1));
-            }
-            KeyCode::Char('S') if view == View::Messages => self.sort_by(self.arrangement.sort.column),
-            KeyCode::Char('s') if view == View::Calls => {
-                self.sort_calls_by(neighbour(&CallColumn::ALL, self.arrangement.call_sort.column, 1));
-            }
-            KeyCode::Char('S') if view == View::Calls => self.sort_calls_by(self.arrangement.call_sort.column),
+            KeyCode::Char('s') => self.sort(view.first_pane(), |column| column + 1),
+            KeyCode::Char('S') => self.sort(view.first_pane(), |column| column),
             KeyCode::Char('o') if view == View::Calls => self.arrangement.shows_keep_alives ^= true,
             KeyCode::Char('x') if view == View::Messages => {
                 self.raw_form = if self.raw_form == RawForm::Hex { RawForm::Text } else { RawForm::Hex };
@@ -80,7 +76,8 @@ impl App {
             KeyCode::Char('f') if is_stream => {
                 self.following = !self.following;
                 if self.following {
-                    (self.paused, self.arrangement.sort) = (false, Sort::default());
+                    self.paused = false;
+                    self.arrangement.message_sort = lists::BY_FRAME;
                     self.choose(Pane::Messages, self.snapshot.messages.len().saturating_sub(1));
                 }
             }
@@ -89,15 +86,17 @@ impl App {
     }
 
     fn turn_to(&mut self, view: View) {
-        self.focus = view.panes()[0];
+        self.focus = view.first_pane();
     }
 
     /// In the overview, the arrows run on from one table into the next.
     fn step(&mut self, pane: Pane, rows: isize) {
-        let (before, tables) = (self.at(pane), &View::Overview.panes()[..3]);
+        let before = self.at(pane);
+        let is_usually_shown = |index: &usize| matches!(TABLES[*index].shown, Shown::Always | Shown::Usually);
+        let tables: Vec<_> = (0..TABLES.len()).filter(is_usually_shown).map(Pane::Table).collect();
         self.scroll(pane, rows);
         if self.at(pane) == before && tables.contains(&pane) {
-            self.focus = neighbour(tables, pane, rows);
+            self.focus = neighbour(&tables, pane, rows);
         }
     }
 
@@ -120,15 +119,8 @@ impl App {
             Pane::Messages | Pane::Tree => return self.go(self.filter.clone(), Pane::Raw),
             Pane::Calls | Pane::Facts => return self.go(self.filter.clone(), Pane::Ladder),
             Pane::Raw | Pane::Health | Pane::Help => return,
-            Pane::Emergencies => Pane::Ladder,
-            Pane::Rules | Pane::Groups => Pane::Findings,
-            Pane::Handsets => Pane::Messages,
-            Pane::Outcomes | Pane::Callers => Pane::Calls,
-            Pane::Access => {
-                let rows = self.snapshot.frozen.report.ranked_access();
-                let flagged = rows.get(self.at(Pane::Access)).is_some_and(|(_, stats)| stats.with_findings > 0);
-                if flagged { Pane::Groups } else { Pane::Messages }
-            }
+            Pane::Groups => Pane::Findings,
+            Pane::Table(index) => (TABLES[index].opens)(&self.snapshot.frozen.report, self.at(self.focus)),
         };
         if let Some(filter) = self.row_filter() {
             self.go(Some(filter), next);
@@ -148,28 +140,26 @@ impl App {
         self.cursor(Pane::Groups).placed = false;
     }
 
-    /// The same column again reverses the order.
-    fn sort_by(&mut self, column: Column) {
-        let before = self.arrangement.sort;
-        self.arrangement.sort = Sort { column, reversed: column == before.column && !before.reversed };
-        self.following = false;
-        self.choose(Pane::Messages, 0);
-        self.cursor(Pane::Messages).placed = false;
-    }
-
-    fn sort_calls_by(&mut self, column: CallColumn) {
-        let before = self.arrangement.call_sort;
-        self.arrangement.call_sort = CallSort { column, reversed: column == before.column && !before.reversed };
-        self.choose(Pane::Calls, 0);
-        self.cursor(Pane::Calls).placed = false;
+    /// Sorts a list by the column that `next` gives for the present one. The same column again reverses the order.
+    fn sort(&mut self, list: Pane, next: impl FnOnce(usize) -> usize) {
+        let context = &self.snapshot.context;
+        let (sort, columns) = match list {
+            Pane::Messages => (&mut self.arrangement.message_sort, lists::messages(context).0.len()),
+            Pane::Calls => (&mut self.arrangement.call_sort, lists::calls(context).0.len()),
+            _ => return,
+        };
+        let column = next(sort.column) % columns;
+        *sort = Sort { column, reversed: column == sort.column && !sort.reversed };
+        self.following &= list != Pane::Messages;
+        self.choose(list, 0);
+        self.cursor(list).placed = false;
     }
 
     fn ask_where_to_save(&mut self) {
-        let title = match self.focus {
-            Pane::Rules | Pane::Access | Pane::Handsets | Pane::Outcomes | Pane::Groups => "the calls of this row",
-            _ => "this call",
-        };
-        let row = self.row_filter().map(|filter| Choice { title, filter: Some(filter) });
+        let row = self.row_filter().map(|filter| {
+            let is_group = matches!(self.focus, Pane::Table(_) | Pane::Groups) && !filter.is_only_by_id();
+            Choice { title: if is_group { "the calls of this row" } else { "this call" }, filter: Some(filter) }
+        });
         let title = if self.filter.is_none() { "all calls" } else { "all calls that the filter takes" };
         let choices = row.into_iter().chain([Choice { title, filter: self.filter.clone() }]);
         self.prompt = Some(Prompt::new(Purpose::Save(choices.collect()), save::free_name()));
@@ -179,14 +169,14 @@ impl App {
         let Some(mut prompt) = self.prompt.take().filter(|_| key.code != KeyCode::Esc) else { return };
         match (key.code, &prompt.purpose) {
             (KeyCode::Enter, Purpose::Filter) if Subscriber::is_named_by(&prompt.text) => {
-                let pane = if self.view() == View::Overview { Pane::Calls } else { self.view().panes()[0] };
+                let pane = if self.view() == View::Overview { Pane::Calls } else { self.view().first_pane() };
                 match Filter::subscriber(&prompt.text) {
                     Ok(filter) => return self.go(Some(filter), pane),
                     Err(cause) => prompt.complaint = Some((cause, None)),
                 }
             }
             (KeyCode::Enter, Purpose::Filter) => match self.source.parse_filter(&prompt.text) {
-                Ok(filter) => return self.go(Some(filter), self.view().panes()[0]),
+                Ok(filter) => return self.go(Some(filter), self.view().first_pane()),
                 // Plain words that are no filter are searched for in the messages.
                 Err(mistake)
                     if mistake.span.start == 0
@@ -219,8 +209,10 @@ impl App {
             (MouseEventKind::Down(MouseButton::Left), _) if self.help => self.help = false,
             (MouseEventKind::Down(MouseButton::Left), Some(target)) => match target {
                 Target::Tab(view) => self.turn_to(view),
-                Target::Heading(column) => self.sort_by(column),
-                Target::CallHeading(column) => self.sort_calls_by(column),
+                Target::Heading(pane, column) => {
+                    self.focus = pane;
+                    self.sort(pane, |_| column);
+                }
                 Target::Pane(pane) => self.focus = pane,
                 Target::Row(pane, at) if self.focus == pane && self.at(pane) == at => self.enter(),
                 Target::Row(pane, at) => {

@@ -4,17 +4,17 @@
 //! terminal's thread only draws snapshots and takes keys, so it never waits for a capture.
 
 mod app;
-mod call_sort;
 mod grouping;
 mod input;
+mod lists;
 mod narrowing;
+mod overview;
 mod pane;
 mod prompt;
 mod refresh;
 mod render;
 mod save;
 mod snapshot;
-mod sort;
 mod source;
 mod store;
 mod terminal;

@@ -10,16 +10,10 @@ pub enum View {
 }
 
 /// One list or box of a screen, which can have the focus.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Pane {
-    Rules,
-    Emergencies,
-    /// The callers who may need help.
-    Callers,
-
-    Access,
-    Outcomes,
-    Handsets,
+    /// The table of the overview with this index.
+    Table(usize),
     Health,
     Groups,
     Findings,
@@ -42,36 +36,28 @@ impl View {
         ["Overview", "Findings", "Messages", "Calls"][self as usize]
     }
 
-    pub fn panes(self) -> &'static [Pane] {
-        match self {
-            Self::Overview => &[
-                Pane::Emergencies,
-                Pane::Rules,
-                Pane::Access,
-                Pane::Outcomes,
-                Pane::Handsets,
-                Pane::Health,
-                Pane::Callers,
-            ],
-            Self::Findings => &[Pane::Groups, Pane::Findings, Pane::Explanation],
-            Self::Messages => &[Pane::Messages, Pane::Tree, Pane::Raw],
-            Self::Calls => &[Pane::Calls, Pane::Ladder, Pane::Text, Pane::Facts],
-        }
+    pub fn first_pane(self) -> Pane {
+        [Pane::Table(0), Pane::Groups, Pane::Messages, Pane::Calls][self as usize]
     }
 }
 
 impl Pane {
-    pub const COUNT: usize = Self::Help as usize + 1;
-
     pub fn view(self) -> View {
-        View::ALL.into_iter().find(|view| view.panes().contains(&self)).unwrap_or(View::Overview)
+        match self {
+            Self::Table(_) | Self::Health | Self::Help => View::Overview,
+            Self::Groups | Self::Findings | Self::Explanation => View::Findings,
+            Self::Messages | Self::Tree | Self::Raw => View::Messages,
+            Self::Calls | Self::Ladder | Self::Text | Self::Facts => View::Calls,
+        }
     }
 
     /// The panes that show something about this one's chosen row.
     pub fn details(self) -> &'static [Self] {
         match self {
-            Self::Groups | Self::Messages | Self::Calls => &self.view().panes()[1..],
+            Self::Groups => &[Self::Findings, Self::Explanation],
             Self::Findings => &[Self::Explanation],
+            Self::Messages => &[Self::Tree, Self::Raw],
+            Self::Calls => &[Self::Ladder, Self::Text, Self::Facts],
             Self::Ladder => &[Self::Text],
             _ => &[],
         }

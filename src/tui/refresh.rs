@@ -38,7 +38,7 @@ pub fn discard(value: impl Send + 'static) {
 }
 
 /// What the next snapshot should show.
-pub struct Wish<'a> {
+pub struct Wanted<'a> {
     pub source: &'a DashboardInput,
     pub store: &'a Shared,
     pub narrowing: u64,
@@ -54,11 +54,11 @@ impl Refresher {
     }
 
     /// Returns a snapshot if one has become ready, or else starts one if it is due.
-    pub fn poll(&mut self, wish: &Wish) -> Option<Snapshot> {
+    pub fn poll(&mut self, wanted: &Wanted) -> Option<Snapshot> {
         self.idle = false;
         if let Some((basis, started, thread)) = self.pending.take_if(|(.., thread)| thread.is_finished()) {
             let snapshot = thread.join().ok()?;
-            if basis.narrowing != wish.narrowing {
+            if basis.narrowing != wanted.narrowing {
                 discard(snapshot);
                 return None;
             }
@@ -67,12 +67,12 @@ impl Refresher {
             return Some(snapshot);
         }
         if self.pending.is_none() {
-            self.start(wish);
+            self.start(wanted);
         }
         None
     }
 
-    fn start(&mut self, &Wish { source, store, narrowing, arrangement, paused }: &Wish) {
+    fn start(&mut self, &Wanted { source, store, narrowing, arrangement, paused }: &Wanted) {
         let same_filter = self.shown.filter(|shown| shown.narrowing == narrowing);
         let frozen = paused.filter(|_| same_filter.is_some()).cloned();
         let [(whole, read), (own, searched)] = [&source.whole, store].map(|store| {

@@ -4,8 +4,9 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::grouping::{Grouping, Tallies};
+use super::lists::{self, Context};
+use super::overview::TABLES;
 use super::pane::Pane;
-use super::sort::Sort;
 use super::source::DashboardInput;
 use super::store::{Dropped, Item, Shared};
 use crate::analysis::engine::Record;
@@ -13,8 +14,9 @@ use crate::analysis::engine::Settings;
 use crate::analysis::rules::{Finding, Rule, Severity};
 use crate::base::hash::{Digest, Map};
 use crate::base::sync::lock;
+use crate::output::list::Sort;
 use crate::output::table::Table;
-use crate::output::tables;
+use crate::output::text::outcomes::spans_days;
 use crate::results::call_list::{self, Kept, ListedCall};
 use crate::results::filter::{Filter, Subject};
 use crate::results::rows::Summary;
@@ -23,11 +25,11 @@ use crate::results::stats::{Report, clipped};
 /// What a store held. A pause keeps it, so that it can still be sorted and regrouped.
 #[derive(Default)]
 pub struct Frozen {
-    /// Of the whole capture.
+    /// The totals of the whole capture.
     pub totals: Report,
-    /// Of what the filter takes.
+    /// The totals of the records that match the filter.
     pub report: Report,
-    /// Of what the filter takes.
+    /// How many of those records are not listed.
     pub dropped: Dropped,
     /// No record of the whole capture has been dropped.
     pub complete: bool,
@@ -42,12 +44,23 @@ pub struct Frozen {
 }
 
 /// How the lists are sorted and grouped.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Arrangement {
-    pub sort: Sort,
+    pub message_sort: Sort,
+    pub call_sort: Sort,
     pub grouping: Grouping,
-    pub call_sort: super::call_sort::CallSort,
     pub shows_keep_alives: bool,
+}
+
+impl Default for Arrangement {
+    fn default() -> Self {
+        Self {
+            message_sort: lists::BY_FRAME,
+            call_sort: lists::BY_URGENCY,
+            grouping: Grouping::Rule,
+            shows_keep_alives: false,
+        }
+    }
 }
 
 /// The findings that share one name under the grouping in force.
@@ -64,6 +77,7 @@ pub struct Group {
 pub struct Snapshot {
     pub frozen: Arc<Frozen>,
     pub arrangement: Arrangement,
+    pub context: Context,
     pub messages: Vec<Arc<Record>>,
     pub groups: Vec<Group>,
     pub listed_calls: Vec<Arc<ListedCall>>,
@@ -118,17 +132,9 @@ impl Frozen {
         }
     }
 
-    /// The table that a pane of the overview shows.
-    pub fn table(&self, pane: Pane) -> Option<Table<'_>> {
-        Some(match pane {
-            Pane::Emergencies => tables::calls::emergencies(&self.report),
-            Pane::Callers => tables::calls::callers(&self.totals),
-            Pane::Rules => tables::rules::table(&self.report),
-            Pane::Access => tables::access::table(&self.report).titled("Access type"),
-            Pane::Outcomes => tables::outcomes::together(&self.report),
-            Pane::Handsets => tables::true_cell::together(&self.report),
-            _ => return None,
-        })
+    /// The table of the overview with this index.
+    pub fn table(&self, index: usize) -> Table<'_> {
+        (TABLES[index].table)(&self.report, &self.totals)
     }
 
     fn groups(&self, grouping: Grouping, settings: &Settings) -> Vec<Group> {
@@ -159,18 +165,16 @@ impl Frozen {
 
 impl Snapshot {
     pub fn new(frozen: Arc<Frozen>, arrangement: Arrangement, settings: &Settings) -> Self {
+        let zone = settings.locale.zone.clone();
+        let context = Context { zone, prefer: settings.policy.prefer, has_dates: spans_days(&frozen.totals) };
         let mut messages = frozen.records.clone();
-        arrangement.sort.apply(&mut messages, settings);
-        let (groups, mut listed_calls) = (frozen.groups(arrangement.grouping, settings), frozen.listed_calls.clone());
+        lists::messages(&context).sort(&mut messages, arrangement.message_sort, &context);
+        let groups = frozen.groups(arrangement.grouping, settings);
+        let mut listed_calls = frozen.listed_calls.clone();
         let hidden_calls =
             if arrangement.shows_keep_alives { 0 } else { call_list::hide_keep_alives(&mut listed_calls) };
-        arrangement.call_sort.apply(&mut listed_calls);
-        Self { frozen, arrangement, messages, groups, listed_calls, hidden_calls }
-    }
-
-    /// Whether times need their dates, because the capture spans several days.
-    pub fn has_dates(&self) -> bool {
-        crate::output::text::outcomes::spans_days(&self.frozen.totals)
+        lists::calls(&context).sort(&mut listed_calls, arrangement.call_sort, &context);
+        Self { frozen, arrangement, context, messages, groups, listed_calls, hidden_calls }
     }
 
     /// What a list's row is about, in any snapshot. The findings are those of this group.

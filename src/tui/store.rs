@@ -58,16 +58,16 @@ impl Item {
     }
 }
 
-/// Records compete for room by shelf, so that a flood of one kind pushes out only its own kind.
+/// Records compete for room by category, so that a flood of one kind pushes out only its own kind.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Shelf {
+enum Category {
     Plain,
     Finding(Severity, Rule),
     Emergency,
     EmergencyWithFinding,
 }
 
-impl Shelf {
+impl Category {
     fn of(record: &Record) -> Self {
         match record.findings.iter().max_by_key(|finding| finding.severity) {
             Some(_) if record.is_emergency() => Self::EmergencyWithFinding,
@@ -88,7 +88,7 @@ impl Shelf {
 }
 
 #[derive(Default)]
-struct Stock {
+struct Queue {
     /// Each item's number and weight.
     items: VecDeque<(u64, usize)>,
     weight: usize,
@@ -107,11 +107,11 @@ impl Dropped {
         self != Self::default()
     }
 
-    fn count(&mut self, shelf: Shelf) {
-        *match shelf {
-            Shelf::Plain => &mut self.plain,
-            Shelf::Finding(..) => &mut self.with_findings,
-            Shelf::Emergency | Shelf::EmergencyWithFinding => &mut self.emergency,
+    fn count(&mut self, category: Category) {
+        *match category {
+            Category::Plain => &mut self.plain,
+            Category::Finding(..) => &mut self.with_findings,
+            Category::Emergency | Category::EmergencyWithFinding => &mut self.emergency,
         } += 1;
     }
 }
@@ -126,7 +126,7 @@ pub struct Store {
     pub tallies: Tallies,
     /// By number, which is capture order.
     items: BTreeMap<u64, Item>,
-    shelves: BTreeMap<Shelf, Stock>,
+    categories: BTreeMap<Category, Queue>,
     weight: usize,
     pub dropped: Dropped,
     next: u64,
@@ -139,7 +139,7 @@ pub struct Store {
 
 impl Store {
     pub fn new(filter: Option<Filter>, settings: Arc<Settings>, retention: Retention) -> Self {
-        let (tallies, items, shelves, dropped, follower) = Default::default();
+        let (tallies, items, categories, dropped, follower) = Default::default();
         let (report, weight, next, version, finished) =
             (Report { filtered: filter.is_some(), ..Report::new(settings.locale.clone()) }, 0, 0, 0, false);
         Self {
@@ -150,7 +150,7 @@ impl Store {
             report,
             tallies,
             items,
-            shelves,
+            categories,
             weight,
             dropped,
             next,
@@ -240,26 +240,26 @@ impl Store {
 
     fn keep(&mut self, number: u64, record: &Record, item: impl FnOnce() -> Item) {
         self.version += 1;
-        let (own, weight) = (Shelf::of(record), record.weight());
+        let (own, weight) = (Category::of(record), record.weight());
         while self.weight + weight > self.retention.budget {
-            let fullest = self.shelves.iter_mut().max_by_key(|(shelf, stock)| stock.weight / shelf.claim());
-            let evicted = fullest.and_then(|(shelf, stock)| {
+            let fullest = self.categories.iter_mut().max_by_key(|(category, queue)| queue.weight / category.claim());
+            let evicted = fullest.and_then(|(category, queue)| {
                 let (number, weight) = match self.retention.keeps_latest {
-                    true => stock.items.pop_front()?,
-                    false if *shelf == own => return None,
-                    false => stock.items.pop_back()?,
+                    true => queue.items.pop_front()?,
+                    false if *category == own => return None,
+                    false => queue.items.pop_back()?,
                 };
-                stock.weight -= weight;
-                Some((*shelf, number, weight))
+                queue.weight -= weight;
+                Some((*category, number, weight))
             });
-            let Some((shelf, number, weight)) = evicted else { return self.dropped.count(own) };
+            let Some((category, number, weight)) = evicted else { return self.dropped.count(own) };
             self.weight -= weight;
             self.items.remove(&number);
-            self.dropped.count(shelf);
+            self.dropped.count(category);
         }
-        let stock = self.shelves.entry(own).or_default();
-        stock.items.push_back((number, weight));
-        stock.weight += weight;
+        let queue = self.categories.entry(own).or_default();
+        queue.items.push_back((number, weight));
+        queue.weight += weight;
         self.weight += weight;
         self.items.insert(number, item());
     }

@@ -181,7 +181,7 @@ fn a_full_store_keeps_what_matters_and_still_counts_exactly() {
         (Driver::night(|_| ()), Driver::night(|source| lock(&source.whole).retention.budget = 850_000));
     let Dropped { plain, with_findings, emergency } = tight.app.snapshot.frozen.dropped;
     assert!(plain > 100 && with_findings + emergency == 0, "{plain} {with_findings} {emergency}");
-    assert!(tight.screen().contains(&format!("Counted, not listed: {plain} plain messages")));
+    assert!(tight.screen().contains(&format!("{plain} plain messages are counted but not listed")));
     assert_eq!(tight.screen().lines().nth(1), roomy.screen().lines().nth(1));
     tight.press("4G");
     while tight.app.listed_call().unwrap().first.summary() != "INVITE" {

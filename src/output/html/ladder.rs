@@ -3,7 +3,8 @@
 use super::markup::{class, escape};
 use crate::base::text::{fit, joined};
 use crate::base::zone::Zone;
-use crate::output::text::ladder::{Tone, offset};
+use crate::output::table::Tone;
+use crate::output::text::ladder::offset;
 use crate::results::drawn_ladder::{Arrow, Content, DrawnLadder};
 
 const FIRST_LANE: f64 = 130.0;
@@ -16,10 +17,10 @@ const LETTER: f64 = 6.6;
 
 fn tone(tone: Tone) -> &'static str {
     match tone {
-        Tone::Plain | Tone::Bold => "ink",
-        Tone::Dim => "faint",
+        Tone::Plain | Tone::Bold | Tone::Emergency => "ink",
+        Tone::Faint => "faint",
         Tone::Accent => "note",
-        Tone::Severity(severity) => class(severity),
+        Tone::Verdict(severity) => class(severity),
     }
 }
 

@@ -23,7 +23,7 @@ fn details(report: &Report) -> Vec<String> {
         }
     };
     let waived = report.waived.values().fold(0, |sum: u64, count| sum.saturating_add(*count));
-    let waived = (waived > 0).then(|| format!("Waivers took {}.", counted(waived, "more finding")));
+    let waived = (waived > 0).then(|| format!("Waivers suppressed {}.", counted(waived, "finding")));
     let remarks = report.health.remarks();
     let health = (!remarks.is_empty()).then(|| format!("About the capture: {}.", fit(&remarks.join("; "), 240)));
     outcomes::first_lines(report)

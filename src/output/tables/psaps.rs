@@ -5,7 +5,7 @@ use crate::output::table::{Table, Tone, column, numbers};
 use crate::results::filter::Filter;
 use crate::results::stats::{PsapStats, Report};
 
-pub const LEGEND: &str = "Wait: median to the answer. Here, Away: calls misrouted to it and from it.";
+pub const LEGEND: &str = "Wait is the median time from dialling to the answer.";
 
 pub(super) fn wait(stats: &PsapStats) -> String {
     stats.answer.percentile(50).map_or("-".into(), |ms| format!("{:.1} s", ms / 1000.0))
@@ -18,7 +18,8 @@ pub(super) fn filter(name: &str) -> Option<Filter> {
 }
 
 pub fn table(report: &Report) -> Table<'_> {
-    let counts = ["Calls", "Answered", "Failed", "Wait", "Dropped", "Here", "Away"].map(|title| numbers(title, 8));
+    let titles = ["Calls", "Answered", "Failed", "Wait", "Dropped", "Misrouted in", "Misrouted out"];
+    let counts = titles.map(|title| numbers(title, if title == "Wait" { 6 } else { title.len() as u16 }));
     let cells = |(name, stats): &(&str, &PsapStats)| {
         let texts = [
             (*name).to_owned(),

@@ -8,6 +8,7 @@ use crate::analysis::ues::Check;
 use crate::base::text::fit;
 use crate::base::time::{SECOND, Time};
 use crate::base::zone::Zone;
+use crate::output::table::Tone;
 use crate::results::drawn_ladder::{Arrow, Content, DrawnLadder, DrawnStep};
 
 /// The columns before the first lane.
@@ -15,22 +16,11 @@ pub const TIME: usize = 10;
 const MIN_GAP: usize = 11;
 const MAX_GAP: usize = 30;
 
-/// How a piece of a line stands out.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Tone {
-    Plain,
-    Dim,
-    Bold,
-    Accent,
-    /// None is "all is well".
-    Severity(Option<Severity>),
-}
-
 impl Tone {
     pub fn of_arrow(arrow: &Arrow) -> Self {
         match arrow.finding {
-            _ if arrow.retransmission => Self::Dim,
-            Some((severity, _)) => Self::Severity(Some(severity)),
+            _ if arrow.retransmission => Self::Faint,
+            Some((severity, _)) => Self::Verdict(Some(severity)),
             None if arrow.status.is_none() => Self::Bold,
             None => Self::Plain,
         }
@@ -38,9 +28,9 @@ impl Tone {
 
     pub fn of_check(check: Option<Check>) -> Self {
         match check {
-            Some(Check::Confirmed) => Self::Severity(None),
-            Some(Check::Miscoded) => Self::Severity(Some(Severity::Error)),
-            Some(Check::Differs) => Self::Severity(Some(Severity::Warning)),
+            Some(Check::Confirmed) => Self::Verdict(None),
+            Some(Check::Miscoded) => Self::Verdict(Some(Severity::Error)),
+            Some(Check::Differs) => Self::Verdict(Some(Severity::Warning)),
             None => Self::Accent,
         }
     }
@@ -107,8 +97,8 @@ impl Layout {
         let [from, to] = [arrow.from, arrow.to].map(|lane| lane.saturating_sub(self.skipped).min(self.count - 1));
         let (left, tone) = (from.min(to), Tone::of_arrow(arrow));
         let right = from.max(to).max((left + 1).min(self.count - 1));
-        let idle = |lanes: usize| (format!("{}│", " ".repeat(self.gap - 1)).repeat(lanes), Tone::Dim);
-        let mut pieces = vec![("│".into(), Tone::Dim), idle(left)];
+        let idle = |lanes: usize| (format!("{}│", " ".repeat(self.gap - 1)).repeat(lanes), Tone::Faint);
+        let mut pieces = vec![("│".into(), Tone::Faint), idle(left)];
         let (length, to_itself) = (((right - left) * self.gap).saturating_sub(1), format!("◀┘ {}", arrow.label()));
         if from != to {
             let label = fit(&arrow.label(), length - 1);
@@ -120,21 +110,21 @@ impl Layout {
         } else {
             pieces.push((to_itself, tone));
         }
-        pieces.extend((left < right).then(|| ("│".into(), Tone::Dim)));
+        pieces.extend((left < right).then(|| ("│".into(), Tone::Faint)));
         pieces.push(idle(self.count - 1 - right));
-        pieces.extend(arrow.finding.map(|(severity, rule)| (format!(" {rule}"), Tone::Severity(Some(severity)))));
-        let tone = if arrow.pani_change.is_some() { Tone::Accent } else { Tone::Dim };
+        pieces.extend(arrow.finding.map(|(severity, rule)| (format!(" {rule}"), Tone::Verdict(Some(severity)))));
+        let tone = if arrow.pani_change.is_some() { Tone::Accent } else { Tone::Faint };
         pieces.extend(arrow.remark().map(|remark| (format!(" {remark}"), tone)));
         pieces
     }
 
     /// One step's line, in printable pieces. If it is too wide, it ends in an ellipsis.
     pub fn line(self, step: &DrawnStep, zone: &Zone) -> Vec<(String, Tone)> {
-        let mut pieces = vec![(format!("{:>8}  ", offset(step.time, self.start)), Tone::Dim)];
+        let mut pieces = vec![(format!("{:>8}  ", offset(step.time, self.start)), Tone::Faint)];
         match &step.content {
             Content::Message(arrow) => pieces.extend(self.arrow(arrow)),
             Content::Media(stream) => {
-                let tone = stream.evidence.map_or(Tone::Accent, |_| Tone::Severity(Some(Severity::Warning)));
+                let tone = stream.evidence.map_or(Tone::Accent, |_| Tone::Verdict(Some(Severity::Warning)));
                 pieces.push((format!("≈ RTP {}: {}", stream.route(), stream.counts(zone)), tone));
             }
             Content::Core { text, check } => pieces.push((format!("◆ {text}"), Tone::of_check(*check))),
@@ -158,12 +148,7 @@ pub fn render(ladder: &DrawnLadder, width: usize, zone: &Zone, paint: Paint) -> 
         roles = column(&roles, x) + role;
         hosts = column(&hosts, x) + &fit(&host, width);
     }
-    let painted = |(text, tone): (String, Tone)| match tone {
-        Tone::Plain => text,
-        Tone::Dim => paint.dim(text),
-        Tone::Bold | Tone::Accent => paint.bold(text),
-        Tone::Severity(severity) => paint.severity(severity, text),
-    };
+    let painted = |(text, tone)| paint.tone(tone, text);
     let steps = ladder.steps.iter().map(|step| layout.line(step, zone).into_iter().map(painted).collect::<String>());
     [paint.bold(roles), hosts].into_iter().chain(steps).map(|line| line + "\n").collect()
 }

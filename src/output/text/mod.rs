@@ -17,6 +17,7 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::analysis::rules::Severity;
 use crate::base::text::{fit, printable};
+use crate::output::table::Tone;
 
 /// Colours text, or leaves it plain.
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,6 +40,15 @@ impl Paint {
 
     pub fn dim(self, text: impl Display) -> String {
         self.with("2", text)
+    }
+
+    pub fn tone(self, tone: Tone, text: String) -> String {
+        match tone {
+            Tone::Plain => text,
+            Tone::Faint => self.dim(text),
+            Tone::Bold | Tone::Accent | Tone::Emergency => self.bold(text),
+            Tone::Verdict(severity) => self.severity(severity, text),
+        }
     }
 
     /// None is "all is well".

@@ -2,7 +2,7 @@
 
 use super::outcomes::{self, moment};
 use super::summary::{self, culprits, emergency_notes, extent, health_notes, top};
-use super::{Paint, column, table, wrap};
+use super::{Paint, table, wrap};
 use crate::analysis::rules::Severity;
 use crate::base::text::{fit, grouped, joined};
 use crate::output::table::Table;
@@ -51,7 +51,8 @@ impl Layout<'_> {
     }
 
     fn findings(&mut self) {
-        let (rules, Page { width, paint, .. }) = (self.report.ranked_rules(), self.page);
+        let Page { width, paint, .. } = self.page;
+        let rules = self.report.ranked_rules();
         if rules.is_empty() {
             return;
         }
@@ -88,38 +89,15 @@ impl Layout<'_> {
 
     /// Lists the failed calls and the most urgent others. If the failed ones do not fit, a sentence covers them all.
     fn calls(&mut self) {
-        let (Page { width, paint, .. }, report) = (self.page, self.report);
+        let Page { width, paint, .. } = self.page;
+        let report = self.report;
         let failed = report.emergency_outcomes.failed();
         let room = self.rows.div_ceil(2).max((failed as usize).min(self.rows.saturating_mul(2)));
         let shown = &report.calls[..report.calls.len().min(room)];
-        let Some(first) = shown.first() else { return };
-        let time_width = moment(report, first.time).len();
-        self.heading(&format!(
-            "{:1$} {2:12} {3:20} FAILED AT, FINDINGS",
-            "EMERGENCY CALLS",
-            time_width + 18,
-            "OUTCOME",
-            "LOCATION"
-        ));
-        for call in shown {
-            let remarks = joined(
-                call.failed_at
-                    .as_deref()
-                    .map(|node| self.report.locale.names.label(node))
-                    .into_iter()
-                    .chain(call.worst().map(|_| call.rules())),
-                ", ",
-            );
-            let line = format!(
-                "  {} {} {} {} {}",
-                moment(report, call.time),
-                column(call.service.as_deref().unwrap_or("-"), 15),
-                paint.severity(call.outcome_severity(), column(&call.state(), 12)),
-                column(&call.place(), 20),
-                paint.severity(call.worst(), fit(&remarks, width - time_width - 53))
-            );
-            self.lines.push(line.trim_end().into());
+        if shown.is_empty() {
+            return;
         }
+        self.first_rows(&tables::calls::emergencies_in_text(report, width), room);
         let listed_failures = shown.iter().filter(|call| call.outcome.is_failure()).count() as u64;
         if listed_failures < failed {
             let sentence = format!("All {} failed calls: {}", grouped(failed), outcomes::failures(report));
@@ -132,14 +110,17 @@ impl Layout<'_> {
     }
 
     /// Draws the first `most` rows. A table without rows is left out.
-    fn table(&mut self, table: &Table, most: usize) {
+    fn first_rows(&mut self, table: &Table, most: usize) {
         if table.length > 0 {
             self.heading(&table::heading(&table.columns));
         }
-        self.lines.extend(
-            (0..table.length.min(most))
-                .map(|index| table::line(&table.columns, table.cells(index), "  ", self.page.paint)),
-        );
+        self.lines
+            .extend(table.rows().take(most).map(|cells| table::line(&table.columns, cells, "  ", self.page.paint)));
+    }
+
+    /// The same, with a line that counts the other rows.
+    fn table(&mut self, table: &Table, most: usize) {
+        self.first_rows(table, most);
         self.more(table.length.saturating_sub(most) as u64, " (--all)");
     }
 

@@ -1,31 +1,30 @@
 //! Draws any table or list as lines of text.
 
 use super::{Paint, column};
-use crate::base::text::joined;
-use crate::output::table::{Cell, Column, Tone};
+use crate::base::text::{fit, joined};
+use crate::output::table::{Cell, Column};
 
-fn padded(text: &str, of: &Column) -> String {
-    let width = of.text_width.into();
-    if of.is_number { format!("{text:>width$}") } else { column(text, width) }
+/// The last column is not filled with spaces.
+fn padded(text: &str, index: usize, columns: &[Column]) -> String {
+    let width = columns[index].text_width.into();
+    match columns[index].is_number {
+        true => format!("{text:>width$}"),
+        false if index + 1 == columns.len() => fit(text, width),
+        false => column(text, width),
+    }
 }
 
 pub fn heading(columns: &[Column]) -> String {
-    let shown = columns.iter().filter(|column| column.text_width > 0);
-    joined(shown.map(|column| padded(&column.title.to_uppercase(), column)), " ")
+    let shown = columns.iter().enumerate().filter(|(_, column)| column.text_width > 0);
+    joined(shown.map(|(index, column)| padded(&column.title.to_uppercase(), index, columns)), " ")
 }
 
 /// One row. `indent` goes before its first cell.
 pub fn line(columns: &[Column], cells: Vec<Cell>, indent: &str, paint: Paint) -> String {
-    let cells = cells.into_iter().zip(columns).enumerate();
-    let texts = cells.filter_map(|(place, (cell, column))| {
+    let texts = cells.into_iter().enumerate().filter_map(|(index, cell)| {
         let Cell::Text(text, tone) = cell else { return None };
-        let text = padded(&format!("{}{text}", if place == 0 { indent } else { "" }), column);
-        Some(match tone {
-            Tone::Plain => text,
-            Tone::Emergency => paint.bold(text),
-            Tone::Faint => paint.dim(text),
-            Tone::Verdict(severity) => paint.severity(severity, text),
-        })
+        let indent = if index == 0 { indent } else { "" };
+        Some(paint.tone(tone, padded(&format!("{indent}{text}"), index, columns)))
     });
-    joined(texts, " ")
+    joined(texts, " ").trim_end().into()
 }

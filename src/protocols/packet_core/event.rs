@@ -93,7 +93,7 @@ pub struct Link {
 /// How a message comes to name an address or a tunnel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Claim {
-    /// It gives it out, so whoever had it before has it no more.
+    /// The address was newly assigned, so its previous owner loses it.
     Assigned,
     Mentioned,
 }

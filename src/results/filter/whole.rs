@@ -117,6 +117,11 @@ impl Filter {
         self.terms.is_empty()
     }
 
+    /// Whether it does nothing but name calls or registrations by their `id`.
+    pub fn is_only_by_id(&self) -> bool {
+        self.terms.iter().all(|term| term.is(|field| field.declaration.name == "id"))
+    }
+
     pub fn names_subscriber(&self) -> bool {
         self.terms.iter().any(|term| term.field().is_none())
     }

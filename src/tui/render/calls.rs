@@ -7,24 +7,17 @@ use ratatui::text::Line;
 use super::canvas::{Canvas, fact, prose};
 use super::findings::headline;
 use super::raw;
-use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
+use super::theme::{self, BOLD, DIM, span};
 use crate::analysis::rules::Severity;
-use crate::base::text::{grouped, joined};
-use crate::base::time::spoken;
 use crate::base::zone::Zone;
-use crate::output::table::{Cell, Column, Table, Tone, cell, column, numbers};
-use crate::output::tables::lists::party;
 use crate::output::text::ladder;
 use crate::output::text::lists::call_facts;
-use crate::output::text::outcomes::moment;
 use crate::protocols::sip::Header;
-use crate::results::call_list::ListedCall;
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::ladder::Ladder;
 use crate::results::rows::{Diagnosis, Summary};
-use crate::results::stats::Report;
 use crate::tui::app::App;
-use crate::tui::call_sort::{CallColumn, CallSort};
+use crate::tui::lists;
 use crate::tui::pane::Pane;
 
 /// From this width on, the message stands beside the ladder instead of under it.
@@ -50,31 +43,12 @@ fn areas(canvas: &Canvas, area: Rect) -> [Rect; 4] {
     }
 }
 
-fn heading(of: CallColumn, sort: CallSort, has_dates: bool) -> Column {
-    let arrow = match sort {
-        _ if sort.column != of || sort == CallSort::default() => "",
-        CallSort { reversed: true, .. } => "↓",
-        CallSort { reversed: false, .. } => "↑",
-    };
-    let sized = |title, width| column(format!("{title}{arrow}"), width);
-    let (column, optional) = match of {
-        CallColumn::Start => (sized("Start", if has_dates { 19 } else { 8 }), 0),
-        CallColumn::From => (sized("From", 13).growing(2), 0),
-        CallColumn::Call => (sized("Call", 15).growing(3), 0),
-        CallColumn::State => (sized("State", 12), 0),
-        CallColumn::Duration => (numbers(format!("Length{arrow}"), 7), 1),
-        CallColumn::UserAgent => (sized("User agent", 15).growing(1), 3),
-        CallColumn::Messages => (numbers(format!("Messages{arrow}"), 9), 4),
-        CallColumn::Findings => (sized("Findings", 9).growing(3), 2),
-    };
-    column.optional(if arrow.is_empty() { optional } else { 0 })
-}
-
 pub fn draw(canvas: &mut Canvas, area: Rect) {
     let (snapshot, ladder) = (canvas.app.snapshot.clone(), canvas.app.ladder.clone());
     let [list, steps, text, facts_area] = areas(canvas, area);
-    let columns = CallColumn::ALL.map(|column| heading(column, snapshot.arrangement.call_sort, snapshot.has_dates()));
-    let calls = Table::of_list(columns, &snapshot.listed_calls, |call| row(call, &snapshot.frozen.totals));
+    let columns = lists::calls(&snapshot.context);
+    let sort = Some(snapshot.arrangement.call_sort).filter(|sort| *sort != lists::BY_URGENCY);
+    let calls = columns.table(&snapshot.listed_calls, sort, &snapshot.context);
     canvas.table((list, Pane::Calls), &calls, "No calls");
     draw_ladder(canvas, steps, &canvas.app.drawn_ladder.clone());
     if !text.is_empty() {
@@ -97,30 +71,6 @@ fn caution(app: &App) -> Option<&'static str> {
         return Some("Older messages of this call may not be kept.");
     }
     (app.filter != Some(whole_call)).then_some("Messages of this call may not be kept; c reads them all.")
-}
-
-fn row(listed_call: &ListedCall, totals: &Report) -> Vec<Cell> {
-    let parsed = &listed_call.first.parsed;
-    let callee = party(&listed_call.uri(Header::To));
-    let what = match listed_call.emergency_call().and_then(|call| call.service.as_deref()) {
-        Some(service) => format!("SOS {}", service.strip_prefix("urn:service:").unwrap_or(service)),
-        None if listed_call.emergency => format!("SOS {callee}"),
-        None => format!("{} {callee}", parsed.sip.method_name().unwrap_or_default()),
-    };
-    vec![
-        cell(moment(totals, parsed.stamp.time)),
-        cell(party(&listed_call.uri(Header::From))),
-        if listed_call.emergency { Tone::Emergency.cell(what) } else { cell(what) },
-        listed_call
-            .summary
-            .as_ref()
-            .map_or(Tone::Plain, |summary| Tone::Verdict(summary.state().1))
-            .cell(listed_call.state()),
-        cell(spoken(listed_call.duration())),
-        cell(parsed.sip.user_agent().unwrap_or_default()),
-        cell(grouped(listed_call.records.len() as u64)),
-        Tone::Verdict(listed_call.worst()).cell(joined(listed_call.rules.iter().map(|(_, rule)| rule), " ")),
-    ]
 }
 
 fn facts(ladder: &Ladder, zone: &Zone, room: u16) -> Vec<Line<'static>> {
@@ -149,16 +99,9 @@ fn draw_ladder(canvas: &mut Canvas, area: Rect, drawn: &DrawnLadder) {
         canvas.heading(area, place, role, Alignment::Left, BOLD);
         canvas.line(place, 0, &span(host, DIM).into());
     }
-    let style = |tone| match tone {
-        ladder::Tone::Plain => PLAIN,
-        ladder::Tone::Dim => DIM,
-        ladder::Tone::Bold => BOLD,
-        ladder::Tone::Accent => ACCENT,
-        ladder::Tone::Severity(severity) => theme::severity(severity),
-    };
     let [_, below] = Layout::vertical([Length(1), Fill(1)]).areas(inner);
     canvas.rows((area, below), Pane::Ladder, drawn.steps.len(), |canvas, line, at| {
         let pieces = layout.line(&drawn.steps[at], &canvas.app.source.settings.locale.zone).into_iter();
-        canvas.line(line, 0, &pieces.map(|(text, tone)| span(text, style(tone))).collect());
+        canvas.line(line, 0, &pieces.map(|(text, tone)| span(text, theme::tone(tone))).collect());
     });
 }

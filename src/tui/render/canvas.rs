@@ -8,7 +8,7 @@ use ratatui::widgets::{Block, BorderType, Borders, Widget};
 
 use super::theme::{self, ACCENT, BOLD, DIM, PLAIN, span};
 use crate::base::text::{fit, grouped};
-use crate::output::table::{Cell, Column, Table, Tone};
+use crate::output::table::{Cell, Column, Table};
 use crate::output::text::wrap;
 use crate::tui::app::{App, Target};
 use crate::tui::pane::Pane;
@@ -52,18 +52,9 @@ fn places(columns: &[Column], room: u16) -> Vec<Option<(u16, u16)>> {
     columns.iter().map(place).collect()
 }
 
-fn style(tone: Tone) -> Style {
-    match tone {
-        Tone::Plain => PLAIN,
-        Tone::Faint => DIM,
-        Tone::Emergency => theme::EMERGENCY,
-        Tone::Verdict(severity) => theme::severity(severity),
-    }
-}
-
 fn content(cell: Cell, width: u16) -> Line<'static> {
     match cell {
-        Cell::Text(text, tone) => Span::styled(fit(&text, width.into()), style(tone)).into(),
+        Cell::Text(text, tone) => Span::styled(fit(&text, width.into()), theme::tone(tone)).into(),
         Cell::Bar(share, flagged) => {
             let [all, flagged] = [share, flagged].map(|share| (share * f64::from(width)).ceil() as usize);
             let flagged_style = theme::severity(crate::analysis::rules::Severity::Error);
@@ -184,7 +175,7 @@ impl<'a> Canvas<'a> {
                 if column.is_number { Alignment::Right } else { Alignment::Left },
                 self.title_style(Some(pane)),
             );
-            self.app.targets.extend(Target::heading(pane, index).map(|target| (place, target)));
+            self.app.targets.push((place, Target::Heading(pane, index)));
         }
         if table.length == 0 {
             self.line(inner, 0, &span(empty, DIM).into());

@@ -15,12 +15,11 @@ use crate::output::text::finding::{describe_place, excerpt};
 use crate::results::rows::{Diagnosis, FindingRow};
 use crate::results::table::Layout as _;
 use crate::tui::grouping::Grouping;
+use crate::tui::lists;
 use crate::tui::pane::Pane;
-use crate::tui::sort::Column;
 
 pub fn draw(canvas: &mut Canvas, area: Rect) {
     let snapshot = canvas.app.snapshot.clone();
-    let settings = canvas.app.source.settings.clone();
     let [lists, detail] =
         Layout::vertical([Fill(1), Length(if canvas.wide { 13 } else { 9 }.min(area.height / 2))]).areas(area);
     let [left, right] = if canvas.wide {
@@ -43,29 +42,9 @@ pub fn draw(canvas: &mut Canvas, area: Rect) {
     canvas.table((left, Pane::Groups), &groups, "No findings");
 
     let findings = snapshot.groups.get(canvas.app.at(Pane::Groups)).map_or(&[][..], |group| &group.findings);
-    let last = if grouping == Grouping::Rule { Column::Location } else { Column::Findings };
-    let columns = [
-        numbers("Frame", 8),
-        column("Time", if snapshot.has_dates() { 23 } else { 12 }).optional(2),
-        column("Message", 10),
-        column("From", 14).growing(1).optional(1),
-        column("User agent", 15).growing(2),
-        column(if last == Column::Findings { "Rule" } else { "Location" }, 22).growing(2),
-    ];
+    let columns = lists::findings(&snapshot.context, grouping == Grouping::Rule);
     let empty = if snapshot.groups.is_empty() { "" } else { "None of these is kept" };
-    let findings = Table::of_list(columns, findings, |(record, finding)| {
-        let text = |column: Column| cell(column.shown(record, &settings, snapshot.has_dates()));
-        let last = if last == Column::Findings {
-            Tone::Verdict(Some(finding.severity)).cell(finding.rule)
-        } else {
-            text(last)
-        };
-        [Column::Frame, Column::Time, Column::Message, Column::From, Column::UserAgent]
-            .map(text)
-            .into_iter()
-            .chain([last])
-            .collect()
-    });
+    let findings = columns.table(findings, None, &snapshot.context);
     canvas.table((right, Pane::Findings), &findings, empty);
 
     let room = canvas.room(detail);

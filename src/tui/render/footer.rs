@@ -37,13 +37,7 @@ fn legend(keys: &[(&str, &str)], width: usize) -> Line<'static> {
 fn keys(app: &App) -> Vec<(&'static str, &'static str)> {
     let (view, is_stream) = (app.view(), app.source.files.is_none() && !app.snapshot.frozen.finished);
     let enter = match app.focus {
-        Pane::Rules
-        | Pane::Emergencies
-        | Pane::Callers
-        | Pane::Access
-        | Pane::Handsets
-        | Pane::Outcomes
-        | Pane::Groups => "narrow",
+        Pane::Table(_) | Pane::Groups => "narrow",
         Pane::Findings | Pane::Explanation | Pane::Ladder | Pane::Text => "message",
         Pane::Messages | Pane::Tree => "raw",
         Pane::Calls | Pane::Facts => "ladder",

@@ -71,13 +71,13 @@ fn not_kept(app: &App, width: usize) -> Option<Line<'static>> {
     let dropped = Some(app.snapshot.frozen.dropped).filter(|dropped| dropped.any())?;
     let kinds = [
         (dropped.plain, "plain messages"),
-        (dropped.with_findings, "with findings"),
-        (dropped.emergency, "of emergencies"),
+        (dropped.with_findings, "messages with findings"),
+        (dropped.emergency, "emergency messages"),
     ];
     let kinds =
         kinds.into_iter().filter(|(count, _)| *count > 0).map(|(count, kind)| format!("{} {kind}", grouped(count)));
     let advice = if app.source.files.is_some() { "A filter finds them." } else { "The oldest go first." };
-    let text = format!(" Counted, not listed: {}. {advice}", joined(kinds, ", "));
+    let text = format!(" {} are counted but not listed. {advice}", joined(kinds, ", "));
     Some(span(fit(&text, width), theme::severity(Severity::Warning)).into())
 }
 

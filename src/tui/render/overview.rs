@@ -11,63 +11,63 @@ use crate::analysis::rules::Severity;
 use crate::base::text::grouped;
 use crate::output::text::summary::{emergency_notes, health_notes};
 use crate::results::stats::Report;
+use crate::tui::overview::{OverviewTable, Shown, TABLES};
 use crate::tui::pane::Pane;
 
+/// The most rows of a table that shows only if there is room.
+const FEW_ROWS: usize = 8;
+
 /// Rows for each table: what it needs, or else an even share of what the others leave.
-fn share<const N: usize>(room: u16, needs: [usize; N]) -> [u16; N] {
-    let mut rows = [0; N];
+fn share(room: u16, needs: &[usize]) -> Vec<u16> {
+    let mut rows = vec![0; needs.len()];
     for _ in 0..room {
-        let wanting = (0..N).filter(|at| usize::from(rows[*at]) < needs[*at]).min_by_key(|at| rows[*at]);
-        rows[wanting.unwrap_or(N - 1)] += 1;
+        let wanting = (0..needs.len()).filter(|at| usize::from(rows[*at]) < needs[*at]).min_by_key(|at| rows[*at]);
+        wanting.inspect(|at| rows[*at] += 1);
     }
     rows
 }
 
+/// Draws the tables one under the other, and returns how many rows they leave free.
+fn tables(canvas: &mut Canvas, area: Rect) -> u16 {
+    let frozen = canvas.app.snapshot.frozen.clone();
+    let chosen = if let Pane::Table(index) = canvas.app.focus { Some(index) } else { None };
+    let chosen_is = |shown| chosen.is_some_and(|index| TABLES[index].shown == shown);
+    let mut stack = Vec::new();
+    let mut needs = Vec::new();
+    for (index, OverviewTable { shown, .. }) in TABLES.iter().enumerate() {
+        let table = frozen.table(index);
+        let rows = match shown {
+            Shown::Always => table.length,
+            Shown::Usually if canvas.wide || !chosen_is(Shown::IfRoom) => table.length,
+            Shown::IfRoom if chosen == Some(index) || canvas.wide && table.length > 0 => table.length.min(FEW_ROWS),
+            Shown::InPlaceOfFirst if chosen == Some(index) => {
+                stack[0] = (index, table);
+                continue;
+            }
+            _ => continue,
+        };
+        needs.push(rows.max(1) + usize::from(canvas.border()));
+        stack.push((index, table));
+    }
+    let heights = share(area.height, &needs);
+    let areas = Layout::vertical(heights.iter().copied().map(Length)).split(area);
+    for ((index, table), area) in stack.iter().zip(areas.iter()) {
+        canvas.table((*area, Pane::Table(*index)), table, TABLES[*index].empty);
+    }
+    area.height - heights.iter().sum::<u16>()
+}
+
 pub fn draw(canvas: &mut Canvas, area: Rect) {
     let frozen = canvas.app.snapshot.frozen.clone();
-    let (report, border) = (&frozen.report, canvas.border());
-    let need = |rows: usize| rows.max(1) + usize::from(border);
-    let true_cells = frozen.table(Pane::Handsets);
-    let checked = true_cells.as_ref().map_or(0, |table| table.length);
-    // A small screen has room for one of the two tables at a time.
-    let is_chosen = canvas.app.focus == Pane::Handsets;
-    let access_need = if is_chosen && !canvas.wide { 0 } else { need(report.access.len()) };
-    let checked_need = if is_chosen || canvas.wide && checked > 0 { need(checked.min(8)) } else { 0 };
-    let outcomes = frozen.table(Pane::Outcomes);
-    let groups = outcomes.as_ref().map_or(0, |table| table.length);
-    let has_focus = canvas.app.focus == Pane::Outcomes;
-    let groups_need = if has_focus || canvas.wide && groups > 0 { need(groups.min(8)) } else { 0 };
-    let access_need = if has_focus && !canvas.wide { 0 } else { access_need };
-    let [tables, bottom] =
-        Layout::vertical([Fill(1), Length(if canvas.wide { area.height / 4 } else { 6 })]).areas(area);
-    let mut heights = share(
-        tables.height,
-        [need(report.calls.len()), need(report.rules.len()), access_need, groups_need, checked_need],
-    );
-    let spare = heights[4].saturating_sub(checked_need as u16);
-    heights[4] -= spare;
-    let [calls_area, rules_area, access_area, groups_area, checked_area] =
-        Layout::vertical(heights.map(Length)).areas(tables);
+    let report = &frozen.report;
+    let [top, bottom] = Layout::vertical([Fill(1), Length(if canvas.wide { area.height / 4 } else { 6 })]).areas(area);
+    let spare = tables(canvas, top);
     let bottom = Rect { y: bottom.y - spare, height: bottom.height + spare, ..bottom };
     let [rates_area, health_area] = match (canvas.wide, canvas.app.focus) {
         (true, _) => Layout::horizontal([Fill(3), Fill(2)]).areas(bottom),
         (false, Pane::Health) => Layout::vertical([Length(0), Fill(1)]).areas(bottom),
         (false, _) => Layout::vertical([Length(4 + 3 * (spare / 6).min(2)), Fill(1)]).areas(bottom),
     };
-    // The callers take the place of the emergency calls while they have the focus.
-    let first = if canvas.app.focus == Pane::Callers { Pane::Callers } else { Pane::Emergencies };
-    let access = frozen.table(Pane::Access);
-    for (pane, area, table, empty) in [
-        (Pane::Outcomes, groups_area, outcomes.filter(|_| groups_need > 0), "No emergency calls"),
-        (Pane::Rules, rules_area, frozen.table(Pane::Rules), "No findings"),
-        (first, calls_area, frozen.table(first), "None"),
-        (Pane::Access, access_area, access.filter(|_| access_need > 0), "No message has PANI"),
-        (Pane::Handsets, checked_area, true_cells.filter(|_| checked_need > 0), "The packet core has checked no cell"),
-    ] {
-        if let Some(table) = table {
-            canvas.table((area, pane), &table, empty);
-        }
-    }
     rates(canvas, rates_area, report);
     let notes = health_notes(&frozen.totals).into_iter().chain(emergency_notes(report));
     let room = canvas.room(health_area);

@@ -5,6 +5,7 @@ use ratatui::text::Span;
 
 use crate::analysis::rules::Severity;
 use crate::base::text::printable;
+use crate::output::table::Tone;
 use crate::protocols::pani::Part;
 
 // From the middle of the 256 colours, so that they show on white as on black. The usual yellow and cyan do not.
@@ -20,7 +21,6 @@ pub const BOLD: Style = Style::new().bold();
 pub const DIM: Style = Style::new().dim();
 pub const ACCENT: Style = Style::new().fg(BLUE).bold();
 pub const BAR: Style = Style::new().fg(CYAN);
-pub const EMERGENCY: Style = Style::new().fg(MAGENTA).bold();
 
 /// None is "all is well".
 pub fn severity(severity: impl Into<Option<Severity>>) -> Style {
@@ -29,6 +29,17 @@ pub fn severity(severity: impl Into<Option<Severity>>) -> Style {
         Some(Severity::Warning) => Style::new().fg(ORANGE),
         Some(Severity::Note) => Style::new().fg(CYAN),
         None => Style::new().fg(GREEN),
+    }
+}
+
+pub fn tone(tone: Tone) -> Style {
+    match tone {
+        Tone::Plain => PLAIN,
+        Tone::Faint => DIM,
+        Tone::Bold => BOLD,
+        Tone::Accent => ACCENT,
+        Tone::Emergency => Style::new().fg(MAGENTA).bold(),
+        Tone::Verdict(worst) => severity(worst),
     }
 }
 
