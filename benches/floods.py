@@ -47,6 +47,13 @@ def endless_inputs() -> int:
     return failures
 
 
+def most_megabytes(name: str, pointer: list[str]) -> int:
+    if name == "ordinary-calls":
+        return 300
+    # The table of UEs has by far the largest cap.
+    return 700 if "/evicted/ues" in pointer else 500
+
+
 def main() -> None:
     failures = 0
     (WORK / "flood.keys").write_text("")
@@ -66,8 +73,7 @@ def main() -> None:
         faults = {
             "an emergency call is lost": is_lost,
             "the cap is not named": not count,
-            # The table of UEs has by far the largest cap.
-            "too much memory": full.megabytes > (700 if "/evicted/ues" in pointer else 500),
+            "too much memory": full.megabytes > most_megabytes(name, pointer),
         }
         verdict = ", ".join(f"FAILED: {fault}" for fault, found in faults.items() if found)
         named = f"{pointer[0]} {count}" if pointer else "meets no cap"

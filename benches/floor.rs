@@ -22,8 +22,10 @@ fn payload(frame: &[u8]) -> Option<&[u8]> {
 
 fn main() -> io::Result<()> {
     let path = std::env::args_os().nth(1).ok_or_else(|| io::Error::other("name a capture"))?;
-    let (mut file, mut block) = (std::fs::File::open(path)?, vec![0; 256 << 10]);
-    let (mut counts, hasher) = (vec![0u32; 1 << 15], foldhash::fast::FixedState::default());
+    let mut file = std::fs::File::open(path)?;
+    let mut block = vec![0; 256 << 10];
+    let mut counts = vec![0u32; 1 << 15];
+    let hasher = foldhash::fast::FixedState::default();
     file.read_exact(&mut block[..FILE_HEADER])?;
     let mut kept = 0;
     while let read @ 1.. = file.read(&mut block[kept..])? {

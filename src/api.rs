@@ -135,7 +135,8 @@ fn value(value: &pani::Value) -> Value {
 }
 
 fn record(record: &engine::Record) -> Record {
-    let (parsed, sip) = (&record.parsed, &record.parsed.sip);
+    let parsed = &record.parsed;
+    let sip = &record.parsed.sip;
     Record {
         is_message: record.is_message(),
         file: parsed.file.to_string(),
@@ -184,7 +185,8 @@ pub fn decode(text: &str) -> Decoded {
 /// # Ok::<(), paniscope::Damage>(())
 /// ```
 pub fn read(paths: &[impl AsRef<Path>]) -> Records {
-    let (stop, (sender, batches)) = (Stop::default(), mpsc::sync_channel(2));
+    let stop = Stop::default();
+    let (sender, batches) = mpsc::sync_channel(2);
     let feed = Feed::new(Timeline::new(Inputs::find(paths), Zone::default(), stop.clone()));
     std::thread::spawn(move || {
         let ran = pipeline::run(feed, &Plan::default(), &mut |output| {

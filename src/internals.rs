@@ -57,7 +57,8 @@ fn between(src: u8, dst: u8) -> Route {
 }
 
 fn parsed(mut network: Network, settings: &Settings) -> Results {
-    let (mut results, mut pani_cache) = (Results::default(), PaniCache::default());
+    let mut results = Results::default();
+    let mut pani_cache = PaniCache::default();
     for payload in &mut network.payloads {
         results.add(payload, "".into(), settings, &mut pani_cache);
     }
@@ -76,7 +77,8 @@ fn conclude(mut network: Network) -> usize {
     let end = BatchEnd { is_last: true, ..BatchEnd::default() };
     Tracking::default().track(&mut results, MediaPackets::default(), &settings, &end);
     Auditor::default().audit(&mut results, &settings);
-    let (mut report, mut out) = (Report::new(Locale::default()), Vec::new());
+    let mut report = Report::new(Locale::default());
+    let mut out = Vec::new();
     let Ok(redactor) = Redactor::new(&[0; 16], &settings) else { return 0 };
     for record in &results.records {
         report.add_record(record, Side::Network);
@@ -112,7 +114,8 @@ pub fn file(capture: &[u8]) -> usize {
 }
 
 fn drain(mut feed: Feed) -> usize {
-    let (mut batch, mut packets) = (Batch::default(), 0);
+    let mut batch = Batch::default();
+    let mut packets = 0;
     // A few bytes of an archive can hold gigabytes.
     for _ in 0..64 {
         let more = feed.fill(&mut batch);
@@ -131,7 +134,8 @@ pub fn strip(frame: &[u8]) -> bool {
 
 /// Packets, each after two bytes of link type and one that says how many bytes the snap length took.
 pub fn packets(input: &[u8]) -> usize {
-    let (mut network, block) = (Network::new(true), Bytes::copy_from_slice(input));
+    let mut network = Network::new(true);
+    let block = Bytes::copy_from_slice(input);
     for (serial, piece) in (0..).zip(pieces(&block)) {
         let [high, low, missing, packet @ ..] = piece else { continue };
         let mut route = Route::missing((*missing).into());
@@ -155,10 +159,12 @@ fn segments(mut network: Network, input: &[u8]) -> usize {
 
 fn add_segments(network: &mut Network, input: &[u8]) {
     let block = Bytes::copy_from_slice(input);
-    let (mut next, mut clock) = ([u32::MAX - 99; 2], 0);
+    let mut next = [u32::MAX - 99; 2];
+    let mut clock = 0;
     for (serial, piece) in (0..).zip(pieces(&block)) {
         let [flags, high, low, data @ ..] = piece else { continue };
-        let (flag, side) = (|bit: u8| flags >> bit & 1 == 1, flags & 1);
+        let flag = |bit: u8| flags >> bit & 1 == 1;
+        let side = flags & 1;
         let seq = next[usize::from(side)].wrapping_add_signed(i16::from_be_bytes([*high, *low]).into());
         let segment = Segment {
             seq,
@@ -177,7 +183,9 @@ fn add_segments(network: &mut Network, input: &[u8]) {
 
 /// SIP messages, each after a byte that says between whom, how much later, and whether it is cut.
 pub fn messages(input: &[u8]) -> usize {
-    let (mut network, block, mut clock) = (Network::new(true), Bytes::copy_from_slice(input), 0);
+    let mut network = Network::new(true);
+    let block = Bytes::copy_from_slice(input);
+    let mut clock = 0;
     for (serial, piece) in (0..).zip(pieces(&block)) {
         let [flags, message @ ..] = piece else { continue };
         let mut route = between(flags & 3, flags >> 2 & 3);
@@ -313,7 +321,8 @@ pub fn ngap(input: &[u8]) -> usize {
 
 /// Messages of one kind, each after a byte that says between whom. After each, a UE makes an emergency call.
 fn of_kind(input: &[u8], kind: Kind) -> usize {
-    let (mut network, block) = (Network::default(), Bytes::copy_from_slice(input));
+    let mut network = Network::default();
+    let block = Bytes::copy_from_slice(input);
     let call = Bytes::from_static(
         b"INVITE urn:service:sos SIP/2.0\nCall-ID: a\nCSeq: 1 INVITE\nTo: a\n\
         P-Access-Network-Info: 3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=0010133C476B4321\n\n",
@@ -331,7 +340,8 @@ fn of_kind(input: &[u8], kind: Kind) -> usize {
 
 /// A key log, and then the segments of a TLS connection as `stream` takes them.
 pub fn tls(input: &[u8]) -> usize {
-    let (mut network, log) = (Network::default(), pieces(input).next().unwrap_or_default());
+    let mut network = Network::default();
+    let log = pieces(input).next().unwrap_or_default();
     network.prepare(&Keys::default(), log);
     segments(network, &input[log.len()..])
 }

@@ -19,7 +19,8 @@ pub fn messages_in(script: &str) -> Vec<(ParsedMessage, Context)> {
         datagrams.push(datagram.clone());
         datagram
     });
-    let (mut transactions, mut pcscf) = (Transactions::default(), PcscfTracker::default());
+    let mut transactions = Transactions::default();
+    let mut pcscf = PcscfTracker::default();
     let hosts =
         |parties: &[&str]| parties.iter().map(|party| address(party).ip().to_string().parse().unwrap()).collect();
     let topology = Topology { pcscf: hosts(&["P-CSCF"]), ue: hosts(&["UE", "UE2"]), ..Topology::default() };
@@ -43,7 +44,8 @@ pub fn messages_in(script: &str) -> Vec<(ParsedMessage, Context)> {
             bytes: bytes::Bytes::new(),
             frames: Vec::new(),
         };
-        let (mut parsed, mut context) = (ParsedMessage::unread(&mut payload, "".into()), Context::default());
+        let mut parsed = ParsedMessage::unread(&mut payload, "".into());
+        let mut context = Context::default();
         parsed.read(datagram.payload[8..].to_vec().into(), Options::default(), &Numbers::default(), |sip| {
             Values::of(sip, Origin::Pani, Options::default())
         });
@@ -57,7 +59,9 @@ pub fn messages_in(script: &str) -> Vec<(ParsedMessage, Context)> {
 
 /// The emergency calls of a script, and the key of each of its messages.
 fn track(script: &str) -> (Vec<Call>, Vec<CallKey>) {
-    let (mut tracker, mut calls, mut keys) = (CallTracker::default(), Vec::new(), Vec::new());
+    let mut tracker = CallTracker::default();
+    let mut calls = Vec::new();
+    let mut keys = Vec::new();
     let mut now = Moment::default();
     for (parsed, mut context) in messages_in(script) {
         now = context.moment(&parsed);
@@ -84,7 +88,8 @@ pub fn calls_in(script: &str) -> Vec<Call> {
 
 /// For each message of a script, the number of its call. Calls count from 0.
 pub fn keys_in(script: &str) -> Vec<usize> {
-    let (keys, mut known) = (track(script).1, Vec::new());
+    let keys = track(script).1;
+    let mut known = Vec::new();
     let number = |key| {
         known.iter().position(|other| *other == key).unwrap_or_else(|| {
             known.push(key);

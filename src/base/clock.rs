@@ -47,7 +47,8 @@ impl Moment {
     /// The observed time since an earlier message of the same probe. The time stamps are more exact than the clock,
     /// which follows the probe that is ahead, so they count unless one of them is wrong.
     pub fn since(self, earlier: Self) -> Nanos {
-        let (by_stamps, by_clock) = (self.time.since(earlier.time), self.observed - earlier.observed);
+        let by_stamps = self.time.since(earlier.time);
+        let by_clock = self.observed - earlier.observed;
         let are_sound = self.time.is_known() && earlier.time.is_known() && (by_stamps - by_clock).abs() <= MAX_SKEW;
         if are_sound { by_stamps } else { by_clock }
     }
@@ -118,14 +119,19 @@ impl Clock {
         let Some((latest, clock)) = self.latest.as_mut().filter(|_| !self.is_in_gap && self.behind.is_none()) else {
             return 0;
         };
-        let (mut before, offset, mut count, now) = (latest.nanos(), *clock - latest.nanos(), 0, self.now);
+        let mut before = latest.nanos();
+        let offset = *clock - latest.nanos();
+        let mut count = 0;
+        let now = self.now;
         let is_catching_up = *clock < now;
         for (time, reading) in times {
             let Some(time) = time.nanos_if_soon_after(before, SHORT_SILENCE) else { break };
-            (before, count) = (time, count + 1);
+            before = time;
+            count += 1;
             *reading = if is_catching_up { now.max(time + offset) } else { time + offset };
         }
-        (*latest, *clock) = (Time::from_nanos(before), before + offset);
+        *latest = Time::from_nanos(before);
+        *clock = before + offset;
         self.now = self.now.max(*clock);
         self.packets_since_gap = self.packets_since_gap.saturating_add(count as u32);
         count
@@ -157,11 +163,14 @@ impl Clock {
     fn fall_behind(&mut self, time: Time, latest: Time) -> bool {
         let behind = self.behind.get_or_insert(Behind { first: time, packets: 0 });
         behind.packets += 1;
-        let (passed, packets) = (time.since(behind.first), behind.packets);
+        let passed = time.since(behind.first);
+        let packets = behind.packets;
         if packets >= PACKETS_TO_CONFIRM_BACKWARD || passed > MAX_SKEW {
             self.step_back = Some((self.now, latest.since(time)));
             self.move_to(self.now + passed.clamp(0, MIN_GAP));
-            (self.latest, self.behind, self.is_in_gap) = (Some((time, self.now)), None, false);
+            self.latest = Some((time, self.now));
+            self.behind = None;
+            self.is_in_gap = false;
         }
         packets == 1
     }
@@ -266,7 +275,8 @@ mod tests {
 
     #[test]
     fn a_live_clock_observes_no_time_once_the_feed_has_stopped() {
-        let (mut clock, at) = (Clock::default(), |s| Time::from_nanos(s * SECOND));
+        let mut clock = Clock::default();
+        let at = |s| Time::from_nanos(s * SECOND);
         (0..=70).for_each(|s| _ = clock.observe(at(s), None));
         clock.wait_until(at(90));
         assert_eq!((clock.now() / SECOND, clock.gaps.len()), (73, 0));

@@ -71,7 +71,8 @@ mod tests {
     proptest::proptest! {
         #[test]
         fn items_come_out_as_from_a_heap(steps in proptest::collection::vec(0..60u8, 0..200)) {
-            let (mut deadlines, mut heap) = (Deadlines::default(), BinaryHeap::new());
+            let mut deadlines = Deadlines::default();
+            let mut heap = BinaryHeap::new();
             for step in steps {
                 match step {
                     0..40 => {

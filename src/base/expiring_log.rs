@@ -36,7 +36,8 @@ pub struct ExpiringLog<V> {
 
 impl<V: Copy + Default> ExpiringLog<V> {
     pub fn new(period: Nanos, capacity: usize) -> Self {
-        let (ring, slots) = (vec![Entry::default(); FIRST_SIZE], vec![0; SLOTS_PER_ENTRY * FIRST_SIZE]);
+        let ring = vec![Entry::default(); FIRST_SIZE];
+        let slots = vec![0; SLOTS_PER_ENTRY * FIRST_SIZE];
         let per_generation = cap(capacity) as u64 / 2;
         Self { ring, slots, old: 1, young: 1, next: 1, period, turns_at: period, per_generation, evicted: 0 }
     }
@@ -46,7 +47,8 @@ impl<V: Copy + Default> ExpiringLog<V> {
     pub fn advance(&mut self, now: Nanos) {
         if now >= self.turns_at {
             self.old = if now < self.turns_at + self.period { self.young } else { self.next };
-            (self.young, self.turns_at) = (self.next, (now / self.period + 1) * self.period);
+            self.young = self.next;
+            self.turns_at = (now / self.period + 1) * self.period;
         }
     }
 
@@ -57,8 +59,10 @@ impl<V: Copy + Default> ExpiringLog<V> {
         if self.next - self.young >= self.per_generation || self.next - self.old == self.ring.len() as u64 {
             self.make_room();
         }
-        let (slot, mask) = (digest.bits() as usize & (self.slots.len() - 1), self.ring.len() - 1);
-        let (latest, mut earlier) = (self.slots[slot], None);
+        let slot = digest.bits() as usize & (self.slots.len() - 1);
+        let mask = self.ring.len() - 1;
+        let latest = self.slots[slot];
+        let mut earlier = None;
         let mut number = latest;
         while number >= self.old {
             let entry = &mut self.ring[number as usize & mask];
@@ -71,7 +75,8 @@ impl<V: Copy + Default> ExpiringLog<V> {
             number = entry.before;
         }
         self.ring[self.next as usize & mask] = Entry { digest, value, before: latest };
-        (self.slots[slot], self.next) = (self.next, self.next + 1);
+        self.slots[slot] = self.next;
+        self.next += 1;
         earlier
     }
 
@@ -79,10 +84,12 @@ impl<V: Copy + Default> ExpiringLog<V> {
     fn make_room(&mut self) {
         if self.next - self.young >= self.per_generation {
             self.evicted += self.young - self.old;
-            (self.old, self.young) = (self.young, self.next);
+            self.old = self.young;
+            self.young = self.next;
         }
         if self.next - self.old == self.ring.len() as u64 {
-            let (size, slots) = (2 * self.ring.len(), 2 * self.slots.len());
+            let size = 2 * self.ring.len();
+            let slots = 2 * self.slots.len();
             let smaller = std::mem::replace(&mut self.ring, vec![Entry::default(); size]);
             self.slots = vec![0; slots];
             for number in self.old..self.next {
@@ -108,8 +115,10 @@ mod tests {
     fn it_remembers_what_the_map_does_while_it_grows_fills_up_and_ages() {
         for (keys, capacity, period) in [(50, 10_000, 40), (3000, 10_000, 700), (3000, 600, 700), (9000, 10_000, 2500)]
         {
-            let (mut log, mut map) = (ExpiringLog::new(period, capacity), ExpiringDigestMap::new(period, capacity));
-            let (mut now, mut found) = (0, 0);
+            let mut log = ExpiringLog::new(period, capacity);
+            let mut map = ExpiringDigestMap::new(period, capacity);
+            let mut now = 0;
+            let mut found = 0;
             for step in 0..30_000u64 {
                 let chance = crate::base::hash::stable(&step.to_le_bytes());
                 now += if step % 10_000 == 9000 { 3 * period } else { 1 };

@@ -118,7 +118,8 @@ impl<K: Hash + Eq, V, S: BuildHasher + Default> ExpiringMap<K, V, S> {
 
     #[inline]
     pub fn get(&self, key: &K) -> Option<&V> {
-        let (hash, has_key) = (self.aged.hasher.hash_one(key), |(own, _): &(K, V)| own == key);
+        let hash = self.aged.hasher.hash_one(key);
+        let has_key = |(own, _): &(K, V)| own == key;
         self.young.find(hash, has_key).or_else(|| self.aged.old.find(hash, has_key)).map(|(_, value)| value)
     }
 

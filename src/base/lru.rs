@@ -24,7 +24,8 @@ impl<V: Weigh> Slot<V> {
     fn change<K, R>(&mut self, now: Nanos, total: &mut usize, change: impl FnOnce(&mut V) -> R) -> R {
         let result = change(&mut self.value);
         *total -= self.weight;
-        (self.weight, self.used) = (size_of::<(K, Self)>() + self.value.weight(), now);
+        self.weight = size_of::<(K, Self)>() + self.value.weight();
+        self.used = now;
         *total += self.weight;
         result
     }

@@ -58,7 +58,8 @@ impl<T: Send + 'static> Outbox<T> {
     pub fn new(patient: bool, mut deliver: impl FnMut(T) -> bool + Send + 'static) -> Self {
         let (sender, receiver) = mpsc::channel();
         let outbox = Self { sender, load: Arc::default(), dropped: Arc::default(), patient };
-        let (load, dropped) = (outbox.load.clone(), outbox.dropped.clone());
+        let load = outbox.load.clone();
+        let dropped = outbox.dropped.clone();
         std::thread::spawn(move || {
             for (item, bytes, units) in receiver {
                 *lock(&load.busy_since) = Some(Instant::now());

@@ -49,9 +49,11 @@ pub fn has_pair(text: &[u8], first: u8, second: u8) -> bool {
         u8x16::from_array(*own).simd_eq(u8x16::splat(first)) & is_second
     };
     let Some(last) = text.last_chunk() else { return in_window(&window(text)).to_bitmask() != 0 };
-    let (mut found, mut rest) = (in_window(last), text);
+    let mut found = in_window(last);
+    let mut rest = text;
     while let Some(window) = rest.first_chunk() {
-        (found, rest) = (found | in_window(window), &rest[16..]);
+        found |= in_window(window);
+        rest = &rest[16..];
     }
     found.to_bitmask() != 0
 }
@@ -150,7 +152,8 @@ mod tests {
         for length in 1..150 {
             for at in 0..length {
                 let mut text = vec![b'a'; length];
-                (text[at], text[length - 1]) = (b'\n', b'\n');
+                text[at] = b'\n';
+                text[length - 1] = b'\n';
                 assert_eq!((find(&text, [b';', b'\n']), find(&text, [b';'])), (Some(at), None));
                 let feeds = || memchr::memchr_iter(b'\n', &text);
                 assert!(Feeds::new(&text, at / 2, Baseline).eq(feeds()));

@@ -131,7 +131,8 @@ pub fn hex_value(digits: &[u8]) -> Option<u64> {
 #[inline]
 pub fn hex_digit(byte: u8) -> u8 {
     const VALUES: [u8; 256] = {
-        let (mut values, mut byte) = ([u8::MAX; 256], 0u8);
+        let mut values = [u8::MAX; 256];
+        let mut byte = 0u8;
         while byte < 128 {
             if let Some(value) = (byte as char).to_digit(16) {
                 values[byte as usize] = value as u8;

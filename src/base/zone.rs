@@ -46,7 +46,8 @@ impl Zone {
 
     /// A time that summer time makes missing or double is refused.
     pub(super) fn exactly(&self, civil: jiff::civil::DateTime) -> Result<Option<jiff::Timestamp>, String> {
-        let (time, name) = (self.rules.to_ambiguous_timestamp(civil), &self.name);
+        let time = self.rules.to_ambiguous_timestamp(civil);
+        let name = &self.name;
         match time.offset() {
             AmbiguousOffset::Unambiguous { .. } => Ok(time.compatible().ok()),
             AmbiguousOffset::Gap { .. } => {

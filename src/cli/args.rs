@@ -45,7 +45,7 @@ pub enum Command {
     Findings(List),
     /// A row per emergency call: whether it got through, and with what location. With --all, a row per call
     Calls(Calls),
-    /// A row per attempt to register: how it ended, and why
+    /// A row per attempt to register: who, on which access, and how it ended
     Registrations(Registrations),
     /// One row for each person who called: who was not helped, and where they were
     Callers(Callers),

@@ -50,8 +50,10 @@ pub fn run(args::Report { analysis, layout, .. }: &args::Report, console: &Conso
     let Ok(screen) = screen else { return report::of_session(session, layout, None) };
     session.read_packets(true)?;
     let filter = session.plan.filter.clone();
-    let (files, stop) = (session.regular_files().cloned(), session.stop.clone());
-    let (is_stream, diagnostics) = (files.is_none(), Arc::new(Mutex::new(Vec::new())));
+    let files = session.regular_files().cloned();
+    let stop = session.stop.clone();
+    let is_stream = files.is_none();
+    let diagnostics = Arc::new(Mutex::new(Vec::new()));
     session.hand_filter_over(is_stream || analysis.judging.fail_on.is_some());
     session.plan.keep_packets = is_stream;
     session.plan.want(OrdinaryRows::Whole);

@@ -63,7 +63,8 @@ impl Gathered {
 /// What can be read only once is gathered whole, and narrowed at its end.
 fn gather(session: &mut Session) -> Result<(Gathered, ExitStatus)> {
     let again = session.regular_files().cloned().filter(|_| session.plan.filter.is_some());
-    let (mut selection, mut gathered) = (Selection::new(session.take_filter()), Gathered::default());
+    let mut selection = Selection::new(session.take_filter());
+    let mut gathered = Gathered::default();
     let last_pass = Plan { filter: None, ordinary_rows: OrdinaryRows::Whole, ..session.plan.clone() };
     if again.is_none() {
         session.plan.want(OrdinaryRows::Whole);
@@ -97,7 +98,8 @@ fn heading(call: &ListedCall, redactor: Option<&Redactor>, locale: &Locale, pain
         text
     };
     let first = &call.first.parsed;
-    let (method, state) = (shown(&first.sip.method_name().unwrap_or_default(), Privacy::Method), call.state());
+    let method = shown(&first.sip.method_name().unwrap_or_default(), Privacy::Method);
+    let state = call.state();
     let title = format!("{} {zone}  {method}, {state}, {}", first.stamp.time.to_second(zone), spoken(call.duration()));
     let facts = [
         ("from", shown(&call.uri(Header::From), Privacy::Identity)),

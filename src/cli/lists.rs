@@ -101,7 +101,8 @@ fn columns(list: &mut Listing, args: &Messages, settings: Arc<Settings>) -> Resu
 
 fn parquet(list: &mut Listing) -> Result<ExitStatus> {
     ensure!(!list.out.is_terminal(), "Parquet is not for a terminal; add -o FILE");
-    let (mut writer, redactor) = (ParquetWriter::new::<MessageRow>(&mut list.out)?, list.redactor.as_deref());
+    let mut writer = ParquetWriter::new::<MessageRow>(&mut list.out)?;
+    let redactor = list.redactor.as_deref();
     let exit_status = list.session.run(|output| {
         let mut messages = output.results.records.iter().filter(|record| record.is_message());
         Ok(messages.try_for_each(|record| writer.add(&message_row(record, &output.settings, redactor)))?)

@@ -92,7 +92,8 @@ pub fn run(args: &args::Monitor, console: &Console) -> Result<ExitStatus> {
         "evidence is the original packets, which cannot be redacted; leave out one of the two"
     );
     let hangups = Signals::new([signal_hook::consts::SIGHUP])?;
-    let (mut session, choices) = (Session::open(&args.analysis, console)?, &args.analysis.judging.choices);
+    let mut session = Session::open(&args.analysis, console)?;
+    let choices = &args.analysis.judging.choices;
     session.plan.is_prompt = true;
     if session.plan.filter.is_some() {
         session.plan.want(OrdinaryRows::SetUps);
@@ -147,7 +148,8 @@ pub fn run(args: &args::Monitor, console: &Console) -> Result<ExitStatus> {
     })?;
     reload_on_signal(hangups, choices.clone(), settings, monitor.status.clone(), file, log.clone(), console.clone());
     let complaints = log.clone();
-    (session.log, session.show_progress) = (Box::new(move |line| complaints.post(line, 0, 1)), false);
+    session.log = Box::new(move |line| complaints.post(line, 0, 1));
+    session.show_progress = false;
     let exit_status = session.run(|output| {
         monitor.take(output);
         Ok(())

@@ -45,7 +45,8 @@ fn read_rest_of_pidf(input: &mut impl BufRead, document: &mut Vec<u8>) -> Result
 }
 
 fn each_line_of_stdin(mut take: impl FnMut(&str) -> Result<()>) -> Result<()> {
-    let (mut stdin, mut line) = (SavedText::new(std::io::stdin()).context("standard input")?, Vec::new());
+    let mut stdin = SavedText::new(std::io::stdin()).context("standard input")?;
+    let mut line = Vec::new();
     for number in 1u64.. {
         line.clear();
         if stdin.by_ref().take(MAX_MESSAGE as u64).read_until(b'\n', &mut line).context("standard input")? == 0 {
@@ -75,7 +76,8 @@ pub fn decode(args: &Decode, console: &Console) -> Result<ExitStatus> {
     let paint = Paint::for_terminal(out.is_terminal());
     let mut judged = Judged::default();
     let mut take = |input: &str| {
-        let (decoded, mut bytes) = (Decoded::of_any(input, &settings).map_err(anyhow::Error::msg)?, Vec::new());
+        let decoded = Decoded::of_any(input, &settings).map_err(anyhow::Error::msg)?;
+        let mut bytes = Vec::new();
         judged.add(decoded.findings.iter().map(|finding| finding.severity).max());
         match args.format {
             LineFormat::Jsonl => json::line(&decoded, &mut bytes),
@@ -90,7 +92,8 @@ pub fn decode(args: &Decode, console: &Console) -> Result<ExitStatus> {
 
 pub fn rules(args: &Rules) -> Result<ExitStatus> {
     let out = Outputs::default().open(args.output.as_deref(), Writing::Whole)?;
-    let (paint, mut bytes) = (Paint::for_terminal(out.is_terminal()), Vec::new());
+    let paint = Paint::for_terminal(out.is_terminal());
+    let mut bytes = Vec::new();
     let rows = Rule::ALL
         .iter()
         .filter(|rule| args.rule.is_none_or(|chosen| chosen == **rule))

@@ -89,7 +89,8 @@ pub fn sum_of(inputs: Inputs, console: &Console) -> Result<(Report, bool)> {
     let redactor = console.redactor(&Settings::default())?;
     let (paths, unopened): (Vec<PathBuf>, _) = inputs.into_paths();
     unopened.iter().for_each(|damage| console.say(console.damage(damage)));
-    let (mut sum, mut damaged) = (None::<Report>, !unopened.is_empty());
+    let mut sum = None::<Report>;
+    let mut damaged = !unopened.is_empty();
     for path in paths {
         let mut report = match read(&path).with_context(|| console.path(&path)) {
             Ok(report) => report,

@@ -159,7 +159,8 @@ impl Reader<'_> {
         let mut entries: Vec<_> = table.iter().collect();
         entries.sort_by_key(|(key, _)| key.span().start);
         for (key, item) in entries {
-            let (word, at) = (key.get_ref().trim().to_lowercase(), key.span().start);
+            let word = key.get_ref().trim().to_lowercase();
+            let at = key.span().start;
             match (name, word.as_str(), item.get_ref()) {
                 ("", "network" | "emergency" | "rules" | "history" | "names", DeValue::Table(inner)) => {
                     self.table(&word, inner)?;
@@ -222,7 +223,9 @@ impl Reader<'_> {
         let DeValue::Table(table) = item.get_ref() else {
             return Err((at, "a waiver is a table; write [[waive]]".into()));
         };
-        let (mut rule, mut when, mut reason) = (None, None, None);
+        let mut rule = None;
+        let mut when = None;
+        let mut reason = None;
         for (key, item) in table {
             match key.get_ref().trim().to_lowercase().as_str() {
                 "rule" => rule = Some(one(item, Rule::parse_name)?),

@@ -76,7 +76,9 @@ impl Choices {
     /// With `is_redacted`, messages about the cell table only say that something is wrong, since its name and its rows
     /// tell where callers are.
     pub fn load(&self, is_redacted: bool) -> anyhow::Result<(Settings, Vec<String>)> {
-        let (mut settings, mut sources, mut warnings) = (Settings::default(), file::Sources::default(), Vec::new());
+        let mut settings = Settings::default();
+        let mut sources = file::Sources::default();
+        let mut warnings = Vec::new();
         if let Some(path) = &self.config {
             let text =
                 SavedText::open(path).and_then(SavedText::into_string).with_context(|| path.display().to_string())?;

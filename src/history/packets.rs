@@ -24,12 +24,14 @@ impl PacketCopier {
         let sql = format!(
             "SELECT id, time_ns, link, length, data FROM packets {index} WHERE id > ? AND time_ns >= ? AND time_ns < ? ORDER BY time_ns, id"
         );
-        let (mut statement, mut bytes) = (connection.prepare(&sql)?, Vec::new());
+        let mut statement = connection.prepare(&sql)?;
+        let mut bytes = Vec::new();
         let mut rows = statement.query(params![self.copied, period.start, period.end])?;
         self.encoder.start(&mut bytes);
         while let Some(row) = rows.next()? {
-            let (time, link, data) =
-                (Time::from_nanos(row.get(1)?), LinkType(row.get(2)?), row.get::<_, Vec<u8>>(4)?.into());
+            let time = Time::from_nanos(row.get(1)?);
+            let link = LinkType(row.get(2)?);
+            let data = row.get::<_, Vec<u8>>(4)?.into();
             self.encoder.packet(
                 &Frame { serial: 0, part: 0, time, link, roles: EndpointRoles::default(), length: row.get(3)?, data },
                 &[],

@@ -97,8 +97,8 @@ impl History {
         let read = || -> Result<Report> {
             let mut sum = self.sum_of_hours(redactor)?;
             let Range { start, end } = self.period;
-            let (mut statement, mut covered) =
-                (self.connection.prepare("SELECT run, time_ns FROM runs ORDER BY run")?, None::<Nanos>);
+            let mut statement = self.connection.prepare("SELECT run, time_ns FROM runs ORDER BY run")?;
+            let mut covered = None::<Nanos>;
             for run in statement.query_map([], |row| Ok((row.get::<_, Nanos>(0)?, row.get::<_, Nanos>(1)?)))? {
                 let (first, last) = run?;
                 if let Some(from) = covered.filter(|from| first - from >= MINUTE && *from < end && first > start) {
@@ -127,8 +127,11 @@ impl History {
                 self.period.end.saturating_add(after),
                 scope == Scope::Review
             ])?;
-            let (mut review, mut selector) = (Review::new(false), plan.filter.clone().map(Selector::new));
-            let (mut serial, mut now, end) = (0, Time::UNKNOWN, *self.times()?.end());
+            let mut review = Review::new(false);
+            let mut selector = plan.filter.clone().map(Selector::new);
+            let mut serial = 0;
+            let mut now = Time::UNKNOWN;
+            let end = *self.times()?.end();
             loop {
                 let mut output = Output { settings: plan.settings.get(), ..Output::default() };
                 output.coverage.inputs = u64::from(serial == 0);
@@ -138,7 +141,8 @@ impl History {
                         break;
                     };
                     let json = row.get_ref(1)?.as_str()?;
-                    (serial, now) = (serial + 1, Time::from_nanos(row.get(0)?));
+                    serial += 1;
+                    now = Time::from_nanos(row.get(0)?);
                     let Some(groups) = row.get_ref(2)?.as_str_or_null()? else {
                         review.add_event(serde_json::from_str(json)?);
                         continue;
@@ -189,7 +193,8 @@ impl History {
 
     /// Writes the period's packets as a capture. With `follow`, a thread goes on adding new ones until it is stopped.
     pub fn copy_packets(self, mut out: std::fs::File, follow: Option<Stop>) -> Result<()> {
-        let (mut copier, period) = (PacketCopier::default(), self.period.start..self.period.end.saturating_add(MARGIN));
+        let mut copier = PacketCopier::default();
+        let period = self.period.start..self.period.end.saturating_add(MARGIN);
         copier.copy(&self.connection, &period, &mut out).with_context(|| self.damaged())?;
         if let Some(stop) = follow {
             std::thread::Builder::new().spawn(move || {

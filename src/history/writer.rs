@@ -141,7 +141,8 @@ impl Writer {
         );
         let progress = (report.packets + report.messages + report.findings.values().sum::<u64>()).cast_signed();
         changes.hours.push(Entry { keys: Keys::numbered(*part), time: *start, progress, json });
-        (changes.run, self.written) = (self.run, Instant::now());
+        changes.run = self.run;
+        self.written = Instant::now();
     }
 
     /// The totals that a message of this time counts for. One that is a little late stays in the current hour.
@@ -225,7 +226,8 @@ impl Writer {
         }
         changes.keep_days = output.settings.keep_days.filter(|_| changes.newest.is_some() || output.is_last);
         if changes.rows() > 0 || changes.keep_days.is_some() {
-            let (weight, rows) = (changes.weight(), changes.rows() as u64);
+            let weight = changes.weight();
+            let rows = changes.rows() as u64;
             self.outbox.post(changes, weight, rows);
         }
     }

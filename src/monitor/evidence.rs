@@ -61,7 +61,8 @@ pub struct Evidence {
 
 impl Evidence {
     pub fn new(mut rotation: Rotation, patient: bool, log: Outbox<String>) -> Self {
-        let (saved, mut failing) = (Arc::new(AtomicU64::new(0)), false);
+        let saved = Arc::new(AtomicU64::new(0));
+        let mut failing = false;
         let counter = saved.clone();
         let outbox = Outbox::new(patient, move |packets: Packets| {
             let result = rotation.write(&packets.list);
@@ -85,7 +86,8 @@ impl Evidence {
     }
 
     pub fn take(&mut self, record: &Record) {
-        let (call, now) = (record.context.call, record.parsed.now);
+        let call = record.context.call;
+        let now = record.parsed.now;
         self.chosen.advance(now);
         self.written.advance(now);
         while self.held.pop_due(now).is_some() {}

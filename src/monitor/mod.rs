@@ -137,7 +137,8 @@ impl Monitor {
     pub fn start(setup: Setup<impl Write + Send + 'static>) -> std::io::Result<Self> {
         let Setup { settings, mut out, listener, evidence, history, redactor, pace, log } = setup;
         let patient = pace == Pace::Files;
-        let (mut torn, mut failing) = (false, false);
+        let mut torn = false;
+        let mut failing = false;
         let complaints = log.clone();
         let lines = Outbox::new(patient, move |line: Vec<u8>| {
             // After a failed write, start on a line of its own.

@@ -53,7 +53,8 @@ impl Rotation {
             Some(current) if self.files.back().is_some_and(|(.., size)| *size < self.cap / FILES) => current,
             _ => (self.create(frame)?, Encoder::default()),
         };
-        let (mut encoder, mut bytes) = (known.clone(), Vec::new());
+        let mut encoder = known.clone();
+        let mut bytes = Vec::new();
         encoder.packet(frame, comments, &mut bytes);
         let size = self.files.back().map_or(0, |(.., size)| *size);
         let result = self.make_room(bytes.len() as u64).and_then(|()| file.write_all_at(&bytes, size));

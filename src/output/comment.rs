@@ -20,7 +20,8 @@ impl Comment {
 
     /// The text, with the frame that `renumber` gives for each citation.
     pub fn text(&self, renumber: impl Fn(&Citation) -> Option<u64>) -> String {
-        let (mut text, mut rest) = (String::new(), self.text.as_str());
+        let mut text = String::new();
+        let mut rest = self.text.as_str();
         for citation in &self.citations {
             let original = citation.to_string();
             let Some((before, after)) = rest.split_once(&original) else { continue };

@@ -49,7 +49,8 @@ fn histogram(labels: Labels, delays: &Delays, bounds: [u64; 8]) -> Metric {
         bucket.set_cumulative_count(delays.up_to(micros));
         bucket
     };
-    let (mut metric, mut histogram) = (metric(labels), Histogram::default());
+    let mut metric = metric(labels);
+    let mut histogram = Histogram::default();
     histogram.set_bucket(bounds.map(bucket).into());
     histogram.set_sample_sum(delays.seconds());
     histogram.set_sample_count(delays.count());
@@ -75,7 +76,9 @@ impl Exposition {
     pub fn family(&mut self, name: &str, help: &str, samples: impl IntoIterator<Item = (Labels, u64)>) {
         let kind = if name.ends_with("_total") { MetricType::COUNTER } else { MetricType::GAUGE };
         let sample = |(labels, value): (Labels, u64)| {
-            let (mut metric, mut counter, mut gauge) = (metric(labels), Counter::default(), Gauge::default());
+            let mut metric = metric(labels);
+            let mut counter = Counter::default();
+            let mut gauge = Gauge::default();
             // The family's kind says which of the two is written.
             counter.set_value(value as f64);
             gauge.set_value(value as f64);

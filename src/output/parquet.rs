@@ -85,8 +85,8 @@ impl Column {
     }
 
     fn write(self, writer: &mut ColumnWriter) -> Result<usize> {
-        let (definitions, repetitions) =
-            (Some(&self.definitions[..]), Some(&self.repetitions[..]).filter(|levels| !levels.is_empty()));
+        let definitions = Some(&self.definitions[..]);
+        let repetitions = Some(&self.repetitions[..]).filter(|levels| !levels.is_empty());
         let numbers = self.numbers.iter();
         match writer {
             ColumnWriter::Int64ColumnWriter(writer) => writer.write_batch(&self.numbers, definitions, None),

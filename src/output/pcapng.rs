@@ -62,7 +62,8 @@ impl Encoder {
             self.interfaces.push(own);
             self.interfaces.len() - 1
         });
-        let (time, size) = (frame.time.nanos() as u64, frame.data.len() as u32);
+        let time = frame.time.nanos() as u64;
+        let size = frame.data.len() as u32;
         let options: Vec<_> =
             comments.iter().take(64).map(|comment| (COMMENT, clip(comment, 4096).as_bytes())).collect();
         block(

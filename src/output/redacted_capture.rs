@@ -16,7 +16,8 @@ use crate::results::redact::{Memory, Rebuilder, Redactor};
 const MAX_PAYLOAD: usize = 65_000;
 
 fn frame(record: &Record, rebuilder: Rebuilder) -> Option<Frame> {
-    let (parsed, envelope) = (&record.parsed, &record.parsed.envelope);
+    let parsed = &record.parsed;
+    let envelope = &record.parsed.envelope;
     let mut payload = rebuilder.message(&parsed.sip).into_bytes();
     let is_cut = !parsed.sip.is_whole() || payload.len() > MAX_PAYLOAD;
     // A cut message gets one more byte, which the frame then lacks.
@@ -57,7 +58,8 @@ pub fn write(
     redactor: &Redactor,
     mut out: impl Write + Send,
 ) -> io::Result<u64> {
-    let (mut encoder, mut packets) = (Encoder::default(), 0);
+    let mut encoder = Encoder::default();
+    let mut packets = 0;
     pipeline::try_run(feed, &Plan { filter: None, render: None, ..plan.clone() }, |output| {
         let mut bytes = Vec::new();
         encoder.start(&mut bytes);

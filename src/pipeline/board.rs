@@ -131,7 +131,8 @@ impl<J> Board<J> {
 
     fn start(&mut self, owner: usize) -> Option<Task<J>> {
         let job = self.can_start(owner).then(|| self.spare[owner].pop())??;
-        (self.started, self.under_way) = (self.started + 1, self.under_way + 1);
+        self.started += 1;
+        self.under_way += 1;
         Some(Task { job, stage: Stage::Fetch, number: self.started - 1, owner })
     }
 
@@ -207,7 +208,8 @@ mod tests {
         const BATCHES: u64 = 40;
         for (threads, seed) in [1, 2, 3, 16].into_iter().flat_map(|threads| (0..20).map(move |seed| (threads, seed))) {
             let supply = if seed < 10 { Supply::Ahead } else { Supply::InTurn };
-            let (mut board, mut passed) = (board(threads, supply), vec![Vec::new(); Stage::ALL.len()]);
+            let mut board = board(threads, supply);
+            let mut passed = vec![Vec::new(); Stage::ALL.len()];
             let mut held: Vec<Option<Task<()>>> = (0..threads).map(|_| None).collect();
             let mut is_asleep = vec![false; threads];
             for step in 0u64.. {
@@ -252,7 +254,8 @@ mod tests {
 
     #[test]
     fn a_batch_from_a_slow_source_wakes_only_the_thread_that_reads_the_next() {
-        let (mut board, mut woken) = (board(8, Supply::InTurn), Vec::new());
+        let mut board = board(8, Supply::InTurn);
+        let mut woken = Vec::new();
         let mut next = work_up_to(&mut board, 0, Stage::Read);
         (1..8).for_each(|thread| assert!(board.take(thread).is_none()));
         while let Some(task) = next.filter(|task| task.number == 0) {

@@ -63,9 +63,12 @@ impl Job {
         if self.media.len() > plain {
             self.media.sort_by_key(|place| place.index);
         }
-        let (batch, Output { results: Results { health, .. }, coverage, .. }) = (&mut self.batch, &mut self.output);
+        let batch = &mut self.batch;
+        let Output { results: Results { health, .. }, coverage, .. } = &mut self.output;
         health.add(Traffic::Rtp, self.media.len() as u64);
-        (coverage.inputs, coverage.packets, coverage.times) = (batch.opened, batch.packets.len() as u64, batch.times);
+        coverage.inputs = batch.opened;
+        coverage.packets = batch.packets.len() as u64;
+        coverage.times = batch.times;
         coverage.gaps.clone_from(&batch.gaps);
 
         coverage.damage = std::mem::take(&mut batch.damage);
@@ -92,8 +95,10 @@ impl Job {
     #[allow(clippy::inline_always, reason = "only inlined code is compiled for the chosen instructions")]
     #[inline(always)]
     fn strip_packet(&mut self, simd: impl Simd, index: usize, plan: &Plan) {
-        let (packet, health) = (&self.batch.packets[index], &mut self.output.results.health);
-        let (data, serial) = (&self.block[packet.range()], self.batch.first_serial + index as u64);
+        let packet = &self.batch.packets[index];
+        let health = &mut self.output.results.health;
+        let data = &self.block[packet.range()];
+        let serial = self.batch.first_serial + index as u64;
         let missing = packet.length.saturating_sub(packet.captured);
         if missing > 0 {
             health.count(if packet.in_text { LossReason::CutInText } else { LossReason::Snapped });
@@ -106,7 +111,8 @@ impl Job {
             Ok((kind, inner)) => {
                 let frames =
                     if plan.keep_packets { vec![Arc::new(Frame::of(packet, serial, data))] } else { Vec::new() };
-                let (item, stamp) = (route.item_by(simd, kind, inner, &self.block), Stamp::of(packet, serial));
+                let item = route.item_by(simd, kind, inner, &self.block);
+                let stamp = Stamp::of(packet, serial);
                 self.arrivals.push(Some(Arrival { item, stamp, frames }));
             }
             // A header that the snap length cut is not a broken one.
@@ -150,7 +156,8 @@ impl Job {
     pub fn parse(&mut self, (basis, pani_cache): &mut (Arc<Settings>, PaniCache)) {
         let Output { results, settings, .. } = &mut self.output;
         if !Arc::ptr_eq(basis, settings) {
-            (*basis, *pani_cache) = (settings.clone(), PaniCache::default());
+            *basis = settings.clone();
+            *pani_cache = PaniCache::default();
         }
         // A name of the batch's own, so that threads do not fight over one reference count.
         let mut file: (u32, Arc<str>) = (u32::MAX, Arc::default());

@@ -200,7 +200,8 @@ impl Pipeline<'_> {
 
 impl Worker<'_, '_> {
     fn work(mut self) -> StageTimes {
-        let (mut times, mut next) = (StageTimes::default(), self.pipeline.exchange(|board| board.take(self.index)));
+        let mut times = StageTimes::default();
+        let mut next = self.pipeline.exchange(|board| board.take(self.index));
         while let Some(mut task) = next.or_else(|| self.wait()) {
             let start = Instant::now();
             let has_batch = self.pipeline.pass(&mut task, &mut self.pani_cache);

@@ -53,8 +53,8 @@ impl ListedCall {
 
     /// From its first message to its last.
     pub fn duration(&self) -> Nanos {
-        let (first, last) =
-            (self.first.parsed.stamp.time, self.records.last().unwrap_or(&self.first).parsed.stamp.time);
+        let first = self.first.parsed.stamp.time;
+        let last = self.records.last().unwrap_or(&self.first).parsed.stamp.time;
         if first.is_known() { last.since(first).max(0) } else { 0 }
     }
 
@@ -104,7 +104,8 @@ pub fn list(picked: Kept, whole: Option<Kept>) -> Vec<ListedCall> {
         calls.retain(|call| call.first_request.iter().any(|request| wanted.contains(&key(request))));
     }
 
-    let (mut listed_calls, mut places) = (Vec::<ListedCall>::new(), Map::<CallKey, usize>::default());
+    let mut listed_calls = Vec::<ListedCall>::new();
+    let mut places = Map::<CallKey, usize>::default();
     let mut place = |listed_calls: &mut Vec<ListedCall>, record: &Record, first: &dyn Fn() -> Arc<Record>| {
         *places.entry(key(record)).or_insert_with(|| {
             listed_calls.push(ListedCall {

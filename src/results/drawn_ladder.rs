@@ -119,7 +119,8 @@ pub struct DrawnStep {
 
 impl DrawnStep {
     fn of(step: &Step) -> Self {
-        let (record, sip) = (&step.record, &step.record.parsed.sip);
+        let record = &step.record;
+        let sip = &step.record.parsed.sip;
         let content = match &step.core {
             Some(CoreStep::Sighting(cell_check)) => Content::Core {
                 text: format!("core, {}", CoreRow::new(cell_check).describe()),
@@ -198,7 +199,8 @@ impl DrawnLadder {
                 Content::Message(Arrow { method, reason, cause, .. }) => {
                     method.redact(Privacy::Method, redactor);
                     // These are free text, so they may name someone.
-                    (*reason, *cause) = (None, None);
+                    *reason = None;
+                    *cause = None;
                 }
                 Content::Media(stream) => redactor.row(stream),
                 Content::Core { text, check } => *text = format!("core, {}", check.map_or("unchecked", Check::name)),

@@ -119,7 +119,8 @@ fn lanes(records: &[Arc<Record>], ends: impl Fn(&Record) -> [Endpoint; 2]) -> Ve
 /// Adds a row for each sighting and report that a message or the call was checked against, at its own time.
 fn with_core_steps(mut steps: Vec<Step>, summary: Option<&Summary>) -> Vec<Step> {
     let of_call = steps.first().zip(summary.and_then(|call| call.first_request.as_ref()));
-    let (mut known, mut rows) = (Set::default(), Vec::new());
+    let mut known = Set::default();
+    let mut rows = Vec::new();
     for (step, checked) in of_call.into_iter().chain(steps.iter().map(|step| (step, &*step.record))) {
         let sighting = checked.context.core.cell_check().cloned().map(CoreStep::Sighting);
         let reports = checked.context.policy_reports.iter().flat_map(|reports| &reports.fresh);
@@ -138,7 +139,8 @@ fn with_core_steps(mut steps: Vec<Step>, summary: Option<&Summary>) -> Vec<Step>
 
 /// Puts each late finding on the message that it is about, where that is among the records.
 pub fn with_late_findings(all: impl IntoIterator<Item = Arc<Record>>) -> Vec<Arc<Record>> {
-    let (mut records, mut places) = (Vec::<Arc<Record>>::new(), Map::<Digest, usize>::default());
+    let mut records = Vec::<Arc<Record>>::new();
+    let mut places = Map::<Digest, usize>::default();
     for record in all {
         if let Some(at) = record.late.then(|| places.get(&record.identity())).flatten() {
             Arc::make_mut(&mut records[*at]).findings.extend(record.findings.iter().cloned());
@@ -175,7 +177,8 @@ impl Ladder {
         };
         let ends = |record: &Record| [record.parsed.envelope.src, record.parsed.envelope.dst].map(lane);
         let lanes = lanes(&records, ends);
-        let (mut arrived, mut last_initial) = (Map::<_, &ParsedMessage>::default(), None::<&ParsedMessage>);
+        let mut arrived = Map::<_, &ParsedMessage>::default();
+        let mut last_initial = None::<&ParsedMessage>;
         let steps = records.iter().map(|record| {
             let parsed = &record.parsed;
             let [from, to] = ends(record).map(|end| lanes.iter().position(|lane| lane.end == end).unwrap_or(0));

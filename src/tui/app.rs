@@ -241,10 +241,11 @@ impl App {
         let saved = self.saving.as_mut().and_then(Saving::result);
         let mut changed = saved.is_some();
         if changed {
-            (self.notice, self.saving) = (saved, None);
+            self.notice = saved;
+            self.saving = None;
         }
-        let (searching, switching) =
-            (self.narrowing.as_ref().is_some_and(Narrowing::is_searching), self.is_switching());
+        let searching = self.narrowing.as_ref().is_some_and(Narrowing::is_searching);
+        let switching = self.is_switching();
         let is_read = self.snapshot.frozen.finished || self.source.files.is_none();
         if is_read
             && !searching
@@ -298,7 +299,8 @@ impl App {
     /// Keeps each cursor that the user has placed on its row.
     fn show(&mut self, snapshot: Snapshot, switching: bool) {
         let old = std::mem::replace(&mut self.snapshot, Arc::new(snapshot));
-        let (new, old_group) = (self.snapshot.clone(), self.at(Pane::Groups));
+        let new = self.snapshot.clone();
+        let old_group = self.at(Pane::Groups);
         for pane in [Pane::Groups, Pane::Findings, Pane::Messages, Pane::Calls] {
             let cursor = *self.cursor(pane);
             let held = old.key(pane, old_group, cursor.at).filter(|_| cursor.placed && !switching);

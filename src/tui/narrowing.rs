@@ -40,7 +40,8 @@ impl Narrowing {
             untold: Some(filter.clone()),
             stop: Stop::default(),
         };
-        let (store, stop) = (narrowing.store.clone(), narrowing.stop.clone());
+        let store = narrowing.store.clone();
+        let stop = narrowing.stop.clone();
         whole.follower = if narrowing.files.is_some() { Weak::new() } else { Arc::downgrade(&store) };
         if let Some(files) = &narrowing.files {
             let first_feed = filter.needs_first_pass().then(|| files.apart().feed(&stop)).transpose()?;

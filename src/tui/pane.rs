@@ -85,7 +85,8 @@ pub struct Cursor {
 
 impl Cursor {
     pub fn place(&mut self, at: usize) {
-        (self.at, self.placed) = (at, true);
+        self.at = at;
+        self.placed = true;
     }
 
     /// False if it is at that end already.
@@ -97,7 +98,9 @@ impl Cursor {
 
     /// The rows of a list to show, so that the chosen one is among them.
     pub fn window(&mut self, rows: usize, page: usize) -> std::ops::Range<usize> {
-        (self.places, self.page, self.at) = (rows, page, self.at.min(rows.saturating_sub(1)));
+        self.places = rows;
+        self.page = page;
+        self.at = self.at.min(rows.saturating_sub(1));
         self.top = self.top.max((self.at + 1).saturating_sub(page)).min(self.at).min(rows.saturating_sub(page));
         self.top..rows.min(self.top + page)
     }
@@ -108,7 +111,9 @@ impl Cursor {
         if !self.placed {
             self.at = if wanted + 1 < page { 0 } else { wanted.saturating_sub(page / 2) };
         }
-        (self.places, self.page, self.at) = (last + 1, page, self.at.min(last));
+        self.places = last + 1;
+        self.page = page;
+        self.at = self.at.min(last);
         self.at..lines.min(self.at + page)
     }
 }

@@ -36,8 +36,8 @@ impl Prompt {
 
     pub fn edit(&mut self, key: KeyEvent) {
         let control = key.modifiers.contains(KeyModifiers::CONTROL);
-        let (before, after) =
-            (self.text.floor_char_boundary(self.at.saturating_sub(1)), self.text.ceil_char_boundary(self.at + 1));
+        let before = self.text.floor_char_boundary(self.at.saturating_sub(1));
+        let after = self.text.ceil_char_boundary(self.at + 1);
         match (key.code, control) {
             (KeyCode::Left, _) => self.at = before,
             (KeyCode::Right, _) => self.at = after,
@@ -61,7 +61,8 @@ impl Prompt {
     }
 
     fn replace(&mut self, range: std::ops::Range<usize>, text: &str) {
-        (self.at, self.complaint) = (range.start + text.len(), None);
+        self.at = range.start + text.len();
+        self.complaint = None;
         self.text.replace_range(range, text);
     }
 }

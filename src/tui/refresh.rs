@@ -86,7 +86,8 @@ impl Refresher {
         if self.idle || only_newer && self.rest_until > Some(Instant::now()) {
             return;
         }
-        let (source, store) = (source.clone(), store.clone());
+        let source = source.clone();
+        let store = store.clone();
         let work = move || {
             let frozen = frozen.unwrap_or_else(|| Arc::new(Frozen::of(&source, &store)));
             Snapshot::new(frozen, arrangement, &source.settings)

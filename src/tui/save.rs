@@ -39,7 +39,9 @@ impl Saving {
         ensure!(path.symlink_metadata().is_err(), "{name} exists, and is not overwritten; choose another name");
         let mut out = Outputs::default().open(Some(&std::path::absolute(path)?), Writing::Whole)?;
         let stop = Stop::default();
-        let (source, stopped, name) = (source.clone(), stop.clone(), name.to_owned());
+        let source = source.clone();
+        let stopped = stop.clone();
+        let name = name.to_owned();
         let thread = std::thread::Builder::new().spawn(move || {
             let Written { packets, calls } = match &source.files {
                 Some(files) => from_files(&source, &files.apart(), filter, &mut out, &stopped)?,
@@ -102,7 +104,8 @@ fn from_store(source: &DashboardInput, filter: Option<Filter>, out: &mut Destina
             Item::Summary(summary) => selection.consider_summary(summary, &source.settings)?,
         }
     }
-    let (calls, mut writer) = (selection.complete(), PacketWriter::new(out));
+    let calls = selection.complete();
+    let mut writer = PacketWriter::new(out);
     records().try_for_each(|record| selection.write(record, &mut writer))?;
     Ok(Written { packets: writer.finish()?, calls })
 }

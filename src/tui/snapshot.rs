@@ -87,7 +87,8 @@ pub struct Snapshot {
 
 /// Parts the items, and puts each late finding on the message that it is about.
 pub fn sorted_out(items: impl IntoIterator<Item = Item>) -> (Vec<Arc<Record>>, Vec<Arc<Summary>>) {
-    let (mut records, mut calls) = (Vec::new(), Vec::new());
+    let mut records = Vec::new();
+    let mut calls = Vec::new();
     for item in items {
         match item {
             Item::Summary(call) => calls.push(call),
@@ -105,9 +106,12 @@ impl Frozen {
         };
         totals.conclude(&source.settings);
         let store = lock(shown);
-        let (report, tallies, items) = (store.report.clone(), store.tallies.clone(), store.items());
-        let (filter, dropped, searched) =
-            (store.filter.clone(), store.dropped, store.filter.is_none() || store.finished);
+        let report = store.report.clone();
+        let tallies = store.tallies.clone();
+        let items = store.items();
+        let filter = store.filter.clone();
+        let dropped = store.dropped;
+        let searched = store.filter.is_none() || store.finished;
         drop(store);
         let (records, calls) = sorted_out(items.into_iter().map(|(_, item)| item));
         let picked = Kept { records: &records, calls: &calls };

@@ -26,7 +26,8 @@ pub struct DashboardInput {
 
 impl DashboardInput {
     pub fn new(name: String, files: Option<Files>, plan: Plan) -> Self {
-        let (settings, retention) = (plan.settings.get(), Retention::of(files.as_ref()));
+        let settings = plan.settings.get();
+        let retention = Retention::of(files.as_ref());
         let whole = Arc::new(Mutex::new(Store::new(None, settings.clone(), retention)));
         Self { name, files, plan, settings, whole, failed: Arc::default() }
     }

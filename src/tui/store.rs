@@ -140,8 +140,11 @@ pub struct Store {
 impl Store {
     pub fn new(filter: Option<Filter>, settings: Arc<Settings>, retention: Retention) -> Self {
         let (tallies, items, categories, dropped, follower) = Default::default();
-        let (report, weight, next, version, finished) =
-            (Report { filtered: filter.is_some(), ..Report::new(settings.locale.clone()) }, 0, 0, 0, false);
+        let report = Report { filtered: filter.is_some(), ..Report::new(settings.locale.clone()) };
+        let weight = 0;
+        let next = 0;
+        let version = 0;
+        let finished = false;
         Self {
             selector: filter.clone().map(Selector::new),
             filter,
@@ -168,7 +171,8 @@ impl Store {
         for store in std::iter::once(&mut *self).chain(follower.as_deref_mut()) {
             store.report.add_overview(&output.results.overview);
         }
-        let (records, calls) = (&output.results.records, &output.summaries);
+        let records = &output.results.records;
+        let calls = &output.summaries;
         let first = self.next;
         self.next += (records.len() + calls.len()) as u64;
         for (number, record) in (first..).zip(records) {
@@ -240,7 +244,8 @@ impl Store {
 
     fn keep(&mut self, number: u64, record: &Record, item: impl FnOnce() -> Item) {
         self.version += 1;
-        let (own, weight) = (Category::of(record), record.weight());
+        let own = Category::of(record);
+        let weight = record.weight();
         while self.weight + weight > self.retention.budget {
             let fullest = self.categories.iter_mut().max_by_key(|(category, queue)| queue.weight / category.claim());
             let evicted = fullest.and_then(|(category, queue)| {

@@ -136,7 +136,8 @@ mod tests {
                 && tcgetattr(&pty.slave).unwrap().local_flags.contains(LocalFlags::ICANON | LocalFlags::ECHO)
         );
         drop(pty.slave);
-        let (mut written, mut terminal) = (Vec::new(), vt100::Parser::default());
+        let mut written = Vec::new();
+        let mut terminal = vt100::Parser::default();
         let _ = File::from(pty.master).read_to_end(&mut written);
         terminal.process(&written);
         let screen = terminal.screen();

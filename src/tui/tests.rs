@@ -132,7 +132,8 @@ fn a_group_narrows_to_its_own_count_and_esc_comes_back() {
     let mut driver = Driver::night(|_| ());
     driver.press("2");
     for _ in 0..6 {
-        let (before, count) = (driver.press("b"), driver.app.group().unwrap().count);
+        let before = driver.press("b");
+        let count = driver.app.group().unwrap().count;
         driver.press("\n");
         assert_eq!(driver.app.snapshot.frozen.report.findings.values().sum::<u64>(), count, "{:?}", driver.app.filter);
         assert_eq!(driver.press("\x08"), before);
@@ -177,8 +178,8 @@ fn the_mouse_chooses_opens_and_sorts() {
 
 #[test]
 fn a_full_store_keeps_what_matters_and_still_counts_exactly() {
-    let (mut roomy, mut tight) =
-        (Driver::night(|_| ()), Driver::night(|source| lock(&source.whole).retention.budget = 850_000));
+    let mut roomy = Driver::night(|_| ());
+    let mut tight = Driver::night(|source| lock(&source.whole).retention.budget = 850_000);
     let Dropped { plain, with_findings, emergency } = tight.app.snapshot.frozen.dropped;
     assert!(plain > 100 && with_findings + emergency == 0, "{plain} {with_findings} {emergency}");
     assert!(tight.screen().contains(&format!("{plain} plain messages are counted but not listed")));
@@ -222,7 +223,8 @@ fn the_ladder_marks_what_the_hop_did_to_pani() {
             |value: &str| if value.is_empty() { String::new() } else { format!("\n P-Access-Network-Info: {value}") };
         format!("UE -> P-CSCF: {method} tel:+1{}\nP-CSCF -> core: {method} tel:+1{}\n", header(before), header(after))
     };
-    let (one, two) = ("ADSL;dsl-location=a", "ADSL;dsl-location=b");
+    let one = "ADSL;dsl-location=a";
+    let two = "ADSL;dsl-location=b";
     let script =
         [hop("INVITE", "", one), hop("PRACK", one, ""), hop("UPDATE", one, two), hop("BYE", one, one)].concat();
     let mut driver = Driver::script(&script);

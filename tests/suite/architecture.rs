@@ -145,7 +145,8 @@ fn circles(sources: &[(String, String)]) -> Vec<String> {
     };
     let edges: BTreeMap<_, _> = modules.keys().map(|module| (module, needs(module))).collect();
     let is_in_circle = |start: &&Path| {
-        let (mut seen, mut open) = (BTreeSet::new(), edges[start].clone());
+        let mut seen = BTreeSet::new();
+        let mut open = edges[start].clone();
         while let Some(next) = open.pop() {
             if seen.insert(next.clone()) {
                 open.extend(edges[&next].iter().cloned());

@@ -38,7 +38,8 @@ fn a_zip_may_have_one_name_twice_or_the_mark_of_a_split_archive() {
 
 #[test]
 fn a_tar_may_be_old_labelled_or_state_a_size_in_pax() {
-    let (first, second) = (capture("a"), capture("b"));
+    let first = capture("a");
+    let second = capture("b");
     let pax = format!("12 size={}\n", first.len()).into_bytes();
     let label = tar_header(b'V', None);
     let sized = [tar_header(b'x', Some(pax.len())), padded(pax), tar_header(b'0', Some(0)), padded(first)].concat();

@@ -79,7 +79,8 @@ fn a_few_calls_with_many_findings_are_chance_and_so_is_a_larger_sample() {
 
 #[test]
 fn a_report_from_an_earlier_release_is_compared_by_an_estimate() {
-    let (dir, old) = (Dir::new(), crate::support::repository("tests/stored/report-1.json"));
+    let dir = Dir::new();
+    let old = crate::support::repository("tests/stored/report-1.json");
     assert!(dir.run(&format!("compare {} night.pcap", old.display())).ok().out.contains("does not count calls"));
     dir.run("compare night.pcap").fails(2, &["BEFORE and AFTER"]);
 }

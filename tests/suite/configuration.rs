@@ -41,7 +41,8 @@ fn utf16(text: &str) -> Vec<u8> {
 #[test]
 fn files_read_the_same_however_they_were_saved() {
     let dir = Dir::new();
-    let (clean, table) = (dir.list("calls night.pcap --config night.toml").out, dir.text("cells.csv"));
+    let clean = dir.list("calls night.pcap --config night.toml").out;
+    let table = dir.text("cells.csv");
     assert!(clean.contains("sector"));
     let (head, rows) = table.split_once('\n').unwrap();
     dir.write("night.toml", utf16(&dir.text("night.toml")));
@@ -72,10 +73,11 @@ fn no_row_of_the_cell_table_is_skipped_in_silence() {
 
 #[test]
 fn every_part_of_a_large_table_is_found() {
-    let (dir, traffic) =
-        (Dir::new(), generator::traffic::Traffic { cells: 90_000, ..generator::traffic::Traffic::night() });
+    let dir = Dir::new();
+    let traffic = generator::traffic::Traffic { cells: 90_000, ..generator::traffic::Traffic::night() };
     dir.write("large.csv", traffic.cell_table().collect::<String>());
-    let (mut values, mut names) = (String::new(), Vec::new());
+    let mut values = String::new();
+    let mut names = Vec::new();
     for row in traffic.cell_table().skip(1).step_by(997) {
         let cells: Vec<_> = row.trim_end().split(',').collect();
         let [area, cell] = [3, 4].map(|at| cells[at].parse::<u64>().unwrap());

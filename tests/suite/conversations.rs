@@ -7,7 +7,8 @@ use serde_json::json;
 use crate::support::Dir;
 
 fn answered(rest: &str) -> Dir {
-    let (offer, answer) = (sdp("UE"), sdp("PSAP"));
+    let offer = sdp("UE");
+    let answer = sdp("PSAP");
     Dir::playing(&format!(
         "UE -> PSAP: INVITE urn:service:sos{offer}\nPSAP -> UE: 200 INVITE{answer}\nUE -> PSAP: ACK sip:psap\n{rest}"
     ))

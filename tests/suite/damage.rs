@@ -23,7 +23,8 @@ fn what_is_no_capture_is_named_and_the_rest_is_read() {
 
 #[test]
 fn reading_goes_on_after_a_corrupt_record() {
-    let (dir, capture) = (Dir::new(), datagrams(["a", "b", "c", "d"].map(sip::plain)));
+    let dir = Dir::new();
+    let capture = datagrams(["a", "b", "c", "d"].map(sip::plain));
     let first = Capture { packets: capture.packets[..1].into(), ..Capture::default() };
     for (mut file, offset) in [(capture.pcap(), first.pcap().len()), (capture.pcapng(), first.pcapng().len())] {
         file[offset..offset + 16].fill(0xff);
@@ -79,7 +80,8 @@ fn flipped_bytes_lose_nothing_before_them() {
     for (file, ends) in samples() {
         let all = frames(&file);
         for seed in 0..600 {
-            let (mut flipped, places) = (file.clone(), [1, 2, 3].map(|n| scatter(seed * 4 + n) as usize % file.len()));
+            let mut flipped = file.clone();
+            let places = [1, 2, 3].map(|n| scatter(seed * 4 + n) as usize % file.len());
             for at in places {
                 flipped[at] ^= 1 + (scatter(seed) % 255) as u8;
             }

@@ -24,8 +24,10 @@ impl Terminal {
         let end = || pty.slave.try_clone().unwrap();
         let mut command = dir.shell(&format!("exec setsid --ctty sh -c '{line}'"));
         let process = Running(command.env("TERM", "xterm").stdin(end()).stdout(end()).stderr(end()).spawn().unwrap());
-        let (keyboard, screen) = (File::from(pty.master), Arc::new(Mutex::new(vt100::Parser::default())));
-        let (mut display, parser) = (keyboard.try_clone().unwrap(), screen.clone());
+        let keyboard = File::from(pty.master);
+        let screen = Arc::new(Mutex::new(vt100::Parser::default()));
+        let mut display = keyboard.try_clone().unwrap();
+        let parser = screen.clone();
         std::thread::spawn(move || {
             let mut bytes = [0; 4096];
             while let Ok(size @ 1..) = display.read(&mut bytes) {

@@ -110,7 +110,8 @@ fn generated_files_are_up_to_date() {
 
 #[test]
 fn every_health_counter_and_limit_is_documented() {
-    let (dir, manual) = (Dir::new(), pages().map(|(_, page)| page).collect::<String>());
+    let dir = Dir::new();
+    let manual = pages().map(|(_, page)| page).collect::<String>();
     let metrics = crate::monitor::metrics_at_start(&dir);
     let labelled = |label| metrics.split(label).skip(1).filter_map(|rest| rest.split('"').next());
     let health = dir.report("night.pcap")["health"].clone();

@@ -43,7 +43,8 @@ fn keys_appear_in_no_output() {
 
 #[test]
 fn a_key_table_is_read_as_wireshark_reads_it_and_a_bad_row_is_a_warning() {
-    let (dir, row) = (Dir::with(&encrypted(Cipher::AesCbc)), Cipher::AesCbc.table_row());
+    let dir = Dir::with(&encrypted(Cipher::AesCbc));
+    let row = Cipher::AesCbc.table_row();
     let key = |text: &str| row.replace(&format!("0x{}", hex(&CK)), text);
     let sound =
         [key("fifteen, letters"), key(&format!("0x{}", &hex(&CK)[1..])), row.replacen("\"*\"", "\"10.0.*.*/16\"", 1)];

@@ -62,8 +62,8 @@ fn a_comment_cites_the_frames_of_the_extracted_file() {
     let dir = Dir::new();
     for line in ["paniscope extract night.pcap", "cat night.pcap | paniscope extract -"] {
         dir.sh(&format!("{line} -Y 'rule == cell-miscoded' -w own.pcapng")).ok();
-        let (written, messages) =
-            (dir.text("own.pcapng"), dir.list("findings own.pcapng -Y 'rule == cell-miscoded'").column("message"));
+        let written = dir.text("own.pcapng");
+        let messages = dir.list("findings own.pcapng -Y 'rule == cell-miscoded'").column("message");
         assert_eq!(messages.len(), 24);
         assert_eq!(messages.iter().find(|message| !written.contains(*message)), None, "{line}");
     }

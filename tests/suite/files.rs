@@ -76,7 +76,8 @@ fn standard_input_reads_like_a_file() {
 
 #[test]
 fn many_files_are_one_timeline_without_being_open_at_once() {
-    let (dir, packets) = (Dir::new(), generator::night::capture().packets);
+    let dir = Dir::new();
+    let packets = generator::night::capture().packets;
     for (index, run) in packets.chunks(2).enumerate() {
         dir.write(&format!("rotated/{}/{index}", index % 7), run.iter().cloned().collect::<Capture>().pcap());
     }
@@ -143,7 +144,8 @@ fn packets_larger_than_a_block_are_read_like_any_other() {
 
 #[test]
 fn files_that_are_decompressed_side_by_side_give_the_same_result_even_if_one_is_cut() {
-    let (dir, packets) = (Dir::new(), generator::traffic::Traffic::mirror(24).packets().collect::<Vec<_>>());
+    let dir = Dir::new();
+    let packets = generator::traffic::Traffic::mirror(24).packets().collect::<Vec<_>>();
     for (number, part) in packets.chunks(packets.len().div_ceil(4)).enumerate() {
         dir.write(&format!("parts/{number}"), part.iter().cloned().collect::<generator::Capture>().pcap());
     }

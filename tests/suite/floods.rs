@@ -22,7 +22,8 @@ fn an_emergency_call_is_found_in_every_flood_and_its_cap_is_named() {
             "reversed-bytes" => (25_000, 1),
             _ => (8, 1),
         };
-        let (dir, mut file) = (Dir::new(), Vec::new());
+        let dir = Dir::new();
+        let mut file = Vec::new();
         flood.write(steps, &mut file).unwrap();
         dir.write("flood", file);
         let report =

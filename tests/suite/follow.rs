@@ -75,7 +75,8 @@ fn output_inside_the_directory_is_refused_and_an_empty_directory_is_an_input() {
 
 #[test]
 fn two_probes_that_deliver_in_turn_give_the_calls_of_their_files_and_nothing_is_held_back() {
-    let (dir, packets) = (Dir::new(), generator::night::capture().packets);
+    let dir = Dir::new();
+    let packets = generator::night::capture().packets;
     let is_far = |packet: &Packet| [26, 30].iter().any(|at| packet.data[*at..].starts_with(&[203, 0, 113]));
     dir.sh("mkdir probes").ok();
     let _child = Running(dir.shell("exec paniscope monitor --follow probes -o out 2>log").spawn().unwrap());

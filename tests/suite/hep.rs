@@ -115,7 +115,8 @@ fn idle_connections_make_room_for_a_new_agent_and_are_counted() {
 fn tcp_payloads_are_framed_as_a_stream_and_others_must_show_their_end() {
     const PROTOCOL: u8 = 2;
     let with = |protocol: u8, payload: &[u8]| hep_packet(&udp(payload), &[(PROTOCOL, &[protocol])]);
-    let (first, head) = (plain("a"), plain("d"));
+    let first = plain("a");
+    let head = plain("d");
     let dir = captured(&[
         with(6, &first[..190]),
         with(6, &[&first[190..], &plain("b")].concat()),

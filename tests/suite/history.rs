@@ -27,7 +27,8 @@ fn a_history_gives_the_capture_s_calls_callers_and_incidents() {
     let dir = Dir::new();
     for (history, input) in [("a.db", "night.pcap --config night.toml"), ("b.db", "morning.pcap --config morning.toml")]
     {
-        let (direct, stored) = (dir.report(&format!("{input} --history {history}")), dir.report(history));
+        let direct = dir.report(&format!("{input} --history {history}"));
+        let stored = dir.report(history);
         for key in ["incidents", "callers", "messages", "findings", "emergency_outcomes", "psaps"] {
             assert_eq!(direct[key], stored[key], "{key}");
         }
@@ -74,7 +75,8 @@ fn the_same_packets_again_and_a_kill_at_any_moment_change_nothing() {
 
 #[test]
 fn what_is_old_or_redacted_is_not_in_the_file() {
-    let (dir, has) = (Dir::new(), |bytes: Vec<u8>| bytes.windows(10).any(|window| window == b"5555550151"));
+    let dir = Dir::new();
+    let has = |bytes: Vec<u8>| bytes.windows(10).any(|window| window == b"5555550151");
     dir.run("report morning.pcap --redact --history redacted.db").ok();
     dir.run("report morning.pcap --history a.db").ok();
     assert!(has(dir.read("a.db")) && !has(dir.read("redacted.db")));
@@ -97,7 +99,7 @@ fn another_file_and_a_second_writer_are_refused() {
     dir.run("calls a.db").fails(2, &["version 2"]);
     query(&dir, "other.db", "CREATE TABLE a (b)");
     dir.run("report morning.pcap --history other.db").fails(2, &["another program"]);
-    dir.run("report morning.pcap --history cells.csv").fails(2, &["no history"]);
+    dir.run("report morning.pcap --history cells.csv").fails(2, &["not a paniscope history"]);
 }
 
 #[test]

@@ -27,7 +27,8 @@ fn every_log_format_gives_the_message_and_what_it_tells_around_it() {
                 "{name}"
             );
             assert_eq!(row["frame"], 1 + text.lines().position(|line| line.contains("INVITE tel")).unwrap(), "{name}");
-            let (has_time, has_sender) = (!["pasted", "mail", "logcat"].contains(&name), text.contains("5060"));
+            let has_time = !["pasted", "mail", "logcat"].contains(&name);
+            let has_sender = text.contains("5060");
             assert_eq!(row["src"].as_str(), has_sender.then_some("10.0.0.7"), "{name}");
             assert_eq!(row["time"].as_str(), has_time.then_some("2026-01-31T22:00:00.000000000Z"), "{name}");
         }
@@ -36,7 +37,8 @@ fn every_log_format_gives_the_message_and_what_it_tells_around_it() {
 
 #[test]
 fn a_paste_with_a_wrong_length_is_judged_by_line_and_can_be_extracted() {
-    let (dir, wrong) = (Dir::new(), invite("tel:1", "b", "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=1", &[], ""));
+    let dir = Dir::new();
+    let wrong = invite("tel:1", "b", "3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=1", &[], "");
     let first = String::from_utf8(plain("a")).unwrap().replace("Length: 0", "Length: 900");
     dir.write("paste", [b"see:\n", first.as_bytes(), &wrong].concat());
     assert!(dir.sh("cat paste | paniscope findings -").ok().out.contains("line 11, INVITE"));
@@ -71,7 +73,8 @@ fn members_of_archives_are_one_timeline_and_notes_are_harmless() {
 
 #[test]
 fn other_formats_and_sound_oddities_are_read_whole() {
-    let (capture, dir) = (capture(&["a", "b"]), Dir::new());
+    let capture = capture(&["a", "b"]);
+    let dir = Dir::new();
     let mut without_length = capture.clone();
     without_length.packets.iter_mut().for_each(|packet| packet.length = 0);
     dir.write("a.pcap", capture.pcap());
@@ -99,7 +102,8 @@ fn what_cannot_be_read_gets_its_cause() {
 
 #[test]
 fn an_exported_stream_gives_each_message_once_and_whole() {
-    let (a, b) = (plain("a"), plain("b"));
+    let a = plain("a");
+    let b = plain("b");
     let pieces =
         [(1, [&a, &b[..99]].concat()), (2, b[99..].into()), (2, b.clone()), (3, a[..99].into()), (4, a.clone())];
     let mut capture = Capture::default();
@@ -116,7 +120,8 @@ fn an_exported_stream_gives_each_message_once_and_whole() {
 
 #[test]
 fn interleaved_sctp_messages_are_put_together() {
-    let (messages, mut capture) = ([plain("a"), plain("b")], Capture::default());
+    let messages = [plain("a"), plain("b")];
+    let mut capture = Capture::default();
     for (tsn, (id, is_first)) in (1..).zip([(0, true), (1, true), (1, false), (0, false)]) {
         let (first, last) = messages[usize::from(id)].split_at(100);
         let (flags, number, data) = if is_first { (2, 0, first) } else { (1, 1, last) };
@@ -135,8 +140,8 @@ fn interleaved_sctp_messages_are_put_together() {
 fn a_stream_ends_at_fin_or_rst_and_a_late_retransmission_is_not_read_again() {
     const RST: u8 = 4;
     for reset in [false, true] {
-        let (mut link, mut capture) =
-            (Connection { ends: [at("10.0.0.7:4000"), at("192.0.2.1:5060")], next: [1, 1] }, Capture::default());
+        let mut link = Connection { ends: [at("10.0.0.7:4000"), at("192.0.2.1:5060")], next: [1, 1] };
+        let mut capture = Capture::default();
         let whole = link.send(0, &plain("whole"));
         let cut = invite("tel:1", "cut", GOOD_PANI, &[], "body");
         capture.send(&whole);

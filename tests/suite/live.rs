@@ -16,7 +16,8 @@ fn is_inside() -> bool {
     if std::env::var_os(INSIDE).is_some() {
         return true;
     }
-    let (dir, test) = (Dir::new(), std::thread::current().name().unwrap().to_owned());
+    let dir = Dir::new();
+    let test = std::thread::current().name().unwrap().to_owned();
     let mut ways = ["unshare --net", "unshare --net --map-root-user"].into_iter();
     if let Some(unshare) = ways.find(|unshare| dir.sh(&format!("{unshare} sh -c '{PAIR}'")).code == 0) {
         let program = std::env::current_exe().unwrap();
@@ -53,7 +54,8 @@ fn a_replay_gives_the_messages_and_findings_of_the_file() {
     if !is_inside() {
         return;
     }
-    let (dir, list) = (Dir::new(), "messages --config night.toml -e src -e leg -e rule -e sip");
+    let dir = Dir::new();
+    let list = "messages --config night.toml -e src -e leg -e rule -e sip";
     let mut capture = start(&dir, &format!("{list} -i far"));
     replay(generator::night::capture().packets);
     let expected = dir.run(&format!("{list} night.pcap")).ok().out;

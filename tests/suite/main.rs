@@ -31,6 +31,7 @@ mod locations;
 mod merge;
 mod monitor;
 mod networks;
+mod ordinary;
 mod outcomes;
 mod outputs;
 mod pcrf;

@@ -15,7 +15,8 @@ fn merged_reports_equal_one_report_over_all() {
     }
     let mut whole = dir.report("--config night.toml in");
     // Only the run over all files sees the gap between two of them.
-    (whole["gaps"], whole["health"]["capture_gaps"]) = (serde_json::json!([]), 0.into());
+    whole["gaps"] = serde_json::json!([]);
+    whole["health"]["capture_gaps"] = 0.into();
     whole["callers_summed"] = true.into();
     assert_eq!(whole["emergency_calls"], 23);
     let comparable = |mut report: Value| {
@@ -56,7 +57,8 @@ fn holds(new: &Value, old: &Value) -> bool {
 /// The files in `tests/stored` are never rewritten: a new format version adds its own.
 #[test]
 fn what_users_stored_opens_whole() {
-    let (dir, report) = (Dir::new(), repository("tests/stored/report-1.json"));
+    let dir = Dir::new();
+    let report = repository("tests/stored/report-1.json");
     let stored = serde_json::from_slice(&std::fs::read(&report).unwrap()).unwrap();
     assert!(holds(&dir.run(&format!("merge --format json '{}'", report.display())).ok().json(), &stored));
     let configured = dir.report(&format!(

@@ -67,7 +67,8 @@ fn every_link_joins_whichever_leg_comes_first() {
 
 #[test]
 fn in_doubt_there_is_no_link() {
-    let (icid, nil) = ("P-Charging-Vector: icid-value=c77", format!("Session-ID: {}", "0".repeat(32)));
+    let icid = "P-Charging-Vector: icid-value=c77";
+    let nil = format!("Session-ID: {}", "0".repeat(32));
     for (script, expected) in [
         (format!("UE -> P-CSCF: {SOS}\n {icid}\n(call b)\nUE2 -> P-CSCF: {SOS}\n {icid}"), 2),
         (format!("UE -> P-CSCF: {SOS}\nUE2 -> P-CSCF: {SOS}"), 2),
@@ -134,7 +135,8 @@ fn the_outcome_is_what_the_caller_got() {
 #[test]
 fn a_border_controller_is_judged_across_its_two_call_ids() {
     let both = "[network]\npcscf = ['192.0.2.1', '192.0.2.129']\nue = '10.0.0.0/8'";
-    let (near, far) = (format!("(call a)\nUE -> P-CSCF: {SOS}\n PANI\n"), format!("(call b)\nSBC -> core: {SOS}\n"));
+    let near = format!("(call a)\nUE -> P-CSCF: {SOS}\n PANI\n");
+    let far = format!("(call b)\nSBC -> core: {SOS}\n");
     for script in [format!("{near}{far}"), format!("{far}{near}")] {
         assert_eq!(rules(&script, both), ["pcscf-dropped-location"]);
         assert_eq!(rules(&script, ROLES), [""; 0]);
@@ -229,7 +231,8 @@ fn calls_are_recognised_by_country_priority_and_escaped_urn() {
 
 #[test]
 fn a_fault_in_what_identifies_a_call_is_reported_once() {
-    let (uri, from) = ("urn:service:sos.a_b", "From: <sip:imei1@sos.invalid>;tag=1");
+    let uri = "urn:service:sos.a_b";
+    let from = "From: <sip:imei1@sos.invalid>;tag=1";
     let step = |hop: &str, method: &str| format!("{hop}: {method} {uri}\n PANI\n {from}\n");
     let script = [
         step("UE -> P-CSCF", "INVITE"),

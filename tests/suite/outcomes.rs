@@ -57,7 +57,8 @@ fn a_probe_with_another_clock_changes_no_call() {
 
 #[test]
 fn no_lost_packet_makes_an_answered_call_fail() {
-    let (dir, mut packets) = (Dir::new(), night().packets);
+    let dir = Dir::new();
+    let mut packets = night().packets;
     packets.retain(|packet| memchr::memmem::find(&packet.data, b"Call-ID: sos2@night").is_some());
     assert!(packets.len() > 10);
     for lost in 0..packets.len() {
@@ -90,7 +91,8 @@ fn a_lost_return_path_is_a_fault_of_the_tap() {
 
 #[test]
 fn a_filter_on_the_outcome_means_the_same_in_every_command() {
-    let (dir, stalled) = (Dir::new(), format!("{NIGHT} -Y 'outcome == stalled'"));
+    let dir = Dir::new();
+    let stalled = format!("{NIGHT} -Y 'outcome == stalled'");
     let distinct = |args: &str| dir.list(args).column("call_id").into_iter().collect::<std::collections::BTreeSet<_>>();
     let wanted = distinct(&format!("calls {stalled}"));
     assert_eq!(wanted.len(), 6);
@@ -116,7 +118,8 @@ fn a_filter_on_the_outcome_means_the_same_in_every_command() {
 
 #[test]
 fn merge_joins_an_incident_and_counts_old_calls_as_unknown() {
-    let (dir, packets) = (Dir::new(), night().packets);
+    let dir = Dir::new();
+    let packets = night().packets;
     let later =
         packets.iter().cloned().map(|packet| generator::file::Packet { time: packet.time + 580_000_000, ..packet });
     dir.write("later.pcap", later.collect::<Capture>().pcap());

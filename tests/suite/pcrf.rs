@@ -36,7 +36,8 @@ fn each_fact_is_compared_and_the_extract_proves_it() {
 
 #[test]
 fn only_a_fresh_report_counts_and_one_that_was_just_replaced_is_still_right() {
-    let (session, opened) = (RxSession(1), RxSession(1).open(UE, &[LTE]));
+    let session = RxSession(1);
+    let opened = RxSession(1).open(UE, &[LTE]);
     assert_eq!(
         [(1, "3GPP-NR"), (1, "3GPP-E-UTRAN"), (6, "3GPP-NR")].map(|(wait, access)| findings(&opened, wait, access)),
         [1, 0, 0]

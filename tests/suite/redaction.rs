@@ -59,7 +59,8 @@ UE -> P-CSCF: INVITE urn:service:sos
 fn counts_stay_and_pseudonyms_follow_the_key() {
     let dir = Dir::new();
     dir.write("key", "a made-up key of some length");
-    let (plain, redacted) = (dir.report("night.pcap"), dir.report("night.pcap --redact"));
+    let plain = dir.report("night.pcap");
+    let redacted = dir.report("night.pcap --redact");
     for key in [
         "/messages",
         "/findings",
@@ -175,9 +176,11 @@ P-CSCF -> UE: 503 INVITE"
 #[test]
 fn no_planted_identity_reaches_any_format_or_stderr() {
     let plain = |text: &str| text.chars().filter(char::is_ascii_alphanumeric).collect::<String>().to_lowercase();
-    let (dir, all) = (Dir::new(), [1, 2, 3].map(identities).concat());
+    let dir = Dir::new();
+    let all = [1, 2, 3].map(identities).concat();
     for (number, it) in all.iter().enumerate() {
-        let (mut capture, name) = (play(&planted(it)), format!("in/{number} {it}"));
+        let mut capture = play(&planted(it));
+        let name = format!("in/{number} {it}");
         capture.packets.iter_mut().for_each(|packet| packet.time += number as u64 * 10_000_000_000);
         let file = capture.pcap();
         dir.write(&format!("{name}: x.pcap"), [&file[..], &[7; 9]].concat());

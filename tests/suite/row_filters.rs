@@ -87,3 +87,16 @@ fn a_stored_report_does_not_depend_on_the_time_zone() {
     let days = |options: &str| dir.run(&format!("report night.pcap --format csv {options}")).ok().out;
     assert_ne!(days("--tz Asia/Tokyo"), days(""));
 }
+
+#[test]
+fn a_period_loses_no_caller_when_the_table_of_episodes_is_full() {
+    let refused = |number| {
+        format!(
+            "(call {number})\nUE{number} -> P-CSCF: INVITE urn:service:sos\n From: <tel:+1555555{number:04}>;tag=1\nP-CSCF -> UE{number}: 503 INVITE\n(1 s later)\n"
+        )
+    };
+    let dir = Dir::playing(&(10..160).map(refused).collect::<String>());
+    // With this divisor, the table has room for 100 of the 150 callers.
+    let listed = dir.sh("PANISCOPE_TEST_CAP_DIVISOR=1000 paniscope callers a.pcap --from 2001-01-01 --format jsonl");
+    assert_eq!(listed.ok().rows().len(), 150);
+}

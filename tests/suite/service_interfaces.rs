@@ -16,7 +16,8 @@ fn confirmed(report: &Value) -> u64 {
 
 /// The body that gives a UE its address and its cell on N7, and that UE's request.
 fn ue(number: u8) -> (String, Datagram) {
-    let (address, cell) = ([10, 2, 0, number].into(), Cell::nr(0x3300, 0x76_b432_1000 >> 4 | u64::from(number)));
+    let address = [10, 2, 0, number].into();
+    let cell = Cell::nr(0x3300, 0x76_b432_1000 >> 4 | u64::from(number));
     let members = format!("{},{}", sbi::address(address), sbi::location("userLocationInfo", cell));
     (sbi::session(number.into(), &members), claim(address, &number.to_string(), &cell.pani(), None))
 }
@@ -41,7 +42,8 @@ fn a_connection_is_read_from_its_middle_and_after_a_hole() {
 
 #[test]
 fn equal_resources_of_two_producers_behind_an_scp_are_two_sessions() {
-    let (mut capture, mut connection) = (Capture::default(), Http2::new("198.51.100.21:40000", "198.51.100.23:80"));
+    let mut capture = Capture::default();
+    let mut connection = Http2::new("198.51.100.21:40000", "198.51.100.23:80");
     let mut exchange = |path: &str, body: &str, location: &str| {
         for (side, data) in connection.exchange(path, &[], body, location, "").iter().enumerate() {
             capture.send(&connection.tcp.send(side, data));
@@ -62,8 +64,10 @@ fn equal_resources_of_two_producers_behind_an_scp_are_two_sessions() {
 
 #[test]
 fn tls_is_read_with_its_keys() {
-    let (mut capture, mut session) = (Capture::default(), Session::new(Suite::Gcm13, 1));
-    let (mut connection, (body, request)) = (Http2::new("198.51.100.21:40000", "198.51.100.23:443"), ue(1));
+    let mut capture = Capture::default();
+    let mut session = Session::new(Suite::Gcm13, 1);
+    let mut connection = Http2::new("198.51.100.21:40000", "198.51.100.23:443");
+    let (body, request) = ue(1);
     connection.tcp.handshake().iter().for_each(|datagram| capture.send(datagram));
     let [create, created] = connection.exchange(sbi::N7, &[], &body, "/a/1", "");
     let mut flights = session.handshake();
@@ -77,7 +81,8 @@ fn tls_is_read_with_its_keys() {
 
 #[test]
 fn other_http2_is_neither_a_loss_nor_signalling() {
-    let (mut capture, mut connection) = (Capture::default(), Http2::new("198.51.100.21:40000", "198.51.100.23:80"));
+    let mut capture = Capture::default();
+    let mut connection = Http2::new("198.51.100.21:40000", "198.51.100.23:80");
     let (body, request) = ue(1);
     [connection.open(), connection.create("/shop/v1/orders", 1, &body, "{broken").into(), vec![request]]
         .concat()

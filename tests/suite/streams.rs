@@ -65,9 +65,11 @@ proptest! {
     ) {
         let stream = messages().join(if keep_alive { &b"\r\n\r\n"[..] } else { b"" });
         let mut segments: Vec<_> = handshake.then(|| segment(first.wrapping_sub(1), SYN, &[])).into_iter().collect();
-        let (mut at, mut sizes) = (0, sizes.iter().cycle());
+        let mut at = 0;
+        let mut sizes = sizes.iter().cycle();
         while let Some((size, overlap)) = sizes.next().filter(|_| at < stream.len()) {
-            let (start, end) = (at.saturating_sub(*overlap), stream.len().min(at + size));
+            let start = at.saturating_sub(*overlap);
+            let end = stream.len().min(at + size);
             segments.push(segment(first.wrapping_add(start as u32), ACK, &stream[start..end]));
             at = end;
         }
@@ -86,7 +88,8 @@ proptest! {
     #[test]
     fn websocket_in_any_pieces(size in 1..700usize) {
         let upgrade = b"GET / HTTP/1.1\r\nUpgrade: websocket\r\n\r\n".to_vec();
-        let (stream, mut client) = ([upgrade, messages().map(|message| websocket(&message)).concat()].concat(), connection(1));
+        let stream = [upgrade, messages().map(|message| websocket(&message)).concat()].concat();
+        let mut client = connection(1);
         let handshake = client.handshake();
         check(&capture(handshake.into_iter().chain(stream.chunks(size).map(|data| client.send(0, data)))).pcap());
     }

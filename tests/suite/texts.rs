@@ -29,7 +29,8 @@ fn read(text: &str) -> (Vec<Value>, Vec<String>) {
 
 #[test]
 fn segments_are_joined_wherever_they_end() {
-    let (message, route) = (emergency(), "2026/01/31 22:00:00.0 10.0.0.7:5060 -> 192.0.2.1:5060");
+    let message = emergency();
+    let route = "2026/01/31 22:00:00.0 10.0.0.7:5060 -> 192.0.2.1:5060";
     let ngrep = |piece: &str| format!("T {route} [AP] #1\n{}\n\n", piece.replace('\r', "."));
     let follow = |piece: &str| format!("{}\n{piece}\n", piece.len());
     let head = "Follow: tcp,ascii\nFilter: a\nNode 0: 10.0.0.7:5060\nNode 1: 192.0.2.1:5060\n";
@@ -122,7 +123,8 @@ fn exports_of_fields_are_refused_by_name() {
 
 #[test]
 fn start_lines_without_a_message_are_counted() {
-    let (dir, message) = (Dir::new(), text(plain("a")));
+    let dir = Dir::new();
+    let message = text(plain("a"));
     let summary = message.lines().next().unwrap();
     dir.write("log", format!("got {summary}\n.\n{message}sent SIP/2.0 200 OK\n.\n{}\n", message.replace("\r\n", "..")));
     let report = dir.report("log");

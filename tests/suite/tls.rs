@@ -107,7 +107,8 @@ fn health_says_why_a_connection_is_unread_unless_it_is_plainly_another_service()
 fn extract_keeps_the_handshake_and_writes_no_secret() {
     let mut link = Link::open(Suite::Gcm13, 5061);
     ["a", "b"].iter().for_each(|id| link.send(0, &plain(id)));
-    let (dir, log) = (link.dir(), link.tls.key_log());
+    let dir = link.dir();
+    let log = link.tls.key_log();
     let size = (20 + log.len().next_multiple_of(4)) as u32;
     let words = [10, size, 0x544c_534b, log.len() as u32].map(u32::to_le_bytes).concat();
     let secrets = [&words, log.as_bytes(), &[0; 3][..log.len().wrapping_neg() % 4], &size.to_le_bytes()].concat();
@@ -124,7 +125,8 @@ fn a_key_that_comes_after_its_packets_is_waited_for() {
     link.send(0, &plain("late"));
     link.capture.send(&crate::support::udp(&plain("marker")));
     let dir = link.dir();
-    let (log, half) = (link.tls.key_log(), 100);
+    let log = link.tls.key_log();
+    let half = 100;
     dir.write("keys", "");
     let mut process = Running(
         dir.shell("exec paniscope messages - -e call_id --tls-keys keys >out").stdin(Stdio::piped()).spawn().unwrap(),
@@ -142,7 +144,8 @@ fn a_key_that_comes_after_its_packets_is_waited_for() {
 fn a_bad_line_of_the_key_log_is_named_and_not_quoted() {
     let mut link = Link::open(Suite::Gcm12, 5061);
     link.send(0, &plain("a"));
-    let (dir, log) = (link.dir(), link.tls.key_log());
+    let dir = link.dir();
+    let log = link.tls.key_log();
     dir.write("keys", format!("# comment\r\n{}\r\n{log}", &log[..120]));
     let ran = dir.list("messages a.pcap --tls-keys keys").fails(0, &["keys:2: the secret is not"]);
     assert!(ran.rows().len() == 1 && !ran.err.contains(&log[90..100]));

@@ -70,7 +70,9 @@ fn every_procedure_of_every_protocol_is_followed() {
 
 #[test]
 fn a_session_ends_with_its_last_address_and_an_address_given_again_starts_afresh() {
-    let ([first, second, third], ue, session) = (cells(), UE.parse().unwrap(), GtpSession(1));
+    let [first, second, third] = cells();
+    let ue = UE.parse().unwrap();
+    let session = GtpSession(1);
     let mut story = Story::default();
     story
         .core(&session.create(5, "10.9.9.9".parse().unwrap(), first))
@@ -188,7 +190,8 @@ fn a_broken_message_is_counted_and_gives_no_sighting() {
 
 #[test]
 fn an_address_on_another_apn_is_not_the_callers() {
-    let ([first, second, _], ue) = (cells(), UE.parse().unwrap());
+    let [first, second, _] = cells();
+    let ue = UE.parse().unwrap();
     let mut story = Story::default();
     story.core(&GtpSession(1).create(5, ue, first)).core(&GtpSession(2).create_on("internet", 5, ue, second));
     assert_eq!(story.says(first, None).checks(), "confirmed");
@@ -218,7 +221,8 @@ fn behind_a_nat_the_teid_confirms_a_cell_but_never_contradicts_one() {
 
 #[test]
 fn the_report_says_why_messages_stay_unchecked() {
-    let ([first, second, _], ue) = (cells(), UE.parse().unwrap());
+    let [first, second, _] = cells();
+    let ue = UE.parse().unwrap();
     let mut story = Story::default();
     story.core(&GtpSession(2).create(5, "10.9.9.9".parse().unwrap(), first)).says(first, None);
     story.core(&GtpSession(1).create(5, ue, first)).core(&[]).says(second, None);

@@ -23,7 +23,8 @@ when = "subscriber == +15555550199"
 fn a_waived_finding_is_counted_under_waived_and_nowhere_else() {
     let dir = Dir::new();
     dir.write("waive.toml", WAIVERS);
-    let (plain, waived) = (dir.report("night.pcap"), dir.report("night.pcap --config waive.toml"));
+    let plain = dir.report("night.pcap");
+    let waived = dir.report("night.pcap --config waive.toml");
     assert_eq!(waived["waived"], json!({"cell-id-length": 24, "emergency-stalled": 6}));
     assert_eq!(waived["findings"]["cell-miscoded"], plain["findings"]["cell-miscoded"]);
     assert_eq!(waived["emergency_outcomes"], plain["emergency_outcomes"]);

@@ -21,7 +21,8 @@ fn every_link_and_tunnel_is_seen_through() {
 
 #[test]
 fn a_mirror_copy_is_dropped_and_a_retransmission_is_marked() {
-    let (mut capture, datagram) = (Capture::default(), udp(&sip::plain("a")));
+    let mut capture = Capture::default();
+    let datagram = udp(&sip::plain("a"));
     capture.ip(&datagram.packet(1));
     capture.send(&gtp(&datagram.packet(1)));
     capture.now += 500_000;
@@ -46,7 +47,8 @@ fn quoted_sip_is_no_message() {
 
 #[test]
 fn sctp_chunks_are_joined_in_any_order_and_once() {
-    let (mut capture, message) = (Capture::default(), sip::plain("split"));
+    let mut capture = Capture::default();
+    let message = sip::plain("split");
     for (tsn, flags, data) in
         [(2, 1, &message[90..]), (1, 2, &message[..90]), (1, 2, &message[..90]), (3, 3, &sip::plain("whole"))]
     {

@@ -45,7 +45,8 @@ impl Cell {
 
     /// The tracking area and the cell, as GTP and Diameter have them.
     fn location(self) -> Vec<u8> {
-        let (plmn, wide) = (self.plmn_octets(false), usize::from(self.is_nr));
+        let plmn = self.plmn_octets(false);
+        let wide = usize::from(self.is_nr);
         [&plmn, &self.area.to_be_bytes()[6 - wide..], &plmn, &self.id.to_be_bytes()[4 - wide..]].concat()
     }
 }

@@ -68,7 +68,8 @@ impl Cipher {
         let padding = (inner.payload.len() + 2).wrapping_neg() % 16;
         let text: Vec<_> =
             inner.payload.iter().copied().chain(1..=padding as u8).chain([padding as u8, inner.protocol]).collect();
-        let (head, key) = ([spi, sequence].map(u32::to_be_bytes).concat(), self.key());
+        let head = [spi, sequence].map(u32::to_be_bytes).concat();
+        let key = self.key();
         let iv = [scatter(sequence.into()), scatter(spi.into())].map(u64::to_be_bytes).concat();
         let body = match self {
             Self::Null => [&text[..], &[0xaa; 12]].concat(),

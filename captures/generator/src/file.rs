@@ -75,7 +75,8 @@ impl FromIterator<Packet> for Capture {
 }
 
 fn block(kind: u32, words: &[u32], data: &[u8]) -> Vec<u8> {
-    let (size, spell) = ((12 + 4 * words.len() + data.len().next_multiple_of(4)) as u32, Pcap::default());
+    let size = (12 + 4 * words.len() + data.len().next_multiple_of(4)) as u32;
+    let spell = Pcap::default();
     [
         &spell.words(&[kind, size])[..],
         &spell.words(words),
@@ -154,7 +155,8 @@ impl Capture {
 
     /// One section, with an interface per link type.
     pub fn pcapng(&self) -> Vec<u8> {
-        let (mut bytes, mut links) = (block(0x0a0d_0d0a, &[0x1a2b_3c4d, 1, u32::MAX, u32::MAX], &[]), Vec::new());
+        let mut bytes = block(0x0a0d_0d0a, &[0x1a2b_3c4d, 1, u32::MAX, u32::MAX], &[]);
+        let mut links = Vec::new();
         for Packet { time, link, data, length } in &self.packets {
             let interface = links.iter().position(|known| known == link).unwrap_or_else(|| {
                 bytes.extend(block(1, &[(*link).into(), 1 << 18], &[]));

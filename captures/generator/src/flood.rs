@@ -49,8 +49,10 @@ fn to_any(step: u64, header: &str) -> Vec<u8> {
 
 /// In turns, a new device's REGISTER and its 200.
 fn registration(step: u64) -> Vec<u8> {
-    let (number, registrar) = (step / 2, at("192.0.2.1:5060"));
-    let (device, name) = (host(number), format!("<sip:{number}@home.example>"));
+    let number = step / 2;
+    let registrar = at("192.0.2.1:5060");
+    let device = host(number);
+    let name = format!("<sip:{number}@home.example>");
     let headers = format!(
         "Via: SIP/2.0/UDP {device}\r\nFrom: {name}\r\nTo: {name}\r\nCall-ID: {number}\r\nCSeq: 1 REGISTER\r\nContact: <sip:{device}>"
     );
@@ -62,20 +64,21 @@ fn registration(step: u64) -> Vec<u8> {
     datagram.packet(0)
 }
 
-/// In turns, a request from a new device and the one response that it gets.
 fn emergency_exchange(step: u64, method: &str, status: &str) -> Vec<u8> {
-    let (number, pcscf) = (step / 2, at("192.0.2.1:5060"));
+    exchange(step, "urn:service:sos", method, status)
+}
+
+/// In turns, a request from a new device and the one response that it gets.
+fn exchange(step: u64, target: &str, method: &str, status: &str) -> Vec<u8> {
+    let number = step / 2;
+    let pcscf = at("192.0.2.1:5060");
     let headers = format!(
-        "Via: SIP/2.0/UDP {0}\r\nFrom: <tel:+1{number}>\r\nTo: <urn:service:sos>\r\nCall-ID: {number}\r\nCSeq: 1 {method}\r\nContact: <sip:{0};sos>",
+        "Via: SIP/2.0/UDP {0}\r\nFrom: <tel:+1{number}>\r\nTo: <{target}>\r\nCall-ID: {number}\r\nCSeq: 1 {method}\r\nContact: <sip:{0};sos>",
         host(number)
     );
     let own = format!("P-Access-Network-Info: {GOOD_PANI}\r\nUser-Agent: {:x}", scatter(number));
     let datagram = if step.is_multiple_of(2) {
-        Datagram::udp(
-            host(number),
-            pcscf,
-            &message(&[&format!("{method} urn:service:sos SIP/2.0"), &headers, &own], ""),
-        )
+        Datagram::udp(host(number), pcscf, &message(&[&format!("{method} {target} SIP/2.0"), &headers, &own], ""))
     } else {
         Datagram::udp(pcscf, host(number), &message(&[&format!("SIP/2.0 {status}"), &headers], ""))
     };
@@ -185,6 +188,7 @@ pub const FLOODS: &[Flood] = &[
     flood("calls-in-progress", "/evicted/calls_in_progress", 400_000, |step| {
         emergency_exchange(step, "INVITE", "200 OK")
     }),
+    flood("ordinary-calls", "", 2 * MILLION, |step| exchange(step, "tel:+15555550123", "INVITE", "200 OK")),
     flood("stalled-calls", "/evicted/call_groups", 2 * MILLION, |step| {
         emergency_exchange(step, "INVITE", "100 Trying")
     }),
@@ -222,7 +226,11 @@ impl Flood {
     fn time(&self, step: u64) -> Micros {
         let jump = if self.name == "clock-jumps" { scatter(step / 100) % 60 * 365 * 86_400 * SECOND } else { START };
         // These are slow enough for their timers to run out.
-        let spacing = if matches!(self.name, "stalled-calls" | "refused-sos" | "calls-in-progress") { 5000 } else { 1 };
+        let spacing = if matches!(self.name, "stalled-calls" | "refused-sos" | "calls-in-progress" | "ordinary-calls") {
+            5000
+        } else {
+            1
+        };
         jump + step * spacing
     }
 

@@ -3,7 +3,8 @@
 /// Each with its name. Where a format tells, the message came from 10.0.0.7:5060 at 2026-01-31 22:00:00 UTC.
 pub fn every_format(message: &[u8]) -> Vec<(&'static str, String)> {
     let text = String::from_utf8_lossy(message).replace('\r', "");
-    let (size, route) = (message.len(), "10.0.0.7:5060 -> 192.0.2.1:5060");
+    let size = message.len();
+    let route = "10.0.0.7:5060 -> 192.0.2.1:5060";
     let framed =
         |before: &str, after: &str| text.lines().map(|line| [before, line, after, "\n"].concat()).collect::<String>();
     vec![

@@ -30,7 +30,8 @@ fn save(path: &Path, bytes: &[u8]) -> io::Result<()> {
 fn main() -> io::Result<()> {
     let args: Vec<_> = std::env::args().skip(1).collect();
     let word = |index: usize| args.get(index).map_or("", String::as_str);
-    let (number, usage) = (|index| word(index).parse::<u64>().ok(), || io::Error::other(USAGE));
+    let number = |index| word(index).parse::<u64>().ok();
+    let usage = || io::Error::other(USAGE);
     let mut out = BufWriter::with_capacity(1 << 20, io::stdout().lock());
     match (word(0), number(1), number(2)) {
         ("samples", ..) => {

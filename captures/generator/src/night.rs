@@ -43,7 +43,10 @@ impl Caller {
 
     /// The registration, and the request up to the answering point. `more` are further headers and the body.
     fn dial(&self, service: &str, psap: &str, more: &str) -> String {
-        let (ue, identity, pani, Self { number, handset }) = (self.party(), self.identity(), self.pani(), self);
+        let ue = self.party();
+        let identity = self.identity();
+        let pani = self.pani();
+        let Self { number, handset } = self;
         let contact = format!("Contact: <sip:{}", address(&ue));
         let onward =
             format!("P-Asserted-Identity: {identity}\n P-Charging-Vector: icid-value=night{number}\n {pani}{more}");
@@ -77,7 +80,8 @@ core -> {psap}: INVITE {service}\n Via: SIP/2.0/UDP 192.0.2.2;branch=z9hG4bKc{nu
 
     /// The answering point does not respond, and the caller hangs up.
     pub fn stalled(&self) -> String {
-        let (dial, ue) = (self.dial("urn:service:sos", "PSAP", ""), self.party());
+        let dial = self.dial("urn:service:sos", "PSAP", "");
+        let ue = self.party();
         let last_request = &dial[dial.rfind("core -> PSAP").unwrap_or_default()..];
         let retransmissions = [1, 2, 4].map(|seconds| format!("({seconds} s later)\n{last_request}")).concat();
         let cancel = |from: &str, to: &str| {

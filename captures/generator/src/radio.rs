@@ -55,8 +55,10 @@ impl Context {
     /// The procedure's code and the message's elements.
     fn s1ap(&self, step: Step) -> (u8, Vec<Field>) {
         let start = Writer::default;
-        let (core, radio) = ((0, start().wide(self.core_id, 2).bytes), (8, start().wide(self.radio_id, 2).bytes));
-        let (cell, area) = ((100, self.global_cell(start()).bytes), (67, self.area(start()).bytes));
+        let core = (0, start().wide(self.core_id, 2).bytes);
+        let radio = (8, start().wide(self.radio_id, 2).bytes);
+        let cell = (100, self.global_cell(start()).bytes);
+        let area = (67, self.area(start()).bytes);
         let list = |id, item_id, item: Writer| (id, start().octets(&[0]).fields(&[(item_id, item.bytes)]).bytes);
         let best_effort = |writer: Writer| writer.bits(0, 3).octets(&[5]).bits(4, 8);
         let guaranteed = |writer: Writer| {
@@ -90,7 +92,8 @@ impl Context {
 
     fn ngap(&self, step: Step) -> (u8, Vec<Field>) {
         let start = Writer::default;
-        let (core, radio) = ((10, start().wide(self.core_id, 3).bytes), (85, start().wide(self.radio_id, 2).bytes));
+        let core = (10, start().wide(self.core_id, 3).bytes);
+        let radio = (85, start().wide(self.radio_id, 2).bytes);
         let place = (121, self.area(self.global_cell(bits(1, 2).bits(0, 3))).bytes);
         let uplink = |writer: Writer, teid| tunnel(writer.bits(0, 3), teid);
         let session = |preamble, width| start().octets(&[0]).bits(preamble, width).octets(&[5]);
@@ -125,8 +128,8 @@ impl Context {
     /// `tsn` must be new for each.
     pub fn datagram(&self, step: Step, tsn: u32) -> Datagram {
         let port = if self.cell.is_nr { 38412 } else { 36412 };
-        let (station, core) =
-            (SocketAddr::from(([203, 0, 113, self.station], port)), SocketAddr::from(([198, 51, 100, 11], port)));
+        let station = SocketAddr::from(([203, 0, 113, self.station], port));
+        let core = SocketAddr::from(([198, 51, 100, 11], port));
         let is_stations =
             matches!(step, Step::Initial | Step::Uplink | Step::HandoverNotify | Step::PathSwitch | Step::Released);
         let (src, dst) = if is_stations { (station, core) } else { (core, station) };

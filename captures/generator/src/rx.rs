@@ -34,7 +34,8 @@ impl Fact<'_> {
             Self::IpCan(kind) => number(1027, kind),
             Self::Untrusted => number(1503, 1),
             Self::Zone(quarters, summer) => {
-                let (size, sign) = (quarters.unsigned_abs(), if quarters < 0 { 8 } else { 0 });
+                let size = quarters.unsigned_abs();
+                let sign = if quarters < 0 { 8 } else { 0 };
                 attribute(23, true, &[((size % 10) << 4) | sign | (size / 10), summer])
             }
             Self::LocalAddress(ip) => address(2805, ip),
@@ -60,7 +61,8 @@ impl RxSession {
     fn message(self, command: usize, is_request: bool, step: u32, attributes: &[u8]) -> Datagram {
         let id = attribute(263, false, format!("pcscf.example.net;{}", self.0).as_bytes());
         let message = diameter(command, is_request, 0x14, [self.0, command as u32], &[&id, attributes].concat());
-        let (pcscf, pcrf) = (at("192.0.2.1:3868"), at("198.51.100.13:3868"));
+        let pcscf = at("192.0.2.1:3868");
+        let pcrf = at("198.51.100.13:3868");
         let (src, dst) = if is_request == (command == 258) { (pcrf, pcscf) } else { (pcscf, pcrf) };
         Datagram::sctp(src, dst, 1 << 24 | self.0 << 4 | step, 3, &message)
     }

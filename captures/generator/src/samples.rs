@@ -24,7 +24,9 @@ pub fn encrypted(cipher: Cipher) -> Capture {
         _ => "aes-cbc",
     };
     let security = |spi: u32| format!("ipsec-3gpp;alg=hmac-sha-1-96;ealg={ealg};spi-c={spi};spi-s={}", spi + 1);
-    let (client, server, ck) = (security(1000), security(2000), hex(&CK));
+    let client = security(1000);
+    let server = security(2000);
+    let ck = hex(&CK);
     let script = format!(
         "UE -> P-CSCF: REGISTER sip:example.net\n Contact: <sip:10.0.0.7;sos>\n Security-Client: {client}
 P-CSCF -> core: REGISTER sip:example.net\n Contact: <sip:10.0.0.7;sos>

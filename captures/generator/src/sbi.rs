@@ -88,7 +88,8 @@ impl Http2 {
 
     /// The handshake, the preface and the settings.
     pub fn open(&mut self) -> Vec<Datagram> {
-        let (mut datagrams, settings) = (self.tcp.handshake().to_vec(), frame(4, 0, 0, &[]));
+        let mut datagrams = self.tcp.handshake().to_vec();
+        let settings = frame(4, 0, 0, &[]);
         datagrams.extend([self.tcp.send(0, &[PREFACE, &settings].concat()), self.tcp.send(1, &settings)]);
         datagrams
     }
@@ -102,8 +103,9 @@ impl Http2 {
         location: &str,
         answer: &str,
     ) -> [Vec<u8>; 2] {
-        let (stream, authority, json) =
-            (2 * self.streams + 1, self.tcp.ends[1].to_string(), ("content-type", "application/json"));
+        let stream = 2 * self.streams + 1;
+        let authority = self.tcp.ends[1].to_string();
+        let json = ("content-type", "application/json");
         self.streams += 1;
         let request =
             [&[(":method", "POST"), (":scheme", "http"), (":authority", &authority), (":path", path), json], more]

@@ -84,7 +84,8 @@ impl<'a> Writer<'a> {
         let [from, "->", to, first, second] = line.split_whitespace().collect::<Vec<_>>()[..] else {
             panic!("no step: {line}")
         };
-        let (to, status) = (to.trim_end_matches(':'), first.parse::<u16>().ok());
+        let to = to.trim_end_matches(':');
+        let status = first.parse::<u16>().ok();
         let method = if status.is_some() { second } else { first };
         // ACK and CANCEL take their number from the INVITE.
         let numbered = if matches!(method, "ACK" | "CANCEL") { "INVITE" } else { method };
@@ -117,7 +118,8 @@ impl<'a> Writer<'a> {
             format!("CSeq: {cseq} {method}"),
         ];
         let mut parts = indented.split(|line| line.is_empty());
-        let (given, body) = (parts.next().unwrap_or_default(), parts.next().unwrap_or_default().join("\r\n"));
+        let given = parts.next().unwrap_or_default();
+        let body = parts.next().unwrap_or_default().join("\r\n");
         let kept = usual
             .iter()
             .map(String::as_str)
@@ -131,7 +133,8 @@ impl<'a> Writer<'a> {
 
 /// Each message after `protect` has had its say.
 pub fn play_with(script: &str, mut protect: impl FnMut(Datagram) -> Datagram) -> Capture {
-    let (mut capture, mut writer) = (Capture::default(), Writer { call: "first", ..Writer::default() });
+    let mut capture = Capture::default();
+    let mut writer = Writer { call: "first", ..Writer::default() };
     let mut sequence = 0;
     let lines: Vec<_> = script.trim().lines().collect();
     for (number, step) in lines.chunk_by(|_, next| next.is_empty() || next.starts_with(' ')).enumerate() {

@@ -57,7 +57,9 @@ fn between(messages: impl IntoIterator<Item = (u8, Vec<u8>)>) -> Vec<u8> {
 fn of_the_core() -> Vec<(&'static str, Vec<u8>)> {
     const THERE: u8 = 0b1001;
     const BACK: u8 = 0b0110;
-    let (ue, cell, session) = (at("192.0.2.0:1").ip(), Cell::lte(0x33c4, 0x76b_4321), GtpSession(1));
+    let ue = at("192.0.2.0:1").ip();
+    let cell = Cell::lte(0x33c4, 0x76b_4321);
+    let session = GtpSession(1);
     let [request, response] = session.create(5, ue, cell);
     let gtp =
         [(THERE, request), (BACK, response), (THERE, session.modify(Cell::lte(1, 2))), (THERE, session.delete(5))];
@@ -84,7 +86,8 @@ fn of_the_core() -> Vec<(&'static str, Vec<u8>)> {
 }
 
 fn of_the_5g_core() -> Vec<(&'static str, Vec<u8>)> {
-    let (ue, cell) = (at("192.0.2.0:1").ip(), Cell::nr(1, 16));
+    let ue = at("192.0.2.0:1").ip();
+    let cell = Cell::nr(1, 16);
     let bodies = [
         (sbi::N11, sbi::session(1, &sbi::location("ueLocation", cell))),
         (sbi::N7, sbi::session(1, &sbi::address(ue))),
@@ -109,7 +112,8 @@ fn tls(suite: Suite) -> Vec<u8> {
 
 /// Each with its target's name.
 pub fn all() -> Vec<(&'static str, Vec<u8>)> {
-    let (ue, core) = (at("[2001:db8::7]:5060"), at("[2001:db8::1]:5060"));
+    let ue = at("[2001:db8::7]:5060");
+    let core = at("[2001:db8::1]:5060");
     let fragments = Datagram::udp(ue, core, &plain("a")).fragments(1, 96);
     let chunks = [2, 1].map(|flags| Datagram::sctp(ue, core, (2 - flags).into(), flags, &plain("a")).packet(1));
     let split: Vec<_> = fragments.iter().chain(&chunks).map(|packet| Packet::ip(0, packet)).collect();

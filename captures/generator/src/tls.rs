@@ -57,8 +57,8 @@ fn mac(key: &[u8], parts: &[&[u8]]) -> Vec<u8> {
 }
 
 fn expand(secret: &[u8], label: &str, size: usize) -> Vec<u8> {
-    let (info, mut out) =
-        ([&be16(size)[..], &[6 + label.len() as u8], b"tls13 ", label.as_bytes(), &[0]].concat(), vec![0; size]);
+    let info = [&be16(size)[..], &[6 + label.len() as u8], b"tls13 ", label.as_bytes(), &[0]].concat();
+    let mut out = vec![0; size];
     Hkdf::<Sha256>::from_prk(secret).expect("a whole secret").expand(&info, &mut out).expect("a short output");
     out
 }
@@ -121,8 +121,8 @@ impl Session {
     }
 
     fn use_master(&mut self) {
-        let (master, seed) =
-            (self.noise(2, 48), [b"key expansion".into(), self.noise(1, 32), self.noise(0, 32)].concat());
+        let master = self.noise(2, 48);
+        let seed = [b"key expansion".into(), self.noise(1, 32), self.noise(0, 32)].concat();
         let links = std::iter::successors(Some(mac(&master, &[&seed])), |link| Some(mac(&master, &[link])));
         let mut block = links.flat_map(|link| mac(&master, &[&link, &seed]));
         let [macs, keys, ivs] =
@@ -204,7 +204,8 @@ impl Session {
     }
 
     fn seal(&mut self, side: usize, kind: u8, data: &[u8]) -> Vec<u8> {
-        let (suite, keys) = (self.suite, &mut self.keys[side]);
+        let suite = self.suite;
+        let keys = &mut self.keys[side];
         let sequence = keys.sequence.to_be_bytes();
         keys.sequence += 1;
         let covered = |size| [&sequence[..], &[kind, 3, 3], &be16(size)].concat();
@@ -220,7 +221,8 @@ impl Session {
             sealed.expect("a short record")
         };
         let chain = |mut text: Vec<u8>| {
-            let (padding, iv) = (15 - text.len() % 16, [sequence, sequence].concat());
+            let padding = 15 - text.len() % 16;
+            let iv = [sequence, sequence].concat();
             text.resize(text.len() + padding + 1, padding as u8);
             let size = text.len();
             let cipher = cbc::Encryptor::<Aes128>::new_from_slices(&keys.key, &iv).expect("a key");

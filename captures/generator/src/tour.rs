@@ -35,7 +35,8 @@ pub fn every_procedure() -> Capture {
             let bits = scatter(seed + 100 * index);
             Cell { plmn, area: 1 + bits % 0xff00, id: bits >> if is_nr { 28 } else { 36 }, is_nr }
         };
-        let (session, ue) = (GtpSession(index as u32), ["10.1.0.1", "2001:db8:1:1::7"][index as usize]);
+        let session = GtpSession(index as u32);
+        let ue = ["10.1.0.1", "2001:db8:1:1::7"][index as usize];
         tell(
             &mut capture,
             &session.create(5, ue.parse().expect("an address"), cell(false, 1)),
@@ -45,10 +46,8 @@ pub fn every_procedure() -> Capture {
         );
         tell(&mut capture, &[session.modify(cell(false, 2))], ue, cell(false, 2), None);
 
-        let (ue, mut link) = (
-            ["10.1.0.2", "2001:db8:1:2::7"][index as usize],
-            Connection { ends: gx_nodes(), next: [1 << 28 << index, 1] },
-        );
+        let ue = ["10.1.0.2", "2001:db8:1:2::7"][index as usize];
+        let mut link = Connection { ends: gx_nodes(), next: [1 << 28 << index, 1] };
         let initial = gx(index as u32, Credit::Initial(ue.parse().expect("an address")), cell(false, 3));
         tell(&mut capture, &[link.send(0, &initial)], ue, cell(false, 3), None);
         tell(&mut capture, &[link.send(0, &gx(index as u32, Credit::Update, cell(true, 4)))], ue, cell(true, 4), None);
@@ -100,7 +99,8 @@ pub fn every_service() -> Capture {
             let bits = scatter(seed + 100 * u64::from(number));
             Cell { plmn, area: 1 + bits % 0xff00, id: bits >> if is_nr { 28 } else { 36 }, is_nr }
         };
-        let (ue, roamer) = (format!("10.2.0.{number}"), format!("10.2.1.{number}"));
+        let ue = format!("10.2.0.{number}");
+        let roamer = format!("10.2.1.{number}");
         let ip = ue.parse().expect("an address");
         let context = n11.create(sbi::N11, number, &sbi::session(number, &sbi::location("ueLocation", cell(1))), "");
         let policy = n7.create(sbi::N7, number, &sbi::session(number, &sbi::address(ip)), "");
@@ -163,7 +163,8 @@ pub fn crowd_on_http2(ues: u32) -> impl Iterator<Item = Packet> {
         ["198.51.100.22:7777", "198.51.100.23:7777"].map(|server| Http2::new("198.51.100.21:40000", server));
     let mut datagrams = [n11.open(), n7.open()].concat();
     (0..ues).flat_map(move |number| {
-        let (ue, site) = (IpAddr::from((10 << 24 | (number + 256)).to_be_bytes()), scatter(number.into()) % 3000);
+        let ue = IpAddr::from((10 << 24 | (number + 256)).to_be_bytes());
+        let site = scatter(number.into()) % 3000;
         let cell = Cell::nr(0x3300 + site / 60, (0x76B00 + site) << 12 | 1);
         datagrams.extend(n11.create(sbi::N11, number, &sbi::session(number, &sbi::location("ueLocation", cell)), "{}"));
         datagrams.extend(n7.create(sbi::N7, number, &sbi::session(number, &sbi::address(ue)), "{}"));
@@ -175,7 +176,8 @@ pub fn crowd_on_http2(ues: u32) -> impl Iterator<Item = Packet> {
 
 /// The packets with which UE `number` attaches, by one of the four protocols. Every ninth then sends a request.
 pub fn attach(number: u32) -> Vec<Datagram> {
-    let (ue, site) = (IpAddr::from((10 << 24 | (number + 256)).to_be_bytes()), scatter(number.into()) % 3000);
+    let ue = IpAddr::from((10 << 24 | (number + 256)).to_be_bytes());
+    let site = scatter(number.into()) % 3000;
     let cell = Cell { is_nr: number % 4 == 3, ..Cell::lte(0x3300 + site / 60, (0x76B00 + site) << 8 | 1) };
     let context = Context { station: 1 + (site % 200) as u8, radio_id: number.into(), core_id: number.into(), cell };
     let (mut datagrams, teid) = match number % 4 {

@@ -112,9 +112,11 @@ impl Traffic {
     /// The operator's LTE cells, as `--cells` takes them.
     pub fn cell_table(&self) -> impl Iterator<Item = String> {
         // A large table is out of order, so that loading it includes the sort.
-        let (cells, stride) = (self.cells, if self.cells > 1000 { 1_000_003 } else { 1 });
+        let cells = self.cells;
+        let stride = if self.cells > 1000 { 1_000_003 } else { 1 };
         let rows = (0..cells).map(move |row| row * stride % cells).map(|index| {
-            let ((area, cell), degrees) = (cell(index), |seed| (scatter(seed) % 100_000) as f64 / 1e5);
+            let (area, cell) = cell(index);
+            let degrees = |seed| (scatter(seed) % 100_000) as f64 / 1e5;
             format!(
                 "LTE,1,1,{area},{cell},{:.5},{:.5},Site {} sector {}\n",
                 10.0 + degrees(index / 3),
@@ -147,7 +149,8 @@ impl Traffic {
         let dropped =
             (bordered && number == 5 * self.emergency_every && self.fault_every < 10).then_some(Fault::DroppedLocation);
         let decimal = (self.fault_every < 10 && matches!(number % 15, 7 | 8)).then_some(Fault::Decimal);
-        let (fault, novel) = (fault.or(rejected).or(dropped).or(decimal), self.carriage == Carriage::Mixed);
+        let fault = fault.or(rejected).or(dropped).or(decimal);
+        let novel = self.carriage == Carriage::Mixed;
         Call { number, emergency, fault, cell: scatter(!number) % self.cells, bordered, novel }
     }
 
@@ -157,7 +160,9 @@ impl Traffic {
 
     fn packets_of(&self, call: &Call) -> Vec<Packet> {
         let inner = call.inner_pcscf();
-        let ([ue, pcscf, core], mut packets, mut now) = (call.parties(), Vec::new(), self.start(call.number));
+        let [ue, pcscf, core] = call.parties();
+        let mut packets = Vec::new();
+        let mut now = self.start(call.number);
         let client = SocketAddr::new(inner.ip(), 10_000 + (call.number / 4 % 50_000) as u16);
         if let Some(cell) = call.lte_cell().filter(|_| self.has_core) {
             let exchange = GtpSession(call.number as u32).create(5, ue.ip(), cell);
@@ -233,7 +238,9 @@ impl Traffic {
     }
 
     pub fn packets(self) -> impl Iterator<Item = Packet> {
-        let (mut calls, mut waiting, mut serial) = (self.calls.clone().peekable(), BTreeMap::new(), 0u64);
+        let mut calls = self.calls.clone().peekable();
+        let mut waiting = BTreeMap::new();
+        let mut serial = 0u64;
         std::iter::from_fn(move || {
             while let Some(number) =
                 calls.next_if(|number| waiting.keys().next().is_none_or(|(time, _)| self.start(*number) <= *time))
@@ -250,7 +257,9 @@ impl Traffic {
 
 /// The two directions take turns, each with a packet every 20 ms.
 fn rtp(call: &Call, index: u64, start: Micros) -> Packet {
-    let ([ue, _, core], side, sequence) = (call.parties(), (index % 2) as usize, (index / 2) as u32);
+    let [ue, _, core] = call.parties();
+    let side = (index % 2) as usize;
+    let sequence = (index / 2) as u32;
     let ends = [ue, core].map(|party| SocketAddr::new(party.ip(), call.media_port()));
     let source = scatter(call.number + side as u64) as u32;
     let header = [0x8074 << 16 | sequence, sequence * 320, source].map(u32::to_be_bytes).concat();

@@ -36,7 +36,8 @@ pub fn ip_in_ip(packet: &[u8], id: u32) -> Vec<u8> {
 
 /// The packet in each wrapping: its name, the link type and the frame.
 pub fn wrappings(packet: &[u8]) -> Vec<(&'static str, u16, Vec<u8>)> {
-    let (kind, inner) = (ethertype(packet), ethernet(packet));
+    let kind = ethertype(packet);
+    let inner = ethernet(packet);
     let udp = |port, parts: &[&[u8]]| ethernet(&over_udp(port, parts).packet(1));
     let gre = |parts: &[&[u8]]| ethernet(&outer(47, parts, 1));
     let ppp = [0, if kind == [8, 0] { 0x21 } else { 0x57 }];
@@ -89,7 +90,10 @@ pub fn authenticated(inner: &Datagram) -> Datagram {
 
 /// A UDP datagram as a HEP3 agent reports it, with `more` chunks behind the payload.
 pub fn hep_packet(inner: &Datagram, more: &[(u8, &[u8])]) -> Vec<u8> {
-    let (src, dst, udp, v6) = (octets(inner.src), octets(inner.dst), &inner.payload, 2 * u8::from(inner.src.is_ipv6()));
+    let src = octets(inner.src);
+    let dst = octets(inner.dst);
+    let udp = &inner.payload;
+    let v6 = 2 * u8::from(inner.src.is_ipv6());
     let own: [(u8, &[u8]); 8] = [
         (1, &[2 + 4 * v6]),
         (2, &[17]),

@@ -132,7 +132,8 @@ impl Call {
 
     /// The caller's REGISTER and its 200. Every second caller registers for emergencies.
     pub fn registration(&self) -> [Datagram; 2] {
-        let ([ue, pcscf, _], number) = (self.parties(), self.number);
+        let [ue, pcscf, _] = self.parties();
+        let number = self.number;
         let name = format!("<sip:+155555501{:02}@{DOMAIN}>", number % 100);
         let common = format!(
             "Via: SIP/2.0/UDP {ue};branch=z9hG4bKr{number}\r\nFrom: {name};tag=1\r\nTo: {name}\r\nCall-ID: register{number}@{}\r\n\
@@ -148,7 +149,9 @@ impl Call {
     }
 
     fn session(&self, host: IpAddr) -> String {
-        let (family, port, id) = (if host.is_ipv4() { "IP4" } else { "IP6" }, self.media_port(), self.number);
+        let family = if host.is_ipv4() { "IP4" } else { "IP6" };
+        let port = self.media_port();
+        let id = self.number;
         format!(
             "v=0\r\no=- {id} 1 IN {family} {host}\r\ns=-\r\nc=IN {family} {host}\r\nb=AS:41\r\nt=0 0\r\nm=audio {port} RTP/AVP 116 107 111\r\n\
              b=RS:600\r\nb=RR:2000\r\na=rtpmap:116 AMR-WB/16000/1\r\na=fmtp:116 mode-change-capability=2;max-red=220\r\n\
@@ -159,20 +162,24 @@ impl Call {
     }
 
     pub fn message(&self, step: Step, on_core_leg: bool) -> Vec<u8> {
-        let (Step { status, method, cseq }, from_ue) = (step, step.is_from_ue());
-        let ([ue, pcscf, core], id) = (self.parties(), scatter(self.number));
+        let Step { status, method, cseq } = step;
+        let from_ue = step.is_from_ue();
+        let [ue, pcscf, core] = self.parties();
+        let id = scatter(self.number);
         let (handset, own, network) = self.access();
-        let (pcscf, hidden) = (if on_core_leg { self.inner_pcscf() } else { pcscf }, on_core_leg && self.bordered);
+        let pcscf = if on_core_leg { self.inner_pcscf() } else { pcscf };
+        let hidden = on_core_leg && self.bordered;
         let (call_id, cseq) = if hidden {
             (format!("{:016x}@sbc", scatter(id)), cseq + 700)
         } else {
             (format!("{id:016x}@{}", ue.ip()), cseq)
         };
         let located = from_ue && !(on_core_leg && self.fault == Some(Fault::DroppedLocation));
-        let (caller, transport) =
-            (format!("sip:+155555501{:02}@{DOMAIN}", self.number % 100), if self.is_tcp() { "TCP" } else { "UDP" });
+        let caller = format!("sip:+155555501{:02}@{DOMAIN}", self.number % 100);
+        let transport = if self.is_tcp() { "TCP" } else { "UDP" };
         let callee = if self.emergency { "urn:service:sos".into() } else { format!("tel:+155555501{:02}", id % 100) };
-        let (initial, answers) = (from_ue && method == "INVITE", status > 100 && method == "INVITE");
+        let initial = from_ue && method == "INVITE";
+        let answers = status > 100 && method == "INVITE";
         let only = |wanted: bool, header: String| if wanted { header } else { String::new() };
         let via = |host, hop| format!("Via: SIP/2.0/{transport} {host};branch=z9hG4bK{id:016x}.{hop}{method}");
         let charged = on_core_leg && status != 100 || self.fault == Some(Fault::ChargingLeak) && status == 183;

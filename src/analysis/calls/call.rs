@@ -304,7 +304,8 @@ impl Call {
 
     /// Keeps what a message shows that neither opens a leg nor answers one.
     pub(super) fn take_evidence(&mut self, parsed: &ParsedMessage, at: Moment) {
-        let (sip, hop) = (&parsed.sip, Hop::of(&parsed.envelope));
+        let sip = &parsed.sip;
+        let hop = Hop::of(&parsed.envelope);
         let hop = if sip.is_request() { hop } else { hop.reversed() };
         self.note_preconditions(parsed);
         let sign = match (sip.method, sip.status) {

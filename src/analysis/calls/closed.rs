@@ -32,7 +32,8 @@ impl ClosedCall {
     /// Adds it to the calls that have its Call-ID, or updates what they know of it.
     fn add_to(self, calls: &mut SmallVec<[Self; 1]>) {
         if let Some(own) = calls.iter_mut().find(|closed| closed.key == self.key) {
-            (own.cseq, own.set_up_ended) = (own.cseq.max(self.cseq), self.set_up_ended);
+            own.cseq = own.cseq.max(self.cseq);
+            own.set_up_ended = self.set_up_ended;
             return;
         } else if calls.len() == MAX_PER_CALL_ID {
             calls.remove(0);

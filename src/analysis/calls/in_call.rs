@@ -35,7 +35,8 @@ impl InCall {
 impl Call {
     /// The UE's request, if it had a location that the P-CSCF has left out of the leg with this index.
     pub fn dropped_location_of(&self, index: usize) -> Option<Stamp> {
-        let (before, leg) = (self.before(index)?, self.leg(index));
+        let before = self.before(index)?;
+        let leg = self.leg(index);
         (before.is_from_ue() && before.is_located() && leg.is_from_pcscf() && !leg.may_be_located())
             .then_some(before.opening.parsed.stamp)
     }

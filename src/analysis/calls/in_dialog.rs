@@ -75,7 +75,8 @@ impl Call {
 
     /// Lets the media follow what SDP has agreed on the legs that were answered.
     fn update_media(&mut self, at: Moment) {
-        let (mut hops, mut is_watched) = (Vec::new(), true);
+        let mut hops = Vec::new();
+        let mut is_watched = true;
         let answered = self
             .legs()
             .filter(|leg| self.dialog.released.is_none() && self.shows_answer_on(leg) && !self.is_losing_branch(leg));

@@ -212,3 +212,35 @@ impl CallsInProgress {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::analysis::engine::testing::audited;
+
+    const ANSWERED: &str = "UE -> P-CSCF: INVITE tel:+15555550123\nP-CSCF -> UE: 200 INVITE\n";
+
+    /// The seconds that each call lasted whose end was told after its set-up.
+    fn durations(rest: &str) -> Vec<Option<i64>> {
+        let ends = audited(&format!("{ANSWERED}{rest}")).ordinary_ends;
+        ends.iter().map(|ended| Some(ended.end.as_ref()?.duration? / crate::base::time::SECOND)).collect()
+    }
+
+    #[test]
+    fn a_call_ends_once_at_its_first_bye() {
+        assert_eq!(
+            durations("(600 s later)\nUE -> P-CSCF: BYE sip:a\n(2 s later)\nP-CSCF -> core: BYE sip:a"),
+            [Some(600)]
+        );
+    }
+
+    #[test]
+    fn a_call_without_a_bye_is_let_go_after_four_hours() {
+        let hour = "(3000 s later)\n(call other)\nUE2 -> P-CSCF: OPTIONS sip:a\n";
+        assert_eq!([4, 6].map(|times| durations(&hour.repeat(times))), [vec![], vec![None]]);
+    }
+
+    #[test]
+    fn a_call_takes_few_bytes() {
+        assert!(size_of::<super::CallInProgress>() <= 160);
+    }
+}

@@ -28,7 +28,8 @@ fn are_dialled_apart(a: &Leg, b: &Leg) -> bool {
 /// earlier one's dialling if it takes the same hop.
 fn are_two_diallings(a: &Leg, b: &Leg, anew: bool) -> bool {
     if a.call_id == b.call_id {
-        let (one, other) = (&a.opening.parsed, &b.opening.parsed);
+        let one = &a.opening.parsed;
+        let other = &b.opening.parsed;
         // A NAT shows one request from two addresses, but leaves its Via alone.
         return a.is_from_ue() && b.is_from_ue() && a.hop.from != b.hop.from && one.sip.branch() != other.sip.branch();
     }
@@ -62,7 +63,8 @@ fn is_near(a: &Leg, b: &Leg) -> bool {
 
 /// The other calls that a call's new leg ties to it, by the surest link that finds any.
 pub fn find_others(table: &CallTable, own: CallRef, leg: &Leg) -> Option<Others> {
-    let (open, keys) = (&table[own], &leg.correlation_keys);
+    let open = &table[own];
+    let keys = &leg.correlation_keys;
     // The correlation keys that the call had already have been followed.
     let is_fresh = |shared: &&CorrelationKey| !open.is_indexed_by(shared.key);
     let by_value = keys.list.iter().filter(|shared| shared.link != Link::Caller).filter(is_fresh).find_map(|shared| {
@@ -117,7 +119,8 @@ fn choose(
     link: Link,
     found: impl Iterator<Item = CallRef>,
 ) -> Option<Others> {
-    let (call, mut candidates) = (&table[own].call, Candidates::new());
+    let call = &table[own].call;
+    let mut candidates = Candidates::new();
     found.filter(|at| *at != own).for_each(|at| {
         let other = &table[at];
         if !other.is_in_progress && is_candidate(call, leg, link, &other.call) {

@@ -63,7 +63,8 @@ impl RecentCallIds {
             return found;
         }
         self.by_stretch.advance(now);
-        let (number, mut compared) = (self.first.wrapping_add(self.ring.len() as u32), None);
+        let number = self.first.wrapping_add(self.ring.len() as u32);
+        let mut compared = None;
         for stretch in text.array_windows::<MIN_CONTAINED>() {
             let other = self.by_stretch.insert(Digest::of(stretch), number);
             if other.is_some() && std::mem::replace(&mut compared, other) != other {

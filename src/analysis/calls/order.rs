@@ -13,7 +13,8 @@ pub(super) fn along_path(legs: &mut [Box<Leg>]) {
     let first = callers_leg(legs);
     if first > 0 {
         // The legs before the caller's are from a probe whose clock is ahead. With another Call-ID, they are farthest.
-        let (call_id, serial) = (legs[first].call_id, legs[first].serial());
+        let call_id = legs[first].call_id;
+        let serial = legs[first].serial();
         legs[..=first].rotate_right(1);
         legs[1..].sort_by_key(|leg| (leg.call_id != call_id).then_some(leg.serial() < serial));
     }

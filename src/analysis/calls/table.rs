@@ -151,7 +151,9 @@ impl CallTable {
     /// Adds a call. The caller has to `index` and `schedule` it.
     pub fn insert(&mut self, call: Call) -> CallRef {
         let (call_ids, links) = Default::default();
-        let (number, stage, queued) = (call.first().serial(), (Stage::Pending, 0), (Class::Ordinary, Nanos::MAX));
+        let number = call.first().serial();
+        let stage = (Stage::Pending, 0);
+        let queued = (Class::Ordinary, Nanos::MAX);
         self.calls.insert(Open {
             call,
             number,

@@ -129,7 +129,8 @@ impl CallTracker {
         topology: &Topology,
         context: &mut Context,
     ) -> Option<Placement> {
-        let (known, now) = (self.open_call_of(parsed), parsed.now - context.unobserved);
+        let known = self.open_call_of(parsed);
+        let now = parsed.now - context.unobserved;
         let opens_leg = leg.is_some() || parsed.markers.is_call() && self.stands_in_for_request(parsed, known, context);
         let mut is_call_id_taken = known.is_some();
         if let Some(Placement { call, .. }) = known {
@@ -239,7 +240,8 @@ impl CallTracker {
         context: &mut Context,
     ) -> Placement {
         leg.set_context(context);
-        let (is_from_ue, mut alone) = (leg.is_from_ue(), Call::new(context.call, leg));
+        let is_from_ue = leg.is_from_ue();
+        let mut alone = Call::new(context.call, leg);
         let mut with_call_id = self.open.with_call_id(parsed.call_id).iter().copied();
         let own = if let Some(own) =
             with_call_id.rfind(|at| !self.open[*at].is_in_progress && joining::may_be_one(&self.open[*at].call, &alone))
@@ -249,7 +251,8 @@ impl CallTracker {
             own
         } else {
             if is_call_id_taken {
-                (alone.key, context.part) = (CallKey::starting_with(parsed), Some(CallPart::Caller));
+                alone.key = CallKey::starting_with(parsed);
+                context.part = Some(CallPart::Caller);
             }
             self.open.insert(alone)
         };
@@ -365,7 +368,9 @@ impl CallTracker {
             return false;
         }
         self.chats.insert(parsed.call_id, (call, first));
-        (context.call, context.in_emergency, context.part) = (call, true, None);
+        context.call = call;
+        context.in_emergency = true;
+        context.part = None;
         if let Some(at) = self.open.with_call_id(first).last().copied().filter(|_| parsed.markers.is_call())
             && self.open[at].call.lacks_location()
         {
@@ -447,7 +452,8 @@ fn compare_with_ue(call: &Call, index: usize, topology: &Topology, context: &mut
         return;
     }
     let Some(before) = call.before(index).filter(|leg| leg.is_from_ue()) else { return };
-    let (from_ue, sent_on) = (&before.opening.parsed, &call.leg(index).opening.parsed);
+    let from_ue = &before.opening.parsed;
+    let sent_on = &call.leg(index).opening.parsed;
     context.kept_from_ue = unstripped(from_ue, sent_on, topology);
     let carries_it_on = |other| call.before(other).is_some_and(|leg| std::ptr::eq(leg, before));
     if !(0..index).any(carries_it_on) {

@@ -66,7 +66,8 @@ impl Dialog {
     /// Adds a message to its transaction, and returns that.
     #[inline]
     fn take(&mut self, parsed: &ParsedMessage) -> Transaction {
-        let (cseq, method) = (parsed.sip.cseq, parsed.sip.method);
+        let cseq = parsed.sip.cseq;
+        let method = parsed.sip.method;
         let at =
             self.transactions.iter().rposition(|known| (known.cseq, known.method) == (cseq, method)).unwrap_or_else(
                 || {
@@ -122,7 +123,8 @@ impl Transactions {
         self.dialogs.advance(parsed.now);
         let dialog = self.dialogs.entry(parsed.call_id);
         let transaction = dialog.take(parsed);
-        (context.retransmission, context.answered) = (dialog.is_retransmission(parsed), transaction.answered);
+        context.retransmission = dialog.is_retransmission(parsed);
+        context.answered = transaction.answered;
         if let Some(leg) = leg.filter(|_| !std::mem::replace(&mut dialog.has_opened_leg, true)) {
             leg.correlation_keys.nests_with =
                 self.call_ids.add(parsed.call_id, parsed.sip.get(Header::CallId).unwrap_or_default(), parsed.now);

@@ -186,7 +186,8 @@ impl Columns {
                 Ok(value)
             }
         };
-        let (mcc, mnc) = (number("mcc", text(Some(self.mcc)), 10, 999)?, number("mnc", text(Some(self.mnc)), 10, 999)?);
+        let mcc = number("mcc", text(Some(self.mcc)), 10, 999)?;
+        let mnc = number("mnc", text(Some(self.mnc)), 10, 999)?;
         let mut given =
             self.cells.iter().map(|(at, implied)| (text(Some(*at)), *implied)).filter(|(cell, _)| !cell.is_empty());
         let radio = match (text(self.radio), given.clone().next(), given.clone().nth(1)) {
@@ -211,7 +212,8 @@ impl Columns {
             .filter(|(_, area)| !area.is_empty() && (self.areas.len() == 1 || *area != b"0"))
             .min_by_key(|(other_kind, _)| *other_kind);
         let area = area.map(|(_, area)| number("area", area, 24, u64::MAX)).transpose()?.map(|area| area as u32);
-        let (lat, lon) = (text(self.lat), text(self.lon));
+        let lat = text(self.lat);
+        let lon = text(self.lon);
         let degrees = number::degrees(lat).zip(number::degrees(lon));
         let position = degrees.and_then(|(lat, lon)| Point::new(lat, lon));
         let remark = (position.is_none() && !(lat.is_empty() && lon.is_empty())).then(|| {

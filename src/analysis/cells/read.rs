@@ -67,7 +67,8 @@ impl CellTable {
 
     pub fn read(mut text: SavedText, file: &str) -> anyhow::Result<(Self, Vec<String>)> {
         let mut remarks = Remarks { file, shown: Vec::new(), more: 0 };
-        let (mut line, mut above) = (Vec::new(), 0);
+        let mut line = Vec::new();
+        let mut above = 0;
         let Shape { delimiter, columns, is_header } = loop {
             line.clear();
             if text.by_ref().take(MAX_LINE).read_until(b'\n', &mut line).with_context(|| file.to_owned())? == 0
@@ -94,7 +95,8 @@ impl CellTable {
         columns.remarks.iter().for_each(|remark| remarks.add(above + 1, remark));
         // The last line feed makes the reader's line count the same for every row.
         let mut rows = reader(Cursor::new(line).chain(text).chain(&b"\n"[..]), delimiter);
-        let (mut table, mut record) = (Self::default(), ByteRecord::new());
+        let mut table = Self::default();
+        let mut record = ByteRecord::new();
         table.services = columns.psaps.iter().map(|(_, service)| service.clone()).collect();
         if is_header {
             rows.read_byte_record(&mut record)?;

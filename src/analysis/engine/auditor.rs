@@ -178,7 +178,8 @@ impl Auditor {
             findings.extend(diverts.then(|| rules::judge_diverted_callback(parsed, &settings.policy)));
             self.moved_callbacks.push(callback.clone());
         }
-        let (emergency, topology) = (in_call.as_deref(), &settings.topology);
+        let emergency = in_call.as_deref();
+        let topology = &settings.topology;
         rules::judge_in_context(&RuleInput { parsed, context, emergency, topology }, &settings.policy, findings);
         if !findings.is_empty() {
             mark_waived(record, None, settings);
@@ -259,8 +260,8 @@ impl Auditor {
         let policy = &settings.policy;
         let routing =
             policy.plan.as_ref().map(|plan| Routing::of(&call, &verdict, plan, policy.cells.as_deref(), policy.prefer));
-        let (known, found) =
-            (notes.len(), rules::judge_call(&call, &verdict, routing.as_ref(), &settings.topology, policy));
+        let known = notes.len();
+        let found = rules::judge_call(&call, &verdict, routing.as_ref(), &settings.topology, policy);
         let new = found
             .into_iter()
             .chain(judge_cell(&call, settings))

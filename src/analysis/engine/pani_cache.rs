@@ -51,7 +51,8 @@ impl PaniCache {
         rules::judge_values(&values, &settings.policy, findings);
         if let Some(text) = text.filter(|_| values.len() == 1) {
             let (known, own, found) = &mut self.slots[text.slot(SLOTS)];
-            (*known, *own) = (text, values.clone());
+            *known = text;
+            *own = values.clone();
             found.clone_from(findings);
         }
         values

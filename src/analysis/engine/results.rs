@@ -109,12 +109,13 @@ impl Results {
     /// and the result is true.
     #[inline(never)]
     fn add_core_message(&mut self, protocol: Protocol, payload: &mut Payload, file: &Arc<str>) -> bool {
-        let (before, peers) = (
-            self.records.len(),
-            packet_core::Peers { src: payload.envelope.src, dst: payload.envelope.dst, time: payload.stamp.time },
-        );
+        let before = self.records.len();
+        let peers =
+            packet_core::Peers { src: payload.envelope.src, dst: payload.envelope.dst, time: payload.stamp.time };
         packet_core::read(protocol, &payload.bytes, &peers, &mut self.health, |event| {
-            let (file, stamp, frames) = (file.clone(), payload.stamp, payload.frames.clone());
+            let file = file.clone();
+            let stamp = payload.stamp;
+            let frames = payload.frames.clone();
             self.core_events.push_back(CoreEvent { before, event, file, stamp, frames });
         });
         let names = packet_core::user_names(protocol, &payload.bytes);

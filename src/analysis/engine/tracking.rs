@@ -68,13 +68,15 @@ impl Tracking {
         let waits = settings.policy.waits;
         let mut between = Between { gaps: end.gaps, media, kept, events, record: 0, waits, ordinary, ordinary_ends };
         for (index, record) in records.iter_mut().enumerate().filter(|(_, record)| record.is_message()) {
-            let (now, serial) = (record.parsed.now, record.parsed.stamp.serial);
+            let now = record.parsed.now;
+            let serial = record.parsed.stamp.serial;
             between.record = index;
             self.advance(now, serial, &mut between);
             while let Some(hop) = self.tracker.hops.pop_one_way(now - self.unobserved, health) {
                 overview.one_way_hops.push(hop);
             }
-            (record.context.unobserved, self.serial) = (self.unobserved, serial);
+            record.context.unobserved = self.unobserved;
+            self.serial = serial;
             self.place(record, settings);
             self.tell_joins(&mut between);
         }
@@ -152,7 +154,8 @@ impl Tracking {
             self.end_ordinary_calls(now, between);
             self.end_registrations(now, false, between);
             let Some(gap) = gap else { return };
-            (self.unobserved, between.gaps) = (gap.unobserved, &between.gaps[1..]);
+            self.unobserved = gap.unobserved;
+            between.gaps = &between.gaps[1..];
         }
     }
 

@@ -148,7 +148,8 @@ impl CallMedia {
 
 impl MediaHop {
     fn take(&mut self, sender: Party, seen: &Observed, is_just_answered: bool) {
-        let ([first, second], receiver) = (&mut self.streams, self.ends[sender.other() as usize].rtp);
+        let [first, second] = &mut self.streams;
+        let receiver = self.ends[sender.other() as usize].rtp;
         let (own, opposite) = if sender == Party::Caller { (first, second) } else { (second, first) };
         match &seen.packet {
             MediaPacket::Rtp { sequence, ssrc } => {

@@ -115,7 +115,9 @@ impl Stream {
 
     /// Stops watching. `is_open_ended` says that no message gave the reason.
     pub(super) fn pause(&mut self, at: Moment, is_open_ended: bool) {
-        (self.received, self.standstill, self.misdirected) = (None, None, None);
+        self.received = None;
+        self.standstill = None;
+        self.misdirected = None;
         self.end_silence(at, Break { is_open_ended, ..Break::default() });
     }
 
@@ -136,7 +138,8 @@ impl Stream {
         let length = at.observed - silence.from.observed;
         if length >= BREAK && self.breaks.len() < MAX_BREAKS && at.unobserved == silence.from.unobserved {
             let inside = |seen: Option<Nanos>| seen.filter(|seen| *seen < at.observed - EDGE);
-            let (sender_reported, other_rtp) = (inside(silence.sender_reported), inside(silence.other_rtp));
+            let sender_reported = inside(silence.sender_reported);
+            let other_rtp = inside(silence.other_rtp);
             let Break { is_sequence_unbroken, is_open_ended, .. } = ending;
             self.breaks.push(Break {
                 length,
@@ -162,7 +165,8 @@ impl Stream {
         is_misdirected: bool,
         at: Moment,
     ) {
-        let (before, is_watched) = (self.latest.replace((sequence, ssrc)), self.silence.is_some());
+        let before = self.latest.replace((sequence, ssrc));
+        let is_watched = self.silence.is_some();
         // A mirror may show a packet twice.
         self.packets += u64::from(before != self.latest);
         self.source = Some(source);
@@ -179,7 +183,8 @@ impl Stream {
     /// Takes an RTP packet of the opposite direction.
     pub(super) fn take_opposite(&mut self, at: Moment) {
         let Some(silence) = &mut self.silence else { return };
-        let (now, run) = (at.observed, self.opposite.filter(|run| at.observed - run.last < BREAK / 2));
+        let now = at.observed;
+        let run = self.opposite.filter(|run| at.observed - run.last < BREAK / 2);
         let run = self.opposite.insert(Run { first: run.map_or(now, |run| run.first), last: now });
         if run.last - run.first >= BREAK - EDGE {
             silence.opposite_went_on.get_or_insert(now);
@@ -193,7 +198,8 @@ impl Stream {
 
     /// Takes a report of its sender. `is_on_tap` is false if it came as HEP, which never carries the RTP.
     pub(super) fn take_sender_s_report(&mut self, report: &Report, is_on_tap: bool, at: Moment) {
-        let (count, packets) = (report.packets_sent.unwrap_or(self.sent.0), self.packets);
+        let count = report.packets_sent.unwrap_or(self.sent.0);
+        let packets = self.packets;
         let (counted, seen) = std::mem::replace(&mut self.sent, (count, packets));
         let sent_more = u64::from(count.saturating_sub(counted)) > packets - seen + 2;
         if let Some(silence) = self.silence_at(at).filter(|_| is_on_tap) {

@@ -90,7 +90,8 @@ mod tests {
 
     #[test]
     fn a_key_follows_every_join_and_a_repeated_join_makes_no_circle() {
-        let ([a, b, c, d], mut joined) = ([1, 2, 3, 4].map(|n| CallKey(Digest::of(n))), JoinedCalls::default());
+        let [a, b, c, d] = [1, 2, 3, 4].map(|n| CallKey(Digest::of(n)));
+        let mut joined = JoinedCalls::default();
         joined.add(&[c], b);
         joined.add(&[b], a);
         joined.add(&[a, b], c);

@@ -70,7 +70,8 @@ impl Values {
 
     #[inline(never)]
     fn read(sip: &Message, headers: &[Header], origin: Origin, options: pani::Options) -> Self {
-        let (mut list, mut lines) = (ValueList::new(), headers.iter().flat_map(|header| sip.all(*header)));
+        let mut list = ValueList::new();
+        let mut lines = headers.iter().flat_map(|header| sip.all(*header));
         let whole =
             lines.all(|line| pani::parse(&field::unfold(line), origin, options, sip.is_cut_in(line), &mut list));
         Self(Some(Arc::new(ReadValues { list, overflowed: !whole })))
@@ -143,7 +144,8 @@ impl ParsedMessage {
             }
             Content::Other(_) => self.nais.extend(Nai::parse(&bytes).map(|nai| (None, nai))),
         }
-        let (sip, Envelope { src, dst, transport, .. }) = (&self.sip, self.envelope);
+        let sip = &self.sip;
+        let Envelope { src, dst, transport, .. } = self.envelope;
         let value = |header| sip.get(header).unwrap_or_default();
         self.pani = read_pani(sip);
         self.cellular = Values::of(sip, Origin::CellularNetworkInfo, options);
@@ -155,7 +157,8 @@ impl ParsedMessage {
         self.initial = sip.is_initial();
         self.call_id = sip.get(Header::CallId).map_or_else(|| Digest::of((self.stamp.time, src, dst)), Digest::of);
         self.transaction = Digest::of((self.call_id, sip.cseq, sip.method.map_or(u8::MAX, |method| method as u8)));
-        (self.sender, self.receiver) = (Digest::of(src.address), Digest::of(dst.address));
+        self.sender = Digest::of(src.address);
+        self.receiver = Digest::of(dst.address);
         self.user_agent = sip.user_agent_bytes().map(Digest::of).unwrap_or_default();
         let numbers = [src.port, dst.port, transport as u16, sip.status.unwrap_or(0)];
         let hop = (self.sender, self.receiver, numbers.iter().fold(0, |all, number| all << 16 | u64::from(*number)));
@@ -177,7 +180,9 @@ impl ParsedMessage {
     /// Clones everything but the message's bytes, whose count of references other threads are using.
     #[inline]
     fn with_sip(&self, sip: Message) -> Self {
-        let (file, pani, cellular) = (self.file.clone(), self.pani.clone(), self.cellular.clone());
+        let file = self.file.clone();
+        let pani = self.pani.clone();
+        let cellular = self.cellular.clone();
         Self { sip, file, pani, cellular, nais: self.nais.clone(), frames: self.frames.clone(), ..*self }
     }
 

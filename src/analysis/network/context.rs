@@ -141,7 +141,8 @@ impl Context {
     /// When the message with this context was seen.
     #[inline]
     pub fn moment(&self, parsed: &ParsedMessage) -> Moment {
-        let (Stamp { serial, time, .. }, unobserved) = (parsed.stamp, self.unobserved);
+        let Stamp { serial, time, .. } = parsed.stamp;
+        let unobserved = self.unobserved;
         Moment { serial, time, observed: parsed.now - unobserved, unobserved }
     }
 }

@@ -58,7 +58,8 @@ impl OneWayHop {
     fn of(request: &ParsedMessage, context: &Context) -> Self {
         let named = |address: Address, role| address.ip().filter(|_| role != Some(Role::Ue)).map(|_| address);
         let Envelope { src, dst, .. } = request.envelope;
-        let (from, to) = (named(src.address, context.ends.src), named(dst.address, context.ends.dst));
+        let from = named(src.address, context.ends.src);
+        let to = named(dst.address, context.ends.dst);
         Self { from, to, since: request.stamp.time }
     }
 }
@@ -177,7 +178,8 @@ mod tests {
 
     /// Whether the silence after the first message is real, and how many hops stay one-way.
     fn watch(script: &str) -> (bool, usize) {
-        let (mut hops, messages) = (Hops::default(), messages_in(script));
+        let mut hops = Hops::default();
+        let messages = messages_in(script);
         messages.iter().for_each(|(parsed, context)| hops.observe(parsed, context));
         let (parsed, context) = messages[0].clone();
         let one_way = std::iter::from_fn(|| hops.pop_one_way(HOUR, &mut Health::default())).count();

@@ -158,7 +158,8 @@ impl PcscfTracker {
             Some(Direction::ToUe) => self.deliver(parsed, context),
             _ => {}
         }
-        let (src, dst) = (parsed.envelope.src.address, parsed.envelope.dst.address);
+        let src = parsed.envelope.src.address;
+        let dst = parsed.envelope.dst.address;
         if ends.src == Some(Role::Pcscf) {
             self.forward(parsed, context);
         }

@@ -77,7 +77,8 @@ impl Registrations {
 
     /// Whether a REGISTER is a registrar's own, which tells an application server of a device's.
     fn is_third_party(&self, parsed: &ParsedMessage, ends: EndpointRoles) -> bool {
-        let (sip, src) = (&parsed.sip, parsed.envelope.src.address);
+        let sip = &parsed.sip;
+        let src = parsed.envelope.src.address;
         let identity = |header| sip.get(header).and_then(Uri::of_address).map(|uri| uri.identity());
         let from_registrar =
             src != parsed.envelope.dst.address && src.ip().is_some() && self.registrars.get(&src).is_some();

@@ -184,7 +184,8 @@ impl Roles {
     #[inline]
     pub fn observe(&mut self, parsed: &ParsedMessage, topology: &Topology) -> EndpointRoles {
         self.advance(parsed.now);
-        let (src, dst) = (parsed.envelope.src, parsed.envelope.dst);
+        let src = parsed.envelope.src;
+        let dst = parsed.envelope.dst;
         if parsed.stamp.roles.is_any_known() {
             return parsed.stamp.roles;
         }
@@ -240,14 +241,17 @@ impl Roles {
             }
             None => return None,
         };
-        let (ue, pcscf) = (Some(Role::Ue), Some(Role::Pcscf));
+        let ue = Some(Role::Ue);
+        let pcscf = Some(Role::Pcscf);
         Some(if is_from_ue { EndpointRoles { src: ue, dst: pcscf } } else { EndpointRoles { src: pcscf, dst: ue } })
     }
 
     /// A REGISTER with one Via comes straight from a UE, or from a P-CSCF that hides what is behind it.
     #[inline(never)]
     fn learn_from_register(&mut self, parsed: &ParsedMessage, ends: &mut EndpointRoles, topology: &Topology) {
-        let (sip, src, dst) = (&parsed.sip, parsed.envelope.src, parsed.envelope.dst);
+        let sip = &parsed.sip;
+        let src = parsed.envelope.src;
+        let dst = parsed.envelope.dst;
         let on_a_bearer = parsed.envelope.tunnel.is_some() && sip.has(Header::Pani);
         match (sip.values(Header::Path).count(), ends.src, ends.dst) {
             (0, None, Some(Role::Pcscf)) if sip.head_whole => ends.src = self.learn(src, Role::Ue, dst, topology),

@@ -94,8 +94,8 @@ impl RoutingPlan {
         let aimless: Vec<_> =
             in_cells().filter(|text| plan.find(text).is_some_and(|id| !plan.get(id).has_target)).collect();
         if !aimless.is_empty() {
-            let (count, names) =
-                (counted(aimless.len() as u64, "PSAP"), joined(aimless.iter().take(3).map(|name| quote(name)), ", "));
+            let count = counted(aimless.len() as u64, "PSAP");
+            let names = joined(aimless.iter().take(3).map(|name| quote(name)), ", ");
             warnings.push(format!("the cell table names {count} without a target, such as {names}; no call can be seen to reach one until a [[psap]] table gives its targets"));
         }
         if let Some((one, other)) = plan.boundaries.overlaps().next() {

@@ -133,7 +133,8 @@ fn judge(value: &Value, location: &Location, out: &mut Vec<Finding>) {
     if let Some(cell) =
         location.cell().filter(|cell| !cell.plmn.mcc.is_assigned() && location.flaw != Some(Flaw::Placeholder(None)))
     {
-        let (mcc, start) = (cell.plmn.mcc, location.span.start);
+        let mcc = cell.plmn.mcc;
+        let start = location.span.start;
         out.push(Finding::on_value(Rule::UnknownCountry, value, start..start + 3, move |_| {
             Explanation::new(format!("MCC {mcc} is not assigned to any country")).hint(
                 "the identity starts with the MCC in plain digit order, not in the swapped order of the radio encoding",

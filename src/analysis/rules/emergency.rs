@@ -179,7 +179,8 @@ pub(super) fn check(&RuleInput { parsed, context, .. }: &RuleInput, out: &mut Ve
 }
 
 pub(super) fn check_call<'a>(call: &'a Call, policy: &Policy) -> Vec<(&'a KeptMessage, Finding)> {
-    let (mut found, first) = (Vec::new(), &call.first().opening);
+    let mut found = Vec::new();
+    let first = &call.first().opening;
     if call.lacks_location() {
         let finding = Finding::new(Rule::NoLocation, || {
             Explanation::new("the emergency call has no usable location on any leg")

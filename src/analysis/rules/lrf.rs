@@ -87,7 +87,8 @@ pub(super) const ENTRIES: &[Entry] = &[
 
 #[inline]
 pub(super) fn check(input: &RuleInput, out: &mut Vec<Finding>) {
-    let (sip, context) = (&input.parsed.sip, input.context);
+    let sip = &input.parsed.sip;
+    let context = input.context;
     let is_lrf_answer =
         context.ends.src == Some(Role::Lrf) && context.relation == Some(Relation::ConcludesInitialRequest);
     let is_allowed = |code| matches!(code, status::MULTIPLE_CHOICES | status::TERMINATED) || status::is_challenge(code);
@@ -105,7 +106,8 @@ pub(super) fn check(input: &RuleInput, out: &mut Vec<Finding>) {
 
 /// Judges a 300 if it answers an emergency request. Without that request in the capture, its To tells.
 fn check_redirection(input: &RuleInput, out: &mut Vec<Finding>) {
-    let (sip, place) = (&input.parsed.sip, input.emergency);
+    let sip = &input.parsed.sip;
+    let place = input.emergency;
     if place.is_none() && !is_to_emergency_urn(sip) {
         return;
     }
@@ -158,8 +160,8 @@ fn contact_fault(contact: &[u8]) -> Option<&'static str> {
     if !uri.header("Geolocation-Routing").is_some_and(|value| field::is(&value, "yes")) {
         return Some("a Contact has Geolocation without Geolocation-Routing=yes");
     }
-    let (content_type, content) =
-        (uri.header("Content-Type").unwrap_or_default(), uri.header("body").unwrap_or_default());
+    let content_type = uri.header("Content-Type").unwrap_or_default();
+    let content = uri.header("body").unwrap_or_default();
     let body = Part::new(Some(&content_type), None, &content);
     field::split(&geolocation, b',').take(8).map(|value| field::address(value).0).find_map(|reference| {
         if !pidf::is_cid(reference) {

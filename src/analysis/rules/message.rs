@@ -153,7 +153,8 @@ fn relay_without_relay(values: &[Value]) -> Option<Finding> {
 
 fn look_up(value: &Value, table: &CellTable) -> Option<Finding> {
     let location = value.location.as_ref().filter(|location| location.is_reliable())?;
-    let (span, sent) = (location.span.clone(), location.cell()?.plmn);
+    let span = location.span.clone();
+    let sent = location.cell()?.plmn;
     match table.judge(location.cell()?) {
         Verdict::Known | Verdict::Uncovered => None,
         Verdict::Unknown => Some(Finding::on_value(Rule::CellUnknown, value, span, |value| {

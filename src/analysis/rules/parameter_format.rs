@@ -90,7 +90,8 @@ pub(super) fn check(value: &Value, out: &mut Vec<Finding>) {
         if key.is_network_only() && !value.network_provided {
             continue;
         }
-        let (text, quoted) = (value.value_of(parameter).unwrap_or_default(), parameter.quoted);
+        let text = value.value_of(parameter).unwrap_or_default();
+        let quoted = parameter.quoted;
         let (rule, right, form) = match key {
             Key::TimeZone => (
                 Rule::TimeZoneFormat,

@@ -95,7 +95,8 @@ fn other_parameter<'a>(value: &Value, parameter: &Parameter, reports: &'a Policy
     ) -> Option<(String, &'a CoreMessage)> {
         contradicting(reported, |value| value == sent, |value| quote(&value.to_string()))
     }
-    let (key, text) = (parameter.key.filter(|_| parameter.defined && !parameter.broken)?, value.value_of(parameter)?);
+    let key = parameter.key.filter(|_| parameter.defined && !parameter.broken)?;
+    let text = value.value_of(parameter)?;
     let address = || Some(text.trim_matches(['[', ']']).parse::<IpAddr>().ok()?.to_canonical());
     let (reported, message) = match key {
         Key::TimeZone => {
@@ -113,8 +114,8 @@ fn other_parameter<'a>(value: &Value, parameter: &Parameter, reports: &'a Policy
         Key::UdpPort => unequal(reports.get(|facts| facts.udp_port), &text.parse().ok()?),
         Key::TcpPort => unequal(reports.get(|facts| facts.tcp_port), &text.parse().ok()?),
         Key::EpdgAddress if is_non_3gpp(reports) => {
-            let (sent, words) =
-                (address()?, |all: &Vec<IpAddr>| joined(all.iter().map(|ip| quote(&ip.to_string())), " and "));
+            let sent = address()?;
+            let words = |all: &Vec<IpAddr>| joined(all.iter().map(|ip| quote(&ip.to_string())), " and ");
             contradicting(reports.get(|facts| facts.gateway.clone()), |all| all.contains(&sent), words)
         }
         Key::RelayId if text.bytes().all(|byte| byte.is_ascii_digit()) => {
@@ -146,7 +147,8 @@ fn differs(value: &Value, reports: &PolicyReports, file: &str) -> Option<Finding
 }
 
 fn relay_id_missing(input: &RuleInput, reports: &PolicyReports) -> Option<Finding> {
-    let (parsed, in_call) = (input.parsed, input.emergency?);
+    let parsed = input.parsed;
+    let in_call = input.emergency?;
     let is_remote = |value: &Value| !value.network_provided && value.access.is_some_and(Access::is_layer3_relay);
     let is_missing = parsed.sip.is(Method::Invite)
         && parsed.sip.head_whole

@@ -108,7 +108,8 @@ fn is_by_satellite(value: &Value) -> bool {
 }
 
 pub(super) fn far_from_cell<'a>(call: &'a Call, policy: &Policy) -> Option<(&'a KeptMessage, Finding)> {
-    let (table, (_, value)) = (policy.cells.as_ref()?, call.effective(policy.prefer)?);
+    let table = policy.cells.as_ref()?;
+    let (_, value) = call.effective(policy.prefer)?;
     let location = value.place.location.as_ref().filter(|location| location.is_reliable())?;
     let site = table.site(location.cell()?)?.position?;
     let (leg, position) =

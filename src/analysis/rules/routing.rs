@@ -32,7 +32,8 @@ pub(super) const ENTRIES: &[Entry] = &[Entry {
 pub(super) fn check_call<'a>(call: &'a Call, routing: &Routing) -> Option<(&'a KeptMessage, Finding)> {
     let (leg, node) = routing.chosen.filter(|_| routing.check == Some(RoutingCheck::Wrong))?;
     // The names are not quoted, so that `--redact` leaves them.
-    let (reached, expected) = (fit(routing.reached.as_ref()?, 64), fit(routing.expected.as_ref()?, 64));
+    let reached = fit(routing.reached.as_ref()?, 64);
+    let expected = fit(routing.expected.as_ref()?, 64);
     let node = node.address.ip().map_or("a node".into(), |ip| quote(&ip.to_string()));
     let (cause, hint) = match routing.mistake {
         Some(Mistake::MiscodedCell) => {

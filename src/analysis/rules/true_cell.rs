@@ -107,12 +107,15 @@ pub(super) fn check(value: &Value, cell_check: &CellCheck, file: &str, policy: &
         ),
         Verdict::Same | Verdict::TooOld | Verdict::Undecided => return None,
     };
-    let (truth, seen_in, table) =
-        (cell_check.sighting.place, reference(&cell_check.sighting.message, file), policy.cells.clone());
-    let (span, verdict) = (value.location.as_ref()?.span.clone(), cell_check.verdict);
+    let truth = cell_check.sighting.place;
+    let seen_in = reference(&cell_check.sighting.message, file);
+    let table = policy.cells.clone();
+    let span = value.location.as_ref()?.span.clone();
+    let verdict = cell_check.verdict;
     let cited = [citation(&cell_check.sighting.message, file)];
     Some(Finding::on_value(rule, value, span.clone(), move |value| {
-        let (sent, right) = (quote(value.text(&span)), quote(&right_identity(value, &truth, verdict)));
+        let sent = quote(value.text(&span));
+        let right = quote(&right_identity(value, &truth, verdict));
         let consequence =
             consequence(table.as_deref(), value, &truth).map(|text| format!("; {text}")).unwrap_or_default();
         Explanation::new(format!("the cell {sent} {fault}: the core saw {right} ({seen_in}){consequence}"))

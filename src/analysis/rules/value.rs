@@ -132,7 +132,8 @@ fn unknown_access(value: &Value) -> Option<Finding> {
     let readable = !value.syntax.access_broken && !value.syntax.access.is_empty();
     (readable && !value.known).then(|| {
         Finding::on_value(Rule::UnknownAccess, value, value.syntax.access.clone(), |value| {
-            let (name, release) = (value.text(&value.syntax.access), value.options.release);
+            let name = value.text(&value.syntax.access);
+            let release = value.options.release;
             let usable = ACCESSES
                 .iter()
                 .filter(|access| access.since <= release && (value.network_provided || access.kind == Kind::Type));

@@ -107,7 +107,8 @@ fn sector_bits(value: &Value, part: Part) -> Option<(Option<u8>, u8)> {
 
 fn against(value: &Value, identity: &str, cell: &Cell, place: &Place) -> Verdict {
     let same_area = cell.area.zip(place.area).is_none_or(|(own, seen)| own == seen);
-    let (same_plmn, same_id) = (cell.plmn == place.plmn, cell.id == place.id);
+    let same_plmn = cell.plmn == place.plmn;
+    let same_id = cell.id == place.id;
     if same_plmn && same_area && same_id {
         return Verdict::Same;
     } else if !same_id && is_decimal(identity, place) {

@@ -122,9 +122,12 @@ mod tests {
 
     #[test]
     fn a_fact_counts_for_five_seconds_and_so_does_the_value_that_it_replaced() {
-        let (mut table, ue) = (ReportTable::default(), Handle::of_address([10, 0, 0, 7].into()));
+        let mut table = ReportTable::default();
+        let ue = Handle::of_address([10, 0, 0, 7].into());
         for (second, port) in [(0, 1), (60, 2), (120, 3)] {
-            let (source, file, time) = (CoreInterface::Diameter, Arc::default(), Time::UNKNOWN);
+            let source = CoreInterface::Diameter;
+            let file = Arc::default();
+            let time = Time::UNKNOWN;
             let message = CoreMessage { source, file, frame: 1, time, clock: second * SECOND, proof: None };
             let facts = AccessFacts { udp_port: Some(port), ..AccessFacts::default() };
             table.add(ue, PolicyReport { facts, message, clients: [None; 2] }.into());

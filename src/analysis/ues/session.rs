@@ -147,7 +147,8 @@ impl Session {
     }
 
     fn see(&mut self, sighting: Sighting) {
-        let (now, place) = (sighting.message.clock, sighting.place);
+        let now = sighting.message.clock;
+        let place = sighting.place;
         if let Some(before) = self.latest.replace(sighting).filter(|before| before.place != place) {
             let Extras { replaced, moved, .. } = &mut **self.extras.get_or_insert_default();
             *moved = now;

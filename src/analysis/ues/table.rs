@@ -202,7 +202,8 @@ mod tests {
 
     #[test]
     fn an_address_stays_with_the_ims_apn_until_that_session_ends() {
-        let (mut sessions, address) = (Sessions::default(), Handle::of_address(UE.into()));
+        let mut sessions = Sessions::default();
+        let address = Handle::of_address(UE.into());
         let apns = |sessions: &Sessions| {
             sessions.of_ue(address).map(|session| session.link(address).unwrap().apn).collect::<Vec<_>>()
         };

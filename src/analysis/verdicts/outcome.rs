@@ -105,7 +105,8 @@ impl CallVerdict {
                 ..Self::default()
             };
         }
-        let (wait, has_rung) = (wait(call), call.has_rung());
+        let wait = wait(call);
+        let has_rung = call.has_rung();
         let lasted = |limit| wait.filter(|wait| !matches!(wait, Wait::GaveUp(waited) if *waited < limit));
         let no_ringing = lasted(limits.stall).filter(|_| !has_rung && got_only_provisional(call)).map(Stall::NoRinging);
         let missed = call.missed_answer();

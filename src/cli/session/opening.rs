@@ -122,7 +122,9 @@ impl<'a> Session<'a> {
         self.plan.recall = Some(history.recall()?);
         history.copy_packets(spool.reopen()?, follow)?;
         let files = Files { inputs: Inputs::find(&[spool.path()]), ..files };
-        (self.feed, self.files, self.spool) = (Some(files.feed(&self.stop)?), Some(files), Some(spool));
+        self.feed = Some(files.feed(&self.stop)?);
+        self.files = Some(files);
+        self.spool = Some(spool);
         Ok(())
     }
 }

@@ -221,7 +221,8 @@ fn list_tar<R: Read>(
     skip: impl Fn(&mut R, u64) -> io::Result<()>,
 ) -> io::Result<()> {
     const VOLUME_LABEL: u8 = b'V';
-    let (mut offset, mut extension) = (0u64, TarExtension::default());
+    let mut offset = 0u64;
+    let mut extension = TarExtension::default();
     while let Some(header) = read_tar_header(&mut tar)? {
         let kind = header.entry_type();
         let is_extension = kind.is_gnu_longname() || kind.is_pax_local_extensions();
@@ -252,7 +253,8 @@ fn list_plain_tar(path: &Arc<Path>, members: &mut Vec<Member>) -> io::Result<()>
 }
 
 fn list_compressed_tar(path: &Arc<Path>, stream: Stream, stop: &Stop, members: &mut Vec<Member>) -> io::Result<()> {
-    let (spare, mut kept) = (Spare::default(), 0);
+    let spare = Spare::default();
+    let mut kept = 0;
     let store = |content: &mut io::Take<&mut Stream>| {
         if stop.is_requested() {
             return Err(io::Error::other("interrupted"));

@@ -113,7 +113,9 @@ impl Batch {
         self.link_changes.clear();
         self.secrets.clear();
         self.health = Health::default();
-        (self.reached, self.is_idle, self.times) = (None, false, None);
+        self.reached = None;
+        self.is_idle = false;
+        self.times = None;
         self.opened = 0;
     }
 

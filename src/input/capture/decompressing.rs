@@ -55,7 +55,8 @@ mod tests {
 
     #[test]
     fn all_bytes_come_before_the_error() {
-        let (sent, mut got) = ((0..3 * CHUNK + 5).map(|at| (at % 251) as u8).collect::<Vec<_>>(), Vec::new());
+        let sent = (0..3 * CHUNK + 5).map(|at| (at % 251) as u8).collect::<Vec<_>>();
+        let mut got = Vec::new();
         let mut ahead = Decompressing::start(Box::new(Cursor::new(sent.clone()).chain(Broken)), CHUNK).unwrap();
         assert_eq!(ahead.read_to_end(&mut got).unwrap_err().to_string(), "broken");
         assert!(got == sent);

@@ -127,7 +127,8 @@ impl Feed {
         self.set_clocks(batch);
         if let Some(duration) = self.bounds.duration.filter(|duration| batch.clock >= *duration) {
             batch.packets.retain(|packet| packet.clock < duration);
-            (batch.clock, more) = (duration, false);
+            batch.clock = duration;
+            more = false;
         }
         batch.first_serial = self.serial;
         self.serial += batch.packets.len() as u64;
@@ -151,14 +152,16 @@ impl Feed {
     }
 
     fn set_clocks(&mut self, batch: &mut Batch) {
-        let (mut first, mut last) = (Time::from_nanos(Nanos::MAX), Time::UNKNOWN);
+        let mut first = Time::from_nanos(Nanos::MAX);
+        let mut last = Time::UNKNOWN;
         let mut at = 0;
         while at < batch.packets.len() {
             let steady = self
                 .clock
                 .observe_steady(batch.packets[at..].iter_mut().map(|packet| (packet.time, &mut packet.clock)));
             if steady > 0 {
-                (first, last) = (first.min(batch.packets[at].time), last.max(batch.packets[at + steady - 1].time));
+                first = first.min(batch.packets[at].time);
+                last = last.max(batch.packets[at + steady - 1].time);
                 at += steady;
                 continue;
             }
@@ -173,7 +176,8 @@ impl Feed {
                 && next.is_some_and(|next| next.since(packet.time).abs() > MAX_SKEW)
                 && !self.clock.is_at(packet.time);
             if packet.time.is_known() && !is_stray {
-                (first, last) = (first.min(packet.time), last.max(packet.time));
+                first = first.min(packet.time);
+                last = last.max(packet.time);
             }
             packet.clock = self.clock.now();
             at += 1;

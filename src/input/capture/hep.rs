@@ -72,7 +72,9 @@ impl<'a> Hep<'a> {
 
     fn chunked(mut chunks: &'a [u8]) -> Self {
         const SIP: u8 = 1;
-        let (mut hep, mut seconds, mut micros) = (Self::default(), 0, 0);
+        let mut hep = Self::default();
+        let mut seconds = 0;
+        let mut micros = 0;
         while let size @ HEADER.. = usize::from(be16(chunks, 4)) {
             let value = &chunks[HEADER..size.min(chunks.len())];
             match (be32(chunks, 0), value) {

@@ -27,15 +27,18 @@ pub fn may_carry_rtp(port: u16) -> bool {
     const LLMNR: usize = 5355;
     /// Most RTP uses ports above all of these.
     static LOW_PORTS: [bool; VXLAN_LINUX as usize + 1] = {
-        let (mut table, mut at) = ([true; VXLAN_LINUX as usize + 1], 0);
+        let mut table = [true; VXLAN_LINUX as usize + 1];
+        let mut at = 0;
         while at < FIRST_UNPRIVILEGED {
             (table[at], at) = (false, at + 1);
         }
         let mut tunnels = MAY_START_LIKE_RTP.as_slice();
         while let [port, rest @ ..] = tunnels {
-            (table[*port as usize], tunnels) = (false, rest);
+            table[*port as usize] = false;
+            tunnels = rest;
         }
-        (table[MULTICAST_DNS], table[LLMNR]) = (false, false);
+        table[MULTICAST_DNS] = false;
+        table[LLMNR] = false;
         table
     };
     LOW_PORTS.get(usize::from(port)).is_none_or(|may| *may)

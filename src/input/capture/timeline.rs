@@ -73,7 +73,8 @@ impl Open {
 
     /// When the upcoming packet has its turn. One with a stray time stamp must not hold back the rest of its file.
     fn turn(&self) -> Option<Time> {
-        let (time, next) = (self.upcoming()?.time, self.batch.packets.get(self.next + 1).map(|next| next.time));
+        let time = self.upcoming()?.time;
+        let next = self.batch.packets.get(self.next + 1).map(|next| next.time);
         Some(next.filter(|next| Clock::is_stray(time, *next)).unwrap_or(time))
     }
 }
@@ -196,7 +197,8 @@ impl Timeline {
         };
         let next = self.waiting.iter().rev().take(OPENED_AHEAD).map(|Reverse((_, index))| *index);
         let small: Vec<_> = next.take_while(is_small).collect();
-        let (entries, options) = (&self.entries, self.options(block.small_file() + 1, true));
+        let entries = &self.entries;
+        let options = self.options(block.small_file() + 1, true);
         let read = |index: usize| {
             let Some(mut open) = Self::open_entry(&entries[index], &options)? else {
                 return Ok(None);
@@ -221,7 +223,8 @@ impl Timeline {
         }
         self.decompress_ahead();
         let Some(Reverse((time, index))) = self.waiting.pop() else { return };
-        let (entry, is_comfortable) = (&self.entries[index], self.running.len() < COMFORTABLE);
+        let entry = &self.entries[index];
+        let is_comfortable = self.running.len() < COMFORTABLE;
         let block = if is_comfortable { self.block.0 } else { self.block.small() };
         let opening = match self.opened_ahead.remove(&index) {
             Some(Ok(None)) | None if matches!(entry.origin, Origin::Member(_)) && entry.allowance.is_spent() => {
@@ -367,7 +370,9 @@ mod tests {
     fn read(directory: &std::path::Path, block: usize) -> Vec<(Time, Vec<u8>)> {
         let mut timeline = Timeline::new(Inputs::find(&[directory]), Zone::default(), Stop::default());
         timeline.block = BlockSize(block);
-        let (mut batch, mut packets, mut has_more) = (Batch::default(), Vec::new(), true);
+        let mut batch = Batch::default();
+        let mut packets = Vec::new();
+        let mut has_more = true;
         while has_more {
             batch.reset();
             has_more = timeline.fill(&mut batch);
@@ -406,12 +411,14 @@ mod tests {
             forms in prop::array::uniform4(0usize..7),
             block in prop_oneof![64usize..8192, Just(Batch::BYTES)],
         ) {
-            let (whole, mut parts) = (numbered(&sizes), <[Capture; 4]>::default());
+            let whole = numbered(&sizes);
+            let mut parts = <[Capture; 4]>::default();
             let owners = runs.iter().cycle().flat_map(|(file, length)| std::iter::repeat_n(*file, *length));
             for (packet, file) in whole.packets.iter().zip(owners) {
                 parts[file].packets.push(packet.clone());
             }
-            let (single, dealt) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+            let single = tempfile::tempdir().unwrap();
+            let dealt = tempfile::tempdir().unwrap();
             std::fs::write(single.path().join("all"), whole.pcap()).unwrap();
             for (index, part) in parts.iter().enumerate().filter(|(_, part)| !part.packets.is_empty()) {
                 std::fs::write(dealt.path().join(index.to_string()), stored(part, forms[index])).unwrap();

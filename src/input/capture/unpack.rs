@@ -86,7 +86,8 @@ fn skip_frame(stream: &mut impl Read) -> io::Result<()> {
 pub fn unpack(stream: Stream, allowance: &Allowance, buffer: usize) -> io::Result<Unpacked> {
     const MAX_SKIPPED: usize = 16;
     let mut file = Unpacked { stream, start: Vec::new(), packing: None };
-    let (mut layers, mut skipped) = (0, 0);
+    let mut layers = 0;
+    let mut skipped = 0;
     loop {
         file.peek(MARK).map_err(|error| io::Error::other(explain(file.packing, &error)))?;
         if is_skippable(&file.start) && skipped < MAX_SKIPPED {

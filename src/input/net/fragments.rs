@@ -58,7 +58,8 @@ impl Datagram {
         self.covered.retain(|stretch| {
             let touches = stretch.0 <= end && start <= stretch.1;
             if touches {
-                (start, end) = (start.min(stretch.0), end.max(stretch.1));
+                start = start.min(stretch.0);
+                end = end.max(stretch.1);
             }
             !touches
         });
@@ -173,7 +174,8 @@ mod tests {
 
     #[test]
     fn fragments_join_in_any_order_and_may_overlap() {
-        let (table, health) = (&mut Fragments::default(), &mut Health::default());
+        let table = &mut Fragments::default();
+        let health = &mut Health::default();
         assert_eq!(add(table, 4, b"efg", false, health), None);
         assert_eq!(add(table, 0, b"ab", true, health), None);
         assert_eq!(add(table, 1, b"bcd", true, health).unwrap(), &b"abcdefg"[..]);
@@ -181,7 +183,8 @@ mod tests {
 
     #[test]
     fn a_datagram_that_never_completes_is_counted() {
-        let (table, health) = (&mut Fragments::default(), &mut Health::default());
+        let table = &mut Fragments::default();
+        let health = &mut Health::default();
         add(table, 0, b"ab", true, health);
         table.expire(31 * SECOND, health);
         assert_eq!(health.get(LossReason::IncompleteFragments), 1);
@@ -189,7 +192,8 @@ mod tests {
 
     #[test]
     fn a_fragment_that_contradicts_an_earlier_one_starts_a_new_datagram() {
-        let (table, health) = (&mut Fragments::default(), &mut Health::default());
+        let table = &mut Fragments::default();
+        let health = &mut Health::default();
         for (offset, data) in [(2, b"cd"), (0, b"ab"), (0, b"xy"), (2, b"zz")] {
             assert_eq!(add(table, offset, data, true, health), None);
         }

@@ -87,7 +87,8 @@ impl MediaPackets<'_> {
             else {
                 break;
             };
-            (self.places, takes_any) = (rest, false);
+            self.places = rest;
+            takes_any = false;
             if let Some(datagram) = self.read(place.index as usize) {
                 return Some(datagram);
             }
@@ -123,12 +124,14 @@ impl MediaPackets<'_> {
 
     #[inline(never)]
     fn read(&self, index: usize) -> Option<MediaDatagram> {
-        let (packet, serial) = (&self.packets[index], self.first_serial + index as u64);
-        let (data, mut route) =
-            (&self.block[packet.range()], Route::missing(packet.length.saturating_sub(packet.captured)));
+        let packet = &self.packets[index];
+        let serial = self.first_serial + index as u64;
+        let data = &self.block[packet.range()];
+        let mut route = Route::missing(packet.length.saturating_sub(packet.captured));
         let (_, payload) = route.link(packet.link, data).ok()?;
         let frames = if self.keeps_frames { vec![Arc::new(Frame::of(packet, serial, data))] } else { Vec::new() };
-        let (bytes, stamp) = (self.block.slice_ref(payload), Stamp::of(packet, serial));
+        let bytes = self.block.slice_ref(payload);
+        let stamp = Stamp::of(packet, serial);
         Some(MediaDatagram { src: route.src, dst: route.dst, bytes, stamp, is_on_tap: true, frames })
     }
 }

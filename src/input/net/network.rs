@@ -105,7 +105,8 @@ impl Network {
 
     /// Hands on whatever is still held back.
     pub fn finish(&mut self) {
-        let (now, held) = (self.now, self.payloads.len());
+        let now = self.now;
+        let held = self.payloads.len();
         self.advance(END_OF_TIME);
         self.payloads[held..].sort_by_key(|payload| payload.stamp.serial);
         self.payloads[held..].iter_mut().for_each(|payload| payload.now = now);
@@ -122,8 +123,12 @@ impl Network {
 
     #[inline(never)]
     fn take(&mut self, Arrival { item: Item { kind, route, data, .. }, stamp, frames }: &mut Arrival) {
-        let (route, stamp, data, frames) = (&*route, *stamp, std::mem::take(data), std::mem::take(frames));
-        let (now, cut) = (self.now, route.missing > 0);
+        let route = &*route;
+        let stamp = *stamp;
+        let data = std::mem::take(data);
+        let frames = std::mem::take(frames);
+        let now = self.now;
+        let cut = route.missing > 0;
         let payload = |content, bytes, transport, frames| Payload {
             content,
             bytes,
@@ -203,7 +208,9 @@ impl Network {
     #[inline]
     fn with_layers(&mut self, now: Nanos, work: impl FnOnce(&mut Layers, &mut Output)) {
         let decrypts = self.layers.tls.has_keys();
-        let (units, ended, health) = (&mut self.units, &mut self.ended, &mut self.health);
+        let units = &mut self.units;
+        let ended = &mut self.ended;
+        let health = &mut self.health;
         work(&mut self.layers, &mut Output { units, ended, health, now, decrypts });
         let Layers { tcp, exported, hep, .. } = &self.layers;
         self.next_due = tcp.next_due().min(exported.next_due()).min(hep.next_due());
@@ -219,15 +226,18 @@ impl Network {
     }
 
     fn take_units(&mut self, now: Nanos) {
-        let (mut units, mut ended) = (std::mem::take(&mut self.units), std::mem::take(&mut self.ended));
+        let mut units = std::mem::take(&mut self.units);
+        let mut ended = std::mem::take(&mut self.ended);
         units.drain(..).for_each(|unit| self.take_unit(unit));
         ended.drain(..).for_each(|ends| self.with_layers(now, |layers, out| layers.tls.end(ends, out)));
-        (self.units, self.ended) = (units, ended);
+        self.units = units;
+        self.ended = ended;
     }
 
     #[inline]
     fn take_unit(&mut self, unit: Unit) {
-        let (cut, outer) = (unit.cut, unit.envelope.transport);
+        let cut = unit.cut;
+        let outer = unit.envelope.transport;
         let (content, transport) = match (unit.protocol, outer) {
             (Framing::Sip, _) => (Content::Sip { cut }, outer),
             (Framing::WebSocket, Transport::Tls) => (Content::Sip { cut }, Transport::SecureWebSocket),

@@ -25,9 +25,12 @@ impl Arrival {
     /// Takes the bytes and frames out of one that is a SIP message.
     #[inline]
     pub(super) fn take_sip(&mut self, transport: Transport) -> Payload {
-        let (route, stamp) = (&self.item.route, self.stamp);
-        let (bytes, frames) = (std::mem::take(&mut self.item.data), std::mem::take(&mut self.frames));
-        let (content, envelope) = (Content::Sip { cut: route.missing > 0 }, route.envelope(transport));
+        let route = &self.item.route;
+        let stamp = self.stamp;
+        let bytes = std::mem::take(&mut self.item.data);
+        let frames = std::mem::take(&mut self.frames);
+        let content = Content::Sip { cut: route.missing > 0 };
+        let envelope = route.envelope(transport);
         Payload { content, bytes, envelope, stamp, now: stamp.clock, frames }
     }
 }
@@ -90,9 +93,11 @@ impl Packets {
 
     /// What is in the datagram, if this fragment completes it.
     fn join(&mut self, fragment: Fragment, arrival: &mut Arrival, health: &mut Health) -> Option<Item> {
-        let (mut route, piece) = (arrival.item.route, (&arrival.item.data[..], std::mem::take(&mut arrival.frames)));
+        let mut route = arrival.item.route;
+        let piece = (&arrival.item.data[..], std::mem::take(&mut arrival.frames));
         let whole = self.fragments.add(&route, fragment, piece, arrival.stamp.clock, health)?;
-        (route.missing, arrival.frames) = (whole.missing, whole.frames);
+        route.missing = whole.missing;
+        arrival.frames = whole.frames;
         // IPv6 can put one fragment header behind another without a new IP header.
         let found = route.descend().and_then(|()| route.protocol(fragment.protocol, &whole.data));
         item_in(&route, found, &whole.data, health)
@@ -100,7 +105,9 @@ impl Packets {
 
     fn decrypt(&mut self, esp: &Item, now: Nanos, health: &mut Health) -> Option<Item> {
         let mut route = esp.route;
-        let (src, dst, spi) = (route.src.address, route.dst.address, be32(&esp.data, 0));
+        let src = route.src.address;
+        let dst = route.dst.address;
+        let spi = be32(&esp.data, 0);
         let given = self.given.iter().flat_map(|table| table.keys(src, dst, spi));
         let learned = self.learned.iter_mut().flat_map(|learned| learned.keys(src, dst, spi, now));
         let mut texts = given.chain(learned).filter_map(|key| key.decrypt(&esp.data, esp.route.missing));

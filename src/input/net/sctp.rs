@@ -89,8 +89,11 @@ impl Pieces {
     fn add(&mut self, tsn: u32, chunk: Chunk) -> Option<Chunk> {
         self.weight += chunk.weight();
         self.chunks.insert(tsn, chunk);
-        let (last, first) = (self.reach(tsn, 1, LAST)?, self.reach(tsn, -1, FIRST)?);
-        let (mut data, mut cut, mut frames) = (Vec::new(), false, SourceFrames::new());
+        let last = self.reach(tsn, 1, LAST)?;
+        let first = self.reach(tsn, -1, FIRST)?;
+        let mut data = Vec::new();
+        let mut cut = false;
+        let mut frames = SourceFrames::new();
         let protocol = self.chunks.get(&first)?.protocol;
         for index in 0..=last.wrapping_sub(first) {
             let chunk = self.chunks.remove(&first.wrapping_add(index))?;
@@ -132,11 +135,15 @@ impl Sctp {
         let mut messages = Vec::new();
         while let size @ 4.. = usize::from(be16(&chunks, 2)) {
             let whole = chunks.split_to(size.next_multiple_of(4).min(chunks.len()));
-            let (flags, tsn, end) = (whole[1], be32(&whole, 4), size.min(whole.len()));
+            let flags = whole[1];
+            let tsn = be32(&whole, 4);
+            let end = size.min(whole.len());
             let (header, numbering, number) = match whole[0] {
                 DATA => (16, Numbering::Association, tsn),
                 INTERLEAVED_DATA => {
-                    let (stream, unordered, id) = (be16(&whole, 8), flags & UNORDERED != 0, be32(&whole, 12));
+                    let stream = be16(&whole, 8);
+                    let unordered = flags & UNORDERED != 0;
+                    let id = be32(&whole, 12);
                     // The first piece has the protocol where the others have their number.
                     (
                         20,
@@ -149,7 +156,8 @@ impl Sctp {
             if end <= header || self.seen.insert((association, tsn), ()).is_some() {
                 continue;
             }
-            let (protocol, data) = (be32(&whole, header - 4), whole.slice(header..end));
+            let protocol = be32(&whole, header - 4);
+            let data = whole.slice(header..end);
             let chunk = Chunk { flags, protocol, data, cut: size > whole.len(), frames: frames.clone() };
             if flags & (FIRST | LAST) == FIRST | LAST {
                 messages.push(chunk);

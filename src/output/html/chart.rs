@@ -22,9 +22,11 @@ pub fn over_time<B>(series: &Series<B>, name: &str, layers: &[Layer<B>], zone: &
     const HEIGHT: f64 = 90.0;
     let total = |step: &B| layers.iter().fold(0u64, |total, (.., count)| total.saturating_add(count(step)));
     let Some(peak) = series.steps.iter().map(total).max() else { return String::new() };
-    let (width, mut bars) = (1000.0 / series.steps.len() as f64, Vec::new());
+    let width = 1000.0 / series.steps.len() as f64;
+    let mut bars = Vec::new();
     for (index, step) in series.steps.iter().enumerate() {
-        let (x, mut y) = (index as f64 * width, 20.0 + HEIGHT);
+        let x = index as f64 * width;
+        let mut y = 20.0 + HEIGHT;
         for (class, label, count) in layers.iter().filter(|(.., count)| count(step) > 0) {
             let height = (HEIGHT * count(step) as f64 / peak as f64).max(1.0);
             y -= height;

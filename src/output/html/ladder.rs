@@ -26,7 +26,8 @@ fn tone(tone: Tone) -> &'static str {
 
 /// `x` gives a lane's place, and `notes` is the place behind the last lane.
 fn arrow(arrow: &Arrow, x: impl Fn(usize) -> f64, notes: f64, y: f64) -> String {
-    let (from, to) = (x(arrow.from), x(arrow.to));
+    let from = x(arrow.from);
+    let to = x(arrow.to);
     let back = if arrow.from < arrow.to { -7 } else { 7 };
     let (shaft, label_at, anchor, room) = if arrow.from == arrow.to {
         (format!("M{from:.0} {:.0}h16v8h-16", y - 8.0), from + 20.0, "start", 140.0)
@@ -46,7 +47,8 @@ fn arrow(arrow: &Arrow, x: impl Fn(usize) -> f64, notes: f64, y: f64) -> String 
 
 pub fn render(ladder: &DrawnLadder, zone: &Zone) -> String {
     let last = ladder.lanes.len().max(2) - 1;
-    let (gap, height) = ((SPAN / last as f64).min(200.0), HEAD + ROW * ladder.steps.len() as f64 + 8.0);
+    let gap = (SPAN / last as f64).min(200.0);
+    let height = HEAD + ROW * ladder.steps.len() as f64 + 8.0;
     let x = |lane: usize| FIRST_LANE + gap * lane.min(last) as f64;
     let lanes = ladder.lanes.iter().enumerate().map(|(index, lane)| {
         format!(

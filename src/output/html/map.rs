@@ -32,7 +32,8 @@ impl Projection {
         let range = |of: &dyn Fn(&Point) -> f64| {
             points.iter().map(of).fold((f64::MAX, f64::MIN), |(low, high), x| (low.min(x), high.max(x)))
         };
-        let ((south, north), (left, right)) = (range(&|point| point.lat), range(&|point| east(first.lon, point.lon)));
+        let (south, north) = range(&|point| point.lat);
+        let (left, right) = range(&|point| east(first.lon, point.lon));
         let middle = Point { lat: f64::midpoint(south, north), lon: first.lon + f64::midpoint(left, right) };
         let across = (right - left) * middle.lat.to_radians().cos() / (WIDTH - 2.0 * MARGIN);
         let degrees_per_unit = across.max((north - south) / (HEIGHT - 2.0 * MARGIN));
@@ -97,7 +98,8 @@ pub fn render(report: &Report) -> String {
     };
     let mut named = Vec::<(f64, f64)>::new();
     let masts = cells.iter().map(|(name, point)| {
-        let ((x, y), name) = (projection.place(*point), escape(&fit(name, 30)));
+        let (x, y) = projection.place(*point);
+        let name = escape(&fit(name, 30));
         let is_under_name =
             |(other_x, other_y): (f64, f64)| (other_x - x).abs() < 65.0 && (4.0..45.0).contains(&(y - other_y));
         let has_room = cells.len() <= MAX_NAMED_CELLS
@@ -127,7 +129,8 @@ pub fn render(report: &Report) -> String {
         .chain(masts)
         .chain(callers.iter().map(|(call, point)| caller(call, *point, &projection, &report.locale.zone)))
         .collect();
-    let (metres, bottom) = (projection.bar(), HEIGHT - 12.0);
+    let metres = projection.bar();
+    let bottom = HEIGHT - 12.0;
     let length =
         if metres < 1000.0 { format!("{metres:.0} m") } else { format!("{} km", grouped((metres / 1000.0) as u64)) };
     format!(

@@ -27,7 +27,8 @@ fn notes(notes: Vec<(&str, String)>) -> String {
 }
 
 fn rule(report: &Report, (rule, count, stats): (Rule, u64, &RuleStats)) -> String {
-    let (diagnosis, entry) = (&stats.example.diagnosis, rule.entry());
+    let diagnosis = &stats.example.diagnosis;
+    let entry = rule.entry();
     let excerpt = finding::excerpt(diagnosis, 400).map(|parts| parts.map(|part| escape(&part)));
     let excerpt = excerpt.map(|[before, fault, after]| format!("<pre>{before}<mark>{fault}</mark>{after}</pre>"));
     let hint = diagnosis.hint.as_deref().map(|hint| format!("<p>Hint: {}</p>", sentence(hint)));

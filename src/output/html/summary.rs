@@ -11,7 +11,8 @@ const PROBLEMS: usize = 3;
 
 /// The sentences under the headline.
 fn details(report: &Report) -> Vec<String> {
-    let (outcomes, setup) = (&report.emergency_outcomes, report.emergency_setup.percentile(50));
+    let outcomes = &report.emergency_outcomes;
+    let setup = report.emergency_setup.percentile(50);
     let success = (outcomes.decided() > 0)
         .then(|| format!("Of the calls that were answered or failed, {} were answered.", outcomes.success()));
     let setup = setup.map(|ms| format!("Half of the calls rang within {ms:.0} ms."));

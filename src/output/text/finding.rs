@@ -16,7 +16,8 @@ pub fn excerpt(diagnosis: &Diagnosis, width: usize) -> Option<[String; 3]> {
         .filter(|header| *header != Header::Pani)
         .map(|header| format!("{header}: "))
         .unwrap_or_default();
-    let (mut before, fault) = (name + &printable(before), fit(fault, width * 3 / 4));
+    let mut before = name + &printable(before);
+    let fault = fit(fault, width * 3 / 4);
     let room = width.saturating_sub(fault.width() + printable(after).width().min(width / 8));
     if before.width() > room {
         before = fit(&before.chars().rev().collect::<String>(), room).chars().rev().collect();
@@ -45,7 +46,8 @@ pub fn render(diagnosis: &Diagnosis, place: Option<&str>, paint: Paint) -> Strin
     let mut lines = vec![format!("{head}: {}", paint.bold(printable(&diagnosis.message)))];
     lines.extend(place.map(|place| format!("  {} {place}", paint.dim("-->"))));
     if let Some([before, fault, after]) = excerpt(diagnosis, 140) {
-        let (bar, label) = (paint.dim("|"), diagnosis.label.as_deref().map(|label| format!(" {}", printable(label))));
+        let bar = paint.dim("|");
+        let label = diagnosis.label.as_deref().map(|label| format!(" {}", printable(label)));
         let carets = paint.severity(severity, "^".repeat(fault.width().max(1)) + &label.unwrap_or_default());
         lines.extend([
             format!("   {bar}"),

@@ -75,7 +75,9 @@ impl Layout {
     /// For each lane, its column, its role and its address.
     pub fn headings(self, ladder: &DrawnLadder) -> Vec<(usize, &'static str, String)> {
         let each = ladder.lanes.iter().skip(self.skipped).enumerate().take(self.count).map(|(index, lane)| {
-            let (x, is_last, host) = (TIME + index * self.gap, index + 1 == self.count, lane.host());
+            let x = TIME + index * self.gap;
+            let is_last = index + 1 == self.count;
+            let host = lane.host();
             if index == 0 && self.skipped > 0 {
                 return (x, "others", format!("{} hosts", self.skipped + 1));
             } else if is_last && ladder.lanes.len() > self.skipped + self.count {
@@ -95,11 +97,13 @@ impl Layout {
 
     fn arrow(self, arrow: &Arrow) -> Vec<(String, Tone)> {
         let [from, to] = [arrow.from, arrow.to].map(|lane| lane.saturating_sub(self.skipped).min(self.count - 1));
-        let (left, tone) = (from.min(to), Tone::of_arrow(arrow));
+        let left = from.min(to);
+        let tone = Tone::of_arrow(arrow);
         let right = from.max(to).max((left + 1).min(self.count - 1));
         let idle = |lanes: usize| (format!("{}│", " ".repeat(self.gap - 1)).repeat(lanes), Tone::Faint);
         let mut pieces = vec![("│".into(), Tone::Faint), idle(left)];
-        let (length, to_itself) = (((right - left) * self.gap).saturating_sub(1), format!("◀┘ {}", arrow.label()));
+        let length = ((right - left) * self.gap).saturating_sub(1);
+        let to_itself = format!("◀┘ {}", arrow.label());
         if from != to {
             let label = fit(&arrow.label(), length - 1);
             let spare = (length - 1).saturating_sub(label.width());
@@ -129,7 +133,8 @@ impl Layout {
             }
             Content::Core { text, check } => pieces.push((format!("◆ {text}"), Tone::of_check(*check))),
         }
-        let (last, mut room) = (pieces.len() - 1, self.width);
+        let last = pieces.len() - 1;
+        let mut room = self.width;
         for (index, (text, _)) in pieces.iter_mut().enumerate() {
             // A piece that fills the line leaves no room for the ellipsis of the next.
             let is_full = index < last && text.width() == room;
@@ -143,7 +148,8 @@ impl Layout {
 /// The ladder under its lanes' roles and addresses.
 pub fn render(ladder: &DrawnLadder, width: usize, zone: &Zone, paint: Paint) -> String {
     let layout = Layout::new(ladder, width);
-    let (mut roles, mut hosts) = (String::new(), String::new());
+    let mut roles = String::new();
+    let mut hosts = String::new();
     for (x, role, host) in layout.headings(ladder) {
         roles = column(&roles, x) + role;
         hosts = column(&hosts, x) + &fit(&host, width);

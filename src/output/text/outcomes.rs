@@ -26,7 +26,8 @@ pub fn moment(report: &Report, time: Time) -> String {
 
 /// `22 emergency calls: 2 answered, 20 failed, 0 cancelled`
 fn counts(report: &Report) -> String {
-    let (outcomes, cut) = (&report.emergency_outcomes, report.health.counters.get(LossReason::CutEmergencyRequests));
+    let outcomes = &report.emergency_outcomes;
+    let cut = report.health.counters.get(LossReason::CutEmergencyRequests);
     let cut = (cut > 0).then(|| format!("{} too short to follow", counted(cut, "emergency request")));
     if report.emergency_calls == 0 {
         let none = if report.filtered { "No emergency call matches the filter" } else { "No emergency calls" };
@@ -106,7 +107,8 @@ pub fn people(report: &Report) -> Option<String> {
 }
 
 fn places(report: &Report) -> Option<String> {
-    let (calls, judged) = (report.emergency_calls, report.emergency_routing.sum(|_| true));
+    let calls = report.emergency_calls;
+    let judged = report.emergency_routing.sum(|_| true);
     let right = report.emergency_routing.sum(|check| matches!(check, RoutingCheck::Right | RoutingCheck::ByCell));
     let routed = (judged > 0).then(|| {
         format!(", and {} of the {} that were judged reached the right PSAP", percent(right, judged), grouped(judged))
@@ -175,7 +177,8 @@ pub fn milliseconds(setup: &Delays, percent: u64) -> String {
 
 /// `success ratio 98.0%; set-up takes 420 ms (median) and 900 ms (95th percentile)`. Empty without such calls.
 pub fn success(report: &Report) -> String {
-    let (outcomes, setup) = (&report.emergency_outcomes, &report.emergency_setup);
+    let outcomes = &report.emergency_outcomes;
+    let setup = &report.emergency_setup;
     let ratio = (outcomes.decided() > 0).then(|| format!("success ratio {}", outcomes.success()));
     let times = (setup.count() > 0)
         .then(|| format!("set-up median {}, 95th percentile {}", milliseconds(setup, 50), milliseconds(setup, 95)));

@@ -38,13 +38,15 @@ fn can_be_fetched(uri: &str) -> bool {
 
 impl EmergencyData {
     pub fn of(request: &Message) -> Self {
-        let (is_body_unknown, mut parts) = (!body::is_readable(request), body::parts(request));
+        let is_body_unknown = !body::is_readable(request);
+        let mut parts = body::parts(request);
         if is_body_unknown {
             // The last part is the one that was cut.
             parts.pop();
         }
         let is_body_unknown = is_body_unknown || parts.iter().any(|part| part.is_unread);
-        let (mut pidfs, mut references) = (Vec::new(), Vec::new());
+        let mut pidfs = Vec::new();
+        let mut references = Vec::new();
         for uri in pidf::references(request) {
             match pidf::named_part(&parts, uri) {
                 Some(part) => pidfs.extend(Pidf::parse(&part.text())),

@@ -61,7 +61,8 @@ fn user(uri: &[u8]) -> Option<&[u8]> {
 
 /// The number that a URI dials, without separators.
 fn dialled(uri: &[u8]) -> Option<SmallVec<[u8; MAX_NUMBER]>> {
-    let (mut number, user) = (SmallVec::new(), user(uri)?);
+    let mut number = SmallVec::new();
+    let user = user(uri)?;
     if (1..=MAX_NUMBER).contains(&user.len()) && user.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'+')) {
         return Some(SmallVec::from_slice(user));
     }

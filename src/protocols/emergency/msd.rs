@@ -51,7 +51,8 @@ impl Bits<'_> {
     }
 
     fn skip_fuels(&mut self) -> Option<()> {
-        let (is_extended, present) = (self.flag()?, self.number(7)?);
+        let is_extended = self.flag()?;
+        let present = self.number(7)?;
         self.skip(present.count_ones() as usize)?;
         if is_extended {
             let additions = self.number(7)? as usize % 64 + 1;
@@ -81,8 +82,11 @@ impl Msd {
         let mut bits = Bits { bytes: bytes.get(head.at / 8..)?.get(..length)?, at: 0 };
         let _extensions_and_additional_data = bits.number(3)?;
         let recent_positions = if version == 2 { bits.number(2)?.count_ones() as usize } else { 2 };
-        let (has_occupants, _message_identifier) = (bits.flag()?, bits.number(8)?);
-        let (automatic, test, trusted) = (bits.flag()?, bits.flag()?, bits.flag()?);
+        let has_occupants = bits.flag()?;
+        let _message_identifier = bits.number(8)?;
+        let automatic = bits.flag()?;
+        let test = bits.flag()?;
+        let trusted = bits.flag()?;
         let is_later_type = bits.flag()?;
         let _vehicle_type = bits.number(if is_later_type { 7 } else { usize::from(version) + 2 })?;
         let vin = (0..17)

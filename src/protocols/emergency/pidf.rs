@@ -58,7 +58,8 @@ impl Reader {
 
     /// `inner` is the part of the element's path below `location-info`.
     fn take_location_info(&mut self, element: &Element, inner: &[String]) {
-        let (pidf, text) = (self.current.get_or_insert_default(), element.text);
+        let pidf = self.current.get_or_insert_default();
+        let text = element.text;
         pidf.has_content |= !text.is_empty() && element.name() != "confidence";
         match inner {
             [] => {}
@@ -95,8 +96,9 @@ impl Reader {
             // Among equals, the first position counts with its own method and confidence, and so does the first address.
             Some((best, known)) if *best == rank => {
                 if known.position.is_none() && pidf.position.is_some() {
-                    (known.position, known.method, known.stated_confidence) =
-                        (pidf.position, pidf.method, pidf.stated_confidence);
+                    known.position = pidf.position;
+                    known.method = pidf.method;
+                    known.stated_confidence = pidf.stated_confidence;
                 }
                 if known.civic.is_empty() {
                     known.civic = pidf.civic;

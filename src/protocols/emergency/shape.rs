@@ -141,7 +141,8 @@ impl ShapeReader {
     }
 
     fn read(&mut self, element: &Element) -> Result<(), Fault> {
-        let (name, text) = (element.name(), element.text);
+        let name = element.name();
+        let text = element.text;
         match name {
             "pos" if self.corners.len() > MAX_CORNERS => return Err(fault(FaultKind::TooManyCorners, "")),
             "pos" => self.corners.push(read_corner(text)?),
@@ -235,7 +236,8 @@ impl ShapeReader {
     fn of_arc_band(&self, centre: Point) -> Option<(Point, Option<f64>)> {
         let [inner, outer] =
             [self.size("innerRadius")?, self.size("outerRadius")?].map(|radius| radius.min(MAX_METRES));
-        let (start, opening) = (self.size("startAngle")? % 360.0, self.size("openingAngle")?.clamp(1e-6, 360.0));
+        let start = self.size("startAngle")? % 360.0;
+        let opening = self.size("openingAngle")?.clamp(1e-6, 360.0);
         let half = opening.to_radians() / 2.0;
         let offset = 2.0 * half.sin() * (outer * outer + outer * inner + inner * inner)
             / (3.0 * half * (outer + inner).max(1e-9));

@@ -48,7 +48,8 @@ pub fn walk(xml: &[u8], mut visit: impl FnMut(&Element)) -> Result<(), TooDeep> 
     let xml = text::decode(xml);
     let mut reader = Reader::from_str(&xml);
     reader.config_mut().expand_empty_elements = true;
-    let (mut path, mut texts) = (Vec::new(), Vec::<(String, Vec<_>)>::new());
+    let mut path = Vec::new();
+    let mut texts = Vec::<(String, Vec<_>)>::new();
     loop {
         let piece = match reader.read_event() {
             Ok(Event::Start(_)) if path.len() == MAX_DEPTH => return Err(TooDeep),

@@ -45,7 +45,8 @@ impl MediaPacket {
 
 impl Report {
     fn parse(mut rest: &[u8]) -> Self {
-        let (mut report, mut blocks) = (Self::default(), SmallVec::new());
+        let mut report = Self::default();
+        let mut blocks = SmallVec::new();
         while let [first @ 0x80..0xc0, kind, ..] = *rest
             && let Some((packet, after)) = rest.split_at_checked(4 * (usize::from(be16(rest, 2)) + 1))
         {

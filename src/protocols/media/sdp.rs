@@ -130,7 +130,8 @@ impl Audio {
         let is_direction = |value: &&str| ["sendrecv", "sendonly", "recvonly", "inactive"].contains(value);
         let direction = values(media, "a=").chain(values(session, "a=")).find(is_direction);
         let formats = || media[0].split_ascii_whitespace().skip(3).take(MAX_FORMATS);
-        let (maps, parameters) = (ByFormat::of(media, "a=rtpmap:"), ByFormat::of(media, "a=fmtp:"));
+        let maps = ByFormat::of(media, "a=rtpmap:");
+        let parameters = ByFormat::of(media, "a=fmtp:");
         let codec = |format| {
             let map = maps.get(format);
             split_at(map, b'/').map_or(map, |(name, _)| name)

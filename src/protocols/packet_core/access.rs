@@ -72,7 +72,8 @@ impl TimeZone {
     /// From 3GPP-MS-TimeZone: quarter hours in swapped BCD with a sign, and then the summer hours.
     pub(super) fn of_octets(octets: &[u8]) -> Option<Self> {
         let [offset, summer] = *octets.first_chunk()?;
-        let (tens, units) = (offset & 7, Some(offset >> 4).filter(|digit| *digit < 10)?);
+        let tens = offset & 7;
+        let units = Some(offset >> 4).filter(|digit| *digit < 10)?;
         let minutes = 15 * i32::from(10 * tens + units);
         Some(Self { minutes: if offset & 8 == 0 { minutes } else { -minutes }, summer_hours: summer & 3 })
     }
@@ -90,7 +91,8 @@ impl TimeZone {
 /// The offset as `local-time-zone` has it.
 impl fmt::Display for TimeZone {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (sign, minutes) = (if self.minutes < 0 { '-' } else { '+' }, self.minutes.abs());
+        let sign = if self.minutes < 0 { '-' } else { '+' };
+        let minutes = self.minutes.abs();
         write!(f, "UTC{sign}{:02}:{:02}", minutes / 60, minutes % 60)
     }
 }

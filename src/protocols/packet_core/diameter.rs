@@ -167,8 +167,10 @@ pub fn read(message: &[u8], peers: &Peers) -> Option<Event> {
     const INITIAL: u32 = 1;
     const TERMINATION: u32 = 3;
     let mut event = Event::new(CoreInterface::Diameter, Action::Update, peers);
-    let (command, is_request) = (low_bits(message, 4), message.get(4)? & 0x80 != 0);
-    let (mut ends, mut access) = (command == SESSION_TERMINATION, AccessFacts::default());
+    let command = low_bits(message, 4);
+    let is_request = message.get(4)? & 0x80 != 0;
+    let mut ends = command == SESSION_TERMINATION;
+    let mut access = AccessFacts::default();
     walk(message, |name, value| {
         match name {
             avp::SESSION_ID => event.known_as.insert(0, Handle::of(value)),

@@ -83,7 +83,9 @@ fn control_tunnel(receiver: Address, teid: u32) -> Handle {
 fn link_sender(value: &[u8], peers: &Peers, event: &mut Event) -> Option<()> {
     const HAS_IPV4: u8 = 0x80;
     const HAS_IPV6: u8 = 0x40;
-    let (flags, teid, mut addresses) = (value.first()?, be32(value, 1), value.get(5..)?);
+    let flags = value.first()?;
+    let teid = be32(value, 1);
+    let mut addresses = value.get(5..)?;
     event.link(control_tunnel(peers.src.address, teid), Label::Name);
     for (_, size) in [(HAS_IPV4, 4), (HAS_IPV6, 16)].into_iter().filter(|(flag, _)| flags & flag != 0) {
         event.link(control_tunnel(Address::from_slice(addresses.split_off(..size)?), teid), Label::Name);
@@ -109,7 +111,9 @@ fn link_addresses(elements: Elements, event: &mut Event) -> Option<()> {
 }
 
 fn read_one(bytes: &[u8], peers: &Peers) -> Option<Event> {
-    let (kind, teid, elements) = (bytes[1], be32(bytes, 4), Elements::new(bytes.get(HEADER..)?)?);
+    let kind = bytes[1];
+    let teid = be32(bytes, 4);
+    let elements = Elements::new(bytes.get(HEADER..)?)?;
     let is_refused =
         || elements.get(element::CAUSE, 0).and_then(<[u8]>::first).is_some_and(|cause| *cause >= FIRST_REJECTION);
     let action = match kind {

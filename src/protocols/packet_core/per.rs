@@ -78,7 +78,8 @@ impl<'a> Reader<'a> {
     }
 
     pub fn sequence<const OPTIONAL: usize>(&mut self) -> Option<Sequence<OPTIONAL>> {
-        let (is_extended, mut has) = (self.flag()?, [false; OPTIONAL]);
+        let is_extended = self.flag()?;
+        let mut has = [false; OPTIONAL];
         for field in &mut has {
             *field = self.flag()?;
         }

@@ -15,7 +15,8 @@ pub fn user_names(packet: &[u8]) -> Vec<&[u8]> {
     const HEADER: usize = 20;
     const USER_NAME: u8 = 1;
     const EAP_MESSAGE: u8 = 79;
-    let (mut attributes, mut names) = (packet.get(HEADER..be16(packet, 2).into()).unwrap_or_default(), Vec::new());
+    let mut attributes = packet.get(HEADER..be16(packet, 2).into()).unwrap_or_default();
+    let mut names = Vec::new();
     while let [kind, size, ..] = *attributes
         && let Some(value) = attributes.get(2..size.into())
     {

@@ -46,7 +46,8 @@ pub struct Syntax {
 #[inline]
 pub fn is_token_byte(byte: u8) -> bool {
     const TABLE: [bool; 256] = {
-        let (mut table, mut byte) = ([false; 256], 0u8);
+        let mut table = [false; 256];
+        let mut byte = 0u8;
         while byte < 128 {
             table[byte as usize] = byte.is_ascii_alphanumeric()
                 || matches!(byte, b'-' | b'.' | b'!' | b'%' | b'*' | b'_' | b'+' | b'`' | b'\'' | b'~');
@@ -141,7 +142,8 @@ impl<'a> Reader<'a> {
         }
         if self.rest.starts_with(b"=") {
             self.fault(Breach::NoAccess, 0..0);
-            (self.rest, self.syntax.access) = (self.whole, 0..0);
+            self.rest = self.whole;
+            self.syntax.access = 0..0;
             return self.parameter();
         }
         if !self.at_separator() && peek((nom::character::complete::space1, token, char('='))).parse(self.rest).is_ok() {
@@ -193,7 +195,8 @@ impl<'a> Reader<'a> {
         }
         let name = self.span(token);
         let key = Key::ALL.iter().copied().find(|key| {
-            let (known, name) = (key.name().as_bytes(), &self.whole[name.clone()]);
+            let known = key.name().as_bytes();
+            let name = &self.whole[name.clone()];
             known.len() == name.len() && (known == name || known.eq_ignore_ascii_case(name))
         });
         let mut parameter = Parameter { key, defined: false, name, value: None, quoted: false, broken: false };

@@ -161,7 +161,8 @@ fn cell(text: &str, layout: Option<&'static Layout>) -> Decoded {
             cell.area = Some(value as u32);
             value == 0 || value == all_ones - 1
         } else if part.is_cell() {
-            (cell.id, cell.part) = (value, part);
+            cell.id = value;
+            cell.part = part;
             value == all_ones
         } else {
             cell.nid = Some(value);

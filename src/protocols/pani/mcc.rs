@@ -93,7 +93,8 @@ impl Mcc {
     fn row(self) -> Option<&'static (u16, &'static str, MncSize)> {
         /// Each MCC's row number, or one past the table.
         const ROWS: [u8; 1000] = {
-            let (mut rows, mut row) = ([u8::MAX; 1000], 0);
+            let mut rows = [u8::MAX; 1000];
+            let mut row = 0;
             assert!(COUNTRIES.len() <= u8::MAX as usize);
             while row < COUNTRIES.len() {
                 rows[COUNTRIES[row].0 as usize] = row as u8;

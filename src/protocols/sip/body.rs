@@ -83,7 +83,8 @@ impl<'a> Part<'a> {
         if nesting == 0 {
             return leaves.push(unread);
         }
-        let (content, mark) = (self.content, [b"--", boundary].concat());
+        let content = self.content;
+        let mark = [b"--", boundary].concat();
         let is_delimiter = |at: &usize| {
             (*at == 0 || content[at - 1] == b'\n')
                 && content.get(at + mark.len()).is_none_or(|b| b"- \t\r\n".contains(b))
@@ -98,7 +99,8 @@ impl<'a> Part<'a> {
                 return leaves.push(unread);
             }
             let mut lines = Lines::new(part, memchr::memchr(b'\n', part).map_or(part.len(), |at| at + 1));
-            let (mut content_type, mut id) = (None, None);
+            let mut content_type = None;
+            let mut id = None;
             for line in lines.by_ref() {
                 content_type = line.value_of(Header::ContentType, part).or(content_type);
                 id = line.value_of(Header::ContentId, part).or(id);

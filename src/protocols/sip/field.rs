@@ -19,7 +19,8 @@ pub fn unfold(value: &[u8]) -> Cow<'_, str> {
 pub(super) fn leading_number(mut text: &[u8]) -> (u64, &[u8]) {
     let mut number = 0u64;
     while let [digit @ b'0'..=b'9', rest @ ..] = text {
-        (number, text) = (number.saturating_mul(10).saturating_add((digit - b'0').into()), rest);
+        number = number.saturating_mul(10).saturating_add((digit - b'0').into());
+        text = rest;
     }
     (number, text)
 }

@@ -94,7 +94,8 @@ impl MessageMeter {
 
     fn length(&mut self, text: &[u8]) {
         let text = text.trim_ascii();
-        (self.length_open, self.body) = (text.is_empty(), self.body.or_else(|| field::number(text)));
+        self.length_open = text.is_empty();
+        self.body = self.body.or_else(|| field::number(text));
     }
 }
 

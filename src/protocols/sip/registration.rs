@@ -48,9 +48,11 @@ pub fn imei(contact: &[u8]) -> Option<Digest> {
 /// Stands for the IMEI whose digits a text starts with, whatever stands between them.
 pub fn imei_of_digits(value: &[u8]) -> Option<Digest> {
     const DIGITS: usize = 14;
-    let (mut count, mut number) = (0, 0);
+    let mut count = 0;
+    let mut number = 0;
     for digit in value.iter().map(|byte| byte.wrapping_sub(b'0')).filter(|digit| *digit < 10).take(DIGITS) {
-        (count, number) = (count + 1, 10 * number + u64::from(digit));
+        count += 1;
+        number = 10 * number + u64::from(digit);
     }
     (count == DIGITS && number > 0).then(|| Digest::of(("imei", number)))
 }

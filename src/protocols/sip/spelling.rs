@@ -34,7 +34,8 @@ fn folded(window: &[u8; WINDOW], length: usize) -> u8x16 {
 
 /// The same for the start of a name, while the program is compiled.
 const fn folded_name(name: &[u8]) -> [u8; WINDOW] {
-    let (mut window, mut at) = ([0; WINDOW], 0);
+    let mut window = [0; WINDOW];
+    let mut at = 0;
     while at < WINDOW && at < name.len() {
         window[at] = name[at] | CASE;
         at += 1;
@@ -57,7 +58,8 @@ struct Spelling {
 
 impl Spelling {
     const fn new(name: &[u8], header: Header) -> Self {
-        let (head, tail) = (folded_name(name), folded_name(name.split_at(name.len().saturating_sub(WINDOW)).1));
+        let head = folded_name(name);
+        let tail = folded_name(name.split_at(name.len().saturating_sub(WINDOW)).1);
         Self { head, tail, with_colon: name.len() as u16 + 1, header }
     }
 
@@ -110,13 +112,16 @@ impl Spellings {
         const STEP: u64 = 0x9e37_79b9_7f4a_7c15;
         const FREE: [Spelling; 256] =
             [Spelling { head: [1; WINDOW], tail: [1; WINDOW], with_colon: 0, header: Header::Via }; 256];
-        let (mut table, mut index) = (Self { factor: STEP, slots: FREE }, 0);
+        let mut table = Self { factor: STEP, slots: FREE };
+        let mut index = 0;
         while let Some(spelling) = Spelling::at(index) {
             let slot = &mut table.slots[Self::slot(spelling.head, table.factor)];
             if slot.with_colon == 0 {
-                (*slot, index) = (spelling, index + 1);
+                *slot = spelling;
+                index = index + 1;
             } else {
-                (table, index) = (Self { factor: table.factor.wrapping_add(STEP), slots: FREE }, 0);
+                table = Self { factor: table.factor.wrapping_add(STEP), slots: FREE };
+                index = 0;
             }
         }
         table

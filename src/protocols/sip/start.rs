@@ -113,7 +113,8 @@ fn read_any(bytes: &[u8]) -> Start {
     let Some(feed) = scan::find(bytes, [b'\n']) else {
         return if bytes.iter().any(|b| *b < b'\t') { Start::No } else { unfinished() };
     };
-    let (line, end) = (bytes[..feed].trim_ascii_end(), feed + 1);
+    let line = bytes[..feed].trim_ascii_end();
+    let end = feed + 1;
     if response {
         return match after_prefix(line, "SIP/2.0 ").map(<[u8]>::trim_ascii_start) {
             Some([a @ b'1'..=b'9', b @ b'0'..=b'9', c @ b'0'..=b'9', rest @ ..])

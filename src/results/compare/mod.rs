@@ -181,7 +181,9 @@ fn of_faults(reports: [&Report; 2]) -> impl Iterator<Item = Change> {
     let shares = reports.map(|report| {
         let [ordinary, registrations] = [report.call_counts.ordinary, report.call_counts.registrations]
             .map(|own| Share::new(own.failed, own.failed.saturating_add(own.succeeded)));
-        let (ends, audio, routing) = (&report.emergency_ends, &report.emergency_audio, &report.emergency_routing);
+        let ends = &report.emergency_ends;
+        let audio = &report.emergency_audio;
+        let routing = &report.emergency_routing;
         [
             ("ordinary calls that fail", ordinary),
             ("registrations that fail", registrations),

@@ -28,7 +28,8 @@ fn ln_choose(all: f64, some: f64) -> f64 {
 pub fn fisher(a: Share, b: Share) -> f64 {
     const MAX_TERMS: u64 = 1_000_000;
     let (low, high) = if a.rate() <= b.rate() { (a, b) } else { (b, a) };
-    let (events, [own, other]) = (low.part as f64 + high.part as f64, [low.whole as f64, high.whole as f64]);
+    let events = low.part as f64 + high.part as f64;
+    let [own, other] = [low.whole as f64, high.whole as f64];
     let chance =
         |part: f64| (ln_choose(own, part) + ln_choose(other, events - part) - ln_choose(own + other, events)).exp();
     let parts = (0..=low.part).rev().take(MAX_TERMS as usize).map(|part| part as f64);
@@ -42,11 +43,15 @@ pub fn mann_whitney(a: &BTreeMap<u64, u64>, b: &BTreeMap<u64, u64>) -> f64 {
     for (side, histogram) in [a, b].into_iter().enumerate() {
         histogram.iter().for_each(|(value, count)| both.entry(*value).or_default()[side] = *count as f64);
     }
-    let (mut in_a, mut in_b, mut u, mut ties) = (0.0, 0.0, 0.0, 0.0);
+    let mut in_a = 0.0;
+    let mut in_b = 0.0;
+    let mut u = 0.0;
+    let mut ties = 0.0;
     for [own, other] in both.into_values() {
         u += own * (in_b + other / 2.0);
         ties += (own + other).powi(3) - (own + other);
-        (in_a, in_b) = (in_a + own, in_b + other);
+        in_a += own;
+        in_b += other;
     }
     let all = in_a + in_b;
     let variance = in_a * in_b / 12.0 * (all + 1.0 - ties / (all * (all - 1.0)));

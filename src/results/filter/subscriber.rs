@@ -73,7 +73,8 @@ impl Number {
     /// Whether this is the other number without its country code.
     fn is_national_form_of(self, other: Self) -> bool {
         const SHORTEST: u32 = 7;
-        let (own, theirs) = (self.value.ilog10() + 1, other.value.ilog10() + 1);
+        let own = self.value.ilog10() + 1;
+        let theirs = other.value.ilog10() + 1;
         !self.is_international
             && own >= SHORTEST
             && theirs == own + country_code_length(other.value.to_string().as_bytes()) as u32
@@ -150,7 +151,8 @@ fn registered(sip: &Message) -> impl Iterator<Item = Identity> {
 /// Everyone whom a message names, or passes between.
 fn mentioned(record: &Record) -> impl Iterator<Item = Identity> {
     const HEADERS: &[Header] = &[Header::From, Header::AssertedIdentity, Header::PreferredIdentity];
-    let (sip, envelope) = (&record.parsed.sip, &record.parsed.envelope);
+    let sip = &record.parsed.sip;
+    let envelope = &record.parsed.envelope;
     let target = Uri::parse(sip.request_uri()).and_then(|uri| Identity::of_user(uri.user));
     let ends = [envelope.src, envelope.dst].into_iter().filter_map(|end| end.address.ip()).map(Identity::Address);
     users(sip, HEADERS).chain(registered(sip)).chain(target).chain(ends).chain(contact_addresses(sip))
@@ -215,7 +217,8 @@ impl Subscriber {
     ///
     /// An address is never tied to a number, because it may be a border controller's or be given to someone else.
     pub fn learn(&self, record: &Record) {
-        let (sip, mut learned) = (&record.parsed.sip, lock(&self.learned));
+        let sip = &record.parsed.sip;
+        let mut learned = lock(&self.learned);
         let is_asked = |identity| self.asked.iter().any(|asked| asked.is(identity));
         if sip.is(Method::Register) && registered(sip).chain(contact_addresses(sip)).any(is_asked) {
             learned.registration = Some(record.context.call);

@@ -49,7 +49,8 @@ fn bare(input: &str) -> IResult<&str, &str, ()> {
 }
 
 fn tokens(text: &str) -> Result<Vec<Token>, Fault> {
-    let (mut tokens, mut rest) = (Vec::new(), text.trim_start());
+    let mut tokens = Vec::new();
+    let mut rest = text.trim_start();
     while !rest.is_empty() {
         let start = text.len() - rest.len();
         let mut token = string.map(|text| (text, true)).or(bare.map(|text| (text.to_owned(), false)));

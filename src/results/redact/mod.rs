@@ -146,7 +146,9 @@ impl Redactor {
 
     /// A header's text with the access types, the standard's parameter names, MCC and MNC left in.
     pub fn header(&self, text: &str) -> String {
-        let (mut values, mut shown, mut from) = (pani::ValueList::new(), self.mask(text), 0);
+        let mut values = pani::ValueList::new();
+        let mut shown = self.mask(text);
+        let mut from = 0;
         pani::parse(text, Origin::Pani, pani::Options::default(), false, &mut values);
         for value in &values {
             let Some(start) = text[from..].find(&*value.raw).map(|at| from + at) else { break };

@@ -45,7 +45,8 @@ impl Absence {
                 Some(at) => (self.incidents[at].last, self.incidents[at].is_ongoing, has_ended) = (time, false, true),
                 None => traffic.ordinary_calls += since,
             }
-            (traffic.emergency_calls, traffic.last) = (traffic.emergency_calls + 1, time);
+            traffic.emergency_calls += 1;
+            traffic.last = time;
         }
         has_ended
     }
@@ -65,7 +66,8 @@ impl Absence {
                 traffic.ordinary_since.saturating_mul(traffic.emergency_calls) / traffic.ordinary_calls.max(1);
             let is_learnt = traffic.emergency_calls >= MIN_LEARNT && traffic.ordinary_calls >= MIN_LEARNT;
             if let Some(at) = traffic.incident {
-                (self.incidents[at].last, self.incidents[at].calls) = (time, expected);
+                self.incidents[at].last = time;
+                self.incidents[at].calls = expected;
             } else if is_learnt
                 && expected >= MIN_EXPECTED
                 && traffic.ordinary_since >= MIN_EXPECTED
@@ -107,7 +109,8 @@ mod tests {
 
     #[test]
     fn a_busy_minute_is_no_silence() {
-        let (mut absence, all) = (Absence::default(), Group { by: GroupBy::All, name: "all".into() });
+        let mut absence = Absence::default();
+        let all = Group { by: GroupBy::All, name: "all".into() };
         for minute in 0..10 {
             (0..100).for_each(|call| {
                 _ = absence.add_emergency(Time::from_nanos(minute * MINUTE + call), std::slice::from_ref(&all));
@@ -118,7 +121,8 @@ mod tests {
 
     #[test]
     fn silence_is_an_incident_once_other_calls_would_have_brought_thirty() {
-        let (mut absence, all) = (Absence::default(), Group { by: GroupBy::All, name: "all".into() });
+        let mut absence = Absence::default();
+        let all = Group { by: GroupBy::All, name: "all".into() };
         let at = |minute| Time::from_nanos(minute * MINUTE);
         for time in (0..100).map(at) {
             absence.add_ordinary(time, &[(all.clone(), 2)]);

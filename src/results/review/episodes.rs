@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::event::{Help, Try};
 use crate::analysis::callbacks::{Callback, EPISODE_PAUSE};
 use crate::analysis::message::CallKey;
+use crate::base::cap::cap;
 use crate::base::hash::{Digest, Map};
 use crate::base::time::{MILLISECOND, Time};
 use crate::results::rows::{CallerRow, CallerState, EpisodeFacts};
@@ -91,10 +92,8 @@ impl Episode {
     }
 
     fn row(&self) -> CallerRow {
-        let (tries, times) = (
-            || self.tries.iter().rev(),
-            [self.tries.first(), self.tries.last()].map(|own| own.map_or(Time::UNKNOWN, |own| own.time)),
-        );
+        let tries = || self.tries.iter().rev();
+        let times = [self.tries.first(), self.tries.last()].map(|own| own.map_or(Time::UNKNOWN, |own| own.time));
         let call_ids: Vec<_> = self.tries.iter().filter_map(|own| own.call_id.clone()).collect();
         let good = self.tries.iter().find(|own| own.help == Help::Good && times[0].is_known());
         let state = self.state();
@@ -187,7 +186,8 @@ impl Episodes {
     }
 
     pub fn expire(&mut self, now: i64) {
-        while let Some(&(due, id)) = self.expiries.first().filter(|(due, _)| *due <= now || self.open.len() > MAX_OPEN)
+        while let Some(&(due, id)) =
+            self.expiries.first().filter(|(due, _)| *due <= now || self.open.len() > cap(MAX_OPEN))
         {
             let Some(row) = self.take_out(id).map(|episode| episode.row()) else { return };
             self.evicted += u64::from(due > now);
@@ -219,8 +219,8 @@ mod tests {
     fn states(tries: &[(i64, &str, &str, Help)]) -> Vec<(CallerState, u64)> {
         let mut episodes = Episodes::default();
         for &(minute, number, imei, help) in tries {
-            let (time, text) =
-                (Time::from_nanos(minute * MINUTE), |text: &str| (!text.is_empty()).then(|| text.to_owned()));
+            let time = Time::from_nanos(minute * MINUTE);
+            let text = |text: &str| (!text.is_empty()).then(|| text.to_owned());
             episodes.expire(time.nanos());
             episodes.add(Try {
                 time,

@@ -86,7 +86,8 @@ impl Candidate {
         bad_calls: &'a VecDeque<BadCall>,
         from: u64,
     ) -> impl Iterator<Item = &'a BadCall> + Clone + use<'a> {
-        let (group, last) = (self.group, self.stretch.last.number);
+        let group = self.group;
+        let last = self.stretch.last.number;
         let later = bad_calls.range(bad_calls.partition_point(|call| call.number < from)..);
         later.take_while(move |call| call.number <= last).filter(move |call| call.groups.contains(&group))
     }
@@ -122,7 +123,8 @@ impl OfKind {
     fn add(&mut self, kind: IncidentKind, at: Position, groups: &[(&Group, bool)], caller: EpisodeId) {
         let bad: SmallVec<_> =
             groups.iter().filter(|(_, is_bad)| *is_bad).map(|(group, _)| Digest::of(group)).collect();
-        let (usual, is_bad) = (self.all.usual(), !bad.is_empty());
+        let usual = self.all.usual();
+        let is_bad = !bad.is_empty();
         self.all.add(is_bad);
         if is_bad {
             self.bad_calls.push_back(BadCall { number: at.number, groups: bad, caller });
@@ -161,7 +163,8 @@ impl OfKind {
             self.evicted += u64::from(self.candidates.remove(&oldest).is_some_and(|own| own.stands));
         }
         self.opened += 1;
-        let (key, Stretch { first, last, count, usual }) = (*slot.get_or_insert(self.opened), stretch);
+        let key = *slot.get_or_insert(self.opened);
+        let Stretch { first, last, count, usual } = stretch;
         let facts = IncidentFacts {
             kind,
             group: group.clone(),
@@ -180,8 +183,10 @@ impl OfKind {
             callers: Set::default(),
             stands: false,
         });
-        let (from, had_enough) = (own.stretch.last.number, own.has_enough_callers());
-        (own.facts, own.stretch) = (facts, stretch);
+        let from = own.stretch.last.number;
+        let had_enough = own.has_enough_callers();
+        own.facts = facts;
+        own.stretch = stretch;
         if own.callers.len() < room {
             own.callers.extend(own.calls(&self.bad_calls, from).map(|call| call.caller));
         }
@@ -192,7 +197,8 @@ impl OfKind {
     fn end(&mut self, group: Digest, method: usize) {
         let key = self.groups.get_mut(&group).and_then(|scores| scores.candidates[method].take());
         if let Some(own) = key.and_then(|key| self.candidates.get_mut(&key)) {
-            (own.facts.is_ongoing, self.has_news) = (false, true);
+            own.facts.is_ongoing = false;
+            self.has_news = true;
         }
     }
 

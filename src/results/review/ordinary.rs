@@ -61,7 +61,8 @@ impl OrdinaryCalls {
             events.extend(self.take());
             self.latest = time;
         }
-        (self.latest, self.all) = (self.latest.max(time), self.all + 1);
+        self.latest = self.latest.max(time);
+        self.all += 1;
         if let Some(value) = record.effective(prefer).filter(|_| self.by_area.len() + self.by_access.len() < MAX_GROUPS)
         {
             Area::of(value).inspect(|area| *self.by_area.entry(*area).or_default() += 1);

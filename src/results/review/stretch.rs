@@ -192,7 +192,8 @@ mod tests {
 
     /// The first and last call of an incident, and the call that ends it, of calls that are `x` if bad.
     fn found(calls: &str, mut add: impl FnMut(Position, bool) -> Step) -> (Option<(u64, u64)>, Option<u64>) {
-        let (mut span, mut end) = (None, None);
+        let mut span = None;
+        let mut end = None;
         for (number, call) in (0..).zip(calls.chars()) {
             match add(Position { number, time: Time::from_nanos(0) }, call == 'x') {
                 Step::Reaches(stretch) => span = Some((stretch.first.number, stretch.last.number)),

@@ -386,7 +386,8 @@ impl CallRow {
 
     /// The most exact point that is known, with the name of its source: `pidf`, `ecall` or `cell`.
     pub fn best_point(&self) -> Option<(Point, &'static str)> {
-        let (place, ecall) = (self.location.as_ref(), self.ecall.as_ref());
+        let place = self.location.as_ref();
+        let ecall = self.ecall.as_ref();
         let points = [
             (place.and_then(|place| place.point), "pidf"),
             (ecall.and_then(|ecall| ecall.point), "ecall"),

@@ -135,8 +135,8 @@ impl Serialize for Decoded {
             ecall: Option<&'a EcallRow>,
         }
         let nai = self.nai.as_ref().and_then(|nai| Some(NaiRow { kind: nai.form, value: nai.value.as_deref()? }));
-        let (pani, findings) =
-            (self.values.iter().map(ValueRow::new).collect(), self.findings.iter().map(Diagnosis::of).collect());
+        let pani = self.values.iter().map(ValueRow::new).collect();
+        let findings = self.findings.iter().map(Diagnosis::of).collect();
         Row { input: &self.input, pani, nai, findings, location: self.location.as_ref(), ecall: self.ecall.as_ref() }
             .serialize(serializer)
     }

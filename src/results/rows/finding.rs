@@ -43,7 +43,8 @@ impl Diagnosis {
 
     /// The text before, at and after the fault.
     pub fn excerpt(&self) -> Option<[&str; 3]> {
-        let (text, [from, to]) = (self.text.as_deref()?, self.span?);
+        let text = self.text.as_deref()?;
+        let [from, to] = self.span?;
         let (from, to) = (text.floor_char_boundary(from), text.ceil_char_boundary(to.max(from)));
         Some([&text[..from], &text[from..to], &text[to..]])
     }

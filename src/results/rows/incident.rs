@@ -124,7 +124,8 @@ impl IncidentRow {
             GroupBy::Access => format!(" on {name}"),
             GroupBy::Handset => format!(" from {name}"),
         };
-        let (bad, all) = (grouped(self.bad), grouped(self.calls));
+        let bad = grouped(self.bad);
+        let all = grouped(self.calls);
         let share = |verb: &str| format!("{bad} of {all} calls{common} {verb}");
         let what = match self.kind {
             IncidentKind::Failed => share("failed"),

@@ -78,7 +78,8 @@ fn location_change(call: &Call, index: usize, settings: &Settings) -> Option<Loc
             parsed.sip.head_whole && (parsed.sip.is_whole() || !parsed.sip.has(Header::Geolocation))
         })
     };
-    let (before, leg) = (call.before(index), call.leg(index));
+    let before = call.before(index);
+    let leg = call.leg(index);
     if !is_whole(leg) || !before.is_none_or(is_whole) {
         return None;
     }

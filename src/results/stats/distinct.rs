@@ -158,7 +158,8 @@ mod tests {
     #[test]
     fn exact_up_to_the_cap_and_close_beyond() {
         assert_eq!((of(0..10_000).count(), of(0..10_000).is_exact()), (10_000, true));
-        let (mut merged, whole) = (of(0..60_000), of(0..100_000));
+        let mut merged = of(0..60_000);
+        let whole = of(0..100_000);
         merged.absorb(of(40_000..100_000));
         assert_eq!(merged.count(), whole.count());
         assert!(!merged.is_exact() && merged.count().abs_diff(100_000) < 3000);

@@ -159,7 +159,8 @@ mod tests {
     fn an_incident_continues_only_if_it_was_not_over() {
         let incident = |minute: i64, ongoing| {
             let [first, last] = [minute, minute + 5].map(|minute| Time::from_nanos(minute * MINUTE));
-            let (kind, group) = (IncidentKind::Failed, Group { by: GroupBy::All, name: "all".into() });
+            let kind = IncidentKind::Failed;
+            let group = Group { by: GroupBy::All, name: "all".into() };
             IncidentRow::new(&IncidentFacts {
                 kind,
                 group,

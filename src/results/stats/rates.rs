@@ -94,7 +94,8 @@ impl<B: Merge + Default + Clone> Rates<B> {
 
     /// The statistic in the steps of another series. What lies outside them is left out.
     pub fn aligned_with<Other>(&self, series: &Series<Other>) -> Vec<B> {
-        let (mut steps, start) = (vec![B::default(); series.steps.len()], (series.start.nanos() / SECOND) as u64);
+        let mut steps = vec![B::default(); series.steps.len()];
+        let start = (series.start.nanos() / SECOND) as u64;
         for (second, bucket) in self.buckets.range(start..) {
             if let Some(step) = steps.get_mut(((second - start) / series.step_seconds) as usize) {
                 step.absorb(bucket.clone());

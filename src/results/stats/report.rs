@@ -244,7 +244,8 @@ impl Report {
             };
         }
         for incident in self.incidents.0.iter_mut().filter(|incident| incident.calls == 0) {
-            (incident.bad, incident.calls) = (incident.failed, incident.failed.saturating_add(incident.answered));
+            incident.bad = incident.failed;
+            incident.calls = incident.failed.saturating_add(incident.answered);
         }
         for incident in &mut self.incidents.0 {
             incident.not_helped = incident.not_helped.max(incident.not_through);

@@ -25,7 +25,8 @@ const SIDE_BY_SIDE: u16 = 110;
 
 /// The areas of the list, the ladder, the message and the facts. Where room is short, the last two take turns.
 fn areas(canvas: &Canvas, area: Rect) -> [Rect; 4] {
-    let (focus, calls) = (canvas.app.focus, canvas.app.snapshot.listed_calls.len());
+    let focus = canvas.app.focus;
+    let calls = canvas.app.snapshot.listed_calls.len();
     let most = if focus == Pane::Calls || canvas.wide { area.height / 3 } else { 1 };
     let rows = calls.clamp(1, usize::from(most).max(1)) as u16;
     let [list, below] = Layout::vertical([Length(rows + canvas.border()), Fill(1)]).areas(area);
@@ -44,7 +45,8 @@ fn areas(canvas: &Canvas, area: Rect) -> [Rect; 4] {
 }
 
 pub fn draw(canvas: &mut Canvas, area: Rect) {
-    let (snapshot, ladder) = (canvas.app.snapshot.clone(), canvas.app.ladder.clone());
+    let snapshot = canvas.app.snapshot.clone();
+    let ladder = canvas.app.ladder.clone();
     let [list, steps, text, facts_area] = areas(canvas, area);
     let columns = lists::calls(&snapshot.context);
     let sort = Some(snapshot.arrangement.call_sort).filter(|sort| *sort != lists::BY_URGENCY);

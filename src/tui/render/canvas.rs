@@ -41,7 +41,8 @@ fn places(columns: &[Column], room: u16) -> Vec<Option<(u16, u16)>> {
     let needed = |limit| shown(limit).map(|column| column.width + 2).sum::<u16>().saturating_sub(2);
     let limit = (0..=9).rev().find(|limit| needed(*limit) <= room).unwrap_or(0);
     let spare = u32::from(room.saturating_sub(needed(limit)));
-    let (growth, mut x) = (shown(limit).map(|column| u32::from(column.growth)).sum::<u32>().max(1), 0);
+    let growth = shown(limit).map(|column| u32::from(column.growth)).sum::<u32>().max(1);
+    let mut x = 0;
     let place = |column: &Column| {
         let width = column.width + (spare * u32::from(column.growth) / growth) as u16;
         let place =
@@ -140,7 +141,8 @@ impl<'a> Canvas<'a> {
         mut draw: impl FnMut(&mut Self, Rect, usize),
     ) {
         // Until the lists are those of the new filter, the cursor may point past them.
-        let (mut cursor, switching) = (*self.app.cursor(pane), self.app.is_switching());
+        let mut cursor = *self.app.cursor(pane);
+        let switching = self.app.is_switching();
         let window = cursor.window(count, inner.height.into());
         if !switching && self.app.snapshot.frozen.searched {
             *self.app.cursor(pane) = cursor;

@@ -63,12 +63,14 @@ pub fn headline(diagnosis: &Diagnosis, room: u16) -> impl Iterator<Item = Line<'
 }
 
 fn explanation(record: &Record, finding: &Finding, locale: &Locale, room: u16) -> Vec<Line<'static>> {
-    let (row, entry) = (FindingRow::new(record, finding, &locale.names), finding.rule.entry());
+    let row = FindingRow::new(record, finding, &locale.names);
+    let entry = finding.rule.entry();
     let mut lines: Vec<_> = headline(&row.diagnosis, room).collect();
     if let Some([before, fault, after]) = excerpt(&row.diagnosis, room.into()) {
         let text = vec![span(before, PLAIN), span(fault, theme::fault(finding.severity)), span(after, PLAIN)];
         let carets = " ".repeat(text[0].width()) + &"^".repeat(text[1].width().max(1));
-        let (label, style) = (row.diagnosis.label.as_deref().unwrap_or_default(), theme::severity(finding.severity));
+        let label = row.diagnosis.label.as_deref().unwrap_or_default();
+        let style = theme::severity(finding.severity);
         let beside = carets.len() + 1 + label.len() <= room.into();
         lines.extend([text.into(), span(if beside { format!("{carets} {label}") } else { carets }, style).into()]);
         lines.extend((!beside && !label.is_empty()).then(|| Line::from(span(label, style)).right_aligned()));

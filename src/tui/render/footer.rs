@@ -35,7 +35,8 @@ fn legend(keys: &[(&str, &str)], width: usize) -> Line<'static> {
 }
 
 fn keys(app: &App) -> Vec<(&'static str, &'static str)> {
-    let (view, is_stream) = (app.view(), app.source.files.is_none() && !app.snapshot.frozen.finished);
+    let view = app.view();
+    let is_stream = app.source.files.is_none() && !app.snapshot.frozen.finished;
     let enter = match app.focus {
         Pane::Table(_) | Pane::Groups => "narrow",
         Pane::Findings | Pane::Explanation | Pane::Ladder | Pane::Text => "message",
@@ -92,13 +93,15 @@ impl Footer {
         };
         // A long text slides, so that the place that matters shows.
         let fault = prompt.complaint.as_ref().and_then(|(_, fault)| fault.clone());
-        let (text, needed) = (&prompt.text, fault.as_ref().map_or(prompt.at, |fault| fault.end));
+        let text = &prompt.text;
+        let needed = fault.as_ref().map_or(prompt.at, |fault| fault.end);
         let from = text.ceil_char_boundary(needed.saturating_sub(width.saturating_sub(label.len() + 2)));
         let column = |at: usize| label.len() + printable(&text[from..at.max(from)]).width();
         let mut lines = vec![Line::from(vec![span(&label, ACCENT), span(&text[from..], PLAIN)])];
         let style = theme::severity(Severity::Error);
         if let Some(fault) = fault {
-            let (start, end) = (column(fault.start), column(fault.end));
+            let start = column(fault.start);
+            let end = column(fault.end);
             lines.push(span(" ".repeat(start) + &"^".repeat((end - start).max(1)), style).into());
         }
         match &prompt.complaint {

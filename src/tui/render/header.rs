@@ -28,7 +28,8 @@ const MAX_HEADLINE_PARTS: usize = 5;
 
 /// The outcomes of the emergency calls, any incident, and the totals. They share lines as far as they fit.
 fn totals(app: &App, width: usize) -> Vec<Line<'static>> {
-    let (totals, finished) = (&app.snapshot.frozen.totals, app.snapshot.frozen.finished);
+    let totals = &app.snapshot.frozen.totals;
+    let finished = app.snapshot.frozen.finished;
     if totals.messages == 0 && !finished {
         return vec![span(format!(" No SIP yet in {}", counted(totals.packets, "packet")), DIM).into()];
     }
@@ -54,7 +55,8 @@ fn totals(app: &App, width: usize) -> Vec<Line<'static>> {
 }
 
 fn filter(app: &App, width: usize) -> Option<Line<'static>> {
-    let (narrowing, frozen) = (app.narrowing.as_ref()?, &app.snapshot.frozen);
+    let narrowing = app.narrowing.as_ref()?;
+    let frozen = &app.snapshot.frozen;
     let found = [counted(frozen.report.messages, "message"), counted(frozen.report.findings.values().sum(), "finding")];
     let result = match &narrowing.files {
         _ if app.is_switching() => "searching".into(),
@@ -94,7 +96,8 @@ pub fn draw(canvas: &mut Canvas, area: Rect, lines: &[Line]) {
         let width = rest.width.min(tab.width() as u16);
         canvas.line(rest, 0, &tab.into());
         canvas.app.targets.push((Rect { width, ..rest }, Target::Tab(view)));
-        (rest.x, rest.width) = (rest.x + width, rest.width - width);
+        rest.x += width;
+        rest.width -= width;
     }
     let state = fit(&state(canvas.app), usize::from(rest.width).saturating_sub(2)) + " ";
     canvas.line(rest, 0, &Line::from(span(state, BOLD)).right_aligned());

@@ -31,7 +31,8 @@ const FILTERS: &[(&str, &str)] = &[
 ];
 
 pub fn draw(canvas: &mut Canvas, area: Rect) {
-    let (room, fields) = (canvas.room(area), FIELDS);
+    let room = canvas.room(area);
+    let fields = FIELDS;
     let facts = |rows: &[(&str, &str)], indent| {
         rows.iter().flat_map(|(name, text)| fact(name, text, indent, room)).collect::<Vec<_>>()
     };

@@ -22,7 +22,8 @@ use super::pane::View;
 pub fn draw(frame: &mut Frame, app: &mut App) {
     let area = frame.area();
     app.targets.clear();
-    let (head, foot) = (header::lines(app, area.width.into()), footer::Footer::new(app, area.width.into()));
+    let head = header::lines(app, area.width.into());
+    let foot = footer::Footer::new(app, area.width.into());
     let heights = [Constraint::Length(1 + head.len() as u16), Constraint::Fill(1), Constraint::Length(foot.height())];
     let [top, body, bottom] = Layout::vertical(heights).areas(area);
     let mut canvas = Canvas::new(frame.buffer_mut(), app);

@@ -89,7 +89,8 @@ fn rates(canvas: &mut Canvas, area: Rect, report: &Report) {
         format!("Per {} from {} {}", series.step(), series.start.to_second(&report.locale.zone), report.locale.zone)
     };
     let inner = canvas.frame(area, None, &title);
-    let (calls, red) = (report.emergency_timeline.aligned_with(&series), theme::severity(Severity::Error).not_bold());
+    let calls = report.emergency_timeline.aligned_with(&series);
+    let red = theme::severity(Severity::Error).not_bold();
     let charts: [(_, Vec<u64>, _); 3] = [
         ("Messages", series.steps.iter().map(|bucket| bucket.messages).collect(), theme::BAR),
         ("Findings", series.steps.iter().map(|bucket| bucket.findings).collect(), theme::severity(Severity::Warning)),

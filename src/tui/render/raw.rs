@@ -49,15 +49,18 @@ impl Faults {
 
 /// The text's lines, broken where they are too wide.
 fn rows(text: &str, room: usize) -> Vec<Range<usize>> {
-    let (mut rows, mut start) = (Vec::new(), 0);
+    let mut rows = Vec::new();
+    let mut start = 0;
     for line in text.split_inclusive('\n') {
-        let (content, mut from, mut used) =
-            (line.strip_suffix("\r\n").or(line.strip_suffix('\n')).unwrap_or(line), start, 0);
+        let content = line.strip_suffix("\r\n").or(line.strip_suffix('\n')).unwrap_or(line);
+        let mut from = start;
+        let mut used = 0;
         for (at, c) in content.char_indices() {
             let width = if matches!(c, ' '..='~') { 1 } else { printable(c.encode_utf8(&mut [0; 4])).width() };
             if used + width > room && used > 0 {
                 rows.push(from..start + at);
-                (from, used) = (start + at, 0);
+                from = start + at;
+                used = 0;
             }
             used += width;
         }
@@ -77,17 +80,20 @@ fn hex_line(bytes: &[u8], start: usize, per_line: usize, faults: &Faults) -> Lin
 }
 
 pub fn draw(canvas: &mut Canvas, place @ (area, pane): (Rect, Pane), record: Option<&Record>) {
-    let (title, room) = (if pane == Pane::Raw { "Raw" } else { "Message" }, usize::from(canvas.room(area)));
+    let title = if pane == Pane::Raw { "Raw" } else { "Message" };
+    let room = usize::from(canvas.room(area));
     let Some((record, bytes)) = record.map(|record| (record, record.parsed.sip.bytes())) else {
         return canvas.text(place, title, &[]);
     };
     if pane == Pane::Raw && canvas.app.raw_form == RawForm::Hex {
-        let (faults, per_line) = (Faults::of(record, bytes), if room >= 72 { 16 } else { 8 });
+        let faults = Faults::of(record, bytes);
+        let per_line = if room >= 72 { 16 } else { 8 };
         let extent = (bytes.len().div_ceil(per_line), faults.first() / per_line);
         return canvas.scrolled(place, "Hex", extent, |at| hex_line(bytes, at * per_line, per_line, &faults));
     }
     let text = decode(bytes);
-    let (faults, rows) = (Faults::of(record, text.as_bytes()), rows(&text, room));
+    let faults = Faults::of(record, text.as_bytes());
+    let rows = rows(&text, room);
     let wanted = rows.partition_point(|row| row.end <= faults.first());
     canvas.scrolled(place, title, (rows.len(), wanted), |at| {
         let chars: Vec<_> = text[rows[at].clone()]

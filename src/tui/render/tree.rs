@@ -14,7 +14,8 @@ use crate::results::table::Layout;
 
 /// The value as it was sent, with each digit group in its colour.
 fn coloured(value: &Value) -> Line<'static> {
-    let (mut spans, mut at) = (Vec::new(), 0);
+    let mut spans = Vec::new();
+    let mut at = 0;
     for (index, (part, digits)) in value.location.iter().flat_map(crate::protocols::pani::Location::groups).enumerate()
     {
         spans
@@ -29,7 +30,8 @@ fn value_lines(value: &Value, settings: &Settings) -> Vec<Line<'static>> {
     let mut head = coloured(value);
     head.spans.insert(0, span(if value.origin == Origin::Pani { "PANI " } else { "Cellular-Network-Info " }, BOLD));
     let facts = facts(value, settings);
-    let (width, mut groups) = (facts.iter().map(|fact| fact.name.len()).max().unwrap_or(0).min(24), 0..);
+    let width = facts.iter().map(|fact| fact.name.len()).max().unwrap_or(0).min(24);
+    let mut groups = 0..;
     let branches = facts.iter().enumerate().map(|(index, fact)| {
         let style = fact.part.and_then(|part| Some(theme::digits(groups.next()?, part)));
         Line::from(vec![

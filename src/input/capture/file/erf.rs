@@ -19,7 +19,8 @@ pub struct Erf;
 
 /// The link type of a record's packet, and where that starts.
 pub fn packet_in(record: &[u8]) -> Option<(LinkType, usize)> {
-    let (mut start, mut flags) = (HEADER, *record.get(8)?);
+    let mut start = HEADER;
+    let mut flags = *record.get(8)?;
     while flags & MORE != 0 {
         flags = *record.get(start)?;
         start += 8;
@@ -81,8 +82,9 @@ impl Format for Erf {
     }
 
     fn candidate(&self, bytes: &[u8]) -> Option<usize> {
-        let (kind, size, [_, second]) =
-            (*bytes.get(..HEADER)?.get(8)? & !MORE, usize::from(be16(bytes, 10)), stamp(bytes)?);
+        let kind = *bytes.get(..HEADER)?.get(8)? & !MORE;
+        let size = usize::from(be16(bytes, 10));
+        let [_, second] = stamp(bytes)?;
         (size >= HEADER && (kind == PADDING || (1..=METADATA).contains(&kind) && PLAUSIBLE.contains(&second)))
             .then_some(size)
     }

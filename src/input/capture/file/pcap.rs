@@ -89,7 +89,9 @@ impl Format for Pcap {
     #[inline]
     fn plain_run(&mut self, bytes: &[u8], mut at: usize, mut add: impl FnMut(Packet, usize)) -> usize {
         let Some(link) = self.link.filter(|_| !self.order.big && self.record_header == 16) else { return at };
-        let (mut rest, unit, mut last_second) = (&bytes[at..], Nanos::from(self.unit), None);
+        let mut rest = &bytes[at..];
+        let unit = Nanos::from(self.unit);
+        let mut last_second = None;
         while let Some((header, after)) = rest.split_first_chunk::<16>() {
             let [second, fraction, captured, length] =
                 [0, 1, 2, 3].map(|word| u32::from_le_bytes(header.as_chunks().0[word]));
@@ -100,7 +102,9 @@ impl Format for Pcap {
             let Some(after) = after.get(captured as usize..) else { break };
             let time = Time::from_nanos(Nanos::from(second) * SECOND + Nanos::from(fraction) * unit);
             add(Packet { start: 16, captured, length, time, link, ..Packet::default() }, at);
-            (rest, at, last_second) = (after, at + 16 + captured as usize, Some(second));
+            rest = after;
+            at = at + 16 + captured as usize;
+            last_second = Some(second);
         }
         self.last_second = last_second.or(self.last_second);
         at

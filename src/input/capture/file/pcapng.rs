@@ -65,7 +65,8 @@ impl Pcapng {
     }
 
     fn interface(&self, body: &[u8]) -> Interface {
-        let (mut ticks_per_second, mut offset_seconds) = (1_000_000, 0);
+        let mut ticks_per_second = 1_000_000;
+        let mut offset_seconds = 0;
         let mut roles = None;
         let mut options = body.get(8..).unwrap_or_default();
         while let Some(value) = options.get(4..4 + usize::from(self.order.u16(options, 2))) {

@@ -100,7 +100,8 @@ impl FileReader {
     /// Replaces the batch's packets with about `block` bytes of new ones, and adds any damage.
     pub fn fill(&mut self, batch: &mut Batch, block: usize) {
         batch.packets.clear();
-        let (carried, fetched) = (self.carry.len(), batch.fetched.take());
+        let carried = self.carry.len();
+        let fetched = batch.fetched.take();
         let fetched =
             fetched.filter(|block| carried <= HEADROOM && self.plain.as_mut().is_some_and(|file| file.accept(block)));
         let start = if fetched.is_some() { HEADROOM - carried } else { 0 };
@@ -124,7 +125,8 @@ impl FileReader {
             }
         }
         let Batch { data, packets, damage, secrets, .. } = batch;
-        let (data, mut found) = (&data[start..filled], Found { start, packets, damage, secrets });
+        let data = &data[start..filled];
+        let mut found = Found { start, packets, damage, secrets };
         let used = match &mut self.format {
             AnyFormat::Pcap(format) => self.cursor.split(format, data, &mut found),
             AnyFormat::Pcapng(format) => self.cursor.split(format, data, &mut found),
@@ -169,7 +171,9 @@ impl Cursor {
     /// Adds the ordinary records from `at` on, and returns where they end.
     #[inline(never)]
     fn add_plain_run(&mut self, format: &mut impl Format, data: &[u8], at: usize, found: &mut Found) -> usize {
-        let (packets, start, mut frame) = (&mut *found.packets, found.start, self.frame);
+        let packets = &mut *found.packets;
+        let start = found.start;
+        let mut frame = self.frame;
         let end = format.plain_run(data, at, |packet, at| {
             frame += 1;
             packets.push(Packet { start: packet.start + (start + at) as u32, frame, ..packet });

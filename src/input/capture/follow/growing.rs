@@ -58,7 +58,8 @@ mod tests {
 
     #[test]
     fn what_is_appended_is_read_and_what_replaces_it_is_not() {
-        let (path, state) = (tempfile::NamedTempFile::new().unwrap(), Arc::<State>::default());
+        let path = tempfile::NamedTempFile::new().unwrap();
+        let state = Arc::<State>::default();
         let mut growing = Growing::new(path.reopen().unwrap(), state.clone());
         let mut read_after = |content: &str| {
             std::fs::write(&path, content).unwrap();

@@ -70,7 +70,8 @@ pub struct Follow {
 impl Follow {
     pub fn new(roots: Vec<PathBuf>, zone: Zone, stop: Stop) -> Self {
         let (seen, waiting, open, numbers, names) = Default::default();
-        let (next_listing, frames_read) = (Instant::now(), ExpiringDigestMap::new(HOUR, 1_000_000));
+        let next_listing = Instant::now();
+        let frames_read = ExpiringDigestMap::new(HOUR, 1_000_000);
         Self {
             roots,
             zone,
@@ -102,7 +103,8 @@ impl Follow {
 
     /// Puts the files in line that are new or have changed.
     fn list(&mut self, out: &mut Batch) {
-        let (began, files) = (Instant::now(), self.files());
+        let began = Instant::now();
+        let files = self.files();
         // A large directory must not keep a core busy with listings.
         self.next_listing = Instant::now() + INTERVAL.max(10 * began.elapsed());
         let ids: Set<_> = files.values().map(|(id, ..)| *id).collect();
@@ -210,7 +212,8 @@ impl Follow {
                 self.open.push(tail);
             } else if tail.is_overwritten() {
                 self.seen.remove(&tail.path);
-                (must_list, self.is_overwriting) = (true, true);
+                must_list = true;
+                self.is_overwriting = true;
             }
         }
         if must_list {
@@ -237,9 +240,10 @@ impl Follow {
         };
         let until = turns.get(1).map(|(time, ..)| *time).into_iter().chain(waiting).min().map(|until| until.max(time));
         let busy: Vec<_> = turns.iter().map(|(.., at)| self.open[*at].capture).collect();
-        let (tail, now) = (&mut self.open[at], Instant::now());
-        let (input, frames_read) =
-            (self.numbers.get(&tail.path).copied().unwrap_or(0), self.frames_read.entry(tail.capture));
+        let tail = &mut self.open[at];
+        let now = Instant::now();
+        let input = self.numbers.get(&tail.path).copied().unwrap_or(0);
+        let frames_read = self.frames_read.entry(tail.capture);
         while let Some(packet) = tail.upcoming().filter(|packet| until.is_none_or(|until| packet.time <= until)) {
             if packet.frame > *frames_read {
                 *frames_read = packet.frame;

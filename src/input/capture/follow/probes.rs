@@ -48,7 +48,8 @@ impl Probe {
 
     /// When its next packet has its turn. One with a stray time stamp must not hold back the rest.
     fn turn(&self) -> Option<Time> {
-        let (time, next) = (self.queue.front()?.0.time, self.queue.get(1).map(|(next, _)| next.time));
+        let time = self.queue.front()?.0.time;
+        let next = self.queue.get(1).map(|(next, _)| next.time);
         Some(next.filter(|next| Clock::is_stray(time, *next)).unwrap_or(time))
     }
 }
@@ -81,7 +82,9 @@ impl Probes {
             free.max_by_key(|(_, probe)| probe.reached).map(|(at, _)| at)
         };
         let at = self.list.iter().position(|probe| probe.capture == capture).or_else(continued).unwrap_or_else(|| {
-            let (delivery, queue, interval) = ((now, packet.time), VecDeque::new(), Duration::ZERO);
+            let delivery = (now, packet.time);
+            let queue = VecDeque::new();
+            let interval = Duration::ZERO;
             self.list.push(Probe { capture, reached: packet.time, queue, delivery, last_heard: now, interval });
             self.list.len() - 1
         });
@@ -91,9 +94,12 @@ impl Probes {
         self.list.iter_mut().filter(|probe| probe.interval.is_zero()).for_each(|probe| probe.interval = round);
         let probe = &mut self.list[at];
         if now - probe.last_heard > PAUSE {
-            (probe.interval, probe.delivery) = (now - probe.delivery.0, (now, packet.time));
+            probe.interval = now - probe.delivery.0;
+            probe.delivery = (now, packet.time);
         }
-        (probe.capture, probe.reached, probe.last_heard) = (capture, packet.time, now);
+        probe.capture = capture;
+        probe.reached = packet.time;
+        probe.last_heard = now;
         probe.queue.push_back((packet, data.into()));
         self.weight += size_of::<Packet>() + data.len();
     }
@@ -134,7 +140,9 @@ mod tests {
 
     #[test]
     fn files_that_two_probes_deliver_in_turn_come_out_in_time_order() {
-        let (mut probes, mut out, start) = (Probes::default(), Batch::default(), Instant::now());
+        let mut probes = Probes::default();
+        let mut out = Batch::default();
+        let start = Instant::now();
         for (number, (wall, times)) in
             [(0, [0, 4]), (3, [1, 5]), (6, [6, 10]), (9, [7, 11]), (12, [12, 14])].iter().enumerate()
         {

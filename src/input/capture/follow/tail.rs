@@ -37,7 +37,8 @@ impl Tail {
         let name = path.to_string_lossy().into_owned();
         let unopened = |error| Damage::unopened(&name, &error);
         let file = File::open(path).map_err(unopened)?;
-        let (metadata, mut mark) = (file.metadata().map_err(unopened)?, vec![0; 16]);
+        let metadata = file.metadata().map_err(unopened)?;
+        let mut mark = vec![0; 16];
         let (reader, state) = if let Some(format) =
             file.read_exact_at(&mut mark, 0).ok().and_then(|()| AnyFormat::by_mark(&mark))
         {
@@ -64,7 +65,8 @@ impl Tail {
             Self { path: path.into(), id: file_id(&metadata), start, capture, reader, state, batch, next: 0 };
         tail.refill(block);
         let Some(first) = tail.upcoming().copied() else { return tail.batch.damage.pop().map_or(Ok(None), Err) };
-        (tail.start, tail.capture) = (first.time, Digest::of((first.time, &tail.batch.data[first.range()])));
+        tail.start = first.time;
+        tail.capture = Digest::of((first.time, &tail.batch.data[first.range()]));
         Ok(Some(tail))
     }
 

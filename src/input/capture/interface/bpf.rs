@@ -88,7 +88,10 @@ impl Program {
     /// Returns `None` if the program reads past the captured bytes, which rejects the packet.
     fn run(&self, data: &[u8], length: u32) -> Option<u32> {
         const MAX_STEPS: usize = 1 << 16;
-        let (mut accumulator, mut index, mut memory, mut next) = (0, 0, [0; 16], 0);
+        let mut accumulator = 0;
+        let mut index = 0;
+        let mut memory = [0; 16];
+        let mut next = 0;
         for _ in 0..MAX_STEPS {
             let instruction @ &Instruction { code, constant, .. } = self.0.get(next)?;
             next += 1;

@@ -49,8 +49,10 @@ pub fn open(name: &str, options: &InterfaceOptions) -> anyhow::Result<Box<dyn In
 
 impl Inlet for Tap {
     fn run(mut self: Box<Self>, line: &Line, stop: &Stop) {
-        let (mut stop_at, mut delivered) = (None, Instant::now());
-        let (mut batch, mut gathered) = (line.batch(), Vec::new());
+        let mut stop_at = None;
+        let mut delivered = Instant::now();
+        let mut batch = line.batch();
+        let mut gathered = Vec::new();
         loop {
             let now = wall_clock();
             if stop.is_requested() {
@@ -117,7 +119,8 @@ impl Tap {
         if let Some(Ok(stats)) = self.capture.as_mut().map(Capture::stats) {
             batch.health.add(LossReason::KernelDrops, stats.dropped.wrapping_sub(self.kernel_drops).into());
             batch.health.add(LossReason::InterfaceDrops, stats.if_dropped.wrapping_sub(self.interface_drops).into());
-            (self.kernel_drops, self.interface_drops) = (stats.dropped, stats.if_dropped);
+            self.kernel_drops = stats.dropped;
+            self.interface_drops = stats.if_dropped;
         }
     }
 
@@ -133,6 +136,7 @@ impl Tap {
     fn reopen(&mut self) {
         std::thread::sleep(Duration::from_millis(200));
         self.capture = device::open(&self.name, &self.options).ok();
-        (self.kernel_drops, self.interface_drops) = (0, 0);
+        self.kernel_drops = 0;
+        self.interface_drops = 0;
     }
 }

@@ -89,7 +89,8 @@ impl Intake {
         }
         self.frame += 1;
         let data = [exported::HEP_PREFIX, bytes].concat();
-        let (length, link) = (data.len() as u32, LinkType::EXPORTED_PDU);
+        let length = data.len() as u32;
+        let link = LinkType::EXPORTED_PDU;
         self.batch.push(Packet { length, frame: self.frame, time: self.now, link, ..Packet::default() }, &data);
         true
     }
@@ -166,7 +167,8 @@ impl Listener {
         let mut polled: Vec<_> = descriptors.into_iter().map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
         let any = poll(&mut polled, PAUSE_MS).is_ok_and(|ready| ready > 0);
         let ready: Vec<_> = polled.iter().map(|fd| fd.any() == Some(true)).collect();
-        let (mut ready, intake) = (ready.into_iter(), &mut self.intake);
+        let mut ready = ready.into_iter();
+        let intake = &mut self.intake;
         intake.now = intake.now.max(Time::from_nanos(wall_clock()));
         match &mut self.socket {
             Socket::Udp(socket) => {
@@ -222,7 +224,9 @@ impl Listener {
 
 impl Inlet for Listener {
     fn run(mut self: Box<Self>, line: &Line, stop: &Stop) {
-        let (mut chunk, mut stopped, mut looked) = (vec![0; MAX_PACKET], None, Instant::now());
+        let mut chunk = vec![0; MAX_PACKET];
+        let mut stopped = None;
+        let mut looked = Instant::now();
         loop {
             if stop.is_requested() {
                 stopped.get_or_insert_with(Instant::now);

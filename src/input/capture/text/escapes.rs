@@ -44,7 +44,9 @@ fn read_string(text: &[u8]) -> Option<(String, usize)> {
 
 /// The JSON strings in a line that are no keys. None if its quotes are not JSON's.
 fn json_strings(line: &[u8]) -> Option<Vec<JsonString>> {
-    let (mut rest, mut key, mut strings) = (line, String::new(), Vec::new());
+    let mut rest = line;
+    let mut key = String::new();
+    let mut strings = Vec::new();
     while let Some(start) = memchr::memchr(b'"', rest) {
         let (value, length) = read_string(&rest[start..])?;
         rest = &rest[start + length..];
@@ -133,7 +135,8 @@ fn take_escaped(line: Line, finder: &mut Finder, results: &mut FoundMessages) ->
     else {
         return false;
     };
-    let (mut start, mut pieces) = (0, Vec::new());
+    let mut start = 0;
+    let mut pieces = Vec::new();
     for end in memmem::find_iter(line.text, feed).chain([line.text.len()]) {
         let piece = &line.text[start..end];
         pieces.push(piece.strip_suffix(carriage_return).unwrap_or(piece));

@@ -117,7 +117,9 @@ impl Finder {
         let head = [first_line, b"\r\n"].concat();
         self.lone_start.take_if(|lone| *lone == head);
         self.count_unread(results);
-        let (spacing, head_end, part) = (Spacing::Single, HeadEnd::Open, Part::Start);
+        let spacing = Spacing::Single;
+        let head_end = HeadEnd::Open;
+        let part = Part::Start;
         self.draft = Some(Draft { line: line.number, around, margins, spacing, interleaved: 0, head, head_end, part });
     }
 

@@ -158,7 +158,8 @@ impl TextReader {
                     if self.lines_read <= HEAD_LINES
                         && let Some(cause) = refusal(&self.line) =>
                 {
-                    (self.failure, self.text) = (Some(cause), None);
+                    self.failure = Some(cause);
+                    self.text = None;
                 }
                 Ok(true) => {
                     let line = Line { text: &self.line, number: self.lines_read, is_whole: self.is_line_whole };
@@ -193,7 +194,8 @@ impl TextReader {
                 },
                 &message,
             );
-            let (length, link) = (data.len() as u32 + u32::from(is_cut), LinkType::EXPORTED_PDU);
+            let length = data.len() as u32 + u32::from(is_cut);
+            let link = LinkType::EXPORTED_PDU;
             batch.push(
                 Packet { length, frame: line, in_text: true, time: around.time, link, ..Packet::default() },
                 &data,

@@ -89,7 +89,8 @@ impl Joined {
             Some((_, last)) if self.is_inside_line || is_wrapped(last) => last.extend(text),
             _ => self.lines.push((number, text.to_vec())),
         }
-        (self.is_inside_line, self.size) = (false, self.size + text.len());
+        self.is_inside_line = false;
+        self.size += text.len();
     }
 
     /// Prepares for a further record. The line feed after the last one was the log's, unless its size says otherwise.
@@ -183,10 +184,8 @@ impl Pieces {
             self.take_content(line.with(before));
         }
         let size = group("size").and_then(field::number).map(|size| size as usize);
-        let (key, heading) = (
-            group("key").unwrap_or_default().to_vec(),
-            if group("rest").is_some() { Vec::new() } else { heading.to_vec() },
-        );
+        let key = group("key").unwrap_or_default().to_vec();
+        let heading = if group("rest").is_some() { Vec::new() } else { heading.to_vec() };
         let record = Joined {
             writer,
             key,
@@ -273,7 +272,8 @@ impl Pieces {
         };
         self.current = self.current.and_then(|at| at.checked_sub(1));
         take(Line { text: &joined.heading.1, number: joined.heading.0, is_whole: true });
-        let (lines, is_cut) = (joined.plain_lines(), joined.is_whole() == Some(false));
+        let lines = joined.plain_lines();
+        let is_cut = joined.is_whole() == Some(false);
         for (index, (number, text)) in lines.iter().enumerate() {
             take(Line {
                 text,
@@ -292,7 +292,8 @@ mod tests {
     const MESSAGE: &str = "MESSAGE sip:112@a SIP/2.0\r\nCall-ID: a\r\nContent-Length: 7\r\n\r\nhelp!\r\n";
 
     fn joined(log: &str) -> String {
-        let (mut pieces, mut out) = (Pieces::default(), String::new());
+        let mut pieces = Pieces::default();
+        let mut out = String::new();
         for (number, text) in (1..).zip(log.lines()) {
             assert!(pieces.take(Line { text: text.as_bytes(), number, is_whole: true }), "{text}");
         }

@@ -66,7 +66,8 @@ pub fn is_header(line: &[u8]) -> bool {
 /// of spaces, or any other byte.
 fn agreement<'a>(pattern: &'a [u8], line: &'a [u8]) -> impl Iterator<Item = (usize, usize)> + 'a {
     std::iter::successors(Some((0, 0)), move |&(in_pattern, in_line)| {
-        let (wanted, found) = (&pattern[in_pattern..], &line[in_line..]);
+        let wanted = &pattern[in_pattern..];
+        let found = &line[in_line..];
         let run = |text: &[u8], class: fn(&u8) -> bool| text.iter().take_while(|byte| class(byte)).count();
         let (own, theirs) = match *wanted.first()? {
             b'0'..=b'9' => (run(wanted, u8::is_ascii_digit), run(found, u8::is_ascii_digit)),
@@ -99,7 +100,8 @@ impl Margins {
         if !self.is_csv_field {
             return (line.into(), false);
         }
-        let (mut plain, mut rest) = (Vec::new(), line);
+        let mut plain = Vec::new();
+        let mut rest = line;
         loop {
             match rest {
                 [] => return (plain.into(), false),

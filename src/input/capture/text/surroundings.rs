@@ -154,7 +154,8 @@ impl Recent {
         // A mail or a web page may have turned spaces into no-break spaces.
         let plain = |bytes: &[u8]| text::decode(bytes).replace('\u{a0}', " ");
         let lines: Vec<_> = self.lines.drain(..).map(|line| plain(&line) + "\n").collect();
-        let (before, prefix) = (lines.concat(), plain(&prefix[..prefix.len().min(LINE_LENGTH)]));
+        let before = lines.concat();
+        let prefix = plain(&prefix[..prefix.len().min(LINE_LENGTH)]);
         let heading = PATTERNS.iter().find_map(|pattern| pattern.captures(&before));
         let in_heading = heading.as_ref().and_then(|found| {
             let group = |name| found.name(name).map(|group| group.as_str());

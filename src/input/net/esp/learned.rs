@@ -113,8 +113,10 @@ impl Learned {
         }
         self.requests.advance(now);
         self.cipher_keys.advance(now);
-        let (src, dst) = (envelope.src.address, envelope.dst.address);
-        let (pair, registration) = ((src.min(dst), src.max(dst)), Digest::of(message.get(Header::CallId)));
+        let src = envelope.src.address;
+        let dst = envelope.dst.address;
+        let pair = (src.min(dst), src.max(dst));
+        let registration = Digest::of(message.get(Header::CallId));
         let request = self.requests.get(&(dst, registration, message.cseq));
         match message.status {
             None if message.has_any(&[Header::SecurityClient, Header::SecurityVerify]) || envelope.access => {

@@ -18,7 +18,8 @@ const MAX_TRAILER: usize = 16 + 2 + 32;
 
 /// The length that the inner header states, if the header is believable. TCP and SCTP state none.
 fn stated_length(protocol: IpNumber, data: &[u8], size: usize) -> Option<usize> {
-    let (first, second) = (be32(data, 0) as usize, be32(data, 4) as usize);
+    let first = be32(data, 0) as usize;
+    let second = be32(data, 4) as usize;
     match (protocol, data) {
         (IpNumber::UDP, _) => Some(second >> 16).filter(|length| *length >= 8),
         (IpNumber::IPV4, [0x45..=0x4f, ..]) => Some(first & 0xffff),

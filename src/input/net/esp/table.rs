@@ -102,7 +102,8 @@ fn spi(text: &str) -> Option<(u32, u32)> {
 
 /// Wireshark writes quotes, backslashes and what is not printable as `\xHH`.
 fn unescaped(text: &str) -> Vec<u8> {
-    let (mut rest, mut bytes) = (text.as_bytes(), Vec::new());
+    let mut rest = text.as_bytes();
+    let mut bytes = Vec::new();
     while let [first, after @ ..] = rest {
         let escaped = rest.strip_prefix(b"\\x").and_then(|digits| hex_bytes(digits.get(..2)?)?.pop());
         bytes.push(escaped.unwrap_or(*first));
@@ -188,7 +189,8 @@ impl KeyTable {
                 "a row needs protocol, source, destination, SPI, encryption and key, as in Wireshark's esp_sa".into()
             );
         };
-        let (src, dst) = (Pattern::parse(src.trim(), "source")?, Pattern::parse(dst.trim(), "destination")?);
+        let src = Pattern::parse(src.trim(), "source")?;
+        let dst = Pattern::parse(dst.trim(), "destination")?;
         let (mask, value) = spi(number.trim()).ok_or("the SPI is not a number or a pattern with *")?;
         match key(algorithm, secret)?.map(|key| Row { src, dst, key }) {
             Some(row) if mask == u32::MAX => self.by_spi.entry(value).or_default().push(row),

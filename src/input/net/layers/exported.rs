@@ -8,9 +8,12 @@ use crate::input::net::{Address, Protocol, Transport};
 
 impl Route {
     pub(super) fn exported_pdu<'a>(&mut self, mut data: &'a [u8]) -> Found<'a> {
-        let (mut transport, mut protocol, mut one_message) = (Transport::Udp, &b""[..], None);
+        let mut transport = Transport::Udp;
+        let mut protocol = &b""[..];
+        let mut one_message = None;
         loop {
-            let (tag, size) = (be16(data, 0), usize::from(be16(data, 2)));
+            let tag = be16(data, 0);
+            let size = usize::from(be16(data, 2));
             let value = data.get(4..4 + size).ok_or_else(malformed)?;
             let text = || value.split(|byte| *byte == 0).next().unwrap_or_default();
             data = &data[4 + size..];

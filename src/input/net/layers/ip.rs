@@ -24,10 +24,12 @@ impl Route {
     #[inline(always)]
     fn ipv4<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
         let header = sliced(Ipv4HeaderSlice::from_slice(data))?;
-        (self.src.address, self.dst.address) = (Address::v4(header.source()), Address::v4(header.destination()));
+        self.src.address = Address::v4(header.source());
+        self.dst.address = Address::v4(header.destination());
         self.id = header.identification().into();
         self.expect(header.total_len(), data.len());
-        let (start, end) = (header.slice().len(), header.total_len().into());
+        let start = header.slice().len();
+        let end = header.total_len().into();
         let payload = data.get(start..end).unwrap_or_else(|| &data[start..]);
         if !header.is_fragmenting_payload() {
             return self.protocol(header.protocol(), payload);
@@ -39,16 +41,19 @@ impl Route {
     #[inline(always)]
     fn ipv6<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
         let header = sliced(Ipv6HeaderSlice::from_slice(data))?;
-        (self.src.address, self.dst.address) = (Address::v6(header.source()), Address::v6(header.destination()));
+        self.src.address = Address::v6(header.source());
+        self.dst.address = Address::v6(header.destination());
         self.id = 0;
-        let (rest, length) = (&data[Ipv6Header::LEN..], header.payload_length());
+        let rest = &data[Ipv6Header::LEN..];
+        let length = header.payload_length();
         self.expect(length, rest.len());
         self.protocol(header.next_header(), rest.get(..length.into()).filter(|_| length > 0).unwrap_or(rest))
     }
 
     /// Outer ports say nothing about a fragment, and differ between its copies.
     fn fragment<'a>(&mut self, fragment: Fragment, payload: &'a [u8]) -> (Kind, &'a [u8]) {
-        (self.src.port, self.dst.port) = (0, 0);
+        self.src.port = 0;
+        self.dst.port = 0;
         (Kind::Fragment(fragment), payload)
     }
 
@@ -96,7 +101,8 @@ impl Route {
                 }
                 _ => return Err(Layer::IpProtocol(protocol.0).stop()),
             };
-            (protocol, data) = (next, &data[header.len()..]);
+            protocol = next;
+            data = &data[header.len()..];
         }
     }
 

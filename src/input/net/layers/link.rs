@@ -57,7 +57,8 @@ impl Route {
             }
             let tag = sliced(SingleVlanSlice::from_slice(data))?;
             self.enter_scope(tag.vlan_identifier().value().into());
-            (kind, data) = (tag.ether_type(), tag.payload_slice());
+            kind = tag.ether_type();
+            data = tag.payload_slice();
         }
         self.ip(data)
     }

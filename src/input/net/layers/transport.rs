@@ -19,7 +19,8 @@ impl Route {
     #[inline]
     pub(super) fn udp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
         let datagram = sliced(UdpSlice::from_slice_lax(data))?;
-        (self.src.port, self.dst.port) = (datagram.source_port(), datagram.destination_port());
+        self.src.port = datagram.source_port();
+        self.dst.port = datagram.destination_port();
         self.expect(datagram.length(), data.len());
         let payload = datagram.payload();
         if payload.first().is_some_and(|first| is_media(self.src.port, self.dst.port, *first)) {
@@ -52,7 +53,8 @@ impl Route {
 
     pub(super) fn tcp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
         let tcp = sliced(TcpSlice::from_slice(data))?;
-        (self.src.port, self.dst.port) = (tcp.source_port(), tcp.destination_port());
+        self.src.port = tcp.source_port();
+        self.dst.port = tcp.destination_port();
         let seq = tcp.sequence_number();
         if tcp.rst() {
             // What a reset carries is no part of the stream.
@@ -61,13 +63,15 @@ impl Route {
             return Ok((Kind::Tcp(reset), &data[..0]));
         }
         let ack = tcp.ack().then(|| tcp.acknowledgment_number());
-        let (end, is_one_message) = (tcp.fin().then_some(End::Fin), sip::framing::is_one_message(tcp.payload()));
+        let end = tcp.fin().then_some(End::Fin);
+        let is_one_message = sip::framing::is_one_message(tcp.payload());
         Ok((Kind::Tcp(Segment { seq, ack, syn: tcp.syn(), end, is_one_message }), tcp.payload()))
     }
 
     pub(super) fn sctp<'a>(&mut self, data: &'a [u8]) -> Found<'a> {
         const COMMON_HEADER: usize = 12;
-        (self.src.port, self.dst.port) = (be16(data, 0), be16(data, 2));
+        self.src.port = be16(data, 0);
+        self.dst.port = be16(data, 2);
         // The verification tag names the association's direction whatever addresses it uses.
         self.scope = be32(data, 4);
         Ok((Kind::Sctp, after(data, COMMON_HEADER)?))

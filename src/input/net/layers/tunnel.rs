@@ -72,7 +72,8 @@ impl Route {
                 && data.get(header + 1).is_some_and(|first| first >> 4 == UPLINK);
             header += 4 * usize::from(*data.get(header).filter(|words| **words > 0).ok_or_else(malformed)?);
         }
-        (self.access, self.tunnel) = (true, Some(Tunnel::new(self.dst.address, be32(data, 4))));
+        self.access = true;
+        self.tunnel = Some(Tunnel::new(self.dst.address, be32(data, 4)));
         match after(data, header)? {
             inner @ [0x45..=0x4f | 0x60..=0x6f, ..] => self.ip(inner),
             // An Ethernet PDU session of 5G

@@ -62,7 +62,8 @@ impl HepFeed {
             return None;
         }
         out.health.count(Traffic::OtherHep);
-        let (Envelope { src, dst, .. }, stamp) = (envelope, Stamp { time: time.unwrap_or(stamp.time), ..stamp });
+        let Envelope { src, dst, .. } = envelope;
+        let stamp = Stamp { time: time.unwrap_or(stamp.time), ..stamp };
         let is_report = matches!(MediaPacket::parse(&bytes), Some(MediaPacket::Rtcp(_)));
         is_report.then_some(MediaDatagram { src, dst, bytes, stamp, is_on_tap: false, frames })
     }
@@ -85,7 +86,8 @@ impl HepFeed {
         if self.copies.is_copy(Digest::of((envelope.src, envelope.dst, &bytes)), &stamp) {
             return out.health.count(LossReason::Duplicates);
         }
-        let (known, is_piece) = (out.units.len(), continues || is_tcp && !framing::is_one_message(&bytes));
+        let known = out.units.len();
+        let is_piece = continues || is_tcp && !framing::is_one_message(&bytes);
         let unit = Unit { protocol: Framing::Sip, bytes, cut, envelope, stamp, now: out.now, frames };
         if is_piece {
             self.streams.add(unit, stamp.serial as u32, out);

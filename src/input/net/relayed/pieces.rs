@@ -40,7 +40,9 @@ impl Stream {
                 if !self.recent.contains(&digest) {
                     self.recent.truncate(MAX_RECENT - 1);
                     self.recent.insert(0, digest);
-                    let (envelope, stamp, frames) = (self.envelope, self.stamp, self.frames.clone());
+                    let envelope = self.envelope;
+                    let stamp = self.stamp;
+                    let frames = self.frames.clone();
                     out.units.push(Unit { protocol, bytes, cut, envelope, stamp, now: out.now, frames });
                 }
             }
@@ -88,7 +90,8 @@ impl ExportedStreams {
         };
         self.0.update((envelope.src, envelope.dst), out.now, start, |stream| {
             let fresh = stream.fresh(&bytes, out);
-            (stream.original_frame, stream.stamp) = (original_frame, stamp);
+            stream.original_frame = original_frame;
+            stream.stamp = stamp;
             if stream.frames.len() >= MAX_SOURCE_FRAMES {
                 stream.frames.clear();
             }

@@ -92,7 +92,8 @@ impl Stream {
         if segment.syn && self.syn.replace(segment.seq).is_none() {
             self.lanes[0].anchor(start, outlet);
         }
-        (self.low, self.high) = (self.low.min(start), self.high.max(end));
+        self.low = self.low.min(start);
+        self.high = self.high.max(end);
         self.used |= end > start;
         self.end = segment.end.or(self.end.filter(|known| *known == End::Fin));
         match &mut self.lanes[..] {
@@ -143,7 +144,8 @@ impl Stream {
             if let Some(later) = self.lanes[index].resume(outlet) {
                 self.lanes.insert(index + 1, later);
             }
-            let (count, lane) = (self.lanes.len(), &self.lanes[index]);
+            let count = self.lanes.len();
+            let lane = &self.lanes[index];
             if index + 1 < count && (lane.is_complete() || count > MAX_LANES || outlet.now - lane.touched > 30 * SECOND)
             {
                 self.lanes.remove(index).close(outlet);

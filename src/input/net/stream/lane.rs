@@ -44,7 +44,8 @@ impl Piece {
 
     /// Keeps only this range of its bytes.
     fn trim(&mut self, keep: Range<i64>) {
-        let (start, end) = (keep.start.clamp(0, self.len()) as usize, keep.end.clamp(0, self.len()) as usize);
+        let start = keep.start.clamp(0, self.len()) as usize;
+        let end = keep.end.clamp(0, self.len()) as usize;
         self.is_one_message = false;
         self.data.truncate(end);
         self.data.advance(start.min(self.data.len()));
@@ -161,7 +162,8 @@ impl Lane {
                 // An empty map keeps its last node.
                 self.pending = BTreeMap::new();
             }
-            (self.overdue, self.searches) = (false, 0);
+            self.overdue = false;
+            self.searches = 0;
             self.waiting &= self.acknowledged > self.next;
         }
     }
@@ -264,7 +266,10 @@ impl Lane {
         };
         self.frame(outlet, |framer, emit| framer.lose(Loss::Suspected, emit));
         let mut later = Self { next: Some(at), touched: outlet.now, ..Self::new(at..self.range.end) };
-        (self.range.end, self.touched, self.pending_weight, self.waiting) = (at, outlet.now, 0, false);
+        self.range.end = at;
+        self.touched = outlet.now;
+        self.pending_weight = 0;
+        self.waiting = false;
         self.searches = 0;
         for (start, piece) in std::mem::take(&mut self.pending) {
             if start + piece.len() > at {
@@ -276,7 +281,9 @@ impl Lane {
         }
         later.drain(outlet);
         if !later.pending.is_empty() {
-            (later.overdue, later.searchable, later.waiting) = (self.overdue, true, true);
+            later.overdue = self.overdue;
+            later.searchable = true;
+            later.waiting = true;
         }
         Some(later)
     }
@@ -284,7 +291,8 @@ impl Lane {
     /// The first message start among the pending pieces, past the message that is being read.
     fn find_message(&self) -> Option<i64> {
         let from = self.next.map_or(self.range.start, |next| next + self.framer.known_rest());
-        let (mut run, mut run_start) = (Vec::new(), i64::MIN);
+        let mut run = Vec::new();
+        let mut run_start = i64::MIN;
         let in_run = |run: &[u8], start: i64| Some(start + framer::find_message(run)? as i64);
         for (&start, piece) in &self.pending {
             let run_end = run_start + run.len() as i64;

@@ -202,7 +202,8 @@ impl Streams {
     ) {
         let (key, side) = ConnectionEnds::of(route.src, route.dst);
         let piece = Piece { data, missing: route.missing, is_one_message: segment.is_one_message, stamp, frames };
-        let (carries, now) = (segment.syn || piece.len() > 0, out.now);
+        let carries = segment.syn || piece.len() > 0;
+        let now = out.now;
         let take = |flow: &mut Flow| {
             flow.take(key, side, (route, segment, piece), out);
             let needs_timer = !flow.timed && (flow.is_waiting() || flow.is_over());

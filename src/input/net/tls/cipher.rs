@@ -56,7 +56,8 @@ impl Hash {
 
     /// The pseudorandom function of RFC 5246 section 5.
     fn stretch(self, secret: &[u8], seed: &[u8], size: usize) -> Option<Vec<u8>> {
-        let (mut link, mut out) = (Secret::from(seed), Vec::with_capacity(size + self.size()));
+        let mut link = Secret::from(seed);
+        let mut out = Vec::with_capacity(size + self.size());
         while out.len() < size {
             link = self.mac(secret, &[&link])?;
             out.extend(self.mac(secret, &[&link, seed])?);
@@ -171,7 +172,8 @@ impl Cipher {
         if let Key::AesCbc(key) = &self.key {
             return Some(Plain { kind: header[0], data: self.unchain(key, body)? });
         }
-        let (mut nonce, mut varying) = (self.iv, sequence.to_be_bytes());
+        let mut nonce = self.iv;
+        let mut varying = sequence.to_be_bytes();
         if self.secret.is_none() && self.suite.bulk == Bulk::AesGcm {
             (varying, body) = body.split_first_chunk::<EXPLICIT_NONCE>().map(|(explicit, rest)| (*explicit, rest))?;
         }

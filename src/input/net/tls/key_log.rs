@@ -101,7 +101,8 @@ impl Secrets {
     /// # Errors
     /// If the text cannot be read.
     pub fn read(&mut self, mut text: impl BufRead) -> std::io::Result<Flaws> {
-        let (mut flaws, mut line) = (Flaws::default(), Vec::new());
+        let mut flaws = Flaws::default();
+        let mut line = Vec::new();
         for number in 1.. {
             line.clear();
             match text.by_ref().take(MAX_LINE).read_until(b'\n', &mut line)? {
@@ -137,7 +138,8 @@ impl KeyLog {
     pub fn load(path: &Path, warnings: &mut Vec<String>) -> anyhow::Result<Self> {
         let name = || path.display().to_string();
         let file = File::open(path).with_context(name)?;
-        let (size, mut secrets) = (file.metadata().with_context(name)?.len(), Secrets::default());
+        let size = file.metadata().with_context(name)?.len();
+        let mut secrets = Secrets::default();
         let flaws = SavedText::new(&file).and_then(|text| secrets.read(text)).with_context(name)?;
         let listed = flaws.listed.iter().map(|(line, cause)| format!("{}:{line}: {cause}", name()));
         let mut listed: Vec<_> = listed.collect();
@@ -166,7 +168,8 @@ impl KeyLog {
             && named != state.file.metadata().ok().and_then(inode)
             && let Ok(file) = File::open(&self.path)
         {
-            (state.file, state.size) = (file, 0);
+            state.file = file;
+            state.size = 0;
             grown |= state.read_tail().unwrap_or(false);
         }
         grown

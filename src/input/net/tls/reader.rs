@@ -47,7 +47,9 @@ impl Reader {
 
     fn accept(&mut self, sequence: u64, plain: Plain) -> Opened {
         let expected = self.sequence;
-        (self.sequence, self.failures, self.blind_to_handshake) = (expected.max(sequence + 1), 0, false);
+        self.sequence = expected.max(sequence + 1);
+        self.failures = 0;
+        self.blind_to_handshake = false;
         match sequence.cmp(&expected) {
             std::cmp::Ordering::Equal => Opened::InOrder(plain),
             std::cmp::Ordering::Greater => Opened::AfterLoss(plain),

@@ -244,7 +244,9 @@ impl Session {
             // Before the server's hello, it is the dummy of TLS 1.3.
             CHANGE_CIPHER if !is_tls13 && self.server.is_some() => {
                 let side = &mut self.directions[sender as usize];
-                (side.changed_cipher, side.reader, side.unread) = (true, None, 0);
+                side.changed_cipher = true;
+                side.reader = None;
+                side.unread = 0;
             }
             HANDSHAKE if !is_tls13 => self.shake_hands(sender, &data),
             _ => {}
@@ -263,7 +265,8 @@ impl Session {
             let size = wire::number(size) as usize;
             let Some((body, after)) = body.split_at_checked(size) else {
                 if size > MAX_HELLO || !matches!(*kind, CLIENT_HELLO | SERVER_HELLO) {
-                    (side.skip, rest) = (size - body.len(), &[]);
+                    side.skip = size - body.len();
+                    rest = &[];
                 }
                 break;
             };

@@ -97,10 +97,12 @@ fn link_addresses(body: &Body, event: &mut Event) {
 }
 
 fn read_request(message: &HttpMessage, target: &Target, body: &Body, peers: &Peers) -> Event {
-    let (Target { service, resource, operation }, headers) = (*target, &message.headers);
+    let Target { service, resource, operation } = *target;
+    let headers = &message.headers;
     let mut event = Event::new(CoreInterface::Sbi, Action::Begin, peers);
     let body = body.asc_req_data.as_deref().unwrap_or(body);
-    (event.service, event.facts.place) = (Some(service), body.place(peers.time));
+    event.service = Some(service);
+    event.facts.place = body.place(peers.time);
     event.apn = body.dnn.as_ref().map_or(Apn::Unknown, |dnn| Apn::named(dnn.as_bytes()));
     event.client = (service == Service::N5).then_some(peers.src.address);
     event.claim = if service == Service::N5 { Claim::Mentioned } else { Claim::Assigned };
@@ -171,7 +173,8 @@ fn read_from_producer(message: &HttpMessage, body: &Body, peers: &Peers) -> Even
 /// Gives what a packed message says. Only a message of the four services is counted in health.
 pub(super) fn read(packed: &[u8], peers: &Peers, health: &mut Health, take: impl FnOnce(Event)) {
     let Some(message) = HttpMessage::unpack(packed) else { return };
-    let (headers, has) = (&message.headers, |key: &str| memmem::find(message.body, key.as_bytes()).is_some());
+    let headers = &message.headers;
+    let has = |key: &str| memmem::find(message.body, key.as_bytes()).is_some();
     let target = Target::of(headers.path);
     let may_create =
         headers.is_request && headers.path.is_empty() && (has("\"pduSessionId\"") || has("\"ascReqData\""));

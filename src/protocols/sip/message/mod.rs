@@ -72,8 +72,13 @@ pub struct Message {
 impl Default for Message {
     fn default() -> Self {
         let (bytes, headers, body, uri, method_name) = Default::default();
-        let (seen, cseq, values) = (Seen::default(), 0, [[0; 2]; Header::ALL.len()]);
-        let (method, status, head_whole, is_cut) = (None, None, false, false);
+        let seen = Seen::default();
+        let cseq = 0;
+        let values = [[0; 2]; Header::ALL.len()];
+        let method = None;
+        let status = None;
+        let head_whole = false;
+        let is_cut = false;
         Self { bytes, seen, values, headers, body, uri, method_name, method, status, cseq, head_whole, is_cut }
     }
 }
@@ -242,7 +247,8 @@ impl Message {
     /// The comma-separated values of every line of this header.
     #[inline]
     pub fn values(&self, header: Header) -> impl Iterator<Item = &[u8]> {
-        let (mut lines, mut rest) = (self.all(header), &[][..]);
+        let mut lines = self.all(header);
+        let mut rest = &[][..];
         std::iter::from_fn(move || {
             loop {
                 if let Some(value) = field::take_item(&mut rest, b',') {

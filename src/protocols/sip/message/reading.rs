@@ -30,7 +30,8 @@ impl Message {
         };
         let first = match line {
             Start::Request { method, uri, end } => {
-                (self.method_name, self.uri) = ((0..method).into(), uri.into());
+                self.method_name = (0..method).into();
+                self.uri = uri.into();
                 end
             }
             Start::Response { status, end } => {
@@ -42,7 +43,8 @@ impl Message {
         if !dispatch!(Level::new(), simd => self.index_plain(&bytes, first, Widest(simd))) {
             self.index(&bytes, first, cut);
         }
-        (self.bytes, self.is_cut) = (bytes, cut);
+        self.bytes = bytes;
+        self.is_cut = cut;
         self.read_cseq();
     }
 
@@ -74,15 +76,19 @@ impl Message {
         }
         let is_plain = start > first && bytes[start..].starts_with(b"\r\n");
         if is_plain {
-            (self.headers, self.body) = ((first..start - 1).into(), (start + 2..bytes.len()).into());
-            (self.seen, self.head_whole) = (seen, true);
+            self.headers = (first..start - 1).into();
+            self.body = (start + 2..bytes.len()).into();
+            self.seen = seen;
+            self.head_whole = true;
         }
         is_plain
     }
 
     #[inline(never)]
     fn index(&mut self, bytes: &[u8], first: usize, cut: bool) {
-        let (mut lines, mut end, mut seen) = (Lines::new(bytes, first), first, Seen::default());
+        let mut lines = Lines::new(bytes, first);
+        let mut end = first;
+        let mut seen = Seen::default();
         for line in &mut lines {
             // Of a line that the cut runs through, only PANI can be read in part without misleading.
             if line.end == bytes.len() && cut && !matches!(line.known, Some((Header::Pani, _))) {
@@ -105,7 +111,9 @@ impl Message {
         let name = rest.trim_ascii_start();
         if self.status.is_some() {
             let start = if name.is_empty() { 0 } else { nom::Offset::offset(&self.bytes[..], name) };
-            (self.method, self.method_name) = (Method::identify(name), (start..start + name.len()).into());
+            let place = start..start + name.len();
+            self.method = Method::identify(name);
+            self.method_name = place.into();
         } else {
             // A stream that is first seen two bytes into PRACK starts with `ACK`. CSeq has the whole name.
             let stated = self.slice(self.method_name);
@@ -125,7 +133,9 @@ mod tests {
     fn both_ways_to_index_agree_whichever_byte_is_changed() {
         let text = b"BYE sip:a SIP/2.0\r\nv: x\r\nCall-ID:  a \r\nP-Access-Network-Info: b\r\nVia:\r\nContent-Length: 0\r\n\r\n";
         for (at, byte) in (19..text.len()).flat_map(|at| b" \t\r\n:a".map(|byte| (at, byte))) {
-            let (mut changed, mut plain, mut general) = (*text, Message::default(), Message::default());
+            let mut changed = *text;
+            let mut plain = Message::default();
+            let mut general = Message::default();
             changed[at] = byte;
             general.index(&changed, 19, false);
             assert!(

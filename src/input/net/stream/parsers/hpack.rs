@@ -71,7 +71,8 @@ fn integer(bytes: &mut &[u8], bits: u8) -> Option<usize> {
 fn string(bytes: &mut &[u8], is_wanted: bool) -> Option<String> {
     let is_huffman = *bytes.first()? >= 0x80;
     let size = integer(bytes, 7)?;
-    let (coded, mut text) = (bytes.split_off(..size)?, Vec::new());
+    let coded = bytes.split_off(..size)?;
+    let mut text = Vec::new();
     if is_wanted && size <= MAX_TEXT {
         if is_huffman {
             text.reserve(2 * size);

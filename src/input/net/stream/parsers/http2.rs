@@ -50,14 +50,16 @@ impl Frame {
     /// The frame that the bytes start with. None if they are too few, or if no frame can start so.
     fn read(bytes: &[u8]) -> Option<Self> {
         let header: &[u8; FRAME_HEADER] = bytes.first_chunk()?;
-        let (length, kind, flags, stream) =
-            (wire::number(&header[..3]) as usize, header[3], header[4], be32(header, 5));
+        let length = wire::number(&header[..3]) as usize;
+        let kind = header[3];
+        let flags = header[4];
+        let stream = be32(header, 5);
         let (is_sound, known_flags) = match kind {
             DATA => (stream != 0, END_STREAM | PADDED),
             HEADERS => (stream != 0, END_STREAM | END_HEADERS | PADDED | HAS_PRIORITY),
             PRIORITY => (stream != 0 && length == 5, 0),
             RESET => (stream != 0 && length == 4, 0),
-            SETTINGS => (stream == 0 && length % 6 == 0 && length < 256, 1),
+            SETTINGS => (stream == 0 && length.is_multiple_of(6) && length < 256, 1),
             PUSH_PROMISE | CONTINUATION => (stream != 0, END_HEADERS | PADDED),
             PING => (stream == 0 && length == 8, 1),
             GO_AWAY => (stream == 0 && length >= 8, 0),
