@@ -37,6 +37,17 @@ impl ListedCall {
         self.rules.first().map(|(severity, _)| *severity)
     }
 
+    /// The `id` of its row. If that row was not kept, its latest message knows it.
+    pub fn id(&self) -> Option<u64> {
+        let of_messages = || self.records.iter().rev().find_map(|record| record.context.row_id).map(u64::from);
+        self.summary.as_ref().map(|summary| summary.id()).or_else(of_messages)
+    }
+
+    /// Whether its messages carry this key, or did before a join.
+    pub fn has_key(&self, key: CallKey) -> bool {
+        self.key == key || self.summary.iter().any(|summary| summary.keys().any(|own| own == key))
+    }
+
     pub fn emergency_call(&self) -> Option<&CallRow> {
         self.summary.as_ref()?.emergency_call()
     }

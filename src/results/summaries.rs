@@ -99,7 +99,7 @@ impl SummaryMaker {
     }
 
     fn note_findings(&mut self, record: &Record) {
-        if record.findings.is_empty() || !record.context.awaits_row || record.context.in_emergency {
+        if record.findings.is_empty() || record.context.row_id.is_none() || record.context.in_emergency {
             return;
         }
         let stamp = record.parsed.stamp;

@@ -22,7 +22,6 @@ use crate::results::drawn_ladder::Content;
 use crate::results::drawn_ladder::DrawnLadder;
 use crate::results::filter::Filter;
 use crate::results::ladder::{Ladder, MAX_STEPS};
-use crate::results::rows::Summary;
 
 /// Something that a key asks the terminal's loop to do.
 pub enum Request {
@@ -162,9 +161,10 @@ impl App {
 
     /// The filter that takes all legs of a message's call. An exchange without a row is known by its Call-ID.
     pub fn call_filter(&self, record: &Record) -> Option<Filter> {
-        let has_it = |call: &&Arc<Summary>| call.keys().any(|key| key == record.context.call);
-        if let Some(summary) = self.snapshot.listed_calls.iter().flat_map(|call| &call.summary).find(has_it) {
-            return Filter::ids([summary.id()]);
+        let has_it = |call: &&Arc<ListedCall>| call.has_key(record.context.call);
+        let id = self.snapshot.listed_calls.iter().find(has_it).and_then(|call| call.id());
+        if let Some(id) = id.or(record.context.row_id.map(u64::from)) {
+            return Filter::ids([id]);
         } else if let Some(call_id) = record.parsed.sip.text(Header::CallId) {
             return Filter::equals("call_id", &call_id).ok();
         }

@@ -35,6 +35,7 @@ slotmap::new_key_type! {
 /// An ordinary call between its set-up and its end.
 pub struct CallInProgress {
     pub key: CallKey,
+    pub id: u64,
     /// When it was answered. If the tap lost that, it is when its set-up was closed.
     pub since: Moment,
     has_seen_answer: bool,
@@ -109,6 +110,7 @@ impl CallsInProgress {
         self.dialogs += usize::from(dialog.is_some());
         let at = self.calls.insert(Box::new(CallInProgress {
             key: call.key,
+            id: call.id,
             since: answer.unwrap_or(call.watched_until),
             has_seen_answer: answer.is_some(),
             was_answered_in_vain: call.answer_sent_in_vain().is_some(),

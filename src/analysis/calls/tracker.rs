@@ -1,6 +1,7 @@
 //! Gives each message the key of its call, and adds it to that call's facts.
 
 use std::collections::VecDeque;
+use std::num::NonZeroU64;
 
 use super::call::Call;
 use super::closed::ClosedCalls;
@@ -151,7 +152,7 @@ impl CallTracker {
             // Only a leg that shows the call to be an emergency opens it again.
             let turns_emergency = opens_leg && parsed.markers.is_call();
             if !is_call_id_taken && !turns_emergency {
-                context.awaits_row = true;
+                context.row_id = NonZeroU64::new(call.id);
                 self.in_progress.follow(at, parsed, context);
                 return None;
             }
@@ -174,7 +175,7 @@ impl CallTracker {
             known?
         };
         self.add_message(placement, parsed, topology, context);
-        context.awaits_row = self.open[placement.call].call.id > 0;
+        context.row_id = NonZeroU64::new(self.open[placement.call].call.id);
         Some(placement)
     }
 

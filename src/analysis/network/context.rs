@@ -1,5 +1,6 @@
 //! What earlier traffic means for one message.
 
+use std::num::NonZeroU64;
 use std::sync::Arc;
 
 use strum::{IntoStaticStr, VariantArray};
@@ -117,8 +118,8 @@ pub struct Context {
     pub call: CallKey,
     /// That call is an emergency call.
     pub in_emergency: bool,
-    /// Its call or registration is still being followed, and will have a row.
-    pub awaits_row: bool,
+    /// The `id` that its call or registration has so far, if the row of that is still to come.
+    pub row_id: Option<NonZeroU64>,
     /// It belongs to a recording session, and so to no call.
     pub in_recording: bool,
     /// Set on the request that shows several calls to be one.

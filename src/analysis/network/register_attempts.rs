@@ -17,6 +17,7 @@ use crate::protocols::emergency::Marker;
 use crate::protocols::sip::timer::{TIMER_B, TIMER_C};
 use crate::protocols::sip::uri::Uri;
 use crate::protocols::sip::{Header, status};
+use std::num::NonZeroU64;
 
 /// The bytes that ordinary attempts may take, and as many again for emergency ones.
 const BUDGET: usize = 48 << 20;
@@ -58,7 +59,7 @@ impl RegisterAttempts {
         context.call = key;
         let open = &mut self.open[usize::from(is_emergency)];
         let Some(attempt) = open.peek_mut(&key).filter(|attempt| attempt.has_transaction_of(parsed)) else { return };
-        context.awaits_row = true;
+        context.row_id = NonZeroU64::new(attempt.id);
         let Some(code) = parsed.sip.status else { return attempt.add_hop(parsed) };
         if context.retransmission {
             return;
@@ -109,7 +110,7 @@ impl RegisterAttempts {
             self.recent.insert(request.call_id, (context.call, is_emergency));
             self.recent.insert(*identity, (context.call, is_emergency));
         }
-        context.awaits_row = true;
+        context.row_id = open.peek(&context.call).and_then(|attempt| NonZeroU64::new(attempt.id));
         self.recent.insert(request.transaction, (context.call, is_emergency));
     }
 

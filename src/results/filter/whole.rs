@@ -188,7 +188,8 @@ impl Filter {
     pub(super) fn awaits_row_of(&self, record: &Record, settings: &Settings) -> bool {
         let context = &record.context;
         let is_register = record.parsed.sip.is(Method::Register);
-        let has_row = context.in_emergency || context.awaits_row && (!is_register || self.asks_about_registrations);
+        let has_row =
+            context.in_emergency || context.row_id.is_some() && (!is_register || self.asks_about_registrations);
         let subject = Subject::of(record, settings);
         let mut own_verdict = |term: &Term| (!term.is(RowField::is_of_summary)).then(|| term.holds(&subject));
         has_row && self.expression.holds_by(&mut own_verdict).is_none()
