@@ -20,7 +20,6 @@ pub mod saved_text;
 pub mod scan;
 pub mod sync;
 pub mod text;
-pub mod threads;
 pub mod time;
 pub mod wire;
 pub mod zone;

@@ -150,8 +150,13 @@ impl History {
                     let mut call = Box::new(stored_call(json, row.get(3)?)?);
                     call.rename_nodes(&output.settings.locale.names);
                     let groups = serde_json::from_str(groups)?;
-                    let summary =
-                        Summary { phase: Phase::Whole, row: SummaryRow::Call(call), groups, first_request: None };
+                    let summary = Summary {
+                        phase: Phase::Whole,
+                        row: SummaryRow::Call(call),
+                        groups,
+                        first_request: None,
+                        followed_to: 0,
+                    };
                     if scope == Scope::Review {
                         review.add(&summary);
                     }

@@ -20,6 +20,10 @@ use crate::input::net::{MediaDatagram, MediaPackets, MediaPlace};
 use crate::results::filter::Selector;
 use crate::results::rows::{Summary, SummaryRow};
 use crate::results::stats::UndecodedSip;
+use crate::results::summaries::OrdinaryRows;
+
+/// A cache of PANI values, with the settings that it was filled under.
+pub type CacheUnderSettings = (Arc<Settings>, PaniCache);
 
 /// A batch with the buffers that its stages fill. Jobs are reused, so the buffers are too.
 #[derive(Default)]
@@ -152,13 +156,10 @@ impl Job {
         self.output.results.health.merge(&std::mem::take(&mut network.health));
     }
 
-    /// The memo comes with the settings that it was filled under.
-    pub fn parse(&mut self, (basis, pani_cache): &mut (Arc<Settings>, PaniCache)) {
+    pub fn parse(&mut self, cache: &mut Option<CacheUnderSettings>) {
         let Output { results, settings, .. } = &mut self.output;
-        if !Arc::ptr_eq(basis, settings) {
-            *basis = settings.clone();
-            *pani_cache = PaniCache::default();
-        }
+        cache.take_if(|(basis, _)| !Arc::ptr_eq(basis, settings));
+        let (_, pani_cache) = cache.get_or_insert_with(|| (settings.clone(), PaniCache::default()));
         // A name of the batch's own, so that threads do not fight over one reference count.
         let mut file: (u32, Arc<str>) = (u32::MAX, Arc::default());
         for payload in &mut self.payloads {
@@ -185,11 +186,27 @@ impl Job {
         tracking.track(&mut self.output.results, media, &self.output.settings, &end_of(&self.batch, self.last));
     }
 
+    pub fn has_rows_to_make(&self, plan: &Plan) -> bool {
+        let Results { ended, ordinary, registrations, .. } = &self.output.results;
+        !ended.is_empty() || plan.ordinary_rows > OrdinaryRows::None && ordinary.len() + registrations.len() > 0
+    }
+
+    /// Makes the rows of the calls and registrations of which a part is over.
+    pub fn describe(&mut self, plan: &Plan) {
+        let Output { results, summaries, settings, .. } = &mut self.output;
+        summaries.extend(results.ended.drain(..).map(|judged| Summary::of_call(judged, settings)));
+        if plan.ordinary_rows > OrdinaryRows::None {
+            summaries
+                .extend(results.registrations.drain(..).map(|attempt| Summary::of_registration(attempt, settings)));
+            summaries.extend(results.ordinary.drain(..).map(|call| Summary::of_call(call.judged(), settings)));
+        }
+    }
+
     /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.
     pub fn review(&mut self, reviewer: &mut Reviewer, selector: Option<&mut Selector>, plan: &Plan) {
         self.output.is_last = self.last;
-        let Output { results, summaries, settings, .. } = &mut self.output;
-        reviewer.summaries.take(results, settings, self.batch.clock, self.last, summaries);
+        let Output { results, summaries, .. } = &mut self.output;
+        reviewer.summaries.take(results, self.batch.clock, self.last, summaries);
         if let Some(recall) = &plan.recall {
             for Summary { row, phase, .. } in summaries {
                 if let SummaryRow::Call(row) = row

@@ -1,17 +1,19 @@
 //! Threads, batches and order. Files, live capture, the dashboard and the monitor all run through here.
 //!
 //! ```text
-//! fetch → READ → strip → DEFRAGMENT → REASSEMBLE → parse → MATCH → PCSCF → TRACK → AUDIT → REVIEW → render → CONSUME
+//! fetch → READ → strip → DEFRAGMENT → REASSEMBLE → parse → MATCH → PCSCF → TRACK → AUDIT → describe → REVIEW
+//!       → render → CONSUME
 //! ```
 //!
 //! The stages in capitals take batches in the order they were read, which makes the output the same for any number of
-//! threads. `job` has the work of each stage, `board` says which thread does it, and `schedule` runs the threads.
+//! threads. `job` has the work of each stage, `stages` has their state, and `flow` runs them on rayon.
 
-mod board;
+mod flow;
 mod job;
 mod reviewer;
-mod schedule;
 mod stage;
+mod stages;
+mod turnstile;
 
 use std::ops::ControlFlow;
 use std::sync::{Arc, PoisonError, RwLock};
@@ -23,7 +25,7 @@ use crate::results::filter::Selector;
 use crate::results::review::{Event, Reviewed};
 use crate::results::rows::CallRow;
 
-pub use schedule::{Timings, first_pass, run, try_run};
+pub use flow::{Timings, first_pass, run, try_run};
 
 use crate::analysis::engine::{Record, Results, Settings};
 use crate::results::filter::Filter;

@@ -18,6 +18,7 @@ pub enum Stage {
     Pcscf,
     Track,
     Audit,
+    Describe,
     Review,
     Render,
     Consume,
@@ -26,18 +27,19 @@ pub enum Stage {
 
 named!(Stage, "stage");
 
-/// The ordered stages that take messages. They search large tables at random.
-const WITH_TABLES: &[Stage] = &[Stage::Match, Stage::Pcscf, Stage::Track, Stage::Audit, Stage::Review, Stage::Consume];
-
 impl Stage {
     pub fn is_ordered(self) -> bool {
-        !matches!(self, Self::Fetch | Self::Strip | Self::Parse | Self::Render | Self::Recycle)
+        !matches!(self, Self::Fetch | Self::Strip | Self::Parse | Self::Describe | Self::Render | Self::Recycle)
     }
 
-    /// The thread in whose cache this stage's tables stay. Neighbours share a thread if there are few. The first
-    /// thread has none, unless it is the only one.
-    pub(super) fn home(self, threads: usize) -> Option<usize> {
-        let index = WITH_TABLES.iter().position(|stage| *stage == self)?;
-        Some(threads - 1 - index * (threads - 1) / WITH_TABLES.len())
+    /// Whether it stays on the thread that owns the tables. Those are searched at random, and an entry that another core
+    /// wrote last is slow to get. With many threads, the owner would set the pace, so it keeps fewer stages.
+    pub(super) fn is_on_owner(self, threads: usize) -> bool {
+        self.is_ordered() && self >= if threads <= 3 { Self::Match } else { Self::Track }
+    }
+
+    /// The next stage that has work. After the last stage, a job starts again with a new batch.
+    pub(super) fn next(self, has_work: impl Fn(Self) -> bool) -> Self {
+        Self::ALL[self as usize + 1..].iter().copied().find(|next| has_work(*next)).unwrap_or(Self::Fetch)
     }
 }

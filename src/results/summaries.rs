@@ -1,13 +1,12 @@
-//! Makes the rows of calls and registrations. Those of ordinary ones are made only for a command that needs them.
+//! Completes the rows of ordinary calls and registrations with their messages' findings, and with the calls' ends.
 
 use crate::analysis::calls::Phase;
-use crate::analysis::engine::{NotedFinding, OrdinaryEnd, Record, Results, Settings};
+use crate::analysis::engine::{NotedFinding, OrdinaryEnd, Record, Results};
 use crate::analysis::message::CallKey;
-use crate::analysis::network::RegisterAttempt;
 use crate::base::health::Limit;
 use crate::base::lru::{Lru, Reason, Weigh};
 use crate::base::time::{END_OF_TIME, HOUR, Nanos};
-use crate::results::rows::{CallFinding, EndRow, RegistrationRow, Summary, SummaryRow};
+use crate::results::rows::{EndRow, Summary, SummaryRow};
 
 /// The bytes that the rows of ordinary calls may take while they wait for the ends of their calls.
 const ROWS_BUDGET: usize = 256 << 20;
@@ -59,39 +58,29 @@ impl SummaryMaker {
         }
     }
 
-    /// Takes the calls and registrations whose rows are wanted out of `results`, and adds those rows to `out`.
-    pub fn take(
-        &mut self,
-        results: &mut Results,
-        settings: &Settings,
-        now: Nanos,
-        is_last: bool,
-        out: &mut Vec<Summary>,
-    ) {
-        out.extend(results.ended.drain(..).map(|judged| Summary::of_call(judged, settings)));
+    /// Takes the ordinary rows out of `out`, and adds those that are complete by `now`.
+    pub fn take(&mut self, results: &mut Results, now: Nanos, is_last: bool, out: &mut Vec<Summary>) {
         if self.wanted == OrdinaryRows::None {
             return;
         }
         results.records.iter().for_each(|record| self.note_findings(record));
-        out.extend(results.registrations.drain(..).map(|attempt| self.of_registration(&attempt, settings)));
-        for ordinary in results.ordinary.drain(..) {
-            let key = ordinary.call.key;
-            let keys = ordinary.call.earlier_keys.iter().copied().chain([key]);
-            let findings = self.take_findings(keys, ordinary.call.watched_until.serial);
-            let summary = Summary::of_call(ordinary.with_findings(findings), settings);
-            if summary.phase == Phase::Whole || self.wanted == OrdinaryRows::SetUps {
+        let ordinary: Vec<_> = out.extract_if(.., |summary| summary.emergency_call().is_none()).collect();
+        for mut summary in ordinary {
+            self.add_findings(&mut summary);
+            let Some(key) =
+                summary.keys().last().filter(|_| !summary.phase.is_over() && self.wanted == OrdinaryRows::Whole)
+            else {
                 out.push(Summary { phase: Phase::Whole, ..summary });
                 continue;
-            }
+            };
             out.extend(self.is_prompt.then(|| summary.clone()));
-            out.extend(self.in_progress.remove(&key).map(|earlier| self.ended(earlier)));
+            out.extend(self.in_progress.remove(&key).map(|earlier| self.ended(earlier, u64::MAX)));
             self.in_progress.update(key, now, || summary, |_| ());
         }
         out.extend(results.ordinary_ends.iter().filter_map(|end| self.take_end(end)));
-        while let Some((key, mut summary, reason)) = self.in_progress.pop_due(if is_last { END_OF_TIME } else { now }) {
+        while let Some((_, summary, reason)) = self.in_progress.pop_due(if is_last { END_OF_TIME } else { now }) {
             results.health.add(Limit::CallsInProgress, u64::from(reason == Reason::Full));
-            self.add_later_findings(&mut summary, key, u64::MAX);
-            out.push(self.ended(summary));
+            out.push(self.ended(summary, u64::MAX));
         }
         while let Some((.., reason)) = self.findings.pop_due(now) {
             results.health.add(Limit::Calls, u64::from(reason == Reason::Full));
@@ -112,49 +101,32 @@ impl SummaryMaker {
         });
     }
 
-    /// Takes out the findings up to a place in the timeline. So it does not matter where a batch ends.
-    fn take_findings(&mut self, keys: impl Iterator<Item = CallKey>, until: u64) -> Vec<NotedFinding> {
+    /// Takes the findings only as far as the row has been followed. So it does not matter where a batch ends.
+    fn add_findings(&mut self, summary: &mut Summary) {
         let mut taken = Vec::new();
-        for key in keys {
+        for key in summary.keys() {
             let Some(Findings(known)) = self.findings.peek_mut(&key) else { continue };
-            taken.extend(known.extract_if(.., |(serial, _)| *serial <= until));
+            taken.extend(known.extract_if(.., |(serial, _)| *serial <= summary.followed_to));
             if known.is_empty() {
                 self.findings.remove(&key);
             }
         }
-        taken.sort_by_key(|(serial, noted)| (noted.finding.rule, *serial));
-        taken.dedup_by_key(|(_, noted)| noted.finding.rule);
         taken.sort_by_key(|(serial, _)| *serial);
-        taken.into_iter().map(|(_, noted)| noted).collect()
-    }
-
-    fn of_registration(&mut self, attempt: &RegisterAttempt, settings: &Settings) -> Summary {
-        let findings = self.take_findings(std::iter::once(attempt.key), u64::MAX);
-        let first = attempt.first.clone();
-        let row = SummaryRow::Registration(RegistrationRow::new(attempt, &first.parsed, &findings, settings).into());
-        let first_request = Some(Record::late(first.parsed, first.context, NotedFinding::all(&findings)));
-        Summary { phase: Phase::Whole, row, groups: Vec::new(), first_request }
-    }
-
-    fn add_later_findings(&mut self, summary: &mut Summary, key: CallKey, until: u64) {
-        let SummaryRow::Call(row) = &mut summary.row else { return };
-        for noted in self.take_findings(std::iter::once(key), until) {
-            if row.findings.iter().all(|known| known.diagnosis.rule != noted.finding.rule) {
-                row.findings.push(CallFinding::new(&noted));
-            }
-        }
+        taken.into_iter().for_each(|(_, noted)| summary.add_finding(noted));
     }
 
     fn take_end(&mut self, OrdinaryEnd { key, end, serial }: &OrdinaryEnd) -> Option<Summary> {
         let mut summary = self.in_progress.remove(key)?;
-        self.add_later_findings(&mut summary, *key, *serial);
         if let SummaryRow::Call(row) = &mut summary.row {
             row.end = end.as_ref().map(EndRow::new);
         }
-        Some(self.ended(summary))
+        Some(self.ended(summary, *serial))
     }
 
-    fn ended(&self, summary: Summary) -> Summary {
-        Summary { phase: if self.is_prompt { Phase::End } else { Phase::Whole }, ..summary }
+    fn ended(&mut self, mut summary: Summary, followed_to: u64) -> Summary {
+        summary.phase = if self.is_prompt { Phase::End } else { Phase::Whole };
+        summary.followed_to = followed_to;
+        self.add_findings(&mut summary);
+        summary
     }
 }

@@ -45,14 +45,14 @@ pub struct OrdinaryCall {
 }
 
 impl OrdinaryCall {
-    /// Gives it the form that a row is made from. `findings` are those of its messages.
-    pub fn with_findings(self, findings: Vec<NotedFinding>) -> JudgedCall {
+    /// Gives it the form that a row is made from. The findings on its messages are added to that row later.
+    pub fn judged(self) -> JudgedCall {
         let Self { phase, call, verdict } = self;
         let first = &call.first().opening;
         let join = (!call.earlier_keys.is_empty()).then(|| call.earlier_keys[..].into());
         let context = Context { call: call.key, join, ..first.context.clone() };
-        let record = Record::late(first.parsed.clone(), context, NotedFinding::all(&findings));
-        JudgedCall { phase, call, verdict, routing: None, groups: Vec::new(), findings, record }
+        let record = Record::late(first.parsed.clone(), context, Vec::new());
+        JudgedCall { phase, call, verdict, routing: None, groups: Vec::new(), findings: Vec::new(), record }
     }
 }
 

@@ -5,7 +5,7 @@ use strum::{IntoStaticStr, VariantArray};
 
 use super::context::{Context, KeptMessage};
 use super::roles::Direction;
-use crate::analysis::message::{CallKey, ParsedMessage, Values};
+use crate::analysis::message::{ParsedMessage, Values};
 use crate::base::address::Endpoint;
 use crate::base::clock::Moment;
 use crate::base::hash::Digest;
@@ -69,7 +69,6 @@ pub(super) enum Sequel {
 pub struct RegisterAttempt {
     /// Its number among the calls and registrations of the input.
     pub id: u64,
-    pub key: CallKey,
     pub first: KeptMessage,
     /// The device's latest REGISTER, if that is a later one of an emergency registration.
     later_request: Option<Box<KeptMessage>>,
@@ -118,7 +117,6 @@ impl RegisterAttempt {
     pub(super) fn new(id: u64, request: &ParsedMessage, binding: Option<Binding>, context: &Context) -> Box<Self> {
         Box::new(Self {
             id,
-            key: context.call,
             first: KeptMessage { parsed: request.detached(), context: context.clone() },
             later_request: None,
             pani: request.pani.clone(),

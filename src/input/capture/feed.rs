@@ -98,6 +98,11 @@ impl Feed {
         self.source.use_threads(count);
     }
 
+    /// Whether it reads regular files, so that it never waits for the next packet.
+    pub fn is_regular(&self) -> bool {
+        self.can_look_ahead
+    }
+
     pub fn ahead(&self) -> Option<Ahead> {
         self.source.ahead()
     }

@@ -5,6 +5,8 @@ use std::collections::BinaryHeap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
+use rayon::prelude::{IntoParallelRefIterator, ParallelIterator};
+
 use super::ahead::Ahead;
 use super::batch::{Batch, Names, Packet};
 use super::error::Damage;
@@ -15,7 +17,6 @@ use super::survey::{Survey, survey};
 use crate::base::clock::Clock;
 use crate::base::hash::Map;
 use crate::base::health::{Limit, LossReason};
-use crate::base::threads::Threads;
 use crate::base::time::Time;
 use crate::base::zone::Zone;
 
@@ -105,7 +106,7 @@ pub struct Timeline {
     /// The input whose block was the last batch, as it is.
     sole: Option<usize>,
     block: BlockSize,
-    threads: Threads,
+    threads: usize,
 }
 
 impl Timeline {
@@ -127,7 +128,7 @@ impl Timeline {
             spent: 0,
             sole: None,
             block: BlockSize(Batch::BYTES),
-            threads: Threads::new(1),
+            threads: 1,
         }
     }
 
@@ -136,7 +137,7 @@ impl Timeline {
         let surveys: Vec<_> = match entries.first().map(|entry| &entry.origin) {
             // Members of a compressed tar take turns with one stream.
             Some(Origin::Member(_)) => entries.iter().map(|entry| survey(entry, &self.stop)).collect(),
-            _ => self.threads.map(&entries, |entry| survey(entry, &self.stop)),
+            _ => entries.par_iter().map(|entry| survey(entry, &self.stop)).collect(),
         };
         let mut turn_is_free = true;
         for (entry, survey) in entries.into_iter().zip(surveys) {
@@ -165,7 +166,7 @@ impl Timeline {
 
     /// Starts to decompress the next files side by side, one for each thread.
     fn decompress_ahead(&mut self) {
-        let threads = self.threads.count();
+        let threads = self.threads;
         if threads == 1 || self.large_packed.len() < 2 || self.running.len() >= threads {
             return;
         }
@@ -213,7 +214,7 @@ impl Timeline {
             open.cost = 1 + open.batch.data.len() / (2 * block.small());
             Ok(Some(open))
         };
-        let opened = self.threads.map(&small, |index| (*index, read(*index)));
+        let opened: Vec<_> = small.par_iter().map(|index| (*index, read(*index))).collect();
         self.opened_ahead.extend(opened);
     }
 
@@ -300,7 +301,7 @@ impl Timeline {
 
 impl PacketSource for Timeline {
     fn use_threads(&mut self, count: usize) {
-        self.threads = Threads::new(count);
+        self.threads = count;
     }
 
     fn fill(&mut self, out: &mut Batch) -> bool {

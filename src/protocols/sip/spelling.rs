@@ -118,7 +118,7 @@ impl Spellings {
             let slot = &mut table.slots[Self::slot(spelling.head, table.factor)];
             if slot.with_colon == 0 {
                 *slot = spelling;
-                index = index + 1;
+                index += 1;
             } else {
                 table = Self { factor: table.factor.wrapping_add(STEP), slots: FREE };
                 index = 0;

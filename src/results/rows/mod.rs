@@ -18,7 +18,7 @@ mod stored_call;
 mod summary;
 mod value;
 
-pub use call::{CallFinding, CallRow};
+pub use call::CallRow;
 pub use caller::{CallbackRow, CallerRow, CallerState, EpisodeFacts};
 pub use conversation::{EndRow, MediaRow};
 pub use decoded::{Decoded, is_xml};

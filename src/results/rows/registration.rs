@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::call::CallFinding;
 use super::location::LocationRow;
 use super::{Kind, address, kept, milliseconds_between};
-use crate::analysis::engine::{NotedFinding, Settings};
+use crate::analysis::engine::Settings;
 use crate::analysis::message::ParsedMessage;
 use crate::analysis::network::{RegisterAttempt, RegisterOutcome};
 use crate::analysis::rules::Severity;
@@ -17,7 +17,7 @@ use crate::results::table::{Layout, row};
 row! {
     /// One attempt of a device to register, to refresh its registration or to leave.
     #[derive(Clone, Debug, PartialEq, Serialize)]
-    pub struct RegistrationRow(attempt: &RegisterAttempt, request: &ParsedMessage, findings: &[NotedFinding], settings: &Settings) {
+    pub struct RegistrationRow(attempt: &RegisterAttempt, request: &ParsedMessage, settings: &Settings) {
         /// Its number among the calls and registrations of this input.
         id: u64 [Public] = attempt.id,
         /// Whether it is an emergency registration.
@@ -49,7 +49,7 @@ row! {
         /// For a refused or unanswered attempt, the farthest node that refused it or gave no final response.
         failed_at: Option<String> [Address] = attempt.failed_hop().and_then(|hop| address(hop.to)),
         /// The first finding of each rule, each with its `frame`.
-        findings: Vec<CallFinding> [Nested] = findings.iter().map(CallFinding::new).collect(),
+        findings: Vec<CallFinding> [Nested] = Vec::new(),
         /// The registration request delay of RFC 6076: the milliseconds from the first REGISTER to the 2xx.
         rrd_ms: Option<f64> [Public] = milliseconds_between(request.stamp.time, attempt.latest.time).filter(|_| attempt.outcome().is_success()),
     }
