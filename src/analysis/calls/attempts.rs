@@ -65,7 +65,13 @@ impl Call {
         answered.clone().all(Leg::has_missed_answer).then(|| answered.next())?
     }
 
+    #[inline]
     pub fn is_answered(&self) -> bool {
+        self.first().is_answered() && !self.first().has_missed_answer() || self.shows_answer()
+    }
+
+    /// Whether a later attempt was answered, or other messages show an answer that the tap lost.
+    fn shows_answer(&self) -> bool {
         let last_status = self.status();
         if last_status.is_some_and(status::is_success) {
             return self.missed_answer().is_none();

@@ -24,7 +24,7 @@ use crate::protocols::media::precondition;
 use crate::protocols::pani::{self, EffectiveValue, Side};
 use crate::protocols::sip::phone;
 use crate::protocols::sip::reason::Reason;
-use crate::protocols::sip::{Method, body, field, status};
+use crate::protocols::sip::{Header, Method, body, field, status};
 
 pub const MAX_LEGS: usize = 32;
 
@@ -183,6 +183,10 @@ impl Call {
         let first = self.first();
         // Without addresses, the caller's requests are those that have come as far as its first.
         if first.hop.is_known() { leg.hop.from == first.hop.from } else { leg.has_come_as_far_as(first) }
+    }
+
+    pub(super) fn has_one_attempt(&self) -> bool {
+        self.last_attempt == 0
     }
 
     /// The caller's first attempt, its retries and its other next hops.
@@ -364,14 +368,17 @@ impl Call {
 
     /// Whether a PRACK, or its response, is for a 183 that waits for a precondition.
     fn is_for_waiting_183(&self, prack: &ParsedMessage) -> bool {
-        let rack = || prack.sip.named("RAck").next().and_then(|value| field::number(field::split(value, b' ').next()?));
+        let rack = || {
+            prack.sip.get(Header::RAck).and_then(|value| field::number(value.split(u8::is_ascii_whitespace).next()?))
+        };
         self.legs().filter_map(|leg| leg.waiting_183).any(|rseq| rack().is_none_or(|rack| rack == rseq))
     }
 
     /// A 183 counts as ringing once a later SDP shows that its preconditions are met.
     fn note_preconditions(&mut self, parsed: &ParsedMessage) {
-        if self.legs().any(|leg| leg.waiting_183.is_some() && !leg.has_rung && leg.is_on_hop_of(parsed))
-            && body::sdp(&parsed.sip).is_some_and(|sdp| precondition::is_unmet(&sdp) != Some(true))
+        if parsed.sip.has(Header::ContentType)
+            && self.legs().any(|leg| leg.waiting_183.is_some() && !leg.has_rung && leg.is_on_hop_of(parsed))
+            && body::sdp(&parsed.sip).is_some_and(|sdp| !precondition::is_unmet(sdp))
         {
             self.legs_mut().for_each(|leg| leg.has_rung |= leg.waiting_183.is_some());
         }

@@ -77,6 +77,12 @@ impl CallTracker {
                 self.health.count(Limit::Calls);
             }
             if !is_in_progress {
+                // Progress makes the deadline of a set-up later without scheduling it anew.
+                let latest = stage.0.deadline(call, stage.1);
+                if stage.0 == Stage::Pending && deadline <= now.observed && deadline < latest {
+                    self.open.schedule(at, latest);
+                    continue;
+                }
                 self.watch_until(at, until);
                 if let Some(later) = timers::postponed(&self.open[at].call).filter(|_| deadline <= now.observed) {
                     self.open.schedule(at, later);

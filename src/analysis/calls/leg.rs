@@ -334,7 +334,7 @@ impl Leg {
         self.has_provisional |= !status::is_final(code);
         if (180..190).contains(&code) {
             self.progressed = Some(at);
-            let is_waiting = || body::sdp(&parsed.sip).and_then(|sdp| precondition::is_unmet(&sdp)) == Some(true);
+            let is_waiting = || body::sdp(&parsed.sip).is_some_and(precondition::is_unmet);
             match code {
                 183 if !self.has_rung && is_waiting() => {
                     self.waiting_183 = Some(parsed.sip.get(Header::RSeq).and_then(field::number).unwrap_or(0));

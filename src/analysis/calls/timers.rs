@@ -8,6 +8,7 @@ use crate::base::clock::MAX_SKEW;
 use crate::base::time::{HOUR, Nanos, SECOND};
 use crate::input::net::Transport;
 use crate::protocols::sip::timer::{TIMER_B, TIMER_C};
+use crate::protocols::sip::{Message, Method, status};
 
 /// How long a call stays open after its set-up has ended, for a probe whose clock is behind.
 pub const SKEW_ALLOWANCE: Nanos = MAX_SKEW + SECOND;
@@ -41,6 +42,15 @@ impl Stage {
         } else {
             Self::Pending
         }
+    }
+
+    /// Whether a message leaves a call with one attempt in this stage. It can then only make the deadline later, and that
+    /// is found when the old deadline comes.
+    #[inline]
+    pub fn is_kept_by(self, sip: &Message) -> bool {
+        let is_progress = sip.status.is_some_and(|code| !status::is_final(code))
+            || matches!(sip.method, Some(Method::Prack | Method::Update));
+        self == Self::Pending && is_progress
     }
 
     /// When the set-up of a call is closed, if it reached this stage at `since`.

@@ -316,6 +316,8 @@ impl CallTracker {
             }
             (Some(leg), None) => compare_with_ue(call, leg, topology, context),
             (None, _) if parsed.initial => {}
+            // Nothing can change the outcome of an ordinary call whose caller has acknowledged the answer.
+            (None, _) if call.first().is_answered() && call.first().is_acknowledged && !call.is_emergency() => {}
             (None, _) => {
                 call.take_evidence(parsed, at);
                 let is_update = parsed.sip.is_request() && parsed.sip.is(Method::Update);
@@ -328,12 +330,15 @@ impl CallTracker {
         if is_in_dialog {
             call.dialog.follow_refresh(parsed, at);
         }
+        let keeps_stage = stage.0.is_kept_by(&parsed.sip) && call.has_one_attempt() && !call.is_emergency();
         if call.is_emergency() {
             self.follow_emergency(placement, parsed, context);
         } else if is_in_dialog && !context.retransmission && Dialog::is_told_by(&parsed.sip) {
             call.follow_dialog(parsed, context);
         }
-        self.reschedule(placement.call, at.observed);
+        if !keeps_stage {
+            self.reschedule(placement.call, at.observed);
+        }
     }
 
     /// Follows an emergency call's dialog, media and caller through a message.

@@ -2,6 +2,7 @@
 
 use super::hop::Party;
 use crate::base::hash::Digest;
+use crate::base::text::decode;
 use crate::protocols::media::sdp::{AmrCodec, Audio, Sdp};
 use crate::protocols::sip::{Message, Method, body, status};
 
@@ -66,7 +67,7 @@ impl Negotiation {
             return;
         }
         let confirms = is_initial && sip.status.is_some_and(status::is_success);
-        if let Some(sdp) = body::sdp(sip).map(|text| Sdp::parse(&text)) {
+        if let Some(sdp) = body::sdp(sip).map(|bytes| Sdp::parse(&decode(bytes))) {
             let is_early_answer = is_initial && sip.status.is_some();
             let is_repeated = is_early_answer && self.early_answer.replace(sdp.clone()).as_ref() == Some(&sdp);
             if !is_repeated {

@@ -131,10 +131,12 @@ pub fn is_readable(message: &Message) -> bool {
 }
 
 /// The message's session description, if it has one and was captured whole.
-pub fn sdp(message: &Message) -> Option<std::borrow::Cow<'_, str>> {
-    let is_there = !message.body().is_empty() && is_readable(message);
-    let part = is_there.then(|| parts(message))?.into_iter().find(|part| part.is("application/sdp"))?;
-    Some(crate::base::text::decode(part.content))
+pub fn sdp(message: &Message) -> Option<&[u8]> {
+    let body = Some(message.body()).filter(|body| !body.is_empty() && is_readable(message))?;
+    if message.get(Header::ContentType)? == b"application/sdp" {
+        return Some(body);
+    }
+    parts(message).into_iter().find(|part| part.is("application/sdp")).map(|part| part.content)
 }
 
 /// The status that a NOTIFY reports on a transfer (RFC 3515 2.4.5).

@@ -59,6 +59,8 @@ pub enum Header {
     Expires,
     #[strum(serialize = "RSeq")]
     RSeq,
+    #[strum(serialize = "RAck")]
+    RAck,
     #[strum(serialize = "P-Cellular-Network-Info")]
     OlderCellularNetworkInfo,
     #[strum(serialize = "Session-ID")]
