@@ -79,7 +79,7 @@ pub fn groups_of(call: &Call, verdict: &CallVerdict, prefer: Side) -> Vec<Group>
         .legs()
         .filter(|leg| !verdict.outcome.is_failure() && has_passed(leg) && !has_lost(leg))
         .map(|leg| leg.hop.to);
-    passed.chain(verdict.failed_at(call)).for_each(|node| add(GroupBy::NextHop, &node.address.to_string()));
+    passed.chain(verdict.failed_at(call)).for_each(|node| add(GroupBy::NextHop, &node.address.text()));
     if let Some((_, value)) = call.effective(prefer) {
         Area::of(value).map(Area::group).inspect(|area| add(area.by, &area.name));
         add(GroupBy::Access, access_of(value));

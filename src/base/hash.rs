@@ -79,8 +79,13 @@ impl Digest {
 
     /// Ignores letter case, white space and quotes.
     pub fn of_loose(text: &[u8]) -> Self {
-        let kept = text.iter().filter(|b| !b.is_ascii_whitespace() && **b != b'"').map(u8::to_ascii_lowercase);
-        Self::of(&kept.collect::<smallvec::SmallVec<[u8; 128]>>()[..])
+        let is_ignored = |byte: &u8| byte.is_ascii_whitespace() || *byte == b'"';
+        let mut kept = smallvec::SmallVec::<[u8; 128]>::from_slice(text);
+        kept.make_ascii_lowercase();
+        if crate::base::scan::find(text, *b" \t\r\n\x0c\"").is_some() {
+            kept.retain(|byte| !is_ignored(byte));
+        }
+        Self::of(&kept[..])
     }
 }
 

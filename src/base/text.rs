@@ -48,7 +48,8 @@ pub fn printable(text: &str) -> Cow<'_, str> {
 /// Printable text of at most `columns` terminal columns.
 pub fn fit(text: &str, columns: usize) -> String {
     let text = printable(&text[..text.floor_char_boundary(columns.saturating_mul(8))]);
-    if text.width() <= columns {
+    // No character takes more columns than bytes.
+    if text.len() <= columns || text.width() <= columns {
         return text.into_owned();
     }
     let mut used = 1;
@@ -64,6 +65,17 @@ pub fn clip(text: &str, bytes: usize) -> &str {
     &text[..text.floor_char_boundary(bytes)]
 }
 
+/// Appends a printable text and the spaces that make it at least this many columns wide.
+pub fn push_padded(line: &mut String, text: &str, columns: usize) {
+    const SPACES: &str = "                                ";
+    line.push_str(text);
+    let mut missing = columns.saturating_sub(if text.is_ascii() { text.len() } else { text.width() });
+    while missing > 0 {
+        line.push_str(&SPACES[..missing.min(SPACES.len())]);
+        missing = missing.saturating_sub(SPACES.len());
+    }
+}
+
 /// Captured text inside a sentence. Redaction finds it again by the backticks.
 pub fn quote(text: &str) -> String {
     let kept = clip(text, 80);
@@ -71,7 +83,12 @@ pub fn quote(text: &str) -> String {
 }
 
 pub fn joined(items: impl IntoIterator<Item = impl Display>, separator: &str) -> String {
-    items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(separator)
+    let mut text = String::new();
+    for (index, item) in items.into_iter().enumerate() {
+        text.push_str(if index == 0 { "" } else { separator });
+        let _ = write!(text, "{item}");
+    }
+    text
 }
 
 /// `1,234,567`

@@ -1,6 +1,6 @@
 //! `ladder`: the first pass chooses calls, and the second gathers their messages.
 
-use std::io::Write;
+use std::io::{BufWriter, Write};
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -135,21 +135,25 @@ pub fn run(args: &args::Ladder, console: &Console) -> Result<ExitStatus> {
     let paint = Paint::for_terminal(out.is_terminal());
     let screen =
         out.is_terminal().then(|| crossterm::terminal::size().ok()).flatten().filter(|(width, _)| *width >= 40);
-    for call in &listed {
+    let is_empty = listed.is_empty();
+    let mut lines = BufWriter::with_capacity(1 << 16, &mut out);
+    for call in listed {
         let mut ladder = DrawnLadder::of(&Ladder::new(call.records.clone(), call.summary.as_deref()), &locale.names);
         redactor.iter().for_each(|redactor| ladder.redact(redactor));
         let width = screen.map_or(plain_width(ladder.lanes.len()), |(width, _)| width.into());
         write!(
-            out,
+            lines,
             "{}{}",
-            heading(call, redactor.as_deref(), &locale, paint),
+            heading(&call, redactor.as_deref(), &locale, paint),
             text::ladder::render(&ladder, width, &locale.zone, paint)
         )?;
         if call.records.len() > MAX_STEPS {
-            writeln!(out, "… and {}", counted((call.records.len() - MAX_STEPS) as u64, "more message"))?;
+            writeln!(lines, "… and {}", counted((call.records.len() - MAX_STEPS) as u64, "more message"))?;
         }
-        writeln!(out)?;
+        writeln!(lines)?;
     }
+    lines.flush()?;
+    drop(lines);
     out.commit()?;
     if left_out > 0 {
         console.say(format_args!(
@@ -159,7 +163,7 @@ pub fn run(args: &args::Ladder, console: &Console) -> Result<ExitStatus> {
     }
     if hidden > 0 {
         console.say(format_args!("left out {}; --all shows them", counted(hidden as u64, "keep-alive")));
-    } else if listed.is_empty() {
+    } else if is_empty {
         console.say(if args.analysis.has_filter() { "no call matches" } else { "no SIP found" });
     }
     Ok(exit_status)

@@ -66,6 +66,7 @@ pub fn of_session(mut session: Session, layout: &Layout, history: Option<&Path>)
     let out = session.destination(layout.sink.output.as_deref())?;
     let mut history = session.history_writer(history, session.console.speaker())?;
     session.count_all();
+    session.plan.may_reorder = true;
     if layout.format == Some(ReportFormat::Json) {
         session.count_days_in_utc();
     }

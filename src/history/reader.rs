@@ -127,7 +127,7 @@ impl History {
                 self.period.end.saturating_add(after),
                 scope == Scope::Review
             ])?;
-            let mut review = Review::new(false);
+            let mut review = Review::new(false, false);
             let mut selector = plan.filter.clone().map(Selector::new);
             let mut serial = 0;
             let mut now = Time::UNKNOWN;

@@ -1,6 +1,7 @@
 //! CSV that a spreadsheet opens as text.
 
 use super::table::Cell;
+use crate::base::scan;
 use crate::base::text::printable;
 use crate::base::zone::Zone;
 use crate::results::table::{Layout, columns};
@@ -29,7 +30,10 @@ impl Table {
 
     /// Appends a row of the kind that the table was made for.
     pub fn row(&self, values: &impl Layout, out: &mut Vec<u8>) {
-        row(self.columns.iter().map(|index| values.get(*index, &self.zone).to_string()), out);
+        for (place, index) in self.columns.iter().enumerate() {
+            cell(place, &values.get(*index, &self.zone).text(), out);
+        }
+        out.push(b'\n');
     }
 }
 
@@ -41,22 +45,27 @@ pub fn report_table(table: &super::table::Table, out: &mut Vec<u8>) {
 
 /// Appends one row.
 pub fn row(cells: impl IntoIterator<Item = impl AsRef<str>>, out: &mut Vec<u8>) {
-    for (index, cell) in cells.into_iter().enumerate() {
-        let text = printable(cell.as_ref());
-        // Where a semicolon is the delimiter, a spreadsheet would otherwise start a new cell inside this one.
-        let quoted = text.contains([',', '"', ';']);
-        let formula = text.trim_start().starts_with(['=', '+', '-', '@']);
-        out.extend(
-            [(index > 0, b','), (quoted, b'"'), (formula, b'\'')].into_iter().filter(|mark| mark.0).map(|mark| mark.1),
-        );
-        if quoted {
-            out.extend_from_slice(text.replace('"', "\"\"").as_bytes());
-            out.push(b'"');
-        } else {
-            out.extend_from_slice(text.as_bytes());
-        }
-    }
+    cells.into_iter().enumerate().for_each(|(place, text)| cell(place, text.as_ref(), out));
     out.push(b'\n');
+}
+
+/// Appends the cell that has this place in its row.
+fn cell(place: usize, text: &str, out: &mut Vec<u8>) {
+    if place > 0 {
+        out.push(b',');
+    }
+    if text.is_empty() {
+        return;
+    }
+    let text = printable(text);
+    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    // Where a semicolon is the delimiter, a spreadsheet would otherwise start a new cell inside this one.
+    if scan::find(text.as_bytes(), *b",\";").is_some() {
+        ["\"", guard, &text.replace('"', "\"\""), "\""].iter().for_each(|part| out.extend_from_slice(part.as_bytes()));
+    } else {
+        out.extend_from_slice(guard.as_bytes());
+        out.extend_from_slice(text.as_bytes());
+    }
 }
 
 #[cfg(test)]

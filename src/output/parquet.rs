@@ -1,6 +1,5 @@
 //! Rows as Parquet. The columns come from the row's field table.
 
-use std::fmt::Display;
 use std::io::{self, Write};
 use std::sync::Arc;
 
@@ -57,14 +56,14 @@ impl Column {
         self.numbers.extend(number.map(Into::into));
     }
 
-    fn text(&mut self, text: Option<impl Display>) {
-        let end = text.and_then(|text| write!(self.text, "{text}").ok()).map(|()| self.text.len() as i64);
-        self.number(end);
+    fn text(&mut self, datum: &Datum) {
+        self.text.extend_from_slice(datum.text().as_bytes());
+        self.number(Some(self.text.len() as i64));
     }
 
-    fn list(&mut self, items: impl Iterator<Item = impl Display>) {
+    fn list<'a>(&mut self, items: impl Iterator<Item = &'a Datum<'a>>) {
         let before = self.definitions.len();
-        items.for_each(|item| self.text(Some(item)));
+        items.for_each(|item| self.text(item));
         if self.definitions.len() == before {
             self.definitions.push(0);
         }
@@ -80,7 +79,7 @@ impl Column {
             Datum::Flag(flag) => self.number(Some(*flag)),
             Datum::Time(time) => self.number(Some(time.nanos() / 1000)),
             Datum::List(items) => self.list(items.iter()),
-            Datum::Text(_) | Datum::Address(_) | Datum::Object(_) => self.text(Some(datum)),
+            Datum::Text(_) | Datum::Address(_) | Datum::Object(_) => self.text(datum),
         }
     }
 

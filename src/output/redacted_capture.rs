@@ -11,6 +11,7 @@ use crate::analysis::engine::Record;
 use crate::input::capture::{Feed, Frame, LinkType};
 use crate::pipeline::{self, Plan};
 use crate::results::redact::{Memory, Rebuilder, Redactor};
+use crate::results::summaries::OrdinaryRows;
 
 /// What fits in one UDP datagram. A longer message is written as a cut one.
 const MAX_PAYLOAD: usize = 65_000;
@@ -60,14 +61,17 @@ pub fn write(
 ) -> io::Result<u64> {
     let mut encoder = Encoder::default();
     let mut packets = 0;
-    pipeline::try_run(feed, &Plan { filter: None, render: None, ..plan.clone() }, |output| {
+    let mut memory = Memory::default();
+    let plan = Plan { filter: None, render: None, ordinary_rows: OrdinaryRows::None, ..plan.clone() };
+    pipeline::try_run(feed, &plan, |output| {
+        // Only an exclusive borrow may pass to the pipeline's thread.
+        let memory = &mut memory;
         let mut bytes = Vec::new();
         encoder.start(&mut bytes);
-        let memory = Memory::default();
         for record in output.results.records.iter().filter(|record| record.is_message() && selection.has(record)) {
             let comments: Vec<_> =
                 record.findings.iter().map(|finding| format!("{}[{}]", finding.severity, finding.rule)).collect();
-            if let Some(frame) = frame(record, Rebuilder::new(redactor, &memory, &selection.called_back)) {
+            if let Some(frame) = frame(record, Rebuilder::new(redactor, memory, &selection.called_back)) {
                 encoder.packet(&frame, &comments, &mut bytes);
                 packets += 1;
             }

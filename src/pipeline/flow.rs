@@ -162,6 +162,11 @@ impl Flow<'_> {
             }
             turnstile.and_then(Turnstile::leave).into_iter().for_each(|next| self.hand_over(scope, next));
             task.stage = stage.next(|next| self.stages.has_work(next, &task.job));
+            // The last batch comes again, empty, until all calls have been handed on.
+            if task.stage == Stage::Fetch && task.job.last {
+                task.stage = Stage::Track;
+                task.number += 1;
+            }
         }
     }
 

@@ -1,16 +1,17 @@
 //! The work of each stage on one batch.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use bytes::Bytes;
 use fearless_simd::prelude::Simd;
 use fearless_simd::{Level, dispatch};
+use regex::bytes::Regex;
 
 use super::reviewer::Reviewer;
 use super::{Output, Plan};
-use crate::analysis::engine::{BatchEnd, PaniCache, Results, Settings, Tracking};
+use crate::analysis::engine::{BatchEnd, JudgedCall, PaniCache, Results, Settings, Tracking};
 use crate::base::address::Slots;
-use crate::base::health::{LossReason, Traffic};
+use crate::base::health::{Health, LossReason, Traffic};
 use crate::base::time::END_OF_TIME;
 use crate::input::capture::media::plain_media_slots;
 use crate::input::capture::{Batch, Feed, Frame};
@@ -19,8 +20,11 @@ use crate::input::net::{Arrival, Network, Packets, Payload, Stamp};
 use crate::input::net::{MediaDatagram, MediaPackets, MediaPlace};
 use crate::results::filter::Selector;
 use crate::results::rows::{Summary, SummaryRow};
-use crate::results::stats::UndecodedSip;
+use crate::results::stats::{Coverage, UndecodedSip};
 use crate::results::summaries::OrdinaryRows;
+
+/// A REGISTER and its responses have this word in `CSeq`, if nowhere else.
+static REGISTER: LazyLock<Option<Regex>> = LazyLock::new(|| Regex::new("(?i-u)register").ok());
 
 /// A cache of PANI values, with the settings that it was filled under.
 pub type CacheUnderSettings = (Arc<Settings>, PaniCache);
@@ -156,7 +160,10 @@ impl Job {
         self.output.results.health.merge(&std::mem::take(&mut network.health));
     }
 
-    pub fn parse(&mut self, cache: &mut Option<CacheUnderSettings>) {
+    pub fn parse(&mut self, cache: &mut Option<CacheUnderSettings>, plan: &Plan) {
+        if plan.only_registrations {
+            self.payloads.retain(|payload| REGISTER.as_ref().is_none_or(|word| word.is_match(&payload.bytes)));
+        }
         let Output { results, settings, .. } = &mut self.output;
         cache.take_if(|(basis, _)| !Arc::ptr_eq(basis, settings));
         let (_, pani_cache) = cache.get_or_insert_with(|| (settings.clone(), PaniCache::default()));
@@ -184,6 +191,7 @@ impl Job {
             keeps_frames: plan.keep_media,
         };
         tracking.track(&mut self.output.results, media, &self.output.settings, &end_of(&self.batch, self.last));
+        self.output.is_last = self.last && !tracking.has_calls_left();
     }
 
     pub fn has_rows_to_make(&self, plan: &Plan) -> bool {
@@ -194,7 +202,8 @@ impl Job {
     /// Makes the rows of the calls and registrations of which a part is over.
     pub fn describe(&mut self, plan: &Plan) {
         let Output { results, summaries, settings, .. } = &mut self.output;
-        summaries.extend(results.ended.drain(..).map(|judged| Summary::of_call(judged, settings)));
+        let is_wanted = |judged: &mut JudgedCall| judged.phase.is_over() || plan.is_prompt || plan.wants_set_ups;
+        summaries.extend(results.ended.extract_if(.., is_wanted).map(|judged| Summary::of_call(judged, settings)));
         if plan.ordinary_rows > OrdinaryRows::None {
             summaries
                 .extend(results.registrations.drain(..).map(|attempt| Summary::of_registration(attempt, settings)));
@@ -204,9 +213,9 @@ impl Job {
 
     /// `selector` is set for a filter that has to wait for calls, and so must see the batches in order.
     pub fn review(&mut self, reviewer: &mut Reviewer, selector: Option<&mut Selector>, plan: &Plan) {
-        self.output.is_last = self.last;
+        let is_last = self.output.is_last;
         let Output { results, summaries, .. } = &mut self.output;
-        reviewer.summaries.take(results, self.batch.clock, self.last, summaries);
+        reviewer.summaries.take(results, self.batch.clock, is_last, summaries);
         if let Some(recall) = &plan.recall {
             for Summary { row, phase, .. } in summaries {
                 if let SummaryRow::Call(row) = row
@@ -222,7 +231,7 @@ impl Job {
             self.output.coverage.gaps.clear();
             self.output.results.health.set(LossReason::CaptureGaps, 0);
         }
-        reviewer.take(&mut self.output, &end_of(&self.batch, self.last));
+        reviewer.take(&mut self.output, &end_of(&self.batch, is_last));
         if let Some(selector) = selector {
             self.output.select(selector, plan.narrow_findings);
         }
@@ -241,6 +250,7 @@ impl Job {
     /// Drops the results and takes the block back.
     pub fn recycle(&mut self) {
         self.output.results.records.clear();
+        self.output.results.ended.clear();
         self.output.results.ordinary.clear();
         self.output.results.ordinary_ends.clear();
         self.output.results.registrations.clear();
@@ -251,6 +261,13 @@ impl Job {
         self.output.results.overview.one_way_hops.clear();
         self.output.results.overview.waived.clear();
         self.output.rendered.clear();
+        if self.last {
+            // It goes through the stages from TRACK on again, and must count nothing twice.
+            self.output.coverage = Coverage::default();
+            self.output.results.health = Health::default();
+            self.batch.gaps.clear();
+            self.media.clear();
+        }
         let block = std::mem::take(&mut self.block);
         if block.is_unique() && block.len() <= 4 * Batch::BYTES {
             self.batch.data = block.into();

@@ -75,7 +75,13 @@ pub struct Plan {
     pub skips_media: bool,
     /// Callers and incidents are wanted as they come, and not only at the end.
     pub is_prompt: bool,
+    /// An answered emergency call is also wanted as a row when its set-up is over. `is_prompt` implies this.
+    pub wants_set_ups: bool,
     pub ordinary_rows: OrdinaryRows,
+    /// The records are only counted, so one that waits for its call need not hold up those behind it.
+    pub may_reorder: bool,
+    /// Only the messages of registrations are wanted, and the others may be passed over.
+    pub only_registrations: bool,
     /// Set if the packets are those of a history, which has only the emergency calls' SIP.
     pub recall: Option<Arc<Recall>>,
     pub render: Option<Arc<Render>>,

@@ -13,10 +13,10 @@ pub struct Reviewer {
 }
 
 impl Reviewer {
-    pub fn new(plan: &Plan) -> Self {
+    pub fn new(plan: &Plan, is_from_files: bool) -> Self {
         Self {
             summaries: SummaryMaker::new(plan.ordinary_rows, plan.is_prompt),
-            review: Review::new(plan.is_prompt),
+            review: Review::new(plan.is_prompt, !is_from_files),
             ordinary: OrdinaryCalls::default(),
             clock: WallClock::default(),
         }
@@ -36,6 +36,7 @@ impl Reviewer {
                 .map(|request| Event::FailedRegistration(Try::of_registration(&request, settings))),
         );
         events.iter().for_each(|event| self.review.add_event(event.clone()));
+        results.ended.iter().for_each(|judged| self.review.expect(&judged.call));
         summaries.iter().for_each(|summary| self.review.add(summary));
         self.clock.observe(&results.records);
         *reviewed = self.review.advance(self.clock.time_at(end.now), end.is_idle, end.is_last, &mut results.health);

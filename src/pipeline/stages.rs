@@ -39,6 +39,8 @@ impl<'a> Stages<'a> {
     pub fn new(feed: Feed, plan: &'a Plan, sink: &'a mut Sink<'a>, threads: usize) -> Self {
         let learn_keys = plan.settings.get().learn_keys;
         let selector = plan.filter.clone().filter(Filter::needs_order).map(Selector::new);
+        let selector = selector.map(|selector| if plan.may_reorder { selector.in_any_order() } else { selector });
+        let reviewer = Reviewer::new(plan, feed.is_regular());
         Self {
             plan,
             feed: Mutex::new(Some(feed)),
@@ -50,7 +52,7 @@ impl<'a> Stages<'a> {
             pcscf: Mutex::default(),
             tracking: Mutex::default(),
             auditor: Mutex::default(),
-            reviewer: Mutex::new((Reviewer::new(plan), selector)),
+            reviewer: Mutex::new((reviewer, selector)),
             sink: Mutex::new(sink),
         }
     }
@@ -77,7 +79,7 @@ impl<'a> Stages<'a> {
             Stage::Strip => job.strip(plan),
             Stage::Defragment => lock(&self.packets).iter_mut().for_each(|packets| job.defragment(packets)),
             Stage::Reassemble => job.reassemble(&mut lock(&self.network)),
-            Stage::Parse => job.parse(&mut lock(&self.pani_caches[rayon::current_thread_index().unwrap_or(0)])),
+            Stage::Parse => job.parse(&mut lock(&self.pani_caches[rayon::current_thread_index().unwrap_or(0)]), plan),
             Stage::Match => job.output.results.match_transactions(&mut lock(&self.transactions)),
             Stage::Pcscf => job.output.results.track_pcscf(&mut lock(&self.pcscf), &job.output.settings.topology),
             Stage::Track => job.track(&mut lock(&self.tracking), plan),
@@ -89,7 +91,7 @@ impl<'a> Stages<'a> {
             }
             Stage::Render => job.render(plan),
             Stage::Consume => {
-                if lock(&self.sink)(&job.output).is_break() || job.last {
+                if lock(&self.sink)(&job.output).is_break() || job.output.is_last {
                     return ControlFlow::Break(());
                 }
             }

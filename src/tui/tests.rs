@@ -27,8 +27,12 @@ struct Driver {
 impl Driver {
     fn open(inputs: Inputs, config: &std::path::Path, prepare: impl FnOnce(&mut DashboardInput)) -> Self {
         let settings = Choices { config: Some(config.into()), ..Choices::default() }.load(false).unwrap().0;
-        let plan =
-            Plan { settings: SharedSettings::new(settings), ordinary_rows: OrdinaryRows::Whole, ..Plan::default() };
+        let plan = Plan {
+            settings: SharedSettings::new(settings),
+            is_prompt: true,
+            ordinary_rows: OrdinaryRows::Whole,
+            ..Plan::default()
+        };
         let files = Files { inputs, ..Files::default() };
         let mut source = DashboardInput::new("night.pcap".into(), Some(files.clone()), plan.clone());
         prepare(&mut source);

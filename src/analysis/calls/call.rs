@@ -323,8 +323,10 @@ impl Call {
             (Some(Method::Ack), _) => match self.leg_of_request(parsed) {
                 Some(leg) => {
                     leg.is_acknowledged = true;
+                    if leg.response.is_some() {
+                        return;
+                    }
                     match leg.opening.parsed.sip.branch().zip(sip.branch()) {
-                        _ if leg.response.is_some() => return,
                         Some((own, other)) if own != other => Sign::AckOfAnswer,
                         _ => Sign::Ack,
                     }
@@ -356,8 +358,10 @@ impl Call {
     /// The leg that an ACK or a CANCEL is for. Of several on its hop, that is the one with its branch, or else the
     /// one that was answered.
     fn leg_of_request(&mut self, request: &ParsedMessage) -> Option<&mut Leg> {
+        let rank = |leg: &&mut Leg| (leg.opening.parsed.sip.branch() == request.sip.branch(), leg.is_answered());
         let legs = self.legs_mut().filter(|leg| leg.is_transaction_of(request));
-        legs.max_by_key(|leg| (leg.opening.parsed.sip.branch() == request.sip.branch(), leg.is_answered()))
+        // The branches are read only if there are several.
+        legs.reduce(|one, other| std::cmp::max_by_key(one, other, rank))
     }
 
     /// The leg whose CANCEL a response answers.

@@ -34,6 +34,8 @@ struct Notes {
     findings: Vec<NotedFinding>,
     /// What the packet core said when the call's set-up was closed.
     core: Core,
+    /// The verdict on its routing at that time, which nothing later changes.
+    routing: Option<Routing>,
 }
 
 /// The state that the rules need beside the calls: the core's sightings, recent callers and earlier findings.
@@ -243,7 +245,7 @@ impl Auditor {
         settings: &Settings,
         mut emit: impl FnMut(Record),
     ) -> JudgedCall {
-        let Notes { findings: mut notes, core } = self.notes.remove(at).unwrap_or_default();
+        let Notes { findings: mut notes, core, routing } = self.notes.remove(at).unwrap_or_default();
         let mut verdict = CallVerdict::of(&call, settings.policy.waits);
         if phase.is_over() {
             verdict = verdict.with_end(&call);
@@ -258,8 +260,8 @@ impl Auditor {
             note(&mut notes, noted.frame, &noted.finding);
         }
         let policy = &settings.policy;
-        let routing =
-            policy.plan.as_ref().map(|plan| Routing::of(&call, &verdict, plan, policy.cells.as_deref(), policy.prefer));
+        let judge_routing = |plan| Routing::of(&call, &verdict, plan, policy.cells.as_deref(), policy.prefer);
+        let routing = routing.or_else(|| policy.plan.as_deref().map(judge_routing));
         let known = notes.len();
         let found = rules::judge_call(&call, &verdict, routing.as_ref(), &settings.topology, policy);
         let new = found
@@ -284,7 +286,8 @@ impl Auditor {
         judged.record.findings = NotedFinding::all(&judged.findings);
         late.into_iter().for_each(&mut emit);
         if !phase.is_over() {
-            self.notes.insert(at, Notes { findings: notes, core: judged.call.core.clone() });
+            self.notes
+                .insert(at, Notes { findings: notes, core: judged.call.core.clone(), routing: judged.routing.clone() });
         }
         judged
     }
@@ -332,8 +335,9 @@ fn insert_late_records(records: &mut Vec<Record>, late: LateRecords) {
     if late.is_empty() {
         return;
     }
+    let messages = std::mem::replace(records, Vec::with_capacity(records.capacity().max(records.len() + late.len())));
     let mut late = late.into_iter().peekable();
-    for (index, record) in std::mem::take(records).into_iter().enumerate() {
+    for (index, record) in messages.into_iter().enumerate() {
         records.extend(std::iter::from_fn(|| late.next_if(|(at, _)| *at == index)).map(|(_, late)| late));
         records.push(record);
     }

@@ -18,6 +18,9 @@ use crate::input::capture::Frame;
 use crate::input::net::{MediaDatagram, MediaPackets};
 use crate::protocols::media::rtp::MediaPacket;
 
+/// How many calls one batch hands on at the end of the input. Their rows all take memory at the same time.
+const MAX_CLOSED: usize = 2000;
+
 /// What the clock says about a batch.
 #[derive(Default)]
 pub struct BatchEnd<'a> {
@@ -57,6 +60,8 @@ pub struct Tracking {
     serial: u64,
     /// The length of all gaps so far.
     unobserved: Nanos,
+    /// The calls that the end of the input has closed, and that are still to be handed on.
+    closed_by_end: VecDeque<(CallRef, Phase)>,
 }
 
 impl Tracking {
@@ -81,12 +86,21 @@ impl Tracking {
             self.tell_joins(&mut between);
         }
         between.record = records.len();
-        self.advance(end.now, u64::MAX, &mut between);
-        let now = self.moment(end.now);
-        if end.is_last || end.is_idle {
-            for due in self.tracker.flush(now, end.is_last) {
-                self.close(due, now, &mut between);
+        let now = if self.has_calls_left() {
+            self.moment(end.now)
+        } else {
+            self.advance(end.now, u64::MAX, &mut between);
+            let now = self.moment(end.now);
+            if end.is_last || end.is_idle {
+                self.closed_by_end = self.tracker.flush(now, end.is_last).into();
             }
+            now
+        };
+        for _ in 0..if end.is_last { MAX_CLOSED } else { usize::MAX } {
+            let Some(due) = self.closed_by_end.pop_front() else { break };
+            self.close(due, now, &mut between);
+        }
+        if (end.is_last || end.is_idle) && !self.has_calls_left() {
             self.tell_joins(&mut between);
             self.end_ordinary_calls(now, &mut between);
             self.end_registrations(now, end.is_last, &mut between);
@@ -96,6 +110,11 @@ impl Tracking {
         overview.registrations = std::mem::take(&mut self.tracker.register_attempts.sos.results);
         self.tracker.report(health);
         results.registrations.append(&mut self.tracker.register_attempts.closed);
+    }
+
+    /// Whether the last batch has to be followed by an empty one, for the calls that had no room in it.
+    pub fn has_calls_left(&self) -> bool {
+        !self.closed_by_end.is_empty()
     }
 
     #[inline]

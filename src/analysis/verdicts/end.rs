@@ -103,12 +103,19 @@ fn has_given_up_refresh(dialog: &Dialog) -> bool {
     })
 }
 
+/// Whether a text in which each word has a space before and behind it has these words.
+fn has_phrase(text: &str, phrase: &str) -> bool {
+    let is_at = |start: usize| text[start..].strip_prefix(phrase).is_some_and(|rest| rest.starts_with(' '));
+    text.bytes().enumerate().any(|(at, byte)| byte == b' ' && is_at(at + 1))
+}
+
 fn cause(dialog: &Dialog, at: Moment, by: EndedBy, reason: Option<&str>, is_unacknowledged: bool) -> Cause {
-    let values = Reason::list(reason.unwrap_or_default().as_bytes());
-    let has = |protocol, fits: fn(u64) -> bool| values.clone().filter_map(|value| value.cause(protocol)).any(fits);
+    let values: Vec<_> = Reason::list(reason.unwrap_or_default().as_bytes()).collect();
+    let has = |protocol, fits: fn(u64) -> bool| values.iter().filter_map(|value| value.cause(protocol)).any(fits);
+    let texts: Vec<_> = values.iter().map(|value| value.words()).collect();
     let says = |subjects: &[&str], events: &[&str]| {
-        let has_any = |text: &str, words: &[&str]| words.iter().any(|word| text.contains(&format!(" {word} ")));
-        values.clone().map(Reason::words).any(|text| has_any(&text, subjects) && has_any(&text, events))
+        let has_any = |text: &str, phrases: &[&str]| phrases.iter().any(|phrase| has_phrase(text, phrase));
+        texts.iter().any(|text| has_any(text, subjects) && has_any(text, events))
     };
     let refused_refresh = dialog.failed_refresh.as_ref().map(|response| response.at);
     if dialog.has_moved_at(at) {
@@ -132,7 +139,7 @@ fn cause(dialog: &Dialog, at: Moment, by: EndedBy, reason: Option<&str>, is_unac
         || has_given_up_refresh(dialog)
     {
         Cause::SessionExpired
-    } else if values.clone().any(|value| value.is("preemption"))
+    } else if values.iter().any(|value| value.is("preemption"))
         || has("Q.850", |cause| matches!(cause, 8 | 27 | 34 | 38 | 41 | 42 | 44 | 47 | 102 | 111 | 127))
         || has("SIP", |cause| matches!(cause, 408 | 500..600))
         || has("RELEASE_CAUSE", |cause| matches!(cause, 5 | 6))

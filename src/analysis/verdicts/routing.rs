@@ -180,10 +180,10 @@ fn reached(call: &Call, path: &[usize], plan: &RoutingPlan) -> Option<(PsapId, (
     let by_lrf = call.legs().enumerate().rev().find_map(|(index, leg)| {
         Some((plan.with_uri(leg.response.as_ref()?.psap.as_ref()?.as_bytes())?, (index, leg.hop.to)))
     });
-    let mut named =
-        path.iter().filter_map(|index| Some((named_by(call.leg(*index), plan)?, (*index, call.leg(*index).hop.from))));
-    let Some((psap, _)) = named.clone().next_back() else { return by_lrf };
-    by_lrf.filter(|(own, _)| *own == psap).or_else(|| named.find(|(own, _)| *own == psap))
+    let named = |index: &usize| Some((named_by(call.leg(*index), plan)?, (*index, call.leg(*index).hop.from)));
+    let named: Vec<_> = path.iter().filter_map(named).collect();
+    let Some(&(psap, _)) = named.last() else { return by_lrf };
+    by_lrf.into_iter().chain(named).find(|(own, _)| *own == psap)
 }
 
 impl Routing {

@@ -39,7 +39,11 @@ impl<'a> Session<'a> {
             })?;
             result?;
         } else if let Some(files) = self.regular_files() {
-            pipeline::first_pass(filter, files.apart().feed(&self.stop)?, &self.plan)?;
+            // Any of its messages chooses a whole call, so it is enough to know the subscriber's identities beforehand.
+            let takes_whole_calls = self.reads != Reads::Rows && self.args.judging.fail_on.is_none();
+            let plan =
+                Plan { only_registrations: takes_whole_calls && filter.is_one_subscriber(), ..self.plan.clone() };
+            pipeline::first_pass(filter, files.apart().feed(&self.stop)?, &plan)?;
         }
         Ok(())
     }
@@ -70,7 +74,7 @@ impl<'a> Session<'a> {
         } else {
             source::open(args, locale.zone.clone(), &stop, console).map(|(feed, files)| (Some(feed), files))?
         };
-        let input_times = || history.as_ref().map_or_else(|| times_of(files.as_ref(), &plan, &stop), History::times);
+        let input_times = || history.as_ref().map_or_else(|| times_of(files.as_ref(), &stop), History::times);
         let period =
             period::of(args.from.as_deref(), args.until.as_deref(), &locale.zone, input_times, console.speaker())?;
         if let Some((history, period)) = history.as_mut().zip(period.clone()) {
@@ -79,6 +83,7 @@ impl<'a> Session<'a> {
         plan.filter = filters::within(period.as_ref(), asked)?;
         plan.ordinary_rows =
             plan.filter.as_ref().filter(|_| reads != Reads::Callers).map(Filter::ordinary_rows).unwrap_or_default();
+        plan.wants_set_ups = plan.filter.is_some() || !files.as_ref().is_some_and(Files::are_regular);
         plan.is_prompt = files.as_ref().is_none_or(|files| !files.followed.is_empty());
         let identity = if files.is_none() { Identity::choose(args.user.as_deref())? } else { None };
         let inputs = files.as_ref().map(|files| files.inputs.clone()).unwrap_or_default();
@@ -141,12 +146,8 @@ fn history_among(args: &Analysis) -> Result<Option<History>> {
 }
 
 /// Reads files once to find where they begin and end. Any other input is taken to be at the present moment.
-fn times_of(files: Option<&Files>, plan: &Plan, stop: &Stop) -> Result<RangeInclusive<Time>> {
+fn times_of(files: Option<&Files>, stop: &Stop) -> Result<RangeInclusive<Time>> {
     let Some(files) = files.filter(|files| files.are_regular()) else { return Ok(Time::now()..=Time::now()) };
-    let mut report = Report::default();
-    pipeline::try_run(files.apart().feed(stop)?, plan, |output| {
-        report.add_coverage(&output.coverage, &output.results.health);
-        Ok(())
-    })?;
-    Ok(report.first.unwrap_or(Time::UNKNOWN)..=report.last.unwrap_or(Time::UNKNOWN))
+    let mut feed = files.apart().feed(stop)?;
+    Ok(feed.read_times().unwrap_or(Time::UNKNOWN..=Time::UNKNOWN))
 }

@@ -1,5 +1,6 @@
 //! Applies a run's bounds to a source, and gives each packet its place and clock.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -105,6 +106,18 @@ impl Feed {
 
     pub fn ahead(&self) -> Option<Ahead> {
         self.source.ahead()
+    }
+
+    /// Reads to the end, and gives the earliest and the latest time of its packets.
+    pub fn read_times(&mut self) -> Option<RangeInclusive<Time>> {
+        let mut batch = Batch::default();
+        let mut times = None;
+        let mut has_more = true;
+        while has_more {
+            has_more = self.fill(&mut batch);
+            times = times.into_iter().chain(batch.times).reduce(|all, own| (all.0.min(own.0), all.1.max(own.1)));
+        }
+        times.map(|(first, last)| first..=last)
     }
 
     /// Fills the batch anew. False if it is the last.

@@ -100,19 +100,24 @@ impl Layout {
         let left = from.min(to);
         let tone = Tone::of_arrow(arrow);
         let right = from.max(to).max((left + 1).min(self.count - 1));
-        let idle = |lanes: usize| (format!("{}│", " ".repeat(self.gap - 1)).repeat(lanes), Tone::Faint);
+        let idle = |lanes: usize| {
+            (if lanes == 0 { String::new() } else { (" ".repeat(self.gap - 1) + "│").repeat(lanes) }, Tone::Faint)
+        };
         let mut pieces = vec![("│".into(), Tone::Faint), idle(left)];
         let length = ((right - left) * self.gap).saturating_sub(1);
-        let to_itself = format!("◀┘ {}", arrow.label());
+        let to_itself = || format!("◀┘ {}", arrow.label());
         if from != to {
             let label = fit(&arrow.label(), length - 1);
             let spare = (length - 1).saturating_sub(label.width());
-            let shaft = format!("{}{label}{}", "─".repeat(spare / 2), "─".repeat(spare - spare / 2));
-            pieces.push((if from < to { shaft + "▶" } else { format!("◀{shaft}") }, tone));
+            let [left_tip, right_tip] = if from < to { ["", "▶"] } else { ["◀", ""] };
+            pieces.push((
+                [left_tip, &"─".repeat(spare / 2), &label, &"─".repeat(spare - spare / 2), right_tip].concat(),
+                tone,
+            ));
         } else if left < right {
-            pieces.push((column(&to_itself, length), tone));
+            pieces.push((column(&to_itself(), length), tone));
         } else {
-            pieces.push((to_itself, tone));
+            pieces.push((to_itself(), tone));
         }
         pieces.extend((left < right).then(|| ("│".into(), Tone::Faint)));
         pieces.push(idle(self.count - 1 - right));
@@ -132,6 +137,12 @@ impl Layout {
                 pieces.push((format!("≈ RTP {}: {}", stream.route(), stream.counts(zone)), tone));
             }
             Content::Core { text, check } => pieces.push((format!("◆ {text}"), Tone::of_check(*check))),
+        }
+        let columns: usize = pieces.iter().map(|(text, _)| text.chars().count()).sum();
+        // The lines and arrows take one column each, and so does a character of ASCII.
+        let is_narrow = |c: char| matches!(c, ' '..='~' | '│' | '─' | '◀' | '▶');
+        if columns < self.width && pieces.iter().all(|(text, _)| text.chars().all(is_narrow)) {
+            return pieces;
         }
         let last = pieces.len() - 1;
         let mut room = self.width;

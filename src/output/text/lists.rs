@@ -1,47 +1,50 @@
 //! Messages and emergency calls as text.
 
-use super::{Paint, column};
+use super::Paint;
 use crate::base::locale::Locale;
-use crate::base::text::{fit, joined, printable};
+use crate::base::text::{fit, joined, printable, push_padded};
 use crate::base::zone::Zone;
 use crate::results::rows::{CallRow, Host, Kind, MessageRow, ValueRow};
-use crate::results::table::Layout;
+use crate::results::table::{Cell, Layout};
+
+/// The widths of the columns between the frame and the findings. A longer text pushes the next ones to the right.
+const MESSAGE_WIDTHS: [usize; 6] = [23, 15, 15, 14, 18, 23];
+
+fn message_line(frame: &str, cells: [&str; 6], last: &str) -> String {
+    let mut line = String::with_capacity(160);
+    push_padded(&mut line, "", 7usize.saturating_sub(frame.len()));
+    line.push_str(frame);
+    for (text, width) in cells.into_iter().zip(MESSAGE_WIDTHS).chain([(last, 0)]) {
+        line.push_str("  ");
+        push_padded(&mut line, text, width);
+    }
+    line.truncate(line.trim_ascii_end().len());
+    line
+}
 
 pub fn message_heading(zone: &Zone, paint: Paint) -> String {
-    paint.bold(format!(
-        "{:>7}  {:23}  {:15}  {:15}  {:14}  {:18}  {:23}  FINDINGS",
-        "FRAME",
-        format!("TIME ({zone})"),
-        "FROM",
-        "TO",
-        "MESSAGE",
-        "ACCESS",
-        "LOCATION"
-    )) + "\n"
+    let titles = [&format!("TIME ({zone})"), "FROM", "TO", "MESSAGE", "ACCESS", "LOCATION"];
+    paint.bold(message_line("FRAME", titles, "FINDINGS")) + "\n"
 }
 
 pub fn message(row: &MessageRow, zone: &Zone, paint: Paint) -> String {
     let node = |host: &Option<Host>, name: &Option<String>| {
-        name.clone().or_else(|| host.as_ref().map(Host::to_string)).unwrap_or_else(|| "-".into())
+        name.clone().or_else(|| host.as_ref().map(|host| host.datum().text().into())).unwrap_or_else(|| "-".into())
     };
-    let what = joined(
-        row.status.map(|status| status.to_string()).into_iter().chain(row.method.as_deref().map(str::to_owned)),
-        " ",
-    );
+    let method = row.method.as_deref().unwrap_or_default();
+    let what = row.status.map_or_else(|| fit(method, 14), |status| fit(&(status.to_string() + " " + method), 14));
     let access = fit(row.access().and_then(|value| value.access.as_deref()).unwrap_or("-"), 40);
-    let place = fit(&row.place().and_then(ValueRow::place).unwrap_or_else(|| "-".into()), 40);
+    let place = fit(row.place().and_then(ValueRow::place).as_deref().unwrap_or("-"), 40);
     let worst = row.findings.iter().map(|finding| finding.severity).max();
+    let rules = worst.map(|worst| paint.severity(worst, row.rules()));
     let notes =
         [(!row.emergency.is_empty(), "[emergency]"), (row.retransmission, "[retransmission]"), (row.cut, "[cut]")];
-    let notes = notes.into_iter().filter(|note| note.0).map(|note| note.1.to_owned());
-    let remarks = joined(worst.map(|worst| paint.severity(worst, row.rules())).into_iter().chain(notes), " ");
-    let frame = row.frame;
+    let remarks =
+        joined(rules.as_deref().into_iter().chain(notes.iter().filter(|note| note.0).map(|note| note.1)), " ");
     let time = row.time.to_millisecond(zone);
     let src = node(&row.src, &row.src_name);
     let dst = node(&row.dst, &row.dst_name);
-    let line =
-        format!("{frame:>7}  {time:23}  {src:15}  {dst:15}  {}  {access:18}  {place:23}  {remarks}", column(&what, 14));
-    format!("{}\n", line.trim_end())
+    message_line(&row.frame.to_string(), [&time, &src, &dst, &what, &access, &place], &remarks) + "\n"
 }
 
 /// Each fact about a call that is known, with its name.

@@ -13,10 +13,8 @@ pub mod table;
 
 use std::fmt::Display;
 
-use unicode_width::UnicodeWidthStr;
-
 use crate::analysis::rules::Severity;
-use crate::base::text::{fit, printable};
+use crate::base::text::{fit, printable, push_padded};
 use crate::output::table::Tone;
 
 /// Colours text, or leaves it plain.
@@ -65,8 +63,9 @@ impl Paint {
 
 /// Printable text of exactly this many columns.
 pub fn column(text: &str, width: usize) -> String {
-    let text = fit(text, width);
-    format!("{text}{}", " ".repeat(width.saturating_sub(text.width())))
+    let mut padded = String::with_capacity(width);
+    push_padded(&mut padded, &fit(text, width), width);
+    padded
 }
 
 /// Breaks a sentence into lines of at most `width` columns. Only a word that is longer than a line is cut.

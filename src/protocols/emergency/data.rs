@@ -3,7 +3,7 @@
 use super::msd::{self, Msd};
 use super::pidf::{self, Pidf};
 use crate::base::text::{self, after_prefix, clip};
-use crate::protocols::media::sdp::Sdp;
+use crate::protocols::media::sdp;
 use crate::protocols::sip::uri::Uri;
 use crate::protocols::sip::{Header, Message, body, field, phone};
 
@@ -62,10 +62,7 @@ impl EmergencyData {
                 content_id: clip(&text::decode(part.id), 256).into(),
                 msd: Msd::decode(part.content),
             }),
-            offers_text: parts
-                .iter()
-                .find(|part| part.is("application/sdp"))
-                .map(|part| Sdp::parse(&text::decode(part.content)).has_text),
+            offers_text: parts.iter().find(|part| part.is("application/sdp")).map(|part| sdp::has_text(part.content)),
             is_body_unknown,
             has_veds: parts.iter().any(|part| part.is("application/EmergencyCallData.VEDS+xml")),
         }

@@ -12,7 +12,7 @@ use crate::base::named::named;
 use crate::base::scan;
 use crate::base::text::{self, after_prefix};
 use crate::protocols::pani::Mcc;
-use crate::protocols::sip::registration::Binding;
+use crate::protocols::sip::registration;
 use crate::protocols::sip::{Header, Message, Method, field, phone, status};
 
 /// A sign by which a message relates to an emergency.
@@ -222,10 +222,7 @@ impl Markers {
             set(Marker::Urn, sos_urn(message).is_some());
             let is_emergency = |number: &[u8]| numbers.is_dialled_as(&text::decode(number), country());
             set(Marker::Number, number.as_deref().is_some_and(is_emergency));
-            set(
-                Marker::Registration,
-                message.is(Method::Register) && Binding::of(message).is_some_and(|b| b.emergency),
-            );
+            set(Marker::Registration, message.is(Method::Register) && registration::is_for_emergency(message));
         }
         if !numbers.psaps.is_empty()
             && message.is_initial()

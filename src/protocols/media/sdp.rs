@@ -6,10 +6,13 @@ use smallvec::SmallVec;
 
 use crate::base::address::{Address, Endpoint};
 use crate::base::scan::{self, Baseline, Feeds};
+use crate::base::text::decode;
 
 /// How many formats of one stream are read.
 const MAX_FORMATS: usize = 32;
+const MAX_STREAMS: usize = 8;
 const MAX_LINES: usize = 2000;
+const TEXT: &str = "m=text ";
 
 /// One side's offer or answer.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -47,8 +50,8 @@ impl AmrFormat {
         let (_, codec) = known.into_iter().find(|(name, _)| codec.eq_ignore_ascii_case(name))?;
         let mut format =
             Self { codec, is_octet_aligned: false, has_crc: false, has_robust_sorting: false, is_interleaved: false };
-        for (name, value) in parameters.split(';').filter_map(|item| split_at(item, b'=')) {
-            let is_on = |wanted: &str| trim(name).eq_ignore_ascii_case(wanted) && trim(value) != "0";
+        for (name, value) in items(parameters).filter_map(|item| split_at(item, b'=')) {
+            let is_on = |wanted: &str| name.trim_ascii().eq_ignore_ascii_case(wanted) && value.trim_ascii() != "0";
             format.is_octet_aligned |= is_on("octet-align");
             format.has_crc |= is_on("crc");
             format.has_robust_sorting |= is_on("robust-sorting");
@@ -80,25 +83,62 @@ pub struct Audio {
     pub amr: SmallVec<[AmrFormat; 4]>,
 }
 
-/// The lines of one part of a description that start with `prefix`, without it.
-#[inline]
-fn values<'a>(lines: &'a [&'a str], prefix: &'a str) -> impl Iterator<Item = &'a str> {
-    lines.iter().filter_map(move |line| line.strip_prefix(prefix)).map(trim)
+/// The lines of the session or of one audio stream that matter. Of several alike, the first counts.
+#[derive(Default)]
+struct Section<'a> {
+    /// What follows `m=audio`.
+    media: &'a str,
+    connection: Option<&'a str>,
+    direction: Option<&'a str>,
+    rtcp_port: Option<u16>,
+    /// Each `rtpmap` and each `fmtp` with its payload type.
+    maps: SmallVec<[(u8, &'a str); 16]>,
+    parameters: SmallVec<[(u8, &'a str); 16]>,
 }
 
-/// One kind of attribute, such as `rtpmap`, as the payload type and the value of each of its lines.
-struct ByFormat<'a>(SmallVec<[(&'a str, &'a str); 16]>);
-
-impl<'a> ByFormat<'a> {
-    #[inline]
-    fn of(lines: &'a [&'a str], prefix: &'a str) -> Self {
-        Self(values(lines, prefix).filter_map(|value| split_at(value, b' ')).collect())
+impl<'a> Section<'a> {
+    fn take(&mut self, line: &'a str) {
+        let by_format = |value: &'a str| {
+            let (format, value) = split_at(value.trim_ascii_start(), b' ')?;
+            Some((format.parse().ok()?, value.trim_ascii_start()))
+        };
+        if let Some(value) = line.strip_prefix("a=rtpmap:") {
+            self.maps.extend(by_format(value));
+        } else if let Some(value) = line.strip_prefix("a=fmtp:") {
+            self.parameters.extend(by_format(value));
+        } else if let Some(value) = line.strip_prefix("a=rtcp:") {
+            self.rtcp_port = self.rtcp_port.or_else(|| value.split_ascii_whitespace().next()?.parse().ok());
+        } else if let Some(value) = line.strip_prefix("c=") {
+            self.connection.get_or_insert(value);
+        } else if let Some(value @ ("sendrecv" | "sendonly" | "recvonly" | "inactive")) =
+            line.strip_prefix("a=").map(str::trim_ascii_start)
+        {
+            self.direction.get_or_insert(value);
+        }
     }
+}
 
-    /// Empty for a payload type that has none.
-    fn get(&self, format: &str) -> &'a str {
-        self.0.iter().find(|(own, _)| *own == format).map_or("", |(_, value)| trim(value))
-    }
+/// The value for a payload type, which is empty if it has none.
+fn of_format<'a>(values: &[(u8, &'a str)], format: u8) -> &'a str {
+    values.iter().find(|(own, _)| *own == format).map_or("", |(_, value)| value)
+}
+
+/// The lines of a description, without the white space at their ends.
+fn lines(text: &str) -> impl Iterator<Item = &str> {
+    let mut start = 0;
+    let ends = Feeds::new(text.as_bytes(), 0, Baseline).chain([text.len()]).take(MAX_LINES);
+    ends.map(move |end| text[std::mem::replace(&mut start, end + 1)..end].trim_ascii())
+}
+
+/// The pieces between semicolons.
+fn items(text: &str) -> impl Iterator<Item = &str> {
+    let mut rest = Some(text);
+    std::iter::from_fn(move || {
+        let split = split_at(rest?, b';');
+        let item = split.map(|(item, _)| item).or(rest);
+        rest = split.map(|(_, after)| after);
+        item
+    })
 }
 
 /// What stands before and behind the first `mark`, which is ASCII.
@@ -106,53 +146,60 @@ fn split_at(text: &str, mark: u8) -> Option<(&str, &str)> {
     scan::find(text.as_bytes(), [mark]).map(|at| (&text[..at], &text[at + 1..]))
 }
 
-/// The same as `str::trim`, with less work for a text that starts and ends in visible ASCII.
-#[inline]
-fn trim(text: &str) -> &str {
-    let rest = text.trim_ascii_end();
-    if matches!(rest.as_bytes(), [b'!'..=b'~', .., b'!'..=b'~']) { rest } else { rest.trim() }
-}
-
 fn is_one_of(codec: &str, names: &[&str]) -> bool {
     names.iter().any(|name| codec.eq_ignore_ascii_case(name))
 }
 
-fn port(media_line: &str) -> Option<u16> {
-    media_line.split_ascii_whitespace().nth(1)?.split('/').next()?.parse().ok()
+/// The port in what follows the kind of media in an `m=` line.
+fn port(media: &str) -> Option<u16> {
+    media.split_ascii_whitespace().next()?.split('/').next()?.parse().ok()
+}
+
+/// Whether a line that starts with `kind` opens a stream that is turned on.
+fn turns_on(line: &str, kind: &str) -> bool {
+    line.strip_prefix(kind).and_then(port).is_some_and(|port| port != 0)
+}
+
+/// Whether a description has a text stream that is turned on. Few have one, so a search comes first.
+pub fn has_text(description: &[u8]) -> bool {
+    memchr::memmem::find(description, TEXT.as_bytes()).is_some() && Sdp::parse(&decode(description)).has_text
 }
 
 impl Audio {
-    fn parse(session: &[&str], media: &[&str]) -> Option<Self> {
-        let port = port(media.first()?)?;
-        let connection = values(media, "c=").chain(values(session, "c=")).next();
-        let ip = connection
+    fn parse(session: &Section, stream: &Section) -> Option<Self> {
+        let port = port(stream.media)?;
+        let ip = stream
+            .connection
+            .or(session.connection)
             .and_then(|value| value.split_ascii_whitespace().nth(2)?.trim_matches(['[', ']']).parse::<IpAddr>().ok());
-        let is_direction = |value: &&str| ["sendrecv", "sendonly", "recvonly", "inactive"].contains(value);
-        let direction = values(media, "a=").chain(values(session, "a=")).find(is_direction);
-        let formats = || media[0].split_ascii_whitespace().skip(3).take(MAX_FORMATS);
-        let maps = ByFormat::of(media, "a=rtpmap:");
-        let parameters = ByFormat::of(media, "a=fmtp:");
-        let codec = |format| {
-            let map = maps.get(format);
-            split_at(map, b'/').map_or(map, |(name, _)| name)
+        let direction = stream.direction.or(session.direction);
+        let mut words = stream.media.split_ascii_whitespace().skip(1);
+        let profile = words.next().unwrap_or_default();
+        let with_codec = |format: u8| {
+            let map = of_format(&stream.maps, format);
+            (format, split_at(map, b'/').map_or(map, |(name, _)| name))
         };
-        let rtcp = values(media, "a=rtcp:").find_map(|value| value.split_ascii_whitespace().next()?.parse().ok());
+        let formats: SmallVec<[_; 16]> =
+            words.take(MAX_FORMATS).filter_map(|word| word.parse().ok()).map(with_codec).collect();
+        let amr = formats
+            .iter()
+            .filter_map(|(format, codec)| AmrFormat::parse(codec, of_format(&stream.parameters, *format)));
         Some(Self {
             rtp: Endpoint {
                 address: ip.filter(|ip| !ip.is_unspecified()).map_or_else(Address::default, Address::from),
                 port,
             },
-            rtcp_port: rtcp.unwrap_or(port.wrapping_add(1)),
-            is_encrypted: media[0].contains("SAVP"),
+            rtcp_port: stream.rtcp_port.unwrap_or(port.wrapping_add(1)),
+            is_encrypted: profile.contains("SAVP"),
             sends: !matches!(direction, Some("recvonly" | "inactive")),
             receives: !matches!(direction, Some("sendonly" | "inactive")),
             is_on_hold: direction.is_some_and(|direction| direction != "sendrecv")
                 || ip.is_some_and(|ip| ip.is_unspecified()),
-            sends_in_silence: formats()
-                .map(codec)
-                .find(|name| !is_one_of(name, &["telephone-event", "CN"]))
-                .is_some_and(|name| is_one_of(name, &["AMR", "AMR-WB", "EVS"])),
-            amr: formats().filter_map(|format| AmrFormat::parse(codec(format), parameters.get(format))).collect(),
+            sends_in_silence: formats
+                .iter()
+                .find(|(_, codec)| !is_one_of(codec, &["telephone-event", "CN"]))
+                .is_some_and(|(_, codec)| is_one_of(codec, &["AMR", "AMR-WB", "EVS"])),
+            amr: amr.collect(),
         })
     }
 
@@ -163,19 +210,24 @@ impl Audio {
 
 impl Sdp {
     pub fn parse(text: &str) -> Self {
-        let ends = Feeds::new(text.as_bytes(), 0, Baseline).chain([text.len()]).take(MAX_LINES);
-        let lines: SmallVec<[_; 64]> =
-            ends.scan(0, |start, end| Some(trim(&text[std::mem::replace(start, end + 1)..end]))).collect();
-        let (session, media) =
-            lines.split_at(lines.iter().position(|line| line.starts_with("m=")).unwrap_or(lines.len()));
-        let streams =
-            |kind| media.chunk_by(|_, next| !next.starts_with("m=")).filter(move |stream| stream[0].starts_with(kind));
-        let is_on = |stream: &[&str]| port(stream[0]).is_some_and(|port| port != 0);
-        Self {
-            audio: streams("m=audio ").take(8).filter_map(|stream| Audio::parse(session, stream)).collect(),
-            has_text: streams("m=text ").any(is_on),
-            has_chat: streams("m=message ").any(is_on),
+        let mut sdp = Self::default();
+        let mut session = Section::default();
+        let mut stream = None;
+        let mut is_in_session = true;
+        // The last `m=` ends the last stream.
+        for line in lines(text).chain(["m="]) {
+            if line.starts_with("m=") {
+                let ended = stream.take().filter(|_| sdp.audio.len() < MAX_STREAMS);
+                sdp.audio.extend(ended.and_then(|ended| Audio::parse(&session, &ended)));
+                sdp.has_text |= turns_on(line, TEXT);
+                sdp.has_chat |= turns_on(line, "m=message ");
+                stream = line.strip_prefix("m=audio ").map(|media| Section { media, ..Section::default() });
+                is_in_session = false;
+            } else if let Some(section) = if is_in_session { Some(&mut session) } else { stream.as_mut() } {
+                section.take(line);
+            }
         }
+        sdp
     }
 
     /// The audio stream that this answer takes, behind the one of the offer that it answers.

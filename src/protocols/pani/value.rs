@@ -177,7 +177,8 @@ impl Value {
     }
 
     pub fn digits(&self, wanted: impl Fn(Part) -> bool) -> Option<Cow<'_, str>> {
-        self.cell_groups().find(|(part, _)| wanted(*part)).map(|(_, digits)| digits)
+        let location = self.location.as_ref().filter(|location| location.cell().is_some())?;
+        Some(upper(self.text(&location.group(wanted)?)))
     }
 
     pub fn mac(&self) -> Option<String> {

@@ -59,10 +59,12 @@ pub fn number<'a>(requests: &(impl Iterator<Item = &'a Message> + Clone)) -> Opt
     let headers = [Header::AssertedIdentity, Header::PreferredIdentity, Header::From].into_iter();
     let values = headers.flat_map(|header| requests.clone().flat_map(move |request| request.values(header)));
     let numbers = values.filter_map(|value| dialled(field::address(value).0));
-    let numbers = numbers.filter(|number| {
+    let mut numbers = numbers.filter(|number| {
         number.len() >= MIN_DIGITS && (number.starts_with('+') || number.len() <= MAX_NATIONAL_DIGITS)
     });
-    numbers.min_by_key(|number| !number.starts_with('+'))
+    let is_global = |number: &String| number.starts_with('+');
+    let first = numbers.next()?;
+    if is_global(&first) { Some(first) } else { numbers.find(is_global).or(Some(first)) }
 }
 
 /// The first 14 digits of the IMEI in Contact.

@@ -1,6 +1,7 @@
 //! The Reason header (RFC 3326), which says why a call was cancelled or released.
 
 use super::{Header, Message, field};
+use crate::base::text::after_prefix;
 
 /// The words of a text. Nodes also run words together, as in `RTPTimeout`, and such words are set apart.
 pub fn words(text: &[u8]) -> Vec<String> {
@@ -25,8 +26,8 @@ pub struct Reason<'a>(&'a [u8]);
 
 impl<'a> Reason<'a> {
     /// The comma-separated values of one header line.
-    pub fn list(line: &'a [u8]) -> impl Iterator<Item = Self> + Clone {
-        field::split(line, b',').take(8).map(Self).collect::<Vec<_>>().into_iter()
+    pub fn list(line: &'a [u8]) -> impl Iterator<Item = Self> {
+        field::split(line, b',').take(8).map(Self)
     }
 
     /// The values of all of a message's lines.
@@ -36,7 +37,7 @@ impl<'a> Reason<'a> {
 
     /// Whether it is a value of this protocol.
     pub fn is(self, protocol: &str) -> bool {
-        field::is(self.0, protocol)
+        after_prefix(self.0, protocol).is_some_and(|rest| matches!(rest.trim_ascii_start(), [] | [b';', ..]))
     }
 
     /// The words of its text in lower case, with a space before and behind each.
@@ -47,6 +48,6 @@ impl<'a> Reason<'a> {
 
     /// Its cause, if it is one of this protocol, such as `SIP` or `Q.850`.
     pub fn cause(self, protocol: &str) -> Option<u64> {
-        field::number(field::parameter(self.0, "cause").filter(|_| self.is(protocol))?)
+        self.is(protocol).then(|| field::number(field::parameter(self.0, "cause")?))?
     }
 }

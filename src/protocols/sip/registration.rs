@@ -73,6 +73,15 @@ fn lifetime(message: &Message, contact: Option<&[u8]>) -> Option<u64> {
     field::number(own.or_else(|| message.get(Header::Expires))?)
 }
 
+fn has_sos(uri: &Uri) -> bool {
+    field::parameter(uri.parameters, "sos").is_some()
+}
+
+/// Whether a REGISTER asks for an emergency registration.
+pub fn is_for_emergency(register: &Message) -> bool {
+    register.values(Header::Contact).next().and_then(Uri::of_address).is_some_and(|uri| has_sos(&uri))
+}
+
 impl Binding {
     /// The first contact of a message. None for a REGISTER that only asks for the current bindings.
     pub fn of(message: &Message) -> Option<Self> {
@@ -81,7 +90,7 @@ impl Binding {
 
     fn of_contact(message: &Message, contact: &[u8]) -> Self {
         let uri = Uri::of_address(contact).unwrap_or_default();
-        let emergency = field::parameter(uri.parameters, "sos").is_some();
+        let emergency = has_sos(&uri);
         let device = (contact != b"*").then(|| Device {
             host: Digest::of_loose(uri.host),
             user: Digest::of(uri.user),

@@ -211,8 +211,11 @@ impl Literal {
                 }
             }
             (Datum::Text(text), Self::Exact(literal)) => text.as_ref().cmp(literal.as_str()),
-            (Datum::Text(text), Self::Text(literal)) => match (literal.parse::<u64>(), text.parse::<u64>()) {
-                (Ok(literal), Ok(number)) => number.cmp(&literal),
+            (Datum::Text(text), Self::Text(literal)) => match literal
+                .parse::<u64>()
+                .map(|literal| (literal, text.parse::<u64>()))
+            {
+                Ok((literal, Ok(number))) => number.cmp(&literal),
                 _ => text.bytes().map(|b| b.to_ascii_lowercase()).cmp(literal.bytes().map(|b| b.to_ascii_lowercase())),
             },
             (Datum::Text(text), Self::Hex(literal)) => hex_value(text.as_bytes())?.cmp(literal),

@@ -21,13 +21,26 @@ pub struct Selector<Tag = ()> {
     calls: ExpiringMap<CallKey, ()>,
     waiting: VecDeque<(Tag, Record)>,
     weight: usize,
+    keeps_order: bool,
     /// How many records had to be judged without their call, or whose call was forgotten.
     evicted: u64,
 }
 
 impl<Tag> Selector<Tag> {
     pub fn new(filter: Filter) -> Self {
-        Self { filter, calls: ExpiringMap::new(4 * HOUR, 4_000_000), waiting: VecDeque::new(), weight: 0, evicted: 0 }
+        Self {
+            filter,
+            calls: ExpiringMap::new(4 * HOUR, 4_000_000),
+            waiting: VecDeque::new(),
+            weight: 0,
+            keeps_order: true,
+            evicted: 0,
+        }
+    }
+
+    /// Lets a matching record pass those that wait.
+    pub fn in_any_order(self) -> Self {
+        Self { keeps_order: false, ..self }
     }
 
     pub fn add(&mut self, summary: &Summary, settings: &Settings) {
@@ -52,7 +65,7 @@ impl<Tag> Selector<Tag> {
         self.filter.learn(record);
         let must_wait = self.must_wait(record, settings);
         let matches = !must_wait && self.filter.matches(&Subject::of(record, settings));
-        if must_wait || matches && !self.waiting.is_empty() {
+        if must_wait || matches && self.keeps_order && !self.waiting.is_empty() {
             self.weight += record.weight();
             self.waiting.push_back((tag, record.detached()));
             return false;

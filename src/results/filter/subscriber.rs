@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::subject::Subject;
 use crate::analysis::engine::Record;
-use crate::analysis::message::CallKey;
+use crate::analysis::message::{CallKey, ParsedMessage};
 use crate::base::expiring_map::ExpiringMap;
 use crate::base::hash::Digest;
 use crate::base::sync::lock;
@@ -17,6 +17,7 @@ use crate::protocols::sip::uri::Uri;
 use crate::protocols::sip::{Header, Message, Method, field, phone, registration};
 
 const MAX_TIED: usize = 64;
+const STRANGERS: usize = 1 << 15;
 const MAX_CALLS: usize = 400_000;
 
 /// A phone number or an IMSI.
@@ -77,8 +78,9 @@ impl Number {
         let theirs = other.value.ilog10() + 1;
         !self.is_international
             && own >= SHORTEST
-            && theirs == own + country_code_length(other.value.to_string().as_bytes()) as u32
+            && theirs > own
             && other.value % 10u64.pow(own) == self.value
+            && theirs == own + country_code_length(other.value.to_string().as_bytes()) as u32
     }
 }
 
@@ -141,21 +143,34 @@ fn contact_addresses(sip: &Message) -> impl Iterator<Item = Identity> {
     uris.filter_map(|uri| std::str::from_utf8(uri.host).ok()?.parse().ok()).map(Identity::Address)
 }
 
-/// The identities that a REGISTER or its response shows to be one subscriber's.
-fn registered(sip: &Message) -> impl Iterator<Item = Identity> {
-    let private = sip.get(Header::Authorization).and_then(|value| field::auth_parameter(value, "username"));
-    let private = private.and_then(|name| Identity::of_user(name.split(|byte| *byte == b'@').next()?));
-    users(sip, &[Header::To, Header::AssociatedUri]).chain(devices(sip)).chain(private)
+fn private_identity(sip: &Message) -> Option<Identity> {
+    let name = field::auth_parameter(sip.get(Header::Authorization)?, "username")?;
+    Identity::of_user(name.split(|byte| *byte == b'@').next()?)
 }
 
-/// Everyone whom a message names, or passes between.
-fn mentioned(record: &Record) -> impl Iterator<Item = Identity> {
-    const HEADERS: &[Header] = &[Header::From, Header::AssertedIdentity, Header::PreferredIdentity];
-    let sip = &record.parsed.sip;
-    let envelope = &record.parsed.envelope;
-    let target = Uri::parse(sip.request_uri()).and_then(|uri| Identity::of_user(uri.user));
-    let ends = [envelope.src, envelope.dst].into_iter().filter_map(|end| end.address.ip()).map(Identity::Address);
-    users(sip, HEADERS).chain(registered(sip)).chain(target).chain(ends).chain(contact_addresses(sip))
+/// The identities that a REGISTER or its response shows to be one subscriber's.
+fn registered(sip: &Message) -> impl Iterator<Item = Identity> {
+    users(sip, &[Header::To, Header::AssociatedUri]).chain(devices(sip)).chain(private_identity(sip))
+}
+
+/// The headers that name someone.
+const NAMING: [Header; 7] = [
+    Header::From,
+    Header::To,
+    Header::AssertedIdentity,
+    Header::PreferredIdentity,
+    Header::AssociatedUri,
+    Header::Contact,
+    Header::Authorization,
+];
+
+/// Everyone whom one of those headers names.
+fn named_in(sip: &Message, header: Header) -> SmallVec<[Identity; 4]> {
+    match header {
+        Header::Contact => devices(sip).chain(contact_addresses(sip)).collect(),
+        Header::Authorization => private_identity(sip).into_iter().collect(),
+        _ => users(sip, &[header]).collect(),
+    }
 }
 
 /// Those whom the row of a call or of a caller names.
@@ -172,11 +187,37 @@ struct Learned {
     calls: ExpiringMap<CallKey, ()>,
     /// The latest registration that had an identity that was asked for.
     registration: Option<CallKey>,
+    /// Recent texts that name none of the identities, each in the slot of its digest. A call repeats its From and To.
+    strangers: Vec<Digest>,
 }
 
 impl Learned {
-    fn has(&self, record: &Record) -> bool {
-        record.call_keys().any(|key| self.calls.get(&key).is_some()) || mentioned(record).any(|own| self.knows(own))
+    fn has(&mut self, record: &Record) -> bool {
+        record.call_keys().any(|key| self.calls.get(&key).is_some()) || self.is_mentioned_in(record)
+    }
+
+    /// Whether a message names the subscriber, or passes their address.
+    fn is_mentioned_in(&mut self, record: &Record) -> bool {
+        let ParsedMessage { sip, envelope, .. } = &record.parsed;
+        let mut ends = [envelope.src, envelope.dst].into_iter().filter_map(|end| end.address.ip());
+        let target = || Uri::parse(sip.request_uri()).and_then(|uri| Identity::of_user(uri.user));
+        let is_in = |own: &mut Self, header: Header| {
+            let lines = sip.all(header).fold(Digest::of(header as u8), |digest, line| Digest::of((digest, line)));
+            own.is_among(lines, || named_in(sip, header))
+        };
+        ends.any(|ip| self.knows(Identity::Address(ip)))
+            || sip.is_request() && self.is_among(Digest::of(sip.request_uri()), target)
+            || NAMING.into_iter().any(|header| sip.has(header) && is_in(self, header))
+    }
+
+    /// Whether the text with this digest names the subscriber. `read` is not asked if it is known not to.
+    fn is_among<Named: IntoIterator<Item = Identity>>(&mut self, text: Digest, read: impl FnOnce() -> Named) -> bool {
+        let slot = text.slot(STRANGERS);
+        let is_named = self.strangers[slot] != text && read().into_iter().any(|own| self.knows(own));
+        if !is_named {
+            self.strangers[slot] = text;
+        }
+        is_named
     }
 
     fn knows(&self, identity: Identity) -> bool {
@@ -202,8 +243,12 @@ impl Subscriber {
         if asked.is_empty() {
             return Err(format!("{} is no number, IMSI, IMEI or address", quote(text)));
         }
-        let learned =
-            Learned { identities: asked.clone(), calls: ExpiringMap::new(HOUR, MAX_CALLS), registration: None };
+        let learned = Learned {
+            identities: asked.clone(),
+            calls: ExpiringMap::new(HOUR, MAX_CALLS),
+            registration: None,
+            strangers: vec![Digest::default(); STRANGERS],
+        };
         Ok(Self { asked, learned: Mutex::new(learned) })
     }
 
@@ -227,6 +272,7 @@ impl Subscriber {
             for identity in registered(sip) {
                 if learned.identities.len() < MAX_TIED && !learned.identities.contains(&identity) {
                     learned.identities.push(identity);
+                    learned.strangers.fill(Digest::default());
                 }
             }
         }
@@ -236,9 +282,11 @@ impl Subscriber {
     }
 
     pub fn has(&self, subject: &Subject) -> bool {
-        let learned = lock(&self.learned);
-        let is_in_row = || in_row(subject).any(|identity| learned.knows(identity));
-        subject.message.map_or_else(is_in_row, |record| learned.has(record))
+        let mut learned = lock(&self.learned);
+        match subject.message {
+            Some(record) => learned.has(record),
+            None => in_row(subject).any(|identity| learned.knows(identity)),
+        }
     }
 }
 

@@ -126,6 +126,10 @@ impl Filter {
         self.terms.iter().any(|term| term.field().is_none())
     }
 
+    pub fn is_one_subscriber(&self) -> bool {
+        self.names_subscriber() && matches!(self.expression, Expression::Term(_))
+    }
+
     /// Whether it tests a field that only callers have, such as `state`.
     pub fn asks_about_callers(&self) -> bool {
         self.terms.iter().any(|term| term.is(RowField::is_only_of_caller))
@@ -188,8 +192,9 @@ impl Filter {
     pub(super) fn awaits_row_of(&self, record: &Record, settings: &Settings) -> bool {
         let context = &record.context;
         let is_register = record.parsed.sip.is(Method::Register);
-        let has_row =
-            context.in_emergency || context.row_id.is_some() && (!is_register || self.asks_about_registrations);
+        let asks_about_its_kind =
+            || if is_register { self.asks_about_registrations } else { self.ordinary_rows() > OrdinaryRows::None };
+        let has_row = context.in_emergency || context.row_id.is_some() && asks_about_its_kind();
         let subject = Subject::of(record, settings);
         let mut own_verdict = |term: &Term| (!term.is(RowField::is_of_summary)).then(|| term.holds(&subject));
         has_row && self.expression.holds_by(&mut own_verdict).is_none()

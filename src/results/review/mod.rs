@@ -19,6 +19,7 @@ use incidents::{Detector, Scored};
 pub use ordinary::{OrdinaryCalls, WallClock};
 pub use stretch::QUIET;
 
+use crate::analysis::calls::Call;
 use crate::analysis::calls::{LONGEST_CALL, Phase};
 use crate::base::health::{Health, Limit};
 use crate::base::names::Names;
@@ -52,12 +53,14 @@ pub struct Reviewed {
 pub struct Review {
     /// Results are wanted as they come. A call then counts when its set-up is over, and again when it has ended.
     is_prompt: bool,
+    /// The input is as slow as the network, so someone may look at the callers whose episodes still go on.
+    is_live: bool,
     /// What the nodes of incidents are called.
     names: Names,
     held: BTreeMap<(Time, String, u64), Held>,
     arrivals: u64,
-    /// Calls that will come later, with their earlier times.
-    in_progress: BTreeSet<(Time, String)>,
+    /// Calls that will come later, with their earlier times and the digests of their Call-IDs.
+    in_progress: BTreeSet<(Time, u64)>,
     episodes: Episodes,
     detector: Detector,
     absence: Absence,
@@ -67,8 +70,8 @@ pub struct Review {
 }
 
 impl Review {
-    pub fn new(is_prompt: bool) -> Self {
-        Self { is_prompt, ..Self::default() }
+    pub fn new(is_prompt: bool, is_live: bool) -> Self {
+        Self { is_prompt, is_live, ..Self::default() }
     }
 
     fn hold(&mut self, time: Time, call_id: String, held: Held) {
@@ -76,20 +79,32 @@ impl Review {
         self.held.insert((time, call_id, self.arrivals), held);
     }
 
+    /// Notes an answered emergency call whose row comes only when it has ended.
+    pub fn expect(&mut self, call: &Call) {
+        let request = &call.first().opening.parsed;
+        self.in_progress.insert((request.stamp.time, request.call_id.bits()));
+    }
+
     /// Passes over anything but an emergency call.
     pub fn add(&mut self, summary: &Summary) {
         let Some(call) = summary.emergency_call() else { return };
         let phase = summary.phase;
         call.remember_names(&mut self.names);
-        let key = (call.time, call.call_id.clone());
-        if !self.is_prompt && !phase.is_over() {
-            self.in_progress.insert(key);
-            return;
+        if let Some(request) = &summary.first_request {
+            let key = (call.time, request.parsed.call_id.bits());
+            if !self.is_prompt && !phase.is_over() {
+                self.in_progress.insert(key);
+                return;
+            }
+            self.in_progress.remove(&key);
         }
-        self.in_progress.remove(&key);
         let phase = if self.is_prompt { phase } else { Phase::Whole };
         let own = Try::of_call(call, summary.keys().collect(), phase.is_over());
-        self.hold(key.0, key.1, Held::Call(own, Scored::new(call, summary.groups.clone(), phase), phase));
+        self.hold(
+            call.time,
+            call.call_id.clone(),
+            Held::Call(own, Scored::new(call, summary.groups.clone(), phase), phase),
+        );
     }
 
     pub fn add_event(&mut self, event: Event) {
@@ -150,7 +165,8 @@ impl Review {
         if is_last || self.is_prompt && (self.detector.take_news() || is_due) {
             self.shown = (now.nanos(), false);
             self.note_incidents();
-            self.reviewed.open_callers = Some(self.episodes.latest_open(MAX_OPEN_CALLERS_SHOWN));
+            self.reviewed.open_callers =
+                (self.is_live || is_last).then(|| self.episodes.latest_open(MAX_OPEN_CALLERS_SHOWN));
         }
         health.add(Limit::Incidents, self.detector.take_evicted());
         health.add(Limit::Callers, std::mem::take(&mut self.episodes.evicted));

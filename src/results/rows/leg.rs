@@ -28,10 +28,16 @@ pub enum LocationChange {
 
 named!(LocationChange, "location change");
 
+/// What the sender of a leg did to the request that reached it.
+pub struct SenderChanges {
+    location: Option<LocationChange>,
+    lost: Vec<CallData>,
+}
+
 row! {
     /// One initial request on one hop.
     #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-    pub struct LegRow(call: &Call, index: usize, leg: &Leg, settings: &Settings) {
+    pub struct LegRow(leg: &Leg, place: Option<LocationRow>, sender: SenderChanges, settings: &Settings) {
         /// The request's Call-ID.
         call_id: String [Identity] = leg.opening.parsed.sip.text(Header::CallId).map(kept).unwrap_or_default(),
         /// When the request was captured.
@@ -55,14 +61,14 @@ row! {
         /// What became of the request on this hop.
         outcome: LegOutcome [Public] = leg.outcome,
         /// The location that the request carries.
-        location: Option<LocationRow> [Nested] = location(leg, settings),
+        location: Option<LocationRow> [Nested] = place,
         /// What the sender did to the location that reached it. Null if there is none, or if a request was cut.
-        location_change: Option<LocationChange> [Public] = location_change(call, index, settings),
+        location_change: Option<LocationChange> [Public] = sender.location,
         /// What tied the leg to its call. Null on the first leg.
         link: Option<Link> [Public] = leg.link,
         /// What the sender dropped of the data that the answering point needs.
         #[serde(default)]
-        lost: Vec<CallData> [Public] = losses(call).into_iter().filter(|(_, at)| *at == index).map(|(data, _)| data).collect(),
+        lost: Vec<CallData> [Public] = sender.lost,
     }
 }
 
@@ -72,7 +78,8 @@ fn location(leg: &Leg, settings: &Settings) -> Option<LocationRow> {
     LocationRow::of(value, &std::iter::once(leg), None, settings)
 }
 
-fn location_change(call: &Call, index: usize, settings: &Settings) -> Option<LocationChange> {
+/// `places` has the location of each leg.
+fn location_change(call: &Call, index: usize, places: &[Option<LocationRow>]) -> Option<LocationChange> {
     let is_whole = |leg: &Leg| {
         leg.request().is_some_and(|parsed| {
             parsed.sip.head_whole && (parsed.sip.is_whole() || !parsed.sip.has(Header::Geolocation))
@@ -83,18 +90,26 @@ fn location_change(call: &Call, index: usize, settings: &Settings) -> Option<Loc
     if !is_whole(leg) || !before.is_none_or(is_whole) {
         return None;
     }
-    Some(match (before.and_then(|before| location(before, settings)), location(leg, settings)) {
+    let earlier = before.and_then(|before| call.legs().zip(places).find(|(leg, _)| std::ptr::eq(*leg, before)));
+    Some(match (earlier.and_then(|(_, place)| place.as_ref()), &places[index]) {
         (None, None) => return None,
         (None, Some(_)) => LocationChange::Appeared,
         (Some(_), None) => LocationChange::Lost,
-        (Some(before), Some(after)) if before.describe() == after.describe() => LocationChange::Kept,
+        (Some(before), Some(after)) if before == after || before.describe() == after.describe() => LocationChange::Kept,
         (Some(_), Some(_)) => LocationChange::Changed,
     })
 }
 
 impl LegRow {
     pub(super) fn all(call: &Call, settings: &Settings) -> Vec<Self> {
-        call.legs().enumerate().map(|(index, leg)| Self::new(call, index, leg, settings)).collect()
+        let mut places: Vec<_> = call.legs().map(|leg| location(leg, settings)).collect();
+        let changes: Vec<_> = (0..places.len()).map(|index| location_change(call, index, &places)).collect();
+        let losses = losses(call);
+        let row = |(index, leg): (usize, &Leg)| {
+            let lost = losses.iter().filter(|(_, at)| *at == index).map(|(data, _)| *data).collect();
+            Self::new(leg, places[index].take(), SenderChanges { location: changes[index], lost }, settings)
+        };
+        call.legs().enumerate().map(row).collect()
     }
 
     /// `10.0.0.7 → 192.0.2.1: answered 200, linked by caller, location lost (frame 7)`

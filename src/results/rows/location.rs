@@ -44,7 +44,7 @@ impl Sources<'_> {
 
     fn line(&self) -> Option<String> {
         let value = self.value?;
-        let other_name = || value.place_name().filter(|_| value.cell().is_none() && value.mac().is_none());
+        let other_name = || (value.cell().is_none() && value.mac().is_none()).then(|| value.place_name())?;
         value.line().map(kept).or_else(|| other_name().map(kept))
     }
 }

@@ -255,7 +255,7 @@ impl Report {
         self.emergency_audio.add(call.audio, 1);
         self.emergency_calls_with_findings += u64::from(!call.findings.is_empty());
         self.psaps.add(call);
-        keep_call(&mut self.calls, call.clone());
+        keep_call(&mut self.calls, call);
     }
 
     fn add_set_up(&mut self, call: &CallRow, groups: &[Group]) {

@@ -137,7 +137,7 @@ mergeable! {
         /// Messages by user agent.
         pub user_agents: Tally<10_000>,
         /// Failed calls first, then those with findings, then by time.
-        pub calls: Vec<CallRow> => |own, other| other.into_iter().for_each(|call| keep_call(own, call)),
+        pub calls: Vec<CallRow> => |own, other| other.iter().for_each(|call| keep_call(own, call)),
         pub timeline: Rates,
         /// From the first signalling of the packet core on.
         pub core_by_handset: Groups<Checks, 2000>,
@@ -199,12 +199,12 @@ impl Counter for AccessStats {
     }
 }
 
-pub(super) fn keep_call(calls: &mut Vec<CallRow>, call: CallRow) {
+pub(super) fn keep_call(calls: &mut Vec<CallRow>, call: &CallRow) {
     let urgency =
         |call: &CallRow| Reverse((call.outcome.is_failure(), call.is_lost(), call.worst().filter(|_| !call.is_lost())));
-    let at = calls.partition_point(|known| (urgency(known), known.order()) < (urgency(&call), call.order()));
+    let at = calls.partition_point(|known| (urgency(known), known.order()) < (urgency(call), call.order()));
     if at < MAX_CALLS {
-        calls.insert(at, call);
+        calls.insert(at, call.clone());
         calls.truncate(MAX_CALLS);
     }
 }

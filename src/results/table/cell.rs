@@ -7,6 +7,7 @@ use std::net::IpAddr;
 
 use smallvec::SmallVec;
 
+use crate::base::address::Address;
 use crate::base::named::Named;
 use crate::base::text::joined;
 use crate::base::time::Time;
@@ -86,6 +87,18 @@ impl<'a> Datum<'a> {
             Self::List(items) => items.iter().any(|item| item.any(visit)),
             Self::Object(_) => visit(&Datum::Text(self.to_string().into())),
             one => visit(one),
+        }
+    }
+
+    /// The same as `to_string`, without a copy of a text.
+    pub fn text(&self) -> Cow<'_, str> {
+        match self {
+            Self::Null => "".into(),
+            Self::Text(text) => text.as_ref().into(),
+            Self::Number(number) => number.to_string().into(),
+            Self::Address(ip) => Address::from(*ip).text().into(),
+            Self::List(items) if items.len() <= 1 => items.first().map(Self::text).unwrap_or_default(),
+            other => other.to_string().into(),
         }
     }
 

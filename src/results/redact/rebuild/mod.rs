@@ -6,6 +6,7 @@
 mod body;
 mod called_back;
 mod headers;
+mod memory;
 mod pani;
 mod position;
 mod sdp;
@@ -15,7 +16,7 @@ mod words;
 mod xml;
 
 pub use self::called_back::CalledBack;
-pub use self::stand_ins::Memory;
+pub use self::memory::Memory;
 use super::Redactor;
 use crate::base::text::decode;
 use crate::protocols::sip::body::{Part, parts};
@@ -54,13 +55,21 @@ impl<'a> Rebuilder<'a> {
         format!("{} {uri} SIP/2.0", self.token(method, &words::SIP))
     }
 
+    /// Returns `None` for a line that is left out.
+    fn header_line(self, line: &str) -> Option<String> {
+        let (name, value) = line.split_once(':').filter(|_| sip::split_header(line.as_bytes()).is_some())?;
+        let (name, value) = self.header(name.trim(), value.trim())?;
+        Some([&name, ": ", &value, "\r\n"].concat())
+    }
+
     pub fn message(self, message: &Message) -> String {
         let mut text = self.start_line(message) + "\r\n";
         let head = decode(&message.bytes()[..message.bytes().len() - message.body().len()]);
-        let unfolded = head.replace("\r\n", "\n").replace("\n ", " ").replace("\n\t", " ");
-        let lines = unfolded.lines().skip(1).filter(|line| sip::split_header(line.as_bytes()).is_some());
-        for (name, value) in lines.filter_map(|line| line.split_once(':')) {
-            text.extend(self.header(name.trim(), value.trim()).map(|(name, value)| format!("{name}: {value}\r\n")));
+        let is_folded = head.as_bytes().windows(2).fold(false, |is, pair| is | matches!(pair, [b'\n', b' ' | b'\t']));
+        let unfolded =
+            if is_folded { head.replace("\r\n", "\n").replace("\n ", " ").replace("\n\t", " ").into() } else { head };
+        for line in unfolded.lines().skip(1) {
+            text += &self.memory.header_lines.get(line.as_bytes(), || self.header_line(line).unwrap_or_default());
         }
         if !message.head_whole {
             return text;

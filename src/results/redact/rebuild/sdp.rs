@@ -9,8 +9,13 @@ const ATTRIBUTES: [&str; 12] = [
 
 impl Rebuilder<'_> {
     pub(super) fn sdp(self, text: &str) -> String {
-        let lines = text.lines().filter_map(|line| line.split_once('='));
-        lines.filter_map(|(kind, value)| Some(format!("{kind}={}\r\n", self.sdp_value(kind, value)?))).collect()
+        let rebuilt = |line: &str| {
+            let (kind, value) = line.split_once('=')?;
+            Some(format!("{kind}={}\r\n", self.sdp_value(kind, value)?))
+        };
+        text.lines()
+            .map(|line| self.memory.sdp_lines.get(line.as_bytes(), || rebuilt(line).unwrap_or_default()))
+            .collect()
     }
 
     /// Returns `None` for a line that is left out.

@@ -4,16 +4,15 @@
 //! different ones, and values that are alike get stand-ins that are not. Only the form shows: the length, the
 //! punctuation, and whether the value is decimal, hex or neither.
 
-use std::cell::RefCell;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::LazyLock;
 
 use ipnet::Ipv4Net;
 use regex::{Captures, Regex};
+use smallvec::SmallVec;
 
 use super::Rebuilder;
 use super::words::Vocabulary;
-use crate::base::hash::Map;
 
 const DECIMAL: u8 = 10;
 const HEX: u8 = 16;
@@ -39,11 +38,6 @@ static PIECES: LazyLock<Option<Regex>> = LazyLock::new(|| {
 
 /// Digits and letters by their values.
 type Symbols = Vec<u8>;
-
-/// The permutations that were worked out, by radix and symbols. A call repeats its values in every message, and each
-/// permutation costs ten keyed hashes. It only grows, so one is made for each batch of messages.
-#[derive(Default)]
-pub struct Memory(RefCell<Map<(u8, Symbols), Symbols>>);
 
 /// One character of a text, which may be written as `%31`.
 struct Character {
@@ -91,7 +85,9 @@ impl Rebuilder<'_> {
     /// Bytes that follow from the key and from these parts, and that are unrelated to any pseudonym.
     pub(super) fn keyed_bytes(self, parts: &[&[u8]]) -> [u8; 32] {
         // No text has the byte 0xff, so no pseudonym is made from the same input.
-        self.redactor.digest(&[&[0xff][..], &parts.concat()].concat())
+        let mut input = SmallVec::<[u8; 64]>::from_slice(&[0xff]);
+        parts.iter().for_each(|part| input.extend_from_slice(part));
+        self.redactor.digest(&input)
     }
 
     /// Applies a keyed permutation of all strings of this length whose symbols are below `radix`.
@@ -124,10 +120,7 @@ impl Rebuilder<'_> {
     fn permute_until(self, symbols: &[u8], radix: u8, fits: impl Fn(&[u8]) -> bool) -> Vec<u8> {
         let mut result = symbols.to_vec();
         loop {
-            let mut memory = self.memory.0.borrow_mut();
-            let permuted =
-                memory.entry((radix, result.clone())).or_insert_with_key(|(_, before)| self.permuted(before, radix));
-            result.clone_from(permuted);
+            result = self.memory.permutations.get(&[&result[..], &[radix]].concat(), || self.permuted(&result, radix));
             if fits(&result) || result == symbols {
                 return result;
             }
