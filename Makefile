@@ -6,7 +6,7 @@ PYTHON := PYTHONPATH=benches $(VENV)/bin/python
 FUZZ_SECONDS := 300
 FUZZ_TARGETS := $(basename $(notdir $(wildcard tests/fuzz/targets/*.rs)))
 
-.PHONY: run build test lint lint-scripts docs picture deb libpcap tools bench floor bench-instructions bench-scale bench-stages bench-live floods fuzz \
+.PHONY: run build test lint lint-scripts docs picture deb libpcap tools bench bench-commands floor bench-instructions bench-scale bench-stages bench-live floods fuzz \
 	check-tshark check-sipp check-kamailio check-phones check-prometheus check-spark check-html check-install check-service
 
 run: build
@@ -67,6 +67,12 @@ deb: build
 bench: tools floor
 	@$(NEED) tshark sngrep time zstd gzip bzip2
 	$(PYTHON) benches/compare.py $(abspath $(CAPTURES))
+	$(PYTHON) benches/commands.py
+
+# The second half of `make bench` alone.
+bench-commands: tools
+	@$(NEED) time
+	$(PYTHON) benches/commands.py
 
 floor: libpcap
 	cargo build --release --locked --example floor

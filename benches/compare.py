@@ -12,76 +12,21 @@ from harness import (
     FLOOR,
     GENERATE,
     PANISCOPE,
-    SAMPLES,
     WORK,
     Command,
-    Cost,
-    cost,
     expect,
     generated,
     output,
     report,
     running,
-    seconds,
     words,
 )
+from racing import CONFIG, Result, own, peers, print_results, race, tshark_on, write_config
 
-CONFIG = WORK / "all-rules.toml"
 # No setting turns these rules on. They wait for Rx or N5, which the captures of calls do not have.
 NEED_THE_PCRF = {"pani-differs-from-pcrf", "relay-id-missing"}
-ROUNDS = 15
-# A program is run again only while it has taken less than this in all.
-PATIENCE = 12.0
-
-
-# What is measured, its value, and its target such as ">= 12".
-Result = tuple[str, float, str]
-
-
-def tshark_on(capture: Path) -> Command:
-    return ["tshark", "-r", capture, "-Y", "sip", "-T", "fields", "-e", "sip.P-Access-Network-Info"]
-
-
-def own(capture: Path, *args: str | int | Path) -> Command:
-    return [PANISCOPE, *(args or ["report"]), "--config", CONFIG, capture]
-
-
-def peers(capture: Path) -> dict[str, Command]:
-    commands: list[Command] = [
-        ["sipnab", "-N", "-I", capture, "--report", "--no-cli-print", "--cores", 2, "--no-rtp"],
-        ["sngrep", "-N", "-q", "-I", capture],
-        tshark_on(capture),
-    ]
-    for command in commands:
-        if not shutil.which(str(command[0])):
-            print(f"{command[0]} is not installed, and is skipped")
-    return {str(command[0]): command for command in commands if shutil.which(str(command[0]))}
-
-
-def ticks() -> tuple[int, int]:
-    """The time that the cores have worked, and the time that a virtual machine's host has kept them waiting."""
-    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
-    return user + nice + system, stolen
-
-
-def race(title: str, commands: dict[str, Command]) -> dict[str, Cost]:
-    """The commands take turns, so that a slow spell of the machine hits them alike. Gives each one's best time."""
-    before = ticks()
-    first = {name: cost(command) for name, command in commands.items()}
-    times = {name: [first[name].seconds] for name in commands}
-    for _ in range(ROUNDS):
-        for name, command in commands.items():
-            if sum(times[name]) < PATIENCE:
-                times[name].append(seconds(command))
-    costs = {name: Cost(min(times[name]), first[name].megabytes) for name in commands}
-    print(f"\n{title:34} {'time':>11} {'ratio':>8} {'memory':>9}")
-    base = next(iter(costs.values())).seconds
-    for name, each in costs.items():
-        print(f"  {name:32} {each.seconds * 1000:8.1f} ms {each.seconds / base:8.2f} {each.megabytes:6.0f} MB")
-    worked, stolen = (now - then for now, then in zip(ticks(), before, strict=True))
-    if stolen > worked / 20:
-        print(f"  the host withheld {stolen / (worked + stolen):.0%} of the processor time, so these figures mislead")
-    return costs
+# How many times as fast as the fastest peer paniscope should be, by the kind of traffic.
+LEADS = {"signalling": 12, "mirror": 11, "subscribers": 12, "day": 4}
 
 
 def against_peers(capture: Path) -> list[Result]:
@@ -90,9 +35,9 @@ def against_peers(capture: Path) -> list[Result]:
     costs = race(title, {"paniscope": own(capture), **others, "the floor": [FLOOR, capture], "cat": ["cat", capture]})
     fastest = min(others, key=lambda name: costs[name].seconds)
     mine = costs["paniscope"]
-    target = ">= 11" if capture.stem == "signalling" else ">= 10"
+    target = LEADS.get(capture.stem, 10)
     return [
-        (f"{capture.stem}: times as fast as {fastest}", costs[fastest].seconds / mine.seconds, target),
+        (f"{capture.stem}: times as fast as {fastest}", costs[fastest].seconds / mine.seconds, f">= {target}"),
         (f"{capture.stem}: times as fast as tshark", costs["tshark"].seconds / mine.seconds, ">= 50"),
         (f"{capture.stem}: peak MB", mine.megabytes, "<= 40"),
     ]
@@ -227,21 +172,15 @@ def stages(capture: Path) -> Result:
 def main() -> None:
     signalling = generated("signalling.pcap", "signalling", 10_000)
     mirror = generated("mirror.pcap", "mirror", 2000)
-    large = generated("tenfold.pcap", "signalling", 100_000)
-    cells = generated("cells.csv", "cells", 3000)
-    CONFIG.write_text(
-        f'cells = "{cells.name}"\n[network]\npcscf = ["192.0.2.1", "2001:db8::1"]\nlrf = ["192.0.2.7"]\n'
-        '[emergency]\nhome_mcc = ["001"]\n'
-        f'boundaries = "{SAMPLES / "psaps.geojson"}"\n'
-        '[[psap]]\nname = "North"\ntargets = ["203.0.113.9"]\n[[psap]]\nname = "South"\ntargets = ["203.0.113.10"]\n'
-    )
+    large = generated("signalling-tenfold.pcap", "signalling", 100_000)
+    write_config()
     for capture, messages in (signalling, 200_000), (mirror, 40_000):
         found = report("--config", CONFIG, capture)
         skipped = set(found["skipped_rules"])
         expect(f"{capture.stem}: messages, skipped rules", (found["messages"], skipped), (messages, NEED_THE_PCRF))
-    results = [
-        result for capture in (signalling, mirror, *map(Path, sys.argv[1:])) for result in against_peers(capture)
-    ]
+    others = [generated(f"{kind}.pcap", kind, 10_000) for kind in ("subscribers", "day", "tcp")]
+    captures = [signalling, mirror, *others, *map(Path, sys.argv[1:])]
+    results = [result for capture in captures for result in against_peers(capture)]
     results += [*other_inputs(), packed_directory(signalling), busy_cores(signalling)]
     results += core() + http2() + small_files()
 
@@ -282,10 +221,7 @@ def main() -> None:
         ("five million cells: peak MB", load.megabytes, "<= 300"),
     ]
     results += [storm(signalling), stages(signalling)]
-    print(f"\n{'measure':52} {'result':>8}  target")
-    for measure, value, target in results:
-        met = value >= float(target[2:]) if target[0] == ">" else value <= float(target[2:])
-        print(f"{measure:52} {value:8.2f}  {target:7} {'' if met else 'MISSED'}")
+    print_results(results)
 
 
 if __name__ == "__main__":

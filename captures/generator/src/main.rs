@@ -8,7 +8,8 @@ use paniscope_generator::flood::FLOODS;
 use paniscope_generator::traffic::{Carriage, Traffic};
 use paniscope_generator::{Capture, samples, seeds, tour};
 
-const USAGE: &str = "usage: generate samples DIR | seeds DIR | signalling CALLS [FIRST] | mirror CALLS | hep CALLS \
+const USAGE: &str = "usage: generate samples DIR | seeds DIR | signalling CALLS [FIRST] | mirror CALLS \
+    | subscribers CALLS | day CALLS | tcp CALLS | hep CALLS \
     | tls CALLS | tls-keys CALLS | mixed CALLS | mixed-keys CALLS | core UES | http2 UES | procedures | services \
                      | contradicted | files DIR CALLS | cells ROWS \
     | floods | flood NAME [STEPS]";
@@ -45,6 +46,9 @@ fn main() -> io::Result<()> {
             &mut out,
         ),
         ("mirror", Some(calls), _) => write(Traffic::mirror(calls).packets(), &mut out),
+        ("subscribers", Some(calls), _) => write(Traffic::subscribers(calls).packets(), &mut out),
+        ("day", Some(calls), _) => write(Traffic::day(calls).packets(), &mut out),
+        ("tcp", Some(calls), _) => write(carried(Carriage::Tcp, calls).packets(), &mut out),
         ("hep", Some(calls), _) => write(carried(Carriage::Hep, calls).packets(), &mut out),
         ("tls", Some(calls), _) => write(carried(Carriage::Tls, calls).packets(), &mut out),
         ("tls-keys", Some(calls), _) => {

@@ -24,6 +24,8 @@ pub struct Traffic {
     pub fault_every: u64,
     /// One call in this many passes a border controller; none for 0.
     pub border_every: u64,
+    /// Each caller registers just before it dials.
+    pub has_registrations: bool,
     /// The packet core's signalling for calls on LTE is there too.
     pub has_core: bool,
     pub carriage: Carriage,
@@ -36,6 +38,8 @@ pub enum Carriage {
     /// The UE's leg is TLS.
     Tls,
     Hep,
+    /// Both legs of every call are on TCP.
+    Tcp,
     /// Every fourth call is on TLS, and each has a new model of handset.
     Mixed,
 }
@@ -79,6 +83,7 @@ impl Traffic {
             emergency_every: 101,
             fault_every: 47,
             border_every: 0,
+            has_registrations: false,
             has_core: false,
             carriage: Carriage::Plain,
         }
@@ -87,6 +92,16 @@ impl Traffic {
     /// The same with 500 RTP packets each.
     pub fn mirror(calls: u64) -> Self {
         Self { rtp_per_call: 500, ..Self::signalling(calls) }
+    }
+
+    /// The same where each caller registers first.
+    pub fn subscribers(calls: u64) -> Self {
+        Self { has_registrations: true, ..Self::signalling(calls) }
+    }
+
+    /// What a tap in front of the answering points sees in a day: few calls at a time, every third an emergency.
+    pub fn day(calls: u64) -> Self {
+        Self { spacing: 2 * SECOND, emergency_every: 3, ..Self::signalling(calls) }
     }
 
     /// Border controllers, TLS, the packet core and ever new handsets.
@@ -104,6 +119,7 @@ impl Traffic {
             emergency_every: 4,
             fault_every: 3,
             border_every: 2,
+            has_registrations: false,
             has_core: true,
             carriage: Carriage::Plain,
         }
@@ -163,7 +179,13 @@ impl Traffic {
         let [ue, pcscf, core] = call.parties();
         let mut packets = Vec::new();
         let mut now = self.start(call.number);
-        let client = SocketAddr::new(inner.ip(), 10_000 + (call.number / 4 % 50_000) as u16);
+        let client = SocketAddr::new(inner.ip(), 10_000 + (self.connection_number(call) % 50_000) as u16);
+        if self.has_registrations {
+            for datagram in call.registration() {
+                packets.push(Packet::ip(now, &datagram.packet(0)));
+                now += 40_000;
+            }
+        }
         if let Some(cell) = call.lte_cell().filter(|_| self.has_core) {
             let exchange = GtpSession(call.number as u32).create(5, ue.ip(), cell);
             packets.extend(
@@ -192,7 +214,9 @@ impl Traffic {
                 Leg::Tls(connect([ue, SocketAddr::new(pcscf.ip(), 5061)], Some(&mut session)), session.into()),
                 Leg::Udp([inner, core]),
             ],
-            None if call.is_tcp() => [[ue, pcscf], [client, core]].map(|ends| Leg::Tcp(connect(ends, None))),
+            None if call.is_tcp() || self.carriage == Carriage::Tcp => {
+                [[ue, pcscf], [client, core]].map(|ends| Leg::Tcp(connect(ends, None)))
+            }
             None => [[ue, pcscf], [inner, core]].map(Leg::Udp),
         };
         for (index, step) in call.steps().iter().copied().enumerate() {
@@ -213,6 +237,11 @@ impl Traffic {
             packets.extend([0, 1].map(|side| Packet::ip(now, &connection.close(side).packet(0))));
         }
         packets
+    }
+
+    /// How many of the calls before this one are on TCP.
+    fn connection_number(&self, call: &Call) -> u64 {
+        if self.carriage == Carriage::Tcp { call.number } else { call.number / 4 }
     }
 
     fn session(&self, call: u64) -> Option<Session> {
