@@ -62,7 +62,7 @@ fn redact_event(event: &mut Event, redactor: &Redactor) {
             own.number.redact(Privacy::Identity, redactor);
             own.imei.redact(Privacy::Identity, redactor);
             own.address.redact(Privacy::Address, redactor);
-            own.location.iter_mut().for_each(|location| redactor.row(&mut **location));
+            own.location.iter_mut().for_each(|location| redactor.row(Arc::make_mut(location)));
         }
         Event::Callback(callback) => callback.number.redact(Privacy::Identity, redactor),
         Event::OrdinaryCalls(_, counts) => {

@@ -12,7 +12,7 @@ fn feature(point: Point, properties: &Value) -> Value {
 /// Returns `None` if nothing gives its position.
 pub fn of_call(call: &CallRow) -> Option<Value> {
     let (point, source) = call.best_point()?;
-    let place = call.location.as_ref();
+    let place = call.location.as_deref();
     let properties = json!({
         "call_id": call.call_id,
         "time": call.time,

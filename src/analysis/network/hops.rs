@@ -17,6 +17,8 @@ use crate::input::net::Envelope;
 use crate::protocols::sip::Method;
 use crate::protocols::sip::timer::TIMER_B;
 
+/// All UEs of a P-CSCF are one hop, so only a flood of senders whose role is unknown reaches this.
+const MAX_HOPS: usize = 450_000;
 /// How many hops can be watched for staying one-way, and how many can count as one-way at a time.
 const MAX_ONE_WAY: usize = 1000;
 /// How many requests without a response are remembered for one sender.
@@ -78,7 +80,7 @@ pub struct Hops {
 impl Default for Hops {
     fn default() -> Self {
         Self {
-            table: ExpiringDigestMap::new(HOUR, 900_000),
+            table: ExpiringDigestMap::new(HOUR, MAX_HOPS),
             suspects: VecDeque::new(),
             one_way: Vec::new(),
             overflowed: 0,

@@ -55,7 +55,7 @@ impl Projection {
 }
 
 fn cell_of(call: &CallRow) -> Option<(String, Point)> {
-    let location = call.location.as_ref()?;
+    let location = call.location.as_deref()?;
     let identity = [&location.mcc, &location.mnc, &location.area, &location.cell].into_iter().flatten();
     Some((location.name.clone().unwrap_or_else(|| crate::base::text::joined(identity, "-")), location.position?))
 }

@@ -25,7 +25,7 @@ fn node(address: Option<&String>, locale: &Locale) -> Option<String> {
 }
 
 fn place(call: &CallRow) -> Option<String> {
-    let place = call.location.as_ref()?;
+    let place = call.location.as_deref()?;
     let cell = place.cell.as_ref().map(|_| joined([&place.area, &place.cell].into_iter().flatten(), "-"));
     Some(place.name.clone().or(cell).unwrap_or_else(|| place.describe()))
 }

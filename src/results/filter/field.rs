@@ -263,7 +263,7 @@ impl Builtin {
 
     /// A call has the access and the location that the network routes by, whichever leg brought them.
     fn of_call(self, call: &CallRow) -> Option<String> {
-        let place = || call.location.as_ref();
+        let place = || call.location.as_deref();
         match self {
             Self::CountedAccess => call.access.clone(),
             Self::Plmn | Self::CountedPlmn => Some(format!("{}-{}", place()?.mcc.as_ref()?, place()?.mnc.as_ref()?)),

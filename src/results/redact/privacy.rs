@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
@@ -94,6 +95,12 @@ impl<T: Redact> Redact for Option<T> {
     fn redact(&mut self, privacy: Privacy, redactor: &Redactor) {
         self.take_if(|_| privacy == Privacy::Position);
         self.iter_mut().for_each(|value| value.redact(privacy, redactor));
+    }
+}
+
+impl<T: Redact + Clone> Redact for Arc<T> {
+    fn redact(&mut self, privacy: Privacy, redactor: &Redactor) {
+        Arc::make_mut(self).redact(privacy, redactor);
     }
 }
 

@@ -111,7 +111,7 @@ impl Episode {
             ids: self.tries.iter().filter_map(|own| own.id).collect(),
             keys: self.tries.iter().flat_map(|own| &own.keys).chain(&self.left_out_keys).copied().collect(),
             wait_s: good.map(|good| (good.answer.since(times[0]) / MILLISECOND) as f64 / 1000.0),
-            location: tries().find_map(|own| own.location.as_deref()),
+            location: tries().find_map(|own| own.location.as_ref()),
             callback: self.answered_callback().or(self.callbacks.last()),
         })
     }
@@ -186,6 +186,9 @@ impl Episodes {
     }
 
     pub fn expire(&mut self, now: i64) {
+        if now == i64::MAX {
+            self.ended.reserve_exact(self.open.len());
+        }
         while let Some(&(due, id)) =
             self.expiries.first().filter(|(due, _)| *due <= now || self.open.len() > cap(MAX_OPEN))
         {

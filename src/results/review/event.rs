@@ -1,5 +1,7 @@
 //! The facts from which callers and incidents follow. A capture and a history give the same ones.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use crate::analysis::callbacks::Callback;
@@ -38,7 +40,7 @@ pub struct Try {
     pub imei: Option<String>,
     /// That of the UE.
     pub address: Option<String>,
-    pub location: Option<Box<LocationRow>>,
+    pub location: Option<Arc<LocationRow>>,
     /// The call's `id`.
     #[serde(skip)]
     pub id: Option<u64>,
@@ -73,7 +75,7 @@ impl Try {
             number: call.number.clone(),
             imei: call.imei.clone(),
             address: call.src.clone().filter(|_| call.from_ue),
-            location: call.location.clone().map(Box::new),
+            location: call.location.clone(),
             id: Some(call.id),
             keys,
         }
@@ -91,7 +93,7 @@ impl Try {
             number: phone::number(&std::iter::once(&request.sip)),
             imei: phone::imei(&request.sip),
             address: request.envelope.src.address.ip().map(|ip| ip.to_string()),
-            location: LocationRow::of_pani(&request.pani, settings).map(Box::new),
+            location: LocationRow::of_pani(&request.pani, settings).map(Arc::new),
             id: None,
             keys: vec![context.call],
         }

@@ -14,7 +14,7 @@ use crate::base::time::Time;
 use crate::results::rows::{CallRow, CallerState, IncidentFacts, IncidentKind, IncidentRow};
 
 const KINDS: usize = IncidentKind::Absent as usize;
-const MAX_GROUPS: usize = 20_000;
+const MAX_GROUPS: usize = 14_000;
 const MAX_CANDIDATES: usize = 500;
 /// How many of the latest bad calls of each kind tell which incidents are one fault.
 const MAX_BAD_CALLS: usize = 10_000;

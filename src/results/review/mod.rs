@@ -57,7 +57,7 @@ pub struct Review {
     is_live: bool,
     /// What the nodes of incidents are called.
     names: Names,
-    held: BTreeMap<(Time, String, u64), Held>,
+    held: BTreeMap<(Time, String, u64), Box<Held>>,
     arrivals: u64,
     /// Calls that will come later, with their earlier times and the digests of their Call-IDs.
     in_progress: BTreeSet<(Time, u64)>,
@@ -76,7 +76,7 @@ impl Review {
 
     fn hold(&mut self, time: Time, call_id: String, held: Held) {
         self.arrivals += 1;
-        self.held.insert((time, call_id, self.arrivals), held);
+        self.held.insert((time, call_id, self.arrivals), Box::new(held));
     }
 
     /// Notes an answered emergency call whose row comes only when it has ended.
@@ -156,7 +156,7 @@ impl Review {
             && let Some((_, held)) = self.held.pop_first()
         {
             self.episodes.expire(time.nanos());
-            self.take(held);
+            self.take(*held);
         }
         self.episodes.expire(if is_last { i64::MAX } else { until });
         self.detector.expire(if is_last { now } else { Time::from_nanos(until) });

@@ -75,21 +75,22 @@ pub enum Step {
 /// The score of a sudden outage, which needs no usual share.
 #[derive(Default)]
 pub struct Sudden {
-    /// From the failure that lifted the score from zero to the latest failure.
-    run: Option<Stretch>,
+    /// From the failure that lifted the score from zero to the latest failure. Most groups have none.
+    run: Option<Box<Stretch>>,
     peak: u64,
 }
 
 impl Sudden {
     pub fn is_stale(&self, now: Time) -> bool {
-        self.run.is_some_and(|run| now.since(run.last.time) >= QUIET)
+        self.run.as_ref().is_some_and(|run| now.since(run.last.time) >= QUIET)
     }
 
     pub fn add(&mut self, at: Position, is_bad: bool) -> Step {
         if self.run.is_none() && !is_bad {
             return Step::Nothing;
         }
-        let run = self.run.get_or_insert(Stretch { first: at, last: at, count: Count::default(), usual: None });
+        let begin = || Box::new(Stretch { first: at, last: at, count: Count::default(), usual: None });
+        let run = self.run.get_or_insert_with(begin);
         run.count.add(is_bad);
         let score = 2 * run.count.bad - run.count.calls;
         if is_bad {
@@ -97,7 +98,7 @@ impl Sudden {
         }
         if score > self.peak {
             self.peak = score;
-            return if score >= SUDDEN_SCORE { Step::Reaches(*run) } else { Step::Nothing };
+            return if score >= SUDDEN_SCORE { Step::Reaches(**run) } else { Step::Nothing };
         } else if score > 0 && score + SUDDEN_SCORE > self.peak {
             return Step::Nothing;
         }
@@ -121,7 +122,7 @@ pub struct Gradual {
     /// Only starts after which the share of bad calls rises can give the most evidence, so only those are kept.
     starts: Vec<Start>,
     /// The start of the incident, and the incident up to its greatest evidence.
-    open: Option<(Start, Stretch)>,
+    open: Option<Box<(Start, Stretch)>>,
 }
 
 impl Gradual {
@@ -130,12 +131,12 @@ impl Gradual {
     }
 
     pub fn is_stale(&self, now: Time) -> bool {
-        self.open.is_some_and(|(_, peak)| now.since(peak.last.time) >= HOUR)
+        self.open.as_deref().is_some_and(|(_, peak)| now.since(peak.last.time) >= HOUR)
     }
 
     /// The incident's calls are not usual, so they are forgotten.
     pub fn end(&mut self) {
-        if let Some((_, peak)) = self.open.take() {
+        if let Some((_, peak)) = self.open.take().as_deref() {
             self.count = self.count.since(peak.count);
             self.starts.clear();
         }
@@ -150,6 +151,8 @@ impl Gradual {
         if self.starts.len() == MAX_STARTS {
             self.starts.remove(0);
         }
+        // A flood of new groups gives each of them one start.
+        self.starts.reserve_exact(1);
         self.starts.push(new);
     }
 
@@ -160,7 +163,7 @@ impl Gradual {
         }
         self.count.add(is_bad);
         let evidence = |start: &Start| self.count.since(start.before).evidence(start.usual);
-        let start = match self.open {
+        let start = match self.open.as_deref().copied() {
             Some((start, peak)) if is_bad && evidence(&start) > peak.count.evidence(start.usual) => start,
             Some((start, peak)) => {
                 // The share so far may overstate the fault, so the calls after it are set against half of that.
@@ -181,7 +184,7 @@ impl Gradual {
         };
         let stretch =
             Stretch { first: start.at, last: at, count: self.count.since(start.before), usual: Some(start.usual) };
-        self.open = Some((start, stretch));
+        self.open = Some(Box::new((start, stretch)));
         Step::Reaches(stretch)
     }
 }

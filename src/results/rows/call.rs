@@ -1,6 +1,7 @@
 //! A call, as it is shown and stored.
 
 use std::cmp::Reverse;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -72,7 +73,7 @@ row! {
         /// The access type of the value that counts.
         access: Option<String> [Access] = call.effective(settings.policy.prefer).map(|(_, value)| kept(value.access.access_name())),
         /// Where the caller is, from the last leg that tells.
-        location: Option<LocationRow> [Nested] = location(ended, settings),
+        location: Option<Arc<LocationRow>> [Nested] = location(ended, settings).map(Arc::new),
         /// The IMSI of the relay through which the caller is connected.
         relay: Option<String> [Identity] = relay(call),
         /// Whether the caller is in the configured home country.
@@ -163,25 +164,25 @@ row! {
     }
     derived(row, zone) {
         /// The location in one line. It is the CSV column `location`.
-        place: Option<String> = row.location.as_ref().map(LocationRow::describe),
+        place: Option<String> = row.location.as_deref().map(LocationRow::describe),
         /// The kind of access.
         family: Option<Family> = row.access.as_deref().and_then(Access::named).map(|access| access.family),
         /// The MCC of the caller's cell.
-        mcc: Option<&str> = row.location.as_ref().and_then(|place| place.mcc.as_deref()),
+        mcc: Option<&str> = row.location.as_deref().and_then(|place| place.mcc.as_deref()),
         /// Its MNC.
-        mnc: Option<&str> = row.location.as_ref().and_then(|place| place.mnc.as_deref()),
+        mnc: Option<&str> = row.location.as_deref().and_then(|place| place.mnc.as_deref()),
         /// Its LAC or TAC.
-        area: Option<&str> = row.location.as_ref().and_then(|place| place.area.as_deref()),
+        area: Option<&str> = row.location.as_deref().and_then(|place| place.area.as_deref()),
         /// The cell.
-        cell: Option<&str> = row.location.as_ref().and_then(|place| place.cell.as_deref()),
+        cell: Option<&str> = row.location.as_deref().and_then(|place| place.cell.as_deref()),
         /// The latitude of the caller's position, else of the vehicle's, else of the cell.
         lat: Option<f64> = row.best_point().map(|(point, _)| point.lat),
         /// Its longitude.
         lon: Option<f64> = row.best_point().map(|(point, _)| point.lon),
         /// The uncertainty of the caller's position, in metres.
-        uncertainty_m: Option<f64> = row.location.as_ref().and_then(|place| place.uncertainty_m),
+        uncertainty_m: Option<f64> = row.location.as_deref().and_then(|place| place.uncertainty_m),
         /// The position's shape, uncertainty and method in one line.
-        position_text: Option<String> = row.location.as_ref().map(LocationRow::describe_position),
+        position_text: Option<String> = row.location.as_deref().map(LocationRow::describe_position),
         /// The vehicle's data in one line. It is the CSV column `ecall`.
         ecall_text: Option<String> = row.ecall.as_ref().map(EcallRow::describe),
         /// The check against the home country in words, if one is configured.
@@ -211,7 +212,7 @@ row! {
         /// How the call ended, in one line.
         outcome_text: String = row.describe_outcome(),
         /// The answering point that the cell table has for the caller's cell.
-        cell_psap: Option<&str> = row.location.as_ref().and_then(|place| place.psap.as_deref()),
+        cell_psap: Option<&str> = row.location.as_deref().and_then(|place| place.psap.as_deref()),
         /// The Call-ID, the file and the frame in one line.
         frame_text: String = format!("{}, {} frame {}", row.call_id, row.file, row.frame),
         /// When the call ended.
@@ -386,7 +387,7 @@ impl CallRow {
 
     /// The most exact point that is known, with the name of its source: `pidf`, `ecall` or `cell`.
     pub fn best_point(&self) -> Option<(Point, &'static str)> {
-        let place = self.location.as_ref();
+        let place = self.location.as_deref();
         let ecall = self.ecall.as_ref();
         let points = [
             (place.and_then(|place| place.point), "pidf"),

@@ -1,5 +1,7 @@
 //! One person's attempts to get help.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 use strum::{IntoStaticStr, VariantArray};
 
@@ -58,7 +60,7 @@ pub struct EpisodeFacts<'a> {
     pub ids: Vec<u64>,
     pub keys: Vec<CallKey>,
     pub wait_s: Option<f64>,
-    pub location: Option<&'a LocationRow>,
+    pub location: Option<&'a Arc<LocationRow>>,
     pub callback: Option<&'a Callback>,
 }
 
@@ -87,7 +89,7 @@ row! {
         /// From the first call to the answer of the first good one.
         wait_s: Option<f64> [Public] = episode.wait_s,
         /// The latest usable location.
-        location: Option<LocationRow> [Nested] = episode.location.cloned(),
+        location: Option<Arc<LocationRow>> [Nested] = episode.location.cloned(),
         /// The callback that was answered, or else the last.
         callback: Option<CallbackRow> [Nested] = episode.callback.map(CallbackRow::new),
         /// For a caller who is `through`, whether the audio of the last good call was judged. If not, nobody may have heard them.
@@ -105,7 +107,7 @@ row! {
     }
     derived(row, zone) {
         /// The location in words.
-        place: Option<String> = row.location.as_ref().map(LocationRow::describe),
+        place: Option<String> = row.location.as_deref().map(LocationRow::describe),
         /// The latitude of the caller, or else of its cell.
         lat: Option<f64> = row.point().map(|point| point.lat),
         /// The longitude of the same point.
@@ -151,7 +153,7 @@ impl CallerRow {
     }
 
     pub fn place(&self) -> String {
-        self.location.as_ref().map_or("no location".into(), LocationRow::describe)
+        self.location.as_deref().map_or("no location".into(), LocationRow::describe)
     }
 
     pub fn callback_text(&self) -> String {

@@ -1,6 +1,7 @@
 //! Where a request says that its caller is.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -119,7 +120,7 @@ row! {
         /// The operator's geographical identifier, from `operator-specific-GI`.
         gi: Option<String> [Identity] = from.geographical_identifier.clone(),
         /// The cell in Cellular-Network-Info.
-        last_cell: Option<LastCellRow> [Nested] = from.last_cell.map(LastCellRow::new),
+        last_cell: Option<Arc<LastCellRow>> [Nested] = from.last_cell.map(LastCellRow::new).map(Arc::new),
         /// The PIDF's shape.
         shape: Option<Shape> [Public] = from.position().map(|position| position.shape),
         /// The radius around `point`, in metres, that covers the shape's outline on the ground.
@@ -211,7 +212,7 @@ impl LocationRow {
             self.mac.clone(),
             self.line.clone(),
             self.gi.as_ref().map(|gi| format!("GI {gi}")),
-            self.last_cell.as_ref().map(LastCellRow::describe),
+            self.last_cell.as_deref().map(LastCellRow::describe),
             self.position_from_core.then(|| "in the core's cell".into()),
             self.name.clone(),
             self.position.map(|position| format!("({position})")),

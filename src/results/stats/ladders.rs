@@ -18,7 +18,7 @@ use crate::results::rows::{CallRow, Summary};
 const MAX_LADDERS: usize = 20;
 /// How many messages of one call are kept.
 const MAX_MESSAGES: usize = 120;
-const BUDGET: usize = 64 << 20;
+const BUDGET: usize = 32 << 20;
 
 /// The ladder of one failed call.
 #[derive(Clone, Debug, Serialize, Deserialize)]

@@ -61,7 +61,7 @@ impl Psaps {
         stats.came_wrongly += u64::from(is_wrong);
         if let Some(expected) = routing.expected.as_ref().filter(|_| is_wrong) {
             self.by_name.entry(expected.as_str()).went_elsewhere += 1;
-            let place = call.location.as_ref().filter(|place| place.cell.is_some());
+            let place = call.location.as_deref().filter(|place| place.cell.is_some());
             place.inspect(|place| self.misrouted_cells.add(place.cell_name().as_str()));
         }
     }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::net::IpAddr;
+use std::sync::Arc;
 
 use smallvec::SmallVec;
 
@@ -176,6 +177,15 @@ impl<T: Cell> Cell for Option<T> {
 
     fn datum(&self) -> Datum<'_> {
         self.as_ref().map_or(Datum::Null, Cell::datum)
+    }
+}
+
+/// Rows share their large parts, such as a location. That also keeps a row small when the part is missing.
+impl<T: Cell> Cell for Arc<T> {
+    const TYPE: Type = T::TYPE;
+
+    fn datum(&self) -> Datum<'_> {
+        self.as_ref().datum()
     }
 }
 
