@@ -49,7 +49,7 @@ impl Digest {
         Self(SEED.hash_one(value))
     }
 
-    /// Of a value and a whole packet or message. With vector instructions, this takes half the work of `of`.
+    /// Of a value and a whole packet or message. With `of` in its place, a report takes 4% more instructions.
     #[inline]
     pub fn with_long(value: impl Hash, bytes: &[u8]) -> Self {
         dispatch!(Level::new(), simd => Self::with_long_by(simd, &value, bytes))

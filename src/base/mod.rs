@@ -3,8 +3,6 @@
 pub mod address;
 pub mod cap;
 pub mod clock;
-pub mod deadlines;
-pub mod expiring_log;
 pub mod expiring_map;
 pub mod hash;
 pub mod health;

@@ -64,3 +64,15 @@ fn ordinary_calls_in_progress_never_push_an_emergency_call_out() {
     assert_eq!(report["call_counts"]["ordinary"]["succeeded"], 400);
     assert_eq!(report["calls"][0]["end"]["by"], "caller");
 }
+
+#[test]
+fn more_calls_in_progress_at_the_end_than_one_batch_takes_are_each_counted_once() {
+    let answered =
+        |call| format!("(call {call})\nUE -> P-CSCF: INVITE urn:service:sos\nP-CSCF -> UE: 200 INVITE\n(1 s later)\n");
+    let script: String = (0..4500).map(answered).collect();
+    let dir = Dir::playing(&script);
+    let report = dir.report("a.pcap -j 1");
+    assert_eq!([&report["emergency_calls"], &report["messages"], &report["packets"]], [4500, 9000, 9000]);
+    assert_eq!(report, dir.report("a.pcap -j 3"));
+    assert_eq!(dir.list("calls a.pcap").rows().len(), 4500);
+}

@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use smallvec::SmallVec;
 
 use super::joining::NEAR;
-use crate::base::expiring_log::ExpiringLog;
+use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::time::Nanos;
 
@@ -38,14 +38,14 @@ pub struct RecentCallIds {
     ring: VecDeque<Recent>,
     /// The number of the ring's first entry.
     first: u32,
-    by_stretch: ExpiringLog<u32>,
+    by_stretch: ExpiringDigestMap<u32>,
     /// How many Call-IDs left the ring before their time.
     evicted: u64,
 }
 
 impl Default for RecentCallIds {
     fn default() -> Self {
-        Self { ring: VecDeque::new(), first: 0, by_stretch: ExpiringLog::new(NEAR, 400_000), evicted: 0 }
+        Self { ring: VecDeque::new(), first: 0, by_stretch: ExpiringDigestMap::new(NEAR, 400_000), evicted: 0 }
     }
 }
 

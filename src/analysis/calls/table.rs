@@ -1,6 +1,8 @@
 //! The calls that are being followed, with their indexes and deadlines. Emergency calls have a budget of their own,
 //! so no other traffic pushes them out.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::collections::hash_map::Entry;
 
 use slotmap::SlotMap;
@@ -10,7 +12,6 @@ use super::call::Call;
 use super::correlation::{Link, MAX_PER_KEY};
 use super::timers::Stage;
 use crate::base::cap::cap;
-use crate::base::deadlines::Deadlines;
 use crate::base::hash::{Digest, DigestMap};
 use crate::base::time::Nanos;
 
@@ -78,7 +79,7 @@ impl Open {
 /// The calls of one kind by deadline. A deadline that moves later is put right when its old time comes.
 #[derive(Default)]
 struct Queue {
-    deadlines: Deadlines<(Nanos, u64, CallRef)>,
+    deadlines: BinaryHeap<Reverse<(Nanos, u64, CallRef)>>,
     weight: usize,
 }
 
@@ -218,9 +219,9 @@ impl CallTable {
         open.deadline = deadline;
         if class != open.queued.0 || deadline < open.queued.1 {
             open.queued = (class, deadline);
-            queue.deadlines.push((deadline, open.number, at));
+            queue.deadlines.push(Reverse((deadline, open.number, at)));
             if queue.deadlines.len() > 8 * self.calls.len() + 100_000 {
-                queue.deadlines.retain(|(.., at)| self.calls.contains_key(*at));
+                queue.deadlines.retain(|Reverse((.., at))| self.calls.contains_key(*at));
             }
         }
         self.quiet_until = if queue.weight > class.budget() { Nanos::MIN } else { self.quiet_until.min(deadline) };
@@ -244,16 +245,19 @@ impl CallTable {
         let mut quiet_until = Nanos::MAX;
         for (class, queue) in Class::ALL.into_iter().zip(&mut self.queues) {
             let is_full = queue.weight > class.budget();
-            while let Some((time, number, at)) = queue.deadlines.pop_if(|(time, ..)| *time <= now || is_full) {
+            while let Some(&Reverse((time, number, at))) = queue.deadlines.peek()
+                && (time <= now || is_full)
+            {
+                queue.deadlines.pop();
                 let Some(open) = self.calls.get_mut(at).filter(|open| open.queued == (class, time)) else { continue };
                 if open.deadline == time {
                     open.queued.1 = Nanos::MAX;
                     return Some(at);
                 }
                 open.queued.1 = open.deadline;
-                queue.deadlines.push((open.deadline, number, at));
+                queue.deadlines.push(Reverse((open.deadline, number, at)));
             }
-            quiet_until = queue.deadlines.first().map_or(quiet_until, |(time, ..)| quiet_until.min(*time));
+            quiet_until = queue.deadlines.peek().map_or(quiet_until, |Reverse((time, ..))| quiet_until.min(*time));
         }
         self.quiet_until = quiet_until;
         None

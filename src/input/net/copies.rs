@@ -1,7 +1,7 @@
 //! Recognises the same packet again, as a mirror shows it on two ports or in two tunnels.
 
 use super::Stamp;
-use crate::base::expiring_log::ExpiringLog;
+use crate::base::expiring_map::ExpiringDigestMap;
 use crate::base::hash::Digest;
 use crate::base::health::{Health, Limit};
 use crate::base::time::{MILLISECOND, Nanos, Time};
@@ -9,11 +9,11 @@ use crate::base::time::{MILLISECOND, Nanos, Time};
 const WINDOW: Nanos = 100 * MILLISECOND;
 
 /// The recent packets, by which a mirror's copies are recognised.
-pub struct Copies(ExpiringLog<Time>);
+pub struct Copies(ExpiringDigestMap<Time>);
 
 impl Default for Copies {
     fn default() -> Self {
-        Self(ExpiringLog::new(WINDOW, 400_000))
+        Self(ExpiringDigestMap::new(WINDOW, 400_000))
     }
 }
 
