@@ -30,7 +30,8 @@ use crate::results::rows::{CallerRow, IncidentRow, Summary};
 const SHORT_HOLD: Nanos = 45 * SECOND;
 /// How long they are held otherwise, which is longer than any set-up.
 const LONG_HOLD: Nanos = 10 * MINUTE;
-const MAX_HELD: usize = 50_000;
+/// Beyond this many, the earliest is taken at once. Each takes about 1.5 kB.
+const MAX_HELD: usize = 25_000;
 const MAX_OPEN_CALLERS_SHOWN: usize = 2000;
 
 enum Held {
